@@ -1,0 +1,59 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+EXCERPT = 36  # characters quoted on each side of a fault
+
+
+class ProblemError(ValueError):
+    """Input that cannot be used. The message gives the cause and the remedy.
+
+    `key` is the setting at fault, such as "model.epsilon", and `index` the entry if it is a list.
+    For a formula, `position` is the place in `text`, and `unknown_name` a name that is not declared.
+    """
+
+    def __init__(
+        self,
+        key: str,
+        message: str,
+        text: str = "",
+        position: int | None = None,
+        unknown_name: str | None = None,
+        index: int | None = None,
+    ) -> None:
+        super().__init__(key, message, text, position, unknown_name, index)
+        self.key, self.message, self.text = key, message, text
+        self.position, self.unknown_name, self.index = position, unknown_name, index
+
+    def under(self, key: str, index: int | None = None) -> "ProblemError":
+        """The same fault, charged to a setting."""
+        return ProblemError(key, self.message, self.text, self.position, self.unknown_name, index)
+
+    def excerpt(self) -> tuple[str, str]:
+        """The text just before the fault, and the text from the fault on."""
+        text = "".join(c if c.isprintable() else " " for c in self.text)
+        at = self.position or 0
+        before = ("…" if at > EXCERPT else "") + text[max(0, at - EXCERPT) : at]
+        return before, text[at : at + EXCERPT] + ("…" if len(text) > at + EXCERPT else "")
+
+    def __str__(self) -> str:
+        entry = "" if self.index is None else f" (entry {self.index + 1})"
+        line = f"{self.key}{entry}: {self.message}" if self.key else self.message
+        if self.position is None:
+            return line
+        before, after = self.excerpt()
+        return f"{line}\n    {before}{after}\n    {' ' * len(before)}^"
+
+
+def quoted(value: object) -> str:
+    """A user's value, short and printable enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:59] + "…"
+
+
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+    """A sentence that offers the nearest known word, or nothing."""
+    spellings = {name.lower(): name for name in known}
+    nearest = get_close_matches(word[:100].lower(), spellings, n=1, cutoff=cutoff)
+    return f" Did you mean '{spellings[nearest[0]]}'?" if nearest else ""

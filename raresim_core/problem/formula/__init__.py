@@ -1,0 +1,22 @@
+"""Formulas: text becomes a tree of known nodes, and everything else is made from the tree."""
+
+from .algebra import derivative, margin, simplify
+from .numeric import evaluate
+from .parser import parse
+from .printing import to_latex, to_text
+from .tree import Node, name, names_in, node, number
+
+__all__ = [
+    "Node",
+    "derivative",
+    "evaluate",
+    "margin",
+    "name",
+    "names_in",
+    "node",
+    "number",
+    "parse",
+    "simplify",
+    "to_latex",
+    "to_text",
+]

@@ -1,0 +1,64 @@
+"""Evaluate a tree with NumPy, on numbers or on arrays."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .tree import Node, fold
+
+CONSTANTS = {"pi": math.pi, "e": math.e}
+
+# name: (arguments, implementation)
+FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
+    **{
+        name: (1, getattr(np, name))
+        for name in (
+            *("exp", "log", "log10", "sqrt", "abs", "sign", "floor"),
+            *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+        )
+    },
+    "erf": (1, np.vectorize(math.erf, otypes=[float])),
+    "erfc": (1, np.vectorize(math.erfc, otypes=[float])),
+    "min": (2, np.minimum),
+    "max": (2, np.maximum),
+    "hypot": (2, np.hypot),
+    "atan2": (2, np.atan2),
+    "where": (3, np.where),
+}
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "neg": np.negative,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "not": np.logical_not,
+    **{name: function for name, (_, function) in FUNCTIONS.items()},
+}
+
+
+def evaluate(tree: Node, values: Mapping[str, Any]) -> Any:
+    """The formula's value. Where it is undefined the result is NaN, without a warning."""
+
+    def combine(current: Node, args: list[Any]) -> Any:
+        if current.op == "number":
+            return current.value
+        if current.op == "name":
+            return values[current.name]
+        if current.op in CONSTANTS:
+            return CONSTANTS[current.op]
+        return _OPERATIONS[current.op](*args)
+
+    with np.errstate(all="ignore"):
+        return fold([tree], combine)[0]

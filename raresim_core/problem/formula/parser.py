@@ -1,0 +1,300 @@
+"""Read a formula. Text with two readings is refused, and the message shows both."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache, reduce
+from itertools import pairwise
+from typing import NoReturn
+
+from ..errors import ProblemError, quoted
+from .algebra import simplify
+from .names import RECIPROCALS, Vocabulary
+from .numeric import FUNCTIONS
+from .tokens import Token, tokenize
+from .tree import COMPARISONS, Node, name, node, number, walk
+
+MAX_LENGTH = 10_000
+MAX_NESTING = 50
+MAX_EXPONENT = 1000
+
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_OPERAND_STARTS = ("number", "name", "constant", "function", "√", *_CLOSERS)
+
+
+@lru_cache(maxsize=512)
+def parse(text: str, declared: tuple[str, ...], condition: bool = False) -> Node:
+    """The tree of a formula in the declared names and t: a number, or with `condition` a set."""
+    if len(text) > MAX_LENGTH:
+        raise ProblemError("", f"The formula has {len(text):,} characters. Shorten it to {MAX_LENGTH:,}.")
+    return _Parser(text, tokenize(text, Vocabulary(declared))).formula(condition)
+
+
+class _Parser:
+    """Recursive descent: one method for each strength of binding, the weakest first."""
+
+    def __init__(self, text: str, tokens: list[Token]) -> None:
+        self.text, self.tokens = text, tokens
+        self.at = 0
+        self.depth = 0
+        self.in_bars = False  # directly inside |…|, where the next bar closes
+        self.compared = False  # on the right of a comparison, where a bar may mean "or"
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.at]
+
+    def take(self) -> Token:
+        self.at += 1
+        return self.tokens[self.at - 1]
+
+    def fail(self, message: str, token: Token) -> NoReturn:
+        raise ProblemError("", message, self.text, token.start)
+
+    def two_readings(self, one: str, other: str, token: Token) -> NoReturn:
+        self.fail(f"This could be {one} or {other}. Write the one you mean.", token)
+
+    def since(self, token: Token) -> str:
+        """The text from `token` to the last token taken."""
+        text = self.text[token.start : self.tokens[self.at - 1].end]
+        return text if len(text) <= 40 else "…" + text[-39:]
+
+    def checked(self, tree: Node, condition: bool, token: Token) -> Node:
+        if condition and not tree.is_condition:
+            self.fail("A condition is needed here, not a number. Compare it, as in x >= 1.", token)
+        if tree.is_condition and not condition:
+            self.fail("A number is needed here, not a condition. Use where(condition, 1, 0).", token)
+        return tree
+
+    def numeric(self, rule: Callable[[], Node]) -> Node:
+        first = self.next
+        return self.checked(rule(), False, first)
+
+    def nested(self, rule: Callable[[], Node]) -> Node:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            self.fail(f"The formula is nested more than {MAX_NESTING} deep. Flatten it.", self.next)
+        tree = rule()
+        self.depth -= 1
+        return tree
+
+    def enclosed(self, rule: Callable[[], Node], in_bars: bool = False) -> Node:
+        outside = self.in_bars, self.compared
+        self.in_bars, self.compared = in_bars, False
+        tree = self.nested(rule)
+        self.in_bars, self.compared = outside
+        return tree
+
+    def formula(self, condition: bool) -> Node:
+        first = self.next
+        if first.kind == "end":
+            self.fail(f"The formula is empty. Type one, such as {'x >= 1' if condition else 'x^2'}.", first)
+        tree = self.either()
+        if self.next.kind != "end":
+            self.unexpected()
+        if any(not math.isfinite(part.value) for part in walk([simplify(tree)])):
+            self.fail("A constant here is infinite or undefined, like 1/0 or log(-1). Correct it.", first)
+        return self.checked(tree, condition, first)
+
+    def unexpected(self) -> NoReturn:
+        token, before = self.next, self.tokens[max(self.at - 1, 0)]
+        if token.kind == "," and before.kind == self.tokens[self.at + 1].kind == "number":
+            whole, part = before.text, self.tokens[self.at + 1].text
+            self.two_readings(f"{whole}.{part}", f"the two numbers {whole} and {part}", token)
+        if token.kind == "end":
+            self.fail("The formula ends too early. Complete it, or remove the last sign.", token)
+        if token.kind in _CLOSERS.values():
+            self.fail(f"This '{token.text}' closes nothing, or comes too early. Check the brackets.", token)
+        self.fail(f"{quoted(token.text)} cannot stand here. Remove it, or add what is missing.", token)
+
+    def either(self) -> Node:
+        return self.joined(("or", "|"), "or", self.both)
+
+    def both(self) -> Node:
+        return self.joined(("and",), "and", self.negation)
+
+    def joined(self, signs: tuple[str, ...], op: str, rule: Callable[[], Node]) -> Node:
+        first, tree = self.next, rule()
+        while self.next.kind in signs:
+            sign = self.take()
+            if sign.kind == self.next.kind == "|" and sign.end == self.next.start:
+                self.take()
+            second = self.next
+            tree = node(op, self.checked(tree, True, first), self.checked(rule(), True, second))
+        return tree
+
+    def negation(self) -> Node:
+        if self.next.kind != "not":
+            return self.comparison()
+        self.take()
+        first = self.next
+        return node("not", self.checked(self.nested(self.negation), True, first))
+
+    def comparison(self) -> Node:
+        first, sides, signs = self.next, [self.sum()], []
+        while self.next.kind in COMPARISONS:
+            self.checked(sides[0], False, first)
+            signs.append(self.take().kind)
+            self.compared = True
+            sides.append(self.numeric(self.sum))
+        self.compared = False
+        links = [node(sign, *pair) for sign, pair in zip(signs, pairwise(sides), strict=True)]
+        return reduce(lambda a, b: node("and", a, b), links) if links else sides[0]
+
+    def sum(self) -> Node:
+        first, tree = self.next, self.product()
+        while self.next.kind in ("+", "-"):
+            tree = node(self.take().kind, self.checked(tree, False, first), self.numeric(self.product))
+        return tree
+
+    def product(self) -> Node:
+        first, tree = self.next, self.signed()
+        divided = None  # the texts of the dividend and the divisor, just after a division
+        while True:
+            if self.next.kind in ("*", "/"):
+                dividend, sign, second = self.since(first), self.take(), self.next
+                tree = node(sign.kind, self.checked(tree, False, first), self.numeric(self.signed))
+                divided = (dividend, self.since(second)) if sign.kind == "/" else None
+            elif not tree.is_condition and self.factor_follows():
+                second = self.next
+                if second.kind == "number":
+                    self.fail("A sign is missing before this number. Write * or ^ there.", second)
+                tree = node("*", tree, self.numeric(self.power))
+                if divided:
+                    (a, b), c = divided, self.since(second)
+                    self.two_readings(f"({a}/{b})*{c}", f"{a}/({b}*{c})", second)
+            else:
+                return tree
+
+    def factor_follows(self) -> bool:
+        """Whether a factor comes next with no sign before it, as in 2x or 2|x|."""
+        if self.next.kind != "|":
+            return self.next.kind in _OPERAND_STARTS
+        return not self.in_bars and (not self.compared or self.bar_opens())
+
+    def bar_opens(self) -> bool:
+        """On the right of a comparison: does the next bar open |…|, rather than mean "or"?"""
+        ahead, depth = [], 0  # the bars and comparisons up to the end of this clause
+        for token in self.tokens[self.at + 1 :]:
+            depth += (token.kind in _CLOSERS) - (token.kind in _CLOSERS.values())
+            if depth < 0 or (depth == 0 and token.kind in ("and", "or", ",")) or len(ahead) == 2:
+                break
+            if token.kind in COMPARISONS or (depth == 0 and token.kind == "|"):
+                ahead.append(token)
+        if not ahead or ahead[0].kind != "|" or ahead[0] is self.tokens[self.at + 1]:
+            return False
+        if len(ahead) == 2:
+            inside = self.text[self.next.end : ahead[0].start].strip()[:40]
+            self.two_readings(f"'… * abs({inside})'", f"'… or {inside} …'", self.next)
+        return True
+
+    def signed(self) -> Node:
+        if self.next.kind not in ("+", "-"):
+            return self.power()
+        sign = self.take()
+        operand = self.numeric(lambda: self.nested(self.signed))
+        return node("neg", operand) if sign.kind == "-" else operand
+
+    def power(self) -> Node:
+        first, base = self.next, self.atom()
+        if self.next.kind not in ("^", "superscript"):
+            return base
+        base_text, sign, second = self.since(first), self.take(), self.next
+        if sign.kind == "superscript":
+            exponent = number(abs(float(sign.text)))
+            exponent = node("neg", exponent) if sign.text[0] == "-" else exponent
+        else:
+            exponent = self.numeric(lambda: self.nested(self.signed))
+            # x^2y is a monomial as everyone writes it, but e^2x and a^bx are written for both readings.
+            monomial = exponent.op == "number" and base.op not in ("number", "e")
+            closed = self.tokens[self.at - 1].kind in _CLOSERS.values()
+            touching = self.next.start == self.tokens[self.at - 1].end
+            if not monomial and not closed and touching and self.next.kind in _OPERAND_STARTS:
+                power, rest = self.since(second), self.next
+                self.nested(self.power)
+                factor = self.since(rest)
+                self.two_readings(f"({base_text}^{power})*{factor}", f"{base_text}^({power}*{factor})", rest)
+        return self.raised(self.checked(base, False, first), exponent, sign)
+
+    def raised(self, base: Node, exponent: Node, token: Token) -> Node:
+        if abs(simplify(exponent).value) > MAX_EXPONENT:
+            self.fail(f"This exponent is too large. Keep exponents within ±{MAX_EXPONENT}.", token)
+        return node("^", base, exponent)
+
+    def atom(self) -> Node:
+        token = self.next
+        if token.kind not in (*_OPERAND_STARTS, "|"):
+            self.unexpected()
+        self.take()
+        match token.kind:
+            case "number":
+                return number(float(token.text))
+            case "constant":
+                return node(token.text)
+            case "name":
+                self.refuse_index(token)
+                return name(token.text)
+            case "function":
+                return self.call(token)
+            case "√":
+                return self.root()
+            case "|":
+                tree = node("abs", self.numeric(lambda: self.enclosed(self.sum, in_bars=True)))
+            case _:
+                tree = self.enclosed(self.either)
+        self.close(token)
+        return tree
+
+    def close(self, opener: Token) -> None:
+        closer = _CLOSERS.get(opener.kind, "|")
+        if self.next.kind == ",":
+            self.unexpected()
+        if self.next.kind != closer:
+            self.fail(f"This '{opener.text}' is not closed. Add the missing '{closer}'.", opener)
+        self.take()
+
+    def refuse_index(self, token: Token) -> None:
+        bracketed = self.tokens[self.at : self.at + 3]
+        if [part.kind for part in bracketed] in (["(", "number", ")"], ["[", "number", "]"]):
+            entry = bracketed[1].text
+            self.two_readings(f"{token.text}*{entry}", f"entry {entry} of a vector (use its name)", token)
+
+    def root(self) -> Node:
+        first = self.next
+        tree = node("sqrt", self.numeric(lambda: self.nested(self.atom)))
+        if first.kind not in (*_CLOSERS, "|") and self.next.kind in ("name", "constant", "("):
+            inside, rest = self.since(first), self.next
+            if rest.start == first.end:
+                self.nested(self.atom)
+                self.two_readings(f"sqrt({inside})*{self.since(rest)}", f"sqrt({self.since(first)})", rest)
+        return tree
+
+    def call(self, function: Token) -> Node:
+        power = None  # as in sin²(x)
+        if self.next.kind == "^" and self.tokens[self.at + 1].kind == "number":
+            self.take()
+            power = self.take()
+        elif self.next.kind == "superscript" and self.next.text.isdigit():
+            power = self.take()
+        if self.next.kind not in _CLOSERS:
+            self.fail(f"Put the argument in brackets right after the name: {function.text}(x).", function)
+        opener, args = self.take(), [self.enclosed(self.either)]
+        while self.next.kind == ",":
+            self.take()
+            args.append(self.enclosed(self.either))
+        self.close(opener)
+        tree = self.applied(function, args)
+        return self.raised(tree, number(float(power.text)), power) if power else tree
+
+    def applied(self, function: Token, args: list[Node]) -> Node:
+        op = function.text
+        for place, arg in enumerate(args):
+            self.checked(arg, op == "where" and place == 0, function)
+        if op in ("min", "max", "hypot") and len(args) > 1:
+            return reduce(lambda a, b: node(op, a, b), args)
+        wanted = 2 if op == "pow" else FUNCTIONS[RECIPROCALS.get(op, op)][0]
+        if len(args) != wanted:
+            hint = " Write decimals with a point." if len(args) > wanted else ""
+            self.fail(f"{op} takes {wanted} argument{'s' * (wanted > 1)}, not {len(args)}.{hint}", function)
+        if op in RECIPROCALS:
+            return node("/", number(1), node(RECIPROCALS[op], *args))
+        return self.raised(args[0], args[1], function) if op == "pow" else node(op, *args)

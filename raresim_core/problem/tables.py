@@ -1,0 +1,109 @@
+"""The tables of a problem file: check their keys, read their values, and apply changes to them."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import MISSING
+from typing import Any, TypeVar
+
+from . import values
+from .errors import ProblemError, quoted, suggestion
+from .keys import KEYS, TABLES, UNUSED
+
+T = TypeVar("T")
+
+FORMAT = 1
+MAX_ENTRIES = 100
+NAMED_TABLES = ("parameters", "sliders", "scores")  # their keys are the user's own
+TOP_LEVEL = ("format", "name", "description", *TABLES, *NAMED_TABLES)
+_HOMES = {
+    **{name: key.table for name, key in KEYS.items()},
+    **{name: table for table, names in UNUSED.items() for name in names},
+}
+
+
+def read(path: str, reader: Callable[[Any], T], value: Any) -> T:
+    try:
+        return reader(value)
+    except ProblemError as error:
+        raise error.under(path, error.index) from None
+
+
+def _table(path: str, given: Any) -> Mapping[Any, Any]:
+    if not isinstance(given, Mapping) or len(given) > MAX_ENTRIES:
+        raise ProblemError(path, f"This must be a table of at most {MAX_ENTRIES} lines like key = value.")
+    return given
+
+
+def _unknown(prefix: str, name: str, known: Iterable[str]) -> ProblemError:
+    known = list(known)
+    if name in _HOMES:
+        hint = f" It belongs under [{_HOMES[name]}]."
+    else:
+        hint = suggestion(name, known, 0.5) or suggestion(name, _HOMES)
+    shown = name if name.isprintable() and len(name) < 60 else quoted(name)
+    return ProblemError(prefix + shown, f"This key is not known.{hint} The keys here are {', '.join(known)}.")
+
+
+def _known_keys(table: str, given: Any, known: Iterable[str], also: Iterable[str] = ()) -> dict[str, Any]:
+    """The table under its keys' proper spellings, without the values that are None."""
+    prefix, cleaned = table and table + ".", {}
+    for spelled, value in _table(table, given).items():
+        name = str(spelled).strip().lower().replace("-", "_")
+        if name not in (*known, *also):
+            raise _unknown(prefix, name, known)
+        if name in cleaned:
+            raise ProblemError(prefix + name, "This key is given twice. Remove one.")
+        cleaned[name] = value
+    return {name: value for name, value in cleaned.items() if value is not None}
+
+
+def normalized(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy in which every key is known and every table is present. The values are still unread."""
+    top = _known_keys("", given, TOP_LEVEL)
+    version = read("format", values.whole(1, 10**6), top.get("format", FORMAT))
+    if version > FORMAT:
+        raise ProblemError("format", f"This file has format {version}. Upgrade raresim, which reads {FORMAT}.")
+    for table in TABLES:
+        known = [name for name, key in KEYS.items() if key.table == table]
+        top[table] = _known_keys(table, top.get(table, {}), known, UNUSED[table])
+    for table in NAMED_TABLES:
+        top[table] = dict(_table(table, top.get(table, {})))
+    return top
+
+
+def read_table(table: str, given: Mapping[str, Any]) -> Any:
+    """The `Model`, `Event` or `Method` that a normalized table describes."""
+    settings = {}
+    for name, key in KEYS.items():
+        if key.table == table and name in given:
+            settings[name] = read(key.path, key.read, given[name])
+        elif key.table == table and key.default is MISSING:
+            raise ProblemError(key.path, f"This is missing. Give it under [{table}]. {key.doc}")
+    return TABLES[table](**settings)
+
+
+def changed(given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables with changes such as {"model.epsilon": 0.1}, {"epsilon": 0.1} or {"parameters": {…}}."""
+    tables = normalized(given)
+    for path, value in changes.items():
+        table, _, name = path.strip().partition(".")
+        table = table.lower()
+        if not name and table in _HOMES:
+            table, name = _HOMES[table], table
+        elif not name and path in tables["parameters"]:
+            table, name = "parameters", path
+        if table not in (*TABLES, *NAMED_TABLES):
+            tables[path] = value
+            continue
+        entries = {name: value} if name else _table(table, value)
+        if table in TABLES:
+            entries = {str(key).lower().replace("-", "_"): entry for key, entry in entries.items()}
+            for one, other in (("potential", "drift"), ("drift", "potential")):
+                if entries.get(one) is not None and _left_over(tables["model"], other, changes):
+                    del tables["model"][other]
+        tables[table] = {key: entry for key, entry in (tables[table] | entries).items() if entry is not None}
+    return tables
+
+
+def _left_over(model: Mapping[str, Any], name: str, changes: Mapping[str, Any]) -> bool:
+    """Whether the model has `name` from before the changes: a new drift replaces an old potential."""
+    return name in model and name not in changes and f"model.{name}" not in changes

@@ -1,0 +1,173 @@
+"""Readers: each turns what a file, a flag or a widget gave into one kind of clean value.
+
+They are lenient about form (numbers in quotes, `1e2` for a count, a list written as text) and
+strict about meaning.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from itertools import pairwise
+from numbers import Real
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+
+from .errors import ProblemError, quoted
+from .formula.names import fault_in_name, plain
+
+T = TypeVar("T")
+
+MAX_VARIABLES = 100
+MAX_LEVELS = 10_000
+MAX_TEXT = 2000
+LARGEST = 1e100
+
+
+def refuse(message: str) -> NoReturn:
+    raise ProblemError("", message)
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str | Real) or len(str(value)) > MAX_TEXT:
+        refuse(f"{quoted(value)} is not a short text. Give one in quotes, of at most {MAX_TEXT} characters.")
+    return str(value).strip()
+
+
+def word(value: Any) -> str:
+    return text(value).lower().replace("_", "-")
+
+
+def real(value: Any) -> float:
+    if isinstance(value, list | tuple) and len(value) == 1:
+        value = value[0]
+    try:
+        result = float(value.replace("−", "-") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        result = math.nan
+    if isinstance(value, bool) or not abs(result) <= LARGEST:
+        refuse(f"{quoted(value)} is not a usable number. Write one like 0.05 or 5e-2, below {LARGEST:g}.")
+    return result
+
+
+def positive(value: Any) -> float:
+    result = real(value)
+    if result <= 0:
+        refuse(f"It must be above 0, and {result:g} is not. Give a positive number, such as 0.01.")
+    return result
+
+
+def whole(least: int, most: int) -> Callable[[Any], int]:
+    def read(value: Any) -> int:
+        exact = isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,30}\s*", value)
+        result = int(value) if exact or type(value) is int else real(value)
+        if result != int(result) or not least <= result <= most:
+            refuse(f"{quoted(value)} will not do. Give a whole number from {least:,} to {most:,}.")
+        return int(result)
+
+    return read
+
+
+def formula(value: Any) -> str:
+    if isinstance(value, list | tuple) and len(value) == 1:
+        value = value[0]
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        refuse(f'{quoted(value)} is not a formula. Give one formula in quotes, such as "x^2/2".')
+    return repr(real(value)).removesuffix(".0")
+
+
+def _pieces(written: str) -> list[str]:
+    """Split at the commas that are outside all brackets."""
+    cuts, depth = [-1], 0
+    for found in re.finditer(r"[][(){},]", written):
+        depth += (found[0] in "([{") - (found[0] in ")]}")
+        if depth < 0:
+            return []
+        if depth == 0 and found[0] == ",":
+            cuts.append(found.start())
+    return [written[a + 1 : b].strip().strip("\"'") for a, b in pairwise([*cuts, len(written)])]
+
+
+def is_list(value: Any) -> bool:
+    if isinstance(value, str):
+        written = value.strip()
+        return written[:1] == "[" and written[-1:] == "]" and bool(_pieces(written[1:-1]))
+    return isinstance(value, list | tuple | np.ndarray)
+
+
+def listed(value: Any, read: Callable[[Any], T], most: int = MAX_VARIABLES) -> tuple[T, ...]:
+    """A list, one value in place of a list of one, or text such as "[1, 2]" or "1, 2"."""
+    if isinstance(value, str):
+        items = _pieces(value.strip()[1:-1] if is_list(value) else value) or [value]
+    else:
+        items = value if is_list(value) else [value]
+    if not 1 <= len(items) <= most:
+        refuse(f"The list has {len(items):,} entries. Give from 1 to {most:,}.")
+    return tuple(read(item) for item in items)
+
+
+def reals(value: Any) -> tuple[float, ...]:
+    return listed(value, real)
+
+
+def formulas(value: Any) -> tuple[str, ...]:
+    # Text is a list only in brackets, so that "0,5*x" reaches the parser whole.
+    return listed(value, formula) if is_list(value) else (formula(value),)
+
+
+def name(value: Any) -> str:
+    result = text(value)
+    if fault := fault_in_name(result):
+        refuse(f"{quoted(result)} cannot be a name: {fault}. Choose another.")
+    return result
+
+
+def distinct(declared: tuple[str, ...]) -> tuple[str, ...]:
+    spellings = [plain(one) for one in declared]
+    for place, spelling in enumerate(spellings):
+        if spelling in spellings[:place]:
+            refuse(f"The name '{declared[place]}' is declared twice. Rename one of them.")
+    return declared
+
+
+def names(value: Any) -> tuple[str, ...]:
+    return distinct(listed(value, name))
+
+
+def interval(value: Any) -> tuple[float, float]:
+    ends = reals(value)
+    if len(ends) != 2 or not ends[1] - ends[0] > 1e-9 * max(abs(ends[0]), abs(ends[1]), 1e-90):
+        refuse(f"{quoted(list(ends))} is not a range. Write [low, high], with low below high.")
+    return ends[0], ends[1]
+
+
+def intervals(value: Any) -> tuple[tuple[float, float], ...]:
+    items = listed(value, lambda item: item)
+    return tuple(map(interval, items)) if any(map(is_list, items)) else (interval(items),)
+
+
+Sigma = str | tuple[str, ...] | tuple[tuple[str, ...], ...]
+
+
+def sigma(value: Any) -> Sigma:
+    if not is_list(value):
+        return formula(value)
+    items = listed(value, lambda item: item)
+    return tuple(map(formulas, items)) if any(map(is_list, items)) else formulas(items)
+
+
+def levels(value: Any) -> int | tuple[float, ...]:
+    if not is_list(value) and "," not in str(value):
+        try:
+            return whole(1, MAX_LEVELS)(value)
+        except ProblemError as error:
+            refuse(f"{error.message} To give the levels themselves, write a list: [0.1, 0.2].")
+    if not isinstance(value, str) and len(value) == 0:
+        return ()
+    result = listed(value, real, MAX_LEVELS)
+    for lower, upper in pairwise(result):
+        if upper <= lower:
+            refuse(f"Levels must rise, but {upper:g} follows {lower:g}. Sort them, and give each once.")
+    return result
