@@ -47,6 +47,10 @@ class Problem:
     def dimension(self) -> int:
         return len(self.model.variables)
 
+    @property
+    def starts_in_target(self) -> bool:
+        return bool(self.evaluate(self.formulas.target, self.model.start))
+
     def replace(self, changes: Mapping[str, Any] | None = None, /, **settings: Any) -> "Problem":
         """A changed copy: `replace(epsilon=0.01, beta=5)` or `replace({"model.epsilon": 0.01})`.
 

@@ -4,7 +4,7 @@ from .algebra import derivative, margin, simplify
 from .numeric import evaluate
 from .parser import parse
 from .printing import to_latex, to_text
-from .tree import Node, name, names_in, node, number
+from .tree import Node, name, names_in, node, number, substitute
 
 __all__ = [
     "Node",
@@ -17,6 +17,7 @@ __all__ = [
     "number",
     "parse",
     "simplify",
+    "substitute",
     "to_latex",
     "to_text",
 ]

@@ -4,7 +4,7 @@ Equal trees are the same object, so comparing or hashing one is instant and a re
 subexpression is computed once.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from threading import Lock
 from typing import TypeVar
@@ -79,3 +79,12 @@ def fold(roots: Iterable[Node], combine: Callable[[Node, list[T]], T]) -> list[T
 
 def names_in(*roots: Node) -> set[str]:
     return {current.name for current in walk(roots) if current.op == "name"}
+
+
+def substitute(roots: Iterable[Node], meanings: Mapping[str, Node]) -> list[Node]:
+    """The trees with these names replaced, all at once."""
+
+    def combine(current: Node, args: list[Node]) -> Node:
+        return node(current.op, *args) if args else meanings.get(current.name, current)
+
+    return fold(roots, combine)

@@ -1,0 +1,56 @@
+"""exp, sin and cos on vectors. The C library's versions take one number at a time."""
+
+from collections.abc import Sequence
+from math import factorial
+
+from .vectors import DOUBLE, INT64, Vector
+
+ROUNDER = 1.5 * 2**52  # adding it rounds to an integer, which is then the sum's lowest bits
+LOG2_E = 1.4426950408889634
+LN2_PARTS = (0.6931471803691238, 1.9082149292705877e-10)
+PI_PARTS = (3.141592653589793, 1.2246467991473532e-16, -2.9947698097183397e-33)
+LARGEST_ANGLE = 1e9
+
+
+def polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
+    """Estrin's scheme, whose chains of dependent operations are short. The constant term is first."""
+    terms = [x.like(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        terms = [x.times_plus(high, low) for low, high in pairs] + terms[len(terms) // 2 * 2 :]
+        x = x * x
+    return terms[0]
+
+
+def exp(x: Vector) -> Vector:
+    x = x.at_least(-746).at_most(710)
+    rounded = x.times_plus(LOG2_E, ROUNDER)
+    for part in LN2_PARTS:
+        x = (rounded - ROUNDER).times_plus(-part, x)
+    series = x.times_plus(polynomial(x, [1 / factorial(n) for n in range(1, 13)]), 1)
+    # The power of two comes in halves, so that overflow and gradual underflow happen as they should.
+    power = rounded.cast("bitcast", INT64)
+    for half in (power >> 1, power - (power >> 1)):
+        series = series * ((half + 1023) << 52).cast("bitcast", DOUBLE)
+    return series
+
+
+def _wave(x: Vector, phase: float, name: str) -> Vector:
+    """sin(x + phase·π)."""
+    rounded = x.times_plus(1 / PI_PARTS[0], phase) + ROUNDER
+    half_turns, rest = rounded - ROUNDER - phase, x
+    for part in PI_PARTS:
+        rest = half_turns.intrinsic("fma", -part, rest)
+    square = rest * rest
+    series = polynomial(square, [(-1) ** n / factorial(2 * n + 1) for n in range(1, 11)])
+    bits = (rest * square).times_plus(series, rest).cast("bitcast", INT64)
+    signed = (bits ^ (rounded.cast("bitcast", INT64) << 63)).cast("bitcast", DOUBLE)
+    return signed.unless_any(abs(x).compare(">", LARGEST_ANGLE), lambda: x.library(name))
+
+
+def sin(x: Vector) -> Vector:
+    return _wave(x, 0, "sin")
+
+
+def cos(x: Vector) -> Vector:
+    return _wave(x, 0.5, "cos")

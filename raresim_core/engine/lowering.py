@@ -1,0 +1,55 @@
+"""Turn formula trees into vector operations. Only the tree's shape is used, never a user's text."""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping
+
+from ..problem.formula.tree import COMPARISONS, Node, fold
+from . import elementary
+from .vectors import Vector
+
+
+def _sign(x: Vector) -> Vector:
+    return x.where(x.compare(">", 0), 1).where(x.compare("<", 0), -1)
+
+
+def _either(sign: str) -> Callable[[Vector, Vector], Vector]:
+    """min or max, undefined if either argument is."""
+    return lambda a, b: b.where(a.compare(sign, b) | a.compare("!=", a), a)
+
+
+_OPERATIONS: dict[str, Callable[..., Vector]] = {
+    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "neg": operator.neg},
+    **{"and": operator.and_, "or": operator.or_, "not": operator.invert, "abs": operator.abs},
+    **{"exp": elementary.exp, "sin": elementary.sin, "cos": elementary.cos},
+    **{"sign": _sign, "min": _either("<"), "max": _either(">")},
+    "sqrt": lambda x: x.intrinsic("sqrt"),
+    "floor": lambda x: x.intrinsic("floor"),
+    "^": lambda base, exponent: base.library("pow", exponent),
+    "where": lambda condition, yes, no: no.where(condition, yes),
+}
+
+
+def lower(trees: Iterable[Node], inputs: Mapping[str, Vector]) -> list[Vector]:
+    """The trees' values, given those of their names. What they share is computed once."""
+    some = next(iter(inputs.values()))
+    factors: dict[Node, list[Vector]] = {}
+
+    def combine(current: Node, args: list[Vector]) -> Vector:
+        op = current.op
+        if op == "number":
+            return some.like(current.value)
+        if op == "name":
+            return inputs[current.name]
+        if op in COMPARISONS:
+            return args[0].compare(op, args[1])
+        if op == "*":
+            factors[current] = args
+        elif op in ("+", "-") and current.args[1] in factors:
+            a, b = factors[current.args[1]]
+            return (a if op == "+" else -a).times_plus(b, args[0])
+        elif op in ("+", "-") and current.args[0] in factors:
+            a, b = factors[current.args[0]]
+            return a.times_plus(b, args[1] if op == "+" else -args[1])
+        return _OPERATIONS[op](*args) if op in _OPERATIONS else args[0].library(op, *args[1:])
+
+    return fold(trees, combine)

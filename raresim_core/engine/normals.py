@@ -1,0 +1,83 @@
+"""Blocks of standard normals: xoshiro256++ (Blackman and Vigna) through the Box–Muller transform.
+
+The transform is in single precision, which doubles its speed. Its radius takes 62 random bits, so the
+tail is right out to 9σ, where one made from 32 bits would end at 6.7σ.
+"""
+
+from functools import cache
+from math import factorial, log, pi
+
+from llvmlite import ir
+
+from .elementary import polynomial
+from .vectors import FLOAT, INT32, INT64, Compiled, Function, Vector
+
+ROOT_HALF = 0x3F3504F3  # the bits of √½
+SIGN_BIT = -(2**31)
+
+
+def _advance(state: list[Vector]) -> tuple[Vector, list[Vector]]:
+    def rotated(word: Vector, bits: int) -> Vector:
+        return word.intrinsic("fshl", word, bits)
+
+    a, b, c, d = state
+    c, d = c ^ a, d ^ b
+    return rotated(a + state[3], 23) + a, [a ^ d, b ^ c, c ^ (b << 17), rotated(d, 45)]
+
+
+def _halves(word: Vector) -> tuple[Vector, Vector]:
+    return (word >> 32).cast("trunc", INT32), word.cast("trunc", INT32)
+
+
+def _radius(word: Vector) -> Vector:
+    """√(−2 ln u), for the uniform u that 64 bits stand for."""
+    high, low = ((half >> 1).cast("sitofp", FLOAT) for half in _halves(word))
+    shifted = low.times_plus(2.0**-31, high + 2.0**-32).cast("bitcast", INT32) - ROOT_HALF
+    exponent = (shifted.shift_signed(23) - 31).cast("sitofp", FLOAT)
+    mantissa = ((shifted & 0x7FFFFF) + ROOT_HALF).cast("bitcast", FLOAT)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    series = polynomial(ratio * ratio, [-4 / (2 * n + 1) for n in range(4)])
+    return abs(exponent.times_plus(-2 * log(2), ratio * series)).intrinsic("sqrt")
+
+
+def _pair(radius: Vector, bits: Vector) -> tuple[Vector, Vector]:
+    """30 bits choose an angle in the right-hand quarter of the circle, and two reflect it into any."""
+    angle = (bits << 2).cast("sitofp", FLOAT) * (pi / 4 * 2.0**-31)
+    square = angle * angle
+    sine = radius * angle * polynomial(square, [(-1) ** n / factorial(2 * n + 1) for n in range(5)])
+    cosine = radius * polynomial(square, [(-1) ** n / factorial(2 * n) for n in range(5)])
+    cosine = (cosine.cast("bitcast", INT32) ^ ((bits << 1) & SIGN_BIT)).cast("bitcast", FLOAT)
+    swap = bits.compare("<", 0)
+    return cosine.where(swap, sine), sine.where(swap, cosine)
+
+
+def words_needed(count: int) -> int:
+    return 3 * count // 4
+
+
+@cache
+def compile_draw(count: int, width: int) -> Compiled:
+    """`draw(streams[4, width], words[words_needed, width], normals[count, width])`; 32 divides `count`."""
+    function = Function(INT64, INT64, FLOAT)
+    streams, words, normals = function.arrays
+    quarter = count // 4 * width
+    span = 8 if quarter % 16 else 16
+
+    def generate(offset: ir.Value, state: list[Vector]) -> list[Vector]:
+        for third in range(3):
+            word, state = _advance(state)
+            (words + offset + third * quarter).store(word)
+        return state
+
+    def transform(offset: ir.Value, _: list[Vector]) -> list[Vector]:
+        first, second, angles = ((words + offset + third * quarter).load(span) for third in range(3))
+        pairs = map(_pair, map(_radius, (first, second)), _halves(angles))
+        for place, normal in enumerate(normal for pair in pairs for normal in pair):
+            (normals + offset + place * quarter).store(normal)
+        return []
+
+    state = function.repeat(quarter, width, generate, [(streams + n * width).load(width) for n in range(4)])
+    for n, word in enumerate(state):
+        (streams + n * width).store(word)
+    function.repeat(quarter, span, transform)
+    return function.compile()

@@ -1,0 +1,190 @@
+"""Write a function on SIMD vectors in ordinary notation, and compile it with LLVM.
+
+Nothing is reordered or approximated, so a lane's result does not depend on the vector's width.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import binding, ir
+
+DOUBLE, FLOAT, INT64, INT32 = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32)
+
+
+def _operator(on_reals: str, on_integers: str, swapped: bool = False) -> Callable[["Vector", Any], "Vector"]:
+    def apply(self: "Vector", other: Any) -> "Vector":
+        operands = (self.value, self.like(other).value)[:: -1 if swapped else 1]
+        return self.wrap(getattr(self.builder, on_reals if self.is_real else on_integers)(*operands))
+
+    return apply
+
+
+class Vector:
+    """Lanes of reals, integers or truth values. A Python number beside one fills every lane."""
+
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
+        self.builder, self.value = builder, value
+        self.width: int = value.type.count
+        self.is_real = not isinstance(value.type.element, ir.IntType)
+
+    __add__ = __radd__ = _operator("fadd", "add")
+    __mul__ = __rmul__ = _operator("fmul", "mul")
+    __sub__, __rsub__ = _operator("fsub", "sub"), _operator("fsub", "sub", swapped=True)
+    __truediv__, __rtruediv__ = _operator("fdiv", "udiv"), _operator("fdiv", "udiv", swapped=True)
+    __and__, __or__, __xor__ = _operator("", "and_"), _operator("", "or_"), _operator("", "xor")
+    __lshift__, __rshift__ = _operator("", "shl"), _operator("", "lshr")
+    shift_signed = _operator("", "ashr")
+
+    def __neg__(self) -> "Vector":
+        return self.wrap(self.builder.fneg(self.value))
+
+    def __invert__(self) -> "Vector":
+        return self ^ -1
+
+    def __abs__(self) -> "Vector":
+        return self.intrinsic("fabs")
+
+    def wrap(self, value: ir.Value) -> "Vector":
+        return Vector(self.builder, value)
+
+    def like(self, other: "Vector | float") -> "Vector":
+        if isinstance(other, Vector):
+            return other
+        kind = self.value.type
+        return self.wrap(ir.Constant(kind, [kind.element(float(other) if self.is_real else other)] * self.width))
+
+    def compare(self, sign: str, other: "Vector | float") -> "Vector":
+        """As in NumPy, NaN is unequal to everything, and every other comparison with it is false."""
+        on_reals = self.builder.fcmp_unordered if sign == "!=" else self.builder.fcmp_ordered
+        test = on_reals if self.is_real else self.builder.icmp_signed
+        return self.wrap(test(sign, self.value, self.like(other).value))
+
+    def where(self, condition: "Vector", other: "Vector | float") -> "Vector":
+        """`other` in the lanes where the condition holds, and this vector in the rest."""
+        return self.wrap(self.builder.select(condition.value, self.like(other).value, self.value))
+
+    def at_least(self, low: "Vector | float") -> "Vector":
+        """NaN stays NaN."""
+        return self.where(self.compare("<", low), low)
+
+    def at_most(self, high: "Vector | float") -> "Vector":
+        return self.where(self.compare(">", high), high)
+
+    def times_plus(self, factor: "Vector | float", term: "Vector | float") -> "Vector":
+        """Fused, where the processor can."""
+        return self.intrinsic("fmuladd", factor, term)
+
+    def cast(self, how: str, element: ir.Type) -> "Vector":
+        """`how` is LLVM's word: bitcast, trunc, sitofp, fpext, …"""
+        return self.wrap(getattr(self.builder, how)(self.value, ir.VectorType(element, self.width)))
+
+    def intrinsic(self, name: str, *others: "Vector | float") -> "Vector":
+        full_name = f"llvm.{name}.v{self.width}{self.value.type.element.intrinsic_name}"
+        return self.wrap(self._call(full_name, [self.like(one).value for one in (self, *others)]))
+
+    def library(self, name: str, *others: "Vector") -> "Vector":
+        """A function of the C library, called for each lane."""
+        result = self.value
+        for lane in map(INT32, range(self.width)):
+            arguments = [self.builder.extract_element(one.value, lane) for one in (self, *others)]
+            result = self.builder.insert_element(result, self._call(name, arguments), lane)
+        return self.wrap(result)
+
+    def unless_any(self, condition: "Vector", rare: Callable[[], "Vector"]) -> "Vector":
+        """Like `where`, but computes the other vector only if some lane needs it."""
+        builder, usual = self.builder, self.builder.block
+        mask = builder.bitcast(condition.value, ir.IntType(self.width))
+        with builder.if_then(builder.icmp_unsigned("!=", mask, mask.type(0)), likely=False):
+            mended, unusual = self.where(condition, rare()), builder.block
+        result = builder.phi(self.value.type)
+        result.add_incoming(self.value, usual)
+        result.add_incoming(mended.value, unusual)
+        return self.wrap(result)
+
+    def pick(self, lanes: Sequence[int]) -> "Vector":
+        mask = ir.Constant(ir.VectorType(INT32, len(lanes)), list(lanes))
+        return self.wrap(self.builder.shuffle_vector(self.value, self.value, mask))
+
+    def _call(self, name: str, arguments: list[ir.Value]) -> ir.Value:
+        module, kinds = self.builder.module, [argument.type for argument in arguments]
+        declared = module.globals.get(name) or ir.Function(module, ir.FunctionType(kinds[0], kinds), name)
+        return self.builder.call(declared, arguments)
+
+
+class Array:
+    """An argument of the function: a flat array, read and written a vector at a time."""
+
+    def __init__(self, builder: ir.IRBuilder, pointer: ir.Value, element: ir.Type) -> None:
+        self.builder, self.pointer, self.element = builder, pointer, element
+
+    def __add__(self, offset: ir.Value | int) -> "Array":
+        offset = INT64(offset) if isinstance(offset, int) else offset
+        return Array(self.builder, self.builder.gep(self.pointer, [offset], source_etype=self.element), self.element)
+
+    def load(self, width: int) -> Vector:
+        kind = ir.VectorType(self.element, width)
+        return Vector(self.builder, self.builder.load(self.builder.bitcast(self.pointer, kind.as_pointer()), align=4))
+
+    def fill(self, width: int) -> Vector:
+        """The first element, in every lane."""
+        return self.load(1).pick([0] * width)
+
+    def store(self, vector: Vector) -> None:
+        self.builder.store(vector.value, self.builder.bitcast(self.pointer, vector.value.type.as_pointer()), align=4)
+
+
+class Compiled:
+    """Machine code, which lives as long as this object."""
+
+    def __init__(self, module: ir.Module) -> None:
+        binding.initialize_native_target()
+        binding.initialize_native_asmprinter()
+        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
+            cpu=binding.get_host_cpu_name(), features=binding.get_host_cpu_features().flatten(), opt=2, jit=True
+        )
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        parsed = binding.parse_assembly(str(module))
+        parsed.verify()
+        self._engine = binding.create_mcjit_compiler(parsed, machine)
+        self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address("entry")
+
+
+class Function:
+    """A function of flat arrays, with the given element types, that returns nothing."""
+
+    def __init__(self, *elements: ir.Type) -> None:
+        signature = ir.FunctionType(ir.VoidType(), [element.as_pointer() for element in elements])
+        function = ir.Function(ir.Module(), signature, "entry")
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.arrays = [Array(self.builder, *pair) for pair in zip(function.args, elements, strict=True)]
+        for argument in function.args:
+            argument.add_attribute("noalias")
+
+    def repeat(
+        self,
+        stop: int,
+        stride: int,
+        body: Callable[[ir.Value, list[Vector]], Sequence[Vector]],
+        carried: Sequence[Vector] = (),
+    ) -> list[Vector]:
+        """For each offset in range(0, stop, stride), do `carried = body(offset, carried)`."""
+        builder, before = self.builder, self.builder.block
+        loop = builder.append_basic_block()
+        builder.branch(loop)
+        builder.position_at_end(loop)
+        firsts = [INT64(0), *(vector.value for vector in carried)]
+        offset, *current = phis = [builder.phi(first.type) for first in firsts]
+        results = list(body(offset, [Vector(builder, phi) for phi in current]))
+        nexts = [builder.add(offset, INT64(stride)), *(vector.value for vector in results)]
+        for phi, first, following in zip(phis, firsts, nexts, strict=True):
+            phi.add_incoming(first, before)
+            phi.add_incoming(following, builder.block)
+        after = builder.append_basic_block()
+        builder.cbranch(builder.icmp_signed("<", nexts[0], INT64(stop)), loop, after)
+        builder.position_at_end(after)
+        return results
+
+    def compile(self) -> Compiled:
+        self.builder.ret_void()
+        return Compiled(self.builder.module)

@@ -1,0 +1,121 @@
+"""Paths that walk side by side, one in each SIMD lane."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .chain import Chain
+from .kernels import call, kernel, kernel_part
+from .normals import compile_draw, words_needed
+from .passes import BLOCK, compile_observe, compile_probe, compile_step
+from .vectors import Compiled
+
+CACHE_LINE = 64
+
+
+class Walkers(NamedTuple):
+    """The addresses of a chain's compiled passes, and the arrays that they work on."""
+
+    draw: int
+    step: int
+    observe: int
+    height: int
+    unstable: int
+    long_step: float
+    constants: np.ndarray
+    start: np.ndarray
+    streams: np.ndarray  # [4, lane]
+    words: np.ndarray
+    normals: np.ndarray
+    trace: np.ndarray  # [row of the state, step of the block, lane]; step 0 is the point before the block
+    heights: np.ndarray  # [step of the block − 1, lane]
+    tops: np.ndarray  # [lane]
+    point: np.ndarray  # scratch, for one state
+    answer: np.ndarray  # scratch, for one number
+
+
+def aligned(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
+    """Zeros on cache lines of their own: a vector that straddles two, or a line that threads share, is slow."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.zeros(size + 2 * CACHE_LINE, np.uint8)
+    first = -room.ctypes.data % CACHE_LINE
+    return room[first : first + size].view(dtype).reshape(shape)
+
+
+def make_walkers(chain: Chain, width: int) -> tuple[Walkers, list[Compiled]]:
+    """Also returns the machine code, which the caller must keep for as long as the walkers."""
+    count = chain.noises * BLOCK
+    code = [
+        compile_draw(count, width),
+        compile_step(chain.updates, width),
+        compile_observe(chain.height, width),
+        compile_probe(chain.height),
+        compile_probe(chain.unstable),
+    ]
+    draw, step, observe, height, unstable = (compiled.address for compiled in code)
+    walkers = Walkers(
+        *(draw, step, observe, height, unstable, chain.long_step, chain.constants, chain.start),
+        streams=aligned((4, width), np.uint64),
+        words=aligned((words_needed(count), width), np.uint64),
+        normals=aligned((count, width), np.float32),
+        trace=aligned((len(chain.start), BLOCK + 1, width)),
+        heights=aligned((BLOCK, width)),
+        tops=aligned((width,)),
+        point=aligned(chain.start.shape),
+        answer=aligned((1,)),
+    )
+    walkers.trace[:] = chain.start[:, None, None]
+    return walkers, code
+
+
+@kernel_part
+def move(walkers: Walkers) -> None:
+    """Take a block of steps in every lane."""
+    call(walkers.draw, (walkers.streams, walkers.words, walkers.normals))
+    call(walkers.step, (walkers.trace, walkers.normals, walkers.constants))
+    call(walkers.observe, (walkers.trace, walkers.constants, walkers.heights, walkers.tops))
+
+
+@kernel_part
+def place(walkers: Walkers, lane: int, state: np.ndarray) -> None:
+    """The lane's next block goes on from this state."""
+    for row in range(len(walkers.start)):
+        walkers.trace[row, BLOCK, lane] = state[row]
+
+
+@kernel_part
+def height_at(walkers: Walkers, state: np.ndarray) -> float:
+    call(walkers.height, (state, walkers.constants, walkers.answer))
+    return walkers.answer[0]
+
+
+@kernel_part
+def was_thrown(walkers: Walkers, lane: int, step: int) -> bool:
+    """Whether this step of the block was the scheme blowing up. That can land in B long before it overflows."""
+    length = 0.0
+    for row in range(len(walkers.start) - 1):
+        length += (walkers.trace[row, step, lane] - walkers.trace[row, step - 1, lane]) ** 2
+    if length <= walkers.long_step:
+        return False
+    for row in range(len(walkers.start)):
+        walkers.point[row] = walkers.trace[row, step - 1, lane]
+    call(walkers.unstable, (walkers.point, walkers.constants, walkers.answer))
+    return walkers.answer[0] > 0
+
+
+@kernel
+def replay(walkers: Walkers, stream: np.ndarray, state: np.ndarray, steps: np.ndarray, points: np.ndarray) -> None:
+    """Walk a path again in lane 0. Row i of `points` gets its state and height after `steps[i]` steps."""
+    for word in range(4):
+        walkers.streams[word, 0] = stream[word]
+    place(walkers, 0, state)
+    done, rows = -BLOCK, len(walkers.start)
+    for index in range(len(steps)):
+        while done < 0 or steps[index] > done + BLOCK:
+            move(walkers)
+            done += BLOCK
+        step = steps[index] - done
+        for row in range(rows):
+            points[index, row] = walkers.trace[row, step, 0]
+        points[index, rows] = walkers.heights[step - 1, 0] if step else height_at(walkers, state)

@@ -1,0 +1,81 @@
+"""Runs in lanes: each lane takes the next run from a queue, and leaves a row when the run is over."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..engine.kernels import kernel_part, take_ticket
+from ..engine.streams import open_stream
+from ..engine.walkers import Walkers
+
+# How a run ended. BROKEN: it met a point whose height is NaN; THROWN: the scheme's instability ended a path.
+PENDING, FINISHED, UNFINISHED, BROKEN, THROWN = range(5)
+
+ROW = np.dtype(
+    [
+        ("log_estimate", "f8"),
+        ("relative_variance", "f8"),  # Var p̂ / p̂² as the run itself tells it, or NaN
+        ("steps", "i8"),
+        ("iterations", "i8"),
+        ("ancestors", "i4"),  # first replicas with a descendant in B
+        ("extinct", "?"),
+        ("ending", "u1"),
+    ],
+    align=True,
+)
+
+# What a lane is doing.
+FREE, BETWEEN_PATHS, WALKING, RETIRED = range(4)
+
+LANE = np.dtype(
+    [
+        *((name, "i8") for name in ("doing", "run", "steps", "paths", "hits", "iterations")),
+        *((name, "i8") for name in ("age", "replica", "survivors", "cursor", "page", "filled")),
+        *((name, "f8") for name in ("best", "level", "log_weight", "log_pairs")),
+    ]
+)
+
+
+class Runs(NamedTuple):
+    """Runs `first`, `first + 1`, … of a seed. Threads share `queue` and `rows`."""
+
+    key: np.ndarray
+    first: int
+    queue: np.ndarray  # [the next row to start, the row to stop before]
+    rows: np.ndarray
+    max_steps: int
+    max_age: int  # the most steps in one path
+    lanes: np.ndarray
+    last_points: np.ndarray  # [lane]: the state in which a run failed
+
+
+@kernel_part
+def open_run(walkers: Walkers, runs: Runs, index: int) -> None:
+    lane = runs.lanes[index]
+    lane.run = take_ticket(runs.queue)
+    if lane.run >= runs.queue[1]:
+        lane.doing = RETIRED
+        return
+    open_stream(walkers.streams, index, runs.key, runs.first + lane.run)
+    lane.doing = BETWEEN_PATHS
+    lane.steps = lane.paths = lane.hits = lane.iterations = lane.survivors = lane.cursor = 0
+    lane.log_weight = lane.log_pairs = 0.0
+    lane.level = -math.inf
+
+
+@kernel_part
+def close_run(runs: Runs, lane: Any, ending: int, log_estimate: float) -> Any:
+    """Fill in the run's row, and return it for what only the algorithm knows."""
+    row = runs.rows[lane.run]
+    row.ending, row.log_estimate, row.relative_variance = ending, log_estimate, math.nan
+    row.steps, row.iterations = lane.steps, lane.iterations
+    lane.doing = FREE if ending == FINISHED else RETIRED
+    return row
+
+
+@kernel_part
+def fail_run(walkers: Walkers, runs: Runs, index: int, ending: int, step: int) -> None:
+    close_run(runs, runs.lanes[index], ending, math.nan)
+    for row in range(len(walkers.start)):
+        runs.last_points[index, row] = walkers.trace[row, step, index]
