@@ -2,14 +2,16 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numba.extending
 from llvmlite import ir
 from numba.core.caching import FunctionCache
-from numba.extending import intrinsic
 
+intrinsic: Any = numba.extending.intrinsic  # its callers omit the first argument, which mypy cannot know
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -34,17 +36,20 @@ def kernel(function: F) -> F:
     A kernel allocates nothing, so it needs no reference counts, which would cost more than its work.
     """
     compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
-    try:
+    with suppress(RuntimeError):  # if no folder can be written to, every start compiles
         compiled._cache = _Cache(function)
-    except RuntimeError:
-        pass  # no folder can be written to, so every start compiles
     return compiled
 
 
-def kernel_part(function: F) -> F:
-    """A piece of a kernel, which only kernels call. LLVM inlines it, so its arguments are never copied."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
+def kernel_routine(function: F, inline: bool = False) -> F:
+    """A function that only kernels call."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inline, "_nrt": False}
     return numba.njit(error_model="numpy", **options)(function)
+
+
+def kernel_part(function: F) -> F:
+    """A routine that is always inlined, so that its tuples of arrays are never copied."""
+    return kernel_routine(function, inline=True)
 
 
 @intrinsic
@@ -53,7 +58,9 @@ def call(typing: Any, address: Any, arrays: Any) -> Any:
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> None:
         values = [builder.extract_value(args[1], place) for place in range(len(arrays))]
-        pointers = [context.make_array(kind)(context, builder, one).data for kind, one in zip(arrays, values, strict=True)]
+        pointers = [
+            context.make_array(kind)(context, builder, one).data for kind, one in zip(arrays, values, strict=True)
+        ]
         function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
         builder.call(builder.inttoptr(args[0], function.as_pointer()), pointers)
 

@@ -10,6 +10,7 @@ from ..engine.streams import seed_key
 from ..engine.walkers import aligned, make_walkers
 from ..problem import Problem, ProblemError
 from ..problem.formula import Node
+from ..problem.geometry import undefined_score
 from .climbing import PAGES_A_LANE, Climb
 from .journal import grown, make_journal
 from .lanes import FINISHED, FREE, LANE, RETIRED, ROW, Runs
@@ -110,11 +111,3 @@ class Batch(ABC):
     def abandon_after(self, row: int) -> None:
         self.climb.runs.queue[1] = min(self.climb.runs.queue[1], row + 1)
         self.lanes["doing"][(self.lanes["run"] > row) & (self.lanes["doing"] != FREE)] = RETIRED
-
-
-def undefined_score(problem: Problem, point: np.ndarray) -> ProblemError:
-    message = (
-        f"The score is undefined at ({problem.describe(point)}), where a path goes. "
-        "Define it everywhere outside A and B, for instance with abs or max."
-    )
-    return ProblemError("method.score", message)

@@ -127,7 +127,11 @@ def _finish(climb: Climb, population: Population, index: int) -> None:
     for place in range(size):
         if population.scores[index, place] == math.inf:
             ancestor = replicas[replicas[population.ranking[index, place]].ancestor]
-            hits, families, squares = hits + 1, families + (ancestor.heirs == 0), squares + 2 * ancestor.heirs + 1
+            hits, families, squares = (
+                hits + 1,
+                families + (ancestor.heirs == 0),
+                squares + 2 * ancestor.heirs + 1,
+            )
             ancestor.heirs += 1
     row = close_run(climb.runs, lane, FINISHED, lane.log_weight + math.log(hits / size) if hits else -math.inf)
     row.extinct, row.ancestors = hits == 0, families

@@ -28,6 +28,10 @@ def presets() -> list[str]:
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
 
 
+def preset_titles() -> dict[str, str]:
+    return {name: tomllib.loads(preset_text(name))["name"] for name in presets()}
+
+
 def preset_text(name: str) -> str:
     if name not in presets():
         hint = suggestion(name, presets())

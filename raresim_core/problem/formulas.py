@@ -41,9 +41,7 @@ def parse_formulas(model: Model, event: Event, method: Method, parameters: tuple
     )
 
 
-def _parsed(
-    key: str, text: str, declared: tuple[str, ...], condition: bool = False, index: int | None = None
-) -> Node:
+def _parsed(key: str, text: str, declared: tuple[str, ...], condition: bool = False, index: int | None = None) -> Node:
     try:
         return simplify(parse(text, declared, condition))
     except ProblemError as error:
@@ -70,7 +68,8 @@ def _dynamics(
         raise too_large
     potential, drift = None, []
     if potential_text is not None and drift_texts is None:
-        potential, operations = _parsed(key, potential_text, declared), set()
+        potential = _parsed(key, potential_text, declared)
+        operations: set[Node] = set()
         for variable in variables:
             drift.append(simplify(node("neg", derivative(potential, variable))))
             operations.update(walk(drift[-1:]))
@@ -88,9 +87,7 @@ def _dynamics(
     return potential, tuple(drift), sigma
 
 
-def _matrix(
-    given: Sigma, variables: tuple[str, ...], declared: tuple[str, ...]
-) -> tuple[tuple[Node, ...], ...]:
+def _matrix(given: Sigma, variables: tuple[str, ...], declared: tuple[str, ...]) -> tuple[tuple[Node, ...], ...]:
     key, size = "model.sigma", len(variables)
     entries = (given,) * size if isinstance(given, str) else given
     require_one_each(key, len(entries), variables)

@@ -40,6 +40,14 @@ def overlap_error(problem: "Problem", point: np.ndarray) -> ProblemError:
     return ProblemError("event.target", message)
 
 
+def undefined_score(problem: "Problem", point: np.ndarray) -> ProblemError:
+    message = (
+        f"The score is undefined at ({problem.describe(point)}), where a path goes. "
+        "Define it everywhere outside A and B, for instance with abs or max."
+    )
+    return ProblemError("method.score", message)
+
+
 def find_point(problem: "Problem", region: Node) -> np.ndarray | None:
     """A point of the region, near the start if there is a choice, or None if the search finds none.
 

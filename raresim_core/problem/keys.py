@@ -31,9 +31,7 @@ class Model:
     """The process dX = b(X) dt + √ε σ(X) dW, stepped by Euler–Maruyama."""
 
     variables: tuple[str, ...] = key(values.names, "Variables", "The names of the coordinates.")
-    potential: str | None = key(
-        values.formula, "Potential V", "The landscape. The drift is minus its gradient.", None
-    )
+    potential: str | None = key(values.formula, "Potential V", "The landscape. The drift is minus its gradient.", None)
     drift: tuple[str, ...] | None = key(
         values.formulas, "Drift b", "The velocity without noise: one formula for each variable.", None
     )
@@ -80,9 +78,7 @@ class Method:
         "A list of levels, or how many to place. Entering B is always the last stage. Optional.",
         None,
     )
-    max_steps: int | None = key(
-        values.whole(1, 10**18), "Step limit", "The most steps in one run. Optional.", None
-    )
+    max_steps: int | None = key(values.whole(1, 10**18), "Step limit", "The most steps in one run. Optional.", None)
 
 
 TABLES: dict[str, type] = {"model": Model, "event": Event, "method": Method}

@@ -173,7 +173,8 @@ class _Parser:
 
     def bar_opens(self) -> bool:
         """On the right of a comparison: does the next bar open |…|, rather than mean "or"?"""
-        ahead, depth = [], 0  # the bars and comparisons up to the end of this clause
+        ahead: list[str] = []  # the bars and comparisons up to the end of this clause
+        depth = 0
         for token in self.tokens[self.at + 1 :]:
             depth += (token.kind in _CLOSERS) - (token.kind in _CLOSERS.values())
             if depth < 0 or (depth == 0 and token.kind in ("and", "or", ",")) or len(ahead) == 2:

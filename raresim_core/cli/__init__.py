@@ -1,0 +1,41 @@
+"""The `raresim` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..problem import ProblemError
+from .loss import loss
+from .presets import presets
+from .run import run
+from .serve import serve
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (serve, run, loss, presets):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"raresim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the release.")] = False,
+) -> None:
+    """Estimate rare events by splitting, and judge the score that drives it."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # not every terminal has ε
+    try:
+        app(arguments, prog_name="raresim")
+    except ProblemError as error:
+        print(f"raresim: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,39 @@
+"""`raresim loss`"""
+
+from typing import Annotated
+
+import numpy as np
+import typer
+
+import raresim_core as rs
+
+from .options import Json, Settings, Source, read_problem
+from .output import print_json, print_paragraph, print_table, print_warnings, progress_bar
+
+ROWS, BAR = 12, 40
+
+
+def loss(
+    source: Source,
+    nodes: Annotated[int, typer.Option(help="The grid's nodes on each side.")] = 257,
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """Judge a problem's score by Loss(l), without simulating."""
+    problem = read_problem(source, settings)
+    with progress_bar(None, not json, "grids"):
+        curve = rs.loss(problem, nodes=nodes)
+    if json:
+        print_json(curve.to_dict())
+        return
+    print_paragraph(f"{problem.name}: score {problem.method.score}")
+    print_paragraph(f"U(x0, B) = {curve.cost:.4g}, and the grid's error is about {curve.error:.1g}")
+    rows: list[tuple[str, ...]] = [("level", "Loss", "Loss_U", "Loss_O", "")]
+    shown = np.union1d(np.linspace(0, len(curve.levels) - 1, ROWS).astype(int), [curve.loss.argmax()])
+    for at in shown:
+        parts = curve.loss[at], curve.loss_under[at], curve.loss_over[at]
+        under, over = (round(BAR * part / (curve.cost or 1)) for part in parts[1:])
+        rows.append((f"{curve.levels[at]:.4g}", *(f"{part:.4f}" for part in parts), "U" * under + "O" * over))
+    print_table(rows)
+    print_paragraph(curve.verdict)
+    print_warnings(curve.warnings)

@@ -1,0 +1,47 @@
+"""What commands print: JSON for programs, and progress and summaries for people."""
+
+import json
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+WIDTH = 100
+
+
+def print_json(fields: dict[str, Any]) -> None:
+    print(json.dumps(fields, allow_nan=False))
+
+
+def printable(text: str) -> str:
+    """A name from someone else's file must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def print_paragraph(text: str) -> None:
+    print(textwrap.fill(printable(text), WIDTH))
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(printable("  " + "  ".join(map(str.ljust, row, widths))).rstrip())
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print_paragraph(f"Warning: {warning}")
+
+
+@contextmanager
+def progress_bar(total: int | None, wanted: bool, unit: str = "runs") -> Iterator[Callable[[int], None]]:
+    """On a terminal only. It gives a function to call with the amount done."""
+    columns = (BarColumn(), MofNCompleteColumn(), unit, TimeElapsedColumn())
+    hidden = not (wanted and sys.stderr.isatty())
+    with Progress(*columns, console=Console(stderr=True), transient=True, disable=hidden) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda done: bar.update(task, completed=done)

@@ -1,0 +1,25 @@
+"""`raresim presets`"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from ..problem import files
+from .options import Json
+from .output import print_json, print_table
+
+
+def presets(
+    name: Annotated[str | None, typer.Argument(help="Print this preset's problem file.")] = None,
+    json: Json = False,
+) -> None:
+    """List the built-in examples, or print one to start a problem file from."""
+    if name is not None and json:
+        print_json(files.parse_toml(files.preset_text(name)))
+    elif name is not None:
+        sys.stdout.buffer.write(files.preset_text(name).encode())  # TOML is UTF-8, whatever the terminal is
+    elif json:
+        print_json({"presets": files.preset_titles()})
+    else:
+        print_table(list(files.preset_titles().items()))

@@ -1,0 +1,30 @@
+"""Numbers as people read them."""
+
+import math
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)
+
+
+def scientific(log10: float, digits: int = 3) -> str:
+    """A number given by its logarithm, so that it may lie outside the range of floats: 4.4 × 10⁻⁸."""
+    if log10 == -math.inf:
+        return "0"
+    if -3 <= log10 < 5:
+        return f"{float(f'{10**log10:.{digits}g}'):,g}"
+    exponent = math.floor(log10)
+    mantissa = round(10 ** (log10 - exponent), digits - 1)
+    if mantissa >= 10:
+        mantissa, exponent = mantissa / 10, exponent + 1
+    return f"{mantissa:.{digits - 1}f} × {power_of_ten(exponent)}"
+
+
+def readable(value: float, digits: int = 3) -> str:
+    return ("−" if value < 0 else "") + scientific(math.log10(abs(value)) if value else -math.inf, digits)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

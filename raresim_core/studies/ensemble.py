@@ -1,0 +1,98 @@
+"""Many independent runs, side by side in SIMD lanes and spread over threads."""
+
+import math
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from ..methods import Batch, algorithm_for
+from ..methods.batch import make_queue
+from ..methods.lanes import PENDING
+from ..problem import Problem
+from ..problem.formula.tree import walk
+from .failures import Failure, explain
+
+CALL_SECONDS = 0.002  # how long a kernel runs before it looks at the clock
+
+
+def available_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def lanes_for(problem: Problem, runs: int) -> int:
+    """Idle lanes cost as much as busy ones, and each holds its run's replicas in memory."""
+    operations = sum(1 for _ in walk(problem.formulas.drift))
+    replicas = problem.method.replicas if "score" in algorithm_for(problem).keys else 1
+    for width, fewest_runs, most_operations in ((16, 128, 40), (8, 6, 2000), (4, 3, 4000)):
+        if runs >= fewest_runs and operations <= most_operations and width * replicas <= 16_000:
+            return width
+    return 1
+
+
+class Ensemble:
+    """Runs `first` to `first + count − 1` of a seed, a slice of time at a time.
+
+    Only an unbroken sequence of runs from the first counts as done. Short runs finish sooner, and they are
+    not typical, so a mean of whichever have finished would be biased.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int,
+        count: int,
+        first: int = 0,
+        threads: int = 1,
+        lanes: int | None = None,
+    ) -> None:
+        self.problem, self.queue = problem, make_queue(seed, first, count)
+        threads = max(min(threads, count), 1)
+        width = lanes or lanes_for(problem, math.ceil(count / threads))
+        self.batches = [algorithm_for(problem)(problem, self.queue, width) for _ in range(threads)]
+        self.failure: Failure | None = None
+        self.finished, self.seconds = 0, 0.0
+        self._blocks = dict.fromkeys(self.batches, 16)
+        for batch in self.batches:
+            batch.advance(0)  # compiles, off the clock
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.queue.rows[: self.finished]
+
+    @property
+    def done(self) -> bool:
+        return self.finished >= self.queue.counters[1]
+
+    def advance(self, seconds: float) -> None:
+        began = time.perf_counter()
+        first, *others = self.batches
+        with ThreadPoolExecutor(len(others) or 1) as pool:
+            futures = [pool.submit(self._work, batch, began + seconds) for batch in others]
+            self._work(first, began + seconds)
+            for future in futures:
+                future.result()
+        self.seconds += time.perf_counter() - began
+        self._collect()
+
+    def _work(self, batch: Batch, deadline: float) -> None:
+        while not batch.done:
+            began = time.perf_counter()
+            batch.advance(self._blocks[batch])
+            now = time.perf_counter()
+            growth = min(CALL_SECONDS / max(now - began, 1e-6), 2)
+            self._blocks[batch] = min(max(int(self._blocks[batch] * growth), 1), 20_000)
+            if now >= deadline:
+                break
+
+    def _collect(self) -> None:
+        failures = [failure for batch in self.batches for failure in batch.failures()]
+        row, state, age = min(failures, key=lambda failure: failure[0], default=(None, np.empty(0), 0))
+        if row is not None:
+            for batch in self.batches:
+                batch.abandon_after(row)
+        started = self.queue.rows["ending"][self.finished : self.queue.counters[:2].min()]
+        self.finished += int(np.append(started == PENDING, True).argmax())
+        if row is not None and self.done:
+            self.failure = explain(self.problem, self.queue.first + row, self.queue.rows[row], state, age)

@@ -1,0 +1,1 @@
+"""What small-noise theory says of a problem and its score. Nothing here simulates."""

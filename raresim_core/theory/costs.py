@@ -1,0 +1,137 @@
+"""The quasipotential: U(x0, ·), U(·, B) and the instanton. None depends on ξ or ε, so all are kept."""
+
+from collections.abc import Hashable
+from concurrent.futures import ThreadPoolExecutor
+from threading import Condition
+
+import numpy as np
+from cachetools import LRUCache, cached
+from scipy import ndimage
+
+from ..problem import Problem
+from ..problem.formula import names_in
+from ..problem.geometry import frame
+from .grid import DEAD, EDGE_OF_B, Grid, NoTheory, require_grid
+from .marching import Solution, march, unsolved
+from .terrain import Terrain, make_terrain
+from .tracing import trace
+
+NODES = 257
+FEWEST_NODES, MOST_NODES = 17, 1025
+KEPT_NODES = 1_000_000  # about 300 MB
+
+
+class Costs:
+    """U(x, y) is the least cost of a path from x to y that stays out of A.
+
+    `cost` is U(x0, B). `from_start` and `to_target` are U(x0, ·) and U(·, B) on the grid whose `axes` are
+    given, and NaN where no path goes. `instanton` holds the points of the best path from x0 to B.
+    """
+
+    def __init__(self, problem: Problem, window: np.ndarray, nodes: int) -> None:
+        self.grid = grid = Grid(problem, window, nodes)
+        self.terrain = make_terrain(grid)
+        self.reversed = self.terrain._replace(sense=-1.0)
+        self.targets = np.flatnonzero(grid.kinds == EDGE_OF_B)
+        with ThreadPoolExecutor(1) as other:
+            backward = other.submit(self._solve, self.reversed, self.targets)
+            self.forward = self._solve(self.terrain, np.array([grid.source]), grid.source)
+            self.backward = backward.result()
+        self.cost = float(self.backward.costs[grid.source])
+        if not np.isfinite([self.cost, self.forward.costs[self.targets].min()]).all():
+            message = (
+                "No path inside the window leads from the start to B without entering A or a place where the "
+                "model is undefined. Widen the window, or check A and B."
+            )
+            raise NoTheory("model.window", message)
+        # Rows of a place and U(x0, ·) there.
+        self.best_path = trace(self.reversed, self.backward, grid.source)
+        unmoved = np.where((grid.places == grid.lattice).all(axis=1), self.backward.costs, np.nan)
+        between = ndimage.map_coordinates(unmoved.reshape(grid.shape), self.best_path[:, :2].T, order=1, mode="nearest")
+        self.best_path[:, 2] = self.cost - np.where(np.isfinite(between), between, self.best_path[:, 2])
+
+    def _solve(self, terrain: Terrain, seeds: np.ndarray, source: int = -1) -> Solution:
+        solution, allowed = unsolved(len(self.grid.kinds)), self.grid.kinds != DEAD
+        solution.costs[seeds], allowed[seeds] = 0, False
+        return march(terrain, solution, seeds, allowed, source)
+
+    @property
+    def window(self) -> np.ndarray:
+        return self.grid.window
+
+    @property
+    def axes(self) -> list[np.ndarray]:
+        return self.grid.axes
+
+    @property
+    def from_start(self) -> np.ndarray:
+        return self._image(self.forward.costs)
+
+    @property
+    def to_target(self) -> np.ndarray:
+        return self._image(self.backward.costs)
+
+    @property
+    def instanton(self) -> np.ndarray:
+        return self.grid.points(self.best_path[:, :2])
+
+    def _image(self, costs: np.ndarray) -> np.ndarray:
+        return self.grid.image(np.where(np.isfinite(costs), costs, np.nan))
+
+
+def landscape_key(problem: Problem) -> Hashable:
+    """All that the costs depend on. A parameter that only the score uses is not part of it."""
+    formulas = problem.formulas
+    trees = (
+        *formulas.drift,
+        *(entry for row in formulas.sigma for entry in row),
+        formulas.avoid,
+        formulas.target,
+    )
+    parameters = tuple((name, problem.parameters[name]) for name in sorted(names_in(*trees) & {*problem.parameters}))
+    return trees, parameters, problem.model.variables, problem.model.start, problem.model.window
+
+
+@cached(LRUCache(256), key=landscape_key, condition=Condition())
+def _fitted_window(problem: Problem) -> np.ndarray:
+    """Widen each side that a path reaches for less than it costs to reach B."""
+    window = frame(problem)
+    for _ in range(4):
+        try:
+            rough = Costs(problem, window, 41)
+            cheap = rough.from_start < rough.cost
+            open_sides = [[bool(cheap.take(end, axis).any()) for end in (0, -1)] for axis in range(cheap.ndim)]
+        except NoTheory:
+            open_sides = [[True, True]] * len(window)
+        if not np.any(open_sides):
+            break
+        window = window + 0.25 * np.ptp(window, axis=1, keepdims=True) * [-1, 1] * open_sides
+    return window
+
+
+def window_for(problem: Problem) -> np.ndarray:
+    """The problem's window, or one that holds x0, A, B and the paths between them."""
+    if problem.model.window is None:
+        try:
+            require_grid(problem)
+            make_terrain(Grid(problem, frame(problem), FEWEST_NODES))
+            return _fitted_window(problem)
+        except NoTheory:
+            pass
+    return frame(problem)
+
+
+@cached(
+    LRUCache(KEPT_NODES, getsizeof=lambda costs: len(costs.grid.kinds)),
+    key=lambda problem, nodes: (landscape_key(problem), nodes),
+    condition=Condition(),
+)
+def _solved(problem: Problem, nodes: int) -> Costs:
+    return Costs(problem, window_for(problem), nodes)
+
+
+def costs_on(problem: Problem, nodes: int = NODES) -> Costs:
+    require_grid(problem)
+    if problem.starts_in_target:
+        raise NoTheory("model.start", "The start lies in B, so the event is certain and costs nothing. Move it.")
+    return _solved(problem, nodes)
