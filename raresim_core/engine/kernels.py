@@ -11,7 +11,9 @@ import numba.extending
 from llvmlite import ir
 from numba.core.caching import FunctionCache
 
-intrinsic: Any = numba.extending.intrinsic  # its callers omit the first argument, which mypy cannot know
+# numba's own annotations know neither all of its options, nor that an intrinsic's callers omit an argument.
+njit: Any = numba.njit
+intrinsic: Any = numba.extending.intrinsic
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -35,7 +37,7 @@ def kernel(function: F) -> F:
 
     A kernel allocates nothing, so it needs no reference counts, which would cost more than its work.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
+    compiled = njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # if no folder can be written to, every start compiles
         compiled._cache = _Cache(function)
     return compiled
@@ -44,7 +46,7 @@ def kernel(function: F) -> F:
 def kernel_routine(function: F, inline: bool = False) -> F:
     """A function that only kernels call."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inline, "_nrt": False}
-    return numba.njit(error_model="numpy", **options)(function)
+    return njit(error_model="numpy", **options)(function)
 
 
 def kernel_part(function: F) -> F:

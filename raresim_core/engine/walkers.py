@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .chain import Chain
-from .kernels import call, kernel, kernel_part
+from .kernels import call, kernel_part
 from .normals import compile_draw, words_needed
 from .passes import BLOCK, compile_observe, compile_probe, compile_step
 from .vectors import Compiled
@@ -102,20 +102,3 @@ def was_thrown(walkers: Walkers, lane: int, step: int) -> bool:
         walkers.point[row] = walkers.trace[row, step - 1, lane]
     call(walkers.unstable, (walkers.point, walkers.constants, walkers.answer))
     return walkers.answer[0] > 0
-
-
-@kernel
-def replay(walkers: Walkers, stream: np.ndarray, state: np.ndarray, steps: np.ndarray, points: np.ndarray) -> None:
-    """Walk a path again in lane 0. Row i of `points` gets its state and height after `steps[i]` steps."""
-    for word in range(4):
-        walkers.streams[word, 0] = stream[word]
-    place(walkers, 0, state)
-    done, rows = -BLOCK, len(walkers.start)
-    for index in range(len(steps)):
-        while done < 0 or steps[index] > done + BLOCK:
-            move(walkers)
-            done += BLOCK
-        step = steps[index] - done
-        for row in range(rows):
-            points[index, row] = walkers.trace[row, step, 0]
-        points[index, rows] = walkers.heights[step - 1, 0] if step else height_at(walkers, state)

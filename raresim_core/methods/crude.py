@@ -51,6 +51,7 @@ def _walk(climb: Climb, paths: int, blocks: int) -> None:
                     lane.page = -1
                 elif lane.paths < paths:
                     start_path(climb, index, walkers.start, first_height)
+                    lane.replica = lane.paths
                     note_start(climb.journal, walkers, lane, -1, -1, lane.paths)
                     if first_height == math.inf:
                         end_path(climb, lane)

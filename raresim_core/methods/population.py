@@ -75,7 +75,8 @@ def refill(climb: Climb, population: Population, index: int) -> bool:
         return False
     if lane.survivors == 0:
         ranking[lane.cursor] = lane.cursor
-    replica = replicas[ranking[lane.cursor]]
+    lane.replica = ranking[lane.cursor]
+    replica = replicas[lane.replica]
     while replica.page >= 0:
         replica.page = release_page(records, replica.page)
     replica.page = take_page(records)

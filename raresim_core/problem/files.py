@@ -40,6 +40,11 @@ def preset_text(name: str) -> str:
     return (PRESETS / f"{name}.toml").read_text(encoding="utf-8")
 
 
+def load_preset(name: str) -> Problem:
+    """The preset, even if a file of that name lies in the working folder."""
+    return loads(preset_text(name))
+
+
 def load(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None, /, **settings: Any) -> Problem:
     """The problem in a file, or the preset of that name, with changes as for `Problem.replace`."""
     path = Path(source)

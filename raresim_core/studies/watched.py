@@ -1,18 +1,29 @@
 """One run with its whole history: who was copied from whom, and every path."""
 
 import time
+from functools import cached_property
 from threading import Lock
+from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.walkers import make_walkers, replay
+from ..engine.walkers import make_walkers
 from ..methods import algorithm_for
 from ..methods.batch import make_queue
+from ..methods.journal import replay
 from ..problem import Problem, ProblemError
 from .failures import explain
 from .result import Result
 
 MAX_PATHS = 2_000_000  # about 200 MB
+
+
+class Path(NamedTuple):
+    """A replica's path from x0. A row holds a point's variables, its time, and its score: +∞ in B, −∞ in A."""
+
+    points: np.ndarray
+    peak: np.ndarray  # the row at its highest score; NaN if the path was cut short of it
+    branching: np.ndarray  # the variables and the time at which it left its parent
 
 
 class WatchedRun:
@@ -51,16 +62,30 @@ class WatchedRun:
             self.advance()
         return self.result
 
-    @property
-    def starts(self) -> np.ndarray:
-        """The state in which each path began. Its last entry is the number of steps before that."""
-        return self._batch.climb.journal.starts
+    def warm_up(self) -> None:
+        """Compile what `path` needs."""
+        replay(self._batch.climb.journal, self._walkers, -1, 1, np.empty((1, 1)), np.empty(1))
 
-    def path(self, entry: int, steps: np.ndarray | None = None) -> np.ndarray:
-        """A path, walked again: after each of `steps` (ascending; all by default), its state and its height."""
-        journal = self._batch.climb.journal
-        steps = np.arange(self.entries[entry]["steps"] + 1) if steps is None else steps.astype(np.int64)
-        points = np.empty((len(steps), self.starts.shape[1] + 1))
+    @cached_property
+    def first_level(self) -> float:
+        """ξ(x0), or 0 if there is none."""
+        score = self.problem.formulas.score
+        level = 0.0 if score is None else float(self.problem.evaluate(score, self.problem.model.start))
+        return level if abs(level) < 1e30 else 0.0
+
+    def length(self, entry: int) -> int:
+        """The steps from x0 to the end of a path."""
+        return int(self._batch.climb.journal.starts[entry, -1] + self.entries[entry]["steps"])
+
+    def path(self, entry: int, points: int | None = None, most_steps: int | None = None) -> Path:
+        """A path, walked again: every step of it, or about as many `points` as asked for."""
+        journal, steps = self._batch.climb.journal, min(self.length(entry), most_steps or 2**62)
+        # Strides are powers of two, so that relatives are drawn through the same points.
+        stride = 1 << (max(steps - 1, 0) // points).bit_length() if points else 1
+        rows = np.full((-(-steps // stride) + 2, journal.starts.shape[1] + 1), np.nan)
         with self._lock:
-            replay(self._walkers, journal.streams[entry], journal.starts[entry], steps, points)
-        return points
+            replay(journal, self._walkers, int(entry), stride, rows[:-1], rows[-1])
+        branching = journal.starts[entry].copy()
+        rows[:, -2] *= self.problem.model.dt
+        branching[-1] *= self.problem.model.dt
+        return Path(rows[:-1], rows[-1], branching)

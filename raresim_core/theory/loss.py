@@ -9,7 +9,7 @@ it where B is easy to reach.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -68,6 +68,10 @@ class Loss:
     @cached_property
     def warnings(self) -> list[str]:
         return verdict.warnings(self)
+
+    def for_problem(self, problem: Problem) -> "Loss":
+        """The same curve, judged at another ε."""
+        return replace(self, problem=problem)
 
     def section_near(self, level: float) -> Section:
         return self.sections[int(np.abs(self.levels - level).argmin())]

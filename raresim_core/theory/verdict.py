@@ -44,7 +44,7 @@ def judge(loss: "Loss") -> Judgement:
         )
         return Judgement("good", "none", "This score loses nothing.", reason + caveat)
 
-    rating = "good" if loss.grade < 0.03 else "fair" if loss.grade < 0.2 else "poor"
+    rating = "good" if loss.grade < 0.1 else "fair" if loss.grade < 0.25 else "poor"
     headline = (
         f"{rating.capitalize()} score: it loses {worst:.3g} at level {loss.critical_level:.3g}, "
         f"{100 * loss.grade:.2g}% of U(x0, B) = {loss.cost:.3g}.".replace("1e+02%", "100%")

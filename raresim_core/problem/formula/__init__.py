@@ -3,7 +3,7 @@
 from .algebra import derivative, margin, simplify
 from .numeric import evaluate
 from .parser import parse
-from .printing import to_latex, to_text
+from .printing import to_mathml, to_text
 from .tree import Node, name, names_in, node, number, substitute
 
 __all__ = [
@@ -18,6 +18,6 @@ __all__ = [
     "parse",
     "simplify",
     "substitute",
-    "to_latex",
+    "to_mathml",
     "to_text",
 ]

@@ -173,7 +173,7 @@ class _Parser:
 
     def bar_opens(self) -> bool:
         """On the right of a comparison: does the next bar open |…|, rather than mean "or"?"""
-        ahead: list[str] = []  # the bars and comparisons up to the end of this clause
+        ahead: list[Token] = []  # the bars and comparisons up to the end of this clause
         depth = 0
         for token in self.tokens[self.at + 1 :]:
             depth += (token.kind in _CLOSERS) - (token.kind in _CLOSERS.values())

@@ -1,6 +1,7 @@
-"""Write a tree as text that parses back to it, or as LaTeX, in the order in which it was typed."""
+"""Write a tree as text that parses back to it, or as MathML, in the order in which it was typed."""
 
 import re
+from html import escape
 
 from .names import GREEK, plain
 from .tree import COMPARISONS, Node, fold
@@ -10,10 +11,8 @@ _BINDING = {
     **{"or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4)},
     **{"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "neg": _SIGN, "^": _POWER},
 }
-_LATEX_SIGNS = {
-    **{"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"},
-    **{"and": r"\text{ and }", "or": r"\text{ or }"},
-}
+_SIGNS = {"-": "−", "<": "&lt;", "<=": "≤", ">": "&gt;", ">=": "≥", "==": "=", "!=": "≠"}
+_LETTERS = {spelling: letter for letter, spelling in GREEK.items()}
 
 
 def _binding(tree: Node) -> int:
@@ -47,49 +46,59 @@ def to_text(tree: Node) -> str:
     return fold([tree], combine)[0]
 
 
-def latex_name(name: str) -> str:
-    """Names hold only letters, digits and underscores, so none can carry a command."""
+def mathml_name(name: str) -> str:
     stem, _, index = re.sub(r"(?<=[^\d_])(\d+)$", r"_\1", plain(name)).partition("_")
-    if stem in GREEK.values():
-        stem = f"\\{stem} "
-    elif len(stem) != 1:
-        stem = rf"\mathit{{{stem}}}"
-    return rf"{stem}_{{\mathrm{{{index.replace('_', ',')}}}}}" if index else stem
+    letter = f"<mi>{escape(_LETTERS.get(stem, stem))}</mi>"
+    return f"<msub>{letter}<mtext>{escape(index.replace('_', ','))}</mtext></msub>" if index else letter
 
 
-def to_latex(tree: Node) -> str:
-    def combine(current: Node, texts: list[str]) -> str:
-        def arg(place: int, least: int) -> str:
-            return texts[place] if _binding(current.args[place]) >= least else f"({texts[place]})"
+def _row(*parts: str) -> str:
+    return f"<mrow>{''.join(parts)}</mrow>"
 
-        op, binding = current.op, _binding(current)
-        match op:
-            case "number":
-                return re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", _digits(current.value))
-            case "name":
-                return latex_name(current.name)
-            case "pi" | "e":
-                return r"\pi " if op == "pi" else r"\mathrm{e}"
-            case "neg":
-                return "-" + arg(0, _PRODUCT)
-            case "not":
-                return r"\text{not }" + arg(0, _ATOM)
-            case "*":
-                right = arg(1, _POWER)
-                sign = r"\cdot " if right[0].isdigit() else r"\,"
-                return arg(0, _PRODUCT) + sign + right
-            case "/":
-                return rf"\frac{{{texts[0]}}}{{{texts[1]}}}"
-            case "^":
-                return f"{{{arg(0, _ATOM)}}}^{{{texts[1]}}}"
-            case "sqrt":
-                return rf"\sqrt{{{texts[0]}}}"
-            case "abs":
-                return rf"\lvert {texts[0]}\rvert "
-            case "where":
-                return rf"\begin{{cases}}{texts[1]} & {texts[0]}\\ {texts[2]} & \text{{else}}\end{{cases}}"
-            case _ if op in _BINDING:
-                return f"{arg(0, binding)} {_LATEX_SIGNS.get(op, op)} {arg(1, binding + 1)}"
-        return rf"\operatorname{{{'ln' if op == 'log' else op}}}({', '.join(texts)})"
 
-    return fold([tree], combine)[0]
+def _fenced(inner: str, left: str = "(", right: str = ")") -> str:
+    stretchy = str("<mfrac>" in inner).lower()
+    return _row(f'<mo stretchy="{stretchy}">{left}</mo>', inner, f'<mo stretchy="{stretchy}">{right}</mo>')
+
+
+def _mathml(current: Node, texts: list[str]) -> str:
+    def arg(place: int, least: int) -> str:
+        return texts[place] if _binding(current.args[place]) >= least else _fenced(texts[place])
+
+    op, binding = current.op, _binding(current)
+    match op:
+        case "number":
+            mantissa, _, exponent = _digits(current.value).replace("-", "−").partition("e")
+            power = f"<mo>×</mo><msup><mn>10</mn><mn>{re.sub('[+]0*|(?<=−)0+', '', exponent)}</mn></msup>"
+            return _row(f"<mn>{mantissa}</mn>", power * bool(exponent))
+        case "name" | "pi" | "e":
+            return mathml_name(current.name or op)
+        case "neg" | "not":
+            return _row("<mo>−</mo>" if op == "neg" else "<mtext>not&nbsp;</mtext>", arg(0, _PRODUCT))
+        case "*":
+            right = arg(1, _POWER)
+            ambiguous = re.match(r"(<m(row|sup|frac)>)*<mn>", right) or right.startswith("<mfrac>")
+            return _row(arg(0, _PRODUCT), "<mo>·</mo>" if ambiguous else '<mspace width="0.12em"/>', right)
+        case "/":
+            return f"<mfrac>{texts[0]}{texts[1]}</mfrac>"
+        case "^":
+            return f"<msup>{arg(0, _ATOM)}{texts[1]}</msup>"
+        case "sqrt":
+            # Without a font made for mathematics, a browser draws <msqrt> with no root sign at all.
+            return _row("<mtext>√</mtext>", f'<mrow style="border-top: 1px solid; padding-top: 1px">{texts[0]}</mrow>')
+        case "abs":
+            return _fenced(texts[0], "|", "|")
+        case _ if op in _BINDING:
+            return _row(arg(0, binding), f"<mo>{_SIGNS.get(op, op)}</mo>", arg(1, binding + 1))
+    return _row(f"<mi>{'ln' if op == 'log' else op}</mi>", _fenced("<mo>,</mo>".join(texts)))
+
+
+def to_mathml(tree: Node) -> list[str]:
+    """The terms of the outermost sum, each with its sign, so that a long formula can wrap between them."""
+    terms = []
+    while tree.op in ("+", "-"):
+        [term] = fold(tree.args[1:], _mathml)
+        sign = f'<mo form="infix">{_SIGNS.get(tree.op, tree.op)}</mo>'
+        terms.append(sign + (term if _binding(tree.args[1]) > _SUM else _fenced(term)))
+        tree = tree.args[0]
+    return [*fold([tree], _mathml), *reversed(terms)]

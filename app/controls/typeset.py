@@ -1,0 +1,37 @@
+"""Formulas typeset back, so that a person can see how they were read. Browsers draw MathML themselves."""
+
+import panel as pn
+
+from raresim_core import Problem
+from raresim_core.problem.formula import parse, to_mathml
+from raresim_core.problem.formula.printing import mathml_name
+
+LONGEST = 1500  # characters typed; more would fill the sidebar
+
+
+def typeset_pane() -> pn.pane.HTML:
+    styles = {"max-height": "104px", "overflow": "auto", "font-size": "14px", "line-height": "1.6"}
+    return pn.pane.HTML(margin=(0, 14, 4, 14), sizing_mode="stretch_width", styles=styles, disable_math=True)
+
+
+def _equations(problem: Problem, equations: dict[str, str]) -> str:
+    """The markup comes from the parsed tree, never from the text."""
+    if sum(map(len, equations.values())) > LONGEST:
+        return ""
+    lines = []
+    for left, text in equations.items():
+        first, *rest = to_mathml(parse(text, (*problem.model.variables, *problem.parameters)))
+        lines.append("<wbr>".join(f"<math>{term}</math>" for term in (f"{left}<mo>=</mo>{first}", *rest)))
+    return "<br>".join(lines)
+
+
+def dynamics(problem: Problem) -> str:
+    model = problem.model
+    if model.potential is not None:
+        return _equations(problem, {"<mi>V</mi>": model.potential})
+    names = (f"<msub><mi>b</mi>{mathml_name(variable)}</msub>" for variable in model.variables)
+    return _equations(problem, dict(zip(names, model.drift or (), strict=True)))
+
+
+def score(problem: Problem) -> str:
+    return "" if problem.method.score is None else _equations(problem, {"<mi>ξ</mi>": problem.method.score})

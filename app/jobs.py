@@ -1,0 +1,90 @@
+"""Background work. A job runs in a thread of its own, and its results wait until the page asks for them."""
+
+import logging
+import os
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from raresim_core import ProblemError
+
+NICENESS = 10
+
+
+class Cancelled(Exception):
+    pass
+
+
+class Job:
+    def __init__(
+        self, work: Callable[["Job"], None], on_error: Callable[[ProblemError], None], after: "Job | None"
+    ) -> None:
+        self.cancelled = False
+        self._mail: deque[tuple[Callable[..., None], tuple[Any, ...]]] = deque()
+        self._thread = threading.Thread(target=self._run, args=(work, on_error, [after]), daemon=True)
+        self._thread.start()
+
+    def checkpoint(self, *_: Any) -> None:
+        if self.cancelled:
+            raise Cancelled
+
+    def post(self, receiver: Callable[..., None], *results: Any) -> None:
+        """Have the page call `receiver(*results)`, where it is safe to touch plots and widgets."""
+        self.checkpoint()
+        self._mail.append((receiver, results))
+
+    def deliver(self) -> bool:
+        delivered = bool(self._mail)
+        while self._mail and not self.cancelled:
+            receiver, results = self._mail.popleft()
+            receiver(*results)
+        return delivered
+
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive()
+
+    def _run(self, work: Callable[["Job"], None], on_error: Callable[[ProblemError], None], earlier: list[Any]) -> None:
+        if sys.platform == "linux":  # elsewhere a priority belongs to the whole process
+            os.setpriority(
+                os.PRIO_PROCESS, threading.get_native_id(), max(os.getpriority(os.PRIO_PROCESS, 0), NICENESS)
+            )
+        try:
+            if earlier[0] is not None:
+                earlier.pop()._thread.join()
+            self.checkpoint()
+            work(self)
+        except Cancelled:
+            pass
+        except ProblemError as error:
+            self._mail.append((on_error, (error,)))
+        except Exception as error:
+            logging.getLogger(__name__).exception("A job failed")
+            message = f"raresim failed here ({type(error).__name__}). Please report it, with the saved problem."
+            self._mail.append((on_error, (ProblemError("", message),)))
+
+
+class Jobs:
+    """One visitor's jobs, at most one of each name. A new one cancels the old, whose results are never shown."""
+
+    def __init__(self) -> None:
+        self._jobs: dict[str, Job] = {}
+
+    def start(self, name: str, work: Callable[[Job], None], on_error: Callable[[ProblemError], None]) -> None:
+        self.cancel(name)
+        self._jobs[name] = Job(work, on_error, self._jobs.get(name))
+
+    def cancel(self, *names: str) -> None:
+        """With no names, all of them."""
+        for name in names or self._jobs:
+            if name in self._jobs:
+                self._jobs[name].cancelled = True
+
+    def running(self, name: str) -> bool:
+        return name in self._jobs and self._jobs[name].running and not self._jobs[name].cancelled
+
+    def deliver(self) -> None:
+        for job in list(self._jobs.values()):
+            job.deliver()

@@ -1,0 +1,67 @@
+"""A run in words: the headline, and the story of one iteration."""
+
+import math
+
+from raresim_core.problem.wording import counted, readable, scientific
+
+from .playback import Snapshot
+
+
+def _level(value: float) -> str:
+    return f"{value:.4g}".replace("-", "−")
+
+
+def headline(snapshot: Snapshot) -> tuple[str, str]:
+    """The main figure, and a line to go under it."""
+    method, result = snapshot.run.problem.method, snapshot.result
+    if result is not None and result.status != "ok":
+        return f"No estimate: {result.status}", f"after {readable(result.steps)} steps"
+    if result is not None:
+        work = (
+            counted(method.replicas, "path")
+            if method.algorithm == "crude"
+            else counted(snapshot.iteration, "iteration")
+        )
+        return f"p̂ = {result.describe()}", f"{work}, {readable(result.steps, 2)} steps, seed {result.seed}"
+    if method.algorithm == "crude":
+        return f"{snapshot.hits:,} of {counted(len(snapshot.entries), 'path')} in B", "every path starts afresh from x₀"
+    if snapshot.iteration == 0:
+        return (
+            f"{len(snapshot.entries):,} of {method.replicas:,} first paths",
+            f"{readable(snapshot.run.steps, 2)} steps computed",
+        )
+    chance = scientific(snapshot.log_weight / math.log(10), 2)
+    detail = f"iteration {snapshot.iteration:,}, {snapshot.hits:,} of {method.replicas:,} replicas in B"
+    return f"Level {snapshot.level:.3g}: chance {chance}".replace("-", "−"), detail
+
+
+def _fate(score: float) -> str:
+    return "reaches B" if score == math.inf else f"gets as high as {_level(score)} before it falls into A"
+
+
+def story(snapshot: Snapshot, told: range) -> str:
+    entries, method = snapshot.entries, snapshot.run.problem.method
+    first = entries[told[0]]
+    if method.algorithm == "crude":
+        return f"Path {told[0] + 1:,} starts from x₀ and {_fate(first['score'])}. It owes nothing to the others."
+    if first["iteration"] == 0:
+        scores = entries["score"]
+        best = "B" if scores.max() == math.inf else _level(scores.max())
+        return (
+            f"{counted(len(told), 'replica')} start from x₀ and run into A or B. Each one's score is the highest ξ on "
+            f"its path (the dots): here from {_level(min(scores.min(), 1e300))} to {best}."
+        )
+    killed, parent = (entries[first[role]]["replica"] + 1 for role in ("replaces", "parent"))
+    level, size = _level(first["level"]), method.replicas
+    if method.algorithm == "fms":
+        opening = (
+            f"{counted(len(told), 'replica')} did not reach level {level}, and are killed. Replica {killed} is one."
+        )
+    elif len(told) == 1:
+        opening = f"Replica {killed} is the lowest, at {level}, and is killed."
+    else:
+        opening = f"The {len(told):,} lowest replicas, at or below {level}, are killed. Replica {killed} is one."
+    return (
+        f"{opening} Replica {parent}, picked at random, is copied up to where it first passed that level. "
+        f"The copy goes on, and {_fate(first['score'])}. The chance is multiplied by {size - len(told):,}/{size:,}."
+    )

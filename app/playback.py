@@ -1,0 +1,89 @@
+"""Show a run at a human pace. The run itself is computed ahead, as fast as it goes."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from raresim_core import Result
+from raresim_core.studies import genealogy
+from raresim_core.studies.watched import WatchedRun
+
+RUN_SECONDS = 15  # at speed 1
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A run when it had walked the paths in `entries`."""
+
+    run: WatchedRun
+    entries: np.ndarray
+
+    @cached_property
+    def alive(self) -> np.ndarray:
+        return genealogy.living(self.entries)
+
+    @property
+    def iteration(self) -> int:
+        return int(self.entries[-1]["iteration"]) if len(self.entries) else 0
+
+    @property
+    def level(self) -> float:
+        """−∞ before the first iteration."""
+        return float(self.entries[-1]["level"]) if len(self.entries) else -math.inf
+
+    @property
+    def log_weight(self) -> float:
+        return float(self.entries[-1]["log_weight"]) if len(self.entries) else 0.0
+
+    @property
+    def hits(self) -> int:
+        return int(np.count_nonzero(self.entries["score"][self.alive] == math.inf))
+
+    @property
+    def ancestors(self) -> int:
+        return len(np.unique(self.entries["ancestor"][self.alive]))
+
+    @property
+    def result(self) -> Result | None:
+        """Only once all of the run has been shown."""
+        result = self.run.result
+        return result if result is not None and len(self.entries) == len(self.run.entries) else None
+
+    def tree(self) -> genealogy.Tree:
+        return genealogy.lay_out(self.entries, self.alive)
+
+
+class Playback:
+    def __init__(self, run: WatchedRun) -> None:
+        self.run, self.position = run, 0.0
+
+    def warm_up(self) -> None:
+        """Compile what drawing needs, so that the page itself never waits for that."""
+        self.snapshot().tree()
+        self.run.warm_up()
+
+    @property
+    def at_end(self) -> bool:
+        return self.run.result is not None and self.position >= len(self.run.entries)
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.run, self.run.entries[: int(self.position)])
+
+    def advance(self, seconds: float, speed: float) -> None:
+        known = len(self.run.entries)
+        self.position = min(self.position + seconds * speed * max(known, 1) / RUN_SECONDS, known)
+
+    def step(self) -> range:
+        """Go to the end of the next iteration, and return its entries. Without iterations, take one path."""
+        entries, first = self.run.entries, int(self.position)
+        if first >= len(entries):
+            return range(0)
+        iterations = entries["iteration"]
+        if self.run.problem.method.algorithm == "crude":
+            self.position = first + 1
+        else:
+            first = int(np.searchsorted(iterations, iterations[first]))
+            self.position = int(np.searchsorted(iterations, iterations[first], "right"))
+        return range(first, int(self.position))

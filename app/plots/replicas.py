@@ -1,0 +1,104 @@
+"""The landscape with a run's replicas on it."""
+
+import time
+
+import numpy as np
+
+from raresim_core.studies.watched import Path
+
+from ..playback import Snapshot
+from ..theme import FAMILIES
+from .base import Key, columns, joined
+from .landscape import INSTANTON, SCORE_KEYS, Landscape
+
+MOST_PATHS = 100
+POINTS, CLOSE_UP_POINTS = 80, 600
+MOST_STEPS = 500_000  # of one path; walking it again must not hold up the page
+SECONDS_A_FRAME = 0.02
+
+REPLICAS = Key("replicas", "ink", "families", f"Up to {MOST_PATHS} living replicas' paths, coloured by their ancestor.")
+PEAKS = Key(
+    "best point", "muted", "dot", "Where a replica's score is highest. The lowest of these sets the next level."
+)
+STORY_KEYS = (
+    Key("killed", "red", "bold", "The replica that was lowest."),
+    Key("parent", "blue", "bold", "The survivor that was copied. Its thick part is what the copy inherits."),
+    Key("copy", "green", "bold", "The copy's own path, from where it left its parent."),
+)
+
+
+class ReplicasPlot(Landscape):
+    def add_paths(self) -> None:
+        first = len(self.figure.renderers)
+        self.families = [self.line(color, 1, f"paths {n}", line_alpha=0.6) for n, color in enumerate(FAMILIES)]
+        self._crowd = [renderer.glyph for renderer in self.figure.renderers[first:]]
+        self.peaks = self.dots("muted", 3.5, "peaks")
+        self.parent, self.inherited = self.line("blue", 1), self.line("blue", 2.5)
+        self.killed, self.copy = self.line("red", 2, "killed path"), self.line("green", 2.5, "copy")
+        self.branching, self.picked = self.dots("green", 11), self.line("ink", 2, "picked path")
+        self._paths: dict[int, Path] = {}
+        self._run: object = None
+        self._telling = False
+        self._explain()
+
+    def _explain(self) -> None:
+        instanton = [INSTANTON] * (self.plane is not None and len(self.instanton.data["x"]) > 0)
+        keys = (*SCORE_KEYS, *instanton, *(STORY_KEYS if self._telling else (REPLICAS, PEAKS)))
+        if keys != self.keys:
+            self.explain(*keys)
+
+    def show_instanton(self, points: np.ndarray | None) -> None:
+        super().show_instanton(points)
+        self._explain()
+
+    def display(self, snapshot: Snapshot) -> bool:
+        """Returns False if it ran out of time, and should be called again."""
+        assert self.plane is not None
+        entries, alive, axes = snapshot.entries, snapshot.alive, self.plane.axes
+        if snapshot.run.problem.method.algorithm == "crude":
+            shown = np.union1d(alive[entries["score"][alive] == np.inf][: MOST_PATHS // 2], alive[-MOST_PATHS // 2 :])
+        else:
+            shown = alive[entries["replica"][alive] < MOST_PATHS]
+        known, deadline = self._paths if self._run is snapshot.run else {}, time.perf_counter() + SECONDS_A_FRAME
+        self._run, self._paths = snapshot.run, {}
+        for entry in shown.tolist():
+            if entry in known or time.perf_counter() < deadline:
+                self._paths[entry] = known.get(entry) or snapshot.run.path(entry, POINTS, MOST_STEPS)
+        groups: list[list[np.ndarray]] = [[] for _ in FAMILIES]
+        for ancestor, path in zip(entries["ancestor"][list(self._paths)], self._paths.values(), strict=True):
+            groups[ancestor % len(FAMILIES)].append(path.points[:, axes])
+        for source, lines in zip(self.families, groups, strict=True):
+            self.put(source, joined(lines))
+        peaks = np.array([path.peak[axes] for path in self._paths.values()]).reshape(-1, 2)
+        self.put(self.peaks, columns(*peaks.T))
+        self.show_level(self.level, snapshot.level)
+        return len(self._paths) == len(shown)
+
+    def tell(self, snapshot: Snapshot | None, entry: int = 0, progress: float = 1) -> None:
+        """Act out one replacement: the killed replica, then its parent, then the copy growing."""
+        layers = dict.fromkeys((self.killed, self.parent, self.inherited, self.copy, self.branching), np.empty((0, 2)))
+        if snapshot is not None and self.plane is not None:
+            row, axes = snapshot.entries[entry], self.plane.axes
+            path = snapshot.run.path(entry, CLOSE_UP_POINTS, MOST_STEPS)
+            own = path.points[:, -2] > path.branching[-1]
+            if row["parent"] >= 0:
+                layers[self.killed] = self._close_up(snapshot, row["replaces"])
+            if row["parent"] >= 0 and progress > 0.25:
+                layers[self.parent] = self._close_up(snapshot, row["parent"])
+                layers[self.inherited] = np.vstack([path.points[~own][:, axes], path.branching[axes]])
+                layers[self.branching] = path.branching[None, axes]
+            grown = path.points[own][: round(max(2 * progress - 1, 0) * own.sum()), axes]
+            layers[self.copy] = np.vstack([path.branching[axes], grown])
+        for source, points in layers.items():
+            self.put(source, columns(*points.T))
+        self._telling = snapshot is not None
+        for glyph in self._crowd:
+            glyph.line_alpha = 0.12 if self._telling else 0.6
+        self._explain()
+
+    def pick(self, snapshot: Snapshot, entry: int | None) -> None:
+        self.put(self.picked, joined([] if entry is None else [self._close_up(snapshot, entry)]))
+
+    def _close_up(self, snapshot: Snapshot, entry: int) -> np.ndarray:
+        assert self.plane is not None
+        return snapshot.run.path(entry, CLOSE_UP_POINTS, MOST_STEPS).points[:, self.plane.axes]

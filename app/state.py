@@ -1,0 +1,136 @@
+"""What the visitor has typed, and the problem that it stands for."""
+
+from typing import Any
+
+import param
+import tomli_w
+
+from raresim_core import Problem, ProblemError
+from raresim_core.methods import algorithm_for
+from raresim_core.problem import values
+from raresim_core.problem.keys import KEYS, TABLES
+from raresim_core.studies.running import read_seed
+
+MAX_REPLICAS = 10_000
+DRIFT_FIELDS = 4  # with more variables the drift is typed as one list
+
+
+def as_text(value: Any, bare: bool = False) -> str:
+    """A setting as a person would type it."""
+    if isinstance(value, tuple | list):
+        entries = ", ".join(as_text(entry) for entry in value)
+        return entries if bare and len(value) else f"[{entries}]"
+    return "" if value is None else repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def check_for_page(problem: Problem) -> None:
+    algorithm = algorithm_for(problem)
+    if "replicas" in algorithm.keys and problem.method.replicas > MAX_REPLICAS:
+        message = f"The page takes up to {MAX_REPLICAS:,}. For more, save the problem and use raresim run."
+        raise ProblemError("method.replicas", message)
+
+
+class _Settings(param.Parameterized):
+    """Every setting is held as text, so that nothing typed is lost. `problem` is the last that made sense."""
+
+    dynamics_from = param.Selector(objects=["potential", "drift"])
+    drifts = param.List(item_type=str, doc="The drift, a formula for each field.")
+    parameters = param.Dict({})
+    seed = param.String("1", label="Seed", doc="The same seed gives the same run.")
+    replayed = param.Integer(0, doc="Which of the seed's runs is watched.")
+
+    problem = param.ClassSelector(class_=Problem)
+    error = param.ClassSelector(class_=ProblemError, doc="Why the text is no problem, or why it cannot be run.")
+    loads = param.Integer(0, doc="Counts the times that all settings were replaced.")
+    revision = param.Integer(0, doc="Counts the changes that outdate a run.")
+
+    def __init__(self, problem: Problem, seed: int = 1) -> None:
+        super().__init__(seed=str(seed))
+        self._typed = [name for name in KEYS if name != "drift"]
+        self._loading, self.seed_value = False, seed
+        self.load(problem)
+        self.param.watch(self._fit_to_variables, "variables")
+        self.param.watch(self._apply, [*self._typed, "dynamics_from", "drifts", "parameters", "seed"])
+
+    def load(self, problem: Problem, seed: int | None = None, replayed: int = 0) -> None:
+        given = problem.to_dict()
+        texts = {
+            name: as_text(given[KEYS[name].table].get(name), name in ("variables", "start")) for name in self._typed
+        }
+        drift = problem.model.drift or ("0",) * problem.dimension
+        self.loaded, self._loading = problem, True
+        try:
+            self.param.update(
+                **texts,
+                drifts=list(drift) if len(drift) <= DRIFT_FIELDS else [as_text(drift)],
+                dynamics_from="drift" if problem.model.potential is None else "potential",
+                parameters={name: as_text(value) for name, value in problem.parameters.items()},
+                seed=str(self.seed_value if seed is None else seed),
+                loads=self.loads + 1,
+            )
+        finally:
+            self._loading = False
+        self._apply(replayed=replayed, fallback=problem)
+
+    def variable_names(self) -> tuple[str, ...]:
+        try:
+            return values.names(self.variables)
+        except ProblemError:
+            return self.problem.model.variables
+
+    def drift_fields(self) -> int:
+        count = len(self.variable_names())
+        return count if count <= DRIFT_FIELDS else 1
+
+    def add_parameter(self, name: str) -> None:
+        self.parameters = {**self.parameters, name: "1"}
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = self.loaded.to_dict()
+        for name in self._typed:
+            tables[KEYS[name].table][name] = getattr(self, name).strip() or None
+        if self.dynamics_from == "potential":
+            tables["model"].update(potential=self.potential, drift=None)
+        else:
+            drifts = self.drifts[: self.drift_fields()]
+            tables["model"].update(potential=None, drift=drifts if len(drifts) > 1 else drifts[0])
+        return tables | {"parameters": self.parameters}
+
+    def to_toml(self) -> str:
+        if self.error is None:
+            return self.problem.to_toml()
+        tables = self.to_dict()
+        for table in TABLES:
+            tables[table] = {name: text for name, text in tables[table].items() if text is not None}
+        return tomli_w.dumps(tables)
+
+    def _fit_to_variables(self, _: Any) -> None:
+        """A new number of variables should not break three other fields."""
+        if self._loading or (count := len(self.variable_names())) == self.problem.dimension:
+            return
+        model, self._loading = self.problem.model, True
+        try:
+            self.param.update(
+                start=as_text([*model.start, *[0.0] * count][:count], bare=True),
+                window=as_text(model.window and [*model.window, *[(-1.0, 1.0)] * count][:count]),
+                drifts=self.drifts + [f"-{name}" for name in self.variable_names()[len(self.drifts) : DRIFT_FIELDS]],
+            )
+        finally:
+            self._loading = False
+
+    def _apply(self, *_: Any, replayed: int = 0, fallback: Problem | None = None) -> None:
+        if self._loading:
+            return
+        try:
+            problem, seed = Problem(self.to_dict()), read_seed(self.seed)
+            check_for_page(problem)
+        except ProblemError as error:
+            self.param.update(error=error, problem=fallback or self.problem)
+            return
+        self.seed_value = seed
+        self.param.update(error=None, problem=problem, replayed=replayed, revision=self.revision + 1)
+
+
+Settings: Any = type(
+    "Settings", (_Settings,), {name: param.String(label=key.label, doc=key.doc) for name, key in KEYS.items()}
+)

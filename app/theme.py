@@ -1,0 +1,64 @@
+"""Colours and type. The hues are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from bokeh.palettes import interp_palette
+from bokeh.themes import Theme
+
+_HERE = Path(__file__).parent
+ASSETS = _HERE / "assets" if (_HERE / "assets").is_dir() else _HERE.parent / "assets"
+
+FAMILIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C7A00", "#7B5EA7")
+BANDS = 15
+
+# role: (in the light theme, in the dark one)
+COLORS: dict[str, tuple[Any, Any]] = {
+    "paper": ("#ffffff", "#14181d"),
+    "ink": ("#1b2430", "#eef2f6"),
+    "muted": ("#5a6675", "#a3aebb"),
+    "faint": ("#b4bcc6", "#4d5866"),
+    "grid": ("#eceff3", "#232a32"),
+    "level": ("#c2185b", "#ff6ea5"),
+    "score": ("#a0527a", "#d9a3c0"),
+    "blue": ("#0072B2", "#56B4E9"),
+    "orange": ("#D98A00", "#F0B030"),
+    "red": ("#D55E00", "#FF8243"),
+    "green": ("#008A63", "#2FCB9F"),
+    "field": (
+        interp_palette(["#ffffff", "#dbe3ec", "#94a7bd"], BANDS),
+        interp_palette(["#0b0e12", "#232f3e", "#52667f"], BANDS),
+    ),
+}
+
+MATERIAL = {
+    mode: {
+        "palette": {
+            "primary": {"main": primary},
+            "background": {"default": COLORS["paper"][dark], "paper": COLORS["paper"][dark]},
+            "warning": {"main": "#ffb74d" if dark else "#a85d00"},
+        },
+        "typography": {"fontSize": 12.5, "button": {"textTransform": "none"}},
+    }
+    for dark, (mode, primary) in enumerate([("light", "#1f4e79"), ("dark", "#7db4e6")])
+}
+
+
+PAGE = {
+    "& .MuiToolbar-root": {"minHeight": "44px !important", "height": "44px"},
+    "& .header": {"backgroundColor": "#16324f", "backgroundImage": "none", "color": "#ffffff", "boxShadow": "none"},
+    "& .title": {"fontSize": "1.25rem"},
+    "& .logo": {"height": "28px !important"},
+}
+
+
+@cache
+def stylesheet(name: str) -> str:
+    return (ASSETS / f"{name}.css").read_text(encoding="utf-8")
+
+
+def bokeh_theme() -> Theme:
+    """The page restyles every kind of model that the document's theme does not name. Plots style themselves."""
+    kinds = ("Axis", "Plot", "Grid", "Title", "Legend", "ColorBar")
+    return Theme(json={"attrs": {kind: {"visible": True} for kind in kinds}})
