@@ -63,4 +63,5 @@ class Dashboard:
 
 def open_page(arguments: list[str]) -> Page:
     """`raresim serve PROBLEM` passes the problem's text as the one argument."""
+    pn.extension(js_files={"canvas": theme.script_address("canvas")})  # and no extension that is merely imported
     return Dashboard(rs.loads(arguments[0]) if arguments else load_preset(FIRST_EXAMPLE)).page

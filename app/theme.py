@@ -1,5 +1,6 @@
 """Colours and type. The hues are Okabe and Ito's, which colour-blind readers can tell apart."""
 
+from base64 import b64encode
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,11 @@ PAGE = {
 @cache
 def stylesheet(name: str) -> str:
     return (ASSETS / f"{name}.css").read_text(encoding="utf-8")
+
+
+@cache
+def script_address(name: str) -> str:
+    return "data:text/javascript;base64," + b64encode((ASSETS / f"{name}.js").read_bytes()).decode()
 
 
 def bokeh_theme() -> Theme:

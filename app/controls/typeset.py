@@ -21,7 +21,9 @@ def _equations(problem: Problem, equations: dict[str, str]) -> str:
     lines = []
     for left, text in equations.items():
         first, *rest = to_mathml(parse(text, (*problem.model.variables, *problem.parameters)))
-        lines.append("<wbr>".join(f"<math>{term}</math>" for term in (f"{left}<mo>=</mo>{first}", *rest)))
+        lines.append(
+            "<wbr>".join(f'<math displaystyle="true">{term}</math>' for term in (f"{left}<mo>=</mo>{first}", *rest))
+        )
     return "<br>".join(lines)
 
 

@@ -119,8 +119,9 @@ class Scene(pn.viewable.Viewer):
     def _draw_backdrop(self, final: bool = False) -> None:
         names = backdrop.choices(self._problem, self.costs is not None or (self._problem.dimension <= 2 and not final))
         name = self._chosen if self._chosen in names else names[0]
+        options = {f"{one}: {backdrop.MEANINGS[one]}": one for one in sorted(names, key=[*backdrop.MEANINGS].index)}
         self._updating = True
-        self._backdrops.param.update(options={f"{one}: {backdrop.MEANINGS[one]}": one for one in names}, value=name)
+        self._backdrops.param.update(options=options, value=name)
         self._updating = False
         self.landscape.show_backdrop(backdrop.backdrop(name, self.landscape.plane, self.costs))
         self.landscape.show_instanton(self.costs and self.costs.instanton)

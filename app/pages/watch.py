@@ -44,7 +44,10 @@ class Watch(pn.viewable.Viewer):
         )
         self.axis.join(self.loss_plot, self.progression, self.genealogy)
         self.plots = [self.landscape, self.loss_plot, self.progression, self.genealogy]
-        self.headline, self.detail = plain(size=16, bold=True, css_classes=["headline"]), plain(size=12, color=MUTED)
+        self.headline, self.detail = (
+            plain(size=16, bold=True, css_classes=["headline"]),
+            plain(size=12, color=MUTED, css_classes=["detail"]),
+        )
         self.verdict, self.reason = plain(bold=True, css_classes=["verdict"]), plain(size=12)
         self.note = plain(size=12.5, css_classes=["note"], margin=(2, 8))
         self.loss: rs.Loss | None = None

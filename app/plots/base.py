@@ -51,10 +51,11 @@ class Plot(pn.viewable.Viewer):
         super().__init__()
         self.title, self.meaning, self.dark, self.zoom = title, meaning, False, 1.0
         self.keys: Sequence[Key] = ()
+        self.layer = "overlay"  # for what is added next; only the overlay is drawn again by itself
         self._painted: list[tuple[Any, dict[str, str]]] = []
         self._sized: list[tuple[Any, str, float]] = []
         defaults = {"x_range": span(), "y_range": span(), "tools": "", "toolbar_location": None, "min_border": 6}
-        self.figure = figure(name=title, sizing_mode="stretch_both", **defaults | options)
+        self.figure = figure(name=title, sizing_mode="stretch_both", lod_threshold=None, **defaults | options)
         self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = x_label, y_label
         self.paint(self.figure, background_fill_color="paper", border_fill_color="paper", outline_line_color="faint")
         for grid in self.figure.grid:
@@ -114,6 +115,7 @@ class Plot(pn.viewable.Viewer):
 
     def add(self, glyph: Any, source: ColumnDataSource, axis: str = "default", **options: Any) -> Any:
         """`figure.line` and its kin make five glyphs for each one that is drawn, which slows every page."""
+        options = {"level": self.layer, "selection_glyph": None, "nonselection_glyph": None} | options
         self.figure.renderers.append(GlyphRenderer(glyph=glyph, data_source=source, y_range_name=axis, **options))
         return glyph
 

@@ -34,7 +34,7 @@ class GenealogyPlot(LevelPlot):
         set_span(self.figure.y_range, -0.02, 1.02)
         self.add_right_axis("ancestors", "ink")
         self.dead = self.line("faint", 0.7, "killed")
-        self.families = [self.line(color, 1.1, f"lineages {n}") for n, color in enumerate(FAMILIES)]
+        self.families = [self.line(color, 1, f"lineages {n}") for n, color in enumerate(FAMILIES)]
         self.ancestors = self.line("ink", 1.5, "ancestors", axis="right", line_dash="dotted")
         self.picked = self.line("ink", 2.5, "picked lineage")
         self._snapshot: Snapshot | None = None

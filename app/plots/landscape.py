@@ -40,11 +40,13 @@ class Landscape(Plot):
         self.figure.grid.visible = False
         self.figure.js_on_event("doubletap", CustomJS(code="cb_obj.origin.reset.emit()"))
         self.plane: Plane | None = None
+        self.layer = "glyph"
         self._add_backdrop()
         self.regions = {name: self._add_region(name, role) for name, role in (("A", "red"), ("B", "green"))}
         self.level_sets = self.line("score", 0.9, "level sets", line_alpha=0.75)
         self._on_drag = on_drag
         self._handles: dict[str, tuple[np.ndarray, Disc | None]] = {}
+        self.layer = "overlay"
         self.add_paths()
         self._add_marks()
 
@@ -52,6 +54,7 @@ class Landscape(Plot):
         """A subclass adds its own layers here, above the sets and below the marks."""
 
     def _add_marks(self) -> None:
+        self.profile = self.line("ink", 3, "profile", axis="right", line_alpha=0.8)
         self.instanton = self.line("ink", 2, "instanton", line_dash="dashed")
         self.level, self.lit_level = self.line("level", 2.8, "level"), self.line("ink", 1.8, "lit level")
         self.names = ColumnDataSource({"x": [], "y": [], "text": []})
@@ -65,7 +68,7 @@ class Landscape(Plot):
         self.scale(glyph, text_font_size=13)
         self.handles = ColumnDataSource({"x": [], "y": []}, name="handles")
         handle = Scatter(x="x", y="y", size=26, fill_alpha=0, line_alpha=0)
-        self.add(handle, self.handles, selection_glyph=handle.clone(fill_alpha=0.35), nonselection_glyph=None)
+        self.add(handle, self.handles, selection_glyph=handle.clone(fill_alpha=0.35))
         tool = PointDrawTool(renderers=self.figure.renderers[-1:], add=False)
         self.figure.add_tools(tool)
         self.figure.toolbar.update(active_drag=tool, active_tap=None)
@@ -86,8 +89,6 @@ class Landscape(Plot):
         self.profile_axis = self.add_right_axis("", "ink")
         self.profile_axis.ticker.desired_num_ticks = 6
         self.figure.add_layout(self.scale_bar, "right")
-        self.profile = self.line("ink", 3, "profile", axis="right", line_alpha=0.8)
-        self.figure.renderers[-1].level = "annotation"
 
     def _add_region(self, name: str, role: str) -> ColumnDataSource:
         source = ColumnDataSource({"xs": [], "ys": []}, name=name)

@@ -59,7 +59,7 @@ class LevelPlot(Plot):
         self.scale(self.figure, **borders)
 
     def rule(self, role: str, width: float, **options: Any) -> Span:
-        rule = Span(dimension="height", **options)
+        rule = Span(dimension="height", level="overlay", **options)
         self.paint(rule, line_color=role)
         self.scale(rule, line_width=width)
         self.figure.add_layout(rule)

@@ -19,6 +19,7 @@ class LossPlot(LevelPlot):
     def __init__(self, axis: LevelAxis, x_label: str = "") -> None:
         meaning = "What the score costs at each level. The variance of AMS grows like exp(highest Loss / ε)."
         super().__init__(axis, "Loss", meaning, "Loss(l)", x_label)
+        self.layer = "glyph"
         self.source = ColumnDataSource(columns([], [], under=[]), name="loss")
         for low, high, role in ((0, "under", "blue"), ("under", "y", "orange")):
             self.paint(self.add(VArea(x="x", y1=low, y2=high, fill_alpha=0.7), self.source), fill_color=role)

@@ -61,7 +61,7 @@ def _one_run(result: "Result") -> str:
     )
     if result.relative_error is None:
         return f"This run cannot tell its own error: {source}. Use more replicas, or several runs."
-    if ancestors < 10:
+    if ancestors < 5:
         return f"The error bar is itself rough: {source}. Use more replicas, or several runs."
     return ""
 

@@ -1,0 +1,35 @@
+import json
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from raresim_core.cli import main
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+class Command:
+    """The `raresim` command, run in this process."""
+
+    def __init__(self, capture):
+        self._capture = capture
+
+    def __call__(self, *arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        self.status = stop.value.code
+        self.out, self.err = self._capture.readouterr()
+        return self
+
+    def json(self, *arguments, status=0):
+        self(*arguments, "--json")
+        assert self.status == status, self.err
+        return json.loads(self.out, parse_constant=lambda word: pytest.fail(f"{word} is not strict JSON"))
+
+
+@pytest.fixture
+def raresim(capsys):
+    return Command(capsys)

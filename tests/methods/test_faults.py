@@ -1,0 +1,124 @@
+"""Faults that codes of this kind have shipped."""
+
+import numpy as np
+import pytest
+
+import raresim_core as rs
+from raresim_core.studies.ensemble import Ensemble
+from raresim_core.studies.watched import WatchedRun
+
+WELL = rs.load("double-well")
+ALGORITHMS = ["ams", "fms", "crude"]
+
+
+@pytest.mark.parametrize("changes", [{"kill": 7}, {"score": "floor(20*x)"}])
+def test_every_copy_branches_just_above_its_iterations_level(changes):
+    run = WatchedRun(WELL.replace(replicas=30, **changes), seed=1)
+    run.finish()
+    entries = run.entries
+    assert np.bincount(entries["iteration"])[1:].min() >= changes.get("kill", 1)
+    for number in np.flatnonzero(entries["parent"] >= 0):
+        copy, points = entries[number], run.path(number).points
+        parent, killed = entries[copy["parent"]], entries[copy["replaces"]]
+        assert killed["score"] <= copy["level"] < parent["score"]
+        assert parent["iteration"] < copy["iteration"]
+        assert points[(points[:, -1] > copy["level"]).argmax(), -2] == run.path(number).branching[-1]
+
+
+def test_extinct_runs_stay_in_the_mean_and_bring_a_warning():
+    result = rs.run(rs.load("drifted-walk", replicas=5), 2000, seed=1)
+    assert result.extinct_runs == np.isneginf(result.log_estimates).sum() > 100
+    assert result.estimate == pytest.approx(np.exp(result.log_estimates).sum() / 2000)
+    assert any("died out" in warning and "use more" in warning for warning in result.warnings)
+
+
+def test_a_score_that_points_away_is_named_as_the_cause():
+    result = rs.run(WELL, 3, seed=1, score="-x", epsilon=0.02)
+    assert (result.estimate, result.log10_estimate, result.extinct_runs) == (0, None, 3)
+    assert "rise towards B" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_run_that_is_cut_short_has_no_estimate(algorithm):
+    result = rs.run(WELL, 5, seed=1, max_steps=1000, algorithm=algorithm)
+    assert (result.status, result.estimate, result.standard_error) == ("unfinished", None, None)
+    assert "max_steps" in result.warnings[0]
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"dt": 3, "avoid": "abs(x + 1) < 0.01", "target": "abs(x - 1) < 0.01"},
+        {"potential": "500*(x + 0.8)^2"},  # it lands in B long before it overflows
+    ],
+)
+def test_a_step_too_long_is_reported(algorithm, changes):
+    result = rs.run(WELL, 5, seed=1, algorithm=algorithm, levels=[0.0], **changes)
+    assert (result.status, result.estimate) == ("diverged", None)
+    assert "smaller dt" in result.warnings[0]
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_certain_event(algorithm):
+    assert rs.run(WELL, 2, seed=1, start=1.2, algorithm=algorithm).estimate == 1
+    assert rs.run(WELL, 2, seed=1, drift="20", algorithm=algorithm).estimate == 1
+
+
+def test_an_empty_target_is_named():
+    result = rs.run(WELL, seed=1, target="x^2 < -1", max_steps=10**6)
+    assert not result.estimate
+    assert "event.target is not empty" in " ".join(result.warnings)
+
+
+def test_a_trap_is_located():
+    result = rs.run(WELL, seed=1, target="x >= 3", epsilon=0.01, start=0.9, max_steps=10**6)
+    assert result.status == "unfinished"
+    assert "trapped" in result.warnings[0]
+    assert float(result.warnings[0].split("x = ")[1].split(")")[0]) == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "key", "words"),
+    [
+        ({"target": "x >= -2 and x <= -1.5"}, "event.target", "overlap: (x = -1."),
+        ({"start": -1}, "model.start", "(x = -1) lies in A"),
+        ({"epsilon": 0}, "model.epsilon", "above 0"),
+        ({"dt": -1}, "model.dt", "above 0"),
+        ({"kill": 100}, "method.kill", "below replicas"),
+        ({"replicas": 10**6}, "method.replicas", "100,000"),
+        ({"replicas": 1}, "method.replicas", "from 2"),
+        ({"score": "sqrt(x)"}, "method.score", "undefined at (x = -0.8)"),
+        ({"score": "-sqrt(-x)"}, "method.score", "undefined at (x = 0."),
+        ({"score": None}, "method.score", "needs a score"),
+        ({"algorithm": "asm"}, "method.algorithm", "ams"),
+        ({"algorithm": "fms", "levels": [0.2, 0.1]}, "method.levels", "must rise"),
+        ({"sigma": 0}, "model.sigma", "nothing is random"),
+    ],
+)
+def test_impossible_settings_are_refused_by_name(changes, key, words):
+    with pytest.raises(rs.ProblemError) as refusal:
+        rs.run(WELL.replace(changes), seed=1)
+    assert refusal.value.key == key
+    assert words in str(refusal.value)
+
+
+@pytest.mark.parametrize("preset", ["maier-stein", "three-well"])
+def test_a_run_is_the_same_in_any_lane_and_thread(preset):
+    problem = rs.load(preset, replicas=10)
+    found = []
+    for lanes, threads in [(1, 1), (4, 1), (8, 3), (16, 2)]:
+        ensemble = Ensemble(problem, 5, 40, lanes=lanes, threads=threads)
+        while not ensemble.done:
+            ensemble.advance(0.01)
+        found.append(ensemble.rows[["log_estimate", "steps"]].tolist())
+    assert found[1:] == found[:1] * 3
+    assert len(set(found[0])) == 40
+    assert WatchedRun(problem, 5, 17).finish().rows[["log_estimate", "steps"]].tolist() == [found[0][17]]
+
+
+def test_one_runs_error_bar_is_unbiased():
+    result = rs.run(rs.load("drifted-walk", replicas=40), 40_000, seed=1)
+    told = np.nan_to_num(result.rows["relative_variance"]) * result.ratios**2
+    excess = told - (result.ratios - 1) ** 2
+    assert abs(excess.mean()) < 4 * excess.std() / 200 < 0.15 * told.mean()
