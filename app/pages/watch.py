@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 import panel as pn
+from raresim_core.studies.levels import with_levels
 
 import raresim_core as rs
-from raresim_core.studies.levels import with_levels
 from raresim_core.studies.watched import WatchedRun
 
 from .. import narration

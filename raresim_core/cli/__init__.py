@@ -7,13 +7,24 @@ import typer
 
 from .. import __version__
 from ..problem import ProblemError
+from .compare import compare, rate, sweep
+from .export import export
+from .ideal import ideal
+from .judge import clones, improve, judge
+from .ladder import ladder
 from .loss import loss
+from .paths import paths, tail
+from .predict import predict
 from .presets import presets
 from .run import run
 from .serve import serve
+from .tables import tables
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (serve, run, loss, presets):
+for command in (
+    *(serve, presets, run, compare, sweep, export, loss, judge, predict, improve, clones),
+    *(paths, tail, rate, ladder, ideal, tables),
+):
     app.command()(command)
 
 

@@ -1,13 +1,10 @@
 """`raresim loss`"""
 
-from typing import Annotated
-
 import numpy as np
-import typer
 
 import raresim_core as rs
 
-from .options import Json, Settings, Source, read_problem
+from .options import Json, Nodes, Settings, Source, read_problem
 from .output import print_json, print_paragraph, print_table, print_warnings, progress_bar
 
 ROWS, BAR = 12, 40
@@ -15,7 +12,7 @@ ROWS, BAR = 12, 40
 
 def loss(
     source: Source,
-    nodes: Annotated[int, typer.Option(help="The grid's nodes on each side.")] = 257,
+    nodes: Nodes = 257,
     settings: Settings = None,
     json: Json = False,
 ) -> None:

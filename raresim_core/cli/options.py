@@ -16,6 +16,20 @@ Settings = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Seed = Annotated[int | None, typer.Option(help="Without it, one is drawn and reported.")]
 Threads = Annotated[int | None, typer.Option(help="All cores by default. The result does not depend on it.")]
+Runs = Annotated[int, typer.Option(help="How many independent runs.")]
+Nodes = Annotated[int, typer.Option(help="The grid's nodes on each side.")]
+StudyRuns = Annotated[
+    int | None, typer.Option("--runs", help="How many independent runs; with --until-error, the most.")
+]
+UntilError = Annotated[float | None, typer.Option(help="Stop at this relative error, such as 0.05.")]
+MinRuns = Annotated[int, typer.Option(help="With --until-error: never stop before this many runs.")]
+Out = Annotated[str | None, typer.Option(metavar="FILE", help="Save the study (SQLite), or its runs if FILE is .csv.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Go on from the study in --out.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Candidates = Annotated[
+    list[str] | None,
+    typer.Option("--candidate", "-c", metavar="TEXT", help="A score, an algorithm, or changes such as 'N=400; k=4'."),
+]
 
 
 def parse_value(text: str) -> Any:

@@ -1,6 +1,7 @@
 """What commands print: JSON for programs, and progress and summaries for people."""
 
 import json
+import math
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,6 +10,8 @@ from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from ..problem.wording import readable
 
 WIDTH = 100
 
@@ -45,3 +48,14 @@ def progress_bar(total: int | None, wanted: bool, unit: str = "runs") -> Iterato
     with Progress(*columns, console=Console(stderr=True), transient=True, disable=hidden) as bar:
         task = bar.add_task("", total=total)
         yield lambda done: bar.update(task, completed=done)
+
+
+def print_columns(columns: dict[str, Any], most: int = 14) -> None:
+    """Numbers, in at most so many rows."""
+    rows = list(zip(*columns.values(), strict=True))
+    shown = sorted({round(place * (len(rows) - 1) / (most - 1)) for place in range(most)})
+    print_table([list(columns), *([*map(cell, rows[place])] for place in shown)])
+
+
+def cell(value: float | None) -> str:
+    return "–" if value is None or not math.isfinite(value) else readable(value)

@@ -1,28 +1,48 @@
 """`raresim run`"""
 
-from typing import Annotated
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import typer
 
 import raresim_core as rs
 
 from ..problem.wording import counted, readable, scientific
+from . import options
 from .options import Json, Seed, Settings, Source, Threads, read_problem
 from .output import print_json, print_paragraph, print_table, print_warnings, progress_bar
+
+MEASURES = {
+    "exact": "by quadrature",
+    "burn_in_time": "burn-in time",
+    "decay_rate": "decay rate (2 is best)",
+    "steps_a_run": "steps a run",
+    "largest_population": "largest population",
+    "ending_share": "share q that ends above",
+}
 
 
 def run(
     source: Source,
-    runs: Annotated[int, typer.Option(help="How many independent runs to average.")] = 1,
+    runs: options.StudyRuns = None,
     seed: Seed = None,
     threads: Threads = None,
+    until_error: options.UntilError = None,
+    min_runs: options.MinRuns = 50,
+    out: options.Out = None,
+    resume: options.Resume = False,
+    scheduler: options.Scheduler = None,
     settings: Settings = None,
     json: Json = False,
 ) -> None:
-    """Estimate the probability of a problem's event."""
+    """Estimate the probability of a problem's event, from one run by default."""
     problem = read_problem(source, settings)
-    with progress_bar(runs, not json) as progress:
-        result = rs.run(problem, runs, seed, threads=threads, progress=progress)
+    with interruptible(out), progress_bar(None if until_error else runs, not json) as progress:
+        result = rs.run(
+            problem, runs, seed, threads=threads, progress=progress, until_error=until_error, min_runs=min_runs,
+            out=out, resume=resume, scheduler=scheduler,
+        )  # fmt: skip
     if json:
         print_json(result.to_dict())
     else:
@@ -31,12 +51,26 @@ def run(
         raise typer.Exit(1)
 
 
+@contextmanager
+def interruptible(out: str | None) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        kept = f" The finished runs are in {out}." + " Add --resume to go on." * (not str(out).lower().endswith(".csv"))
+        print("raresim: stopped." + kept * bool(out), file=sys.stderr)
+        raise typer.Exit(130) from None
+
+
 def print_summary(result: "rs.Result") -> None:
-    method = result.problem.method
-    print_paragraph(f"{result.problem.name}: {counted(result.runs, 'run')} of {method.algorithm}, seed {result.seed}")
-    rows = [("probability", result.describe() if result.status == "ok" else f"none: {result.status}")]
+    problem = result.problem
+    print_paragraph(f"{problem.name}: {counted(result.runs, 'run')} of {problem.method.algorithm}, seed {result.seed}")
+    what = "mean" if problem.event.kind == "stationary" and problem.formulas.observable else "probability"
+    rows = [(what, result.describe() if result.status == "ok" else f"none: {result.status}")]
     if result.log10_interval:
         rows.append(("95% interval", " to ".join(map(scientific, result.log10_interval))))
+    elif result.interval:
+        rows.append(("95% interval", " to ".join(map(readable, result.interval))))
+    rows += [(MEASURES[name], readable(value)) for name, value in result.measures.items() if name in MEASURES]
     rows.append(("work", f"{readable(result.steps)} steps in {result.seconds:.2f} s"))
     print_table(rows)
     print_warnings(result.warnings)

@@ -1,20 +1,21 @@
 """A problem as a Markov chain with a height: the trees that the engine compiles.
 
-Their names are the engine's own. `s0`, `s1`, … is the state, whose last entry counts the steps; `z0`, …
-are a step's normals; and `c0`, … are constants, which can change without compiling again.
+Their names are the engine's own. `s0`, `s1`, … is the state, which begins with the variables and ends with the count
+of steps; `z0`, … and `u0`, … are a step's random numbers; and `c0`, … are constants.
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from functools import reduce
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..problem import Problem
-from ..problem.formula import Node, name, node, number, substitute
-from ..problem.formula.algebra import build
-from ..problem.formula.names import TIME
+from ..problem.formula import Node, name, node, number, setting
+from ..problem.formula.algebra import ONE, ZERO, total
+from ..problem.formula.numeric import evaluate_all
+from .binding import bind
+from .dynamics import Point, Stepper
 
 LARGEST_STATE = 1e100
 LARGEST_SCORE = 1e300
@@ -22,61 +23,99 @@ LARGEST_SCORE = 1e300
 
 class Chain(NamedTuple):
     updates: tuple[Node, ...]  # the next state
-    noises: int
-    height: Node  # ξ; or +∞ in B, −∞ in A, and NaN where the path cannot go on
-    unstable: Node  # 1 where a step overshoots and the next comes back further still, else 0
+    normals: int
+    uniforms: int
+    height: Node  # ξ; or +∞ once the event has happened, −∞ once it cannot, and NaN where the path cannot go on
+    unstable: Node
     constants: np.ndarray
     start: np.ndarray
+    dimension: int
     long_step: float  # a squared length that noise alone seldom makes
+    columns: tuple[Node, ...]
+
+    def read(self, states: np.ndarray) -> np.ndarray:
+        """What a person wants of each state. For a path: the variables, the time, and Φ if the event has one."""
+        rows = {f"s{row}": values for row, values in enumerate(np.moveaxis(states, -1, 0))}
+        return np.stack(np.broadcast_arrays(rows["s0"], *evaluate_all(self.columns, rows))[1:], axis=-1)
 
 
-def _sum(terms: Iterable[Node]) -> Node:
-    return reduce(lambda a, b: build("+", a, b), terms)
+class State:
+    """The rows of a state as they are declared, and what each becomes in a step."""
+
+    def __init__(self, stepper: Stepper) -> None:
+        self.stepper, self.start = stepper, list[float]()
+        self.updates: dict[Node, Node] = {}
+
+    def row(self, start: float = 0.0) -> Node:
+        self.start.append(start)
+        return name(f"s{len(self.start) - 1}")
+
+    def chain(self, height: Node, columns: Sequence[Node], unstable: Node = ZERO, long_step: float = math.inf) -> Chain:
+        updates = [self.updates[name(f"s{row}")] for row in range(len(self.start))]
+        # The score comes last, so that a new one leaves the model's constants, and so its code, as they were.
+        (*updates, unstable, height), constants = bind([*updates, unstable, height])
+        stepper = self.stepper
+        return Chain(
+            *(tuple(updates), stepper.normals, stepper.uniforms, height, unstable, constants),
+            *(np.array(self.start), stepper.problem.dimension, long_step, tuple(columns)),
+        )
 
 
-def _dot(left: Sequence[Node], right: Sequence[Node]) -> Node:
-    return _sum(build("*", a, b) for a, b in zip(left, right, strict=True))
+def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain:
+    """After the variables come, as needed: the log likelihood ratio, the running sum of Φ, and a jump process's time."""
+    stepper, formulas, kind = Stepper(problem), problem.formulas, problem.event.kind
+    state, jumps = State(stepper), problem.model.dynamics == "jump"
+    point = [state.row(x) for x in problem.model.start]
+    log_weight, running, clock = (state.row() if used else ZERO for used in (tilt, kind == "average", jumps))
+    steps = state.row()
+    time = clock if jumps else node("*", steps, stepper.dt)
+
+    wait, log_ratio, unstable, long_step = stepper.dt, ZERO, ZERO, math.inf
+    if jumps:
+        moved, wait, log_ratio = stepper.jump(point, time, tilt)
+    elif problem.model.dynamics == "metropolis":
+        moved = stepper.metropolis(point, time)
+    else:
+        moved, log_ratio = stepper.euler(point, time, tilt=tilt)
+        noise = sum(float(problem.evaluate(entry, problem.model.start)) ** 2 for row in formulas.sigma for entry in row)
+        unstable, long_step = stepper.unstable(point, time), 6 * noise * problem.model.epsilon * problem.dt
+    state.updates = dict(zip(point, moved, strict=True))
+    state.updates |= {steps: node("+", steps, ONE), log_weight: node("+", log_weight, log_ratio)}
+
+    if jumps:
+        end = number(math.inf) if kind == "hitting" else setting("horizon", problem.event.horizon or 0)
+        later = state.updates[clock] = node("min", node("+", clock, wait), end)
+        over = node(">=", clock, end)
+    else:
+        later = node("*", state.updates[steps], stepper.dt)
+        over = None if kind == "hitting" else node(">=", steps, setting("steps", problem.horizon_steps))
+
+    observed = [] if formulas.observable is None else stepper.at(point, time, [formulas.observable])
+    if formulas.observable is not None and kind == "average":
+        [after] = stepper.at(moved, later, [formulas.observable])
+        state.updates[running] = node("+", running, node("*", *observed, node("-", later, time)) if jumps else after)
+        count = clock if jumps else steps
+        observed = [node("where", node(">", count, ZERO), node("/", running, count), *observed)]
+    avoid, target, score = stepper.at(point, time, (formulas.avoid, formulas.target, score), *observed)
+    undefined = node("and", avoid, target) if kind == "hitting" else None
+    if over is not None:
+        avoid, target = over, node("and", over, target) if observed else target
+        undefined = node("and", over, node("!=", *observed, *observed)) if observed else undefined
+    if jumps and kind == "hitting":
+        [in_a] = stepper.at(point, time, [formulas.avoid])
+        avoid = node("or", in_a, avoid)
+    if jumps:
+        stuck = node("!=", clock, clock)
+        undefined = stuck if undefined is None else node("or", undefined, stuck)
+    height = _height(point, avoid, target, undefined, score)
+    return state.chain(height, (*point, time, *observed), unstable, long_step)
 
 
-def euler_chain(problem: Problem, score: Node) -> Chain:
-    model, formulas = problem.model, problem.formulas
-    *position, clock = [name(f"s{row}") for row in range(problem.dimension + 1)]
-    dt, amplitude, *parameters = [name(f"c{place}") for place in range(2 + len(problem.parameters))]
-    normals = [name(f"z{column}") for column in range(len(formulas.sigma[0]))]
-
-    def at(point: Sequence[Node], trees: Iterable[Node]) -> list[Node]:
-        meanings = dict(zip([*model.variables, *problem.parameters], [*point, *parameters], strict=True))
-        return substitute(trees, meanings | {TIME: node("*", clock, dt)})
-
-    drift = at(position, formulas.drift)
-    spread = [[build("*", entry, amplitude) for entry in at(position, row)] for row in formulas.sigma]
-    # The drift comes last in the sum, since it takes longest and the next step waits for it.
-    updates = [
-        build("+", build("+", x, _dot(row, normals)), build("*", b, dt))
-        for x, row, b in zip(position, spread, drift, strict=True)
-    ]
-
-    ahead = at([build("+", x, build("*", b, dt)) for x, b in zip(position, drift, strict=True)], formulas.drift)
-    speed, variance = _dot(drift, drift), _sum(_dot(row, row) for row in spread)
-    overshoots = node("<", node("+", _dot(drift, ahead), speed), number(0))
-    outruns_noise = node(">", node("*", speed, node("*", dt, dt)), variance)
-
-    noise = sum(float(problem.evaluate(entry, model.start)) ** 2 for row in formulas.sigma for entry in row)
-    return Chain(
-        (*updates, node("+", clock, number(1))),
-        len(normals),
-        _height(position, *at(position, (formulas.avoid, formulas.target, score))),
-        node("where", node("and", overshoots, outruns_noise), number(1), number(0)),
-        np.array([model.dt, math.sqrt(model.epsilon * model.dt), *problem.parameters.values()]),
-        np.array([*model.start, 0.0]),
-        6 * noise * model.epsilon * model.dt,
-    )
-
-
-def _height(position: Sequence[Node], avoid: Node, target: Node, score: Node) -> Node:
-    # A typed score may be infinite, and must not be mistaken for A or B.
+def _height(point: Point, fails: Node, succeeds: Node, undefined: Node | None, score: Node) -> Node:
+    # A typed score may be infinite, and must not be mistaken for the end of a path.
     height = node("where", node("<", score, number(-LARGEST_SCORE)), number(-LARGEST_SCORE), score)
     height = node("where", node(">", height, number(LARGEST_SCORE)), number(LARGEST_SCORE), height)
-    height = node("where", avoid, number(-math.inf), node("where", target, number(math.inf), height))
-    finite = node("<", _sum(node("abs", x) for x in position), number(LARGEST_STATE))
-    return node("where", node("and", finite, node("not", node("and", avoid, target))), height, number(math.nan))
+    height = node("where", succeeds, number(math.inf), node("where", fails, number(-math.inf), height))
+    sound = node("<", total(node("abs", x) for x in point), number(LARGEST_STATE))
+    sound = sound if undefined is None else node("and", sound, node("not", undefined))
+    return node("where", sound, height, number(math.nan))

@@ -1,15 +1,16 @@
-"""exp, sin and cos on vectors. The C library's versions take one number at a time."""
+"""exp, log, sin and cos on vectors. The C library's versions take one number at a time."""
 
 from collections.abc import Sequence
-from math import factorial
+from math import factorial, inf
 
-from .vectors import DOUBLE, INT64, Vector
+from .vectors import DOUBLE, INT32, INT64, Vector
 
 ROUNDER = 1.5 * 2**52  # adding it rounds to an integer, which is then the sum's lowest bits
 LOG2_E = 1.4426950408889634
 LN2_PARTS = (0.6931471803691238, 1.9082149292705877e-10)
 PI_PARTS = (3.141592653589793, 1.2246467991473532e-16, -2.9947698097183397e-33)
 LARGEST_ANGLE = 1e9
+ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
 
 
 def polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
@@ -33,6 +34,17 @@ def exp(x: Vector) -> Vector:
     for half in (power >> 1, power - (power >> 1)):
         series = series * ((half + 1023) << 52).cast("bitcast", DOUBLE)
     return series
+
+
+def log(x: Vector) -> Vector:
+    shifted = x.cast("bitcast", INT64) - ROOT_HALF
+    exponent = shifted.shift_signed(52).cast("trunc", INT32).cast("sitofp", DOUBLE)
+    mantissa = ((shifted & 2**52 - 1) + ROOT_HALF).cast("bitcast", DOUBLE)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    square = ratio * ratio
+    series = (ratio * square).times_plus(polynomial(square, [2 / (2 * n + 1) for n in range(1, 11)]), ratio + ratio)
+    usual = exponent.times_plus(LN2_PARTS[0], exponent.times_plus(LN2_PARTS[1], series))
+    return usual.unless_any(~(x.compare(">", 1e-300) & x.compare("<", inf)), lambda: x.library("log"))
 
 
 def _wave(x: Vector, phase: float, name: str) -> Vector:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 
 from ..problem.formula.tree import COMPARISONS, Node, fold
 from . import elementary
-from .vectors import Vector
+from .native import address_of
+from .vectors import Array, Vector
 
 
 def _sign(x: Vector) -> Vector:
@@ -20,7 +21,7 @@ def _either(sign: str) -> Callable[[Vector, Vector], Vector]:
 _OPERATIONS: dict[str, Callable[..., Vector]] = {
     **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "neg": operator.neg},
     **{"and": operator.and_, "or": operator.or_, "not": operator.invert, "abs": operator.abs},
-    **{"exp": elementary.exp, "sin": elementary.sin, "cos": elementary.cos},
+    **{"exp": elementary.exp, "log": elementary.log, "sin": elementary.sin, "cos": elementary.cos},
     **{"sign": _sign, "min": _either("<"), "max": _either(">")},
     "sqrt": lambda x: x.intrinsic("sqrt"),
     "floor": lambda x: x.intrinsic("floor"),
@@ -29,10 +30,11 @@ _OPERATIONS: dict[str, Callable[..., Vector]] = {
 }
 
 
-def lower(trees: Iterable[Node], inputs: Mapping[str, Vector]) -> list[Vector]:
+def lower(trees: Iterable[Node], inputs: Mapping[str, Vector], constants: Array | None = None) -> list[Vector]:
     """The trees' values, given those of their names. What they share is computed once."""
     some = next(iter(inputs.values()))
     factors: dict[Node, list[Vector]] = {}
+    calls: dict[object, list[Vector]] = {}
 
     def combine(current: Node, args: list[Vector]) -> Vector:
         op = current.op
@@ -40,6 +42,12 @@ def lower(trees: Iterable[Node], inputs: Mapping[str, Vector]) -> list[Vector]:
             return some.like(current.value)
         if op == "name":
             return inputs[current.name]
+        if op == "lookup" and constants is not None:
+            return (constants + int(current.args[1].value)).gather(args[0])
+        if op == "call":
+            if (key := (current.payload, current.args)) not in calls:
+                calls[key] = args[0].apply(address_of(current.payload), args[1:], current.payload.count)
+            return calls[key][int(current.value)]
         if op in COMPARISONS:
             return args[0].compare(op, args[1])
         if op == "*":

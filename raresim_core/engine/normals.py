@@ -10,10 +10,11 @@ from math import factorial, log, pi
 from llvmlite import ir
 
 from .elementary import polynomial
-from .vectors import FLOAT, INT32, INT64, Compiled, Function, Vector
+from .vectors import DOUBLE, FLOAT, INT32, INT64, Compiled, Function, Vector
 
 ROOT_HALF = 0x3F3504F3  # the bits of √½
 SIGN_BIT = -(2**31)
+ONE = 0x3FF << 52  # the bits of 1.0
 
 
 def _advance(state: list[Vector]) -> tuple[Vector, list[Vector]]:
@@ -56,10 +57,13 @@ def words_needed(count: int) -> int:
 
 
 @cache
-def compile_draw(count: int, width: int) -> Compiled:
-    """`draw(streams[4, width], words[words_needed, width], normals[count, width])`; 32 divides `count`."""
-    function = Function(INT64, INT64, FLOAT)
-    streams, words, normals = function.arrays
+def compile_draw(count: int, width: int, uniform_count: int = 0) -> Compiled:
+    """`draw(streams[4, width], words[words_needed, width], normals[count, width], uniforms[uniform_count, width])`.
+
+    32 divides `count`. The uniforms are doubles, strictly between 0 and 1.
+    """
+    function = Function(INT64, INT64, FLOAT, DOUBLE)
+    streams, words, normals, uniforms = function.arrays
     quarter = count // 4 * width
     span = 8 if quarter % 16 else 16
 
@@ -76,8 +80,18 @@ def compile_draw(count: int, width: int) -> Compiled:
             (normals + offset + place * quarter).store(normal)
         return []
 
-    state = function.repeat(quarter, width, generate, [(streams + n * width).load(width) for n in range(4)])
+    def uniform(offset: ir.Value, state: list[Vector]) -> list[Vector]:
+        word, state = _advance(state)
+        (uniforms + offset).store(((word >> 12) | ONE).cast("bitcast", DOUBLE) - (1 - 2.0**-53))
+        return state
+
+    state = [(streams + n * width).load(width) for n in range(4)]
+    if count:
+        state = function.repeat(quarter, width, generate, state)
+    if uniform_count:
+        state = function.repeat(uniform_count * width, width, uniform, state)
     for n, word in enumerate(state):
         (streams + n * width).store(word)
-    function.repeat(quarter, span, transform)
+    if count:
+        function.repeat(quarter, span, transform)
     return function.compile()

@@ -12,7 +12,7 @@ from llvmlite import ir
 
 from ..problem.formula import Node, names_in
 from .lowering import lower
-from .vectors import DOUBLE, FLOAT, Array, Compiled, Function, Vector
+from .vectors import DOUBLE, FLOAT, INT64, Array, Compiled, Function, Vector
 
 BLOCK = 32  # steps; a path that ends inside a block leaves the rest of it unused
 KEPT = 64  # compiled passes of each kind
@@ -26,31 +26,68 @@ def _constants(trees: Iterable[Node], constants: Array, width: int) -> dict[str,
     return {word: (constants + place).fill(width) for word, place in [("c0", 0), *_used(trees, "c")]}
 
 
-@lru_cache(KEPT)
-def compile_step(updates: tuple[Node, ...], width: int) -> Compiled:
-    """`step(trace[rows, BLOCK + 1, width], normals[noises · BLOCK, width], constants)`.
+class _Stepping:
+    """What both ways of stepping share. Their arguments begin with
 
-    It goes on from the trace's last point, which becomes its first.
+    `trace[rows, BLOCK + 1, width], normals[· · BLOCK, width], uniforms[· · BLOCK, width], constants`.
     """
-    function = Function(DOUBLE, FLOAT, DOUBLE)
-    trace, normals, constants = function.arrays
-    rows = [trace + row * (BLOCK + 1) * width for row in range(len(updates))]
-    fixed = _constants(updates, constants, width)
 
-    def step(offset: ir.Value, state: list[Vector]) -> list[Vector]:
-        inputs = fixed | {f"s{row}": value for row, value in enumerate(state)}
-        for word, column in _used(updates, "z"):
-            inputs[word] = (normals + offset + column * BLOCK * width).load(width).cast("fpext", DOUBLE)
-        state = lower(updates, inputs)
-        for row, value in zip(rows, state, strict=True):
+    def __init__(self, updates: tuple[Node, ...], width: int, *elements: ir.Type) -> None:
+        self.function, self.updates, self.width = Function(DOUBLE, FLOAT, DOUBLE, DOUBLE, *elements), updates, width
+        trace, self.normals, self.uniforms, self.constants, *self.others = self.function.arrays
+        self.rows = [trace + row * (BLOCK + 1) * width for row in range(len(updates))]
+        self.fixed = _constants(updates, self.constants, width)
+
+    def step(self, offset: ir.Value, state: list[Vector]) -> list[Vector]:
+        width, inputs = self.width, self.fixed | {f"s{row}": value for row, value in enumerate(state)}
+        for word, column in _used(self.updates, "z"):
+            inputs[word] = (self.normals + offset + column * BLOCK * width).load(width).cast("fpext", DOUBLE)
+        for word, column in _used(self.updates, "u"):
+            inputs[word] = (self.uniforms + offset + column * BLOCK * width).load(width)
+        state = lower(self.updates, inputs, self.constants)
+        for row, value in zip(self.rows, state, strict=True):
             (row + offset + width).store(value)
         return state
 
-    state = [(row + BLOCK * width).load(width) for row in rows]
-    for row, value in zip(rows, state, strict=True):
+
+@lru_cache(KEPT)
+def compile_step(updates: tuple[Node, ...], width: int) -> Compiled:
+    """A whole block. It goes on from the trace's last point, which becomes its first."""
+    stepping = _Stepping(updates, width)
+    state = [(row + BLOCK * width).load(width) for row in stepping.rows]
+    for row, value in zip(stepping.rows, state, strict=True):
         row.store(value)
-    function.repeat(BLOCK * width, width, step, state)
-    return function.compile()
+    stepping.function.repeat(BLOCK * width, width, stepping.step, state)
+    return stepping.function.compile()
+
+
+@lru_cache(KEPT)
+def compile_stride(updates: tuple[Node, ...], height: Node, width: int) -> Compiled:
+    """Steps until some lane's height leaves its bounds, or the block ends. For paths that branch every few steps.
+
+    The further arguments are `heights[BLOCK, width], bounds[2, width], cursor[2]`. The cursor holds the step to go on
+    from times the width, and gets a bit for each lane that left. A lane whose lower bound is NaN never does.
+    """
+    stepping = _Stepping(updates, width, DOUBLE, DOUBLE, INT64)
+    (heights, bounds, cursor), builder = stepping.others, stepping.function.builder
+    low, high, fixed = bounds.load(width), (bounds + width).load(width), _constants([height], stepping.constants, width)
+    masks = []
+
+    def step(offset: ir.Value, state: list[Vector]) -> list[Vector]:
+        state = stepping.step(offset, state)
+        [value] = lower([height], fixed | {f"s{row}": one for row, one in enumerate(state)}, stepping.constants)
+        (heights + offset).store(value)
+        masks.append((~(value.compare(">=", low) & value.compare("<", high)) & low.compare("==", low)).mask())
+        builder.store(builder.add(offset, INT64(width)), cursor.pointer)
+        builder.store(masks[0], (cursor + 1).pointer)
+        return state
+
+    first = builder.load(cursor.pointer)
+    state = [(row + first).load(width) for row in stepping.rows]
+    stepping.function.repeat(
+        BLOCK * width, width, step, state, first, lambda: builder.icmp_unsigned("!=", masks[0], INT64(0))
+    )
+    return stepping.function.compile()
 
 
 @lru_cache(KEPT)
@@ -67,7 +104,7 @@ def compile_observe(height: Node, width: int) -> Compiled:
     def observe(offset: ir.Value, carried: list[Vector]) -> list[Vector]:
         points = trace + offset + width
         state = {word: (points + row * (BLOCK + 1) * width).load(span) for word, row in _used([height], "s")}
-        [value] = lower([height], fixed | state)
+        [value] = lower([height], fixed | state, constants)
         (heights + offset).store(value)
         return [carried[0].at_least(value.where(~value.compare(">", -math.inf), math.inf))]
 
@@ -85,5 +122,5 @@ def compile_probe(tree: Node) -> Compiled:
     function = Function(DOUBLE, DOUBLE, DOUBLE)
     state, constants, result = function.arrays
     inputs = {word: (state + row).load(1) for word, row in _used([tree], "s")}
-    result.store(*lower([tree], _constants([tree], constants, 1) | inputs))
+    result.store(*lower([tree], _constants([tree], constants, 1) | inputs, constants))
     return function.compile()

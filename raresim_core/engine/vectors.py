@@ -90,11 +90,29 @@ class Vector:
             result = self.builder.insert_element(result, self._call(name, arguments), lane)
         return self.wrap(result)
 
+    def apply(self, address: int, others: Sequence["Vector"], outputs: int) -> list["Vector"]:
+        """Call `void f(double *point, double *outputs)` for each lane. This vector is the first coordinate."""
+        builder, results = self.builder, [self.value] * outputs
+        with builder.goto_entry_block():
+            buffers = [builder.alloca(DOUBLE, size) for size in (1 + len(others), outputs)]
+        kind = ir.FunctionType(ir.VoidType(), [buffer.type for buffer in buffers])
+        point, found = (Array(builder, buffer, DOUBLE) for buffer in buffers)
+        for lane in map(INT32, range(self.width)):
+            for place, one in enumerate((self, *others)):
+                builder.store(builder.extract_element(one.value, lane), (point + place).pointer)
+            builder.call(builder.inttoptr(INT64(address), kind.as_pointer()), buffers)
+            values = (builder.load((found + place).pointer) for place in range(outputs))
+            results = [builder.insert_element(*pair, lane) for pair in zip(results, values, strict=True)]
+        return [*map(self.wrap, results)]
+
+    def mask(self) -> ir.Value:
+        """Truth values as the bits of one integer."""
+        return self.builder.zext(self.builder.bitcast(self.value, ir.IntType(self.width)), INT64)
+
     def unless_any(self, condition: "Vector", rare: Callable[[], "Vector"]) -> "Vector":
         """Like `where`, but computes the other vector only if some lane needs it."""
         builder, usual = self.builder, self.builder.block
-        mask = builder.bitcast(condition.value, ir.IntType(self.width))
-        with builder.if_then(builder.icmp_unsigned("!=", mask, mask.type(0)), likely=False):
+        with builder.if_then(builder.icmp_unsigned("!=", condition.mask(), INT64(0)), likely=False):
             mended, unusual = self.where(condition, rare()), builder.block
         result = builder.phi(self.value.type)
         result.add_incoming(self.value, usual)
@@ -128,6 +146,14 @@ class Array:
     def fill(self, width: int) -> Vector:
         """The first element, in every lane."""
         return self.load(1).pick([0] * width)
+
+    def gather(self, places: Vector) -> Vector:
+        """`places` are whole numbers, held as reals."""
+        builder, result, whole = self.builder, places.value, places.cast("fptosi", INT32).value
+        for lane in map(INT32, range(places.width)):
+            element = builder.load((self + builder.sext(builder.extract_element(whole, lane), INT64)).pointer)
+            result = builder.insert_element(result, element, lane)
+        return Vector(builder, result)
 
     def store(self, vector: Vector) -> None:
         self.builder.store(vector.value, self.builder.bitcast(self.pointer, vector.value.type.as_pointer()), align=4)
@@ -170,21 +196,23 @@ class Function:
         stride: int,
         body: Callable[[ir.Value, list[Vector]], Sequence[Vector]],
         carried: Sequence[Vector] = (),
+        start: ir.Value | None = None,
+        leave: Callable[[], ir.Value] | None = None,
     ) -> list[Vector]:
-        """For each offset in range(0, stop, stride), do `carried = body(offset, carried)`."""
+        """For each offset in range(start, stop, stride), do `carried = body(offset, carried)`, until `leave()`."""
         builder, before = self.builder, self.builder.block
         loop = builder.append_basic_block()
         builder.branch(loop)
         builder.position_at_end(loop)
-        firsts = [INT64(0), *(vector.value for vector in carried)]
+        firsts = [start or INT64(0), *(vector.value for vector in carried)]
         offset, *current = phis = [builder.phi(first.type) for first in firsts]
         results = list(body(offset, [Vector(builder, phi) for phi in current]))
         nexts = [builder.add(offset, INT64(stride)), *(vector.value for vector in results)]
         for phi, first, following in zip(phis, firsts, nexts, strict=True):
             phi.add_incoming(first, before)
             phi.add_incoming(following, builder.block)
-        after = builder.append_basic_block()
-        builder.cbranch(builder.icmp_signed("<", nexts[0], INT64(stop)), loop, after)
+        after, more = builder.append_basic_block(), builder.icmp_signed("<", nexts[0], INT64(stop))
+        builder.cbranch(builder.and_(more, builder.not_(leave())) if leave else more, loop, after)
         builder.position_at_end(after)
         return results
 

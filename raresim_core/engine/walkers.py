@@ -8,7 +8,7 @@ import numpy as np
 from .chain import Chain
 from .kernels import call, kernel_part
 from .normals import compile_draw, words_needed
-from .passes import BLOCK, compile_observe, compile_probe, compile_step
+from .passes import BLOCK, compile_observe, compile_probe, compile_step, compile_stride
 from .vectors import Compiled
 
 CACHE_LINE = 64
@@ -22,12 +22,14 @@ class Walkers(NamedTuple):
     observe: int
     height: int
     unstable: int
+    dimension: int
     long_step: float
     constants: np.ndarray
     start: np.ndarray
     streams: np.ndarray  # [4, lane]
     words: np.ndarray
     normals: np.ndarray
+    uniforms: np.ndarray
     trace: np.ndarray  # [row of the state, step of the block, lane]; step 0 is the point before the block
     heights: np.ndarray  # [step of the block − 1, lane]
     tops: np.ndarray  # [lane]
@@ -43,22 +45,23 @@ def aligned(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
     return room[first : first + size].view(dtype).reshape(shape)
 
 
-def make_walkers(chain: Chain, width: int) -> tuple[Walkers, list[Compiled]]:
+def make_walkers(chain: Chain, width: int, strides: bool = False) -> tuple[Walkers, list[Compiled]]:
     """Also returns the machine code, which the caller must keep for as long as the walkers."""
-    count = chain.noises * BLOCK
+    count = chain.normals * BLOCK
     code = [
-        compile_draw(count, width),
-        compile_step(chain.updates, width),
-        compile_observe(chain.height, width),
+        compile_draw(count, width, chain.uniforms * BLOCK),
+        compile_stride(chain.updates, chain.height, width) if strides else compile_step(chain.updates, width),
+        compile_probe(chain.height) if strides else compile_observe(chain.height, width),
         compile_probe(chain.height),
         compile_probe(chain.unstable),
     ]
     draw, step, observe, height, unstable = (compiled.address for compiled in code)
     walkers = Walkers(
-        *(draw, step, observe, height, unstable, chain.long_step, chain.constants, chain.start),
+        *(draw, step, observe, height, unstable, chain.dimension, chain.long_step, chain.constants, chain.start),
         streams=aligned((4, width), np.uint64),
         words=aligned((words_needed(count), width), np.uint64),
         normals=aligned((count, width), np.float32),
+        uniforms=aligned((chain.uniforms * BLOCK, width)),
         trace=aligned((len(chain.start), BLOCK + 1, width)),
         heights=aligned((BLOCK, width)),
         tops=aligned((width,)),
@@ -70,18 +73,28 @@ def make_walkers(chain: Chain, width: int) -> tuple[Walkers, list[Compiled]]:
 
 
 @kernel_part
+def draw_noise(walkers: Walkers) -> None:
+    call(walkers.draw, (walkers.streams, walkers.words, walkers.normals, walkers.uniforms))
+
+
+@kernel_part
+def take_steps(walkers: Walkers) -> None:
+    draw_noise(walkers)
+    call(walkers.step, (walkers.trace, walkers.normals, walkers.uniforms, walkers.constants))
+
+
+@kernel_part
 def move(walkers: Walkers) -> None:
-    """Take a block of steps in every lane."""
-    call(walkers.draw, (walkers.streams, walkers.words, walkers.normals))
-    call(walkers.step, (walkers.trace, walkers.normals, walkers.constants))
+    """Take a block of steps in every lane, and find their heights."""
+    take_steps(walkers)
     call(walkers.observe, (walkers.trace, walkers.constants, walkers.heights, walkers.tops))
 
 
 @kernel_part
-def place(walkers: Walkers, lane: int, state: np.ndarray) -> None:
-    """The lane's next block goes on from this state."""
+def place(walkers: Walkers, lane: int, state: np.ndarray, step: int) -> None:
+    """The lane goes on from this state. Between blocks, `step` is BLOCK."""
     for row in range(len(walkers.start)):
-        walkers.trace[row, BLOCK, lane] = state[row]
+        walkers.trace[row, step, lane] = state[row]
 
 
 @kernel_part
@@ -94,7 +107,7 @@ def height_at(walkers: Walkers, state: np.ndarray) -> float:
 def was_thrown(walkers: Walkers, lane: int, step: int) -> bool:
     """Whether this step of the block was the scheme blowing up. That can land in B long before it overflows."""
     length = 0.0
-    for row in range(len(walkers.start) - 1):
+    for row in range(walkers.dimension):
         length += (walkers.trace[row, step, lane] - walkers.trace[row, step - 1, lane]) ** 2
     if length <= walkers.long_step:
         return False

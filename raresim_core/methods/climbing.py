@@ -1,17 +1,23 @@
-"""Walk every lane's path towards A or B, keeping its record points. All hitting algorithms do this."""
+"""Walk every lane's path to its end, keeping its record points. AMS, fixed levels and crude Monte Carlo do this."""
 
 import math
+from abc import abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..engine.chain import Chain, path_chain
 from ..engine.kernels import kernel_part
 from ..engine.passes import BLOCK
 from ..engine.walkers import Walkers, move, place, was_thrown
-from .journal import Journal, note_end
+from ..problem import Problem, ProblemError
+from .batch import Batch, require_defined_at_start
+from .journal import Journal, grown, make_journal, note_end
 from .lanes import BETWEEN_PATHS, BROKEN, THROWN, UNFINISHED, WALKING, Runs, fail_run
-from .records import PAGE, Records, next_record
+from .records import PAGE, Records, grow, make_records, next_record
 
+MAX_REPLICAS = 100_000
+MAX_RECORD_BYTES = 2 * 10**9
 PAGES_A_LANE = BLOCK // PAGE + 2  # the most that starting a path and walking one block can take
 
 
@@ -22,9 +28,54 @@ class Climb(NamedTuple):
     journal: Journal
 
 
+class Climbing(Batch):
+    events = ("hitting", "exit", "terminal", "average")
+
+    @classmethod
+    def check(cls, problem: Problem) -> None:
+        """These suit a splitting method."""
+        replicas = problem.method.replicas
+        if problem.method.score is None:
+            message = f"{cls.title} needs a score. Give a formula that is larger nearer the event."
+            raise ProblemError("method.score", message)
+        if not 2 <= replicas <= MAX_REPLICAS:
+            message = f"Splitting takes from 2 to {MAX_REPLICAS:,} replicas, not {replicas:,}. For more, add runs."
+            raise ProblemError("method.replicas", message)
+        require_defined_at_start(problem)
+
+    @classmethod
+    def most_lanes(cls, problem: Problem) -> float:
+        """Each lane holds its run's replicas, and a timed score makes a record of every step."""
+        replicas = problem.method.replicas * ("score" in cls.keys) + 1e-9
+        return min(16_001 / replicas, 2e7 / replicas / max(problem.horizon_steps, 1))
+
+    def make_chain(self) -> Chain:
+        assert self.problem.formulas.score is not None
+        return path_chain(self.problem, self.problem.formulas.score)
+
+    def allocate(self) -> None:
+        rows = len(self.chain.start)
+        self.climb = Climb(self.walkers, self.runs, make_records(rows), make_journal(rows, 4096 * self.watched))
+
+    @abstractmethod
+    def walk(self, blocks: int) -> None:
+        """Run the kernel, which returns early if it lacks room."""
+
+    def advance(self, blocks: int) -> None:
+        records, journal, needed = self.climb.records, self.climb.journal, PAGES_A_LANE * self.width
+        if records.free[1] < 4 * needed:
+            if records.points.nbytes > MAX_RECORD_BYTES:
+                message = f"The paths need over {MAX_RECORD_BYTES / 1e9:g} GB. Use fewer replicas, or a larger dt."
+                raise ProblemError("method.replicas", message)
+            grow(records, 8 * needed)
+        if 0 < len(journal.entries) <= self.lanes[0]["paths"]:
+            self.climb = self.climb._replace(journal=grown(journal))
+        self.walk(blocks)
+
+
 @kernel_part
 def has_room(climb: Climb) -> bool:
-    """Kernels allocate nothing: when this is false they return, and `Batch` makes room."""
+    """Kernels allocate nothing: when this is false they return, and `Climbing` makes room."""
     lanes, entries = climb.runs.lanes, climb.journal.entries
     return climb.records.free[1] >= PAGES_A_LANE * len(lanes) and not 0 < len(entries) <= lanes[0].paths
 
@@ -32,13 +83,13 @@ def has_room(climb: Climb) -> bool:
 @kernel_part
 def start_path(climb: Climb, index: int, state: np.ndarray, height: float) -> None:
     lane = climb.runs.lanes[index]
-    place(climb.walkers, index, state)
-    lane.doing, lane.best, lane.age = WALKING, height, 0
+    place(climb.walkers, index, state, BLOCK)
+    lane.doing, lane.best, lane.age, lane.stop = WALKING, height, 0, BLOCK
 
 
 @kernel_part
 def end_path(climb: Climb, lane: Any) -> None:
-    note_end(climb.journal, lane)
+    note_end(climb.journal, climb.walkers, lane)
     lane.doing = BETWEEN_PATHS
     lane.paths += 1
     lane.hits += lane.best == math.inf
@@ -89,5 +140,6 @@ def walk_block(climb: Climb) -> bool:
         elif stop and was_thrown(walkers, index, stop):
             fail_run(walkers, runs, index, THROWN, stop - 1)
         elif stop:
+            lane.stop = stop
             end_path(climb, lane)
     return busy

@@ -5,18 +5,17 @@ Its relative variance is (1 − p)/(N p), so it needs about 100/p paths for an e
 
 import math
 
-from ..engine.chain import LARGEST_SCORE
+from ..engine.chain import LARGEST_SCORE, Chain, path_chain
 from ..engine.kernels import kernel
 from ..engine.walkers import height_at
 from ..problem import Problem
-from ..problem.formula import Node, node, number
-from .batch import Batch
-from .climbing import Climb, end_path, has_room, start_path, walk_block
+from ..problem.formula import node, number
+from .climbing import Climb, Climbing, end_path, has_room, start_path, walk_block
 from .journal import note_start
 from .lanes import BETWEEN_PATHS, FINISHED, FREE, close_run, open_run
 
 
-class Crude(Batch):
+class Crude(Climbing):
     name = "crude"
     title = "Crude Monte Carlo"
     keys = ("replicas",)
@@ -25,12 +24,12 @@ class Crude(Batch):
     def check(cls, problem: Problem) -> None:
         """Any number of paths will do, and no score is needed."""
 
-    def score(self) -> Node:
-        """The estimate does not depend on it. A watcher still likes to see how far each path got."""
+    def make_chain(self) -> Chain:
+        """The estimate needs no score. A watcher still likes to see how far each path got."""
         score = self.problem.formulas.score
         if score is None or not self.watched:
-            return number(0)
-        return node("where", node("==", score, score), score, number(-LARGEST_SCORE))
+            return path_chain(self.problem, number(0))
+        return path_chain(self.problem, node("where", node("==", score, score), score, number(-LARGEST_SCORE)))
 
     def walk(self, blocks: int) -> None:
         _walk(self.climb, self.problem.method.replicas, blocks)

@@ -10,26 +10,25 @@ import math
 import numpy as np
 
 from ..engine.kernels import kernel
-from ..problem import Problem
-from .batch import Batch, Queue
-from .climbing import Climb, has_room, walk_block
+from .climbing import Climb, Climbing, has_room, walk_block
 from .lanes import BETWEEN_PATHS, FREE, open_run
 from .population import Population, make_population, refill, select
 
 
-class Fms(Batch):
-    """It takes a list of levels. `studies.levels` makes one from a count."""
+class Fms(Climbing):
+    """It takes a list of levels. `studies.preparing` makes one from a count."""
 
     name = "fms"
     title = "Fixed-level splitting"
     keys = ("score", "replicas", "levels")
 
-    def __init__(self, problem: Problem, queue: Queue, width: int = 1, watched: bool = False) -> None:
-        super().__init__(problem, queue, width, watched)
-        assert isinstance(problem.method.levels, tuple)
-        self.population = make_population(width, problem.method.replicas)
+    def allocate(self) -> None:
+        super().allocate()
+        method = self.problem.method
+        assert isinstance(method.levels, tuple)
+        self.population = make_population(self.width, method.replicas)
         # A score equal to a level has reached it, so the highest score to kill is the number just below.
-        self._cuts = np.append(np.nextafter(problem.method.levels, -math.inf), math.inf)
+        self._cuts = np.append(np.nextafter(method.levels, -math.inf), math.inf)
 
     def walk(self, blocks: int) -> None:
         _walk(self.climb, self.population, self._cuts, blocks)

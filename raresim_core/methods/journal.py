@@ -29,10 +29,11 @@ class Journal(NamedTuple):
     entries: np.ndarray
     streams: np.ndarray
     starts: np.ndarray
+    ends: np.ndarray
 
 
 def make_journal(rows: int, room: int) -> Journal:
-    return Journal(np.zeros(room, ENTRY), np.zeros((room, 4), np.uint64), np.zeros((room, rows)))
+    return Journal(np.zeros(room, ENTRY), np.zeros((room, 4), np.uint64), *np.zeros((2, room, rows)))
 
 
 def grown(journal: Journal) -> Journal:
@@ -53,10 +54,12 @@ def note_start(journal: Journal, walkers: Walkers, lane: Any, parent: int, repla
 
 
 @kernel_part
-def note_end(journal: Journal, lane: Any) -> None:
+def note_end(journal: Journal, walkers: Walkers, lane: Any) -> None:
     if len(journal.entries):
         journal.entries[lane.paths].score = lane.best
         journal.entries[lane.paths].steps = lane.age
+        for row in range(len(walkers.start)):
+            journal.ends[lane.paths, row] = walkers.trace[row, lane.stop, 0]
 
 
 @kernel
@@ -72,7 +75,7 @@ def replay(journal: Journal, walkers: Walkers, entry: int, stride: int, points: 
     while entry >= 0:
         for word in range(4):
             walkers.streams[word, 0] = journal.streams[entry, word]
-        place(walkers, 0, journal.starts[entry])
+        place(walkers, 0, journal.starts[entry], BLOCK)
         began = clock = int(journal.starts[entry, rows - 1])
         step, height = BLOCK, height_at(walkers, journal.starts[entry])
         while clock <= until:

@@ -9,16 +9,22 @@ from ..engine.kernels import kernel_part, take_ticket
 from ..engine.streams import open_stream
 from ..engine.walkers import Walkers
 
-# How a run ended. BROKEN: it met a point whose height is NaN; THROWN: the scheme's instability ended a path.
-PENDING, FINISHED, UNFINISHED, BROKEN, THROWN = range(5)
+# How a run ended. BROKEN: it met a point whose height is NaN; THROWN: the scheme's instability ended a path;
+# EXPLODED: it had too many particles.
+PENDING, FINISHED, UNFINISHED, BROKEN, THROWN, EXPLODED = range(6)
 
 ROW = np.dtype(
     [
-        ("log_estimate", "f8"),
+        ("log_estimate", "f8"),  # ln |p̂|
         ("relative_variance", "f8"),  # Var p̂ / p̂² as the run itself tells it, or NaN
+        ("log_weight", "f8"),  # ln of the chance of the last level
         ("steps", "i8"),
-        ("iterations", "i8"),
-        ("ancestors", "i4"),  # first replicas with a descendant in B
+        ("iterations", "i8"),  # or splittings, or batches
+        ("ancestors", "i4"),  # first replicas with a descendant in the event; or paths, or batches, that reached it
+        ("population", "i4"),  # the most particles at one time
+        ("evenness", "f4"),  # the least time that a particle spent at a temperature, over its fair share
+        ("memory", "f4"),  # the correlation from one batch to the next
+        ("negative", "?"),  # the mean of a formula may be
         ("extinct", "?"),
         ("ending", "u1"),
     ],
@@ -31,8 +37,9 @@ FREE, BETWEEN_PATHS, WALKING, RETIRED = range(4)
 LANE = np.dtype(
     [
         *((name, "i8") for name in ("doing", "run", "steps", "paths", "hits", "iterations")),
-        *((name, "i8") for name in ("age", "replica", "survivors", "cursor", "page", "filled")),
-        *((name, "f8") for name in ("best", "level", "log_weight", "log_pairs")),
+        *((name, "i8") for name in ("age", "replica", "survivors", "cursor", "page", "filled", "stop")),
+        *((name, "i8") for name in ("depth", "region", "floor", "parent", "last_slot")),
+        *((name, "f8") for name in ("best", "level", "log_weight", "log_pairs", "slots_per_time")),
     ]
 )
 

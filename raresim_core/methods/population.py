@@ -52,7 +52,7 @@ def kill_lowest(population: Population, lane: Any, index: int) -> float:
 
 
 @kernel_part
-def _admit_copies(population: Population, lane: Any, index: int) -> None:
+def admit_copies(population: Population, lane: Any, index: int) -> None:
     ranking, scores = population.ranking[index], population.scores[index]
     for place in range(lane.survivors, len(ranking)):
         replica, score = ranking[place], scores[place]
@@ -71,7 +71,7 @@ def refill(climb: Climb, population: Population, index: int) -> bool:
     if lane.cursor > lane.survivors:
         population.scores[index, lane.cursor - 1] = lane.best
     if lane.cursor == len(ranking):
-        _admit_copies(population, lane, index)
+        admit_copies(population, lane, index)
         return False
     if lane.survivors == 0:
         ranking[lane.cursor] = lane.cursor
@@ -109,7 +109,7 @@ def select(climb: Climb, population: Population, index: int, level: float) -> No
     while level < math.inf and lane.survivors and population.scores[index, 0] <= level:
         kill_lowest(population, lane, index)
     if level == math.inf or lane.survivors == 0:
-        _finish(climb, population, index)
+        finish(climb, population, index, True)
         return
     killed = size - lane.survivors
     lane.level, lane.cursor = level, lane.survivors
@@ -119,7 +119,7 @@ def select(climb: Climb, population: Population, index: int, level: float) -> No
 
 
 @kernel_part
-def _finish(climb: Climb, population: Population, index: int) -> None:
+def finish(climb: Climb, population: Population, index: int, zero_is_extinct: bool) -> None:
     """The estimate, and its variance from the share of pairs in B that have different ancestors."""
     lane, replicas = climb.runs.lanes[index], population.replicas[index]
     size, hits, families, squares = len(replicas), 0, 0, 0
@@ -135,6 +135,6 @@ def _finish(climb: Climb, population: Population, index: int) -> None:
             )
             ancestor.heirs += 1
     row = close_run(climb.runs, lane, FINISHED, lane.log_weight + math.log(hits / size) if hits else -math.inf)
-    row.extinct, row.ancestors = hits == 0, families
+    row.extinct, row.ancestors, row.log_weight = hits == 0 and zero_is_extinct, families, lane.log_weight
     if hits:
         row.relative_variance = 1 - math.exp(lane.log_pairs) * size / (size - 1) * (1 - squares / hits / hits)

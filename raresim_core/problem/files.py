@@ -1,6 +1,5 @@
 """Problem files and presets."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -8,19 +7,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .disk import read_bytes
+from .encodings import decoded
 from .errors import ProblemError, quoted, suggestion
-from .problem import Problem
-from .tables import changed
+from .problem import Problem, names_a_file
+from .tables import changed, normalized
 
 MAX_BYTES = 1_000_000
+MAX_FILE_BYTES = 16_000_000  # with a table
 PRESETS = Path(__file__).with_name("presets")
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def presets() -> list[str]:
@@ -46,16 +41,21 @@ def load_preset(name: str) -> Problem:
 
 
 def load(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None, /, **settings: Any) -> Problem:
-    """The problem in a file, or the preset of that name, with changes as for `Problem.replace`."""
+    """The problem in a file, or the preset of that name, with changes as for `Problem.replace`.
+
+    A score table that the file names is looked for beside it, and one that a change names in the working folder.
+    """
     path = Path(source)
-    try:
-        if not path.exists() or (path.is_dir() and str(source) in presets()):
-            return loads(preset_text(str(source).lower()), changes, **settings)
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise ProblemError("", f"Cannot read {quoted(str(path))}: {error.strerror}. Check the path.") from None
-    return loads(content, changes, **settings)
+    is_preset = not os.path.exists(path) or (path.is_dir() and str(source) in presets())  # noqa: PTH110 (never raises)
+    given = parse_toml(preset_text(str(source).lower()) if is_preset else read_bytes(path, MAX_FILE_BYTES))
+    given = _find_table(normalized(given), path.parent)
+    return Problem(_find_table(changed(given, {**(changes or {}), **settings}), Path()))
+
+
+def _find_table(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    if names_a_file(score := tables["method"].get("score")):
+        tables["method"]["score"] = folder / score.strip()
+    return tables
 
 
 def loads(content: str | bytes, changes: Mapping[str, Any] | None = None, /, **settings: Any) -> Problem:
@@ -64,10 +64,10 @@ def loads(content: str | bytes, changes: Mapping[str, Any] | None = None, /, **s
 
 
 def parse_toml(content: str | bytes) -> dict[str, Any]:
-    if len(content) > MAX_BYTES:
-        raise ProblemError("", f"The file is over {MAX_BYTES:,} bytes. Check that it is a problem file.")
-    text = content if isinstance(content, str) else _decoded(content)
-    text = re.sub(r"\r\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+    text = decoded(content) if len(content) <= MAX_FILE_BYTES else None
+    if text is None or len(text) - len("".join(text.split("'''")[1:-1][:1])) > MAX_BYTES:
+        limits = f"{MAX_BYTES:,} bytes, or {MAX_FILE_BYTES:,} with a table"
+        raise ProblemError("", f"The file is over {limits}. Check that it is a problem file.")
     if not text.strip():
         raise ProblemError("", "The file is empty. Start from a preset: raresim presets maier-stein")
     try:
@@ -78,15 +78,3 @@ def parse_toml(content: str | bytes) -> dict[str, Any]:
         reason = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)[:200]
         remedy = 'Write key = value, with formulas in straight quotes ("x^2") and decimals with a point.'
         raise ProblemError("", f"The file is not valid TOML: {reason}. {remedy}", line, column) from None
-
-
-def _decoded(content: bytes) -> str:
-    encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
-    if not encodings and b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ("utf-8", "cp1252"):
-        try:
-            return content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise ProblemError("", "The file is not text in a known encoding. Save it as UTF-8.")

@@ -3,49 +3,88 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
+from .callbacks import Callback, Outputs
 from .errors import ProblemError
-from .formula import Node, derivative, node, number, parse, simplify
-from .formula.tree import walk
+from .formula import Node, derivative, name, names_in, node, number, parse, setting, simplify, substitute
+from .formula.algebra import total
+from .formula.names import TIME
+from .formula.tree import carrying, walk
 from .keys import Event, Method, Model
+from .table import Table
 from .values import Sigma
 
 MAX_OPERATIONS = 20_000
 MAX_MODEL_TEXT = 100_000
-NAMED_SCORES = ("vanilla", "timed", "committor", "cost_from_start", "cost_to_target")
+COMPUTED_SCORES = ("committor", "cost_from_start", "cost_to_target")
+NAMED_SCORES = ("vanilla", "timed", "table", *COMPUTED_SCORES)
+OBSERVED = "observed Φ"  # the observable, or for an average its mean so far; no user can declare this name
+NEVER = node("<", number(1), number(0))
 
 
 @dataclass(frozen=True)
 class Formulas:
+    """`target` is where the event holds: B, the outside of the domain, or where Φ is above the threshold."""
+
     potential: Node | None
-    drift: tuple[Node, ...]
+    drift: tuple[Node, ...]  # for jumps, their mean
     sigma: tuple[tuple[Node, ...], ...]  # a row for each variable, a column for each Brownian motion
+    rates: tuple[Node, ...]  # one for each jump
     avoid: Node
     target: Node
-    score: Node | None
+    observable: Node | None  # Φ; at equilibrium, the formula to average or the risk F
+    score: Node | None  # None also while a computed score is still only a name
+
+    @property
+    def landscape(self) -> tuple[Node, ...]:
+        """All but the score."""
+        noise = (entry for row in self.sigma for entry in row)
+        return (
+            *self.drift,
+            *noise,
+            *self.rates,
+            *filter(None, (self.potential, self.avoid, self.target, self.observable)),
+        )
 
 
-def parse_formulas(model: Model, event: Event, method: Method, parameters: tuple[str, ...]) -> Formulas:
-    declared = model.variables + parameters
-    if method.score in NAMED_SCORES and method.score not in declared:
-        message = f"The named score '{method.score}' is not available in this version. Type a formula."
-        raise ProblemError("method.score", message)
-    potential, drift, sigma = _dynamics(model.potential, model.drift, model.sigma, model.variables, declared)
-    return Formulas(
-        potential,
-        drift,
-        sigma,
-        avoid=_parsed("event.avoid", event.avoid, declared, condition=True),
-        target=_parsed("event.target", event.target, declared, condition=True),
-        score=None if method.score is None else _parsed("method.score", method.score, declared),
-    )
+class _Names(NamedTuple):
+    variables: tuple[str, ...]
+    declared: tuple[str, ...]
+
+    def parse(self, key: str, text: str | None, condition: bool = False, index: int | None = None) -> Node:
+        assert text is not None
+        if isinstance(text, Callback):
+            return self.call(text, 1)[0]
+        try:
+            return simplify(parse(text, self.declared, condition))
+        except ProblemError as error:
+            raise error.under(key, index) from None
+
+    def call(self, callback: Callback, count: int) -> list[Node]:
+        outputs, point = _outputs(callback, len(self.variables), count), [*map(name, self.variables)]
+        return [carrying("call", outputs, point, output) for output in range(count)]
 
 
-def _parsed(key: str, text: str, declared: tuple[str, ...], condition: bool = False, index: int | None = None) -> Node:
-    try:
-        return simplify(parse(text, declared, condition))
-    except ProblemError as error:
-        raise error.under(key, index) from None
+_outputs = lru_cache(maxsize=32)(Outputs)
+
+
+def parse_formulas(
+    model: Model, event: Event, method: Method, parameters: tuple[str, ...], table: Table | None
+) -> Formulas:
+    names = _Names(model.variables, model.variables + parameters)
+    rates: tuple[Node, ...] = ()
+    if model.dynamics == "diffusion":
+        potential, drift, sigma = _diffusion(model.potential, model.drift, model.sigma, names)
+    elif model.dynamics == "metropolis":
+        potential, drift, sigma = names.parse("model.potential", model.potential), (), ()
+    else:
+        potential, sigma, (drift, rates) = None, (), _jumps(model, names)
+    avoid, target, observable = _event(event, names)
+    if rates and TIME in names_in(*rates, avoid, target, *[observable] * (event.kind == "average")):  # type: ignore
+        message = "Jumps are simulated exactly only if their rates and the event's sets do not depend on t. Remove t."
+        raise ProblemError("model.jumps", message)
+    return Formulas(potential, drift, sigma, rates, avoid, target, observable, _score(method, event, names, table))
 
 
 def require_one_each(key: str, entries: int, variables: tuple[str, ...]) -> None:
@@ -54,13 +93,64 @@ def require_one_each(key: str, entries: int, variables: tuple[str, ...]) -> None
         raise ProblemError(key, f"Give one entry for each variable: that is {wanted}, not {entries}.")
 
 
+def _event(event: Event, names: _Names) -> tuple[Node, Node, Node | None]:
+    if event.kind == "exit":
+        return NEVER, node("not", names.parse("event.domain", event.domain, True)), None
+    if event.threshold is not None and event.kind in ("terminal", "average"):
+        above = node(">", name(OBSERVED), setting("threshold", event.threshold))
+        return NEVER, above, names.parse("event.observable", event.observable)
+    if event.kind == "stationary" and (event.mean_of or event.risk):
+        if event.mean_of and event.risk:
+            raise ProblemError("event.risk", "A run estimates one number. Give mean_of or risk, not both.")
+        return NEVER, NEVER, names.parse("event.risk" if event.risk else "event.mean_of", event.risk or event.mean_of)
+    avoid = names.parse("event.avoid", event.avoid, True) if event.kind == "hitting" else NEVER
+    return avoid, names.parse("event.target", event.target, True), None
+
+
+def score_name(method: Method, declared: tuple[str, ...]) -> str | None:
+    """The named score that the method asks for, if it does."""
+    word = (method.score or "").lower().replace("-", "_")
+    return word if word in NAMED_SCORES and method.score not in declared else None
+
+
+def _score(method: Method, event: Event, names: _Names, table: Table | None) -> Node | None:
+    key, named = "method.score", score_name(method, names.declared)
+    if method.score is None or named in COMPUTED_SCORES or event.kind == "stationary":
+        return None
+    if named == "table":
+        if table is None:
+            raise ProblemError(key, "There is no table. Upload one, or name its file here, as in score.csv.")
+        return table.of([*map(name, names.variables)])
+    if named is None:
+        if event.kind != "average" or "mean" in names.declared:
+            return names.parse(key, method.score)
+        typed = names._replace(declared=(*names.declared, "mean")).parse(key, method.score)
+        return substitute([typed], {"mean": name(OBSERVED)})[0]
+    if event.kind not in ("terminal", "average") or event.threshold is None or event.horizon is None:
+        raise ProblemError(key, f"The score '{named}' is for terminal and average events. Type a formula instead.")
+    if named == "vanilla":
+        return name(OBSERVED)
+    bar = setting("threshold", event.threshold)
+    if method.threshold_path is not None:
+        parameters = names._replace(declared=names.declared[len(names.variables) :])
+        bar = parameters.parse("method.threshold_path", method.threshold_path)
+    elapsed = node("/", name(TIME), setting("horizon", event.horizon))
+    return node("where", node(">", name(OBSERVED), bar), elapsed, node("-", name(OBSERVED), bar))
+
+
+def _jumps(model: Model, names: _Names) -> tuple[tuple[Node, ...], tuple[Node, ...]]:
+    assert model.jumps is not None
+    for jump in model.jumps:
+        require_one_each("model.jumps", len(jump.change), names.variables)
+    rates = tuple(names.parse("model.jumps", jump.rate, index=place) for place, jump in enumerate(model.jumps))
+    changes = zip(*(jump.change for jump in model.jumps), strict=True)
+    flows = ([node("*", number(step), rate) for step, rate in zip(row, rates, strict=True)] for row in changes)
+    return tuple(map(total, flows)), rates
+
+
 @lru_cache(maxsize=64)
-def _dynamics(
-    potential_text: str | None,
-    drift_texts: tuple[str, ...] | None,
-    sigma_text: Sigma | None,
-    variables: tuple[str, ...],
-    declared: tuple[str, ...],
+def _diffusion(
+    potential_text: str | None, drift_texts: tuple[str, ...] | None, sigma_text: Sigma | None, names: _Names
 ) -> tuple[Node | None, tuple[Node, ...], tuple[tuple[Node, ...], ...]]:
     key = "model.drift" if potential_text is None else "model.potential"
     too_large = ProblemError(key, f"The model takes over {MAX_OPERATIONS:,} operations a step. Simplify it.")
@@ -68,33 +158,35 @@ def _dynamics(
         raise too_large
     potential, drift = None, []
     if potential_text is not None and drift_texts is None:
-        potential = _parsed(key, potential_text, declared)
+        potential = names.parse(key, potential_text)
         operations: set[Node] = set()
-        for variable in variables:
+        for variable in names.variables:
             drift.append(simplify(node("neg", derivative(potential, variable))))
             operations.update(walk(drift[-1:]))
             if len(operations) > MAX_OPERATIONS:
                 raise too_large
-    elif drift_texts is not None and potential_text is None:
-        require_one_each(key, len(drift_texts), variables)
-        drift = [_parsed(key, text, declared, index=place) for place, text in enumerate(drift_texts)]
-    else:
+    elif drift_texts is None or potential_text is not None:
         raise ProblemError(key, "A model needs a potential or a drift, and not both. Give exactly one.")
+    elif len(drift_texts) == 1 and isinstance(drift_texts[0], Callback):
+        drift = names.call(drift_texts[0], len(names.variables))
+    else:
+        require_one_each(key, len(drift_texts), names.variables)
+        drift = [names.parse(key, text, index=place) for place, text in enumerate(drift_texts)]
     default = repr(1.0 if potential is None else math.sqrt(2))
-    sigma = _matrix(default if sigma_text is None else sigma_text, variables, declared)
+    sigma = _matrix(default if sigma_text is None else sigma_text, names)
     if sum(1 for _ in walk([*drift, *(entry for row in sigma for entry in row)])) > MAX_OPERATIONS:
         raise too_large
     return potential, tuple(drift), sigma
 
 
-def _matrix(given: Sigma, variables: tuple[str, ...], declared: tuple[str, ...]) -> tuple[tuple[Node, ...], ...]:
-    key, size = "model.sigma", len(variables)
+def _matrix(given: Sigma, names: _Names) -> tuple[tuple[Node, ...], ...]:
+    key, size = "model.sigma", len(names.variables)
     entries = (given,) * size if isinstance(given, str) else given
-    require_one_each(key, len(entries), variables)
+    require_one_each(key, len(entries), names.variables)
     rows = [
-        [_parsed(key, entry, declared) if column == place else number(0) for column in range(size)]
+        [names.parse(key, entry) if column == place else number(0) for column in range(size)]
         if isinstance(entry, str)
-        else [_parsed(key, text, declared) for text in entry]
+        else [names.parse(key, text) for text in entry]
         for place, entry in enumerate(entries)
     ]
     if len({len(row) for row in rows}) > 1:

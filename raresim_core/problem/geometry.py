@@ -1,5 +1,6 @@
 """Where A and B lie: find points in them, check that they make sense, and frame them in a window."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,24 +16,47 @@ ROUNDS, SAMPLES = 24, 256
 
 def check(problem: "Problem") -> None:
     """Refuse a start or sets that make the event meaningless, naming a point at fault."""
-    formulas, start = problem.formulas, problem.model.start
+    formulas, start, kind = problem.formulas, problem.model.start, problem.event.kind
     at_start = problem.describe(start)
     if problem.evaluate(formulas.avoid, start):
         message = f"The start ({at_start}) lies in A, so every path fails at once. Move it, or shrink A."
         raise ProblemError("model.start", message)
+    if kind == "exit" and problem.evaluate(formulas.target, start):
+        raise ProblemError(
+            "model.start", f"The start ({at_start}) is outside the domain. Move it, or widen the domain."
+        )
+    if error := bad_rate(problem, np.array(start)):
+        raise error
     defined = {
-        "model.drift" if formulas.potential is None else "model.potential": formulas.drift,
+        "model.drift" if formulas.potential is None else "model.potential": formulas.drift or [formulas.potential],
         "model.sigma": {entry for row in formulas.sigma for entry in row},
         "event.avoid": [margin(formulas.avoid)],
-        "event.target": [margin(formulas.target)],
+        {"exit": "event.domain"}.get(kind, "event.target"): [margin(formulas.target)] * (formulas.observable is None),
     }
     for key, trees in defined.items():
-        found = [problem.evaluate(tree, start) for tree in trees]
+        found = [problem.evaluate(tree, start) for tree in trees if tree is not None]
         if np.isnan(found).any() or (key.startswith("model") and np.isinf(found).any()):
-            what = "Its gradient" if key == "model.potential" else "It"
-            raise ProblemError(key, f"{what} is undefined at the start ({at_start}). Change either one.")
-    if (shared := find_point(problem, node("and", formulas.avoid, formulas.target))) is not None:
+            what = "Its gradient" if key == "model.potential" and formulas.drift else "It"
+            message = f"{what} is undefined at the start ({at_start}){_raised(problem, key)}. Change either one."
+            raise ProblemError(key, message)
+    if kind == "hitting" and (shared := find_point(problem, node("and", formulas.avoid, formulas.target))) is not None:
         raise overlap_error(problem, shared)
+
+
+def _raised(problem: "Problem", key: str) -> str:
+    fault = getattr(problem.callbacks.get(key), "fault", "")
+    return fault and f" (the function raised {fault})"
+
+
+def bad_rate(problem: "Problem", point: np.ndarray) -> ProblemError | None:
+    for index, tree in enumerate(problem.formulas.rates):
+        if not 0 <= (rate := float(problem.evaluate(tree, point))) < np.inf:
+            message = (
+                f"The rate of jump {index + 1} is {rate:g} at ({problem.describe(point)}). It must be a finite number, "
+                "0 or more, wherever the process can go: use max(…, 0), or let the jumps that lead there have rate 0."
+            )
+            return ProblemError("model.jumps", message)
+    return None
 
 
 def overlap_error(problem: "Problem", point: np.ndarray) -> ProblemError:
@@ -42,8 +66,8 @@ def overlap_error(problem: "Problem", point: np.ndarray) -> ProblemError:
 
 def undefined_score(problem: "Problem", point: np.ndarray) -> ProblemError:
     message = (
-        f"The score is undefined at ({problem.describe(point)}), where a path goes. "
-        "Define it everywhere outside A and B, for instance with abs or max."
+        f"The score is undefined at ({problem.describe(point)}), where a path goes{_raised(problem, 'method.score')}. "
+        "Define it wherever paths can go, for instance with abs or max."
     )
     return ProblemError("method.score", message)
 
@@ -71,6 +95,20 @@ def find_point(problem: "Problem", region: Node) -> np.ndarray | None:
         reach = min(max(float(np.linalg.norm((best - centre) / scale)), reach / 4), 20.0)
         centre = best
     return None
+
+
+def descend(cost: Callable[[np.ndarray], np.ndarray], dimension: int, rounds: int = 60) -> tuple[np.ndarray, float]:
+    """The unit vector at which a cost is least, as far as a shrinking cloud of them finds. NaN counts as +∞."""
+    random, best, reach, least = np.random.default_rng(0), np.zeros(dimension), 1.0, np.inf
+    for _ in range(rounds if dimension > 1 else 1):
+        cloud = best + reach * 10 ** random.uniform(-1, 0.5, (SAMPLES, 1)) * random.normal(size=(SAMPLES, dimension))
+        cloud /= np.linalg.norm(cloud, axis=1, keepdims=True)
+        costs = np.nan_to_num(cost(cloud), nan=np.inf, posinf=np.inf)
+        if costs.min() < least:
+            best, least, reach = cloud[costs.argmin()], float(costs.min()), np.linalg.norm(cloud[costs.argmin()] - best)
+        elif least < np.inf:
+            reach /= 3
+    return best, least
 
 
 def frame(problem: "Problem") -> np.ndarray:

@@ -8,6 +8,16 @@ from . import values
 
 MAX_PATHS = 10**9
 
+# The keys that each kind of event, and of dynamics, needs.
+EVENTS = {
+    "hitting": ("avoid", "target"),
+    "exit": ("domain", "horizon"),
+    "terminal": ("observable", "threshold", "horizon"),
+    "average": ("observable", "threshold", "horizon"),
+    "stationary": ("target", "horizon"),
+}
+DYNAMICS = {"diffusion": ("dt",), "metropolis": ("potential", "step", "dt"), "jump": ("jumps",)}
+
 
 class Key(NamedTuple):
     table: str
@@ -28,12 +38,13 @@ def key(read: Callable[[Any], Any], label: str, doc: str, default: Any = MISSING
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """The process dX = b(X) dt + √ε σ(X) dW, stepped by Euler–Maruyama."""
+    """By default the process dX = b(X) dt + √ε σ(X) dW, stepped by Euler–Maruyama."""
 
+    dynamics: str = key(values.one_of(DYNAMICS), "Dynamics", "How the state moves.", "diffusion")
     variables: tuple[str, ...] = key(values.names, "Variables", "The names of the coordinates.")
-    potential: str | None = key(values.formula, "Potential V", "The landscape. The drift is minus its gradient.", None)
+    potential: str | None = key(values.function, "Potential V", "The landscape. The drift is minus its gradient.", None)
     drift: tuple[str, ...] | None = key(
-        values.formulas, "Drift b", "The velocity without noise: one formula for each variable.", None
+        values.functions, "Drift b", "The velocity without noise: one formula for each variable.", None
     )
     sigma: values.Sigma | None = key(
         values.sigma,
@@ -42,8 +53,12 @@ class Model:
         "It is √2 with a potential and 1 with a drift, unless given.",
         None,
     )
+    step: float | None = key(values.positive, "Move size", "The longest move that Metropolis proposes.", None)
+    jumps: tuple[values.Jump, ...] | None = key(
+        values.jumps, "Jumps", "Each jump's change and its rate, as in 1: n; -1: k.", None
+    )
     epsilon: float = key(values.positive, "Noise ε", "The noise's strength. Less makes the event rarer.")
-    dt: float = key(values.positive, "Time step dt", "The step of the Euler–Maruyama scheme.")
+    dt: float | None = key(values.positive, "Time step dt", "The time that one step takes.", None)
     start: tuple[float, ...] = key(values.reals, "Start x₀", "Where paths begin: a number for each variable.")
     window: tuple[tuple[float, float], ...] | None = key(
         values.intervals,
@@ -55,11 +70,21 @@ class Model:
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
-    """The process enters the target B before the set A."""
+    """What is rare. A key that its kind does not use is ignored."""
 
-    kind: str = key(values.word, "Kind", "The kind of event.", "hitting")
-    avoid: str = key(values.formula, "A, where a path fails", "The set to avoid, as a condition like x <= -1.")
-    target: str = key(values.formula, "B, the target", "The set to reach, as a condition like x >= 1.")
+    kind: str = key(values.one_of(EVENTS), "Event", "The kind of event.", "hitting")
+    avoid: str | None = key(values.formula, "A, where a path fails", "The set to avoid, such as x <= -1.", None)
+    target: str | None = key(values.formula, "B, the target", "The set to reach, such as x >= 1.", None)
+    domain: str | None = key(values.formula, "Domain to leave", "The set to leave, such as -1 < x < 1.", None)
+    observable: str | None = key(values.formula, "Observable Φ", "The formula that must pass the threshold.", None)
+    threshold: float | None = key(values.real, "Threshold a", "The number that the observable must exceed.", None)
+    horizon: float | None = key(values.positive, "Horizon T", "The time at which a path ends.", None)
+    mean_of: str | None = key(
+        values.formula, "Or the mean of", "A formula whose Gibbs mean is wanted, in place of the target's.", None
+    )
+    risk: str | None = key(
+        values.formula, "Or the risk F", "A formula F: the Gibbs mean of exp(−F/ε) is wanted instead.", None
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +93,10 @@ class Method:
 
     algorithm: str = key(values.word, "Algorithm", "How the probability is estimated.", "ams")
     score: str | None = key(
-        values.formula, "Score ξ", "How far a path has got: a formula that is larger nearer B.", None
+        values.function, "Score ξ", "How far a path has got: a formula that is larger nearer the event.", None
+    )
+    threshold_path: str | None = key(
+        values.formula, "Threshold path", "For the score timed: a formula in t that ends at the threshold.", None
     )
     replicas: int = key(values.whole(1, MAX_PATHS), "Replicas N", "The paths that one run keeps.", 100)
     kill: int = key(values.whole(1, MAX_PATHS), "Kill k", "The least number killed in an iteration.", 1)
@@ -78,7 +106,22 @@ class Method:
         "A list of levels, or how many to place. Entering B is always the last stage. Optional.",
         None,
     )
+    split: int = key(values.whole(2, 1000), "Split R", "A particle that crosses a threshold becomes this many.", 4)
+    score_scale: float = key(
+        values.positive, "Scale of ξ", "It multiplies the score. Below 1 there are fewer particles.", 1.0
+    )
+    temperatures: int | tuple[float, ...] = key(
+        values.ladder, "Temperatures", "How many, each twice the last; or the list of α, falling from 1.", 4
+    )
+    swap_rate: float = key(values.positive, "Swap rate", "Attempted swaps per unit time.", 100.0)
+    burn_in: float = key(values.share, "Burn-in", "The share of the horizon that is left out.", 0.1)
     max_steps: int | None = key(values.whole(1, 10**18), "Step limit", "The most steps in one run. Optional.", None)
+
+    @property
+    def ladder(self) -> tuple[float, ...]:
+        """α for each temperature ε/α."""
+        given = self.temperatures
+        return given if isinstance(given, tuple) else tuple(0.5**rung for rung in range(given))
 
 
 TABLES: dict[str, type] = {"model": Model, "event": Event, "method": Method}
@@ -87,11 +130,4 @@ KEYS = {
     entry.name: Key(table, entry.name, default=entry.default, **entry.metadata)
     for table, declaration in TABLES.items()
     for entry in fields(declaration)
-}
-
-# Keys of the format that no algorithm here uses. A file may hold them, and they are saved back as they came.
-UNUSED = {
-    "model": ("dynamics", "step", "jumps"),
-    "event": ("domain", "horizon", "observable", "threshold"),
-    "method": ("split", "temperatures", "swap_rate", "burn_in", "threshold_path"),
 }

@@ -6,18 +6,15 @@ from typing import Any, TypeVar
 
 from . import values
 from .errors import ProblemError, quoted, suggestion
-from .keys import KEYS, TABLES, UNUSED
+from .keys import KEYS, TABLES
 
 T = TypeVar("T")
 
 FORMAT = 1
 MAX_ENTRIES = 100
 NAMED_TABLES = ("parameters", "sliders", "scores")  # their keys are the user's own
-TOP_LEVEL = ("format", "name", "description", *TABLES, *NAMED_TABLES)
-_HOMES = {
-    **{name: key.table for name, key in KEYS.items()},
-    **{name: table for table, names in UNUSED.items() for name in names},
-}
+TOP_LEVEL = ("format", "name", "description", *TABLES, *NAMED_TABLES, "table")
+_HOMES = {name: key.table for name, key in KEYS.items()}
 
 
 def read(path: str, reader: Callable[[Any], T], value: Any) -> T:
@@ -43,12 +40,12 @@ def _unknown(prefix: str, name: str, known: Iterable[str]) -> ProblemError:
     return ProblemError(prefix + shown, f"This key is not known.{hint} The keys here are {', '.join(known)}.")
 
 
-def _known_keys(table: str, given: Any, known: Iterable[str], also: Iterable[str] = ()) -> dict[str, Any]:
+def _known_keys(table: str, given: Any, known: Iterable[str]) -> dict[str, Any]:
     """The table under its keys' proper spellings, without the values that are None."""
     prefix, cleaned = table and table + ".", {}
     for spelled, value in _table(table, given).items():
         name = str(spelled).strip().lower().replace("-", "_")
-        if name not in (*known, *also):
+        if name not in known:
             raise _unknown(prefix, name, known)
         if name in cleaned:
             raise ProblemError(prefix + name, "This key is given twice. Remove one.")
@@ -64,7 +61,7 @@ def normalized(given: Mapping[str, Any]) -> dict[str, Any]:
         raise ProblemError("format", f"This file has format {version}. Upgrade raresim, which reads {FORMAT}.")
     for table in TABLES:
         known = [name for name, key in KEYS.items() if key.table == table]
-        top[table] = _known_keys(table, top.get(table, {}), known, UNUSED[table])
+        top[table] = _known_keys(table, top.get(table, {}), known)
     for table in NAMED_TABLES:
         top[table] = dict(_table(table, top.get(table, {})))
     return top
@@ -77,8 +74,13 @@ def read_table(table: str, given: Mapping[str, Any]) -> Any:
         if key.table == table and name in given:
             settings[name] = read(key.path, key.read, given[name])
         elif key.table == table and key.default is MISSING:
-            raise ProblemError(key.path, f"This is missing. Give it under [{table}]. {key.doc}")
+            raise missing(name)
     return TABLES[table](**settings)
+
+
+def missing(name: str) -> ProblemError:
+    key = KEYS[name]
+    return ProblemError(key.path, f"This is missing. Give it under [{key.table}]. {key.doc}")
 
 
 def changed(given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,20 +6,23 @@ strict about meaning.
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
 from numbers import Real
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
-from .errors import ProblemError, quoted
+from .callbacks import SAVED, Callback
+from .errors import ProblemError, quoted, suggestion
 from .formula.names import fault_in_name, plain
 
 T = TypeVar("T")
 
 MAX_VARIABLES = 100
 MAX_LEVELS = 10_000
+MAX_JUMPS = 100
+MAX_TEMPERATURES = 16
 MAX_TEXT = 2000
 LARGEST = 1e100
 
@@ -38,6 +41,15 @@ def word(value: Any) -> str:
     return text(value).lower().replace("_", "-")
 
 
+def one_of(words: Iterable[str]) -> Callable[[Any], str]:
+    def read(value: Any) -> str:
+        if (result := word(value)) not in words:
+            refuse(f"{quoted(result)} is not known.{suggestion(result, words)} Use one of {', '.join(words)}.")
+        return result
+
+    return read
+
+
 def real(value: Any) -> float:
     if isinstance(value, list | tuple) and len(value) == 1:
         value = value[0]
@@ -54,6 +66,13 @@ def positive(value: Any) -> float:
     result = real(value)
     if result <= 0:
         refuse(f"It must be above 0, and {result:g} is not. Give a positive number, such as 0.01.")
+    return result
+
+
+def share(value: Any) -> float:
+    result = real(value)
+    if not 0 <= result < 1:
+        refuse(f"It is a share, and {result:g} is not. Give a number from 0 to below 1, such as 0.1.")
     return result
 
 
@@ -76,6 +95,13 @@ def formula(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, Real):
         refuse(f'{quoted(value)} is not a formula. Give one formula in quotes, such as "x^2/2".')
     return repr(real(value)).removesuffix(".0")
+
+
+def function(value: Any) -> str:
+    """A formula, or a Python function."""
+    if isinstance(value, Callback):
+        return value
+    return Callback(value) if callable(value) or SAVED.fullmatch(str(value)) else formula(value)
 
 
 def _pieces(written: str) -> list[str]:
@@ -115,6 +141,10 @@ def reals(value: Any) -> tuple[float, ...]:
 def formulas(value: Any) -> tuple[str, ...]:
     # Text is a list only in brackets, so that "0,5*x" reaches the parser whole.
     return listed(value, formula) if is_list(value) else (formula(value),)
+
+
+def functions(value: Any) -> tuple[str, ...]:
+    return listed(value, function) if is_list(value) else (function(value),)
 
 
 def name(value: Any) -> str:
@@ -171,3 +201,33 @@ def levels(value: Any) -> int | tuple[float, ...]:
         if upper <= lower:
             refuse(f"Levels must rise, but {upper:g} follows {lower:g}. Sort them, and give each once.")
     return result
+
+
+def ladder(value: Any) -> int | tuple[float, ...]:
+    if not is_list(value) and "," not in str(value):
+        return whole(1, MAX_TEMPERATURES)(value)
+    result = listed(value, real, MAX_TEMPERATURES)
+    if result[0] != 1 or any(lower >= upper for upper, lower in pairwise(result)) or result[-1] <= 0:
+        refuse("The ladder must start at 1 and fall, staying above 0: temperature i is ε/αᵢ. Write [1, 0.5, 0.25].")
+    return result
+
+
+class Jump(NamedTuple):
+    change: tuple[float, ...]
+    rate: str
+
+
+def _jump(value: Any) -> Jump:
+    if isinstance(value, Mapping):
+        given = {str(key).lower(): entry for key, entry in value.items()}
+        value = (given["change"], given["rate"]) if set(given) == {"change", "rate"} else None
+    elif isinstance(value, str):
+        value = value.split(":")
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        refuse('Give each jump a change and a rate: [{ change = [1], rate = "n" }], or as text, 1: n; -1: k.')
+    return Jump(reals(value[0]), formula(value[1]))
+
+
+def jumps(value: Any) -> tuple[Jump, ...]:
+    items = [item for item in value.split(";") if item.strip()] if isinstance(value, str) else value
+    return listed(items, _jump, MAX_JUMPS)

@@ -1,6 +1,7 @@
-"""Numbers as people read them."""
+"""Numbers as people read them, and as JSON holds them."""
 
 import math
+from typing import Any
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -28,3 +29,14 @@ def readable(value: float, digits: int = 3) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def strict(value: Any) -> Any:
+    """Plain lists and numbers, with None for what is not finite."""
+    if hasattr(value, "tolist"):
+        return strict(value.tolist())
+    if isinstance(value, dict):
+        return {key: strict(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [*map(strict, value)]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

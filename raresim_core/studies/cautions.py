@@ -5,8 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..methods.branching import Branching
+from ..problem.geometry import frame
 from ..problem.wording import counted, readable
+from ..theory.scores import is_tabulated
+from ..theory.subsolution import too_steep
 from .failures import missing_target
+from .mixing import REMEDY
 from .stiffness import stiffness
 
 if TYPE_CHECKING:
@@ -18,7 +23,7 @@ COARSE_STEP = 0.25  # dt times the drift's rate of change
 def warnings(result: "Result") -> list[str]:
     if not len(result.rows) or result.problem.starts_in_target:
         return ["The start lies in B, so the event is certain."] * result.problem.starts_in_target
-    checks = (_no_hits, _extinction, _one_run, _underflow, _coarse_step)
+    checks = (_no_hits, _extinction, _one_run, _skew, _unmixed, _short, _steep, _underflow, _coarse_step, _functions)
     return [sentence for check in checks if (sentence := check(result))]
 
 
@@ -27,10 +32,14 @@ def _no_hits(result: "Result") -> str:
         return ""
     problem = result.problem
     cause = missing_target(problem)
+    if problem.event.kind == "stationary":
+        return f"The sampler has not mixed: no particle was in the target, so the estimate is 0. {cause or REMEDY}"
+    if not cause and "replicas" not in result.method_keys:
+        cause = "A run is one particle, and most rightly give 0: use thousands of runs."
     if not cause and problem.method.algorithm == "crude":
         bound = readable(min(3 / len(result.rows) / problem.method.replicas, 1), 2)
         cause = f"The probability is likely below {bound}: use splitting, or more paths."
-    return f"No path reached B, so the estimate is 0: the event is impossible, or too rare for this. {cause}".strip()
+    return f"No path reached the event, so the estimate is 0: it is impossible, or too rare for this. {cause}".strip()
 
 
 def _extinction(result: "Result") -> str:
@@ -53,17 +62,68 @@ def _extinction(result: "Result") -> str:
 def _one_run(result: "Result") -> str:
     if len(result.ratios) != 1:
         return ""
+    if "replicas" not in result.method_keys:
+        short = result.relative_error is None and not result.unmixed
+        return "This run cannot tell its own error. Use many runs." * short
     ancestors, crude = int(result.rows[0]["ancestors"]), result.problem.method.algorithm == "crude"
     source = (
-        f"{counted(ancestors, 'path')} reached B"
+        f"{counted(ancestors, 'path')} reached the event"
         if crude
-        else f"the replicas in B have {counted(ancestors, 'ancestor')}"
+        else f"the final replicas have {counted(ancestors, 'ancestor')}"
     )
     if result.relative_error is None:
         return f"This run cannot tell its own error: {source}. Use more replicas, or several runs."
     if ancestors < 5:
         return f"The error bar is itself rough: {source}. Use more replicas, or several runs."
     return ""
+
+
+def _skew(result: "Result") -> str:
+    if not result.skewed:
+        return ""
+    runs, carried = len(result.ratios), np.sort(result.ratios)[::-1].cumsum()
+    few = int(np.searchsorted(carried, runs / 2)) + 1
+    remedy = {"importance-sampling": "Over long times, use restart."}.get(
+        result.problem.method.algorithm,
+        "Use more replicas, or a better score." if "replicas" in result.method_keys else "Use more runs.",
+    )
+    return (
+        f"Apparent bias is likely: half of the mean comes from {few:,} of {runs:,} runs, so the runs that matter most "
+        f"may be missing. The estimate is then too low, and its interval too narrow. {remedy}"
+    )
+
+
+def _unmixed(result: "Result") -> str:
+    return result.unmixed
+
+
+def _short(result: "Result") -> str:
+    if result.until_error is None or (result.relative_error or math.inf) <= result.until_error:
+        return ""
+    return f"The relative error has not come down to {result.until_error:g} in {len(result.rows):,} runs. Allow more."
+
+
+def _steep(result: "Result") -> str:
+    """It is worth saying only if the population shows it."""
+    problem = result.problem
+    if "split" not in result.method_keys or problem.formulas.score is None or result.rows["population"].max() < 20_000:
+        return ""
+    points = np.random.default_rng(0).uniform(*frame(problem).T, (2000, problem.dimension))
+    steep = points[too_steep(problem, Branching.importance(problem), points)]
+    if not len(steep):
+        return ""
+    where = problem.describe(steep[np.linalg.norm(steep - problem.model.start, axis=1).argmin()])
+    return f"The score is too steep to be a subsolution, for instance at ({where}). Lower method.score_scale."
+
+
+def _functions(result: "Result") -> str:
+    notes = []
+    for key, callback in result.problem.callbacks.items():
+        if callback.function is not None and not callback.is_numba:
+            tabulated = key == "method.score" and is_tabulated(result.problem)
+            how = "was tabulated over the window" if tabulated else "is called at every step, which is slow"
+            notes.append(f"{key} is a Python function, and {how}. A numba function would run as it is, at full speed.")
+    return " ".join(notes)
 
 
 def _underflow(result: "Result") -> str:
@@ -73,11 +133,11 @@ def _underflow(result: "Result") -> str:
 
 
 def _coarse_step(result: "Result") -> str:
-    model = result.problem.model
+    model, dt = result.problem.model, result.problem.dt
     rate = stiffness(result.problem, np.array(model.start))
-    if rate * model.dt <= COARSE_STEP:
+    if rate * dt <= COARSE_STEP:
         return ""
     return (
-        f"dt = {model.dt:g} is long for this drift, which changes in a time of {1 / rate:.2g}. The estimate is "
+        f"dt = {dt:g} is long for this drift, which changes in a time of {1 / rate:.2g}. The estimate is "
         f"that of the Euler scheme, and may be far from the diffusion's. Try dt = {0.05 / rate:.1g}."
     )

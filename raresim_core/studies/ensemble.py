@@ -3,10 +3,12 @@
 import math
 import os
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from ..engine.native import runs_at_full_speed
 from ..methods import Batch, algorithm_for
 from ..methods.batch import make_queue
 from ..methods.lanes import PENDING
@@ -23,10 +25,13 @@ def available_threads() -> int:
 
 def lanes_for(problem: Problem, runs: int) -> int:
     """Idle lanes cost as much as busy ones, and each holds its run's replicas in memory."""
+    parts = [*walk((*problem.formulas.drift, *filter(None, [problem.formulas.score])))]
     operations = sum(1 for _ in walk(problem.formulas.drift))
-    replicas = problem.method.replicas if "score" in algorithm_for(problem).keys else 1
+    if any(part.op == "call" and not runs_at_full_speed(part.payload) for part in parts):
+        return 1
+    most = algorithm_for(problem).most_lanes(problem)
     for width, fewest_runs, most_operations in ((16, 128, 40), (8, 6, 2000), (4, 3, 4000)):
-        if runs >= fewest_runs and operations <= most_operations and width * replicas <= 16_000:
+        if runs >= fewest_runs and operations <= most_operations and width <= most:
             return width
     return 1
 
@@ -46,14 +51,19 @@ class Ensemble:
         first: int = 0,
         threads: int = 1,
         lanes: int | None = None,
+        rows: np.ndarray | None = None,
+        algorithm: type[Batch] | None = None,
     ) -> None:
-        self.problem, self.queue = problem, make_queue(seed, first, count)
+        """The problem must be `prepared`. The runs are written into `rows`, if it is given."""
+        self.problem, self.first, self.queue = problem, first, make_queue(seed, first, count, rows)
         threads = max(min(threads, count), 1)
         width = lanes or lanes_for(problem, math.ceil(count / threads))
-        self.batches = [algorithm_for(problem)(problem, self.queue, width) for _ in range(threads)]
+        kind = algorithm or algorithm_for(problem)
+        self.batches = [kind(problem, self.queue, width)]
+        self.batches += [kind(problem, self.queue, width, chain=self.batches[0].chain) for _ in range(threads - 1)]
         self.failure: Failure | None = None
         self.finished, self.seconds = 0, 0.0
-        self._blocks = dict.fromkeys(self.batches, 16)
+        self._blocks = dict.fromkeys(self.batches, 2)
         for batch in self.batches:
             batch.advance(0)  # compiles, off the clock
 
@@ -75,6 +85,11 @@ class Ensemble:
                 future.result()
         self.seconds += time.perf_counter() - began
         self._collect()
+
+    def finish(self, progress: Callable[[int], object] = lambda done: None) -> None:
+        while not self.done:
+            self.advance(0.2)
+            progress(self.finished)
 
     def _work(self, batch: Batch, deadline: float) -> None:
         while not batch.done:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.chain import LARGEST_STATE
-from ..methods.batch import step_limits
-from ..methods.lanes import THROWN, UNFINISHED
-from ..problem import Problem
-from ..problem.geometry import find_point, overlap_error, undefined_score
+from ..methods import algorithm_for
+from ..methods.branching import MAX_POPULATION
+from ..methods.lanes import EXPLODED, THROWN, UNFINISHED
+from ..problem import Problem, ProblemError
+from ..problem.geometry import bad_rate, find_point, overlap_error, undefined_score
 from ..problem.wording import readable
 from .stiffness import stiffness
 
@@ -22,42 +23,85 @@ class Failure(NamedTuple):
 
 
 def explain(problem: Problem, run: int, row: np.void, state: np.ndarray, age: int) -> Failure:
-    """Raises `ProblemError` if the fault lies in a formula."""
-    point, dt = state[: problem.dimension], problem.model.dt
-    time = state[-1] * dt
+    """`state` is as `Chain.read` gives it. Raises `ProblemError` if the fault lies in a formula."""
+    point, dt, formulas = state[: problem.dimension], problem.dt, problem.formulas
     if row["ending"] == UNFINISHED:
         return Failure(run, "unfinished", _unfinished(problem, int(row["steps"]), point, age))
-    sane = row["ending"] != THROWN and np.abs(point).sum() < LARGEST_STATE
-    if sane and problem.evaluate(problem.formulas.avoid, point, time):
+    if row["ending"] == EXPLODED:
+        message = (
+            f"The population exploded near ({problem.describe(point)}), past the cap of {MAX_POPULATION:,} particles, so "
+            "there is no estimate. The score is too steep there: lower method.score_scale, or cap the score with min(…)"
+        )
+        other = ", or use restart, which kills." if problem.method.algorithm == "splitting" else "."
+        return Failure(run, "unfinished", message + other)
+    if problem.event.kind == "stationary":
+        return _overheated(problem, run, state.reshape(-1, problem.dimension))
+    if error := bad_rate(problem, point):
+        raise error
+    time, sane = state[problem.dimension], row["ending"] != THROWN and np.abs(point).sum() < LARGEST_STATE
+    if sane and problem.evaluate(formulas.avoid, point, time):
         raise overlap_error(problem, point)
-    if sane and np.abs(point).max() < ASTRAY * (1 + np.abs(problem.model.start).max()):
+    if sane and (np.abs(point).max() < ASTRAY * (1 + np.abs(problem.model.start).max()) or not formulas.sigma):
+        if formulas.observable is not None and np.isnan(state[-1]):
+            raise _undefined(problem, "event.observable", point)
         raise undefined_score(problem, point)
     rate = stiffness(problem, point if row["ending"] == THROWN else np.array(problem.model.start))
     advice = f"Use a smaller dt, such as {min(dt / 5, 0.1 / rate if rate else dt):.1g}"
     if row["ending"] == THROWN:
-        cause = f"dt = {dt:g} is unstable at ({problem.describe(point)}): a step there threw a path into A or B."
+        cause = f"dt = {dt:g} is unstable at ({problem.describe(point)}): a step there threw a path to its end."
         return Failure(run, "diverged", f"The scheme diverged. {cause} {advice}.")
     cause = "A path became infinite or undefined."
     other = "If that does not help, check that the model confines paths, and is defined wherever they go."
     return Failure(run, "diverged", f"The scheme diverged. {cause} {advice}. {other}")
 
 
+def _undefined(problem: Problem, key: str, point: np.ndarray) -> ProblemError:
+    return ProblemError(
+        key, f"It is undefined at or just before ({problem.describe(point)}), where a path goes. Mend it."
+    )
+
+
+def _overheated(problem: Problem, run: int, points: np.ndarray) -> Failure:
+    """`points` has a row for each temperature, from just before the numbers broke."""
+    formulas, ladder = problem.formulas, problem.method.ladder if len(points) > 1 else (1.0,)
+    for point in points if formulas.observable is not None else ():
+        if not np.isfinite(problem.evaluate(formulas.observable, point)) and np.abs(point).max() < ASTRAY:  # type: ignore
+            raise _undefined(problem, "event.risk" if problem.event.risk else "event.mean_of", point)
+    assert formulas.potential is not None
+    start, away = np.array(problem.model.start), points - problem.model.start
+    rung = int(np.abs(away).max(axis=1).argmax())
+    # The stiffest place that the hottest particle is likely ever to see.
+    directions = np.vstack([np.eye(len(start)), -np.eye(len(start)), away[rung] / (np.linalg.norm(away[rung]) or 1)])
+    rays = start + np.geomspace(1e-3, 1e4, 400)[:, None, None] * directions[-21:]
+    ceiling = problem.evaluate(formulas.potential, start) + 25 * problem.model.epsilon / ladder[-1]
+    reached = (problem.evaluate(formulas.potential, rays) > ceiling).argmax(axis=0)
+    rate = max(stiffness(problem.replace(dt=problem.dt * 1e-3), rays[at, ray]) for ray, at in enumerate(reached))
+    advice = min(problem.dt / 2, 0.5 / rate if rate else problem.dt / 5)
+    cause = f"The particle at temperature {problem.model.epsilon / ladder[rung]:.3g} (α = {ladder[rung]:.3g}) blew up."
+    other = ", or fewer temperatures" * (len(ladder) > 1)
+    return Failure(run, "diverged", f"The scheme diverged. {cause} Use a smaller dt, such as {advice:.1g}{other}.")
+
+
 def _unfinished(problem: Problem, steps: int, point: np.ndarray, age: int) -> str:
-    limit = step_limits(problem)[0]
+    limit = algorithm_for(problem).step_limits(problem)[0]
     opening = f"A run was stopped unfinished after {steps:,} steps, so there is no estimate."
     where = f"({problem.describe(point)})"
-    if age > 0.2 * steps and age > 1000:
-        lasted = readable(age * problem.model.dt)
+    if age > 0.2 * steps and age > 1000 and problem.event.kind == "hitting":
+        lasted = f"a time of {readable(age * problem.dt)}" if problem.model.dynamics != "jump" else f"{age:,} jumps"
         cause = (
-            f"One path had gone on for a time of {lasted} without reaching A or B, and was at {where}. "
+            f"One path had gone on for {lasted} without reaching A or B, and was at {where}. "
             "It may be trapped in a well, or drifting away: add that region to A, or raise method.max_steps."
         )
     else:
         cause = f"Its paths were near {where}. Raise method.max_steps above {limit:,}, or use a larger ε or dt."
+        if "split" in algorithm_for(problem).keys:
+            cause += " If the score is too steep, that makes too many particles: lower method.score_scale."
     return " ".join(filter(None, [opening, cause, missing_target(problem)]))
 
 
 def missing_target(problem: Problem) -> str:
-    if find_point(problem, problem.formulas.target) is not None:
+    if problem.formulas.observable is not None or find_point(problem, problem.formulas.target) is not None:
         return ""
+    if problem.event.kind == "exit":
+        return "No point outside the domain could be found: check event.domain."
     return "No point of B could be found: check that event.target is not empty."

@@ -1,42 +1,209 @@
-"""`run`: estimate a problem's probability."""
+"""`run`, `compare` and `sweep`: carry out studies, here or on a cluster, and save them as they go."""
 
-from collections.abc import Callable
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from ..engine.streams import MAX_SEED, fresh_seed
-from ..problem import Problem, values
+from ..problem import Problem, ProblemError, values
+from ..problem.errors import quoted
 from ..problem.tables import read
-from .ensemble import Ensemble, available_threads
-from .levels import with_levels
+from .candidates import SHORT_KEYS, Candidates, rate_variants, variants
+from .cluster import connected
+from .comparison import Candidate, Comparison
+from .ensemble import available_threads
+from .exports import runs_table, write_csv
 from .result import Result
+from .storage import Writer, difference, read_study
+from .study import Plan, Study
 
 MAX_RUNS = 10**7
 MAX_THREADS = 1024
-SLICE_SECONDS = 0.2
+DEFAULT_RUNS, MOST_FOR_AN_ERROR, MIN_RUNS = 200, 10**6, 50
+SLICE_SECONDS, SAVE_SECONDS = 0.2, 1.0
+AT_ONCE = 6  # studies that hold memory
+
+Progress = Callable[[int], object]
+File = str | os.PathLike[str] | None
 
 
 def read_seed(seed: Any) -> int:
     return fresh_seed() if seed is None else read("seed", values.whole(0, MAX_SEED), seed)
 
 
+def read_runs(runs: Any) -> int:
+    return read("runs", values.whole(1, MAX_RUNS), runs)
+
+
+def read_threads(threads: Any) -> int:
+    return available_threads() if threads is None else read("threads", values.whole(1, MAX_THREADS), threads)
+
+
 def run(
     problem: Problem,
-    runs: int = 1,
+    runs: int | None = None,
     seed: int | None = None,
     *,
     threads: int | None = None,
-    progress: Callable[[int], object] = lambda done: None,
+    progress: Progress = lambda done: None,
+    until_error: float | None = None,
+    min_runs: int = MIN_RUNS,
+    out: File = None,
+    resume: bool = False,
+    scheduler: Any = None,
     **changes: Any,
 ) -> Result:
-    """The mean of independent runs. It depends on the seed, which is drawn if none is given, not on the threads.
+    """The mean of independent runs, one by default. It depends on the seed, and not on the threads or the cluster.
 
+    With `until_error` it stops at that relative error, after at least `min_runs` and at most `runs`. `out` is a file to
+    save the study in, and `resume` goes on from it. `scheduler` is a Dask client, or the address of its scheduler.
     `progress` is told now and then how many runs are done. `changes` are as for `Problem.replace`.
     """
-    runs, seed = read("runs", values.whole(1, MAX_RUNS), runs), read_seed(seed)
-    threads = available_threads() if threads is None else read("threads", values.whole(1, MAX_THREADS), threads)
-    problem = with_levels(problem.replace(**changes))
-    ensemble = Ensemble(problem, seed, runs, threads=threads)
-    while not ensemble.done:
-        ensemble.advance(SLICE_SECONDS)
-        progress(ensemble.finished)
-    return Result(problem, seed, runs, ensemble.rows, ensemble.seconds, ensemble.failure)
+    options = _Options(runs, seed, threads, progress, until_error, min_runs, out, resume, scheduler)
+    return options.carry_out([("", None, problem.replace(**changes))], None, 1).results[0]
+
+
+def compare(
+    problem: Problem, candidates: Candidates, runs: int | None = None, seed: int | None = None, **options: Any
+) -> Comparison:
+    """Up to six variants of a problem, with 200 runs each by default. Candidate i takes the seed `seed + i`.
+
+    A candidate is a score, text such as "algorithm=fms; replicas=400", or a mapping of changes. To name them, give a
+    mapping from labels to candidates. `options` are those of `run`, from `threads` to `scheduler`.
+    """
+    return _Options(runs, seed, **options).carry_out(variants(problem, candidates), None, DEFAULT_RUNS)
+
+
+def sweep(
+    problem: Problem,
+    key: str,
+    values: Iterable[float],
+    runs: int | None = None,
+    seed: int | None = None,
+    *,
+    candidates: Candidates = ("",),
+    **options: Any,
+) -> Comparison:
+    """As `compare`, for each value of one key or parameter."""
+    key = key.strip().removeprefix("model.").removeprefix("event.").removeprefix("method.").removeprefix("parameters.")
+    key = key if key in problem.parameters else SHORT_KEYS.get(key, key)
+    return _Options(runs, seed, **options).carry_out(variants(problem, candidates, key, values), key, DEFAULT_RUNS)
+
+
+def rate_function(
+    problem: Problem,
+    thresholds: Iterable[float] | None = None,
+    horizons: Iterable[float] | None = None,
+    runs: int = 50,
+    seed: int | None = None,
+    **options: Any,
+) -> Comparison:
+    """A sweep of the horizon for each threshold. `.rates` of the result has the rate function, with its errors."""
+    return _Options(runs, seed, **options).carry_out(rate_variants(problem, thresholds, horizons), "horizon", runs)
+
+
+def make_plans(
+    problems: Sequence[tuple[str, float | None, Problem]],
+    runs: int,
+    seed: int,
+    error: Any = None,
+    least: Any = MIN_RUNS,
+) -> list[Plan]:
+    error = None if error is None else read("until_error", values.positive, error)
+    least = read("min_runs", values.whole(2, MAX_RUNS), least)
+    return [
+        Plan(problem, (seed + place) % (MAX_SEED + 1), read_runs(runs), error, least, label, value)
+        for place, (label, value, problem) in enumerate(problems)
+    ]
+
+
+def advance_all(studies: Sequence[Study], seconds: float) -> bool:
+    """Share a slice of time among the studies that are not done. Returns whether there were any."""
+    going = [study for study in studies if not study.done][:AT_ONCE]
+    for study in going:
+        study.advance(seconds / len(going))
+    return bool(going)
+
+
+def comparison_of(studies: Sequence[Study], swept: str | None) -> Comparison:
+    return Comparison(tuple(Candidate(one.plan.label, one.plan.value, one.result()) for one in studies), swept)
+
+
+class _Options:
+    def __init__(
+        self,
+        runs: int | None,
+        seed: int | None,
+        threads: int | None = None,
+        progress: Progress = lambda done: None,
+        until_error: float | None = None,
+        min_runs: int = MIN_RUNS,
+        out: File = None,
+        resume: bool = False,
+        scheduler: Any = None,
+    ) -> None:
+        self.runs, self.seed, self.until_error, self.min_runs = runs, seed, until_error, min_runs
+        self.threads, self.progress, self.scheduler = read_threads(threads), progress, scheduler
+        self.out = None if out is None else Path(out)
+        self.as_csv = self.out is not None and self.out.suffix.lower() == ".csv"
+        if resume and (self.out is None or self.as_csv):
+            raise ProblemError("resume", "There is no study to go on from. Give out a file such as study.sqlite.")
+        self.exists = self.out is not None and self.out.exists() and self.out.stat().st_size > 0
+        if self.exists and not resume:
+            remedy = "Choose another name" + ", or resume it (--resume)" * (not self.as_csv)
+            raise ProblemError("out", f"{quoted(str(out))} exists, and is left as it is. {remedy}.")
+        if self.out is not None and not self.out.parent.is_dir():
+            raise ProblemError("out", f"There is no folder {quoted(str(self.out.parent))}. Make it first.")
+
+    def carry_out(
+        self, problems: Sequence[tuple[str, float | None, Problem]], swept: str | None, default_runs: int
+    ) -> Comparison:
+        earlier = self._take_over(problems) if self.exists else ()
+        runs = self.runs if self.runs is not None else MOST_FOR_AN_ERROR if self.until_error else default_runs
+        plans = make_plans(problems, runs, read_seed(self.seed), self.until_error, self.min_runs)
+        with connected(self.scheduler) as client:
+            studies = [Study(plan, self.threads, client) for plan in plans]
+            for study, result in zip(studies, earlier, strict=False):
+                study.restore(result)
+            self._drive(studies, swept)
+        return comparison_of(studies, swept)
+
+    def _take_over(self, problems: Sequence[tuple[str, float | None, Problem]]) -> Sequence[Result]:
+        """What is not given again is as it was."""
+        assert self.out is not None
+        saved, plans = read_study(self.out)
+        keys = (difference(plan.problem, problem) for plan, (*_, problem) in zip(plans, problems, strict=False))
+        other: Mapping[Any, bool] = {
+            "the number of candidates": len(plans) != len(problems),
+            **{key: True for key in keys if key},
+            f"the seed, which is {plans[0].seed} there,": self.seed is not None
+            and read_seed(self.seed) != plans[0].seed,
+        }
+        if any(other.values()):
+            cause = next(what for what, differs in other.items() if differs)
+            message = f"{quoted(str(self.out))} holds another study: {cause} differs. It is left as it is."
+            raise ProblemError("out", f"{message} Give the same settings, or another file.")
+        if self.runs is None and self.until_error is None:
+            _, _, self.runs, self.until_error, self.min_runs, *_ = plans[0]
+        self.seed = plans[0].seed
+        return saved.results
+
+    def _drive(self, studies: list[Study], swept: str | None) -> None:
+        writer = None if self.out is None or self.as_csv else Writer(self.out, studies, swept)
+        saved = time.monotonic()
+        try:
+            while advance_all(studies, SLICE_SECONDS):
+                self.progress(sum(study.finished for study in studies))
+                if writer and time.monotonic() - saved > SAVE_SECONDS:
+                    writer.save()
+                    saved = time.monotonic()
+        finally:
+            if writer:
+                try:
+                    writer.save()
+                finally:
+                    writer.database.close()
+            elif self.out is not None:
+                write_csv(runs_table(comparison_of(studies, swept)), self.out)

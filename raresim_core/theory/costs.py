@@ -9,9 +9,8 @@ from cachetools import LRUCache, cached
 from scipy import ndimage
 
 from ..problem import Problem
-from ..problem.formula import names_in
 from ..problem.geometry import frame
-from .grid import DEAD, EDGE_OF_B, Grid, NoTheory, require_grid
+from .grid import DEAD, EDGE_OF_B, Grid, NoTheory, require_grid, require_hitting
 from .marching import Solution, march, unsolved
 from .terrain import Terrain, make_terrain
 from .tracing import trace
@@ -81,15 +80,8 @@ class Costs:
 
 def landscape_key(problem: Problem) -> Hashable:
     """All that the costs depend on. A parameter that only the score uses is not part of it."""
-    formulas = problem.formulas
-    trees = (
-        *formulas.drift,
-        *(entry for row in formulas.sigma for entry in row),
-        formulas.avoid,
-        formulas.target,
-    )
-    parameters = tuple((name, problem.parameters[name]) for name in sorted(names_in(*trees) & {*problem.parameters}))
-    return trees, parameters, problem.model.variables, problem.model.start, problem.model.window
+    model = problem.model
+    return problem.formulas.landscape, problem.model_parameters, model.variables, model.start, model.window, model.jumps
 
 
 @cached(LRUCache(256), key=landscape_key, condition=Condition())
@@ -111,7 +103,7 @@ def _fitted_window(problem: Problem) -> np.ndarray:
 
 def window_for(problem: Problem) -> np.ndarray:
     """The problem's window, or one that holds x0, A, B and the paths between them."""
-    if problem.model.window is None:
+    if problem.model.window is None and problem.event.kind == "hitting":
         try:
             require_grid(problem)
             make_terrain(Grid(problem, frame(problem), FEWEST_NODES))
@@ -131,7 +123,6 @@ def _solved(problem: Problem, nodes: int) -> Costs:
 
 
 def costs_on(problem: Problem, nodes: int = NODES) -> Costs:
+    require_hitting(problem)
     require_grid(problem)
-    if problem.starts_in_target:
-        raise NoTheory("model.start", "The start lies in B, so the event is certain and costs nothing. Move it.")
     return _solved(problem, nodes)

@@ -11,16 +11,20 @@ it where B is easy to reach.
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from threading import Condition
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from ..problem import Problem, values
 from ..problem.tables import read
 from . import verdict
 from .costs import FEWEST_NODES, MOST_NODES, NODES, Costs, costs_on
+from .grid import require_hitting
 from .level_choice import spread_levels, stalls, with_stalls
-from .sections import ScoreOnGrid, Section, just_above
+from .scores import with_score
+from .sections import ScoreOnGrid, Section, just_above, require_score
 
 LEVELS = 40
 
@@ -40,6 +44,7 @@ class Loss:
     loss_over: np.ndarray
     cost_to_level: np.ndarray
     error: float
+    nodes: int
     stalls: tuple[float, ...]  # levels at which the score is flat or has a peak
     sections: tuple[Section, ...] = field(repr=False)
     costs: Costs = field(repr=False)
@@ -71,7 +76,7 @@ class Loss:
 
     def for_problem(self, problem: Problem) -> "Loss":
         """The same curve, judged at another ε."""
-        return replace(self, problem=problem)
+        return replace(self, problem=problem.scored(require_score(self.problem)))
 
     def section_near(self, level: float) -> Section:
         return self.sections[int(np.abs(self.levels - level).argmin())]
@@ -101,7 +106,8 @@ def loss(
 
     `checkpoint` is called between levels, and may raise to cancel. `changes` are as for `Problem.replace`.
     """
-    problem = problem.replace(**changes)
+    require_hitting(problem := problem.replace(**changes))
+    problem = with_score(problem)
     nodes = read("nodes", values.whole(2 * FEWEST_NODES - 1, MOST_NODES), nodes)
     fine, coarse = (ScoreOnGrid(problem, costs_on(problem, count)) for count in (nodes, (nodes + 1) // 2))
 
@@ -137,8 +143,29 @@ def loss(
     under = np.minimum(under, total)
     return Loss(
         *(problem, cost, levels, total, under, total - under, to_level),
-        *(float(error), tuple(stalled), tuple(found), fine.costs),
+        *(float(error), nodes, tuple(stalled), tuple(found), fine.costs),
     )
+
+
+@cached(LRUCache(24), key=lambda problem, nodes, checkpoint: (problem, nodes), condition=Condition())
+def _kept(problem: Problem, nodes: int, checkpoint: Callable[[], object]) -> Loss:
+    return loss(problem, nodes=nodes, checkpoint=checkpoint)
+
+
+def shared_loss(problem: Problem, nodes: int, checkpoint: Callable[[], object] = lambda: None) -> Loss:
+    """As `loss`, but computed once for all who ask. Only the verdict depends on ε, and nothing on the algorithm."""
+    require_hitting(problem)
+    plain = {f"method.{name}": None for name in vars(problem.method) if name != "score"} | {"dt": 1}
+    plain |= {} if problem.score_name == "committor" else {"epsilon": 1}
+    return _kept(problem.replace(plain), nodes, checkpoint).for_problem(problem)
+
+
+def rough_loss(problem: Problem, nodes: int) -> float:
+    """sup Loss from few levels and one grid, for a search."""
+    score = ScoreOnGrid(problem, costs_on(problem, nodes))
+    levels, prices = score.staircase()
+    leap = np.diff(prices, append=score.costs.cost)[np.isin(levels, stalls(score))].max(initial=0)
+    return max(leap, *(score.section(float(level)).loss for level in spread_levels(score, 14)))
 
 
 def _gaps_to_fill(found: list[Section]) -> list[float]:

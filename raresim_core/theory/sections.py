@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..problem import Problem, ProblemError
-from ..problem.formula import names_in
+from ..problem.formula import Node, names_in
 from ..problem.formula.names import TIME
 from ..problem.geometry import undefined_score
 from .costs import Costs
@@ -47,14 +47,18 @@ class Section:
         return min(max(self.entry_cost - self.to_level, 0.0), self.loss)
 
 
+def require_score(problem: Problem) -> Node:
+    score = problem.formulas.score
+    if score is None:
+        raise ProblemError("method.score", "There is no score to judge. Give a formula that is larger nearer B.")
+    if TIME in names_in(score):
+        raise NoTheory("method.score", "Theory judges a score of the variables alone. Remove t from it.")
+    return score
+
+
 class ScoreOnGrid:
     def __init__(self, problem: Problem, costs: Costs) -> None:
-        score = problem.formulas.score
-        if score is None:
-            raise ProblemError("method.score", "There is no score to judge. Give a formula that is larger nearer B.")
-        if TIME in names_in(score):
-            raise NoTheory("method.score", "Loss is defined for a score of the variables alone. Remove t from it.")
-        self.problem, self.tree, self.costs, self.grid = problem, score, costs, costs.grid
+        self.problem, self.tree, self.costs, self.grid = problem, require_score(problem), costs, costs.grid
         self.live, self.in_target = self.grid.kinds != DEAD, self.grid.kinds == EDGE_OF_B
         self.from_start, self.to_target = costs.forward.costs, costs.backward.costs
         self._require_defined()

@@ -4,7 +4,7 @@ from .algebra import derivative, margin, simplify
 from .numeric import evaluate
 from .parser import parse
 from .printing import to_mathml, to_text
-from .tree import Node, name, names_in, node, number, substitute
+from .tree import Node, name, names_in, node, number, setting, substitute
 
 __all__ = [
     "Node",
@@ -16,6 +16,7 @@ __all__ = [
     "node",
     "number",
     "parse",
+    "setting",
     "simplify",
     "substitute",
     "to_mathml",

@@ -1,10 +1,11 @@
 """Trees made from trees: a simpler form, a derivative, and the margin of a set."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import reduce
 
 from .numeric import evaluate
-from .tree import Node, fold, node, number
+from .tree import Node, fold, node, number, rebuilt, setting
 
 ZERO, ONE, TWO = number(0), number(1), number(2)
 LONGEST_PRODUCT = 64  # higher whole powers are left to `pow`
@@ -69,9 +70,19 @@ def _power(base: Node, exponent: float) -> Node:
 
 def simplify(tree: Node) -> Node:
     def combine(current: Node, args: list[Node]) -> Node:
-        return current if current.op in ("number", "name") else build(current.op, *args)
+        if current.payload is not None or current.op in ("number", "name", "setting"):
+            return rebuilt(current, args)
+        return build(current.op, *args)
 
     return fold([tree], combine)[0]
+
+
+def total(terms: Iterable[Node]) -> Node:
+    return reduce(lambda a, b: build("+", a, b), terms, ZERO)
+
+
+def dot(left: Iterable[Node], right: Iterable[Node]) -> Node:
+    return total(build("*", a, b) for a, b in zip(left, right, strict=True))
 
 
 def _times(a: Node, b: Node) -> Node:
@@ -117,12 +128,25 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
 }
 
 
+def _difference(tree: Node, place: int) -> Node:
+    """The slope of a table or a Python function along one argument, by central differences."""
+    x = tree.args[place]
+    if tree.op == "table":
+        gap = setting(f"half a cell {place}", tree.payload.spacing[place] / 2)
+    else:
+        gap = _times(number(6e-6), build("+", ONE, node("abs", x)))
+    above, below = (rebuilt(tree, (*tree.args[:place], node(sign, x, gap), *tree.args[place + 1 :])) for sign in "+-")
+    return _over(node("-", above, below), _times(TWO, gap))
+
+
 def derivative(tree: Node, variable: str) -> Node:
     def combine(f: Node, slopes: list[Node]) -> Node:
         if f.op == "name":
             return ONE if f.name == variable else ZERO
         if f.is_condition or all(slope.equals(0) for slope in slopes):
             return ZERO
+        if f.payload is not None:
+            return dot(slopes, (_difference(f, place) for place in range(len(slopes))))
         u, v, du, dv = f.args[0], f.args[-1], slopes[0], slopes[-1]
         match f.op:
             case "+" | "-":

@@ -1,7 +1,7 @@
 """Evaluate a tree with NumPy, on numbers or on arrays."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -50,10 +50,15 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 def evaluate(tree: Node, values: Mapping[str, Any]) -> Any:
     """The formula's value. Where it is undefined the result is NaN, without a warning."""
+    return evaluate_all([tree], values)[0]
 
+
+def evaluate_all(trees: Iterable[Node], values: Mapping[str, Any]) -> list[Any]:
     def combine(current: Node, args: list[Any]) -> Any:
-        if current.op == "number":
+        if current.op in ("number", "setting"):
             return current.value
+        if current.payload is not None:
+            return current.payload(int(current.value), *args)
         if current.op == "name":
             return values[current.name]
         if current.op in CONSTANTS:
@@ -61,4 +66,4 @@ def evaluate(tree: Node, values: Mapping[str, Any]) -> Any:
         return _OPERATIONS[current.op](*args)
 
     with np.errstate(all="ignore"):
-        return fold([tree], combine)[0]
+        return fold(trees, combine)

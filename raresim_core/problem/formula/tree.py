@@ -7,7 +7,7 @@ subexpression is computed once.
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from threading import Lock
-from typing import TypeVar
+from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 T = TypeVar("T")
@@ -18,12 +18,17 @@ CONDITIONS = (*COMPARISONS, "and", "or", "not")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Node:
-    """`op` is "number", "name", "neg", an operator's sign, or a function's name."""
+    """`op` is "number", "name", "neg", an operator's sign, or a function's name; or one that nobody can type:
+
+    "setting" is a number that compiled code reads from memory, so that it can change without compiling again.
+    "table" and "call" apply their `payload`, and take its output number `value`.
+    """
 
     op: str
     args: tuple["Node", ...]
     value: float
     name: str
+    payload: Any = None
 
     @property
     def is_condition(self) -> bool:
@@ -37,9 +42,10 @@ _nodes: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()
 _lock = Lock()
 
 
-def _shared(op: str, args: tuple[Node, ...] = (), value: float = 0.0, name: str = "") -> Node:
+def _shared(op: str, args: tuple[Node, ...] = (), value: float = 0.0, name: str = "", payload: Any = None) -> Node:
     with _lock:
-        return _nodes.setdefault((op, *map(id, args), value.hex(), name), Node(op, args, value, name))
+        key = (op, *map(id, args), value.hex(), name, id(payload))
+        return _nodes.setdefault(key, Node(op, args, value, name, payload))
 
 
 def node(op: str, *args: Node) -> Node:
@@ -52,6 +58,18 @@ def number(value: float) -> Node:
 
 def name(text: str) -> Node:
     return _shared("name", name=text)
+
+
+def setting(label: str, value: float) -> Node:
+    return _shared("setting", value=float(value), name=label)
+
+
+def carrying(op: str, payload: Any, args: Iterable[Node], output: int = 0) -> Node:
+    return _shared(op, tuple(args), float(output), payload=payload)
+
+
+def rebuilt(tree: Node, args: Iterable[Node]) -> Node:
+    return _shared(tree.op, tuple(args), tree.value, tree.name, tree.payload)
 
 
 def walk(roots: Iterable[Node]) -> Iterator[Node]:
@@ -85,6 +103,6 @@ def substitute(roots: Iterable[Node], meanings: Mapping[str, Node]) -> list[Node
     """The trees with these names replaced, all at once."""
 
     def combine(current: Node, args: list[Node]) -> Node:
-        return node(current.op, *args) if args else meanings.get(current.name, current)
+        return meanings.get(current.name, current) if current.op == "name" else rebuilt(current, args)
 
     return fold(roots, combine)

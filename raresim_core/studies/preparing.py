@@ -1,15 +1,18 @@
-"""Fixed levels for a problem that gives only their number, or nothing."""
+"""A problem made ready to run: its computed score in place, and its fixed levels spelled out."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from ..methods import algorithm_for
+from ..methods.branching import Branching
 from ..problem import Problem, ProblemError
 from ..problem.values import MAX_LEVELS
 from ..theory.costs import costs_on
 from ..theory.grid import NoTheory
 from ..theory.level_choice import even_steps
+from ..theory.scores import with_score
 from ..theory.sections import ScoreOnGrid
 from .watched import WatchedRun
 
@@ -17,7 +20,16 @@ NODES = 129
 PILOT_SEED, PILOT_REPLICAS = 2**62, 200
 
 
-def with_levels(problem: Problem) -> Problem:
+def prepared(problem: Problem) -> Problem:
+    algorithm = algorithm_for(problem)
+    if "score" in algorithm.keys:
+        return with_score(_with_levels(problem), default=issubclass(algorithm, Branching))
+    with suppress(ProblemError):  # only a watcher wants the score
+        return with_score(problem)
+    return problem
+
+
+def _with_levels(problem: Problem) -> Problem:
     """The problem with its levels spelled out, if its algorithm has any.
 
     They lie at equal steps of U(x0, S_l), which makes the variance least as ε falls (Cérou, Martel and
@@ -28,7 +40,7 @@ def with_levels(problem: Problem) -> Problem:
     if "levels" not in algorithm_for(problem).keys or isinstance(count, tuple):
         return problem
     try:
-        score = ScoreOnGrid(problem, costs_on(problem, NODES))
+        score = ScoreOnGrid(with_score(problem), costs_on(problem, NODES))
         levels = even_steps(score, count or _default_count(score.costs.cost / problem.model.epsilon + 2))
     except NoTheory:
         levels = _from_pilot(problem, count)
@@ -40,7 +52,7 @@ def _default_count(log_rarity: float) -> int:
 
 
 def _from_pilot(problem: Problem, count: int | None) -> np.ndarray:
-    pilot = WatchedRun(problem.replace(algorithm="ams", replicas=PILOT_REPLICAS, kill=10), PILOT_SEED)
+    pilot = WatchedRun(with_score(problem.replace(algorithm="ams", replicas=PILOT_REPLICAS, kill=10)), PILOT_SEED)
     try:
         pilot.finish()
     except ProblemError as error:

@@ -1,0 +1,58 @@
+"""`raresim paths` and `raresim tail`"""
+
+from typing import Annotated, Any
+
+import typer
+
+import raresim_core as rs
+
+from .options import Json, Runs, Seed, Settings, Source, Threads, read_problem
+from .output import cell, print_columns, print_json, print_paragraph, print_table, print_warnings, progress_bar
+
+
+def paths(
+    source: Source,
+    mean: Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="Average it at the paths' ends.")] = None,
+    runs: Runs = 50,
+    seed: Seed = None,
+    threads: Threads = None,
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """The paths that reach the event: their density, their durations, and means at their ends."""
+    with progress_bar(runs, not json) as progress:
+        found = rs.reactive_paths(read_problem(source, settings), runs, seed, threads=threads, progress=progress)
+    means = {formula: found.mean(formula) for formula in ["t", *(mean or [])]}
+    if json:
+        print_json(
+            found.to_dict() | {"means": {key: {"mean": a, "standard_error": b} for key, (a, b) in means.items()}}
+        )
+        return
+    print_paragraph(
+        f"{found.problem.name}: means at the ends of reactive paths, where t is the duration; seed {found.seed}"
+    )
+    print_table([(formula, f"{cell(value)} ± {cell(error)}") for formula, (value, error) in means.items()])
+    print_warnings(found.warnings)
+
+
+def tail(
+    source: Source,
+    at: Annotated[str | None, typer.Option(help="The thresholds, such as 1,2,3.")] = None,
+    runs: Runs = 100,
+    seed: Seed = None,
+    threads: Threads = None,
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """The probability of every threshold on the way to the event, and for an exit the return times."""
+    given: Any = at
+    with progress_bar(runs, not json) as progress:
+        found = rs.tail(read_problem(source, settings), runs, seed, at=given, threads=threads, progress=progress)
+    if json:
+        print_json(found.to_dict())
+        return
+    times = {} if found.return_times is None else {"return time": found.return_times}
+    print_columns(
+        {"threshold": found.thresholds, "probability": found.probabilities, "± %": 100 * found.relative_errors} | times
+    )
+    print_warnings(found.warnings)

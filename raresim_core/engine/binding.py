@@ -1,0 +1,74 @@
+"""Move every number that a slider can change out of the trees, and into one array of constants."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..problem.formula import Node, evaluate, name, node, number
+from ..problem.formula.algebra import ONE, ZERO, build, dot
+from ..problem.formula.tree import fold, rebuilt
+from ..problem.table import Table
+
+
+def bind(trees: Iterable[Node]) -> tuple[list[Node], np.ndarray]:
+    """The trees with `c0`, `c1`, … for their settings, and the values of those. Tables follow them in the array.
+
+    A part that depends on settings alone is worked out here, once.
+    """
+    binder = _Binder()
+    bound = [binder.used(tree) for tree in fold(trees, binder.combine)]
+    offset = len(binder.values)
+    for table, slot in binder.tables.items():
+        binder.values[slot], offset = offset, offset + table.values.size
+    return bound, np.concatenate([binder.values, *(table.values.ravel() for table in binder.tables)])
+
+
+class _Binder:
+    def __init__(self) -> None:
+        self.values: list[float] = [0.0]  # every pass loads c0, so there must be one
+        self.tables: dict[Table, int] = {}  # the slot that holds each one's offset
+        self._fixed: set[Node] = set()
+        self._slots: dict[Node, Node] = {}
+
+    def slot(self, value: float) -> Node:
+        self.values.append(value)
+        return name(f"c{len(self.values) - 1}")
+
+    def used(self, tree: Node) -> Node:
+        if tree not in self._fixed or tree.op == "number":
+            return tree
+        if tree not in self._slots:
+            self._slots[tree] = self.slot(float(evaluate(tree, {})))
+        return node(">", self._slots[tree], ZERO) if tree.is_condition else self._slots[tree]
+
+    def combine(self, current: Node, args: list[Node]) -> Node:
+        if current.op != "name" and all(arg in self._fixed for arg in args):
+            self._fixed.add(current)
+            return current
+        if current.op == "/" and args[1] in self._fixed:
+            self._fixed.add(inverse := node("/", ONE, args[1]))
+            return node("*", self.used(inverse), args[0])
+        args = [self.used(arg) for arg in args]
+        return self._interpolated(current.payload, args) if current.op == "table" else rebuilt(current, args)
+
+    def _interpolated(self, table: Table, point: Sequence[Node]) -> Node:
+        if table not in self.tables:
+            self.slot(0.0)
+            self.tables[table] = len(self.values) - 1
+        cells, shares = [], []
+        for x, low, gap, count in zip(point, table.window[:, 0], table.spacing, table.values.shape, strict=True):
+            place, last = node("*", node("-", x, self.slot(low)), self.slot(1 / gap)), number(count - 1)
+            place = node("where", node(">", place, ZERO), place, ZERO)  # NaN too, which must not become an address
+            place = node("where", node("<", place, last), place, last)
+            cells.append(node("floor", node("where", node("<", place, last), place, number(count - 2))))
+            shares.append(node("-", place, cells[-1]))
+        strides = [number(stride // table.values.itemsize) for stride in table.values.strides]
+        first = build("+", name(f"c{self.tables[table]}"), dot(strides, cells))
+
+        def blend(axis: int, offset: int) -> Node:
+            if axis == len(cells):
+                return node("lookup", first, number(offset))
+            near, far = blend(axis + 1, offset), blend(axis + 1, offset + int(strides[axis].value))
+            return node("+", near, node("*", shares[axis], node("-", far, near)))
+
+        return blend(0, 0)

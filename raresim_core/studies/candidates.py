@@ -1,0 +1,85 @@
+"""The variants of a problem that a comparison or a sweep runs."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..methods import ALGORITHMS, algorithms_for
+from ..problem import Problem, ProblemError, values
+from ..problem.errors import quoted
+from ..problem.keys import KEYS
+from ..problem.tables import read
+
+MAX_CANDIDATES, MAX_VALUES = 6, 24
+SHORT_KEYS = {"N": "replicas", "k": "kill", "K": "temperatures", "R": "split", "T": "horizon", "ε": "epsilon"}
+Candidates = Iterable[str | Mapping[str, Any]] | Mapping[str, str | Mapping[str, Any]]
+
+
+def changes_in(problem: Problem, text: str) -> dict[str, Any]:
+    """Pieces like key=value, between semicolons. A piece without a key is an algorithm's name, or else a score."""
+    changes: dict[str, Any] = {}
+    for piece in filter(None, map(str.strip, text.split(";"))):
+        if found := re.fullmatch(r"([\w.-]+)\s*=(?!=)(.*)", piece, re.DOTALL):
+            key = found[1] if found[1] in problem.parameters else SHORT_KEYS.get(found[1], found[1])
+            changes[key] = found[2].strip().strip("\"'") or None
+        else:
+            changes["algorithm" if piece in {one.name for one in ALGORITHMS} else "score"] = piece
+    return changes
+
+
+def variants(
+    problem: Problem, candidates: Candidates, key: str | None = None, swept: Iterable[float] = ()
+) -> list[tuple[str, float | None, Problem]]:
+    """A label, the value swept, and the problem, for each."""
+    candidates = [candidates] if isinstance(candidates, str) else candidates
+    labelled = list(candidates.items() if isinstance(candidates, Mapping) else ((None, one) for one in candidates))
+    if not 1 <= len(labelled) <= MAX_CANDIDATES:
+        raise ProblemError("candidates", f"Give from 1 to {MAX_CANDIDATES} candidates, not {len(labelled)}.")
+    numbers: Iterable[float | None] = [None]
+    if key is not None:
+        if key not in KEYS and key not in problem.parameters:
+            known = ", ".join(["epsilon", "replicas", "kill", "dt", "horizon", *problem.parameters])
+            raise ProblemError("key", f"{quoted(key)} cannot be swept. Name a key or a parameter, such as {known}.")
+        given = swept if isinstance(swept, str) else list(swept)
+        numbers = sorted(set(read("values", lambda some: values.listed(some, values.real, MAX_VALUES), given)))
+    found: list[tuple[str, float | None, Problem]] = []
+    for index, (label, candidate) in enumerate(labelled):
+        changes = changes_in(problem, candidate) if isinstance(candidate, str) else dict(candidate)
+        if label is None:
+            label = (
+                candidate.strip() if isinstance(candidate, str) else "; ".join(f"{k}={v}" for k, v in changes.items())
+            )
+        label = str(label)[:200] or "as typed"
+        label += f" ({index + 1})" * any(label == other for other, *_ in found)
+        found += [(label, value, problem.replace(changes | ({key: value} if key else {}))) for value in numbers]
+    return found
+
+
+def rate_variants(problem: Problem, thresholds: Any, horizons: Any) -> list[tuple[str, float | None, Problem]]:
+    event = problem.event
+    if event.kind not in ("average", "terminal") or event.threshold is None or event.horizon is None:
+        raise ProblemError("event.kind", "A rate function is for an observable over a horizon. Use the kind average.")
+    thresholds = [event.threshold * share for share in (0.5, 0.75, 1)] if thresholds is None else thresholds
+    horizons = [event.horizon * share for share in (1, 1.5, 2)] if horizons is None else horizons
+    chosen = [f"threshold={value:.12g}" for value in sorted(set(read("thresholds", values.reals, thresholds)))]
+    if len(set(horizons := read("horizons", values.reals, horizons))) < 2:
+        raise ProblemError("horizons", "A rate is a slope, so give at least two horizons.")
+    return variants(problem, chosen, "horizon", horizons)
+
+
+def suggestions(problem: Problem) -> dict[str, list[str]]:
+    """Candidates worth comparing, by what they vary."""
+    method, fitting = problem.method, algorithms_for(problem.event.kind, problem.model.dynamics)
+    keys = fitting[method.algorithm].keys if method.algorithm in fitting else ()
+    found = {"Scores": list(problem.scores.values())[:MAX_CANDIDATES]} if problem.scores and "score" in keys else {}
+    found["Algorithms"] = list(fitting)
+    if problem.event.kind == "stationary":
+        # One particle for K times as long is the same work.
+        found["Algorithms"][-1] += f"; horizon={len(method.ladder) * (problem.event.horizon or 0):g}"
+    if "replicas" in keys:
+        found["Replicas N"] = [f"N={size}" for size in (25, 100, 400) if size > method.kill]
+    if "kill" in keys:
+        found["Kill k"] = [f"k={kill}" for kill in sorted({1, *(method.replicas * n // 10 or 1 for n in (1, 5, 9))})]
+    if "split" in keys:
+        found["Scale of ξ"] = [f"score_scale={scale}" for scale in (0.8, 0.95, 1)]
+    return found

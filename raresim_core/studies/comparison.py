@@ -1,0 +1,139 @@
+"""Candidates side by side, and who is best if the data can tell."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Any, NamedTuple
+
+from ..problem.wording import readable, scientific
+from . import trends
+from .result import Result
+
+FEWEST_RUNS = 20
+SURE = 2.5  # standard errors
+
+
+class Candidate(NamedTuple):
+    label: str
+    value: float | None  # of the key that is swept
+    result: Result
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """In a sweep, `swept` is its key, and each label comes once for each value."""
+
+    candidates: tuple[Candidate, ...]
+    swept: str | None = None
+
+    @property
+    def results(self) -> tuple[Result, ...]:
+        return tuple(candidate.result for candidate in self.candidates)
+
+    def series(self) -> dict[str, list[Candidate]]:
+        labels = dict.fromkeys(candidate.label for candidate in self.candidates)
+        return {label: [one for one in self.candidates if one.label == label] for label in labels}
+
+    @cached_property
+    def _ranking(self) -> tuple[str | None, str]:
+        if self.swept is not None or len(self.candidates) < 2:
+            return None, ""
+        if len({_quantity(result) for result in self.results}) > 1:
+            return None, "These candidates estimate different numbers, so none is the winner."
+        if any(len(result.rows) < FEWEST_RUNS and result.status == "ok" for result in self.results):
+            return None, f"No winner yet: each candidate needs at least {FEWEST_RUNS} runs."
+        sound = [one for one in self.candidates if one.result.work and not one.result.skewed]
+        if not sound:
+            return None, "No winner: no candidate's error can be trusted yet. Use more runs, or more replicas."
+        for one, other in combinations(sound, 2):
+            gap = (one.result.log_estimate or 0) - (other.result.log_estimate or 0)
+            if abs(gap) > 4 * math.hypot(one.result.relative_error or 0, other.result.relative_error or 0):
+                doubt = "At least one has not seen the runs that carry its mean, and the lower is the suspect."
+                return None, f"No winner: {one.label} and {other.label} disagree beyond their errors. {doubt}"
+        best = min(sound, key=lambda one: one.result.work or 0)
+        # A skewed sample most often understates its variance, so being dearer than the best still counts against it.
+        rivals = sorted((one for one in self.candidates if one is not best and one.result.work), key=_work)
+        for rival in rivals:
+            doubt = math.hypot(best.result.work_error, 0 if rival.result.skewed else rival.result.work_error)
+            if math.log(_work(rival) / _work(best)) < SURE * doubt:
+                return None, f"Too close to call between {best.label} and {rival.label}. More runs may tell."
+        margin = (
+            f": the next needs about {readable(_work(rivals[0]) / _work(best), 2)} times the work" if rivals else ""
+        )
+        return best.label, f"The winner is {best.label}{margin}."
+
+    @property
+    def winner(self) -> str | None:
+        """The label that needs the least work for a given accuracy, or None if the data cannot tell."""
+        return self._ranking[0]
+
+    @cached_property
+    def trends(self) -> dict[str, trends.Trend]:
+        """For each label of a sweep: the numbers to plot against its values, and what a fit to them says."""
+        return {label: trends.trend(self.swept, series) for label, series in self.series().items() if self.swept}
+
+    @property
+    def rates(self) -> list[tuple[float, float, float]]:
+        """After a sweep of the horizon: each candidate's threshold, its rate function, and the error of that."""
+        fits = ((series[0].result.problem.event, self.trends.get(label)) for label, series in self.series().items())
+        return [
+            (event.threshold or 0, one.fit["rate"], one.fit["rate_error"])
+            for event, one in fits
+            if one and "rate" in one.fit
+        ]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{self.title(one)}: {warning}" for one in self.candidates for warning in one.result.warnings]
+
+    def title(self, candidate: Candidate) -> str:
+        value = "" if candidate.value is None else f"{self.swept} = {candidate.value:g}"
+        return ", ".join(filter(None, [candidate.label * (len(self.series()) > 1 or not value), value])) or "the study"
+
+    def table(self) -> list[list[str]]:
+        """A heading and a row for each candidate, as people read them."""
+        rows = [["candidate", "runs", "estimate", "95% interval", "rel. variance", "ideal", "extinct", "steps for 10%"]]
+        for candidate in self.candidates:
+            result, ends = candidate.result, candidate.result.log10_interval
+            splits = result.problem.method.algorithm in ("ams", "fms") and result.log10_estimate is not None
+            numbers = result.relative_variance, -(result.log_estimate or 0) if splits else None, result.work
+            variance, ideal, work = (
+                "–" if number is None else readable(number, 2 + (number < 1e3)) for number in numbers
+            )
+            estimate = result.describe() + " ⚠" * result.skewed if result.status == "ok" else result.status
+            interval = " to ".join(scientific(end, 2) for end in ends) if ends else "–"
+            extinct = f"{result.extinct_runs / len(result.rows):.0%}" if len(result.rows) else "–"
+            rows.append(
+                [self.title(candidate), f"{len(result.rows):,}", estimate, interval, variance, ideal, extinct, work]
+            )
+        return rows
+
+    @property
+    def verdict(self) -> str:
+        named = len(self.series()) > 1
+        findings = [f"{label}: " * named + trend.finding for label, trend in self.trends.items() if trend.finding]
+        return " ".join(findings) or self._ranking[1]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `raresim compare --json` and `raresim sweep --json` print."""
+        return {
+            "candidates": [{"label": one.label, "value": one.value, **one.result.to_dict()} for one in self.candidates],
+            "swept": self.swept,
+            "trends": {label: trend.to_dict() for label, trend in self.trends.items()},
+            "winner": self.winner,
+            "verdict": self.verdict,
+            "warnings": self.warnings,
+        }
+
+
+def _quantity(result: Result) -> Hashable:
+    """What is estimated. At equilibrium the horizon is only the length of a run."""
+    problem = result.problem
+    event = replace(problem.event, horizon=None) if problem.event.kind == "stationary" else problem.event
+    return event, replace(problem.model, window=None), problem.model_parameters
+
+
+def _work(candidate: Candidate) -> float:
+    return candidate.result.work or math.inf

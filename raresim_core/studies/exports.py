@@ -1,0 +1,65 @@
+"""Tables of columns, and CSV."""
+
+import csv
+import io
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from ..problem import ProblemError
+from ..problem.errors import quoted
+from .comparison import Comparison
+
+Columns = Mapping[str, Iterable[Any]]
+
+
+def runs_table(comparison: Comparison) -> dict[str, np.ndarray]:
+    rows = np.concatenate([result.rows for result in comparison.results])
+    counts = [len(result.rows) for result in comparison.results]
+
+    def repeated(values: Iterable[Any]) -> np.ndarray:
+        return np.repeat(np.array(list(values), object), counts)
+
+    return {
+        "candidate": repeated(one.label for one in comparison.candidates),
+        **({"value": repeated(one.value for one in comparison.candidates)} if comparison.swept else {}),
+        "seed": repeated(result.seed for result in comparison.results),
+        "run": np.concatenate([np.arange(count) for count in counts]),
+        "estimate": np.exp(rows["log_estimate"].clip(None, 700)) * (1 - 2 * rows["negative"]),
+        **{name: rows[name] for name in rows.dtype.names or ()},
+    }
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula."""
+    if isinstance(value, str):
+        return "'" + value if re.match(r"\s*[-=+@]|[\t\r]", value) else value
+    return "" if value is None or math.isnan(value) else int(value) if isinstance(value, bool | np.bool_) else value
+
+
+def dump_csv(table: Columns, file: TextIO) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_cell, table))
+    writer.writerows(map(_cell, row) for row in zip(*table.values(), strict=True))
+
+
+def csv_text(table: Columns) -> str:
+    dump_csv(table, text := io.StringIO())
+    return text.getvalue()
+
+
+def write_csv(table: Columns, path: str | os.PathLike[str]) -> None:
+    """The file appears whole, or not at all."""
+    draft = Path(f"{path}.partial")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            dump_csv(table, file)
+        draft.replace(path)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        raise ProblemError("out", f"Cannot write {quoted(str(path))}: {error.strerror}. Check the path.") from None

@@ -1,0 +1,39 @@
+"""A watched run of RESTART, ordinary splitting or importance sampling."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..methods.branching import GOING, NOTES
+from .watched import Watched
+
+
+class Particles(NamedTuple):
+    """`points` are as `Chain.read` gives them, and in order of particle and then of time."""
+
+    points: np.ndarray
+    owners: np.ndarray  # [point]: its particle
+    heights: np.ndarray  # [point]: the score, in thresholds
+    firsts: np.ndarray  # [particle]: its first point; the rest are for each particle too
+    lasts: np.ndarray
+    parents: np.ndarray
+    floors: np.ndarray  # the threshold of its birth
+    fates: np.ndarray  # see `methods.branching`
+    complete: bool  # False if there was no room for all
+
+
+class WatchedParticles(Watched):
+    @cached_property
+    def particles(self) -> Particles:
+        """Ask only when the run is over."""
+        rows = self._batch.family.trail.kept
+        rows = rows[np.argsort(rows[:, -len(NOTES)], kind="stable")]
+        owners, parents, floors, heights, fates = rows[:, -len(NOTES) :].T
+        firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+        lasts = np.append(firsts[1:], len(rows)) - 1
+        return Particles(
+            *(self.chain.read(rows[:, : -len(NOTES)]), owners.astype(int), heights, firsts, lasts),
+            *(column.astype(int) for column in (parents[firsts], floors[firsts], fates[lasts])),
+            bool((fates[lasts] != GOING).all()),
+        )

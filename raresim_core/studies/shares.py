@@ -1,0 +1,104 @@
+"""Which levels the variance comes from, told from runs in any number of variables (Cérou, Martel and Rousset, §4.6).
+
+Two final replicas whose lines part at level l both reached the event from one entrance to S_l. So counting such pairs
+estimates γ_l(q²), which is what the variance formula needs.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..engine.kernels import kernel
+from ..problem import Problem, ProblemError
+from ..problem.wording import strict
+from .histories import Replays
+from .running import Progress
+from .watched import WatchedRun
+
+BINS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class VarianceShares:
+    """`parts[i]` is what the levels from `levels[i]` to `levels[i + 1]` add to N·Var p̂ / p².
+
+    `ideal[i]` is what they would add with a perfect score: the fall of ln p_l.
+    """
+
+    levels: np.ndarray
+    parts: np.ndarray
+    errors: np.ndarray
+    ideal: np.ndarray
+
+    @property
+    def relative_variance(self) -> float:
+        return float(self.parts.sum())
+
+    def describe(self) -> str:
+        excess = self.parts - self.ideal
+        ratio, doubt = self.relative_variance / self.ideal.sum(), math.hypot(*self.errors)
+        if excess.sum() < max(2 * doubt, 0.2 * self.ideal.sum()):
+            return f"The relative variance is {self.relative_variance:.3g}, close to the ideal {self.ideal.sum():.3g}."
+        quartiles = np.interp([0.25, 0.75], np.append(0, excess.clip(0).cumsum()) / excess.clip(0).sum(), self.levels)
+        return (
+            f"The relative variance is {self.relative_variance:.3g}, or {ratio:.3g} times the ideal. "
+            f"Half of the excess comes from levels {quartiles[0]:.3g} to {quartiles[1]:.3g}."
+        ).replace("e+0", "e")
+
+    def to_dict(self) -> dict[str, Any]:
+        return strict(vars(self) | {"relative_variance": self.relative_variance})
+
+
+@kernel
+def _partings(entries: np.ndarray, heirs: np.ndarray, pairs: np.ndarray) -> None:
+    for entry in range(len(entries) - 1, -1, -1):
+        parent = entries[entry].parent
+        if parent >= 0:
+            pairs[entry] = 2 * heirs[entry] * heirs[parent]
+            heirs[parent] += heirs[entry]
+
+
+def variance_shares(
+    problem: Problem,
+    runs: int = 100,
+    seed: int | None = None,
+    *,
+    levels: np.ndarray | None = None,
+    threads: int | None = None,
+    progress: Progress = lambda done: None,
+    **changes: Any,
+) -> VarianceShares:
+    """From runs of AMS with k = 1. Like any variance from runs, it misses a fault that no run has yet met."""
+    replays = Replays(problem.replace(**changes).replace(algorithm="ams", kill=1), runs, seed, threads, progress)
+    size = replays.problem.method.replicas
+    if levels is None:
+        first = replays.run(0)
+        passed = first.entries["level"][size:]
+        levels = np.unique(
+            [first.first_level, *np.quantile(passed, np.linspace(0, 1, BINS + 1)[1:])] if len(passed) else []
+        )
+    edges = np.array(levels, float)
+
+    def summary(run: WatchedRun) -> np.ndarray:
+        entries, heirs = run.entries, (run.entries["score"] == math.inf).astype(float)
+        count, pairs = heirs.sum(), np.zeros(len(entries))
+        _partings(entries, heirs, pairs)
+        falls = -np.diff(entries["log_weight"], prepend=0)
+        bins = np.searchsorted(edges[1:-1], entries["level"])
+        sums = (np.bincount(bins, weights, len(edges) - 1) for weights in (pairs / max(count, 1) ** 2, falls))
+        return np.array([*sums, np.full(len(edges) - 1, run.finish().log_estimate)])
+
+    pairs, falls, logs = np.array([*replays.map(summary)] if len(edges) > 1 else np.full((1, 3, 1), -np.inf)).swapaxes(
+        0, 1
+    )
+    if logs.max() == -math.inf:
+        raise ProblemError("method.score", "No run both split and reached the event, so there is nothing to share out.")
+    weights = np.exp(2 * (logs - logs.max()))
+    # With these weights the pairs' shares are exact for any N. They are 1 − exp(−part / N), one level after another.
+    parted = (weights * pairs).sum(axis=0) / weights.sum(axis=0)
+    unparted = np.append(1 - parted[::-1].cumsum()[::-1], 1).clip(1e-9)
+    errors = np.sqrt(np.square(weights * (pairs - parted)).sum(axis=0)) / weights.sum(axis=0) / unparted[:-1]
+    ideal = falls.mean(axis=0)
+    return VarianceShares(edges, size * np.diff(np.log(unparted)) - ideal, size * errors, ideal)

@@ -1,0 +1,126 @@
+"""The committor: the chance of the event from each point, at the ε in use."""
+
+import math
+from threading import Condition
+
+import numpy as np
+from cachetools import LRUCache, cached
+from scipy import ndimage, sparse
+
+from ..problem import Problem
+from ..problem.formula import Node, derivative, margin, names_in, node, number
+from ..problem.formula.algebra import dot
+from ..problem.formula.names import TIME
+from ..problem.table import Table
+from .costs import landscape_key, window_for
+from .generator import Lattice, outflow, rates, solver, trapped
+from .grid import NoTheory, require_grid, require_hitting
+
+NODES = 257
+SMALLEST = 1e-290
+OVERSHOOT = 0.5826  # −ζ(½)/√(2π) (Siegmund; Broadie, Glasserman and Kou)
+
+
+class Committor:
+    """`values` is q on the lattice's nodes. With `stepped`, A and B recede by the mean overshoot of a step dt."""
+
+    def __init__(self, problem: Problem, nodes: int, stepped: bool = False) -> None:
+        self.lattice = lattice = Lattice(problem, window_for(problem), nodes)
+        sets = [_receded(problem, one) if stepped else one for one in (problem.formulas.avoid, problem.formulas.target)]
+        self.in_avoid, self.in_target = (problem.evaluate(region, lattice.points) for region in sets)
+        if not self.in_target.any():
+            message = "The grid has no node in B. Widen the window to hold B, or narrow it if B is small."
+            raise NoTheory("model.window", message)
+        self.links, self.free = lattice.links(), ~(self.in_avoid | self.in_target)
+        to_avoid, to_target = (lattice.lengths(self.links, region) for region in sets)
+        self.lengths, self.wins = np.minimum(to_avoid, to_target), to_target < to_avoid
+        flows, cut = rates(self.links, self.lengths), self.lengths < np.inf
+        inflows = np.stack([(flows * ends).sum(axis=(1, 2))[self.free] for ends in (self.wins, cut)], axis=1)
+        solve = solver(outflow(self.links, flows, self.free, cut))
+        self.values, certain = self.in_target.astype(float), np.ones(len(self.free))
+        self.values[self.free], certain[self.free] = solve(inflows).T
+        self.probability = float(self.values[lattice.source])
+        # Every path ends in A or B. How far that chance is from 1 shows the digits lost.
+        if not abs(certain[lattice.source] - 1) < 1e-3:
+            raise trapped()
+        if not self.probability > SMALLEST:
+            message = f"The committor at the start is below {SMALLEST:g}, or B cannot be reached inside the window."
+            raise NoTheory("model.epsilon", f"{message} Use a larger ε, or the score cost_to_target.")
+        self.durations = np.zeros(len(self.free))  # the mean time until A or B
+        self.durations[self.free] = solve(np.ones(self.free.sum()))
+        self.occupation = np.zeros(len(self.free))
+        self.occupation[self.free] = solve((np.flatnonzero(self.free) == lattice.source).astype(float), "T")
+
+    @property
+    def edge_share(self) -> float:
+        """The density of reactive paths at the window's edge, over its peak."""
+        density, places = self.occupation * self.values, self.lattice.places
+        return float(density[((places == 0) | (places == places[-1])).any(axis=1)].max() / (density.max() or 1))
+
+    def table(self) -> Table:
+        """ln q. Inside A it goes on downhill from the nearest node outside."""
+        return Table(filled_logs(self.values.reshape(self.lattice.shape)), self.lattice.window)
+
+
+def filled_logs(values: np.ndarray) -> np.ndarray:
+    distances, nearest = ndimage.distance_transform_edt(~(values > SMALLEST), return_indices=True)
+    return np.log(np.clip(values[tuple(nearest)], SMALLEST, 1)) - distances
+
+
+def _receded(problem: Problem, region: Node) -> Node:
+    depth = margin(region)
+    slopes = [derivative(depth, variable) for variable in problem.model.variables]
+    across = [dot(column, slopes) for column in zip(*problem.formulas.sigma, strict=True)]
+    shift = node(
+        "*", number(OVERSHOOT * math.sqrt(problem.model.epsilon * problem.dt)), node("sqrt", dot(across, across))
+    )
+    return node("and", region, node("not", node(">", node("+", depth, shift), number(0))))
+
+
+@cached(
+    LRUCache(300_000, getsizeof=lambda found: min(len(found.values), 300_000)),
+    key=lambda problem, nodes: (landscape_key(problem), problem.model.epsilon, nodes),
+    condition=Condition(),
+)
+def _solved(problem: Problem, nodes: int) -> Committor:
+    return Committor(problem, nodes)
+
+
+def committor_on(problem: Problem, nodes: int = NODES) -> Committor:
+    require_hitting(problem)
+    require_grid(problem)
+    return _solved(problem, nodes)
+
+
+@cached(
+    LRUCache(8),
+    key=lambda problem: (landscape_key(problem), problem.model.epsilon, problem.event),
+    condition=Condition(),
+)
+def timed_committor(problem: Problem) -> Table:
+    """ln q(x, t) for a terminal or exit event, by implicit steps of the backward equation."""
+    formulas, horizon = problem.formulas, problem.event.horizon or 0
+    if problem.event.kind not in ("terminal", "exit"):
+        message = "The committor of an average depends on the mean so far as well, and is not computed. Use timed."
+        raise NoTheory("method.score", message)
+    lattice = Lattice(problem, window_for(problem), 65, through_start=False)
+    slices, substeps = (257, 8) if problem.dimension == 1 else (65, 8)
+    varies = TIME in names_in(*formulas.drift, *(entry for row in formulas.sigma for entry in row), formulas.target)
+    times, step = np.linspace(horizon, 0, slices, retstep=True)
+    values = problem.evaluate(formulas.target, lattice.points, horizon).astype(float)
+    if not values.any():
+        raise NoTheory("model.window", "The event happens nowhere in the window. Widen the window.")
+    found, solve = [filled_logs(values.reshape(lattice.shape))], None
+    for time in times[1:]:
+        if solve is None or varies:
+            links, exits = lattice.links(time), problem.event.kind == "exit"
+            free = ~(problem.evaluate(formulas.target, lattice.points, time) & exits)
+            lengths = lattice.lengths(links, formulas.target, time) if exits else np.full(links.ends.shape, np.inf)
+            flows = rates(links, lengths) * -step / substeps
+            inflow = (flows * (lengths < np.inf)).sum(axis=(1, 2))[free]
+            solve = solver(outflow(links, flows, free, lengths < np.inf) + sparse.identity(len(inflow), format="csc"))
+        values[~free] = 1
+        for _ in range(substeps):
+            values[free] = solve(values[free] + inflow)
+        found.append(filled_logs(values.reshape(lattice.shape)))
+    return Table(np.stack(found[::-1], axis=-1), [*lattice.window, (0, horizon)])
