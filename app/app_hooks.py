@@ -1,29 +1,33 @@
 """Compile the kernels and solve the first example while the server waits for its first visitor."""
 
+import gc
 import threading
 from typing import Any
 
-import raresim_core as rs
 from raresim_core.problem.files import load_preset
-from raresim_core.studies.watched import WatchedRun
+from raresim_core.studies.histories import watch
+from raresim_core.theory.loss import shared_loss
 
-from . import shared
+from . import dashboard, shared  # noqa: F401 (so that no visitor waits for the import)
 from .playback import Playback
 
-
-def _warm_run(problem: rs.Problem) -> None:
-    run = WatchedRun(problem, seed=1)
-    run.advance(1)
-    Playback(run).warm_up()
+OTHERS = ("ou-exit", "franz")  # one for each further kernel
 
 
 def _warm_up() -> None:
     problem = load_preset("maier-stein")
-    _warm_run(problem)
+    run = watch(problem, 1)
+    run.advance(1)
+    Playback(run).warm_up()
     for nodes in (shared.QUICK_NODES, shared.FINE_NODES):
-        shared.loss(problem, nodes)
-    for algorithm in ("fms", "crude"):
-        _warm_run(problem.replace(algorithm=algorithm, levels=[0.3]))
+        shared_loss(problem, nodes)
+    gc.collect()
+    gc.freeze()  # Bokeh collects after every session, and need not look through the libraries each time
+    for other in (
+        *(problem.replace(algorithm=name, levels=[0.3]) for name in ("fms", "crude")),
+        *map(load_preset, OTHERS),
+    ):
+        watch(other, 1).advance(0)
 
 
 def on_server_loaded(_: Any) -> None:

@@ -1,5 +1,7 @@
-"""One visitor's page."""
+"""One visitor's page: the sidebar, the tabs, and the keys."""
 
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import panel as pn
@@ -9,14 +11,24 @@ from param.parameterized import edit_constant
 import raresim_core as rs
 from raresim_core.problem.files import load_preset
 
-from . import theme
+from . import links, theme
+from .controls.fields import button
+from .controls.share import Share
 from .controls.sidebar import Sidebar
 from .frames import Frames
 from .jobs import Jobs
+from .pages.compare import Compare
+from .pages.judge import Judge
+from .pages.lessons import Lessons
+from .pages.tab import Tab
 from .pages.watch import Watch
+from .scripts import script
 from .state import Settings
 
 FIRST_EXAMPLE = "maier-stein"
+TABS: dict[str, type[Tab]] = {"Watch": Watch, "Judge": Judge, "Compare": Compare}
+LESSONS = "Lessons"
+PRESENTING_ZOOM = 1.4
 
 
 class Page(pmui.Page):
@@ -28,19 +40,31 @@ class Page(pmui.Page):
 
 
 class Dashboard:
-    def __init__(self, problem: rs.Problem) -> None:
-        self.settings, self.jobs = Settings(problem), Jobs()
-        self.sidebar, self.watch = Sidebar(self.settings), Watch(self.settings, self.jobs)
+    """Tabs are built when they are first shown. A lesson's bar stands above whichever tab its step uses."""
+
+    def __init__(self, link: links.Link) -> None:
+        self.settings, self.jobs = Settings(link.problem, link.seed, link.run), Jobs()
+        if link.typed:
+            self.settings.retype(link.typed)
+        self.sidebar, self.zoom = Sidebar(self.settings), 1.0
+        self.tabs: dict[str, Any] = {}
+        self.lessons: Lessons | None = None
+        self._share: Share | None = None
+        self._addressed: object = None
         document = pn.state.curdoc
         assert document is not None
         document.theme = theme.bokeh_theme()
-        frames = Frames(document, self.jobs, self._draw, self.watch.restart)
+        self._frames = Frames(document, self.jobs, self._draw, self._outdate, self._key)
+        self._choice = pmui.RadioButtonGroup(options=[*TABS, LESSONS], value="Watch", **theme.IN_HEADER)
+        self._main = pn.Column(sizing_mode="stretch_both", styles={"min-height": "0"})
+        self._present = button("Present", self.present, **theme.IN_HEADER | {"css_classes": ["wide"]})
         self.page = Page(
             title="raresim",
-            header=[frames],
+            header=[self._choice, button("Share", self._open_share, **theme.IN_HEADER), self._present, self._frames],
             sidebar=[self.sidebar],
-            main=[self.watch.__panel__()],
+            main=[self._main],
             sidebar_width=330,
+            sidebar_open=not _on_a_phone(),
             theme_config=theme.MATERIAL,
             busy_indicator=None,
             logo=theme.ASSETS / "logo.svg",
@@ -48,20 +72,97 @@ class Dashboard:
             meta_viewport="width=device-width, initial-scale=1",
             sx=theme.PAGE,
         )
+        self.tab: Tab = self.show("Watch" if link.tab not in TABS else link.tab)
+        self._choice.param.watch(self._chosen, "value")
+        self._choice.value = link.tab if link.tab in self._choice.options else "Watch"
         self._restyle()
-        self.page.param.watch(self._restyle, "dark_theme")
-        self.watch.restart()
 
-    def _restyle(self, *_: Any) -> None:
-        for plot in self.watch.plots:
-            plot.restyle(self.page.dark_theme)
+    def show(self, name: str) -> Any:
+        if name not in self.tabs:
+            self.tabs[name] = TABS[name](self.settings, self.jobs, self.choose)
+            self._main.append(self.tabs[name].view)
+        for other, tab in self.tabs.items():
+            if tab.view.visible and other != name:
+                tab.leave()
+            tab.view.visible = other == name
+        self.tab = self.tabs[name]
+        return self.tab
+
+    def choose(self, name: str) -> None:
+        self._choice.value = name
+
+    def _chosen(self, event: Any) -> None:
+        with pn.io.hold():
+            if event.new == LESSONS and self.lessons is None:
+                self.lessons = Lessons(self.settings, self.show, self.choose)
+                self._main.insert(0, self.lessons.view)
+            if self.lessons is not None:
+                self.lessons.view.visible = event.new == LESSONS
+            if event.new != LESSONS:
+                self.show(event.new)
+
+    def present(self) -> None:
+        self.zoom = PRESENTING_ZOOM if self.zoom == 1 else 1.0
+        self._main.styles = self._main.styles | {"--zoom": str(self.zoom)}
+        self.page.sidebar_open, self._present.label = self.zoom == 1, "Present" if self.zoom == 1 else "Stop presenting"
+
+    def _key(self, key: str) -> None:
+        watch = self.tab if isinstance(self.tab, Watch) else None
+        if key == "p":
+            self.present()
+        elif key.startswith("Arrow") and self.lessons is not None and self.lessons.view.visible:
+            self.lessons.turn(1 if key == "ArrowRight" else -1)
+        elif watch is not None and key in (" ", "s", "r"):
+            {" ": watch.play_or_pause, "s": watch.step, "r": watch.reset}[key]()
+
+    def _link(self) -> links.Link:
+        settings = self.settings
+        typed = settings.typed() if settings.error else None
+        return links.Link(settings.problem, settings.seed_value, settings.replayed, self._choice.value, typed)
+
+    def _open_share(self) -> None:
+        if self._share is None:
+            self._share = Share(self.settings)
+            self._main.append(self._share.view)
+        self._share.open(links.query(self._link()), script(self.settings.problem, self.tab.script()))
+
+    def _outdate(self) -> None:
+        for tab in self.tabs.values():
+            tab.revision = None
+
+    def _restyle(self) -> None:
+        for plot in self.tab.plots:
+            if (plot.dark, plot.zoom) != (self.page.dark_theme, self.zoom):
+                plot.restyle(self.page.dark_theme, self.zoom)
 
     def _draw(self, seconds: float) -> bool:
         self.sidebar.tick()
-        return self.watch.draw(seconds)
+        if self._addressed != (state := (self.settings.revision, self.settings.error, self._choice.value)):
+            self._addressed, self._frames.address.tags = state, [links.query(self._link()) or ""]
+        changed = self.tab.frame(seconds)
+        self._restyle()
+        if self.lessons is not None:
+            self.lessons.grade(self.tab)
+        return changed
 
 
-def open_page(arguments: list[str]) -> Page:
+def _on_a_phone() -> bool:
+    return "Mobi" in str((pn.state.headers or {}).get("User-Agent", ""))
+
+
+@cache
+def _first_problem(*arguments: str) -> rs.Problem:
     """`raresim serve PROBLEM` passes the problem's text as the one argument."""
-    pn.extension(js_files={"canvas": theme.script_address("canvas")})  # and no extension that is merely imported
-    return Dashboard(rs.loads(arguments[0]) if arguments else load_preset(FIRST_EXAMPLE)).page
+    return rs.loads(arguments[0]) if arguments else load_preset(FIRST_EXAMPLE)
+
+
+def open_page(arguments: Sequence[str]) -> Page:
+    # It also keeps out the scripts of every extension that is merely imported.
+    pn.extension(js_files={name: theme.script_address(name) for name in ("canvas", "page")})
+    fields = {name: given[0].decode(errors="replace") for name, given in pn.state.session_args.items() if given}
+    try:
+        return Dashboard(links.read_link(fields, _first_problem(*arguments))).page
+    except rs.ProblemError as error:
+        dashboard = Dashboard(links.Link(_first_problem(*arguments)))
+        dashboard.sidebar.examples.say(f"The link was not opened. {error}", "error")
+        return dashboard.page

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from weakref import WeakSet
 
 import panel as pn
 from bokeh.document import Document
@@ -9,31 +10,53 @@ from bokeh.models import CustomJS, Spacer
 
 from .jobs import Jobs
 
-TICK_MS = 15
 FRAME_SECONDS = 1 / 30
+SECONDS_A_VISITOR = 0.006  # so a full room shares the server evenly
+IDLE_SECONDS = 0.25
 IN_FLIGHT = 2  # one being drawn, and one on its way
 PATIENCE = 60  # seconds for a browser to connect
 
 # A hidden tab gets no animation frames, so it stops echoing and costs nothing.
 ECHO = "const frame = cb_obj.tags; requestAnimationFrame(() => { echo.tags = frame })"
 
+_present: WeakSet["Frames"] = WeakSet()
+
+
+def load() -> float:
+    """How many times slower than for one visitor the frames come."""
+    return max(1, SECONDS_A_VISITOR * len(_present) / FRAME_SECONDS)
+
 
 class Frames(pn.viewable.Viewer):
-    """`draw(seconds)` is called for each frame, with the time since the last, and says if it changed anything."""
+    """`draw(seconds)` is called for each frame, with the time since the last, and says if it changed anything.
+
+    It also carries the keys that are pressed, and the page's address.
+    """
 
     def __init__(
-        self, document: Document, jobs: Jobs, draw: Callable[[float], bool], on_return: Callable[[], None]
+        self,
+        document: Document,
+        jobs: Jobs,
+        draw: Callable[[float], bool],
+        on_return: Callable[[], None],
+        on_key: Callable[[str], None],
     ) -> None:
         super().__init__()
         self._document, self._jobs, self._draw, self._on_return = document, jobs, draw, on_return
-        self._echo = Spacer(name="echo", tags=[-IN_FLIGHT])
+        self._echo, inbox, self.address = Spacer(name="echo", tags=[-IN_FLIGHT]), Spacer(), Spacer()
         self._counter = Spacer(name="frame", tags=[0], width=0, height=0)
-        self._counter.js_on_change("tags", CustomJS(args={"echo": self._echo}, code=ECHO))
-        document.js_on_event("document_ready", CustomJS(args={"echo": self._echo}, code="echo.tags = [0]"))
+        links = {"echo": self._echo, "inbox": inbox, "address": self.address}
+        self._counter.js_on_change("tags", CustomJS(args=links, code=ECHO))
+        self.address.js_on_change("tags", CustomJS(code="raresim.locate(cb_obj)"))
+        inbox.on_change("tags", lambda attr, old, new: on_key(str(new[0])) if new else None)
+        document.js_on_event(
+            "document_ready", CustomJS(args=links, code="echo.tags = [0]; raresim.listen(inbox, address)")
+        )
+        document.js_on_event("connection_lost", CustomJS(code="raresim.reconnect()"))
         self._opened = self._last = time.monotonic()
         self._seen = self._away = False
         # Panel's own periodic callback flips its busy indicator on every tick, which costs more than a frame.
-        document.add_periodic_callback(self._tick, TICK_MS)
+        document.add_timeout_callback(self._tick, 1)
         document.on_session_destroyed(lambda _: jobs.cancel())
 
     def __panel__(self) -> pn.pane.Bokeh:
@@ -49,16 +72,19 @@ class Frames(pn.viewable.Viewer):
         self._away = not connected and (self._seen or time.monotonic() - self._opened > PATIENCE)
         if self._away:
             self._jobs.cancel()
+        (_present.add if connected else _present.discard)(self)
         return connected
 
     def _tick(self) -> None:
-        now = time.monotonic()
-        if not self._visitor_is_here() or self._counter.tags[0] - self._echo.tags[0] >= IN_FLIGHT:
-            return
-        if now - self._last < FRAME_SECONDS - TICK_MS / 2000:
-            return
-        elapsed, self._last = min(now - self._last, 0.3), now
-        with pn.io.hold(self._document):
-            self._jobs.deliver()
-            if self._draw(elapsed):
-                self._counter.tags = [self._counter.tags[0] + 1]
+        now, period = time.monotonic(), FRAME_SECONDS * load()
+        wait = IDLE_SECONDS
+        try:
+            if self._visitor_is_here() and self._counter.tags[0] - self._echo.tags[0] < IN_FLIGHT:
+                elapsed, self._last, wait = min(now - self._last, 0.5), now, period
+                with pn.io.hold(self._document):
+                    if self._jobs.deliver() | self._draw(elapsed):
+                        self._counter.tags = [self._counter.tags[0] + 1]
+            elif self in _present and (now - self._last < 1 or self._echo.tags[0] < 0):
+                wait = period / 2
+        finally:
+            self._document.add_timeout_callback(self._tick, max(1000 * (now + wait - time.monotonic()), 2))

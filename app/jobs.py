@@ -4,11 +4,14 @@ import logging
 import os
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from raresim_core import ProblemError
+
+from .limits import ELSEWHERE, LIMITS
 
 NICENESS = 10
 
@@ -21,7 +24,8 @@ class Job:
     def __init__(
         self, work: Callable[["Job"], None], on_error: Callable[[ProblemError], None], after: "Job | None"
     ) -> None:
-        self.cancelled = False
+        self.stopped = False  # asked to end early, with what it has
+        self.cancelled, self._deadline = False, time.monotonic() + LIMITS.seconds
         self._mail: deque[tuple[Callable[..., None], tuple[Any, ...]]] = deque()
         self._thread = threading.Thread(target=self._run, args=(work, on_error, [after]), daemon=True)
         self._thread.start()
@@ -29,10 +33,13 @@ class Job:
     def checkpoint(self, *_: Any) -> None:
         if self.cancelled:
             raise Cancelled
+        if time.monotonic() > self._deadline:
+            raise ProblemError("", f"This was stopped at the page's limit of {LIMITS.seconds:g} s. {ELSEWHERE}")
 
     def post(self, receiver: Callable[..., None], *results: Any) -> None:
         """Have the page call `receiver(*results)`, where it is safe to touch plots and widgets."""
-        self.checkpoint()
+        if self.cancelled:
+            raise Cancelled
         self._mail.append((receiver, results))
 
     def deliver(self) -> bool:
@@ -82,9 +89,12 @@ class Jobs:
             if name in self._jobs:
                 self._jobs[name].cancelled = True
 
+    def stop(self, name: str) -> None:
+        if name in self._jobs:
+            self._jobs[name].stopped = True
+
     def running(self, name: str) -> bool:
         return name in self._jobs and self._jobs[name].running and not self._jobs[name].cancelled
 
-    def deliver(self) -> None:
-        for job in list(self._jobs.values()):
-            job.deliver()
+    def deliver(self) -> bool:
+        return any([job.deliver() for job in list(self._jobs.values())])  # noqa: C419 (every job must deliver)

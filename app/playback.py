@@ -75,6 +75,9 @@ class Playback:
         known = len(self.run.entries)
         self.position = min(self.position + seconds * speed * max(known, 1) / RUN_SECONDS, known)
 
+    def reset(self) -> None:
+        self.position = 0
+
     def step(self) -> range:
         """Go to the end of the next iteration, and return its entries. Without iterations, take one path."""
         entries, first = self.run.entries, int(self.position)
@@ -87,3 +90,25 @@ class Playback:
             first = int(np.searchsorted(iterations, iterations[first]))
             self.position = int(np.searchsorted(iterations, iterations[first], "right"))
         return range(first, int(self.position))
+
+
+class Timeline:
+    """For a run that is shown against its own time. `stops` are the moments at which Step halts, ending with the last."""
+
+    def __init__(self, stops: np.ndarray) -> None:
+        self.stops, self.position = stops, 0.0
+
+    @property
+    def at_end(self) -> bool:
+        return bool(self.position >= self.stops[-1])
+
+    def advance(self, seconds: float, speed: float) -> None:
+        self.position = min(self.position + seconds * speed * self.stops[-1] / RUN_SECONDS, float(self.stops[-1]))
+
+    def reset(self) -> None:
+        self.position = 0
+
+    def step(self) -> range:
+        stop = min(int(np.searchsorted(self.stops, self.position, "right")), len(self.stops) - 1)
+        self.position = float(self.stops[stop])
+        return range(stop, stop + 1)

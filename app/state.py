@@ -1,33 +1,31 @@
 """What the visitor has typed, and the problem that it stands for."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import param
-import tomli_w
 
 from raresim_core import Problem, ProblemError
-from raresim_core.methods import algorithm_for
 from raresim_core.problem import values
 from raresim_core.problem.keys import KEYS, TABLES
+from raresim_core.problem.problem import to_toml
 from raresim_core.studies.running import read_seed
 
-MAX_REPLICAS = 10_000
+from .defaults import missing_texts
+from .limits import Allowance
+
 DRIFT_FIELDS = 4  # with more variables the drift is typed as one list
 
 
 def as_text(value: Any, bare: bool = False) -> str:
     """A setting as a person would type it."""
+    if isinstance(value, tuple) and value and isinstance(value[0], values.Jump):
+        return "; ".join(f"{as_text(jump.change, bare=True)}: {jump.rate}" for jump in value)
     if isinstance(value, tuple | list):
         entries = ", ".join(as_text(entry) for entry in value)
         return entries if bare and len(value) else f"[{entries}]"
     return "" if value is None else repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
-def check_for_page(problem: Problem) -> None:
-    algorithm = algorithm_for(problem)
-    if "replicas" in algorithm.keys and problem.method.replicas > MAX_REPLICAS:
-        message = f"The page takes up to {MAX_REPLICAS:,}. For more, save the problem and use raresim run."
-        raise ProblemError("method.replicas", message)
 
 
 class _Settings(param.Parameterized):
@@ -37,26 +35,26 @@ class _Settings(param.Parameterized):
     drifts = param.List(item_type=str, doc="The drift, a formula for each field.")
     parameters = param.Dict({})
     seed = param.String("1", label="Seed", doc="The same seed gives the same run.")
-    replayed = param.Integer(0, doc="Which of the seed's runs is watched.")
+    replayed = param.Integer(None, doc="Which of the seed's runs is watched, if one was picked.")
 
     problem = param.ClassSelector(class_=Problem)
     error = param.ClassSelector(class_=ProblemError, doc="Why the text is no problem, or why it cannot be run.")
     loads = param.Integer(0, doc="Counts the times that all settings were replaced.")
     revision = param.Integer(0, doc="Counts the changes that outdate a run.")
 
-    def __init__(self, problem: Problem, seed: int = 1) -> None:
+    def __init__(self, problem: Problem, seed: int = 1, replayed: int | None = None) -> None:
         super().__init__(seed=str(seed))
+        self.allowance = Allowance()
         self._typed = [name for name in KEYS if name != "drift"]
         self._loading, self.seed_value = False, seed
-        self.load(problem)
+        self.load(problem, seed, replayed)
+        self.param.watch(self._fit_to_event, ["kind", "dynamics"])
         self.param.watch(self._fit_to_variables, "variables")
         self.param.watch(self._apply, [*self._typed, "dynamics_from", "drifts", "parameters", "seed"])
 
-    def load(self, problem: Problem, seed: int | None = None, replayed: int = 0) -> None:
-        given = problem.to_dict()
-        texts = {
-            name: as_text(given[KEYS[name].table].get(name), name in ("variables", "start")) for name in self._typed
-        }
+    def load(self, problem: Problem, seed: int | None = None, replayed: int | None = None) -> None:
+        given = vars(problem.model) | vars(problem.event) | vars(problem.method)
+        texts = {name: as_text(given[name], name in ("variables", "start")) for name in self._typed}
         drift = problem.model.drift or ("0",) * problem.dimension
         self.loaded, self._loading = problem, True
         try:
@@ -72,6 +70,26 @@ class _Settings(param.Parameterized):
             self._loading = False
         self._apply(replayed=replayed, fallback=problem)
 
+    def typed(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*self._typed, "dynamics_from", "drifts", "parameters", "seed")}
+
+    def retype(self, texts: Mapping[str, Any]) -> None:
+        """What `typed` gave, from a link, so it may be anything. What does not fit a field is left out."""
+        self._loading = True
+        for name in self.typed().keys() & texts.keys():
+            with suppress(ValueError, TypeError, AttributeError):
+                given = texts[name]
+                if name == "parameters":
+                    given = {values.name(key): str(text) for key, text in list(given.items())[:100]}
+                if name != "drifts" or len(given) >= 1:
+                    setattr(self, name, given)
+        self._loading = False
+        self._apply()
+
+    def use_table(self, content: bytes) -> None:
+        self.loaded = self.problem.replace(score=content)
+        self.param.update(score="table") if self.score != "table" else self._apply()
+
     def variable_names(self) -> tuple[str, ...]:
         try:
             return values.names(self.variables)
@@ -86,10 +104,12 @@ class _Settings(param.Parameterized):
         self.parameters = {**self.parameters, name: "1"}
 
     def to_dict(self) -> dict[str, Any]:
-        tables = self.loaded.to_dict()
+        tables = self.loaded.settings()
         for name in self._typed:
             tables[KEYS[name].table][name] = getattr(self, name).strip() or None
-        if self.dynamics_from == "potential":
+        if self.dynamics == "jump":
+            tables["model"].update(potential=None, drift=None)
+        elif self.dynamics_from == "potential" or self.dynamics == "metropolis":
             tables["model"].update(potential=self.potential, drift=None)
         else:
             drifts = self.drifts[: self.drift_fields()]
@@ -102,7 +122,18 @@ class _Settings(param.Parameterized):
         tables = self.to_dict()
         for table in TABLES:
             tables[table] = {name: text for name, text in tables[table].items() if text is not None}
-        return tomli_w.dumps(tables)
+        return to_toml(tables)
+
+    def _fit_to_event(self, *_: Any) -> None:
+        if self._loading:
+            return
+        self._loading = True
+        try:
+            self.param.update(**missing_texts(self.problem, self.kind, self.dynamics, self.typed()))
+            if self.kind == "stationary" or not self.problem.model.drift:
+                self.dynamics_from = "potential"
+        finally:
+            self._loading = False
 
     def _fit_to_variables(self, _: Any) -> None:
         """A new number of variables should not break three other fields."""
@@ -118,12 +149,12 @@ class _Settings(param.Parameterized):
         finally:
             self._loading = False
 
-    def _apply(self, *_: Any, replayed: int = 0, fallback: Problem | None = None) -> None:
+    def _apply(self, *_: Any, replayed: int | None = None, fallback: Problem | None = None) -> None:
         if self._loading:
             return
         try:
             problem, seed = Problem(self.to_dict()), read_seed(self.seed)
-            check_for_page(problem)
+            self.allowance.admit(problem)
         except ProblemError as error:
             self.param.update(error=error, problem=fallback or self.problem)
             return

@@ -12,6 +12,7 @@ _HERE = Path(__file__).parent
 ASSETS = _HERE / "assets" if (_HERE / "assets").is_dir() else _HERE.parent / "assets"
 
 FAMILIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C7A00", "#7B5EA7")
+CANDIDATES = ("blue", "orange", "green", "pink", "purple", "red")
 BANDS = 15
 
 # role: (in the light theme, in the dark one)
@@ -27,6 +28,9 @@ COLORS: dict[str, tuple[Any, Any]] = {
     "orange": ("#D98A00", "#F0B030"),
     "red": ("#D55E00", "#FF8243"),
     "green": ("#008A63", "#2FCB9F"),
+    "purple": ("#7B5EA7", "#B79BE8"),
+    "pink": ("#CC79A7", "#E79FC7"),
+    "heat": (interp_palette(["#D55E00", "#c9c3b8", "#0072B2"], 32),) * 2,
     "field": (
         interp_palette(["#ffffff", "#dbe3ec", "#94a7bd"], BANDS),
         interp_palette(["#0b0e12", "#232f3e", "#52667f"], BANDS),
@@ -50,7 +54,27 @@ PAGE = {
     "& .MuiToolbar-root": {"minHeight": "44px !important", "height": "44px"},
     "& .header": {"backgroundColor": "#16324f", "backgroundImage": "none", "color": "#ffffff", "boxShadow": "none"},
     "& .title": {"fontSize": "1.25rem"},
+    "@media (max-width: 600px)": {"& .title, & .logo": {"display": "none"}},
     "& .logo": {"height": "28px !important"},
+}
+
+
+_LIGHT = {
+    "color": "#dbe7f3",
+    "border": "none",
+    "padding": "4px clamp(4px, 1vw, 14px)",
+    "minWidth": 0,
+    "fontSize": "14px",
+}
+IN_HEADER: dict[str, Any] = {
+    "size": "small",
+    "align": "center",
+    "margin": (0, 2),
+    "sx": {
+        **{"&, &&& button": _LIGHT, "&:has(button)": {"padding": 0}, "whiteSpace": "nowrap"},
+        "&&& button.Mui-selected": {"color": "#ffffff", "background": "#ffffff26", "fontWeight": 700},
+    },
+    "stylesheets": ["@media (max-width: 600px) { :host(.wide) { display: none !important } }"],
 }
 
 

@@ -36,6 +36,11 @@ def select(label: str, options: Any, value: Any, **layout: Any) -> pmui.Select:
     return pmui.Select(label=label, options=options, value=value, size="small", **layout)
 
 
+def choice(**layout: Any) -> pmui.RadioButtonGroup:
+    style = {"& button": {"padding": "1px 8px", "whiteSpace": "nowrap", "width": "auto"}, "flexWrap": "wrap"}
+    return pmui.RadioButtonGroup(size="small", sx=style, **{"margin": (0, 6)} | layout)
+
+
 def button(label: str, on_click: Callable[[], Any], **options: Any) -> pmui.Button:
     options = {"size": "small", "variant": "outlined", "margin": (2, 4)} | options
     return pmui.Button(label=label, on_click=lambda _: on_click(), **options)

@@ -1,39 +1,53 @@
 """The sidebar: every setting of the problem."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
-from raresim_core.methods import ALGORITHMS
-from raresim_core.problem.keys import KEYS
+from raresim_core import ProblemError
+from raresim_core.methods import algorithms_for
+from raresim_core.problem.keys import DYNAMICS, EVENTS, KEYS
 
 from ..text import plain, tint
 from . import typeset
 from .fields import Field, SliderField, button, error_text, select
-from .files import Examples
+from .files import Examples, open_button
 
-DOMAIN = ("avoid", "target", "start", "window")
-MORE = ("variables", "sigma", "max_steps")
+EVENT_TITLES = {
+    "Reach B before A": "hitting",
+    "Leave a domain in time": "exit",
+    "End above a threshold": "terminal",
+    "Average above a threshold": "average",
+    "A set at equilibrium": "stationary",
+}
+DYNAMICS_TITLES = {"Diffusion": "diffusion", "Metropolis": "metropolis", "Jumps": "jump"}
 PLACEHOLDERS = {
     "window": "automatic",
     "sigma": "√2 with a potential, else 1",
     "levels": "automatic",
     "max_steps": "automatic",
+    "threshold_path": "the threshold throughout",
 }
+NARROW: dict[str, Any] = {"margin": (5, 4)}
 
 
 def stack(*items: Any, **layout: Any) -> pn.Column:
     return pn.Column(*items, sizing_mode="stretch_width", **layout)
 
 
-class Section(pn.viewable.Viewer):
-    """Fields that are built when they are first shown."""
+def row() -> pn.Row:
+    return pn.Row(sizing_mode="stretch_width", margin=(0, 8))
 
-    def __init__(self, title: str, sidebar: "Sidebar", names: tuple[str, ...]) -> None:
+
+class Section(pn.viewable.Viewer):
+    """Controls that are built when they are first shown."""
+
+    def __init__(self, title: str, names: Callable[[], list[str]], control: Callable[[str], Any]) -> None:
         super().__init__()
-        self._sidebar, self.names = sidebar, names
+        self.names, self._control, self._shown = names, control, list[str]()
         self._body = stack(visible=False)
         style = {"justifyContent": "flex-start", "padding": "2px 4px"}
         self._button = button(
@@ -51,9 +65,13 @@ class Section(pn.viewable.Viewer):
 
     def toggle(self, shown: bool | None = None) -> None:
         shown = not self._body.visible if shown is None else shown
-        if shown and not self._body.objects:
-            self._body.objects = [self._sidebar.field(name) for name in self.names]
         self._body.visible, self._button.icon = shown, "expand_more" if shown else "chevron_right"
+        self.refresh()
+
+    def refresh(self) -> None:
+        if self._body.visible and self._shown != self.names():
+            self._shown = self.names()
+            self._body.objects = [*map(self._control, self._shown)]
 
 
 class Sidebar(pn.viewable.Viewer):
@@ -61,55 +79,36 @@ class Sidebar(pn.viewable.Viewer):
         super().__init__()
         self.settings = settings
         self._fields: dict[str, Field] = {}
+        self._selects: dict[str, pmui.Select] = {}
         self._layout: dict[str, Any] = {}
+        self._refreshing = False
         self.examples = Examples(settings)
         self._source = pmui.RadioButtonGroup(
             options={"Potential V": "potential", "Drift b": "drift"}, value=settings.dynamics_from, size="small",
             margin=(2, 12, 4, 12), sizing_mode="stretch_width", sx={"& button": {"padding": "2px"}},
         )  # fmt: skip
-        self._algorithm = select("Algorithm", {one.title: name for name, one in ALGORITHMS.items()}, None)
-        self._dynamics, self._parameters, self._method = (
-            stack(),
-            stack(),
-            pn.Row(sizing_mode="stretch_width", margin=(0, 8)),
-        )
+        self._dynamics, self._parameters, self._method, self._numbers = stack(), stack(), row(), row()
         self._typeset = {"dynamics": typeset.typeset_pane(), "score": typeset.typeset_pane()}
         self._suggestions = pn.FlexBox(margin=(0, 10, 4, 10), sizing_mode="stretch_width")
         self._offers = {place: stack(margin=(0, 8)) for place in ("model", "event", "method")}
         self._stray = plain(size=12, margin=(0, 14))
         tint(self._stray, "error")
         self._sections = [
-            Section("Domain: A, B, x₀ and the window", self, DOMAIN),
-            Section("Variables, σ and the step limit", self, MORE),
+            Section("Domain and event", self._event_names, self._control),
+            Section("More: variables, σ, a score table", self._other_names, self._control),
         ]
         self._fields["epsilon"] = SliderField(
             "model.epsilon", "Noise ε", settings.epsilon, partial(setattr, settings, "epsilon"), log=True
         )
         self._view = stack(
-            *(
-                self.examples,
-                self._stray,
-                self._source,
-                self._dynamics,
-                self._offers["model"],
-                self._typeset["dynamics"],
-            ),
-            *(self._parameters, self._fields["epsilon"], self._sections[0], self._offers["event"]),
+            *(self.examples, self._stray, self._source, self._dynamics, self._offers["model"]),
+            *(self._typeset["dynamics"], self._parameters, self._fields["epsilon"]),
+            *(self._sections[0], self._offers["event"]),
             *(self.field("score"), self._offers["method"], self._typeset["score"], self._suggestions),
-            *(self._algorithm, self._method),
-            pn.Row(
-                self.field("dt", margin=(5, 4)),
-                self.field("seed", margin=(5, 4)),
-                sizing_mode="stretch_width",
-                margin=(0, 8),
-            ),
-            self._sections[1],
+            *(self._control("algorithm"), self._method, self._numbers, self._sections[1]),
         )
         self.refresh()
-        self._source.param.watch(lambda event: setattr(settings, "dynamics_from", event.new), "value")
-        self._algorithm.param.watch(
-            lambda event: setattr(settings, "algorithm", event.new or settings.algorithm), "value"
-        )
+        self._source.param.watch(partial(self._chosen, "dynamics_from"), "value")
         settings.param.watch(self.refresh, ["revision", "error"])
 
     def __panel__(self) -> pn.Column:
@@ -136,33 +135,90 @@ class Sidebar(pn.viewable.Viewer):
             self._fields = {name: field for name, field in self._fields.items() if not name.startswith(part + ".")}
         return changed
 
-    def refresh(self, *_: Any) -> None:
+    def _event_names(self) -> list[str]:
+        kind = self.settings.kind
+        return ["kind", *EVENTS.get(kind, ()), *("mean_of", "risk") * (kind == "stationary"), "start", "window"]
+
+    def _other_names(self) -> list[str]:
         settings = self.settings
+        path, table = (
+            ["threshold_path"] * (settings.score.strip() == "timed"),
+            ["table"] * (settings.kind != "stationary"),
+        )
+        return ["dynamics", "variables", *["sigma"] * (settings.dynamics == "diffusion"), *path, "max_steps", *table]
+
+    def _options(self, name: str) -> dict[str, str]:
+        """Only the combinations that work."""
+        kind, dynamics = self.settings.kind, self.settings.dynamics
+        if name == "kind":
+            return {title: one for title, one in EVENT_TITLES.items() if algorithms_for(one, dynamics)}
+        if name == "dynamics":
+            return {title: one for title, one in DYNAMICS_TITLES.items() if algorithms_for(kind, one)}
+        return {one.title: word for word, one in algorithms_for(kind, dynamics).items()}
+
+    def _control(self, name: str) -> Any:
+        if name == "table":
+            return open_button("Upload a score table (CSV, .npy, .npz)", self._use_table, margin=(4, 10))
+        if name not in ("kind", "dynamics", "algorithm"):
+            return self.field(name)
+        if name not in self._selects:
+            self._selects[name] = select(KEYS[name].label, {}, None)
+            self._show_choice(name)
+            self._selects[name].param.watch(partial(self._chosen, name), "value")
+        return self._selects[name]
+
+    def _show_choice(self, name: str) -> None:
+        options, value = self._options(name), getattr(self.settings, name)
+        self._selects[name].param.update(options=options, value=value if value in options.values() else None)
+
+    def _chosen(self, name: str, event: Any) -> None:
+        if not self._refreshing and event.new:
+            setattr(self.settings, name, event.new)
+
+    def _use_table(self, content: bytes) -> None:
+        try:
+            self.settings.use_table(content)
+        except ProblemError as error:
+            self._fields["score"].show_error(ProblemError("method.score", f"The table was not taken. {error.message}"))
+
+    def refresh(self, *_: Any) -> None:
+        settings, self._refreshing = self.settings, True
         with pn.io.hold():
             self._source.value = settings.dynamics_from
-            self._algorithm.value = settings.algorithm if settings.algorithm in ALGORITHMS else None
+            self._source.visible = settings.dynamics == "diffusion" and settings.kind != "stationary"
+            for name in self._selects:
+                self._show_choice(name)
+            self._refreshing = False
             self._show_dynamics()
             self._show_parameters()
-            keys = ALGORITHMS[settings.algorithm].keys if settings.algorithm in ALGORITHMS else ()
-            if self._changed("method", keys):
-                self._method.objects = [self.field(name, margin=(5, 4)) for name in keys if name != "score"]
-            if self._changed("scores", dict(settings.loaded.scores)):
-                self._suggestions.objects = [
-                    pmui.Chip(
-                        label=label[:40],
-                        size="small",
-                        variant="outlined",
-                        margin=2,
-                        on_click=partial(self._suggest, score),
-                    )
-                    for label, score in list(settings.loaded.scores.items())[:8]
-                ]
+            self._show_method()
+            for section in self._sections:
+                section.refresh()
             for name, field in self._fields.items():
                 if "." not in name:
                     field.display(getattr(settings, name))
             for part, pane in self._typeset.items():
                 pane.object = getattr(typeset, part)(settings.problem)
             self._show_error()
+
+    def _show_method(self) -> None:
+        settings, problem = self.settings, self.settings.problem
+        keys = getattr(algorithms_for(settings.kind, settings.dynamics).get(settings.algorithm), "keys", ())
+        if self._changed("method", keys):
+            self._method.objects = [self.field(name, **NARROW) for name in keys if name != "score"]
+        if self._changed("numbers", names := (*DYNAMICS.get(settings.dynamics, ())[::-1], "seed")):
+            self._numbers.objects = [self.field(name, **NARROW) for name in names if name in ("dt", "step", "seed")]
+        self._fields["score"].input.visible = self._suggestions.visible = settings.kind != "stationary"
+        scores = dict(list(settings.loaded.scores.items())[:8])
+        if problem.event.kind == "hitting" and problem.dimension <= 2 and problem.model.dynamics == "diffusion":
+            scores |= {} if "committor" in scores.values() else {"committor": "committor"}
+        if self._changed("scores", scores := scores | ({"table": "table"} if settings.loaded.table else {})):
+            self._suggestions.objects = [
+                pmui.Chip(
+                    label=label[:40], size="small", variant="outlined", margin=2, on_click=partial(self._suggest, score)
+                )
+                for label, score in scores.items()
+            ]
 
     def _suggest(self, score: str, _: Any) -> None:
         self.settings.score = score
@@ -171,8 +227,9 @@ class Sidebar(pn.viewable.Viewer):
         settings, count = self.settings, self.settings.drift_fields()
         names = settings.variable_names()
         labels = [f"Drift of {name}" for name in names] if count == len(names) else ["Drift b, as a list"]
-        if self._changed("drift", (settings.dynamics_from, labels)):
-            fields = [self.field("potential")] if settings.dynamics_from == "potential" else []
+        source = {"jump": "jumps", "metropolis": "potential"}.get(settings.dynamics, settings.dynamics_from)
+        if self._changed("drift", (source, labels)):
+            fields = [] if source == "drift" else [self.field(source)]
             for index, label in enumerate(labels * (not fields)):
                 fields.append(
                     Field("model.drift", label, "", partial(self._set_drift, index), index if count > 1 else None)
@@ -202,9 +259,9 @@ class Sidebar(pn.viewable.Viewer):
     def _show_error(self) -> None:
         error = self.settings.error
         for section in self._sections:
-            if error is not None and error.key.partition(".")[2] in section.names:
+            if error is not None and error.key.partition(".")[2] in section.names():
                 section.toggle(True)
-        shown = [field.show_error(error) for field in self._fields.values()]
+        shown = [field.show_error(error) and field.input.visible for field in self._fields.values()]
         self._stray.object = "" if error is None or any(shown) else f"{error.key}: {error_text(error)}".lstrip(": ")
         self._stray.visible = bool(self._stray.object)
         for table, offer in self._offers.items():

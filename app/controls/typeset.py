@@ -7,10 +7,18 @@ from raresim_core.problem.formula import parse, to_mathml
 from raresim_core.problem.formula.printing import mathml_name
 
 LONGEST = 1500  # characters typed; more would fill the sidebar
+NAMED = {
+    "vanilla": "ξ = Φ",
+    "timed": "ξ = Φ − a below the threshold, and t/T above",
+    "committor": "ξ = ln of the computed committor",
+    "cost_from_start": "ξ = U(x₀, ·), computed",
+    "cost_to_target": "ξ = −U(·, B), computed",
+    "table": "ξ is read from the table",
+}
 
 
 def typeset_pane() -> pn.pane.HTML:
-    styles = {"max-height": "104px", "overflow": "auto", "font-size": "14px", "line-height": "1.6"}
+    styles = {"max-height": "124px", "overflow": "auto", "font-size": "14px", "line-height": "1.6"}
     return pn.pane.HTML(margin=(0, 14, 4, 14), sizing_mode="stretch_width", styles=styles, disable_math=True)
 
 
@@ -20,7 +28,10 @@ def _equations(problem: Problem, equations: dict[str, str]) -> str:
         return ""
     lines = []
     for left, text in equations.items():
-        first, *rest = to_mathml(parse(text, (*problem.model.variables, *problem.parameters)))
+        names = (*problem.model.variables, *problem.parameters)
+        first, *rest = to_mathml(
+            parse(text, names + ("mean",) * (problem.event.kind == "average" and "mean" not in names))
+        )
         lines.append(
             "<wbr>".join(f'<math displaystyle="true">{term}</math>' for term in (f"{left}<mo>=</mo>{first}", *rest))
         )
@@ -29,6 +40,8 @@ def _equations(problem: Problem, equations: dict[str, str]) -> str:
 
 def dynamics(problem: Problem) -> str:
     model = problem.model
+    if model.dynamics == "jump":
+        return ""
     if model.potential is not None:
         return _equations(problem, {"<mi>V</mi>": model.potential})
     names = (f"<msub><mi>b</mi>{mathml_name(variable)}</msub>" for variable in model.variables)
@@ -36,4 +49,6 @@ def dynamics(problem: Problem) -> str:
 
 
 def score(problem: Problem) -> str:
-    return "" if problem.method.score is None else _equations(problem, {"<mi>ξ</mi>": problem.method.score})
+    if problem.method.score is None or problem.score_name or problem.event.kind == "stationary":
+        return NAMED.get(problem.score_name or "", "")
+    return _equations(problem, {"<mi>ξ</mi>": problem.method.score})

@@ -1,4 +1,4 @@
-"""What the Watch tab knows before any path is drawn: the plane, its backdrop, and Loss."""
+"""What a tab knows before any path is drawn: the plane, its backdrop, and Loss."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,40 +10,38 @@ import panel_material_ui as pmui
 
 import raresim_core as rs
 from raresim_core.problem.geometry import frame
+from raresim_core.studies.watched import WatchedRun
 from raresim_core.theory.costs import Costs, costs_on, landscape_key, window_for
+from raresim_core.theory.loss import shared_loss
 
 from .. import shared
-from ..controls.fields import select
+from ..controls.fields import choice, select
 from ..jobs import Job, Jobs
 from ..plots import backdrop
 from ..plots.landscape import Landscape
-from ..plots.plane import Plane
+from ..plots.plane import Plane, column_names, default_axes, ranges
 from ..state import as_text
 
 
 class Scene(pn.viewable.Viewer):
-    """Keeps a landscape up to date. `on_loss(loss, reason)` gets each curve, or None and why there is none."""
+    """Keeps a landscape up to date. `on_loss(loss, error)` gets each curve, or the error that says why there is none."""
 
-    def __init__(
-        self, settings: Any, jobs: Jobs, landscape: type[Landscape], on_loss: Callable[[Any, str], None]
-    ) -> None:
+    def __init__(self, settings: Any, jobs: Jobs, landscape: type[Landscape], on_loss: Callable[..., None]) -> None:
         super().__init__()
         self._settings, self._jobs, self._on_loss = settings, jobs, on_loss
         self.landscape: Any = landscape(self._move)
         self.costs: Costs | None = None
-        self.duration, self.revision = 1.0, 0
+        self.fields: dict[str, np.ndarray] = {}
+        self.revision, self.job = 0, f"theory for {landscape.__name__}"
         self._problem, self._window = settings.problem, frame(settings.problem)
+        self._run: WatchedRun | None = None
+        self._instanton: np.ndarray | None = None
         self._chosen: str | None = None
-        self._updating = False
-        self._backdrops = pmui.RadioButtonGroup(
-            size="small",
-            margin=(0, 6),
-            align="center",
-            sx={"& button": {"padding": "1px 8px", "whiteSpace": "nowrap", "width": "auto"}},
-        )
+        self._updating = self._final = False
+        self._backdrops = choice()
         self._backdrops.param.watch(self._choose, "value")
         self._pickers: list[pmui.Select] = []
-        self._bar = pn.Row(self._backdrops, sizing_mode="stretch_width", margin=(0, 0, 2, 44))
+        self._bar = pn.FlexBox(self._backdrops, sizing_mode="stretch_width", margin=(0, 0, 2, 8), align_items="center")
 
     def __panel__(self) -> pn.Column:
         return pn.Column(
@@ -51,30 +49,42 @@ class Scene(pn.viewable.Viewer):
         )
 
     def update(self, problem: rs.Problem) -> None:
-        same_landscape = landscape_key(problem) == landscape_key(self._problem)
-        self._problem = problem
-        if not same_landscape:
+        if landscape_key(problem) != landscape_key(self._problem):
             self.costs, self._window = None, frame(problem)
+        self._problem, self._run, self.fields, self._final = problem, None, {}, False
+        self._instanton = None
         self._offer_planes()
         self._draw_plane()
-        self._on_loss(None, "Computing Loss…")
-        self._jobs.start("theory", partial(self._solve, problem), self._no_loss)
+        self._jobs.start(self.job, partial(self._solve, problem), self._no_loss)
+
+    def follow(self, run: WatchedRun) -> None:
+        """A run has the computed score, and tells how long paths last and how far they go."""
+        problem, self._problem, self._run = self._problem, run.problem, run
+        axes = self.landscape.plane.axes
+        moved = not np.array_equal(ranges(run.problem, run, self._window)[axes], self.landscape.plane.ends)
+        if moved or problem.formulas.score is not run.problem.formulas.score:
+            self._draw_plane()
+
+    def offer(self, name: str, field: np.ndarray) -> None:
+        self.fields[name] = field
+        self._draw_backdrop()
 
     def _solve(self, problem: rs.Problem, job: Job) -> None:
         for nodes in (shared.QUICK_NODES, shared.FINE_NODES):
             if problem.model.window is None:
                 job.post(self._set_window, window_for(problem))
             try:
-                loss = shared.loss(problem, nodes, job.checkpoint)
+                loss = shared_loss(problem, nodes, job.checkpoint)
             except rs.ProblemError:
                 job.post(self._set_costs, costs_on(problem, shared.FINE_NODES))  # they need no score
                 raise
             job.post(self._set_costs, loss.costs)
-            job.post(self._on_loss, loss, "")
+            job.post(self._on_loss, loss, None)
 
     def _no_loss(self, error: rs.ProblemError) -> None:
-        self._on_loss(None, f"No Loss. {error.message}")
-        self._draw_backdrop(final=True)
+        self._final = True
+        self._draw_backdrop()
+        self._on_loss(None, error)
 
     def _set_window(self, window: np.ndarray) -> None:
         if not np.array_equal(window, self._window):
@@ -86,28 +96,23 @@ class Scene(pn.viewable.Viewer):
             self.costs = costs
             self._draw_backdrop()
 
-    def set_duration(self, duration: float) -> None:
-        if duration != self.duration:
-            self.duration = duration
-            if self.landscape.plane.has_time:
-                self._draw_plane()
-
     def _offer_planes(self) -> None:
-        names = [*self._problem.model.variables, "time t"] * (self._problem.dimension > 2)
+        problem = self._problem
+        wanted = problem.dimension > {"hitting": 2, "average": 0}.get(problem.event.kind, 1)
+        names = column_names(problem) * wanted
         if names != (list(self._pickers[0].options) if self._pickers else []):
             options = {name: axis for axis, name in enumerate(names)}
-            layout = {"width": 104, "sizing_mode": None, "margin": (4, 4, 0, 4)}
-            self._pickers = [
-                select(label, options, axis, **layout) for axis, label in enumerate(("Across", "Up")) if names
-            ]
+            layout = {"width": 150, "sizing_mode": None, "margin": (6, 4, 0, 4)}
+            pairs = zip(("Across", "Up"), default_axes(problem), strict=True)
+            self._pickers = [select(label, options, axis, **layout) for label, axis in pairs if names]
             for picker in self._pickers:
                 picker.param.watch(lambda _: self._draw_plane(), "value")
             self._bar.objects = [self._backdrops, *self._pickers]
 
     def _draw_plane(self) -> None:
-        across, up = [picker.value for picker in self._pickers] or (0, 1)
+        across, up = [picker.value for picker in self._pickers] or default_axes(self._problem)
         up = up if up != across else (across + 1) % (self._problem.dimension + 1)
-        self.landscape.show_plane(Plane(self._problem, (across, up), self._window, self.duration))
+        self.landscape.show_plane(Plane(self._problem, (across, up), ranges(self._problem, self._run, self._window)))
         self._draw_backdrop()
         self.revision += 1
 
@@ -116,15 +121,24 @@ class Scene(pn.viewable.Viewer):
             self._chosen = event.new
             self._draw_backdrop()
 
-    def _draw_backdrop(self, final: bool = False) -> None:
-        names = backdrop.choices(self._problem, self.costs is not None or (self._problem.dimension <= 2 and not final))
+    def _draw_backdrop(self) -> None:
+        has_costs = self.costs is not None or (self._problem.dimension <= 2 and not self._final)
+        names = [*backdrop.choices(self._problem, has_costs), *self.fields]
         name = self._chosen if self._chosen in names else names[0]
-        options = {f"{one}: {backdrop.MEANINGS[one]}": one for one in sorted(names, key=[*backdrop.MEANINGS].index)}
+        brief = len(names) > 3
+        options = {
+            one if brief else f"{one}: {meaning}": one for one, meaning in backdrop.MEANINGS.items() if one in names
+        }
         self._updating = True
         self._backdrops.param.update(options=options, value=name)
         self._updating = False
-        self.landscape.show_backdrop(backdrop.backdrop(name, self.landscape.plane, self.costs))
-        self.landscape.show_instanton(self.costs and self.costs.instanton)
+        self.landscape.show_backdrop(backdrop.backdrop(name, self.landscape.plane, self.costs, self.fields))
+        self.landscape.show_instanton(self._instanton if self.costs is None else self.costs.instanton)
+
+    def show_instanton(self, points: np.ndarray) -> None:
+        """One that was found without a grid."""
+        self._instanton = points
+        self.landscape.show_instanton(points)
 
     def _move(self, key: str, place: np.ndarray, disc: Any) -> None:
         plane, variables = self.landscape.plane, self._problem.model.variables
@@ -133,7 +147,7 @@ class Scene(pn.viewable.Viewer):
         if disc is None:
             start = plane.origin.copy()
             start[plane.axes] = place
-            self._settings.start = as_text(start[:-1].tolist(), bare=True)
+            self._settings.start = as_text(start[: len(variables)].tolist(), bare=True)
         else:
             squares = [
                 f"({name}{-value:+.12g})^2" if value else f"{name}^2"

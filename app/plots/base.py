@@ -6,22 +6,47 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import panel as pn
-from bokeh.models import ColumnDataSource, GlyphRenderer, Line, LinearAxis, Range1d, Scatter
+from bokeh.models import (
+    BasicTickFormatter,
+    ColumnDataSource,
+    CustomJSTickFormatter,
+    GlyphRenderer,
+    Line,
+    LinearAxis,
+    Range1d,
+    Scatter,
+)
 from bokeh.plotting import figure
 
 from ..text import MUTED, plain
 from ..theme import COLORS, FAMILIES
 
+WHOLE = ":host > div { width: 100% }"
 FONT = "Roboto, sans-serif"
 GAP = np.full((1, 2), np.nan)
 
 
+POWER_OF_TEN = """
+const power = Math.floor(tick + 1e-9), digits = +(10 ** (tick - power)).toPrecision(2)
+const raised = "10" + [...`${power}`].map(c => "⁰¹²³⁴⁵⁶⁷⁸⁹"[c] ?? "⁻").join("")
+return power > -2 && power < 3 ? `${+(10 ** tick).toPrecision(2)}` : digits == 1 ? raised : `${digits}×${raised}`
+"""
+DOWNLOADS = """<style>
+nav { position: absolute; right: 0; top: 0; z-index: 2; border-radius: 4px }
+nav button { all: unset; padding: 0 4px; cursor: pointer; opacity: 0; display: inline-block; width: 0; padding: 0 }
+nav::after { content: "↓"; padding: 0 3px; border-bottom: 1px solid }
+nav:is(:hover, :focus-within) { background: var(--mui-palette-background-paper, white) }
+nav:is(:hover, :focus-within) button { opacity: 1; width: auto; padding: 0 4px }
+nav button:is(:hover, :focus) { text-decoration: underline; font-weight: 700 }
+</style>"""
+
+
 class Key(NamedTuple):
-    """One entry of a legend. Its words are ours, never a user's."""
+    """One entry of a legend."""
 
     label: str
     role: str
-    shape: str  # line, bold, dashed, dotted, area, dot, or families
+    shape: str  # line, bold, dashed, dotted, area, dot, heat, or families
     meaning: str
 
 
@@ -34,6 +59,13 @@ def joined(lines: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
 def columns(x: Any, y: Any, **others: Any) -> dict[str, np.ndarray]:
     with np.errstate(over="ignore"):
         return {name: np.array(values, np.float32) for name, values in {"x": x, "y": y, **others}.items()}
+
+
+def label_powers_of_ten(axis: Any, wanted: bool = True, whole: bool = True) -> None:
+    """For an axis that holds log10 of a number, which unlike a log axis cannot underflow."""
+    if axis.tags != (tags := ["log10 of "] * wanted):
+        axis.update(tags=tags, formatter=CustomJSTickFormatter(code=POWER_OF_TEN) if wanted else BasicTickFormatter())
+    axis.ticker.min_interval = float(wanted and whole)
 
 
 def span(low: float = 0, high: float = 1) -> Range1d:
@@ -62,7 +94,7 @@ class Plot(pn.viewable.Viewer):
             self.paint(grid, grid_line_color="grid")
         for axis in self.figure.axis:
             self.style_axis(axis)
-        self._legend = pn.pane.HTML(margin=(0, 6), sizing_mode="stretch_width", disable_math=True)
+        self._legend = pn.pane.HTML(margin=(0, 6), sizing_mode="stretch_width", disable_math=True, stylesheets=[WHOLE])
         self._notice = plain(color=MUTED, visible=False, css_classes=["notice"], styles=_NOTICE)
         self._view: pn.Column | None = None
 
@@ -150,11 +182,16 @@ class Plot(pn.viewable.Viewer):
             f"{escape(key.label)}</span>"
             for key in keys
         )
+        buttons = "".join(
+            f'<button aria-label="Download {escape(self.title)} as {kind.upper()}" '
+            f"onclick=\"raresim.download('{self.figure.id}', '{kind}')\">{kind.upper()}</button>"
+            for kind in ("svg", "png", "csv")
+        )
         self._legend.object = (
-            f'<div style="display: flex; flex-wrap: wrap; align-items: baseline; gap: 0 10px; '
+            f'{DOWNLOADS}<div style="position: relative; padding-right: 12px; display: flex; flex-wrap: wrap; align-items: baseline; gap: 0 10px; '
             f'font: {11.5 * self.zoom}px/1.45 {FONT}; color: {self.color("muted")}">'
             f'<b title="{escape(self.meaning)}" style="font-size: 1.15em; cursor: help; color: {self.color("ink")}">'
-            f"{escape(self.title)}</b>{entries}</div>"
+            f"{escape(self.title)}</b>{entries}<nav tabindex=-1>{buttons}</nav></div>"
         )
 
     def _swatch(self, key: Key) -> str:
@@ -162,6 +199,8 @@ class Plot(pn.viewable.Viewer):
         match key.shape:
             case "families":
                 return f"width: 16px; height: 4px; background: linear-gradient(90deg, {', '.join(FAMILIES[:4])})"
+            case "heat":
+                return f"width: 24px; height: 7px; background: linear-gradient(90deg, {', '.join(color[::10])})"
             case "area":
                 return f"width: 10px; height: 10px; opacity: 0.75; background: {color}"
             case "dot":
@@ -171,7 +210,8 @@ class Plot(pn.viewable.Viewer):
 
     def notify(self, text: str = "") -> None:
         """Say over the plot why it is empty, or that it is on its way."""
-        self._notice.param.update(object=text, visible=bool(text))
+        if text != self._notice.object:
+            self._notice.param.update(object=text, visible=bool(text))
 
 
 _NOTICE = {

@@ -6,21 +6,18 @@ from typing import Any
 import numpy as np
 from bokeh.core.properties import value
 from bokeh.models import (
-    ColorBar,
     ColumnDataSource,
     CustomJS,
-    Image,
-    LinearColorMapper,
     MultiPolygons,
     PointDrawTool,
     Scatter,
     Text,
 )
 
-from ..theme import BANDS
 from .backdrop import MEANINGS, Backdrop
 from .base import FONT, Key, Plot, columns, joined, set_span
 from .plane import Disc, Plane
+from .shading import Shade, Shading
 
 LEVEL_SETS = 11
 
@@ -41,7 +38,9 @@ class Landscape(Plot):
         self.figure.js_on_event("doubletap", CustomJS(code="cb_obj.origin.reset.emit()"))
         self.plane: Plane | None = None
         self.layer = "glyph"
-        self._add_backdrop()
+        self.profile_axis = self.add_right_axis("", "ink")
+        self.profile_axis.ticker.desired_num_ticks = 6
+        self.shading = Shading(self)
         self.regions = {name: self._add_region(name, role) for name, role in (("A", "red"), ("B", "green"))}
         self.level_sets = self.line("score", 0.9, "level sets", line_alpha=0.75)
         self._on_drag = on_drag
@@ -57,12 +56,12 @@ class Landscape(Plot):
         self.profile = self.line("ink", 3, "profile", axis="right", line_alpha=0.8)
         self.instanton = self.line("ink", 2, "instanton", line_dash="dashed")
         self.level, self.lit_level = self.line("level", 2.8, "level"), self.line("ink", 1.8, "lit level")
-        self.names = ColumnDataSource({"x": [], "y": [], "text": []})
+        self.names = ColumnDataSource({"x": [], "y": [], "text": []}, name="names")
         style: dict[str, Any] = {"text_align": "center", "text_baseline": "middle", "text_font_style": "bold"}
         glyph = self.add(Text(x="x", y="y", text="text", text_font=value(FONT), **style), self.names)
         self.paint(glyph, text_color="ink")
         self.scale(glyph, text_font_size=14)
-        self.start = self.dots("ink", 9)
+        self.start = self.dots("ink", 9, "start")
         glyph = self.add(Text(x="x", y="y", text=value("x₀"), y_offset=15, **style), self.start)
         self.paint(glyph, text_color="ink")
         self.scale(glyph, text_font_size=13)
@@ -74,21 +73,6 @@ class Landscape(Plot):
         self.figure.toolbar.update(active_drag=tool, active_tap=None)
         if self._on_drag is not None:
             self.handles.on_change("data", self._dragged)
-
-    def _add_backdrop(self) -> None:
-        self.image = ColumnDataSource({name: [] for name in ("image", "x", "y", "dw", "dh")}, name="backdrop")
-        bands = LinearColorMapper(low=-0.5, high=BANDS - 0.5, high_color=(0, 0, 0, 0))
-        self.scale_bar = ColorBar(color_mapper=LinearColorMapper(low=0, high=1), width=9, padding=4, margin=0)
-        self.scale_bar.update(title_text_font=FONT, major_label_text_font=FONT, title_text_font_style="normal")
-        self.scale_bar.update(major_tick_line_color=None, background_fill_alpha=0, title_standoff=3)
-        for mapper in (bands, self.scale_bar.color_mapper):
-            self.paint(mapper, palette="field")
-        self.paint(self.scale_bar, title_text_color="muted", major_label_text_color="muted", bar_line_color="faint")
-        self.scale(self.scale_bar, title_text_font_size=12, major_label_text_font_size=11)
-        self.add(Image(image="image", x="x", y="y", dw="dw", dh="dh", color_mapper=bands), self.image, level="image")
-        self.profile_axis = self.add_right_axis("", "ink")
-        self.profile_axis.ticker.desired_num_ticks = 6
-        self.figure.add_layout(self.scale_bar, "right")
 
     def _add_region(self, name: str, role: str) -> ColumnDataSource:
         source = ColumnDataSource({"xs": [], "ys": []}, name=name)
@@ -102,18 +86,20 @@ class Landscape(Plot):
         for target, (low, high) in zip((self.figure.x_range, self.figure.y_range), plane.ends, strict=True):
             set_span(target, low, high)
         start = plane.origin[plane.axes]
-        self._handles = {"start": (start, None)}
+        self._handles = {"start": (start, None)} if plane.problem.dimension + 1 not in plane.axes else {}
         names: dict[str, list[Any]] = {"x": [], "y": [], "text": []}
         for (name, source), key in zip(self.regions.items(), ("avoid", "target"), strict=True):
-            region = getattr(formulas, key)
+            region = plane.region(getattr(formulas, key))
             polygons = [[ring.astype(np.float32) for ring in polygon] for polygon in plane.polygons(region)]
             source.data = {
                 side: [[[ring[:, n] for ring in rings] for rings in polygons]] for n, side in enumerate(("xs", "ys"))
             }
             if (heart := plane.heart(region)) is not None:
-                for column, entry in zip(names.values(), (*heart, name), strict=True):
+                for column, entry in zip(
+                    names.values(), (*heart, name if plane.problem.event.kind == "hitting" else ""), strict=True
+                ):
                     column.append(entry)
-            if (disc := plane.disc(region)) is not None:
+            if plane.problem.event.kind == "hitting" and (disc := plane.disc(region)) is not None:
                 self._handles[key] = (disc.centre, disc)
         self.names.data = names
         self.put(self.start, columns(start[:1], start[1:]))
@@ -131,13 +117,10 @@ class Landscape(Plot):
 
     def show_backdrop(self, backdrop: Backdrop) -> None:
         assert self.plane is not None
-        (left, right), (bottom, top) = self.plane.ends
-        flat = len(backdrop.profile) > 0
-        image = {"image": backdrop.bands, "x": left, "y": bottom, "dw": right - left, "dh": top - bottom}
-        self.image.data = {name: [entry] * (not flat) for name, entry in image.items()}
-        title = f"{backdrop.name}: {MEANINGS[backdrop.name]}"
-        self.scale_bar.update(title=title, visible=not flat)
-        self.scale_bar.color_mapper.update(low=backdrop.low, high=backdrop.high)
+        flat, title = len(backdrop.profile) > 0, f"{backdrop.name}: {MEANINGS[backdrop.name]}"
+        self.shading.display(
+            None if flat else Shade(title, backdrop.bands, self.plane.ends, backdrop.low, backdrop.high)
+        )
         self.profile_axis.update(axis_label=f"{title} (the thick curve)", visible=flat)
         self.put(self.profile, columns(*backdrop.profile.T))
         height = backdrop.high - backdrop.low
@@ -152,4 +135,5 @@ class Landscape(Plot):
         self.put(source, joined([] if level is None or self.plane is None else self.plane.level_set(level)))
 
     def show_instanton(self, points: np.ndarray | None) -> None:
-        self.put(self.instanton, joined([] if points is None or points.shape[1] != 2 else [points]))
+        shown = points is not None and self.plane is not None and max(self.plane.axes) < points.shape[1]
+        self.put(self.instanton, joined([points[:, self.plane.axes]] if shown else []))  # type: ignore[index, union-attr]

@@ -7,7 +7,10 @@ import contourpy
 import numpy as np
 
 from raresim_core import Problem
-from raresim_core.problem.formula import Node, margin, names_in
+from raresim_core.problem.formula import Node, margin, name, names_in, node, number
+from raresim_core.problem.formula.names import TIME
+from raresim_core.problem.geometry import frame
+from raresim_core.studies.watched import WatchedRun
 from raresim_core.theory.grid import crossing
 
 MESH = 161
@@ -18,17 +21,49 @@ class Disc(NamedTuple):
     radius: float
 
 
-class Plane:
-    """`axes` are two columns of a path's rows: variables, or the time, which follows them.
+def column_names(problem: Problem) -> list[str]:
+    observed = {"terminal": ["observable Φ"], "average": ["mean of Φ so far"]}.get(problem.event.kind, [])
+    return [*problem.model.variables, "time t", *observed]
 
-    The other variables stay at their values at x0.
+
+def default_axes(problem: Problem) -> tuple[int, int]:
+    time, kind = problem.dimension, problem.event.kind
+    if kind == "average" or (kind == "terminal" and time > 1):
+        return time, time + 1
+    return (time, 0) if kind != "hitting" and time == 1 else (0, 1)
+
+
+def ranges(problem: Problem, run: WatchedRun | None, window: np.ndarray | None = None) -> np.ndarray:
+    """For each column of a path. What the problem leaves open is taken from the run, if there is one yet."""
+    window, event = frame(problem) if window is None else window, problem.event
+    duration, threshold = event.horizon if event.kind != "hitting" else None, event.threshold or 0
+    observed = [threshold - 1, threshold + 1]
+    if run is not None and len(run.entries):
+        ends = run.ends
+        times = ends[-200:, problem.dimension]
+        duration = duration or 1.1 * float(np.quantile(times[np.isfinite(times)].tolist() or 1, 0.95) or 1)
+        low, high = np.nanquantile(ends[:, -1], [0.002, 1])
+        low, high = min(low, threshold), max(high, threshold)
+        observed = [low - 0.35 * (high - low), high + 0.45 * (high - low)] if high > low else observed
+        if problem.model.window is None and event.kind != "hitting":
+            seen = np.concatenate([ends, run.starts])[:, : problem.dimension]
+            low, high = np.minimum(seen.min(axis=0), window[:, 0]), np.maximum(seen.max(axis=0), window[:, 1])
+            window = np.column_stack([low, high]) + 0.15 * np.outer(high - low, [-1, 1])
+    return np.vstack([window, [0, duration or 1], observed])
+
+
+class Plane:
+    """`axes` are two columns of a path's rows: the variables, then the time, then Φ if the event has one.
+
+    The other variables stay at their values at x0. `window` has a range for every column.
     """
 
-    def __init__(self, problem: Problem, axes: tuple[int, int], window: np.ndarray, duration: float) -> None:
+    def __init__(self, problem: Problem, axes: tuple[int, int], window: np.ndarray) -> None:
         self.problem, self.axes = problem, list(axes)
-        self.labels = [(*problem.model.variables, "time t")[axis] for axis in axes]
-        self.ends = np.vstack([window, [0, duration]])[self.axes]
-        self.origin = np.array([*problem.model.start, 0.0])
+        self.labels = [column_names(problem)[axis] for axis in axes]
+        self.ends = window[self.axes]
+        observed = problem.evaluate(problem.formulas.observable or number(0), problem.model.start)
+        self.origin = np.array([*problem.model.start, 0.0, float(observed)])
         self.ticks = [np.linspace(low, high, MESH) for low, high in self.ends]
         self.mesh = np.stack(np.meshgrid(*self.ticks), axis=-1)
 
@@ -40,7 +75,14 @@ class Plane:
         places = self.mesh if places is None else places
         states = np.tile(self.origin, (*places.shape[:-1], 1))
         states[..., self.axes] = places
-        return self.problem.evaluate(tree, states[..., :-1], states[..., -1])
+        observed = states[..., -1] if self.problem.dimension + 1 in self.axes else None
+        return self.problem.evaluate(tree, states[..., :-2], states[..., -2], observed)
+
+    def region(self, region: Node) -> Node:
+        """An event that is decided at the horizon is drawn as a strip there."""
+        if self.problem.event.kind not in ("terminal", "average") or not self.has_time:
+            return region
+        return node("and", region, node(">", name(TIME), number(0.985 * (self.problem.event.horizon or 0))))
 
     def contours(self, values: np.ndarray) -> contourpy.ContourGenerator:
         values = np.ma.masked_invalid(np.clip(values, -1e100, 1e100))
@@ -64,6 +106,9 @@ class Plane:
         """Each is its outline, then its holes."""
         outlines, offsets = self.contours(self.evaluate(margin(region))).filled(-np.inf, 0)  # type: ignore[misc]
         return [np.split(points, cuts[1:-1]) for points, cuts in zip(outlines, offsets, strict=True)]  # type: ignore
+
+    def outline(self, region: Node) -> list[np.ndarray]:
+        return list(self.contours(self.evaluate(margin(region))).lines(0))  # type: ignore[arg-type]
 
     def heart(self, region: Node) -> np.ndarray | None:
         """A place for the region's name."""

@@ -1,32 +1,22 @@
 """Level progression: the chance of each level, and how many iterations it took to get there."""
 
 import math
-from typing import Any
 
 import numpy as np
-from bokeh.models import BasicTicker, CustomJSTickFormatter
 
 from raresim_core import Loss
 
 from ..playback import Snapshot
-from .base import Key, columns, set_span
+from .base import Key, columns, label_powers_of_ten, set_span
 from .levels import LevelAxis, LevelPlot
 
 POINTS = 300
-POWER_OF_TEN = 'return tick == 0 ? "1" : "10" + [...`${tick}`].map(c => "⁰¹²³⁴⁵⁶⁷⁸⁹"[c] ?? "⁻").join("")'
 
-MEASURED = Key("this run", "blue", "bold", "The run's estimate of the chance of passing each level before A.")
+MEASURED = Key("this run", "blue", "bold", "The run's estimate of the chance of passing each level.")
 PREDICTED = Key(
     "exp(−U/ε)", "ink", "dashed", "What small-noise theory expects, without its prefactor: exp(−U(x0, S_l)/ε)."
 )
 ITERATIONS = Key("iteration", "green", "line", "The iteration in which the level was reached, on the right-hand axis.")
-
-
-def label_powers_of_ten(axis: Any) -> None:
-    """For an axis that holds log10 of a number, which unlike a log axis cannot underflow."""
-    axis.update(
-        formatter=CustomJSTickFormatter(code=POWER_OF_TEN), ticker=BasicTicker(min_interval=1, desired_num_ticks=4)
-    )
 
 
 class ProgressionPlot(LevelPlot):
@@ -35,7 +25,7 @@ class ProgressionPlot(LevelPlot):
         super().__init__(axis, "Level progression", meaning, "chance", x_label)
         label_powers_of_ten(self.figure.yaxis[0])
         self.add_right_axis("iteration", "green")
-        self.iterations = self.line("green", 1.2, axis="right")
+        self.iterations = self.line("green", 1.2, "iteration", axis="right")
         self.predicted = self.line("ink", 1.2, "predicted", line_dash="dashed")
         self.measured, self.stages = self.line("blue", 2.5, "progression"), self.dots("blue", 7)
         self._depths = {"predicted": 0.0, "measured": 0.0}
@@ -44,6 +34,7 @@ class ProgressionPlot(LevelPlot):
     def predict(self, loss: Loss | None) -> None:
         logs = np.empty(0) if loss is None else -loss.cost_to_level / loss.problem.model.epsilon / math.log(10)
         self.put(self.predicted, columns([] if loss is None else loss.levels, logs))
+        self.explain(MEASURED, *[PREDICTED] * (loss is not None), ITERATIONS)
         self._fit(predicted=-logs.min(initial=0))
 
     def _fit(self, **depths: float) -> None:

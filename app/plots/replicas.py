@@ -1,10 +1,11 @@
 """The landscape with a run's replicas on it."""
 
 import time
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from raresim_core.studies.watched import Path
+from raresim_core.studies.watched import Path, WatchedRun
 
 from ..playback import Snapshot
 from ..theme import FAMILIES
@@ -15,6 +16,8 @@ MOST_PATHS = 100
 POINTS, CLOSE_UP_POINTS = 80, 600
 MOST_STEPS = 500_000  # of one path; walking it again must not hold up the page
 SECONDS_A_FRAME = 0.02
+
+_sketches: WeakKeyDictionary[WatchedRun, dict[int, Path]] = WeakKeyDictionary()
 
 REPLICAS = Key("replicas", "ink", "families", f"Up to {MOST_PATHS} living replicas' paths, coloured by their ancestor.")
 PEAKS = Key(
@@ -27,15 +30,23 @@ STORY_KEYS = (
 )
 
 
+def _sketch(run: WatchedRun, entry: int) -> Path:
+    """Visitors who watch one run share its paths."""
+    sketches = _sketches.setdefault(run, {})
+    if len(sketches) > 5000:
+        sketches.clear()
+    return sketches.get(entry) or sketches.setdefault(entry, run.path(entry, POINTS, MOST_STEPS))
+
+
 class ReplicasPlot(Landscape):
     def add_paths(self) -> None:
         first = len(self.figure.renderers)
         self.families = [self.line(color, 1, f"paths {n}", line_alpha=0.6) for n, color in enumerate(FAMILIES)]
         self._crowd = [renderer.glyph for renderer in self.figure.renderers[first:]]
         self.peaks = self.dots("muted", 3.5, "peaks")
-        self.parent, self.inherited = self.line("blue", 1), self.line("blue", 2.5)
+        self.parent, self.inherited = self.line("blue", 1, "parent"), self.line("blue", 2.5, "inherited")
         self.killed, self.copy = self.line("red", 2, "killed path"), self.line("green", 2.5, "copy")
-        self.branching, self.picked = self.dots("green", 11), self.line("ink", 2, "picked path")
+        self.branching, self.picked = self.dots("green", 11, "branching"), self.line("ink", 2, "picked path")
         self._paths: dict[int, Path] = {}
         self._run: object = None
         self._telling = False
@@ -63,7 +74,7 @@ class ReplicasPlot(Landscape):
         self._run, self._paths = snapshot.run, {}
         for entry in shown.tolist():
             if entry in known or time.perf_counter() < deadline:
-                self._paths[entry] = known.get(entry) or snapshot.run.path(entry, POINTS, MOST_STEPS)
+                self._paths[entry] = known.get(entry) or _sketch(snapshot.run, entry)
         groups: list[list[np.ndarray]] = [[] for _ in FAMILIES]
         for ancestor, path in zip(entries["ancestor"][list(self._paths)], self._paths.values(), strict=True):
             groups[ancestor % len(FAMILIES)].append(path.points[:, axes])
@@ -80,7 +91,7 @@ class ReplicasPlot(Landscape):
         if snapshot is not None and self.plane is not None:
             row, axes = snapshot.entries[entry], self.plane.axes
             path = snapshot.run.path(entry, CLOSE_UP_POINTS, MOST_STEPS)
-            own = path.points[:, -2] > path.branching[-1]
+            own = path.points[:, self.plane.problem.dimension] > path.branching[self.plane.problem.dimension]
             if row["parent"] >= 0:
                 layers[self.killed] = self._close_up(snapshot, row["replaces"])
             if row["parent"] >= 0 and progress > 0.25:

@@ -77,7 +77,7 @@ def rate(
     json: Json = False,
 ) -> None:
     """The rate function of a time average, from how ln p falls with the horizon."""
-    given: Any = thresholds, horizons
+    given: tuple[Any, Any] = thresholds, horizons
     with progress_bar(None, not json) as progress:
         found = rs.rate_function(read_problem(source, settings), *given, runs, seed, threads=threads, progress=progress)
     report(found, json)

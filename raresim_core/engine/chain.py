@@ -62,7 +62,7 @@ class State:
 
 
 def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain:
-    """After the variables come, as needed: the log likelihood ratio, the running sum of Φ, and a jump process's time."""
+    """After the variables come, as needed: the log likelihood ratio, the running sum of Φ, and the time of a jump."""
     stepper, formulas, kind = Stepper(problem), problem.formulas, problem.event.kind
     state, jumps = State(stepper), problem.model.dynamics == "jump"
     point = [state.row(x) for x in problem.model.start]
@@ -82,6 +82,7 @@ def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain
     state.updates = dict(zip(point, moved, strict=True))
     state.updates |= {steps: node("+", steps, ONE), log_weight: node("+", log_weight, log_ratio)}
 
+    over: Node | None
     if jumps:
         end = number(math.inf) if kind == "hitting" else setting("horizon", problem.event.horizon or 0)
         later = state.updates[clock] = node("min", node("+", clock, wait), end)

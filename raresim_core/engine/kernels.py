@@ -10,10 +10,12 @@ import numba
 import numba.extending
 from llvmlite import ir
 from numba.core.caching import FunctionCache
+from numba.cpython.unsafe import numbers
 
 # numba's own annotations know neither all of its options, nor that an intrinsic's callers omit an argument.
 njit: Any = numba.njit
 intrinsic: Any = numba.extending.intrinsic
+trailing_zeros: Any = numbers.trailing_zeros
 F = TypeVar("F", bound=Callable[..., Any])
 
 

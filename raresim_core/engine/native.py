@@ -6,10 +6,11 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.errors import NumbaError
-from numba.np.unsafe.ndarray import to_fixed_tuple
+from numba.np.unsafe import ndarray
 
 from ..problem.callbacks import Outputs
 
+to_fixed_tuple: Any = ndarray.to_fixed_tuple
 _POINTER = ctypes.POINTER(ctypes.c_double)
 
 

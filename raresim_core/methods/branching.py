@@ -8,10 +8,9 @@ import math
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..engine.chain import Chain, path_chain
-from ..engine.kernels import call, kernel, kernel_part, kernel_routine
+from ..engine.kernels import call, kernel, kernel_part, kernel_routine, trailing_zeros
 from ..engine.passes import BLOCK
 from ..engine.walkers import Walkers, aligned, draw_noise, height_at, place, was_thrown
 from ..problem import Problem

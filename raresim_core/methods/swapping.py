@@ -43,7 +43,7 @@ class InfiniteSwapping(Langevin):
                 one, other = energies[low : low + 2]
                 wrong = node(">", one, other)
                 energies[low : low + 2] = node("where", wrong, other, one), node("where", wrong, one, other)
-                particles[low : low + 2] = exchanged(*particles[low : low + 2], wrong)
+                particles[low : low + 2] = exchanged(particles[low], particles[low + 1], wrong)
         alphas = self.alphas()
         shares, coldest = weights(energies, alphas, stepper.epsilon)
         heats = [dot(column, (build("/", ONE, alpha) for alpha in alphas)) for column in zip(*shares, strict=True)]

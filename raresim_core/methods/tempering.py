@@ -6,6 +6,7 @@ their places with probability min(1, exp((αᵢ − αᵢ₊₁)(Vᵢ − Vᵢ�
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 from ..engine.dynamics import Stepper, pick
 from ..problem import Problem, ProblemError
@@ -49,11 +50,13 @@ class ParallelTempering(Langevin):
 
         columns, alphas = [*zip(*(particle.point for particle in particles), strict=True)], self.alphas()
         cold, hot = ([of_pair(column[side]) for column in columns] for side in (slice(-1), slice(1, None)))
-        gaps = [node("/", node("-", *two), stepper.epsilon) for two in zip(alphas, alphas[1:], strict=False)]
+        gaps = [node("/", node("-", *two), stepper.epsilon) for two in pairwise(alphas)]
         gain = node("*", of_pair(gaps), node("-", stepper.energy(cold), stepper.energy(hot)))
         accepted = node("<", luck, node("exp", node("max", gain, number(-600))))
         for rung, condition in enumerate(chosen):
-            particles[rung : rung + 2] = exchanged(*particles[rung : rung + 2], node("and", condition, accepted))
+            particles[rung : rung + 2] = exchanged(
+                particles[rung], particles[rung + 1], node("and", condition, accepted)
+            )
         return particles
 
 

@@ -14,12 +14,12 @@ class Trail(NamedTuple):
     """With no room it stands for a run that is not watched."""
 
     rows: np.ndarray  # a state, then the algorithm's own notes
-    count: np.ndarray  # [1]
+    filled: np.ndarray  # [1]
     stride: int  # steps or blocks from one row to the next
 
     @property
     def kept(self) -> np.ndarray:
-        return self.rows[: self.count[0]]
+        return self.rows[: self.filled[0]]
 
 
 def make_trail(columns: int, watched: bool, stride: int) -> Trail:
@@ -29,10 +29,10 @@ def make_trail(columns: int, watched: bool, stride: int) -> Trail:
 @kernel_part
 def mark(trail: Trail, walkers: Walkers, step: int) -> int:
     """Keep the first lane's state at this step of the block. Returns its row, or −1 if there is no room."""
-    place = trail.count[0]
+    place = trail.filled[0]
     if place >= len(trail.rows):
         return -1
     for row in range(len(walkers.start)):
         trail.rows[place, row] = walkers.trace[row, step, 0]
-    trail.count[0] += 1
+    trail.filled[0] += 1
     return place

@@ -8,7 +8,7 @@ import numpy as np
 from .errors import ProblemError
 from .formula import names_in
 from .formula.names import TIME
-from .geometry import descend, frame
+from .geometry import descend, frame, scatter
 from .problem import Problem
 
 
@@ -22,7 +22,7 @@ def require_gibbs(problem: Problem, lowest_alpha: float) -> None:
         raise ProblemError("model.potential", "At equilibrium nothing may depend on the time. Remove t.")
     window = frame(problem)
     if model.dynamics == "diffusion":
-        points = np.random.default_rng(0).uniform(*window.T, (16, problem.dimension))
+        points = scatter(problem, 16)
         sigma = np.array([[problem.evaluate(entry, points) for entry in row] for row in formulas.sigma])
         if not np.allclose(np.einsum("ikp,jkp->pij", sigma, sigma), 2 * np.eye(problem.dimension), atol=1e-3):
             message = "With this σ, exp(−V/ε) is not the stationary law: that needs σσᵀ = 2. Remove σ, and change ε."

@@ -10,6 +10,7 @@ from typing import Any
 from .disk import read_bytes
 from .encodings import decoded
 from .errors import ProblemError, quoted, suggestion
+from .keys import EVENTS
 from .problem import Problem, names_a_file
 from .tables import changed, normalized
 
@@ -24,7 +25,10 @@ def presets() -> list[str]:
 
 
 def preset_titles() -> dict[str, str]:
-    return {name: tomllib.loads(preset_text(name))["name"] for name in presets()}
+    """Grouped by the kind of event."""
+    found = {name: tomllib.loads(preset_text(name)) for name in presets()}
+    order = sorted(found, key=lambda name: list(EVENTS).index(found[name]["event"]["kind"]))
+    return {name: found[name]["name"] for name in order}
 
 
 def preset_text(name: str) -> str:

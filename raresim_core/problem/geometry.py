@@ -105,10 +105,17 @@ def descend(cost: Callable[[np.ndarray], np.ndarray], dimension: int, rounds: in
         cloud /= np.linalg.norm(cloud, axis=1, keepdims=True)
         costs = np.nan_to_num(cost(cloud), nan=np.inf, posinf=np.inf)
         if costs.min() < least:
-            best, least, reach = cloud[costs.argmin()], float(costs.min()), np.linalg.norm(cloud[costs.argmin()] - best)
+            reach = float(np.linalg.norm(cloud[costs.argmin()] - best))
+            best, least = cloud[costs.argmin()], float(costs.min())
         elif least < np.inf:
             reach /= 3
     return best, least
+
+
+def scatter(problem: "Problem", count: int) -> np.ndarray:
+    """The same points every time, spread over the frame."""
+    low, high = frame(problem).T
+    return np.random.default_rng(0).uniform(low, high, (count, problem.dimension))
 
 
 def frame(problem: "Problem") -> np.ndarray:

@@ -95,7 +95,7 @@ class Problem:
     def callbacks(self) -> dict[str, Callback]:
         """The Python functions that stand for formulas, by key."""
         given = {"potential": self.model.potential, "score": self.method.score}
-        given |= {"drift": text for text in self.model.drift or () if isinstance(text, Callback)}
+        given["drift"] = next((text for text in self.model.drift or () if isinstance(text, Callback)), None)
         return {KEYS[name].path: text for name, text in given.items() if isinstance(text, Callback)}
 
     def require_callbacks(self) -> None:

@@ -30,7 +30,9 @@ class Table:
 
     @property
     def axes(self) -> list[np.ndarray]:
-        return [np.linspace(*ends, count) for ends, count in zip(self.window, self.values.shape, strict=True)]
+        return [
+            np.linspace(low, high, count) for (low, high), count in zip(self.window, self.values.shape, strict=True)
+        ]
 
     @property
     def spacing(self) -> np.ndarray:

@@ -40,7 +40,7 @@ def _unknown(prefix: str, name: str, known: Iterable[str]) -> ProblemError:
     return ProblemError(prefix + shown, f"This key is not known.{hint} The keys here are {', '.join(known)}.")
 
 
-def _known_keys(table: str, given: Any, known: Iterable[str]) -> dict[str, Any]:
+def known_keys(table: str, given: Any, known: Iterable[str]) -> dict[str, Any]:
     """The table under its keys' proper spellings, without the values that are None."""
     prefix, cleaned = table and table + ".", {}
     for spelled, value in _table(table, given).items():
@@ -55,13 +55,13 @@ def _known_keys(table: str, given: Any, known: Iterable[str]) -> dict[str, Any]:
 
 def normalized(given: Mapping[str, Any]) -> dict[str, Any]:
     """A copy in which every key is known and every table is present. The values are still unread."""
-    top = _known_keys("", given, TOP_LEVEL)
+    top = known_keys("", given, TOP_LEVEL)
     version = read("format", values.whole(1, 10**6), top.get("format", FORMAT))
     if version > FORMAT:
         raise ProblemError("format", f"This file has format {version}. Upgrade raresim, which reads {FORMAT}.")
     for table in TABLES:
         known = [name for name, key in KEYS.items() if key.table == table]
-        top[table] = _known_keys(table, top.get(table, {}), known)
+        top[table] = known_keys(table, top.get(table, {}), known)
     for table in NAMED_TABLES:
         top[table] = dict(_table(table, top.get(table, {})))
     return top

@@ -15,13 +15,18 @@ SHORT_KEYS = {"N": "replicas", "k": "kill", "K": "temperatures", "R": "split", "
 Candidates = Iterable[str | Mapping[str, Any]] | Mapping[str, str | Mapping[str, Any]]
 
 
+def swept_key(problem: Problem, text: str) -> str:
+    """A key or a parameter by its own name, without its table."""
+    key = re.sub(r"^(model|event|method|parameters)\.", "", text.strip())
+    return key if key in problem.parameters else SHORT_KEYS.get(key, key)
+
+
 def changes_in(problem: Problem, text: str) -> dict[str, Any]:
     """Pieces like key=value, between semicolons. A piece without a key is an algorithm's name, or else a score."""
     changes: dict[str, Any] = {}
     for piece in filter(None, map(str.strip, text.split(";"))):
         if found := re.fullmatch(r"([\w.-]+)\s*=(?!=)(.*)", piece, re.DOTALL):
-            key = found[1] if found[1] in problem.parameters else SHORT_KEYS.get(found[1], found[1])
-            changes[key] = found[2].strip().strip("\"'") or None
+            changes[swept_key(problem, found[1])] = found[2].strip().strip("\"'") or None
         else:
             changes["algorithm" if piece in {one.name for one in ALGORITHMS} else "score"] = piece
     return changes

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..methods.branching import Branching
-from ..problem.geometry import frame
+from ..problem.geometry import scatter
 from ..problem.wording import counted, readable
 from ..theory.scores import is_tabulated
 from ..theory.subsolution import too_steep
@@ -108,7 +108,7 @@ def _steep(result: "Result") -> str:
     problem = result.problem
     if "split" not in result.method_keys or problem.formulas.score is None or result.rows["population"].max() < 20_000:
         return ""
-    points = np.random.default_rng(0).uniform(*frame(problem).T, (2000, problem.dimension))
+    points = scatter(problem, 2000)
     steep = points[too_steep(problem, Branching.importance(problem), points)]
     if not len(steep):
         return ""

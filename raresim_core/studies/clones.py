@@ -46,9 +46,7 @@ class TwoClones:
     def describe(self) -> str:
         counted = np.isfinite(self.measured)
         gap = np.abs(self.measured - self.predicted)[counted] / self.epsilons[counted]
-        agreement = (
-            f"Where P can be counted, it is within {math.expm1(gap.max()):.0%} of the grid's. " if len(gap) else ""
-        )
+        agreement = f"Where counted, P is within {math.expm1(gap.max()):.0%} of the grid's. " if len(gap) else ""
         return (
             f"{agreement}At ε = {self.epsilons[-1]:.2g} the grid gives ε ln P = {self.predicted[-1]:.3g}, on its way to "
             f"sup Loss − 2U(x0, B) = {self.limit:.3g}."

@@ -50,8 +50,8 @@ class Comparison:
         for one, other in combinations(sound, 2):
             gap = (one.result.log_estimate or 0) - (other.result.log_estimate or 0)
             if abs(gap) > 4 * math.hypot(one.result.relative_error or 0, other.result.relative_error or 0):
-                doubt = "At least one has not seen the runs that carry its mean, and the lower is the suspect."
-                return None, f"No winner: {one.label} and {other.label} disagree beyond their errors. {doubt}"
+                cause = "At least one has not seen the runs that carry its mean, and the lower is the suspect."
+                return None, f"No winner: {one.label} and {other.label} disagree beyond their errors. {cause}"
         best = min(sound, key=lambda one: one.result.work or 0)
         # A skewed sample most often understates its variance, so being dearer than the best still counts against it.
         rivals = sorted((one for one in self.candidates if one is not best and one.result.work), key=_work)

@@ -29,8 +29,9 @@ def explain(problem: Problem, run: int, row: np.void, state: np.ndarray, age: in
         return Failure(run, "unfinished", _unfinished(problem, int(row["steps"]), point, age))
     if row["ending"] == EXPLODED:
         message = (
-            f"The population exploded near ({problem.describe(point)}), past the cap of {MAX_POPULATION:,} particles, so "
-            "there is no estimate. The score is too steep there: lower method.score_scale, or cap the score with min(…)"
+            f"The population exploded near ({problem.describe(point)}), past the cap of "
+            f"{MAX_POPULATION:,} particles, so there is no estimate. "
+            "The score is too steep there: lower method.score_scale, or cap the score with min(…)"
         )
         other = ", or use restart, which kills." if problem.method.algorithm == "splitting" else "."
         return Failure(run, "unfinished", message + other)

@@ -113,7 +113,7 @@ def ideal(
 ) -> Ideal:
     """Estimate P(X > threshold), where X has a continuous law of `scipy.stats`, given as itself or by name."""
     law = distribution_named(distribution) if isinstance(distribution, str) else distribution
-    if not hasattr(law, "pdf") or hasattr(getattr(law, "dist", law), "_pmf") and not hasattr(law, "logccdf"):
+    if not hasattr(law, "pdf"):
         raise ProblemError("distribution", "The law must be continuous, or replicas would tie. Use one such as norm.")
     size, runs, seed = read("replicas", values.whole(2, 10**6), replicas), read_runs(runs), read_seed(seed)
     kill = read("kill", values.whole(1, size - 1), kill)

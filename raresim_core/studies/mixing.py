@@ -7,8 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from ..problem import Problem
-from ..problem.geometry import frame
-from ..problem.wording import readable
+from ..problem.geometry import scatter
 from ..theory.gibbs import exact_average
 from ..theory.subsolution import gradient
 
@@ -33,7 +32,10 @@ def unmixed(result: "Result") -> str:
     elif exact is not None and error is not None:
         ratio = exact.sign * result.sign * math.exp(min(exact.log - result.log_estimate, 300))
         far = abs(ratio - 1) > 6 * error and not 2 / 3 < ratio < 1.5
-        cause = f"quadrature gives {readable(exact.value)}, far outside its spread (unless dt is too long)" * far
+        cause = (
+            f"quadrature gives {'−' * (exact.sign < 0)}{scientific(exact.log / math.log(10))}, far outside its spread (unless dt is too long)"
+            * far
+        )
     else:
         cause = _missed_well(problem) if exact is None else ""
     return cause and f"The sampler has not mixed: {cause}. So no error bar is given. {REMEDY}"
@@ -53,8 +55,8 @@ def _missed_well(problem: Problem) -> str:
         with np.errstate(all="ignore"):
             return optimize.minimize(slope, start, jac=True, method="L-BFGS-B", options={"maxiter": 40}).x
 
-    home, window = bottom(np.array(problem.model.start)), frame(problem)
-    for well in map(bottom, np.random.default_rng(0).uniform(*window.T, (8, problem.dimension))):
+    home = bottom(np.array(problem.model.start))
+    for well in map(bottom, scatter(problem, 8)):
         way = problem.evaluate(potential, np.linspace(home, well, 100))
         barrier = (way.max() - max(way[0], way[-1])) / hottest
         if way[-1] - way[0] < 3 * epsilon and barrier > max(math.log(problem.event.horizon or 1), 0) + 3:

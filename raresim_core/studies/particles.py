@@ -32,8 +32,6 @@ class WatchedParticles(Watched):
         owners, parents, floors, heights, fates = rows[:, -len(NOTES) :].T
         firsts = np.flatnonzero(np.diff(owners, prepend=-1))
         lasts = np.append(firsts[1:], len(rows)) - 1
-        return Particles(
-            *(self.chain.read(rows[:, : -len(NOTES)]), owners.astype(int), heights, firsts, lasts),
-            *(column.astype(int) for column in (parents[firsts], floors[firsts], fates[lasts])),
-            bool((fates[lasts] != GOING).all()),
-        )
+        parents, floors, fates = (column.astype(int) for column in (parents[firsts], floors[firsts], fates[lasts]))
+        points, complete = self.chain.read(rows[:, : -len(NOTES)]), bool((fates != GOING).all())
+        return Particles(points, owners.astype(int), heights, firsts, lasts, parents, floors, fates, complete)

@@ -48,9 +48,9 @@ class Prediction:
 
     def describe(self) -> str:
         return (
-            f"p = {readable(self.probability)}, and N·Var p̂ / p² = {readable(self.relative_variance)} against the ideal "
-            f"{readable(-math.log(self.probability))}. An error of 10% takes {readable(self.replicas, 2)} replicas "
-            f"and {readable(self.steps, 2)} steps."
+            f"p = {readable(self.probability)}, and N·Var p̂ / p² = {readable(self.relative_variance)} against "
+            f"the ideal {readable(-math.log(self.probability))}. An error of 10% takes "
+            f"{readable(self.replicas, 2)} replicas and {readable(self.steps, 2)} steps."
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -73,7 +73,7 @@ def parts_of(problem: Problem, profile: Profile) -> np.ndarray:
 def predict(
     problem: Problem, *, nodes: int = NODES, checkpoint: Callable[[], object] = lambda: None, **changes: Any
 ) -> Prediction:
-    """For AMS, or for fixed levels or crude Monte Carlo if that is the problem's algorithm. The rest is as for `loss`."""
+    """For AMS, or for fms or crude if that is the problem's algorithm. The arguments are as for `loss`."""
     problem = problem.replace(**changes)
     nodes = read("nodes", values.whole(4 * FEWEST_NODES - 3, 513), nodes)
     half, quarter = (nodes + 1) // 2, (nodes + 3) // 4
@@ -101,8 +101,8 @@ def predict(
         warnings.append("The variance is that of AMS with few replicas killed at a time, not of this algorithm.")
     if max(abs(change), variance_error / 2) > 0.15:
         warnings.append(
-            f"The grid is too coarse for this ε: halving it changes p by {abs(math.expm1(-change)):.0%} and the variance "
-            f"by {variance_error:.0%}. Narrow the window, or use more nodes."
+            f"The grid is too coarse for this ε: halving it changes p by {abs(math.expm1(-change)):.0%} and "
+            f"the variance by {variance_error:.0%}. Narrow the window, or use more nodes."
         )
     if abs(at_dt / probability - 1) > 0.1:
         warnings.append(

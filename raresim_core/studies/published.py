@@ -54,7 +54,7 @@ _OU = {
     ("IV", 4): (3.743e-5, 2.052e-5, 1.104e-5, 5.822e-6, 3.022e-6, 3.789e-5, 2.069e-5, 1.124e-5, 5.856e-6, 3.016e-6),
     ("V", 8): (3.792e-5, 2.036e-5, 1.103e-5, 5.915e-6, 2.978e-6, 3.714e-5, 2.071e-5, 1.128e-5, 5.968e-6, 3.022e-6),
 }
-_DRIFTED = {
+_DRIFTED: dict[str, tuple[dict[str, Any], int, tuple[float, ...]]] = {
     "timed": ({}, 4 * 10**4, (2.037e-4, 2.843e-7, 4.613e-10, 7.620e-13)),
     "timed with a path": ({"threshold_path": "t"}, 4 * 10**5, (2.036e-4, 2.870e-7, 4.325e-10, 6.975e-13)),
     "vanilla": ({"score": "vanilla"}, 4 * 10**4, (2.033e-4, 2.878e-7, 4.705e-10, 7.582e-13)),
@@ -74,6 +74,8 @@ _RING = (
 
 
 def _fixed_horizon() -> Iterator[Entry]:
+    figures: tuple[float, ...]
+    changes: dict[str, Any]
     for (table, size, runs), figures in _BROWNIAN.items():
         for beta, paper in zip((2, 4, 8, 16, 32, 64, 128), figures, strict=True):
             exact = _above(1, 0.1, 2 / beta) + _above(1, -0.1, 2 / beta)
@@ -94,7 +96,7 @@ def _fixed_horizon() -> Iterator[Entry]:
         for horizon, paper in zip((25, 50, 100, 200), figures, strict=True):
             gains = (1 - 0.995 ** np.arange(1, 200 * horizon + 1)) / horizon
             changes = {"threshold": a, "horizon": horizon, "replicas": 1000}
-            exact = _above(a, 0, 0.01 * gains @ gains)
+            exact = _above(a, 0, float(0.01 * gains @ gains))
             yield Entry("VII", f"a = {a}, T = {horizon}", paper, exact, "ou-average", changes, (400 // horizon, 100))
     for horizon, paper in ((5, 1.413e-5), (10, 2.607e-5), (15, 2.709e-5), (20, 2.594e-5)):
         yield Entry("VIII", f"T = {horizon}", paper, None, "lorenz", {"horizon": horizon}, (200, 10**4))
@@ -105,6 +107,8 @@ def _fixed_horizon() -> Iterator[Entry]:
 
 
 def _long_times() -> Iterator[Entry]:
+    changes: dict[str, Any]
+
     def scaled(n: int, horizon: float) -> dict[str, Any]:
         return {"epsilon": 1 / n, "dt": 1 / n, "horizon": horizon}
 

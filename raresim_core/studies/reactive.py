@@ -38,8 +38,8 @@ class ReactivePaths:
     def durations(self) -> np.ndarray:
         return self.ends[:, -1]
 
-    def mean(self, formula: str) -> tuple[float, float | None]:
-        """The mean at the paths' ends of a formula, in which t is the duration, and its standard error."""
+    def at_ends(self, formula: str) -> np.ndarray:
+        """A formula, in which t is the duration, at the end of each path."""
         problem = self.problem
         try:
             tree = simplify(parse(formula, (*problem.model.variables, *problem.parameters)))
@@ -49,6 +49,11 @@ class ReactivePaths:
         if not np.isfinite(found).all():
             where = problem.describe(self.ends[np.isfinite(found).argmin()])
             raise ProblemError("formula", f"It is undefined at ({where}), where a path ends. Change it.")
+        return found
+
+    def mean(self, formula: str) -> tuple[float, float | None]:
+        """The weighted mean of `at_ends`, and its standard error."""
+        found = self.at_ends(formula)
         mean, runs = float(self.weights @ found), len(np.unique(self.run_of))
         excess = np.bincount(self.run_of, self.weights * (found - mean))
         return mean, math.sqrt(excess @ excess * runs / (runs - 1)) if runs > 1 else None
@@ -90,7 +95,7 @@ def reactive_paths(
         if len(found):
             if len(window) == 1:
                 window = np.vstack([window, [0, problem.event.horizon or 2 * found[:, -1].mean() or 1]])
-            counts = np.histogram2d(*stays[:, :2].T, BINS, window.tolist(), weights=stays[:, 2])[0]
+            counts = np.histogram2d(stays[:, 0], stays[:, 1], BINS, window.tolist(), weights=stays[:, 2])[0]
             density, top = density * math.exp(min(top - log, 0)) + counts * math.exp(min(log - top, 0)), max(top, log)
     if top == -math.inf:
         raise ProblemError(

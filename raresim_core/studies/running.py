@@ -10,7 +10,7 @@ from ..engine.streams import MAX_SEED, fresh_seed
 from ..problem import Problem, ProblemError, values
 from ..problem.errors import quoted
 from ..problem.tables import read
-from .candidates import SHORT_KEYS, Candidates, rate_variants, variants
+from .candidates import Candidates, rate_variants, swept_key, variants
 from .cluster import connected
 from .comparison import Candidate, Comparison
 from .ensemble import available_threads
@@ -87,8 +87,7 @@ def sweep(
     **options: Any,
 ) -> Comparison:
     """As `compare`, for each value of one key or parameter."""
-    key = key.strip().removeprefix("model.").removeprefix("event.").removeprefix("method.").removeprefix("parameters.")
-    key = key if key in problem.parameters else SHORT_KEYS.get(key, key)
+    key = swept_key(problem, key)
     return _Options(runs, seed, **options).carry_out(variants(problem, candidates, key, values), key, DEFAULT_RUNS)
 
 

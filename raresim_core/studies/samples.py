@@ -52,10 +52,10 @@ class WatchedSampler(Watched):
         gains = np.diff(ladder) * np.diff(energies, axis=1) / problem.model.epsilon
         slots = np.argsort(rows[:, size * dimension : size * (dimension + 1)], axis=1)[..., None]
         steps = np.minimum(rows[:, -2], problem.horizon_steps)
-        return Samples(
-            *(steps * problem.dt, np.take_along_axis(points, slots, 1), np.take_along_axis(shares, slots, 1)),
-            *(steps > burnt_steps(problem), *self._running(rows, steps), np.exp(np.minimum(gains, 0)), ladder),
-        )
+        points, shares = (np.take_along_axis(array, slots, 1) for array in (points, shares))
+        estimates, errors = self._running(rows, steps)
+        counted, acceptance = steps > burnt_steps(problem), np.exp(np.minimum(gains, 0))
+        return Samples(steps * problem.dt, points, shares, counted, estimates, errors, acceptance, ladder)
 
     def _running(self, rows: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         batches, batch = self._batch.tally.batches[0], rows[:, -1].astype(int)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 FEWEST_HITS = 12  # runs above 0
-EFFECTIVE_RUNS = 25
+EFFECTIVE_RUNS, AMPLE_RUNS = 25, 1000
 
 
 def tail_index(values: np.ndarray) -> float:
@@ -29,7 +29,7 @@ def tail_index(values: np.ndarray) -> float:
 def is_skewed(ratios: np.ndarray, log_normal: bool) -> bool:
     """`ratios` are the runs over their mean. `log_normal` says that they are products of many shares."""
     runs, hits = len(ratios), ratios[ratios > 0]
-    if runs < 2 or not len(hits):
+    if runs < 2 or not len(hits) or runs**2 / (hits @ hits) > AMPLE_RUNS:
         return False
     if len(hits) < min(FEWEST_HITS, runs / 2):
         return True
@@ -41,4 +41,4 @@ def is_skewed(ratios: np.ndarray, log_normal: bool) -> bool:
         implied = math.expm1(spread)
         if (implied + 3) ** 2 * implied > 3 * len(hits) > 0 and spread > 0.5:
             return True
-    return runs**2 / (hits @ hits) < 0.5 * len(hits) and tail_index(hits) > 0.6
+    return bool(runs**2 / (hits @ hits) < 0.5 * len(hits)) and tail_index(hits) > 0.6

@@ -43,7 +43,7 @@ class Watched:
         if batch.done:
             rows = self._queue.rows
             failures = [explain(self.problem, self.index, rows[0], state, age) for _, state, age in batch.failures()]
-            self.result = Result(self.problem, self.seed, 1, rows, self._seconds, *failures)
+            self.result = Result(self.problem, self.seed, 1, rows, self._seconds, next(iter(failures), None))
 
     def _advanced(self) -> None:
         """Publish what a subclass keeps."""

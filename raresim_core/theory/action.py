@@ -38,7 +38,8 @@ def instanton(problem: Problem, *, checkpoint: Callable[[], object] = lambda: No
     bends *= 0.4 * np.linalg.norm(end - action.start) / np.linalg.norm(bends, axis=1, keepdims=True)
     guesses = [straight + np.sin(np.pi * shares) * bend for bend in (0, *bends, *-bends)]
     action.unit = max(abs(action.costs(np.diff(straight, axis=0), straight[1:]).sum()), problem.model.epsilon)
-    found = [min((action.descend(_resampled(action.descend(one)[1], SEGMENTS[1])) for one in guesses), key=_cost)]
+    rough = sorted((action.descend(guess, 80) for guess in guesses), key=_cost)[:2]
+    found = [min((action.descend(_resampled(path, SEGMENTS[1])) for _, path in rough), key=_cost)]
     for count in SEGMENTS[2:]:
         found.append(action.descend(_resampled(found[-1][1], count)))
     return Instanton(found[-1][0], abs(found[-1][0] - found[-2][0]), found[-1][1])
@@ -82,7 +83,7 @@ class _Action:
         scale = self.size * (np.linalg.norm(slopes, axis=-1) + 1e-300)
         return (self.problem.evaluate(margin(region), points) / scale).clip(-10, 10), slopes / scale[:, None]
 
-    def descend(self, path: np.ndarray) -> tuple[float, np.ndarray]:
+    def descend(self, path: np.ndarray, iterations: int = 200) -> tuple[float, np.ndarray]:
         dimension, formulas = self.problem.dimension, self.problem.formulas
         nudges = 1e-6 * self.size * np.eye(dimension)[:, None]
 
@@ -92,7 +93,9 @@ class _Action:
             steps, middles = np.diff(points, axis=0), (points[1:] + points[:-1]) / 2
             by_step = np.empty_like(steps)
             value = self.costs(steps, middles, by_step).sum() / self.unit
-            by_middle = np.subtract(*self.costs(steps, middles + [nudges, -nudges])).T / (2e-6 * self.size * self.unit)
+            by_middle = np.subtract(*self.costs(steps, middles + np.stack([nudges, -nudges]))).T / (
+                2e-6 * self.size * self.unit
+            )
             # Segments are kept alike, or a long one would step over the barrier.
             lengths = np.linalg.norm(steps, axis=1) / self.size + 1e-300
             uneven, stiffness = lengths - lengths.mean(), 3.0 * len(steps)
@@ -108,7 +111,7 @@ class _Action:
             return float(np.nan_to_num(value, nan=1e10)), np.nan_to_num(slope).ravel() * self.size
 
         with np.errstate(all="ignore"):
-            options = {"maxiter": 250, "maxcor": 20, "ftol": 1e-10, "gtol": 1e-8}
+            options = {"maxiter": iterations, "maxcor": 20, "ftol": 1e-10, "gtol": 1e-8}
             best = optimize.minimize(
                 objective, path[1:].ravel() / self.size, jac=True, method="L-BFGS-B", options=options
             )

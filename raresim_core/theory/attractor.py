@@ -7,7 +7,7 @@ from ..problem import Problem
 from ..problem.formula import Node, derivative, name, names_in, node, setting
 from ..problem.formula.algebra import dot
 from ..problem.formula.names import TIME
-from ..problem.geometry import descend, frame
+from ..problem.geometry import descend, frame, scatter
 from ..problem.table import Table
 from .costs import costs_on, window_for
 from .grid import NoTheory, crossing
@@ -50,7 +50,7 @@ def _known(problem: Problem, noise_is_even: bool) -> Node | None:
     if len(variables) > 30 or not names_in(*(slope for row in slopes for slope in row)).isdisjoint(variables):
         return None
     matrix = np.array([[problem.evaluate(slope, start) for slope in row] for row in slopes])
-    around = np.random.default_rng(0).uniform(*frame(problem).T, (32, len(variables)))
+    around = scatter(problem, 32)
     offsets = np.stack([problem.evaluate(tree, around) for tree in formulas.drift], axis=1) - around @ matrix.T
     if np.linalg.eigvals(matrix).real.max() >= 0 or not np.allclose(offsets, offsets[0]):
         return None

@@ -43,10 +43,10 @@ class Conditions:
         )
         second = "After the best reparametrisation ξ is a subsolution, so RESTART would be efficient with it too."
         if not self.is_subsolution:
-            second = (
-                "No reparametrisation makes ξ an efficient subsolution: it is too steep on "
-                f"{self.broken_share:.0%} of the region that paths reach."
-            ) + " AMS needs less than that, and RESTART does not." * (not len(failing))
+            cause = f"it is too steep on {self.broken_share:.0%} of the region that paths reach"
+            cause = cause if self.broken_share >= 0.01 else "parts of B are nearer than their level says"
+            second = f"No reparametrisation makes ξ an efficient subsolution: {cause}."
+            second += " AMS needs less than that, but RESTART does not." * (not len(failing))
         return [first, second]
 
     def to_dict(self) -> dict[str, Any]:
@@ -66,16 +66,14 @@ def conditions(curve: Loss) -> Conditions:
 
     # At a level's cheapest point ∇ξ is parallel to ∇U, so the slope permitted there is F′.
     cheapest = np.array([section.typical_path[-1] for section in curve.sections])
-    rising = np.append(np.diff(curve.cost_to_level) > 1e-3 * tolerance(curve), False)
-    needed = np.where(rising, np.nan_to_num(allowed(cheapest), posinf=0), 0)
+    slopes = np.nan_to_num(allowed(cheapest), posinf=0)
+    # Between two levels the least of three readings of it is taken, so that no fault rests on their error.
+    needed = np.minimum.reduce([slopes[:-1], slopes[1:], np.diff(curve.cost_to_level) / np.diff(curve.levels)])
     points = costs.grid.points(costs.grid.lattice)
-    scores = problem.evaluate(score, points)
-    wanted = np.interp(scores, curve.levels, needed, left=np.nan, right=np.nan)
+    wanted = np.array([np.nan, *needed.clip(0), np.nan])[np.searchsorted(curve.levels, problem.evaluate(score, points))]
     with np.errstate(all="ignore"):
         shortfall = 1 - allowed(points) / wanted
-        shortfall = np.where(
-            shortfall * wanted > 0.05 * wanted + 0.03 * np.median(needed[rising].tolist() or 0), shortfall, 0
-        )
+        shortfall = np.where((shortfall - 0.05) * wanted > 0.03 * curve.cost / np.ptp(curve.levels), shortfall, 0)
     reached = (costs.grid.kinds == FREE) & (costs.forward.costs <= 1.5 * curve.cost) & np.isfinite(wanted)
     return Conditions(
         curve.levels, gaps <= 2 * tolerance(curve), costs.grid.image(np.where(reached, shortfall, np.nan))

@@ -9,6 +9,7 @@ from scipy import special
 
 from ..problem import Problem
 from ..problem.geometry import frame
+from ..problem.wording import scientific
 
 NODES = {1: 40_000, 2: 600}
 DEPTH = 25  # e-folds below the peak at which the integrand is cut off
@@ -21,6 +22,9 @@ class Exact(NamedTuple):
     @property
     def value(self) -> float:
         return self.sign * math.exp(min(self.log, 700))
+
+    def describe(self) -> str:
+        return "−" * (self.sign < 0) + scientific(self.log / math.log(10))
 
 
 def log_density(problem: Problem, points: np.ndarray, alpha: float = 1.0) -> np.ndarray:
@@ -49,7 +53,8 @@ def _integral(problem: Problem, weighted: bool) -> Exact:
 
     def sampled(window: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         points = _cells(window, count)
-        return points, *(_integrand(problem, points) if weighted else (log_density(problem, points), np.ones(1)))
+        logs, signs = _integrand(problem, points) if weighted else (log_density(problem, points), np.ones(1))
+        return points, logs, signs
 
     window, count = frame(problem), NODES[problem.dimension] // 4
     for _ in range(12):

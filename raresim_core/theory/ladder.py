@@ -89,8 +89,11 @@ def ladder(problem: Problem, **changes: Any) -> Ladder:
         )
     nearest = np.flatnonzero(inside)[energy[inside].argmin()]
     return Ladder(
-        *((float(axis[deeper]), float(axis[other])), float(axis[top])),
-        *(float(energy[a] - energy[b]) for a, b in ((top, deeper), (top, other), (nearest, deeper))),
-        bool((nearest - top) * (other - top) >= 0),
-        problem.method.ladder,
+        wells=(float(axis[deeper]), float(axis[other])),
+        barrier=float(axis[top]),
+        deep=float(energy[top] - energy[deeper]),
+        shallow=float(energy[top] - energy[other]),
+        target_height=float(energy[nearest] - energy[deeper]),
+        beyond=bool((nearest - top) * (other - top) >= 0),
+        ladder=problem.method.ladder,
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import reduce
+from functools import lru_cache, reduce
 
 from .numeric import evaluate
 from .tree import Node, fold, node, number, rebuilt, setting
@@ -139,6 +139,7 @@ def _difference(tree: Node, place: int) -> Node:
     return _over(node("-", above, below), _times(TWO, gap))
 
 
+@lru_cache(maxsize=256)
 def derivative(tree: Node, variable: str) -> Node:
     def combine(f: Node, slopes: list[Node]) -> Node:
         if f.op == "name":
@@ -174,6 +175,7 @@ def derivative(tree: Node, variable: str) -> Node:
     return fold([simplify(tree)], combine)[0]
 
 
+@lru_cache(maxsize=256)
 def margin(condition: Node) -> Node:
     """A formula that is negative inside the set and positive outside, so a search can walk into it."""
 

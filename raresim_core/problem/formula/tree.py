@@ -6,6 +6,7 @@ subexpression is computed once.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from threading import Lock
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
@@ -86,17 +87,22 @@ def walk(roots: Iterable[Node]) -> Iterator[Node]:
             stack.extend((arg, False) for arg in reversed(current.args))
 
 
+@lru_cache(maxsize=256)
+def _in_order(roots: tuple[Node, ...]) -> tuple[Node, ...]:
+    return tuple(walk(roots))
+
+
 def fold(roots: Iterable[Node], combine: Callable[[Node, list[T]], T]) -> list[T]:
     """Give each node the value `combine(node, values of its arguments)`, and return those of the roots."""
-    roots = list(roots)
+    roots = tuple(roots)
     values: dict[Node, T] = {}
-    for current in walk(roots):
+    for current in _in_order(roots):
         values[current] = combine(current, [values[arg] for arg in current.args])
     return [values[root] for root in roots]
 
 
 def names_in(*roots: Node) -> set[str]:
-    return {current.name for current in walk(roots) if current.op == "name"}
+    return {current.name for current in _in_order(roots) if current.op == "name"}
 
 
 def substitute(roots: Iterable[Node], meanings: Mapping[str, Node]) -> list[Node]:

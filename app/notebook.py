@@ -1,0 +1,81 @@
+"""The page's plots for a notebook: `raresim_core.plot(subject)` gives a HoloViews layout."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from bokeh.models import CustomJSTickFormatter
+
+import raresim_core as rs
+from raresim_core.studies.comparison import Candidate
+
+from .charts import comparing, studying, sweeping, watching
+from .charts.model import Chart, Series
+from .plots.base import POWER_OF_TEN
+from .plots.chart import DOTS, LINES
+from .theme import BANDS, COLORS
+
+
+def _charts(subject: Any) -> list[Chart]:
+    match subject:
+        case rs.Problem():
+            return watching.of_run(subject)
+        case rs.Result():
+            return comparing.charts(rs.Comparison((Candidate("runs", None, subject),)))
+        case rs.Comparison():
+            return (sweeping if subject.swept else comparing).charts(subject)
+        case rs.Loss():
+            return watching.of_loss(subject)
+        case rs.Prediction() | rs.VarianceShares():
+            return [watching.of_shares(getattr(subject, "shares", subject))]
+        case rs.ReactivePaths():
+            return studying.reactive(subject, subject.problem.model.variables[0])
+        case rs.Tail():
+            return studying.tail(subject)
+        case rs.TwoClones():
+            return [studying.two_clones(subject)]
+        case rs.Ideal():
+            return studying.ideal(subject)
+    raise TypeError(f"There is no plot of a {type(subject).__name__}. Pass a problem, or the result of a study.")
+
+
+def _element(series: Series, x: hv.Dimension, y: hv.Dimension) -> Any:
+    color, points = COLORS.get(series.color, [series.color])[0], (np.array(series.x, float), np.array(series.y, float))
+    if series.style in LINES:
+        width, style = LINES[series.style]
+        return hv.Curve(points, x, y, label=series.label).opts(color=color, line_width=width, **style)
+    if series.style == "area":
+        return hv.Polygons([points], [x, y], label=series.label).opts(color=color, alpha=0.3, line_alpha=0)
+    if series.style == "heat":
+        return hv.Points((*points, series.values), [x, y], "share").opts(
+            color="share", cmap=list(color), size=15, clim=(0, 1)
+        )
+    return hv.Scatter(points, x, y, label=series.label).opts(
+        color=color, size=DOTS[series.style][0], **DOTS[series.style][1]
+    )
+
+
+def _layers(chart: Chart) -> Iterator[Any]:
+    x, y = hv.Dimension("x", label=chart.x.label or " "), hv.Dimension("y", label=chart.y.label or "  ")
+    if (shade := chart.shade) is not None:
+        values = np.where(
+            shade.bands < BANDS, shade.low + (shade.bands + 0.5) * (shade.high - shade.low) / BANDS, np.nan
+        )
+        image = hv.Image(values[::-1], [x, y], "value", bounds=tuple(shade.ends.T.ravel()))
+        yield image.opts(cmap=list(COLORS["field"][0]), colorbar=True, clabel=shade.title, clim=(shade.low, shade.high))
+    yield from (_element(series, x, y) for series in chart.series if len(series.x))
+    yield hv.Curve([], x, y)
+
+
+def plot(subject: Any) -> hv.Layout:
+    if "bokeh" not in hv.Store.renderers:
+        hv.extension("bokeh", logo=False)
+    overlays = []
+    for chart in _charts(subject):
+        ticks = {
+            f"{axis}formatter": CustomJSTickFormatter(code=POWER_OF_TEN) for axis in "xy" if getattr(chart, axis).log
+        }
+        size, (xlim, ylim) = {"width": 470, "height": 340, "fontsize": {"legend": 8}}, chart.ends()
+        overlays.append(hv.Overlay([*_layers(chart)]).opts(title=chart.title, xlim=xlim, ylim=ylim, **size, **ticks))
+    return hv.Layout(overlays).opts(shared_axes=False).cols(2)

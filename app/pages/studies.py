@@ -1,0 +1,289 @@
+"""The kinds of study that the Compare tab offers. Each turns its fields into work, and its result into a display."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import raresim_core as rs
+from raresim_core.problem import values
+from raresim_core.problem.tables import read
+from raresim_core.problem.wording import readable
+from raresim_core.studies import candidates, running
+from raresim_core.studies.study import Study
+
+from .. import shared
+from ..charts import comparing, studying, sweeping
+from ..charts.model import Chart
+from ..jobs import Job
+from ..limits import ELSEWHERE, LIMITS
+
+REPORT_SECONDS = 0.6
+PREDICTION_NODES = 161
+
+# field: (label, tooltip)
+FIELDS = {
+    "candidates": (
+        "Candidates, between bars",
+        "Up to six. Each is a score, an algorithm, or changes such as N=400; k=4.",
+    ),
+    "key": ("Setting", "epsilon, replicas, kill, dt, horizon, swap_rate, temperatures, another key, or a parameter."),
+    "values": ("Values", "Numbers, between commas."),
+    "thresholds": ("Thresholds", "Up to six, between commas."),
+    "horizons": ("Horizons", "At least two, between commas."),
+    "formula": ("Formula at the end", "In the variables, and t, which is the path's duration."),
+    "distribution": ("Law of X", "A continuous law of scipy.stats, such as norm or gamma(2)."),
+    "threshold": ("X exceeds", "The threshold."),
+    "runs": ("Runs", "How many independent runs each; with an error to reach, the most."),
+    "until_error": ("Until error", "Optional: stop at this relative error, such as 0.05, after at least 50 runs."),
+}
+
+
+class Display(NamedTuple):
+    progress: float
+    charts: list[Chart]
+    verdict: str = ""
+    warnings: tuple[str, ...] = ()
+    table: list[list[str]] | None = None
+    comparison: "rs.Comparison | None" = None
+    studies: tuple[Study, ...] = ()
+
+
+class Request(NamedTuple):
+    problem: rs.Problem
+    seed: int
+    texts: dict[str, str]
+    admit: Callable[[rs.Problem], None]
+
+    def runs(self, copies: int = 1) -> int:
+        runs = running.read_runs(self.texts["runs"])
+        if runs * copies > LIMITS.runs:
+            raise rs.ProblemError("runs", f"The page takes up to {LIMITS.runs:,} runs in all. {ELSEWHERE}")
+        return runs
+
+    def candidates(self) -> list[str]:
+        """A bar divides only between spaces, so that |x| stays whole."""
+        return [piece.strip() for piece in self.texts["candidates"].split(" | ")]
+
+
+class Task(NamedTuple):
+    work: Callable[[Job, Callable[[Display], None]], None]
+    script: list[str]
+
+
+def display_of(comparison: "rs.Comparison", progress: float, predicted: list[str] | None = None) -> Display:
+    table = comparison.table()
+    if predicted:
+        table = [[*row[:5], cell, *row[5:]] for row, cell in zip(table, ["predicted", *predicted], strict=True)]
+    charts = (sweeping if comparison.swept else comparing).charts(comparison)
+    warnings = tuple(comparison.warnings) if progress >= 1 else ()
+    return Display(progress, charts, comparison.verdict, warnings, table, comparison)
+
+
+def _predicted(job: Job, problem: rs.Problem) -> float | None:
+    with suppress(rs.NoTheory):
+        if problem.method.algorithm in ("ams", "fms", "crude"):
+            return rs.predict(problem, nodes=PREDICTION_NODES, checkpoint=job.checkpoint).relative_variance
+    return None
+
+
+def _comparing(request: Request, variants: list[Any], swept: str | None, call: str) -> Task:
+    error = request.texts.get("until_error", "").strip() or None
+    plans = running.make_plans(variants, request.runs(len(variants)), request.seed, error)
+    for plan in plans:
+        request.admit(plan.problem)
+
+    def work(job: Job, show: Callable[[Display], None]) -> None:
+        studies, shown = tuple((job.checkpoint(), Study(plan, LIMITS.threads))[1] for plan in plans), time.monotonic()  # type: ignore[func-returns-value]
+
+        def report(progress: float, predicted: list[str] | None = None) -> Display:
+            return display_of(running.comparison_of(studies, swept), progress, predicted)._replace(studies=studies)
+
+        try:
+            while not job.stopped and running.advance_all(studies, 0.15):
+                job.checkpoint()
+                if time.monotonic() - shown > REPORT_SECONDS:
+                    show(
+                        report(
+                            sum(1 if one.done else one.finished / one.plan.runs for one in studies)
+                            / len(studies)
+                            * 0.999
+                        )
+                    )
+                    shown = time.monotonic()
+        finally:
+            show(report(1))
+        if swept is None and not job.stopped:
+            found = [shared.once(job, _predicted, plan.problem) for plan in plans]
+            if any(found):
+                done = report(1, ["–" if one is None else readable(one, 2 + (one < 1e3)) for one in found])
+                pairs = zip(plans, found, (one.result().relative_variance for one in studies), strict=True)
+                hidden = tuple(
+                    f"{plan.label}: the predicted variance is over three times the measured one, so the runs have "
+                    "probably not met the rare paths that carry it. Do not trust this interval."
+                    for plan, expected, measured in pairs
+                    if (expected or 0) > 3 * (measured or math.inf)
+                )
+                show(done._replace(warnings=hidden + done.warnings))
+
+    until = f", until_error={plans[0].until_error!r}" * bool(error)
+    lines = ['print(*found.table(), found.verdict, sep="\\n")']
+    return Task(work, [f"found = rs.{call}, runs={plans[0].runs}, seed={request.seed}{until})", *lines])
+
+
+def _compare(request: Request) -> Task:
+    chosen = request.candidates()
+    return _comparing(request, candidates.variants(request.problem, chosen), None, f"compare(problem, {chosen!r}")
+
+
+def _sweep(request: Request) -> Task:
+    key, numbers = candidates.swept_key(request.problem, request.texts["key"]), request.texts["values"]
+    variants = candidates.variants(request.problem, request.candidates(), key, numbers)  # type: ignore[arg-type]
+    return _comparing(
+        request, variants, key, f"sweep(problem, {key!r}, {numbers!r}, candidates={request.candidates()!r}"
+    )
+
+
+def _rate(request: Request) -> Task:
+    given = request.texts["thresholds"], request.texts["horizons"]
+    call = f"rate_function(problem, {given[0]!r}, {given[1]!r}"
+    return _comparing(request, candidates.rate_variants(request.problem, *given), "horizon", call)
+
+
+def _single(runs: int, compute: Callable[..., Any], finish: Callable[[Any], Display], script: list[str]) -> Task:
+    def work(job: Job, show: Callable[[Display], None]) -> None:
+        shown = time.monotonic()
+
+        def progress(done: int) -> None:
+            nonlocal shown
+            job.checkpoint()
+            if job.stopped:
+                raise rs.ProblemError("", "Stopped. This study shows nothing until all of its runs are done.")
+            if time.monotonic() - shown > REPORT_SECONDS:
+                shown = time.monotonic()
+                show(Display(done / runs, []))
+
+        show(finish(compute(progress=progress)))
+
+    return Task(work, script)
+
+
+def _paths(request: Request) -> Task:
+    runs, formula = request.runs(100), request.texts["formula"]
+
+    def finish(found: "rs.ReactivePaths") -> Display:
+        means = [(label, *found.mean(text)) for label, text in (("duration", "t"), (formula, formula))]
+        verdict = "; ".join(
+            f"mean {label} = {readable(mean)} ± {readable(error or 0, 2)}" for label, mean, error in means
+        )
+        return Display(
+            1, studying.reactive(found, formula), f"At the end of a reactive path: {verdict}.", tuple(found.warnings)
+        )
+
+    script = [
+        f"found = rs.reactive_paths(problem, {runs}, {request.seed})",
+        f'print(found.mean("t"), found.mean({formula!r}))',
+    ]
+    return _single(
+        runs, lambda **how: rs.reactive_paths(request.problem, runs, request.seed, threads=1, **how), finish, script
+    )
+
+
+def _tail(request: Request) -> Task:
+    runs = request.runs(20)
+
+    def finish(found: "rs.Tail") -> Display:
+        return Display(1, studying.tail(found), f"All of these come from the same {runs} runs.", tuple(found.warnings))
+
+    script = [f"found = rs.tail(problem, {runs}, {request.seed})", "print(found.thresholds, found.probabilities)"]
+    return _single(runs, lambda **how: rs.tail(request.problem, runs, request.seed, threads=1, **how), finish, script)
+
+
+def _ideal(request: Request) -> Task:
+    method, threshold = request.problem.method, read("threshold", values.real, request.texts["threshold"])
+    given = (
+        request.texts["distribution"],
+        threshold,
+        method.replicas,
+        method.kill,
+        max(request.runs(), 20),
+        request.seed,
+    )
+
+    def finish(found: "rs.Ideal") -> Display:
+        return Display(1, studying.ideal(found), f"With n = {found.replicas} and k = {found.kill}: {found.describe()}")
+
+    return _single(given[4], lambda **how: rs.ideal(*given, **how), finish, [f"print(rs.ideal{given!r}.describe())"])
+
+
+class Kind(NamedTuple):
+    task: Callable[[Request], Task]
+    fields: tuple[str, ...]
+    events: tuple[str, ...] = ("hitting", "exit", "terminal", "average", "stationary")
+
+
+ON_PATHS = ("hitting", "exit", "terminal", "average")
+KINDS = {
+    "Candidates": Kind(_compare, ("candidates", "runs", "until_error")),
+    "Sweep": Kind(_sweep, ("key", "values", "candidates", "runs")),
+    "Reactive paths": Kind(_paths, ("formula", "runs"), ON_PATHS),
+    "Every threshold": Kind(_tail, ("runs",), ON_PATHS),
+    "Rate function": Kind(_rate, ("thresholds", "horizons", "runs"), ("average",)),
+    "Ideal case": Kind(_ideal, ("distribution", "threshold", "runs")),
+}
+
+
+def _listed(value: float, *factors: float) -> str:
+    return ", ".join(f"{value * factor:.4g}" for factor in factors)
+
+
+def presets_for(problem: rs.Problem) -> dict[str, dict[str, str]]:
+    """Ready-made studies of this problem, by title. Each has its `kind`, and the text of its fields."""
+    event, method, suggested = problem.event, problem.method, candidates.suggestions(problem)
+    particles = method.algorithm in ("restart", "splitting", "importance-sampling")
+    runs = "4000" if particles else "24" if event.kind == "stationary" else "100"
+    found = {
+        f"Compare: {title}": {"kind": "Candidates", "candidates": " | ".join(some), "runs": runs}
+        for title, some in suggested.items()
+    }
+    if particles:
+        found["Compare: Algorithms"]["candidates"] = " | ".join(
+            one for one in suggested["Algorithms"] if one in ("restart", "splitting", "importance-sampling")
+        )
+    sweeps = {"epsilon": _listed(problem.model.epsilon, 3, 2, 1.4, 1)}
+    sweeps |= (
+        {"dt": _listed(problem.dt, 8, 4, 2, 1)}
+        if problem.model.dynamics == "diffusion" and event.kind != "stationary"
+        else {}
+    )
+    sweeps |= {"replicas": "25, 50, 100, 200"} if "Replicas N" in suggested else {}
+    sweeps |= {"kill": _listed(method.replicas // 10 or 1, 1, 3, 5, 8)} if "Kill k" in suggested else {}
+    sweeps |= (
+        {"horizon": _listed(event.horizon, 1 / 16, 1 / 4, 1 / 2, 1)} if event.kind == "exit" and event.horizon else {}
+    )
+    sweeps |= (
+        {"temperatures": "2, 3, 4, 5", "swap_rate": _listed(1 / problem.dt, 2e-4, 2e-3, 0.02, 0.2, 1)}
+        if event.kind == "stationary"
+        else {}
+    )
+    sweeps |= {name: _listed(value or 1, 0.5, 0.75, 1) for name, value in list(problem.parameters.items())[:3]}
+    others = {
+        "horizon": found["Compare: Algorithms"]["candidates"],
+        "swap_rate": "parallel-tempering | infinite-swapping",
+    }
+    others |= {"swap_rate": "parallel-tempering"} if problem.model.dynamics != "diffusion" else {}
+    for key, numbers in sweeps.items():
+        found[f"Sweep: {key}"] = {
+            "kind": "Sweep",
+            "key": key,
+            "values": numbers,
+            "candidates": others.get(key, ""),
+            "runs": runs,
+        }
+    found["Reactive paths"] = {"kind": "Reactive paths", "formula": problem.model.variables[-1], "runs": "30"}
+    found["Every threshold" + ", and return times" * (event.kind == "exit")] = {"kind": "Every threshold", "runs": "60"}
+    thresholds, horizons = _listed(event.threshold or 0, 0.5, 0.75, 1), _listed(event.horizon or 0, 1, 1.5, 2)
+    found["Rate function"] = {"kind": "Rate function", "thresholds": thresholds, "horizons": horizons, "runs": "32"}
+    found["The ideal case"] = {"kind": "Ideal case", "distribution": "norm", "threshold": "5", "runs": "2000"}
+    return {title: texts for title, texts in found.items() if event.kind in KINDS[texts["kind"]].events}

@@ -1,0 +1,1 @@
+"""The plots of the Watch tab, for each family of algorithms."""
