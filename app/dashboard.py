@@ -29,6 +29,7 @@ FIRST_EXAMPLE = "maier-stein"
 TABS: dict[str, type[Tab]] = {"Watch": Watch, "Judge": Judge, "Compare": Compare}
 LESSONS = "Lessons"
 PRESENTING_ZOOM = 1.4
+SHRINKS = {"min-height": "0"}
 
 
 class Page(pmui.Page):
@@ -56,7 +57,12 @@ class Dashboard:
         document.theme = theme.bokeh_theme()
         self._frames = Frames(document, self.jobs, self._draw, self._outdate, self._key)
         self._choice = pmui.RadioButtonGroup(options=[*TABS, LESSONS], value="Watch", **theme.IN_HEADER)
-        self._main = pn.Column(sizing_mode="stretch_both", styles={"min-height": "0"})
+        # A Material widget that is moved in the page loses its style, so each part has a place from the start.
+        self._places = {name: pn.Column(sizing_mode="stretch_both", styles=SHRINKS, visible=False) for name in TABS}
+        self._above, self._dialog = pn.Column(sizing_mode="stretch_width", styles={"flex": "none"}), pn.Column(height=0)
+        self._main = pn.Column(
+            self._above, *self._places.values(), self._dialog, sizing_mode="stretch_both", styles=SHRINKS
+        )
         self._present = button("Present", self.present, **theme.IN_HEADER | {"css_classes": ["wide"]})
         self.page = Page(
             title="raresim",
@@ -80,11 +86,11 @@ class Dashboard:
     def show(self, name: str) -> Any:
         if name not in self.tabs:
             self.tabs[name] = TABS[name](self.settings, self.jobs, self.choose)
-            self._main.append(self.tabs[name].view)
+            self._places[name].append(self.tabs[name].view)
         for other, tab in self.tabs.items():
-            if tab.view.visible and other != name:
+            if self._places[other].visible and other != name:
                 tab.leave()
-            tab.view.visible = other == name
+            self._places[other].visible = other == name
         self.tab = self.tabs[name]
         return self.tab
 
@@ -95,7 +101,7 @@ class Dashboard:
         with pn.io.hold():
             if event.new == LESSONS and self.lessons is None:
                 self.lessons = Lessons(self.settings, self.show, self.choose)
-                self._main.insert(0, self.lessons.view)
+                self._above.append(self.lessons.view)
             if self.lessons is not None:
                 self.lessons.view.visible = event.new == LESSONS
             if event.new != LESSONS:
@@ -123,7 +129,7 @@ class Dashboard:
     def _open_share(self) -> None:
         if self._share is None:
             self._share = Share(self.settings)
-            self._main.append(self._share.view)
+            self._dialog.append(self._share.view)
         self._share.open(links.query(self._link()), script(self.settings.problem, self.tab.script()))
 
     def _outdate(self) -> None:

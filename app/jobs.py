@@ -42,10 +42,18 @@ class Job:
             raise Cancelled
         self._mail.append((receiver, results))
 
+    def post_latest(self, receiver: Callable[..., None], *results: Any) -> None:
+        """As `post`, but what has not been delivered yet is out of date."""
+        self._mail.clear()
+        self.post(receiver, *results)
+
     def deliver(self) -> bool:
         delivered = bool(self._mail)
-        while self._mail and not self.cancelled:
-            receiver, results = self._mail.popleft()
+        while not self.cancelled:
+            try:
+                receiver, results = self._mail.popleft()
+            except IndexError:
+                break
             receiver(*results)
         return delivered
 

@@ -1,6 +1,6 @@
 """The address holds the whole problem and the seed: ?problem=…&seed=…, with run, tab and typed where they apply.
 
-`problem` is the problem file, compressed with zlib, in URL-safe base64. `typed` is likewise a JSON object of the fields,
+`problem` is the problem file, compressed with zlib, in URL-safe base64. `typed` is likewise the fields, as JSON,
 present only while they hold a fault. A link is checked exactly as a file is.
 """
 

@@ -56,7 +56,8 @@ def story(snapshot: Snapshot, told: range) -> str:
         best = "the event" if scores.max() == math.inf else _level(scores.max())
         return (
             f"{counted(len(told), 'replica')} start from x₀ and run {'into A or B' if hitting else 'to the horizon'}. "
-            f"Each one's score is the highest ξ on its path (the dots): here from {_level(min(scores.min(), 1e300))} to {best}."
+            f"Each one's score is the highest ξ on its path (the dots): "
+            f"here from {_level(min(scores.min(), 1e300))} to {best}."
         )
     killed, parent = (entries[first[role]]["replica"] + 1 for role in ("replaces", "parent"))
     level, size = _level(first["level"]), method.replicas

@@ -27,8 +27,10 @@ def _charts(subject: Any) -> list[Chart]:
             return (sweeping if subject.swept else comparing).charts(subject)
         case rs.Loss():
             return watching.of_loss(subject)
-        case rs.Prediction() | rs.VarianceShares():
-            return [watching.of_shares(getattr(subject, "shares", subject))]
+        case rs.Prediction():
+            return [watching.of_shares(subject.shares)]
+        case rs.VarianceShares():
+            return [watching.of_shares(subject)]
         case rs.ReactivePaths():
             return studying.reactive(subject, subject.problem.model.variables[0])
         case rs.Tail():

@@ -93,7 +93,7 @@ class Playback:
 
 
 class Timeline:
-    """For a run that is shown against its own time. `stops` are the moments at which Step halts, ending with the last."""
+    """For a run that is shown against its own time. `stops` are where Step halts, up to the end."""
 
     def __init__(self, stops: np.ndarray) -> None:
         self.stops, self.position = stops, 0.0

@@ -53,7 +53,7 @@ MATERIAL = {
 PAGE = {
     "& .MuiToolbar-root": {"minHeight": "44px !important", "height": "44px"},
     "& .header": {"backgroundColor": "#16324f", "backgroundImage": "none", "color": "#ffffff", "boxShadow": "none"},
-    "& .title": {"fontSize": "1.25rem"},
+    "& .title": {"fontSize": "1.25rem", "marginRight": "clamp(8px, 11vw, 160px)"},
     "@media (max-width: 600px)": {"& .title, & .logo": {"display": "none"}},
     "& .logo": {"height": "28px !important"},
 }

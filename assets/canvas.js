@@ -1,4 +1,4 @@
-// Work that BokehJS does in every frame, and that this page does not need. The page also works without this.
+// Work that BokehJS does again and again, and that this page does not need. The page also works without this.
 document.addEventListener("DOMContentLoaded", () => {
   try {
     // It asks the browser for a CSS override of every colour and font. The page sets none.
@@ -18,6 +18,35 @@ document.addEventListener("DOMContentLoaded", () => {
         const spare = this.base != null && this.parent.model.selection_glyph === null
         return spare ? undefined : usual.apply(this, args)
       }
+    }
+
+    // Any new text or widget lays out every plot of the page again. Here CSS places them, so a plot can lay out itself,
+    // and the rest can wait for a quiet moment.
+    const { LayoutDOMView } = Bokeh.require("models/layouts/layout_dom")
+    const plot = Bokeh.require("models/plots/plot_canvas").PlotView.prototype
+    for (const name of ["invalidate_layout", "compute_layout"]) {
+      const usual = LayoutDOMView.prototype[name]
+      const timers = new WeakMap()
+      LayoutDOMView.prototype[name] = function () {
+        let root = this
+        while (root.parent instanceof LayoutDOMView) root = root.parent
+        if (root === this || !root._layout_computed) return usual.call(this)
+        if (!timers.has(root)) timers.set(root, setTimeout(() => timers.delete(root) && root[name](), 120))
+      }
+      plot[name] = function () {
+        if (this.layout == null) return usual.call(this)
+        if (name == "invalidate_layout") this.update_layout()
+        for (const stage of ["measure_layout", "update_bbox", "_compute_layout", "after_layout"]) this[stage]()
+      }
+    }
+
+    // A new axis label is built in the background, and nothing draws it when it is ready.
+    const axis = Bokeh.require("models/axes/axis").AxisView.prototype
+    const build = axis._init_axis_label
+    axis._init_axis_label = async function () {
+      const again = this._axis_label_view != null
+      await build.call(this)
+      if (again) this.plot_view.request_layout()
     }
   } catch (error) {
     console.warn("raresim: this BokehJS is drawn the slow way", error)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 STANDARD_ERRORS = 4
 WIDEST_ERROR = 0.08  # a wider error bar would let a wrong estimate pass
@@ -45,3 +45,36 @@ def headwind_loss(levels):
     """Loss(l) for b = (−1, 0), σ = 1, ξ = x + y/2 and B = {x ≥ 1}."""
     near = 3 - np.sqrt(1 + 4 * (1 - levels) ** 2) - 1.6 * levels
     return np.where(levels <= 1, near, np.maximum(2 - 1.6 * levels, 0))
+
+
+def ou_exit(horizon, n=20):
+    """The chance that x → x − x/n + Z/n leaves (−1, 0.75) from 0 by the horizon."""
+    nodes, weights = _nodes(-1, 0.75, 300)
+    step = stats.norm(np.append(nodes, 0)[:, None] * (1 - 1 / n), 1 / n)
+    kernel, at_once, left = step.pdf(nodes) * weights, (step.sf(0.75) + step.cdf(-1))[:, 0], np.zeros(301)
+    for _ in range(round(horizon * n)):
+        left = at_once + kernel @ left[:-1]
+    return left[-1]
+
+
+def ou_variance(dt, steps, noise):
+    """Of x → x − x·dt + √(noise·dt)·Z after so many steps, and of its mean over them."""
+    decays = (1 - dt) ** np.arange(steps)
+    return noise * dt * decays @ decays, noise * dt * np.square(decays.cumsum() / steps).sum()
+
+
+def queue(horizon, top=40, absorbing=True, n=20):
+    """The law at the horizon of an M/M/∞ queue that starts at n."""
+    rates = np.diag(np.full(top, float(n)), 1) + np.diag(np.arange(1.0, top + 1), -1)
+    rates[-1] *= not absorbing
+    return linalg.expm((rates - np.diag(rates.sum(axis=1))) * horizon)[n]
+
+
+def franz(x, theta=0.85):
+    return (3 * x**4 - 4 * (theta - 1) * x**3 - 6 * theta * x**2) / (2 * theta + 1) + 1
+
+
+def gibbs(function, epsilon, potential=franz):
+    x = np.linspace(-4, 4, 400_000)
+    weights = np.exp(-potential(x) / epsilon)
+    return weights @ function(x) / weights.sum()

@@ -9,7 +9,7 @@ from raresim_core import Comparison, Result
 from raresim_core.theory.ideal import log_estimate_density
 
 from ..theme import CANDIDATES
-from .model import Chart, Scale, Series, band, log10, segments, steps, thinned
+from .model import Chart, Scale, Series, band, log10, segments, steps, thinned, through
 
 LN10 = math.log(10)
 MOST_DOTS = 600
@@ -40,8 +40,8 @@ def every_run(comparison: Comparison) -> Chart:
     for row, label, color, result in _positive(comparison):
         low, high = result.log10_interval or (result.log10_estimate,) * 2
         series += [
-            Series(
-                *places[places[:, 0] == row, 2:].T,
+            through(
+                places[places[:, 0] == row, 2:],
                 "speck",
                 color,
                 label[:40] * (len(comparison.candidates) <= 6),

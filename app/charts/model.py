@@ -47,6 +47,11 @@ class Chart(NamedTuple):
         return found
 
 
+def through(points: np.ndarray, style: str, color: str, label: str = "", meaning: str = "", **others: Any) -> Series:
+    """A series from rows of x and y."""
+    return Series(points[:, 0], points[:, 1], style, color, label, meaning, **others)
+
+
 def empty(title: str, notice: str) -> Chart:
     return Chart(title, "", Scale("", ticks=False), Scale("", ticks=False), [], notice=notice)
 

@@ -13,7 +13,7 @@ from raresim_core.theory.subsolution import too_steep
 from ..plots.base import joined
 from ..plots.plane import Plane, column_names
 from ..theme import CANDIDATES
-from .model import Chart, Scale, Series, segments, thinned
+from .model import Chart, Scale, Series, segments, thinned, through
 
 MOST_PARTICLES, MOST_POINTS, MOST_THRESHOLDS = 1500, 9000, 40
 
@@ -78,7 +78,7 @@ class ParticleCharts:
             if len(self.steep) and time <= 2:
                 spread = np.column_stack([self.steep, np.arange(len(self.steep)) * 0.618034 % 1 * self.end])
                 meaning = "Here the score breaks the subsolution inequality, so particles multiply."
-                fixed.append(Series(*spread[:, list(axes)].T, "speck", "red", "too steep", meaning))
+                fixed.append(through(spread[:, list(axes)], "speck", "red", "too steep", meaning))
         fixed += [
             Series(lines["x"], lines["y"], "hair", "score", "thresholds", "They are ε·ln R apart in ξ.")
         ] * self.splits
@@ -103,10 +103,10 @@ class ParticleCharts:
         series = list(fixed)
         for group, ((points, times), color) in enumerate(zip(groups, ("ink", *CANDIDATES), strict=True)):
             gone = np.where(times[:, None] <= now, points, np.nan)[(times <= now) | np.roll(times <= now, 1)]
-            series.append(Series(*gone.T, "hair", color, labels[group] if group < 2 else "", name=f"copies {group}"))
+            series.append(through(gone, "hair", color, labels[group] if group < 2 else "", name=f"copies {group}"))
         for fate, style, color, label in ((KILLED, "cross", "muted", "killed"), (ARRIVED, "dot", "green", "arrived")):
             over = self.shown[(self.fates[self.shown] == fate) & (self.ended[self.shown] <= now)]
-            series += [Series(*self.points[self.lasts[over]][:, list(axes)].T, style, color, label)] * bool(
+            series += [through(self.points[self.lasts[over]][:, list(axes)], style, color, label)] * bool(
                 (self.fates == fate).any()
             )
         meaning = "Crossing a threshold upward makes copies. In RESTART a copy dies when it falls back below its own."

@@ -36,7 +36,7 @@ class _Sweep:
         return any(column in trend.columns for trend in self.trends.values())
 
     def curves(self, column: str, style: str, label: str = "", log: bool = False) -> list[Series]:
-        found = []
+        found: list[Series] = []
         for name, color, x, trend in self:
             y = trend.columns.get(column, x * np.nan)
             y = log10(y) if log else y

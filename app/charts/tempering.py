@@ -12,7 +12,7 @@ from ..plots.plane import Plane
 from ..plots.shading import Shade, banded
 from ..theme import CANDIDATES
 from .comparing import LN10
-from .model import Chart, Scale, Series, band, log10, segments, thinned
+from .model import Chart, Scale, Series, band, log10, segments, thinned, through
 
 BINS, PAIR_POINTS = 70, 900
 COLD = "share of the cold, 0 to 1", "Blue holds the coldest temperature, and so counts. Orange is hot, and explores."
@@ -31,7 +31,7 @@ class TemperingCharts:
         self._ends = self._ends[0], max(self._ends[1], float(np.nanquantile(self._energies, 0.7)), self._ends[0] + 1e-9)
         self._shade = Shade("V: potential", banded(self._energies, *self._ends), self._plane.ends, *self._ends)
         self._outline = joined(self._plane.outline(problem.formulas.target))
-        self._edges = np.linspace(*self.window[0], BINS + 1)
+        self._edges = np.linspace(self.window[0, 0], self.window[0, 1], BINS + 1)
         self._bins = np.searchsorted(self._edges, samples.points[..., 0])
         self._cold = samples.shares[..., 0] * samples.counted[:, None]
         self._gibbs = self._marginal()
@@ -58,7 +58,7 @@ class TemperingCharts:
         across, meaning = Scale(self.names[0], ends=tuple(self.window[0])), "One particle for each temperature."
         if self.problem.dimension > 1:
             series = [Series(self._outline["x"], self._outline["y"], "bold", "green", "target")]
-            series.append(Series(*points[:, :2].T, "heat", "heat", *COLD, values=shares))
+            series.append(through(points[:, :2], "heat", "heat", *COLD, values=shares))
             return Chart(
                 "Particles", meaning, across, Scale(self.names[1], ends=tuple(self.window[1])), series, self._shade
             )
@@ -175,11 +175,11 @@ class TemperingCharts:
             Chart(
                 "Product potential", "V(cold) + α V(hot): the cold particle faces the whole barrier.",
                 Scale(f"{name}, cold", ends=ends), Scale(f"{name}, hot", ends=ends),
-                [Series(*by_temperature.T, "speck", "blue", "the pair")], self._pair[0],
+                [through(by_temperature, "speck", "blue", "the pair")], self._pair[0],
             ),
             Chart(
                 "Symmetrised potential", "Whichever particle climbs is the hot one, so the barrier is α times as high.",
                 Scale(f"{name}, particle 1", ends=ends), Scale(f"{name}, particle 2", ends=ends),
-                [Series(*points.T, "hair", "blue", "the pair's path")], self._pair[1],
+                [through(points, "hair", "blue", "the pair's path")], self._pair[1],
             ),
         ]  # fmt: skip

@@ -29,7 +29,7 @@ def _lines(lines: list[np.ndarray], style: str, color: str, label: str) -> Serie
 
 def _landscape(plane: Plane, loss: "rs.Loss | None", levels: np.ndarray, paths: list[np.ndarray]) -> Chart:
     problem = plane.problem
-    behind = backdrop.backdrop(backdrop.choices(problem, loss is not None)[0], plane, loss and loss.costs, {})
+    behind = backdrop.backdrop(backdrop.choices(problem, loss is not None)[0], plane, loss.costs if loss else None, {})
     series = [
         _lines(
             [line for level in np.linspace(levels.min(), levels.max(), 11) for line in plane.level_set(level)],

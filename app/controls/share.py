@@ -12,6 +12,7 @@ from ..links import TOO_LARGE
 from .files import save_button
 
 QR_LENGTH = 1500  # a denser code cannot be read from across a room
+QR_STYLE = "width: min(100%, 46vh); display: block; margin: auto"
 
 
 def _copyable(label: str, text: str, rows: int) -> str:
@@ -46,7 +47,7 @@ class Share:
             address, code = _page_address() + query, "<p>The link is too long for a QR code.</p>"
             if len(address) <= QR_LENGTH:
                 picture = segno.make(address, error="L").svg_data_uri(light="#fff")
-                code = f'<img alt="QR code of the link" src="{picture}" style="width: min(100%, 46vh); display: block; margin: auto">'
+                code = f'<img alt="QR code of the link" src="{picture}" style="{QR_STYLE}">'
             alone = "<p>It works on this machine only. For a class, start with raresim serve --room.</p>"
             self._link.object = code + _copyable("Copy link", address, 2) + alone * ("//localhost" in address)
         self._script.object = _copyable("Copy as Python", script, 4)

@@ -119,13 +119,13 @@ class Sidebar(pn.viewable.Viewer):
             field.tick()
 
     def field(self, name: str, **options: Any) -> Field:
-        if name not in self._fields:
-            declared = self.settings.param[name]
-            self._fields[name] = Field(
-                KEYS[name].path if name in KEYS else name,
-                *(declared.label, getattr(self.settings, name), partial(setattr, self.settings, name)),
-                description=declared.doc, placeholder=PLACEHOLDERS.get(name, ""), **options,
-            )  # fmt: skip
+        """A new one each time, since a Material widget that is moved in the page loses its style."""
+        declared = self.settings.param[name]
+        self._fields[name] = Field(
+            KEYS[name].path if name in KEYS else name,
+            *(declared.label, getattr(self.settings, name), partial(setattr, self.settings, name)),
+            description=declared.doc, placeholder=PLACEHOLDERS.get(name, ""), **options,
+        )  # fmt: skip
         return self._fields[name]
 
     def _changed(self, part: str, layout: Any) -> bool:
@@ -161,10 +161,9 @@ class Sidebar(pn.viewable.Viewer):
             return open_button("Upload a score table (CSV, .npy, .npz)", self._use_table, margin=(4, 10))
         if name not in ("kind", "dynamics", "algorithm"):
             return self.field(name)
-        if name not in self._selects:
-            self._selects[name] = select(KEYS[name].label, {}, None)
-            self._show_choice(name)
-            self._selects[name].param.watch(partial(self._chosen, name), "value")
+        self._selects[name] = select(KEYS[name].label, {}, None)
+        self._show_choice(name)
+        self._selects[name].param.watch(partial(self._chosen, name), "value")
         return self._selects[name]
 
     def _show_choice(self, name: str) -> None:

@@ -25,6 +25,7 @@ from ..theme import CANDIDATES, COLORS, stylesheet
 from .studies import FIELDS, KINDS, Display, Request, display_of, presets_for
 from .tab import STALE, Tab, area
 
+GROWS = {"flex": "1 1 170px", "width": "auto"}
 WIDE = ("candidates", "values", "formula")
 
 
@@ -52,7 +53,8 @@ class Compare(Tab):
         self._study = select("Study", [], None, width=210, sizing_mode=None, margin=(8, 4, 2, 6))
         self._study.param.watch(lambda event: None if self._updating else self.choose(event.new), "value")
         self._go = button("Run", self._run_or_stop, variant="contained", width=64, margin=(10, 4, 2, 4))
-        self._controls = pn.FlexBox(sizing_mode="stretch_width")
+        self._inputs = pn.FlexBox(sizing_mode="stretch_width", styles=GROWS)
+        self._controls = pn.FlexBox(self._study, self._inputs, self._go, sizing_mode="stretch_width")
         self._progress = pmui.LinearProgress(
             value=0, variant="determinate", sizing_mode="stretch_width", margin=(4, 8), height=4
         )
@@ -70,7 +72,10 @@ class Compare(Tab):
         files = pn.FlexBox(
             *self._of_runs, open_button("Open study", self._open, margin=0), sizing_mode="stretch_width", margin=(0, 6)
         )
-        self._plots = [ChartPlot("Every run", self._tapped), *(ChartPlot(f"Study plot {n}") for n in (2, 3, 4))]
+        self._plots = [
+            ChartPlot("Every run", self._tapped, shaded=True),
+            *(ChartPlot(f"Study plot {n}") for n in (2, 3, 4)),
+        ]
         self._grid = area("plots", *self._plots)
         self._grid.stylesheets = [stylesheet("grid")]
         top = area("top", self._controls, self._progress, self.table, self.verdict, self.warnings, files)
@@ -94,21 +99,19 @@ class Compare(Tab):
         self._updating, self._edited = False, bool(texts)
         self.texts |= {"until_error": "", **self._presets[title], **(texts or {})}
         names = KINDS[self.texts["kind"]].fields
-        for name in names:
-            if name not in self._fields:
-                size = (
-                    {"styles": {"flex": "1 1 200px", "width": "auto"}}
-                    if name in WIDE
-                    else {"width": 112, "sizing_mode": None}
-                )
-                label, doc = FIELDS[name]
-                self._fields[name] = Field(
-                    name, label, "", partial(self._edit, name), description=doc, margin=(8, 4, 2, 4), **size
-                )
-            self._fields[name].display(self.texts[name])
-        if self._controls.objects != (wanted := [self._study, *(self._fields[name].input for name in names), self._go]):
-            self._controls.objects = wanted
+        if tuple(self._fields) != names:
+            self._fields = {name: self._field(name) for name in names}
+            self._inputs.objects = [field.input for field in self._fields.values()]
+        for name, field in self._fields.items():
+            field.display(self.texts[name])
         self.run()
+
+    def _field(self, name: str) -> Field:
+        size: dict[str, Any] = {"styles": GROWS} if name in WIDE else {"width": 112, "sizing_mode": None}
+        label, doc = FIELDS[name]
+        return Field(
+            name, label, self.texts[name], partial(self._edit, name), description=doc, margin=(8, 4, 2, 4), **size
+        )
 
     def _edit(self, name: str, text: str) -> None:
         self.texts[name], self._edited = text, True
@@ -134,12 +137,11 @@ class Compare(Tab):
             self._fail(error)
             return
         self._script = task.script
-        self.jobs.start("study", lambda job: task.work(job, partial(job.post, self._show)), self._fail)
+        self.jobs.start("study", lambda job: task.work(job, partial(job.post_latest, self._show)), self._fail)
 
     def _fail(self, error: rs.ProblemError) -> None:
         self._show(self._display._replace(progress=1))
-        names = KINDS[self.texts["kind"]].fields
-        shown = [field.show_error(error) for name, field in self._fields.items() if name in names]
+        shown = [field.show_error(error) for field in self._fields.values()]
         self.verdict.object = "Mend the marked field to go on." if any(shown) else str(error)
         tint(self.verdict, "error")
         for plot in self._plots * (not self._display.charts):

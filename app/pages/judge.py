@@ -66,8 +66,8 @@ class Judge(Tab):
         self.clones_plot = ChartPlot("Two clones")
         self.verdict, self.report = plain(bold=True, css_classes=["verdict"]), plain(size=12, css_classes=["report"])
         self.cost, self.advice = plain(size=12, css_classes=["cost"]), plain(size=12, css_classes=["advice"])
-        self._goal = select("Lower", GOALS, "loss", width=130, sizing_mode=None, margin=(6, 4, 2, 0))
-        tall: dict[str, Any] = {"margin": (8, 4, 2, 0)}
+        self._goal = select("Lower", GOALS, "loss", width=130, sizing_mode=None, margin=(10, 4, 2, 0))
+        tall: dict[str, Any] = {"margin": (12, 4, 2, 0)}
         self._apply = button("Apply", self.apply, variant="contained", visible=False, **tall)
         self._tools = [
             self._goal,

@@ -18,13 +18,14 @@ from .. import shared
 from ..controls.fields import choice, select
 from ..jobs import Job, Jobs
 from ..plots import backdrop
+from ..plots.faults import FaultsPlot
 from ..plots.landscape import Landscape
 from ..plots.plane import Plane, column_names, default_axes, ranges
 from ..state import as_text
 
 
 class Scene(pn.viewable.Viewer):
-    """Keeps a landscape up to date. `on_loss(loss, error)` gets each curve, or the error that says why there is none."""
+    """Keeps a landscape up to date. `on_loss(loss, error)` gets each curve, or else why there is none."""
 
     def __init__(self, settings: Any, jobs: Jobs, landscape: type[Landscape], on_loss: Callable[..., None]) -> None:
         super().__init__()
@@ -38,6 +39,7 @@ class Scene(pn.viewable.Viewer):
         self._instanton: np.ndarray | None = None
         self._chosen: str | None = None
         self._updating = self._final = False
+        self._brief = landscape is FaultsPlot  # it has too many backdrops to spell out
         self._backdrops = choice()
         self._backdrops.param.watch(self._choose, "value")
         self._pickers: list[pmui.Select] = []
@@ -125,12 +127,14 @@ class Scene(pn.viewable.Viewer):
         has_costs = self.costs is not None or (self._problem.dimension <= 2 and not self._final)
         names = [*backdrop.choices(self._problem, has_costs), *self.fields]
         name = self._chosen if self._chosen in names else names[0]
-        brief = len(names) > 3
         options = {
-            one if brief else f"{one}: {meaning}": one for one, meaning in backdrop.MEANINGS.items() if one in names
+            one if self._brief else f"{one}: {meaning}": one
+            for one, meaning in backdrop.MEANINGS.items()
+            if one in names
         }
         self._updating = True
-        self._backdrops.param.update(options=options, value=name)
+        self._backdrops.options = options
+        self._backdrops.value = name
         self._updating = False
         self.landscape.show_backdrop(backdrop.backdrop(name, self.landscape.plane, self.costs, self.fields))
         self.landscape.show_instanton(self._instanton if self.costs is None else self.costs.instanton)

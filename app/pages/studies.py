@@ -19,7 +19,7 @@ from ..charts.model import Chart
 from ..jobs import Job
 from ..limits import ELSEWHERE, LIMITS
 
-REPORT_SECONDS = 0.6
+REPORT_SECONDS = 0.8
 PREDICTION_NODES = 161
 
 # field: (label, tooltip)

@@ -63,8 +63,11 @@ def columns(x: Any, y: Any, **others: Any) -> dict[str, np.ndarray]:
 
 def label_powers_of_ten(axis: Any, wanted: bool = True, whole: bool = True) -> None:
     """For an axis that holds log10 of a number, which unlike a log axis cannot underflow."""
-    if axis.tags != (tags := ["log10 of "] * wanted):
-        axis.update(tags=tags, formatter=CustomJSTickFormatter(code=POWER_OF_TEN) if wanted else BasicTickFormatter())
+    if axis.tags != (tags := ["log10 of " * wanted]):
+        axis.update(
+            tags=tags,
+            formatter=CustomJSTickFormatter(code=POWER_OF_TEN) if wanted else BasicTickFormatter(power_limit_low=-5),
+        )
     axis.ticker.min_interval = float(wanted and whole)
 
 
@@ -188,7 +191,8 @@ class Plot(pn.viewable.Viewer):
             for kind in ("svg", "png", "csv")
         )
         self._legend.object = (
-            f'{DOWNLOADS}<div style="position: relative; padding-right: 12px; display: flex; flex-wrap: wrap; align-items: baseline; gap: 0 10px; '
+            f'{DOWNLOADS}<div style="position: relative; padding-right: 12px; '
+            f"display: flex; flex-wrap: wrap; align-items: baseline; gap: 0 10px; "
             f'font: {11.5 * self.zoom}px/1.45 {FONT}; color: {self.color("muted")}">'
             f'<b title="{escape(self.meaning)}" style="font-size: 1.15em; cursor: help; color: {self.color("ink")}">'
             f"{escape(self.title)}</b>{entries}<nav tabindex=-1>{buttons}</nav></div>"

@@ -27,13 +27,13 @@ SWATCHES = {"hair": "line", "speck": "dot", "cross": "dot"}
 
 
 class ChartPlot(Plot):
-    """`on_tap(x, y)` hears of clicks."""
+    """`on_tap(x, y)` hears of clicks. Only a `shaded` plot can show an image, since its scale cannot be added later."""
 
-    def __init__(self, name: str, on_tap: Callable[[float, float], None] | None = None) -> None:
+    def __init__(self, name: str, on_tap: Callable[[float, float], None] | None = None, shaded: bool = False) -> None:
         super().__init__(name, "")
         self.figure.yaxis.ticker.desired_num_ticks = 4
         self._layers: dict[tuple[str, str, int], Any] = {}
-        self._shading: Shading | None = None
+        self._shading = Shading(self) if shaded else None
         self.chart: Chart | None = None
         if on_tap is not None:
             self.figure.on_event("tap", lambda event: on_tap(event.x, event.y))
@@ -68,9 +68,9 @@ class ChartPlot(Plot):
             )
         for layer in unused:
             self.put(layer.data_source, {name: np.empty(0, np.float32) for name in layer.data_source.data})
-        if chart.shade is not None or self._shading is not None:
-            self._shading = self._shading or Shading(self)
+        if self._shading is not None:
             self._shading.display(chart.shade)
+            self.figure.grid.visible = chart.shade is None
         axes = (self.figure.xaxis[0], self.figure.x_range), (self.figure.yaxis[0], self.figure.y_range)
         for (axis, target), scale, (low, high) in zip(axes, (chart.x, chart.y), chart.ends(), strict=True):
             axis.update(axis_label=scale.label, major_label_text_alpha=float(scale.ticks))

@@ -1,12 +1,12 @@
 """The landscape at one level, with the paths that Loss(l) compares (Cérou, Martel and Rousset, figures 2 and 3)."""
 
-import contourpy
 import numpy as np
 
 from raresim_core import Loss
 
 from .base import Key, columns, joined
 from .landscape import INSTANTON, SCORE_KEYS, Landscape
+from .plane import contours_of
 
 KEYS = (
     Key("this level", "level", "bold", "Point at the plots on the right to choose another."),
@@ -39,14 +39,7 @@ class FaultsPlot(Landscape):
         if loss is not None and level is not None and planar:
             section, costs = loss.section_near(level), loss.costs
             heights = (costs.from_start, section.entry_cost), (costs.to_target, loss.cost - section.entry_cost)
-            contours = [
-                list(
-                    contourpy.contour_generator(*costs.axes, np.ma.masked_invalid(field.T), line_type="Separate").lines(
-                        height
-                    )
-                )  # type: ignore
-                for field, height in heights
-            ]
+            contours = [contours_of(costs.axes, field.T).lines(height) for field, height in heights]
             lines = [*contours, [section.typical_path], [section.lucky_path], [section.lucky_sequel]]  # type: ignore
         for source, found in zip((self.dear, self.near, self.typical, self.lucky, self.sequel), lines, strict=True):
             self.put(source, joined(found))

@@ -52,6 +52,11 @@ def ranges(problem: Problem, run: WatchedRun | None, window: np.ndarray | None =
     return np.vstack([window, [0, duration or 1], observed])
 
 
+def contours_of(axes: list[np.ndarray], values: np.ndarray) -> contourpy.ContourGenerator:
+    masked = np.ma.masked_invalid(np.clip(values, -1e100, 1e100))
+    return contourpy.contour_generator(axes[0], axes[1], masked, line_type="Separate", fill_type="OuterOffset")
+
+
 class Plane:
     """`axes` are two columns of a path's rows: the variables, then the time, then Φ if the event has one.
 
@@ -84,12 +89,6 @@ class Plane:
             return region
         return node("and", region, node(">", name(TIME), number(0.985 * (self.problem.event.horizon or 0))))
 
-    def contours(self, values: np.ndarray) -> contourpy.ContourGenerator:
-        values = np.ma.masked_invalid(np.clip(values, -1e100, 1e100))
-        return contourpy.contour_generator(
-            self.ticks[0], self.ticks[1], values, line_type="Separate", fill_type="OuterOffset"
-        )
-
     @cached_property
     def scores(self) -> np.ndarray:
         score = self.problem.formulas.score
@@ -97,18 +96,18 @@ class Plane:
 
     @cached_property
     def _level_sets(self) -> contourpy.ContourGenerator:
-        return self.contours(self.scores)
+        return contours_of(self.ticks, self.scores)
 
     def level_set(self, level: float) -> list[np.ndarray]:
         return list(self._level_sets.lines(level)) if np.isfinite(level) else []  # type: ignore[arg-type]
 
     def polygons(self, region: Node) -> list[list[np.ndarray]]:
         """Each is its outline, then its holes."""
-        outlines, offsets = self.contours(self.evaluate(margin(region))).filled(-np.inf, 0)  # type: ignore[misc]
+        outlines, offsets = contours_of(self.ticks, self.evaluate(margin(region))).filled(-np.inf, 0)  # type: ignore[misc]
         return [np.split(points, cuts[1:-1]) for points, cuts in zip(outlines, offsets, strict=True)]  # type: ignore
 
     def outline(self, region: Node) -> list[np.ndarray]:
-        return list(self.contours(self.evaluate(margin(region))).lines(0))  # type: ignore[arg-type]
+        return list(contours_of(self.ticks, self.evaluate(margin(region))).lines(0))  # type: ignore[arg-type]
 
     def heart(self, region: Node) -> np.ndarray | None:
         """A place for the region's name."""

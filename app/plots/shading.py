@@ -29,7 +29,7 @@ class Shading:
         self.bar = ColorBar(
             color_mapper=LinearColorMapper(low=0, high=1), width=9, padding=4, margin=0, title_text_font=FONT,
             major_label_text_font=FONT, title_text_font_style="normal", major_tick_line_color=None,
-            background_fill_alpha=0, title_standoff=3,
+            background_fill_alpha=0, title_standoff=3, visible=False,
         )  # fmt: skip
         for mapper in (bands, self.bar.color_mapper):
             plot.paint(mapper, palette="field")
@@ -41,9 +41,9 @@ class Shading:
 
     def display(self, shade: Shade | None) -> None:
         self.bar.visible, shown, self._shown = shade is not None, self._shown, shade
-        if shade is None:
+        if shade is None and shown is not None:
             self.image.data = {name: [] for name in self.image.data}
-        elif shown is None or shown.bands is not shade.bands:
+        elif shade is not None and (shown is None or shown.bands is not shade.bands):
             (left, right), (bottom, top) = shade.ends
             self.image.data = {
                 "image": [shade.bands],

@@ -9,7 +9,7 @@ import typer
 import raresim_core as rs
 
 from ..problem import ProblemError, values
-from ..problem.errors import quoted
+from ..problem.errors import file_name
 from ..problem.tables import read
 from .compare import report
 from .options import Json
@@ -36,7 +36,7 @@ def export(
         report(saved, json)
         return
     if out is not None and out.exists():
-        raise ProblemError("--out", f"{quoted(str(out))} exists, and is left as it is. Choose another name.")
+        raise ProblemError("--out", f"{file_name(out)} exists, and is left as it is. Choose another name.")
     result = saved.results[read("--candidate", values.whole(0, len(saved.results) - 1), candidate)]
     tables = (
         {"runs": runs_table(saved)} if table == "runs" else rs.history(result.problem, result.seed, run, every=every)

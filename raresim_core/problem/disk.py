@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from .errors import ProblemError, quoted
+from .errors import ProblemError, file_name
 
 
 def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
@@ -13,4 +13,4 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
             return file.read(limit + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise ProblemError("", f"Cannot read {quoted(str(path))}: {reason}. Check the path.") from None
+        raise ProblemError("", f"Cannot read {file_name(path)}: {reason}. Check the path.") from None

@@ -52,6 +52,12 @@ def quoted(value: object) -> str:
     return text if len(text) <= 60 else text[:59] + "…"
 
 
+def file_name(path: object) -> str:
+    """Its end is kept, which is the part that tells."""
+    text = repr(str(path))
+    return text if len(text) <= 200 else "…" + text[-199:]
+
+
 def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """A sentence that offers the nearest known word, or nothing."""
     spellings = {name.lower(): name for name in known}

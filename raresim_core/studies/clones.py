@@ -46,7 +46,8 @@ class TwoClones:
     def describe(self) -> str:
         counted = np.isfinite(self.measured)
         gap = np.abs(self.measured - self.predicted)[counted] / self.epsilons[counted]
-        agreement = f"Where counted, P is within {math.expm1(gap.max()):.0%} of the grid's. " if len(gap) else ""
+        miss = math.expm1(gap.max(initial=0))
+        agreement = f"The counts are within {miss:.0%} of the grid's prediction. " * bool(len(gap))
         return (
             f"{agreement}At ε = {self.epsilons[-1]:.2g} the grid gives ε ln P = {self.predicted[-1]:.3g}, on its way to "
             f"sup Loss − 2U(x0, B) = {self.limit:.3g}."

@@ -12,7 +12,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from ..problem import ProblemError
-from ..problem.errors import quoted
+from ..problem.errors import file_name
 from .comparison import Comparison
 
 Columns = Mapping[str, Iterable[Any]]
@@ -62,4 +62,4 @@ def write_csv(table: Columns, path: str | os.PathLike[str]) -> None:
         draft.replace(path)
     except OSError as error:
         draft.unlink(missing_ok=True)
-        raise ProblemError("out", f"Cannot write {quoted(str(path))}: {error.strerror}. Check the path.") from None
+        raise ProblemError("out", f"Cannot write {file_name(path)}: {error.strerror}. Check the path.") from None

@@ -32,10 +32,7 @@ def unmixed(result: "Result") -> str:
     elif exact is not None and error is not None:
         ratio = exact.sign * result.sign * math.exp(min(exact.log - result.log_estimate, 300))
         far = abs(ratio - 1) > 6 * error and not 2 / 3 < ratio < 1.5
-        cause = (
-            f"quadrature gives {'−' * (exact.sign < 0)}{scientific(exact.log / math.log(10))}, far outside its spread (unless dt is too long)"
-            * far
-        )
+        cause = f"quadrature gives {exact.describe()}, far outside its spread (unless dt is too long)" * far
     else:
         cause = _missed_well(problem) if exact is None else ""
     return cause and f"The sampler has not mixed: {cause}. So no error bar is given. {REMEDY}"

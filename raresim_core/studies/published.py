@@ -130,12 +130,16 @@ def _long_times() -> Iterator[Entry]:
             yield Entry(table, f"n = {n}", paper, None, "ou-corner", changes, (4000, 4000))
 
 
+def entries() -> list[Entry]:
+    return [*_fixed_horizon(), *_long_times()]
+
+
 def recompute(full: bool, only: Sequence[str] | None, seed: int, threads: int | None) -> Iterator[tuple[Entry, Result]]:
-    entries = [*_fixed_horizon(), *_long_times()]
-    known, wanted = dict.fromkeys(entry.table for entry in entries), {name.upper() for name in only or ()}
+    every = entries()
+    known, wanted = dict.fromkeys(entry.table for entry in every), {name.upper() for name in only or ()}
     if not wanted <= set(known):
         raise ProblemError("--only", f"There is no such table. Use one of {', '.join(known)}.")
-    for place, entry in enumerate(entries):
+    for place, entry in enumerate(every):
         if entry.table in (wanted or known):
             yield (
                 entry,

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..engine.streams import MAX_SEED, fresh_seed
 from ..problem import Problem, ProblemError, values
-from ..problem.errors import quoted
+from ..problem.errors import file_name
 from ..problem.tables import read
 from .candidates import Candidates, rate_variants, swept_key, variants
 from .cluster import connected
@@ -152,9 +152,9 @@ class _Options:
         self.exists = self.out is not None and self.out.exists() and self.out.stat().st_size > 0
         if self.exists and not resume:
             remedy = "Choose another name" + ", or resume it (--resume)" * (not self.as_csv)
-            raise ProblemError("out", f"{quoted(str(out))} exists, and is left as it is. {remedy}.")
+            raise ProblemError("out", f"{file_name(out)} exists, and is left as it is. {remedy}.")
         if self.out is not None and not self.out.parent.is_dir():
-            raise ProblemError("out", f"There is no folder {quoted(str(self.out.parent))}. Make it first.")
+            raise ProblemError("out", f"There is no folder {file_name(self.out.parent)}. Make it first.")
 
     def carry_out(
         self, problems: Sequence[tuple[str, float | None, Problem]], swept: str | None, default_runs: int
@@ -182,7 +182,7 @@ class _Options:
         }
         if any(other.values()):
             cause = next(what for what, differs in other.items() if differs)
-            message = f"{quoted(str(self.out))} holds another study: {cause} differs. It is left as it is."
+            message = f"{file_name(self.out)} holds another study: {cause} differs. It is left as it is."
             raise ProblemError("out", f"{message} Give the same settings, or another file.")
         if self.runs is None and self.until_error is None:
             _, _, self.runs, self.until_error, self.min_runs, *_ = plans[0]

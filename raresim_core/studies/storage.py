@@ -13,7 +13,7 @@ import numpy as np
 from .. import __version__
 from ..methods.lanes import ROW
 from ..problem import Problem, ProblemError, loads
-from ..problem.errors import quoted
+from ..problem.errors import file_name
 from .comparison import Candidate, Comparison
 from .failures import Failure
 from .result import Result
@@ -56,7 +56,7 @@ def _first_checksum(text: str, seed: int) -> int:
 
 @contextmanager
 def _reading(source: str | os.PathLike[str] | bytes) -> Iterator[sqlite3.Connection]:
-    name = "The file" if isinstance(source, bytes) else quoted(str(source))
+    name = "The file" if isinstance(source, bytes) else file_name(source)
     try:
         if isinstance(source, bytes):
             database = sqlite3.connect(":memory:")
@@ -145,7 +145,7 @@ class Writer:
         try:
             yield
         except sqlite3.Error as error:
-            message = f"Cannot write {quoted(str(self._path))}: {error}. What it holds is kept."
+            message = f"Cannot write {file_name(self._path)}: {error}. What it holds is kept."
             raise ProblemError("out", f"{message} Check the path and the free space, and resume.") from None
 
     def save(self) -> None:

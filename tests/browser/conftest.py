@@ -3,8 +3,10 @@ import os
 import pytest
 from playwright.sync_api import sync_playwright
 
+from raresim_core.problem.files import preset_text
 from tests.browser.driver import Visitor, launch, serving
 
+START = preset_text("maier-stein").encode()
 NO_BROWSER = "No Chromium. Put one on PATH (Debian: apt install chromium), or run: playwright install chromium"
 
 
@@ -40,8 +42,26 @@ def visit(browser, server, request):
     assert "Traceback" not in (log := server.log.read_text()[logged:]), log
 
 
+@pytest.fixture(scope="package")
+def regular(browser, server):
+    arrived = Visitor(browser, server.address, permissions=["clipboard-read", "clipboard-write"])
+    yield arrived
+    arrived.page.context.close()
+
+
 @pytest.fixture
-def visitor(visit):
-    arrived = visit()
-    arrived.until(lambda: arrived.data("progression")[1:] and arrived.data("loss"))
-    return arrived
+def visitor(regular, visit, request):
+    """One page for most tests, since loading it takes longer than they do. Each finds it playing Maier–Stein."""
+    visitor = regular
+    if visitor.used:
+        visitor.click("Watch")
+        visitor.pick("Speed", "1 ×")
+        visitor.upload("Open", {"name": "p.toml", "mimeType": "text/plain", "buffer": START + b"\n" * visitor.used})
+        visitor.type("Seed", "1")
+        visitor.sees("Fair score: it loses 0.04")
+    visitor.used += 1
+    visitor.until(lambda: visitor.data("progression")[1:] and visitor.data("loss"))
+    yield visitor
+    visitor.screenshot(request.node.name)
+    faults, visitor.faults[:] = list(visitor.faults), []
+    assert faults == []

@@ -66,7 +66,7 @@ class Visitor:
     def __init__(self, browser, address, width=1366, height=768, **options):
         self.page = browser.new_page(viewport={"width": width, "height": height}, **options)
         self.page.set_default_timeout(1000 * PATIENCE)
-        self.faults = []
+        self.faults, self.used = [], 0
         self.page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
         self.page.on("pageerror", lambda error: self.faults.append(str(error)))
         self.page.on("request", self._requested)
@@ -120,7 +120,9 @@ class Visitor:
         expect(self.page.locator(".MuiMenuItem-root")).to_have_count(0)
 
     def upload(self, label, path):
-        self.page.locator("label", has_text=label).filter(visible=True).locator("input").first.set_input_files(path)
+        self.page.locator("label", has_text=re.compile(rf"{re.escape(label)}\s*$")).filter(visible=True).locator(
+            "input"
+        ).first.set_input_files(path)
 
     def download(self, label, role="button"):
         with self.page.expect_download() as download:

@@ -6,6 +6,8 @@ from playwright.sync_api import expect
 import raresim_core as rs
 from tests.browser.driver import serving
 
+pytestmark = pytest.mark.xdist_group("browser")
+
 MARKUP = "<img src=x onerror=console.error('ran')>"
 
 
@@ -98,6 +100,13 @@ def test_pointing_and_dragging(visitor):
     saved = rs.loads(visitor.download("Save"))
     assert saved.model.start == pytest.approx((-0.6, 0.3), abs=0.02)
     assert saved.evaluate(saved.formulas.target, (0.8, -0.5))
+
+    for kind, words in (("End above", "Variance by level"), ("Leave a domain", "Domain to leave")):
+        visitor.pick("Event", kind)
+        visitor.sees(words)
+    visitor.pick("Algorithm", "RESTART")
+    visitor.sees("the largest population was")
+    visitor.click("Domain")
 
 
 def test_a_file_opens_and_its_text_stays_text(visitor, tmp_path):

@@ -4,6 +4,7 @@ import sys
 import pytest
 
 import raresim_core as rs
+from raresim_core.studies.published import entries
 
 RUN_FIELDS = {"status", "estimate", "log10_estimate", "standard_error", "runs", "extinct_runs", "steps", "seconds"}
 LOSS_FIELDS = {"cost", "levels", "loss", "loss_under", "loss_over", "max_loss", "critical_level", "error", "verdict"}
@@ -62,3 +63,36 @@ def test_the_core_imports_nothing_of_the_page():
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "numba" in modules
     assert not {"panel", "bokeh", "holoviews", "dask"} & set(modules)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "field", "words"),
+    [
+        ("compare double-well --runs 30 --seed 1", "winner", "steps for 10%"),
+        ("sweep double-well epsilon 0.1,0.2 --runs 20 --seed 1 -c ams -c N=20", "trends", "measured loss"),
+        ("rate ou-average --set dt=0.2 --runs 8 --seed 1", "trends", "The rate function is"),
+        ("predict double-well --nodes 65", "relative_variance", "on one core"),
+        ("judge double-well --nodes 65 --set algorithm=fms", "fixed_levels", "Theorem 3.19"),
+        ("judge drifted-tail --runs 8", "shares", "judged from runs"),
+        ("improve double-well", "after", "No better score"),
+        ("clones double-well --runs 2000 --epsilons 0.3,0.02 --seed 1", "limit", "on its way to"),
+        ("paths double-well --runs 4 --seed 1 --mean x^2", "means", "x^2"),
+        ("tail ou-exit --runs 4 --seed 1", "return_times", "return time"),
+        ("ladder franz", "best_ladder", "The best ladder"),
+        ("ideal norm 3 --runs 50 --seed 1", "log10_interval", "exact 95% interval"),
+        ("run franz --set horizon=50 --set mean_of=x --seed 1", "exact", "by quadrature"),
+        ("run queue --runs 200 --seed 1", "largest_population", "decay rate"),
+        ("tables --only 4", "entries", "| 4 | n = 40 |"),
+    ],
+)
+def test_every_command_speaks_to_programs_and_to_people(raresim, arguments, field, words):
+    assert field in raresim.json(*arguments.split())
+    assert words in " ".join(raresim(*arguments.split()).out.split())
+
+
+def test_the_papers_exact_values():
+    exact_values = {(entry.table, entry.setting): entry.exact for entry in entries()}
+    assert exact_values["1", "n = 40"] == pytest.approx(3.982866e-8, rel=1e-4)
+    assert exact_values["4", "n = 40"] == pytest.approx(6.19e-6, rel=1e-3)
+    assert exact_values["III", "a = 3.0, timed"] == pytest.approx(9.307555e-6, rel=1e-5)
+    assert exact_values["VII", "a = 1.2, T = 200"] == pytest.approx(1.03e-33, rel=1e-2)

@@ -38,13 +38,14 @@ def compiled_values(tree, **columns):
     return found
 
 
-@pytest.mark.parametrize("name", ["exp", "sin", "cos"])
+@pytest.mark.parametrize("name", ["exp", "log", "sin", "cos"])
 def test_elementary_functions_over_the_whole_range(name):
     random = np.random.default_rng(1)
     special = [0, np.inf, -np.inf, np.nan, 709.78, 709.79, -745.1, -745.2]
     x = np.concatenate(
         [
             random.uniform(-750, 750, 200_000),
+            random.uniform(0.5, 2, 80_000),
             random.choice([-1, 1], 200_000) * 10 ** random.uniform(-300, 300, 200_000),
             random.choice([-1, 1], 200_000) * 10 ** random.uniform(-3, 10, 200_000),
             np.arange(8000) * np.pi / 2,
@@ -74,7 +75,7 @@ def blocks(how_many, seed=1):
             open_stream.py_func(streams, lane, seed_key(seed), lane)
     words, block = np.zeros((normals.words_needed(COUNT), WIDTH), np.uint64), np.zeros((COUNT, WIDTH), np.float32)
     for _ in range(how_many):
-        invoke(normals.compile_draw(COUNT, WIDTH), streams, words, block)
+        invoke(normals.compile_draw(COUNT, WIDTH), streams, words, block, block)
         yield block
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import raresim_core as rs
 from tests import exact
@@ -39,6 +40,94 @@ CASES = {
         lambda: exact.hitting(lambda x: x - x**3, lambda x: math.sqrt(0.05) * (1 + x * x), 0.01, -0.8, -0.9, 0.9),
     ),
     "σ is a matrix": ("double-well", PLANE, 400, lambda: exact.double_well(0.05)),
+    **{
+        f"{algorithm} with {score}": (
+            *("double-well", {"algorithm": algorithm, "score": score}, runs),
+            lambda: exact.double_well(0.05),
+        )
+        for algorithm, runs in (("ams", 200), ("fms", 400), ("restart", 20_000), ("splitting", 20_000))
+        for score in ("committor", "cost_from_start", "cost_to_target")
+    },
+    **{
+        f"terminal, {label}": ("drifted-tail", {"replicas": 200} | changes, runs, lambda: stats.norm.sf(5 / 2**0.5))
+        for label, changes, runs in [
+            ("timed", {}, 200),
+            ("vanilla", {"score": "vanilla"}, 400),
+            ("a threshold path", {"threshold_path": "t"}, 400),
+            ("committor", {"score": "committor"}, 100),
+            ("fms", {"algorithm": "fms"}, 400),
+            ("crude", {"algorithm": "crude", "replicas": 20_000}, 100),
+            ("a drift in t", {"drift": "-8*t - 0.04", "sigma": "sqrt(2)", "score": "x + 4*t^2"}, 200),
+        ]
+    },
+    **{
+        f"average, {score}": (
+            *("ou-average", {"dt": 0.05, "score": score}, 300),
+            lambda: stats.norm.sf(0.8 / exact.ou_variance(0.05, 500, 2)[1] ** 0.5),
+        )
+        for score in ("timed", "mean*t + x")
+    },
+    "three steps of 0.1": (
+        *("drifted-tail", {"horizon": 0.3, "dt": 0.1, "algorithm": "crude"}, 400),
+        lambda: stats.norm.sf(2.2 / 0.6**0.5),
+    ),
+    **{
+        f"exit, {algorithm}": ("ou-exit", {"algorithm": algorithm, "horizon": 4}, runs, lambda: exact.ou_exit(4))
+        for algorithm, runs in (
+            ("ams", 200),
+            ("restart", 20_000),
+            ("splitting", 20_000),
+            ("importance-sampling", 40_000),
+        )
+    },
+    "exit, long": ("ou-exit", {}, 4000, lambda: exact.ou_exit(40)),
+    "exit, the default score": ("ou-exit", {"score": None, "score_scale": 0.95}, 4000, lambda: exact.ou_exit(40)),
+    "exit, committor": ("ou-exit", {"score": "committor", "algorithm": "ams"}, 100, lambda: exact.ou_exit(40)),
+    "exit, many thresholds a step": ("ou-exit", {"split": 2, "horizon": 4}, 20_000, lambda: exact.ou_exit(4)),
+    **{
+        f"jumps, {algorithm}": ("queue", {"algorithm": algorithm, "horizon": 2}, runs, lambda: exact.queue(2)[-1])
+        for algorithm, runs in (("ams", 400), ("restart", 20_000), ("importance-sampling", 10_000), ("crude", 8000))
+    },
+    "jumps, terminal": (
+        *("queue", {"kind": "terminal", "observable": "k", "threshold": 32, "horizon": 1, "algorithm": "ams"}, 400),
+        lambda: exact.queue(1, 80, absorbing=False)[33:].sum(),
+    ),
+    # One jump from 0 to 1, at rate 3, must come in the first tenth of the time.
+    "jumps, average": (
+        "queue",
+        {"jumps": "1: 3*(1 - k)", "start": 0, "kind": "average"}
+        | {"observable": "k", "threshold": 0.9, "horizon": 1, "algorithm": "crude"},
+        *(100, lambda: 1 - math.exp(-0.3)),
+    ),
+    "jumps, gambler's ruin": (
+        "queue",
+        {"jumps": "1: 1; -1: 2", "start": 1, "kind": "hitting", "avoid": "k <= 0", "target": "k >= 20"}
+        | {"algorithm": "ams", "score": "k"},
+        *(400, lambda: 1 / (2**20 - 1)),
+    ),
+    **{
+        f"equilibrium, {label}": (
+            "franz",
+            {"epsilon": 0.2, "horizon": 600} | changes,
+            48,
+            lambda: exact.gibbs(lambda x: x >= 0, 0.2),
+        )
+        for label, changes in [
+            ("plain", {"algorithm": "crude", "horizon": 10_000, "dt": 0.004}),
+            ("tempering", {"algorithm": "parallel-tempering", "temperatures": 3}),
+            ("several swaps a step", {"algorithm": "parallel-tempering", "temperatures": 2, "swap_rate": 900}),
+            ("swapping", {"temperatures": 3}),
+            ("Metropolis", {"algorithm": "parallel-tempering", "dynamics": "metropolis", "step": 0.5, "horizon": 100}),
+        ]
+    },
+    "the mean of a formula": (
+        *("franz", {"epsilon": 0.2, "horizon": 300, "temperatures": 3, "mean_of": "x"}, 16),
+        lambda: exact.gibbs(lambda x: x, 0.2),
+    ),
+    "the risk-sensitive functional": (
+        *("franz", {"epsilon": 0.2, "horizon": 600, "temperatures": 3, "risk": "(x - 1)^2"}, 48),
+        lambda: exact.gibbs(lambda x: np.exp(-((x - 1) ** 2) / 0.2), 0.2),
+    ),
 }
 
 
@@ -50,6 +139,10 @@ def test_estimate_agrees_with_the_exact_answer(name):
 
 def test_maier_stein_agrees_with_the_c_baseline():
     exact.assert_agrees(rs.run(rs.load("maier-stein"), 200, seed=1), 4.482e-8, 4.7e-10)
+
+
+def test_metropolis_agrees_with_direct_sampling():
+    exact.assert_agrees(rs.run(rs.load("metropolis-well"), 50_000, seed=1), 3.701e-4, 6.8e-6)
 
 
 def test_the_oracle_gives_the_published_values():

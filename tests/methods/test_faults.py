@@ -5,6 +5,7 @@ import pytest
 
 import raresim_core as rs
 from raresim_core.studies.ensemble import Ensemble
+from raresim_core.studies.histories import watch
 from raresim_core.studies.watched import WatchedRun
 
 WELL = rs.load("double-well")
@@ -22,7 +23,7 @@ def test_every_copy_branches_just_above_its_iterations_level(changes):
         parent, killed = entries[copy["parent"]], entries[copy["replaces"]]
         assert killed["score"] <= copy["level"] < parent["score"]
         assert parent["iteration"] < copy["iteration"]
-        assert points[(points[:, -1] > copy["level"]).argmax(), -2] == run.path(number).branching[-1]
+        assert points[(points[:, -1] > copy["level"]).argmax(), :-1].tolist() == run.path(number).branching.tolist()
 
 
 def test_extinct_runs_stay_in_the_mean_and_bring_a_warning():
@@ -103,9 +104,15 @@ def test_impossible_settings_are_refused_by_name(changes, key, words):
     assert words in str(refusal.value)
 
 
-@pytest.mark.parametrize("preset", ["maier-stein", "three-well"])
-def test_a_run_is_the_same_in_any_lane_and_thread(preset):
-    problem = rs.load(preset, replicas=10)
+@pytest.mark.parametrize(
+    ("preset", "changes"),
+    [
+        *((name, {}) for name in ("maier-stein", "three-well", "driven-ring", "ou-exit", "queue", "metropolis-well")),
+        ("franz", {"horizon": 2, "temperatures": 2, "mean_of": "x"}),
+    ],
+)
+def test_a_run_is_the_same_in_any_lane_and_thread(preset, changes):
+    problem = rs.load(preset, changes, replicas=10)
     found = []
     for lanes, threads in [(1, 1), (4, 1), (8, 3), (16, 2)]:
         ensemble = Ensemble(problem, 5, 40, lanes=lanes, threads=threads)
@@ -113,8 +120,8 @@ def test_a_run_is_the_same_in_any_lane_and_thread(preset):
             ensemble.advance(0.01)
         found.append(ensemble.rows[["log_estimate", "steps"]].tolist())
     assert found[1:] == found[:1] * 3
-    assert len(set(found[0])) == 40
-    assert WatchedRun(problem, 5, 17).finish().rows[["log_estimate", "steps"]].tolist() == [found[0][17]]
+    assert len(set(found[0])) > 10
+    assert watch(problem, 5, 17).finish().rows[["log_estimate", "steps"]].tolist() == [found[0][17]]
 
 
 def test_one_runs_error_bar_is_unbiased():

@@ -74,8 +74,8 @@ def test_bad_files_name_the_cause(old, new, words):
 
 
 def test_a_key_that_the_algorithm_does_not_use_is_kept():
-    problem = PROBLEM.replace({"method.split": 4, "method.levels": 3})
-    assert tomllib.loads(problem.to_toml())["method"].items() >= {"split": 4, "levels": 3}.items()
+    problem = PROBLEM.replace({"method.split": 5, "method.levels": 3})
+    assert tomllib.loads(problem.to_toml())["method"].items() >= {"split": 5, "levels": 3}.items()
 
 
 def test_a_missing_file_suggests_a_preset():

@@ -81,6 +81,55 @@ def test_refusals_point_at_the_place(text, words, place):
     assert refusal.value.position == place
 
 
+CLEAN = "beta*x^2/2 + exp(-y^2)*sqrt(abs(x)) + pi*sin(y)^2"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"$V(x, y) = \frac{\beta x^{2}}{2} + \mathrm{e}^{-y^2} \sqrt{\left| x \right|} + \pi \sin^{2}(y)$",
+        r"\[ \dot{x} = \tfrac12 \beta\, x^2 + \exp\bigl(-y^2\bigr) \cdot \sqrt{\lvert x \rvert} + \pi\sin(y)^2, \]",
+        "𝑉(𝑥, 𝑦) = 𝛽𝑥²/2 + 𝑒^(−𝑦²) √|𝑥| + 𝜋 sin²(𝑦).",
+        "lambda x, y: beta*np.square(x)/2 + np.exp(-y**2)*np.sqrt(np.abs(x)) + np.pi*np.sin(y)**2",
+        "V = @(x,y) beta.*x.^2./2 + exp(-y.^2).*sqrt(abs(x)) ...\n + pi*sin(y).^2;",
+        r"V[x_, y_] := 5.*^-1 \[Beta] x^2 + E^(-y^2) Sqrt[Abs[x]] + Pi Sin[y]^2",
+        "(x, y) -> β*abs2(x)/2 .+ ℯ^(-y^2) .* sqrt.(abs.(x)) .+ π*sin(y)^2",
+    ],
+    ids=["latex", "latex display", "pdf", "numpy", "matlab", "mathematica", "julia"],
+)
+def test_pasted_formulas_mean_the_same(text):
+    assert value(text) == pytest.approx(value(CLEAN), rel=1e-14)
+
+
+def test_subscripts_in_every_notation():
+    assert len({parse(text, ("x1", "theta")) for text in ("x1*theta", "x_1 θ", "x₁ϑ", r"x_{1}\vartheta")}) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("x2 + y2", "Did you mean x^2"),
+        ("(x + 1)2", "sign is missing"),
+        ("3 × 10−3", "exponent may have been lost"),
+        ("e−x", "exponent may have been lost"),
+        ("xʸ", "raised letter"),
+        ("x^2 + y^2  (3.1)", "equation's number"),
+        ("x.^2.^3", "Add brackets"),
+        ("1//2", "floor"),
+        ("x[0]", "entry 0 of a vector"),
+        ("Log[2, x]", "takes 1 argument"),
+        (r"\sqrt[3]{x}", "higher root"),
+        (r"\sin^{-1}(x)", "in brackets"),
+        (r"\nabla x", "not known"),
+        ("x > 0 ? x : y", "where("),
+    ],
+)
+def test_what_could_be_misread_is_refused(text, words):
+    with pytest.raises(ProblemError) as refusal:
+        parse(text, NAMES)
+    assert words in refusal.value.message
+
+
 def test_a_long_formula_is_refused_and_a_long_sum_is_not():
     assert value("+".join("x" * 4000)) == pytest.approx(4000 * X)
     with pytest.raises(ProblemError, match="Shorten"):

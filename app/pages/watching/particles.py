@@ -99,12 +99,13 @@ class ParticlesView(View):
         arrived = int(((charts.fates == ARRIVED) & (charts.ended <= now)).sum())
         which = f"run {self._runs[0].index}" if len(self._runs) == 1 else f"the first {len(self._runs)} runs"
         measures = result.measures
-        reason = (
-            f"The second moment decays at the rate {measures['decay_rate']:.2f} (2 is the best). A run takes "
-            f"{readable(measures['steps_a_run'], 2)} steps, and the largest population was {measures['largest_population']:,}. "
-            if "decay_rate" in measures
-            else ""
-        )
+        reason = ""
+        if "decay_rate" in measures:
+            reason = (
+                f"The second moment decays at the rate {measures['decay_rate']:.2f} (2 is the best). "
+                f"A run takes {readable(measures['steps_a_run'], 2)} steps, "
+                f"and the largest population was {measures['largest_population']:,}. "
+            )
         steep = len(charts.steep)
         reason += (
             f"The score is too steep to be a subsolution on {steep / 30:.0f}% of the window." if steep > 15 else ""
@@ -133,13 +134,9 @@ class ParticlesView(View):
     def _story(self, now: float) -> str:
         charts = self.charts
         born, ended = (charts.born == now) & (charts.parents >= 0), charts.fates[charts.ended == now]
-        parts = (
-            [
-                f"threshold {charts.floors[born].max()} is crossed upward, and {counted(born.sum(), 'copy').replace('ys', 'ies')} made"
-            ]
-            if born.any()
-            else []
-        )
+        parts = []
+        if born.any():
+            parts.append(f"crossing threshold {charts.floors[born].max()} makes {counted(born.sum(), 'new particle')}")
         for fate, what in (
             (KILLED, "killed below the threshold of birth"),
             (FAILED, "ended without the event"),

@@ -22,7 +22,7 @@ from ..scene import Scene
 from .view import STORY_SECONDS, View, Words, cautions
 
 TONES = {"good": "success", "fair": "warning", "poor": "error"}
-HINT = "The chance shown is that of the current level. It becomes the estimate of p when every replica has arrived."
+HINT = "The chance shown is that of the current level. At the end it becomes the estimate of p."
 JUDGING = {"verdict": "Judging the score…"}
 SHARE_RUNS = 40
 
@@ -73,7 +73,7 @@ class ReplicasView(View):
             and error.key != "model.window"
             and not self.settings.problem.starts_in_target
         ):
-            why = f"There is no Loss. {error.message.split('. ')[0]}."
+            why = error.message.split(". ")[0].replace("This is", "Loss is") + "."
             self.loss_plot.clear(f"{why} Judging the score from {SHARE_RUNS} runs of AMS…")
             problem = self.settings.problem
             self.jobs.start(

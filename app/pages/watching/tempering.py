@@ -31,8 +31,8 @@ def _charts(job: Job, problem: rs.Problem, seed: int, index: int) -> tuple[Any, 
 class TemperingView(View):
     def __init__(self, settings: Any, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
-        self.particles, self.pair = ChartPlot("Particles"), [ChartPlot("Product"), ChartPlot("Symmetrised")]
-        self._pair_row = pn.Row(*self.pair, sizing_mode="stretch_both", styles={"min-height": "0"})
+        self.particles, *self.pair = (ChartPlot(name, shaded=True) for name in ("Particles", "Product", "Symmetrised"))
+        self._pair_row = pn.Row(*self.pair, sizing_mode="stretch_both", styles={"min-height": "0"}, visible=False)
         self._best = button("Use the best ladder", self._use_best)
         self._two = button("Show two temperatures as a pair", lambda: settings.param.update(temperatures="[1, 0.2]"))
         offers = pn.Row(self._best, self._two, margin=(0, 8, 2, 44))

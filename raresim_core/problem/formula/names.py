@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from .numeric import FUNCTIONS
+from .tree import Node, node, number
 
 TIME = "t"
 WORD = r"[^\W\d⁰¹²³⁴⁵⁶⁷⁸⁹¼½¾][^\W⁰¹²³⁴⁵⁶⁷⁸⁹¼½¾]*"
@@ -22,16 +23,25 @@ GREEK = {letter: _spelled(letter) for letter in "αβγδεζηθικλμνξπ�
 # Functions that the parser writes in terms of others.
 RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
 
+DERIVED: dict[str, Callable[[Node], Node]] = {
+    "square": lambda x: node("^", x, number(2)),
+    "log2": lambda x: node("/", node("log", x), node("log", number(2))),
+    "log1p": lambda x: node("log", node("+", number(1), x)),
+    "expm1": lambda x: node("-", node("exp", x), number(1)),
+    "ceil": lambda x: node("neg", node("floor", node("neg", x))),
+}
+
 _FUNCTION_SPELLINGS = {
     **{name: name for name in (*FUNCTIONS, *RECIPROCALS, "pow")},
     **{"arc" + name[1:]: name for name in FUNCTIONS if name.startswith(("asin", "acos", "atan"))},
     **{"ln": "log", "fabs": "abs", "absolute": "abs", "sgn": "sign", "power": "pow"},
-    **{"minimum": "min", "maximum": "max"},
+    **{"minimum": "min", "maximum": "max", "ifelse": "where", "if": "where", "abs2": "square"},
+    **{name: name for name in DERIVED},
 }
 
 
 def function_named(word: str) -> str | None:
-    return _FUNCTION_SPELLINGS.get(word.lower())
+    return _FUNCTION_SPELLINGS.get(plain(word).lower())
 
 
 def plain(word: str) -> str:

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from ..errors import ProblemError, quoted
 from .algebra import simplify
-from .names import RECIPROCALS, Vocabulary
+from .names import DERIVED, RECIPROCALS, Vocabulary
 from .numeric import FUNCTIONS
 from .tokens import Token, tokenize
 from .tree import COMPARISONS, Node, name, node, number, walk
@@ -18,7 +18,7 @@ MAX_NESTING = 50
 MAX_EXPONENT = 1000
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_OPERAND_STARTS = ("number", "name", "constant", "function", "√", *_CLOSERS)
+_OPERAND_STARTS = ("number", "name", "constant", "function", "√", "frac", *_CLOSERS)
 
 
 @lru_cache(maxsize=512)
@@ -236,6 +236,8 @@ class _Parser:
                 return name(token.text)
             case "function":
                 return self.call(token)
+            case "frac":
+                return node("/", *(self.numeric(lambda: self.nested(self.atom)) for _ in range(2)))
             case "√":
                 return self.root()
             case "|":
@@ -274,6 +276,8 @@ class _Parser:
         if self.next.kind == "^" and self.tokens[self.at + 1].kind == "number":
             self.take()
             power = self.take()
+        elif [token.kind for token in self.tokens[self.at : self.at + 4]] == ["^", "{", "number", "}"]:
+            power = [self.take() for _ in range(4)][2]
         elif self.next.kind == "superscript" and self.next.text.isdigit():
             power = self.take()
         if self.next.kind not in _CLOSERS:
@@ -292,10 +296,12 @@ class _Parser:
             self.checked(arg, op == "where" and place == 0, function)
         if op in ("min", "max", "hypot") and len(args) > 1:
             return reduce(lambda a, b: node(op, a, b), args)
-        wanted = 2 if op == "pow" else FUNCTIONS[RECIPROCALS.get(op, op)][0]
+        wanted = 2 if op == "pow" else 1 if op in DERIVED else FUNCTIONS[RECIPROCALS.get(op, op)][0]
         if len(args) != wanted:
             hint = " Write decimals with a point." if len(args) > wanted else ""
             self.fail(f"{op} takes {wanted} argument{'s' * (wanted > 1)}, not {len(args)}.{hint}", function)
+        if op in DERIVED:
+            return DERIVED[op](args[0])
         if op in RECIPROCALS:
             return node("/", number(1), node(RECIPROCALS[op], *args))
         return self.raised(args[0], args[1], function) if op == "pow" else node(op, *args)

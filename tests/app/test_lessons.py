@@ -1,0 +1,79 @@
+"""What each lesson's text says of the numbers."""
+
+import math
+from itertools import combinations, pairwise
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import raresim_core as rs
+from app.lesson_files import lessons, read_lesson
+from app.pages.studies import KINDS, Request, presets_for
+
+
+def study(step):
+    """What the Compare tab shows last at this step."""
+    texts, shown = presets_for(step.problem)[step.study] | step.fields, []
+    job = SimpleNamespace(checkpoint=lambda *_: None, stopped=False)
+    KINDS[texts["kind"]].task(Request(step.problem, step.seed, texts, lambda _: None)).work(job, shown.append)
+    return shown[-1].comparison
+
+
+def largest_gap(step):
+    pairs = combinations(study(step).results, 2)
+    return max(abs(a.estimate - b.estimate) / math.hypot(a.standard_error, b.standard_error) for a, b in pairs)
+
+
+def measure(name, step, problem, runs):
+    def run(which=problem):
+        return rs.run(which, runs, step.seed)
+
+    return {
+        "estimate": lambda: run().estimate,
+        "steps": lambda: run().steps,
+        "iterations": lambda: run().rows["iterations"].mean(),
+        "median": lambda: np.exp(np.median(run().log_estimates)),
+        "extinct_share": lambda: run().extinct_runs / runs,
+        "ending_share": lambda: run().measures["ending_share"],
+        "exact": lambda: run().measures["exact"],
+        "steps_over": lambda: run().steps / run(step.problem).steps,
+        "grade": lambda: rs.loss(problem).grade,
+        "predicted_replicas": lambda: rs.predict(problem).replicas,
+        "predicted_over_ideal": lambda: (found := rs.predict(problem)).relative_variance / -math.log(found.probability),
+        "ideal_variance": lambda: rs.ideal("norm", 5, runs=2000, seed=step.seed).to_dict()["relative_variance"],
+        "largest_gap": lambda: largest_gap(step),
+        "variances_fall": lambda: all(
+            a.relative_variance > b.relative_variance for a, b in pairwise(study(step).results)
+        ),
+        "first_variance_over_last": lambda: np.divide(
+            *study(step).trends["parallel-tempering"].columns["relative_variance"][[0, -1]]
+        ),
+        "winner": lambda: study(step).winner,
+    }[name]()
+
+
+CLAIMS = [(step, claim) for lesson in lessons() for step in lesson.steps for claim in step.claims]
+
+
+@pytest.mark.parametrize(("step", "claim"), CLAIMS, ids=[claim["says"] for _, claim in CLAIMS])
+def test_claim(step, claim):
+    assert claim["says"] in f"{step.text} {step.ask}"
+    found = measure(claim["measure"], step, step.problem.replace(claim.get("set")), claim.get("runs", 1))
+    assert found == claim["is"] if "is" in claim else claim["between"][0] <= found <= claim["between"][1]
+
+
+@pytest.mark.parametrize(
+    ("step", "words"),
+    [
+        ('text = "a"', "an example or a problem"),
+        ('txt = "a"', "Did you mean 'text'"),
+        ('text = "a"\nexample = "franz"\nset = { epsilon = -1 }', "step 1, model.epsilon"),
+        ('text = "a"\nexample = "franz"\ntab = "Jugde"', "Did you mean 'Judge'"),
+        ('text = "a"\nexample = "double-well"\nset = { score = "secret.csv" }', "cannot name one"),
+    ],
+)
+def test_a_faulty_lesson_names_its_step(step, words):
+    with pytest.raises(rs.ProblemError) as refusal:
+        read_lesson(f"[[steps]]\n{step}".encode())
+    assert words in str(refusal.value)
