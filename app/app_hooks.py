@@ -8,7 +8,8 @@ from raresim_core.problem.files import load_preset
 from raresim_core.studies.histories import watch
 from raresim_core.theory.loss import shared_loss
 
-from . import dashboard, shared  # noqa: F401 (so that no visitor waits for the import)
+from . import dashboard, shared, spares  # noqa: F401 (so that no visitor waits for the import)
+from .limits import ROOM_HOST
 from .playback import Playback
 
 OTHERS = ("ou-exit", "franz")  # one for each further kernel
@@ -30,5 +31,7 @@ def _warm_up() -> None:
         watch(other, 1).advance(0)
 
 
-def on_server_loaded(_: Any) -> None:
+def on_server_loaded(server: Any) -> None:
     threading.Thread(target=_warm_up, daemon=True).start()
+    if ROOM_HOST:
+        server.application_context.io_loop.add_callback(spares.keep_ready, server.application_context)

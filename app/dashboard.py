@@ -1,6 +1,6 @@
 """One visitor's page: the sidebar, the tabs, and the keys."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -11,7 +11,7 @@ from param.parameterized import edit_constant
 import raresim_core as rs
 from raresim_core.problem.files import load_preset
 
-from . import links, theme
+from . import links, spares, theme
 from .controls.fields import button
 from .controls.share import Share
 from .controls.sidebar import Sidebar
@@ -43,10 +43,8 @@ class Page(pmui.Page):
 class Dashboard:
     """Tabs are built when they are first shown. A lesson's bar stands above whichever tab its step uses."""
 
-    def __init__(self, link: links.Link) -> None:
-        self.settings, self.jobs = Settings(link.problem, link.seed, link.run), Jobs()
-        if link.typed:
-            self.settings.retype(link.typed)
+    def __init__(self, problem: rs.Problem) -> None:
+        self.settings, self.jobs = Settings(problem), Jobs()
         self.sidebar, self.zoom = Sidebar(self.settings), 1.0
         self.tabs: dict[str, Any] = {}
         self.lessons: Lessons | None = None
@@ -70,7 +68,6 @@ class Dashboard:
             sidebar=[self.sidebar],
             main=[self._main],
             sidebar_width=330,
-            sidebar_open=not _on_a_phone(),
             theme_config=theme.MATERIAL,
             busy_indicator=None,
             logo=theme.ASSETS / "logo.svg",
@@ -78,9 +75,25 @@ class Dashboard:
             meta_viewport="width=device-width, initial-scale=1",
             sx=theme.PAGE,
         )
-        self.tab: Tab = self.show("Watch" if link.tab not in TABS else link.tab)
         self._choice.param.watch(self._chosen, "value")
-        self._choice.value = link.tab if link.tab in self._choice.options else "Watch"
+        self.tab: Tab
+        spares.pages[id(document)] = self
+
+    def welcome(self, arguments: Mapping[str, list[bytes]], headers: Mapping[str, Any]) -> None:
+        """Take on what a visitor's request asks for."""
+        fields = {name: given[0].decode(errors="replace") for name, given in arguments.items() if given}
+        self.page.sidebar_open, tab = "Mobi" not in str(headers.get("User-Agent", "")), "Watch"
+        try:
+            if fields:
+                link = links.read_link(fields, self.settings.problem)
+                self.settings.load(link.problem, link.seed, link.run)
+                if link.typed:
+                    self.settings.retype(link.typed)
+                tab = link.tab if link.tab in self._choice.options else tab
+        except rs.ProblemError as error:
+            self.sidebar.examples.say(f"The link was not opened. {error}", "error")
+        self.show(tab if tab in TABS else "Watch")
+        self.choose(tab)
         self._restyle()
 
     def show(self, name: str) -> Any:
@@ -152,10 +165,6 @@ class Dashboard:
         return changed
 
 
-def _on_a_phone() -> bool:
-    return "Mobi" in str((pn.state.headers or {}).get("User-Agent", ""))
-
-
 @cache
 def _first_problem(*arguments: str) -> rs.Problem:
     """`raresim serve PROBLEM` passes the problem's text as the one argument."""
@@ -165,10 +174,6 @@ def _first_problem(*arguments: str) -> rs.Problem:
 def open_page(arguments: Sequence[str]) -> Page:
     # It also keeps out the scripts of every extension that is merely imported.
     pn.extension(js_files={name: theme.script_address(name) for name in ("canvas", "page")})
-    fields = {name: given[0].decode(errors="replace") for name, given in pn.state.session_args.items() if given}
-    try:
-        return Dashboard(links.read_link(fields, _first_problem(*arguments))).page
-    except rs.ProblemError as error:
-        dashboard = Dashboard(links.Link(_first_problem(*arguments)))
-        dashboard.sidebar.examples.say(f"The link was not opened. {error}", "error")
-        return dashboard.page
+    dashboard = Dashboard(_first_problem(*arguments))
+    dashboard.welcome(pn.state.session_args, pn.state.headers or {})
+    return dashboard.page

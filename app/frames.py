@@ -22,9 +22,13 @@ ECHO = "const frame = cb_obj.tags; requestAnimationFrame(() => { echo.tags = fra
 _present: WeakSet["Frames"] = WeakSet()
 
 
+def visitors() -> int:
+    return len(_present)
+
+
 def load() -> float:
     """How many times slower than for one visitor the frames come."""
-    return max(1, SECONDS_A_VISITOR * len(_present) / FRAME_SECONDS)
+    return max(1, SECONDS_A_VISITOR * visitors() / FRAME_SECONDS)
 
 
 class Frames(pn.viewable.Viewer):

@@ -45,6 +45,7 @@ class _Settings(param.Parameterized):
     def __init__(self, problem: Problem, seed: int = 1, replayed: int | None = None) -> None:
         super().__init__(seed=str(seed))
         self.allowance = Allowance()
+        self.admitted = False  # whether `problem` may be run; one that was opened may be past the limits
         self._typed = [name for name in KEYS if name != "drift"]
         self._loading, self.seed_value = False, seed
         self.load(problem, seed, replayed)
@@ -156,9 +157,10 @@ class _Settings(param.Parameterized):
             problem, seed = Problem(self.to_dict()), read_seed(self.seed)
             self.allowance.admit(problem)
         except ProblemError as error:
+            self.admitted &= fallback is None
             self.param.update(error=error, problem=fallback or self.problem)
             return
-        self.seed_value = seed
+        self.seed_value, self.admitted = seed, True
         self.param.update(error=None, problem=problem, replayed=replayed, revision=self.revision + 1)
 
 

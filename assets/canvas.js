@@ -23,17 +23,18 @@ document.addEventListener("DOMContentLoaded", () => {
     // Any new text or widget lays out every plot of the page again. Here CSS places them, so a plot can lay out itself,
     // and the rest can wait for a quiet moment.
     const { LayoutDOMView } = Bokeh.require("models/layouts/layout_dom")
-    const plot = Bokeh.require("models/plots/plot_canvas").PlotView.prototype
+    const { PlotView } = Bokeh.require("models/plots/plot_canvas")
+    const isNew = (view) => (view instanceof PlotView ? view.layout == null : view.child_views?.some(isNew))
+    const timers = new WeakMap()
     for (const name of ["invalidate_layout", "compute_layout"]) {
       const usual = LayoutDOMView.prototype[name]
-      const timers = new WeakMap()
       LayoutDOMView.prototype[name] = function () {
         let root = this
         while (root.parent instanceof LayoutDOMView) root = root.parent
-        if (root === this || !root._layout_computed) return usual.call(this)
-        if (!timers.has(root)) timers.set(root, setTimeout(() => timers.delete(root) && root[name](), 120))
+        if (root === this || !root._layout_computed || (name == "invalidate_layout" && isNew(this))) return usual.call(this)
+        if (!timers.has(root)) timers.set(root, setTimeout(() => timers.delete(root) && root.invalidate_layout(), 200))
       }
-      plot[name] = function () {
+      PlotView.prototype[name] = function () {
         if (this.layout == null) return usual.call(this)
         if (name == "invalidate_layout") this.update_layout()
         for (const stage of ["measure_layout", "update_bbox", "_compute_layout", "after_layout"]) this[stage]()

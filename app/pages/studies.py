@@ -267,7 +267,7 @@ def presets_for(problem: rs.Problem) -> dict[str, dict[str, str]]:
         if event.kind == "stationary"
         else {}
     )
-    sweeps |= {name: _listed(value or 1, 0.5, 0.75, 1) for name, value in list(problem.parameters.items())[:3]}
+    sweeps |= {name: _listed(value or 1, 0.6, 0.8, 1) for name, value in list(problem.parameters.items())[:3]}
     others = {
         "horizon": found["Compare: Algorithms"]["candidates"],
         "swap_rate": "parallel-tempering | infinite-swapping",

@@ -45,7 +45,7 @@ class Tab:
 
     def frame(self, seconds: float) -> bool:
         """Returns whether anything changed."""
-        if self.revision != self.settings.revision:
+        if self.revision != self.settings.revision and self.settings.admitted:
             self.revision = self.settings.revision
             self.changed.forget()
             self.restart()

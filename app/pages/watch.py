@@ -6,7 +6,7 @@ from typing import Any
 
 import panel as pn
 
-from raresim_core.methods import algorithm_for
+from raresim_core.methods import algorithms_for
 from raresim_core.methods.branching import Branching
 from raresim_core.methods.climbing import Climbing
 
@@ -50,9 +50,8 @@ class Watch(Tab):
         return self.showing.plots
 
     def _view_for_problem(self) -> View:
-        algorithm = (
-            Climbing if self.settings.error and not self.settings.revision else algorithm_for(self.settings.problem)
-        )
+        problem = self.settings.problem
+        algorithm = algorithms_for(problem.event.kind, problem.model.dynamics).get(problem.method.algorithm, Climbing)
         kind = (
             ReplicasView
             if issubclass(algorithm, Climbing)
@@ -85,10 +84,9 @@ class Watch(Tab):
             self.showing.told = range(0)
 
     def restart(self) -> None:
-        if self.settings.revision:
-            self.jobs.cancel(*self.showing.job_names)
-            self.showing = self._view_for_problem()
-            self.showing.restart()
+        self.jobs.cancel(*self.showing.job_names)
+        self.showing = self._view_for_problem()
+        self.showing.restart()
 
     def draw(self, seconds: float) -> bool:
         view, transport = self.showing, self.transport

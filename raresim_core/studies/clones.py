@@ -49,8 +49,8 @@ class TwoClones:
         miss = math.expm1(gap.max(initial=0))
         agreement = f"The counts are within {miss:.0%} of the grid's prediction. " * bool(len(gap))
         return (
-            f"{agreement}At ε = {self.epsilons[-1]:.2g} the grid gives ε ln P = {self.predicted[-1]:.3g}, on its way to "
-            f"sup Loss − 2U(x0, B) = {self.limit:.3g}."
+            f"{agreement}At ε = {self.epsilons[-1]:.2g} the grid gives ε ln P = {self.predicted[-1]:.3g}, "
+            f"on its way to sup Loss − 2U(x0, B) = {self.limit:.3g}."
         )
 
     def to_dict(self) -> dict[str, Any]:

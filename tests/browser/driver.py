@@ -34,14 +34,14 @@ def launch(playwright):
 
 
 @contextmanager
-def serving(*command):
+def serving(*command, **environment):
     """Runs `python -m` with the command, `panel serve app` by default. The process gets an `address` and a `log`."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     command = command or ("panel", "serve", "app", "--address", "localhost")
     with tempfile.TemporaryDirectory() as folder, (Path(folder) / "log").open("w") as log:
         arguments = [sys.executable, "-m", *command, "--port", str(port)]
-        server = subprocess.Popen(arguments, cwd=ROOT, stdout=log, stderr=log, env=os.environ | {"PYTHONUTF8": "1"})
+        server = subprocess.Popen(arguments, cwd=ROOT, stdout=log, stderr=log, env=os.environ | environment)
         server.address, server.log = f"http://localhost:{port}/", Path(log.name)
         try:
             until(lambda: "running at" in server.log.read_text() or server.poll() is not None)

@@ -97,6 +97,8 @@ def test_pointing_and_dragging(visitor):
         visitor.page.mouse.move(*visitor.pixel("Landscape", *target), steps=8)
         visitor.page.mouse.up()
         expect(visitor.field(label)).not_to_have_value(before)
+        visitor.until(lambda: visitor.data("start") != [0] and visitor.data("loss"))
+        visitor.sees("p̂ =")
     saved = rs.loads(visitor.download("Save"))
     assert saved.model.start == pytest.approx((-0.6, 0.3), abs=0.02)
     assert saved.evaluate(saved.formulas.target, (0.8, -0.5))

@@ -1,0 +1,61 @@
+"""Pages built before their visitors come. Building one takes a second, and a class arrives all at once."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from typing import Any
+from weakref import WeakValueDictionary
+
+from bokeh.util.token import generate_jwt_token, generate_session_id
+from panel.io.state import set_curdoc
+from tornado.httputil import HTTPHeaders, HTTPServerRequest
+
+from .frames import visitors
+
+SPARES = 32
+TOKEN_SECONDS = 30 * 24 * 3600
+CONNECTING_SECONDS = 90
+BARE_REQUEST: Any = {"arguments": {}, "headers": {}, "cookies": {}}
+
+pages: WeakValueDictionary[int, Any] = WeakValueDictionary()  # each document's dashboard, by the document's id
+
+
+async def keep_ready(context: Any) -> None:
+    """`context` is Bokeh's `ApplicationContext`. A request for a new page gets a spare session, while they last."""
+    create: Callable[..., Any] = context.create_session_if_needed
+    spares: list[Any] = []
+
+    async def take_or_create(session_id: str, request: Any = None, token: str | None = None) -> Any:
+        known = any(session.id == session_id for session in context.sessions)
+        if known or not spares or request is None or "Upgrade" in request.headers:
+            return await create(session_id, request, token)
+        session = spares.pop()
+        asyncio.get_running_loop().call_later(CONNECTING_SECONDS, session.unblock_expiration)
+
+        def welcome() -> None:
+            with set_curdoc(session.document):
+                pages[id(session.document)].welcome(request.arguments, request.headers)
+
+        await session.with_document_locked(welcome)
+        return session
+
+    context.create_session_if_needed = take_or_create
+    announced = False
+    while True:
+        # Building stalls everyone, so it waits until at most the lecturer is here.
+        if len(spares) < SPARES and visitors() <= 1 and (not announced or not _arriving(context, spares)):
+            name = generate_session_id()
+            token = generate_jwt_token(name, expiration=TOKEN_SECONDS, extra_payload=BARE_REQUEST)
+            request = HTTPServerRequest("GET", context.url, headers=HTTPHeaders({"Host": "localhost"}))
+            session = await create(name, request, token)
+            session.block_expiration()
+            await session.with_document_locked(session.document.to_json)  # the first time is the slowest
+            spares.append(session)
+        elif len(spares) == SPARES and not announced:
+            logging.getLogger("bokeh.raresim").info("Pages for %d visitors are ready", SPARES)
+            announced = True
+        await asyncio.sleep(0.05 + (visitors() > 0 or announced))
+
+
+def _arriving(context: Any, spares: list[Any]) -> bool:
+    return sum(session not in spares for session in context.sessions) > 1

@@ -1,0 +1,133 @@
+"""Thirty visitors on real websockets, which acknowledge frames as a browser does but draw nothing.
+
+python -m tests.benchmarks.room [VISITS] [--cold]
+
+With --cold they arrive before the server has built its spare pages.
+"""
+
+import asyncio
+import json
+import re
+import sys
+import time
+from statistics import median
+
+import psutil
+from tornado.httpclient import AsyncHTTPClient
+from tornado.websocket import websocket_connect
+
+import raresim_core as rs
+from app.links import Link, query
+from tests.browser.driver import serving, until
+
+VISITORS, WATCH_SECONDS = 30, 5
+LOADED = {"type": "event", "name": "document_ready", "values": {"type": "map", "entries": []}}
+READY = {"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": LOADED}
+# The most that the room permits: its largest run, with the Judge tab's work beside it, and a study.
+HEAVY = [
+    query(Link(rs.load("three-well", replicas=1000, epsilon=0.03), tab="Judge")),
+    query(Link(rs.load("three-well", replicas=1000, epsilon=0.03), tab="Compare")),
+]
+
+
+class Client:
+    def __init__(self, address, asked=""):
+        self.address, self.asked, self.frames, self.plotted = address, asked, [], asyncio.Event()
+
+    async def send(self, kind, content):
+        for part in ({"msgid": str(time.perf_counter_ns()), "msgtype": kind}, {}, content):
+            await self.socket.write_message(json.dumps(part))
+
+    async def echo(self, frame):
+        event = {"kind": "ModelChanged", "model": {"id": self.ids["echo"]}, "attr": "tags", "new": [frame]}
+        await self.send("PATCH-DOC", {"events": [event]})
+
+    async def visit(self):
+        self.ids, began, drawn = {}, time.perf_counter(), set()
+        page = await AsyncHTTPClient().fetch(f"{self.address}app{self.asked}", request_timeout=200, connect_timeout=200)
+        token = re.search(r'"token":"([^"]+)"', page.body.decode())[1]
+        self.socket = await websocket_connect(
+            self.address.replace("http", "ws") + "app/ws", subprotocols=["bokeh", token], max_message_size=10**8
+        )
+        for _ in range(3):  # the server's greeting
+            await self.socket.read_message()
+        await self.send("PULL-DOC-REQ", {})
+        while (message := await self.socket.read_message()) is not None:
+            if isinstance(message, bytes) or len(message) < 60:
+                continue
+            if not self.ids and '"doc"' in message[:20]:
+                found = re.findall(r'"id": ?"(\w+)", ?"attributes": ?\{[^{}]*?"name": ?"(echo|loss|level)"', message)
+                self.ids = {name: number for number, name in found}
+                await self.send("PATCH-DOC", {"events": [READY]})
+                await self.echo(0)
+            elif self.ids and (frame := re.search(r'"attr": ?"tags", ?"new": ?\[(\d+)\]', message)):
+                self.frames.append(time.perf_counter())
+                await self.echo(int(frame[1]))
+            if '"doc"' not in message[:20] and '"ndarray"' in message and '"shape":[0]' not in message[:400]:
+                drawn |= {name for name in ("loss", "level") if f'"{self.ids[name]}"' in message}
+            if len(drawn) == 2 and not self.plotted.is_set():
+                self.wait = time.perf_counter() - began
+                self.plotted.set()
+
+    def start(self):
+        self.task = asyncio.create_task(self.visit())
+        self.task.add_done_callback(lambda _: self.plotted.set())
+        return self
+
+    def rate(self, since):
+        return sum(moment > since for moment in self.frames) / (time.perf_counter() - since)
+
+
+async def crowd(address, count):
+    clients = [Client(address).start() for _ in range(count)]
+    await asyncio.wait_for(asyncio.gather(*(client.plotted.wait() for client in clients)), 90)
+    for client in clients:
+        assert not client.task.done(), client.task.exception()
+    return clients
+
+
+def leave(clients):
+    for client in clients:
+        client.socket.close()
+
+
+async def frames(label, clients):
+    began = time.perf_counter()
+    await asyncio.sleep(WATCH_SECONDS)
+    rates = [client.rate(began) for client in clients]
+    print(f"{label}: {min(rates):.1f} frames a second at least, median {median(rates):.1f}", flush=True)
+
+
+async def main(server, visits):
+    AsyncHTTPClient.configure(None, max_clients=100)
+    process = psutil.Process(server.pid)
+    leave(await crowd(server.address, 1))
+    until(lambda: "visitors are ready" in server.log.read_text() or "--cold" in sys.argv)
+    await asyncio.sleep(1)
+    clients = await crowd(server.address, VISITORS)
+    print(f"{VISITORS} visitors have their plots within {max(client.wait for client in clients):.1f} s", flush=True)
+    await frames("then", clients)
+    leave(clients)
+
+    for asked in HEAVY:
+        heavy, clients = Client(server.address, asked), await crowd(server.address, 10)
+        heavy.start()
+        await asyncio.sleep(2)
+        await frames(f"10 visitors beside a heavy {asked.rpartition('=')[2]} tab", clients)
+        leave([*clients, heavy])
+        left, _ = time.perf_counter(), process.cpu_percent()
+        while await asyncio.sleep(0.2) or process.cpu_percent() > 20:
+            pass
+        print(f"  the work stops {time.perf_counter() - left:.1f} s after they leave", flush=True)
+
+    for done in range(10, visits + 1, 10):
+        leave(await crowd(server.address, 10))
+        if done % 50 == 0:
+            print(f"after {done} visits: {process.memory_info().rss / 1e6:.0f} MB", flush=True)
+    assert "Traceback" not in server.log.read_text(), server.log.read_text()[-3000:]
+
+
+if __name__ == "__main__":
+    # The room's limits, but on this machine only.
+    with serving(RARESIM_ROOM="localhost") as started:
+        asyncio.run(main(started, int(sys.argv[1]) if sys.argv[1:] else 300))
