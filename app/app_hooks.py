@@ -32,6 +32,7 @@ def _warm_up() -> None:
 
 
 def on_server_loaded(server: Any) -> None:
+    gc.set_threshold(50_000, 20, 100)  # pages are made of very many objects, which live long
     threading.Thread(target=_warm_up, daemon=True).start()
     if ROOM_HOST:
         server.application_context.io_loop.add_callback(spares.keep_ready, server.application_context)

@@ -77,6 +77,7 @@ class Dashboard:
         )
         self._choice.param.watch(self._chosen, "value")
         self.tab: Tab
+        self.request: Any = None  # for a page that was built before its visitor came
         spares.pages[id(document)] = self
 
     def welcome(self, arguments: Mapping[str, list[bytes]], headers: Mapping[str, Any]) -> None:
@@ -155,6 +156,9 @@ class Dashboard:
                 plot.restyle(self.page.dark_theme, self.zoom)
 
     def _draw(self, seconds: float) -> bool:
+        if self.request is not None:
+            request, self.request = self.request, None
+            self.welcome(*request)
         self.sidebar.tick()
         if self._addressed != (state := (self.settings.revision, self.settings.error, self._choice.value)):
             self._addressed, self._frames.address.tags = state, [links.query(self._link()) or ""]

@@ -13,6 +13,7 @@ from .jobs import Jobs
 FRAME_SECONDS = 1 / 30
 SECONDS_A_VISITOR = 0.006  # so a full room shares the server evenly
 IDLE_SECONDS = 0.25
+FIRST_FRAMES, ARRIVAL_SECONDS = 4, 0.8
 IN_FLIGHT = 2  # one being drawn, and one on its way
 PATIENCE = 60  # seconds for a browser to connect
 
@@ -20,6 +21,13 @@ PATIENCE = 60  # seconds for a browser to connect
 ECHO = "const frame = cb_obj.tags; requestAnimationFrame(() => { echo.tags = frame })"
 
 _present: WeakSet["Frames"] = WeakSet()
+_last_arrival = 0.0
+
+
+def note_arrival() -> None:
+    """In a crowd, those who have their plots wait for those who do not."""
+    global _last_arrival
+    _last_arrival = time.monotonic()
 
 
 def visitors() -> int:
@@ -47,7 +55,7 @@ class Frames(pn.viewable.Viewer):
     ) -> None:
         super().__init__()
         self._document, self._jobs, self._draw, self._on_return = document, jobs, draw, on_return
-        self._echo, inbox, self.address = Spacer(name="echo", tags=[-IN_FLIGHT]), Spacer(), Spacer()
+        self._echo, inbox, self.address = Spacer(name="echo", tags=[-IN_FLIGHT]), Spacer(name="keys"), Spacer()
         self._counter = Spacer(name="frame", tags=[0], width=0, height=0)
         links = {"echo": self._echo, "inbox": inbox, "address": self.address}
         self._counter.js_on_change("tags", CustomJS(args=links, code=ECHO))
@@ -72,6 +80,8 @@ class Frames(pn.viewable.Viewer):
         connected = session is not None and session.connection_count > 0
         if connected and self._away:
             self._on_return()
+        if connected and not self._seen:
+            note_arrival()
         self._seen |= connected
         self._away = not connected and (self._seen or time.monotonic() - self._opened > PATIENCE)
         if self._away:
@@ -84,6 +94,8 @@ class Frames(pn.viewable.Viewer):
         wait = IDLE_SECONDS
         try:
             if self._visitor_is_here() and self._counter.tags[0] - self._echo.tags[0] < IN_FLIGHT:
+                if self._counter.tags[0] > FIRST_FRAMES and load() > 1 and now - _last_arrival < ARRIVAL_SECONDS:
+                    return
                 elapsed, self._last, wait = min(now - self._last, 0.5), now, period
                 with pn.io.hold(self._document):
                     if self._jobs.deliver() | self._draw(elapsed):

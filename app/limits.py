@@ -1,4 +1,4 @@
-"""What one visitor may ask for. `raresim serve --room` sets RARESIM_ROOM, and the tighter limits then hold."""
+"""What one visitor may ask for. `raresim serve --room` sets RARESIM_ROOM to HOST:PORT, and the tighter limits then hold."""
 
 import os
 import time
@@ -27,7 +27,7 @@ class Limits(NamedTuple):
 
 ALONE = Limits(10_000, 2_000_000, 50_000_000, 20_000, 2_000_000, 900, available_threads(), 120)
 ROOM = Limits(1000, 100_000, 2_000_000, 500, 100_000, 30, 1, 20)
-ROOM_HOST = os.environ.get("RARESIM_ROOM", "")
+ROOM_HOST, _, ROOM_PORT = os.environ.get("RARESIM_ROOM", "").partition(":")
 LIMITS = ROOM if ROOM_HOST else ALONE
 ELSEWHERE = "For more, save the problem and use the raresim command."
 

@@ -6,11 +6,13 @@ from collections.abc import Callable
 from typing import Any
 from weakref import WeakValueDictionary
 
+from bokeh.document.events import DocumentPatchedEvent
 from bokeh.util.token import generate_jwt_token, generate_session_id
-from panel.io.state import set_curdoc
+from tornado.httpclient import AsyncHTTPClient
 from tornado.httputil import HTTPHeaders, HTTPServerRequest
 
 from .frames import visitors
+from .limits import ROOM_PORT
 
 SPARES = 32
 TOKEN_SECONDS = 30 * 24 * 3600
@@ -31,12 +33,7 @@ async def keep_ready(context: Any) -> None:
             return await create(session_id, request, token)
         session = spares.pop()
         asyncio.get_running_loop().call_later(CONNECTING_SECONDS, session.unblock_expiration)
-
-        def welcome() -> None:
-            with set_curdoc(session.document):
-                pages[id(session.document)].welcome(request.arguments, request.headers)
-
-        await session.with_document_locked(welcome)
+        pages[id(session.document)].request = request.arguments, request.headers
         return session
 
     context.create_session_if_needed = take_or_create
@@ -49,12 +46,31 @@ async def keep_ready(context: Any) -> None:
             request = HTTPServerRequest("GET", context.url, headers=HTTPHeaders({"Host": "localhost"}))
             session = await create(name, request, token)
             session.block_expiration()
-            await session.with_document_locked(session.document.to_json)  # the first time is the slowest
+            # Serving the HTML changes the document, so that is done once before it is serialised.
+            address = f"http://localhost:{ROOM_PORT}{context.url}?bokeh-session-id={name}"
+            await AsyncHTTPClient().fetch(address, raise_error=False)
+            await session.with_document_locked(_serialise, session.document)
             spares.append(session)
         elif len(spares) == SPARES and not announced:
             logging.getLogger("bokeh.raresim").info("Pages for %d visitors are ready", SPARES)
             announced = True
         await asyncio.sleep(0.05 + (visitors() > 0 or announced))
+
+
+def _serialise(document: Any) -> None:
+    """Have the answer to the browser's first question ready, for as long as it stays true."""
+    ready = document.to_json()
+
+    def forget(event: Any) -> None:
+        if isinstance(event, DocumentPatchedEvent):
+            vars(document).pop("to_json", None)
+
+    def once(**options: Any) -> Any:
+        del document.to_json
+        return document.to_json(**options) if options.get("deferred") is False else ready
+
+    document.to_json = once
+    document.on_change(forget)
 
 
 def _arriving(context: Any, spares: list[Any]) -> bool:

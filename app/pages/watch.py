@@ -62,7 +62,7 @@ class Watch(Tab):
         if kind not in self._views:
             self._views[kind] = kind(self.settings, self.jobs)
         view = self._views[kind]
-        if self._left.objects != [view.left]:
+        if view is not getattr(self, "showing", None):
             self._left.objects, self._right.objects = [view.left], view.right
         return view
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from functools import lru_cache, reduce
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 from scipy import ndimage
 
 from raresim_core import Problem
@@ -76,12 +78,21 @@ def _of_costs(name: str, costs: Costs) -> Backdrop:
 
 def backdrop(name: str, plane: Plane, costs: Costs | None, fields: Mapping[str, np.ndarray]) -> Backdrop:
     """`fields` are further values on a grid over the window."""
-    problem, formulas = plane.problem, plane.problem.formulas
     if costs is not None and name in (FROM_START, TO_TARGET):
         return _of_costs(name, costs)
     if name in fields:
         low, high = (0, 1) if name == STEEP else (1.3 * float(fields[name][_nearest(plane, fields[name])]), 0)
         return _on_grid(name, fields[name], low, high, plane.ends)
+    return _of_formulas(name, plane)
+
+
+@cached(
+    LRUCache(8),
+    key=lambda name, plane: (name, plane.problem, plane.problem.formulas.score, *plane.axes, plane.ends.tobytes()),
+    lock=Lock(),
+)
+def _of_formulas(name: str, plane: Plane) -> Backdrop:
+    problem, formulas = plane.problem, plane.problem.formulas
     speed = reduce(lambda a, b: node("hypot", a, b), formulas.drift, number(0))
     values = plane.scores if name == SCORE else plane.evaluate(formulas.potential or speed)
     flat, finite = problem.dimension == 1 and plane.axes[0] == 0, values[np.isfinite(values)]

@@ -1,15 +1,16 @@
 """The landscape with a run's replicas on it."""
 
 import time
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from raresim_core.studies.watched import Path, WatchedRun
+from raresim_core.studies.watched import WatchedRun
 
 from ..playback import Snapshot
 from ..theme import FAMILIES
-from .base import Key, columns, joined
+from .base import GAP, Key, columns, joined
 from .landscape import INSTANTON, SCORE_KEYS, Landscape
 
 MOST_PATHS = 100
@@ -17,7 +18,7 @@ POINTS, CLOSE_UP_POINTS = 80, 600
 MOST_STEPS = 500_000  # of one path; walking it again must not hold up the page
 SECONDS_A_FRAME = 0.02
 
-_sketches: WeakKeyDictionary[WatchedRun, dict[int, Path]] = WeakKeyDictionary()
+_sketches: WeakKeyDictionary[WatchedRun, dict[Any, Any]] = WeakKeyDictionary()
 
 REPLICAS = Key("replicas", "ink", "families", f"Up to {MOST_PATHS} living replicas' paths, coloured by their ancestor.")
 PEAKS = Key(
@@ -30,12 +31,15 @@ STORY_KEYS = (
 )
 
 
-def _sketch(run: WatchedRun, entry: int) -> Path:
-    """Visitors who watch one run share its paths."""
+def _sketch(run: WatchedRun, entry: int, axes: tuple[int, ...]) -> tuple[np.ndarray, list[float]]:
+    """A path's line, ending in a gap, and its best point. Visitors who watch one run share them."""
     sketches = _sketches.setdefault(run, {})
-    if len(sketches) > 5000:
-        sketches.clear()
-    return sketches.get(entry) or sketches.setdefault(entry, run.path(entry, POINTS, MOST_STEPS))
+    if (found := sketches.get((entry, axes))) is None:
+        if len(sketches) > 5000:
+            sketches.clear()
+        path = run.path(entry, POINTS, MOST_STEPS)
+        found = sketches[entry, axes] = np.vstack([path.points[:, axes], GAP]), path.peak[list(axes)].tolist()
+    return found
 
 
 class ReplicasPlot(Landscape):
@@ -47,8 +51,9 @@ class ReplicasPlot(Landscape):
         self.parent, self.inherited = self.line("blue", 1, "parent"), self.line("blue", 2.5, "inherited")
         self.killed, self.copy = self.line("red", 2, "killed path"), self.line("green", 2.5, "copy")
         self.branching, self.picked = self.dots("green", 11, "branching"), self.line("ink", 2, "picked path")
-        self._paths: dict[int, Path] = {}
-        self._run: object = None
+        self._drawn: dict[int, Any] = {}  # each family's entries, the one drawn longest ago first
+        self._peaks: list[list[list[float]]] = [[] for _ in FAMILIES]
+        self._view: object = None
         self._telling = False
         self._explain()
 
@@ -62,28 +67,33 @@ class ReplicasPlot(Landscape):
         super().show_instanton(points)
         self._explain()
 
-    def display(self, snapshot: Snapshot) -> bool:
-        """Returns False if it ran out of time, and should be called again."""
+    def display(self, snapshot: Snapshot, most_families: int = len(FAMILIES)) -> bool:
+        """Redraw the families that have waited longest. Returns False if there is more to do."""
         assert self.plane is not None
-        entries, alive, axes = snapshot.entries, snapshot.alive, self.plane.axes
+        entries, alive = snapshot.entries, snapshot.alive
         if snapshot.run.problem.method.algorithm == "crude":
             shown = np.union1d(alive[entries["score"][alive] == np.inf][: MOST_PATHS // 2], alive[-MOST_PATHS // 2 :])
         else:
             shown = alive[entries["replica"][alive] < MOST_PATHS]
-        known, deadline = self._paths if self._run is snapshot.run else {}, time.perf_counter() + SECONDS_A_FRAME
-        self._run, self._paths = snapshot.run, {}
-        for entry in shown.tolist():
-            if entry in known or time.perf_counter() < deadline:
-                self._paths[entry] = known.get(entry) or _sketch(snapshot.run, entry)
-        groups: list[list[np.ndarray]] = [[] for _ in FAMILIES]
-        for ancestor, path in zip(entries["ancestor"][list(self._paths)], self._paths.values(), strict=True):
-            groups[ancestor % len(FAMILIES)].append(path.points[:, axes])
-        for source, lines in zip(self.families, groups, strict=True):
-            self.put(source, joined(lines))
-        peaks = np.array([path.peak[axes] for path in self._paths.values()]).reshape(-1, 2)
-        self.put(self.peaks, columns(*peaks.T))
+        if self._view != (view := (snapshot.run, self.plane.axes)):
+            self._view, self._drawn, most_families = view, dict.fromkeys(range(len(FAMILIES))), len(FAMILIES)
+        groups, deadline = entries["ancestor"][shown] % len(FAMILIES), time.perf_counter() + SECONDS_A_FRAME
+        members = {family: shown[groups == family].tolist() for family in self._drawn}
+        stale = [family for family, drawn in self._drawn.items() if drawn != members[family]]
+        for family in stale[:most_families]:
+            sketches = [_sketch(snapshot.run, entry, tuple(self.plane.axes)) for entry in members[family]]
+            points = np.concatenate([np.empty((0, 2)), *(line for line, _ in sketches)])
+            self.families[family].data = columns(*points.T)
+            self._peaks[family] = [peak for _, peak in sketches]
+            del self._drawn[family]
+            self._drawn[family] = members[family]
+            if time.perf_counter() > deadline:
+                break
+        if stale and (most_families > 1 or stale[0] % 2 or len(stale) == 1):
+            peaks = np.array([peak for some in self._peaks for peak in some]).reshape(-1, 2)
+            self.peaks.data = columns(*peaks.T)
         self.show_level(self.level, snapshot.level)
-        return len(self._paths) == len(shown)
+        return self._drawn == members
 
     def tell(self, snapshot: Snapshot | None, entry: int = 0, progress: float = 1) -> None:
         """Act out one replacement: the killed replica, then its parent, then the copy growing."""

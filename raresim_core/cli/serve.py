@@ -45,7 +45,7 @@ def serve(
         raise ProblemError("--port", f"Cannot listen on port {port}: {error.strerror}. Choose another.") from None
     options = ["--address", "0.0.0.0" if room else "localhost", "--port", str(port), *["--show"] * show]
     if room:
-        os.environ["RARESIM_ROOM"] = hosts[0]
+        os.environ["RARESIM_ROOM"] = f"{hosts[0]}:{port}"
         options += [f"--allow-websocket-origin={host}:{port}" for host in hosts]
         print(f"The room's address is http://{hosts[0]}:{port}/", flush=True)
     if lesson:

@@ -34,7 +34,7 @@ class Costs:
         self.targets = np.flatnonzero(grid.kinds == EDGE_OF_B)
         with ThreadPoolExecutor(1) as other:
             backward = other.submit(self._solve, self.reversed, self.targets)
-            self.forward = self._solve(self.terrain, np.array([grid.source]), grid.source)
+            self.forward = self.solve_from_start()
             self.backward = backward.result()
         self.cost = float(self.backward.costs[grid.source])
         if not np.isfinite([self.cost, self.forward.costs[self.targets].min()]).all():
@@ -48,6 +48,9 @@ class Costs:
         unmoved = np.where((grid.places == grid.lattice).all(axis=1), self.backward.costs, np.nan)
         between = ndimage.map_coordinates(unmoved.reshape(grid.shape), self.best_path[:, :2].T, order=1, mode="nearest")
         self.best_path[:, 2] = self.cost - np.where(np.isfinite(between), between, self.best_path[:, 2])
+
+    def solve_from_start(self) -> Solution:
+        return self._solve(self.terrain, np.array([self.grid.source]), self.grid.source)
 
     def _solve(self, terrain: Terrain, seeds: np.ndarray, source: int = -1) -> Solution:
         solution, allowed = unsolved(len(self.grid.kinds)), self.grid.kinds != DEAD

@@ -42,6 +42,11 @@ class Client:
         event = {"kind": "ModelChanged", "model": {"id": self.ids["echo"]}, "attr": "tags", "new": [frame]}
         await self.send("PATCH-DOC", {"events": [event]})
 
+    async def reset(self):
+        """The key r, so that the run is still playing."""
+        event = {"kind": "ModelChanged", "model": {"id": self.ids["keys"]}, "attr": "tags", "new": ["r", time.time()]}
+        await self.send("PATCH-DOC", {"events": [event]})
+
     async def visit(self):
         self.ids, began, drawn = {}, time.perf_counter(), set()
         page = await AsyncHTTPClient().fetch(f"{self.address}app{self.asked}", request_timeout=200, connect_timeout=200)
@@ -56,7 +61,9 @@ class Client:
             if isinstance(message, bytes) or len(message) < 60:
                 continue
             if not self.ids and '"doc"' in message[:20]:
-                found = re.findall(r'"id": ?"(\w+)", ?"attributes": ?\{[^{}]*?"name": ?"(echo|loss|level)"', message)
+                found = re.findall(
+                    r'"id": ?"(\w+)", ?"attributes": ?\{[^{}]*?"name": ?"(echo|keys|loss|level)"', message
+                )
                 self.ids = {name: number for number, name in found}
                 await self.send("PATCH-DOC", {"events": [READY]})
                 await self.echo(0)
@@ -106,19 +113,21 @@ async def main(server, visits):
     await asyncio.sleep(1)
     clients = await crowd(server.address, VISITORS)
     print(f"{VISITORS} visitors have their plots within {max(client.wait for client in clients):.1f} s", flush=True)
+    await asyncio.sleep(1)
     await frames("then", clients)
-    leave(clients)
 
     for asked in HEAVY:
-        heavy, clients = Client(server.address, asked), await crowd(server.address, 10)
-        heavy.start()
-        await asyncio.sleep(2)
-        await frames(f"10 visitors beside a heavy {asked.rpartition('=')[2]} tab", clients)
-        leave([*clients, heavy])
-        left, _ = time.perf_counter(), process.cpu_percent()
-        while await asyncio.sleep(0.2) or process.cpu_percent() > 20:
-            pass
-        print(f"  the work stops {time.perf_counter() - left:.1f} s after they leave", flush=True)
+        heavy = Client(server.address, asked).start()
+        for client in clients:
+            await client.reset()
+        await asyncio.sleep(4)
+        await frames(f"beside a heavy {asked.rpartition('=')[2]} tab", clients)
+        leave([heavy])
+    leave(clients)
+    left, _ = time.perf_counter(), process.cpu_percent()
+    while await asyncio.sleep(0.2) or process.cpu_percent() > 20:
+        pass
+    print(f"all work stops {time.perf_counter() - left:.1f} s after they leave", flush=True)
 
     for done in range(10, visits + 1, 10):
         leave(await crowd(server.address, 10))
@@ -128,6 +137,5 @@ async def main(server, visits):
 
 
 if __name__ == "__main__":
-    # The room's limits, but on this machine only.
-    with serving(RARESIM_ROOM="localhost") as started:
+    with serving(room=True) as started:
         asyncio.run(main(started, int(sys.argv[1]) if sys.argv[1:] else 300))

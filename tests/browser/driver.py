@@ -34,11 +34,12 @@ def launch(playwright):
 
 
 @contextmanager
-def serving(*command, **environment):
+def serving(*command, room=False):
     """Runs `python -m` with the command, `panel serve app` by default. The process gets an `address` and a `log`."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     command = command or ("panel", "serve", "app", "--address", "localhost")
+    environment = {"RARESIM_ROOM": f"localhost:{port}"} if room else {}  # its limits, but on this machine only
     with tempfile.TemporaryDirectory() as folder, (Path(folder) / "log").open("w") as log:
         arguments = [sys.executable, "-m", *command, "--port", str(port)]
         server = subprocess.Popen(arguments, cwd=ROOT, stdout=log, stderr=log, env=os.environ | environment)

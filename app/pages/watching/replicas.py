@@ -142,7 +142,7 @@ class ReplicasView(View):
 
     def _draw_paths(self, snapshot: Snapshot) -> bool:
         changed = self.changed("paths", len(snapshot.entries))
-        if changed and not self.landscape.display(snapshot):
+        if changed and not self.landscape.display(snapshot, max(int(8 / load()), 1)):
             self.changed.forget("paths")
         acted = len(self.told) == 1 or (len(self.told) > 1 and snapshot.iteration > 0)
         progress = min((time.monotonic() - self.told_at) / STORY_SECONDS, 1)

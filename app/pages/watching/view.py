@@ -50,7 +50,7 @@ class View:
             self.told, self.told_at = self.playback.step(), time.monotonic()
 
     def side_is_due(self, state: Any, load: float = 1) -> bool:
-        if time.monotonic() - self._side_at < SIDE_SECONDS * load or not self.changed("side", state):
+        if time.monotonic() - self._side_at < SIDE_SECONDS * load**1.3 or not self.changed("side", state):
             return False
         self._side_at = time.monotonic()
         return True
