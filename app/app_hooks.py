@@ -9,7 +9,7 @@ from raresim_core.studies.histories import watch
 from raresim_core.theory.loss import shared_loss
 
 from . import dashboard, shared, spares  # noqa: F401 (so that no visitor waits for the import)
-from .limits import ROOM_HOST
+from .limits import ROOM_PORT
 from .playback import Playback
 
 OTHERS = ("ou-exit", "franz")  # one for each further kernel
@@ -34,5 +34,5 @@ def _warm_up() -> None:
 def on_server_loaded(server: Any) -> None:
     gc.set_threshold(50_000, 20, 100)  # pages are made of very many objects, which live long
     threading.Thread(target=_warm_up, daemon=True).start()
-    if ROOM_HOST:
+    if ROOM_PORT:
         server.application_context.io_loop.add_callback(spares.keep_ready, server.application_context)

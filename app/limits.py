@@ -1,4 +1,4 @@
-"""What one visitor may ask for. `raresim serve --room` sets RARESIM_ROOM to HOST:PORT, and the tighter limits then hold."""
+"""What one visitor may ask for. `raresim serve --room` sets RARESIM_ROOM to HOST:PORT, which tightens it."""
 
 import os
 import time

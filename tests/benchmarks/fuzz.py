@@ -11,10 +11,13 @@ from raresim_core import ProblemError
 from raresim_core.problem.formula import derivative, evaluate, parse, to_mathml, to_text
 
 NAMES = ("x", "y", "beta", "x1")
+WORDS = r"""
+x1 beta 1e3 1e999 .^ ** *^ -> ... np. and or not <= where max atan2 pow sin exp log2 sqrt ceil
+\frac \frac12 \sqrt \left \right \cdot \beta \mathrm{e} \[Beta] \[ \] \dot{x}= V(x,y)= lambda @(x) _{1}
+"""
 PIECES = [
     *"xyet2 0.,;:+-*/^()[]{}|<>=&~!$\\_'−×·√²⁻½βπ𝑥ʸ\n\0",
-    *r"x1 beta 1e3 1e999 .^ ** *^ -> ... np. and or not <= where max atan2 pow sin exp log2 sqrt ceil".split(),
-    *r"\frac \frac12 \sqrt \left \right \cdot \beta \mathrm{e} \[Beta] \[ \] \dot{x}= V(x,y)= lambda @(x) _{1}".split(),
+    *WORDS.split(),
 ]
 SEEDS = [
     r"$V = \frac{\beta x^{2}}{2} + \sin^{2}(y)$",

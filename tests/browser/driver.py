@@ -19,6 +19,16 @@ SCREENSHOTS = Path(__file__).with_name("screenshots")
 FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 PATIENCE = int(os.environ.get("RARESIM_TEST_PATIENCE", "90"))  # seconds; the first start compiles
 
+# Tabs have models of the same name, and the one on the screen is meant.
+FIND = """(name) => {
+  const all = [...window.Bokeh?.documents[0]?._all_models.values() ?? []]
+  const named = all.filter((model) => model.name == name)
+  if (named.length < 2) return named[0]
+  const shown = all.filter((model) => model.renderers && model.below && Bokeh.index.find_one(model)?.el.offsetWidth)
+  const sources = shown.flatMap((plot) => plot.renderers.map((one) => one.data_source))
+  return named.find((model) => shown.includes(model) || sources.includes(model))
+}"""
+
 expect.set_options(timeout=1000 * PATIENCE)
 
 
@@ -85,8 +95,9 @@ class Visitor:
 
     def model(self, name, expression):
         """A JavaScript expression in `model`, the Bokeh model of that name; None while there is none."""
-        code = "const model = [...window.Bokeh?.documents[0]?._all_models.values() ?? []].find(m => m.name == name)"
-        return self.page.evaluate(f"name => {{ {code}; return model ? {expression} : null }}", name)
+        return self.page.evaluate(
+            f"name => {{ const model = ({FIND})(name); return model ? {expression} : null }}", name
+        )
 
     def data(self, name, column="y"):
         return self.model(name, f"Array.from(model.data['{column}']).filter(Number.isFinite)") or []
