@@ -53,7 +53,7 @@ class ReplicasPlot(Landscape):
         self.branching, self.picked = self.dots("green", 11, "branching"), self.line("ink", 2, "picked path")
         self._drawn: dict[int, Any] = {}  # each family's entries, the one drawn longest ago first
         self._peaks: list[list[list[float]]] = [[] for _ in FAMILIES]
-        self._view: object = None
+        self._subject: object = None
         self._telling = False
         self._explain()
 
@@ -75,8 +75,8 @@ class ReplicasPlot(Landscape):
             shown = np.union1d(alive[entries["score"][alive] == np.inf][: MOST_PATHS // 2], alive[-MOST_PATHS // 2 :])
         else:
             shown = alive[entries["replica"][alive] < MOST_PATHS]
-        if self._view != (view := (snapshot.run, self.plane.axes)):
-            self._view, self._drawn, most_families = view, dict.fromkeys(range(len(FAMILIES))), len(FAMILIES)
+        if self._subject != (subject := (snapshot.run, self.plane.axes)):
+            self._subject, self._drawn, most_families = subject, dict.fromkeys(range(len(FAMILIES))), len(FAMILIES)
         groups, deadline = entries["ancestor"][shown] % len(FAMILIES), time.perf_counter() + SECONDS_A_FRAME
         members = {family: shown[groups == family].tolist() for family in self._drawn}
         stale = [family for family, drawn in self._drawn.items() if drawn != members[family]]
