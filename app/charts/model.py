@@ -25,6 +25,7 @@ class Scale(NamedTuple):
     log: bool = False  # whether the numbers are log10 of what is meant
     ends: tuple[float, float] | None = None
     ticks: bool = True
+    counts: bool = False  # whether only whole numbers make sense
 
 
 class Chart(NamedTuple):

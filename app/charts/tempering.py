@@ -151,7 +151,10 @@ class TemperingCharts:
                 )
             )
         high = 1.05 if len(series) > size + 1 else min(2.2 / size, 1.05)
-        scales = Scale("temperature, coldest first", ends=(0.5, size + 0.5)), Scale("share of time", ends=(0, high))
+        scales = (
+            Scale("temperature, coldest first", ends=(0.5, size + 0.5), counts=True),
+            Scale("share of time", ends=(0, high)),
+        )
         return Chart(
             "Visits", "A run has mixed when every particle has had every temperature about equally.", *scales, series
         )

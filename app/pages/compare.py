@@ -15,6 +15,7 @@ from raresim_core.studies.exports import csv_text, runs_table
 from raresim_core.studies.storage import Writer
 
 from ..charts.comparing import run_places
+from ..charts.model import empty
 from ..controls.fields import Field, button, select
 from ..controls.files import SMALL, open_button
 from ..jobs import Jobs
@@ -49,6 +50,7 @@ class Compare(Tab):
         self._fields: dict[str, Field] = {}
         self._presets: dict[str, dict[str, str]] = {}
         self._loads, self._updating, self._edited = -1, False, False
+        self.wanted: tuple[str, Mapping[str, str]] | None = None  # the study and fields for the next problem
         self._display, self._script = Display(1, []), list[str]()
         self._study = select("Study", [], None, width=210, sizing_mode=None, margin=(8, 4, 2, 6))
         self._study.param.watch(lambda event: None if self._updating else self.choose(event.new), "value")
@@ -88,6 +90,10 @@ class Compare(Tab):
     def restart(self) -> None:
         """Fields that were edited stay as they are, until another problem is loaded."""
         self._presets, fresh = presets_for(self.settings.problem), self._loads != self.settings.loads
+        if self.wanted is not None:
+            (title, texts), self.wanted, self._loads = self.wanted, None, self.settings.loads
+            self.choose(title, texts)
+            return
         title = self._study.value if self._study.value in self._presets and not fresh else next(iter(self._presets))
         keep = self._edited and not fresh and title == self._study.value
         self._loads = self.settings.loads
@@ -127,7 +133,7 @@ class Compare(Tab):
         self.jobs.cancel("study")
         self._show(Display(0, []))
         for plot in self._plots:
-            plot.notify("Running…")
+            plot.display(empty("", "Running…"))
         settings = self.settings
         try:
             task = KINDS[self.texts["kind"]].task(

@@ -69,11 +69,11 @@ class Lessons:
             self.text.object, self.ask.object = f"{at + 1} of {len(self.lesson.steps)}. {step.text}", step.ask
             self._settings.load(step.problem, step.seed)
             tab = self._show(step.tab)
+            tab.jobs.cancel("study")  # the last step's, which would slow this one
             if isinstance(tab, Watch):
                 tab.transport.param.update(speed=SPEEDS.get(step.speed, 1.0), playing=step.speed != "paused")
             if isinstance(tab, Compare) and step.study:
-                tab.frame(0)
-                tab.choose(step.study, step.fields)
+                tab.wanted = step.study, step.fields
 
     def _open(self, content: bytes) -> None:
         try:

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import raresim_core as rs
@@ -11,7 +12,7 @@ from raresim_core.problem import values
 from raresim_core.problem.tables import read
 from raresim_core.problem.wording import readable
 from raresim_core.studies import candidates, running
-from raresim_core.studies.study import Study
+from raresim_core.studies.study import Plan, Study
 
 from .. import shared
 from ..charts import comparing, studying, sweeping
@@ -95,7 +96,11 @@ def _comparing(request: Request, variants: list[Any], swept: str | None, call: s
         request.admit(plan.problem)
 
     def work(job: Job, show: Callable[[Display], None]) -> None:
-        studies, shown = tuple((job.checkpoint(), Study(plan, LIMITS.threads))[1] for plan in plans), time.monotonic()  # type: ignore[func-returns-value]
+        def begin(plan: Plan) -> Study:
+            job.checkpoint()
+            return Study(plan, LIMITS.threads)
+
+        studies, shown = tuple(map(begin, plans)), time.monotonic() - REPORT_SECONDS / 2
 
         def report(progress: float, predicted: list[str] | None = None) -> Display:
             return display_of(running.comparison_of(studies, swept), progress, predicted)._replace(studies=studies)
@@ -104,13 +109,7 @@ def _comparing(request: Request, variants: list[Any], swept: str | None, call: s
             while not job.stopped and running.advance_all(studies, 0.15):
                 job.checkpoint()
                 if time.monotonic() - shown > REPORT_SECONDS:
-                    show(
-                        report(
-                            sum(1 if one.done else one.finished / one.plan.runs for one in studies)
-                            / len(studies)
-                            * 0.999
-                        )
-                    )
+                    show(report(0.999 * fmean(1 if one.done else one.finished / one.plan.runs for one in studies)))
                     shown = time.monotonic()
         finally:
             show(report(1))

@@ -75,6 +75,7 @@ class ChartPlot(Plot):
         for (axis, target), scale, (low, high) in zip(axes, (chart.x, chart.y), chart.ends(), strict=True):
             axis.update(axis_label=scale.label, major_label_text_alpha=float(scale.ticks))
             label_powers_of_ten(axis, scale.log, high - low > 2.2)
+            axis.ticker.min_interval = max(axis.ticker.min_interval, float(scale.counts))
             set_span(target, low, high)
         keys = tuple(
             Key(one.label, one.color, SWATCHES.get(one.style, one.style), one.meaning)

@@ -1,17 +1,30 @@
-"""Python functions, made callable from generated code as `void f(double *point, double *outputs)`."""
+"""Python functions, made callable from generated code as `Vector.apply` calls them."""
 
 import ctypes
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core import cgutils
 from numba.core.errors import NumbaError
-from numba.np.unsafe import ndarray
 
 from ..problem.callbacks import Outputs
+from .kernels import intrinsic
 
-to_fixed_tuple: Any = ndarray.to_fixed_tuple
 _POINTER = ctypes.POINTER(ctypes.c_double)
+
+
+@intrinsic
+def _column(typing: Any, matrix: Any, column: Any, like: Any) -> Any:
+    """A column as a tuple of the size of `like`. numba's `to_fixed_tuple` goes through memory, and is far slower."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(matrix)(context, builder, args[0])
+        places = ([args[1].type(row), args[1]] for row in range(len(like)))
+        pointers = (cgutils.get_item_pointer(context, builder, matrix, array, place) for place in places)
+        return context.make_tuple(builder, like, [*map(builder.load, pointers)])
+
+    return like(matrix, column, like), generate
 
 
 def address_of(outputs: Outputs) -> int:
@@ -31,33 +44,52 @@ def _compiled(outputs: Outputs) -> Any:
     if not outputs.callback.is_numba:
         return None
 
-    def on_numbers(point: Any) -> Any:
-        return function(*to_fixed_tuple(point, dimension))
+    # The loop over lanes is compiled with the function, so that LLVM can inline and vectorise it.
+    origin = (0.0,) * dimension
+    inlined = numba.njit(forceinline=True, error_model="numpy")
 
-    apply = function if outputs.takes_array else numba.njit(on_numbers)
+    def on_numbers(points: Any, lane: int, point: Any) -> Any:
+        return function(*_column(points, lane, origin))
 
-    def one(point: Any, results: Any) -> None:
-        results[0] = np.nan  # which stands if the function raises
-        results[0] = apply(numba.carray(point, dimension))
+    def on_array(points: Any, lane: int, point: Any) -> Any:
+        for row in range(dimension):
+            point[row] = points[row, lane]
+        return function(point)
 
-    def several(point: Any, results: Any) -> None:
-        results[0] = np.nan
-        found = apply(numba.carray(point, dimension))
-        for place in range(count):
-            results[place] = found[place]
+    apply = inlined(on_array if outputs.takes_array else on_numbers)
+
+    def one(found: Any, results: Any, lane: int) -> None:
+        results[0, lane] = found
+
+    def several(found: Any, results: Any, lane: int) -> None:
+        for row in range(count):
+            results[row, lane] = found[row]
+
+    def wrap(keep: Any) -> Any:
+        def wrapper(given: Any, wanted: Any, width: int) -> None:
+            points, results = numba.carray(given, (dimension, width)), numba.carray(wanted, (count, width))
+            point = numba.carray(given, dimension * (width + 1))[dimension * width :]
+            for lane in range(width):
+                try:
+                    keep(apply(points, lane, point), results, lane)
+                except Exception:
+                    results[0, lane] = np.nan
+
+        return wrapper
 
     pointer = numba.types.CPointer(numba.float64)
-    for wrapper in (one, several)[count > 1 :]:
+    for keep in (one, several)[count > 1 :]:
         try:
-            return numba.cfunc(numba.void(pointer, pointer))(wrapper)
+            return numba.cfunc(numba.void(pointer, pointer, numba.int64))(wrap(inlined(keep)))
         except NumbaError:
             continue
     return None
 
 
 def _interpreted(outputs: Outputs) -> Any:
-    def wrapper(point: Any, results: Any) -> None:
-        for place, value in enumerate(outputs.at_point(np.array(point[: outputs.dimension]))):
-            results[place] = value
+    def wrapper(given: Any, wanted: Any, width: int) -> None:
+        points = np.array(given[: outputs.dimension * width]).reshape(-1, width)
+        for place, value in enumerate(np.transpose([outputs.at_point(point) for point in points.T.copy()]).flat):
+            wanted[place] = value
 
-    return ctypes.CFUNCTYPE(None, _POINTER, _POINTER)(wrapper)
+    return ctypes.CFUNCTYPE(None, _POINTER, _POINTER, ctypes.c_int64)(wrapper)

@@ -11,6 +11,7 @@ from functools import lru_cache
 from llvmlite import ir
 
 from ..problem.formula import Node, names_in
+from ..problem.formula.tree import walk
 from .lowering import lower
 from .vectors import DOUBLE, FLOAT, INT64, Array, Compiled, Function, Vector
 
@@ -98,7 +99,7 @@ def compile_observe(height: Node, width: int) -> Compiled:
     """
     function = Function(DOUBLE, DOUBLE, DOUBLE, DOUBLE)
     trace, constants, heights, tops = function.arrays
-    span = max(width, 8)
+    span = max(width, 32 if any(part.op == "call" for part in walk([height])) else 8)  # a call pays off over many
     fixed = _constants([height], constants, span)
 
     def observe(offset: ir.Value, carried: list[Vector]) -> list[Vector]:

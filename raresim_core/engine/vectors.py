@@ -91,19 +91,19 @@ class Vector:
         return self.wrap(result)
 
     def apply(self, address: int, others: Sequence["Vector"], outputs: int) -> list["Vector"]:
-        """Call `void f(double *point, double *outputs)` for each lane. This vector is the first coordinate."""
-        builder, results = self.builder, [self.value] * outputs
+        """Call `void f(points[·, width], outputs[·, width], width)`. This vector is the first coordinate.
+
+        After the points there is room for one more, which `f` may use.
+        """
+        builder, width = self.builder, self.width
         with builder.goto_entry_block():
-            buffers = [builder.alloca(DOUBLE, size) for size in (1 + len(others), outputs)]
-        kind = ir.FunctionType(ir.VoidType(), [buffer.type for buffer in buffers])
-        point, found = (Array(builder, buffer, DOUBLE) for buffer in buffers)
-        for lane in map(INT32, range(self.width)):
-            for place, one in enumerate((self, *others)):
-                builder.store(builder.extract_element(one.value, lane), (point + place).pointer)
-            builder.call(builder.inttoptr(INT64(address), kind.as_pointer()), buffers)
-            values = (builder.load((found + place).pointer) for place in range(outputs))
-            results = [builder.insert_element(*pair, lane) for pair in zip(results, values, strict=True)]
-        return [*map(self.wrap, results)]
+            buffers = [builder.alloca(DOUBLE, size) for size in ((1 + len(others)) * (width + 1), outputs * width)]
+        points, found = (Array(builder, buffer, DOUBLE) for buffer in buffers)
+        for row, one in enumerate((self, *others)):
+            (points + row * width).store(one)
+        kind = ir.FunctionType(ir.VoidType(), [*(buffer.type for buffer in buffers), INT64])
+        builder.call(builder.inttoptr(INT64(address), kind.as_pointer()), [*buffers, INT64(width)])
+        return [(found + row * width).load(width) for row in range(outputs)]
 
     def mask(self) -> ir.Value:
         """Truth values as the bits of one integer."""
