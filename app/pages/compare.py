@@ -50,7 +50,7 @@ class Compare(Tab):
         self._fields: dict[str, Field] = {}
         self._presets: dict[str, dict[str, str]] = {}
         self._loads, self._updating, self._edited = -1, False, False
-        self.wanted: tuple[str, Mapping[str, str]] | None = None  # the study and fields for the next problem
+        self.wanted: dict[int, tuple[str, Mapping[str, str]]] = {}  # a study and its fields, for the n-th problem
         self._display, self._script = Display(1, []), list[str]()
         self._study = select("Study", [], None, width=210, sizing_mode=None, margin=(8, 4, 2, 6))
         self._study.param.watch(lambda event: None if self._updating else self.choose(event.new), "value")
@@ -90,13 +90,12 @@ class Compare(Tab):
     def restart(self) -> None:
         """Fields that were edited stay as they are, until another problem is loaded."""
         self._presets, fresh = presets_for(self.settings.problem), self._loads != self.settings.loads
-        if self.wanted is not None:
-            (title, texts), self.wanted, self._loads = self.wanted, None, self.settings.loads
-            self.choose(title, texts)
+        self._loads, wanted = self.settings.loads, self.wanted.pop(self.settings.loads, None)
+        if wanted is not None and wanted[0] in self._presets:
+            self.choose(*wanted)
             return
         title = self._study.value if self._study.value in self._presets and not fresh else next(iter(self._presets))
         keep = self._edited and not fresh and title == self._study.value
-        self._loads = self.settings.loads
         self.choose(title, {**self.texts} if keep else None)
 
     def choose(self, title: str, texts: Mapping[str, str] | None = None) -> None:

@@ -3,7 +3,6 @@
 python -m tests.benchmarks.page
 """
 
-import time
 from statistics import median
 
 import psutil
@@ -22,6 +21,12 @@ LISTEN = """() => {
   }
   window.began = 0
 }"""
+PAUSE = """(button) => new Promise((resolve) => {
+  const began = performance.now()
+  const look = () => (/Play/.test(button.innerText) ? resolve((performance.now() - began) / 1000) : setTimeout(look, 5))
+  button.click()
+  look()
+})"""
 
 
 def times(visitor, label, text, source):
@@ -44,12 +49,7 @@ def measure(visitor, server):
     for _ in range(3):
         visitor.click("Reset")
         visitor.wait(1)
-        visitor.field("Seed").blur()
-        visitor.page.evaluate("document.activeElement.blur()")
-        began = time.perf_counter()
-        visitor.page.keyboard.press(" ")
-        visitor.page.get_by_text("Play", exact=True).wait_for()
-        pauses.append(time.perf_counter() - began)
+        pauses.append(visitor.page.get_by_role("button", name="Pause").evaluate(PAUSE))
         visitor.click("Play")
     show("Pause shows", median(pauses), "s", most=0.3)
     found = [times(visitor, "Score ξ", score, "loss") for score in ("x", "x + y^2", "(x+1)^2 + 3*y^2")]

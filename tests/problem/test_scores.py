@@ -112,6 +112,21 @@ def test_functions_give_what_formulas_give(changes, note):
     assert [note in warning for warning in result.warnings if "Python function" in warning] == [True] * bool(note)
 
 
+def test_a_numba_function_that_raises_is_undefined_only_there():
+    limit = 0.9  # the edge of B, past which the score is not needed
+
+    @numba.njit
+    def score(x):
+        if x > limit:
+            raise ValueError
+        return x
+
+    problem = WELL.replace(epsilon=0.2, replicas=10)
+    assert rs.run(problem, 20, 1, score=score).estimate == rs.run(problem, 20, 1).estimate
+    with pytest.raises(rs.ProblemError, match="undefined"):
+        rs.run(problem, 20, 1, score=score, target="x >= 1.2")
+
+
 def test_a_function_that_raises_is_quoted():
     with pytest.raises(rs.ProblemError, match="ZeroDivisionError"):
         WELL.replace(potential=lambda x: 1 / 0)
