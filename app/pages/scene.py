@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,7 @@ class Scene(pn.viewable.Viewer):
         self._instanton: np.ndarray | None = None
         self._chosen: str | None = None
         self._updating = self._final = False
+        self.sketched = Event()  # set once the first Loss is on its way to the browser, or there is none
         self._brief = landscape is FaultsPlot  # it has too many backdrops to spell out
         self._backdrops = choice()
         self._backdrops.param.watch(self._choose, "value")
@@ -55,9 +57,10 @@ class Scene(pn.viewable.Viewer):
             self.costs, self._window = None, frame(problem)
         self._problem, self._run, self.fields, self._final = problem, None, {}, False
         self._instanton = None
+        self.sketched = Event()
+        self._jobs.start(self.job, partial(self._solve, problem), self._no_loss)
         self._offer_planes()
         self._draw_plane()
-        self._jobs.start(self.job, partial(self._solve, problem), self._no_loss)
 
     def follow(self, run: WatchedRun) -> None:
         """A run has the computed score, and tells how long paths last and how far they go."""
@@ -82,9 +85,11 @@ class Scene(pn.viewable.Viewer):
                 raise
             job.post(self._set_costs, loss.costs)
             job.post(self._on_loss, loss, None)
+            job.post(self.sketched.set)
 
     def _no_loss(self, error: rs.ProblemError) -> None:
         self._final = True
+        self.sketched.set()
         self._draw_backdrop()
         self._on_loss(None, error)
 

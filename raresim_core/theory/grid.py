@@ -54,11 +54,16 @@ def require_grid(problem: Problem, timeless: bool = True) -> None:
 def crossing(
     inside: Callable[[np.ndarray], np.ndarray], outer: np.ndarray, inner: np.ndarray, halvings: int
 ) -> np.ndarray:
-    """How far along each segment from `outer` to `inner` the last point outside is."""
+    """How far along each segment from `outer` to `inner` the last point outside is.
+
+    It takes three halvings at a time, since a call costs more than its few points do.
+    """
     share, span = np.zeros(len(outer)), inner - outer
-    for halving in range(1, halvings + 1):
-        trial = share + 0.5**halving
-        share = np.where(inside(outer + trial[:, None] * span), share, trial)
+    for done in range(3, halvings + 3, 3):
+        trials = share + np.arange(1, 8)[:, None] * 0.5**done
+        points = (outer + trials[..., None] * span).reshape(-1, outer.shape[1])
+        passed = np.logical_or.accumulate(inside(points).reshape(trials.shape))
+        share = share + (~passed).sum(axis=0) * 0.5**done
     return share
 
 

@@ -116,7 +116,7 @@ def loss(
 
     stalled = stalls(fine)
     if at is None:
-        found = sections(fine, with_stalls(spread_levels(fine, LEVELS), stalled))
+        found = sections(fine, with_stalls(spread_levels(fine, min(LEVELS, nodes // 4)), stalled))
         for _ in range(2):
             found = sorted(found + sections(fine, _gaps_to_fill(found)), key=lambda section: section.level)
     else:

@@ -70,7 +70,7 @@ class ScoreOnGrid:
 
     def at(self, places: np.ndarray) -> np.ndarray:
         values = self.problem.evaluate(self.tree, self.grid.points(places))
-        return np.clip(np.nan_to_num(values, nan=-HUGE), -HUGE, HUGE)
+        return np.minimum(np.fmax(values, -HUGE), HUGE)  # what is undefined is lowest
 
     def _require_defined(self) -> None:
         points = self.grid.points(self.grid.places)

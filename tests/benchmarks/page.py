@@ -3,6 +3,7 @@
 python -m tests.benchmarks.page
 """
 
+from itertools import dropwhile
 from statistics import median
 
 import psutil
@@ -15,9 +16,9 @@ from tests.browser.driver import Visitor, launch, serving
 LISTEN = """() => {
   window.seen = []
   document.addEventListener("keydown", () => { window.began = performance.now(); window.seen = [] }, true)
-  for (const name of ["loss", "progression"]) {
+  for (const name of ["loss", "peaks"]) {
     const source = raresim.model(name)
-    source.change.connect(() => source.data.x.length > 1 && seen.push([name, (performance.now() - began) / 1000]))
+    source.change.connect(() => seen.push([name, source.data.x.length, (performance.now() - began) / 1000]))
   }
   window.began = 0
 }"""
@@ -30,11 +31,14 @@ PAUSE = """(button) => new Promise((resolve) => {
 
 
 def times(visitor, label, text, source):
+    """When the source got new data. What it held before is gone once it shrinks."""
     visitor.click("Reset")
-    visitor.wait(0.5)
+    visitor.wait(2)
+    before = len(visitor.data(source))
     visitor.type(label, text)
     visitor.wait(4)
-    return [seconds for name, seconds in visitor.page.evaluate("seen") if name == source]
+    seen = [(size, seconds) for name, size, seconds in visitor.page.evaluate("seen") if name == source]
+    return [seconds for size, seconds in dropwhile(lambda one: one[0] >= before, seen) if size]
 
 
 def measure(visitor, server):
@@ -57,8 +61,8 @@ def measure(visitor, server):
     show("a retyped score: the refined Loss", median(one[-1] for one in found), "s", most=3)
     visitor.click("Potential V")
     visitor.type("Noise ε", "0.05")
-    found = [times(visitor, "Potential V", f"(x^2 - 1)^2/4 + {n}*y^2", "progression") for n in (2, 3, 4)]
-    show("a retyped potential is running", median(next(t for t in one if t > 0.15) for one in found), "s", most=1.5)
+    found = [times(visitor, "Potential V", f"(x^2 - 1)^2/4 + {n}*y^2", "peaks") for n in (2, 3, 4)]
+    show("a retyped potential is running", median(one[0] for one in found), "s", most=1.5)
 
     visitor.pick("Speed", "4 ×")
     process, sizes = psutil.Process(server.pid), []

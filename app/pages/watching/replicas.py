@@ -25,6 +25,7 @@ TONES = {"good": "success", "fair": "warning", "poor": "error"}
 HINT = "The chance shown is that of the current level. At the end it becomes the estimate of p."
 JUDGING = {"verdict": "Judging the score…"}
 SHARE_RUNS = 40
+HEAD_START = 0.3  # seconds for the first Loss, which a run and its drawing would hold up
 
 
 def _shares(job: Job, problem: rs.Problem) -> "rs.VarianceShares":
@@ -58,6 +59,7 @@ class ReplicasView(View):
             Playback(run).warm_up()
             job.post(setattr, self, "playback", Playback(run))
 
+        self.scene.sketched.wait(HEAD_START)
         shared.watched(problem, seed, index or 0, job, begun)
 
     def _show_loss(self, loss: "rs.Loss | None", error: rs.ProblemError | None) -> None:
