@@ -1,8 +1,11 @@
 """Compile the kernels and solve the first example while the server waits for its first visitor."""
 
 import gc
+import logging
 import threading
 from typing import Any
+
+from tornado.websocket import WebSocketClosedError
 
 from raresim_core.problem.files import load_preset
 from raresim_core.studies.histories import watch
@@ -31,7 +34,13 @@ def _warm_up() -> None:
         watch(other, 1).advance(0)
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """A tab that closes while a frame is on its way is no fault."""
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
+
+
 def on_server_loaded(server: Any) -> None:
+    logging.getLogger("asyncio").addFilter(_is_news)
     gc.set_threshold(50_000, 20, 100)  # pages are made of very many objects, which live long
     threading.Thread(target=_warm_up, daemon=True).start()
     if ROOM_PORT:

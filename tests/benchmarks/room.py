@@ -35,8 +35,8 @@ class Client:
         self.address, self.asked, self.frames, self.plotted = address, asked, [], asyncio.Event()
 
     async def send(self, kind, content):
-        for part in ({"msgid": str(time.perf_counter_ns()), "msgtype": kind}, {}, content):
-            await self.socket.write_message(json.dumps(part))
+        parts = {"msgid": str(time.perf_counter_ns()), "msgtype": kind}, {}, content
+        await asyncio.gather(*[self.socket.write_message(json.dumps(part)) for part in parts])  # none in between
 
     async def echo(self, frame):
         event = {"kind": "ModelChanged", "model": {"id": self.ids["echo"]}, "attr": "tags", "new": [frame]}
@@ -95,6 +95,7 @@ async def crowd(address, count):
 
 def leave(clients):
     for client in clients:
+        client.task.cancel()
         client.socket.close()
 
 
@@ -109,7 +110,7 @@ async def main(server, visits):
     AsyncHTTPClient.configure(None, max_clients=100)
     process = psutil.Process(server.pid)
     leave(await crowd(server.address, 1))
-    until(lambda: "visitors are ready" in server.log.read_text() or "--cold" in sys.argv)
+    until(lambda: "visitors are ready" in server.log.read_text() or "--cold" in sys.argv, seconds=300)
     await asyncio.sleep(1)
     clients = await crowd(server.address, VISITORS)
     print(f"{VISITORS} visitors have their plots within {max(client.wait for client in clients):.1f} s", flush=True)
