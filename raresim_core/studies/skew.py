@@ -39,6 +39,6 @@ def is_skewed(ratios: np.ndarray, log_normal: bool) -> bool:
         # The spread of the logarithms shows the tail even when no run has landed in it yet.
         spread = min(float(np.log(hits).var()), 50)
         implied = math.expm1(spread)
-        if (implied + 3) ** 2 * implied > 3 * len(hits) > 0 and spread > 0.5:
+        if (implied + 3) ** 2 * implied > len(hits) and spread > 0.5:  # the mean's own skewness is above 1
             return True
     return bool(runs**2 / (hits @ hits) < 0.5 * len(hits)) and tail_index(hits) > 0.6

@@ -50,7 +50,7 @@ def judge(loss: "Loss") -> Judgement:
         f"{100 * loss.grade:.2g}% of U(x0, B) = {loss.cost:.3g}.".replace("1e+02%", "100%")
     )
     fault, cause = _fault(loss, doubt)
-    price = f"At this ε that multiplies the variance by roughly {scientific(worst / epsilon / math.log(10), 2)}."
+    price = f"The variance grows like exp(Loss/ε), which is {scientific(worst / epsilon / math.log(10), 2)} at this ε."
     return Judgement(rating, fault, headline, f"{cause} {price}{caveat}")
 
 
