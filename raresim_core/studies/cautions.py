@@ -12,6 +12,7 @@ from ..theory.scores import is_tabulated
 from ..theory.subsolution import too_steep
 from .failures import missing_target
 from .mixing import REMEDY
+from .skew import FEW_RUNS
 from .stiffness import stiffness
 
 if TYPE_CHECKING:
@@ -23,7 +24,8 @@ COARSE_STEP = 0.25  # dt times the drift's rate of change
 def warnings(result: "Result") -> list[str]:
     if not len(result.rows) or result.problem.starts_in_target:
         return ["The start lies in B, so the event is certain."] * result.problem.starts_in_target
-    checks = (_no_hits, _extinction, _one_run, _skew, _unmixed, _short, _steep, _underflow, _coarse_step, _functions)
+    of_runs = (_no_hits, _extinction, _one_run, _few_runs, _skew, _unmixed, _short)
+    checks = (*of_runs, _steep, _underflow, _coarse_step, _functions)
     return [sentence for check in checks if (sentence := check(result))]
 
 
@@ -76,6 +78,15 @@ def _one_run(result: "Result") -> str:
     if ancestors < 5:
         return f"The error bar is itself rough: {source}. Use more replicas, or several runs."
     return ""
+
+
+def _few_runs(result: "Result") -> str:
+    runs = len(result.ratios)
+    if not 1 < runs < FEW_RUNS or result.skewed or "replicas" not in result.method_keys:
+        return ""
+    if result.problem.method.algorithm == "crude" or np.median(result.rows["ancestors"]) >= 5:
+        return ""
+    return f"The error bar is itself rough: there are {runs} runs, each with few ancestors. Use more replicas or runs."
 
 
 def _skew(result: "Result") -> str:

@@ -99,8 +99,10 @@ class Result:
     @cached_property
     def spread_error(self) -> float | None:
         """From the runs' spread, or from one run's genealogy or batches, whether or not that can be trusted."""
-        if len(self.ratios) > 1:
-            return float(self.ratios.std(ddof=1) / math.sqrt(len(self.ratios)))
+        if (runs := len(self.ratios)) > 1:
+            # A few runs may agree by luck, so what each tells of its own variance is a floor.
+            own = np.nan_to_num(self.rows["relative_variance"]) @ self.ratios**2 / runs if runs < skew.FEW_RUNS else 0
+            return math.sqrt(max(self.ratios.var(ddof=1), own) / runs)
         if len(self.ratios) and self.problem.starts_in_target:
             return 0.0
         if len(self.ratios) and self.rows[0]["ancestors"] > 1 and self.rows[0]["relative_variance"] > 1e-12:

@@ -102,3 +102,11 @@ def test_the_ideal_case_needs_a_continuous_law(law):
 
 def test_text_stays_text_in_csv():
     assert csv_text({"=a": ["=1+1", "-x", "x"], "n": [-1.5, math.nan, 2]}) == "'=a,n\n'=1+1,-1.5\n'-x,\nx,2\n"
+
+
+def test_a_few_runs_that_agree_by_luck_keep_their_own_error():
+    one = rs.run(rs.load("double-well", epsilon=0.02), seed=1)
+    twins = rs.Result(one.problem, 1, 2, np.tile(one.rows, 2), 0.0)
+    assert twins.relative_error == pytest.approx(one.relative_error / 2**0.5)
+    thin = rs.run(one.problem, 2, 1, replicas=20)
+    assert any("itself rough" in warning or "Apparent bias" in warning for warning in thin.warnings)
