@@ -97,7 +97,8 @@ def _fixed_horizon() -> Iterator[Entry]:
             gains = (1 - 0.995 ** np.arange(1, 200 * horizon + 1)) / horizon
             changes = {"threshold": a, "horizon": horizon, "replicas": 1000}
             exact = _above(a, 0, float(0.01 * gains @ gains))
-            yield Entry("VII", f"a = {a}, T = {horizon}", paper, exact, "ou-average", changes, (16, 100))
+            runs = min(800 // horizon, 16), 100
+            yield Entry("VII", f"a = {a}, T = {horizon}", paper, exact, "ou-average", changes, runs)
     for horizon, paper in ((5, 1.413e-5), (10, 2.607e-5), (15, 2.709e-5), (20, 2.594e-5)):
         yield Entry("VIII", f"T = {horizon}", paper, None, "lorenz", {"horizon": horizon}, (200, 10**4))
     for a, horizon, size, *papers in _RING:

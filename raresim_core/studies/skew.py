@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-FEW_RUNS = 10
+FEW_RUNS = 20
 FEWEST_HITS = 12  # runs above 0
 EFFECTIVE_RUNS, AMPLE_RUNS = 25, 1000
 

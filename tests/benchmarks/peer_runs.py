@@ -1,10 +1,16 @@
 """Runs in a peer's own environment, for `peers.py`. The problem is the preset double-well, with 100 replicas."""
 
+import random
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
+
+try:
+    from pyrevs.core import ForwardModelBaseClass as PyrevsModel
+except ImportError:  # in stochrare's environment
+    PyrevsModel = object
 
 EPSILON, DT, START, REPLICAS = 0.05, 0.01, -0.8, 100
 SETTINGS = f"""
@@ -41,31 +47,31 @@ def stochrare_run():
     return sum(weight for (_, x), weight in paths if score(x[-1]) >= 1) / REPLICAS
 
 
+class Well(PyrevsModel):
+    """At the top level, since pyREVS sends it to a worker process."""
+
+    def _init_model(self, m_id, params):
+        self.x = START
+
+    def _advance(self, step, time, dt, noise, need_end_state):
+        self.x += (self.x - self.x**3) * dt + (2 * EPSILON * dt) ** 0.5 * noise
+        return dt
+
+    def get_current_state(self):
+        return self.x
+
+    def set_current_state(self, state):
+        self.x = state
+
+    def score(self):
+        return score(self.x)
+
+    def make_noise(self):
+        return random.gauss()
+
+
 def pyrevs_run():
-    from pyrevs.core import ForwardModelBaseClass
     from pyrevs.sampler import build_sampler
-
-    random = np.random.default_rng()
-
-    class Well(ForwardModelBaseClass):
-        def _init_model(self, m_id, params):
-            self.x = START
-
-        def _advance(self, step, time, dt, noise, need_end_state):
-            self.x += (self.x - self.x**3) * dt + (2 * EPSILON * dt) ** 0.5 * noise
-            return dt
-
-        def get_current_state(self):
-            return self.x
-
-        def set_current_state(self, state):
-            self.x = state
-
-        def score(self):
-            return score(self.x)
-
-        def make_noise(self):
-            return random.standard_normal()
 
     Path("input.toml").write_text(SETTINGS)
     sampler = build_sampler(Well, [])
@@ -74,7 +80,7 @@ def pyrevs_run():
 
 
 if __name__ == "__main__":
-    run, count = {"stochrare": (stochrare_run, 20), "pyrevs": (pyrevs_run, 3)}[sys.argv[1]]
+    run, count = {"stochrare": (stochrare_run, 20), "pyrevs": (pyrevs_run, 2)}[sys.argv[1]]
     began = time.perf_counter()
     estimates = [run() for _ in range(count)]
     print(np.mean(estimates), np.std(estimates, ddof=1) / count**0.5, (time.perf_counter() - began) / count)

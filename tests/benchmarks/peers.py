@@ -1,6 +1,8 @@
 """AMS on the double well in stochrare and pyREVS, beside raresim. Each peer gets an environment of its own.
 
-python -m tests.benchmarks.peers PYTHON_3_12
+python -m tests.benchmarks.peers PYTHON
+
+PYTHON is for pyREVS, which needs 3.12 or later and fails on 3.12.1.
 """
 
 import subprocess
@@ -21,7 +23,7 @@ if __name__ == "__main__":
     show(f"raresim: {ours.describe()}", ours.seconds / ours.runs, "s a run")
     for name, packages in PEERS.items():
         with tempfile.TemporaryDirectory() as folder:
-            subprocess.run([sys.argv[1], "-m", "venv", folder], check=True)
+            subprocess.run([sys.argv[1] if name == "pyrevs" else sys.executable, "-m", "venv", folder], check=True)
             python = Path(folder) / "bin/python"
             subprocess.run([python, "-m", "pip", "install", "--quiet", *packages], check=True)
             script = Path(__file__).with_name("peer_runs.py")

@@ -18,7 +18,7 @@ from tornado.websocket import websocket_connect
 
 import raresim_core as rs
 from app.links import Link, query
-from tests.browser.driver import serving, until
+from tests.browser.driver import ROOT, serving, until
 
 VISITORS, WATCH_SECONDS = 30, 5
 LOADED = {"type": "event", "name": "document_ready", "values": {"type": "map", "entries": []}}
@@ -134,7 +134,9 @@ async def main(server, visits):
         leave(await crowd(server.address, 10))
         if done % 50 == 0:
             print(f"after {done} visits: {process.memory_info().rss / 1e6:.0f} MB", flush=True)
-    assert "Traceback" not in server.log.read_text(), server.log.read_text()[-3000:]
+    # Bokeh itself may log a fault when a socket closes in mid-frame.
+    log = server.log.read_text()
+    assert not re.search(rf'File "{re.escape(str(ROOT))}/(app|raresim_core)/', log), log[-3000:]
 
 
 if __name__ == "__main__":
