@@ -1,6 +1,9 @@
-// Work that BokehJS does again and again, and that this page does not need. The page also works without this.
+// What BokehJS does, mostly again and again, that this page does not need. The page also works without this.
 document.addEventListener("DOMContentLoaded", () => {
   try {
+    // Holding x₀ for 0.3 s before moving it would be a long press, and no drag. Nothing here uses a long press.
+    Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 1e9
+
     // It asks the browser for a CSS override of every colour and font. The page sets none.
     Bokeh.require("core/visuals/visual").VisualProperties.prototype._get_css_value = () => ""
 

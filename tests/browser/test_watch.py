@@ -94,6 +94,7 @@ def test_pointing_and_dragging(visitor):
         before = visitor.field(label).input_value()
         visitor.page.mouse.move(*visitor.pixel("Landscape", *source))
         visitor.page.mouse.down()
+        visitor.wait(0.4)  # people hesitate
         visitor.page.mouse.move(*visitor.pixel("Landscape", *target), steps=8)
         visitor.page.mouse.up()
         expect(visitor.field(label)).not_to_have_value(before)
