@@ -62,7 +62,7 @@ class Field(pn.viewable.Viewer):
         self.key, self.index, self._on_change = key, index, on_change
         options = {"margin": MARGIN, "sizing_mode": "stretch_width"} | options
         self.input = pmui.TextInput(label=label, value=text, size="small", max_length=100_000, sx=_COMPACT, **options)
-        self.input.value_input = self._text = text
+        self._text = text
         self._typed_at: float | None = None
         self.input.param.watch(lambda event: self._commit(event.new), "value")
         self.input.param.watch(self._typing, "value_input")
@@ -86,7 +86,7 @@ class Field(pn.viewable.Viewer):
     def display(self, text: str) -> None:
         if text != self._text:
             self._text = text
-            self.input.param.update(value=text, value_input=text)
+            self.input.value = text
 
     def show_error(self, error: ProblemError | None) -> bool:
         mine = error is not None and error.key == self.key and self.index in (None, error.index or 0)

@@ -13,6 +13,7 @@ from ..problem.geometry import bad_rate, find_point, overlap_error, undefined_sc
 from ..problem.wording import readable
 from .stiffness import stiffness
 
+MANY_SPLITS = 100_000
 ASTRAY = 1e6  # a path this far out has blown up, even if the score overflowed before the state did
 
 
@@ -26,7 +27,7 @@ def explain(problem: Problem, run: int, row: np.void, state: np.ndarray, age: in
     """`state` is as `Chain.read` gives it. Raises `ProblemError` if the fault lies in a formula."""
     point, dt, formulas = state[: problem.dimension], problem.dt, problem.formulas
     if row["ending"] == UNFINISHED:
-        return Failure(run, "unfinished", _unfinished(problem, int(row["steps"]), point, age))
+        return Failure(run, "unfinished", _unfinished(problem, row, point, age))
     if row["ending"] == EXPLODED:
         message = (
             f"The population exploded near ({problem.describe(point)}), past the cap of "
@@ -83,8 +84,8 @@ def _overheated(problem: Problem, run: int, points: np.ndarray) -> Failure:
     return Failure(run, "diverged", f"The scheme diverged. {cause} Use a smaller dt, such as {advice:.1g}{other}.")
 
 
-def _unfinished(problem: Problem, steps: int, point: np.ndarray, age: int) -> str:
-    limit = algorithm_for(problem).step_limits(problem)[0]
+def _unfinished(problem: Problem, row: np.void, point: np.ndarray, age: int) -> str:
+    steps, limit = int(row["steps"]), algorithm_for(problem).step_limits(problem)[0]
     opening = f"A run was stopped unfinished after {steps:,} steps, so there is no estimate."
     where = f"({problem.describe(point)})"
     if age > 0.2 * steps and age > 1000 and problem.event.kind == "hitting":
@@ -92,6 +93,11 @@ def _unfinished(problem: Problem, steps: int, point: np.ndarray, age: int) -> st
         cause = (
             f"One path had gone on for {lasted} without reaching A or B, and was at {where}. "
             "It may be trapped in a well, or drifting away: add that region to A, or raise method.max_steps."
+        )
+    elif "split" in algorithm_for(problem).keys and row["iterations"] > MANY_SPLITS:
+        cause = (
+            f"It had split {row['iterations']:,} times, so the score is likely too steep. "
+            "Lower method.score_scale, or use the score cost_from_start."
         )
     else:
         cause = f"Its paths were near {where}. Raise method.max_steps above {limit:,}, or use a larger ε or dt."

@@ -107,6 +107,8 @@ def test_pointing_and_dragging(visitor):
     for kind, words in (("End above", "Variance by level"), ("Leave a domain", "Domain to leave")):
         visitor.pick("Event", kind)
         visitor.sees(words)
+    visitor.type("Noise ε", "0.1")
+    visitor.type("Score ξ", "cost_from_start")  # RESTART reads a score as a cost, and the distance is far too steep
     visitor.pick("Algorithm", "RESTART")
     visitor.sees("the largest population was")
     visitor.click("Domain")

@@ -129,3 +129,11 @@ def test_one_runs_error_bar_is_unbiased():
     told = np.nan_to_num(result.rows["relative_variance"]) * result.ratios**2
     excess = told - (result.ratios - 1) ** 2
     assert abs(excess.mean()) < 4 * excess.std() / 200 < 0.15 * told.mean()
+
+
+def test_endless_splitting_is_blamed_on_the_score():
+    problem = rs.load("maier-stein", kind="exit", domain="x < 0.5", horizon=2, algorithm="restart", max_steps=10**7)
+    result = rs.run(problem, 50, 1)
+    assert result.status == "unfinished"
+    assert "too steep" in result.failure.message
+    assert "max_steps" not in result.failure.message
