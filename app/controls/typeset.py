@@ -7,6 +7,7 @@ from raresim_core.problem.formula import parse, to_mathml
 from raresim_core.problem.formula.printing import mathml_name
 
 LONGEST = 1500  # characters typed; more would fill the sidebar
+MATH = '<math displaystyle="true" style="margin: 2px 0">'
 NAMED = {
     "vanilla": "ξ = Φ",
     "timed": "ξ = Φ − a below the threshold, and t/T above",
@@ -18,7 +19,7 @@ NAMED = {
 
 
 def typeset_pane() -> pn.pane.HTML:
-    styles = {"max-height": "124px", "overflow": "auto", "font-size": "14px", "line-height": "1.6"}
+    styles = {"max-height": "150px", "overflow": "auto", "font-size": "14px", "line-height": "1.6"}
     return pn.pane.HTML(margin=(0, 14, 4, 14), sizing_mode="stretch_width", styles=styles, disable_math=True)
 
 
@@ -32,9 +33,7 @@ def _equations(problem: Problem, equations: dict[str, str]) -> str:
         first, *rest = to_mathml(
             parse(text, names + ("mean",) * (problem.event.kind == "average" and "mean" not in names))
         )
-        lines.append(
-            "<wbr>".join(f'<math displaystyle="true">{term}</math>' for term in (f"{left}<mo>=</mo>{first}", *rest))
-        )
+        lines.append("<wbr>".join(f"{MATH}{term}</math>" for term in (f"{left}<mo>=</mo>{first}", *rest)))
     return "<br>".join(lines)
 
 

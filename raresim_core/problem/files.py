@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -74,8 +75,10 @@ def parse_toml(content: str | bytes) -> dict[str, Any]:
         raise ProblemError("", f"The file is over {limits}. Check that it is a problem file.")
     if not text.strip():
         raise ProblemError("", "The file is empty. Start from a preset: raresim presets maier-stein")
-    try:
+    with suppress(ValueError, RecursionError):
         return tomllib.loads(text)
+    try:  # as copied from a web page
+        return tomllib.loads(text := re.sub(r"(?m)^```\w*$", "", text.replace("\xa0", " ")))
     except (ValueError, RecursionError) as error:
         place = re.search(r"line (\d+), column (\d+)", str(error))
         line, column = (text.split("\n")[int(place[1]) - 1], int(place[2]) - 1) if place else ("", None)

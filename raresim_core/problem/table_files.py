@@ -89,8 +89,9 @@ def _on_axes(values: np.ndarray, axes: list[np.ndarray], variables: Sequence[str
 
 def _from_points(rows: np.ndarray, variables: Sequence[str]) -> Table:
     """A row for each node: its coordinates, then its value."""
-    if not np.isfinite(rows[:, :-1]).all():
-        raise ProblemError("", "A row of the table lacks a coordinate. Give each row its variables, then its value.")
+    if len(gaps := np.argwhere(~np.isfinite(rows[:, :-1]))):
+        lack = f"Row {gaps[0, 0] + 1} of the numbers lacks a coordinate, {variables[gaps[0, 1]]}."
+        raise ProblemError("", f"{lack} Give each row its variables, then its value.")
     axes, places = zip(*(np.unique(column, return_inverse=True) for column in rows.T[:-1]), strict=True)
     shape = tuple(map(len, axes))
     if math.prod(shape) > 2 * len(rows):
@@ -122,6 +123,16 @@ def _is_data(row: list[str]) -> bool:
     return 2 * numbers >= sum(map(bool, row)) > 0 and not row[0].startswith("#") and numbers >= min(len(row), 2)
 
 
+def _without_notes(header: list[str], body: list[list[str]], wanted: list[str]) -> list[list[str]]:
+    """Columns that hold no number are left out, from the header too."""
+    kept = [
+        place
+        for place, name in enumerate(header)
+        if name in wanted or any(_NUMBER.fullmatch(row[place]) for row in body if place < len(row))
+    ]
+    return [[row[place] if place < len(row) else "" for place in kept] + row[len(header) :] for row in (header, *body)]
+
+
 def _from_csv(text: str, variables: tuple[str, ...], window: Any) -> Table:
     rows = _cells(text)
     data = [place for place, row in enumerate(rows) if _is_data(row)]
@@ -130,6 +141,9 @@ def _from_csv(text: str, variables: tuple[str, ...], window: Any) -> Table:
     body = [row for row in rows[data[0] :] if not row[0].startswith("#")]
     while body and not any(map(_NUMBER.fullmatch, body[-1])):
         body.pop()
+    header, wanted = [cell.lower() for cell in rows[data[0] - 1]] if data[0] else [], [*map(str.lower, variables)]
+    if set(wanted) <= set(header):
+        header, *body = _without_notes(header, body, wanted)
     width = max(place + 1 for row in body for place, cell in enumerate(row) if cell)
     require_size(len(body) * width // (len(variables) + 1))
     corner = body[0][0]
@@ -143,12 +157,10 @@ def _from_csv(text: str, variables: tuple[str, ...], window: Any) -> Table:
                 line or place or not has_axes
             ):
                 raise ProblemError("", f"{quoted(cell)}, in row {line + 1} of the numbers, is not a number. Mend it.")
-    header = [cell.lower() for cell in rows[data[0] - 1][:width]] if data[0] else []
-    wanted = [variable.lower() for variable in variables]
-    if set(wanted) < set(header):
+    if set(wanted) <= set(header := header[:width]):
         rest = [place for place, cell in enumerate(header) if cell not in wanted and cell not in ("", "index")]
         if len(rest) != 1:
-            raise ProblemError("", f"The table has the columns {quoted(header)}. Keep the variables and one more.")
+            raise ProblemError("", f"The table has the columns {quoted(header)}. Give the variables and one more.")
         return _from_points(numbers[:, [*map(header.index, wanted), *rest]], variables)
     if has_axes:
         axes, values = [numbers[1:, 0], numbers[0, 1:]], numbers[1:, 1:]

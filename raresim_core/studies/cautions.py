@@ -24,7 +24,7 @@ COARSE_STEP = 0.25  # dt times the drift's rate of change
 def warnings(result: "Result") -> list[str]:
     if not len(result.rows) or result.problem.starts_in_target:
         return ["The start lies in B, so the event is certain."] * result.problem.starts_in_target
-    of_runs = (_no_hits, _extinction, _one_run, _few_runs, _skew, _unmixed, _short)
+    of_runs = (_no_hits, _extinction, _one_run, _few_runs, _skew, _unmixed, _short, _hurried)
     checks = (*of_runs, _steep, _underflow, _coarse_step, _functions)
     return [sentence for check in checks if (sentence := check(result))]
 
@@ -112,6 +112,19 @@ def _short(result: "Result") -> str:
     if result.until_error is None or (result.relative_error or math.inf) <= result.until_error:
         return ""
     return f"The relative error has not come down to {result.until_error:g} in {len(result.rows):,} runs. Allow more."
+
+
+def _hurried(result: "Result") -> str:
+    """Importance sampling can push every path out early, and then no run speaks for the rest of the horizon."""
+    problem = result.problem
+    if problem.method.algorithm != "importance-sampling" or problem.model.dynamics == "jump" or len(result.rows) < 20:
+        return ""
+    if (share := result.rows["steps"].max() / problem.horizon_steps) > 0.5:
+        return ""
+    return (
+        f"No run lasted more than {share:.0%} of the horizon, so later exits are missing from the estimate. "
+        "Unless they are negligible, it is too low: use restart."
+    )
 
 
 def _steep(result: "Result") -> str:

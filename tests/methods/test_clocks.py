@@ -127,3 +127,9 @@ def test_over_long_times_importance_sampling_fails_and_splitting_grows():
     assert splitting["steps_a_run"][1] > 8 * splitting["steps_a_run"][0]
     assert np.exp(sampling["log_estimate"][1]) < 0.5 * exact.ou_exit(40)
     assert [result.skewed for result in found.results[1::2]] == [False, False, True]
+
+
+def test_importance_sampling_says_when_no_run_lasts():
+    problem = rs.load("ou-exit", algorithm="importance-sampling")
+    assert any("later exits are missing" in warning for warning in rs.run(problem, 4000, 1).warnings)
+    assert not any("later exits" in warning for warning in rs.run(problem, 4000, 1, horizon=2).warnings)

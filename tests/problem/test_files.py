@@ -81,3 +81,9 @@ def test_a_key_that_the_algorithm_does_not_use_is_kept():
 def test_a_missing_file_suggests_a_preset():
     with pytest.raises(rs.ProblemError, match="Did you mean 'maier-stein'"):
         rs.load("meier-stein")
+
+
+def test_a_file_copied_from_a_web_page():
+    problem = rs.load("headwind")
+    copied = problem.to_toml().replace("epsilon =", "epsilon\xa0=")
+    assert rs.loads(f"```toml\n{copied}```\n") == problem

@@ -28,6 +28,7 @@ GOOD = {
     "no header": LONG.split("\n", 1)[1],
     "other order": "Score,Y,X\n" + "".join(f"{value},{y},{x}\n" for x, y, value in ROWS[::-1]),
     "an index": ",x,y,score\n" + "".join(f"{n},{x},{y},{value}\n" for n, (x, y, value) in enumerate(ROWS)),
+    "a column of notes": "x,y,note,score\n" + "".join(f"{x},{y},checked,{value}\n" for x, y, value in ROWS),
     "semicolons": LONG.replace(",", ";").replace(".", ","),
     "a title and empty rows": "My score, run 3,,\n,,\n" + LONG.replace("\n", "\r\n\r\n"),
     "quoted": "\n".join('"' + line.replace(",", '","') + '"' for line in LONG.split()),
@@ -57,6 +58,8 @@ def test_tables_as_people_save_them(name):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
+        ("x,y\n" + "".join(f"{x},{y}\n" for x, y, _ in ROWS), "Give the variables and one more"),
+        ("x,y,score\n" + "".join(f"{x},{y},\n" for x, y, _ in ROWS), "Give the variables and one more"),
         (LONG.replace("0.5,0.25,0.625\n", ""), "no finite value at (x = 0.5, y = 0.25)"),
         (LONG.replace("0.5,0.25,0.625", "0.5,0.25,"), "no finite value at (x = 0.5, y = 0.25)"),
         (LONG.replace("0.5,0.25,0.625", "0.5,0.25,high"), "'high'"),
@@ -69,7 +72,7 @@ def test_tables_as_people_save_them(name):
         (saved(np.savez_compressed, np.zeros((600, 600))), "at most 300,000"),
         ("", "no rows of numbers"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_bad_tables_name_the_fault(content, words):
     with pytest.raises(rs.ProblemError) as refusal:
