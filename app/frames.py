@@ -1,5 +1,6 @@
 """The page's clock. A frame is sent only when the browser has drawn the last, so no backlog delays Pause."""
 
+import math
 import time
 from collections.abc import Callable
 from weakref import WeakSet
@@ -21,13 +22,17 @@ PATIENCE = 60  # seconds for a browser to connect
 ECHO = "const frame = cb_obj.tags; requestAnimationFrame(() => { echo.tags = frame })"
 
 _present: WeakSet["Frames"] = WeakSet()
-_last_arrival = 0.0
+_last_arrival = -math.inf
 
 
 def note_arrival() -> None:
     """In a crowd, those who have their plots wait for those who do not."""
     global _last_arrival
     _last_arrival = time.monotonic()
+
+
+def quiet_seconds() -> float:
+    return time.monotonic() - _last_arrival
 
 
 def visitors() -> int:
@@ -94,7 +99,7 @@ class Frames(pn.viewable.Viewer):
         wait = IDLE_SECONDS
         try:
             if self._visitor_is_here() and self._counter.tags[0] - self._echo.tags[0] < IN_FLIGHT:
-                if self._counter.tags[0] > FIRST_FRAMES and load() > 1 and now - _last_arrival < ARRIVAL_SECONDS:
+                if self._counter.tags[0] > FIRST_FRAMES and load() > 1 and quiet_seconds() < ARRIVAL_SECONDS:
                     return
                 elapsed, self._last, wait = min(now - self._last, 0.5), now, period
                 with pn.io.hold(self._document):

@@ -11,12 +11,13 @@ from bokeh.util.token import generate_jwt_token, generate_session_id
 from tornado.httpclient import AsyncHTTPClient
 from tornado.httputil import HTTPHeaders, HTTPServerRequest
 
-from .frames import visitors
+from .frames import note_arrival, quiet_seconds, visitors
 from .limits import ROOM_PORT
 
 SPARES = 32
 TOKEN_SECONDS = 30 * 24 * 3600
 CONNECTING_SECONDS = 90
+SETTLING_SECONDS = 15  # for a new page to load and draw
 BARE_REQUEST: Any = {"arguments": {}, "headers": {}, "cookies": {}}
 
 pages: WeakValueDictionary[int, Any] = WeakValueDictionary()  # each document's dashboard, by the document's id
@@ -32,6 +33,7 @@ async def keep_ready(context: Any) -> None:
         if known or not spares or request is None or "Upgrade" in request.headers:
             return await create(session_id, request, token)
         session = spares.pop()
+        note_arrival()
         asyncio.get_running_loop().call_later(CONNECTING_SECONDS, session.unblock_expiration)
         pages[id(session.document)].request = request.arguments, request.headers
         return session
@@ -40,7 +42,8 @@ async def keep_ready(context: Any) -> None:
     announced = False
     while True:
         # Building stalls everyone, so it waits until at most the lecturer is here.
-        if len(spares) < SPARES and visitors() <= 1 and (not announced or not _arriving(context, spares)):
+        calm = visitors() <= 1 and quiet_seconds() > SETTLING_SECONDS
+        if len(spares) < SPARES and calm and (not announced or not _arriving(context, spares)):
             name = generate_session_id()
             token = generate_jwt_token(name, expiration=TOKEN_SECONDS, extra_payload=BARE_REQUEST)
             request = HTTPServerRequest("GET", context.url, headers=HTTPHeaders({"Host": "localhost"}))

@@ -73,6 +73,7 @@ IN_HEADER: dict[str, Any] = {
     "sx": {
         **{"&, &&& button": _LIGHT, "&:has(button)": {"padding": 0}, "whiteSpace": "nowrap"},
         "&&& button.Mui-selected": {"color": "#ffffff", "background": "#ffffff26", "fontWeight": 700},
+        "@media (max-width: 600px)": {"&, &&& button": {"fontSize": "12px"}},
     },
     "stylesheets": ["@media (max-width: 600px) { :host(.wide) { display: none !important } }"],
 }
