@@ -13,7 +13,7 @@ import time
 from statistics import median
 
 import psutil
-from tornado.httpclient import AsyncHTTPClient
+from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
 import raresim_core as rs
@@ -51,9 +51,8 @@ class Client:
         self.ids, began, drawn = {}, time.perf_counter(), set()
         page = await AsyncHTTPClient().fetch(f"{self.address}app{self.asked}", request_timeout=200, connect_timeout=200)
         token = re.search(r'"token":"([^"]+)"', page.body.decode())[1]
-        self.socket = await websocket_connect(
-            self.address.replace("http", "ws") + "app/ws", subprotocols=["bokeh", token], max_message_size=10**8
-        )
+        request = HTTPRequest(self.address.replace("http", "ws") + "app/ws", connect_timeout=200, request_timeout=200)
+        self.socket = await websocket_connect(request, subprotocols=["bokeh", token], max_message_size=10**8)
         for _ in range(3):  # the server's greeting
             await self.socket.read_message()
         await self.send("PULL-DOC-REQ", {})
@@ -136,7 +135,8 @@ async def main(server, visits):
             print(f"after {done} visits: {process.memory_info().rss / 1e6:.0f} MB", flush=True)
     # Bokeh itself may log a fault when a socket closes in mid-frame.
     log = server.log.read_text()
-    assert not re.search(rf'File "{re.escape(str(ROOT))}/(app|raresim_core)/', log), log[-3000:]
+    ours = re.search(rf'File "{re.escape(str(ROOT))}/(app|raresim_core)/', log)
+    assert not ours, log[max(ours.start() - 1000, 0) : ours.end() + 4000]
 
 
 if __name__ == "__main__":
