@@ -2,6 +2,7 @@ import json
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from raresim_core.cli import main
 
@@ -9,6 +10,8 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+# It also draws constants from whichever of our modules are loaded, so its examples would depend on the tests' order.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 class Command:

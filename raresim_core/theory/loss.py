@@ -130,6 +130,7 @@ def loss(
     comparable = ~np.isin(levels, with_stalls(np.empty(0), stalled))
     error = max(
         _distance(total, np.where(comparable, rough, total), cost),
+        _kink_at_start(levels, total, rough) if levels[0] <= fine.first_level and comparable[:3].all() else 0,
         abs(cost - coarse.costs.cost),
         *(abs(section.through - cost) for section in found),
     )
@@ -188,3 +189,11 @@ def _distance(fine: np.ndarray, coarse: np.ndarray, cost: float) -> float:
     padded = np.pad(coarse, 3, mode="edge")
     nearby = np.abs(np.lib.stride_tricks.sliding_window_view(padded, 7) - fine[:, None]).min(axis=1)
     return float(np.where(gaps > 0.03 * cost, nearby, gaps).max())
+
+
+def _kink_at_start(levels: np.ndarray, fine: np.ndarray, coarse: np.ndarray) -> float:
+    """Two grids may err alike at the level through x0. It is also held to the line through the next two."""
+    if len(levels) < 3 or levels[2] <= just_above(just_above(levels[1])):
+        return 0.0
+    line = fine[1] - (fine[2] - fine[1]) * (levels[1] - levels[0]) / (levels[2] - levels[1])
+    return float(abs(fine[0] - line) + abs(fine[1] - coarse[1]))

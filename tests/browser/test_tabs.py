@@ -120,14 +120,15 @@ def test_the_link_the_script_the_keys_and_the_downloads(visitor, visit):
 def test_every_step_of_every_lesson_plays(visitor):
     visitor.click("Lessons")
     for lesson in lessons():
-        for number, step in enumerate(lesson.steps):
+        for step in lesson.steps:
             visitor.sees(step.text)
             if step.study:
                 expect(visitor.page.get_by_role("combobox").filter(has_text=step.study)).to_be_visible()
             elif step.tab == "Watch":
                 expect(visitor.page.locator(".headline pre")).not_to_have_text("Starting…")
             assert visitor.page.locator("[aria-invalid=true]").count() == 0
-            visitor.screenshot(f"lesson {lesson.title[0]}.{number + 1}")
+            if step is lesson.steps[0]:
+                visitor.screenshot(f"lesson {lesson.title[0]}")
             visitor.page.evaluate("document.activeElement.blur()")
             visitor.page.keyboard.press("ArrowRight")
     visitor.sees("Keep going")

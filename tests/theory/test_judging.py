@@ -2,8 +2,6 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import raresim_core as rs
 from raresim_core.theory.costs import costs_on
@@ -11,7 +9,10 @@ from tests import exact
 
 HEADWIND, STEIN = rs.load("headwind"), rs.load("maier-stein")
 SPACE = {"variables": list("xyz"), "start": [-0.8, 0, 0], "window": None, "drift": [*STEIN.model.drift, "-z"]}
-few = settings(max_examples=5)
+
+
+def drawn(*ranges):
+    return np.random.default_rng(1).uniform(*np.transpose(ranges), (4, len(ranges))).round(3).tolist()
 
 
 def sheared(shear, stretch):
@@ -25,8 +26,7 @@ def sheared(shear, stretch):
     )  # fmt: skip
 
 
-@few
-@given(st.floats(0.5, 6), st.floats(-1, 1))
+@pytest.mark.parametrize(("weight", "tilt"), drawn((0.5, 6), (-1, 1)))
 def test_bounds_and_increasing_functions(weight, tilt):
     score = f"sqrt((x+1)^2 + {weight}*y^2) + {tilt / 4}*y"
     loss = rs.loss(STEIN, nodes=65, score=score)
@@ -36,8 +36,7 @@ def test_bounds_and_increasing_functions(weight, tilt):
     assert np.abs(again.loss - loss.loss).max() <= loss.error
 
 
-@few
-@given(st.floats(-0.3, 0.3), st.floats(0.1, 0.4))
+@pytest.mark.parametrize(("shear", "stretch"), [(-0.1, 0.25), (-0.085, 0.319), *drawn((-0.3, 0.3), (0.1, 0.4))])
 def test_coordinates_do_not_matter_and_the_error_is_honest(shear, stretch):
     loss = rs.loss(sheared(shear, stretch), nodes=129)
     assert np.abs(loss.loss - exact.headwind_loss(loss.levels)).max() <= max(loss.error, 2e-3 * loss.cost) < 0.06
