@@ -3,12 +3,13 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 from weakref import WeakValueDictionary
 
 from bokeh.document.events import DocumentPatchedEvent
 from bokeh.util.token import generate_jwt_token, generate_session_id
-from tornado.httpclient import AsyncHTTPClient
+from tornado.httpclient import AsyncHTTPClient, HTTPClientError
 from tornado.httputil import HTTPHeaders, HTTPServerRequest
 
 from .frames import note_arrival, quiet_seconds, visitors
@@ -51,7 +52,8 @@ async def keep_ready(context: Any) -> None:
             session.block_expiration()
             # Serving the HTML changes the document, so that is done once before it is serialised.
             address = f"http://localhost:{ROOM_PORT}{context.url}?bokeh-session-id={name}"
-            await AsyncHTTPClient().fetch(address, raise_error=False)
+            with suppress(HTTPClientError, OSError):  # a crowd may keep it waiting, and that only costs speed
+                await AsyncHTTPClient().fetch(address)
             await session.with_document_locked(_serialise, session.document)
             spares.append(session)
         elif len(spares) == SPARES and not announced:
