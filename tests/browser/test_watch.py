@@ -89,8 +89,8 @@ def test_pointing_and_dragging(visitor):
     visitor.page.mouse.move(*visitor.pixel("Genealogy", 1.0, 0.5), steps=3)
     visitor.until(lambda: visitor.data("picked path"))
 
-    visitor.click("Domain")
-    for label, source, target in (("Start", (-0.8, 0), (-0.6, 0.3)), ("B, the target", (1, 0), (0.8, -0.5))):
+    visitor.click("Domain")  # B stays by its well, or else paths would be trapped there
+    for label, source, target in (("Start", (-0.8, 0), (-0.6, 0.3)), ("B, the target", (1, 0), (0.9, -0.1))):
         before = visitor.field(label).input_value()
         visitor.page.mouse.move(*visitor.pixel("Landscape", *source))
         visitor.page.mouse.down()
@@ -102,7 +102,7 @@ def test_pointing_and_dragging(visitor):
         visitor.sees("p̂ =")
     saved = rs.loads(visitor.download("Save"))
     assert saved.model.start == pytest.approx((-0.6, 0.3), abs=0.02)
-    assert saved.evaluate(saved.formulas.target, (0.8, -0.5))
+    assert saved.evaluate(saved.formulas.target, (0.9, -0.1))
 
     for kind, words in (("End above", "Variance by level"), ("Leave a domain", "Domain to leave")):
         visitor.pick("Event", kind)
