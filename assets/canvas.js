@@ -1,4 +1,4 @@
-// What BokehJS does, mostly again and again, that this page does not need. The page also works without this.
+// What BokehJS does, mostly again and again, that this page does not need.
 document.addEventListener("DOMContentLoaded", () => {
   try {
     // Holding x₀ for 0.3 s before moving it would be a long press, and no drag. Nothing here uses a long press.
@@ -24,10 +24,11 @@ document.addEventListener("DOMContentLoaded", () => {
     }
 
     // Any new text or widget lays out every plot of the page again. Here CSS places them, so a plot can lay out itself,
-    // and the rest can wait for a quiet moment.
+    // and the rest can wait for a quiet moment. A widget takes its size at once, or it would jump away under a click.
     const { LayoutDOMView } = Bokeh.require("models/layouts/layout_dom")
     const { PlotView } = Bokeh.require("models/plots/plot_canvas")
     const isNew = (view) => (view instanceof PlotView ? view.layout == null : view.child_views?.some(isNew))
+    const hasPlot = (view) => view instanceof PlotView || view.child_views?.some(hasPlot)
     const timers = new WeakMap()
     for (const name of ["invalidate_layout", "compute_layout"]) {
       const usual = LayoutDOMView.prototype[name]
@@ -35,6 +36,7 @@ document.addEventListener("DOMContentLoaded", () => {
         let root = this
         while (root.parent instanceof LayoutDOMView) root = root.parent
         if (root === this || !root._layout_computed || (name == "invalidate_layout" && isNew(this))) return usual.call(this)
+        if (name == "invalidate_layout" && !hasPlot(this)) this.update_layout()
         if (!timers.has(root)) timers.set(root, setTimeout(() => timers.delete(root) && root.invalidate_layout(), 200))
       }
       PlotView.prototype[name] = function () {

@@ -265,6 +265,6 @@ class Sidebar(pn.viewable.Viewer):
         self._stray.visible = bool(self._stray.object)
         for table, offer in self._offers.items():
             name = error.unknown_name if error is not None and error.key.startswith(table) else None
-            if name or offer.objects:
+            if self._changed(f"offer for {table}", name):
                 add = partial(self.settings.add_parameter, name)
                 offer.objects = [button(f"Make {name} a slider", add, icon="tune")] if name else []

@@ -9,6 +9,16 @@ from tests.browser.driver import serving
 pytestmark = pytest.mark.xdist_group("browser")
 
 MARKUP = "<img src=x onerror=console.error('ran')>"
+NOTE_WIDTHS = """(label) => {  // of a button, in its first 30 frames
+  const all = (root) => [...root.querySelectorAll("*")].flatMap((one) => one.shadowRoot ? all(one.shadowRoot) : one)
+  const note = () => {
+    const button = all(document).find((one) => one.tagName == "BUTTON" && one.textContent.includes(label))
+    if (button?.offsetWidth) widths.push(button.offsetWidth)
+    if (widths.length < 30) requestAnimationFrame(note)
+  }
+  window.widths = []
+  note()
+}"""
 
 
 def iteration(visitor):
@@ -68,7 +78,11 @@ def test_errors_stand_under_their_fields_and_lose_nothing(visitor):
     assert visitor.data("loss")
     assert b"x + (y" in visitor.download("Save")
 
+    visitor.page.evaluate(NOTE_WIDTHS, "Make gamma a slider")
     visitor.type("Score ξ", "x + gamma*y^2")
+    visitor.sees("'gamma' is not known")
+    widths = visitor.page.wait_for_function("widths.length == 30 && widths").json_value()
+    assert max(widths) < 1.2 * min(widths), "a new button must not jump away under a click"
     visitor.click("Make gamma a slider")
     expect(visitor.field("gamma")).to_have_value("1")
     expect(visitor.field("Score ξ")).to_have_attribute("aria-invalid", "false")
