@@ -50,7 +50,7 @@ class Compare(Tab):
         self._fields: dict[str, Field] = {}
         self._presets: dict[str, dict[str, str]] = {}
         self._loads, self._updating, self._edited = -1, False, False
-        self.wanted: dict[int, tuple[str, Mapping[str, str]]] = {}  # a study and its fields, for the n-th problem
+        self._asked: tuple[int, str, Mapping[str, str]] = (-1, "", {})
         self._display, self._script = Display(1, []), list[str]()
         self._study = select("Study", [], None, width=210, sizing_mode=None, margin=(8, 4, 2, 6))
         self._study.param.watch(lambda event: None if self._updating else self.choose(event.new), "value")
@@ -87,12 +87,16 @@ class Compare(Tab):
     def plots(self) -> list[Plot]:
         return list(self._plots)
 
+    def ask_for(self, title: str, texts: Mapping[str, str]) -> None:
+        """The study to start with, for the problem that has just been loaded."""
+        self._asked = self.settings.loads, title, texts
+
     def restart(self) -> None:
         """Fields that were edited stay as they are, until another problem is loaded."""
         self._presets, fresh = presets_for(self.settings.problem), self._loads != self.settings.loads
-        self._loads, wanted = self.settings.loads, self.wanted.pop(self.settings.loads, None)
-        if wanted is not None and wanted[0] in self._presets:
-            self.choose(*wanted)
+        self._loads, (loads, title, texts) = self.settings.loads, self._asked
+        if fresh and loads == self._loads and title in self._presets:
+            self.choose(title, texts)
             return
         title = self._study.value if self._study.value in self._presets and not fresh else next(iter(self._presets))
         keep = self._edited and not fresh and title == self._study.value

@@ -73,7 +73,7 @@ class Lessons:
             if isinstance(tab, Watch):
                 tab.transport.param.update(speed=SPEEDS.get(step.speed, 1.0), playing=step.speed != "paused")
             if isinstance(tab, Compare) and step.study:
-                tab.wanted = {self._settings.loads: (step.study, step.fields)}
+                tab.ask_for(step.study, step.fields)
 
     def _open(self, content: bytes) -> None:
         try:

@@ -17,6 +17,7 @@ from .table import MAX_AXES, MAX_VALUES, Table, missing_value, require_size
 
 MAX_BYTES = 25_000_000
 SUFFIXES = (".csv", ".tsv", ".txt", ".npy", ".npz")
+_BLANKS = ("", "nan", "na", "n/a", "#n/a", "inf", "-inf")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
@@ -123,14 +124,42 @@ def _is_data(row: list[str]) -> bool:
     return 2 * numbers >= sum(map(bool, row)) > 0 and not row[0].startswith("#") and numbers >= min(len(row), 2)
 
 
-def _without_notes(header: list[str], body: list[list[str]], wanted: list[str]) -> list[list[str]]:
-    """Columns that hold no number are left out, from the header too."""
-    kept = [
+def _numbers(body: list[list[str]], dimension: int, corner: bool = False) -> np.ndarray:
+    """With `corner`, the first cell may be a label."""
+    width = _width(body)
+    require_size(len(body) * width // (dimension + 1))
+    numbers = np.full((len(body), width), np.nan)
+    for line, row in enumerate(body):
+        for place, cell in enumerate(row[:width]):
+            if _NUMBER.fullmatch(cell):
+                numbers[line, place] = float(cell.replace(",", "."))
+            elif cell.lower() not in _BLANKS and (line or place or not corner):
+                raise ProblemError("", f"{quoted(cell)}, in row {line + 1} of the numbers, is not a number. Mend it.")
+    return numbers
+
+
+def _width(body: list[list[str]]) -> int:
+    return max(place + 1 for row in body for place, cell in enumerate(row) if cell)
+
+
+def _from_columns(header: list[str], body: list[list[str]], variables: tuple[str, ...]) -> Table:
+    """The header names the variables. Other columns that hold no number are notes."""
+    named = max(place + 1 for place, name in enumerate(header) if name)
+    for line, row in enumerate(body):
+        if any(map(_NUMBER.fullmatch, row[named:])):
+            remedy = "Name every column, and put semicolons between numbers that have decimal commas."
+            raise ProblemError("", f"Row {line + 1} of the numbers is longer than the header. {remedy}")
+    wanted = [*map(str.lower, variables)]
+    rest = [
         place
         for place, name in enumerate(header)
-        if name in wanted or any(_NUMBER.fullmatch(row[place]) for row in body if place < len(row))
+        if name not in (*wanted, "", "index") and any(_NUMBER.fullmatch(row[place]) for row in body if place < len(row))
     ]
-    return [[row[place] if place < len(row) else "" for place in kept] + row[len(header) :] for row in (header, *body)]
+    if len(rest) != 1:
+        raise ProblemError("", f"The table has the columns {quoted(header)}. Give the variables and one more.")
+    places = [*map(header.index, wanted), *rest]
+    kept = [[row[place] if place < len(row) else "" for place in places] for row in body]
+    return _from_points(_numbers(kept, len(variables)), variables)
 
 
 def _from_csv(text: str, variables: tuple[str, ...], window: Any) -> Table:
@@ -143,27 +172,12 @@ def _from_csv(text: str, variables: tuple[str, ...], window: Any) -> Table:
         body.pop()
     header, wanted = [cell.lower() for cell in rows[data[0] - 1]] if data[0] else [], [*map(str.lower, variables)]
     if set(wanted) <= set(header):
-        header, *body = _without_notes(header, body, wanted)
-    width = max(place + 1 for row in body for place, cell in enumerate(row) if cell)
-    require_size(len(body) * width // (len(variables) + 1))
-    corner = body[0][0]
-    has_axes = len(variables) == 2 and not _NUMBER.fullmatch(corner) and corner.lower() != "nan" and width > 2
-    numbers = np.full((len(body), width), np.nan)
-    for line, row in enumerate(body):
-        for place, cell in enumerate(row[:width]):
-            if _NUMBER.fullmatch(cell):
-                numbers[line, place] = float(cell.replace(",", "."))
-            elif cell.lower() not in ("", "nan", "na", "n/a", "#n/a", "inf", "-inf") and (
-                line or place or not has_axes
-            ):
-                raise ProblemError("", f"{quoted(cell)}, in row {line + 1} of the numbers, is not a number. Mend it.")
-    if set(wanted) <= set(header := header[:width]):
-        rest = [place for place, cell in enumerate(header) if cell not in wanted and cell not in ("", "index")]
-        if len(rest) != 1:
-            raise ProblemError("", f"The table has the columns {quoted(header)}. Give the variables and one more.")
-        return _from_points(numbers[:, [*map(header.index, wanted), *rest]], variables)
+        return _from_columns(header, body, variables)
+    corner = body[0][0].lower()
+    has_axes = len(variables) == 2 and not _NUMBER.fullmatch(corner) and corner != "nan" and _width(body) > 2
+    numbers = _numbers(body, len(variables), has_axes)
     if has_axes:
         axes, values = [numbers[1:, 0], numbers[0, 1:]], numbers[1:, 1:]
-        turned = re.split(r"\s*[\\/]\s*", corner.lower()) == wanted[::-1]
+        turned = re.split(r"\s*[\\/]\s*", corner) == wanted[::-1]
         return _on_axes(values.T, axes[::-1], variables) if turned else _on_axes(values, axes, variables)
-    return _from_points(numbers, variables) if width == len(variables) + 1 else on_window(numbers, window)
+    return _from_points(numbers, variables) if numbers.shape[1] == len(variables) + 1 else on_window(numbers, window)

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from .result import Result
 
 COARSE_STEP = 0.25  # dt times the drift's rate of change
+FEW_ANCESTORS = 5
+ROUGH = "The error bar is itself rough"
 
 
 def warnings(result: "Result") -> list[str]:
@@ -75,8 +77,8 @@ def _one_run(result: "Result") -> str:
     )
     if result.relative_error is None:
         return f"This run cannot tell its own error: {source}. Use more replicas, or several runs."
-    if ancestors < 5:
-        return f"The error bar is itself rough: {source}. Use more replicas, or several runs."
+    if ancestors < FEW_ANCESTORS:
+        return f"{ROUGH}: {source}. Use more replicas, or several runs."
     return ""
 
 
@@ -84,9 +86,9 @@ def _few_runs(result: "Result") -> str:
     runs = len(result.ratios)
     if not 1 < runs < FEW_RUNS or result.skewed or "replicas" not in result.method_keys:
         return ""
-    if result.problem.method.algorithm == "crude" or np.median(result.rows["ancestors"]) >= 5:
+    if result.problem.method.algorithm == "crude" or np.median(result.rows["ancestors"]) >= FEW_ANCESTORS:
         return ""
-    return f"The error bar is itself rough: there are {runs} runs, each with few ancestors. Use more replicas or runs."
+    return f"{ROUGH}: there are {runs} runs, each with few ancestors. Use more replicas or runs."
 
 
 def _skew(result: "Result") -> str:
@@ -117,9 +119,9 @@ def _short(result: "Result") -> str:
 def _hurried(result: "Result") -> str:
     """Importance sampling can push every path out early, and then no run speaks for the rest of the horizon."""
     problem = result.problem
-    if problem.method.algorithm != "importance-sampling" or problem.model.dynamics == "jump" or len(result.rows) < 20:
+    if problem.method.algorithm != "importance-sampling" or problem.model.dynamics == "jump":
         return ""
-    if (share := result.rows["steps"].max() / problem.horizon_steps) > 0.5:
+    if len(result.rows) < FEW_RUNS or (share := result.rows["steps"].max() / problem.horizon_steps) > 0.5:
         return ""
     return (
         f"No run lasted more than {share:.0%} of the horizon, so later exits are missing from the estimate. "

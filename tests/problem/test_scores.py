@@ -71,8 +71,10 @@ def test_tables_as_people_save_them(name):
         (saved(np.save, VALUES)[:-9], "not a whole"),
         (saved(np.savez_compressed, np.zeros((600, 600))), "at most 300,000"),
         ("", "no rows of numbers"),
+        (LONG.replace("0.5,0.25,0.625", "0.5,0.25,0,625"), "longer than the header"),
+        ("x y score\n" + "".join(f'"{n}" {x} {y} {xi}\n' for n, (x, y, xi) in enumerate(ROWS)), "Name every column"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_bad_tables_name_the_fault(content, words):
     with pytest.raises(rs.ProblemError) as refusal:
