@@ -5,8 +5,7 @@ import logging
 import threading
 from typing import Any
 
-from bokeh.core.validation import silence
-from bokeh.core.validation.warnings import MISSING_RENDERERS
+from bokeh.settings import settings
 from tornado.websocket import WebSocketClosedError
 
 from raresim_core.problem.files import load_preset
@@ -43,7 +42,7 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 def on_server_loaded(server: Any) -> None:
     logging.getLogger("asyncio").addFilter(_is_news)
-    silence(MISSING_RENDERERS, True)  # plots are empty until their results come
+    settings.perform_document_validation.set_value(False)  # it walks every page, to warn that new plots are empty
     gc.set_threshold(50_000, 20, 100)  # pages are made of very many objects, which live long
     threading.Thread(target=_warm_up, daemon=True).start()
     if ROOM_PORT:

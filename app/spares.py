@@ -31,12 +31,16 @@ async def keep_ready(context: Any) -> None:
 
     async def take_or_create(session_id: str, request: Any = None, token: str | None = None) -> Any:
         known = any(session.id == session_id for session in context.sessions)
-        if known or not spares or request is None or "Upgrade" in request.headers:
+        if known or request is None or "Upgrade" in request.headers:
             return await create(session_id, request, token)
-        session = spares.pop()
         note_arrival()
+        if spares:
+            session = spares.pop()
+            pages[id(session.document)].request = request.arguments, request.headers
+        else:
+            session = await create(session_id, request, token)
+            session.block_expiration()  # or it would lapse while the rest of a crowd is served
         asyncio.get_running_loop().call_later(CONNECTING_SECONDS, session.unblock_expiration)
-        pages[id(session.document)].request = request.arguments, request.headers
         return session
 
     context.create_session_if_needed = take_or_create

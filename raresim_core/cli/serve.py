@@ -48,6 +48,7 @@ def serve(
         os.environ["RARESIM_ROOM"] = f"{hosts[0]}:{port}"
         options += [f"--allow-websocket-origin={host}:{port}" for host in hosts]
         print(f"The room's address is http://{hosts[0]}:{port}/", flush=True)
+        print("Give it out once the log says that pages are ready, in a minute or so.", flush=True)
     if lesson:
         os.environ["RARESIM_LESSONS"] = os.pathsep.join(map(str, lesson))
         import_module(f"{app_package()}.lesson_files").lessons()  # a fault in one should stop the start
