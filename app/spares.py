@@ -28,11 +28,19 @@ async def keep_ready(context: Any) -> None:
     """`context` is Bokeh's `ApplicationContext`. A request for a new page gets a spare session, while they last."""
     create: Callable[..., Any] = context.create_session_if_needed
     spares: list[Any] = []
+    connecting: dict[str, Any] = {}  # sessions that are kept alive until their sockets open
+
+    def release(session_id: str) -> None:
+        if session_id in connecting:
+            connecting.pop(session_id).unblock_expiration()
 
     async def take_or_create(session_id: str, request: Any = None, token: str | None = None) -> Any:
         known = any(session.id == session_id for session in context.sessions)
         if known or request is None or "Upgrade" in request.headers:
-            return await create(session_id, request, token)
+            session = await create(session_id, request, token)
+            if request is not None and "Upgrade" in request.headers:
+                release(session.id)
+            return session
         note_arrival()
         if spares:
             session = spares.pop()
@@ -40,7 +48,8 @@ async def keep_ready(context: Any) -> None:
         else:
             session = await create(session_id, request, token)
             session.block_expiration()  # or it would lapse while the rest of a crowd is served
-        asyncio.get_running_loop().call_later(CONNECTING_SECONDS, session.unblock_expiration)
+        connecting[session.id] = session
+        asyncio.get_running_loop().call_later(CONNECTING_SECONDS, release, session.id)
         return session
 
     context.create_session_if_needed = take_or_create
