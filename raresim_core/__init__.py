@@ -26,13 +26,14 @@ if TYPE_CHECKING:
     from .studies.reactive import ReactivePaths, reactive_paths
     from .studies.result import Result
     from .studies.running import compare, rate_function, run, sweep
-    from .studies.shares import VarianceShares, variance_shares
+    from .studies.shares import variance_shares
     from .studies.storage import load_study
     from .studies.tails import Tail, tail
     from .theory.action import Instanton, instanton
     from .theory.grid import NoTheory
     from .theory.ladder import Ladder, ladder
     from .theory.loss import Loss, loss
+    from .theory.variance_shares import VarianceShares
 
 __version__ = "0.1.0"
 
@@ -48,13 +49,14 @@ _HOMES = {
     "studies.reactive": ("ReactivePaths", "reactive_paths"),
     "studies.result": ("Result",),
     "studies.running": ("compare", "rate_function", "run", "sweep"),
-    "studies.shares": ("VarianceShares", "variance_shares"),
+    "studies.shares": ("variance_shares",),
     "studies.storage": ("load_study",),
     "studies.tails": ("Tail", "tail"),
     "theory.action": ("Instanton", "instanton"),
     "theory.grid": ("NoTheory",),
     "theory.ladder": ("Ladder", "ladder"),
     "theory.loss": ("Loss", "loss"),
+    "theory.variance_shares": ("VarianceShares",),
 }
 
 __all__ = [

@@ -211,7 +211,7 @@ class Compare(Tab):
         def work(job: Any) -> None:
             comparison = rs.load_study(content)
             job.post(self._adopt, comparison.results[0].problem, comparison.results[0].seed)
-            job.post(self._show, display_of(comparison, 1))
+            job.post(self._show, display_of(comparison, 1, job))
 
         self._script = ['found = rs.load_study("study.sqlite")', 'print(*found.table(), found.verdict, sep="\\n")']
         self.jobs.start("study", work, self._fail)

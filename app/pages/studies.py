@@ -1,9 +1,8 @@
 """The kinds of study that the Compare tab offers. Each turns its fields into work, and its result into a display."""
 
-import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from dataclasses import replace
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from raresim_core.problem import values
 from raresim_core.problem.tables import read
 from raresim_core.problem.wording import readable
 from raresim_core.studies import candidates, running
+from raresim_core.studies.prediction import predicted_variance
 from raresim_core.studies.study import Plan, Study
 
 from .. import shared
@@ -21,7 +21,6 @@ from ..jobs import Job
 from ..limits import ELSEWHERE, LIMITS
 
 REPORT_SECONDS = 0.8
-PREDICTION_NODES = 161
 
 # field: (label, tooltip)
 FIELDS = {
@@ -73,20 +72,17 @@ class Task(NamedTuple):
     script: list[str]
 
 
-def display_of(comparison: "rs.Comparison", progress: float, predicted: list[str] | None = None) -> Display:
-    table = comparison.table()
-    if predicted:
-        table = [[*row[:5], cell, *row[5:]] for row, cell in zip(table, ["predicted", *predicted], strict=True)]
+def display_of(comparison: "rs.Comparison", progress: float, job: Job | None = None) -> Display:
+    """Predictions take a moment, so they need a job. Without them no winner is named."""
+    comparison = replace(comparison, _predictor=lambda one: shared.once(job, _predicted, one) if job else None)
     charts = (sweeping if comparison.swept else comparing).charts(comparison)
+    verdict = comparison.verdict if job or comparison.swept else ""
     warnings = tuple(comparison.warnings) if progress >= 1 else ()
-    return Display(progress, charts, comparison.verdict, warnings, table, comparison)
+    return Display(progress, charts, verdict, warnings, comparison.table(), comparison)
 
 
 def _predicted(job: Job, problem: rs.Problem) -> float | None:
-    with suppress(rs.NoTheory):
-        if problem.method.algorithm in ("ams", "fms", "crude"):
-            return rs.predict(problem, nodes=PREDICTION_NODES, checkpoint=job.checkpoint).relative_variance
-    return None
+    return predicted_variance(problem, job.checkpoint)
 
 
 def _comparing(request: Request, variants: list[Any], swept: str | None, call: str) -> Task:
@@ -102,8 +98,8 @@ def _comparing(request: Request, variants: list[Any], swept: str | None, call: s
 
         studies, shown = tuple(map(begin, plans)), time.monotonic() - REPORT_SECONDS / 2
 
-        def report(progress: float, predicted: list[str] | None = None) -> Display:
-            return display_of(running.comparison_of(studies, swept), progress, predicted)._replace(studies=studies)
+        def report(progress: float, predicting: Job | None = None) -> Display:
+            return display_of(running.comparison_of(studies, swept), progress, predicting)._replace(studies=studies)
 
         try:
             while not job.stopped and running.advance_all(studies, 0.15):
@@ -113,18 +109,8 @@ def _comparing(request: Request, variants: list[Any], swept: str | None, call: s
                     shown = time.monotonic()
         finally:
             show(report(1))
-        if swept is None and not job.stopped:
-            found = [shared.once(job, _predicted, plan.problem) for plan in plans]
-            if any(found):
-                done = report(1, ["–" if one is None else readable(one, 2 + (one < 1e3)) for one in found])
-                pairs = zip(plans, found, (one.result().relative_variance for one in studies), strict=True)
-                hidden = tuple(
-                    f"{plan.label}: the predicted variance is over three times the measured one, so the runs have "
-                    "probably not met the rare paths that carry it. Do not trust this interval."
-                    for plan, expected, measured in pairs
-                    if (expected or 0) > 3 * (measured or math.inf)
-                )
-                show(done._replace(warnings=hidden + done.warnings))
+        if swept is None:
+            show(report(1, job))
 
     until = f", until_error={plans[0].until_error!r}" * bool(error)
     lines = ['print(*found.table(), found.verdict, sep="\\n")']

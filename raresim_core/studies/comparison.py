@@ -1,18 +1,24 @@
 """Candidates side by side, and who is best if the data can tell."""
 
 import math
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
 
+from ..problem import Problem
 from ..problem.wording import readable, scientific
 from . import trends
+from .prediction import predicted_variance
 from .result import Result
 
 FEWEST_RUNS = 20
 SURE = 2.5  # standard errors
+UNSEEN = (
+    "The predicted variance is over three times the measured one, so the runs have probably not met the rare paths "
+    "that carry it. Do not trust this interval."
+)
 
 
 class Candidate(NamedTuple):
@@ -27,6 +33,7 @@ class Comparison:
 
     candidates: tuple[Candidate, ...]
     swept: str | None = None
+    _predictor: Callable[[Problem], float | None] = field(default=predicted_variance, repr=False)
 
     @property
     def results(self) -> tuple[Result, ...]:
@@ -37,6 +44,18 @@ class Comparison:
         return {label: [one for one in self.candidates if one.label == label] for label in labels}
 
     @cached_property
+    def predicted(self) -> tuple[float | None, ...]:
+        """Each candidate's relative variance by `predict`. None in a sweep, and where the grid cannot tell."""
+        return tuple(None if self.swept else self._predictor(result.problem) for result in self.results)
+
+    def _understates(self, candidate: Candidate) -> bool:
+        predicted, result = self.predicted[self.candidates.index(candidate)], candidate.result
+        return len(result.rows) >= FEWEST_RUNS and (predicted or 0) > 3 * (result.relative_variance or math.inf)
+
+    def _doubted(self, candidate: Candidate) -> bool:
+        return candidate.result.skewed or self._understates(candidate)
+
+    @cached_property
     def _ranking(self) -> tuple[str | None, str]:
         if self.swept is not None or len(self.candidates) < 2:
             return None, ""
@@ -44,7 +63,7 @@ class Comparison:
             return None, "These candidates estimate different numbers, so none is the winner."
         if any(len(result.rows) < FEWEST_RUNS and result.status == "ok" for result in self.results):
             return None, f"No winner yet: each candidate needs at least {FEWEST_RUNS} runs."
-        sound = [one for one in self.candidates if one.result.work and not one.result.skewed]
+        sound = [one for one in self.candidates if one.result.work and not self._doubted(one)]
         if not sound:
             return None, "No winner: no candidate's error can be trusted yet. Use more runs, or more replicas."
         for one, other in combinations(sound, 2):
@@ -53,10 +72,12 @@ class Comparison:
                 cause = "At least one has not seen the runs that carry its mean, and the lower is the suspect."
                 return None, f"No winner: {one.label} and {other.label} disagree beyond their errors. {cause}"
         best = min(sound, key=lambda one: one.result.work or 0)
-        # A skewed sample most often understates its variance, so being dearer than the best still counts against it.
+        # A doubted sample most often understates its variance, so being dearer than the best still counts against it.
         rivals = sorted((one for one in self.candidates if one is not best and one.result.work), key=_work)
         for rival in rivals:
-            doubt = math.hypot(best.result.work_error, 0 if rival.result.skewed else rival.result.work_error)
+            if _work(rival) < _work(best):
+                return None, f"No winner: {rival.label} looks cheaper than {best.label}, but its error is in doubt."
+            doubt = math.hypot(best.result.work_error, 0 if self._doubted(rival) else rival.result.work_error)
             if math.log(_work(rival) / _work(best)) < SURE * doubt:
                 return None, f"Too close to call between {best.label} and {rival.label}. More runs may tell."
         margin = (
@@ -86,7 +107,11 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
-        return [f"{self.title(one)}: {warning}" for one in self.candidates for warning in one.result.warnings]
+        """One that holds for every candidate stands once."""
+        each = [[UNSEEN] * self._understates(one) + one.result.warnings for one in self.candidates]
+        common = [warning for warning in each[0] if all(warning in others for others in each)] * (len(each) > 1)
+        own = zip(map(self.title, self.candidates), each, strict=True)
+        return [f"{title}: {one}" for title, warnings in own for one in warnings if one not in common] + common
 
     def title(self, candidate: Candidate) -> str:
         value = "" if candidate.value is None else f"{self.swept} = {candidate.value:g}"
@@ -99,15 +124,16 @@ class Comparison:
             result, ends = candidate.result, candidate.result.log10_interval
             splits = result.problem.method.algorithm in ("ams", "fms") and result.log10_estimate is not None
             numbers = result.relative_variance, -(result.log_estimate or 0) if splits else None, result.work
-            variance, ideal, work = (
-                "–" if number is None else readable(number, 2 + (number < 1e3)) for number in numbers
-            )
-            estimate = result.describe() + " ⚠" * result.skewed if result.status == "ok" else result.status
+            variance, ideal, work = map(_cell, numbers)
+            estimate = result.describe() + " ⚠" * self._doubted(candidate) if result.status == "ok" else result.status
             interval = " to ".join(scientific(end, 2) for end in ends) if ends else "–"
             extinct = f"{result.extinct_runs / len(result.rows):.0%}" if len(result.rows) else "–"
             rows.append(
                 [self.title(candidate), f"{len(result.rows):,}", estimate, interval, variance, ideal, extinct, work]
             )
+        if any(self.predicted):
+            for row, cell in zip(rows, ["predicted", *map(_cell, self.predicted)], strict=True):
+                row.insert(5, cell)
         return rows
 
     @property
@@ -120,6 +146,7 @@ class Comparison:
         """What `raresim compare --json` and `raresim sweep --json` print."""
         return {
             "candidates": [{"label": one.label, "value": one.value, **one.result.to_dict()} for one in self.candidates],
+            "predicted": list(self.predicted),
             "swept": self.swept,
             "trends": {label: trend.to_dict() for label, trend in self.trends.items()},
             "winner": self.winner,
@@ -133,6 +160,10 @@ def _quantity(result: Result) -> Hashable:
     problem = result.problem
     event = replace(problem.event, horizon=None) if problem.event.kind == "stationary" else problem.event
     return event, replace(problem.model, window=None), problem.model_parameters
+
+
+def _cell(number: float | None) -> str:
+    return "–" if number is None else readable(number, 2 + (number < 1e3))
 
 
 def _work(candidate: Candidate) -> float:

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import Problem, values
+from ..problem import Problem, ProblemError, values
 from ..problem.tables import read
 from ..problem.wording import readable, strict
 from ..theory.committor import Committor, committor_on
 from ..theory.costs import FEWEST_NODES
 from ..theory.scores import with_score
 from ..theory.variance import REFINEMENTS, Entrances, Profile
+from ..theory.variance_shares import VarianceShares
 from .ensemble import Ensemble
 from .preparing import prepared
-from .shares import VarianceShares
 
-NODES = 257
+NODES, QUICK_NODES = 257, 161
 ACCURACY = 0.1
 
 
@@ -95,6 +95,9 @@ def predict(
         finite = profile.levels[:-1]
         levels = np.append(finite, finite[-1] + (np.ptp(finite) or 1) / 20)
         time = profile.durations[0] + profile.durations[1:] @ (-np.expm1(-ideal) if algorithm == "fms" else ideal)
+        # A stall has no width to be drawn over, so its part goes with the levels above it.
+        kept = np.flatnonzero(np.append(True, ~profile.ties[:-1]))
+        levels, parts, ideal = levels[[*kept, -1]], np.add.reduceat(parts, kept), np.add.reduceat(ideal, kept)
     if algorithm not in ("ams", "fms", "crude") or (
         algorithm == "ams" and problem.method.kill > 0.2 * problem.method.replicas
     ):
@@ -118,3 +121,15 @@ def predict(
         *(problem, probability, abs(change), at_dt, variance, float(variance_error)),
         *(VarianceShares(levels, parts, 0 * parts, ideal), replicas, float(replicas * time / problem.dt), warnings),
     )
+
+
+def predicted_variance(problem: Problem, checkpoint: Callable[[], object] = lambda: None) -> float | None:
+    """To set beside a measured one. None where there is no theory, or the grid is too coarse for it."""
+    if problem.method.algorithm not in ("ams", "fms", "crude"):
+        return None
+    try:
+        found = predict(problem, nodes=QUICK_NODES, checkpoint=checkpoint)
+    except ProblemError:
+        checkpoint()  # the fault may have been its own
+        return None
+    return found.relative_variance if max(found.variance_error, found.probability_error) < 0.5 else None

@@ -5,6 +5,7 @@ the level set. The three least costs are taken over the same rim, so that their 
 """
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy import ndimage
@@ -19,6 +20,7 @@ from .marching import Solution, march
 from .terrain import LONGEST_REACH, Terrain, clearance_from
 from .tracing import peaks, trace
 
+Level = TypeVar("Level", float, np.ndarray)
 HUGE = 1e100
 NEGLIGIBLE = 1e-4  # of U(x0, B)
 
@@ -196,5 +198,5 @@ class ScoreOnGrid:
         return ray[(self.at(ray[:, :2]) >= cut).argmax()]
 
 
-def just_above(level: float) -> float:
+def just_above(level: Level) -> Level:
     return level + 1e-9 * abs(level) + 1e-300

@@ -16,9 +16,11 @@ from scipy import ndimage
 from ..problem import Problem
 from .committor import Committor
 from .generator import outflow, rates, solver
-from .sections import HUGE, require_score
+from .level_choice import with_stalls
+from .sections import HUGE, just_above, require_score
 
 FIRST_LEVELS, REFINEMENTS = 10, 20
+MOST_STALLS = 40
 
 
 class Profile(NamedTuple):
@@ -29,12 +31,17 @@ class Profile(NamedTuple):
     ratios: np.ndarray
     durations: np.ndarray  # the mean time from the entrance until A or B
 
+    @property
+    def ties(self) -> np.ndarray:
+        """Which intervals between levels have no width: they lead past a stall."""
+        return self.levels[1:] <= just_above(self.levels[:-1])
+
     def adaptive_parts(self) -> np.ndarray:
-        """What each interval between levels adds to N·Var p̂ / p²."""
+        """What each interval adds to N·Var p̂ / p². All that tie are killed at once, which is one fixed stage."""
         low, high = self.ratios[:-1], self.ratios[1:]
         with np.errstate(all="ignore"):  # the ratio varies exponentially, so its logarithmic mean is the one to take
             means = np.where(np.abs(high / low - 1) > 1e-6, (high - low) / np.log(high / low), low)
-        return (2 * means - 1) * np.diff(self.rarity)
+        return np.where(self.ties, self.fixed_parts(), (2 * means - 1) * np.diff(self.rarity))
 
     def fixed_parts(self) -> np.ndarray:
         """What each stage adds, if these are the fixed levels after ξ(x0)."""
@@ -82,15 +89,23 @@ class Entrances:
         rarity, *others = np.array([*found, (-np.log(self.committor.probability), 1.0, 0.0)]).T
         return Profile(np.array([*levels, np.inf]), np.maximum.accumulate(np.minimum(rarity, rarity[-1])), *others)
 
+    def stalls(self, among: np.ndarray) -> list[float]:
+        """The levels of plateaus and ridges. In a plane, paths miss a peak that is only a point."""
+        shape = self.committor.lattice.shape
+        tops = among & (self.scores == ndimage.maximum_filter(self.scores.reshape(shape), 3).ravel())
+        levels, counts = np.unique(self.scores[tops & (self.scores >= self.first_level)], return_counts=True)
+        return [levels[at] for at in np.argsort(-counts)[:MOST_STALLS] if counts[at] >= 3 ** (len(shape) - 1)]
+
     def adaptive_profile(self, refinements: int, checkpoint: Callable[[], object]) -> Profile:
         """Levels are added where the integral is least sure."""
         solved = self.committor
         likely = solved.free & (solved.occupation > 1e-4 * solved.probability * solved.occupation.max())
         top = max(float(self.scores[likely].max()), self.first_level)
-        profile = self.profile(np.linspace(self.first_level, top, FIRST_LEVELS + 1).tolist(), checkpoint)
+        levels = with_stalls(np.linspace(self.first_level, top, FIRST_LEVELS + 1), self.stalls(likely))
+        profile = self.profile(levels.tolist(), checkpoint)
         for _ in range(refinements * (len(profile.levels) > 2)):
             gaps, logs = np.diff(profile.rarity), np.log(profile.ratios)
-            doubt = (profile.adaptive_parts() * (np.abs(np.diff(logs)) + gaps / 4))[:-1]
+            doubt = (profile.adaptive_parts() * ~profile.ties * (np.abs(np.diff(logs)) + gaps / 4))[:-1]
             at = int(doubt.argmax()) + 1
             level = profile.levels[at - 1 : at + 1].mean()
             checkpoint()

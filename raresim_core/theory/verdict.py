@@ -39,7 +39,7 @@ def judge(loss: "Loss") -> Judgement:
         return Judgement("unknown", "none", "The grid is too coarse to judge this score.", reason + caveat)
     if worst <= doubt:
         reason = (
-            f"Loss is 0 at every level, to within the grid's error of {doubt:.2g}, "
+            f"Loss is 0 at every level, to within {doubt:.2g}, "
             "so the relative variance does not grow exponentially as ε falls."
         )
         return Judgement("good", "none", "This score loses nothing.", reason + caveat)

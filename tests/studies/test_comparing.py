@@ -110,3 +110,23 @@ def test_a_few_runs_that_agree_by_luck_keep_their_own_error():
     assert twins.relative_error == pytest.approx(one.relative_error / 2**0.5)
     thin = rs.run(one.problem, 2, 1, replicas=20)
     assert any("itself rough" in warning or "Apparent bias" in warning for warning in thin.warnings)
+
+
+def test_a_score_whose_runs_hide_their_variance_does_not_win(tmp_path):
+    """With x, few runs find the upper channel. The rest agree well with each other, and are too low."""
+    problem = rs.load("three-well")
+    found = rs.compare(problem, [problem.method.score, "x"], 100, 1, out=tmp_path / "study")
+    sound, bad = found.results
+    assert bad.work < sound.work
+    assert not bad.skewed
+    assert found.winner is None
+    assert "x looks cheaper" in found.verdict
+    assert [warning[:32] for warning in found.warnings] == ["x: The predicted variance is ove"]
+    assert found.table()[0][5] == "predicted"
+    assert rs.load_study(tmp_path / "study").verdict == found.verdict
+
+
+def test_no_prediction_is_shown_from_too_coarse_a_grid_and_a_common_warning_stands_once():
+    assert rs.compare(rs.load("rotating-well", replicas=10), ["N=10"], 2, 1).predicted == (None,)
+    found = rs.compare(rs.load("driven-ring"), ["ams", "crude"], 30, 1)
+    assert [warning[:9] for warning in found.warnings if "is long for this drift" in warning] == ["dt = 0.01"]

@@ -104,6 +104,15 @@ def test_the_prediction_for_fixed_levels_and_of_the_work():
     exact.assert_agrees(result, found.probability_at_dt)
 
 
+@pytest.mark.parametrize("score", ["floor(4*x)", "max(x, -0.4)"])
+def test_the_prediction_counts_ties(score):
+    problem = rs.load("double-well", score=score, dt=0.001, replicas=400)
+    found, result = rs.predict(problem), rs.run(problem, 400, seed=1)
+    assert abs(math.log(result.relative_variance / found.relative_variance)) < 4 * result.work_error
+    assert np.diff(found.shares.levels).min() > 1e-6
+    assert found.shares.relative_variance == pytest.approx(found.relative_variance)
+
+
 def test_the_committor_is_nearly_ideal():
     result = rs.run(STEIN, 200, seed=1, score="committor")
     assert result.relative_variance < 1.5 * -result.log_estimate
