@@ -46,6 +46,14 @@ document.addEventListener("DOMContentLoaded", () => {
       }
     }
 
+    // A container may have noted a plot's new size first, and then the plot sees no change, and overflows.
+    const resized = PlotView.prototype.after_resize
+    PlotView.prototype.after_resize = function () {
+      resized.call(this)
+      const laid = this.layout?.bbox
+      if (laid && this.is_displayed && (laid.width != this.bbox.width || laid.height != this.bbox.height)) this.compute_layout()
+    }
+
     // A new axis label is built in the background, and nothing draws it when it is ready.
     const axis = Bokeh.require("models/axes/axis").AxisView.prototype
     const build = axis._init_axis_label

@@ -64,6 +64,8 @@ def test_comparing_stopping_saving_and_replaying(visitor, tmp_path):
     visitor.page.get_by_role("button", name="Download Every run (click one) as CSV").focus()
     assert b'\n"\'=1+1",' in visitor.download("Download Every run (click one) as CSV")
     assert visitor.page.locator("img[src=x]").count() == 0
+    overflow = "(view => view.layout.bbox.height - view.el.offsetHeight)(Bokeh.index.find_one(model))"
+    visitor.until(lambda: abs(visitor.model("Study plot 3", overflow)) <= 1)  # the table and warnings took its room
 
     result = found.results[0]
     run = int(result.ratios.argmax())
