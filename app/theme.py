@@ -54,7 +54,7 @@ PAGE = {
     "& .MuiToolbar-root": {"minHeight": "44px !important", "height": "44px"},
     "& .header": {"backgroundColor": "#16324f", "backgroundImage": "none", "color": "#ffffff", "boxShadow": "none"},
     "& .title": {"fontSize": "1.25rem", "marginRight": "clamp(8px, 11vw, 160px)"},
-    "@media (max-width: 600px)": {"& .title, & .logo": {"display": "none"}},
+    "@media (max-width: 600px)": {"& .title, & .logo": {"display": "none !important"}},
     "& .logo": {"height": "28px !important"},
 }
 
@@ -73,7 +73,7 @@ IN_HEADER: dict[str, Any] = {
     "sx": {
         **{"&, &&& button": _LIGHT, "&:has(button)": {"padding": 0}, "whiteSpace": "nowrap"},
         "&&& button.Mui-selected": {"color": "#ffffff", "background": "#ffffff26", "fontWeight": 700},
-        "@media (max-width: 600px)": {"&, &&& button": {"fontSize": "12px"}},
+        "@media (max-width: 600px)": {"&, &&& button": {"fontSize": "12px"}, "&&& button": {"width": "auto"}},
     },
     "stylesheets": ["@media (max-width: 600px) { :host(.wide) { display: none !important } }"],
 }

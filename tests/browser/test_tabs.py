@@ -65,7 +65,10 @@ def test_comparing_stopping_saving_and_replaying(visitor, tmp_path):
     assert b'\n"\'=1+1",' in visitor.download("Download Every run (click one) as CSV")
     assert visitor.page.locator("img[src=x]").count() == 0
     overflow = "(view => view.layout.bbox.height - view.el.offsetHeight)(Bokeh.index.find_one(model))"
-    visitor.until(lambda: abs(visitor.model("Study plot 3", overflow)) <= 1)  # the table and warnings took its room
+    for height in ("120px", ""):  # plots give way to long warnings, and take the room back
+        visitor.wait(0.5)
+        visitor.page.locator(".warnings").evaluate("(pane, height) => { pane.style.minHeight = height }", height)
+        visitor.until(lambda: abs(visitor.model("Study plot 3", overflow)) <= 1)
 
     result = found.results[0]
     run = int(result.ratios.argmax())
