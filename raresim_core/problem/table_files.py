@@ -18,6 +18,7 @@ from .table import MAX_AXES, MAX_VALUES, Table, missing_value, require_size
 MAX_BYTES = 25_000_000
 SUFFIXES = (".csv", ".tsv", ".txt", ".npy", ".npz")
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "inf", "-inf")
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's error
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
@@ -121,7 +122,7 @@ def _cells(text: str) -> list[list[str]]:
 
 def _is_data(row: list[str]) -> bool:
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in row)
-    return 2 * numbers >= sum(map(bool, row)) > 0 and not row[0].startswith("#") and numbers >= min(len(row), 2)
+    return 2 * numbers >= sum(map(bool, row)) > 0 and not _COMMENT.match(row[0]) and numbers >= min(len(row), 2)
 
 
 def _numbers(body: list[list[str]], dimension: int, corner: bool = False) -> np.ndarray:
@@ -164,15 +165,19 @@ def _from_columns(header: list[str], body: list[list[str]], variables: tuple[str
 
 def _from_csv(text: str, variables: tuple[str, ...], window: Any) -> Table:
     rows = _cells(text)
-    data = [place for place, row in enumerate(rows) if _is_data(row)]
-    if not data:
-        raise ProblemError("", "The file holds no rows of numbers. Save the table as CSV, .npy or .npz.")
-    body = [row for row in rows[data[0] :] if not row[0].startswith("#")]
+    wanted = [*map(str.lower, variables)]
+    first = next((place for place, row in enumerate(rows) if _is_data(row)), len(rows))
+    headers = [place for place, row in enumerate(rows[:first]) if set(wanted) <= {*map(str.lower, row)}]
+    if headers:  # a row of units may follow it, but one with digits is data, however faulty
+        after = range(headers[-1] + 1, first)
+        first = next((place for place in after if re.search(r"\d", "".join(rows[place]))), first)
+    body = [row for row in rows[first:] if not _COMMENT.match(row[0])]
     while body and not any(map(_NUMBER.fullmatch, body[-1])):
         body.pop()
-    header, wanted = [cell.lower() for cell in rows[data[0] - 1]] if data[0] else [], [*map(str.lower, variables)]
-    if set(wanted) <= set(header):
-        return _from_columns(header, body, variables)
+    if not body:
+        raise ProblemError("", "The file holds no rows of numbers. Save the table as CSV, .npy or .npz.")
+    if headers:
+        return _from_columns([*map(str.lower, rows[headers[-1]])], body, variables)
     corner = body[0][0].lower()
     has_axes = len(variables) == 2 and not _NUMBER.fullmatch(corner) and corner != "nan" and _width(body) > 2
     numbers = _numbers(body, len(variables), has_axes)

@@ -34,6 +34,7 @@ GOOD = {
     "quoted": "\n".join('"' + line.replace(",", '","') + '"' for line in LONG.split()),
     "utf-16 with tabs": LONG.replace(",", "\t").encode("utf-16"),
     "windows-1252": ("Größe\n" + LONG).encode("cp1252"),
+    "a row of units": "score,y,x\n-,m,m\n" + "".join(f"{xi},{y},{x}\n" for x, y, xi in ROWS),
     "matrix": MATRIX,
     "savetxt": saved(np.savetxt, VALUES),
     "with axes": "x\\y,"
@@ -73,8 +74,10 @@ def test_tables_as_people_save_them(name):
         ("", "no rows of numbers"),
         (LONG.replace("0.5,0.25,0.625", "0.5,0.25,0,625"), "longer than the header"),
         ("x y score\n" + "".join(f'"{n}" {x} {y} {xi}\n' for n, (x, y, xi) in enumerate(ROWS)), "Name every column"),
+        (LONG.replace("\n", "\n-0.5,low,high\n", 1), "'low', in row 1"),
+        (LONG + "#REF!,0.25,1\n", "'#REF!'"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_bad_tables_name_the_fault(content, words):
     with pytest.raises(rs.ProblemError) as refusal:
