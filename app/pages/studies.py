@@ -74,7 +74,12 @@ class Task(NamedTuple):
 
 def display_of(comparison: "rs.Comparison", progress: float, job: Job | None = None) -> Display:
     """Predictions take a moment, so they need a job. Without them no winner is named."""
-    comparison = replace(comparison, _predictor=lambda one: shared.once(job, _predicted, one) if job else None)
+
+    def predictor(problem: rs.Problem) -> float | None:
+        return shared.once(job, _predicted, problem) if job else None
+
+    chosen = (one._replace(result=replace(one.result, _predictor=predictor)) for one in comparison.candidates)
+    comparison = replace(comparison, candidates=tuple(chosen))
     charts = (sweeping if comparison.swept else comparing).charts(comparison)
     verdict = comparison.verdict if job or comparison.swept else ""
     warnings = tuple(comparison.warnings) if progress >= 1 else ()
@@ -109,8 +114,7 @@ def _comparing(request: Request, variants: list[Any], swept: str | None, call: s
                     shown = time.monotonic()
         finally:
             show(report(1))
-        if swept is None:
-            show(report(1, job))
+        show(report(1, job))
 
     until = f", until_error={plans[0].until_error!r}" * bool(error)
     lines = ['print(*found.table(), found.verdict, sep="\\n")']

@@ -26,7 +26,7 @@ ROUGH = "The error bar is itself rough"
 def warnings(result: "Result") -> list[str]:
     if not len(result.rows) or result.problem.starts_in_target:
         return ["The start lies in B, so the event is certain."] * result.problem.starts_in_target
-    of_runs = (_no_hits, _extinction, _one_run, _few_runs, _skew, _unmixed, _short, _hurried)
+    of_runs = (_no_hits, _extinction, _one_run, _few_runs, _skew, _unseen, _unmixed, _short, _hurried)
     checks = (*of_runs, _steep, _underflow, _coarse_step, _functions)
     return [sentence for check in checks if (sentence := check(result))]
 
@@ -103,6 +103,15 @@ def _skew(result: "Result") -> str:
     return (
         f"Apparent bias is likely: half of the mean comes from {few:,} of {runs:,} runs, so the runs that matter most "
         f"may be missing. The estimate is then too low, and its interval too narrow. {remedy}"
+    )
+
+
+def _unseen(result: "Result") -> str:
+    if result.skewed or not result.doubted:
+        return ""
+    return (
+        "Apparent bias is likely: the predicted variance is over three times the measured one, so the runs have not "
+        "met the rare paths that carry it. Do not trust this interval. Use more replicas, or a better score."
     )
 
 

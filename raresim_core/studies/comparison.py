@@ -1,24 +1,18 @@
 """Candidates side by side, and who is best if the data can tell."""
 
 import math
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from ..problem import Problem
 from ..problem.wording import readable, scientific
 from . import trends
-from .prediction import predicted_variance
 from .result import Result
 
 FEWEST_RUNS = 20
 SURE = 2.5  # standard errors
-UNSEEN = (
-    "The predicted variance is over three times the measured one, so the runs have probably not met the rare paths "
-    "that carry it. Do not trust this interval."
-)
 
 
 class Candidate(NamedTuple):
@@ -33,7 +27,6 @@ class Comparison:
 
     candidates: tuple[Candidate, ...]
     swept: str | None = None
-    _predictor: Callable[[Problem], float | None] = field(default=predicted_variance, repr=False)
 
     @property
     def results(self) -> tuple[Result, ...]:
@@ -44,18 +37,6 @@ class Comparison:
         return {label: [one for one in self.candidates if one.label == label] for label in labels}
 
     @cached_property
-    def predicted(self) -> tuple[float | None, ...]:
-        """Each candidate's relative variance by `predict`. None in a sweep, and where the grid cannot tell."""
-        return tuple(None if self.swept else self._predictor(result.problem) for result in self.results)
-
-    def _understates(self, candidate: Candidate) -> bool:
-        predicted, result = self.predicted[self.candidates.index(candidate)], candidate.result
-        return len(result.rows) >= FEWEST_RUNS and (predicted or 0) > 3 * (result.relative_variance or math.inf)
-
-    def _doubted(self, candidate: Candidate) -> bool:
-        return candidate.result.skewed or self._understates(candidate)
-
-    @cached_property
     def _ranking(self) -> tuple[str | None, str]:
         if self.swept is not None or len(self.candidates) < 2:
             return None, ""
@@ -63,7 +44,7 @@ class Comparison:
             return None, "These candidates estimate different numbers, so none is the winner."
         if any(len(result.rows) < FEWEST_RUNS and result.status == "ok" for result in self.results):
             return None, f"No winner yet: each candidate needs at least {FEWEST_RUNS} runs."
-        sound = [one for one in self.candidates if one.result.work and not self._doubted(one)]
+        sound = [one for one in self.candidates if one.result.work and not one.result.doubted]
         if not sound:
             return None, "No winner: no candidate's error can be trusted yet. Use more runs, or more replicas."
         for one, other in combinations(sound, 2):
@@ -77,7 +58,7 @@ class Comparison:
         for rival in rivals:
             if _work(rival) < _work(best):
                 return None, f"No winner: {rival.label} looks cheaper than {best.label}, but its error is in doubt."
-            doubt = math.hypot(best.result.work_error, 0 if self._doubted(rival) else rival.result.work_error)
+            doubt = math.hypot(best.result.work_error, 0 if rival.result.doubted else rival.result.work_error)
             if math.log(_work(rival) / _work(best)) < SURE * doubt:
                 return None, f"Too close to call between {best.label} and {rival.label}. More runs may tell."
         margin = (
@@ -108,7 +89,7 @@ class Comparison:
     @property
     def warnings(self) -> list[str]:
         """One that holds for every candidate stands once."""
-        each = [[UNSEEN] * self._understates(one) + one.result.warnings for one in self.candidates]
+        each = [result.warnings for result in self.results]
         common = [warning for warning in each[0] if all(warning in others for others in each)] * (len(each) > 1)
         own = zip(map(self.title, self.candidates), each, strict=True)
         return [f"{title}: {one}" for title, warnings in own for one in warnings if one not in common] + common
@@ -125,14 +106,14 @@ class Comparison:
             splits = result.problem.method.algorithm in ("ams", "fms") and result.log10_estimate is not None
             numbers = result.relative_variance, -(result.log_estimate or 0) if splits else None, result.work
             variance, ideal, work = map(_cell, numbers)
-            estimate = result.describe() + " ⚠" * self._doubted(candidate) if result.status == "ok" else result.status
+            estimate = result.describe() + " ⚠" * result.doubted if result.status == "ok" else result.status
             interval = " to ".join(scientific(end, 2) for end in ends) if ends else "–"
             extinct = f"{result.extinct_runs / len(result.rows):.0%}" if len(result.rows) else "–"
             rows.append(
                 [self.title(candidate), f"{len(result.rows):,}", estimate, interval, variance, ideal, extinct, work]
             )
-        if any(self.predicted):
-            for row, cell in zip(rows, ["predicted", *map(_cell, self.predicted)], strict=True):
+        if any(predicted := [result.predicted for result in self.results]):
+            for row, cell in zip(rows, ["predicted", *map(_cell, predicted)], strict=True):
                 row.insert(5, cell)
         return rows
 
@@ -145,8 +126,10 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         """What `raresim compare --json` and `raresim sweep --json` print."""
         return {
-            "candidates": [{"label": one.label, "value": one.value, **one.result.to_dict()} for one in self.candidates],
-            "predicted": list(self.predicted),
+            "candidates": [
+                {"label": label, "value": value, **result.to_dict(), "predicted": result.predicted}
+                for label, value, result in self.candidates
+            ],
             "swept": self.swept,
             "trends": {label: trend.to_dict() for label, trend in self.trends.items()},
             "winner": self.winner,

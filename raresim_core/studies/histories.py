@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,11 +11,14 @@ import numpy as np
 from ..methods import algorithm_for
 from ..methods.branching import Branching
 from ..methods.climbing import Climbing
+from ..methods.lanes import ROW
 from ..problem import Problem, ProblemError, values
 from ..problem.tables import read
 from .genealogy import living
 from .particles import WatchedParticles
+from .prediction import predicted_variance
 from .preparing import prepared
+from .result import Result
 from .running import MAX_RUNS, Progress, read_runs, read_seed, read_threads
 from .samples import WatchedSampler
 from .watched import WatchedRun
@@ -43,16 +47,16 @@ class Replays:
         if problem.event.kind == "stationary":
             raise ProblemError("event.kind", "An equilibrium average has no paths to an event. Choose another kind.")
         self.runs, self.seed, self._threads = read_runs(runs), read_seed(seed), read_threads(threads)
-        self._progress, self.problem, self.warnings = progress, prepared(problem), []
+        self._progress, self.problem, self._notes = progress, prepared(problem), []
         if not issubclass(algorithm_for(problem), Climbing):
             score = self.problem.formulas.score
             assert score is not None
             self.problem = problem.replace(algorithm="ams", score=problem.method.score or "cost_from_start").scored(
                 score
             )
-            self.warnings = [f"This comes from AMS with the same score: {problem.method.algorithm} keeps no genealogy."]
+            self._notes = [f"This comes from AMS with the same score: {problem.method.algorithm} keeps no genealogy."]
         self._chain = WatchedRun(self.problem, self.seed).chain
-        self._done = 0
+        self._done, self._rows = 0, np.zeros(self.runs, ROW)
 
     def run(self, index: int) -> WatchedRun:
         run = WatchedRun(self.problem, self.seed, index, self._chain)
@@ -61,7 +65,14 @@ class Replays:
             self._progress(self._done)
         if run.result.failure is not None:
             raise ProblemError("", run.result.failure.message)
+        self._rows[index] = run.result.rows[0]
         return run
+
+    @property
+    def warnings(self) -> list[str]:
+        """After `map`. What casts doubt on the runs' estimate casts it on all else that comes from them."""
+        predictor = partial(predicted_variance, checkpoint=lambda: self._progress(self._done))
+        return self._notes + Result(self.problem, self.seed, self.runs, self._rows, 0.0, _predictor=predictor).warnings
 
     def map(self, summary: Callable[[WatchedRun], T]) -> Iterator[T]:
         with ThreadPoolExecutor(self._threads) as pool:

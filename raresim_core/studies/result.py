@@ -1,6 +1,7 @@
 """What a number of independent runs tell."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -33,6 +34,7 @@ class Result:
     seconds: float
     failure: Failure | None = None
     until_error: float | None = None
+    _predictor: Callable[[Problem], float | None] | None = field(default=None, repr=False)
 
     @property
     def status(self) -> str:
@@ -119,6 +121,18 @@ class Result:
         signed = self.problem.event.kind == "stationary" and bool(self.problem.event.mean_of)
         return not signed and skew.is_skewed(self.ratios, self.problem.method.algorithm in ("ams", "fms"))
 
+    @cached_property
+    def predicted(self) -> float | None:
+        """`relative_variance` by `predict`. None where there is no theory, or the grid cannot tell."""
+        return self._predictor(self.problem) if self._predictor else None
+
+    @property
+    def doubted(self) -> bool:
+        """Whether apparent bias is likely: the runs are skewed, or vary far less than predicted."""
+        if self.skewed or len(self.ratios) < skew.FEW_RUNS:
+            return self.skewed
+        return (self.predicted or 0) > 3 * (self.relative_variance or math.inf)
+
     @property
     def relative_error(self) -> float | None:
         """The standard error over the estimate's size. None where it cannot be told."""
@@ -203,6 +217,7 @@ class Result:
         """What `raresim run --json` prints."""
         names = (
             *("status", "estimate", "log10_estimate", "standard_error", "relative_error", "interval"),
-            *("relative_variance", "work", "skewed", "runs", "extinct_runs", "steps", "seconds", "seed", "warnings"),
+            *("relative_variance", "work", "skewed", "doubted", "runs", "extinct_runs", "steps", "seconds", "seed"),
+            "warnings",
         )
         return strict({name: getattr(self, name) for name in names} | self.measures)

@@ -16,6 +16,7 @@ from ..problem import Problem, ProblemError, loads
 from ..problem.errors import file_name
 from .comparison import Candidate, Comparison
 from .failures import Failure
+from .prediction import predicted_variance
 from .result import Result
 from .study import Plan, Study
 
@@ -98,7 +99,9 @@ def read_study(source: str | os.PathLike[str] | bytes) -> tuple[Comparison, list
                 raise sqlite3.DatabaseError("its runs do not match their checksum")
             plans.append(Plan(loads(text), seed, planned, until_error, min_runs, str(label), value))
             failed = Failure(*json.loads(failure)) if failure else None
-            result = Result(plans[-1].problem, seed, len(rows), rows, float(seconds), failed, until_error)
+            result = Result(
+                plans[-1].problem, seed, len(rows), rows, float(seconds), failed, until_error, predicted_variance
+            )
             candidates.append(Candidate(str(label), value, result))
         if not candidates:
             raise sqlite3.DatabaseError("it holds no candidate")

@@ -9,6 +9,7 @@ from ..methods.lanes import ROW
 from ..problem import Problem
 from .ensemble import Ensemble
 from .failures import Failure
+from .prediction import predicted_variance
 from .preparing import prepared
 from .result import Result
 
@@ -80,4 +81,6 @@ class Study:
     def result(self) -> Result:
         plan = self.plan
         runs = self.finished if plan.until_error or not self.done else plan.runs
-        return Result(self.problem, plan.seed, runs, self.rows, self.seconds, self.failure, plan.until_error)
+        return Result(
+            self.problem, plan.seed, runs, self.rows, self.seconds, self.failure, plan.until_error, predicted_variance
+        )

@@ -32,10 +32,11 @@ def tally(whole, truth):
     counts = [[0, 0], [0, 0]]
     for size in RUNS:
         for first in range(0, min(whole.runs, 100 * size), size):
-            study = rs.Result(whole.problem, whole.seed, size, whole.rows[first : first + size], 0.0)
+            rows = whole.rows[first : first + size]
+            study = rs.Result(whole.problem, whole.seed, size, rows, 0.0, _predictor=lambda _: whole.predicted)
             if study.interval is not None:
-                counts[study.skewed][0] += 1
-                counts[study.skewed][1] += study.interval[0] <= truth <= study.interval[1]
+                counts[study.doubted][0] += 1
+                counts[study.doubted][1] += study.interval[0] <= truth <= study.interval[1]
     return counts
 
 

@@ -9,6 +9,7 @@ from raresim_core.studies.exports import csv_text
 from raresim_core.theory import ideal as laws
 from tests import exact
 
+UNSEEN = "the predicted variance is over three times the measured one"
 WELL = rs.load("double-well")
 
 
@@ -121,12 +122,26 @@ def test_a_score_whose_runs_hide_their_variance_does_not_win(tmp_path):
     assert not bad.skewed
     assert found.winner is None
     assert "x looks cheaper" in found.verdict
-    assert [warning[:32] for warning in found.warnings] == ["x: The predicted variance is ove"]
+    assert [warning[:2] for warning in found.warnings if UNSEEN in warning] == ["x:"]
     assert found.table()[0][5] == "predicted"
     assert rs.load_study(tmp_path / "study").verdict == found.verdict
 
 
+@pytest.mark.parametrize("command", [["run"], ["sweep", "replicas", "100"], ["tail"], ["paths"]], ids=lambda c: c[0])
+def test_every_study_warns_when_its_runs_hide_their_variance(command, raresim):
+    found = raresim.json(command[0], "three-well", *command[1:], "--set", "score=x", "--runs", 20, "--seed", 1)
+    assert any(UNSEEN in warning for warning in found["warnings"])
+
+
+def test_replayed_runs_bring_the_warnings_of_the_same_runs():
+    few = WELL.replace(epsilon=0.01, replicas=4)
+    expected = rs.run(few, 30, 1).warnings
+    assert any("Apparent bias" in warning for warning in expected)
+    assert rs.tail(few, 30, 1).warnings == expected
+    assert rs.tail(WELL, 30, 1).warnings == []
+
+
 def test_no_prediction_is_shown_from_too_coarse_a_grid_and_a_common_warning_stands_once():
-    assert rs.compare(rs.load("rotating-well", replicas=10), ["N=10"], 2, 1).predicted == (None,)
+    assert rs.run(rs.load("rotating-well", replicas=10), 2, 1).predicted is None
     found = rs.compare(rs.load("driven-ring"), ["ams", "crude"], 30, 1)
     assert [warning[:9] for warning in found.warnings if "is long for this drift" in warning] == ["dt = 0.01"]
