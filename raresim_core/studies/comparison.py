@@ -88,11 +88,15 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
-        """One that holds for every candidate stands once."""
-        each = [result.warnings for result in self.results]
-        common = [warning for warning in each[0] if all(warning in others for others in each)] * (len(each) > 1)
-        own = zip(map(self.title, self.candidates), each, strict=True)
-        return [f"{title}: {one}" for title, warnings in own for one in warnings if one not in common] + common
+        """Each stands once, after the candidates that it is about unless those are all."""
+        about: dict[str, list[str]] = {}
+        for candidate in self.candidates:
+            for warning in candidate.result.warnings:
+                about.setdefault(warning, []).append(self.title(candidate))
+        return [
+            warning if len(titles) == len(self.candidates) > 1 else f"{' and '.join(titles)}: {warning}"
+            for warning, titles in about.items()
+        ]
 
     def title(self, candidate: Candidate) -> str:
         value = "" if candidate.value is None else f"{self.swept} = {candidate.value:g}"

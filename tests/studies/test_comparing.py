@@ -145,3 +145,6 @@ def test_no_prediction_is_shown_from_too_coarse_a_grid_and_a_common_warning_stan
     assert rs.run(rs.load("rotating-well", replicas=10), 2, 1).predicted is None
     found = rs.compare(rs.load("driven-ring"), ["ams", "crude"], 30, 1)
     assert [warning[:9] for warning in found.warnings if "is long for this drift" in warning] == ["dt = 0.01"]
+    found = rs.sweep(WELL, "dt", [0.01, 0.5], 1, 1, candidates={"a": "ams", "b": "crude"})
+    [shared] = [warning for warning in found.warnings if "is long for this drift" in warning]
+    assert shared.startswith("a, dt = 0.5 and b, dt = 0.5: ")
