@@ -156,7 +156,9 @@ def _from_columns(header: list[str], body: list[list[str]], variables: tuple[str
         for place, name in enumerate(header)
         if name not in (*wanted, "", "index") and any(_NUMBER.fullmatch(row[place]) for row in body if place < len(row))
     ]
-    if len(rest) != 1:
+    if not rest:
+        raise ProblemError("", f"No column beside {', '.join(variables)} holds numbers. Add the score's values in one.")
+    if len(rest) > 1:
         raise ProblemError("", f"The table has the columns {quoted(header)}. Give the variables and one more.")
     places = [*map(header.index, wanted), *rest]
     kept = [[row[place] if place < len(row) else "" for place in places] for row in body]

@@ -59,8 +59,8 @@ def test_tables_as_people_save_them(name):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("x,y\n" + "".join(f"{x},{y}\n" for x, y, _ in ROWS), "Give the variables and one more"),
-        ("x,y,score\n" + "".join(f"{x},{y},\n" for x, y, _ in ROWS), "Give the variables and one more"),
+        ("x,y\n" + "".join(f"{x},{y}\n" for x, y, _ in ROWS), "No column beside x, y holds numbers"),
+        ("x,y,score\n" + "".join(f"{x},{y},\n" for x, y, _ in ROWS), "No column beside x, y holds numbers"),
         (LONG.replace("0.5,0.25,0.625\n", ""), "no finite value at (x = 0.5, y = 0.25)"),
         (LONG.replace("0.5,0.25,0.625", "0.5,0.25,"), "no finite value at (x = 0.5, y = 0.25)"),
         (LONG.replace("0.5,0.25,0.625", "0.5,0.25,high"), "'high'"),
@@ -76,8 +76,9 @@ def test_tables_as_people_save_them(name):
         ("x y score\n" + "".join(f'"{n}" {x} {y} {xi}\n' for n, (x, y, xi) in enumerate(ROWS)), "Name every column"),
         (LONG.replace("\n", "\n-0.5,low,high\n", 1), "'low', in row 1"),
         (LONG + "#REF!,0.25,1\n", "'#REF!'"),
+        ("x,y,a,b\n" + "".join(f"{x},{y},{xi},1\n" for x, y, xi in ROWS), "Give the variables and one more"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_bad_tables_name_the_fault(content, words):
     with pytest.raises(rs.ProblemError) as refusal:
