@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from ..problem.wording import readable, scientific
 from . import trends
 from .result import Result
+from .skew import FEW_RUNS
 
-FEWEST_RUNS = 20
 SURE = 2.5  # standard errors
 
 
@@ -42,8 +42,8 @@ class Comparison:
             return None, ""
         if len({_quantity(result) for result in self.results}) > 1:
             return None, "These candidates estimate different numbers, so none is the winner."
-        if any(len(result.rows) < FEWEST_RUNS and result.status == "ok" for result in self.results):
-            return None, f"No winner yet: each candidate needs at least {FEWEST_RUNS} runs."
+        if any(len(result.rows) < FEW_RUNS and result.status == "ok" for result in self.results):
+            return None, f"No winner yet: each candidate needs at least {FEW_RUNS} runs."
         sound = [one for one in self.candidates if one.result.work and not one.result.doubted]
         if not sound:
             return None, "No winner: no candidate's error can be trusted yet. Use more runs, or more replicas."

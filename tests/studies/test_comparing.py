@@ -122,7 +122,8 @@ def test_a_score_whose_runs_hide_their_variance_does_not_win(tmp_path):
     assert not bad.skewed
     assert found.winner is None
     assert "x looks cheaper" in found.verdict
-    assert [warning[:2] for warning in found.warnings if UNSEEN in warning] == ["x:"]
+    [warning] = found.warnings
+    assert warning.startswith(f"x: Apparent bias is likely: {UNSEEN}")
     assert found.table()[0][5] == "predicted"
     assert rs.load_study(tmp_path / "study").verdict == found.verdict
 
