@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..methods.branching import Branching
+from ..problem.caution import Caution
 from ..problem.geometry import scatter
 from ..problem.wording import counted, readable
 from ..theory.scores import is_tabulated
@@ -23,12 +24,29 @@ FEW_ANCESTORS = 5
 ROUGH = "The error bar is itself rough"
 
 
-def warnings(result: "Result") -> list[str]:
-    if not len(result.rows) or result.problem.starts_in_target:
-        return ["The start lies in B, so the event is certain."] * result.problem.starts_in_target
-    of_runs = (_no_hits, _extinction, _one_run, _few_runs, _skew, _unseen, _unmixed, _short, _hurried)
-    checks = (*of_runs, _steep, _underflow, _coarse_step, _functions)
-    return [sentence for check in checks if (sentence := check(result))]
+def reasons(result: "Result") -> list[Caution]:
+    if result.failure:
+        return [Caution(result.failure.status, result.failure.message)]
+    if result.problem.starts_in_target:
+        return [Caution("certain", "The start lies in B, so the event is certain.")]
+    if not len(result.rows):
+        return []
+    checks = (
+        ("no-hits", _no_hits),
+        ("extinction", _extinction),
+        ("rough-error", _one_run),
+        ("rough-error", _few_runs),
+        ("apparent-bias", _skew),
+        ("apparent-bias", _unseen),
+        ("unmixed", _unmixed),
+        ("error-not-reached", _short),
+        ("early-exits", _hurried),
+        ("steep-score", _steep),
+        ("underflow", _underflow),
+        ("time-step", _coarse_step),
+        ("python-function", _functions),
+    )
+    return [Caution(code, sentence) for code, check in checks if (sentence := check(result))]
 
 
 def _no_hits(result: "Result") -> str:

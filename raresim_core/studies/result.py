@@ -11,6 +11,7 @@ from scipy import special
 
 from ..methods import algorithms_for
 from ..problem import Problem
+from ..problem.caution import Caution, codes, sentences
 from ..problem.wording import readable, scientific, strict
 from ..theory.gibbs import exact_average
 from . import cautions, mixing, skew
@@ -35,6 +36,7 @@ class Result:
     failure: Failure | None = None
     until_error: float | None = None
     _predictor: Callable[[Problem], float | None] | None = field(default=None, repr=False)
+    _notes: tuple[Caution, ...] = field(default=(), repr=False)  # on how the runs came about
 
     @property
     def status(self) -> str:
@@ -203,8 +205,17 @@ class Result:
         return found
 
     @cached_property
+    def _reasons(self) -> list[Caution]:
+        return [*cautions.reasons(self), *self._notes]
+
+    @property
     def warnings(self) -> list[str]:
-        return [self.failure.message] if self.failure else cautions.warnings(self)
+        return sentences(self._reasons)
+
+    @property
+    def cautions(self) -> list[str]:
+        """A stable code for each of `warnings`."""
+        return codes(self._reasons)
 
     def describe(self) -> str:
         """The estimate and its error, as people read them."""
@@ -218,6 +229,6 @@ class Result:
         names = (
             *("status", "estimate", "log10_estimate", "standard_error", "relative_error", "interval"),
             *("relative_variance", "work", "skewed", "doubted", "runs", "extinct_runs", "steps", "seconds", "seed"),
-            "warnings",
+            *("warnings", "cautions"),
         )
         return strict({name: getattr(self, name) for name in names} | self.measures)
