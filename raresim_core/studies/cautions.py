@@ -14,12 +14,11 @@ from ..theory.subsolution import too_steep
 from .failures import missing_target
 from .mixing import REMEDY
 from .skew import FEW_RUNS
-from .stiffness import stiffness
+from .time_step import time_step_doubt
 
 if TYPE_CHECKING:
     from .result import Result
 
-COARSE_STEP = 0.25  # dt times the drift's rate of change
 FEW_ANCESTORS = 5
 ROUGH = "The error bar is itself rough"
 
@@ -43,7 +42,7 @@ def reasons(result: "Result") -> list[Caution]:
         ("early-exits", _hurried),
         ("steep-score", _steep),
         ("underflow", _underflow),
-        ("time-step", _coarse_step),
+        ("time-step", _time_step),
         ("python-function", _functions),
     )
     return [Caution(code, sentence) for code, check in checks if (sentence := check(result))]
@@ -185,12 +184,5 @@ def _underflow(result: "Result") -> str:
     return "The estimate is too small for a float. Read log10_estimate and relative_error instead."
 
 
-def _coarse_step(result: "Result") -> str:
-    model, dt = result.problem.model, result.problem.dt
-    rate = stiffness(result.problem, np.array(model.start))
-    if rate * dt <= COARSE_STEP:
-        return ""
-    return (
-        f"dt = {dt:g} is long for this drift, which changes in a time of {1 / rate:.2g}. The estimate is "
-        f"that of the Euler scheme, and may be far from the diffusion's. Try dt = {0.05 / rate:.1g}."
-    )
+def _time_step(result: "Result") -> str:
+    return time_step_doubt(result.problem, result.seed, result.rows)
