@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
 
+from ..problem.caution import Caution, codes, sentences
 from ..problem.wording import readable, scientific
 from . import trends
 from .result import Result
@@ -87,16 +88,26 @@ class Comparison:
         ]
 
     @property
-    def warnings(self) -> list[str]:
+    def _reasons(self) -> list[Caution]:
         """Each stands once, after the candidates that it is about unless those are all."""
-        about: dict[str, list[str]] = {}
+        about: dict[Caution, list[str]] = {}
         for candidate in self.candidates:
-            for warning in candidate.result.warnings:
-                about.setdefault(warning, []).append(self.title(candidate))
-        return [
-            warning if len(titles) == len(self.candidates) > 1 else f"{' and '.join(titles)}: {warning}"
-            for warning, titles in about.items()
-        ]
+            for caution in map(Caution, candidate.result.cautions, candidate.result.warnings):
+                about.setdefault(caution, []).append(self.title(candidate))
+        reasons = []
+        for (code, sentence), titles in about.items():
+            about_all = len(titles) == len(self.candidates) > 1
+            reasons.append(Caution(code, sentence if about_all else f"{' and '.join(titles)}: {sentence}"))
+        return reasons
+
+    @property
+    def warnings(self) -> list[str]:
+        return sentences(self._reasons)
+
+    @property
+    def cautions(self) -> list[str]:
+        """A stable code for each of `warnings`."""
+        return codes(self._reasons)
 
     def title(self, candidate: Candidate) -> str:
         value = "" if candidate.value is None else f"{self.swept} = {candidate.value:g}"
@@ -139,6 +150,7 @@ class Comparison:
             "winner": self.winner,
             "verdict": self.verdict,
             "warnings": self.warnings,
+            "cautions": self.cautions,
         }
 
 

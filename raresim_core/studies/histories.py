@@ -13,6 +13,7 @@ from ..methods.branching import Branching
 from ..methods.climbing import Climbing
 from ..methods.lanes import ROW
 from ..problem import Problem, ProblemError, values
+from ..problem.caution import Caution, sentences
 from ..problem.tables import read
 from .genealogy import living
 from .particles import WatchedParticles
@@ -47,14 +48,15 @@ class Replays:
         if problem.event.kind == "stationary":
             raise ProblemError("event.kind", "An equilibrium average has no paths to an event. Choose another kind.")
         self.runs, self.seed, self._threads = read_runs(runs), read_seed(seed), read_threads(threads)
-        self._progress, self.problem, self._notes = progress, prepared(problem), []
+        self._progress, self.problem, self._notes = progress, prepared(problem), list[Caution]()
         if not issubclass(algorithm_for(problem), Climbing):
             score = self.problem.formulas.score
             assert score is not None
             self.problem = problem.replace(algorithm="ams", score=problem.method.score or "cost_from_start").scored(
                 score
             )
-            self._notes = [f"This comes from AMS with the same score: {problem.method.algorithm} keeps no genealogy."]
+            note = f"This comes from AMS with the same score: {problem.method.algorithm} keeps no genealogy."
+            self._notes = [Caution("other-algorithm", note)]
         self._chain = WatchedRun(self.problem, self.seed).chain
         self._done, self._rows = 0, np.zeros(self.runs, ROW)
 
@@ -69,10 +71,15 @@ class Replays:
         return run
 
     @property
-    def warnings(self) -> list[str]:
+    def reasons(self) -> list[Caution]:
         """After `map`. What casts doubt on the runs' estimate casts it on all else that comes from them."""
         predictor = partial(predicted_variance, checkpoint=lambda: self._progress(self._done))
-        return self._notes + Result(self.problem, self.seed, self.runs, self._rows, 0.0, _predictor=predictor).warnings
+        result = Result(self.problem, self.seed, self.runs, self._rows, 0.0, _predictor=predictor)
+        return [*self._notes, *map(Caution, result.cautions, result.warnings)]
+
+    @property
+    def warnings(self) -> list[str]:
+        return sentences(self.reasons)
 
     def map(self, summary: Callable[[WatchedRun], T]) -> Iterator[T]:
         with ThreadPoolExecutor(self._threads) as pool:
