@@ -7,11 +7,14 @@ import numpy as np
 
 from .errors import ProblemError
 from .formula import Node, margin, node
+from .lengths import even_margin, noise_sizes
+from .lengths import typical_lengths as typical_lengths
 
 if TYPE_CHECKING:
     from .problem import Problem
 
 ROUNDS, SAMPLES = 24, 256
+RAYS, FARTHEST = 64, 30  # in a plane; in typical lengths
 
 
 def check(problem: "Problem") -> None:
@@ -80,9 +83,7 @@ def find_point(problem: "Problem", region: Node) -> np.ndarray | None:
     start = np.array(problem.model.start)
     if problem.evaluate(region, start):
         return start
-    window = problem.model.window
-    scale = np.ones_like(start) if window is None else np.ptp(window, axis=1) / 2
-    depth, random = margin(region), np.random.default_rng(0)
+    scale, depth, random = typical_lengths(problem), even_margin(problem, region), np.random.default_rng(0)
     centre, reach = start, 1.0
     for _ in range(ROUNDS):
         radii = reach * 10 ** random.uniform(-2, 0.7, (SAMPLES, 1))
@@ -119,16 +120,50 @@ def scatter(problem: "Problem", count: int) -> np.ndarray:
 
 
 def frame(problem: "Problem") -> np.ndarray:
-    """The window, or else a box around the start and the near sides of A and B: (low, high) a variable."""
+    """The window, or else a box around the start and the edges of A and B that face it: (low, high) a variable."""
     if problem.model.window is not None:
         return np.array(problem.model.window)
-    start = np.array(problem.model.start)
-    points = [start]
-    for region in (problem.formulas.avoid, problem.formulas.target):
-        if (found := find_point(problem, region)) is not None:
-            ray = start + np.linspace(0, 1, 200)[:, None] * (found - start)
-            points.append(np.vstack([ray[problem.evaluate(region, ray)], found])[0])
-    low, high = np.min(points, axis=0), np.max(points, axis=0)
-    span = (high - low).max() or 1.0
-    room = np.maximum(0.3 * span, (span - (high - low)) / 2)
+    regions = problem.formulas.avoid, problem.formulas.target
+    return box_around(problem, np.vstack([problem.model.start, *(_edge_points(problem, one) for one in regions)]))
+
+
+def box_around(problem: "Problem", points: np.ndarray) -> np.ndarray:
+    """With room to spare. It is square if the variables seem to share a unit."""
+    low, high, units = points.min(axis=0), points.max(axis=0), typical_lengths(problem)
+    noise = noise_sizes(problem)
+    if noise.all() and (units / noise).max() < 5 * (units / noise).min():
+        units = noise * (units / noise).mean()
+    extent = (high - low) / units
+    span = extent.max() or 1.0
+    room = np.maximum(0.3 * span, (span - extent) / 2) * units
     return np.column_stack([low - room, high + room])
+
+
+def _edge_points(problem: "Problem", region: Node) -> np.ndarray:
+    """All round the region's edge if it encloses the start. Otherwise its near side, and any side opposite that."""
+    start, lengths, axes = np.array(problem.model.start), typical_lengths(problem), np.eye(problem.dimension)
+    nearest = find_point(problem, region)
+    if nearest is None or (nearest == start).all():
+        return np.empty((0, problem.dimension))
+    near = first_entries(problem, region, (nearest - start)[None], np.linspace(0, 1.001, 1002))
+    angles = 2 * np.pi * np.arange(RAYS) / RAYS
+    around = np.column_stack([np.cos(angles), np.sin(angles)]) if problem.dimension == 2 else np.vstack([axes, -axes])
+    hits = first_entries(problem, region, around * lengths, np.append(0, np.geomspace(1e-3, FARTHEST, 100)))
+    found = np.isfinite(hits[:, 0])
+    if not found.all():
+        # The two walls of a channel count, but not where a ray only grazes one.
+        distances = np.linalg.norm((hits - start) / lengths, axis=1)
+        widths = distances + np.roll(distances, len(hits) // 2)
+        found = widths <= 1.1 * np.fmin.reduce(widths)
+    return np.vstack([near if np.isfinite(near).all() else nearest, hits[found]])
+
+
+def first_entries(problem: "Problem", region: Node, directions: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Where each ray from the start first enters the region; NaN if it does so at none of the radii."""
+    start, rays = np.array(problem.model.start), np.arange(len(directions))
+    along = np.broadcast_to(radii[:, None], (len(radii), len(rays)))
+    for _ in range(4):
+        inside = problem.evaluate(region, start + along[..., None] * directions)
+        first = inside.argmax(axis=0)
+        along = np.linspace(along[np.maximum(first - 1, 0), rays], along[first, rays], 17)
+    return start + np.where(inside.any(axis=0), along[-1], np.nan)[:, None] * directions
