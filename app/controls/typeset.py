@@ -30,9 +30,9 @@ def _equations(problem: Problem, equations: dict[str, str]) -> str:
     lines = []
     for left, text in equations.items():
         names = (*problem.model.variables, *problem.parameters)
-        first, *rest = to_mathml(
-            parse(text, names + ("mean",) * (problem.event.kind == "average" and "mean" not in names))
-        )
+        if problem.event.kind == "average" and "mean" not in names:
+            names += ("mean",)
+        first, *rest = to_mathml(parse(text, names, parameters=tuple(problem.parameters)))
         lines.append("<wbr>".join(f"{MATH}{term}</math>" for term in (f"{left}<mo>=</mo>{first}", *rest)))
     return "<br>".join(lines)
 

@@ -48,6 +48,11 @@ class _Binder:
         if current.op == "/" and args[1] in self._fixed:
             self._fixed.add(inverse := node("/", ONE, args[1]))
             return node("*", self.used(inverse), args[0])
+        if current.op == "exact /" and args[1] in self._fixed:
+            self._fixed.add(inverse := node("/", ONE, args[1]))
+            return node("quotient", args[0], self.used(args[1]), self.used(inverse))
+        if current.op == "call":
+            args = args[: current.payload.dimension]
         args = [self.used(arg) for arg in args]
         return self._interpolated(current.payload, args) if current.op == "table" else rebuilt(current, args)
 

@@ -13,12 +13,15 @@ import numpy as np
 from ..problem import Problem
 from ..problem.formula import Node, name, node, number, setting
 from ..problem.formula.algebra import ONE, ZERO, total
+from ..problem.formula.domains import undecided
 from ..problem.formula.numeric import evaluate_all
+from ..problem.lattice import snapped
 from .binding import bind
 from .dynamics import Point, Stepper
 
-LARGEST_STATE = 1e100
+LARGEST_STATE = 1e100  # near the end of the floats' range, once it is cubed; no unit of length comes close
 LARGEST_SCORE = 1e300
+ASTRAY = 1e6  # typical lengths; a path this far out has blown up, whichever formula overflowed first
 
 
 class Chain(NamedTuple):
@@ -32,6 +35,7 @@ class Chain(NamedTuple):
     dimension: int
     long_step: float  # a squared length that noise alone seldom makes
     columns: tuple[Node, ...]
+    root_row: int = -1  # if there is one, it is negative once σ has taken the root of a negative number as 0
 
     def read(self, states: np.ndarray) -> np.ndarray:
         """What a person wants of each state. For a path: the variables, the time, and Φ if the event has one."""
@@ -62,13 +66,16 @@ class State:
 
 
 def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain:
-    """After the variables come, as needed: the log likelihood ratio, the running sum of Φ, and the time of a jump."""
+    """After the variables come, as needed: the log likelihood ratio, the running sum of Φ, the least radicand
+    of σ so far, and the time of a jump.
+    """
     stepper, formulas, kind = Stepper(problem), problem.formulas, problem.event.kind
     state, jumps = State(stepper), problem.model.dynamics == "jump"
-    point = [state.row(x) for x in problem.model.start]
-    log_weight, running, clock = (state.row() if used else ZERO for used in (tilt, kind == "average", jumps))
+    point = [state.row(x) for x in snapped(problem.model, problem.model.start)]
+    needed = (tilt, kind == "average", formulas.radicands, jumps)
+    log_weight, running, least_radicand, clock = (state.row() if used else ZERO for used in needed)
     steps = state.row()
-    time = clock if jumps else node("*", steps, stepper.dt)
+    time = clock if jumps else node("exact *", steps, stepper.dt)
 
     wait, log_ratio, unstable, long_step = stepper.dt, ZERO, ZERO, math.inf
     if jumps:
@@ -81,6 +88,10 @@ def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain
         unstable, long_step = stepper.unstable(point, time), 6 * noise * problem.model.epsilon * problem.dt
     state.updates = dict(zip(point, moved, strict=True))
     state.updates |= {steps: node("+", steps, ONE), log_weight: node("+", log_weight, log_ratio)}
+    least = least_radicand
+    for radicand in stepper.at(point, time, formulas.radicands):
+        least = node("where", node("<", radicand, least), radicand, least)
+    state.updates[least_radicand] = least
 
     over: Node | None
     if jumps:
@@ -88,17 +99,22 @@ def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain
         later = state.updates[clock] = node("min", node("+", clock, wait), end)
         over = node(">=", clock, end)
     else:
-        later = node("*", state.updates[steps], stepper.dt)
+        later = node("exact *", state.updates[steps], stepper.dt)
         over = None if kind == "hitting" else node(">=", steps, setting("steps", problem.horizon_steps))
 
-    observed = [] if formulas.observable is None else stepper.at(point, time, [formulas.observable])
+    observed = [] if formulas.observable is None else stepper.exactly_at(point, time, [formulas.observable])
     if formulas.observable is not None and kind == "average":
-        [after] = stepper.at(moved, later, [formulas.observable])
+        [after] = stepper.exactly_at(moved, later, [formulas.observable])
         state.updates[running] = node("+", running, node("*", *observed, node("-", later, time)) if jumps else after)
         count = clock if jumps else steps
         observed = [node("where", node(">", count, ZERO), node("/", running, count), *observed)]
     avoid, target, score = stepper.at(point, time, (formulas.avoid, formulas.target, score), *observed)
     undefined = node("and", avoid, target) if kind == "hitting" else None
+    # A path that is surely in one set has ended, whatever the other says.
+    for region, elsewhere in ((formulas.avoid, target), (formulas.target, avoid)):
+        if (doubt := undecided(region, stepper.varying)) is not None:
+            doubt = node("and", *stepper.at(point, time, [doubt]), node("not", elsewhere))
+            undefined = doubt if undefined is None else node("or", undefined, doubt)
     if over is not None:
         avoid, target = over, node("and", over, target) if observed else target
         undefined = node("and", over, node("!=", *observed, *observed)) if observed else undefined
@@ -109,7 +125,8 @@ def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain
         stuck = node("!=", clock, clock)
         undefined = stuck if undefined is None else node("or", undefined, stuck)
     height = _height(point, avoid, target, undefined, score)
-    return state.chain(height, (*point, time, *observed), unstable, long_step)
+    chain = state.chain(height, (*point, time, *observed), unstable, long_step)
+    return chain._replace(root_row=len(chain.start) - 2) if formulas.radicands else chain
 
 
 def _height(point: Point, fails: Node, succeeds: Node, undefined: Node | None, score: Node) -> Node:

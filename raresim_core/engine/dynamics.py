@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from itertools import accumulate
 
 from ..problem import Problem
@@ -9,6 +10,9 @@ from ..problem.formula import Node, derivative, name, node, number, setting, sub
 from ..problem.formula.algebra import ONE, ZERO, build, dot, total
 from ..problem.formula.names import TIME
 from ..problem.formulas import OBSERVED
+from ..problem.lattice import Axis, axes
+from .elementary import ROUNDER
+from .exactness import exact, with_exact_decisions
 
 Point = Sequence[Node]
 
@@ -19,6 +23,7 @@ class Stepper:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.formulas = problem, problem.formulas
         self.normals = self.uniforms = 0
+        self.varying = frozenset((*problem.model.variables, TIME, OBSERVED))
         self.dt, self.epsilon = setting("dt", problem.dt), setting("ε", problem.model.epsilon)
         self._parameters = {word: setting(f"parameter {word}", value) for word, value in problem.parameters.items()}
 
@@ -31,8 +36,16 @@ class Stepper:
         return name(f"u{self.uniforms - 1}")
 
     def at(self, point: Point, time: Node, trees: Iterable[Node], observed: Node = ZERO) -> list[Node]:
+        """The problem's formulas at a point of the engine's."""
+        return substitute(with_exact_decisions(trees, self.varying), self._meanings(point, time, observed))
+
+    def exactly_at(self, point: Point, time: Node, trees: Iterable[Node]) -> list[Node]:
+        """Like `at`, for values that the engine goes on to compare."""
+        return substitute([exact(tree, self.varying) for tree in trees], self._meanings(point, time, ZERO))
+
+    def _meanings(self, point: Point, time: Node, observed: Node) -> dict[str, Node]:
         variables = dict(zip(self.problem.model.variables, point, strict=True))
-        return substitute(trees, self._parameters | variables | {TIME: time, OBSERVED: observed})
+        return self._parameters | variables | {TIME: time, OBSERVED: observed}
 
     def energy(self, point: Point, time: Node = ZERO) -> Node:
         assert self.formulas.potential is not None
@@ -83,11 +96,11 @@ class Stepper:
 
         The wait is NaN if a rate is negative or undefined. With a `tilt` ξ a rate gains the factor exp(Δξ/ε).
         """
-        plain = self.at(point, time, self.formulas.rates)
+        plain = self.exactly_at(point, time, self.formulas.rates)
         changes = [[*map(number, jump.change)] for jump in self.problem.model.jumps or ()]
         rates, lifts = plain, [ZERO] * len(plain)
         if tilt is not None:
-            landings = [[build("+", x, step) for x, step in zip(point, change, strict=True)] for change in changes]
+            landings = [self._landing(point, change) for change in changes]
             here, *there = (self.at(place, time, [tilt])[0] for place in (point, *landings))
             lifts = [node("/", node("-", score, here), self.epsilon) for score in there]
             lifts = [node("where", node(">", rate, ZERO), lift, ZERO) for rate, lift in zip(plain, lifts, strict=True)]
@@ -107,9 +120,26 @@ class Stepper:
         if self.problem.event.kind != "hitting":
             left = node("-", setting("horizon", self.problem.event.horizon or 0), time)
             lasts, wait = node("<", wait, left), node("min", wait, node("+", left, left))  # so that it passes the end
-        moved = [node("where", lasts, build("+", x, step), x) for x, step in zip(point, change, strict=True)]
+        moved = [node("where", lasts, new, old) for new, old in zip(self._landing(point, change), point, strict=True)]
         log_ratio = node("-", node("*", node("-", whole, total(plain)), wait), lift)  # wrong only once it has failed
         return moved, wait, log_ratio
+
+    def _landing(self, point: Point, change: Point) -> list[Node]:
+        sums = [build("+", x, step) for x, step in zip(point, change, strict=True)]
+        return [
+            _snapped(x, axis, place) for place, (x, axis) in enumerate(zip(sums, axes(self.problem.model), strict=True))
+        ]
+
+
+def _snapped(x: Node, axis: Axis | None, place: int) -> Node:
+    """The nearest value of the axis. The unit comes as a sum of two floats, so that the value is rounded only once."""
+    if axis is None or axis.adds_exactly:
+        return x
+    origin = setting(f"origin {place}", axis.origin) if axis.origin else ZERO
+    unit = setting(f"unit {place}", float(axis.unit))
+    rest = setting(f"rest of unit {place}", float(axis.unit - Fraction(unit.value)))
+    count = node("-", node("+", node("/", build("-", x, origin), unit), number(ROUNDER)), number(ROUNDER))
+    return build("+", node("fma", count, unit, node("*", count, rest)), origin)
 
 
 def pick(uniform: Node, count: int) -> tuple[Node, Node]:

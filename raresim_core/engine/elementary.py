@@ -1,4 +1,4 @@
-"""exp, log, sin and cos on vectors. The C library's versions take one number at a time."""
+"""exp, log, sin, cos and their kin on vectors. The C library's versions take one number at a time."""
 
 from collections.abc import Sequence
 from math import factorial, inf
@@ -45,6 +45,54 @@ def log(x: Vector) -> Vector:
     series = (ratio * square).times_plus(polynomial(square, [2 / (2 * n + 1) for n in range(1, 11)]), ratio + ratio)
     usual = exponent.times_plus(LN2_PARTS[0], exponent.times_plus(LN2_PARTS[1], series))
     return usual.unless_any(~(x.compare(">", 1e-300) & x.compare("<", inf)), lambda: x.library("log"))
+
+
+def expm1(x: Vector) -> Vector:
+    series = (x * x).times_plus(polynomial(x, [1 / factorial(n) for n in range(2, 18)]), x)
+    return (exp(x) - 1).where(abs(x).compare("<", 0.7), series)
+
+
+def log1p(x: Vector) -> Vector:
+    """The second term puts back what rounding 1 + x lost."""
+    rounded = x + 1
+    lost = (x - (rounded - 1)) / rounded
+    return log(rounded) + lost.where(lost.compare("!=", lost), 0)
+
+
+def _unless_undefined(refined: Vector, rough: Vector) -> Vector:
+    """A correction is NaN where the value is infinite."""
+    return refined.where(refined.compare("!=", refined), rough)
+
+
+def quotient(x: Vector, divisor: Vector, reciprocal: Vector) -> Vector:
+    """x / divisor, correctly rounded, without the slow division (Markstein's correction)."""
+    rough = x * reciprocal
+    remainder = (-rough).intrinsic("fma", divisor, x)
+    return _unless_undefined(remainder.intrinsic("fma", reciprocal, rough), rough)
+
+
+def whole_power(x: Vector, exponent: int) -> Vector:
+    """Rounded once, as `pow` is: the products carry their rounding errors along. The exponent is not 0."""
+    if exponent in (-1, 1, 2):
+        return 1 / x if exponent < 0 else x * x if exponent == 2 else x
+    high, low = x, x.like(0)
+    for bit in f"{abs(exponent):b}"[1:]:
+        square = high * high
+        high, low = square, (high + high).times_plus(low, high.intrinsic("fma", high, -square))
+        if bit == "1":
+            product = high * x
+            high, low = product, low.times_plus(x, high.intrinsic("fma", x, -product))
+    if exponent > 0:
+        return _unless_undefined(high + low, high)
+    rough = 1 / high
+    shortfall = (-rough).times_plus(low, (-rough).intrinsic("fma", high, 1))
+    return _unless_undefined(shortfall.intrinsic("fma", rough, rough), rough)
+
+
+def exact_at_halves(x: Vector, wave: Vector, name: str) -> Vector:
+    """A sine or cosine, taken from the C library where it is all but ±½ or ±1, so that 1 + cos(π) is 0."""
+    near = abs(abs(abs(wave) - 0.75) - 0.25).compare("<", 1e-14)
+    return wave.unless_any(near, lambda: x.library(name))
 
 
 def _wave(x: Vector, phase: float, name: str) -> Vector:

@@ -23,6 +23,14 @@ _OPERATIONS: dict[str, Callable[..., Vector]] = {
     **{"and": operator.and_, "or": operator.or_, "not": operator.invert, "abs": operator.abs},
     **{"exp": elementary.exp, "log": elementary.log, "sin": elementary.sin, "cos": elementary.cos},
     **{"sign": _sign, "min": _either("<"), "max": _either(">")},
+    "expm1": elementary.expm1,
+    "log1p": elementary.log1p,
+    "exact *": operator.mul,
+    "exact /": operator.truediv,
+    "exact sin": lambda x: elementary.exact_at_halves(x, elementary.sin(x), "sin"),
+    "exact cos": lambda x: elementary.exact_at_halves(x, elementary.cos(x), "cos"),
+    "quotient": elementary.quotient,
+    "fma": lambda a, b, c: a.intrinsic("fma", b, c),
     "sqrt": lambda x: x.intrinsic("sqrt"),
     "floor": lambda x: x.intrinsic("floor"),
     "^": lambda base, exponent: base.library("pow", exponent),
@@ -48,6 +56,8 @@ def lower(trees: Iterable[Node], inputs: Mapping[str, Vector], constants: Array 
             if (key := (current.payload, current.args)) not in calls:
                 calls[key] = args[0].apply(address_of(current.payload), args[1:], current.payload.count)
             return calls[key][int(current.value)]
+        if op == "whole power":
+            return elementary.whole_power(args[0], int(current.args[1].value))
         if op in COMPARISONS:
             return args[0].compare(op, args[1])
         if op == "*":
@@ -58,6 +68,6 @@ def lower(trees: Iterable[Node], inputs: Mapping[str, Vector], constants: Array 
         elif op in ("+", "-") and current.args[0] in factors:
             a, b = factors[current.args[0]]
             return a.times_plus(b, args[1] if op == "+" else -args[1])
-        return _OPERATIONS[op](*args) if op in _OPERATIONS else args[0].library(op, *args[1:])
+        return _OPERATIONS[op](*args) if op in _OPERATIONS else args[0].library(op.removeprefix("library "), *args[1:])
 
     return fold(trees, combine)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .chain import Chain
+from .chain import LARGEST_STATE, Chain
 from .kernels import call, kernel_part
 from .normals import compile_draw, words_needed
 from .passes import BLOCK, compile_observe, compile_probe, compile_step, compile_stride
@@ -24,6 +24,7 @@ class Walkers(NamedTuple):
     unstable: int
     dimension: int
     long_step: float
+    root_row: int
     constants: np.ndarray
     start: np.ndarray
     streams: np.ndarray  # [4, lane]
@@ -57,7 +58,10 @@ def make_walkers(chain: Chain, width: int, strides: bool = False) -> tuple[Walke
     ]
     draw, step, observe, height, unstable = (compiled.address for compiled in code)
     walkers = Walkers(
-        *(draw, step, observe, height, unstable, chain.dimension, chain.long_step, chain.constants, chain.start),
+        *(draw, step, observe, height, unstable, chain.dimension, chain.long_step),
+        root_row=chain.root_row,
+        constants=chain.constants,
+        start=chain.start,
         streams=aligned((4, width), np.uint64),
         words=aligned((words_needed(count), width), np.uint64),
         normals=aligned((count, width), np.float32),
@@ -101,6 +105,21 @@ def place(walkers: Walkers, lane: int, state: np.ndarray, step: int) -> None:
 def height_at(walkers: Walkers, state: np.ndarray) -> float:
     call(walkers.height, (state, walkers.constants, walkers.answer))
     return walkers.answer[0]
+
+
+@kernel_part
+def took_negative_root(walkers: Walkers, lane: int, step: int) -> bool:
+    """Whether the lane's path has, up to this step of the block."""
+    return walkers.root_row >= 0 and walkers.trace[walkers.root_row, step, lane] < 0
+
+
+@kernel_part
+def is_lost(walkers: Walkers, lane: int, step: int) -> bool:
+    """Whether this step of the block led to no point at all."""
+    size = 0.0
+    for row in range(walkers.dimension):
+        size += abs(walkers.trace[row, step, lane])
+    return not size < LARGEST_STATE
 
 
 @kernel_part

@@ -1,6 +1,7 @@
 """The algorithms, one a file."""
 
 from ..problem import Problem, ProblemError
+from ..problem.continuity import require_continuous_potential
 from ..problem.errors import quoted, suggestion
 from .ams import Ams
 from .batch import Batch
@@ -36,4 +37,5 @@ def algorithm_for(problem: Problem) -> type[Batch]:
         raise ProblemError("method.algorithm", f"{quoted(name)} {cause}{hint} Use one of {', '.join(fitting)}.")
     problem.require_callbacks()
     fitting[name].check(problem)
+    require_continuous_potential(problem)
     return fitting[name]

@@ -11,7 +11,7 @@ from ..engine.walkers import aligned, make_walkers
 from ..problem import Problem
 from ..problem.geometry import undefined_score
 from ..problem.keys import DYNAMICS
-from .lanes import FINISHED, FREE, LANE, RETIRED, ROW, Runs
+from .lanes import CLAMPED, FINISHED, FREE, LANE, PENDING, RETIRED, ROW, Runs
 
 
 class Queue(NamedTuple):
@@ -98,7 +98,9 @@ class Batch(ABC):
         return [
             (int(lane["run"]), self.chain.read(point), int(lane["age"]))
             for lane, point in zip(self.lanes, self.runs.last_points, strict=True)
-            if lane["doing"] == RETIRED and lane["run"] < len(rows) and rows[lane["run"]]["ending"] > FINISHED
+            if lane["doing"] == RETIRED
+            and lane["run"] < len(rows)
+            and rows[lane["run"]]["ending"] not in (PENDING, FINISHED, CLAMPED)
         ]
 
     def abandon_after(self, row: int) -> None:

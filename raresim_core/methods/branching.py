@@ -12,11 +12,11 @@ import numpy as np
 from ..engine.chain import Chain, path_chain
 from ..engine.kernels import call, kernel, kernel_part, kernel_routine, trailing_zeros
 from ..engine.passes import BLOCK
-from ..engine.walkers import Walkers, aligned, draw_noise, height_at, place, was_thrown
+from ..engine.walkers import Walkers, aligned, draw_noise, height_at, place, took_negative_root, was_thrown
 from ..problem import Problem
 from ..problem.formula import Node, node, setting
 from .batch import Batch, require_defined_at_start
-from .lanes import BROKEN, EXPLODED, FINISHED, FREE, THROWN, UNFINISHED, WALKING, Runs, close_run, fail_run, open_run
+from .lanes import EXPLODED, FINISHED, FREE, THROWN, UNFINISHED, WALKING, Runs, break_run, close_run, fail_run, open_run
 from .trail import Trail, make_trail, mark
 
 MAX_POPULATION = 1_000_000
@@ -162,7 +162,7 @@ def _set_bounds(family: Family, lane: Any, index: int) -> None:
 def _react(walkers: Walkers, runs: Runs, family: Family, index: int, step: int) -> None:
     lane, height = runs.lanes[index], walkers.heights[step - 1, index]
     if math.isnan(height):
-        fail_run(walkers, runs, index, BROKEN, step)
+        break_run(walkers, runs, index, step)
     elif abs(height) == math.inf and was_thrown(walkers, index, step):
         fail_run(walkers, runs, index, THROWN, step - 1)
     elif abs(height) == math.inf:
@@ -227,6 +227,7 @@ def _take_turn(walkers: Walkers, family: Family, lane: Any, index: int, step: in
 def _end_particle(walkers: Walkers, runs: Runs, family: Family, index: int, step: int, fate: int) -> None:
     lane = runs.lanes[index]
     _note(walkers, family, lane, step, walkers.heights[step - 1, index], fate)
+    lane.negative_root |= took_negative_root(walkers, index, step)
     if lane.depth:
         slot = _slot(family, lane, index, walkers.trace[family.time_row, step, index])
         family.census[index, slot + (fate != KILLED)] -= 1

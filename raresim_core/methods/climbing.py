@@ -9,11 +9,11 @@ import numpy as np
 from ..engine.chain import Chain, path_chain
 from ..engine.kernels import kernel_part
 from ..engine.passes import BLOCK
-from ..engine.walkers import Walkers, move, place, was_thrown
+from ..engine.walkers import Walkers, move, place, took_negative_root, was_thrown
 from ..problem import Problem, ProblemError
 from .batch import Batch, require_defined_at_start
 from .journal import Journal, grown, make_journal, note_end
-from .lanes import BETWEEN_PATHS, BROKEN, THROWN, UNFINISHED, WALKING, Runs, fail_run
+from .lanes import BETWEEN_PATHS, THROWN, UNFINISHED, WALKING, Runs, break_run, fail_run
 from .records import PAGE, Records, grow, make_records, next_record
 
 MAX_REPLICAS = 100_000
@@ -65,7 +65,8 @@ class Climbing(Batch):
         records, journal, needed = self.climb.records, self.climb.journal, PAGES_A_LANE * self.width
         if records.free[1] < 4 * needed:
             if records.points.nbytes > MAX_RECORD_BYTES:
-                message = f"The paths need over {MAX_RECORD_BYTES / 1e9:g} GB. Use fewer replicas, or a larger dt."
+                other = "a coarser score" if self.problem.model.dynamics == "jump" else "a larger dt"
+                message = f"The paths need over {MAX_RECORD_BYTES / 1e9:g} GB. Use fewer replicas, or {other}."
                 raise ProblemError("method.replicas", message)
             grow(records, 8 * needed)
         if 0 < len(journal.entries) <= self.lanes[0]["paths"]:
@@ -136,10 +137,11 @@ def walk_block(climb: Climb) -> bool:
             lane.steps -= excess
             fail_run(walkers, runs, index, UNFINISHED, taken - excess)
         elif stop and math.isnan(walkers.heights[stop - 1, index]):
-            fail_run(walkers, runs, index, BROKEN, stop)
+            break_run(walkers, runs, index, stop)
         elif stop and was_thrown(walkers, index, stop):
             fail_run(walkers, runs, index, THROWN, stop - 1)
         elif stop:
             lane.stop = stop
+            lane.negative_root |= took_negative_root(walkers, index, stop)
             end_path(climb, lane)
     return busy

@@ -7,11 +7,12 @@ import numpy as np
 
 from ..engine.kernels import kernel_part, take_ticket
 from ..engine.streams import open_stream
-from ..engine.walkers import Walkers
+from ..engine.walkers import Walkers, is_lost
 
 # How a run ended. BROKEN: it met a point whose height is NaN; THROWN: the scheme's instability ended a path;
-# EXPLODED: it had too many particles.
-PENDING, FINISHED, UNFINISHED, BROKEN, THROWN, EXPLODED = range(6)
+# EXPLODED: it had too many particles; LOST: its next step was infinite or undefined. CLAMPED: it finished,
+# but on some path σ took the root of a negative number as 0. Saved studies hold these numbers.
+PENDING, FINISHED, UNFINISHED, BROKEN, THROWN, EXPLODED, LOST, CLAMPED = range(8)
 
 ROW = np.dtype(
     [
@@ -38,7 +39,7 @@ LANE = np.dtype(
     [
         *((name, "i8") for name in ("doing", "run", "steps", "paths", "hits", "iterations")),
         *((name, "i8") for name in ("age", "replica", "survivors", "cursor", "page", "filled", "stop")),
-        *((name, "i8") for name in ("depth", "region", "floor", "parent", "last_slot")),
+        *((name, "i8") for name in ("depth", "region", "floor", "parent", "last_slot", "negative_root")),
         *((name, "f8") for name in ("best", "level", "log_weight", "log_pairs", "slots_per_time")),
     ]
 )
@@ -66,7 +67,7 @@ def open_run(walkers: Walkers, runs: Runs, index: int) -> None:
         return
     open_stream(walkers.streams, index, runs.key, runs.first + lane.run)
     lane.doing = BETWEEN_PATHS
-    lane.steps = lane.paths = lane.hits = lane.iterations = lane.survivors = lane.cursor = 0
+    lane.steps = lane.paths = lane.hits = lane.iterations = lane.survivors = lane.cursor = lane.negative_root = 0
     lane.log_weight = lane.log_pairs = 0.0
     lane.level = -math.inf
 
@@ -75,7 +76,8 @@ def open_run(walkers: Walkers, runs: Runs, index: int) -> None:
 def close_run(runs: Runs, lane: Any, ending: int, log_estimate: float) -> Any:
     """Fill in the run's row, and return it for what only the algorithm knows."""
     row = runs.rows[lane.run]
-    row.ending, row.log_estimate, row.relative_variance = ending, log_estimate, math.nan
+    row.ending = CLAMPED if ending == FINISHED and lane.negative_root else ending
+    row.log_estimate, row.relative_variance = log_estimate, math.nan
     row.steps, row.iterations = lane.steps, lane.iterations
     lane.doing = FREE if ending == FINISHED else RETIRED
     return row
@@ -86,3 +88,10 @@ def fail_run(walkers: Walkers, runs: Runs, index: int, ending: int, step: int) -
     close_run(runs, runs.lanes[index], ending, math.nan)
     for row in range(len(walkers.start)):
         runs.last_points[index, row] = walkers.trace[row, step, index]
+
+
+@kernel_part
+def break_run(walkers: Walkers, runs: Runs, index: int, step: int) -> None:
+    """The height is NaN at this step. What is kept is the last point that can tell why."""
+    lost = is_lost(walkers, index, step)
+    fail_run(walkers, runs, index, LOST if lost else BROKEN, step - lost)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..engine.chain import LARGEST_STATE, Chain, State
+from ..engine.chain import ASTRAY, LARGEST_STATE, Chain, State
 from ..engine.dynamics import Point, Stepper
 from ..engine.kernels import kernel, kernel_part
 from ..engine.passes import BLOCK
@@ -19,13 +19,14 @@ from ..problem import Problem, ProblemError
 from ..problem.equilibrium import require_gibbs
 from ..problem.formula import Node, node, number, setting
 from ..problem.formula.algebra import ONE, ZERO, build, total
+from ..problem.formula.domains import undecided
+from ..problem.lengths import typical_lengths
 from .batch import Batch
 from .lanes import BROKEN, FINISHED, FREE, UNFINISHED, WALKING, Runs, close_run, fail_run, open_run
 from .trail import MOST_NUMBERS, Trail, make_trail, mark
 
 BATCHES, FEWEST_BATCHES = 32, 8
 BOTTOM = -1e300
-ASTRAY = 1e6
 
 
 class Particle(NamedTuple):
@@ -47,6 +48,7 @@ class Tally(NamedTuple):
     batches: np.ndarray  # [lane, batch]: total, top, steps
     visits: np.ndarray  # [lane, particle, temperature], a look each block
     trail: Trail
+    astray: float  # how far in one block a path that blows up goes
 
 
 class Langevin(Batch):
@@ -105,6 +107,7 @@ class Langevin(Batch):
             *(problem.horizon_steps, burnt_steps(problem)),
             *(np.zeros((self.width, BATCHES, 3)), np.zeros((self.width, size, size), np.int64)),
             make_trail(rows, self.watched, stride),
+            ASTRAY * float(typical_lengths(problem).sum()),
         )
 
     def advance(self, blocks: int) -> None:
@@ -123,7 +126,10 @@ def _added(stepper: Stepper, shares: Sequence[Share], counts: Node, running: Nod
         if stepper.problem.event.risk:
             value, log = ONE, build("-", log, node("/", value, stepper.epsilon))
         wanted = counts if formulas.observable else node("and", counts, inside)
-        factors.append(node("where", wanted, build("*", factor, value), ZERO))
+        counted = node("where", wanted, build("*", factor, value), ZERO)
+        if (doubt := undecided(formulas.target, stepper.varying)) is not None:
+            counted = node("where", *stepper.at(point, ZERO, [doubt]), number(math.nan), counted)
+        factors.append(counted)
         logs.append(log if len(shares) == 1 and log is ZERO else node("where", wanted, log, number(BOTTOM)))
     if logs == [ZERO]:
         return node("+", running, *factors), ZERO
@@ -180,7 +186,7 @@ def _look(walkers: Walkers, runs: Runs, tally: Tally, index: int) -> None:
     lane.age = min(lane.age + BLOCK, tally.length)
     lane.steps = lane.age * size
     if not (_size(walkers, labels, BLOCK, index) < LARGEST_STATE and abs(trace[sums, BLOCK, index]) < math.inf):
-        step, limit = 0, ASTRAY * (1 + _size(walkers, labels, 0, index))
+        step, limit = 0, tally.astray + _size(walkers, labels, 0, index)
         while (
             step < BLOCK
             and _size(walkers, labels, step + 1, index) < limit

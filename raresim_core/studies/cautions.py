@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..methods.branching import Branching
+from ..methods.lanes import CLAMPED
 from ..problem.caution import Caution
 from ..problem.geometry import scatter
 from ..problem.wording import counted, readable
@@ -43,6 +44,7 @@ def reasons(result: "Result") -> list[Caution]:
         ("steep-score", _steep),
         ("underflow", _underflow),
         ("time-step", _time_step),
+        ("negative-root", _negative_root),
         ("python-function", _functions),
     )
     return [Caution(code, sentence) for code, check in checks if (sentence := check(result))]
@@ -72,9 +74,10 @@ def _extinction(result: "Result") -> str:
     elif method.replicas < 20:
         cause = "With so few replicas they often all tie at one level: use more."
     else:
+        moves = "jumps" if result.problem.model.dynamics == "jump" else "steps"
         cause = (
             "All replicas tied at one level. The likely cause is a score that is flat, or has a peak outside B "
-            "(does it rise towards B?), or else steps too long for so few replicas."
+            f"(does it rise towards B?), or else {moves} too long for so few replicas."
         )
     share = "The run" if len(result.rows) == 1 else f"{result.extinct_runs:,} of {len(result.rows):,} runs"
     return f"{share} died out and gave 0, which stays in the mean. {cause}"
@@ -166,6 +169,17 @@ def _steep(result: "Result") -> str:
         return ""
     where = problem.describe(steep[np.linalg.norm(steep - problem.model.start, axis=1).argmin()])
     return f"The score is too steep to be a subsolution, for instance at ({where}). Lower method.score_scale."
+
+
+def _negative_root(result: "Result") -> str:
+    runs = int((result.rows["ending"] == CLAMPED).sum())
+    if not runs:
+        return ""
+    share = "this run" if len(result.rows) == 1 else f"{runs:,} of {len(result.rows):,} runs"
+    return (
+        f"In {share}, a path stepped to where model.sigma has the root of a negative number, which was taken as 0. "
+        "That is usual where the noise vanishes, and matters less as dt falls: compare with a smaller dt."
+    )
 
 
 def _functions(result: "Result") -> str:

@@ -4,17 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.chain import LARGEST_STATE
+from ..engine.chain import ASTRAY
 from ..methods import algorithm_for
 from ..methods.branching import MAX_POPULATION
-from ..methods.lanes import EXPLODED, THROWN, UNFINISHED
+from ..methods.lanes import EXPLODED, LOST, THROWN, UNFINISHED
 from ..problem import Problem, ProblemError
+from ..problem.formula import node
 from ..problem.geometry import bad_rate, find_point, overlap_error, undefined_score
+from ..problem.lengths import typical_lengths
+from ..problem.undefined import undefined_dynamics, undefined_error, undefined_set
 from ..problem.wording import readable
 from .stiffness import stiffness
 
 MANY_SPLITS = 100_000
-ASTRAY = 1e6  # a path this far out has blown up, even if the score overflowed before the state did
 
 
 class Failure(NamedTuple):
@@ -40,41 +42,55 @@ def explain(problem: Problem, run: int, row: np.void, state: np.ndarray, age: in
         return _overheated(problem, run, state.reshape(-1, problem.dimension))
     if error := bad_rate(problem, point):
         raise error
-    time, sane = state[problem.dimension], row["ending"] != THROWN and np.abs(point).sum() < LARGEST_STATE
-    if sane and problem.evaluate(formulas.avoid, point, time):
-        raise overlap_error(problem, point)
-    if sane and (np.abs(point).max() < ASTRAY * (1 + np.abs(problem.model.start).max()) or not formulas.sigma):
-        if formulas.observable is not None and np.isnan(state[-1]):
-            raise _undefined(problem, "event.observable", point)
-        raise undefined_score(problem, point)
+    blew_up = row["ending"] == THROWN or (formulas.sigma and _is_astray(problem, point))
+    if not blew_up and (error := _fault_in_formula(problem, state, row["ending"] == LOST)):
+        raise error
+    if not formulas.sigma:
+        message = f"A path ran off to infinity, from ({problem.describe(point)}). Check that the model confines paths."
+        return Failure(run, "diverged", message)
     rate = stiffness(problem, point if row["ending"] == THROWN else np.array(problem.model.start))
     advice = f"Use a smaller dt, such as {min(dt / 5, 0.1 / rate if rate else dt):.1g}"
     if row["ending"] == THROWN:
         cause = f"dt = {dt:g} is unstable at ({problem.describe(point)}): a step there threw a path to its end."
         return Failure(run, "diverged", f"The scheme diverged. {cause} {advice}.")
-    cause = "A path became infinite or undefined."
-    other = "If that does not help, check that the model confines paths, and is defined wherever they go."
+    cause = "A path became infinite."
+    other = "If that does not help, check that the model confines paths."
     return Failure(run, "diverged", f"The scheme diverged. {cause} {advice}. {other}")
 
 
-def _undefined(problem: Problem, key: str, point: np.ndarray) -> ProblemError:
-    return ProblemError(
-        key, f"It is undefined at or just before ({problem.describe(point)}), where a path goes. Mend it."
-    )
+def _is_astray(problem: Problem, point: np.ndarray) -> bool:
+    return not (np.abs(point - problem.model.start) < ASTRAY * typical_lengths(problem)).all()
+
+
+def _fault_in_formula(problem: Problem, state: np.ndarray, lost: bool) -> ProblemError | None:
+    """None if a number only overflowed. `lost` is whether the step from this state failed, and not the state."""
+    formulas, point, time = problem.formulas, state[: problem.dimension], state[problem.dimension]
+    if lost:
+        return undefined_dynamics(problem, point, time)
+    if problem.evaluate(node("and", formulas.avoid, formulas.target), point, time):
+        return overlap_error(problem, point)
+    if error := undefined_set(problem, point, time):
+        return error
+    if formulas.observable is not None and np.isnan(state[-1]):
+        return undefined_error(problem, "event.observable", point)
+    return undefined_score(problem, point)
 
 
 def _overheated(problem: Problem, run: int, points: np.ndarray) -> Failure:
     """`points` has a row for each temperature, from just before the numbers broke."""
     formulas, ladder = problem.formulas, problem.method.ladder if len(points) > 1 else (1.0,)
-    for point in points if formulas.observable is not None else ():
-        if not np.isfinite(problem.evaluate(formulas.observable, point)) and np.abs(point).max() < ASTRAY:  # type: ignore
-            raise _undefined(problem, "event.risk" if problem.event.risk else "event.mean_of", point)
+    for point in (point for point in points if not _is_astray(problem, point)):
+        if formulas.observable is not None and not np.isfinite(problem.evaluate(formulas.observable, point)):
+            raise undefined_error(problem, "event.risk" if problem.event.risk else "event.mean_of", point)
+        if error := undefined_dynamics(problem, point) or undefined_set(problem, point):
+            raise error
     assert formulas.potential is not None
-    start, away = np.array(problem.model.start), points - problem.model.start
+    lengths = typical_lengths(problem)
+    start, away = np.array(problem.model.start), (points - problem.model.start) / lengths
     rung = int(np.abs(away).max(axis=1).argmax())
     # The stiffest place that the hottest particle is likely ever to see.
     directions = np.vstack([np.eye(len(start)), -np.eye(len(start)), away[rung] / (np.linalg.norm(away[rung]) or 1)])
-    rays = start + np.geomspace(1e-3, 1e4, 400)[:, None, None] * directions[-21:]
+    rays = start + np.geomspace(1e-3, 1e4, 400)[:, None, None] * directions[-21:] * lengths
     ceiling = problem.evaluate(formulas.potential, start) + 25 * problem.model.epsilon / ladder[-1]
     reached = (problem.evaluate(formulas.potential, rays) > ceiling).argmax(axis=0)
     rate = max(stiffness(problem.replace(dt=problem.dt * 1e-3), rays[at, ray]) for ray, at in enumerate(reached))
@@ -100,7 +116,9 @@ def _unfinished(problem: Problem, row: np.void, point: np.ndarray, age: int) -> 
             "Lower method.score_scale, or use the score cost_from_start."
         )
     else:
-        cause = f"Its paths were near {where}. Raise method.max_steps above {limit:,}, or use a larger ε or dt."
+        others = {"jump": "make the event less rare", "metropolis": "use a larger ε or step"}
+        other = others.get(problem.model.dynamics, "use a larger ε or dt")
+        cause = f"Its paths were near {where}. Raise method.max_steps above {limit:,}, or {other}."
         if "split" in algorithm_for(problem).keys:
             cause += " If the score is too steep, that makes too many particles: lower method.score_scale."
     return " ".join(filter(None, [opening, cause, missing_target(problem)]))

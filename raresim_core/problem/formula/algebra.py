@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable
 from functools import lru_cache, reduce
 
 from .numeric import evaluate
-from .tree import Node, fold, node, number, rebuilt, setting
+from .tree import DISCONTINUOUS, Node, fold, names_in, node, number, rebuilt, setting, walk
 
 ZERO, ONE, TWO = number(0), number(1), number(2)
 LONGEST_PRODUCT = 64  # higher whole powers are left to `pow`
+LEAST_GAP = 1e-9  # of a difference, relative to its place, so that rounding the place costs few digits
 
 
 def build(op: str, *args: Node) -> Node:
@@ -32,6 +33,8 @@ def build(op: str, *args: Node) -> Node:
             return _power(first, last.value)
         case "^" if first.equals(math.e):
             return build("exp", last)
+        case "log2":
+            return build("/", node("log", first), number(math.log(2)))
         case "where" if args[1] is last:
             return last
     return made
@@ -68,13 +71,26 @@ def _power(base: Node, exponent: float) -> Node:
     return node("*", square, base) if exponent % 2 else square
 
 
+def _simplified(current: Node, args: list[Node]) -> Node:
+    if current.payload is not None or current.op in ("number", "name", "setting"):
+        return rebuilt(current, args)
+    return build(current.op, *args)
+
+
 def simplify(tree: Node) -> Node:
+    """A faster form, which may round otherwise. What is under a comparison, a floor or a sign stays as it is."""
+
     def combine(current: Node, args: list[Node]) -> Node:
-        if current.payload is not None or current.op in ("number", "name", "setting"):
-            return rebuilt(current, args)
-        return build(current.op, *args)
+        if current.op not in DISCONTINUOUS:
+            return _simplified(current, args)
+        constant = not current.is_condition and args[0].op == "number" and not names_in(current)
+        return number(evaluate(current, {})) if constant else current
 
     return fold([tree], combine)[0]
+
+
+def has_finite_constants(tree: Node) -> bool:
+    return all(math.isfinite(part.value) for part in walk(fold([tree], _simplified)))
 
 
 def total(terms: Iterable[Node]) -> Node:
@@ -105,7 +121,10 @@ def _gaussian(sign: int, u: Node) -> Node:
 _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "neg": lambda u, f: number(-1),
     "exp": lambda u, f: f,
+    "expm1": lambda u, f: build("exp", u),
     "log": lambda u, f: _over(ONE, u),
+    "log1p": lambda u, f: _over(ONE, build("+", ONE, u)),
+    "log2": lambda u, f: _over(number(1 / math.log(2)), u),
     "log10": lambda u, f: _over(number(1 / math.log(10)), u),
     "sqrt": lambda u, f: _over(number(0.5), f),
     "abs": lambda u, f: build("sign", u),
@@ -134,7 +153,7 @@ def _difference(tree: Node, place: int) -> Node:
     if tree.op == "table":
         gap = setting(f"half a cell {place}", tree.payload.spacing[place] / 2)
     else:
-        gap = _times(number(6e-6), build("+", ONE, node("abs", x)))
+        gap = node("+", tree.args[tree.payload.dimension + place], _times(number(LEAST_GAP), node("abs", x)))
     above, below = (rebuilt(tree, (*tree.args[:place], node(sign, x, gap), *tree.args[place + 1 :])) for sign in "+-")
     return _over(node("-", above, below), _times(TWO, gap))
 
@@ -147,7 +166,8 @@ def derivative(tree: Node, variable: str) -> Node:
         if f.is_condition or all(slope.equals(0) for slope in slopes):
             return ZERO
         if f.payload is not None:
-            return dot(slopes, (_difference(f, place) for place in range(len(slopes))))
+            places = range(f.payload.dimension if f.op == "call" else len(slopes))
+            return dot(slopes[: len(places)], (_difference(f, place) for place in places))
         u, v, du, dv = f.args[0], f.args[-1], slopes[0], slopes[-1]
         match f.op:
             case "+" | "-":

@@ -25,9 +25,6 @@ RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch":
 
 DERIVED: dict[str, Callable[[Node], Node]] = {
     "square": lambda x: node("^", x, number(2)),
-    "log2": lambda x: node("/", node("log", x), node("log", number(2))),
-    "log1p": lambda x: node("log", node("+", number(1), x)),
-    "expm1": lambda x: node("-", node("exp", x), number(1)),
     "ceil": lambda x: node("neg", node("floor", node("neg", x))),
 }
 
@@ -64,12 +61,18 @@ def fault_in_name(word: str) -> str | None:
 class Vocabulary:
     """The declared names, and the ways in which people write them."""
 
-    def __init__(self, declared: Iterable[str]) -> None:
+    def __init__(self, declared: Iterable[str], parameters: Iterable[str] = ()) -> None:
         self.declared = tuple(declared)
+        self.variables = frozenset(self.declared).difference(parameters)
         self._names = {"pi": "pi", TIME: TIME, **{plain(name): name for name in self.declared}}
 
     def lookup(self, word: str) -> str | None:
         return self._names.get(plain(word))
+
+    def subscripted(self, word: str) -> str | None:
+        """The variable that `word` is, if it is written as X_t."""
+        stem = self.lookup(word[:-2] if word.endswith("_t") else word[:-1]) if word.endswith(("_t", "ₜ")) else None
+        return stem if stem in self.variables else None
 
     def factors(self, word: str) -> list[list[str]]:
         """Up to two ways to read `word` as names run together, as in `xy`."""

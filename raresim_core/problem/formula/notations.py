@@ -23,7 +23,7 @@ _OPENING = re.compile(r"\s*(\$\$?|\\\((?=.*\\\)\s*$)|\\\[(?=.*\\\]\s*$)|return\s
 # "V(x, y) =", "dx/dt =", "x' =", "\dot{x} ="
 _HEADING = re.compile(
     rf"\s*(?:\\dot\s*\{{?\s*\\?[\w{{}}]+\s*|\\frac\{{d[\w\s]+\}}\{{d\s*t\}}|\\?(?P<name>{WORD})\u0307?"
-    rf"(?P<rest>(?<=\u0307)|/dt|['′]|\({_NAMES}\)|\[{_NAMES}\])?)\s*:?=(?!=)"
+    rf"(?P<rest>(?<=\u0307)|(?:\(t\))?/dt|['′](?:\(t\)|\[t\])?|\({_NAMES}\)|\[{_NAMES}\])?)\s*:?=(?!=)"
 )
 # "lambda x, y:", "@(x, y)", "(x, y) ->"
 _ARGUMENTS = re.compile(rf"\s*(?:lambda\s[\w\s,]*:|@\([\w\s,]*\)|(?:\([\w\s,]*\)|{WORD})\s*->)")

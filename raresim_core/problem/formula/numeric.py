@@ -15,7 +15,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     **{
         name: (1, getattr(np, name))
         for name in (
-            *("exp", "log", "log10", "sqrt", "abs", "sign", "floor"),
+            *("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "abs", "sign", "floor"),
             *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
         )
     },
@@ -45,7 +45,10 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": np.logical_or,
     "not": np.logical_not,
     **{name: function for name, (_, function) in FUNCTIONS.items()},
+    "whole power": np.power,
 }
+# The engine's names for operations that it must round as NumPy does.
+_OPERATIONS |= {f"{how} {op}": function for how in ("exact", "library") for op, function in _OPERATIONS.items()}
 
 
 def evaluate(tree: Node, values: Mapping[str, Any]) -> Any:
@@ -57,6 +60,8 @@ def evaluate_all(trees: Iterable[Node], values: Mapping[str, Any]) -> list[Any]:
     def combine(current: Node, args: list[Any]) -> Any:
         if current.op in ("number", "setting"):
             return current.value
+        if current.op == "call":
+            return current.payload(int(current.value), *args[: current.payload.dimension])
         if current.payload is not None:
             return current.payload(int(current.value), *args)
         if current.op == "name":

@@ -1,17 +1,17 @@
 """Read a formula. Text with two readings is refused, and the message shows both."""
 
-import math
 from collections.abc import Callable
 from functools import lru_cache, reduce
 from itertools import pairwise
 from typing import NoReturn
 
 from ..errors import ProblemError, quoted
-from .algebra import simplify
-from .names import DERIVED, RECIPROCALS, Vocabulary
+from .algebra import has_finite_constants, simplify
+from .arguments import argument_doubt
+from .names import DERIVED, RECIPROCALS, TIME, Vocabulary
 from .numeric import FUNCTIONS
 from .tokens import Token, tokenize
-from .tree import COMPARISONS, Node, name, node, number, walk
+from .tree import COMPARISONS, Node, name, names_in, node, number
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 50
@@ -22,18 +22,22 @@ _OPERAND_STARTS = ("number", "name", "constant", "function", "√", "frac", *_CL
 
 
 @lru_cache(maxsize=512)
-def parse(text: str, declared: tuple[str, ...], condition: bool = False) -> Node:
-    """The tree of a formula in the declared names and t: a number, or with `condition` a set."""
+def parse(text: str, declared: tuple[str, ...], condition: bool = False, parameters: tuple[str, ...] = ()) -> Node:
+    """The tree of a formula in the declared names and t: a number, or with `condition` a set.
+
+    The declared names are variables, but for the `parameters`: k(t - 1) is a product, where x(t - 1) is a delay.
+    """
     if len(text) > MAX_LENGTH:
         raise ProblemError("", f"The formula has {len(text):,} characters. Shorten it to {MAX_LENGTH:,}.")
-    return _Parser(text, tokenize(text, Vocabulary(declared))).formula(condition)
+    vocabulary = Vocabulary(declared, parameters)
+    return _Parser(text, tokenize(text, vocabulary), vocabulary.variables).formula(condition)
 
 
 class _Parser:
     """Recursive descent: one method for each strength of binding, the weakest first."""
 
-    def __init__(self, text: str, tokens: list[Token]) -> None:
-        self.text, self.tokens = text, tokens
+    def __init__(self, text: str, tokens: list[Token], variables: frozenset[str]) -> None:
+        self.text, self.tokens, self.variables = text, tokens, variables
         self.at = 0
         self.depth = 0
         self.in_bars = False  # directly inside |…|, where the next bar closes
@@ -91,7 +95,7 @@ class _Parser:
         tree = self.either()
         if self.next.kind != "end":
             self.unexpected()
-        if any(not math.isfinite(part.value) for part in walk([simplify(tree)])):
+        if not has_finite_constants(tree):
             self.fail("A constant here is infinite or undefined, like 1/0 or log(-1). Correct it.", first)
         return self.checked(tree, condition, first)
 
@@ -158,6 +162,8 @@ class _Parser:
                 second = self.next
                 if second.kind == "number":
                     self.fail("A sign is missing before this number. Write * or ^ there.", second)
+                if self.time_follows() and not self.variables.isdisjoint(names_in(tree)):
+                    self.two_readings(f"{self.since(first)} at the time t (drop the t)", "a product (write *t)", second)
                 tree = node("*", tree, self.numeric(self.power))
                 if divided:
                     (a, b), c = divided, self.since(second)
@@ -203,8 +209,12 @@ class _Parser:
         if sign.kind == "superscript":
             exponent = number(abs(float(sign.text)))
             exponent = node("neg", exponent) if sign.text[0] == "-" else exponent
+            if first.kind == "name" and first.text in self.variables:
+                self.argument(first, raised=True)
         else:
             exponent = self.numeric(lambda: self.nested(self.signed))
+            if first.kind == "name" and first.text in self.variables and not names_in(exponent):
+                self.argument(first, raised=True)
             # x^2y is a monomial as everyone writes it, but e^2x and a^bx are written for both readings.
             monomial = exponent.op == "number" and base.op not in ("number", "e")
             closed = self.tokens[self.at - 1].kind in _CLOSERS.values()
@@ -232,7 +242,7 @@ class _Parser:
             case "constant":
                 return node(token.text)
             case "name":
-                self.refuse_index(token)
+                self.argument(token)
                 return name(token.text)
             case "function":
                 return self.call(token)
@@ -255,11 +265,17 @@ class _Parser:
             self.fail(f"This '{opener.text}' is not closed. Add the missing '{closer}'.", opener)
         self.take()
 
-    def refuse_index(self, token: Token) -> None:
-        bracketed = self.tokens[self.at : self.at + 3]
-        if [part.kind for part in bracketed] in (["(", "number", ")"], ["[", "number", "]"]):
-            entry = bracketed[1].text
-            self.two_readings(f"{token.text}*{entry}", f"entry {entry} of a vector (use its name)", token)
+    def time_follows(self) -> bool:
+        return [token.text for token in self.tokens[self.at : self.at + 3]] in (["(", TIME, ")"], ["[", TIME, "]"])
+
+    def argument(self, owner: Token, raised: bool = False) -> None:
+        """Pass over the (t) of x(t) or x²(t), and refuse brackets after a name that may not be a factor."""
+        if owner.text in self.variables and self.time_follows():
+            self.at += 3
+        elif self.next.kind in ("(", "[") and (
+            doubt := argument_doubt(owner, self.tokens, self.at, self.variables, raised)
+        ):
+            self.fail(doubt, owner)
 
     def root(self) -> Node:
         first = self.next

@@ -4,10 +4,11 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..errors import ProblemError, quoted, suggestion
-from .names import KEYWORDS, WORD, Vocabulary, fault_in_name, function_named, plain
+from .names import KEYWORDS, TIME, WORD, Vocabulary, fault_in_name, function_named, plain
 from .notations import LATEX_SIGNS, LATEX_SPACE, LATEX_UPRIGHT, body
 from .numeric import FUNCTIONS
 
@@ -70,6 +71,7 @@ def tokenize(text: str, vocabulary: Vocabulary) -> list[Token]:
             case "number" if math.isinf(float(spelled)):
                 raise ProblemError("", "This number is too large. Keep numbers below 1e308.", text, at)
             case "number" | "superscript" as kind:
+                _refuse_name_in_number(text, found, vocabulary)
                 tokens.append(Token(kind, spelled, at, found.end()))
             case "fraction":
                 tokens.append(Token("number", repr(unicodedata.numeric(found[0])), at, found.end()))
@@ -82,12 +84,50 @@ def tokenize(text: str, vocabulary: Vocabulary) -> list[Token]:
                 word = found[kind].lower().removeprefix("curly") if kind == "named" else re.sub("[{}]", "", found[kind])
                 tokens.extend(_read_word(text, found.start(kind), word, vocabulary, found.end()))
         at = found.end()
+    _refuse_names_run_together(text, tokens, vocabulary)
     return [*tokens, Token("end", "", end, end)]
+
+
+def _refuse_name_in_number(text: str, found: re.Match[str], vocabulary: Vocabulary) -> None:
+    """Where E is declared, 2E-3I may be 2E − 3I. Nobody writes 1E for E, or 2E beside 3*I."""
+    parts = re.fullmatch(r"([0-9.]+)([eE])([-+−]?)([0-9]+)", found[0])
+    if parts is None:
+        return
+    factor, letter, sign, digits = parts.groups()
+    if sign:
+        following = re.match(rf"\s*(?:(?P<word>{WORD})|[(\[√])", text[found.end() : found.end() + 50])
+        multiplies = following is not None and (following["word"] or "").lower() not in KEYWORDS
+        doubtful = multiplies and factor != "1" and vocabulary.lookup(letter) is not None
+        other = f"{factor}*{letter} {sign} {digits}*…"
+    else:
+        doubtful, other = factor != "1" and vocabulary.lookup(letter + digits) is not None, f"{factor}*{letter}{digits}"
+    if doubtful:
+        message = f"This could be the number {factor}*10^({sign}{digits}), or {other}. Write the one you mean."
+        raise ProblemError("", message, text, found.start())
+
+
+def _refuse_names_run_together(text: str, tokens: list[Token], vocabulary: Vocabulary) -> None:
+    """Xt, dt and dW look like products when their letters happen to be declared."""
+    for place, (first, second) in enumerate(pairwise(tokens)):
+        if not (first.kind == second.kind == "name" and first.end == second.start):
+            continue
+        product = f"{first.text}*{second.text}"
+        after_star = place > 0 and tokens[place - 1].kind == "*"
+        if first.text == "d" and (second.text in (TIME, "W") or (after_star and second.text in vocabulary.variables)):
+            message = (
+                f"This could be the differential d{second.text}, or {product}. Leave differentials out: give the "
+                f"factor of dt as the drift, and that of dW as σ. For the product, write {product}."
+            )
+        elif first.text in vocabulary.variables and second.text == TIME:
+            message = f"This could be {first.text} at the time t, or {product}. Write {first.text}, or {product}."
+        else:
+            continue
+        raise ProblemError("", message, text, first.start)
 
 
 def _read_word(text: str, start: int, word: str, vocabulary: Vocabulary, end: int) -> Iterator[Token]:
     following = text[end : end + 20].lstrip()[:1]
-    if declared := vocabulary.lookup(word):
+    if declared := vocabulary.lookup(word) or vocabulary.subscripted(word):
         yield Token("constant" if declared == "pi" else "name", declared, start, end)
     elif word.lower() in KEYWORDS:
         yield Token(word.lower(), word, start, end)
@@ -107,6 +147,8 @@ def _read_word(text: str, start: int, word: str, vocabulary: Vocabulary, end: in
         hint = suggestion(word, [*vocabulary.declared, *(FUNCTIONS if called else ())])
         if (power := re.fullmatch(r"(.+?)([0-9])", word)) and vocabulary.lookup(power[1]):
             hint = f" Did you mean {power[1]}^{power[2]}?"
+        if re.fullmatch(r"d(t|[WB](_?t)?)", word):
+            hint = " Leave differentials out: give the factor of dt as the drift, and that of dW as σ."
         known = ", ".join(vocabulary.declared[:12])
         message = f"{quoted(word)} is not known.{hint} Declare it as a parameter, or use one of: {known}."
         raise ProblemError("", message, text, start, None if fault_in_name(word) else word)

@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONDITIONS = (*COMPARISONS, "and", "or", "not")
+DISCONTINUOUS = (*COMPARISONS, "floor", "sign")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,7 +23,8 @@ class Node:
     """`op` is "number", "name", "neg", an operator's sign, or a function's name; or one that nobody can type:
 
     "setting" is a number that compiled code reads from memory, so that it can change without compiling again.
-    "table" and "call" apply their `payload`, and take its output number `value`.
+    "table" and "call" apply their `payload`, and take its output number `value`. The arguments of a
+    call are the point, and then for each variable the gap of its differences.
     """
 
     op: str
