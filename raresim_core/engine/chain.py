@@ -109,31 +109,35 @@ def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain
         count = clock if jumps else steps
         observed = [node("where", node(">", count, ZERO), node("/", running, count), *observed)]
     avoid, target, score = stepper.at(point, time, (formulas.avoid, formulas.target, score), *observed)
-    undefined = node("and", avoid, target) if kind == "hitting" else None
+    undefined = [node("and", avoid, target)] if kind == "hitting" else []
     # A path that is surely in one set has ended, whatever the other says.
     for region, elsewhere in ((formulas.avoid, target), (formulas.target, avoid)):
         if (doubt := undecided(region, stepper.varying)) is not None:
-            doubt = node("and", *stepper.at(point, time, [doubt]), node("not", elsewhere))
-            undefined = doubt if undefined is None else node("or", undefined, doubt)
+            undefined.append(node("and", *stepper.at(point, time, [doubt]), node("not", elsewhere)))
     if over is not None:
         avoid, target = over, node("and", over, target) if observed else target
-        undefined = node("and", over, node("!=", *observed, *observed)) if observed else undefined
+        if kind == "terminal":
+            undefined.append(node("and", over, node("!=", *observed, *observed)))
     if jumps and kind == "hitting":
         [in_a] = stepper.at(point, time, [formulas.avoid])
         avoid = node("or", in_a, avoid)
+    if kind == "average" and formulas.observable is not None:
+        # An undefined term spoils the mean for good, so the path stops at the point that is to blame.
+        [term] = stepper.exactly_at(point, time, [formulas.observable]) if jumps else [running]
+        undefined.append(node("!=", term, term))
     if jumps:
-        stuck = node("!=", clock, clock)
-        undefined = stuck if undefined is None else node("or", undefined, stuck)
+        undefined.append(node("!=", clock, clock))
     height = _height(point, avoid, target, undefined, score)
     chain = state.chain(height, (*point, time, *observed), unstable, long_step)
     return chain._replace(root_row=len(chain.start) - 2) if formulas.radicands else chain
 
 
-def _height(point: Point, fails: Node, succeeds: Node, undefined: Node | None, score: Node) -> Node:
+def _height(point: Point, fails: Node, succeeds: Node, undefined: Sequence[Node], score: Node) -> Node:
     # A typed score may be infinite, and must not be mistaken for the end of a path.
     height = node("where", node("<", score, number(-LARGEST_SCORE)), number(-LARGEST_SCORE), score)
     height = node("where", node(">", height, number(LARGEST_SCORE)), number(LARGEST_SCORE), height)
     height = node("where", succeeds, number(math.inf), node("where", fails, number(-math.inf), height))
     sound = node("<", total(node("abs", x) for x in point), number(LARGEST_STATE))
-    sound = sound if undefined is None else node("and", sound, node("not", undefined))
+    for fault in undefined:
+        sound = node("and", sound, node("not", fault))
     return node("where", sound, height, number(math.nan))

@@ -12,8 +12,9 @@ from .formula import Node, derivative, name, names_in, node, number, parse, sett
 from .formula.algebra import total
 from .formula.domains import with_clamped_roots
 from .formula.names import TIME
-from .formula.tree import carrying, walk
+from .formula.tree import carrying, fold, rebuilt, walk
 from .keys import Event, Method, Model
+from .lattice import as_meant
 from .table import Table
 from .values import Sigma
 
@@ -100,11 +101,27 @@ def parse_formulas(
     else:
         potential, (drift, rates) = None, _jumps(model, names)
     avoid, target, observable = _event(event, names)
+    if rates:
+        avoid, target, *others = _on_lattice(model, (avoid, target, *rates))
+        rates = tuple(others)
     if rates and TIME in names_in(*rates, avoid, target, *[observable] * (event.kind == "average")):  # type: ignore
         message = "Jumps are simulated exactly only if their rates and the event's sets do not depend on t. Remove t."
         raise ProblemError("model.jumps", message)
     score = _score(method, event, names, table)
     return Formulas(potential, drift, sigma, rates, avoid, target, observable, score, radicands)
+
+
+def _on_lattice(model: Model, trees: tuple[Node, ...]) -> list[Node]:
+    """Jumps of 0.0333333333333333 are taken as 1/30, so the same number in a set must be too."""
+
+    def combine(current: Node, args: list[Node]) -> Node:
+        if current.op == "number":
+            return number(as_meant(model, current.value))
+        if current.op == "setting":
+            return setting(current.name, as_meant(model, current.value))
+        return rebuilt(current, args)
+
+    return fold(trees, combine)
 
 
 def require_one_each(key: str, entries: int, variables: tuple[str, ...]) -> None:

@@ -58,6 +58,16 @@ def snapped(model: Model, points: ArrayLike) -> np.ndarray:
     return found
 
 
+def as_meant(model: Model, value: float) -> float:
+    """A number in a formula. If it is a value of the lattice that was cut short, as 0.0333333333333333, that value."""
+    if not any(axis and not axis.adds_exactly for axis in axes(model)):
+        return value
+    meant = _meant(abs(value))
+    if any(axis and axis.origin == 0 and meant % axis.unit == 0 for axis in axes(model)):
+        return math.copysign(float(meant), value)
+    return value
+
+
 def _axis(start: float, changes: Sequence[float]) -> Axis | None:
     sizes = sorted({abs(change) for change in changes} - {0})
     if not sizes:
@@ -70,7 +80,7 @@ def _axis(start: float, changes: Sequence[float]) -> Axis | None:
 
 def _common_unit(sizes: Sequence[float]) -> Fraction | None:
     """Of the numbers as they were meant; or else of their ratios, as for √2 and 10·√2. The first is not 0."""
-    as_ratios = [Fraction(sizes[0]) * _meant(size / sizes[0]) for size in sizes if size / sizes[0] < math.inf]
+    as_ratios = [_meant(sizes[0]) * _meant(size / sizes[0]) for size in sizes if size / sizes[0] < math.inf]
     for exact in ([_meant(size) for size in sizes], as_ratios):
         denominator = math.lcm(*(size.denominator for size in exact))
         unit = Fraction(math.gcd(*(int(size * denominator) for size in exact)), denominator)
@@ -92,4 +102,7 @@ def _meant(size: float) -> Fraction:
         simple = (Fraction(typed) / scale).limit_denominator(10 ** (digits // 2 - 1)) * scale
         if abs(simple - Fraction(typed)) <= last_digit:
             return simple
+    parts = round(1 / Fraction(typed))  # as for 1/N, with N in the millions
+    if 0 < parts < 10 ** (digits - 3) and abs(Fraction(1, parts) - Fraction(typed)) <= last_digit:
+        return Fraction(1, parts)
     return Fraction(typed)

@@ -1,5 +1,6 @@
 """Why a run gave no estimate, and what to do about it."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from ..methods import algorithm_for
 from ..methods.branching import MAX_POPULATION
 from ..methods.lanes import EXPLODED, LOST, THROWN, UNFINISHED
 from ..problem import Problem, ProblemError
-from ..problem.formula import node
+from ..problem.formula import derivative, node
+from ..problem.formula.domains import is_undefined
 from ..problem.geometry import bad_rate, find_point, overlap_error, undefined_score
 from ..problem.lengths import typical_lengths
 from ..problem.undefined import undefined_dynamics, undefined_error, undefined_set
@@ -66,14 +68,27 @@ def _fault_in_formula(problem: Problem, state: np.ndarray, lost: bool) -> Proble
     """None if a number only overflowed. `lost` is whether the step from this state failed, and not the state."""
     formulas, point, time = problem.formulas, state[: problem.dimension], state[problem.dimension]
     if lost:
-        return undefined_dynamics(problem, point, time)
+        return undefined_dynamics(problem, point, time) or _undefined_tilt(problem, point, time)
     if problem.evaluate(node("and", formulas.avoid, formulas.target), point, time):
         return overlap_error(problem, point)
     if error := undefined_set(problem, point, time):
         return error
-    if formulas.observable is not None and np.isnan(state[-1]):
+    if (
+        formulas.observable is not None
+        and np.isnan([state[-1], problem.evaluate(formulas.observable, point, time)]).any()
+    ):
         return undefined_error(problem, "event.observable", point)
     return undefined_score(problem, point)
+
+
+def _undefined_tilt(problem: Problem, point: np.ndarray, time: float) -> ProblemError | None:
+    """Importance sampling pushes a path along the score's gradient."""
+    score, value_of = problem.formulas.score, partial(problem.evaluate, points=point, time=time)
+    if score is None or problem.method.algorithm != "importance-sampling":
+        return None
+    if any(is_undefined(derivative(score, variable), value_of) for variable in problem.model.variables):
+        return undefined_error(problem, "method.score", point, "Its gradient")
+    return None
 
 
 def _overheated(problem: Problem, run: int, points: np.ndarray) -> Failure:

@@ -55,6 +55,7 @@ WELL = problem(
     score="x",
     replicas=20,
 )
+TWO_OF_THREE = (1 - math.exp(-1)) ** 2 * (1 + 2 * math.exp(-1))  # have decayed by t = 1
 STEPPED = "x^2/2 + where(x > 0.5, 5, 0)"
 
 
@@ -66,10 +67,16 @@ STEPPED = "x^2/2 + where(x > 0.5, 5, 0)"
         (TENTHS, 20, (1 - math.exp(-3)) ** 10, 0),
         (TENTHS.replace(jumps="-0.0333333333333333: 30*n"), 20, (1 - math.exp(-3)) ** 30, 0),
         (TENTHS.replace(domain="n != 0.9", horizon=0.1), 20, 1 - math.exp(-1), 0),
+        (
+            TENTHS.replace(jumps="-0.333333333333333: 3*n", domain="n > 0.333333333333333", horizon=1),
+            20,
+            TWO_OF_THREE,
+            0,
+        ),
         (SIS, 100, 0.00166, 0.01),  # the Euler chain, by quadrature
         (ROOT_NOISE, 400, 1.05757e-05, 0.05),  # noncentral χ², in continuous time
     ],
-    ids=["logistic", "channels", "tenths", "thirtieths", "equality", "sis-of-t", "square-root-noise"],
+    ids=["logistic", "channels", "tenths", "thirtieths", "equality", "thirds", "sis-of-t", "square-root-noise"],
 )
 def test_the_right_number(model, runs, exact, slack):
     result = rs.run(model, runs, seed=1, threads=1)
@@ -83,6 +90,7 @@ def test_the_right_number(model, runs, exact, slack):
         (0.1, 0.1, 0.7, Fraction(1, 10)),
         (0.0333333333333333, 0.03333333333333333, 1, Fraction(1, 30)),
         (0.25, 0.1, 0.03, Fraction(1, 100)),
+        (1 / 1234567, 3 / 1234567, 1, Fraction(1, 1234567)),
         (1, 1, 0.1, Fraction(1, 10)),
         (1.6e-25, 3.2e-25, 8e-25, Fraction(16, 10**26)),
         (math.sqrt(2), math.sqrt(2), 10 * math.sqrt(2), None),
@@ -178,6 +186,16 @@ def test_an_undefined_value_at_equilibrium_is_named(changes, key):
     with pytest.raises(rs.ProblemError, match=r"undefined at \(x = -1") as refusal:
         rs.run(WELL.replace(changes, kind="stationary", horizon=100, algorithm="crude"), seed=1)
     assert refusal.value.key == key
+
+
+def test_an_undefined_term_of_a_mean_is_placed():
+    with pytest.raises(rs.ProblemError, match=r"event.observable: It is undefined at \(x = -0\.[34]"):
+        rs.run(WELL, seed=1, kind="average", observable="log(x + 0.3)", threshold=0, horizon=9, algorithm="crude")
+
+
+def test_an_undefined_tilt_is_named():
+    with pytest.raises(rs.ProblemError, match=r"method.score: Its gradient is undefined at \(x = 0\)"):
+        rs.run(WELL.replace(leaving("x < 1", 1)), seed=1, score="sqrt(x^2)", algorithm="importance-sampling")
 
 
 def test_a_set_may_guard_its_own_formula():
