@@ -9,6 +9,7 @@ import param
 from raresim_core import Problem, ProblemError
 from raresim_core.problem import values
 from raresim_core.problem.keys import KEYS, TABLES
+from raresim_core.problem.lengths import typical_lengths
 from raresim_core.problem.problem import to_toml
 from raresim_core.studies.running import read_seed
 
@@ -141,10 +142,11 @@ class _Settings(param.Parameterized):
         if self._loading or (count := len(self.variable_names())) == self.problem.dimension:
             return
         model, self._loading = self.problem.model, True
+        reach = float(f"{typical_lengths(self.problem)[0]:.1g}")
         try:
             self.param.update(
                 start=as_text([*model.start, *[0.0] * count][:count], bare=True),
-                window=as_text(model.window and [*model.window, *[(-1.0, 1.0)] * count][:count]),
+                window=as_text(model.window and [*model.window, *[(-reach, reach)] * count][:count]),
                 drifts=self.drifts + [f"-{name}" for name in self.variable_names()[len(self.drifts) : DRIFT_FIELDS]],
             )
         finally:

@@ -100,9 +100,10 @@ class Sidebar(pn.viewable.Viewer):
         self._fields["epsilon"] = SliderField(
             "model.epsilon", "Noise ε", settings.epsilon, partial(setattr, settings, "epsilon"), log=True
         )
+        self._noise = stack(self._fields["epsilon"])
         self._view = stack(
             *(self.examples, self._stray, self._source, self._dynamics, self._offers["model"]),
-            *(self._typeset["dynamics"], self._parameters, self._fields["epsilon"]),
+            *(self._typeset["dynamics"], self._parameters, self._noise),
             *(self._sections[0], self._offers["event"]),
             *(self.field("score"), self._offers["method"], self._typeset["score"], self._suggestions),
             *(self._control("algorithm"), self._method, self._numbers, self._sections[1]),
@@ -205,6 +206,9 @@ class Sidebar(pn.viewable.Viewer):
         keys = getattr(algorithms_for(settings.kind, settings.dynamics).get(settings.algorithm), "keys", ())
         if self._changed("method", keys):
             self._method.objects = [self.field(name, **NARROW) for name in keys if name != "score"]
+        # Jumps have their own noise. There ε only spaces the thresholds of particles, or is the file's own.
+        wanted = settings.dynamics != "jump" or "split" in keys or settings.loaded.model.epsilon != 1
+        self._noise.visible = wanted or (settings.error is not None and settings.error.key == "model.epsilon")
         if self._changed("numbers", names := (*DYNAMICS.get(settings.dynamics, ())[::-1], "seed")):
             self._numbers.objects = [self.field(name, **NARROW) for name in names if name in ("dt", "step", "seed")]
         self._fields["score"].input.visible = self._suggestions.visible = settings.kind != "stationary"

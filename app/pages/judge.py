@@ -13,6 +13,7 @@ from raresim_core.methods.climbing import Climbing
 from raresim_core.problem.wording import readable
 from raresim_core.studies.watched import WatchedRun
 from raresim_core.theory.committor import committor_on
+from raresim_core.theory.costs import window_for
 
 from .. import shared
 from ..charts.comparing import LN10
@@ -45,6 +46,13 @@ def _report(job: Job, problem: rs.Problem) -> "rs.Report":
 def _prediction(job: Job, problem: rs.Problem) -> tuple["rs.Prediction", float]:
     found = rs.predict(problem, checkpoint=job.checkpoint)
     return found, found.seconds()
+
+
+def _log10_committor(problem: rs.Problem) -> np.ndarray:
+    """Over the window that is drawn, which the committor's own may exceed."""
+    table = committor_on(problem).table()
+    axes = (np.linspace(low, high, len(table.values)) for low, high in window_for(problem))
+    return table(0, *np.meshgrid(*axes, indexing="ij")) / LN10
 
 
 def entrances(run: WatchedRun, level: float) -> np.ndarray:
@@ -124,7 +132,7 @@ class Judge(Tab):
         if report.loss is not None:
             try:
                 job.post(self._show_prediction, *shared.once(job, _prediction, problem))
-                job.post(self.scene.offer, COMMITTOR, committor_on(problem).table().values / LN10)
+                job.post(self.scene.offer, COMMITTOR, _log10_committor(problem))
             except rs.NoTheory as error:
                 job.post(self.shares_plot.clear, f"No prediction. {error.message}")
 

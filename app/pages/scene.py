@@ -152,7 +152,7 @@ class Scene(pn.viewable.Viewer):
     def _move(self, key: str, place: np.ndarray, disc: Any) -> None:
         plane, variables = self.landscape.plane, self._problem.model.variables
         digits = 2 - np.floor(np.log10(np.ptp(plane.ends, axis=1))).astype(int)
-        place = np.array([round(value, count) + 0 for value, count in zip(place, digits, strict=True)])
+        place = np.array([round(float(value), int(count)) + 0 for value, count in zip(place, digits, strict=True)])
         if disc is None:
             start = plane.origin.copy()
             start[plane.axes] = place

@@ -57,7 +57,7 @@ def choices(problem: Problem, has_costs: bool) -> list[str]:
 
 def _drawn(name: str, values: np.ndarray, low: float, high: float, ends: np.ndarray | None) -> Backdrop:
     """With `ends`, it is drawn as a curve between them."""
-    high = high if high > low else low + 1
+    high = high if high > low else low + (abs(low) or 1)
     rows, columns = (np.linspace(0, count - 1, PIXELS) for count in values.shape)
     fine = ndimage.map_coordinates(np.clip(values, -1e100, 1e100), np.meshgrid(rows, columns, indexing="ij"), order=1)
     profile = np.empty((0, 2)) if ends is None else np.column_stack([np.linspace(ends[0], ends[1], PIXELS), fine[0]])

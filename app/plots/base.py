@@ -76,7 +76,7 @@ def span(low: float = 0, high: float = 1) -> Range1d:
 
 
 def set_span(target: Range1d, low: float, high: float) -> None:
-    high = high if high > low else low + max(abs(low), 1)
+    high = high if high > low else low + (abs(low) or 1)
     if (target.reset_start, target.reset_end) != (low, high):
         target.update(start=float(low), end=float(high), reset_start=float(low), reset_end=float(high))
 

@@ -7,9 +7,10 @@ import contourpy
 import numpy as np
 
 from raresim_core import Problem
-from raresim_core.problem.formula import Node, margin, name, names_in, node, number
+from raresim_core.problem.formula import Node, name, names_in, node, number
 from raresim_core.problem.formula.names import TIME
 from raresim_core.problem.geometry import frame
+from raresim_core.problem.lengths import even_margin
 from raresim_core.studies.watched import WatchedRun
 from raresim_core.theory.grid import crossing
 
@@ -37,11 +38,13 @@ def ranges(problem: Problem, run: WatchedRun | None, window: np.ndarray | None =
     """For each column of a path. What the problem leaves open is taken from the run, if there is one yet."""
     window, event = frame(problem) if window is None else window, problem.event
     duration, threshold = event.horizon if event.kind != "hitting" else None, event.threshold or 0
-    observed = [threshold - 1, threshold + 1]
+    at_start = float(problem.evaluate(problem.formulas.observable or number(0), problem.model.start))
+    gap = abs(threshold - np.nan_to_num(at_start)) or abs(threshold) or 1
+    observed = [threshold - 1.35 * gap, threshold + 0.45 * gap]
     if run is not None and len(run.entries):
         ends = run.ends
         times = ends[-200:, problem.dimension]
-        duration = duration or 1.1 * float(np.quantile(times[np.isfinite(times)].tolist() or 1, 0.95) or 1)
+        duration = duration or 1.1 * float(np.quantile(times[np.isfinite(times)].tolist() or 0, 0.95))
         low, high = np.nanquantile(ends[:, -1], [0.002, 1])
         low, high = min(low, threshold), max(high, threshold)
         observed = [low - 0.35 * (high - low), high + 0.45 * (high - low)] if high > low else observed
@@ -49,7 +52,7 @@ def ranges(problem: Problem, run: WatchedRun | None, window: np.ndarray | None =
             seen = np.concatenate([ends, run.starts])[:, : problem.dimension]
             low, high = np.minimum(seen.min(axis=0), window[:, 0]), np.maximum(seen.max(axis=0), window[:, 1])
             window = np.column_stack([low, high]) + 0.15 * np.outer(high - low, [-1, 1])
-    return np.vstack([window, [0, duration or 1], observed])
+    return np.vstack([window, [0, duration or 100 * problem.dt], observed])
 
 
 def contours_of(axes: list[np.ndarray], values: np.ndarray) -> contourpy.ContourGenerator:
@@ -101,13 +104,16 @@ class Plane:
     def level_set(self, level: float) -> list[np.ndarray]:
         return list(self._level_sets.lines(level)) if np.isfinite(level) else []  # type: ignore[arg-type]
 
+    def _margins(self, region: Node) -> np.ndarray:
+        return self.evaluate(even_margin(self.problem, region))
+
     def polygons(self, region: Node) -> list[list[np.ndarray]]:
         """Each is its outline, then its holes."""
-        outlines, offsets = contours_of(self.ticks, self.evaluate(margin(region))).filled(-np.inf, 0)  # type: ignore[misc]
+        outlines, offsets = contours_of(self.ticks, self._margins(region)).filled(-np.inf, 0)  # type: ignore[misc]
         return [np.split(points, cuts[1:-1]) for points, cuts in zip(outlines, offsets, strict=True)]  # type: ignore
 
     def outline(self, region: Node) -> list[np.ndarray]:
-        return list(contours_of(self.ticks, self.evaluate(margin(region))).lines(0))  # type: ignore[arg-type]
+        return list(contours_of(self.ticks, self._margins(region)).lines(0))  # type: ignore[arg-type]
 
     def heart(self, region: Node) -> np.ndarray | None:
         """A place for the region's name."""
@@ -126,11 +132,12 @@ class Plane:
         if names_in(region) != set(self.problem.model.variables):
             return None
         angles = np.arange(24) * 2.4
-        rays = 2 * np.ptp(self.ends) * np.column_stack([np.cos(angles), np.sin(angles)])
-        share = crossing(lambda places: ~self.evaluate(region, places), heart + 0 * rays, heart + rays, 40)
-        rim = heart + share[:, None] * rays
+        size = 2 * np.ptp(self.ends, axis=1).max()
+        rays = np.column_stack([np.cos(angles), np.sin(angles)])
+        share = crossing(lambda places: ~self.evaluate(region, places), heart + 0 * rays, heart + size * rays, 40)
+        rim = share[:, None] * rays  # from the heart, in units of `size`
         fit = np.linalg.lstsq(np.column_stack([2 * rim, np.ones(len(rim))]), np.square(rim).sum(axis=1))[0]
         radii = np.linalg.norm(rim - fit[:2], axis=1)
-        return (
-            Disc(fit[:2], float(radii.mean())) if np.ptp(radii) < 1e-6 * radii.mean() and share.max() < 0.99 else None
-        )
+        if np.ptp(radii) >= 1e-6 * radii.mean() or share.max() >= 0.99:
+            return None
+        return Disc(heart + size * fit[:2], float(size * radii.mean()))

@@ -1,5 +1,7 @@
 """`raresim loss`"""
 
+import math
+
 import numpy as np
 
 import raresim_core as rs
@@ -8,6 +10,14 @@ from .options import Json, Nodes, Settings, Source, read_problem
 from .output import print_json, print_paragraph, print_table, print_warnings, progress_bar
 
 ROWS, BAR = 12, 40
+
+
+def _to_scale(part: float, cost: float) -> str:
+    """To four figures of the whole cost, in whatever unit that is."""
+    power = math.floor(math.log10(cost)) if cost > 0 else 0
+    if -3 <= power <= 3:
+        return f"{part:.{3 - power}f}"
+    return f"{part / 10.0**power:.3f}e{power:+03d}"
 
 
 def loss(
@@ -30,7 +40,9 @@ def loss(
     for at in shown:
         parts = curve.loss[at], curve.loss_under[at], curve.loss_over[at]
         under, over = (round(BAR * part / (curve.cost or 1)) for part in parts[1:])
-        rows.append((f"{curve.levels[at]:.4g}", *(f"{part:.4f}" for part in parts), "U" * under + "O" * over))
+        rows.append(
+            (f"{curve.levels[at]:.4g}", *(_to_scale(part, curve.cost) for part in parts), "U" * under + "O" * over)
+        )
     print_table(rows)
     print_paragraph(curve.verdict)
     print_warnings(curve.warnings)

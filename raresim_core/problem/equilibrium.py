@@ -20,14 +20,13 @@ def require_gibbs(problem: Problem, lowest_alpha: float) -> None:
         raise ProblemError("model.drift", message)
     if TIME in names_in(formulas.potential, formulas.target, formulas.observable or formulas.target):
         raise ProblemError("model.potential", "At equilibrium nothing may depend on the time. Remove t.")
-    window = frame(problem)
     if model.dynamics == "diffusion":
         points = scatter(problem, 16)
         sigma = np.array([[problem.evaluate(entry, points) for entry in row] for row in formulas.sigma])
         if not np.allclose(np.einsum("ikp,jkp->pij", sigma, sigma), 2 * np.eye(problem.dimension), atol=1e-3):
             message = "With this σ, exp(−V/ε) is not the stationary law: that needs σσᵀ = 2. Remove σ, and change ε."
             raise ProblemError("model.sigma", message)
-    escapes = [_low_and_far(problem, np.ptp(window).item(), reach, lowest_alpha) for reach in (1e3, 1e6)]
+    escapes = [_low_and_far(problem, np.ptp(frame(problem), axis=1), reach, lowest_alpha) for reach in (1e3, 1e6)]
     if all(point is not None for point in escapes):
         message = (
             f"V does not confine: it is still low at ({problem.describe(escapes[0])}), so exp(−V/ε) cannot be "  # type: ignore[arg-type]
@@ -36,7 +35,7 @@ def require_gibbs(problem: Problem, lowest_alpha: float) -> None:
         raise ProblemError("model.potential", message)
 
 
-def _low_and_far(problem: Problem, size: float, reach: float, alpha: float) -> np.ndarray | None:
+def _low_and_far(problem: Problem, size: np.ndarray, reach: float, alpha: float) -> np.ndarray | None:
     """A point this far out, at which V has grown too little to outweigh the room there."""
     potential, start = problem.formulas.potential, np.array(problem.model.start)
     assert potential is not None

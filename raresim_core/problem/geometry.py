@@ -9,12 +9,15 @@ from .errors import ProblemError
 from .formula import Node, margin, node
 from .lengths import even_margin, noise_sizes
 from .lengths import typical_lengths as typical_lengths
+from .states import ends_a_path, reachable_states
 
 if TYPE_CHECKING:
     from .problem import Problem
 
 ROUNDS, SAMPLES = 24, 256
 RAYS, FARTHEST = 64, 30  # in a plane; in typical lengths
+RADII = np.append(0, np.geomspace(1e-3, FARTHEST, 100))
+FEW_STATES, MANY_STATES = 2000, 20_000  # of a jump process: while a problem is built, and later
 
 
 def check(problem: "Problem") -> None:
@@ -42,8 +45,43 @@ def check(problem: "Problem") -> None:
             what = "Its gradient" if key == "model.potential" and formulas.drift else "It"
             message = f"{what} is undefined at the start ({at_start}){_raised(problem, key)}. Change either one."
             raise ProblemError(key, message)
-    if kind == "hitting" and (shared := find_point(problem, node("and", formulas.avoid, formulas.target))) is not None:
+    if kind == "hitting" and (shared := _overlap(problem)) is not None:
         raise overlap_error(problem, shared)
+
+
+def _overlap(problem: "Problem") -> np.ndarray | None:
+    """A point of both A and B that a path can come to, or that shows one set to hide all of the other.
+
+    It is a quick search. An overlap that it misses stops the first run to meet it.
+    """
+    avoid, target = problem.formulas.avoid, problem.formulas.target
+    both = node("and", avoid, target)
+    if (shared := _search(problem, both)) is None:
+        return None
+    jumps = problem.model.dynamics == "jump"
+    reachable = reachable_states(problem, FEW_STATES).points if jumps else _within_reach(problem, shared)
+    if (reached := _nearest(problem, both, reachable)) is not None:
+        return reached
+    for one, other in ((avoid, target), (target, avoid)):
+        alone = node("and", one, node("not", other))
+        if _search(problem, alone) is None and find_point(problem, alone) is None:
+            return shared
+    return None
+
+
+def _within_reach(problem: "Problem", far: np.ndarray) -> np.ndarray:
+    """Points that a path can come to before it ends, or with its last step, in a plane through the start and `far`."""
+    from scipy import ndimage  # slow to import, and most problems have no overlap
+
+    start, lengths = np.array(problem.model.start), typical_lengths(problem)
+    along, across = (far - start) / lengths, np.random.default_rng(0).standard_normal(problem.dimension)
+    if problem.dimension > 1:
+        across -= along * (across @ along) / (along @ along)
+    across *= (problem.dimension > 1) * np.linalg.norm(along) / np.linalg.norm(across)
+    shares = np.linspace(-2, 2, 241 if problem.dimension <= 10 else 81)
+    points = start + lengths * (shares[:, None, None] * along + shares[:, None] * across)
+    pieces, middle = ndimage.label(~ends_a_path(problem, points))[0], len(shares) // 2
+    return points[ndimage.maximum_filter(pieces == pieces[middle, middle], 9)]
 
 
 def _raised(problem: "Problem", key: str) -> str:
@@ -78,8 +116,23 @@ def undefined_score(problem: "Problem", point: np.ndarray) -> ProblemError:
 def find_point(problem: "Problem", region: Node) -> np.ndarray | None:
     """A point of the region, near the start if there is a choice, or None if the search finds none.
 
-    A cloud of points follows the region's margin downhill, so even a tiny disc is found.
+    For a jump process it is a state that can occur, unless there are too many to list.
     """
+    if problem.model.dynamics == "jump":
+        states = reachable_states(problem, FEW_STATES)
+        if (found := _nearest(problem, region, states.points)) is not None or states.complete:
+            return found
+    return _search(problem, region)
+
+
+def _nearest(problem: "Problem", region: Node, points: np.ndarray) -> np.ndarray | None:
+    inside = points[problem.evaluate(region, points)]
+    distances = np.linalg.norm((inside - problem.model.start) / typical_lengths(problem), axis=1)
+    return inside[distances.argmin()] if len(inside) else None
+
+
+def _search(problem: "Problem", region: Node) -> np.ndarray | None:
+    """A cloud of points follows the region's margin downhill, so even a tiny disc is found."""
     start = np.array(problem.model.start)
     if problem.evaluate(region, start):
         return start
@@ -88,9 +141,8 @@ def find_point(problem: "Problem", region: Node) -> np.ndarray | None:
     for _ in range(ROUNDS):
         radii = reach * 10 ** random.uniform(-2, 0.7, (SAMPLES, 1))
         cloud = np.vstack([centre, centre + radii * scale * random.standard_normal((SAMPLES, len(start)))])
-        inside = cloud[problem.evaluate(region, cloud)]
-        if len(inside):
-            return inside[np.linalg.norm((inside - start) / scale, axis=1).argmin()]
+        if (found := _nearest(problem, region, cloud)) is not None:
+            return found
         best = cloud[np.nan_to_num(problem.evaluate(depth, cloud), nan=np.inf).argmin()]
         # Bounded growth: sets that only meet far beyond anything a path will see do not count.
         reach = min(max(float(np.linalg.norm((best - centre) / scale)), reach / 4), 20.0)
@@ -114,23 +166,32 @@ def descend(cost: Callable[[np.ndarray], np.ndarray], dimension: int, rounds: in
 
 
 def scatter(problem: "Problem", count: int) -> np.ndarray:
-    """The same points every time, spread over the frame."""
-    low, high = frame(problem).T
-    return np.random.default_rng(0).uniform(low, high, (count, problem.dimension))
+    """The same points every time, spread over the frame. For a jump process they are states that can occur."""
+    (low, high), random = frame(problem).T, np.random.default_rng(0)
+    if problem.model.dynamics == "jump":
+        states = reachable_states(problem, MANY_STATES).points
+        if len(framed := states[((low <= states) & (states <= high)).all(axis=1)]):
+            return np.resize(random.permutation(framed), (count, problem.dimension))
+    return random.uniform(low, high, (count, problem.dimension))
 
 
 def frame(problem: "Problem") -> np.ndarray:
     """The window, or else a box around the start and the edges of A and B that face it: (low, high) a variable."""
     if problem.model.window is not None:
         return np.array(problem.model.window)
+    return box_around(problem, landmarks(problem))
+
+
+def landmarks(problem: "Problem") -> np.ndarray:
+    """The points that a window must hold."""
     regions = problem.formulas.avoid, problem.formulas.target
-    return box_around(problem, np.vstack([problem.model.start, *(_edge_points(problem, one) for one in regions)]))
+    return np.vstack([problem.model.start, *(_edge_points(problem, region) for region in regions)])
 
 
 def box_around(problem: "Problem", points: np.ndarray) -> np.ndarray:
     """With room to spare. It is square if the variables seem to share a unit."""
-    low, high, units = points.min(axis=0), points.max(axis=0), typical_lengths(problem)
-    noise = noise_sizes(problem)
+    low, high = points.min(axis=0), points.max(axis=0)
+    units, noise = np.maximum(typical_lengths(problem), high - low), noise_sizes(problem)
     if noise.all() and (units / noise).max() < 5 * (units / noise).min():
         units = noise * (units / noise).mean()
     extent = (high - low) / units
@@ -148,7 +209,7 @@ def _edge_points(problem: "Problem", region: Node) -> np.ndarray:
     near = first_entries(problem, region, (nearest - start)[None], np.linspace(0, 1.001, 1002))
     angles = 2 * np.pi * np.arange(RAYS) / RAYS
     around = np.column_stack([np.cos(angles), np.sin(angles)]) if problem.dimension == 2 else np.vstack([axes, -axes])
-    hits = first_entries(problem, region, around * lengths, np.append(0, np.geomspace(1e-3, FARTHEST, 100)))
+    hits = first_entries(problem, region, around * lengths, RADII)
     found = np.isfinite(hits[:, 0])
     if not found.all():
         # The two walls of a channel count, but not where a ray only grazes one.

@@ -57,7 +57,9 @@ class Model:
     jumps: tuple[values.Jump, ...] | None = key(
         values.jumps, "Jumps", "Each jump's change and its rate, as in 1: n; -1: k.", None
     )
-    epsilon: float = key(values.positive, "Noise ε", "The noise's strength. Less makes the event rarer.")
+    epsilon: float = key(
+        values.positive, "Noise ε", "The noise's strength. Less makes the event rarer. Jumps need none.", 1.0
+    )
     dt: float | None = key(values.positive, "Time step dt", "The time that one step takes.", None)
     start: tuple[float, ...] = key(values.reals, "Start x₀", "Where paths begin: a number for each variable.")
     window: tuple[tuple[float, float], ...] | None = key(

@@ -25,7 +25,7 @@ from .table import Table, check_table, table_from_dict
 from .table_files import MAX_BYTES, SUFFIXES, on_window, read_table
 
 MAX_HORIZON_STEPS = 10**11
-ALWAYS_SAVED = ("kind", "algorithm", "replicas")
+ALWAYS_SAVED = ("epsilon", "kind", "algorithm", "replicas")
 
 
 class Problem:
@@ -36,6 +36,8 @@ class Problem:
         self.name = tables.read("name", values.text, given.get("name", "Untitled"))
         self.description = tables.read("description", values.text, given.get("description", ""))
         self.model: Model = tables.read_table("model", given["model"])
+        if "epsilon" not in given["model"] and self.model.dynamics != "jump":
+            raise tables.missing("epsilon")
         self.event: Event = tables.read_table("event", given["event"])
         variables = self.model.variables
         require_one_each("model.start", len(self.model.start), variables)

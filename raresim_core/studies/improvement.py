@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..problem import Problem, ProblemError, values
-from ..problem.formula import names_in, parse, to_text
+from ..problem.formula import derivative, names_in, parse, to_text
 from ..problem.tables import read
 from ..theory.costs import costs_on
 from ..theory.loss import loss, rough_loss
@@ -47,12 +47,32 @@ def _with_terms(problem: Problem, terms: dict[str, str], amounts: Iterable[float
     return problem.replace(score=score, parameters=dict(zip(terms, amounts, strict=True)))
 
 
+def _reached(problem: Problem) -> np.ndarray:
+    """The nodes that cost no more than B does."""
+    costs = costs_on(problem, NODES)
+    return costs.grid.points(costs.grid.lattice)[costs.forward.costs <= costs.cost]
+
+
+def _score_span(problem: Problem) -> float:
+    scores = problem.evaluate(require_score(problem), costs_on(problem, NODES).instanton)
+    return float(np.ptp(np.nan_to_num(scores))) or 1.0
+
+
+def _first_step(problem: Problem, name: str) -> float:
+    """A quarter of the parameter's slider, or its own size; for one at 0, the power of ten that the score feels."""
+    if name in problem.sliders:
+        return float(np.ptp(problem.sliders[name])) / 4
+    if problem.parameters[name]:
+        return abs(problem.parameters[name])
+    effects = problem.evaluate(derivative(require_score(problem), name), _reached(problem))
+    effect = np.ptp(np.nan_to_num(effects, posinf=0, neginf=0))
+    return 10.0 ** round(math.log10(0.25 * _score_span(problem) / effect)) if effect else 1.0
+
+
 def _quadratic(problem: Problem) -> tuple[dict[str, str], list[float]]:
     """New parameters for the terms up to second order about x0, and a first step for each."""
-    costs, model = costs_on(problem, NODES), problem.model
-    reached = costs.grid.points(costs.grid.lattice)[costs.forward.costs <= costs.cost]
-    sizes = np.abs(reached - model.start).max(axis=0) + costs.grid.spacing
-    span = np.ptp(np.nan_to_num(problem.evaluate(require_score(problem), costs.instanton))) or 1.0
+    model, span = problem.model, _score_span(problem)
+    sizes = np.abs(_reached(problem) - model.start).max(axis=0) + costs_on(problem, NODES).grid.spacing
     gaps = [f"({name}{-x:+g})" if x else name for name, x in zip(model.variables, model.start, strict=True)]
     names = (name for count in range(1, 200) if (name := f"a{count}") not in (*problem.parameters, *model.variables))
     terms, steps = {}, []
@@ -110,15 +130,14 @@ def improve(
         )
     family, terms = problem, dict[str, str]()
     if names:
-        spans = [np.ptp(problem.sliders.get(name, (0, 4 * abs(problem.parameters[name]) or 4))) for name in names]
-        steps = [float(span) / 4 for span in spans]
+        steps = [_first_step(problem, name) for name in names]
     else:
         terms, steps = _quadratic(problem)
         family, names = _with_terms(problem, terms, [0.0] * len(terms)), list(terms)
     seen: dict[tuple[float, ...], float] = {}
 
     def cost(point: np.ndarray) -> float:
-        if (key := tuple(point.round(12).tolist())) not in seen:
+        if (key := tuple(float(f"{value:.12g}") for value in point)) not in seen:
             try:
                 trial = family.replace(parameters=dict(zip(names, key, strict=True)))
                 found = rough_loss(trial, NODES) if goal == "loss" else _log_variance(trial)

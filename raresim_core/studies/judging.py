@@ -29,8 +29,19 @@ class Report:
     instanton: Instanton | None = None
 
     @property
+    def warnings(self) -> list[str]:
+        return self.loss.warnings if self.loss else []
+
+    @property
+    def cautions(self) -> list[str]:
+        """A short, stable code for each of the warnings."""
+        return self.loss.cautions if self.loss else []
+
+    @property
     def sentences(self) -> list[str]:
         found = [self.loss.verdict, *self.loss.warnings] if self.loss else []
+        if self.loss and self.loss.judgement.rating == "unknown" and "window" in self.cautions:
+            return found
         found += self.conditions.sentences if self.conditions else []
         if fixed := self.fixed_levels:
             found.append(
@@ -53,7 +64,8 @@ class Report:
             name: part and part.to_dict() for name in ("loss", "conditions", "shares") for part in [getattr(self, name)]
         }
         fixed = self.fixed_levels and self.fixed_levels._asdict()
-        return parts | {"fixed_levels": fixed, "instanton": path, "sentences": self.sentences}
+        words = {"sentences": self.sentences, "warnings": self.warnings, "cautions": self.cautions}
+        return parts | {"fixed_levels": fixed, "instanton": path} | words
 
 
 def judge(

@@ -8,6 +8,7 @@ from scipy import optimize
 
 from ..problem import Problem
 from ..problem.geometry import scatter
+from ..problem.lengths import typical_lengths
 from ..theory.gibbs import exact_average
 from ..theory.subsolution import gradient
 
@@ -45,17 +46,33 @@ def _missed_well(problem: Problem) -> str:
         return ""
     hottest = epsilon / (1 if problem.method.algorithm == "crude" else problem.method.ladder[-1])
 
+    lengths = typical_lengths(problem)
+
     def bottom(start: np.ndarray) -> np.ndarray:
-        def slope(point: np.ndarray) -> tuple[float, np.ndarray]:
-            return float(problem.evaluate(potential, point)), gradient(problem, potential, point)
+        """The optimiser sees typical lengths and V/ε, since its tolerances are absolute."""
+
+        def slope(place: np.ndarray) -> tuple[float, np.ndarray]:
+            height = float(problem.evaluate(potential, lengths * place))
+            return height / epsilon, gradient(problem, potential, lengths * place) * lengths / epsilon
 
         with np.errstate(all="ignore"):
-            return optimize.minimize(slope, start, jac=True, method="L-BFGS-B", options={"maxiter": 40}).x
+            found = optimize.minimize(slope, start / lengths, jac=True, method="L-BFGS-B", options={"maxiter": 40})
+        return lengths * (found.x.round(4) + 0)
 
     home = bottom(np.array(problem.model.start))
     for well in map(bottom, scatter(problem, 8)):
         way = problem.evaluate(potential, np.linspace(home, well, 100))
-        barrier = (way.max() - max(way[0], way[-1])) / hottest
-        if way[-1] - way[0] < 3 * epsilon and barrier > max(math.log(problem.event.horizon or 1), 0) + 3:
-            return f"a well at ({problem.describe(well.round(3))}) seems to lie behind too high a barrier"
+        barrier = way.max() - max(way[0], way[-1])
+        if way[-1] - way[0] < 3 * epsilon and barrier > 3 * hottest:
+            attempts = _attempts(problem, barrier, float(np.linalg.norm(well - home)))
+            if barrier / hottest > math.log(max(attempts, 1)) + 3:
+                return f"a well at ({problem.describe(well)}) seems to lie behind too high a barrier"
     return ""
+
+
+def _attempts(problem: Problem, barrier: float, distance: float) -> float:
+    """The horizon times Kramers's prefactor, taking the barrier between two wells for a quartic one."""
+    model, mobility = problem.model, 1.0
+    if model.dynamics == "metropolis":
+        mobility = (model.step or 0) ** 2 / (6 * problem.dt * model.epsilon)
+    return (problem.event.horizon or 0) * 3.6 * mobility * barrier / distance**2

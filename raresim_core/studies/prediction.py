@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..problem import Problem, ProblemError, values
+from ..problem.caution import Caution, codes, sentences
 from ..problem.tables import read
 from ..problem.wording import readable, strict
 from ..theory.committor import Committor, committor_on
-from ..theory.costs import FEWEST_NODES
+from ..theory.costs import FEWEST_NODES, fit_window
 from ..theory.scores import with_score
 from ..theory.variance import REFINEMENTS, Entrances, Profile
 from ..theory.variance_shares import VarianceShares
@@ -39,6 +40,7 @@ class Prediction:
     replicas: int
     steps: float
     warnings: list[str]
+    cautions: list[str] = field(default_factory=list)  # a short, stable code for each of the warnings
 
     def seconds(self) -> float:
         """`steps` at the speed of one core, which is timed for a moment."""
@@ -81,7 +83,7 @@ def predict(
     change = math.log(fine.probability / coarse.probability)
     probability = min(fine.probability * math.exp(change / 3), 1.0)  # the scheme is of second order
     at_dt = min(probability * Committor(problem, half, stepped=True).probability / coarse.probability, 1.0)
-    algorithm, warnings = problem.method.algorithm, []
+    algorithm = problem.method.algorithm
     if algorithm == "crude":
         levels, parts, ideal = np.array([0.0, 1.0]), np.array([1 / probability - 1]), np.array([-math.log(probability)])
         variance_error, time = abs(change), float(fine.durations[fine.lattice.source])
@@ -98,28 +100,39 @@ def predict(
         # A stall has no width to be drawn over, so its part goes with the levels above it.
         kept = np.flatnonzero(np.append(True, ~profile.ties[:-1]))
         levels, parts, ideal = levels[[*kept, -1]], np.add.reduceat(parts, kept), np.add.reduceat(ideal, kept)
-    if algorithm not in ("ams", "fms", "crude") or (
-        algorithm == "ams" and problem.method.kill > 0.2 * problem.method.replicas
-    ):
-        warnings.append("The variance is that of AMS with few replicas killed at a time, not of this algorithm.")
+    variance, reasons = float(parts.sum()), []
+    kills_many = algorithm == "ams" and problem.method.kill > 0.2 * problem.method.replicas
+    if algorithm not in ("ams", "fms", "crude") or kills_many:
+        sentence = "The variance is that of AMS with few replicas killed at a time, not of this algorithm."
+        reasons.append(Caution("variance-of-ams", sentence))
     if max(abs(change), variance_error / 2) > 0.15:
-        warnings.append(
+        sentence = (
             f"The grid is too coarse for this ε: halving it changes p by {abs(math.expm1(-change)):.0%} and "
             f"the variance by {variance_error:.0%}. Narrow the window, or use more nodes."
         )
+        reasons.append(Caution("coarse-grid", sentence))
     if abs(at_dt / probability - 1) > 0.1:
-        warnings.append(
-            f"Steps of dt = {problem.dt:g} overshoot A and B, so runs will give about {readable(at_dt, 2)}."
-        )
-    if fine.edge_share > 0.03:
-        warnings.append("Reactive paths reach the window's edge, which reflects them here. Widen the window.")
-    variance = float(parts.sum())
+        sentence = f"Steps of dt = {problem.dt:g} overshoot A and B, so runs will give about {readable(at_dt, 2)}."
+        reasons.append(Caution("time-step", sentence))
+    if fine.crowded_sides().any() or not fit_window(problem).settled:
+        sentence = "Reactive paths reach the window's edge, which reflects them here. Widen the window."
+        reasons.append(Caution("window", sentence))
     if algorithm != "crude" and variance > 2 * problem.method.replicas:
-        warnings.append("This is for large N. With this few replicas the runs will be skewed, and often seem better.")
+        sentence = "This is for large N. With this few replicas the runs will be skewed, and often seem better."
+        reasons.append(Caution("few-replicas", sentence))
     replicas = max(math.ceil(variance / ACCURACY**2), 2)
     return Prediction(
-        *(problem, probability, abs(change), at_dt, variance, float(variance_error)),
-        *(VarianceShares(levels, parts, 0 * parts, ideal), replicas, float(replicas * time / problem.dt), warnings),
+        problem=problem,
+        probability=probability,
+        probability_error=abs(change),
+        probability_at_dt=at_dt,
+        relative_variance=variance,
+        variance_error=float(variance_error),
+        shares=VarianceShares(levels, parts, 0 * parts, ideal),
+        replicas=replicas,
+        steps=float(replicas * time / problem.dt),
+        warnings=sentences(reasons),
+        cautions=codes(reasons),
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..problem import Problem, ProblemError
+from ..problem.caution import Caution, codes, sentences
 from ..problem.formula import parse, simplify
 from ..problem.wording import strict
 from ..theory.costs import window_for
@@ -33,6 +34,7 @@ class ReactivePaths:
     weights: np.ndarray = field(repr=False)  # they sum to 1
     run_of: np.ndarray = field(repr=False)
     warnings: list[str]
+    cautions: list[str] = field(default_factory=list)  # a short, stable code for each of the warnings
 
     @property
     def durations(self) -> np.ndarray:
@@ -62,7 +64,8 @@ class ReactivePaths:
         mean, error = self.mean("t")
         quantiles = np.quantile(self.durations, [0.05, 0.5, 0.95], weights=self.weights, method="inverted_cdf")
         durations = {"mean_duration": mean, "mean_duration_error": error, "duration_quantiles": quantiles}
-        return strict(durations | {name: getattr(self, name) for name in ("window", "density", "seed", "warnings")})
+        names = ("window", "density", "seed", "warnings", "cautions")
+        return strict(durations | {name: getattr(self, name) for name in names})
 
 
 def reactive_paths(
@@ -105,8 +108,19 @@ def reactive_paths(
     weights = np.exp(np.array(logs) - top)[run_of]
     weights /= weights.sum()
     effective = 1 / np.square(np.bincount(run_of, weights)).sum()
-    few = [f"These means rest on about {effective:.0f} runs' worth of weight. Use more runs."] * int(effective < 10)
+    reasons = replays.reasons
+    if effective < 10:
+        sentence = f"These means rest on about {effective:.0f} runs' worth of weight. Use more runs."
+        reasons.append(Caution("few-effective-runs", sentence))
     density /= density.sum() or 1
     return ReactivePaths(
-        problem, replays.seed, window, density, np.concatenate(ends), weights, run_of, replays.warnings + few
+        problem,
+        replays.seed,
+        window,
+        density,
+        np.concatenate(ends),
+        weights,
+        run_of,
+        sentences(reasons),
+        codes(reasons),
     )

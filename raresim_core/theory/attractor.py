@@ -7,10 +7,11 @@ from ..problem import Problem
 from ..problem.formula import Node, derivative, name, names_in, node, setting
 from ..problem.formula.algebra import dot
 from ..problem.formula.names import TIME
-from ..problem.geometry import descend, frame, scatter
+from ..problem.geometry import box_around, descend, frame, scatter
+from ..problem.lengths import typical_lengths
 from ..problem.table import Table
 from .costs import costs_on, window_for
-from .grid import NoTheory, crossing
+from .grid import NoTheory, crossing, is_singular
 from .subsolution import permitted
 from .tabulating import tabulated
 
@@ -29,10 +30,8 @@ def quasipotential(problem: Problem) -> Node:
         return node("min", cost, setting("cap", _least_on_edge(problem, cost)))
     if problem.dimension > 2 or problem.model.dynamics != "diffusion":
         raise NoTheory("method.score", f"The quasipotential of this model is not known, and is not computed. {REMEDY}")
-    escape = problem.replace(
-        kind="hitting", avoid="1 < 0", target=f"not ({problem.event.domain})", start=_attractor(problem).tolist(),
-        window=window_for(problem).tolist(), score=None,
-    )  # fmt: skip
+    outside, attractor = f"not ({problem.event.domain})", _attractor(problem).tolist()
+    escape = problem.replace(kind="hitting", avoid="1 < 0", target=outside, start=attractor, score=None)
     costs = costs_on(escape)
     return node("min", tabulated(problem, costs.from_start, costs.window), setting("cap", costs.cost))
 
@@ -44,45 +43,57 @@ def _known(problem: Problem, noise_is_even: bool) -> Node | None:
         return formulas.potential if problem.model.dynamics == "metropolis" else None
     sigma = np.array([[problem.evaluate(entry, start) for entry in row] for row in formulas.sigma])
     spread = sigma @ sigma.T
-    if formulas.potential is not None and np.allclose(spread, spread[0, 0] * np.eye(len(spread))):
+    if formulas.potential is not None and np.allclose(
+        spread, spread[0, 0] * np.eye(len(spread)), atol=1e-8 * spread.max()
+    ):
         return node("*", setting("2/σ²", 2 / spread[0, 0]), formulas.potential)
     slopes = [[derivative(tree, variable) for variable in variables] for tree in formulas.drift]
     if len(variables) > 30 or not names_in(*(slope for row in slopes for slope in row)).isdisjoint(variables):
         return None
     matrix = np.array([[problem.evaluate(slope, start) for slope in row] for row in slopes])
-    around = scatter(problem, 32)
-    offsets = np.stack([problem.evaluate(tree, around) for tree in formulas.drift], axis=1) - around @ matrix.T
-    if np.linalg.eigvals(matrix).real.max() >= 0 or not np.allclose(offsets, offsets[0]):
+    around, lengths = scatter(problem, 32), typical_lengths(problem)
+    drifts = np.stack([problem.evaluate(tree, around) for tree in formulas.drift], axis=1)
+    offsets = drifts - around @ matrix.T
+    is_linear = (np.ptp(offsets, axis=0) <= 1e-6 * np.abs(drifts).max(axis=0)).all()
+    # The algebra is done in typical lengths, where no variable's unit swamps another's.
+    matrix, areas = matrix * lengths / lengths[:, None], np.outer(lengths, lengths)
+    if not is_linear or np.linalg.eigvals(matrix).real.max() >= 0:
         return None
-    covariance = linalg.solve_continuous_lyapunov(matrix, -spread)
-    if np.linalg.cond(covariance) > 1e12:
+    covariance = linalg.solve_continuous_lyapunov(matrix, -spread / areas)
+    if is_singular(covariance) or np.diag(covariance).min() < 1e-12 * covariance.max():
         return None
-    centre, form = np.linalg.solve(matrix, -offsets[0]), np.linalg.inv(covariance) / 2
+    centre, form = lengths * np.linalg.solve(matrix, -offsets[0] / lengths), np.linalg.inv(covariance) / areas / 2
     gaps = [node("-", name(word), setting(f"centre {word}", x)) for word, x in zip(variables, centre, strict=True)]
     rows = ([setting(f"form {i} {j}", entry) for j, entry in enumerate(row)] for i, row in enumerate(form))
     return dot(gaps, (dot(row, gaps) for row in rows))
 
 
 def _attractor(problem: Problem) -> np.ndarray:
-    """Where the drift takes the start."""
+    """Where the drift takes the start. The solver sees typical lengths, and the time as a share of the whole."""
+    start, lengths = np.array(problem.model.start), typical_lengths(problem)
+    duration = problem.event.horizon or 0
+    if problem.model.dynamics != "jump":
+        duration = min(duration, 20_000 * problem.dt)
 
-    def drift(_: float, point: np.ndarray) -> np.ndarray:
-        return np.nan_to_num([problem.evaluate(tree, point) for tree in problem.formulas.drift])
+    def drift(_: float, place: np.ndarray) -> np.ndarray:
+        velocity = [problem.evaluate(tree, start + lengths * place) for tree in problem.formulas.drift]
+        return np.nan_to_num(velocity) * duration / lengths
 
-    def leaves(_: float, point: np.ndarray) -> float:
-        return 0.5 - float(problem.evaluate(problem.formulas.target, point))
+    def leaves(_: float, place: np.ndarray) -> float:
+        return 0.5 - float(problem.evaluate(problem.formulas.target, start + lengths * place))
 
     leaves.terminal = True  # type: ignore[attr-defined]
-    span = (0, min(problem.event.horizon or 0, 20_000 * problem.dt))
-    path = integrate.solve_ivp(drift, span, problem.model.start, "LSODA", events=leaves)
+    path = integrate.solve_ivp(drift, (0, 1), np.zeros(len(start)), "LSODA", events=leaves, rtol=1e-5)
     if path.status:
         raise NoTheory("method.score", f"The drift itself leaves the domain, so there is no attractor in it. {REMEDY}")
-    return path.y[:, -1]
+    return start + lengths * path.y[:, -1]
 
 
 def _on_a_line(problem: Problem) -> Node:
     """Going either way, the cost rises at the steepest slope that is permitted."""
     [(low, high)], [centre] = window_for(problem), _attractor(problem)
+    if problem.model.window is None and not low < centre < high:
+        [(low, high)] = box_around(problem, np.array([[low], [high], [centre]]))
     axis = np.linspace(low, high, 4097)
     away = np.sign(axis - centre)
     slopes = away * np.nan_to_num(permitted(problem, axis[:, None], away[:, None]), posinf=0)

@@ -8,15 +8,17 @@ from cachetools import LRUCache, cached
 from scipy import ndimage, sparse
 
 from ..problem import Problem
-from ..problem.formula import Node, derivative, margin, names_in, node, number
+from ..problem.formula import Node, derivative, names_in, node, number
 from ..problem.formula.algebra import dot
 from ..problem.formula.names import TIME
+from ..problem.lengths import even_margin
 from ..problem.table import Table
 from .costs import landscape_key, window_for
 from .generator import Lattice, outflow, rates, solver, trapped
-from .grid import NoTheory, require_grid, require_hitting
+from .grid import NoTheory, require_grid, require_hitting, sides_touched, widened
 
-NODES = 257
+NODES, ROUGH_NODES = 257, 49
+EDGE_SHARE = 0.03  # of the reactive paths' peak density: more at the window's edge changes the answer
 SMALLEST = 1e-290
 OVERSHOOT = 0.5826  # −ζ(½)/√(2π) (Siegmund; Broadie, Glasserman and Kou)
 
@@ -24,8 +26,8 @@ OVERSHOOT = 0.5826  # −ζ(½)/√(2π) (Siegmund; Broadie, Glasserman and Kou)
 class Committor:
     """`values` is q on the lattice's nodes. With `stepped`, A and B recede by the mean overshoot of a step dt."""
 
-    def __init__(self, problem: Problem, nodes: int, stepped: bool = False) -> None:
-        self.lattice = lattice = Lattice(problem, window_for(problem), nodes)
+    def __init__(self, problem: Problem, nodes: int, stepped: bool = False, window: np.ndarray | None = None) -> None:
+        self.lattice = lattice = Lattice(problem, _window(problem) if window is None else window, nodes)
         sets = [_receded(problem, one) if stepped else one for one in (problem.formulas.avoid, problem.formulas.target)]
         self.in_avoid, self.in_target = (problem.evaluate(region, lattice.points) for region in sets)
         if not self.in_target.any():
@@ -34,6 +36,7 @@ class Committor:
         self.links, self.free = lattice.links(), ~(self.in_avoid | self.in_target)
         to_avoid, to_target = (lattice.lengths(self.links, region) for region in sets)
         self.lengths, self.wins = np.minimum(to_avoid, to_target), to_target < to_avoid
+        self.links = lattice.shortened(self.links, self.lengths)
         flows, cut = rates(self.links, self.lengths), self.lengths < np.inf
         inflows = np.stack([(flows * ends).sum(axis=(1, 2))[self.free] for ends in (self.wins, cut)], axis=1)
         solve = solver(outflow(self.links, flows, self.free, cut))
@@ -51,15 +54,29 @@ class Committor:
         self.occupation = np.zeros(len(self.free))
         self.occupation[self.free] = solve((np.flatnonzero(self.free) == lattice.source).astype(float), "T")
 
-    @property
-    def edge_share(self) -> float:
-        """The density of reactive paths at the window's edge, over its peak."""
-        density, places = self.occupation * self.values, self.lattice.places
-        return float(density[((places == 0) | (places == places[-1])).any(axis=1)].max() / (density.max() or 1))
+    def crowded_sides(self, share: float = EDGE_SHARE) -> np.ndarray:
+        """The sides of the window at which reactive paths have more than this share of their peak density."""
+        density = (self.occupation * self.values).reshape(self.lattice.shape)
+        return sides_touched(density > share * density.max())
 
     def table(self) -> Table:
         """ln q. Inside A it goes on downhill from the nearest node outside."""
         return Table(filled_logs(self.values.reshape(self.lattice.shape)), self.lattice.window)
+
+
+@cached(LRUCache(64), key=lambda problem: (landscape_key(problem), problem.model.epsilon), condition=Condition())
+def _window(problem: Problem) -> np.ndarray:
+    """That of the costs, which holds the paths as ε → 0, widened to hold them at this ε."""
+    window = trial = window_for(problem)
+    for _ in range(6 if problem.model.window is None else 0):
+        try:
+            sides = Committor(problem, ROUGH_NODES, window=trial).crowded_sides(EDGE_SHARE / 3)
+        except NoTheory:
+            break
+        window, trial = trial, widened(trial, sides, 0.4)
+        if not sides.any():
+            break
+    return window
 
 
 def filled_logs(values: np.ndarray) -> np.ndarray:
@@ -68,7 +85,7 @@ def filled_logs(values: np.ndarray) -> np.ndarray:
 
 
 def _receded(problem: Problem, region: Node) -> Node:
-    depth = margin(region)
+    depth = even_margin(problem, region)
     slopes = [derivative(depth, variable) for variable in problem.model.variables]
     across = [dot(column, slopes) for column in zip(*problem.formulas.sigma, strict=True)]
     shift = node(
@@ -116,7 +133,7 @@ def timed_committor(problem: Problem) -> Table:
             links, exits = lattice.links(time), problem.event.kind == "exit"
             free = ~(problem.evaluate(formulas.target, lattice.points, time) & exits)
             lengths = lattice.lengths(links, formulas.target, time) if exits else np.full(links.ends.shape, np.inf)
-            flows = rates(links, lengths) * -step / substeps
+            flows = rates(lattice.shortened(links, lengths, time), lengths) * -step / substeps
             inflow = (flows * (lengths < np.inf)).sum(axis=(1, 2))[free]
             solve = solver(outflow(links, flows, free, lengths < np.inf) + sparse.identity(len(inflow), format="csc"))
         values[~free] = 1

@@ -18,6 +18,7 @@ from .grid import NoTheory, crossing, require_grid
 
 STRIP = 16  # one variable gets this many times as many cells
 SHORTEST = 1e-3  # of a link
+UNEVEN = 1.1  # the noise changes by more than this factor along a link only near where it vanishes
 
 
 class Links(NamedTuple):
@@ -26,6 +27,7 @@ class Links(NamedTuple):
     ends: np.ndarray  # a node; the link's own if it leaves the window
     strengths: np.ndarray  # the diffusion along it
     peclets: np.ndarray  # the drift along it, over that
+    uneven: np.ndarray  # whether the noise differs much between its ends
 
 
 class Lattice:
@@ -47,17 +49,27 @@ class Lattice:
         if not np.linalg.det(diffusion[self.source]) > 1e-12 * np.prod(np.diag(diffusion[self.source])):
             message = "σ is singular at the start, so some direction has no noise. Give every direction some."
             raise NoTheory("model.sigma", message)
-        diffusion = np.nan_to_num(diffusion, posinf=0, neginf=0)
-        diffusion += np.eye(len(self.shape)) * 1e-9 * diffusion[self.source].trace()
+        diffusion = _made_definite(diffusion, diffusion[self.source])
         steps, strengths = _decomposed(diffusion)
         steps = steps[:, :, None] * np.array([1, -1])[:, None]
         far = self.places[:, None, None] + steps
         inside = ((far >= 0) & (far < self.shape)).all(axis=-1)
         ends = np.ravel_multi_index(tuple(np.moveaxis(far, -1, 0)), self.shape, mode="clip")
         ends = np.where(inside, ends, np.arange(len(ends))[:, None, None])
-        pull = np.linalg.solve(diffusion, np.nan_to_num(drift, posinf=0, neginf=0)[..., None])[..., 0]
+        pull, noise = _pull(diffusion, drift), np.linalg.det(diffusion)
         peclets = ((pull[:, None, None] + pull[ends]) * steps).sum(axis=-1) / 2
-        return Links(ends, np.repeat(strengths[..., None], 2, axis=-1), peclets * inside)
+        uneven = np.abs(np.log(noise[ends] / noise[:, None, None])) > np.log(UNEVEN)
+        return Links(ends, np.repeat(strengths[..., None], 2, axis=-1), peclets * inside, uneven)
+
+    def shortened(self, links: Links, lengths: np.ndarray, time: float = 0.0) -> Links:
+        """Where the noise dies out, b/σ² at a link's end says nothing. It is read halfway along the part in use."""
+        near, far = np.nonzero(links.uneven)[0], links.ends[links.uneven]
+        shares = np.minimum(lengths[links.uneven], 1)[:, None] / 2
+        middles = self.points[near] + shares * (self.points[far] - self.points[near])
+        diffusion, drift = self._fields(np.vstack([middles, self.points[self.source]]), time)
+        pull, peclets = _pull(_made_definite(diffusion, diffusion[-1]), drift)[:-1], links.peclets.copy()
+        peclets[links.uneven] = (pull * (self.places[far] - self.places[near])).sum(axis=-1)
+        return links._replace(peclets=peclets)
 
     def _fields(self, points: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray]:
         """ε σσᵀ / 2 and b, in grid units."""
@@ -77,6 +89,17 @@ class Lattice:
         lengths, enters = np.full(links.ends.shape, np.inf), inside[links.ends] & ~inside[:, None, None]
         lengths[enters] = crossing(holds, self.points[np.nonzero(enters)[0]], self.points[links.ends[enters]], 14)
         return lengths
+
+
+def _made_definite(diffusion: np.ndarray, at_start: np.ndarray) -> np.ndarray:
+    """With a trace of noise where there is none, or where σ is undefined."""
+    defined = np.where(np.isfinite(diffusion).all(axis=(1, 2), keepdims=True), diffusion, 0)
+    sizes = at_start.trace() + np.trace(defined, axis1=1, axis2=2)
+    return defined + 1e-9 * sizes[:, None, None] * np.eye(len(at_start))
+
+
+def _pull(diffusion: np.ndarray, drift: np.ndarray) -> np.ndarray:
+    return np.linalg.solve(diffusion, np.nan_to_num(drift, posinf=0, neginf=0)[..., None])[..., 0]
 
 
 def _decomposed(diffusion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -103,7 +126,7 @@ def _decomposed(diffusion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def rates(links: Links, lengths: np.ndarray | None = None) -> np.ndarray:
     reach = np.clip(np.ones(links.ends.shape) if lengths is None else lengths, SHORTEST, 1)
     spans = reach * reach.sum(axis=-1, keepdims=True) / 2
-    return links.strengths / spans / special.exprel(np.clip(-links.peclets * reach, -700, 700))
+    return links.strengths / spans / special.exprel(np.minimum(-links.peclets * reach, 700))
 
 
 def outflow(links: Links, flows: np.ndarray, free: np.ndarray, cut: np.ndarray) -> sparse.csc_matrix:

@@ -10,6 +10,7 @@ from scipy import special
 from ..problem import Problem
 from ..problem.geometry import frame
 from ..problem.wording import scientific
+from .grid import sides_touched, widened
 
 NODES = {1: 40_000, 2: 600}
 DEPTH = 25  # e-folds below the peak at which the integrand is cut off
@@ -60,14 +61,12 @@ def _integral(problem: Problem, weighted: bool) -> Exact:
     for _ in range(12):
         points, logs, _ = sampled(window, count)
         heavy = logs > logs.max() - DEPTH
-        sides = (
-            np.array([[heavy.take(end, axis).any() for end in (0, -1)] for axis in range(heavy.ndim)]) | ~heavy.any()
-        )
+        sides = sides_touched(heavy) | ~heavy.any()
         if not sides.any():
             cell = np.ptp(window, axis=1) / count
             window = np.column_stack([points[heavy].min(axis=0) - cell, points[heavy].max(axis=0) + cell])
             break
-        window = window + 0.5 * np.ptp(window, axis=1, keepdims=True) * [-1, 1] * sides
+        window = widened(window, sides, 0.5)
     _, logs, signs = sampled(window, 4 * count)
     with np.errstate(all="ignore"):
         log, sign = special.logsumexp(logs, b=np.broadcast_to(signs, logs.shape), return_sign=True)

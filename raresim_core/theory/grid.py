@@ -11,9 +11,10 @@ from itertools import product
 import numpy as np
 
 from ..problem import Problem, ProblemError
-from ..problem.formula import Node, margin, names_in
+from ..problem.formula import Node, names_in
 from ..problem.formula.names import TIME
 from ..problem.geometry import find_point
+from ..problem.lengths import even_margin
 
 FREE, EDGE_OF_A, EDGE_OF_B, DEAD = range(4)
 SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1))
@@ -51,6 +52,12 @@ def require_grid(problem: Problem, timeless: bool = True) -> None:
     require_timeless_diffusion(problem, timeless)
 
 
+def is_singular(covariance: np.ndarray) -> bool:
+    """Told from the correlations, so that the variables' units do not matter."""
+    sizes = np.sqrt(np.abs(np.diag(covariance)))
+    return not sizes.all() or bool(np.linalg.cond(covariance / np.outer(sizes, sizes)) > 1e12)
+
+
 def crossing(
     inside: Callable[[np.ndarray], np.ndarray], outer: np.ndarray, inner: np.ndarray, halvings: int
 ) -> np.ndarray:
@@ -65,6 +72,16 @@ def crossing(
         passed = np.logical_or.accumulate(inside(points).reshape(trials.shape))
         share = share + (~passed).sum(axis=0) * 0.5**done
     return share
+
+
+def widened(window: np.ndarray, sides: np.ndarray, share: float) -> np.ndarray:
+    """`sides` says for each variable whether to move its low end and its high end."""
+    return window + share * np.ptp(window, axis=1, keepdims=True) * [-1, 1] * sides
+
+
+def sides_touched(marked: np.ndarray) -> np.ndarray:
+    """For each axis of a grid, whether a marked node lies at its low end and at its high end."""
+    return np.array([[marked.take(end, axis).any() for end in (0, -1)] for axis in range(marked.ndim)])
 
 
 def depth(excess: np.ndarray) -> np.ndarray:
@@ -123,7 +140,8 @@ class Grid:
 
     def _fit(self, region: Node, kind: int) -> None:
         inside = self.evaluate(region, self.lattice)
-        self.wall = np.maximum(self.wall, depth(-self.evaluate(margin(region), self.lattice).reshape(self.shape)))
+        margins = self.evaluate(even_margin(self.problem, region), self.lattice)
+        self.wall = np.maximum(self.wall, depth(-margins.reshape(self.shape)))
         inner, outer = self.neighbours(inside, ~inside)
         ends = self.lattice[outer], self.lattice[inner]
         share = crossing(lambda places: self.evaluate(region, places), *ends, 30)

@@ -14,7 +14,7 @@ def last_level(score: ScoreOnGrid) -> float:
     top = levels[min(rising[-1] + 1, len(levels) - 1)] if len(rising) else levels[0]
     if score.instanton_peak < 1e99:
         top = max(top, score.instanton_peak)
-    return float(top + 0.03 * (top - levels[0])) if top > levels[0] else float(top + max(abs(top), 1))
+    return float(top + 0.03 * (top - levels[0])) if top > levels[0] else float(top + (abs(top) or 1))
 
 
 def spread_levels(score: ScoreOnGrid, count: int) -> np.ndarray:

@@ -18,6 +18,7 @@ import numpy as np
 from cachetools import LRUCache, cached
 
 from ..problem import Problem, values
+from ..problem.caution import Caution, codes, sentences
 from ..problem.tables import read
 from . import verdict
 from .costs import FEWEST_NODES, MOST_NODES, NODES, Costs, costs_on
@@ -71,8 +72,17 @@ class Loss:
         return f"{self.judgement.headline} {self.judgement.reason}"
 
     @cached_property
+    def _reasons(self) -> list[Caution]:
+        return verdict.reasons(self)
+
+    @property
     def warnings(self) -> list[str]:
-        return verdict.warnings(self)
+        return sentences(self._reasons)
+
+    @property
+    def cautions(self) -> list[str]:
+        """A short, stable code for each of the warnings."""
+        return codes(self._reasons)
 
     def for_problem(self, problem: Problem) -> "Loss":
         """The same curve, judged at another ε."""
@@ -84,11 +94,12 @@ class Loss:
     def to_dict(self) -> dict[str, Any]:
         """What `raresim loss --json` prints."""
         lists = ("levels", "loss", "loss_under", "loss_over", "cost_to_level")
-        others = ("max_loss", "critical_level", "grade", "error", "verdict", "warnings")
+        others = ("max_loss", "critical_level", "grade", "error", "verdict", "warnings", "cautions")
         return {
             "cost": self.cost,
             **{name: getattr(self, name).tolist() for name in lists},
             **{name: getattr(self, name) for name in others},
+            "rating": self.judgement.rating,
             "fault": self.judgement.fault,
             "window": self.costs.window.tolist(),
         }
@@ -156,8 +167,9 @@ def _kept(problem: Problem, nodes: int, checkpoint: Callable[[], object]) -> Los
 def shared_loss(problem: Problem, nodes: int, checkpoint: Callable[[], object] = lambda: None) -> Loss:
     """As `loss`, but computed once for all who ask. Only the verdict depends on ε, and nothing on the algorithm."""
     require_hitting(problem)
-    plain = {f"method.{name}": None for name in vars(problem.method) if name != "score"} | {"dt": 1}
-    plain |= {} if problem.score_name == "committor" else {"epsilon": 1}
+    plain: dict[str, float | None] = {f"method.{name}": None for name in vars(problem.method) if name != "score"}
+    if not problem.callbacks:  # a function's slopes are taken over a share of one step
+        plain |= {"dt": 1} if problem.score_name == "committor" else {"dt": 1, "epsilon": 1}
     return _kept(problem.replace(plain), nodes, checkpoint).for_problem(problem)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..problem import Problem
 from ..problem.formula import Node, derivative
+from ..problem.lengths import typical_lengths
 
 MOVES = np.linspace(-1, 1, 40, endpoint=False) + 1 / 40
 
@@ -53,6 +54,6 @@ def too_steep(problem: Problem, score: Node, points: np.ndarray) -> np.ndarray:
     """Which points, outside the event and A, break the inequality by more than rounding."""
     slopes = gradient(problem, score, points)
     going = ~(problem.evaluate(problem.formulas.target, points) | problem.evaluate(problem.formulas.avoid, points))
-    steepness = np.linalg.norm(np.nan_to_num(slopes), axis=1)
+    steepness = np.linalg.norm(np.nan_to_num(slopes) * typical_lengths(problem), axis=1)
     matters = steepness > 0.02 * steepness[going].max(initial=0)
     return going & matters & (permitted(problem, points, slopes) < 0.97)

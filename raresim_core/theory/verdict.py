@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..problem.caution import Caution
 from ..problem.wording import scientific
+from .costs import fit_window
 
 if TYPE_CHECKING:
     from .loss import Loss
@@ -31,6 +33,9 @@ def judge(loss: "Loss") -> Judgement:
     if loss.cost + loss.error <= NOT_RARE * epsilon:
         reason = "B costs next to nothing to reach at this ε, so any score will do."
         return Judgement("unknown", "none", "The event is not rare.", reason)
+    if _window_is_in_doubt(loss):
+        reason = "The best paths do not fit in the window, so the costs may be wrong. Give a wider model.window."
+        return Judgement("unknown", "none", "There is no verdict on this score.", reason)
     caveat = ""
     if loss.cost / epsilon < SMALL_NOISE:
         caveat = f" But U(x0, B)/ε is only {loss.cost / epsilon:.2g}, so prefactors, which Loss omits, matter too."
@@ -81,32 +86,61 @@ def _point(loss: "Loss", point: np.ndarray) -> str:
     if np.abs((point - loss.problem.model.start) / loss.costs.grid.spacing).max() < 2:
         return "the start"
     digits = -np.floor(np.log10(loss.costs.grid.spacing * 2)).astype(int)
-    return "(" + ", ".join(f"{round(value, places) + 0:g}" for value, places in zip(point, digits, strict=True)) + ")"
+    return (
+        "("
+        + ", ".join(f"{round(float(value), int(places)) + 0:g}" for value, places in zip(point, digits, strict=True))
+        + ")"
+    )
 
 
-def warnings(loss: "Loss") -> list[str]:
-    grid, found = loss.costs.grid, []
+def _on_border(loss: "Loss", points: np.ndarray) -> np.ndarray:
+    grid = loss.costs.grid
+    return points[grid.on_border(grid.place_of(points))]
+
+
+def _telling_paths(loss: "Loss") -> np.ndarray:
+    """The points of the instanton, and of the paths that make any Loss."""
     paths = [loss.costs.instanton]
     for section, lost in zip(loss.sections, loss.loss, strict=True):
         if lost > tolerance(loss):
             paths += [section.typical_path, section.lucky_path, section.lucky_sequel]
-    points = np.vstack(paths)
-    if (touching := grid.on_border(grid.place_of(points))).any():
-        found.append(
-            f"A best path touches the window's edge, near {_point(loss, points[touching][0])}, "
+    return np.vstack(paths)
+
+
+def _window_is_in_doubt(loss: "Loss") -> bool:
+    """Only one that was found, not given: a user may mean a path to end on the window's edge."""
+    if loss.problem.model.window is not None:
+        return False
+    return not fit_window(loss.problem).settled or len(_on_border(loss, _telling_paths(loss))) > 0
+
+
+def reasons(loss: "Loss") -> list[Caution]:
+    found = []
+    if len(touching := _on_border(loss, _telling_paths(loss))):
+        sentence = (
+            f"A best path touches the window's edge, near {_point(loss, touching[0])}, "
             "so the costs may be wrong. Widen the window."
         )
-    for name in grid.too_small:
-        found.append(f"{name} is too small for the grid, which sees it as a point. Enlarge it, or narrow the window.")
+        found.append(Caution("window", sentence))
+    elif _window_is_in_doubt(loss):
+        sentence = (
+            "The cost kept falling as the window grew, so it may be too high. Give a window that holds the paths."
+        )
+        found.append(Caution("window", sentence))
+    for name in loss.costs.grid.too_small:
+        sentence = f"{name} is too small for the grid, which sees it as a point. Enlarge it, or narrow the window."
+        found.append(Caution("small-set", sentence))
     if loss.stalls:
         listed = ", ".join(f"{level:.3g}" for level in loss.stalls)
-        found.append(
+        sentence = (
             f"The score is flat, or has a peak, at level {listed}. Replicas tie there and runs may die out, "
             "so Loss counts the cost of getting past it in one go. Make the score rise all the way to B."
         )
+        found.append(Caution("stall", sentence))
     if loss.error > 0.03 * loss.cost > 0.03 * NOT_RARE * loss.problem.model.epsilon:
-        found.append(
+        sentence = (
             f"The grid's error is {loss.error / loss.cost:.0%} of U(x0, B): the model, A, B or the score has "
             "detail too fine for it. Narrow the window, or use more nodes."
         )
+        found.append(Caution("coarse-grid", sentence))
     return found
