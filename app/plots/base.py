@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import panel as pn
 from bokeh.models import (
-    BasicTickFormatter,
     ColumnDataSource,
     CustomJSTickFormatter,
     GlyphRenderer,
@@ -30,6 +29,12 @@ POWER_OF_TEN = """
 const power = Math.floor(tick + 1e-9), digits = +(10 ** (tick - power)).toPrecision(2)
 const raised = "10" + [...`${power}`].map(c => "⁰¹²³⁴⁵⁶⁷⁸⁹"[c] ?? "⁻").join("")
 return power > -2 && power < 3 ? `${+(10 ** tick).toPrecision(2)}` : digits == 1 ? raised : `${digits}×${raised}`
+"""
+# Bokeh's own labels read 2.000e-10 and 0.000e+0, and run into each other.
+PLAIN_NUMBER = """
+const largest = Math.max(...ticks.map(Math.abs)), value = Math.abs(tick) < 1e-9 * largest ? 0 : +tick.toPrecision(12)
+const text = value == 0 || (largest >= 1e-3 && largest < 1e6) ? `${value}` : value.toExponential().replace("+", "")
+return text.replaceAll("-", "−")
 """
 DOWNLOADS = """<style>
 nav { position: absolute; right: 0; top: 0; z-index: 2; border-radius: 4px }
@@ -66,9 +71,13 @@ def label_powers_of_ten(axis: Any, wanted: bool = True, whole: bool = True) -> N
     if axis.tags != (tags := ["log10 of " * wanted]):
         axis.update(
             tags=tags,
-            formatter=CustomJSTickFormatter(code=POWER_OF_TEN) if wanted else BasicTickFormatter(power_limit_low=-5),
+            formatter=CustomJSTickFormatter(code=POWER_OF_TEN if wanted else PLAIN_NUMBER),
         )
     axis.ticker.min_interval = float(wanted and whole)
+
+
+def plain_numbers() -> CustomJSTickFormatter:
+    return CustomJSTickFormatter(code=PLAIN_NUMBER)
 
 
 def span(low: float = 0, high: float = 1) -> Range1d:
@@ -136,6 +145,7 @@ class Plot(pn.viewable.Viewer):
     def style_axis(self, axis: Any, role: str = "muted") -> None:
         axis.update(axis_label_text_font=FONT, major_label_text_font=FONT, axis_label_text_font_style="normal")
         axis.update(minor_tick_line_color=None, major_tick_in=0, major_tick_out=3, axis_label_standoff=3)
+        axis.formatter = plain_numbers()
         self.paint(axis, axis_line_color="faint", major_tick_line_color="faint")
         self.paint(axis, axis_label_text_color=role, major_label_text_color=role)
         self.scale(axis, axis_label_text_font_size=12, major_label_text_font_size=11)

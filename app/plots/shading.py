@@ -6,7 +6,7 @@ import numpy as np
 from bokeh.models import ColorBar, ColumnDataSource, Image, LinearColorMapper
 
 from ..theme import BANDS
-from .base import FONT, Plot
+from .base import FONT, Plot, plain_numbers
 
 
 class Shade(NamedTuple):
@@ -34,6 +34,7 @@ class Shading:
         for mapper in (bands, self.bar.color_mapper):
             plot.paint(mapper, palette="field")
         plot.paint(self.bar, title_text_color="muted", major_label_text_color="muted", bar_line_color="faint")
+        self.bar.formatter = plain_numbers()
         plot.scale(self.bar, title_text_font_size=12, major_label_text_font_size=11)
         plot.add(Image(image="image", x="x", y="y", dw="dw", dh="dh", color_mapper=bands), self.image, level="image")
         plot.figure.add_layout(self.bar, "right")
