@@ -1,37 +1,21 @@
 """How numba kernels are declared, and the two things that they cannot say in plain Python."""
 
-import hashlib
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numba.extending
 from llvmlite import ir
-from numba.core.caching import FunctionCache
 from numba.cpython.unsafe import numbers
+
+from .kernel_cache import KernelCache
 
 # numba's own annotations know neither all of its options, nor that an intrinsic's callers omit an argument.
 njit: Any = numba.njit
 intrinsic: Any = numba.extending.intrinsic
 trailing_zeros: Any = numbers.trailing_zeros
 F = TypeVar("F", bound=Callable[..., Any])
-
-
-def _digest() -> str:
-    sources = sorted(Path(__file__).parents[1].glob("*/*.py"))
-    return hashlib.sha256(b"".join(text for path in sources if b"@kernel" in (text := path.read_bytes()))).hexdigest()
-
-
-_DIGEST = _digest()
-
-
-class _Cache(FunctionCache):
-    """numba notices a change only in a kernel's own file, and would keep stale copies of what it calls."""
-
-    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        return (*super()._index_key(signature, codegen), _DIGEST)
 
 
 def kernel(function: F) -> F:
@@ -41,7 +25,7 @@ def kernel(function: F) -> F:
     """
     compiled = njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # if no folder can be written to, every start compiles
-        compiled._cache = _Cache(function)
+        compiled._cache = KernelCache(function)
     return compiled
 
 
