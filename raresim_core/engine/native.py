@@ -9,6 +9,7 @@ from numba.core import cgutils
 from numba.core.errors import NumbaError
 
 from ..problem.callbacks import Outputs
+from .guard import current
 from .kernels import intrinsic
 
 _POINTER = ctypes.POINTER(ctypes.c_double)
@@ -25,6 +26,16 @@ def _column(typing: Any, matrix: Any, column: Any, like: Any) -> Any:
         return context.make_tuple(builder, like, [*map(builder.load, pointers)])
 
     return like(matrix, column, like), generate
+
+
+@intrinsic
+def _pointer_to(typing: Any, address: Any) -> Any:
+    kind = numba.types.CPointer(numba.float64)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], context.get_value_type(kind))
+
+    return kind(numba.uintp), generate
 
 
 def address_of(outputs: Outputs) -> int:
@@ -45,7 +56,7 @@ def _compiled(outputs: Outputs) -> Any:
         return None
 
     # The loop over lanes is compiled with the function, so that LLVM can inline and vectorise it.
-    origin = (0.0,) * dimension
+    origin, record = (0.0,) * dimension, outputs.raised.ctypes.data
     inlined = numba.njit(forceinline=True, error_model="numpy")
 
     def on_numbers(points: Any, lane: int, point: Any) -> Any:
@@ -65,6 +76,16 @@ def _compiled(outputs: Outputs) -> Any:
         for row in range(count):
             results[row, lane] = found[row]
 
+    @inlined
+    def note(points: Any, lane: int) -> None:
+        raised = numba.carray(_pointer_to(record), dimension + 1)
+        for row in range(dimension):
+            if not np.isfinite(points[row, lane]):
+                return
+        for row in range(dimension):
+            raised[row + 1] = points[row, lane]
+        raised[0] += 1
+
     def wrap(keep: Any) -> Any:
         def wrapper(given: Any, wanted: Any, width: int) -> None:
             points, results = numba.carray(given, (dimension, width)), numba.carray(wanted, (count, width))
@@ -73,7 +94,9 @@ def _compiled(outputs: Outputs) -> Any:
                 try:
                     keep(apply(points, lane, point), results, lane)
                 except Exception:
-                    results[0, lane] = np.nan
+                    for row in range(count):
+                        results[row, lane] = np.nan
+                    note(points, lane)
 
         return wrapper
 
@@ -89,7 +112,9 @@ def _compiled(outputs: Outputs) -> Any:
 def _interpreted(outputs: Outputs) -> Any:
     def wrapper(given: Any, wanted: Any, width: int) -> None:
         points = np.array(given[: outputs.dimension * width]).reshape(-1, width)
-        for place, value in enumerate(np.transpose([outputs.at_point(point) for point in points.T.copy()]).flat):
-            wanted[place] = value
+        for lane, point in enumerate(points.T.copy()):
+            found = current.call.evaluate(outputs, point) if current.call else outputs.at_point(point)
+            for row in range(outputs.count):
+                wanted[row * width + lane] = np.nan if found is None else found[row]
 
     return ctypes.CFUNCTYPE(None, _POINTER, _POINTER, ctypes.c_int64)(wrapper)

@@ -1,12 +1,18 @@
 """A Python function in place of a formula."""
 
+import inspect
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .errors import ProblemError
+
 SAVED = re.compile(r"<callable ([^<>]{1,200})>")
+# A function may be defined only in a range, of any scale.
+PROBES = (0.5, 0.0, *(sign * 0.5 * 10.0**power for power in range(-15, 16) for sign in (1, -1)))
+MATHEMATICAL = (ValueError, ArithmeticError)  # what `math` raises outside a function's domain
 
 
 class Callback(str):
@@ -41,15 +47,61 @@ class Callback(str):
         return hasattr(self.function, "py_func")
 
     def takes_array(self, dimension: int) -> bool:
-        """Whether it refuses the variables as separate numbers."""
+        """Whether it wants one array, and not separate numbers. Where its signature allows both, calls tell."""
+        if self._accepts(1) != self._accepts(dimension):
+            return self._accepts(1)
+        for value in PROBES:
+            refusal = self._refusal(*[value] * dimension)
+            if refusal is None:
+                return False
+            if not isinstance(refusal, MATHEMATICAL) and self._refusal(np.full(dimension, value)) is None:
+                return True
+        # It is defined at none of them, but how it fails still tells.
+        return isinstance(refusal, TypeError | IndexError | AttributeError) or "Typing" in type(refusal).__name__
+
+    def _accepts(self, arguments: int) -> bool:
+        try:
+            inspect.signature(getattr(self.function, "py_func", self.function)).bind(*[0.0] * arguments)  # type: ignore
+        except TypeError:
+            return False
+        except ValueError:  # a built-in that does not say
+            pass
+        return True
+
+    def _refusal(self, *arguments: float | np.ndarray) -> Exception | None:
         assert self.function is not None
         try:
-            self.function(*[0.5] * dimension)
-        except (ValueError, ArithmeticError):
-            return False
-        except Exception:
-            return True
-        return False
+            with np.errstate(all="ignore"):
+                self.function(*arguments)
+        except Exception as error:
+            return error
+        return None
+
+
+class Fault(NamedTuple):
+    """What a function raised, and where."""
+
+    callback: Callback
+    point: np.ndarray
+    error: Exception
+    erratic: bool = False  # the point is not the cause: it works there at another try, or fails where it had worked
+
+    @property
+    def is_mathematical(self) -> bool:
+        return isinstance(self.error, MATHEMATICAL)
+
+    def __str__(self) -> str:
+        return f"{type(self.error).__name__}: {self.error}".removesuffix(": ")[:200]
+
+    def as_error(self, key: str, where: str) -> ProblemError:
+        """The exception stays as its cause, so that a traceback shows the line of the function."""
+        message = f"The function {self.callback.removeprefix('<callable ')[:-1]} raised {self} at ({where})"
+        if self.erratic or not self.is_mathematical:
+            error = ProblemError(key, f"{message}, so it is undefined there and the work is stopped. Mend it.")
+        else:
+            error = ProblemError(key, f"{message}, so it is undefined where a path goes. Define it there too.")
+        error.__cause__ = self.error
+        return error
 
 
 class Outputs:
@@ -59,19 +111,41 @@ class Outputs:
         self.callback, self.dimension, self.count = callback, dimension, count
         self.takes_array = callback.function is not None and callback.takes_array(dimension)
         self.native: Any = None  # the engine keeps the compiled form here
+        self.raised = np.zeros(1 + dimension)  # how often the compiled form has raised, and then where it last did
+        self._sound_point: np.ndarray | None = None
 
-    def at_point(self, point: np.ndarray) -> np.ndarray:
-        """NaN if the function raises, as a formula is where it is undefined."""
+    def attempt(self, point: np.ndarray) -> np.ndarray | Fault:
+        found = self._once(point)
+        if not isinstance(found, Exception):
+            self._sound_point = point
+            return found
+        works_now = not isinstance(self._once(point), Exception)
+        has_broken = self._sound_point is not None and isinstance(self._once(self._sound_point), Exception)
+        if has_broken:
+            self._sound_point = None
+        fault = Fault(self.callback, point, found, works_now or has_broken)
+        self.callback.fault = str(fault)
+        return fault
+
+    def _once(self, point: np.ndarray) -> np.ndarray | Exception:
         function = self.callback.function
         try:
             assert function is not None
-            found = np.asarray(function(point) if self.takes_array else function(*point.tolist()), float).ravel()
-            if len(found) != self.count:
-                raise ValueError(f"it returned {len(found)} numbers, not {self.count}")
+            found = np.asarray(function(point.copy()) if self.takes_array else function(*point.tolist()), float).ravel()
         except Exception as error:
-            self.callback.fault = f"{type(error).__name__}: {error}"[:200]
-            return np.full(self.count, np.nan)
+            return error
+        if len(found) != self.count:
+            return TypeError(f"it returned {len(found)} numbers, not {self.count}")
         return found
+
+    def at_point(self, point: np.ndarray) -> np.ndarray:
+        """For a search or a grid: NaN where the function raises, as a formula is where it is undefined."""
+        found = self.attempt(point)
+        if not isinstance(found, Fault):
+            return found
+        if found.erratic:
+            raise found.as_error("", ", ".join(f"{value:.4g}" for value in point))
+        return np.full(self.count, np.nan)
 
     def __call__(self, output: int, *coordinates: Any) -> np.ndarray:
         points = np.stack(np.broadcast_arrays(*coordinates), axis=-1).astype(float)

@@ -5,14 +5,17 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
+from ..engine.guard import Guard
 from ..engine.native import runs_at_full_speed
 from ..methods import Batch, algorithm_for
 from ..methods.batch import make_queue
-from ..methods.lanes import PENDING
+from ..methods.lanes import BROKEN, PENDING
 from ..problem import Problem
+from ..problem.callbacks import Fault
 from ..problem.formula.tree import walk
 from .failures import Failure, explain
 
@@ -64,8 +67,10 @@ class Ensemble:
         self.failure: Failure | None = None
         self.finished, self.seconds = 0, 0.0
         self._blocks = dict.fromkeys(self.batches, 2)
+        self._guard = Guard(problem)
+        self._faults: dict[int, Fault] = {}  # by row: what a user's function raised as that run failed
         for batch in self.batches:
-            batch.advance(0)  # compiles, off the clock
+            self._call(batch, 0)  # compiles, off the clock
 
     @property
     def rows(self) -> np.ndarray:
@@ -80,9 +85,13 @@ class Ensemble:
         first, *others = self.batches
         with ThreadPoolExecutor(len(others) or 1) as pool:
             futures = [pool.submit(self._work, batch, began + seconds) for batch in others]
-            self._work(first, began + seconds)
-            for future in futures:
-                future.result()
+            try:
+                self._work(first, began + seconds)
+                for future in futures:
+                    future.result()
+            except BaseException as error:
+                self._guard.halt(error)  # the other threads may be in a slow function
+                raise
         self.seconds += time.perf_counter() - began
         self._collect()
 
@@ -94,12 +103,17 @@ class Ensemble:
     def _work(self, batch: Batch, deadline: float) -> None:
         while not batch.done:
             began = time.perf_counter()
-            batch.advance(self._blocks[batch])
+            self._call(batch, self._blocks[batch])
             now = time.perf_counter()
             growth = min(CALL_SECONDS / max(now - began, 1e-6), 2)
             self._blocks[batch] = min(max(int(self._blocks[batch] * growth), 1), 20_000)
             if now >= deadline:
                 break
+
+    def _call(self, batch: Batch, blocks: int) -> None:
+        failed_before = {row for row, *_ in batch.failures()} if self._guard.functions else set()
+        if fault := self._guard.run(partial(batch.advance, blocks)):
+            self._faults |= {row: fault for row, *_ in batch.failures() if row not in failed_before}
 
     def _collect(self) -> None:
         failures = [failure for batch in self.batches for failure in batch.failures()]
@@ -110,4 +124,6 @@ class Ensemble:
         started = self.queue.rows["ending"][self.finished : self.queue.counters[:2].min()]
         self.finished += int(np.append(started == PENDING, True).argmax())
         if row is not None and self.done:
+            if row in self._faults and self.queue.rows[row]["ending"] == BROKEN:
+                raise self._guard.error_for(self._faults[row])
             self.failure = explain(self.problem, self.queue.first + row, self.queue.rows[row], state, age)

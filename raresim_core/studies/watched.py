@@ -1,17 +1,19 @@
 """One run with its whole history. For AMS, fixed levels and crude: who was copied from whom, and every path."""
 
 import time
-from functools import cached_property
+from functools import cached_property, partial
 from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..engine.chain import Chain
+from ..engine.guard import Guard
 from ..engine.walkers import make_walkers
 from ..methods import algorithm_for
 from ..methods.batch import make_queue
 from ..methods.journal import ENTRY, replay
+from ..methods.lanes import BROKEN
 from ..problem import Problem, ProblemError
 from .failures import explain
 from .result import Result
@@ -30,18 +32,21 @@ class Watched:
         self._queue = make_queue(seed, index, 1)
         self._batch: Any = algorithm_for(problem)(problem, self._queue, watched=True, chain=chain)
         self.chain: Chain = self._batch.chain
+        self._guard = Guard(problem)
         self._seconds, self.steps = 0.0, 0
         self.result: Result | None = None
 
     def advance(self, blocks: int = 5000) -> None:
         """Do a bounded amount of work. `result` is set when the run is over."""
         batch, began = self._batch, time.perf_counter()
-        batch.advance(blocks)
+        fault = self._guard.run(partial(batch.advance, blocks))
         self._seconds += time.perf_counter() - began
         self.steps = int(batch.lanes[0]["steps"])
         self._advanced()
         if batch.done:
             rows = self._queue.rows
+            if fault and rows[0]["ending"] == BROKEN:
+                raise self._guard.error_for(fault)
             failures = [explain(self.problem, self.index, rows[0], state, age) for _, state, age in batch.failures()]
             self.result = Result(self.problem, self.seed, 1, rows, self._seconds, next(iter(failures), None))
 
@@ -110,7 +115,7 @@ class WatchedRun(Watched):
         stride = 1 << (max(steps - 1, 0) // points).bit_length() if points else 1
         rows = np.full((-(-steps // stride) + 3, journal.starts.shape[1] + 1), np.nan)
         with self._lock:
-            replay(journal, self._walkers, int(entry), stride, rows[:-2], rows[-2])
+            self._guard.run(partial(replay, journal, self._walkers, int(entry), stride, rows[:-2], rows[-2]))
         rows[-1, :-1] = journal.starts[entry]
         rows = np.column_stack([self.chain.read(rows[:, :-1]), rows[:, -1]])
         return Path(rows[:-2], rows[-2], rows[-1, :-1])
