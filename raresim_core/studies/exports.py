@@ -5,9 +5,11 @@ import io
 import math
 import os
 import re
+import uuid
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,7 +17,14 @@ from ..problem import ProblemError
 from ..problem.errors import file_name
 from .comparison import Comparison
 
+if TYPE_CHECKING:
+    from _typeshed import SupportsWrite
+
 Columns = Mapping[str, Iterable[Any]]
+
+
+class FileTaken(ProblemError):
+    """There is a file of that name already."""
 
 
 def runs_table(comparison: Comparison) -> dict[str, np.ndarray]:
@@ -42,7 +51,7 @@ def _cell(value: Any) -> Any:
     return "" if value is None or math.isnan(value) else int(value) if isinstance(value, bool | np.bool_) else value
 
 
-def dump_csv(table: Columns, file: TextIO) -> None:
+def dump_csv(table: Columns, file: "SupportsWrite[str]") -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(_cell, table))
     writer.writerows(map(_cell, row) for row in zip(*table.values(), strict=True))
@@ -54,12 +63,27 @@ def csv_text(table: Columns) -> str:
 
 
 def write_csv(table: Columns, path: str | os.PathLike[str]) -> None:
-    """The file appears whole, or not at all."""
-    draft = Path(f"{path}.partial")
+    """The file appears whole, or not at all, and never in place of one that holds something."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f"raresim-{uuid.uuid4().hex[:12]}.partial")
     try:
         with draft.open("w", encoding="utf-8", newline="") as file:
             dump_csv(table, file)
-        draft.replace(path)
+        _publish(draft, target)
+    except FileExistsError:
+        raise FileTaken("out", f"{file_name(path)} exists, and is left as it is. Choose another name.") from None
     except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise ProblemError("out", f"Cannot write {file_name(path)}: {error.strerror}. Check the path.") from None
+        remedy = "Check the path and the free space."
+        raise ProblemError("out", f"Cannot write {file_name(path)}: {error.strerror}. {remedy}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _publish(draft: Path, target: Path) -> None:
+    try:
+        os.link(draft, target)  # unlike a rename, it fails if the name is taken
+    except OSError:  # or if the disk has no links
+        if target.exists() and (target.stat().st_size or not target.is_file()):
+            raise FileExistsError from None
+        draft.replace(target)

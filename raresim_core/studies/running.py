@@ -1,7 +1,6 @@
 """`run`, `compare` and `sweep`: carry out studies, here or on a cluster, and save them as they go."""
 
 import os
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,17 +11,17 @@ from ..problem.errors import file_name
 from ..problem.tables import read
 from .candidates import Candidates, rate_variants, swept_key, variants
 from .cluster import connected
-from .comparison import Candidate, Comparison
+from .comparison import Comparison
 from .ensemble import available_threads
-from .exports import runs_table, write_csv
 from .result import Result
-from .storage import Writer, difference, read_study
-from .study import Plan, Study
+from .saving import RunsFile, StudyFile
+from .storage import Saved, difference, read_study
+from .study import Plan, Study, comparison_of
 
 MAX_RUNS = 10**7
 MAX_THREADS = 1024
 DEFAULT_RUNS, MOST_FOR_AN_ERROR, MIN_RUNS = 200, 10**6, 50
-SLICE_SECONDS, SAVE_SECONDS = 0.2, 1.0
+SLICE_SECONDS = 0.2
 AT_ONCE = 6  # studies that hold memory
 
 Progress = Callable[[int], object]
@@ -126,10 +125,6 @@ def advance_all(studies: Sequence[Study], seconds: float) -> bool:
     return bool(going)
 
 
-def comparison_of(studies: Sequence[Study], swept: str | None) -> Comparison:
-    return Comparison(tuple(Candidate(one.plan.label, one.plan.value, one.result()) for one in studies), swept)
-
-
 class _Options:
     def __init__(
         self,
@@ -145,7 +140,7 @@ class _Options:
     ) -> None:
         self.runs, self.seed, self.until_error, self.min_runs = runs, seed, until_error, min_runs
         self.threads, self.progress, self.scheduler = read_threads(threads), progress, scheduler
-        self.out = None if out is None else Path(out)
+        self.out, self.resume = None if out is None else Path(out), resume
         self.as_csv = self.out is not None and self.out.suffix.lower() == ".csv"
         if resume and (self.out is None or self.as_csv):
             raise ProblemError("resume", "There is no study to go on from. Give out a file such as study.sqlite.")
@@ -159,20 +154,22 @@ class _Options:
     def carry_out(
         self, problems: Sequence[tuple[str, float | None, Problem]], swept: str | None, default_runs: int
     ) -> Comparison:
-        earlier = self._take_over(problems) if self.exists else ()
+        earlier = self._take_over(problems) if self.exists else None
         runs = self.runs if self.runs is not None else MOST_FOR_AN_ERROR if self.until_error else default_runs
         plans = make_plans(problems, runs, read_seed(self.seed), self.until_error, self.min_runs)
-        with connected(self.scheduler) as client:
-            studies = [Study(plan, self.threads, client) for plan in plans]
-            for study, result in zip(studies, earlier, strict=False):
-                study.restore(result)
+        with connected(self.scheduler) as cluster:
+            studies = [Study(plan, self.threads, cluster) for plan in plans]
+            if earlier is not None:
+                for study, result, releases in zip(studies, earlier.comparison.results, earlier.releases, strict=True):
+                    study.restore(result, releases)
             self._drive(studies, swept)
         return comparison_of(studies, swept)
 
-    def _take_over(self, problems: Sequence[tuple[str, float | None, Problem]]) -> Sequence[Result]:
+    def _take_over(self, problems: Sequence[tuple[str, float | None, Problem]]) -> Saved:
         """What is not given again is as it was."""
         assert self.out is not None
-        saved, plans = read_study(self.out)
+        saved = read_study(self.out)
+        plans = saved.plans
         keys = (difference(plan.problem, problem) for plan, (*_, problem) in zip(plans, problems, strict=False))
         other: Mapping[Any, bool] = {
             "the number of candidates": len(plans) != len(problems),
@@ -187,22 +184,19 @@ class _Options:
         if self.runs is None and self.until_error is None:
             _, _, self.runs, self.until_error, self.min_runs, *_ = plans[0]
         self.seed = plans[0].seed
-        return saved.results
+        return saved
 
     def _drive(self, studies: list[Study], swept: str | None) -> None:
-        writer = None if self.out is None or self.as_csv else Writer(self.out, studies, swept)
-        saved = time.monotonic()
+        file: RunsFile | StudyFile | None = None
+        if self.out is not None:
+            file = (
+                RunsFile(self.out, studies, swept) if self.as_csv else StudyFile(self.out, studies, swept, self.resume)
+            )
         try:
             while advance_all(studies, SLICE_SECONDS):
                 self.progress(sum(study.finished for study in studies))
-                if writer and time.monotonic() - saved > SAVE_SECONDS:
-                    writer.save()
-                    saved = time.monotonic()
+                if file:
+                    file.update()
         finally:
-            if writer:
-                try:
-                    writer.save()
-                finally:
-                    writer.database.close()
-            elif self.out is not None:
-                write_csv(runs_table(comparison_of(studies, swept)), self.out)
+            if file:
+                file.close()

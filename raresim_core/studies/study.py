@@ -1,16 +1,21 @@
 """The runs of one problem, which can stop and go on: up to a count, or until an error is reached."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..methods.lanes import ROW
 from ..problem import Problem
+from ..sources import Release, this_release
+from .cluster import Cluster, ClusterEnsemble
+from .comparison import Candidate, Comparison
 from .ensemble import Ensemble
 from .failures import Failure
 from .prediction import predicted_variance
 from .preparing import prepared
+from .releases import Releases, release_notes
 from .result import Result
 
 GROWTH = 1.25  # of the runs, from one look at the error to the next
@@ -29,16 +34,20 @@ class Plan(NamedTuple):
 class Study:
     """The error is looked at only after counts of runs that are fixed beforehand, so timing changes nothing."""
 
-    def __init__(self, plan: Plan, threads: int = 1, client: Any = None) -> None:
-        self.plan, self.problem, self._threads, self._client = plan, prepared(plan.problem), threads, client
+    def __init__(self, plan: Plan, threads: int = 1, cluster: Cluster | None = None) -> None:
+        self.plan, self.problem, self._threads, self._cluster = plan, prepared(plan.problem), threads, cluster
         self._rows = np.zeros(plan.runs, ROW)
-        self._ensemble: Any = None
+        self._ensemble: Ensemble | ClusterEnsemble | None = None
+        self.releases: dict[int, Release] = {0: this_release()}
         self.finished, self.seconds, self.done = 0, 0.0, False
         self.failure: Failure | None = None
         self._goal = min(plan.min_runs, plan.runs) if plan.until_error else plan.runs
 
-    def restore(self, earlier: Result) -> None:
+    def restore(self, earlier: Result, releases: Releases) -> None:
         kept = earlier.rows[: self.plan.runs]
+        self.releases = {first: release for first, release in releases.items() if first < len(kept)}
+        if not self.releases or self.releases[max(self.releases)] != this_release():
+            self.releases[len(kept)] = this_release()
         self._rows[: len(kept)], self.finished, self.seconds = kept, len(kept), earlier.seconds
         self.failure = earlier.failure if len(kept) == len(earlier.rows) else None
         self._settle()
@@ -49,14 +58,11 @@ class Study:
 
     def advance(self, seconds: float) -> None:
         if self._ensemble is None:
-            stage = self.problem, self.plan.seed, self._goal - self.finished, self.finished
-            rows = self._rows[self.finished : self._goal]
-            if self._client is None:
-                self._ensemble = Ensemble(*stage, threads=self._threads, rows=rows)
+            seed, rows = self.plan.seed, self._rows[self.finished : self._goal]
+            if self._cluster is None:
+                self._ensemble = Ensemble(self.problem, seed, len(rows), self.finished, self._threads, rows=rows)
             else:
-                from .cluster import ClusterEnsemble
-
-                self._ensemble = ClusterEnsemble(*stage, client=self._client, rows=rows)
+                self._ensemble = ClusterEnsemble(self.problem, seed, self.finished, self._cluster, rows)
         ensemble, before = self._ensemble, self._ensemble.seconds
         ensemble.advance(seconds)
         self.finished, self.failure = ensemble.first + ensemble.finished, ensemble.failure
@@ -81,6 +87,19 @@ class Study:
     def result(self) -> Result:
         plan = self.plan
         runs = self.finished if plan.until_error or not self.done else plan.runs
+        notes = release_notes(self.releases, self.finished)
         return Result(
-            self.problem, plan.seed, runs, self.rows, self.seconds, self.failure, plan.until_error, predicted_variance
+            self.problem,
+            plan.seed,
+            runs,
+            self.rows,
+            self.seconds,
+            self.failure,
+            plan.until_error,
+            predicted_variance,
+            notes,
         )
+
+
+def comparison_of(studies: Sequence[Study], swept: str | None) -> Comparison:
+    return Comparison(tuple(Candidate(one.plan.label, one.plan.value, one.result()) for one in studies), swept)
