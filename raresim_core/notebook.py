@@ -1,20 +1,31 @@
 """The one way from the core to the page's package, taken only when a person asks for a page or a plot."""
 
+import sys
 from importlib import import_module
-from importlib.util import find_spec
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-
-def app_package() -> str:
-    """A wheel installs the page as `raresim_app`. In a checkout it is `app`."""
-    return "raresim_app" if find_spec("raresim_app") else "app"
+PACKAGE = "raresim_app"
 
 
 def app_folder() -> Path:
-    return Path(__file__).parents[1] / app_package()
+    """A wheel installs the page as `raresim_app`. In a checkout it is `app`."""
+    installed = Path(__file__).parents[1] / PACKAGE
+    return installed if installed.is_dir() else installed.with_name("app")
+
+
+def app_module(name: str) -> ModuleType:
+    """The package is found by its place, since `import app` may well find a user's own app.py."""
+    if PACKAGE not in sys.modules:
+        spec = spec_from_file_location(PACKAGE, app_folder() / "__init__.py")
+        assert spec is not None and spec.loader is not None
+        sys.modules[PACKAGE] = package = module_from_spec(spec)
+        spec.loader.exec_module(package)
+    return import_module(f"{PACKAGE}.{name}")
 
 
 def plot(subject: Any) -> Any:
     """The dashboard's plots of a problem, or of what any function here returns, for a notebook."""
-    return import_module(f"{app_package()}.notebook").plot(subject)
+    return app_module("notebook").plot(subject)

@@ -1,7 +1,7 @@
 """The `raresim` command."""
 
 import sys
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -18,7 +18,11 @@ from .predict import predict
 from .presets import presets
 from .run import run
 from .serve import serve
+from .spelling import spelled
+from .streams import OutputLost, guarded_streams
 from .tables import tables
+
+CLOSED_PIPE = 141  # what a shell reports of any program whose reader has left
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -42,11 +46,34 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # not every terminal has ε
-    try:
-        app(arguments, prog_name="raresim")
-    except ProblemError as error:
-        print(f"raresim: {error}", file=sys.stderr)
-        sys.exit(2)
+    with guarded_streams():
+        try:
+            try:
+                app(arguments, prog_name="raresim")
+            finally:
+                sys.stdout.flush()
+        except ProblemError as error:
+            _stop(_with_caret_in_place(error))
+        except OutputLost as error:
+            if error.reader_left:  # as `| head` does
+                sys.exit(CLOSED_PIPE)
+            _stop(f"Cannot write the output: {error}. Free some space, or send it elsewhere.")
+        except MemoryError:
+            _stop("There is not enough memory. Use fewer replicas, runs, threads or nodes, or close other programs.")
+        except OSError as error:
+            _stop(f"The system refused: {error}. Check the path, the permissions and the free space.")
+
+
+def _stop(message: str) -> NoReturn:
+    print(f"raresim: {message}", file=sys.stderr)
+    sys.exit(2)
+
+
+def _with_caret_in_place(error: ProblemError) -> str:
+    """Where ε is spelled out, the text before the fault is longer."""
+    if error.position is None:
+        return str(error)
+    before, _ = error.excerpt()
+    growth = len(spelled(before, sys.stderr.encoding)) - len(before)
+    text, _, pointer = str(error).rpartition("\n")
+    return f"{text}\n{'^':>{len(pointer) + growth}}"

@@ -1,6 +1,5 @@
 """`raresim export`"""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +12,7 @@ from ..problem.errors import file_name
 from ..problem.tables import read
 from .compare import report
 from .options import Json
+from .streams import FileOutput
 
 TABLES = ("summary", "runs", "genealogy", "paths")
 
@@ -43,4 +43,7 @@ def export(
     )
     if table not in tables:
         raise ProblemError("TABLE", "A run at equilibrium has no genealogy. Ask for its paths.")
-    dump_csv(tables[table], sys.stdout) if out is None else write_csv(tables[table], out)
+    if out is None:
+        dump_csv(tables[table], FileOutput())
+    else:
+        write_csv(tables[table], out)

@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from ..problem.wording import readable
+from .spelling import spelled
 
 WIDTH = 100
 
@@ -25,14 +26,20 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
+def _as_shown(text: str) -> str:
+    """The stream would spell it anyway, but only after its width has been measured."""
+    return spelled(printable(text), sys.stdout.encoding)
+
+
 def print_paragraph(text: str) -> None:
-    print(textwrap.fill(printable(text), WIDTH))
+    print(textwrap.fill(_as_shown(text), WIDTH))
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
+    rows = [[_as_shown(text) for text in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        print(printable("  " + "  ".join(map(str.ljust, row, widths))).rstrip())
+        print(("  " + "  ".join(map(str.ljust, row, widths))).rstrip())
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

@@ -1,6 +1,5 @@
 """`raresim presets`"""
 
-import sys
 from typing import Annotated
 
 import typer
@@ -8,6 +7,7 @@ import typer
 from ..problem import files
 from .options import Json
 from .output import print_json, print_table
+from .streams import FileOutput
 
 
 def presets(
@@ -18,7 +18,7 @@ def presets(
     if name is not None and json:
         print_json(files.parse_toml(files.preset_text(name)))
     elif name is not None:
-        sys.stdout.buffer.write(files.preset_text(name).encode())  # TOML is UTF-8, whatever the terminal is
+        FileOutput().write(files.preset_text(name))
     elif json:
         print_json({"presets": files.preset_titles()})
     else:

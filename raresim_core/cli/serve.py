@@ -4,13 +4,12 @@ import os
 import socket
 import sys
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..notebook import app_folder, app_package
+from ..notebook import app_folder, app_module
 from ..problem import ProblemError
 from .options import Settings, read_problem
 
@@ -51,7 +50,7 @@ def serve(
         print("Give it out once the log says that pages are ready, in a minute or so.", flush=True)
     if lesson:
         os.environ["RARESIM_LESSONS"] = os.pathsep.join(map(str, lesson))
-        import_module(f"{app_package()}.lesson_files").lessons()  # a fault in one should stop the start
+        app_module("lesson_files").lessons()  # a fault in one should stop the start
     from panel.command import main as panel
 
     sys.argv = ["panel", "serve", str(app_folder()), *options, "--args", problem.to_toml()]

@@ -5,10 +5,10 @@ python -m tests.benchmarks.room [VISITS] [--cold]
 With --cold they arrive before the server has built its spare pages.
 """
 
+import argparse
 import asyncio
 import json
 import re
-import sys
 import time
 from statistics import median
 
@@ -105,11 +105,11 @@ async def frames(label, clients):
     print(f"{label}: {min(rates):.1f} frames a second at least, median {median(rates):.1f}", flush=True)
 
 
-async def main(server, visits):
+async def main(server, visits, cold):
     AsyncHTTPClient.configure(None, max_clients=100)
     process = psutil.Process(server.pid)
     leave(await crowd(server.address, 1))
-    until(lambda: "visitors are ready" in server.log.read_text() or "--cold" in sys.argv, seconds=300)
+    until(lambda: "visitors are ready" in server.log.read_text() or cold, seconds=300)
     await asyncio.sleep(1)
     clients = await crowd(server.address, VISITORS)
     print(f"{VISITORS} visitors have their plots within {max(client.wait for client in clients):.1f} s", flush=True)
@@ -139,6 +139,14 @@ async def main(server, visits):
     assert not ours, log[max(ours.start() - 1000, 0) : ours.end() + 4000]
 
 
+def arguments(given=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("visits", nargs="?", type=int, default=300)
+    parser.add_argument("--cold", action="store_true")
+    return parser.parse_args(given)
+
+
 if __name__ == "__main__":
+    asked = arguments()
     with serving(room=True) as started:
-        asyncio.run(main(started, int(sys.argv[1]) if sys.argv[1:] else 300))
+        asyncio.run(main(started, asked.visits, asked.cold))
