@@ -13,7 +13,7 @@ from ..engine.guard import Guard
 from ..engine.native import runs_at_full_speed
 from ..methods import Batch, algorithm_for
 from ..methods.batch import make_queue
-from ..methods.lanes import BROKEN, PENDING
+from ..methods.lanes import BROKEN, LOST, PENDING
 from ..problem import Problem
 from ..problem.callbacks import Fault
 from ..problem.formula.tree import walk
@@ -124,6 +124,6 @@ class Ensemble:
         started = self.queue.rows["ending"][self.finished : self.queue.counters[:2].min()]
         self.finished += int(np.append(started == PENDING, True).argmax())
         if row is not None and self.done:
-            if row in self._faults and self.queue.rows[row]["ending"] == BROKEN:
+            if row in self._faults and self.queue.rows[row]["ending"] in (BROKEN, LOST):
                 raise self._guard.error_for(self._faults[row])
             self.failure = explain(self.problem, self.queue.first + row, self.queue.rows[row], state, age)

@@ -13,7 +13,7 @@ from ..engine.walkers import make_walkers
 from ..methods import algorithm_for
 from ..methods.batch import make_queue
 from ..methods.journal import ENTRY, replay
-from ..methods.lanes import BROKEN
+from ..methods.lanes import BROKEN, LOST
 from ..problem import Problem, ProblemError
 from .failures import explain
 from .result import Result
@@ -45,7 +45,7 @@ class Watched:
         self._advanced()
         if batch.done:
             rows = self._queue.rows
-            if fault and rows[0]["ending"] == BROKEN:
+            if fault and rows[0]["ending"] in (BROKEN, LOST):
                 raise self._guard.error_for(fault)
             failures = [explain(self.problem, self.index, rows[0], state, age) for _, state, age in batch.failures()]
             self.result = Result(self.problem, self.seed, 1, rows, self._seconds, next(iter(failures), None))
