@@ -89,7 +89,7 @@ class _Settings(param.Parameterized):
         self._apply()
 
     def use_table(self, content: bytes) -> None:
-        self.loaded = self.problem.replace(score=content)
+        self.loaded = self.problem.replace({"method.score": content})
         self.param.update(score="table") if self.score != "table" else self._apply()
 
     def variable_names(self) -> tuple[str, ...]:

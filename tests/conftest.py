@@ -1,6 +1,9 @@
 import json
 import os
 
+# Tests run side by side, and the threads of linear algebra would spin while they wait for a core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers

@@ -60,7 +60,7 @@ def tail(found: Tail) -> list[Chart]:
     charts = [Chart("Every threshold", meaning, level, Scale("probability", log=True), series)]
     if found.return_times is not None:
         curve = [Series(log10(found.return_times), x, "bold", "blue", name="return time")]
-        meaning = "The mean wait for the score to pass each level: −T / ln(1 − p)."
+        meaning = "The mean wait for the score to pass each level, once the start is forgotten."
         charts.append(Chart("Return times", meaning, Scale("return time", log=True), level, curve))
     return charts
 

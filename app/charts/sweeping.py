@@ -56,8 +56,8 @@ def _estimates(sweep: _Sweep) -> Chart:
     for label, color, x, trend in sweep:
         if "power" in trend.fit:
             x, scale = trend.values ** trend.fit["power"], Scale("√dt" if trend.fit["power"] < 1 else "dt")
-            ends = np.array([0, x.max()])
-            line = (trend.fit["log_limit"] + trend.fit["bias_slope"] * ends) / LN10
+            ends = np.linspace(0, x.max(), 30)
+            line = np.polyval([trend.fit[name] for name in ("bias_bend", "bias_slope", "log_limit")], ends) / LN10
             series.append(
                 Series(ends, line, "dashed", color, "fit, to dt = 0", "The gap from its left end is the bias.")
             )

@@ -23,7 +23,7 @@ from ..plots.base import WHOLE, Plot
 from ..plots.chart import ChartPlot
 from ..text import plain, tint
 from ..theme import CANDIDATES, COLORS, stylesheet
-from .studies import FIELDS, KINDS, Display, Request, display_of, presets_for
+from .studies import FIELDS, KINDS, LIMIT, Display, Request, display_of, presets_for
 from .tab import STALE, Tab, area
 
 GROWS = {"flex": "1 1 170px", "width": "auto"}
@@ -71,9 +71,9 @@ class Compare(Tab):
             pmui.FileDownload(label=label, filename=name, callback=content, icon="", margin=0, **SMALL)
             for label, name, content in downloads
         ]
-        files = pn.FlexBox(
-            *self._of_runs, open_button("Open study", self._open, margin=0), sizing_mode="stretch_width", margin=(0, 6)
-        )
+        self._extrapolate = button(LIMIT, lambda: self.choose(LIMIT), variant="text", margin=0)
+        opener = open_button("Open study", self._open, margin=0)
+        files = pn.FlexBox(self._extrapolate, *self._of_runs, opener, sizing_mode="stretch_width", margin=(0, 6))
         self._plots = [
             ChartPlot("Every run", self._tapped, shaded=True),
             *(ChartPlot(f"Study plot {n}") for n in (2, 3, 4)),
@@ -94,6 +94,7 @@ class Compare(Tab):
     def restart(self) -> None:
         """Fields that were edited stay as they are, until another problem is loaded."""
         self._presets, fresh = presets_for(self.settings.problem), self._loads != self.settings.loads
+        self._extrapolate.visible = LIMIT in self._presets
         self._loads, (loads, title, texts) = self.settings.loads, self._asked
         if fresh and loads == self._loads and title in self._presets:
             self.choose(title, texts)

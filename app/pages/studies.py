@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import raresim_core as rs
 from raresim_core.problem import values
+from raresim_core.problem.keys import KEYS
 from raresim_core.problem.tables import read
 from raresim_core.problem.wording import readable
 from raresim_core.studies import candidates, running
+from raresim_core.studies.extrapolation import finer_problems
 from raresim_core.studies.prediction import predicted_variance
 from raresim_core.studies.study import Plan, Study
 
@@ -127,11 +129,15 @@ def _compare(request: Request) -> Task:
 
 
 def _sweep(request: Request) -> Task:
-    key, numbers = candidates.swept_key(request.problem, request.texts["key"]), request.texts["values"]
+    key, numbers = request.texts["key"].strip(), request.texts["values"]
     variants = candidates.variants(request.problem, request.candidates(), key, numbers)  # type: ignore[arg-type]
-    return _comparing(
-        request, variants, key, f"sweep(problem, {key!r}, {numbers!r}, candidates={request.candidates()!r}"
-    )
+    call = f"sweep(problem, {key!r}, {numbers!r}, candidates={request.candidates()!r}"
+    return _comparing(request, variants, candidates.swept_key(request.problem, key), call)
+
+
+def _limit(request: Request) -> Task:
+    task = _comparing(request, finer_problems(request.problem), "dt", "run(problem, extrapolate=True")
+    return task._replace(script=[task.script[0], "print(found.describe(), found.limit.describe(), found.warnings)"])
 
 
 def _rate(request: Request) -> Task:
@@ -212,10 +218,12 @@ class Kind(NamedTuple):
     events: tuple[str, ...] = ("hitting", "exit", "terminal", "average", "stationary")
 
 
+LIMIT = "Extrapolate to dt → 0"
 ON_PATHS = ("hitting", "exit", "terminal", "average")
 KINDS = {
     "Candidates": Kind(_compare, ("candidates", "runs", "until_error")),
     "Sweep": Kind(_sweep, ("key", "values", "candidates", "runs")),
+    "Limit": Kind(_limit, ("runs",)),
     "Reactive paths": Kind(_paths, ("formula", "runs"), ON_PATHS),
     "Every threshold": Kind(_tail, ("runs",), ON_PATHS),
     "Rate function": Kind(_rate, ("thresholds", "horizons", "runs"), ("average",)),
@@ -256,7 +264,8 @@ def presets_for(problem: rs.Problem) -> dict[str, dict[str, str]]:
         if event.kind == "stationary"
         else {}
     )
-    sweeps |= {name: _listed(value or 1, 0.6, 0.8, 1) for name, value in list(problem.parameters.items())[:3]}
+    for name, value in list(problem.parameters.items())[:3]:
+        sweeps[candidates.swept_key(problem, f"parameters.{name}")] = _listed(value or 1, 0.6, 0.8, 1)
     others = {
         "horizon": found["Compare: Algorithms"]["candidates"],
         "swap_rate": "parallel-tempering | infinite-swapping",
@@ -265,11 +274,13 @@ def presets_for(problem: rs.Problem) -> dict[str, dict[str, str]]:
     for key, numbers in sweeps.items():
         found[f"Sweep: {key}"] = {
             "kind": "Sweep",
-            "key": key,
+            "key": candidates.spelled(problem, key) if key in KEYS else key,
             "values": numbers,
             "candidates": others.get(key, ""),
             "runs": runs,
         }
+    if problem.model.dynamics == "diffusion":
+        found[LIMIT] = {"kind": "Limit", "runs": runs}
     found["Reactive paths"] = {"kind": "Reactive paths", "formula": problem.model.variables[-1], "runs": "30"}
     found["Every threshold" + ", and return times" * (event.kind == "exit")] = {"kind": "Every threshold", "runs": "60"}
     thresholds, horizons = _listed(event.threshold or 0, 0.5, 0.75, 1), _listed(event.horizon or 0, 1, 1.5, 2)

@@ -26,6 +26,9 @@ MinRuns = Annotated[int, typer.Option(help="With --until-error: never stop befor
 Out = Annotated[str | None, typer.Option(metavar="FILE", help="Save the study (SQLite), or its runs if FILE is .csv.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on from the study in --out.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Extrapolate = Annotated[
+    bool, typer.Option("--extrapolate", help="Also run at two shorter time steps, for the limit as dt → 0.")
+]
 Candidates = Annotated[
     list[str] | None,
     typer.Option("--candidate", "-c", metavar="TEXT", help="A score, an algorithm, or changes such as 'N=400; k=4'."),

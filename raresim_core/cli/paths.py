@@ -51,8 +51,8 @@ def tail(
     if json:
         print_json(found.to_dict())
         return
-    times = {} if found.return_times is None else {"return time": found.return_times}
-    print_columns(
-        {"threshold": found.thresholds, "probability": found.probabilities, "± %": 100 * found.relative_errors} | times
-    )
+    columns = {"threshold": found.thresholds, "probability": found.probabilities, "± %": 100 * found.relative_errors}
+    if found.return_times is not None and found.return_time_errors is not None:
+        columns |= {"return time": found.return_times, "± % of it": 100 * found.return_time_errors}
+    print_columns(columns)
     print_warnings(found.warnings)

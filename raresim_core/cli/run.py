@@ -33,15 +33,16 @@ def run(
     out: options.Out = None,
     resume: options.Resume = False,
     scheduler: options.Scheduler = None,
+    extrapolate: options.Extrapolate = False,
     settings: Settings = None,
     json: Json = False,
 ) -> None:
     """Estimate the probability of a problem's event, from one run by default."""
     problem = read_problem(source, settings)
-    with interruptible(out), progress_bar(None if until_error else runs, not json) as progress:
+    with interruptible(out), progress_bar(None if until_error or extrapolate else runs, not json) as progress:
         result = rs.run(
             problem, runs, seed, threads=threads, progress=progress, until_error=until_error, min_runs=min_runs,
-            out=out, resume=resume, scheduler=scheduler,
+            out=out, resume=resume, scheduler=scheduler, extrapolate=extrapolate,
         )  # fmt: skip
     if json:
         print_json(result.to_dict())
@@ -70,6 +71,8 @@ def print_summary(result: "rs.Result") -> None:
         rows.append(("95% interval", " to ".join(map(scientific, result.log10_interval))))
     elif result.interval:
         rows.append(("95% interval", " to ".join(map(readable, result.interval))))
+    if result.limit is not None:
+        rows.append(("as dt → 0", result.limit.describe()))
     rows += [(MEASURES[name], readable(value)) for name, value in result.measures.items() if name in MEASURES]
     rows.append(("work", f"{readable(result.steps)} steps in {result.seconds:.2f} s"))
     print_table(rows)

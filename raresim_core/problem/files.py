@@ -12,7 +12,7 @@ from .disk import read_bytes
 from .encodings import decoded
 from .errors import ProblemError, quoted, suggestion
 from .keys import EVENTS
-from .problem import Problem, names_a_file
+from .problem import Problem, names_a_file, with_changes
 from .tables import changed, normalized
 
 MAX_BYTES = 1_000_000
@@ -54,7 +54,8 @@ def load(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = Non
     is_preset = not os.path.exists(path) or (path.is_dir() and str(source) in presets())  # noqa: PTH110 (never raises)
     given = parse_toml(preset_text(str(source).lower()) if is_preset else read_bytes(path, MAX_FILE_BYTES))
     given = _find_table(normalized(given), path.parent)
-    return Problem(_find_table(changed(given, {**(changes or {}), **settings}), Path()))
+    changes = {**(changes or {}), **settings}
+    return with_changes(Problem(_find_table(changed(given, changes), Path())), changes)
 
 
 def _find_table(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -65,7 +66,8 @@ def _find_table(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 def loads(content: str | bytes, changes: Mapping[str, Any] | None = None, /, **settings: Any) -> Problem:
     """The problem in a file's content. Changes come before the checks, so they can mend it."""
-    return Problem(changed(parse_toml(content), {**(changes or {}), **settings}))
+    changes = {**(changes or {}), **settings}
+    return with_changes(Problem(changed(parse_toml(content), changes)), changes)
 
 
 def parse_toml(content: str | bytes) -> dict[str, Any]:

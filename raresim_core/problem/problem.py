@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from types import MappingProxyType
 from typing import Any
@@ -13,8 +13,10 @@ import numpy as np
 import tomli_w
 from numpy.typing import ArrayLike
 
+from ..notices import notify
 from . import geometry, tables, values
 from .callbacks import Callback
+from .caution import Caution
 from .disk import read_bytes
 from .errors import ProblemError
 from .formula import Node, evaluate, names_in
@@ -30,6 +32,8 @@ ALWAYS_SAVED = ("epsilon", "kind", "algorithm", "replicas")
 
 class Problem:
     """Made from a mapping laid out like the problem file. Bad input raises `ProblemError`."""
+
+    _notes: tuple[Caution, ...] = ()  # on how it was asked for; its results repeat them
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         given = tables.normalized(settings)
@@ -115,7 +119,9 @@ class Problem:
         None removes a key.
         """
         changes = {**(changes or {}), **settings}
-        return Problem(tables.changed(self.settings(), changes)) if changes else self
+        return (
+            with_changes(Problem(tables.changed(self.settings(), changes)), changes, self._notes) if changes else self
+        )
 
     def scored(self, score: Node) -> "Problem":
         """A copy that holds its score as this tree. It still saves as it was typed."""
@@ -176,6 +182,18 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {self.method.algorithm} in {', '.join(self.model.variables)}>"
+
+
+def with_changes(problem: Problem, changes: Iterable[str], earlier: tuple[Caution, ...] = ()) -> Problem:
+    """A problem that has just been made by these changes, with a note on each that could be misread."""
+    problem._notes = tuple(dict.fromkeys([*earlier, *tables.ambiguities(changes, problem.parameters)]))
+    for note in problem._notes[len(earlier) :]:
+        notify(note.sentence)
+    return problem
+
+
+def notes_on(problem: Problem) -> list[Caution]:
+    return list(problem._notes)
 
 
 def to_toml(settings: Mapping[str, Any]) -> str:

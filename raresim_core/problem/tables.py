@@ -1,10 +1,11 @@
 """The tables of a problem file: check their keys, read their values, and apply changes to them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import MISSING
 from typing import Any, TypeVar
 
 from . import values
+from .caution import Caution
 from .errors import ProblemError, quoted, suggestion
 from .keys import KEYS, TABLES
 
@@ -83,16 +84,40 @@ def missing(name: str) -> ProblemError:
     return ProblemError(key.path, f"This is missing. Give it under [{key.table}]. {key.doc}")
 
 
+def is_key(name: str) -> bool:
+    return name.strip().lower() in _HOMES
+
+
+def home_of(path: str, parameters: Container[str]) -> tuple[str, str]:
+    """The table and the entry that a path names. A bare name is a key if it can be, and else a parameter."""
+    table, _, name = path.strip().partition(".")
+    table = table.lower()
+    if not name and table in _HOMES:
+        return _HOMES[table], table
+    if not name and path in parameters:
+        return "parameters", path
+    return table, name.lower().replace("-", "_") if table in TABLES else name
+
+
+def ambiguities(changes: Iterable[str], parameters: Container[str]) -> list[Caution]:
+    """For each bare name that is both a key and a parameter."""
+    found = []
+    for name in changes:
+        if name in parameters and is_key(name):
+            key = KEYS[name.lower()].path
+            sentence = (
+                f"'{name}' is both the key {key} and a parameter, and was taken as the key. "
+                f"Write parameters.{name} or {key} to say which."
+            )
+            found.append(Caution("ambiguous-name", sentence))
+    return found
+
+
 def changed(given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """The tables with changes such as {"model.epsilon": 0.1}, {"epsilon": 0.1} or {"parameters": {…}}."""
     tables = normalized(given)
     for path, value in changes.items():
-        table, _, name = path.strip().partition(".")
-        table = table.lower()
-        if not name and table in _HOMES:
-            table, name = _HOMES[table], table
-        elif not name and path in tables["parameters"]:
-            table, name = "parameters", path
+        table, name = home_of(path, tables["parameters"])
         if table not in (*TABLES, *NAMED_TABLES):
             tables[path] = value
             continue

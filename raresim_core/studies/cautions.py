@@ -199,4 +199,4 @@ def _underflow(result: "Result") -> str:
 
 
 def _time_step(result: "Result") -> str:
-    return time_step_doubt(result.problem, result.seed, result.rows)
+    return time_step_doubt(result.problem, result.log_estimate)

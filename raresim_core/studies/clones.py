@@ -68,13 +68,13 @@ def two_clones(
     **changes: Any,
 ) -> TwoClones:
     """P is near p², so it is counted only at those ε for which `runs` should give twenty successes."""
-    problem = problem.replace(**changes).replace(algorithm="ams", replicas=2, kill=1)
+    problem = problem.replace(**changes).replace({"method.algorithm": "ams", "method.replicas": 2, "method.kill": 1})
     runs, seed, curve = read_runs(runs), read_seed(seed), shared_loss(problem, NODES)
     chosen = curve.cost / np.array([1, 1.5, 2, 3, 4, 6, 9, 14, 20]) if epsilons is None else epsilons
     noises = np.array(sorted(read("epsilons", lambda given: values.listed(given, values.positive, 24), chosen))[::-1])
     logs, successes, done = np.zeros(len(noises)), np.zeros(len(noises)), 0
     for place, epsilon in enumerate(noises):
-        trial = prepared(problem.replace(epsilon=epsilon))
+        trial = prepared(problem.replace({"model.epsilon": epsilon}))
         log_p = math.log(committor_on(trial, NODES).probability)
         variance = variance_on(trial, NODES, 8, lambda done=done: progress(done)).adaptive_parts().sum()  # type: ignore
         logs[place] = 2 * log_p + math.log(1 - log_p + variance)

@@ -108,7 +108,9 @@ def _overheated(problem: Problem, run: int, points: np.ndarray) -> Failure:
     rays = start + np.geomspace(1e-3, 1e4, 400)[:, None, None] * directions[-21:] * lengths
     ceiling = problem.evaluate(formulas.potential, start) + 25 * problem.model.epsilon / ladder[-1]
     reached = (problem.evaluate(formulas.potential, rays) > ceiling).argmax(axis=0)
-    rate = max(stiffness(problem.replace(dt=problem.dt * 1e-3), rays[at, ray]) for ray, at in enumerate(reached))
+    rate = max(
+        stiffness(problem.replace({"model.dt": problem.dt * 1e-3}), rays[at, ray]) for ray, at in enumerate(reached)
+    )
     advice = min(problem.dt / 2, 0.5 / rate if rate else problem.dt / 5)
     cause = f"The particle at temperature {problem.model.epsilon / ladder[rung]:.3g} (α = {ladder[rung]:.3g}) blew up."
     other = ", or fewer temperatures" * (len(ladder) > 1)

@@ -13,7 +13,7 @@ from ..methods.branching import Branching
 from ..methods.climbing import Climbing
 from ..methods.lanes import ROW
 from ..problem import Problem, ProblemError, values
-from ..problem.caution import Caution, sentences
+from ..problem.caution import Caution
 from ..problem.tables import read
 from .genealogy import living
 from .particles import WatchedParticles
@@ -52,9 +52,8 @@ class Replays:
         if not issubclass(algorithm_for(problem), Climbing):
             score = self.problem.formulas.score
             assert score is not None
-            self.problem = problem.replace(algorithm="ams", score=problem.method.score or "cost_from_start").scored(
-                score
-            )
+            changes = {"method.algorithm": "ams", "method.score": problem.method.score or "cost_from_start"}
+            self.problem = problem.replace(changes).scored(score)
             note = f"This comes from AMS with the same score: {problem.method.algorithm} keeps no genealogy."
             self._notes = [Caution("other-algorithm", note)]
         self._chain = WatchedRun(self.problem, self.seed).chain
@@ -76,10 +75,6 @@ class Replays:
         predictor = partial(predicted_variance, checkpoint=lambda: self._progress(self._done))
         result = Result(self.problem, self.seed, self.runs, self._rows, 0.0, _predictor=predictor)
         return [*self._notes, *map(Caution, result.cautions, result.warnings)]
-
-    @property
-    def warnings(self) -> list[str]:
-        return sentences(self.reasons)
 
     def map(self, summary: Callable[[WatchedRun], T]) -> Iterator[T]:
         with ThreadPoolExecutor(self._threads) as pool:

@@ -42,9 +42,15 @@ class Improvement(NamedTuple):
 
 
 def _with_terms(problem: Problem, terms: dict[str, str], amounts: Iterable[float]) -> Problem:
-    typed = to_text(parse(problem.method.score or "", (*problem.model.variables, *problem.parameters)))
+    typed = to_text(
+        parse(
+            problem.method.score or "",
+            (*problem.model.variables, *problem.parameters),
+            parameters=tuple(problem.parameters),
+        )
+    )
     score = " + ".join([typed, *(f"{name}*{term}" for name, term in terms.items())])
-    return problem.replace(score=score, parameters=dict(zip(terms, amounts, strict=True)))
+    return problem.replace({"method.score": score, "parameters": dict(zip(terms, amounts, strict=True))})
 
 
 def _reached(problem: Problem) -> np.ndarray:

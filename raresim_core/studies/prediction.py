@@ -9,6 +9,7 @@ import numpy as np
 
 from ..problem import Problem, ProblemError, values
 from ..problem.caution import Caution, codes, sentences
+from ..problem.problem import notes_on
 from ..problem.tables import read
 from ..problem.wording import readable, strict
 from ..theory.committor import Committor, committor_on
@@ -44,7 +45,9 @@ class Prediction:
 
     def seconds(self) -> float:
         """`steps` at the speed of one core, which is timed for a moment."""
-        ensemble = Ensemble(prepared(self.problem.replace(algorithm="crude", replicas=10**9)), 0, 1)
+        ensemble = Ensemble(
+            prepared(self.problem.replace({"method.algorithm": "crude", "method.replicas": 10**9})), 0, 1
+        )
         ensemble.advance(0.05)
         return self.steps * ensemble.seconds / max(int(ensemble.batches[0].lanes["steps"].sum()), 1)
 
@@ -100,7 +103,7 @@ def predict(
         # A stall has no width to be drawn over, so its part goes with the levels above it.
         kept = np.flatnonzero(np.append(True, ~profile.ties[:-1]))
         levels, parts, ideal = levels[[*kept, -1]], np.add.reduceat(parts, kept), np.add.reduceat(ideal, kept)
-    variance, reasons = float(parts.sum()), []
+    variance, reasons = float(parts.sum()), notes_on(problem)
     kills_many = algorithm == "ams" and problem.method.kill > 0.2 * problem.method.replicas
     if algorithm not in ("ams", "fms", "crude") or kills_many:
         sentence = "The variance is that of AMS with few replicas killed at a time, not of this algorithm."

@@ -44,7 +44,7 @@ def _with_levels(problem: Problem) -> Problem:
         levels = even_steps(score, count or _default_count(score.costs.cost / problem.model.epsilon + 2))
     except NoTheory:
         levels = _from_pilot(problem, count)
-    return problem.replace(levels=levels.tolist())
+    return problem.replace({"method.levels": levels.tolist()})
 
 
 def _default_count(log_rarity: float) -> int:
@@ -52,7 +52,8 @@ def _default_count(log_rarity: float) -> int:
 
 
 def _from_pilot(problem: Problem, count: int | None) -> np.ndarray:
-    pilot = WatchedRun(with_score(problem.replace(algorithm="ams", replicas=PILOT_REPLICAS, kill=10)), PILOT_SEED)
+    changes = {"method.algorithm": "ams", "method.replicas": PILOT_REPLICAS, "method.kill": 10}
+    pilot = WatchedRun(with_score(problem.replace(changes)), PILOT_SEED)
     try:
         pilot.finish()
     except ProblemError as error:

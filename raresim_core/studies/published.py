@@ -100,10 +100,11 @@ def _fixed_horizon() -> Iterator[Entry]:
             runs = min(800 // horizon, 16), 100
             yield Entry("VII", f"a = {a}, T = {horizon}", paper, exact, "ou-average", changes, runs)
     for horizon, paper in ((5, 1.413e-5), (10, 2.607e-5), (15, 2.709e-5), (20, 2.594e-5)):
-        yield Entry("VIII", f"T = {horizon}", paper, None, "lorenz", {"horizon": horizon}, (200, 10**4))
+        changes = {"horizon": horizon, "dt": 0.01, "replicas": 1000}
+        yield Entry("VIII", f"T = {horizon}", paper, None, "lorenz", changes, (200, 10**4))
     for a, horizon, size, *papers in _RING:
         for name, observable, paper in zip("XY", (f"x/{horizon}", "x/max(t, 0.01)"), papers, strict=True):
-            changes = {"threshold": a, "horizon": horizon, "replicas": size, "observable": observable}
+            changes = {"threshold": a, "horizon": horizon, "replicas": size, "observable": observable, "dt": 0.01}
             yield Entry("IX", f"a = {a}, T = {horizon}, {name}", paper, None, "driven-ring", changes, (16, 100))
 
 

@@ -44,7 +44,9 @@ class ReactivePaths:
         """A formula, in which t is the duration, at the end of each path."""
         problem = self.problem
         try:
-            tree = simplify(parse(formula, (*problem.model.variables, *problem.parameters)))
+            tree = simplify(
+                parse(formula, (*problem.model.variables, *problem.parameters), parameters=tuple(problem.parameters))
+            )
         except ProblemError as error:
             raise error.under("formula") from None
         found = problem.evaluate(tree, self.ends[:, :-1], self.durations)

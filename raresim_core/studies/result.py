@@ -12,9 +12,11 @@ from scipy import special
 from ..methods import algorithms_for
 from ..problem import Problem
 from ..problem.caution import Caution, codes, sentences
+from ..problem.problem import notes_on
 from ..problem.wording import readable, scientific, strict
 from ..theory.gibbs import exact_average
 from . import cautions, mixing, skew
+from .extrapolation import Limit
 from .failures import Failure
 
 LN10 = math.log(10)
@@ -37,6 +39,7 @@ class Result:
     until_error: float | None = None
     _predictor: Callable[[Problem], float | None] | None = field(default=None, repr=False)
     _notes: tuple[Caution, ...] = field(default=(), repr=False)  # on how the runs came about
+    limit: Limit | None = None  # as dt → 0, if that was asked for
 
     @property
     def status(self) -> str:
@@ -206,7 +209,7 @@ class Result:
 
     @cached_property
     def _reasons(self) -> list[Caution]:
-        return [*cautions.reasons(self), *self._notes]
+        return [*cautions.reasons(self), *self._notes, *notes_on(self.problem)]
 
     @property
     def warnings(self) -> list[str]:
@@ -231,4 +234,5 @@ class Result:
             *("relative_variance", "work", "skewed", "doubted", "runs", "extinct_runs", "steps", "seconds", "seed"),
             *("warnings", "cautions"),
         )
-        return strict({name: getattr(self, name) for name in names} | self.measures)
+        limit = {} if self.limit is None else {"limit": self.limit.to_dict()}
+        return strict({name: getattr(self, name) for name in names} | self.measures | limit)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from .candidates import Candidates, rate_variants, swept_key, variants
 from .cluster import connected
 from .comparison import Comparison
 from .ensemble import available_threads
+from .extrapolation import finer_problems, limit_of
 from .result import Result
 from .saving import RunsFile, StudyFile
 from .storage import Saved, difference, read_study
@@ -52,16 +54,26 @@ def run(
     out: File = None,
     resume: bool = False,
     scheduler: Any = None,
+    extrapolate: bool | float | None = None,
     **changes: Any,
 ) -> Result:
     """The mean of independent runs, one by default. It depends on the seed, and not on the threads or the cluster.
 
     With `until_error` it stops at that relative error, after at least `min_runs` and at most `runs`. `out` is a file to
     save the study in, and `resume` goes on from it. `scheduler` is a Dask client, or the address of its scheduler.
+    With `extrapolate`, it also runs at two shorter time steps, and the result has the `limit` as dt → 0.
     `progress` is told now and then how many runs are done. `changes` are as for `Problem.replace`.
     """
     options = _Options(runs, seed, threads, progress, until_error, min_runs, out, resume, scheduler)
-    return options.carry_out([("", None, problem.replace(**changes))], None, 1).results[0]
+    if "extrapolate" in problem.parameters and not isinstance(extrapolate, bool | None):
+        changes, extrapolate = changes | {"extrapolate": extrapolate}, False
+    problem = problem.replace(**changes)
+    if not extrapolate:
+        return options.carry_out([("", None, problem)], None, 1).results[0]
+    finer = finer_problems(problem)
+    results = options.carry_out(finer, "dt" if len(finer) > 1 else None, 1).results
+    limit, doubts = limit_of(results)
+    return replace(results[0], limit=limit, _notes=(*results[0]._notes, *doubts))
 
 
 def compare(
@@ -86,8 +98,8 @@ def sweep(
     **options: Any,
 ) -> Comparison:
     """As `compare`, for each value of one key or parameter."""
-    key = swept_key(problem, key)
-    return _Options(runs, seed, **options).carry_out(variants(problem, candidates, key, values), key, DEFAULT_RUNS)
+    chosen = variants(problem, candidates, key, values)
+    return _Options(runs, seed, **options).carry_out(chosen, swept_key(problem, key), DEFAULT_RUNS)
 
 
 def rate_function(

@@ -39,7 +39,9 @@ def variance_shares(
     **changes: Any,
 ) -> VarianceShares:
     """From runs of AMS with k = 1. Like any variance from runs, it misses a fault that no run has yet met."""
-    replays = Replays(problem.replace(**changes).replace(algorithm="ams", kill=1), runs, seed, threads, progress)
+    replays = Replays(
+        problem.replace(**changes).replace({"method.algorithm": "ams", "method.kill": 1}), runs, seed, threads, progress
+    )
     size = replays.problem.method.replicas
     if levels is None:
         first = replays.run(0)

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..problem import Problem, values
+from ..problem.caution import codes, sentences
 from ..problem.tables import read
 from ..problem.wording import strict
+from .early_scores import scores_by
 from .histories import Replays, log_shares
+from .return_times import Passages, passage_times
 from .running import Progress
 from .watched import WatchedRun
 
@@ -21,7 +24,8 @@ THRESHOLDS = 40
 class Tail:
     """For a terminal or average event: the chance of ending above each threshold of the observable.
 
-    Otherwise: the chance that the score passes each, or the event happens.
+    Otherwise: the chance that the score passes each, or the event happens. For an exit event, `return_times` is the
+    mean wait for each level once the start is forgotten, and NaN where the runs cannot tell it.
     """
 
     problem: Problem
@@ -30,23 +34,18 @@ class Tail:
     log10_probabilities: np.ndarray
     relative_errors: np.ndarray
     warnings: list[str]
+    cautions: list[str] = field(default_factory=list)
+    return_times: np.ndarray | None = None
+    return_time_errors: np.ndarray | None = None  # relative
 
     @property
     def probabilities(self) -> np.ndarray:
         return 10**self.log10_probabilities
 
-    @property
-    def return_times(self) -> np.ndarray | None:
-        """For an exit event, the mean wait for each level, if passing it is a Poisson process."""
-        if self.problem.event.kind != "exit":
-            return None
-        with np.errstate(all="ignore"):
-            times = -(self.problem.event.horizon or 0) / np.log1p(-self.probabilities)
-        return np.where(self.probabilities < 1 - 1e-9, times, np.nan)
-
     def to_dict(self) -> dict[str, Any]:
-        names = ("thresholds", "probabilities", "log10_probabilities", "relative_errors", "return_times")
-        return strict({name: getattr(self, name) for name in (*names, "seed", "warnings")})
+        curves = ("thresholds", "probabilities", "log10_probabilities", "relative_errors")
+        others = ("return_times", "return_time_errors", "seed", "warnings", "cautions")
+        return strict({name: getattr(self, name) for name in curves + others})
 
 
 def tail(
@@ -74,17 +73,30 @@ def tail(
         found = reached(first)
         low = np.median(found[: problem.method.replicas]) if ending else first.first_level
         high = event.threshold if ending else found[np.isfinite(found)].max(initial=low)
-        thresholds = np.linspace(min(low, (high or 0) - 1e-9), high or 0, THRESHOLDS)
+        thresholds = np.linspace(min(low, np.nextafter(high or 0, -np.inf)), high or 0, THRESHOLDS)
+
+    times = passage_times(replays.problem) if event.kind == "exit" else None
 
     def summary(run: WatchedRun) -> np.ndarray:
-        order = np.argsort(-(found := reached(run)))
-        sums = np.append(-np.inf, np.logaddexp.accumulate(log_shares(run)[order]))
-        return sums[np.searchsorted(-found[order], -thresholds)]
+        """ln of the run's estimate, as [time, threshold]. The horizon comes last."""
+        heights = [reached(run)] if times is None else [*scores_by(run, times[:-1]).T, reached(run)]
+        shares = log_shares(run)
+        return np.array([_log_above(found, shares, thresholds) for found in heights])
 
-    first_moment = second_moment = np.full(len(thresholds), -np.inf)
+    sums = Passages(1 if times is None else len(times), len(thresholds))
     for logs in replays.map(summary):
-        first_moment, second_moment = np.logaddexp(first_moment, logs), np.logaddexp(second_moment, 2 * logs)
-    with np.errstate(all="ignore"):
-        errors = np.sqrt((replays.runs * np.exp(second_moment - 2 * first_moment) - 1).clip(0) / (replays.runs - 1))
-    log10 = (first_moment - math.log(replays.runs)) / math.log(10)
-    return Tail(replays.problem, replays.seed, thresholds, log10, errors, replays.warnings)
+        sums.add(logs)
+    reasons, waits, wait_errors = replays.reasons, None, None
+    if times is not None:
+        waits, wait_errors = sums.return_times(times)
+        reasons += sums.unsettled(times, thresholds)
+    log10, errors = sums.log_probabilities / math.log(10), sums.relative_errors
+    return Tail(
+        replays.problem, replays.seed, thresholds, log10, errors, sentences(reasons), codes(reasons), waits, wait_errors
+    )
+
+
+def _log_above(heights: np.ndarray, log_weights: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    order = np.argsort(-heights)
+    sums = np.append(-np.inf, np.logaddexp.accumulate(log_weights[order]))
+    return sums[np.searchsorted(-heights[order], -thresholds)]

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..problem import ProblemError
-from ..problem.wording import readable, strict
+from ..problem.wording import readable, scientific, strict
 from ..theory.ladder import ladder
 from ..theory.loss import shared_loss
+from .extrapolation import bias_power, fit_to_zero, polynomial_fit
 from .result import Result
 
 if TYPE_CHECKING:
@@ -37,21 +38,23 @@ def trend(key: str, series: Sequence["Candidate"]) -> Trend:
     usable, kind = np.isfinite(logs) & (errors > 0), results[0].problem.event.kind
     fit: dict[str, float] = {}
     finding = ""
-    if usable.sum() >= 2 and key == "dt":
-        # A path can cross a boundary and come back between two steps, which makes the bias of order √dt.
-        power = 0.5 if kind in ("hitting", "exit") else 1.0
-        (limit, slope), (error, _) = line(values[usable] ** power, logs[usable], errors[usable])
-        bias = math.expm1(slope * values[usable][-1] ** power)
-        fit = {"power": power, "log_limit": limit, "limit_relative_error": error, "bias_slope": slope}
+    if usable.sum() >= 2 and key == "dt" and results[0].problem.model.dynamics == "diffusion":
+        power, longest = bias_power(results[0].problem), values[usable].max()
+        curve = fit_to_zero(values[usable] ** power, logs[usable], errors[usable])
+        limit, slope, bend = [*curve.coefficients, 0.0][:3]
+        bias = math.expm1(min(slope * longest**power + bend * longest ** (2 * power), 700))
+        fit = {"power": power, "log_limit": limit, "limit_relative_error": curve.errors[0]}
+        fit |= {"bias_slope": slope, "bias_bend": bend}
+        shape = f"{'parabola' if bend else 'line'} in {'√dt' if power < 1 else 'dt'}"
         finding = (
-            f"As dt → 0 the estimates tend to {readable(math.exp(limit))} ± {readable(100 * error, 2)}%, on a line in "
-            f"{'√' * (power < 1)}dt. At dt = {values[usable][-1]:g} the bias is {bias:+.1%}."
+            f"As dt → 0 the estimates tend to {scientific(limit / math.log(10))} ± "
+            f"{readable(100 * curve.errors[0], 2)}%, on a {shape}. At dt = {longest:g} the bias is {bias:+.1%}."
         )
     elif usable.sum() >= 2 and key == "horizon" and kind in ("terminal", "average"):
         horizons, logs, errors = values[usable], logs[usable], errors[usable]
         # The prefactor of a large deviation falls like 1/√T (Bahadur and Rao), which a plain slope takes for decay.
-        (_, slope), (_, error) = line(horizons, logs + np.log(horizons) / 2, errors)
-        fit = {"rate": -slope, "rate_error": error, "plain_rate": -line(horizons, logs, errors)[0][1]}
+        (_, slope), (_, error) = polynomial_fit(horizons, logs + np.log(horizons) / 2, errors)
+        fit = {"rate": -slope, "rate_error": error, "plain_rate": -polynomial_fit(horizons, logs, errors)[0][1]}
         finding = f"The rate function is {-slope:.4g} ± {error:.1g}."
     elif key == "epsilon" and "max_loss" in columns:
         finding = (
@@ -59,14 +62,6 @@ def trend(key: str, series: Sequence["Candidate"]) -> Trend:
             "but slowly: prefactors add a multiple of ε to each."
         )
     return Trend(values, columns, fit, finding)
-
-
-def line(x: np.ndarray, y: np.ndarray, errors: np.ndarray) -> tuple[list[float], list[float]]:
-    """The intercept and the slope of a weighted fit, and their errors, widened if the points do not fit a line."""
-    design = np.column_stack([np.ones(len(x)), x]) / errors[:, None]
-    found, misfit, *_ = np.linalg.lstsq(design, y / errors)
-    widening = max(misfit.sum() / max(len(x) - 2, 1), 1)
-    return found.tolist(), np.sqrt(widening * np.diag(np.linalg.pinv(design.T @ design))).tolist()
 
 
 def _measures(key: str, result: Result) -> dict[str, float | None]:

@@ -79,9 +79,7 @@ class WatchedRun(Watched):
     def _advanced(self) -> None:
         self.entries = self._batch.climb.journal.entries[: self._batch.lanes[0]["paths"]]
         if len(self.entries) >= self.most_paths:
-            message = (
-                f"This run has over {self.most_paths:,} paths, too many to keep. Use fewer replicas, or a larger ε."
-            )
+            message = f"This run has over {self.most_paths:,} paths. Use fewer replicas, or a less rare event."
             raise ProblemError("method.replicas", message)
 
     def warm_up(self) -> None:

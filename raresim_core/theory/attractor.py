@@ -31,7 +31,8 @@ def quasipotential(problem: Problem) -> Node:
     if problem.dimension > 2 or problem.model.dynamics != "diffusion":
         raise NoTheory("method.score", f"The quasipotential of this model is not known, and is not computed. {REMEDY}")
     outside, attractor = f"not ({problem.event.domain})", _attractor(problem).tolist()
-    escape = problem.replace(kind="hitting", avoid="1 < 0", target=outside, start=attractor, score=None)
+    event = {"event.kind": "hitting", "event.avoid": "1 < 0", "event.target": outside}
+    escape = problem.replace(event | {"model.start": attractor, "method.score": None})
     costs = costs_on(escape)
     return node("min", tabulated(problem, costs.from_start, costs.window), setting("cap", costs.cost))
 

@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 
 from ..problem import Problem, ProblemError
+from ..problem.continuity import require_continuous_potential
 from ..problem.formula import Node, names_in
 from ..problem.formula.names import TIME
 from ..problem.geometry import find_point
@@ -43,6 +44,7 @@ def require_timeless_diffusion(problem: Problem, timeless: bool = True) -> None:
     if timeless and TIME in names_in(*formulas.drift, *noise, formulas.avoid, formulas.target):
         message = "The model or the sets depend on the time t, and a cost between two points cannot."
         raise NoTheory("model.drift", message + " Judge the score from its runs instead.")
+    require_continuous_potential(problem)
 
 
 def require_grid(problem: Problem, timeless: bool = True) -> None:

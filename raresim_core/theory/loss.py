@@ -19,6 +19,7 @@ from cachetools import LRUCache, cached
 
 from ..problem import Problem, values
 from ..problem.caution import Caution, codes, sentences
+from ..problem.problem import notes_on
 from ..problem.tables import read
 from . import verdict
 from .costs import FEWEST_NODES, MOST_NODES, NODES, Costs, costs_on
@@ -73,7 +74,7 @@ class Loss:
 
     @cached_property
     def _reasons(self) -> list[Caution]:
-        return verdict.reasons(self)
+        return verdict.reasons(self) + notes_on(self.problem)
 
     @property
     def warnings(self) -> list[str]:
@@ -169,7 +170,7 @@ def shared_loss(problem: Problem, nodes: int, checkpoint: Callable[[], object] =
     require_hitting(problem)
     plain: dict[str, float | None] = {f"method.{name}": None for name in vars(problem.method) if name != "score"}
     if not problem.callbacks:  # a function's slopes are taken over a share of one step
-        plain |= {"dt": 1} if problem.score_name == "committor" else {"dt": 1, "epsilon": 1}
+        plain |= {"model.dt": 1} if problem.score_name == "committor" else {"model.dt": 1, "model.epsilon": 1}
     return _kept(problem.replace(plain), nodes, checkpoint).for_problem(problem)
 
 

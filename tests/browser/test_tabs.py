@@ -78,6 +78,15 @@ def test_comparing_stopping_saving_and_replaying(visitor, tmp_path):
     visitor.sees(f"p̂ = {rs.Result(result.problem, 5, 1, result.rows[run : run + 1], 0.0).describe()}")
 
 
+def test_extrapolating_in_dt(visitor):
+    problem = rs.load("double-well", dt=0.05)
+    visitor.upload("Open", {"name": "p.toml", "mimeType": "text/plain", "buffer": problem.to_toml().encode()})
+    expect(visitor.field("Time step dt")).to_have_value("0.05")
+    visitor.click("Compare")
+    visitor.click("Extrapolate to dt → 0")
+    visitor.sees(f"As dt → 0 the estimates tend to {rs.run(problem, 100, 1, extrapolate=True).limit.describe()}")
+
+
 def test_the_link_the_script_the_keys_and_the_downloads(visitor, visit):
     problem = rs.load("double-well", name=f"'''\n{MARKUP}", epsilon=0.08)
     visitor.upload("Open", {"name": "p.toml", "mimeType": "text/plain", "buffer": problem.to_toml().encode()})

@@ -1,5 +1,7 @@
 """Events with a clock, and runs of particles."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -109,8 +111,24 @@ def test_every_threshold_from_one_study():
 
 def test_return_times():
     found = rs.tail(EXIT, 100, 1, at=[0.3, 0.9], domain="x < 0.75", score="x")
-    assert exact.agrees(found.return_times[1], found.return_times[1] * found.relative_errors[1], 40 / exact.ou_exit(40))
-    assert "from AMS" in found.warnings[0]
+    truth = 20 / math.log((1 - exact.ou_exit(20)) / (1 - exact.ou_exit(40)))
+    assert exact.agrees(found.return_times[1], found.return_times[1] * found.return_time_errors[1], truth)
+    assert found.cautions[0] == "other-algorithm"
+
+
+def test_return_times_leave_out_the_relaxation_from_the_start():
+    found = rs.tail(EXIT, 300, 1, at=[0.9], horizon=6, algorithm="ams", score="x")
+    truth = 1 / (exact.ou_exit(41) - exact.ou_exit(40))
+    assert exact.agrees(found.return_times[0], found.return_times[0] * found.return_time_errors[0], truth)
+    assert 6 / found.probabilities[0] > 1.25 * truth
+    assert "unsettled" not in found.cautions
+    assert "unsettled" in rs.tail(EXIT, 300, 1, at=[0.9], horizon=1.6, algorithm="ams", score="x").cautions
+
+
+def test_return_times_of_jumps():
+    found = rs.tail(rs.load("queue"), 200, 1, at=[1e3], algorithm="ams", score="k")
+    truth = 5 / math.log((1 - exact.queue(5)[-1]) / (1 - exact.queue(10)[-1]))
+    assert exact.agrees(found.return_times[0], found.return_times[0] * found.return_time_errors[0], truth)
 
 
 def test_the_rate_function_of_an_average():

@@ -144,7 +144,7 @@ def test_replayed_runs_bring_the_warnings_of_the_same_runs():
 
 def test_no_prediction_is_shown_from_too_coarse_a_grid_and_a_common_warning_stands_once():
     assert rs.run(rs.load("rotating-well", replicas=10), 2, 1).predicted is None
-    found = rs.compare(rs.load("driven-ring"), ["ams", "crude"], 30, 1)
+    found = rs.compare(rs.load("driven-ring", dt=0.01), ["ams", "crude"], 30, 1)
     assert [warning[:9] for warning in found.warnings if "is long for this drift" in warning] == ["dt = 0.01"]
     found = rs.sweep(WELL, "dt", [0.01, 0.5], 1, 1, candidates={"a": "ams", "b": "crude"})
     [shared] = [warning for warning in found.warnings if "is long for this drift" in warning]

@@ -29,7 +29,7 @@ HEAD_START = 0.3  # seconds for the first Loss, which a run and its drawing woul
 
 
 def _shares(job: Job, problem: rs.Problem) -> "rs.VarianceShares":
-    fewer = problem.replace(replicas=min(max(problem.method.replicas, 100), 400))
+    fewer = problem.replace({"method.replicas": min(max(problem.method.replicas, 100), 400)})
     return rs.variance_shares(fewer, SHARE_RUNS, 1, threads=1, progress=job.checkpoint)
 
 
