@@ -8,9 +8,9 @@ from typing import Any
 from bokeh.settings import settings
 from tornado.websocket import WebSocketClosedError
 
-from raresim_core.problem.files import load_preset
-from raresim_core.studies.histories import watch
-from raresim_core.theory.loss import shared_loss
+from raresim_core.problem.loading import load_preset
+from raresim_core.scores.replays import watch
+from raresim_core.theory.loss.curve import shared_loss
 
 from . import dashboard, shared, spares  # noqa: F401 (so that no visitor waits for the import)
 from .limits import ROOM_PORT
@@ -42,8 +42,12 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 def on_server_loaded(server: Any) -> None:
     logging.getLogger("asyncio").addFilter(_is_news)
-    settings.perform_document_validation.set_value(False)  # it walks every page, to warn that new plots are empty
+    settings.perform_document_validation.set_value(
+        False
+    )  # it walks every page, to warn that new plots are empty
     gc.set_threshold(50_000, 20, 100)  # pages are made of very many objects, which live long
     threading.Thread(target=_warm_up, daemon=True).start()
     if ROOM_PORT:
-        server.application_context.io_loop.add_callback(spares.keep_ready, server.application_context)
+        server.application_context.io_loop.add_callback(
+            spares.keep_ready, server.application_context
+        )

@@ -9,7 +9,7 @@ import panel_material_ui as pmui
 from param.parameterized import edit_constant
 
 import raresim_core as rs
-from raresim_core.problem.files import load_preset
+from raresim_core.problem.loading import load_preset
 
 from . import links, spares, theme
 from .controls.fields import button
@@ -37,7 +37,9 @@ class Page(pmui.Page):
         super().__init__(**params)
         with edit_constant(self):
             self.param.busy.readonly = False
-            self.busy = False  # unlinks it from the server's state, whose every flicker would be sent
+            self.busy = (
+                False  # unlinks it from the server's state, whose every flicker would be sent
+            )
 
 
 class Dashboard:
@@ -54,17 +56,36 @@ class Dashboard:
         assert document is not None
         document.theme = theme.bokeh_theme()
         self._frames = Frames(document, self.jobs, self._draw, self._outdate, self._key)
-        self._choice = pmui.RadioButtonGroup(options=[*TABS, LESSONS], value="Watch", **theme.IN_HEADER)
-        # A Material widget that is moved in the page loses its style, so each part has a place from the start.
-        self._places = {name: pn.Column(sizing_mode="stretch_both", styles=SHRINKS, visible=False) for name in TABS}
-        self._above, self._dialog = pn.Column(sizing_mode="stretch_width", styles={"flex": "none"}), pn.Column(height=0)
-        self._main = pn.Column(
-            self._above, *self._places.values(), self._dialog, sizing_mode="stretch_both", styles=SHRINKS
+        self._choice = pmui.RadioButtonGroup(
+            options=[*TABS, LESSONS], value="Watch", **theme.IN_HEADER
         )
-        self._present = button("Present", self.present, **theme.IN_HEADER | {"css_classes": ["wide"]})
+        # A Material widget that is moved in the page loses its style, so each part has a place from the start.
+        self._places = {
+            name: pn.Column(sizing_mode="stretch_both", styles=SHRINKS, visible=False)
+            for name in TABS
+        }
+        self._above, self._dialog = (
+            pn.Column(sizing_mode="stretch_width", styles={"flex": "none"}),
+            pn.Column(height=0),
+        )
+        self._main = pn.Column(
+            self._above,
+            *self._places.values(),
+            self._dialog,
+            sizing_mode="stretch_both",
+            styles=SHRINKS,
+        )
+        self._present = button(
+            "Present", self.present, **theme.IN_HEADER | {"css_classes": ["wide"]}
+        )
         self.page = Page(
             title="raresim",
-            header=[self._choice, button("Share", self._open_share, **theme.IN_HEADER), self._present, self._frames],
+            header=[
+                self._choice,
+                button("Share", self._open_share, **theme.IN_HEADER),
+                self._present,
+                self._frames,
+            ],
             sidebar=[self.sidebar],
             main=[self._main],
             sidebar_width=330,
@@ -82,7 +103,9 @@ class Dashboard:
 
     def welcome(self, arguments: Mapping[str, list[bytes]], headers: Mapping[str, Any]) -> None:
         """Take on what a visitor's request asks for."""
-        fields = {name: given[0].decode(errors="replace") for name, given in arguments.items() if given}
+        fields = {
+            name: given[0].decode(errors="replace") for name, given in arguments.items() if given
+        }
         self.page.sidebar_open, tab = "Mobi" not in str(headers.get("User-Agent", "")), "Watch"
         try:
             if fields:
@@ -124,7 +147,10 @@ class Dashboard:
     def present(self) -> None:
         self.zoom = PRESENTING_ZOOM if self.zoom == 1 else 1.0
         self._main.styles = self._main.styles | {"--zoom": str(self.zoom)}
-        self.page.sidebar_open, self._present.label = self.zoom == 1, "Present" if self.zoom == 1 else "Stop presenting"
+        self.page.sidebar_open, self._present.label = (
+            self.zoom == 1,
+            "Present" if self.zoom == 1 else "Stop presenting",
+        )
 
     def _key(self, key: str) -> None:
         watch = self.tab if isinstance(self.tab, Watch) else None
@@ -138,13 +164,17 @@ class Dashboard:
     def _link(self) -> links.Link:
         settings = self.settings
         typed = settings.typed() if settings.error else None
-        return links.Link(settings.problem, settings.seed_value, settings.replayed, self._choice.value, typed)
+        return links.Link(
+            settings.problem, settings.seed_value, settings.replayed, self._choice.value, typed
+        )
 
     def _open_share(self) -> None:
         if self._share is None:
             self._share = Share(self.settings)
             self._dialog.append(self._share.view)
-        self._share.open(links.query(self._link()), script(self.settings.problem, self.tab.script()))
+        self._share.open(
+            links.query(self._link()), script(self.settings.problem, self.tab.script())
+        )
 
     def _outdate(self) -> None:
         for tab in self.tabs.values():
@@ -160,7 +190,9 @@ class Dashboard:
             request, self.request = self.request, None
             self.welcome(*request)
         self.sidebar.tick()
-        if self._addressed != (state := (self.settings.revision, self.settings.error, self._choice.value)):
+        if self._addressed != (
+            state := (self.settings.revision, self.settings.error, self._choice.value)
+        ):
             self._addressed, self._frames.address.tags = state, [links.query(self._link()) or ""]
         changed = self.tab.frame(seconds)
         self._restyle()

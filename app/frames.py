@@ -60,14 +60,19 @@ class Frames(pn.viewable.Viewer):
     ) -> None:
         super().__init__()
         self._document, self._jobs, self._draw, self._on_return = document, jobs, draw, on_return
-        self._echo, inbox, self.address = Spacer(name="echo", tags=[-IN_FLIGHT]), Spacer(name="keys"), Spacer()
+        self._echo, inbox, self.address = (
+            Spacer(name="echo", tags=[-IN_FLIGHT]),
+            Spacer(name="keys"),
+            Spacer(),
+        )
         self._counter = Spacer(name="frame", tags=[0], width=0, height=0)
         links = {"echo": self._echo, "inbox": inbox, "address": self.address}
         self._counter.js_on_change("tags", CustomJS(args=links, code=ECHO))
         self.address.js_on_change("tags", CustomJS(code="raresim.locate(cb_obj)"))
         inbox.on_change("tags", lambda attr, old, new: on_key(str(new[0])) if new else None)
         document.js_on_event(
-            "document_ready", CustomJS(args=links, code="echo.tags = [0]; raresim.listen(inbox, address)")
+            "document_ready",
+            CustomJS(args=links, code="echo.tags = [0]; raresim.listen(inbox, address)"),
         )
         document.js_on_event("connection_lost", CustomJS(code="raresim.reconnect()"))
         self._opened = self._last = time.monotonic()
@@ -99,7 +104,11 @@ class Frames(pn.viewable.Viewer):
         wait = IDLE_SECONDS
         try:
             if self._visitor_is_here() and self._counter.tags[0] - self._echo.tags[0] < IN_FLIGHT:
-                if self._counter.tags[0] > FIRST_FRAMES and load() > 1 and quiet_seconds() < ARRIVAL_SECONDS:
+                if (
+                    self._counter.tags[0] > FIRST_FRAMES
+                    and load() > 1
+                    and quiet_seconds() < ARRIVAL_SECONDS
+                ):
                     return
                 elapsed, self._last, wait = min(now - self._last, 0.5), now, period
                 with pn.io.hold(self._document):
@@ -108,4 +117,6 @@ class Frames(pn.viewable.Viewer):
             elif self in _present and (now - self._last < 1 or self._echo.tags[0] < 0):
                 wait = period / 2
         finally:
-            self._document.add_timeout_callback(self._tick, max(1000 * (now + wait - time.monotonic()), 2))
+            self._document.add_timeout_callback(
+                self._tick, max(1000 * (now + wait - time.monotonic()), 2)
+            )

@@ -22,19 +22,26 @@ class Cancelled(Exception):
 
 class Job:
     def __init__(
-        self, work: Callable[["Job"], None], on_error: Callable[[ProblemError], None], after: "Job | None"
+        self,
+        work: Callable[["Job"], None],
+        on_error: Callable[[ProblemError], None],
+        after: "Job | None",
     ) -> None:
         self.stopped = False  # asked to end early, with what it has
         self.cancelled, self._deadline = False, time.monotonic() + LIMITS.seconds
         self._mail: deque[tuple[Callable[..., None], tuple[Any, ...]]] = deque()
-        self._thread = threading.Thread(target=self._run, args=(work, on_error, [after]), daemon=True)
+        self._thread = threading.Thread(
+            target=self._run, args=(work, on_error, [after]), daemon=True
+        )
         self._thread.start()
 
     def checkpoint(self, *_: Any) -> None:
         if self.cancelled:
             raise Cancelled
         if time.monotonic() > self._deadline:
-            raise ProblemError("", f"This was stopped at the page's limit of {LIMITS.seconds:g} s. {ELSEWHERE}")
+            raise ProblemError(
+                "", f"This was stopped at the page's limit of {LIMITS.seconds:g} s. {ELSEWHERE}"
+            )
 
     def post(self, receiver: Callable[..., None], *results: Any) -> None:
         """Have the page call `receiver(*results)`, where it is safe to touch plots and widgets."""
@@ -61,10 +68,17 @@ class Job:
     def running(self) -> bool:
         return self._thread.is_alive()
 
-    def _run(self, work: Callable[["Job"], None], on_error: Callable[[ProblemError], None], earlier: list[Any]) -> None:
+    def _run(
+        self,
+        work: Callable[["Job"], None],
+        on_error: Callable[[ProblemError], None],
+        earlier: list[Any],
+    ) -> None:
         if sys.platform == "linux":  # elsewhere a priority belongs to the whole process
             os.setpriority(
-                os.PRIO_PROCESS, threading.get_native_id(), max(os.getpriority(os.PRIO_PROCESS, 0), NICENESS)
+                os.PRIO_PROCESS,
+                threading.get_native_id(),
+                max(os.getpriority(os.PRIO_PROCESS, 0), NICENESS),
             )
         try:
             if earlier[0] is not None:
@@ -87,7 +101,9 @@ class Jobs:
     def __init__(self) -> None:
         self._jobs: dict[str, Job] = {}
 
-    def start(self, name: str, work: Callable[[Job], None], on_error: Callable[[ProblemError], None]) -> None:
+    def start(
+        self, name: str, work: Callable[[Job], None], on_error: Callable[[ProblemError], None]
+    ) -> None:
         self.cancel(name)
         self._jobs[name] = Job(work, on_error, self._jobs.get(name))
 

@@ -9,18 +9,31 @@ from typing import Any, NamedTuple
 import raresim_core as rs
 from raresim_core.methods import algorithm_for
 from raresim_core.problem import values
-from raresim_core.problem.disk import read_bytes
 from raresim_core.problem.errors import quoted, suggestion
-from raresim_core.problem.files import MAX_BYTES, load_preset, parse_toml
-from raresim_core.problem.tables import FORMAT, known_keys, read
-from raresim_core.studies.running import read_seed
+from raresim_core.problem.files.disk import read_bytes
+from raresim_core.problem.loading import MAX_BYTES, load_preset, parse_toml
+from raresim_core.problem.settings import FORMAT, known_keys, read
+from raresim_core.running.arguments import read_seed
 
 from .controls.transport import SPEEDS
 from .pages.studies import FIELDS, presets_for
 from .theme import ASSETS
 
 MAX_STEPS = 40
-STEP_KEYS = ("text", "ask", "example", "problem", "set", "seed", "tab", "speed", "study", "fields", "goal", "claims")
+STEP_KEYS = (
+    "text",
+    "ask",
+    "example",
+    "problem",
+    "set",
+    "seed",
+    "tab",
+    "speed",
+    "study",
+    "fields",
+    "goal",
+    "claims",
+)
 
 
 class Step(NamedTuple):
@@ -45,7 +58,8 @@ def _among(key: str, given: Any, options: Any) -> str:
     spellings = {option.lower(): option for option in options}
     if (word := read(key, values.text, given)).lower() not in spellings:
         raise rs.ProblemError(
-            key, f"{quoted(word)} is not known.{suggestion(word, options)} Use one of {', '.join(options)}."
+            key,
+            f"{quoted(word)} is not known.{suggestion(word, options)} Use one of {', '.join(options)}.",
         )
     return spellings[word.lower()]
 
@@ -56,7 +70,9 @@ def _step(given: Any, base: rs.Problem | None) -> tuple[Step, rs.Problem]:
     base = load_preset(read("example", values.word, step["example"])) if "example" in step else base
     base = rs.Problem(step["problem"]) if "problem" in step else base
     if base is None or "text" not in step:
-        raise rs.ProblemError("steps", "A step needs a text, and the first an example or a problem. Add it.")
+        raise rs.ProblemError(
+            "steps", "A step needs a text, and the first an example or a problem. Add it."
+        )
     if not isinstance(changes := step.get("set", {}), Mapping):
         raise rs.ProblemError("set", "This must be a table, such as { epsilon = 0.1 }.")
     problem = base.replace(changes)
@@ -66,7 +82,9 @@ def _step(given: Any, base: rs.Problem | None) -> tuple[Step, rs.Problem]:
     text = partial(read, "text", values.text)
     return Step(
         *(text(step["text"]), text(step.get("ask", "")), problem, read_seed(step.get("seed", 1))),
-        tab=_among("tab", step.get("tab", "Compare" if study else "Watch"), ("Watch", "Judge", "Compare")),
+        tab=_among(
+            "tab", step.get("tab", "Compare" if study else "Watch"), ("Watch", "Judge", "Compare")
+        ),
         speed=_among("speed", step.get("speed", "1 ×"), [*SPEEDS, "paused"]),
         study=study,
         fields={name: text(entry) for name, entry in fields.items()},
@@ -80,7 +98,8 @@ def read_lesson(content: bytes) -> Lesson:
     read("format", values.whole(1, FORMAT), given.get("format", FORMAT))
     if not isinstance(given.get("steps"), list) or not 1 <= len(given["steps"]) <= MAX_STEPS:
         raise rs.ProblemError(
-            "steps", f"A lesson has from 1 to {MAX_STEPS} tables headed [[steps]]. Add or remove some."
+            "steps",
+            f"A lesson has from 1 to {MAX_STEPS} tables headed [[steps]]. Add or remove some.",
         )
     steps, base = list[Step](), None
     for entry in given["steps"]:

@@ -11,7 +11,7 @@ from cachetools import LRUCache
 from raresim_core import Problem, ProblemError
 from raresim_core.methods import algorithm_for
 from raresim_core.problem.formula.tree import walk
-from raresim_core.studies.ensemble import available_threads
+from raresim_core.running.ensemble import available_threads
 
 
 class Limits(NamedTuple):
@@ -44,20 +44,32 @@ class Allowance:
     def admit(self, problem: Problem) -> None:
         replicas = problem.method.replicas * ("replicas" in algorithm_for(problem).keys)
         if replicas > LIMITS.replicas:
-            raise ProblemError("method.replicas", f"The page takes up to {LIMITS.replicas:,}. {ELSEWHERE}")
+            raise ProblemError(
+                "method.replicas", f"The page takes up to {LIMITS.replicas:,}. {ELSEWHERE}"
+            )
         if replicas * problem.horizon_steps > LIMITS.path_steps:
-            message = f"The page takes replicas × horizon / dt up to {LIMITS.path_steps:,}. {ELSEWHERE}"
+            message = (
+                f"The page takes replicas × horizon / dt up to {LIMITS.path_steps:,}. {ELSEWHERE}"
+            )
             raise ProblemError("event.horizon", message)
         trees = (*problem.formulas.landscape, *filter(None, [problem.formulas.score]))
         copies = len(problem.method.ladder) if problem.event.kind == "stationary" else 1
         if copies * sum(1 for _ in walk(trees)) > LIMITS.operations:
-            raise ProblemError("", f"The page takes formulas of up to {LIMITS.operations:,} operations. {ELSEWHERE}")
-        shape = tuple(part.op if part.op == "setting" else (part.op, part.name, part.value) for part in walk(trees))
+            raise ProblemError(
+                "",
+                f"The page takes formulas of up to {LIMITS.operations:,} operations. {ELSEWHERE}",
+            )
+        shape = tuple(
+            part.op if part.op == "setting" else (part.op, part.name, part.value)
+            for part in walk(trees)
+        )
         model, now = (shape, problem.event.kind, problem.method.algorithm, copies), time.monotonic()
         with _lock:
             if model not in _known:
                 if len(self._added) == LIMITS.models and now - self._added[0] < 60:
                     wait = f"Wait {61 - now + self._added[0]:.0f} s, and change any setting."
-                    raise ProblemError("", f"A visitor may add {LIMITS.models} new models a minute. {wait}")
+                    raise ProblemError(
+                        "", f"A visitor may add {LIMITS.models} new models a minute. {wait}"
+                    )
                 self._added.append(now)
             _known[model] = True

@@ -13,9 +13,9 @@ from urllib.parse import urlencode
 
 import raresim_core as rs
 from raresim_core.problem import values
-from raresim_core.problem.files import MAX_BYTES, load_preset
-from raresim_core.problem.tables import read
-from raresim_core.studies.running import MAX_RUNS, read_seed
+from raresim_core.problem.loading import MAX_BYTES, load_preset
+from raresim_core.problem.settings import read
+from raresim_core.running.arguments import MAX_RUNS, read_seed
 
 MAX_LENGTH = 6000
 TOO_LARGE = f"This problem is too large for a link, which holds {MAX_LENGTH:,} characters. Share its file instead."
@@ -56,7 +56,13 @@ def query(link: Link) -> str | None:
         "typed": link.typed and _packed(json.dumps(link.typed)),
     }
     text = "?" + urlencode({name: value for name, value in fields.items() if value is not None})
-    return text if len(text) <= MAX_LENGTH else query(link._replace(typed=None)) if link.typed else None
+    return (
+        text
+        if len(text) <= MAX_LENGTH
+        else query(link._replace(typed=None))
+        if link.typed
+        else None
+    )
 
 
 def read_link(fields: Mapping[str, str], default: rs.Problem) -> Link:
@@ -68,6 +74,8 @@ def read_link(fields: Mapping[str, str], default: rs.Problem) -> Link:
     except rs.ProblemError:
         raise
     except (ValueError, TypeError, RecursionError, zlib.error):
-        raise rs.ProblemError("", "It is cut short, damaged or too long. Ask for it again, or for the file.") from None
+        raise rs.ProblemError(
+            "", "It is cut short, damaged or too long. Ask for it again, or for the file."
+        ) from None
     run = read("run", values.whole(0, MAX_RUNS), fields["run"]) if "run" in fields else None
     return Link(problem, read_seed(fields.get("seed", 1)), run, fields.get("tab", "Watch"), typed)

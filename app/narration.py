@@ -23,7 +23,10 @@ def headline(snapshot: Snapshot) -> tuple[str, str]:
             if method.algorithm == "crude"
             else counted(snapshot.iteration, "iteration")
         )
-        return f"p̂ = {result.describe()}", f"{work}, {readable(result.steps, 2)} steps, seed {result.seed}"
+        return (
+            f"p̂ = {result.describe()}",
+            f"{work}, {readable(result.steps, 2)} steps, seed {result.seed}",
+        )
     if method.algorithm == "crude":
         return (
             f"{snapshot.hits:,} of {counted(len(snapshot.entries), 'path')} {there}",
@@ -62,9 +65,7 @@ def story(snapshot: Snapshot, told: range) -> str:
     killed, parent = (entries[first[role]]["replica"] + 1 for role in ("replaces", "parent"))
     level, size = _level(first["level"]), method.replicas
     if method.algorithm == "fms":
-        opening = (
-            f"{counted(len(told), 'replica')} did not reach level {level}, and are killed. Replica {killed} is one."
-        )
+        opening = f"{counted(len(told), 'replica')} did not reach level {level}, and are killed. Replica {killed} is one."
     elif len(told) == 1:
         opening = f"Replica {killed} is the lowest, at {level}, and is killed."
     else:

@@ -39,16 +39,25 @@ def _charts(subject: Any) -> list[Chart]:
             return [studying.two_clones(subject)]
         case rs.Ideal():
             return studying.ideal(subject)
-    raise TypeError(f"There is no plot of a {type(subject).__name__}. Pass a problem, or the result of a study.")
+    raise TypeError(
+        f"There is no plot of a {type(subject).__name__}. Pass a problem, or the result of a study."
+    )
 
 
 def _element(series: Series, x: hv.Dimension, y: hv.Dimension) -> Any:
-    color, points = COLORS.get(series.color, [series.color])[0], (np.array(series.x, float), np.array(series.y, float))
+    color, points = (
+        COLORS.get(series.color, [series.color])[0],
+        (np.array(series.x, float), np.array(series.y, float)),
+    )
     if series.style in LINES:
         width, style = LINES[series.style]
-        return hv.Curve(points, x, y, label=series.label).opts(color=color, line_width=width, **style)
+        return hv.Curve(points, x, y, label=series.label).opts(
+            color=color, line_width=width, **style
+        )
     if series.style == "area":
-        return hv.Polygons([points], [x, y], label=series.label).opts(color=color, alpha=0.3, line_alpha=0)
+        return hv.Polygons([points], [x, y], label=series.label).opts(
+            color=color, alpha=0.3, line_alpha=0
+        )
     if series.style == "heat":
         return hv.Points((*points, series.values), [x, y], "share").opts(
             color="share", cmap=list(color), size=15, clim=(0, 1)
@@ -59,13 +68,23 @@ def _element(series: Series, x: hv.Dimension, y: hv.Dimension) -> Any:
 
 
 def _layers(chart: Chart) -> Iterator[Any]:
-    x, y = hv.Dimension("x", label=chart.x.label or " "), hv.Dimension("y", label=chart.y.label or "  ")
+    x, y = (
+        hv.Dimension("x", label=chart.x.label or " "),
+        hv.Dimension("y", label=chart.y.label or "  "),
+    )
     if (shade := chart.shade) is not None:
         values = np.where(
-            shade.bands < BANDS, shade.low + (shade.bands + 0.5) * (shade.high - shade.low) / BANDS, np.nan
+            shade.bands < BANDS,
+            shade.low + (shade.bands + 0.5) * (shade.high - shade.low) / BANDS,
+            np.nan,
         )
         image = hv.Image(values[::-1], [x, y], "value", bounds=tuple(shade.ends.T.ravel()))
-        yield image.opts(cmap=list(COLORS["field"][0]), colorbar=True, clabel=shade.title, clim=(shade.low, shade.high))
+        yield image.opts(
+            cmap=list(COLORS["field"][0]),
+            colorbar=True,
+            clabel=shade.title,
+            clim=(shade.low, shade.high),
+        )
     yield from (_element(series, x, y) for series in chart.series if len(series.x))
     yield hv.Curve([], x, y)
 
@@ -76,8 +95,14 @@ def plot(subject: Any) -> hv.Layout:
     overlays = []
     for chart in _charts(subject):
         ticks = {
-            f"{axis}formatter": CustomJSTickFormatter(code=POWER_OF_TEN) for axis in "xy" if getattr(chart, axis).log
+            f"{axis}formatter": CustomJSTickFormatter(code=POWER_OF_TEN)
+            for axis in "xy"
+            if getattr(chart, axis).log
         }
         size, (xlim, ylim) = {"width": 470, "height": 340, "fontsize": {"legend": 8}}, chart.ends()
-        overlays.append(hv.Overlay([*_layers(chart)]).opts(title=chart.title, xlim=xlim, ylim=ylim, **size, **ticks))
+        overlays.append(
+            hv.Overlay([*_layers(chart)]).opts(
+                title=chart.title, xlim=xlim, ylim=ylim, **size, **ticks
+            )
+        )
     return hv.Layout(overlays).opts(shared_axes=False).cols(2)

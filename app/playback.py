@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from raresim_core import Result
-from raresim_core.studies import genealogy
-from raresim_core.studies.watched import WatchedRun
+from raresim_core.running.watching import genealogy
+from raresim_core.running.watching.watched import WatchedRun
 
 RUN_SECONDS = 15  # at speed 1
 
@@ -103,7 +103,9 @@ class Timeline:
         return bool(self.position >= self.stops[-1])
 
     def advance(self, seconds: float, speed: float) -> None:
-        self.position = min(self.position + seconds * speed * self.stops[-1] / RUN_SECONDS, float(self.stops[-1]))
+        self.position = min(
+            self.position + seconds * speed * self.stops[-1] / RUN_SECONDS, float(self.stops[-1])
+        )
 
     def reset(self) -> None:
         self.position = 0

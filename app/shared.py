@@ -7,7 +7,7 @@ from typing import Any
 from cachetools import LRUCache, cached
 
 import raresim_core as rs
-from raresim_core.studies.histories import watch
+from raresim_core.scores.replays import watch
 
 from .jobs import Job
 from .limits import LIMITS
@@ -25,9 +25,13 @@ def _start(problem: rs.Problem, seed: int, index: int) -> tuple[Any, Lock]:
 _started = cached(LRUCache(6), condition=Condition())(_start)
 
 
-def watched(problem: rs.Problem, seed: int, index: int, job: Job, begun: Callable[[Any], None] | None = None) -> Any:
+def watched(
+    problem: rs.Problem, seed: int, index: int, job: Job, begun: Callable[[Any], None] | None = None
+) -> Any:
     """The finished run. Whoever wants it helps it along, and `begun` gets it after its first slice of work."""
-    run, lock = (_started if problem.method.replicas <= SHARED_REPLICAS else _start)(problem, seed, index)
+    run, lock = (_started if problem.method.replicas <= SHARED_REPLICAS else _start)(
+        problem, seed, index
+    )
     while True:
         with lock:
             if run.result is None:
@@ -40,7 +44,9 @@ def watched(problem: rs.Problem, seed: int, index: int, job: Job, begun: Callabl
         job.checkpoint()
 
 
-@cached(LRUCache(24), key=lambda job, compute, *arguments: (compute, *arguments), condition=Condition())
+@cached(
+    LRUCache(24), key=lambda job, compute, *arguments: (compute, *arguments), condition=Condition()
+)
 def once(job: Job, compute: Callable[..., Any], *arguments: Any) -> Any:
     """`compute(job, *arguments)`, for a small result."""
     return compute(job, *arguments)

@@ -21,7 +21,9 @@ CONNECTING_SECONDS = 90
 SETTLING_SECONDS = 15  # for a new page to load and draw
 BARE_REQUEST: Any = {"arguments": {}, "headers": {}, "cookies": {}}
 
-pages: WeakValueDictionary[int, Any] = WeakValueDictionary()  # each document's dashboard, by the document's id
+pages: WeakValueDictionary[int, Any] = (
+    WeakValueDictionary()
+)  # each document's dashboard, by the document's id
 
 
 async def keep_ready(context: Any) -> None:
@@ -60,12 +62,16 @@ async def keep_ready(context: Any) -> None:
         if len(spares) < SPARES and calm and (not announced or not _arriving(context, spares)):
             name = generate_session_id()
             token = generate_jwt_token(name, expiration=TOKEN_SECONDS, extra_payload=BARE_REQUEST)
-            request = HTTPServerRequest("GET", context.url, headers=HTTPHeaders({"Host": "localhost"}))
+            request = HTTPServerRequest(
+                "GET", context.url, headers=HTTPHeaders({"Host": "localhost"})
+            )
             session = await create(name, request, token)
             session.block_expiration()
             # Serving the HTML changes the document, so that is done once before it is serialised.
             address = f"http://localhost:{ROOM_PORT}{context.url}?bokeh-session-id={name}"
-            with suppress(HTTPClientError, OSError):  # a crowd may keep it waiting, and that only costs speed
+            with suppress(
+                HTTPClientError, OSError
+            ):  # a crowd may keep it waiting, and that only costs speed
                 await AsyncHTTPClient().fetch(address)
             await session.with_document_locked(_serialise, session.document)
             spares.append(session)

@@ -8,10 +8,10 @@ import param
 
 from raresim_core import Problem, ProblemError
 from raresim_core.problem import values
+from raresim_core.problem.geometry.lengths import typical_lengths
 from raresim_core.problem.keys import KEYS, TABLES
-from raresim_core.problem.lengths import typical_lengths
 from raresim_core.problem.problem import to_toml
-from raresim_core.studies.running import read_seed
+from raresim_core.running.arguments import read_seed
 
 from .defaults import missing_texts
 from .limits import Allowance
@@ -26,7 +26,13 @@ def as_text(value: Any, bare: bool = False) -> str:
     if isinstance(value, tuple | list):
         entries = ", ".join(as_text(entry) for entry in value)
         return entries if bare and len(value) else f"[{entries}]"
-    return "" if value is None else repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    return (
+        ""
+        if value is None
+        else repr(value).removesuffix(".0")
+        if isinstance(value, float)
+        else str(value)
+    )
 
 
 class _Settings(param.Parameterized):
@@ -39,23 +45,29 @@ class _Settings(param.Parameterized):
     replayed = param.Integer(None, doc="Which of the seed's runs is watched, if one was picked.")
 
     problem = param.ClassSelector(class_=Problem)
-    error = param.ClassSelector(class_=ProblemError, doc="Why the text is no problem, or why it cannot be run.")
+    error = param.ClassSelector(
+        class_=ProblemError, doc="Why the text is no problem, or why it cannot be run."
+    )
     loads = param.Integer(0, doc="Counts the times that all settings were replaced.")
     revision = param.Integer(0, doc="Counts the changes that outdate a run.")
 
     def __init__(self, problem: Problem, seed: int = 1, replayed: int | None = None) -> None:
         super().__init__(seed=str(seed))
         self.allowance = Allowance()
-        self.admitted = False  # whether `problem` may be run; one that was opened may be past the limits
+        self.admitted = (
+            False  # whether `problem` may be run; one that was opened may be past the limits
+        )
         self._typed = [name for name in KEYS if name != "drift"]
         self._loading, self.seed_value = False, seed
         self.load(problem, seed, replayed)
         self.param.watch(self._fit_to_event, ["kind", "dynamics"])
         self.param.watch(self._fit_to_variables, "variables")
-        self.param.watch(self._apply, [*self._typed, "dynamics_from", "drifts", "parameters", "seed"])
+        self.param.watch(
+            self._apply, [*self._typed, "dynamics_from", "drifts", "parameters", "seed"]
+        )
 
     def load(self, problem: Problem, seed: int | None = None, replayed: int | None = None) -> None:
-        given = vars(problem.model) | vars(problem.event) | vars(problem.method)
+        given = {name: getattr(problem, key.table)[key] for name, key in KEYS.items()}
         texts = {name: as_text(given[name], name in ("variables", "start")) for name in self._typed}
         drift = problem.model.drift or ("0",) * problem.dimension
         self.loaded, self._loading = problem, True
@@ -73,7 +85,10 @@ class _Settings(param.Parameterized):
         self._apply(replayed=replayed, fallback=problem)
 
     def typed(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*self._typed, "dynamics_from", "drifts", "parameters", "seed")}
+        return {
+            name: getattr(self, name)
+            for name in (*self._typed, "dynamics_from", "drifts", "parameters", "seed")
+        }
 
     def retype(self, texts: Mapping[str, Any]) -> None:
         """What `typed` gave, from a link, so it may be anything. What does not fit a field is left out."""
@@ -146,8 +161,11 @@ class _Settings(param.Parameterized):
         try:
             self.param.update(
                 start=as_text([*model.start, *[0.0] * count][:count], bare=True),
-                window=as_text(model.window and [*model.window, *[(-reach, reach)] * count][:count]),
-                drifts=self.drifts + [f"-{name}" for name in self.variable_names()[len(self.drifts) : DRIFT_FIELDS]],
+                window=as_text(
+                    model.window and [*model.window, *[(-reach, reach)] * count][:count]
+                ),
+                drifts=self.drifts
+                + [f"-{name}" for name in self.variable_names()[len(self.drifts) : DRIFT_FIELDS]],
             )
         finally:
             self._loading = False
@@ -163,9 +181,13 @@ class _Settings(param.Parameterized):
             self.param.update(error=error, problem=fallback or self.problem)
             return
         self.seed_value, self.admitted = seed, True
-        self.param.update(error=None, problem=problem, replayed=replayed, revision=self.revision + 1)
+        self.param.update(
+            error=None, problem=problem, replayed=replayed, revision=self.revision + 1
+        )
 
 
 Settings: Any = type(
-    "Settings", (_Settings,), {name: param.String(label=key.label, doc=key.doc) for name, key in KEYS.items()}
+    "Settings",
+    (_Settings,),
+    {name: param.String(label=key.label, doc=key.doc) for name, key in KEYS.items()},
 )

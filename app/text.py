@@ -8,15 +8,24 @@ _STYLE = "pre { margin: 0; font: inherit; white-space: pre-wrap; overflow-wrap: 
 MUTED = "var(--mui-palette-text-secondary)"
 
 
-def plain(text: str = "", size: float = 13, color: str | None = None, bold: bool = False, **layout: Any) -> pn.pane.Str:
+def plain(
+    text: str = "", size: float = 13, color: str | None = None, bold: bool = False, **layout: Any
+) -> pn.pane.Str:
     styles = {
         "font-size": f"calc({size}px * var(--zoom, 1))",
         "line-height": "1.35",
         "font-weight": "700" if bold else "400",
     }
-    styles |= {"font-family": "Roboto, sans-serif"} | ({"color": color} if color else {}) | layout.pop("styles", {})
+    styles |= (
+        {"font-family": "Roboto, sans-serif"}
+        | ({"color": color} if color else {})
+        | layout.pop("styles", {})
+    )
     return pn.pane.Str(
-        text, styles=styles, stylesheets=[_STYLE], **{"margin": 0, "sizing_mode": "stretch_width"} | layout
+        text,
+        styles=styles,
+        stylesheets=[_STYLE],
+        **{"margin": 0, "sizing_mode": "stretch_width"} | layout,
     )
 
 

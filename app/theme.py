@@ -52,7 +52,12 @@ MATERIAL = {
 
 PAGE = {
     "& .MuiToolbar-root": {"minHeight": "44px !important", "height": "44px"},
-    "& .header": {"backgroundColor": "#16324f", "backgroundImage": "none", "color": "#ffffff", "boxShadow": "none"},
+    "& .header": {
+        "backgroundColor": "#16324f",
+        "backgroundImage": "none",
+        "color": "#ffffff",
+        "boxShadow": "none",
+    },
     "& .title": {"fontSize": "1.25rem", "marginRight": "clamp(8px, 11vw, 160px)"},
     "@media (max-width: 600px)": {"& .title, & .logo": {"display": "none !important"}},
     "& .logo": {"height": "28px !important"},
@@ -72,8 +77,15 @@ IN_HEADER: dict[str, Any] = {
     "margin": (0, 2),
     "sx": {
         **{"&, &&& button": _LIGHT, "&:has(button)": {"padding": 0}, "whiteSpace": "nowrap"},
-        "&&& button.Mui-selected": {"color": "#ffffff", "background": "#ffffff26", "fontWeight": 700},
-        "@media (max-width: 600px)": {"&, &&& button": {"fontSize": "12px"}, "&&& button": {"width": "auto"}},
+        "&&& button.Mui-selected": {
+            "color": "#ffffff",
+            "background": "#ffffff26",
+            "fontWeight": 700,
+        },
+        "@media (max-width: 600px)": {
+            "&, &&& button": {"fontSize": "12px"},
+            "&&& button": {"width": "auto"},
+        },
     },
     "stylesheets": ["@media (max-width: 600px) { :host(.wide) { display: none !important } }"],
 }

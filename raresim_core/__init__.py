@@ -13,50 +13,52 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .problem import Problem, ProblemError, load, loads, presets
+from .problem.keys import late_keys
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .notebook import plot
-    from .studies.clones import TwoClones, two_clones
+    from .plans.storage import load_study
+    from .running.result import Result
+    from .scores.clones import TwoClones, two_clones
+    from .scores.improvement import Improvement, improve
+    from .scores.judging import Report, judge
+    from .scores.prediction import Prediction, predict
+    from .scores.variance_by_level import variance_shares
     from .studies.comparison import Comparison
-    from .studies.histories import history
+    from .studies.estimating import compare, rate_function, run, sweep
+    from .studies.history import history
     from .studies.ideal import Ideal, ideal
-    from .studies.improvement import Improvement, improve
-    from .studies.judging import Report, judge
-    from .studies.prediction import Prediction, predict
     from .studies.reactive import ReactivePaths, reactive_paths
-    from .studies.result import Result
-    from .studies.running import compare, rate_function, run, sweep
-    from .studies.shares import variance_shares
-    from .studies.storage import load_study
     from .studies.tails import Tail, tail
-    from .theory.action import Instanton, instanton
-    from .theory.grid import NoTheory
-    from .theory.ladder import Ladder, ladder
-    from .theory.loss import Loss, loss
-    from .theory.variance_shares import VarianceShares
+    from .theory.committor.variance_shares import VarianceShares
+    from .theory.equilibrium.ladder import Ladder, ladder
+    from .theory.loss.curve import Loss, loss
+    from .theory.quasipotential.action import Instanton, instanton
+    from .theory.requirements import NoTheory
 
-__version__ = "0.1.0"
+late_keys.append(lambda: import_module(".methods", __name__))
 
 _HOMES = {
     "notebook": ("plot",),
-    "studies.clones": ("TwoClones", "two_clones"),
+    "scores.clones": ("TwoClones", "two_clones"),
     "studies.comparison": ("Comparison",),
-    "studies.histories": ("history",),
+    "studies.history": ("history",),
     "studies.ideal": ("Ideal", "ideal"),
-    "studies.improvement": ("Improvement", "improve"),
-    "studies.judging": ("Report", "judge"),
-    "studies.prediction": ("Prediction", "predict"),
+    "scores.improvement": ("Improvement", "improve"),
+    "scores.judging": ("Report", "judge"),
+    "scores.prediction": ("Prediction", "predict"),
     "studies.reactive": ("ReactivePaths", "reactive_paths"),
-    "studies.result": ("Result",),
-    "studies.running": ("compare", "rate_function", "run", "sweep"),
-    "studies.shares": ("variance_shares",),
-    "studies.storage": ("load_study",),
+    "running.result": ("Result",),
+    "studies.estimating": ("compare", "rate_function", "run", "sweep"),
+    "scores.variance_by_level": ("variance_shares",),
+    "plans.storage": ("load_study",),
     "studies.tails": ("Tail", "tail"),
-    "theory.action": ("Instanton", "instanton"),
-    "theory.grid": ("NoTheory",),
-    "theory.ladder": ("Ladder", "ladder"),
-    "theory.loss": ("Loss", "loss"),
-    "theory.variance_shares": ("VarianceShares",),
+    "theory.quasipotential.action": ("Instanton", "instanton"),
+    "theory.requirements": ("NoTheory",),
+    "theory.equilibrium.ladder": ("Ladder", "ladder"),
+    "theory.loss.curve": ("Loss", "loss"),
+    "theory.committor.variance_shares": ("VarianceShares",),
 }
 
 __all__ = [

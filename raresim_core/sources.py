@@ -8,10 +8,12 @@ from importlib.util import resolve_name
 from pathlib import Path
 from typing import NamedTuple
 
-from . import __version__
+from .version import __version__
 
 ROOT = Path(__file__).parent
-_IMPORT = re.compile(r"^[ \t]*(?:from +([\w.]+) +import +(\([^)]*\)|.*)|import +([\w.]+))", re.MULTILINE)
+_IMPORT = re.compile(
+    r"^[ \t]*(?:from +([\w.]+) +import +(\([^)]*\)|.*)|import +([\w.]+))", re.MULTILINE
+)
 
 
 class Release(NamedTuple):
@@ -26,7 +28,10 @@ class Release(NamedTuple):
 
 @cache
 def this_release() -> Release:
-    return Release(__version__, _digest(path for path in ROOT.rglob("*.py") if ROOT / "cli" not in path.parents))
+    return Release(
+        __version__,
+        _digest(path for path in ROOT.rglob("*.py") if ROOT / "cli" not in path.parents),
+    )
 
 
 @cache

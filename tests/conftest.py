@@ -11,7 +11,12 @@ from hypothesis.internal.conjecture import providers
 from raresim_core.cli import main
 
 settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 # It also draws constants from whichever of our modules are loaded, so its examples would depend on the tests' order.
@@ -40,7 +45,9 @@ class Command:
     def json(self, *arguments, status=0):
         self(*arguments, "--json")
         assert self.status == status, self.err
-        return json.loads(self.out, parse_constant=lambda word: pytest.fail(f"{word} is not strict JSON"))
+        return json.loads(
+            self.out, parse_constant=lambda word: pytest.fail(f"{word} is not strict JSON")
+        )
 
 
 @pytest.fixture

@@ -10,13 +10,17 @@ WIDEST_ERROR = 0.08  # a wider error bar would let a wrong estimate pass
 
 
 def agrees(estimate, error, truth, truth_error=0.0, slack=0.0):
-    close = abs(estimate - truth) <= STANDARD_ERRORS * math.hypot(error, truth_error) + slack * abs(truth)
+    close = abs(estimate - truth) <= STANDARD_ERRORS * math.hypot(error, truth_error) + slack * abs(
+        truth
+    )
     return close and error <= WIDEST_ERROR * abs(truth)
 
 
 def assert_agrees(result, truth, truth_error=0.0, slack=0.0):
     assert result.status == "ok", result.warnings
-    assert agrees(result.estimate, result.standard_error, truth, truth_error, slack), f"{result.describe()}: {truth}"
+    assert agrees(result.estimate, result.standard_error, truth, truth_error, slack), (
+        f"{result.describe()}: {truth}"
+    )
 
 
 def _nodes(low, high, count):
@@ -28,7 +32,9 @@ def hitting(drift, spread, dt, start, low, high, count=500):
     """The chance that x → x + drift(x)·dt + spread(x)·√dt·Z passes `high` before `low`, by Nyström's method."""
     nodes, weights = _nodes(low, high, count)
     sources = np.append(nodes, start)
-    step = stats.norm((sources + drift(sources) * dt)[:, None], np.c_[spread(sources) * math.sqrt(dt)])
+    step = stats.norm(
+        (sources + drift(sources) * dt)[:, None], np.c_[spread(sources) * math.sqrt(dt)]
+    )
     kernel, at_once = step.pdf(nodes) * weights, step.sf(high)[:, 0]
     return at_once[-1] + kernel[-1] @ np.linalg.solve(np.eye(count) - kernel[:-1], at_once[:-1])
 
@@ -51,7 +57,11 @@ def ou_exit(horizon, n=20):
     """The chance that x → x − x/n + Z/n leaves (−1, 0.75) from 0 by the horizon."""
     nodes, weights = _nodes(-1, 0.75, 300)
     step = stats.norm(np.append(nodes, 0)[:, None] * (1 - 1 / n), 1 / n)
-    kernel, at_once, left = step.pdf(nodes) * weights, (step.sf(0.75) + step.cdf(-1))[:, 0], np.zeros(301)
+    kernel, at_once, left = (
+        step.pdf(nodes) * weights,
+        (step.sf(0.75) + step.cdf(-1))[:, 0],
+        np.zeros(301),
+    )
     for _ in range(round(horizon * n)):
         left = at_once + kernel @ left[:-1]
     return left[-1]

@@ -1,96 +1,91 @@
-"""Imports go one way, and what a release has promised stays."""
+"""Imports go one way, and no code asks by name which event, dynamics or algorithm it has."""
 
 import ast
-import inspect
-import json
 import re
-import shlex
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
-from urllib.parse import parse_qsl
 
 import pytest
-import typer.main
 
-import raresim_core as rs
-from app.lesson_files import read_lesson
-from app.links import read_link
-from raresim_core.cli import app
+from raresim_core.methods import ALGORITHMS
+from raresim_core.problem.dynamics import DYNAMICS
+from raresim_core.problem.events import EVENTS
 
 ROOT = Path(__file__).parents[1]
-SAMPLES = Path(__file__).with_name("formats")
-# A layer may import those before it, but theory and methods not each other.
-LAYERS = ["problem", "engine", "theory", "methods", "studies", "cli"]
+# A layer may import only those before it.
+LAYERS = ["problem", "engine", "theory", "methods", "running", "scores", "plans", "studies", "cli"]
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+SOURCES = {
+    module_name(path): path
+    for package in ("raresim_core", "app")
+    for path in (ROOT / package).rglob("*.py")
+}
+
+
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
 
 
 def imports(path):
+    """Also those inside functions, and those that only a type checker sees."""
     package = ".".join(path.relative_to(ROOT).parent.parts)
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in nodes(path):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield resolve_name("." * node.level + (node.module or ""), package)
+            origin = resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names:
+                member = f"{origin}.{alias.name}"
+                yield member if member in SOURCES else origin
+
+
+def circle_in(graph):
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return []
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_go_one_way(layer):
-    barred = [*LAYERS[LAYERS.index(layer) + 1 :], *["theory"] * (layer == "methods")]
-    barred = (*(f"raresim_core.{name}" for name in barred), "app", "bokeh", "holoviews", *["panel"] * (layer != "cli"))
-    paths = [*(ROOT / "raresim_core" / layer).rglob("*.py")]
+    barred = [f"raresim_core.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]]
+    barred += ["app", "bokeh", "holoviews"] + ([] if layer == "cli" else ["panel"])
+    paths = list((ROOT / "raresim_core" / layer).rglob("*.py"))
     assert paths
-    assert [(path.name, name) for path in paths for name in imports(path) if name.startswith(barred)] == []
+    found = [(path.name, name) for path in paths for name in imports(path)]
+    assert [pair for pair in found if pair[1].startswith(tuple(barred))] == []
+
+
+def test_there_are_no_circles_of_imports():
+    assert circle_in({"a": ["b"], "b": ["c"], "c": ["a"]})
+    assert circle_in({name: set(imports(path)) for name, path in SOURCES.items()}) == []
+
+
+def test_nothing_asks_for_a_kind_by_its_name():
+    names = {entry.name for registry in (EVENTS, DYNAMICS, ALGORITHMS) for entry in registry}
+
+    def asks(node):
+        if isinstance(node, ast.Compare):
+            parts = [part for side in (node.left, *node.comparators) for part in ast.walk(side)]
+        elif isinstance(node, ast.Dict):
+            parts = node.keys
+        else:
+            parts = [node.value] if isinstance(node, ast.MatchValue) else []
+        return any(isinstance(part, ast.Constant) and part.value in names for part in parts)
+
+    found = [
+        (name, node.lineno) for name, path in SOURCES.items() for node in nodes(path) if asks(node)
+    ]
+    assert found == []
 
 
 def test_text_is_never_run():
-    sources = [
-        path.read_text(encoding="utf-8") for name in ("raresim_core", "app") for path in (ROOT / name).rglob("*.py")
-    ]
-    assert not re.findall(r"\b(?:eval|exec|sympify|parse_expr)\(|allow_pickle=True", "\n".join(sources))
-
-
-def interface():
-    """Every public function's arguments, class's attributes, and command's flags."""
-    found = {}
-    for name in rs.__all__:
-        if inspect.isclass(thing := getattr(rs, name)):
-            members = {*vars(thing), *getattr(thing, "__annotations__", ())}
-            found[name] = sorted(member for member in members if not member.startswith("_"))
-        else:
-            found[name] = list(inspect.signature(thing).parameters)
-    commands = typer.main.get_command(app).commands
-    return found | {f"raresim {name}": [one.opts[0] for one in command.params] for name, command in commands.items()}
-
-
-def test_the_released_interface_is_still_there():
-    now = interface()
-    for name, members in json.loads((SAMPLES / "interface.json").read_text(encoding="utf-8")).items():
-        assert [member for member in now[name] if member in members] == members
-
-
-def test_samples_of_every_saved_format_open():
-    problem = rs.load(SAMPLES / "problem-1.toml")
-    assert (problem.model.sigma, problem.method.levels, problem.table.values[1, 2]) == (
-        (("1", "0"), ("a", "1")),
-        (0.5,),
-        6,
-    )
-    link = read_link(dict(parse_qsl((SAMPLES / "link-1.txt").read_text(encoding="utf-8").strip()[1:])), None)
-    assert link == (problem, 7, 3, "Judge", {"score": "x + ("})
-    study = rs.load_study(SAMPLES / "study-1.sqlite")
-    assert (study.swept, [result.runs for result in study.results]) == ("epsilon", [20, 20])
-    assert study.results[1].estimate == pytest.approx(0.03739357137343666, rel=1e-12)
-    [step] = read_lesson((SAMPLES / "lesson-1.toml").read_bytes()).steps
-    assert (step.problem.model.epsilon, step.study, step.fields) == (0.1, "Sweep: dt", {"runs": "20"})
-
-
-def test_the_tutorials_commands_print_what_it_says(raresim, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    sessions = re.findall(
-        r"```console\n\$ raresim (.*?)\n(.*?)```", (ROOT / "docs/better-score.md").read_text("utf-8"), re.DOTALL
-    )
-    assert len(sessions) >= 4
-    for command, shown in sessions:
-        printed = " ".join(raresim(*shlex.split(command)).out.split())
-        assert raresim.status == 0
-        for piece in shown.split("…"):
-            assert " ".join(piece.split()) in printed
+    text = "\n".join(path.read_text(encoding="utf-8") for path in SOURCES.values())
+    assert not re.findall(r"\b(?:eval|exec|sympify|parse_expr)\(|allow_pickle=True", text)

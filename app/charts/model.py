@@ -40,7 +40,9 @@ class Chart(NamedTuple):
     def ends(self) -> list[tuple[float, float]]:
         found = []
         for axis, scale in enumerate((self.x, self.y)):
-            values = np.concatenate([np.empty(0), *(np.asarray(series[axis], float) for series in self.series)])
+            values = np.concatenate(
+                [np.empty(0), *(np.asarray(series[axis], float) for series in self.series)]
+            )
             values = values[np.isfinite(values)] if scale.ends is None else values[:0]
             low, high = (values.min(), values.max()) if len(values) else (0, 1)
             margin = 0.06 * (high - low) or 0.1 * abs(high) or 0.5
@@ -48,7 +50,9 @@ class Chart(NamedTuple):
         return found
 
 
-def through(points: np.ndarray, style: str, color: str, label: str = "", meaning: str = "", **others: Any) -> Series:
+def through(
+    points: np.ndarray, style: str, color: str, label: str = "", meaning: str = "", **others: Any
+) -> Series:
     """A series from rows of x and y."""
     return Series(points[:, 0], points[:, 1], style, color, label, meaning, **others)
 
@@ -68,10 +72,14 @@ def segments(x0: Any, y0: Any, x1: Any, y1: Any) -> tuple[np.ndarray, np.ndarray
     return np.column_stack([x0, x1, gap]).ravel(), np.column_stack([y0, y1, gap]).ravel()
 
 
-def with_errors(x: Any, y: Any, errors: Any, color: str, label: str, meaning: str = "") -> list[Series]:
+def with_errors(
+    x: Any, y: Any, errors: Any, color: str, label: str, meaning: str = ""
+) -> list[Series]:
     """Points, with bars of two standard errors."""
     y, reach = np.array(y, float), 2 * np.array(errors, float)
-    bars = Series(*segments(x, y - reach, x, y + reach), "line", color, name=f"{label}: ± 2 standard errors")
+    bars = Series(
+        *segments(x, y - reach, x, y + reach), "line", color, name=f"{label}: ± 2 standard errors"
+    )
     return [bars, Series(x, y, "dot", color, label, meaning)]
 
 

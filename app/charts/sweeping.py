@@ -25,7 +25,11 @@ class _Sweep:
     def __init__(self, comparison: Comparison) -> None:
         self.key, self.trends = comparison.swept or "", comparison.trends
         values = np.concatenate([trend.values for trend in self.trends.values()])
-        spread_out = values.min() > 0 and values.max() > 12 * values.min() and self.key not in ("epsilon", "dt")
+        spread_out = (
+            values.min() > 0
+            and values.max() > 12 * values.min()
+            and self.key not in ("epsilon", "dt")
+        )
         self.scale = Scale(NAMES.get(self.key, self.key), log=bool(spread_out))
 
     def __iter__(self) -> Iterator[tuple[str, str, np.ndarray, Trend]]:
@@ -44,7 +48,9 @@ class _Sweep:
             found += [Series(x, y, "dot", color, name=name)] * (style == "line")
         return found
 
-    def against(self, title: str, meaning: str, measured: tuple[str, str], *expected: tuple[str, str]) -> Chart:
+    def against(
+        self, title: str, meaning: str, measured: tuple[str, str], *expected: tuple[str, str]
+    ) -> Chart:
         series = self.curves(measured[0], "line", measured[1])
         for (column, label), style in zip(expected, ("dashed", "dotted"), strict=False):
             series += self.curves(column, style, label)
@@ -55,16 +61,37 @@ def _estimates(sweep: _Sweep) -> Chart:
     series, scale = [], sweep.scale
     for label, color, x, trend in sweep:
         if "power" in trend.fit:
-            x, scale = trend.values ** trend.fit["power"], Scale("√dt" if trend.fit["power"] < 1 else "dt")
+            x, scale = (
+                trend.values ** trend.fit["power"],
+                Scale("√dt" if trend.fit["power"] < 1 else "dt"),
+            )
             ends = np.linspace(0, x.max(), 30)
-            line = np.polyval([trend.fit[name] for name in ("bias_bend", "bias_slope", "log_limit")], ends) / LN10
+            line = (
+                np.polyval(
+                    [trend.fit[name] for name in ("bias_bend", "bias_slope", "log_limit")], ends
+                )
+                / LN10
+            )
             series.append(
-                Series(ends, line, "dashed", color, "fit, to dt = 0", "The gap from its left end is the bias.")
+                Series(
+                    ends,
+                    line,
+                    "dashed",
+                    color,
+                    "fit, to dt = 0",
+                    "The gap from its left end is the bias.",
+                )
             )
         series += with_errors(
-            x, trend.columns["log_estimate"] / LN10, trend.columns["relative_error"] / LN10, color, label
+            x,
+            trend.columns["log_estimate"] / LN10,
+            trend.columns["relative_error"] / LN10,
+            color,
+            label,
         )
-    return Chart("Estimates", "With bars of two standard errors.", scale, Scale("estimate", log=True), series)
+    return Chart(
+        "Estimates", "With bars of two standard errors.", scale, Scale("estimate", log=True), series
+    )
 
 
 def rates(comparison: Comparison) -> Chart:
@@ -77,7 +104,14 @@ def rates(comparison: Comparison) -> Chart:
         factor = weights @ found / (weights @ thresholds**2)
         if np.abs((found - factor * thresholds**2) / errors).max() < 4:
             series.append(
-                Series(x, factor * x * x, "dashed", "ink", f"{factor:.3g} a²", "A Gaussian average has a parabola.")
+                Series(
+                    x,
+                    factor * x * x,
+                    "dashed",
+                    "ink",
+                    f"{factor:.3g} a²",
+                    "A Gaussian average has a parabola.",
+                )
             )
     return Chart("Rate function", meaning, Scale("threshold a"), Scale("I(a)"), series)
 
@@ -86,17 +120,29 @@ def charts(comparison: Comparison) -> list[Chart]:
     sweep = _Sweep(comparison)
 
     def plain(title: str, meaning: str, column: str, label: str) -> Chart:
-        return Chart(title, meaning, sweep.scale, Scale(label, log=True), sweep.curves(column, "line", log=True))
+        return Chart(
+            title,
+            meaning,
+            sweep.scale,
+            Scale(label, log=True),
+            sweep.curves(column, "line", log=True),
+        )
 
     third = plain("Relative variance", "N·Var p̂ / p².", "relative_variance", "relative variance")
     fourth = plain("Work for 10% accuracy", "Variance times work. Less is better.", "work", "steps")
     if sweep.has("measured_cost"):
-        third = sweep.against("Rarity", "They meet as ε → 0.", ("measured_cost", "−ε ln p̂"), ("cost", "U(x₀, B)"))
+        third = sweep.against(
+            "Rarity", "They meet as ε → 0.", ("measured_cost", "−ε ln p̂"), ("cost", "U(x₀, B)")
+        )
         meaning = "They meet as ε → 0 (Theorem 3.17). The ideal −ln p and other prefactors lift the measured curve."
-        fourth = sweep.against("Variance", meaning, ("measured_loss", "ε ln(rel. variance)"), ("max_loss", "sup Loss"))
+        fourth = sweep.against(
+            "Variance", meaning, ("measured_loss", "ε ln(rel. variance)"), ("max_loss", "sup Loss")
+        )
     elif sweep.has("measured_decay_rate") and sweep.key in ("epsilon", "temperatures"):
         expected = ("decay_rate_bound", "Theorem 4.4"), ("ideal_decay_rate", "best possible")
-        third = sweep.against("Decay rate", "Higher is better.", ("measured_decay_rate", "−ε ln(T·Var)"), *expected)
+        third = sweep.against(
+            "Decay rate", "Higher is better.", ("measured_decay_rate", "−ε ln(T·Var)"), *expected
+        )
     elif comparison.rates:
         fourth = rates(comparison)
     elif sweep.key == "horizon":
@@ -107,7 +153,9 @@ def charts(comparison: Comparison) -> list[Chart]:
         found[2:] = [chart._replace(x=chart.x._replace(ends=(0, reach))) for chart in found[2:]]
     return [
         chart._replace(
-            notice="" if any(math.isfinite(y) for one in chart.series for y in one.y) else "No estimate yet."
+            notice=""
+            if any(math.isfinite(y) for one in chart.series for y in one.y)
+            else "No estimate yet."
         )
         for chart in found
     ]

@@ -37,7 +37,10 @@ def select(label: str, options: Any, value: Any, **layout: Any) -> pmui.Select:
 
 
 def choice(**layout: Any) -> pmui.RadioButtonGroup:
-    style = {"& button": {"padding": "1px 8px", "whiteSpace": "nowrap", "width": "auto"}, "flexWrap": "wrap"}
+    style = {
+        "& button": {"padding": "1px 8px", "whiteSpace": "nowrap", "width": "auto"},
+        "flexWrap": "wrap",
+    }
     return pmui.RadioButtonGroup(size="small", sx=style, **{"margin": (0, 6)} | layout)
 
 
@@ -61,7 +64,9 @@ class Field(pn.viewable.Viewer):
         super().__init__()
         self.key, self.index, self._on_change = key, index, on_change
         options = {"margin": MARGIN, "sizing_mode": "stretch_width"} | options
-        self.input = pmui.TextInput(label=label, value=text, size="small", max_length=100_000, sx=_COMPACT, **options)
+        self.input = pmui.TextInput(
+            label=label, value=text, size="small", max_length=100_000, sx=_COMPACT, **options
+        )
         self._text = text
         self._typed_at: float | None = None
         self.input.param.watch(lambda event: self._commit(event.new), "value")
@@ -89,8 +94,12 @@ class Field(pn.viewable.Viewer):
             self.input.value = text
 
     def show_error(self, error: ProblemError | None) -> bool:
-        mine = error is not None and error.key == self.key and self.index in (None, error.index or 0)
-        self.input.param.update(error_state=mine, helper_text=error_text(error) if error and mine else "")
+        mine = (
+            error is not None and error.key == self.key and self.index in (None, error.index or 0)
+        )
+        self.input.param.update(
+            error_state=mine, helper_text=error_text(error) if error and mine else ""
+        )
         return mine
 
 
@@ -108,7 +117,15 @@ class SliderField(Field):
         **options: Any,
     ) -> None:
         super().__init__(
-            key, label, text, on_change, width=104, sizing_mode=None, margin=0, styles={"height": "auto"}, **options
+            key,
+            label,
+            text,
+            on_change,
+            width=104,
+            sizing_mode=None,
+            margin=0,
+            styles={"height": "auto"},
+            **options,
         )
         self._log, self._ends, self._moving = log, ends, False
         self.slider = pmui.FloatSlider(
@@ -134,7 +151,11 @@ class SliderField(Field):
         low, high = self.slider.start, self.slider.end
         if afresh or not low <= value <= high:
             reach = abs(value) or 1
-            low, high = (value - 1, value + 1) if self._log else self._ends or (value - reach, value + reach)
+            low, high = (
+                (value - 1, value + 1)
+                if self._log
+                else self._ends or (value - reach, value + reach)
+            )
             low, high = min(low, value), max(high, value)
         self._moving = True
         self.slider.param.update(start=low, end=high, value=value, step=(high - low) / 100)
@@ -143,7 +164,11 @@ class SliderField(Field):
     def _slid(self, event: Any) -> None:
         if not self._moving:
             digits = 2 - math.floor(math.log10(self.slider.end - self.slider.start))
-            text = f"{float(f'{10**event.new:.2g}'):g}" if self._log else f"{round(event.new, digits) + 0:.12g}"
+            text = (
+                f"{float(f'{10**event.new:.2g}'):g}"
+                if self._log
+                else f"{round(event.new, digits) + 0:.12g}"
+            )
             super().display(text)
             self._on_change(text)
 

@@ -10,14 +10,18 @@ import panel as pn
 import panel_material_ui as pmui
 
 import raresim_core as rs
-from raresim_core.problem.files import load_preset, preset_titles
+from raresim_core.problem.loading import load_preset, preset_titles
 
 from ..text import MUTED, plain, tint
 from .fields import select
 
 OWN = ""
 MAX_UPLOAD = 16_000_000
-SMALL: dict[str, Any] = {"size": "small", "variant": "text", "sx": {"minWidth": 0, "whiteSpace": "nowrap"}}
+SMALL: dict[str, Any] = {
+    "size": "small",
+    "variant": "text",
+    "sx": {"minWidth": 0, "whiteSpace": "nowrap"},
+}
 titles = cache(preset_titles)
 
 
@@ -26,8 +30,12 @@ def file_stem(problem: rs.Problem) -> str:
 
 
 def open_button(label: str, on_open: Callable[[bytes], None], **options: Any) -> pmui.FileInput:
-    made = pmui.FileInput(label=label, uploaded_label=label, icon="", max_file_size=MAX_UPLOAD, **SMALL | options)
-    made.param.watch(lambda event: None if event.new is None else on_open(event.new), "value", onlychanged=False)
+    made = pmui.FileInput(
+        label=label, uploaded_label=label, icon="", max_file_size=MAX_UPLOAD, **SMALL | options
+    )
+    made.param.watch(
+        lambda event: None if event.new is None else on_open(event.new), "value", onlychanged=False
+    )
     return made
 
 
@@ -38,7 +46,9 @@ def save_button(settings: Any, label: str, **options: Any) -> pmui.FileDownload:
         made.filename = f"{file_stem(settings.problem)}.toml"
         return io.BytesIO(settings.to_toml().encode())
 
-    made = pmui.FileDownload(label=label, icon="", callback=content, filename="problem.toml", **SMALL | options)
+    made = pmui.FileDownload(
+        label=label, icon="", callback=content, filename="problem.toml", **SMALL | options
+    )
     return made
 
 
@@ -55,7 +65,9 @@ class Examples(pn.viewable.Viewer):
         self._select.param.watch(self._picked, "value")
 
     def __panel__(self) -> pn.Column:
-        row = pn.Row(self._select, self._open, self._save, sizing_mode="stretch_width", margin=(0, 6, 0, 0))
+        row = pn.Row(
+            self._select, self._open, self._save, sizing_mode="stretch_width", margin=(0, 6, 0, 0)
+        )
         return pn.Column(row, self._description, sizing_mode="stretch_width")
 
     def _show(self, *_: Any) -> None:

@@ -28,12 +28,16 @@ def _page_address() -> str:
     location = pn.state.location
     host = location.hostname
     host = ROOM_HOST if ROOM_HOST and host in ("localhost", "127.0.0.1") else host
-    return f"{location.protocol}//{host}{':' * bool(location.port)}{location.port}{location.pathname}"
+    return (
+        f"{location.protocol}//{host}{':' * bool(location.port)}{location.port}{location.pathname}"
+    )
 
 
 class Share:
     def __init__(self, settings: Any) -> None:
-        self._link, self._script = (pn.pane.HTML(sizing_mode="stretch_width", disable_math=True) for _ in range(2))
+        self._link, self._script = (
+            pn.pane.HTML(sizing_mode="stretch_width", disable_math=True) for _ in range(2)
+        )
         self._save = save_button(settings, "Save the file")
         self.view = pmui.Dialog(
             pn.Column(self._link, self._save, self._script, sizing_mode="stretch_width"),
@@ -49,6 +53,8 @@ class Share:
                 picture = segno.make(address, error="L").svg_data_uri(light="#fff")
                 code = f'<img alt="QR code of the link" src="{picture}" style="{QR_STYLE}">'
             alone = "<p>It works on this machine only. For a class, start with raresim serve --room.</p>"
-            self._link.object = code + _copyable("Copy link", address, 2) + alone * ("//localhost" in address)
+            self._link.object = (
+                code + _copyable("Copy link", address, 2) + alone * ("//localhost" in address)
+            )
         self._script.object = _copyable("Copy as Python", script, 4)
         self.view.open = True

@@ -20,7 +20,9 @@ NAMED = {
 
 def typeset_pane() -> pn.pane.HTML:
     styles = {"max-height": "150px", "overflow": "auto", "font-size": "14px", "line-height": "1.6"}
-    return pn.pane.HTML(margin=(0, 14, 4, 14), sizing_mode="stretch_width", styles=styles, disable_math=True)
+    return pn.pane.HTML(
+        margin=(0, 14, 4, 14), sizing_mode="stretch_width", styles=styles, disable_math=True
+    )
 
 
 def _equations(problem: Problem, equations: dict[str, str]) -> str:
@@ -33,7 +35,9 @@ def _equations(problem: Problem, equations: dict[str, str]) -> str:
         if problem.event.kind == "average" and "mean" not in names:
             names += ("mean",)
         first, *rest = to_mathml(parse(text, names, parameters=tuple(problem.parameters)))
-        lines.append("<wbr>".join(f"{MATH}{term}</math>" for term in (f"{left}<mo>=</mo>{first}", *rest)))
+        lines.append(
+            "<wbr>".join(f"{MATH}{term}</math>" for term in (f"{left}<mo>=</mo>{first}", *rest))
+        )
     return "<br>".join(lines)
 
 

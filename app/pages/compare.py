@@ -11,8 +11,8 @@ import panel as pn
 import panel_material_ui as pmui
 
 import raresim_core as rs
-from raresim_core.studies.exports import csv_text, runs_table
-from raresim_core.studies.storage import Writer
+from raresim_core.plans.exports import csv_text, runs_table
+from raresim_core.plans.storage import Writer
 
 from ..charts.comparing import run_places
 from ..charts.model import empty
@@ -35,11 +35,16 @@ def table_html(rows: list[list[str]]) -> str:
         dot = f'<span style="color: {COLORS[color][0]}">●</span> ' if color else ""
         return (
             "<tr>"
-            + "".join(f"<{tag}>{dot * (not place)}{escape(text)}</{tag}>" for place, text in enumerate(row))
+            + "".join(
+                f"<{tag}>{dot * (not place)}{escape(text)}</{tag}>"
+                for place, text in enumerate(row)
+            )
             + "</tr>"
         )
 
-    body = (cells(row, "td", CANDIDATES[place % len(CANDIDATES)]) for place, row in enumerate(rows[1:]))
+    body = (
+        cells(row, "td", CANDIDATES[place % len(CANDIDATES)]) for place, row in enumerate(rows[1:])
+    )
     return f"<table>{cells(rows[0], 'th')}{''.join(body)}</table>"
 
 
@@ -53,35 +58,57 @@ class Compare(Tab):
         self._asked: tuple[int, str, Mapping[str, str]] = (-1, "", {})
         self._display, self._script = Display(1, []), list[str]()
         self._study = select("Study", [], None, width=210, sizing_mode=None, margin=(8, 4, 2, 6))
-        self._study.param.watch(lambda event: None if self._updating else self.choose(event.new), "value")
-        self._go = button("Run", self._run_or_stop, variant="contained", width=64, margin=(10, 4, 2, 4))
+        self._study.param.watch(
+            lambda event: None if self._updating else self.choose(event.new), "value"
+        )
+        self._go = button(
+            "Run", self._run_or_stop, variant="contained", width=64, margin=(10, 4, 2, 4)
+        )
         self._inputs = pn.FlexBox(sizing_mode="stretch_width", styles=GROWS)
-        self._controls = pn.FlexBox(self._study, self._inputs, self._go, sizing_mode="stretch_width")
+        self._controls = pn.FlexBox(
+            self._study, self._inputs, self._go, sizing_mode="stretch_width"
+        )
         self._progress = pmui.LinearProgress(
             value=0, variant="determinate", sizing_mode="stretch_width", margin=(4, 8), height=4
         )
         self.table = pn.pane.HTML(
-            sizing_mode="stretch_width", margin=(0, 8), disable_math=True, stylesheets=[WHOLE, stylesheet("table")]
+            sizing_mode="stretch_width",
+            margin=(0, 8),
+            disable_math=True,
+            stylesheets=[WHOLE, stylesheet("table")],
         )
         self.verdict = plain(bold=True, css_classes=["verdict"], margin=(3, 8, 0, 8))
         self.warnings = plain(size=12, css_classes=["warnings"], margin=(0, 8))
-        downloads = ("Save study", "study.sqlite", self._as_study), ("Runs as CSV", "runs.csv", self._as_csv)
-        self._of_runs = [button("Replay the outlier", self._replay_outlier, variant="text", margin=0)]
+        downloads = (
+            ("Save study", "study.sqlite", self._as_study),
+            ("Runs as CSV", "runs.csv", self._as_csv),
+        )
+        self._of_runs = [
+            button("Replay the outlier", self._replay_outlier, variant="text", margin=0)
+        ]
         self._of_runs += [
-            pmui.FileDownload(label=label, filename=name, callback=content, icon="", margin=0, **SMALL)
+            pmui.FileDownload(
+                label=label, filename=name, callback=content, icon="", margin=0, **SMALL
+            )
             for label, name, content in downloads
         ]
         self._extrapolate = button(LIMIT, lambda: self.choose(LIMIT), variant="text", margin=0)
         opener = open_button("Open study", self._open, margin=0)
-        files = pn.FlexBox(self._extrapolate, *self._of_runs, opener, sizing_mode="stretch_width", margin=(0, 6))
+        files = pn.FlexBox(
+            self._extrapolate, *self._of_runs, opener, sizing_mode="stretch_width", margin=(0, 6)
+        )
         self._plots = [
             ChartPlot("Every run", self._tapped, shaded=True),
             *(ChartPlot(f"Study plot {n}") for n in (2, 3, 4)),
         ]
         self._grid = area("plots", *self._plots)
         self._grid.stylesheets = [stylesheet("grid")]
-        top = area("top", self._controls, self._progress, self.table, self.verdict, self.warnings, files)
-        self.view = pn.Column(top, self._grid, sizing_mode="stretch_both", stylesheets=[stylesheet("compare")])
+        top = area(
+            "top", self._controls, self._progress, self.table, self.verdict, self.warnings, files
+        )
+        self.view = pn.Column(
+            top, self._grid, sizing_mode="stretch_both", stylesheets=[stylesheet("compare")]
+        )
 
     @property
     def plots(self) -> list[Plot]:
@@ -93,13 +120,20 @@ class Compare(Tab):
 
     def restart(self) -> None:
         """Fields that were edited stay as they are, until another problem is loaded."""
-        self._presets, fresh = presets_for(self.settings.problem), self._loads != self.settings.loads
+        self._presets, fresh = (
+            presets_for(self.settings.problem),
+            self._loads != self.settings.loads,
+        )
         self._extrapolate.visible = LIMIT in self._presets
         self._loads, (loads, title, texts) = self.settings.loads, self._asked
         if fresh and loads == self._loads and title in self._presets:
             self.choose(title, texts)
             return
-        title = self._study.value if self._study.value in self._presets and not fresh else next(iter(self._presets))
+        title = (
+            self._study.value
+            if self._study.value in self._presets and not fresh
+            else next(iter(self._presets))
+        )
         keep = self._edited and not fresh and title == self._study.value
         self.choose(title, {**self.texts} if keep else None)
 
@@ -117,10 +151,18 @@ class Compare(Tab):
         self.run()
 
     def _field(self, name: str) -> Field:
-        size: dict[str, Any] = {"styles": GROWS} if name in WIDE else {"width": 112, "sizing_mode": None}
+        size: dict[str, Any] = (
+            {"styles": GROWS} if name in WIDE else {"width": 112, "sizing_mode": None}
+        )
         label, doc = FIELDS[name]
         return Field(
-            name, label, self.texts[name], partial(self._edit, name), description=doc, margin=(8, 4, 2, 4), **size
+            name,
+            label,
+            self.texts[name],
+            partial(self._edit, name),
+            description=doc,
+            margin=(8, 4, 2, 4),
+            **size,
         )
 
     def _edit(self, name: str, text: str) -> None:
@@ -141,13 +183,20 @@ class Compare(Tab):
         settings = self.settings
         try:
             task = KINDS[self.texts["kind"]].task(
-                Request(settings.problem, settings.seed_value, dict(self.texts), settings.allowance.admit)
+                Request(
+                    settings.problem,
+                    settings.seed_value,
+                    dict(self.texts),
+                    settings.allowance.admit,
+                )
             )
         except rs.ProblemError as error:
             self._fail(error)
             return
         self._script = task.script
-        self.jobs.start("study", lambda job: task.work(job, partial(job.post_latest, self._show)), self._fail)
+        self.jobs.start(
+            "study", lambda job: task.work(job, partial(job.post_latest, self._show)), self._fail
+        )
 
     def _fail(self, error: rs.ProblemError) -> None:
         self._show(self._display._replace(progress=1))
@@ -159,7 +208,10 @@ class Compare(Tab):
 
     def _show(self, display: Display) -> None:
         self._display, going = display, display.progress < 1
-        self._go.label, self._progress.value = "Stop" if going else "Run", round(100 * display.progress)
+        self._go.label, self._progress.value = (
+            "Stop" if going else "Run",
+            round(100 * display.progress),
+        )
         self.verdict.object, self.warnings.object = display.verdict, "\n".join(display.warnings)
         tint(self.verdict, None)
         tint(self.warnings, "warning")
@@ -168,7 +220,9 @@ class Compare(Tab):
             field.show_error(None)
         for control in self._of_runs:
             control.disabled = (
-                going or display.comparison is None or (control is self._of_runs[1] and not display.studies)
+                going
+                or display.comparison is None
+                or (control is self._of_runs[1] and not display.studies)
             )
         for place, plot in enumerate(self._plots if display.charts else ()):
             plot.__panel__().visible = place < len(display.charts)
@@ -214,7 +268,10 @@ class Compare(Tab):
             job.post(self._adopt, comparison.results[0].problem, comparison.results[0].seed)
             job.post(self._show, display_of(comparison, 1, job))
 
-        self._script = ['found = rs.load_study("study.sqlite")', 'print(*found.table(), found.verdict, sep="\\n")']
+        self._script = [
+            'found = rs.load_study("study.sqlite")',
+            'print(*found.table(), found.verdict, sep="\\n")',
+        ]
         self.jobs.start("study", work, self._fail)
 
     def draw(self, seconds: float) -> bool:

@@ -9,11 +9,11 @@ import panel as pn
 
 import raresim_core as rs
 from raresim_core.methods import algorithm_for
-from raresim_core.methods.climbing import Climbing
+from raresim_core.methods.replicas.machinery.base import ReplicaAlgorithm
 from raresim_core.problem.wording import readable
-from raresim_core.studies.watched import WatchedRun
-from raresim_core.theory.committor import committor_on
-from raresim_core.theory.costs import window_for
+from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.theory.committor.solution import committor_on
+from raresim_core.theory.quasipotential.costs import window_for
 
 from .. import shared
 from ..charts.comparing import LN10
@@ -57,9 +57,13 @@ def _log10_committor(problem: rs.Problem) -> np.ndarray:
 
 def entrances(run: WatchedRun, level: float) -> np.ndarray:
     """Where the replicas that passed a level first reached it."""
-    passing = np.flatnonzero((run.entries["level"] < level) & (run.entries["score"] >= level))[:MOST_ENTRANCES]
+    passing = np.flatnonzero((run.entries["level"] < level) & (run.entries["score"] >= level))[
+        :MOST_ENTRANCES
+    ]
     paths = (run.path(entry, 2000, 200_000).points for entry in passing)
-    return np.array([path[(path[:, -1] >= level).argmax()] for path in paths if (path[:, -1] >= level).any()])
+    return np.array(
+        [path[(path[:, -1] >= level).argmax()] for path in paths if (path[:, -1] >= level).any()]
+    )
 
 
 class Judge(Tab):
@@ -72,9 +76,17 @@ class Judge(Tab):
         )
         self.axis.join(self.loss_plot, self.shares_plot)
         self.clones_plot = ChartPlot("Two clones")
-        self.verdict, self.report = plain(bold=True, css_classes=["verdict"]), plain(size=12, css_classes=["report"])
-        self.cost, self.advice = plain(size=12, css_classes=["cost"]), plain(size=12, css_classes=["advice"])
-        self._goal = select("Lower", GOALS, "loss", width=130, sizing_mode=None, margin=(10, 4, 2, 0))
+        self.verdict, self.report = (
+            plain(bold=True, css_classes=["verdict"]),
+            plain(size=12, css_classes=["report"]),
+        )
+        self.cost, self.advice = (
+            plain(size=12, css_classes=["cost"]),
+            plain(size=12, css_classes=["advice"]),
+        )
+        self._goal = select(
+            "Lower", GOALS, "loss", width=130, sizing_mode=None, margin=(10, 4, 2, 0)
+        )
         tall: dict[str, Any] = {"margin": (12, 4, 2, 0)}
         self._apply = button("Apply", self.apply, variant="contained", visible=False, **tall)
         self._tools = [
@@ -82,10 +94,18 @@ class Judge(Tab):
             button("Improve my score", self.improve, **tall),
             button("Two clones", self.run_clones, **tall),
         ]
-        tools = pn.FlexBox(*self._tools[:2], self._apply, self._tools[2], sizing_mode="stretch_width")
+        tools = pn.FlexBox(
+            *self._tools[:2], self._apply, self._tools[2], sizing_mode="stretch_width"
+        )
         self.view = pn.Column(
-            *(area("run", self.verdict, self.report), area("verdict", self.cost, tools, self.advice)),
-            *(area("landscape", self.scene), area("levels", self.loss_plot, self.shares_plot, self.clones_plot)),
+            *(
+                area("run", self.verdict, self.report),
+                area("verdict", self.cost, tools, self.advice),
+            ),
+            *(
+                area("landscape", self.scene),
+                area("levels", self.loss_plot, self.shares_plot, self.clones_plot),
+            ),
             sizing_mode="stretch_both",
             stylesheets=[stylesheet("watch"), stylesheet("judge")],
         )
@@ -100,12 +120,23 @@ class Judge(Tab):
         return [self.scene.landscape, self.loss_plot, self.shares_plot, self.clones_plot]
 
     def leave(self) -> None:
-        if any(map(self.jobs.running, names := ("judge", "entrances", "improve", "clones", self.scene.job))):
+        if any(
+            map(
+                self.jobs.running,
+                names := ("judge", "entrances", "improve", "clones", self.scene.job),
+            )
+        ):
             self.jobs.cancel(*names)
             self.revision = None
 
     def restart(self) -> None:
-        problem, self.loss, self._run, self._level, self._asked = self.settings.problem, None, None, None, []
+        problem, self.loss, self._run, self._level, self._asked = (
+            self.settings.problem,
+            None,
+            None,
+            None,
+            [],
+        )
         self.jobs.cancel("improve", "clones")
         self.verdict.object, self.report.object, self.cost.object = "Judging the score…", "", ""
         tint(self.verdict, None)
@@ -119,14 +150,16 @@ class Judge(Tab):
         self.jobs.start("entrances", work, lambda _: None)  # the Watch tab reports a run's faults
 
     def _watch(self, problem: rs.Problem, seed: int, index: int, job: Job) -> None:
-        if issubclass(algorithm_for(problem), Climbing):
+        if issubclass(algorithm_for(problem), ReplicaAlgorithm):
             run = shared.watched(problem, seed, index, job)
             run.warm_up()
             job.post(setattr, self, "_run", run)
 
     def _compute(self, problem: rs.Problem, job: Job) -> None:
         if problem.event.kind == "stationary":
-            raise rs.ProblemError("", "At equilibrium there is no score to judge. The Watch tab judges the ladder.")
+            raise rs.ProblemError(
+                "", "At equilibrium there is no score to judge. The Watch tab judges the ladder."
+            )
         report = shared.once(job, _report, problem)
         job.post(self._show_report, report)
         if report.loss is not None:
@@ -155,7 +188,9 @@ class Judge(Tab):
 
     def _show_report(self, report: "rs.Report") -> None:
         self.report.object = (
-            " ".join(report.sentences).removeprefix(report.loss.judgement.headline if report.loss else "").strip()
+            " ".join(report.sentences)
+            .removeprefix(report.loss.judgement.headline if report.loss else "")
+            .strip()
         )
         if report.conditions is not None:
             self.scene.offer(STEEP, report.conditions.shortfall)
@@ -163,7 +198,9 @@ class Judge(Tab):
             self.verdict.object = f"The score, judged from {RUNS} runs of AMS."
             self.shares_plot.display_shares(report.shares)
             self.axis.fit(*report.shares.levels[[0, -1]])
-            self._level = float(report.shares.levels[(report.shares.parts - report.shares.ideal).argmax() + 1])
+            self._level = float(
+                report.shares.levels[(report.shares.parts - report.shares.ideal).argmax() + 1]
+            )
         if report.instanton is not None:
             self.scene.show_instanton(report.instanton.path)
 
@@ -183,7 +220,9 @@ class Judge(Tab):
         def work(job: Job) -> None:
             def progress(trials: int, best: float) -> None:
                 job.checkpoint()
-                job.post(self._offer, None, f"Searching: the best of {trials} trials gives {best:.3g}.")
+                job.post(
+                    self._offer, None, f"Searching: the best of {trials} trials gives {best:.3g}."
+                )
 
             found = rs.improve(problem, goal, progress=progress)
             job.post(self._offer, found, found.describe())
@@ -205,7 +244,9 @@ class Judge(Tab):
         self.clones_plot.notify("Running pairs of replicas…")
 
         def work(job: Job) -> None:
-            found = rs.two_clones(problem, CLONE_RUNS, seed, threads=LIMITS.threads, progress=job.checkpoint)
+            found = rs.two_clones(
+                problem, CLONE_RUNS, seed, threads=LIMITS.threads, progress=job.checkpoint
+            )
             job.post(self.clones_plot.display, two_clones(found))
             job.post(self._offer, None, found.describe())
 
@@ -222,10 +263,14 @@ class Judge(Tab):
         self._level = self._level if pointed is None else pointed
         level = self._level
         if self.loss is not None:
-            level = self.loss.section_near(self._telling_level(self.loss) if level is None else level).level
+            level = self.loss.section_near(
+                self._telling_level(self.loss) if level is None else level
+            ).level
         if self._run is not None and self.changed("run", self._run):
             self.scene.follow(self._run)
-        if not self.changed("level", (level, self.loss, self._run, self.scene.revision, self.axis.ends)):
+        if not self.changed(
+            "level", (level, self.loss, self._run, self.scene.revision, self.axis.ends)
+        ):
             return False
         points = np.empty(0)
         points = points if self._run is None or level is None else entrances(self._run, level)
@@ -237,8 +282,14 @@ class Judge(Tab):
     @staticmethod
     def _telling_level(loss: "rs.Loss") -> float:
         """The critical level, unless that is at the start, where the paths are too short to see."""
-        return max(loss.critical_level, float(np.interp(0.3 * loss.cost, loss.cost_to_level, loss.levels)))
+        return max(
+            loss.critical_level, float(np.interp(0.3 * loss.cost, loss.cost_to_level, loss.levels))
+        )
 
     def script(self) -> list[str]:
         predicted = ["print(rs.predict(problem).describe())"] * bool(self.cost.object)
-        return ['print(*rs.judge(problem).sentences, sep="\\n")', *predicted, *dict.fromkeys(self._asked)]
+        return [
+            'print(*rs.judge(problem).sentences, sep="\\n")',
+            *predicted,
+            *dict.fromkeys(self._asked),
+        ]

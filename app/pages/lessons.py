@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 
 import raresim_core as rs
-from raresim_core.theory.costs import landscape_key
+from raresim_core.theory.quasipotential.costs import landscape_key
 
 from ..controls.fields import button, select
 from ..controls.files import open_button
@@ -17,26 +17,45 @@ from .compare import Compare
 from .tab import Tab
 from .watch import Watch
 
-BAR = {"border-bottom": "1px solid var(--mui-palette-divider)", "background": "var(--mui-palette-action-hover)"}
+BAR = {
+    "border-bottom": "1px solid var(--mui-palette-divider)",
+    "background": "var(--mui-palette-action-hover)",
+}
 
 
 class Lessons:
-    def __init__(self, settings: Any, show: Callable[[str], Any], leave: Callable[[str], None]) -> None:
+    def __init__(
+        self, settings: Any, show: Callable[[str], Any], leave: Callable[[str], None]
+    ) -> None:
         self._settings, self._show = settings, show
         self._lessons = {lesson.title: lesson for lesson in lessons()}
         self._choice = select(
-            "Lesson", list(self._lessons), next(iter(self._lessons)), width=290, sizing_mode=None, margin=(8, 4, 0, 8)
+            "Lesson",
+            list(self._lessons),
+            next(iter(self._lessons)),
+            width=290,
+            sizing_mode=None,
+            margin=(8, 4, 0, 8),
         )
         self._choice.param.watch(lambda _: self.go(0), "value")
         self._back, self._next = (
             button("Back", lambda: self.turn(-1)),
             button("Next", lambda: self.turn(1), variant="contained"),
         )
-        leaving = button("Leave", lambda: leave(self.lesson.steps[self.at].tab), variant="text", margin=(2, 0))
-        buttons = pn.Row(
-            self._back, self._next, leaving, open_button("Open lesson", self._open, margin=(2, 0)), margin=(0, 4)
+        leaving = button(
+            "Leave", lambda: leave(self.lesson.steps[self.at].tab), variant="text", margin=(2, 0)
         )
-        self.text, self.ask = plain(size=14, css_classes=["lesson"]), plain(size=14, bold=True, css_classes=["ask"])
+        buttons = pn.Row(
+            self._back,
+            self._next,
+            leaving,
+            open_button("Open lesson", self._open, margin=(2, 0)),
+            margin=(0, 4),
+        )
+        self.text, self.ask = (
+            plain(size=14, css_classes=["lesson"]),
+            plain(size=14, bold=True, css_classes=["ask"]),
+        )
         self.score = plain(size=14, bold=True, css_classes=["grade"])
         words = pn.Column(
             self.text,
@@ -47,7 +66,10 @@ class Lessons:
             styles={"flex": "1 1 300px", "width": "auto"},
         )
         self.view = pn.FlexBox(
-            pn.Column(self._choice, buttons), words, sizing_mode="stretch_width", styles=BAR | {"flex": "none"}
+            pn.Column(self._choice, buttons),
+            words,
+            sizing_mode="stretch_width",
+            styles=BAR | {"flex": "none"},
         )
         self.at = 0
         self.go(0)
@@ -66,12 +88,17 @@ class Lessons:
     def go(self, at: int) -> None:
         step, self.at = self.lesson.steps[at], at
         with pn.io.hold():
-            self.text.object, self.ask.object = f"{at + 1} of {len(self.lesson.steps)}. {step.text}", step.ask
+            self.text.object, self.ask.object = (
+                f"{at + 1} of {len(self.lesson.steps)}. {step.text}",
+                step.ask,
+            )
             self._settings.load(step.problem, step.seed)
             tab = self._show(step.tab)
             tab.jobs.cancel("study")  # the last step's, which would slow this one
             if isinstance(tab, Watch):
-                tab.transport.param.update(speed=SPEEDS.get(step.speed, 1.0), playing=step.speed != "paused")
+                tab.transport.param.update(
+                    speed=SPEEDS.get(step.speed, 1.0), playing=step.speed != "paused"
+                )
             if isinstance(tab, Compare) and step.study:
                 tab.ask_for(step.study, step.fields)
 
@@ -87,7 +114,11 @@ class Lessons:
 
     def grade(self, tab: Tab) -> None:
         """In a challenge, by sup Loss."""
-        loss, step, text = getattr(getattr(tab, "showing", tab), "loss", None), self.lesson.steps[self.at], ""
+        loss, step, text = (
+            getattr(getattr(tab, "showing", tab), "loss", None),
+            self.lesson.steps[self.at],
+            "",
+        )
         if step.goal is not None and loss is not None:
             if landscape_key(loss.problem) != landscape_key(step.problem):
                 text = "The landscape has changed, so this is not graded."

@@ -10,10 +10,10 @@ import panel as pn
 import panel_material_ui as pmui
 
 import raresim_core as rs
-from raresim_core.problem.geometry import frame
-from raresim_core.studies.watched import WatchedRun
-from raresim_core.theory.costs import Costs, costs_on, landscape_key, window_for
-from raresim_core.theory.loss import shared_loss
+from raresim_core.problem.geometry.frame import frame
+from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.theory.loss.curve import shared_loss
+from raresim_core.theory.quasipotential.costs import Costs, costs_on, landscape_key, window_for
 
 from .. import shared
 from ..controls.fields import choice, select
@@ -28,7 +28,9 @@ from ..state import as_text
 class Scene(pn.viewable.Viewer):
     """Keeps a landscape up to date. `on_loss(loss, error)` gets each curve, or else why there is none."""
 
-    def __init__(self, settings: Any, jobs: Jobs, landscape: type[Landscape], on_loss: Callable[..., None]) -> None:
+    def __init__(
+        self, settings: Any, jobs: Jobs, landscape: type[Landscape], on_loss: Callable[..., None]
+    ) -> None:
         super().__init__()
         self._settings, self._jobs, self._on_loss = settings, jobs, on_loss
         self.landscape: Any = landscape(self._move)
@@ -40,16 +42,23 @@ class Scene(pn.viewable.Viewer):
         self._instanton: np.ndarray | None = None
         self._chosen: str | None = None
         self._updating = self._final = False
-        self.sketched = Event()  # set once the first Loss is on its way to the browser, or there is none
+        self.sketched = (
+            Event()
+        )  # set once the first Loss is on its way to the browser, or there is none
         self._brief = landscape is FaultsPlot  # it has too many backdrops to spell out
         self._backdrops = choice()
         self._backdrops.param.watch(self._choose, "value")
         self._pickers: list[pmui.Select] = []
-        self._bar = pn.FlexBox(self._backdrops, sizing_mode="stretch_width", margin=(0, 0, 2, 8), align_items="center")
+        self._bar = pn.FlexBox(
+            self._backdrops, sizing_mode="stretch_width", margin=(0, 0, 2, 8), align_items="center"
+        )
 
     def __panel__(self) -> pn.Column:
         return pn.Column(
-            self.landscape, self._bar, sizing_mode="stretch_both", styles={"min-height": "0", "min-width": "0"}
+            self.landscape,
+            self._bar,
+            sizing_mode="stretch_both",
+            styles={"min-height": "0", "min-width": "0"},
         )
 
     def update(self, problem: rs.Problem) -> None:
@@ -66,7 +75,9 @@ class Scene(pn.viewable.Viewer):
         """A run has the computed score, and tells how long paths last and how far they go."""
         problem, self._problem, self._run = self._problem, run.problem, run
         axes = self.landscape.plane.axes
-        moved = not np.array_equal(ranges(run.problem, run, self._window)[axes], self.landscape.plane.ends)
+        moved = not np.array_equal(
+            ranges(run.problem, run, self._window)[axes], self.landscape.plane.ends
+        )
         if moved or problem.formulas.score is not run.problem.formulas.score:
             self._draw_plane()
 
@@ -81,7 +92,9 @@ class Scene(pn.viewable.Viewer):
             try:
                 loss = shared_loss(problem, nodes, job.checkpoint)
             except rs.ProblemError:
-                job.post(self._set_costs, costs_on(problem, shared.FINE_NODES))  # they need no score
+                job.post(
+                    self._set_costs, costs_on(problem, shared.FINE_NODES)
+                )  # they need no score
                 raise
             job.post(self._set_costs, loss.costs)
             job.post(self._on_loss, loss, None)
@@ -111,7 +124,9 @@ class Scene(pn.viewable.Viewer):
             options = {name: axis for axis, name in enumerate(names)}
             layout = {"width": 150, "sizing_mode": None, "margin": (6, 4, 0, 4)}
             pairs = zip(("Across", "Up"), default_axes(problem), strict=True)
-            self._pickers = [select(label, options, axis, **layout) for label, axis in pairs if names]
+            self._pickers = [
+                select(label, options, axis, **layout) for label, axis in pairs if names
+            ]
             for picker in self._pickers:
                 picker.param.watch(lambda _: self._draw_plane(), "value")
             self._bar.objects = [self._backdrops, *self._pickers]
@@ -119,7 +134,9 @@ class Scene(pn.viewable.Viewer):
     def _draw_plane(self) -> None:
         across, up = [picker.value for picker in self._pickers] or default_axes(self._problem)
         up = up if up != across else (across + 1) % (self._problem.dimension + 1)
-        self.landscape.show_plane(Plane(self._problem, (across, up), ranges(self._problem, self._run, self._window)))
+        self.landscape.show_plane(
+            Plane(self._problem, (across, up), ranges(self._problem, self._run, self._window))
+        )
         self._draw_backdrop()
         self.revision += 1
 
@@ -141,8 +158,12 @@ class Scene(pn.viewable.Viewer):
         self._backdrops.options = options
         self._backdrops.value = name
         self._updating = False
-        self.landscape.show_backdrop(backdrop.backdrop(name, self.landscape.plane, self.costs, self.fields))
-        self.landscape.show_instanton(self._instanton if self.costs is None else self.costs.instanton)
+        self.landscape.show_backdrop(
+            backdrop.backdrop(name, self.landscape.plane, self.costs, self.fields)
+        )
+        self.landscape.show_instanton(
+            self._instanton if self.costs is None else self.costs.instanton
+        )
 
     def show_instanton(self, points: np.ndarray) -> None:
         """One that was found without a grid."""
@@ -152,7 +173,12 @@ class Scene(pn.viewable.Viewer):
     def _move(self, key: str, place: np.ndarray, disc: Any) -> None:
         plane, variables = self.landscape.plane, self._problem.model.variables
         digits = 2 - np.floor(np.log10(np.ptp(plane.ends, axis=1))).astype(int)
-        place = np.array([round(float(value), int(count)) + 0 for value, count in zip(place, digits, strict=True)])
+        place = np.array(
+            [
+                round(float(value), int(count)) + 0
+                for value, count in zip(place, digits, strict=True)
+            ]
+        )
         if disc is None:
             start = plane.origin.copy()
             start[plane.axes] = place

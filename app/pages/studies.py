@@ -7,14 +7,14 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 import raresim_core as rs
+from raresim_core.plans.plan import Plan, Study
 from raresim_core.problem import values
 from raresim_core.problem.keys import KEYS
-from raresim_core.problem.tables import read
+from raresim_core.problem.settings import read
 from raresim_core.problem.wording import readable
-from raresim_core.studies import candidates, running
-from raresim_core.studies.extrapolation import finer_problems
-from raresim_core.studies.prediction import predicted_variance
-from raresim_core.studies.study import Plan, Study
+from raresim_core.running.extrapolation import finer_problems
+from raresim_core.scores.prediction import predicted_variance
+from raresim_core.studies import candidates, estimating
 
 from .. import shared
 from ..charts import comparing, studying, sweeping
@@ -30,7 +30,10 @@ FIELDS = {
         "Candidates, between bars",
         "Up to six. Each is a score, an algorithm, or changes such as N=400; k=4.",
     ),
-    "key": ("Setting", "epsilon, replicas, kill, dt, horizon, swap_rate, temperatures, another key, or a parameter."),
+    "key": (
+        "Setting",
+        "epsilon, replicas, kill, dt, horizon, swap_rate, temperatures, another key, or a parameter.",
+    ),
     "values": ("Values", "Numbers, between commas."),
     "thresholds": ("Thresholds", "Up to six, between commas."),
     "horizons": ("Horizons", "At least two, between commas."),
@@ -38,7 +41,10 @@ FIELDS = {
     "distribution": ("Law of X", "A continuous law of scipy.stats, such as norm or gamma(2)."),
     "threshold": ("X exceeds", "The threshold."),
     "runs": ("Runs", "How many independent runs each; with an error to reach, the most."),
-    "until_error": ("Until error", "Optional: stop at this relative error, such as 0.05, after at least 50 runs."),
+    "until_error": (
+        "Until error",
+        "Optional: stop at this relative error, such as 0.05, after at least 50 runs.",
+    ),
 }
 
 
@@ -59,9 +65,11 @@ class Request(NamedTuple):
     admit: Callable[[rs.Problem], None]
 
     def runs(self, copies: int = 1) -> int:
-        runs = running.read_runs(self.texts["runs"])
+        runs = estimating.read_runs(self.texts["runs"])
         if runs * copies > LIMITS.runs:
-            raise rs.ProblemError("runs", f"The page takes up to {LIMITS.runs:,} runs in all. {ELSEWHERE}")
+            raise rs.ProblemError(
+                "runs", f"The page takes up to {LIMITS.runs:,} runs in all. {ELSEWHERE}"
+            )
         return runs
 
     def candidates(self) -> list[str]:
@@ -80,7 +88,10 @@ def display_of(comparison: "rs.Comparison", progress: float, job: Job | None = N
     def predictor(problem: rs.Problem) -> float | None:
         return shared.once(job, _predicted, problem) if job else None
 
-    chosen = (one._replace(result=replace(one.result, _predictor=predictor)) for one in comparison.candidates)
+    chosen = (
+        one._replace(result=replace(one.result, _predictor=predictor))
+        for one in comparison.candidates
+    )
     comparison = replace(comparison, candidates=tuple(chosen))
     charts = (sweeping if comparison.swept else comparing).charts(comparison)
     verdict = comparison.verdict if job or comparison.swept else ""
@@ -94,7 +105,7 @@ def _predicted(job: Job, problem: rs.Problem) -> float | None:
 
 def _comparing(request: Request, variants: list[Any], swept: str | None, call: str) -> Task:
     error = request.texts.get("until_error", "").strip() or None
-    plans = running.make_plans(variants, request.runs(len(variants)), request.seed, error)
+    plans = estimating.make_plans(variants, request.runs(len(variants)), request.seed, error)
     for plan in plans:
         request.admit(plan.problem)
 
@@ -106,13 +117,22 @@ def _comparing(request: Request, variants: list[Any], swept: str | None, call: s
         studies, shown = tuple(map(begin, plans)), time.monotonic() - REPORT_SECONDS / 2
 
         def report(progress: float, predicting: Job | None = None) -> Display:
-            return display_of(running.comparison_of(studies, swept), progress, predicting)._replace(studies=studies)
+            return display_of(
+                estimating.comparison_of(studies, swept), progress, predicting
+            )._replace(studies=studies)
 
         try:
-            while not job.stopped and running.advance_all(studies, 0.15):
+            while not job.stopped and estimating.advance_all(studies, 0.15):
                 job.checkpoint()
                 if time.monotonic() - shown > REPORT_SECONDS:
-                    show(report(0.999 * fmean(1 if one.done else one.finished / one.plan.runs for one in studies)))
+                    show(
+                        report(
+                            0.999
+                            * fmean(
+                                1 if one.done else one.finished / one.plan.runs for one in studies
+                            )
+                        )
+                    )
                     shown = time.monotonic()
         finally:
             show(report(1))
@@ -120,12 +140,16 @@ def _comparing(request: Request, variants: list[Any], swept: str | None, call: s
 
     until = f", until_error={plans[0].until_error!r}" * bool(error)
     lines = ['print(*found.table(), found.verdict, sep="\\n")']
-    return Task(work, [f"found = rs.{call}, runs={plans[0].runs}, seed={request.seed}{until})", *lines])
+    return Task(
+        work, [f"found = rs.{call}, runs={plans[0].runs}, seed={request.seed}{until})", *lines]
+    )
 
 
 def _compare(request: Request) -> Task:
     chosen = request.candidates()
-    return _comparing(request, candidates.variants(request.problem, chosen), None, f"compare(problem, {chosen!r}")
+    return _comparing(
+        request, candidates.variants(request.problem, chosen), None, f"compare(problem, {chosen!r}"
+    )
 
 
 def _sweep(request: Request) -> Task:
@@ -136,8 +160,12 @@ def _sweep(request: Request) -> Task:
 
 
 def _limit(request: Request) -> Task:
-    task = _comparing(request, finer_problems(request.problem), "dt", "run(problem, extrapolate=True")
-    return task._replace(script=[task.script[0], "print(found.describe(), found.limit.describe(), found.warnings)"])
+    task = _comparing(
+        request, finer_problems(request.problem), "dt", "run(problem, extrapolate=True"
+    )
+    return task._replace(
+        script=[task.script[0], "print(found.describe(), found.limit.describe(), found.warnings)"]
+    )
 
 
 def _rate(request: Request) -> Task:
@@ -146,7 +174,9 @@ def _rate(request: Request) -> Task:
     return _comparing(request, candidates.rate_variants(request.problem, *given), "horizon", call)
 
 
-def _single(runs: int, compute: Callable[..., Any], finish: Callable[[Any], Display], script: list[str]) -> Task:
+def _single(
+    runs: int, compute: Callable[..., Any], finish: Callable[[Any], Display], script: list[str]
+) -> Task:
     def work(job: Job, show: Callable[[Display], None]) -> None:
         shown = time.monotonic()
 
@@ -154,7 +184,9 @@ def _single(runs: int, compute: Callable[..., Any], finish: Callable[[Any], Disp
             nonlocal shown
             job.checkpoint()
             if job.stopped:
-                raise rs.ProblemError("", "Stopped. This study shows nothing until all of its runs are done.")
+                raise rs.ProblemError(
+                    "", "Stopped. This study shows nothing until all of its runs are done."
+                )
             if time.monotonic() - shown > REPORT_SECONDS:
                 shown = time.monotonic()
                 show(Display(done / runs, []))
@@ -168,12 +200,18 @@ def _paths(request: Request) -> Task:
     runs, formula = request.runs(100), request.texts["formula"]
 
     def finish(found: "rs.ReactivePaths") -> Display:
-        means = [(label, *found.mean(text)) for label, text in (("duration", "t"), (formula, formula))]
+        means = [
+            (label, *found.mean(text)) for label, text in (("duration", "t"), (formula, formula))
+        ]
         verdict = "; ".join(
-            f"mean {label} = {readable(mean)} ± {readable(error or 0, 2)}" for label, mean, error in means
+            f"mean {label} = {readable(mean)} ± {readable(error or 0, 2)}"
+            for label, mean, error in means
         )
         return Display(
-            1, studying.reactive(found, formula), f"At the end of a reactive path: {verdict}.", tuple(found.warnings)
+            1,
+            studying.reactive(found, formula),
+            f"At the end of a reactive path: {verdict}.",
+            tuple(found.warnings),
         )
 
     script = [
@@ -181,7 +219,10 @@ def _paths(request: Request) -> Task:
         f'print(found.mean("t"), found.mean({formula!r}))',
     ]
     return _single(
-        runs, lambda **how: rs.reactive_paths(request.problem, runs, request.seed, threads=1, **how), finish, script
+        runs,
+        lambda **how: rs.reactive_paths(request.problem, runs, request.seed, threads=1, **how),
+        finish,
+        script,
     )
 
 
@@ -189,14 +230,30 @@ def _tail(request: Request) -> Task:
     runs = request.runs(20)
 
     def finish(found: "rs.Tail") -> Display:
-        return Display(1, studying.tail(found), f"All of these come from the same {runs} runs.", tuple(found.warnings))
+        return Display(
+            1,
+            studying.tail(found),
+            f"All of these come from the same {runs} runs.",
+            tuple(found.warnings),
+        )
 
-    script = [f"found = rs.tail(problem, {runs}, {request.seed})", "print(found.thresholds, found.probabilities)"]
-    return _single(runs, lambda **how: rs.tail(request.problem, runs, request.seed, threads=1, **how), finish, script)
+    script = [
+        f"found = rs.tail(problem, {runs}, {request.seed})",
+        "print(found.thresholds, found.probabilities)",
+    ]
+    return _single(
+        runs,
+        lambda **how: rs.tail(request.problem, runs, request.seed, threads=1, **how),
+        finish,
+        script,
+    )
 
 
 def _ideal(request: Request) -> Task:
-    method, threshold = request.problem.method, read("threshold", values.real, request.texts["threshold"])
+    method, threshold = (
+        request.problem.method,
+        read("threshold", values.real, request.texts["threshold"]),
+    )
     given = (
         request.texts["distribution"],
         threshold,
@@ -207,9 +264,18 @@ def _ideal(request: Request) -> Task:
     )
 
     def finish(found: "rs.Ideal") -> Display:
-        return Display(1, studying.ideal(found), f"With n = {found.replicas} and k = {found.kill}: {found.describe()}")
+        return Display(
+            1,
+            studying.ideal(found),
+            f"With n = {found.replicas} and k = {found.kill}: {found.describe()}",
+        )
 
-    return _single(given[4], lambda **how: rs.ideal(*given, **how), finish, [f"print(rs.ideal{given!r}.describe())"])
+    return _single(
+        given[4],
+        lambda **how: rs.ideal(*given, **how),
+        finish,
+        [f"print(rs.ideal{given!r}.describe())"],
+    )
 
 
 class Kind(NamedTuple):
@@ -246,7 +312,9 @@ def presets_for(problem: rs.Problem) -> dict[str, dict[str, str]]:
     }
     if particles:
         found["Compare: Algorithms"]["candidates"] = " | ".join(
-            one for one in suggested["Algorithms"] if one in ("restart", "splitting", "importance-sampling")
+            one
+            for one in suggested["Algorithms"]
+            if one in ("restart", "splitting", "importance-sampling")
         )
     sweeps = {"epsilon": _listed(problem.model.epsilon, 3, 2, 1.4, 1)}
     sweeps |= (
@@ -255,17 +323,26 @@ def presets_for(problem: rs.Problem) -> dict[str, dict[str, str]]:
         else {}
     )
     sweeps |= {"replicas": "25, 50, 100, 200"} if "Replicas N" in suggested else {}
-    sweeps |= {"kill": _listed(method.replicas // 10 or 1, 1, 3, 5, 8)} if "Kill k" in suggested else {}
     sweeps |= (
-        {"horizon": _listed(event.horizon, 1 / 16, 1 / 4, 1 / 2, 1)} if event.kind == "exit" and event.horizon else {}
+        {"kill": _listed(method.replicas // 10 or 1, 1, 3, 5, 8)} if "Kill k" in suggested else {}
     )
     sweeps |= (
-        {"temperatures": "2, 3, 4, 5", "swap_rate": _listed(1 / problem.dt, 2e-4, 2e-3, 0.02, 0.2, 1)}
+        {"horizon": _listed(event.horizon, 1 / 16, 1 / 4, 1 / 2, 1)}
+        if event.kind == "exit" and event.horizon
+        else {}
+    )
+    sweeps |= (
+        {
+            "temperatures": "2, 3, 4, 5",
+            "swap_rate": _listed(1 / problem.dt, 2e-4, 2e-3, 0.02, 0.2, 1),
+        }
         if event.kind == "stationary"
         else {}
     )
     for name, value in list(problem.parameters.items())[:3]:
-        sweeps[candidates.swept_key(problem, f"parameters.{name}")] = _listed(value or 1, 0.6, 0.8, 1)
+        sweeps[candidates.swept_key(problem, f"parameters.{name}")] = _listed(
+            value or 1, 0.6, 0.8, 1
+        )
     others = {
         "horizon": found["Compare: Algorithms"]["candidates"],
         "swap_rate": "parallel-tempering | infinite-swapping",
@@ -281,9 +358,31 @@ def presets_for(problem: rs.Problem) -> dict[str, dict[str, str]]:
         }
     if problem.model.dynamics == "diffusion":
         found[LIMIT] = {"kind": "Limit", "runs": runs}
-    found["Reactive paths"] = {"kind": "Reactive paths", "formula": problem.model.variables[-1], "runs": "30"}
-    found["Every threshold" + ", and return times" * (event.kind == "exit")] = {"kind": "Every threshold", "runs": "60"}
-    thresholds, horizons = _listed(event.threshold or 0, 0.5, 0.75, 1), _listed(event.horizon or 0, 1, 1.5, 2)
-    found["Rate function"] = {"kind": "Rate function", "thresholds": thresholds, "horizons": horizons, "runs": "32"}
-    found["The ideal case"] = {"kind": "Ideal case", "distribution": "norm", "threshold": "5", "runs": "2000"}
-    return {title: texts for title, texts in found.items() if event.kind in KINDS[texts["kind"]].events}
+    found["Reactive paths"] = {
+        "kind": "Reactive paths",
+        "formula": problem.model.variables[-1],
+        "runs": "30",
+    }
+    found["Every threshold" + ", and return times" * (event.kind == "exit")] = {
+        "kind": "Every threshold",
+        "runs": "60",
+    }
+    thresholds, horizons = (
+        _listed(event.threshold or 0, 0.5, 0.75, 1),
+        _listed(event.horizon or 0, 1, 1.5, 2),
+    )
+    found["Rate function"] = {
+        "kind": "Rate function",
+        "thresholds": thresholds,
+        "horizons": horizons,
+        "runs": "32",
+    }
+    found["The ideal case"] = {
+        "kind": "Ideal case",
+        "distribution": "norm",
+        "threshold": "5",
+        "runs": "2000",
+    }
+    return {
+        title: texts for title, texts in found.items() if event.kind in KINDS[texts["kind"]].events
+    }

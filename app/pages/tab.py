@@ -13,7 +13,9 @@ STALE = "The picture is of the last settings that worked. Mend the marked field 
 
 def area(name: str, *items: Any) -> pn.Column:
     """A cell of the tab's grid, which its style sheet lays out."""
-    return pn.Column(*items, css_classes=[name], sizing_mode="stretch_both", styles={"grid-area": name})
+    return pn.Column(
+        *items, css_classes=[name], sizing_mode="stretch_both", styles={"grid-area": name}
+    )
 
 
 class Changes:
@@ -28,7 +30,9 @@ class Changes:
 
     def forget(self, *parts: str) -> None:
         """With no parts, all of them."""
-        self.drawn = {part: state for part, state in self.drawn.items() if parts and part not in parts}
+        self.drawn = {
+            part: state for part, state in self.drawn.items() if parts and part not in parts
+        }
 
 
 class Tab:

@@ -7,8 +7,8 @@ from typing import Any
 import panel as pn
 
 from raresim_core.methods import algorithms_for
-from raresim_core.methods.branching import Branching
-from raresim_core.methods.climbing import Climbing
+from raresim_core.methods.particles.machinery.base import ParticleAlgorithm
+from raresim_core.methods.replicas.machinery.base import ReplicaAlgorithm
 
 from ..controls.transport import STORY, Transport
 from ..jobs import Jobs
@@ -42,7 +42,12 @@ class Watch(Tab):
             styles={"flex": "1 1 220px", "width": "auto"},
         )  # fmt: skip
         controls = pn.FlexBox(self.transport, numbers, sizing_mode="stretch_width", margin=(0, 6))
-        areas = area("run", controls, self.note), area("verdict", self.verdict, self.reason), self._left, self._right
+        areas = (
+            area("run", controls, self.note),
+            area("verdict", self.verdict, self.reason),
+            self._left,
+            self._right,
+        )
         self.view = pn.Column(*areas, sizing_mode="stretch_both", stylesheets=[stylesheet("watch")])
 
     @property
@@ -51,12 +56,14 @@ class Watch(Tab):
 
     def _view_for_problem(self) -> View:
         problem = self.settings.problem
-        algorithm = algorithms_for(problem.event.kind, problem.model.dynamics).get(problem.method.algorithm, Climbing)
+        algorithm = algorithms_for(problem.event.kind, problem.model.dynamics).get(
+            problem.method.algorithm, ReplicaAlgorithm
+        )
         kind = (
             ReplicasView
-            if issubclass(algorithm, Climbing)
+            if issubclass(algorithm, ReplicaAlgorithm)
             else ParticlesView
-            if issubclass(algorithm, Branching)
+            if issubclass(algorithm, ParticleAlgorithm)
             else TemperingView
         )
         if kind not in self._views:

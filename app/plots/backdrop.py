@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from raresim_core import Problem
 from raresim_core.problem.formula import node, number
-from raresim_core.theory.costs import Costs
+from raresim_core.theory.quasipotential.costs import Costs
 
 from .plane import Plane
 from .shading import banded
@@ -55,40 +55,64 @@ def choices(problem: Problem, has_costs: bool) -> list[str]:
     return own + costs if problem.dimension == 1 and own == [POTENTIAL] else costs + own
 
 
-def _drawn(name: str, values: np.ndarray, low: float, high: float, ends: np.ndarray | None) -> Backdrop:
+def _drawn(
+    name: str, values: np.ndarray, low: float, high: float, ends: np.ndarray | None
+) -> Backdrop:
     """With `ends`, it is drawn as a curve between them."""
     high = high if high > low else low + (abs(low) or 1)
     rows, columns = (np.linspace(0, count - 1, PIXELS) for count in values.shape)
-    fine = ndimage.map_coordinates(np.clip(values, -1e100, 1e100), np.meshgrid(rows, columns, indexing="ij"), order=1)
-    profile = np.empty((0, 2)) if ends is None else np.column_stack([np.linspace(ends[0], ends[1], PIXELS), fine[0]])
+    fine = ndimage.map_coordinates(
+        np.clip(values, -1e100, 1e100), np.meshgrid(rows, columns, indexing="ij"), order=1
+    )
+    profile = (
+        np.empty((0, 2))
+        if ends is None
+        else np.column_stack([np.linspace(ends[0], ends[1], PIXELS), fine[0]])
+    )
     return Backdrop(name, banded(fine, low, high), float(low), float(high), profile)
 
 
 def _on_grid(name: str, field: np.ndarray, low: float, high: float, window: np.ndarray) -> Backdrop:
     flat = field.ndim == 1
-    return _drawn(name, np.tile(field, (2, 1)) if flat else field.T, low, high, window[0] if flat else None)
+    return _drawn(
+        name, np.tile(field, (2, 1)) if flat else field.T, low, high, window[0] if flat else None
+    )
 
 
 @lru_cache(maxsize=4)
 def _of_costs(name: str, costs: Costs) -> Backdrop:
     field = costs.from_start if name == FROM_START else costs.to_target
     high = min((1.5 if name == FROM_START else 1.15) * costs.cost, np.nanmax(field))
-    return _on_grid(name, field, 0, high if high > 1e-3 * np.nanmax(field) else np.nanmax(field), costs.window)
+    return _on_grid(
+        name, field, 0, high if high > 1e-3 * np.nanmax(field) else np.nanmax(field), costs.window
+    )
 
 
-def backdrop(name: str, plane: Plane, costs: Costs | None, fields: Mapping[str, np.ndarray]) -> Backdrop:
+def backdrop(
+    name: str, plane: Plane, costs: Costs | None, fields: Mapping[str, np.ndarray]
+) -> Backdrop:
     """`fields` are further values on a grid over the window."""
     if costs is not None and name in (FROM_START, TO_TARGET):
         return _of_costs(name, costs)
     if name in fields:
-        low, high = (0, 1) if name == STEEP else (1.3 * float(fields[name][_nearest(plane, fields[name])]), 0)
+        low, high = (
+            (0, 1)
+            if name == STEEP
+            else (1.3 * float(fields[name][_nearest(plane, fields[name])]), 0)
+        )
         return _on_grid(name, fields[name], low, high, plane.ends)
     return _of_formulas(name, plane)
 
 
 @cached(
     LRUCache(8),
-    key=lambda name, plane: (name, plane.problem, plane.problem.formulas.score, *plane.axes, plane.ends.tobytes()),
+    key=lambda name, plane: (
+        name,
+        plane.problem,
+        plane.problem.formulas.score,
+        *plane.axes,
+        plane.ends.tobytes(),
+    ),
     lock=Lock(),
 )
 def _of_formulas(name: str, plane: Plane) -> Backdrop:
@@ -103,5 +127,7 @@ def _of_formulas(name: str, plane: Plane) -> Backdrop:
 
 def _nearest(plane: Plane, field: np.ndarray) -> tuple[int, ...]:
     """The node at the start."""
-    shares = (plane.origin[: field.ndim] - plane.ends[: field.ndim, 0]) / np.ptp(plane.ends[: field.ndim], axis=1)
+    shares = (plane.origin[: field.ndim] - plane.ends[: field.ndim, 0]) / np.ptp(
+        plane.ends[: field.ndim], axis=1
+    )
     return tuple((shares.clip(0, 1) * (np.array(field.shape) - 1)).round().astype(int))

@@ -63,7 +63,10 @@ def joined(lines: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
 
 def columns(x: Any, y: Any, **others: Any) -> dict[str, np.ndarray]:
     with np.errstate(over="ignore"):
-        return {name: np.array(values, np.float32) for name, values in {"x": x, "y": y, **others}.items()}
+        return {
+            name: np.array(values, np.float32)
+            for name, values in {"x": x, "y": y, **others}.items()
+        }
 
 
 def label_powers_of_ten(axis: Any, wanted: bool = True, whole: bool = True) -> None:
@@ -87,34 +90,57 @@ def span(low: float = 0, high: float = 1) -> Range1d:
 def set_span(target: Range1d, low: float, high: float) -> None:
     high = high if high > low else low + (abs(low) or 1)
     if (target.reset_start, target.reset_end) != (low, high):
-        target.update(start=float(low), end=float(high), reset_start=float(low), reset_end=float(high))
+        target.update(
+            start=float(low), end=float(high), reset_start=float(low), reset_end=float(high)
+        )
 
 
 class Plot(pn.viewable.Viewer):
-    def __init__(self, title: str, meaning: str, x_label: str = "", y_label: str = "", **options: Any) -> None:
+    def __init__(
+        self, title: str, meaning: str, x_label: str = "", y_label: str = "", **options: Any
+    ) -> None:
         super().__init__()
         self.title, self.meaning, self.dark, self.zoom = title, meaning, False, 1.0
         self.keys: Sequence[Key] = ()
         self.layer = "overlay"  # for what is added next; only the overlay is drawn again by itself
         self._painted: list[tuple[Any, dict[str, str]]] = []
         self._sized: list[tuple[Any, str, float]] = []
-        defaults = {"x_range": span(), "y_range": span(), "tools": "", "toolbar_location": None, "min_border": 6}
-        self.figure = figure(name=title, sizing_mode="stretch_both", lod_threshold=None, **defaults | options)
+        defaults = {
+            "x_range": span(),
+            "y_range": span(),
+            "tools": "",
+            "toolbar_location": None,
+            "min_border": 6,
+        }
+        self.figure = figure(
+            name=title, sizing_mode="stretch_both", lod_threshold=None, **defaults | options
+        )
         self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = x_label, y_label
-        self.paint(self.figure, background_fill_color="paper", border_fill_color="paper", outline_line_color="faint")
+        self.paint(
+            self.figure,
+            background_fill_color="paper",
+            border_fill_color="paper",
+            outline_line_color="faint",
+        )
         for grid in self.figure.grid:
             self.paint(grid, grid_line_color="grid")
         for axis in self.figure.axis:
             self.style_axis(axis)
-        self._legend = pn.pane.HTML(margin=(0, 6), sizing_mode="stretch_width", disable_math=True, stylesheets=[WHOLE])
+        self._legend = pn.pane.HTML(
+            margin=(0, 6), sizing_mode="stretch_width", disable_math=True, stylesheets=[WHOLE]
+        )
         self._notice = plain(color=MUTED, visible=False, css_classes=["notice"], styles=_NOTICE)
         self._view: pn.Column | None = None
 
     def __panel__(self) -> pn.Column:
         if self._view is None:
-            canvas = pn.pane.Bokeh(self.figure, sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
+            canvas = pn.pane.Bokeh(
+                self.figure, sizing_mode="stretch_both", margin=0, styles={"min-height": "0"}
+            )
             styles = {"position": "relative", "min-height": "0", "min-width": "0"}
-            self._view = pn.Column(self._legend, canvas, self._notice, sizing_mode="stretch_both", styles=styles)
+            self._view = pn.Column(
+                self._legend, canvas, self._notice, sizing_mode="stretch_both", styles=styles
+            )
         return self._view
 
     def color(self, role: str) -> Any:
@@ -143,8 +169,14 @@ class Plot(pn.viewable.Viewer):
         self.explain(*self.keys)
 
     def style_axis(self, axis: Any, role: str = "muted") -> None:
-        axis.update(axis_label_text_font=FONT, major_label_text_font=FONT, axis_label_text_font_style="normal")
-        axis.update(minor_tick_line_color=None, major_tick_in=0, major_tick_out=3, axis_label_standoff=3)
+        axis.update(
+            axis_label_text_font=FONT,
+            major_label_text_font=FONT,
+            axis_label_text_font_style="normal",
+        )
+        axis.update(
+            minor_tick_line_color=None, major_tick_in=0, major_tick_out=3, axis_label_standoff=3
+        )
         axis.formatter = plain_numbers()
         self.paint(axis, axis_line_color="faint", major_tick_line_color="faint")
         self.paint(axis, axis_label_text_color=role, major_label_text_color=role)
@@ -158,14 +190,27 @@ class Plot(pn.viewable.Viewer):
         self.style_axis(axis, role)
         return axis
 
-    def add(self, glyph: Any, source: ColumnDataSource, axis: str = "default", **options: Any) -> Any:
+    def add(
+        self, glyph: Any, source: ColumnDataSource, axis: str = "default", **options: Any
+    ) -> Any:
         """`figure.line` and its kin make five glyphs for each one that is drawn, which slows every page."""
-        options = {"level": self.layer, "selection_glyph": None, "nonselection_glyph": None} | options
-        self.figure.renderers.append(GlyphRenderer(glyph=glyph, data_source=source, y_range_name=axis, **options))
+        options = {
+            "level": self.layer,
+            "selection_glyph": None,
+            "nonselection_glyph": None,
+        } | options
+        self.figure.renderers.append(
+            GlyphRenderer(glyph=glyph, data_source=source, y_range_name=axis, **options)
+        )
         return glyph
 
     def line(
-        self, role: str, width: float = 1.5, name: str | None = None, axis: str = "default", **style: Any
+        self,
+        role: str,
+        width: float = 1.5,
+        name: str | None = None,
+        axis: str = "default",
+        **style: Any,
     ) -> ColumnDataSource:
         source = ColumnDataSource(columns([], []), name=name)
         glyph = self.add(Line(x="x", y="y", **style), source, axis)
@@ -173,7 +218,9 @@ class Plot(pn.viewable.Viewer):
         self.scale(glyph, line_width=width)
         return source
 
-    def dots(self, role: str, size: float = 6, name: str | None = None, **style: Any) -> ColumnDataSource:
+    def dots(
+        self, role: str, size: float = 6, name: str | None = None, **style: Any
+    ) -> ColumnDataSource:
         source = ColumnDataSource(columns([], []), name=name)
         glyph = self.add(Scatter(x="x", y="y", **style), source)
         self.paint(glyph, fill_color=role, line_color="paper" if size > 6 else role)
@@ -229,7 +276,18 @@ class Plot(pn.viewable.Viewer):
 
 
 _NOTICE = {
-    **{"position": "absolute", "top": "45%", "left": "14%", "max-width": "72%", "transform": "translateY(-40%)"},
-    **{"text-align": "center", "padding": "4px 8px", "border-radius": "6px", "pointer-events": "none"},
+    **{
+        "position": "absolute",
+        "top": "45%",
+        "left": "14%",
+        "max-width": "72%",
+        "transform": "translateY(-40%)",
+    },
+    **{
+        "text-align": "center",
+        "padding": "4px 8px",
+        "border-radius": "6px",
+        "pointer-events": "none",
+    },
     "background": "color-mix(in srgb, var(--mui-palette-background-paper) 85%, transparent)",
 }

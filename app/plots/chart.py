@@ -29,7 +29,9 @@ SWATCHES = {"hair": "line", "speck": "dot", "cross": "dot"}
 class ChartPlot(Plot):
     """`on_tap(x, y)` hears of clicks. Only a `shaded` plot can show an image, since its scale cannot be added later."""
 
-    def __init__(self, name: str, on_tap: Callable[[float, float], None] | None = None, shaded: bool = False) -> None:
+    def __init__(
+        self, name: str, on_tap: Callable[[float, float], None] | None = None, shaded: bool = False
+    ) -> None:
         super().__init__(name, "")
         self.figure.yaxis.ticker.desired_num_ticks = 4
         self._layers: dict[tuple[str, str, int], Any] = {}
@@ -45,11 +47,20 @@ class ChartPlot(Plot):
             elif series.style in DOTS:
                 self.dots(series.color, DOTS[series.style][0], **DOTS[series.style][1])
             elif series.style == "area":
-                glyph = self.add(Patch(x="x", y="y", fill_alpha=0.3, line_alpha=0), ColumnDataSource(columns([], [])))
+                glyph = self.add(
+                    Patch(x="x", y="y", fill_alpha=0.3, line_alpha=0),
+                    ColumnDataSource(columns([], [])),
+                )
                 self.paint(glyph, fill_color=series.color)
             else:
-                fill = {"field": "value", "transform": LinearColorMapper(self.color("heat"), low=0, high=1)}
-                glyph = self.add(Scatter(x="x", y="y", fill_color=fill), ColumnDataSource(columns([], [], value=[])))
+                fill = {
+                    "field": "value",
+                    "transform": LinearColorMapper(self.color("heat"), low=0, high=1),
+                }
+                glyph = self.add(
+                    Scatter(x="x", y="y", fill_color=fill),
+                    ColumnDataSource(columns([], [], value=[])),
+                )
                 self.paint(glyph, line_color="ink")
                 self.scale(glyph, size=17)
             self._layers[key] = self.figure.renderers[-1]
@@ -64,15 +75,25 @@ class ChartPlot(Plot):
             layer.name = series.label or series.name
             self.put(
                 layer.data_source,
-                columns(series.x, series.y, **{"value": series.values} if series.style == "heat" else {}),
+                columns(
+                    series.x, series.y, **{"value": series.values} if series.style == "heat" else {}
+                ),
             )
         for layer in unused:
-            self.put(layer.data_source, {name: np.empty(0, np.float32) for name in layer.data_source.data})
+            self.put(
+                layer.data_source,
+                {name: np.empty(0, np.float32) for name in layer.data_source.data},
+            )
         if self._shading is not None:
             self._shading.display(chart.shade)
             self.figure.grid.visible = chart.shade is None
-        axes = (self.figure.xaxis[0], self.figure.x_range), (self.figure.yaxis[0], self.figure.y_range)
-        for (axis, target), scale, (low, high) in zip(axes, (chart.x, chart.y), chart.ends(), strict=True):
+        axes = (
+            (self.figure.xaxis[0], self.figure.x_range),
+            (self.figure.yaxis[0], self.figure.y_range),
+        )
+        for (axis, target), scale, (low, high) in zip(
+            axes, (chart.x, chart.y), chart.ends(), strict=True
+        ):
             axis.update(axis_label=scale.label, major_label_text_alpha=float(scale.ticks))
             label_powers_of_ten(axis, scale.log, high - low > 2.2)
             axis.ticker.min_interval = max(axis.ticker.min_interval, float(scale.counts))

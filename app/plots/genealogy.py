@@ -3,7 +3,7 @@
 import numpy as np
 
 from raresim_core.problem.wording import counted
-from raresim_core.studies.genealogy import family_scores
+from raresim_core.running.watching.genealogy import family_scores
 
 from ..playback import Snapshot
 from ..theme import FAMILIES
@@ -13,21 +13,33 @@ from .levels import LevelAxis, LevelPlot
 MOST_DEAD, MOST_LIVING = 900, 900  # branches drawn
 
 SURVIVING = Key(
-    "surviving lineage", "ink", "families", "A living replica and its forebears, in their ancestor's colour."
+    "surviving lineage",
+    "ink",
+    "families",
+    "A living replica and its forebears, in their ancestor's colour.",
 )
 KILLED = Key(
-    "killed", "faint", "line", "A branch begins at the level where it was copied, and ends where it was killed."
+    "killed",
+    "faint",
+    "line",
+    "A branch begins at the level where it was copied, and ends where it was killed.",
 )
 
 
 def _sample(entries: np.ndarray, most: int) -> np.ndarray:
     """The same entries from frame to frame, so that the picture does not flicker."""
-    return entries if len(entries) <= most else entries[entries % (1 << (len(entries) // most).bit_length()) == 0]
+    return (
+        entries
+        if len(entries) <= most
+        else entries[entries % (1 << (len(entries) // most).bit_length()) == 0]
+    )
 
 
 class GenealogyPlot(LevelPlot):
     def __init__(self, axis: LevelAxis) -> None:
-        meaning = "Who was copied from whom, and at which level. Point at a lineage to see its path."
+        meaning = (
+            "Who was copied from whom, and at which level. Point at a lineage to see its path."
+        )
         super().__init__(axis, "Genealogy", meaning, "replicas", "level l of the score ξ")
         self.figure.yaxis[0].update(major_label_text_alpha=0, major_tick_line_alpha=0)
         self.figure.ygrid.visible = False
@@ -51,7 +63,9 @@ class GenealogyPlot(LevelPlot):
         entries, self._snapshot = snapshot.entries, snapshot
         self._places, self._lasts = snapshot.tree()
         self._births = np.maximum(entries["level"], first_level)
-        dead = _sample(np.setdiff1d(np.arange(len(entries)), snapshot.alive, assume_unique=True), MOST_DEAD)
+        dead = _sample(
+            np.setdiff1d(np.arange(len(entries)), snapshot.alive, assume_unique=True), MOST_DEAD
+        )
         self.put(self.dead, self._branches(dead, entries["score"][dead]))
         lasting = np.flatnonzero(self._lasts > -np.inf)
         if len(lasting) > MOST_LIVING:
@@ -62,9 +76,16 @@ class GenealogyPlot(LevelPlot):
 
         deaths = family_scores(entries)
         size, deaths = len(deaths), deaths[deaths <= snapshot.level]
-        kept = np.unique(np.append(np.arange(0, len(deaths), len(deaths) // 150 + 1), np.arange(len(deaths))[-30:]))
+        kept = np.unique(
+            np.append(
+                np.arange(0, len(deaths), len(deaths) // 150 + 1), np.arange(len(deaths))[-30:]
+            )
+        )
         levels = np.concatenate([[first_level], deaths[kept], [max(snapshot.level, first_level)]])
-        self.put(self.ancestors, columns(np.repeat(levels, 2)[1:-1], np.repeat(np.append(size, size - 1 - kept), 2)))
+        self.put(
+            self.ancestors,
+            columns(np.repeat(levels, 2)[1:-1], np.repeat(np.append(size, size - 1 - kept), 2)),
+        )
         replicas = snapshot.run.problem.method.replicas
         set_span(self.figure.extra_y_ranges["right"], -0.02 * replicas, 1.02 * replicas)
         self._count(snapshot.ancestors)
@@ -87,7 +108,9 @@ class GenealogyPlot(LevelPlot):
         )
         gaps = np.full(len(entries), np.nan)
         x = np.column_stack([births, births, np.minimum(ends, self.axis.ends[1]), gaps])
-        y = np.column_stack([np.where(parents < 0, places, self._places[parents]), places, places, gaps])
+        y = np.column_stack(
+            [np.where(parents < 0, places, self._places[parents]), places, places, gaps]
+        )
         return columns(x.ravel(), y.ravel())
 
     def branch_at(self, level: float, place: float) -> int | None:
@@ -105,5 +128,8 @@ class GenealogyPlot(LevelPlot):
         lineage = self._forebears(np.array([entry]))
         self.put(
             self.picked,
-            self._branches(lineage, np.append(self._births[lineage[1:]], self._snapshot.entries["score"][entry])),
+            self._branches(
+                lineage,
+                np.append(self._births[lineage[1:]], self._snapshot.entries["score"][entry]),
+            ),
         )

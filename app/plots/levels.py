@@ -39,7 +39,11 @@ class LevelAxis:
     def join(self, *plots: "LevelPlot") -> None:
         self._plots = list(plots)
         for plot in plots:
-            args = {"lines": [one.cursor for one in plots], "pointer": self.pointer, "range": self.range}
+            args = {
+                "lines": [one.cursor for one in plots],
+                "pointer": self.pointer,
+                "range": self.range,
+            }
             follow = CustomJS(args=args | {"plot": plot.title}, code=_POINT)
             for event in ("mousemove", "mouseleave", "tap"):
                 plot.figure.js_on_event(event, follow)
@@ -50,7 +54,9 @@ class LevelAxis:
 
 
 class LevelPlot(Plot):
-    def __init__(self, axis: LevelAxis, title: str, meaning: str, y_label: str, x_label: str = "") -> None:
+    def __init__(
+        self, axis: LevelAxis, title: str, meaning: str, y_label: str, x_label: str = ""
+    ) -> None:
         borders: dict[str, Any] = {"min_border_left": 62, "min_border_right": 56}
         super().__init__(title, meaning, x_label, y_label, x_range=axis.range, **borders)
         self.axis = axis

@@ -9,17 +9,45 @@ from .base import FONT, Key, columns, set_span
 from .levels import LevelAxis, LevelPlot
 
 KEYS = (
-    Key("Loss_U: dead end", "blue", "area", "Most replicas enter this level at a place from which B is hard to reach."),
-    Key("Loss_O: lucky shortcut", "orange", "area", "A few enter it where B is much easier to reach than ξ says."),
-    Key("critical level", "ink", "dot", "The level with the highest Loss. Most of the variance comes from it."),
+    Key(
+        "Loss_U: dead end",
+        "blue",
+        "area",
+        "Most replicas enter this level at a place from which B is hard to reach.",
+    ),
+    Key(
+        "Loss_O: lucky shortcut",
+        "orange",
+        "area",
+        "A few enter it where B is much easier to reach than ξ says.",
+    ),
+    Key(
+        "critical level",
+        "ink",
+        "dot",
+        "The level with the highest Loss. Most of the variance comes from it.",
+    ),
 )
 
 
 SHARE_KEYS = (
-    Key("ideal", "blue", "area", "What these levels would add to the relative variance with a perfect score."),
-    Key("excess", "orange", "area", "What this score adds to that. It is where the score goes wrong."),
+    Key(
+        "ideal",
+        "blue",
+        "area",
+        "What these levels would add to the relative variance with a perfect score.",
+    ),
+    Key(
+        "excess",
+        "orange",
+        "area",
+        "What this score adds to that. It is where the score goes wrong.",
+    ),
 )
-LOSS = "Loss", "What the score costs at each level. The variance of AMS grows like exp(highest Loss / ε)."
+LOSS = (
+    "Loss",
+    "What the score costs at each level. The variance of AMS grows like exp(highest Loss / ε).",
+)
 SHARES = "Variance by level", "The area is N·Var p̂ / p², split among the levels that it comes from."
 
 
@@ -27,10 +55,18 @@ class LossPlot(LevelPlot):
     def __init__(self, axis: LevelAxis, x_label: str = "", shares: bool = False) -> None:
         super().__init__(axis, *(SHARES if shares else LOSS), "Loss(l)", x_label)
         self.layer = "glyph"
-        self.source = ColumnDataSource(columns([], [], under=[]), name="variance" if shares else "loss")
+        self.source = ColumnDataSource(
+            columns([], [], under=[]), name="variance" if shares else "loss"
+        )
         for low, high, role in ((0, "under", "blue"), ("under", "y", "orange")):
-            self.paint(self.add(VArea(x="x", y1=low, y2=high, fill_alpha=0.7), self.source), fill_color=role)
-        self.curve, self.peak = self.line("ink", name="total"), self.dots("ink", 9, "critical level")
+            self.paint(
+                self.add(VArea(x="x", y1=low, y2=high, fill_alpha=0.7), self.source),
+                fill_color=role,
+            )
+        self.curve, self.peak = (
+            self.line("ink", name="total"),
+            self.dots("ink", 9, "critical level"),
+        )
         self.label = Label(x=0, y=0, text="", y_offset=3, text_font=FONT)
         self.paint(self.label, text_color="ink")
         self.scale(self.label, text_font_size=11)
@@ -58,7 +94,9 @@ class LossPlot(LevelPlot):
             np.repeat(shares.levels, 2)[1:-1],
             np.repeat([shares.parts, shares.ideal] / widths, 2, 1),
         )
-        self.put(self.source, columns(levels, total.clip(0), under=np.minimum(ideal, total.clip(0))))
+        self.put(
+            self.source, columns(levels, total.clip(0), under=np.minimum(ideal, total.clip(0)))
+        )
         self.put(self.curve, columns(levels, total.clip(0)))
         # A narrow spike, such as ties make, must not flatten the rest.
         top = 1.15 * min(total.max(), 12 * abs(shares.parts.sum()) / np.ptp(shares.levels))
@@ -74,7 +112,9 @@ class LossPlot(LevelPlot):
         shown = loss.judgement.fault != "none"
         self.put(self.peak, columns([loss.critical_level] * shown, [loss.max_loss] * shown))
         on_right = loss.critical_level > np.mean(loss.levels[[0, -1]])
-        text = f"{loss.max_loss:.3g} at l = {loss.critical_level:.3g}" if shown else "0 at every level"
+        text = (
+            f"{loss.max_loss:.3g} at l = {loss.critical_level:.3g}" if shown else "0 at every level"
+        )
         self.label.update(
             text=text.replace("-", "−"),
             x=loss.critical_level if shown else loss.levels[0],

@@ -12,11 +12,21 @@ from .levels import LevelAxis, LevelPlot
 
 POINTS = 300
 
-MEASURED = Key("this run", "blue", "bold", "The run's estimate of the chance of passing each level.")
-PREDICTED = Key(
-    "exp(−U/ε)", "ink", "dashed", "What small-noise theory expects, without its prefactor: exp(−U(x0, S_l)/ε)."
+MEASURED = Key(
+    "this run", "blue", "bold", "The run's estimate of the chance of passing each level."
 )
-ITERATIONS = Key("iteration", "green", "line", "The iteration in which the level was reached, on the right-hand axis.")
+PREDICTED = Key(
+    "exp(−U/ε)",
+    "ink",
+    "dashed",
+    "What small-noise theory expects, without its prefactor: exp(−U(x0, S_l)/ε).",
+)
+ITERATIONS = Key(
+    "iteration",
+    "green",
+    "line",
+    "The iteration in which the level was reached, on the right-hand axis.",
+)
 
 
 class ProgressionPlot(LevelPlot):
@@ -32,7 +42,11 @@ class ProgressionPlot(LevelPlot):
         self.explain(MEASURED, PREDICTED, ITERATIONS)
 
     def predict(self, loss: Loss | None) -> None:
-        logs = np.empty(0) if loss is None else -loss.cost_to_level / loss.problem.model.epsilon / math.log(10)
+        logs = (
+            np.empty(0)
+            if loss is None
+            else -loss.cost_to_level / loss.problem.model.epsilon / math.log(10)
+        )
         self.put(self.predicted, columns([] if loss is None else loss.levels, logs))
         self.explain(MEASURED, *[PREDICTED] * (loss is not None), ITERATIONS)
         self._fit(predicted=-logs.min(initial=0))
@@ -44,20 +58,35 @@ class ProgressionPlot(LevelPlot):
 
     def display(self, snapshot: Snapshot, first_level: float) -> None:
         entries, known = snapshot.entries, snapshot.run.entries
-        algorithm, size = snapshot.run.problem.method.algorithm, snapshot.run.problem.method.replicas
+        algorithm, size = (
+            snapshot.run.problem.method.algorithm,
+            snapshot.run.problem.method.replicas,
+        )
         if algorithm == "crude":
             levels = np.minimum(np.sort(entries["score"]), self.axis.ends[1])
-            logs, counts = np.log10(1 - np.arange(len(levels)) / max(len(levels), 1)), np.full(len(levels), np.nan)
+            logs, counts = (
+                np.log10(1 - np.arange(len(levels)) / max(len(levels), 1)),
+                np.full(len(levels), np.nan),
+            )
             # Most of the picture lies in the last few paths.
             kept = (
-                len(levels) - np.unique(np.geomspace(1, max(len(levels), 1), POINTS).astype(int))[::-1][: len(levels)]
+                len(levels)
+                - np.unique(np.geomspace(1, max(len(levels), 1), POINTS).astype(int))[::-1][
+                    : len(levels)
+                ]
             )
             self._fit(measured=math.log10(size))
         else:
             copies = entries[size:]
-            levels, logs, counts = copies["level"], copies["log_weight"] / math.log(10), copies["iteration"]
+            levels, logs, counts = (
+                copies["level"],
+                copies["log_weight"] / math.log(10),
+                copies["iteration"],
+            )
             kept = np.unique(counts, return_index=True)[1]
-            kept = kept[np.unique(np.linspace(0, len(kept) - 1, min(POINTS, len(kept))).astype(int))]
+            kept = kept[
+                np.unique(np.linspace(0, len(kept) - 1, min(POINTS, len(kept))).astype(int))
+            ]
             self._fit(measured=-known[-1]["log_weight"] / math.log(10) if len(known) else 0)
         curve = columns(np.append(first_level, levels[kept]), np.append(0, logs[kept]))
         self.put(self.measured, curve)

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from raresim_core.studies.watched import WatchedRun
+from raresim_core.running.watching.watched import WatchedRun
 
 from ..playback import Snapshot
 from ..theme import FAMILIES
@@ -20,13 +20,26 @@ SECONDS_A_FRAME = 0.02
 
 _sketches: WeakKeyDictionary[WatchedRun, dict[Any, Any]] = WeakKeyDictionary()
 
-REPLICAS = Key("replicas", "ink", "families", f"Up to {MOST_PATHS} living replicas' paths, coloured by their ancestor.")
+REPLICAS = Key(
+    "replicas",
+    "ink",
+    "families",
+    f"Up to {MOST_PATHS} living replicas' paths, coloured by their ancestor.",
+)
 PEAKS = Key(
-    "best point", "muted", "dot", "Where a replica's score is highest. The lowest of these sets the next level."
+    "best point",
+    "muted",
+    "dot",
+    "Where a replica's score is highest. The lowest of these sets the next level.",
 )
 STORY_KEYS = (
     Key("killed", "red", "bold", "The replica that was lowest."),
-    Key("parent", "blue", "bold", "The survivor that was copied. Its thick part is what the copy inherits."),
+    Key(
+        "parent",
+        "blue",
+        "bold",
+        "The survivor that was copied. Its thick part is what the copy inherits.",
+    ),
     Key("copy", "green", "bold", "The copy's own path, from where it left its parent."),
 )
 
@@ -38,19 +51,30 @@ def _sketch(run: WatchedRun, entry: int, axes: tuple[int, ...]) -> tuple[np.ndar
         if len(sketches) > 5000:
             sketches.clear()
         path = run.path(entry, POINTS, MOST_STEPS)
-        found = sketches[entry, axes] = np.vstack([path.points[:, axes], GAP]), path.peak[list(axes)].tolist()
+        found = sketches[entry, axes] = (
+            np.vstack([path.points[:, axes], GAP]),
+            path.peak[list(axes)].tolist(),
+        )
     return found
 
 
 class ReplicasPlot(Landscape):
     def add_paths(self) -> None:
         first = len(self.figure.renderers)
-        self.families = [self.line(color, 1, f"paths {n}", line_alpha=0.6) for n, color in enumerate(FAMILIES)]
+        self.families = [
+            self.line(color, 1, f"paths {n}", line_alpha=0.6) for n, color in enumerate(FAMILIES)
+        ]
         self._crowd = [renderer.glyph for renderer in self.figure.renderers[first:]]
         self.peaks = self.dots("muted", 3.5, "peaks")
-        self.parent, self.inherited = self.line("blue", 1, "parent"), self.line("blue", 2.5, "inherited")
+        self.parent, self.inherited = (
+            self.line("blue", 1, "parent"),
+            self.line("blue", 2.5, "inherited"),
+        )
         self.killed, self.copy = self.line("red", 2, "killed path"), self.line("green", 2.5, "copy")
-        self.branching, self.picked = self.dots("green", 11, "branching"), self.line("ink", 2, "picked path")
+        self.branching, self.picked = (
+            self.dots("green", 11, "branching"),
+            self.line("ink", 2, "picked path"),
+        )
         self._drawn: dict[int, Any] = {}  # each family's entries, the one drawn longest ago first
         self._peaks: list[list[list[float]]] = [[] for _ in FAMILIES]
         self._subject: object = None
@@ -72,16 +96,28 @@ class ReplicasPlot(Landscape):
         assert self.plane is not None
         entries, alive = snapshot.entries, snapshot.alive
         if snapshot.run.problem.method.algorithm == "crude":
-            shown = np.union1d(alive[entries["score"][alive] == np.inf][: MOST_PATHS // 2], alive[-MOST_PATHS // 2 :])
+            shown = np.union1d(
+                alive[entries["score"][alive] == np.inf][: MOST_PATHS // 2],
+                alive[-MOST_PATHS // 2 :],
+            )
         else:
             shown = alive[entries["replica"][alive] < MOST_PATHS]
         if self._subject != (subject := (snapshot.run, self.plane.axes)):
-            self._subject, self._drawn, most_families = subject, dict.fromkeys(range(len(FAMILIES))), len(FAMILIES)
-        groups, deadline = entries["ancestor"][shown] % len(FAMILIES), time.perf_counter() + SECONDS_A_FRAME
+            self._subject, self._drawn, most_families = (
+                subject,
+                dict.fromkeys(range(len(FAMILIES))),
+                len(FAMILIES),
+            )
+        groups, deadline = (
+            entries["ancestor"][shown] % len(FAMILIES),
+            time.perf_counter() + SECONDS_A_FRAME,
+        )
         members = {family: shown[groups == family].tolist() for family in self._drawn}
         stale = [family for family, drawn in self._drawn.items() if drawn != members[family]]
         for family in stale[:most_families]:
-            sketches = [_sketch(snapshot.run, entry, tuple(self.plane.axes)) for entry in members[family]]
+            sketches = [
+                _sketch(snapshot.run, entry, tuple(self.plane.axes)) for entry in members[family]
+            ]
             points = np.concatenate([np.empty((0, 2)), *(line for line, _ in sketches)])
             self.families[family].data = columns(*points.T)
             self._peaks[family] = [peak for _, peak in sketches]
@@ -97,16 +133,23 @@ class ReplicasPlot(Landscape):
 
     def tell(self, snapshot: Snapshot | None, entry: int = 0, progress: float = 1) -> None:
         """Act out one replacement: the killed replica, then its parent, then the copy growing."""
-        layers = dict.fromkeys((self.killed, self.parent, self.inherited, self.copy, self.branching), np.empty((0, 2)))
+        layers = dict.fromkeys(
+            (self.killed, self.parent, self.inherited, self.copy, self.branching), np.empty((0, 2))
+        )
         if snapshot is not None and self.plane is not None:
             row, axes = snapshot.entries[entry], self.plane.axes
             path = snapshot.run.path(entry, CLOSE_UP_POINTS, MOST_STEPS)
-            own = path.points[:, self.plane.problem.dimension] > path.branching[self.plane.problem.dimension]
+            own = (
+                path.points[:, self.plane.problem.dimension]
+                > path.branching[self.plane.problem.dimension]
+            )
             if row["parent"] >= 0:
                 layers[self.killed] = self._close_up(snapshot, row["replaces"])
             if row["parent"] >= 0 and progress > 0.25:
                 layers[self.parent] = self._close_up(snapshot, row["parent"])
-                layers[self.inherited] = np.vstack([path.points[~own][:, axes], path.branching[axes]])
+                layers[self.inherited] = np.vstack(
+                    [path.points[~own][:, axes], path.branching[axes]]
+                )
                 layers[self.branching] = path.branching[None, axes]
             grown = path.points[own][: round(max(2 * progress - 1, 0) * own.sum()), axes]
             layers[self.copy] = np.vstack([path.branching[axes], grown])

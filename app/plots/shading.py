@@ -24,7 +24,9 @@ def banded(values: np.ndarray, low: float, high: float) -> np.ndarray:
 
 class Shading:
     def __init__(self, plot: Plot) -> None:
-        self.image = ColumnDataSource({name: [] for name in ("image", "x", "y", "dw", "dh")}, name="backdrop")
+        self.image = ColumnDataSource(
+            {name: [] for name in ("image", "x", "y", "dw", "dh")}, name="backdrop"
+        )
         bands = LinearColorMapper(low=-0.5, high=BANDS - 0.5, high_color=(0, 0, 0, 0))
         self.bar = ColorBar(
             color_mapper=LinearColorMapper(low=0, high=1), width=9, padding=4, margin=0, title_text_font=FONT,
@@ -33,10 +35,19 @@ class Shading:
         )  # fmt: skip
         for mapper in (bands, self.bar.color_mapper):
             plot.paint(mapper, palette="field")
-        plot.paint(self.bar, title_text_color="muted", major_label_text_color="muted", bar_line_color="faint")
+        plot.paint(
+            self.bar,
+            title_text_color="muted",
+            major_label_text_color="muted",
+            bar_line_color="faint",
+        )
         self.bar.formatter = plain_numbers()
         plot.scale(self.bar, title_text_font_size=12, major_label_text_font_size=11)
-        plot.add(Image(image="image", x="x", y="y", dw="dw", dh="dh", color_mapper=bands), self.image, level="image")
+        plot.add(
+            Image(image="image", x="x", y="y", dw="dw", dh="dh", color_mapper=bands),
+            self.image,
+            level="image",
+        )
         plot.figure.add_layout(self.bar, "right")
         self._shown: Shade | None = None
 

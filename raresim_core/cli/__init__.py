@@ -5,8 +5,8 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from .. import __version__
 from ..problem import ProblemError
+from ..version import __version__
 from .compare import compare, rate, sweep
 from .export import export
 from .ideal import ideal
@@ -24,7 +24,12 @@ from .tables import tables
 
 CLOSED_PIPE = 141  # what a shell reports of any program whose reader has left
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
 for command in (
     *(serve, presets, run, compare, sweep, export, loss, judge, predict, improve, clones),
     *(paths, tail, rate, ladder, ideal, tables),
@@ -40,7 +45,9 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the release.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the release.")
+    ] = False,
 ) -> None:
     """Estimate rare events by splitting, and judge the score that drives it."""
 
@@ -59,9 +66,13 @@ def main(arguments: list[str] | None = None) -> None:
                 sys.exit(CLOSED_PIPE)
             _stop(f"Cannot write the output: {error}. Free some space, or send it elsewhere.")
         except MemoryError:
-            _stop("There is not enough memory. Use fewer replicas, runs, threads or nodes, or close other programs.")
+            _stop(
+                "There is not enough memory. Use fewer replicas, runs, threads or nodes, or close other programs."
+            )
         except OSError as error:
-            _stop(f"The system refused: {error}. Check the path, the permissions and the free space.")
+            _stop(
+                f"The system refused: {error}. Check the path, the permissions and the free space."
+            )
 
 
 def _stop(message: str) -> NoReturn:

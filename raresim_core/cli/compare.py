@@ -7,10 +7,17 @@ import typer
 import raresim_core as rs
 
 from ..problem import values
-from ..problem.tables import read
+from ..problem.settings import read
 from . import options
 from .options import Json, Seed, Settings, Source, Threads, read_problem
-from .output import print_columns, print_json, print_paragraph, print_table, print_warnings, progress_bar
+from .output import (
+    print_columns,
+    print_json,
+    print_paragraph,
+    print_table,
+    print_warnings,
+    progress_bar,
+)
 from .run import interruptible
 
 
@@ -33,14 +40,25 @@ def compare(
 
     problem = read_problem(source, settings)
     chosen = candidates or next(iter(suggestions(problem).values()))
-    how = {"until_error": until_error, "min_runs": min_runs, "out": out, "resume": resume, "scheduler": scheduler}
+    how = {
+        "until_error": until_error,
+        "min_runs": min_runs,
+        "out": out,
+        "resume": resume,
+        "scheduler": scheduler,
+    }
     with interruptible(out), progress_bar(None, not json) as progress:
-        report(rs.compare(problem, chosen, runs, seed, threads=threads, progress=progress, **how), json)
+        report(
+            rs.compare(problem, chosen, runs, seed, threads=threads, progress=progress, **how), json
+        )
 
 
 def sweep(
     source: Source,
-    key: Annotated[str, typer.Argument(help="epsilon, replicas, kill, dt, horizon, another key, or a parameter.")],
+    key: Annotated[
+        str,
+        typer.Argument(help="epsilon, replicas, kill, dt, horizon, another key, or a parameter."),
+    ],
     numbers: Annotated[str, typer.Argument(metavar="VALUES", help="Such as 0.04,0.03,0.02.")],
     candidates: options.Candidates = None,
     runs: options.StudyRuns = None,
@@ -56,10 +74,24 @@ def sweep(
 ) -> None:
     """Run a problem, or each candidate, for several values of one setting."""
     problem, swept = read_problem(source, settings), read("VALUES", values.reals, numbers)
-    how = {"until_error": until_error, "min_runs": min_runs, "out": out, "resume": resume, "scheduler": scheduler}
+    how = {
+        "until_error": until_error,
+        "min_runs": min_runs,
+        "out": out,
+        "resume": resume,
+        "scheduler": scheduler,
+    }
     with interruptible(out), progress_bar(None, not json) as progress:
         found = rs.sweep(
-            problem, key, swept, runs, seed, candidates=candidates or [""], threads=threads, progress=progress, **how
+            problem,
+            key,
+            swept,
+            runs,
+            seed,
+            candidates=candidates or [""],
+            threads=threads,
+            progress=progress,
+            **how,
         )
     report(found, json)
 
@@ -79,7 +111,9 @@ def rate(
     """The rate function of a time average, from how ln p falls with the horizon."""
     given: tuple[Any, Any] = thresholds, horizons
     with progress_bar(None, not json) as progress:
-        found = rs.rate_function(read_problem(source, settings), *given, runs, seed, threads=threads, progress=progress)
+        found = rs.rate_function(
+            read_problem(source, settings), *given, runs, seed, threads=threads, progress=progress
+        )
     report(found, json)
 
 
@@ -89,7 +123,9 @@ def report(comparison: "rs.Comparison", json: bool) -> None:
     else:
         print_table(comparison.table())
         for trend in comparison.trends.values():
-            extra = {name.replace("_", " "): trend.columns[name] for name in list(trend.columns)[5:]}
+            extra = {
+                name.replace("_", " "): trend.columns[name] for name in list(trend.columns)[5:]
+            }
             if extra:
                 print_columns({comparison.swept or "": trend.values, **extra}, 24)
         print_paragraph(comparison.verdict)

@@ -9,7 +9,7 @@ import raresim_core as rs
 
 from ..problem import ProblemError, values
 from ..problem.errors import file_name
-from ..problem.tables import read
+from ..problem.settings import read
 from .compare import report
 from .options import Json
 from .streams import FileOutput
@@ -25,21 +25,27 @@ def export(
     run: Annotated[int, typer.Option(help="Which run's genealogy or paths.")] = 0,
     candidate: Annotated[int, typer.Option(help="Of which candidate, counted from 0.")] = 0,
     every: Annotated[int, typer.Option(help="Keep one point of the paths in this many.")] = 1,
-    out: Annotated[Path | None, typer.Option(help="Write the CSV here, not to standard output.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the CSV here, not to standard output.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Show a saved study, or write part of it as CSV."""
-    from ..studies.exports import dump_csv, runs_table, write_csv
+    from ..plans.exports import dump_csv, runs_table, write_csv
 
     table, saved = read("TABLE", values.one_of(TABLES), table), rs.load_study(study)
     if table == "summary":
         report(saved, json)
         return
     if out is not None and out.exists():
-        raise ProblemError("--out", f"{file_name(out)} exists, and is left as it is. Choose another name.")
+        raise ProblemError(
+            "--out", f"{file_name(out)} exists, and is left as it is. Choose another name."
+        )
     result = saved.results[read("--candidate", values.whole(0, len(saved.results) - 1), candidate)]
     tables = (
-        {"runs": runs_table(saved)} if table == "runs" else rs.history(result.problem, result.seed, run, every=every)
+        {"runs": runs_table(saved)}
+        if table == "runs"
+        else rs.history(result.problem, result.seed, run, every=every)
     )
     if table not in tables:
         raise ProblemError("TABLE", "A run at equilibrium has no genealogy. Ask for its paths.")

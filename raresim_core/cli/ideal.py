@@ -11,7 +11,9 @@ from .output import print_json, print_paragraph, progress_bar
 
 
 def ideal(
-    distribution: Annotated[str, typer.Argument(help="A continuous law of scipy.stats, such as norm or 'gamma(2)'.")],
+    distribution: Annotated[
+        str, typer.Argument(help="A continuous law of scipy.stats, such as norm or 'gamma(2)'.")
+    ],
     threshold: Annotated[float, typer.Argument(help="The event is that X exceeds it.")],
     replicas: int = 100,
     kill: int = 1,

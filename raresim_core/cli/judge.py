@@ -26,7 +26,9 @@ def judge(
         print_json(report.to_dict())
         return
     if shares := report.shares:
-        print_columns({"from level": shares.levels[:-1], "variance": shares.parts, "ideal": shares.ideal}, 16)
+        print_columns(
+            {"from level": shares.levels[:-1], "variance": shares.parts, "ideal": shares.ideal}, 16
+        )
     for sentence in report.sentences:
         print_paragraph(sentence)
 
@@ -35,7 +37,8 @@ def improve(
     source: Source,
     goal: Annotated[str, typer.Option(help="What to lower: loss, or variance.")] = "loss",
     tune: Annotated[
-        list[str] | None, typer.Option(help="A parameter to tune. By default, all of the score's own.")
+        list[str] | None,
+        typer.Option(help="A parameter to tune. By default, all of the score's own."),
     ] = None,
     settings: Settings = None,
     json: Json = False,
@@ -43,7 +46,10 @@ def improve(
     """Tune the parameters of a score. One that has none gains linear and quadratic terms."""
     with progress_bar(None, not json, "trials") as progress:
         found = rs.improve(
-            read_problem(source, settings), goal, tune=tune or None, progress=lambda done, _: progress(done)
+            read_problem(source, settings),
+            goal,
+            tune=tune or None,
+            progress=lambda done, _: progress(done),
         )
     if json:
         print_json(found.to_dict())
@@ -64,10 +70,22 @@ def clones(
     given: Any = epsilons
     with progress_bar(None, not json) as progress:
         found = rs.two_clones(
-            read_problem(source, settings), runs, seed, epsilons=given, threads=threads, progress=progress
+            read_problem(source, settings),
+            runs,
+            seed,
+            epsilons=given,
+            threads=threads,
+            progress=progress,
         )
     if json:
         print_json(found.to_dict())
         return
-    print_columns({"ε": found.epsilons, "ε ln P": found.measured, "±": found.errors, "from the grid": found.predicted})
+    print_columns(
+        {
+            "ε": found.epsilons,
+            "ε ln P": found.measured,
+            "±": found.errors,
+            "from the grid": found.predicted,
+        }
+    )
     print_paragraph(found.describe())

@@ -13,5 +13,7 @@ def ladder(source: Source, settings: Settings = None, json: Json = False) -> Non
         print_json(found.to_dict())
         return
     wells = " and ".join(f"{well:.4g}" for well in found.wells)
-    print_paragraph(f"The wells are at {wells}, {found.deep:.4g} and {found.shallow:.4g} below the barrier.")
+    print_paragraph(
+        f"The wells are at {wells}, {found.deep:.4g} and {found.shallow:.4g} below the barrier."
+    )
     print_paragraph(found.describe())

@@ -36,12 +36,18 @@ def loss(
     print_paragraph(f"{problem.name}: score {problem.method.score}")
     print_paragraph(f"U(x0, B) = {curve.cost:.4g}, and the grid's error is about {curve.error:.1g}")
     rows: list[tuple[str, ...]] = [("level", "Loss", "Loss_U", "Loss_O", "")]
-    shown = np.union1d(np.linspace(0, len(curve.levels) - 1, ROWS).astype(int), [curve.loss.argmax()])
+    shown = np.union1d(
+        np.linspace(0, len(curve.levels) - 1, ROWS).astype(int), [curve.loss.argmax()]
+    )
     for at in shown:
         parts = curve.loss[at], curve.loss_under[at], curve.loss_over[at]
         under, over = (round(BAR * part / (curve.cost or 1)) for part in parts[1:])
         rows.append(
-            (f"{curve.levels[at]:.4g}", *(_to_scale(part, curve.cost) for part in parts), "U" * under + "O" * over)
+            (
+                f"{curve.levels[at]:.4g}",
+                *(_to_scale(part, curve.cost) for part in parts),
+                "U" * under + "O" * over,
+            )
         )
     print_table(rows)
     print_paragraph(curve.verdict)

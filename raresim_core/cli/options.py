@@ -8,30 +8,52 @@ import typer
 from ..problem import Problem, ProblemError, load
 from ..problem.errors import quoted
 
-Source = Annotated[str, typer.Argument(metavar="PROBLEM", help="A problem file, or a preset's name.")]
+Source = Annotated[
+    str, typer.Argument(metavar="PROBLEM", help="A problem file, or a preset's name.")
+]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Change a setting. VALUE is TOML, or else plain text."),
+    typer.Option(
+        "--set",
+        metavar="TABLE.KEY=VALUE",
+        help="Change a setting. VALUE is TOML, or else plain text.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Seed = Annotated[int | None, typer.Option(help="Without it, one is drawn and reported.")]
-Threads = Annotated[int | None, typer.Option(help="All cores by default. The result does not depend on it.")]
+Threads = Annotated[
+    int | None, typer.Option(help="All cores by default. The result does not depend on it.")
+]
 Runs = Annotated[int, typer.Option(help="How many independent runs.")]
 Nodes = Annotated[int, typer.Option(help="The grid's nodes on each side.")]
 StudyRuns = Annotated[
-    int | None, typer.Option("--runs", help="How many independent runs; with --until-error, the most.")
+    int | None,
+    typer.Option("--runs", help="How many independent runs; with --until-error, the most."),
 ]
-UntilError = Annotated[float | None, typer.Option(help="Stop at this relative error, such as 0.05.")]
+UntilError = Annotated[
+    float | None, typer.Option(help="Stop at this relative error, such as 0.05.")
+]
 MinRuns = Annotated[int, typer.Option(help="With --until-error: never stop before this many runs.")]
-Out = Annotated[str | None, typer.Option(metavar="FILE", help="Save the study (SQLite), or its runs if FILE is .csv.")]
+Out = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="Save the study (SQLite), or its runs if FILE is .csv."),
+]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on from the study in --out.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Extrapolate = Annotated[
-    bool, typer.Option("--extrapolate", help="Also run at two shorter time steps, for the limit as dt → 0.")
+    bool,
+    typer.Option(
+        "--extrapolate", help="Also run at two shorter time steps, for the limit as dt → 0."
+    ),
 ]
 Candidates = Annotated[
     list[str] | None,
-    typer.Option("--candidate", "-c", metavar="TEXT", help="A score, an algorithm, or changes such as 'N=400; k=4'."),
+    typer.Option(
+        "--candidate",
+        "-c",
+        metavar="TEXT",
+        help="A score, an algorithm, or changes such as 'N=400; k=4'.",
+    ),
 ]
 
 
@@ -49,7 +71,9 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     for setting in settings or []:
         path, sign, text = setting.partition("=")
         if not sign:
-            raise ProblemError("--set", f"{quoted(setting)} has no value. Write it like model.epsilon=0.01.")
+            raise ProblemError(
+                "--set", f"{quoted(setting)} has no value. Write it like model.epsilon=0.01."
+            )
         changes[path.strip()] = parse_value(text.strip())
     return changes
 

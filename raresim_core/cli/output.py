@@ -48,7 +48,9 @@ def print_warnings(warnings: Iterable[str]) -> None:
 
 
 @contextmanager
-def progress_bar(total: int | None, wanted: bool, unit: str = "runs") -> Iterator[Callable[[int], None]]:
+def progress_bar(
+    total: int | None, wanted: bool, unit: str = "runs"
+) -> Iterator[Callable[[int], None]]:
     """On a terminal only. It gives a function to call with the amount done."""
     columns = (BarColumn(), MofNCompleteColumn(), unit, TimeElapsedColumn())
     hidden = not (wanted and sys.stderr.isatty())

@@ -7,12 +7,22 @@ import typer
 import raresim_core as rs
 
 from .options import Json, Runs, Seed, Settings, Source, Threads, read_problem
-from .output import cell, print_columns, print_json, print_paragraph, print_table, print_warnings, progress_bar
+from .output import (
+    cell,
+    print_columns,
+    print_json,
+    print_paragraph,
+    print_table,
+    print_warnings,
+    progress_bar,
+)
 
 
 def paths(
     source: Source,
-    mean: Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="Average it at the paths' ends.")] = None,
+    mean: Annotated[
+        list[str] | None, typer.Option(metavar="FORMULA", help="Average it at the paths' ends.")
+    ] = None,
     runs: Runs = 50,
     seed: Seed = None,
     threads: Threads = None,
@@ -21,17 +31,22 @@ def paths(
 ) -> None:
     """The paths that reach the event: their density, their durations, and means at their ends."""
     with progress_bar(runs, not json) as progress:
-        found = rs.reactive_paths(read_problem(source, settings), runs, seed, threads=threads, progress=progress)
+        found = rs.reactive_paths(
+            read_problem(source, settings), runs, seed, threads=threads, progress=progress
+        )
     means = {formula: found.mean(formula) for formula in ["t", *(mean or [])]}
     if json:
         print_json(
-            found.to_dict() | {"means": {key: {"mean": a, "standard_error": b} for key, (a, b) in means.items()}}
+            found.to_dict()
+            | {"means": {key: {"mean": a, "standard_error": b} for key, (a, b) in means.items()}}
         )
         return
     print_paragraph(
         f"{found.problem.name}: means at the ends of reactive paths, where t is the duration; seed {found.seed}"
     )
-    print_table([(formula, f"{cell(value)} ± {cell(error)}") for formula, (value, error) in means.items()])
+    print_table(
+        [(formula, f"{cell(value)} ± {cell(error)}") for formula, (value, error) in means.items()]
+    )
     print_warnings(found.warnings)
 
 
@@ -47,11 +62,17 @@ def tail(
     """The probability of every threshold on the way to the event, and for an exit the return times."""
     given: Any = at
     with progress_bar(runs, not json) as progress:
-        found = rs.tail(read_problem(source, settings), runs, seed, at=given, threads=threads, progress=progress)
+        found = rs.tail(
+            read_problem(source, settings), runs, seed, at=given, threads=threads, progress=progress
+        )
     if json:
         print_json(found.to_dict())
         return
-    columns = {"threshold": found.thresholds, "probability": found.probabilities, "± %": 100 * found.relative_errors}
+    columns = {
+        "threshold": found.thresholds,
+        "probability": found.probabilities,
+        "± %": 100 * found.relative_errors,
+    }
     if found.return_times is not None and found.return_time_errors is not None:
         columns |= {"return time": found.return_times, "± % of it": 100 * found.return_time_errors}
     print_columns(columns)

@@ -6,7 +6,9 @@ from .options import Json, Nodes, Settings, Source, read_problem
 from .output import print_json, print_paragraph, print_warnings, progress_bar
 
 
-def predict(source: Source, nodes: Nodes = 257, settings: Settings = None, json: Json = False) -> None:
+def predict(
+    source: Source, nodes: Nodes = 257, settings: Settings = None, json: Json = False
+) -> None:
     """The probability, the variance and the work that splitting will need, without simulating."""
     problem = read_problem(source, settings)
     with progress_bar(None, not json, "grids"):
@@ -14,7 +16,9 @@ def predict(source: Source, nodes: Nodes = 257, settings: Settings = None, json:
     if json:
         print_json(found.to_dict())
         return
-    print_paragraph(f"{problem.name}: {found.describe()} That is about {found.seconds():.2g} s on one core.")
+    print_paragraph(
+        f"{problem.name}: {found.describe()} That is about {found.seconds():.2g} s on one core."
+    )
     if problem.method.algorithm != "crude":
         print_paragraph(found.shares.describe())
     print_warnings(found.warnings)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..problem import files
+from ..problem import loading
 from .options import Json
 from .output import print_json, print_table
 from .streams import FileOutput
@@ -16,10 +16,10 @@ def presets(
 ) -> None:
     """List the built-in examples, or print one to start a problem file from."""
     if name is not None and json:
-        print_json(files.parse_toml(files.preset_text(name)))
+        print_json(loading.parse_toml(loading.preset_text(name)))
     elif name is not None:
-        FileOutput().write(files.preset_text(name))
+        FileOutput().write(loading.preset_text(name))
     elif json:
-        print_json({"presets": files.preset_titles()})
+        print_json({"presets": loading.preset_titles()})
     else:
-        print_table(list(files.preset_titles().items()))
+        print_table(list(loading.preset_titles().items()))

@@ -39,7 +39,10 @@ def run(
 ) -> None:
     """Estimate the probability of a problem's event, from one run by default."""
     problem = read_problem(source, settings)
-    with interruptible(out), progress_bar(None if until_error or extrapolate else runs, not json) as progress:
+    with (
+        interruptible(out),
+        progress_bar(None if until_error or extrapolate else runs, not json) as progress,
+    ):
         result = rs.run(
             problem, runs, seed, threads=threads, progress=progress, until_error=until_error, min_runs=min_runs,
             out=out, resume=resume, scheduler=scheduler, extrapolate=extrapolate,
@@ -57,15 +60,23 @@ def interruptible(out: str | None) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        kept = f" The finished runs are in {out}." + " Add --resume to go on." * (not str(out).lower().endswith(".csv"))
+        kept = f" The finished runs are in {out}." + " Add --resume to go on." * (
+            not str(out).lower().endswith(".csv")
+        )
         print("raresim: stopped." + kept * bool(out), file=sys.stderr)
         raise typer.Exit(130) from None
 
 
 def print_summary(result: "rs.Result") -> None:
     problem = result.problem
-    print_paragraph(f"{problem.name}: {counted(result.runs, 'run')} of {problem.method.algorithm}, seed {result.seed}")
-    what = "mean" if problem.event.kind == "stationary" and problem.formulas.observable else "probability"
+    print_paragraph(
+        f"{problem.name}: {counted(result.runs, 'run')} of {problem.method.algorithm}, seed {result.seed}"
+    )
+    what = (
+        "mean"
+        if problem.event.kind == "stationary" and problem.formulas.observable
+        else "probability"
+    )
     rows = [(what, result.describe() if result.status == "ok" else f"none: {result.status}")]
     if result.log10_interval:
         rows.append(("95% interval", " to ".join(map(scientific, result.log10_interval))))
@@ -73,7 +84,11 @@ def print_summary(result: "rs.Result") -> None:
         rows.append(("95% interval", " to ".join(map(readable, result.interval))))
     if result.limit is not None:
         rows.append(("as dt → 0", result.limit.describe()))
-    rows += [(MEASURES[name], readable(value)) for name, value in result.measures.items() if name in MEASURES]
+    rows += [
+        (MEASURES[name], readable(value))
+        for name, value in result.measures.items()
+        if name in MEASURES
+    ]
     rows.append(("work", f"{readable(result.steps)} steps in {result.seconds:.2f} s"))
     print_table(rows)
     print_warnings(result.warnings)

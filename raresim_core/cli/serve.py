@@ -18,31 +18,56 @@ def own_addresses() -> list[str]:
     """This machine's addresses on its networks, and then its name."""
     import psutil
 
-    found = [one.address for card in psutil.net_if_addrs().values() for one in card if one.family == socket.AF_INET]
+    found = [
+        one.address
+        for card in psutil.net_if_addrs().values()
+        for one in card
+        if one.family == socket.AF_INET
+    ]
     names = []
     with suppress(OSError):
         names = [name := socket.gethostname().lower(), f"{name}.local"]
     return [
-        *sorted((one for one in found if not one.startswith("127.")), key=lambda one: one.startswith("172.")),
+        *sorted(
+            (one for one in found if not one.startswith("127.")),
+            key=lambda one: one.startswith("172."),
+        ),
         *names,
     ]
 
 
 def serve(
-    source: Annotated[str, typer.Argument(metavar="PROBLEM", help="The problem to open with.")] = "maier-stein",
+    source: Annotated[
+        str, typer.Argument(metavar="PROBLEM", help="The problem to open with.")
+    ] = "maier-stein",
     port: Annotated[int, typer.Option(min=0, max=65535)] = 5006,
     show: Annotated[bool, typer.Option("--show", help="Open the page in a browser.")] = False,
-    room: Annotated[bool, typer.Option("--room", help="Let anyone on the network in, with tighter limits.")] = False,
-    lesson: Annotated[list[Path] | None, typer.Option(help="A lesson file of your own to offer.")] = None,
+    room: Annotated[
+        bool, typer.Option("--room", help="Let anyone on the network in, with tighter limits.")
+    ] = False,
+    lesson: Annotated[
+        list[Path] | None, typer.Option(help="A lesson file of your own to offer.")
+    ] = None,
     settings: Settings = None,
 ) -> None:
     """Start the dashboard, on this machine only unless --room is given."""
-    problem, hosts = read_problem(source, settings), [*own_addresses(), "localhost", "127.0.0.1"] * room
+    problem, hosts = (
+        read_problem(source, settings),
+        [*own_addresses(), "localhost", "127.0.0.1"] * room,
+    )
     try:
         socket.create_server(("127.0.0.1", port)).close()
     except OSError as error:
-        raise ProblemError("--port", f"Cannot listen on port {port}: {error.strerror}. Choose another.") from None
-    options = ["--address", "0.0.0.0" if room else "localhost", "--port", str(port), *["--show"] * show]
+        raise ProblemError(
+            "--port", f"Cannot listen on port {port}: {error.strerror}. Choose another."
+        ) from None
+    options = [
+        "--address",
+        "0.0.0.0" if room else "localhost",
+        "--port",
+        str(port),
+        *["--show"] * show,
+    ]
     if room:
         os.environ["RARESIM_ROOM"] = f"{hosts[0]}:{port}"
         options += [f"--allow-websocket-origin={host}:{port}" for host in hosts]

@@ -47,7 +47,11 @@ def spelled(text: str, encoding: str | None) -> str:
     """The text as it reads best in that encoding. Letters that the encoding has, as in a person's name, are kept."""
     if text.isascii() or encoding is None or codecs.lookup(encoding).name.startswith("utf"):
         return text
-    text = re.sub(f"(?<=\\d)\\s×\\s10([⁺⁻]?[{_RAISED[2:]}]+)", lambda power: f"e{int(_lowered(power[1])):+03d}", text)
+    text = re.sub(
+        f"(?<=\\d)\\s×\\s10([⁺⁻]?[{_RAISED[2:]}]+)",
+        lambda power: f"e{int(_lowered(power[1])):+03d}",
+        text,
+    )
     text = re.sub(f"[{_RAISED}]+", lambda power: f"^{_lowered(power[0])}", text)
     return re.sub(r"[^\x00-\x7f]", lambda found: _letter(text, found.start(), encoding), text)
 
@@ -69,10 +73,16 @@ def _letter(text: str, place: int, encoding: str) -> str:
         word = greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
     if word is not None:
         before = " " if re.match("[A-Za-z¼-¾]", text[place - 1 : place]) else ""
-        after = " " if text[place + 1 : place + 2].isalnum() and text[place + 1] not in "₀₁₂₃₄₅₆₇₈₉" else ""
+        after = (
+            " "
+            if text[place + 1 : place + 2].isalnum() and text[place + 1] not in "₀₁₂₃₄₅₆₇₈₉"
+            else ""
+        )
         return before + word + after
     parts = (
-        _SPELLINGS.get(part, part) for part in unicodedata.normalize("NFKD", letter) if part.isascii() or part == "⁄"
+        _SPELLINGS.get(part, part)
+        for part in unicodedata.normalize("NFKD", letter)
+        if part.isascii() or part == "⁄"
     )
     return "".join(parts) or letter.encode(encoding, "backslashreplace").decode(encoding)
 

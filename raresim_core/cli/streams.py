@@ -38,7 +38,11 @@ class Stream(io.TextIOBase):
     def write(self, text: str) -> int:
         if not isinstance(text, str):  # which is how click asks whether a stream takes bytes
             raise TypeError("This stream takes text.")
-        encodable = spelled(text, self.encoding).encode(self.encoding, "backslashreplace").decode(self.encoding)
+        encodable = (
+            spelled(text, self.encoding)
+            .encode(self.encoding, "backslashreplace")
+            .decode(self.encoding)
+        )
         with self._writing():
             self._target.write(encodable)
         return len(text)
@@ -67,7 +71,9 @@ class Stream(io.TextIOBase):
             with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
                 os.dup2(nowhere.fileno(), self._target.fileno())
             self._lost = error
-        if self._lost and self._essential:  # at every write, since click passes over a fault in its first
+        if (
+            self._lost and self._essential
+        ):  # at every write, since click passes over a fault in its first
             raise OutputLost(self._lost)
 
 
@@ -75,7 +81,9 @@ class FileOutput:
     """Standard output, for a problem file or a CSV."""
 
     def write(self, text: str) -> None:
-        stream = sys.stdout if isinstance(sys.stdout, Stream) else Stream(sys.stdout, essential=True)
+        stream = (
+            sys.stdout if isinstance(sys.stdout, Stream) else Stream(sys.stdout, essential=True)
+        )
         stream.write_file(text)
 
 

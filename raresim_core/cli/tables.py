@@ -9,8 +9,12 @@ from .output import cell, print_json
 
 
 def tables(
-    full: Annotated[bool, typer.Option("--full", help="As many runs as the papers used, which takes hours.")] = False,
-    only: Annotated[list[str] | None, typer.Option(help="Just this table, such as VII or 4.")] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="As many runs as the papers used, which takes hours.")
+    ] = False,
+    only: Annotated[
+        list[str] | None, typer.Option(help="Just this table, such as VII or 4.")
+    ] = None,
     seed: int = 1,
     threads: Threads = None,
     json: Json = False,
@@ -20,10 +24,17 @@ def tables(
 
     found = []
     if not json:
-        print("| Table | Setting | Paper | Exact | Ours | Runs | Remark |\n|---|---|---|---|---|---|---|")
+        print(
+            "| Table | Setting | Paper | Exact | Ours | Runs | Remark |\n|---|---|---|---|---|---|---|"
+        )
     for entry, result in recompute(full, only, seed, threads):
         found.append(
-            {"table": entry.table, "setting": entry.setting, "paper": entry.paper, "exact": entry.exact}
+            {
+                "table": entry.table,
+                "setting": entry.setting,
+                "paper": entry.paper,
+                "exact": entry.exact,
+            }
             | result.to_dict()
         )
         if not json:

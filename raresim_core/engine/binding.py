@@ -7,7 +7,7 @@ import numpy as np
 from ..problem.formula import Node, evaluate, name, node, number
 from ..problem.formula.algebra import ONE, ZERO, build, dot
 from ..problem.formula.tree import fold, rebuilt
-from ..problem.table import Table
+from ..problem.score_table import Table
 
 
 def bind(trees: Iterable[Node]) -> tuple[list[Node], np.ndarray]:
@@ -20,7 +20,9 @@ def bind(trees: Iterable[Node]) -> tuple[list[Node], np.ndarray]:
     offset = len(binder.values)
     for table, slot in binder.tables.items():
         binder.values[slot], offset = offset, offset + table.values.size
-    return bound, np.concatenate([binder.values, *(table.values.ravel() for table in binder.tables)])
+    return bound, np.concatenate(
+        [binder.values, *(table.values.ravel() for table in binder.tables)]
+    )
 
 
 class _Binder:
@@ -54,18 +56,31 @@ class _Binder:
         if current.op == "call":
             args = args[: current.payload.dimension]
         args = [self.used(arg) for arg in args]
-        return self._interpolated(current.payload, args) if current.op == "table" else rebuilt(current, args)
+        return (
+            self._interpolated(current.payload, args)
+            if current.op == "table"
+            else rebuilt(current, args)
+        )
 
     def _interpolated(self, table: Table, point: Sequence[Node]) -> Node:
         if table not in self.tables:
             self.slot(0.0)
             self.tables[table] = len(self.values) - 1
         cells, shares = [], []
-        for x, low, gap, count in zip(point, table.window[:, 0], table.spacing, table.values.shape, strict=True):
-            place, last = node("*", node("-", x, self.slot(low)), self.slot(1 / gap)), number(count - 1)
-            place = node("where", node(">", place, ZERO), place, ZERO)  # NaN too, which must not become an address
+        for x, low, gap, count in zip(
+            point, table.window[:, 0], table.spacing, table.values.shape, strict=True
+        ):
+            place, last = (
+                node("*", node("-", x, self.slot(low)), self.slot(1 / gap)),
+                number(count - 1),
+            )
+            place = node(
+                "where", node(">", place, ZERO), place, ZERO
+            )  # NaN too, which must not become an address
             place = node("where", node("<", place, last), place, last)
-            cells.append(node("floor", node("where", node("<", place, last), place, number(count - 2))))
+            cells.append(
+                node("floor", node("where", node("<", place, last), place, number(count - 2)))
+            )
             shares.append(node("-", place, cells[-1]))
         strides = [number(stride // table.values.itemsize) for stride in table.values.strides]
         first = build("+", name(f"c{self.tables[table]}"), dot(strides, cells))

@@ -1,7 +1,8 @@
 """A problem as a Markov chain with a height: the trees that the engine compiles.
 
-Their names are the engine's own. `s0`, `s1`, … is the state, which begins with the variables and ends with the count
-of steps; `z0`, … and `u0`, … are a step's random numbers; and `c0`, … are constants.
+A state is a column of numbers, which begins with the variables and ends with the count of steps. Its *height* is the
+score ξ; or +∞ once the event has happened, −∞ once it cannot, and NaN where the path cannot go on. So an algorithm
+needs only that one number, and knows nothing of the event.
 """
 
 import math
@@ -11,133 +12,154 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem import Problem
-from ..problem.formula import Node, name, node, number, setting
+from ..problem.declarations import Ending, Move
+from ..problem.formula import Node, node, number, setting, substitute
 from ..problem.formula.algebra import ONE, ZERO, total
-from ..problem.formula.domains import undecided
 from ..problem.formula.numeric import evaluate_all
-from ..problem.lattice import snapped
+from ..problem.parsed import NEVER
+from ..problem.stepping import STEPS, Point, Stepper
 from .binding import bind
-from .dynamics import Point, Stepper
 
-LARGEST_STATE = 1e100  # near the end of the floats' range, once it is cubed; no unit of length comes close
+LARGEST_STATE = (
+    1e100  # near the end of the floats' range, once it is cubed; no unit of length comes close
+)
 LARGEST_SCORE = 1e300
-ASTRAY = 1e6  # typical lengths; a path this far out has blown up, whichever formula overflowed first
+ASTRAY = (
+    1e6  # typical lengths; a path this far out has blown up, whichever formula overflowed first
+)
 
 
 class Chain(NamedTuple):
+    """Its trees are in the names of `problem.stepping`, and in `c0`, `c1`, … for the entries of `constants`."""
+
     updates: tuple[Node, ...]  # the next state
-    normals: int
+    normals: int  # that a step draws
     uniforms: int
-    height: Node  # ξ; or +∞ once the event has happened, −∞ once it cannot, and NaN where the path cannot go on
-    unstable: Node
+    height: Node
+    unstable: Node  # 1 where the scheme blows up
     constants: np.ndarray
     start: np.ndarray
     dimension: int
     long_step: float  # a squared length that noise alone seldom makes
-    columns: tuple[Node, ...]
-    root_row: int = -1  # if there is one, it is negative once σ has taken the root of a negative number as 0
+    columns: tuple[Node, ...]  # see `read`
+    clock_row: int  # it holds the count of steps, or the time if steps have waits of their own
+    root_row: int = (
+        -1
+    )  # if there is one, it is negative once σ has taken the root of a negative number as 0
 
     def read(self, states: np.ndarray) -> np.ndarray:
         """What a person wants of each state. For a path: the variables, the time, and Φ if the event has one."""
         rows = {f"s{row}": values for row, values in enumerate(np.moveaxis(states, -1, 0))}
-        return np.stack(np.broadcast_arrays(rows["s0"], *evaluate_all(self.columns, rows))[1:], axis=-1)
+        columns = [
+            np.broadcast_to(column, states.shape[:-1])
+            for column in evaluate_all(self.columns, rows)
+        ]
+        return np.stack(columns, axis=-1)
 
 
-class State:
-    """The rows of a state as they are declared, and what each becomes in a step."""
+def stepper_for(problem: Problem) -> Stepper:
+    return Stepper(problem.model, problem.formulas, problem.parameters)
 
-    def __init__(self, stepper: Stepper) -> None:
-        self.stepper, self.start = stepper, list[float]()
-        self.updates: dict[Node, Node] = {}
 
-    def row(self, start: float = 0.0) -> Node:
-        self.start.append(start)
-        return name(f"s{len(self.start) - 1}")
-
-    def chain(self, height: Node, columns: Sequence[Node], unstable: Node = ZERO, long_step: float = math.inf) -> Chain:
-        updates = [self.updates[name(f"s{row}")] for row in range(len(self.start))]
-        # The score comes last, so that a new one leaves the model's constants, and so its code, as they were.
-        (*updates, unstable, height), constants = bind([*updates, unstable, height])
-        stepper = self.stepper
-        return Chain(
-            *(tuple(updates), stepper.normals, stepper.uniforms, height, unstable, constants),
-            *(np.array(self.start), stepper.problem.dimension, long_step, tuple(columns)),
-        )
+def finished_chain(
+    stepper: Stepper,
+    height: Node,
+    columns: Sequence[Node],
+    unstable: Node = ZERO,
+    long_step: float = math.inf,
+) -> Chain:
+    """Add the count of steps to the stepper's rows, and take the numbers that a slider can change out of its trees."""
+    steps = stepper.row()
+    stepper.updates[steps] = node("+", steps, ONE)
+    counted = {STEPS.name: steps}
+    # The height comes last, so that a new score leaves the model's constants, and so its code, as they were.
+    trees = [stepper.updates[row] for row in stepper.rows] + [unstable, height]
+    bound, constants = bind(substitute(trees, counted))
+    return Chain(
+        updates=tuple(bound[:-2]),
+        normals=stepper.normals,
+        uniforms=stepper.uniforms,
+        height=bound[-1],
+        unstable=bound[-2],
+        constants=constants,
+        start=np.array(list(stepper.rows.values()), float),
+        dimension=len(stepper.model.variables),
+        long_step=long_step,
+        columns=tuple(substitute(columns, counted)),
+        clock_row=len(stepper.rows) - 1,
+    )
 
 
 def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain:
-    """After the variables come, as needed: the log likelihood ratio, the running sum of Φ, the least radicand
-    of σ so far, and the time of a jump.
-    """
-    stepper, formulas, kind = Stepper(problem), problem.formulas, problem.event.kind
-    state, jumps = State(stepper), problem.model.dynamics == "jump"
-    point = [state.row(x) for x in snapped(problem.model, problem.model.start)]
-    needed = (tilt, kind == "average", formulas.radicands, jumps)
-    log_weight, running, least_radicand, clock = (state.row() if used else ZERO for used in needed)
-    steps = state.row()
-    time = clock if jumps else node("exact *", steps, stepper.dt)
+    """One path of the problem. With a `tilt`, the row after the variables is ln of its likelihood ratio."""
+    dynamics, stepper = problem.dynamics, stepper_for(problem)
+    point = [stepper.row(x) for x in dynamics.first_point(problem.model)]
+    log_weight = None if tilt is None else stepper.row()
+    own_clock = None if dynamics.has_time_step else stepper.row()
+    time = own_clock or node("exact *", STEPS, stepper.dt)
 
-    wait, log_ratio, unstable, long_step = stepper.dt, ZERO, ZERO, math.inf
-    if jumps:
-        moved, wait, log_ratio = stepper.jump(point, time, tilt)
-    elif problem.model.dynamics == "metropolis":
-        moved = stepper.metropolis(point, time)
+    step = dynamics.step(problem, stepper, point, time, tilt=tilt)
+    stepper.updates |= dict(zip(point, step.point, strict=True))
+    if log_weight is not None:
+        stepper.updates[log_weight] = node("+", log_weight, step.log_ratio)
+    least_radicand = _track_radicands(problem, stepper, point, time)
+
+    if own_clock is None:
+        next_time = node("exact *", node("+", STEPS, ONE), stepper.dt)
+        is_over = (
+            node(">=", STEPS, setting("steps", problem.horizon_steps))
+            if problem.kind.has_clock
+            else NEVER
+        )
     else:
-        moved, log_ratio = stepper.euler(point, time, tilt=tilt)
-        noise = sum(float(problem.evaluate(entry, problem.model.start)) ** 2 for row in formulas.sigma for entry in row)
-        unstable, long_step = stepper.unstable(point, time), 6 * noise * problem.model.epsilon * problem.dt
-    state.updates = dict(zip(point, moved, strict=True))
-    state.updates |= {steps: node("+", steps, ONE), log_weight: node("+", log_weight, log_ratio)}
-    least = least_radicand
-    for radicand in stepper.at(point, time, formulas.radicands):
+        # Without a horizon, a path that has no jump left waits for ever, and then it is over too.
+        end = (
+            setting("horizon", problem.event.horizon or 0)
+            if problem.kind.has_clock
+            else number(math.inf)
+        )
+        next_time = stepper.updates[own_clock] = node("min", node("+", own_clock, step.wait), end)
+        is_over = node(">=", own_clock, end)
+
+    ending = problem.kind.ending(
+        problem, stepper, Move(point, time, step.point, next_time, is_over)
+    )
+    if own_clock is not None:
+        ending = ending._replace(undefined=(*ending.undefined, node("!=", own_clock, own_clock)))
+    [score] = stepper.at(point, time, [score], ending.observed or ZERO)
+    columns = [*point, time] if ending.observed is None else [*point, time, ending.observed]
+    unstable, long_step = dynamics.instability(problem, stepper, point, time)
+    chain = finished_chain(
+        stepper, _height(point, score, ending, is_over), columns, unstable, long_step
+    )
+
+    rows = list(stepper.rows)
+    return chain._replace(
+        clock_row=chain.clock_row if own_clock is None else rows.index(own_clock),
+        root_row=-1 if least_radicand is None else rows.index(least_radicand),
+    )
+
+
+def _track_radicands(problem: Problem, stepper: Stepper, point: Point, time: Node) -> Node | None:
+    """A row for the least number that σ has taken a root of, if it takes any."""
+    if not problem.formulas.radicands:
+        return None
+    row = least = stepper.row()
+    for radicand in stepper.at(point, time, problem.formulas.radicands):
         least = node("where", node("<", radicand, least), radicand, least)
-    state.updates[least_radicand] = least
-
-    over: Node | None
-    if jumps:
-        end = number(math.inf) if kind == "hitting" else setting("horizon", problem.event.horizon or 0)
-        later = state.updates[clock] = node("min", node("+", clock, wait), end)
-        over = node(">=", clock, end)
-    else:
-        later = node("exact *", state.updates[steps], stepper.dt)
-        over = None if kind == "hitting" else node(">=", steps, setting("steps", problem.horizon_steps))
-
-    observed = [] if formulas.observable is None else stepper.exactly_at(point, time, [formulas.observable])
-    if formulas.observable is not None and kind == "average":
-        [after] = stepper.exactly_at(moved, later, [formulas.observable])
-        state.updates[running] = node("+", running, node("*", *observed, node("-", later, time)) if jumps else after)
-        count = clock if jumps else steps
-        observed = [node("where", node(">", count, ZERO), node("/", running, count), *observed)]
-    avoid, target, score = stepper.at(point, time, (formulas.avoid, formulas.target, score), *observed)
-    undefined = [node("and", avoid, target)] if kind == "hitting" else []
-    # A path that is surely in one set has ended, whatever the other says.
-    for region, elsewhere in ((formulas.avoid, target), (formulas.target, avoid)):
-        if (doubt := undecided(region, stepper.varying)) is not None:
-            undefined.append(node("and", *stepper.at(point, time, [doubt]), node("not", elsewhere)))
-    if over is not None:
-        avoid, target = over, node("and", over, target) if observed else target
-        if kind == "terminal":
-            undefined.append(node("and", over, node("!=", *observed, *observed)))
-    if jumps and kind == "hitting":
-        [in_a] = stepper.at(point, time, [formulas.avoid])
-        avoid = node("or", in_a, avoid)
-    if kind == "average" and formulas.observable is not None:
-        # An undefined term spoils the mean for good, so the path stops at the point that is to blame.
-        [term] = stepper.exactly_at(point, time, [formulas.observable]) if jumps else [running]
-        undefined.append(node("!=", term, term))
-    if jumps:
-        undefined.append(node("!=", clock, clock))
-    height = _height(point, avoid, target, undefined, score)
-    chain = state.chain(height, (*point, time, *observed), unstable, long_step)
-    return chain._replace(root_row=len(chain.start) - 2) if formulas.radicands else chain
+    stepper.updates[row] = least
+    return row
 
 
-def _height(point: Point, fails: Node, succeeds: Node, undefined: Sequence[Node], score: Node) -> Node:
+def _height(point: Point, score: Node, ending: Ending, is_over: Node) -> Node:
     # A typed score may be infinite, and must not be mistaken for the end of a path.
     height = node("where", node("<", score, number(-LARGEST_SCORE)), number(-LARGEST_SCORE), score)
     height = node("where", node(">", height, number(LARGEST_SCORE)), number(LARGEST_SCORE), height)
-    height = node("where", succeeds, number(math.inf), node("where", fails, number(-math.inf), height))
+    for fails in (ending.fails, is_over):
+        if fails is not None and fails is not NEVER:
+            height = node("where", fails, number(-math.inf), height)
+    height = node("where", ending.succeeds, number(math.inf), height)
     sound = node("<", total(node("abs", x) for x in point), number(LARGEST_STATE))
-    for fault in undefined:
+    for fault in ending.undefined:
         sound = node("and", sound, node("not", fault))
     return node("where", sound, height, number(math.nan))

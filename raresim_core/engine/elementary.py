@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from math import factorial, inf
 
+from ..problem.formula.exactness import ROUNDER
 from .vectors import DOUBLE, INT32, INT64, Vector
 
-ROUNDER = 1.5 * 2**52  # adding it rounds to an integer, which is then the sum's lowest bits
 LOG2_E = 1.4426950408889634
 LN2_PARTS = (0.6931471803691238, 1.9082149292705877e-10)
 PI_PARTS = (3.141592653589793, 1.2246467991473532e-16, -2.9947698097183397e-33)
@@ -42,9 +42,13 @@ def log(x: Vector) -> Vector:
     mantissa = ((shifted & 2**52 - 1) + ROOT_HALF).cast("bitcast", DOUBLE)
     ratio = (mantissa - 1) / (mantissa + 1)
     square = ratio * ratio
-    series = (ratio * square).times_plus(polynomial(square, [2 / (2 * n + 1) for n in range(1, 11)]), ratio + ratio)
+    series = (ratio * square).times_plus(
+        polynomial(square, [2 / (2 * n + 1) for n in range(1, 11)]), ratio + ratio
+    )
     usual = exponent.times_plus(LN2_PARTS[0], exponent.times_plus(LN2_PARTS[1], series))
-    return usual.unless_any(~(x.compare(">", 1e-300) & x.compare("<", inf)), lambda: x.library("log"))
+    return usual.unless_any(
+        ~(x.compare(">", 1e-300) & x.compare("<", inf)), lambda: x.library("log")
+    )
 
 
 def expm1(x: Vector) -> Vector:

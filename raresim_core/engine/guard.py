@@ -16,7 +16,9 @@ from ..problem import Problem, ProblemError
 from ..problem.callbacks import Callback, Fault, Outputs
 from ..problem.formula.tree import walk
 
-SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGALRM") if hasattr(signal, name)]
+SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGALRM") if hasattr(signal, name)
+]
 CHECKED_POINTS = 1000  # of a score that was tabulated
 Handler = Callable[[int, FrameType | None], object]
 
@@ -48,10 +50,15 @@ class Call:
 
     def _note(self, fault: Fault) -> None:
         # Metropolis refuses a move to NaN and goes on, which would hide a mistake in the potential for good.
-        refused = self.guard.problem.model.dynamics == "metropolis" and self.guard.key_of(fault) == "model.potential"
+        refused = (
+            self.guard.problem.model.dynamics == "metropolis"
+            and self.guard.key_of(fault) == "model.potential"
+        )
         if fault.erratic or (refused and not fault.is_mathematical):
             self.guard.halt(self.guard.error_for(fault))
-        elif not refused and not isinstance(fault.error, OverflowError):  # which is a path that has blown up
+        elif not refused and not isinstance(
+            fault.error, OverflowError
+        ):  # which is a path that has blown up
             self.fault = fault
 
 
@@ -68,7 +75,9 @@ class Guard:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.stop: BaseException | None = None
-        trees = filter(None, (*problem.formulas.drift, problem.formulas.potential, problem.formulas.score))
+        trees = filter(
+            None, (*problem.formulas.drift, problem.formulas.potential, problem.formulas.score)
+        )
         parts = walk(tuple(trees)) if problem.callbacks else ()
         self.functions: set[Outputs] = {part.payload for part in parts if part.op == "call"}
         callback, score = problem.callbacks.get("method.score"), problem.formulas.score
@@ -78,18 +87,25 @@ class Guard:
     def _check_tabulated(self, score: Callback, window: np.ndarray) -> None:
         """A table fills in where a score is undefined. That must not cover up a mistake between A and B."""
         problem, outputs = self.problem, Outputs(score, len(window), 1)
-        axes = (np.linspace(low, high, round(CHECKED_POINTS ** (1 / len(window)))) for low, high in window)
+        axes = (
+            np.linspace(low, high, round(CHECKED_POINTS ** (1 / len(window))))
+            for low, high in window
+        )
         points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(window))
         for point in points:
             found = outputs.attempt(point)
-            if isinstance(found, Fault) and (found.erratic or not (found.is_mathematical or self._ends_at(point))):
+            if isinstance(found, Fault) and (
+                found.erratic or not (found.is_mathematical or self._ends_at(point))
+            ):
                 raise found.as_error("method.score", problem.describe(point))
 
     def _ends_at(self, point: np.ndarray) -> bool:
         formulas = self.problem.formulas
         if formulas.observable is not None:  # only the clock ends such a path
             return False
-        return any(self.problem.evaluate(region, point) for region in (formulas.avoid, formulas.target))
+        return any(
+            self.problem.evaluate(region, point) for region in (formulas.avoid, formulas.target)
+        )
 
     def halt(self, reason: BaseException) -> None:
         if self.stop is None:
@@ -108,14 +124,19 @@ class Guard:
         finally:
             current.call = None
         for outputs, count in counts.items():
-            if outputs.raised[0] != count:  # compiled code tells only where, so call it there to learn what
+            if (
+                outputs.raised[0] != count
+            ):  # compiled code tells only where, so call it there to learn what
                 call.evaluate(outputs, outputs.raised[1:].copy())
         if self.stop is not None:
             raise self.stop
         return call.fault
 
     def key_of(self, fault: Fault) -> str:
-        return next((key for key, callback in self.problem.callbacks.items() if callback == fault.callback), "")
+        return next(
+            (key for key, callback in self.problem.callbacks.items() if callback == fault.callback),
+            "",
+        )
 
     def error_for(self, fault: Fault) -> ProblemError:
         return fault.as_error(self.key_of(fault), self.problem.describe(fault.point))
@@ -136,7 +157,9 @@ class Guard:
             return handle
 
         numbers = SIGNALS if threading.current_thread() is threading.main_thread() else []
-        handlers = {number: handler for number in numbers if callable(handler := signal.getsignal(number))}
+        handlers = {
+            number: handler for number in numbers if callable(handler := signal.getsignal(number))
+        }
         try:
             for number, handler in handlers.items():
                 signal.signal(number, keeping(handler))

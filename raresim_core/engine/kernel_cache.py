@@ -26,11 +26,15 @@ class KernelCache(FunctionCache):
         source = Path(inspect.getfile(function))
         self.digest = digest_with_imports(source)
         self.versions = f"{source.stem}.{function.__name__}[.-]*.nb[ic]"
-        namesake = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+        namesake = FunctionType(
+            function.__code__, function.__globals__, closure=function.__closure__
+        )
         namesake.__qualname__ = f"{function.__name__}.{self.digest}"
         super().__init__(namesake)
 
-    def load_overload(self, sig: tuple[object, ...], target_context: BaseContext) -> CompileResult | None:
+    def load_overload(
+        self, sig: tuple[object, ...], target_context: BaseContext
+    ) -> CompileResult | None:
         try:
             found = super().load_overload(sig, target_context)
         except (OSError, EOFError, UnpicklingError):

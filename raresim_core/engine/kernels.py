@@ -31,7 +31,12 @@ def kernel(function: F) -> F:
 
 def kernel_routine(function: F, inline: bool = False) -> F:
     """A function that only kernels call."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inline, "_nrt": False}
+    options = {
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "forceinline": inline,
+        "_nrt": False,
+    }
     return njit(error_model="numpy", **options)(function)
 
 
@@ -47,7 +52,8 @@ def call(typing: Any, address: Any, arrays: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> None:
         values = [builder.extract_value(args[1], place) for place in range(len(arrays))]
         pointers = [
-            context.make_array(kind)(context, builder, one).data for kind, one in zip(arrays, values, strict=True)
+            context.make_array(kind)(context, builder, one).data
+            for kind, one in zip(arrays, values, strict=True)
         ]
         function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
         builder.call(builder.inttoptr(args[0], function.as_pointer()), pointers)

@@ -19,7 +19,13 @@ def _either(sign: str) -> Callable[[Vector, Vector], Vector]:
 
 
 _OPERATIONS: dict[str, Callable[..., Vector]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "neg": operator.neg},
+    **{
+        "+": operator.add,
+        "-": operator.sub,
+        "*": operator.mul,
+        "/": operator.truediv,
+        "neg": operator.neg,
+    },
     **{"and": operator.and_, "or": operator.or_, "not": operator.invert, "abs": operator.abs},
     **{"exp": elementary.exp, "log": elementary.log, "sin": elementary.sin, "cos": elementary.cos},
     **{"sign": _sign, "min": _either("<"), "max": _either(">")},
@@ -38,7 +44,9 @@ _OPERATIONS: dict[str, Callable[..., Vector]] = {
 }
 
 
-def lower(trees: Iterable[Node], inputs: Mapping[str, Vector], constants: Array | None = None) -> list[Vector]:
+def lower(
+    trees: Iterable[Node], inputs: Mapping[str, Vector], constants: Array | None = None
+) -> list[Vector]:
     """The trees' values, given those of their names. What they share is computed once."""
     some = next(iter(inputs.values()))
     factors: dict[Node, list[Vector]] = {}
@@ -54,7 +62,9 @@ def lower(trees: Iterable[Node], inputs: Mapping[str, Vector], constants: Array 
             return (constants + int(current.args[1].value)).gather(args[0])
         if op == "call":
             if (key := (current.payload, current.args)) not in calls:
-                calls[key] = args[0].apply(address_of(current.payload), args[1:], current.payload.count)
+                calls[key] = args[0].apply(
+                    address_of(current.payload), args[1:], current.payload.count
+                )
             return calls[key][int(current.value)]
         if op == "whole power":
             return elementary.whole_power(args[0], int(current.args[1].value))
@@ -68,6 +78,10 @@ def lower(trees: Iterable[Node], inputs: Mapping[str, Vector], constants: Array 
         elif op in ("+", "-") and current.args[0] in factors:
             a, b = factors[current.args[0]]
             return a.times_plus(b, args[1] if op == "+" else -args[1])
-        return _OPERATIONS[op](*args) if op in _OPERATIONS else args[0].library(op.removeprefix("library "), *args[1:])
+        return (
+            _OPERATIONS[op](*args)
+            if op in _OPERATIONS
+            else args[0].library(op.removeprefix("library "), *args[1:])
+        )
 
     return fold(trees, combine)

@@ -22,7 +22,9 @@ def _column(typing: Any, matrix: Any, column: Any, like: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         array = context.make_array(matrix)(context, builder, args[0])
         places = ([args[1].type(row), args[1]] for row in range(len(like)))
-        pointers = (cgutils.get_item_pointer(context, builder, matrix, array, place) for place in places)
+        pointers = (
+            cgutils.get_item_pointer(context, builder, matrix, array, place) for place in places
+        )
         return context.make_tuple(builder, like, [*map(builder.load, pointers)])
 
     return like(matrix, column, like), generate
@@ -41,7 +43,9 @@ def _pointer_to(typing: Any, address: Any) -> Any:
 def address_of(outputs: Outputs) -> int:
     if outputs.native is None:
         outputs.native = _compiled(outputs) or _interpreted(outputs)
-    return int(ctypes.cast(getattr(outputs.native, "ctypes", outputs.native), ctypes.c_void_p).value or 0)
+    return int(
+        ctypes.cast(getattr(outputs.native, "ctypes", outputs.native), ctypes.c_void_p).value or 0
+    )
 
 
 def runs_at_full_speed(outputs: Outputs) -> bool:
@@ -88,7 +92,10 @@ def _compiled(outputs: Outputs) -> Any:
 
     def wrap(keep: Any) -> Any:
         def wrapper(given: Any, wanted: Any, width: int) -> None:
-            points, results = numba.carray(given, (dimension, width)), numba.carray(wanted, (count, width))
+            points, results = (
+                numba.carray(given, (dimension, width)),
+                numba.carray(wanted, (count, width)),
+            )
             point = numba.carray(given, dimension * (width + 1))[dimension * width :]
             for lane in range(width):
                 try:
@@ -113,7 +120,9 @@ def _interpreted(outputs: Outputs) -> Any:
     def wrapper(given: Any, wanted: Any, width: int) -> None:
         points = np.array(given[: outputs.dimension * width]).reshape(-1, width)
         for lane, point in enumerate(points.T.copy()):
-            found = current.call.evaluate(outputs, point) if current.call else outputs.at_point(point)
+            found = (
+                current.call.evaluate(outputs, point) if current.call else outputs.at_point(point)
+            )
             for row in range(outputs.count):
                 wanted[row * width + lane] = np.nan if found is None else found[row]
 

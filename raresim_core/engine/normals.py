@@ -74,7 +74,9 @@ def compile_draw(count: int, width: int, uniform_count: int = 0) -> Compiled:
         return state
 
     def transform(offset: ir.Value, _: list[Vector]) -> list[Vector]:
-        first, second, angles = ((words + offset + third * quarter).load(span) for third in range(3))
+        first, second, angles = (
+            (words + offset + third * quarter).load(span) for third in range(3)
+        )
         pairs = map(_pair, map(_radius, (first, second)), _halves(angles))
         for place, normal in enumerate(normal for pair in pairs for normal in pair):
             (normals + offset + place * quarter).store(normal)

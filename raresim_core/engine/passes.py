@@ -24,7 +24,9 @@ def _used(trees: Iterable[Node], prefix: str) -> list[tuple[str, int]]:
 
 
 def _constants(trees: Iterable[Node], constants: Array, width: int) -> dict[str, Vector]:
-    return {word: (constants + place).fill(width) for word, place in [("c0", 0), *_used(trees, "c")]}
+    return {
+        word: (constants + place).fill(width) for word, place in [("c0", 0), *_used(trees, "c")]
+    }
 
 
 class _Stepping:
@@ -34,15 +36,24 @@ class _Stepping:
     """
 
     def __init__(self, updates: tuple[Node, ...], width: int, *elements: ir.Type) -> None:
-        self.function, self.updates, self.width = Function(DOUBLE, FLOAT, DOUBLE, DOUBLE, *elements), updates, width
+        self.function, self.updates, self.width = (
+            Function(DOUBLE, FLOAT, DOUBLE, DOUBLE, *elements),
+            updates,
+            width,
+        )
         trace, self.normals, self.uniforms, self.constants, *self.others = self.function.arrays
         self.rows = [trace + row * (BLOCK + 1) * width for row in range(len(updates))]
         self.fixed = _constants(updates, self.constants, width)
 
     def step(self, offset: ir.Value, state: list[Vector]) -> list[Vector]:
-        width, inputs = self.width, self.fixed | {f"s{row}": value for row, value in enumerate(state)}
+        width, inputs = (
+            self.width,
+            self.fixed | {f"s{row}": value for row, value in enumerate(state)},
+        )
         for word, column in _used(self.updates, "z"):
-            inputs[word] = (self.normals + offset + column * BLOCK * width).load(width).cast("fpext", DOUBLE)
+            inputs[word] = (
+                (self.normals + offset + column * BLOCK * width).load(width).cast("fpext", DOUBLE)
+            )
         for word, column in _used(self.updates, "u"):
             inputs[word] = (self.uniforms + offset + column * BLOCK * width).load(width)
         state = lower(self.updates, inputs, self.constants)
@@ -71,14 +82,22 @@ def compile_stride(updates: tuple[Node, ...], height: Node, width: int) -> Compi
     """
     stepping = _Stepping(updates, width, DOUBLE, DOUBLE, INT64)
     (heights, bounds, cursor), builder = stepping.others, stepping.function.builder
-    low, high, fixed = bounds.load(width), (bounds + width).load(width), _constants([height], stepping.constants, width)
+    low, high, fixed = (
+        bounds.load(width),
+        (bounds + width).load(width),
+        _constants([height], stepping.constants, width),
+    )
     masks = []
 
     def step(offset: ir.Value, state: list[Vector]) -> list[Vector]:
         state = stepping.step(offset, state)
-        [value] = lower([height], fixed | {f"s{row}": one for row, one in enumerate(state)}, stepping.constants)
+        [value] = lower(
+            [height], fixed | {f"s{row}": one for row, one in enumerate(state)}, stepping.constants
+        )
         (heights + offset).store(value)
-        masks.append((~(value.compare(">=", low) & value.compare("<", high)) & low.compare("==", low)).mask())
+        masks.append(
+            (~(value.compare(">=", low) & value.compare("<", high)) & low.compare("==", low)).mask()
+        )
         builder.store(builder.add(offset, INT64(width)), cursor.pointer)
         builder.store(masks[0], (cursor + 1).pointer)
         return state
@@ -86,7 +105,12 @@ def compile_stride(updates: tuple[Node, ...], height: Node, width: int) -> Compi
     first = builder.load(cursor.pointer)
     state = [(row + first).load(width) for row in stepping.rows]
     stepping.function.repeat(
-        BLOCK * width, width, step, state, first, lambda: builder.icmp_unsigned("!=", masks[0], INT64(0))
+        BLOCK * width,
+        width,
+        step,
+        state,
+        first,
+        lambda: builder.icmp_unsigned("!=", masks[0], INT64(0)),
     )
     return stepping.function.compile()
 
@@ -99,12 +123,17 @@ def compile_observe(height: Node, width: int) -> Compiled:
     """
     function = Function(DOUBLE, DOUBLE, DOUBLE, DOUBLE)
     trace, constants, heights, tops = function.arrays
-    span = max(width, 32 if any(part.op == "call" for part in walk([height])) else 8)  # a call pays off over many
+    span = max(
+        width, 32 if any(part.op == "call" for part in walk([height])) else 8
+    )  # a call pays off over many
     fixed = _constants([height], constants, span)
 
     def observe(offset: ir.Value, carried: list[Vector]) -> list[Vector]:
         points = trace + offset + width
-        state = {word: (points + row * (BLOCK + 1) * width).load(span) for word, row in _used([height], "s")}
+        state = {
+            word: (points + row * (BLOCK + 1) * width).load(span)
+            for word, row in _used([height], "s")
+        }
         [value] = lower([height], fixed | state, constants)
         (heights + offset).store(value)
         return [carried[0].at_least(value.where(~value.compare(">", -math.inf), math.inf))]

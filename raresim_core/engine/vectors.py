@@ -11,10 +11,14 @@ from llvmlite import binding, ir
 DOUBLE, FLOAT, INT64, INT32 = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32)
 
 
-def _operator(on_reals: str, on_integers: str, swapped: bool = False) -> Callable[["Vector", Any], "Vector"]:
+def _operator(
+    on_reals: str, on_integers: str, swapped: bool = False
+) -> Callable[["Vector", Any], "Vector"]:
     def apply(self: "Vector", other: Any) -> "Vector":
         operands = (self.value, self.like(other).value)[:: -1 if swapped else 1]
-        return self.wrap(getattr(self.builder, on_reals if self.is_real else on_integers)(*operands))
+        return self.wrap(
+            getattr(self.builder, on_reals if self.is_real else on_integers)(*operands)
+        )
 
     return apply
 
@@ -51,7 +55,9 @@ class Vector:
         if isinstance(other, Vector):
             return other
         kind = self.value.type
-        return self.wrap(ir.Constant(kind, [kind.element(float(other) if self.is_real else other)] * self.width))
+        return self.wrap(
+            ir.Constant(kind, [kind.element(float(other) if self.is_real else other)] * self.width)
+        )
 
     def compare(self, sign: str, other: "Vector | float") -> "Vector":
         """As in NumPy, NaN is unequal to everything, and every other comparison with it is false."""
@@ -97,7 +103,10 @@ class Vector:
         """
         builder, width = self.builder, self.width
         with builder.goto_entry_block():
-            buffers = [builder.alloca(DOUBLE, size) for size in ((1 + len(others)) * (width + 1), outputs * width)]
+            buffers = [
+                builder.alloca(DOUBLE, size)
+                for size in ((1 + len(others)) * (width + 1), outputs * width)
+            ]
         points, found = (Array(builder, buffer, DOUBLE) for buffer in buffers)
         for row, one in enumerate((self, *others)):
             (points + row * width).store(one)
@@ -125,7 +134,9 @@ class Vector:
 
     def _call(self, name: str, arguments: list[ir.Value]) -> ir.Value:
         module, kinds = self.builder.module, [argument.type for argument in arguments]
-        declared = module.globals.get(name) or ir.Function(module, ir.FunctionType(kinds[0], kinds), name)
+        declared = module.globals.get(name) or ir.Function(
+            module, ir.FunctionType(kinds[0], kinds), name
+        )
         return self.builder.call(declared, arguments)
 
 
@@ -137,11 +148,18 @@ class Array:
 
     def __add__(self, offset: ir.Value | int) -> "Array":
         offset = INT64(offset) if isinstance(offset, int) else offset
-        return Array(self.builder, self.builder.gep(self.pointer, [offset], source_etype=self.element), self.element)
+        return Array(
+            self.builder,
+            self.builder.gep(self.pointer, [offset], source_etype=self.element),
+            self.element,
+        )
 
     def load(self, width: int) -> Vector:
         kind = ir.VectorType(self.element, width)
-        return Vector(self.builder, self.builder.load(self.builder.bitcast(self.pointer, kind.as_pointer()), align=4))
+        return Vector(
+            self.builder,
+            self.builder.load(self.builder.bitcast(self.pointer, kind.as_pointer()), align=4),
+        )
 
     def fill(self, width: int) -> Vector:
         """The first element, in every lane."""
@@ -151,12 +169,18 @@ class Array:
         """`places` are whole numbers, held as reals."""
         builder, result, whole = self.builder, places.value, places.cast("fptosi", INT32).value
         for lane in map(INT32, range(places.width)):
-            element = builder.load((self + builder.sext(builder.extract_element(whole, lane), INT64)).pointer)
+            element = builder.load(
+                (self + builder.sext(builder.extract_element(whole, lane), INT64)).pointer
+            )
             result = builder.insert_element(result, element, lane)
         return Vector(builder, result)
 
     def store(self, vector: Vector) -> None:
-        self.builder.store(vector.value, self.builder.bitcast(self.pointer, vector.value.type.as_pointer()), align=4)
+        self.builder.store(
+            vector.value,
+            self.builder.bitcast(self.pointer, vector.value.type.as_pointer()),
+            align=4,
+        )
 
 
 class Compiled:
@@ -186,7 +210,9 @@ class Function:
         signature = ir.FunctionType(ir.VoidType(), [element.as_pointer() for element in elements])
         function = ir.Function(ir.Module(), signature, "entry")
         self.builder = ir.IRBuilder(function.append_basic_block())
-        self.arrays = [Array(self.builder, *pair) for pair in zip(function.args, elements, strict=True)]
+        self.arrays = [
+            Array(self.builder, *pair) for pair in zip(function.args, elements, strict=True)
+        ]
         for argument in function.args:
             argument.add_attribute("noalias")
 

@@ -31,7 +31,9 @@ class Walkers(NamedTuple):
     words: np.ndarray
     normals: np.ndarray
     uniforms: np.ndarray
-    trace: np.ndarray  # [row of the state, step of the block, lane]; step 0 is the point before the block
+    trace: (
+        np.ndarray
+    )  # [row of the state, step of the block, lane]; step 0 is the point before the block
     heights: np.ndarray  # [step of the block − 1, lane]
     tops: np.ndarray  # [lane]
     point: np.ndarray  # scratch, for one state
@@ -51,7 +53,9 @@ def make_walkers(chain: Chain, width: int, strides: bool = False) -> tuple[Walke
     count = chain.normals * BLOCK
     code = [
         compile_draw(count, width, chain.uniforms * BLOCK),
-        compile_stride(chain.updates, chain.height, width) if strides else compile_step(chain.updates, width),
+        compile_stride(chain.updates, chain.height, width)
+        if strides
+        else compile_step(chain.updates, width),
         compile_probe(chain.height) if strides else compile_observe(chain.height, width),
         compile_probe(chain.height),
         compile_probe(chain.unstable),

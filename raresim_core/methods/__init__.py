@@ -1,41 +1,66 @@
 """The algorithms, one a file."""
 
 from ..problem import Problem, ProblemError
-from ..problem.continuity import require_continuous_potential
+from ..problem.dynamics import DYNAMICS
 from ..problem.errors import quoted, suggestion
-from .ams import Ams
-from .batch import Batch
-from .crude import Crude
-from .fms import Fms
-from .importance import ImportanceSampling
-from .restart import Restart, Splitting
-from .sampling import Langevin
-from .swapping import InfiniteSwapping
-from .tempering import ParallelTempering
+from ..problem.events import EVENTS
+from ..problem.registry import Registry
+from .algorithm import Algorithm
+from .equilibrium.machinery.base import Langevin
+from .equilibrium.swapping import InfiniteSwapping
+from .equilibrium.tempering import ParallelTempering
+from .particles.importance import ImportanceSampling
+from .particles.restart import Restart, Splitting
+from .replicas.ams import Ams
+from .replicas.crude import Crude
+from .replicas.fms import Fms
 
-ALGORITHMS: tuple[type[Batch], ...] = (
-    *(Ams, Fms, Restart, Splitting, ImportanceSampling, Crude),
-    *(InfiniteSwapping, ParallelTempering, Langevin),
+ALGORITHMS = Registry[type[Algorithm]](
+    Ams,
+    Fms,
+    Restart,
+    Splitting,
+    ImportanceSampling,
+    Crude,
+    InfiniteSwapping,
+    ParallelTempering,
+    Langevin,
 )
 
 
-def algorithms_for(kind: str, dynamics: str) -> dict[str, type[Batch]]:
-    """Those that take this kind of event and of dynamics, by name."""
-    return {one.name: one for one in ALGORITHMS if kind in one.events and dynamics in one.dynamics}
+def algorithms_for(kind: str, dynamics: str) -> dict[str, type[Algorithm]]:
+    """Those that take the event and the dynamics of these names, by their own. Two may share one, as `crude` does."""
+    if kind not in EVENTS.names or dynamics not in DYNAMICS.names:
+        return {}
+    return {one.name: one for one in ALGORITHMS if one.accepts(EVENTS[kind], DYNAMICS[dynamics])}
 
 
-def algorithm_for(problem: Problem) -> type[Batch]:
-    """The problem's algorithm, once it has accepted the settings."""
+def algorithm_of(problem: Problem) -> type[Algorithm]:
+    """The problem's algorithm, to ask it about itself."""
     name, kind, dynamics = problem.method.algorithm, problem.event.kind, problem.model.dynamics
-    fitting, known = algorithms_for(kind, dynamics), {one.name for one in ALGORITHMS}
+    fitting = algorithms_for(kind, dynamics)
     if not fitting:
-        message = "A jump process has no potential, and so no Gibbs measure. Use a diffusion or Metropolis."
+        others = " or ".join(other for other in DYNAMICS.names if algorithms_for(kind, other))
+        message = f"No algorithm estimates the event '{kind}' of {dynamics} dynamics"
+        if not (problem.kind.has_paths or problem.dynamics.has_gibbs_measure):
+            message += ", which has no potential, and so no Gibbs measure"
+        message += f". Use {others}."
         raise ProblemError("model.dynamics", message)
     if name not in fitting:
-        cause = f"does not fit the event '{kind}' of {dynamics} dynamics." if name in known else "is not known."
-        hint = suggestion(name, known) * (name not in known)
-        raise ProblemError("method.algorithm", f"{quoted(name)} {cause}{hint} Use one of {', '.join(fitting)}.")
-    problem.require_callbacks()
-    fitting[name].check(problem)
-    require_continuous_potential(problem)
+        if name in ALGORITHMS.names:
+            cause = f"does not fit the event '{kind}' of {dynamics} dynamics."
+        else:
+            cause = f"is not known.{suggestion(name, ALGORITHMS.names)}"
+        raise ProblemError(
+            "method.algorithm", f"{quoted(name)} {cause} Use one of {', '.join(fitting)}."
+        )
     return fitting[name]
+
+
+def algorithm_for(problem: Problem) -> type[Algorithm]:
+    """The problem's algorithm, once it and the dynamics have accepted the settings."""
+    algorithm = algorithm_of(problem)
+    problem.require_callbacks()
+    algorithm.check(problem)
+    problem.dynamics.check_runnable(problem)
+    return algorithm

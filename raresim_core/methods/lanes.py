@@ -21,9 +21,15 @@ ROW = np.dtype(
         ("log_weight", "f8"),  # ln of the chance of the last level
         ("steps", "i8"),
         ("iterations", "i8"),  # or splittings, or batches
-        ("ancestors", "i4"),  # first replicas with a descendant in the event; or paths, or batches, that reached it
+        (
+            "ancestors",
+            "i4",
+        ),  # first replicas with a descendant in the event; or paths, or batches, that reached it
         ("population", "i4"),  # the most particles at one time
-        ("evenness", "f4"),  # the least time that a particle spent at a temperature, over its fair share
+        (
+            "evenness",
+            "f4",
+        ),  # the least time that a particle spent at a temperature, over its fair share
         ("memory", "f4"),  # the correlation from one batch to the next
         ("negative", "?"),  # the mean of a formula may be
         ("extinct", "?"),
@@ -38,8 +44,14 @@ FREE, BETWEEN_PATHS, WALKING, RETIRED = range(4)
 LANE = np.dtype(
     [
         *((name, "i8") for name in ("doing", "run", "steps", "paths", "hits", "iterations")),
-        *((name, "i8") for name in ("age", "replica", "survivors", "cursor", "page", "filled", "stop")),
-        *((name, "i8") for name in ("depth", "region", "floor", "parent", "last_slot", "negative_root")),
+        *(
+            (name, "i8")
+            for name in ("age", "replica", "survivors", "cursor", "page", "filled", "stop")
+        ),
+        *(
+            (name, "i8")
+            for name in ("depth", "region", "floor", "parent", "last_slot", "negative_root")
+        ),
         *((name, "f8") for name in ("best", "level", "log_weight", "log_pairs", "slots_per_time")),
     ]
 )
@@ -67,7 +79,9 @@ def open_run(walkers: Walkers, runs: Runs, index: int) -> None:
         return
     open_stream(walkers.streams, index, runs.key, runs.first + lane.run)
     lane.doing = BETWEEN_PATHS
-    lane.steps = lane.paths = lane.hits = lane.iterations = lane.survivors = lane.cursor = lane.negative_root = 0
+    lane.steps = lane.paths = lane.hits = lane.iterations = lane.survivors = lane.cursor = (
+        lane.negative_root
+    ) = 0
     lane.log_weight = lane.log_pairs = 0.0
     lane.level = -math.inf
 

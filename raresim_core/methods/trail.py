@@ -23,7 +23,11 @@ class Trail(NamedTuple):
 
 
 def make_trail(columns: int, watched: bool, stride: int) -> Trail:
-    return Trail(np.zeros((MOST_NUMBERS // columns * watched, columns)), np.zeros(1, np.int64), max(stride, 1))
+    return Trail(
+        np.zeros((MOST_NUMBERS // columns * watched, columns)),
+        np.zeros(1, np.int64),
+        max(stride, 1),
+    )
 
 
 @kernel_part

@@ -54,14 +54,22 @@ class Callback(str):
             refusal = self._refusal(*[value] * dimension)
             if refusal is None:
                 return False
-            if not isinstance(refusal, MATHEMATICAL) and self._refusal(np.full(dimension, value)) is None:
+            if (
+                not isinstance(refusal, MATHEMATICAL)
+                and self._refusal(np.full(dimension, value)) is None
+            ):
                 return True
         # It is defined at none of them, but how it fails still tells.
-        return isinstance(refusal, TypeError | IndexError | AttributeError) or "Typing" in type(refusal).__name__
+        return (
+            isinstance(refusal, TypeError | IndexError | AttributeError)
+            or "Typing" in type(refusal).__name__
+        )
 
     def _accepts(self, arguments: int) -> bool:
         try:
-            inspect.signature(getattr(self.function, "py_func", self.function)).bind(*[0.0] * arguments)  # type: ignore
+            inspect.signature(getattr(self.function, "py_func", self.function)).bind(
+                *[0.0] * arguments
+            )  # type: ignore
         except TypeError:
             return False
         except ValueError:  # a built-in that does not say
@@ -97,9 +105,13 @@ class Fault(NamedTuple):
         """The exception stays as its cause, so that a traceback shows the line of the function."""
         message = f"The function {self.callback.removeprefix('<callable ')[:-1]} raised {self} at ({where})"
         if self.erratic or not self.is_mathematical:
-            error = ProblemError(key, f"{message}, so it is undefined there and the work is stopped. Mend it.")
+            error = ProblemError(
+                key, f"{message}, so it is undefined there and the work is stopped. Mend it."
+            )
         else:
-            error = ProblemError(key, f"{message}, so it is undefined where a path goes. Define it there too.")
+            error = ProblemError(
+                key, f"{message}, so it is undefined where a path goes. Define it there too."
+            )
         error.__cause__ = self.error
         return error
 
@@ -111,7 +123,9 @@ class Outputs:
         self.callback, self.dimension, self.count = callback, dimension, count
         self.takes_array = callback.function is not None and callback.takes_array(dimension)
         self.native: Any = None  # the engine keeps the compiled form here
-        self.raised = np.zeros(1 + dimension)  # how often the compiled form has raised, and then where it last did
+        self.raised = np.zeros(
+            1 + dimension
+        )  # how often the compiled form has raised, and then where it last did
         self._sound_point: np.ndarray | None = None
 
     def attempt(self, point: np.ndarray) -> np.ndarray | Fault:
@@ -120,7 +134,9 @@ class Outputs:
             self._sound_point = point
             return found
         works_now = not isinstance(self._once(point), Exception)
-        has_broken = self._sound_point is not None and isinstance(self._once(self._sound_point), Exception)
+        has_broken = self._sound_point is not None and isinstance(
+            self._once(self._sound_point), Exception
+        )
         if has_broken:
             self._sound_point = None
         fault = Fault(self.callback, point, found, works_now or has_broken)
@@ -131,7 +147,9 @@ class Outputs:
         function = self.callback.function
         try:
             assert function is not None
-            found = np.asarray(function(point.copy()) if self.takes_array else function(*point.tolist()), float).ravel()
+            found = np.asarray(
+                function(point.copy()) if self.takes_array else function(*point.tolist()), float
+            ).ravel()
         except Exception as error:
             return error
         if len(found) != self.count:
@@ -151,7 +169,9 @@ class Outputs:
         points = np.stack(np.broadcast_arrays(*coordinates), axis=-1).astype(float)
         rows = points.reshape(-1, self.dimension)
         found = self._at_once(output, rows) if len(rows) > 1000 else None
-        found = np.array([self.at_point(point)[output] for point in rows]) if found is None else found
+        found = (
+            np.array([self.at_point(point)[output] for point in rows]) if found is None else found
+        )
         return found.reshape(points.shape[:-1])
 
     def _at_once(self, output: int, rows: np.ndarray) -> np.ndarray | None:
@@ -164,4 +184,8 @@ class Outputs:
             return None
         checked = np.linspace(0, len(rows) - 1, 23).astype(int)
         singly = [self.at_point(point)[output] for point in rows[checked]]
-        return found if np.allclose(found[checked], singly, rtol=1e-12, atol=0, equal_nan=True) else None
+        return (
+            found
+            if np.allclose(found[checked], singly, rtol=1e-12, atol=0, equal_nan=True)
+            else None
+        )

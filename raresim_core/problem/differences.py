@@ -2,40 +2,32 @@
 
 import math
 
-from .formula import Node, node, setting, substitute
-from .formula.algebra import ZERO, dot
-from .formula.names import TIME
+from .formula import Node, node, setting
+from .formula.algebra import ZERO
 from .keys import Model
 
 OF_A_STEP = 0.01
 OF_THE_WINDOW = 3e-6
 
 
-def difference_gaps(model: Model, sigma: tuple[tuple[Node, ...], ...]) -> tuple[Node, ...]:
+def difference_gaps(model: Model, first_steps: list[Node]) -> tuple[Node, ...]:
     """A formula in the parameters for each variable: a small share of one step, since a path feels nothing finer."""
     gaps = []
-    for place, variable in enumerate(model.variables):
-        step = _step(model, sigma, place)
+    for place, (variable, step) in enumerate(zip(model.variables, first_steps, strict=True)):
         usual = node("*", setting("share of a step", OF_A_STEP), step)
         if model.window is None:
-            size = abs(model.start[place]) or max(map(abs, model.start)) or math.sqrt(model.epsilon * (model.dt or 1))
+            size = (
+                abs(model.start[place])
+                or max(map(abs, model.start))
+                or math.sqrt(model.epsilon * (model.dt or 1))
+            )
         else:
             size = model.window[place][1] - model.window[place][0]
         by_size = setting(f"gap in {variable}", OF_THE_WINDOW * size)
         if model.window is not None:
             # Very short steps would leave too few digits, so the window has a say, up to a tenth of a step.
-            usual = node("min", by_size, node("*", setting("longest share of a step", 10 * OF_A_STEP), step))
+            usual = node(
+                "min", by_size, node("*", setting("longest share of a step", 10 * OF_A_STEP), step)
+            )
         gaps.append(node("where", node(">", step, ZERO), usual, by_size))
     return tuple(gaps)
-
-
-def _step(model: Model, sigma: tuple[tuple[Node, ...], ...], place: int) -> Node:
-    """The usual length of the first step, along one variable."""
-    if model.dynamics == "metropolis":
-        return setting("step", model.step or 0)
-    if model.dynamics == "jump":
-        changes = [abs(jump.change[place]) for jump in model.jumps or () if place < len(jump.change)]
-        return setting(f"jump {place}", max(changes, default=0))
-    start = {word: setting(f"first {word}", x) for word, x in zip(model.variables, model.start, strict=True)}
-    row = substitute(sigma[place], start | {TIME: ZERO})
-    return node("sqrt", node("*", setting("ε dt", model.epsilon * (model.dt or 1)), dot(row, row)))

@@ -1,35 +1,58 @@
-"""Every setting, declared once. The file format, `--set` and the page's widgets all come from here."""
+"""The settings. The file format, `--set` and the page's widgets all come from their `Key`s.
 
-from collections.abc import Callable
+Those here are shared by several events, dynamics or algorithms, or were released as attributes. Any other stands in the
+file of what uses it, under `new_keys`, and joins `KEYS` when that is registered.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import MISSING, dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from . import values
 
 MAX_PATHS = 10**9
 
-# The keys that each kind of event, and of dynamics, needs.
-EVENTS = {
-    "hitting": ("avoid", "target"),
-    "exit": ("domain", "horizon"),
-    "terminal": ("observable", "threshold", "horizon"),
-    "average": ("observable", "threshold", "horizon"),
-    "stationary": ("target", "horizon"),
-}
-DYNAMICS = {"diffusion": ("dt",), "metropolis": ("potential", "step", "dt"), "jump": ("jumps",)}
+Value = TypeVar("Value")
 
 
-class Key(NamedTuple):
-    table: str
+class Key(NamedTuple, Generic[Value]):
+    table: str  # model, event or method
     name: str
-    read: Callable[[Any], Any]
-    label: str
+    read: Callable[[Any], Value]  # see `values`
+    label: str  # in the page
     doc: str
-    default: Any
+    default: Value
 
     @property
     def path(self) -> str:
         return f"{self.table}.{self.name}"
+
+
+AnyKey = Key[Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section:
+    """One of a problem's three tables. `section[key]` is a key's value, and so is the attribute of its name."""
+
+    added: tuple[tuple[str, Any], ...] = field(
+        default=(), repr=False
+    )  # the new keys that were given
+
+    def __getitem__(self, key: Key[Value]) -> Value:
+        return self.values().get(key.name, key.default)
+
+    def values(self) -> dict[str, Any]:
+        """By name. A new key is there only if it was given."""
+        declared = {name: value for name, value in vars(self).items() if name != "added"}
+        return declared | dict(self.added)
+
+    if not TYPE_CHECKING:  # which would stop the checking of every attribute's name
+
+        def __getattr__(self, name: str) -> Any:
+            if name in KEYS and isinstance(self, TABLES[KEYS[name].table]):
+                return self[KEYS[name]]
+            raise AttributeError(f"{type(self).__name__} has no key {name!r}")
 
 
 def key(read: Callable[[Any], Any], label: str, doc: str, default: Any = MISSING) -> Any:
@@ -37,14 +60,19 @@ def key(read: Callable[[Any], Any], label: str, doc: str, default: Any = MISSING
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model:
+class Model(Section):
     """By default the process dX = b(X) dt + √ε σ(X) dW, stepped by Euler–Maruyama."""
 
-    dynamics: str = key(values.one_of(DYNAMICS), "Dynamics", "How the state moves.", "diffusion")
+    dynamics: str = key(values.word, "Dynamics", "How the state moves.", "diffusion")
     variables: tuple[str, ...] = key(values.names, "Variables", "The names of the coordinates.")
-    potential: str | None = key(values.function, "Potential V", "The landscape. The drift is minus its gradient.", None)
+    potential: str | None = key(
+        values.function, "Potential V", "The landscape. The drift is minus its gradient.", None
+    )
     drift: tuple[str, ...] | None = key(
-        values.functions, "Drift b", "The velocity without noise: one formula for each variable.", None
+        values.functions,
+        "Drift b",
+        "The velocity without noise: one formula for each variable.",
+        None,
     )
     sigma: values.Sigma | None = key(
         values.sigma,
@@ -53,15 +81,22 @@ class Model:
         "It is √2 with a potential and 1 with a drift, unless given.",
         None,
     )
-    step: float | None = key(values.positive, "Move size", "The longest move that Metropolis proposes.", None)
+    step: float | None = key(
+        values.positive, "Move size", "The longest move that Metropolis proposes.", None
+    )
     jumps: tuple[values.Jump, ...] | None = key(
         values.jumps, "Jumps", "Each jump's change and its rate, as in 1: n; -1: k.", None
     )
     epsilon: float = key(
-        values.positive, "Noise ε", "The noise's strength. Less makes the event rarer. Jumps need none.", 1.0
+        values.positive,
+        "Noise ε",
+        "The noise's strength. Less makes the event rarer. Jumps need none.",
+        1.0,
     )
     dt: float | None = key(values.positive, "Time step dt", "The time that one step takes.", None)
-    start: tuple[float, ...] = key(values.reals, "Start x₀", "Where paths begin: a number for each variable.")
+    start: tuple[float, ...] = key(
+        values.reals, "Start x₀", "Where paths begin: a number for each variable."
+    )
     window: tuple[tuple[float, float], ...] | None = key(
         values.intervals,
         "Window",
@@ -71,53 +106,94 @@ class Model:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Event:
+class Event(Section):
     """What is rare. A key that its kind does not use is ignored."""
 
-    kind: str = key(values.one_of(EVENTS), "Event", "The kind of event.", "hitting")
-    avoid: str | None = key(values.formula, "A, where a path fails", "The set to avoid, such as x <= -1.", None)
-    target: str | None = key(values.formula, "B, the target", "The set to reach, such as x >= 1.", None)
-    domain: str | None = key(values.formula, "Domain to leave", "The set to leave, such as -1 < x < 1.", None)
-    observable: str | None = key(values.formula, "Observable Φ", "The formula that must pass the threshold.", None)
-    threshold: float | None = key(values.real, "Threshold a", "The number that the observable must exceed.", None)
-    horizon: float | None = key(values.positive, "Horizon T", "The time at which a path ends.", None)
+    kind: str = key(values.word, "Event", "The kind of event.", "hitting")
+    avoid: str | None = key(
+        values.formula, "A, where a path fails", "The set to avoid, such as x <= -1.", None
+    )
+    target: str | None = key(
+        values.formula, "B, the target", "The set to reach, such as x >= 1.", None
+    )
+    domain: str | None = key(
+        values.formula, "Domain to leave", "The set to leave, such as -1 < x < 1.", None
+    )
+    observable: str | None = key(
+        values.formula, "Observable Φ", "The formula that must pass the threshold.", None
+    )
+    threshold: float | None = key(
+        values.real, "Threshold a", "The number that the observable must exceed.", None
+    )
+    horizon: float | None = key(
+        values.positive, "Horizon T", "The time at which a path ends.", None
+    )
     mean_of: str | None = key(
-        values.formula, "Or the mean of", "A formula whose Gibbs mean is wanted, in place of the target's.", None
+        values.formula,
+        "Or the mean of",
+        "A formula whose Gibbs mean is wanted, in place of the target's.",
+        None,
     )
     risk: str | None = key(
-        values.formula, "Or the risk F", "A formula F: the Gibbs mean of exp(−F/ε) is wanted instead.", None
+        values.formula,
+        "Or the risk F",
+        "A formula F: the Gibbs mean of exp(−F/ε) is wanted instead.",
+        None,
     )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Method:
+class Method(Section):
     """The algorithm and its settings. One that the algorithm does not use is ignored."""
 
     algorithm: str = key(values.word, "Algorithm", "How the probability is estimated.", "ams")
     score: str | None = key(
-        values.function, "Score ξ", "How far a path has got: a formula that is larger nearer the event.", None
+        values.function,
+        "Score ξ",
+        "How far a path has got: a formula that is larger nearer the event.",
+        None,
     )
     threshold_path: str | None = key(
-        values.formula, "Threshold path", "For the score timed: a formula in t that ends at the threshold.", None
+        values.formula,
+        "Threshold path",
+        "For the score timed: a formula in t that ends at the threshold.",
+        None,
     )
-    replicas: int = key(values.whole(1, MAX_PATHS), "Replicas N", "The paths that one run keeps.", 100)
-    kill: int = key(values.whole(1, MAX_PATHS), "Kill k", "The least number killed in an iteration.", 1)
+    replicas: int = key(
+        values.whole(1, MAX_PATHS), "Replicas N", "The paths that one run keeps.", 100
+    )
+    kill: int = key(
+        values.whole(1, MAX_PATHS), "Kill k", "The least number killed in an iteration.", 1
+    )
     levels: int | tuple[float, ...] | None = key(
         values.levels,
         "Levels",
         "A list of levels, or how many to place. Entering B is always the last stage. Optional.",
         None,
     )
-    split: int = key(values.whole(2, 1000), "Split R", "A particle that crosses a threshold becomes this many.", 4)
+    split: int = key(
+        values.whole(2, 1000),
+        "Split R",
+        "A particle that crosses a threshold becomes this many.",
+        4,
+    )
     score_scale: float = key(
-        values.positive, "Scale of ξ", "It multiplies the score. Below 1 there are fewer particles.", 1.0
+        values.positive,
+        "Scale of ξ",
+        "It multiplies the score. Below 1 there are fewer particles.",
+        1.0,
     )
     temperatures: int | tuple[float, ...] = key(
-        values.ladder, "Temperatures", "How many, each twice the last; or the list of α, falling from 1.", 4
+        values.ladder,
+        "Temperatures",
+        "How many, each twice the last; or the list of α, falling from 1.",
+        4,
     )
     swap_rate: float = key(values.positive, "Swap rate", "Attempted swaps per unit time.", 100.0)
     burn_in: float = key(values.share, "Burn-in", "The share of the horizon that is left out.", 0.1)
-    max_steps: int | None = key(values.whole(1, 10**18), "Step limit", "The most steps in one run. Optional.", None)
+    max_steps: int | None = key(
+        values.whole(1, 10**18), "Step limit", "The most steps in one run. Optional.", None
+    )
 
     @property
     def ladder(self) -> tuple[float, ...]:
@@ -128,8 +204,39 @@ class Method:
 
 TABLES: dict[str, type] = {"model": Model, "event": Event, "method": Method}
 
-KEYS = {
+KEYS: dict[str, AnyKey] = {
     entry.name: Key(table, entry.name, default=entry.default, **entry.metadata)
     for table, declaration in TABLES.items()
     for entry in fields(declaration)
+    if entry.metadata
 }
+
+# A parameter gives way to one of these when a change names it bare, and wins over any later key.
+FIRST_KEYS = frozenset(KEYS)
+
+# Each registers further keys. The algorithms are slow to import, so they wait until a key is not found.
+late_keys: list[Callable[[], object]] = []
+
+
+def add_keys(keys: Iterable[AnyKey]) -> None:
+    for one in keys:
+        if KEYS.setdefault(one.name, one) != one:
+            raise ValueError(
+                f"There is already a key {one.name!r}. Use that one, or choose another name."
+            )
+
+
+def remove_keys(keys: Iterable[AnyKey]) -> None:
+    for one in keys:
+        KEYS.pop(one.name, None)
+
+
+def find_key(name: str) -> AnyKey | None:
+    if name not in KEYS:
+        for register in late_keys:
+            register()
+    return KEYS.get(name)
+
+
+def keys_under(table: str) -> list[str]:
+    return [name for name, one in KEYS.items() if one.table == table]

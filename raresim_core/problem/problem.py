@@ -14,17 +14,25 @@ import tomli_w
 from numpy.typing import ArrayLike
 
 from ..notices import notify
-from . import geometry, tables, values
+from . import settings as tables
+from . import values
 from .callbacks import Callback
 from .caution import Caution
-from .disk import read_bytes
+from .declarations import Dynamics, EventKind
+from .differences import difference_gaps
+from .dynamics import DYNAMICS
 from .errors import ProblemError
+from .events import EVENTS
+from .files.disk import read_bytes
+from .files.score_tables import MAX_BYTES, SUFFIXES, on_window, read_table
 from .formula import Node, evaluate, names_in
 from .formula.names import TIME
-from .formulas import OBSERVED, parse_formulas, require_one_each, score_name
-from .keys import DYNAMICS, EVENTS, KEYS, TABLES, Event, Method, Model
-from .table import Table, check_table, table_from_dict
-from .table_files import MAX_BYTES, SUFFIXES, on_window, read_table
+from .keys import KEYS, TABLES, Event, Method, Model
+from .parsed import OBSERVED, Formulas
+from .registry import Entry, Registry
+from .scope import Scope
+from .score import parse_score, score_name
+from .score_table import Table, check_table, table_from_dict
 
 MAX_HORIZON_STEPS = 10**11
 ALWAYS_SAVED = ("epsilon", "kind", "algorithm", "replicas")
@@ -40,37 +48,56 @@ class Problem:
         self.name = tables.read("name", values.text, given.get("name", "Untitled"))
         self.description = tables.read("description", values.text, given.get("description", ""))
         self.model: Model = tables.read_table("model", given["model"])
-        if "epsilon" not in given["model"] and self.model.dynamics != "jump":
+        self.dynamics: Dynamics = _registered(DYNAMICS, "model.dynamics", self.model.dynamics)
+        if self.dynamics.needs_epsilon and "epsilon" not in given["model"]:
             raise tables.missing("epsilon")
         self.event: Event = tables.read_table("event", given["event"])
+        self.kind: EventKind = _registered(EVENTS, "event.kind", self.event.kind)
         variables = self.model.variables
-        require_one_each("model.start", len(self.model.start), variables)
+        scope = Scope(variables, ())
+        scope.require_one_each("model.start", len(self.model.start))
         if self.model.window is not None:
-            require_one_each("model.window", len(self.model.window), variables)
+            scope.require_one_each("model.window", len(self.model.window))
         self.table = _take_table(given, self.model)
         self.method: Method = tables.read_table("method", given["method"])
         self.parameters: Mapping[str, float] = _named(given, "parameters", values.name, values.real)
-        self.sliders: Mapping[str, tuple[float, float]] = _named(given, "sliders", values.name, values.interval)
+        self.sliders: Mapping[str, tuple[float, float]] = _named(
+            given, "sliders", values.name, values.interval
+        )
         self.scores: Mapping[str, str] = _named(given, "scores", values.text, values.formula)
         tables.read("parameters", values.distinct, (*variables, *self.parameters))
         self._require_keys()
         if self.table is not None and self.score_name == "table":
-            tables.read("method.score", partial(check_table, self.table, variables), self.model.window)
-        self.formulas = parse_formulas(self.model, self.event, self.method, tuple(self.parameters), self.table)
+            tables.read(
+                "method.score", partial(check_table, self.table, variables), self.model.window
+            )
+        self.formulas: Formulas = self._parse(scope._replace(parameters=tuple(self.parameters)))
         if all(callback.function is not None for callback in self.callbacks.values()):
-            geometry.check(self)
+            self.dynamics.check(self)
+            self.kind.check(self)
 
     def _require_keys(self) -> None:
-        model, event = self.model, self.event
-        replaced = ("target",) * (event.kind == "stationary" and bool(event.mean_of or event.risk))
-        for name in (*DYNAMICS[model.dynamics], *EVENTS[event.kind]):
-            if getattr(getattr(self, KEYS[name].table), name) is None and name not in replaced:
+        for name in self.dynamics.needs + self.kind.required(self.event):
+            if getattr(self, KEYS[name].table)[KEYS[name]] is None:
                 raise tables.missing(name)
-        if event.kind != "hitting" and model.dynamics != "jump":
-            assert event.horizon is not None
-            if not 1 - 1e-9 <= event.horizon / self.dt <= MAX_HORIZON_STEPS:
+        if self.kind.has_clock and self.dynamics.has_time_step:
+            assert self.event.horizon is not None
+            if not 1 - 1e-9 <= self.event.horizon / self.dt <= MAX_HORIZON_STEPS:
                 span = f"from one step of dt = {self.dt:g} to {MAX_HORIZON_STEPS:.0e} steps"
-                raise ProblemError("event.horizon", f"The horizon must be {span}. Change it, or dt.")
+                raise ProblemError(
+                    "event.horizon", f"The horizon must be {span}. Change it, or dt."
+                )
+
+    def _parse(self, scope: Scope) -> Formulas:
+        model = self.model
+        if self.callbacks:
+            scope = scope._replace(
+                gaps=difference_gaps(model, self.dynamics.first_steps(model, scope))
+            )
+        motion = self.dynamics.parse(model, scope)
+        sets = self.dynamics.fit(model, self.kind, self.kind.parse(self.event, scope))
+        score = parse_score(self.method, self.kind, self.event, scope, self.table)
+        return Formulas(**motion._asdict(), **sets._asdict(), score=score)
 
     @property
     def dimension(self) -> int:
@@ -84,8 +111,9 @@ class Problem:
     @property
     def horizon_steps(self) -> int:
         """N, the horizon over dt to the nearest integer; 0 if there is no such count."""
-        timed = self.event.kind != "hitting" and self.model.dynamics != "jump"
-        return math.floor((self.event.horizon or 0) / self.dt + 0.5) * timed
+        if not (self.kind.has_clock and self.dynamics.has_time_step):
+            return 0
+        return math.floor((self.event.horizon or 0) / self.dt + 0.5)
 
     @property
     def model_parameters(self) -> tuple[tuple[str, float], ...]:
@@ -101,17 +129,22 @@ class Problem:
     def callbacks(self) -> dict[str, Callback]:
         """The Python functions that stand for formulas, by key."""
         given = {"potential": self.model.potential, "score": self.method.score}
-        given["drift"] = next((text for text in self.model.drift or () if isinstance(text, Callback)), None)
+        given["drift"] = next(
+            (text for text in self.model.drift or () if isinstance(text, Callback)), None
+        )
         return {KEYS[name].path: text for name, text in given.items() if isinstance(text, Callback)}
 
     def require_callbacks(self) -> None:
         for key, callback in self.callbacks.items():
             if callback.function is None:
-                raise ProblemError(key, f"Only the name of {callback} was saved. Pass the function again, in Python.")
+                raise ProblemError(
+                    key,
+                    f"Only the name of {callback} was saved. Pass the function again, in Python.",
+                )
 
     @property
     def starts_in_target(self) -> bool:
-        return self.event.kind == "hitting" and bool(self.evaluate(self.formulas.target, self.model.start))
+        return self.kind.is_race and bool(self.evaluate(self.formulas.target, self.model.start))
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **settings: Any) -> "Problem":
         """A changed copy: `replace(epsilon=0.01, beta=5)` or `replace({"model.epsilon": 0.01})`.
@@ -120,7 +153,9 @@ class Problem:
         """
         changes = {**(changes or {}), **settings}
         return (
-            with_changes(Problem(tables.changed(self.settings(), changes)), changes, self._notes) if changes else self
+            with_changes(Problem(tables.changed(self.settings(), changes)), changes, self._notes)
+            if changes
+            else self
         )
 
     def scored(self, score: Node) -> "Problem":
@@ -130,14 +165,23 @@ class Problem:
         return made
 
     def evaluate(
-        self, formula: Node, points: ArrayLike, time: ArrayLike = 0.0, observed: ArrayLike | None = None
+        self,
+        formula: Node,
+        points: ArrayLike,
+        time: ArrayLike = 0.0,
+        observed: ArrayLike | None = None,
     ) -> np.ndarray:
         """A formula at each point. The last axis of `points` runs over the variables."""
         points = np.asarray(points, float)
-        known = {**self.parameters, **dict(zip(self.model.variables, np.moveaxis(points, -1, 0), strict=True))}
+        known = {
+            **self.parameters,
+            **dict(zip(self.model.variables, np.moveaxis(points, -1, 0), strict=True)),
+        }
         known[TIME] = time
         if self.formulas.observable is not None and OBSERVED in names_in(formula):
-            known[OBSERVED] = evaluate(self.formulas.observable, known) if observed is None else observed
+            known[OBSERVED] = (
+                evaluate(self.formulas.observable, known) if observed is None else observed
+            )
         return np.array(np.broadcast_to(evaluate(formula, known), points.shape[:-1]))
 
     def describe(self, point: ArrayLike) -> str:
@@ -151,9 +195,15 @@ class Problem:
         def table(name: str) -> dict[str, Any]:
             if name not in TABLES:
                 return dict(getattr(self, name))
-            given = vars(getattr(self, name)).items()
-            kept = {key: value for key, value in given if value != KEYS[key].default or key in ALWAYS_SAVED}
-            return kept | ({"jumps": [jump._asdict() for jump in kept["jumps"]]} if "jumps" in kept else {})
+            given = getattr(self, name).values().items()
+            kept = {
+                key: value
+                for key, value in given
+                if value != KEYS[key].default or key in ALWAYS_SAVED
+            }
+            return kept | (
+                {"jumps": [jump._asdict() for jump in kept["jumps"]]} if "jumps" in kept else {}
+            )
 
         order = ("model", "parameters", "sliders", "event", "method", "scores")
         top = {"format": tables.FORMAT, "name": self.name, "description": self.description}
@@ -181,12 +231,18 @@ class Problem:
         return Problem, (self.settings(),)
 
     def __repr__(self) -> str:
-        return f"<Problem {self.name!r}: {self.method.algorithm} in {', '.join(self.model.variables)}>"
+        return (
+            f"<Problem {self.name!r}: {self.method.algorithm} in {', '.join(self.model.variables)}>"
+        )
 
 
-def with_changes(problem: Problem, changes: Iterable[str], earlier: tuple[Caution, ...] = ()) -> Problem:
+def with_changes(
+    problem: Problem, changes: Iterable[str], earlier: tuple[Caution, ...] = ()
+) -> Problem:
     """A problem that has just been made by these changes, with a note on each that could be misread."""
-    problem._notes = tuple(dict.fromkeys([*earlier, *tables.ambiguities(changes, problem.parameters)]))
+    problem._notes = tuple(
+        dict.fromkeys([*earlier, *tables.ambiguities(changes, problem.parameters)])
+    )
     for note in problem._notes[len(earlier) :]:
         notify(note.sentence)
     return problem
@@ -204,7 +260,13 @@ def to_toml(settings: Mapping[str, Any]) -> str:
     return f"{text}\n[table]\nwindow = {grid['window']}\nshape = {grid['shape']}\nvalues = '''\n{grid['values']}'''\n"
 
 
-def _named(given: Mapping[str, Any], table: str, read_name: Any, read_value: Any) -> Mapping[str, Any]:
+def _registered(registry: Registry[Entry], key: str, name: str) -> Entry:
+    return registry[tables.read(key, values.one_of(registry.names), name)]
+
+
+def _named(
+    given: Mapping[str, Any], table: str, read_name: Any, read_value: Any
+) -> Mapping[str, Any]:
     entries = {}
     for spelled, value in given[table].items():
         name = tables.read(table, read_name, spelled)
@@ -228,7 +290,9 @@ def _take_table(given: dict[str, Any], model: Model) -> Table | None:
     def read(source: Any) -> Table:
         if isinstance(source, Table | np.ndarray):
             return source if isinstance(source, Table) else on_window(source, model.window)
-        return read_table(source if isinstance(source, bytes) else read_bytes(source, MAX_BYTES), *grid)
+        return read_table(
+            source if isinstance(source, bytes) else read_bytes(source, MAX_BYTES), *grid
+        )
 
     grid, given["method"]["score"] = (model.variables, model.window), "table"
     return tables.read("method.score", read, score)

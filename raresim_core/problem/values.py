@@ -33,7 +33,9 @@ def refuse(message: str) -> NoReturn:
 
 def text(value: Any) -> str:
     if not isinstance(value, str | Real) or len(str(value)) > MAX_TEXT:
-        refuse(f"{quoted(value)} is not a short text. Give one in quotes, of at most {MAX_TEXT} characters.")
+        refuse(
+            f"{quoted(value)} is not a short text. Give one in quotes, of at most {MAX_TEXT} characters."
+        )
     return str(value).strip()
 
 
@@ -44,7 +46,9 @@ def word(value: Any) -> str:
 def one_of(words: Iterable[str]) -> Callable[[Any], str]:
     def read(value: Any) -> str:
         if (result := word(value)) not in words:
-            refuse(f"{quoted(result)} is not known.{suggestion(result, words)} Use one of {', '.join(words)}.")
+            refuse(
+                f"{quoted(result)} is not known.{suggestion(result, words)} Use one of {', '.join(words)}."
+            )
         return result
 
     return read
@@ -58,7 +62,9 @@ def real(value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         result = math.nan
     if isinstance(value, bool) or not abs(result) <= LARGEST:
-        refuse(f"{quoted(value)} is not a usable number. Write one like 0.05 or 5e-2, below {LARGEST:g}.")
+        refuse(
+            f"{quoted(value)} is not a usable number. Write one like 0.05 or 5e-2, below {LARGEST:g}."
+        )
     return result
 
 
@@ -72,7 +78,9 @@ def positive(value: Any) -> float:
 def share(value: Any) -> float:
     result = real(value)
     if not 0 <= result < 1:
-        refuse(f"It is a share, and {result:g} is not. Give a number from 0 to below 1, such as 0.1.")
+        refuse(
+            f"It is a share, and {result:g} is not. Give a number from 0 to below 1, such as 0.1."
+        )
     return result
 
 
@@ -199,7 +207,9 @@ def levels(value: Any) -> int | tuple[float, ...]:
     result = listed(value, real, MAX_LEVELS)
     for lower, upper in pairwise(result):
         if upper <= lower:
-            refuse(f"Levels must rise, but {upper:g} follows {lower:g}. Sort them, and give each once.")
+            refuse(
+                f"Levels must rise, but {upper:g} follows {lower:g}. Sort them, and give each once."
+            )
     return result
 
 
@@ -207,8 +217,14 @@ def ladder(value: Any) -> int | tuple[float, ...]:
     if not is_list(value) and "," not in str(value):
         return whole(1, MAX_TEMPERATURES)(value)
     result = listed(value, real, MAX_TEMPERATURES)
-    if result[0] != 1 or any(lower >= upper for upper, lower in pairwise(result)) or result[-1] <= 0:
-        refuse("The ladder must start at 1 and fall, staying above 0: temperature i is ε/αᵢ. Write [1, 0.5, 0.25].")
+    if (
+        result[0] != 1
+        or any(lower >= upper for upper, lower in pairwise(result))
+        or result[-1] <= 0
+    ):
+        refuse(
+            "The ladder must start at 1 and fall, staying above 0: temperature i is ε/αᵢ. Write [1, 0.5, 0.25]."
+        )
     return result
 
 
@@ -224,7 +240,9 @@ def _jump(value: Any) -> Jump:
     elif isinstance(value, str):
         value = value.split(":")
     if not isinstance(value, list | tuple) or len(value) != 2:
-        refuse('Give each jump a change and a rate: [{ change = [1], rate = "n" }], or as text, 1: n; -1: k.')
+        refuse(
+            'Give each jump a change and a rate: [{ change = [1], rate = "n" }], or as text, 1: n; -1: k.'
+        )
     return Jump(reals(value[0]), formula(value[1]))
 
 

@@ -24,7 +24,9 @@ def scientific(log10: float, digits: int = 3) -> str:
 
 
 def readable(value: float, digits: int = 3) -> str:
-    return ("−" if value < 0 else "") + scientific(math.log10(abs(value)) if value else -math.inf, digits)
+    return ("−" if value < 0 else "") + scientific(
+        math.log10(abs(value)) if value else -math.inf, digits
+    )
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,1 +1,1 @@
-"""Runs put to use: one that is watched, or many."""
+"""Questions that take many runs."""

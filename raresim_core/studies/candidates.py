@@ -8,10 +8,17 @@ from ..methods import ALGORITHMS, algorithms_for
 from ..problem import Problem, ProblemError, values
 from ..problem.errors import quoted
 from ..problem.keys import KEYS
-from ..problem.tables import home_of, is_key, read
+from ..problem.settings import home_of, is_key, read
 
 MAX_CANDIDATES, MAX_VALUES = 6, 24
-SHORT_KEYS = {"N": "replicas", "k": "kill", "K": "temperatures", "R": "split", "T": "horizon", "ε": "epsilon"}
+SHORT_KEYS = {
+    "N": "replicas",
+    "k": "kill",
+    "K": "temperatures",
+    "R": "split",
+    "T": "horizon",
+    "ε": "epsilon",
+}
 Candidates = Iterable[str | Mapping[str, Any]] | Mapping[str, str | Mapping[str, Any]]
 
 
@@ -34,7 +41,9 @@ def swept_key(problem: Problem, text: str) -> str:
         home = KEYS[name].table if name in KEYS else "parameters"
         raise ProblemError("key", f"There is no {name} under [{table[:40]}]. Write {home}.{name}.")
     known = ", ".join(["epsilon", "replicas", "kill", "dt", "horizon", *problem.parameters])
-    raise ProblemError("key", f"{quoted(text)} cannot be swept. Name a key or a parameter, such as {known}.")
+    raise ProblemError(
+        "key", f"{quoted(text)} cannot be swept. Name a key or a parameter, such as {known}."
+    )
 
 
 def changes_in(problem: Problem, text: str) -> dict[str, Any]:
@@ -44,7 +53,9 @@ def changes_in(problem: Problem, text: str) -> dict[str, Any]:
         if found := re.fullmatch(r"([\w.-]+)\s*=(?!=)(.*)", piece, re.DOTALL):
             changes[setting_path(problem, found[1])] = found[2].strip().strip("\"'") or None
         else:
-            changes["method.algorithm" if piece in {one.name for one in ALGORITHMS} else "method.score"] = piece
+            changes[
+                "method.algorithm" if piece in {one.name for one in ALGORITHMS} else "method.score"
+            ] = piece
     return changes
 
 
@@ -53,21 +64,31 @@ def variants(
 ) -> list[tuple[str, float | None, Problem]]:
     """A label, the value swept, and the problem, for each."""
     candidates = [candidates] if isinstance(candidates, str) else candidates
-    labelled = list(candidates.items() if isinstance(candidates, Mapping) else ((None, one) for one in candidates))
+    labelled = list(
+        candidates.items()
+        if isinstance(candidates, Mapping)
+        else ((None, one) for one in candidates)
+    )
     if not 1 <= len(labelled) <= MAX_CANDIDATES:
-        raise ProblemError("candidates", f"Give from 1 to {MAX_CANDIDATES} candidates, not {len(labelled)}.")
+        raise ProblemError(
+            "candidates", f"Give from 1 to {MAX_CANDIDATES} candidates, not {len(labelled)}."
+        )
     numbers: Iterable[float | None] = [None]
     if key is not None:
         swept_key(problem, key)
         key = setting_path(problem, key)
         given = swept if isinstance(swept, str) else list(swept)
-        numbers = sorted(set(read("values", lambda some: values.listed(some, values.real, MAX_VALUES), given)))
+        numbers = sorted(
+            set(read("values", lambda some: values.listed(some, values.real, MAX_VALUES), given))
+        )
     found: list[tuple[str, float | None, Problem]] = []
     for index, (label, candidate) in enumerate(labelled):
         changes = changes_in(problem, candidate) if isinstance(candidate, str) else dict(candidate)
         if label is None:
             label = (
-                candidate.strip() if isinstance(candidate, str) else "; ".join(f"{k}={v}" for k, v in changes.items())
+                candidate.strip()
+                if isinstance(candidate, str)
+                else "; ".join(f"{k}={v}" for k, v in changes.items())
             )
         label = str(label)[:200] or "as typed"
         label += f" ({index + 1})" * any(label == other for other, *_ in found)
@@ -79,13 +100,27 @@ def variants(
     return found
 
 
-def rate_variants(problem: Problem, thresholds: Any, horizons: Any) -> list[tuple[str, float | None, Problem]]:
+def rate_variants(
+    problem: Problem, thresholds: Any, horizons: Any
+) -> list[tuple[str, float | None, Problem]]:
     event = problem.event
-    if event.kind not in ("average", "terminal") or event.threshold is None or event.horizon is None:
-        raise ProblemError("event.kind", "A rate function is for an observable over a horizon. Use the kind average.")
-    thresholds = [event.threshold * share for share in (0.5, 0.75, 1)] if thresholds is None else thresholds
+    if (
+        event.kind not in ("average", "terminal")
+        or event.threshold is None
+        or event.horizon is None
+    ):
+        raise ProblemError(
+            "event.kind",
+            "A rate function is for an observable over a horizon. Use the kind average.",
+        )
+    thresholds = (
+        [event.threshold * share for share in (0.5, 0.75, 1)] if thresholds is None else thresholds
+    )
     horizons = [event.horizon * share for share in (1, 1.5, 2)] if horizons is None else horizons
-    chosen = [f"threshold={value:.12g}" for value in sorted(set(read("thresholds", values.reals, thresholds)))]
+    chosen = [
+        f"threshold={value:.12g}"
+        for value in sorted(set(read("thresholds", values.reals, thresholds)))
+    ]
     if len(set(horizons := read("horizons", values.reals, horizons))) < 2:
         raise ProblemError("horizons", "A rate is a slope, so give at least two horizons.")
     labelled = {text: f"event.{text}" for text in chosen}
@@ -101,7 +136,11 @@ def suggestions(problem: Problem) -> dict[str, list[str]]:
     """Candidates worth comparing, by what they vary."""
     method, fitting = problem.method, algorithms_for(problem.event.kind, problem.model.dynamics)
     keys = fitting[method.algorithm].keys if method.algorithm in fitting else ()
-    found = {"Scores": list(problem.scores.values())[:MAX_CANDIDATES]} if problem.scores and "score" in keys else {}
+    found = (
+        {"Scores": list(problem.scores.values())[:MAX_CANDIDATES]}
+        if problem.scores and "score" in keys
+        else {}
+    )
     found["Algorithms"] = list(fitting)
     if problem.event.kind == "stationary":
         # One particle for K times as long is the same work.
@@ -109,7 +148,9 @@ def suggestions(problem: Problem) -> dict[str, list[str]]:
             f"; {spelled(problem, 'horizon')}={len(method.ladder) * (problem.event.horizon or 0):g}"
         )
     if "replicas" in keys:
-        found["Replicas N"] = [f"{spelled(problem, 'N')}={size}" for size in (25, 100, 400) if size > method.kill]
+        found["Replicas N"] = [
+            f"{spelled(problem, 'N')}={size}" for size in (25, 100, 400) if size > method.kill
+        ]
     if "kill" in keys:
         kills = sorted({1, *(method.replicas * tenths // 10 or 1 for tenths in (1, 5, 9))})
         found["Kill k"] = [f"{spelled(problem, 'k')}={kill}" for kill in kills]

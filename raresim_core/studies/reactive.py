@@ -10,10 +10,10 @@ from ..problem import Problem, ProblemError
 from ..problem.caution import Caution, codes, sentences
 from ..problem.formula import parse, simplify
 from ..problem.wording import strict
-from ..theory.costs import window_for
-from .histories import Replays, log_shares
-from .running import Progress
-from .watched import WatchedRun
+from ..running.arguments import Progress
+from ..running.watching.watched import WatchedRun
+from ..scores.replays import Replays, log_shares
+from ..theory.quasipotential.costs import window_for
 
 BINS, POINTS, MOST_PATHS = 80, 256, 100
 
@@ -34,7 +34,9 @@ class ReactivePaths:
     weights: np.ndarray = field(repr=False)  # they sum to 1
     run_of: np.ndarray = field(repr=False)
     warnings: list[str]
-    cautions: list[str] = field(default_factory=list)  # a short, stable code for each of the warnings
+    cautions: list[str] = field(
+        default_factory=list
+    )  # a short, stable code for each of the warnings
 
     @property
     def durations(self) -> np.ndarray:
@@ -45,14 +47,20 @@ class ReactivePaths:
         problem = self.problem
         try:
             tree = simplify(
-                parse(formula, (*problem.model.variables, *problem.parameters), parameters=tuple(problem.parameters))
+                parse(
+                    formula,
+                    (*problem.model.variables, *problem.parameters),
+                    parameters=tuple(problem.parameters),
+                )
             )
         except ProblemError as error:
             raise error.under("formula") from None
         found = problem.evaluate(tree, self.ends[:, :-1], self.durations)
         if not np.isfinite(found).all():
             where = problem.describe(self.ends[np.isfinite(found).argmin()])
-            raise ProblemError("formula", f"It is undefined at ({where}), where a path ends. Change it.")
+            raise ProblemError(
+                "formula", f"It is undefined at ({where}), where a path ends. Change it."
+            )
         return found
 
     def mean(self, formula: str) -> tuple[float, float | None]:
@@ -64,8 +72,14 @@ class ReactivePaths:
 
     def to_dict(self) -> dict[str, Any]:
         mean, error = self.mean("t")
-        quantiles = np.quantile(self.durations, [0.05, 0.5, 0.95], weights=self.weights, method="inverted_cdf")
-        durations = {"mean_duration": mean, "mean_duration_error": error, "duration_quantiles": quantiles}
+        quantiles = np.quantile(
+            self.durations, [0.05, 0.5, 0.95], weights=self.weights, method="inverted_cdf"
+        )
+        durations = {
+            "mean_duration": mean,
+            "mean_duration_error": error,
+            "duration_quantiles": quantiles,
+        }
         names = ("window", "density", "seed", "warnings", "cautions")
         return strict(durations | {name: getattr(self, name) for name in names})
 
@@ -89,8 +103,14 @@ def reactive_paths(
             return np.empty((0, time + 1)), -math.inf, np.empty((0, 3))
         sampled = np.random.default_rng(run.index).permutation(hits)[:MOST_PATHS]
         paths = [run.path(entry, POINTS).points for entry in sampled]
-        stays = np.concatenate([np.column_stack([path[:-1, :2], np.diff(path[:, time])]) for path in paths])
-        return run.ends[sampled, : time + 1], log_shares(run)[hits[0]] + math.log(len(hits) / len(sampled)), stays
+        stays = np.concatenate(
+            [np.column_stack([path[:-1, :2], np.diff(path[:, time])]) for path in paths]
+        )
+        return (
+            run.ends[sampled, : time + 1],
+            log_shares(run)[hits[0]] + math.log(len(hits) / len(sampled)),
+            stays,
+        )
 
     window, top = window_for(problem)[:2], -math.inf
     density, ends, logs = np.zeros((BINS, BINS)), [], []
@@ -99,12 +119,20 @@ def reactive_paths(
         logs.append(log)
         if len(found):
             if len(window) == 1:
-                window = np.vstack([window, [0, problem.event.horizon or 2 * found[:, -1].mean() or 1]])
-            counts = np.histogram2d(stays[:, 0], stays[:, 1], BINS, window.tolist(), weights=stays[:, 2])[0]
-            density, top = density * math.exp(min(top - log, 0)) + counts * math.exp(min(log - top, 0)), max(top, log)
+                window = np.vstack(
+                    [window, [0, problem.event.horizon or 2 * found[:, -1].mean() or 1]]
+                )
+            counts = np.histogram2d(
+                stays[:, 0], stays[:, 1], BINS, window.tolist(), weights=stays[:, 2]
+            )[0]
+            density, top = (
+                density * math.exp(min(top - log, 0)) + counts * math.exp(min(log - top, 0)),
+                max(top, log),
+            )
     if top == -math.inf:
         raise ProblemError(
-            "method.score", "No run reached the event, so there are no reactive paths. Change the score."
+            "method.score",
+            "No run reached the event, so there are no reactive paths. Change the score.",
         )
     run_of = np.repeat(np.arange(len(ends)), [*map(len, ends)])
     weights = np.exp(np.array(logs) - top)[run_of]
@@ -112,7 +140,9 @@ def reactive_paths(
     effective = 1 / np.square(np.bincount(run_of, weights)).sum()
     reasons = replays.reasons
     if effective < 10:
-        sentence = f"These means rest on about {effective:.0f} runs' worth of weight. Use more runs."
+        sentence = (
+            f"These means rest on about {effective:.0f} runs' worth of weight. Use more runs."
+        )
         reasons.append(Caution("few-effective-runs", sentence))
     density /= density.sum() or 1
     return ReactivePaths(

@@ -12,7 +12,9 @@ from ..problem import Problem
 from ..problem.caution import Caution
 
 SHARES = np.array([0.5, 0.75, 1.0])  # of the horizon
-UNSETTLED = 0.2  # the change in the rate, from the third quarter to the last, that is worth a caution
+UNSETTLED = (
+    0.2  # the change in the rate, from the third quarter to the last, that is worth a caution
+)
 SURE = 3.5  # standard errors
 SURVIVING = 1e-9
 
@@ -29,7 +31,10 @@ class Passages:
     def __init__(self, times: int, thresholds: int) -> None:
         self.runs = 0
         self._log_scale = np.full(thresholds, -1e300)
-        self._sums, self._products = np.zeros((times, thresholds)), np.zeros((times, times, thresholds))
+        self._sums, self._products = (
+            np.zeros((times, thresholds)),
+            np.zeros((times, times, thresholds)),
+        )
 
     def add(self, logs: np.ndarray) -> None:
         log_scale = np.maximum(self._log_scale, logs[-1])

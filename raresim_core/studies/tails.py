@@ -9,13 +9,13 @@ import numpy as np
 
 from ..problem import Problem, values
 from ..problem.caution import codes, sentences
-from ..problem.tables import read
+from ..problem.settings import read
 from ..problem.wording import strict
-from .early_scores import scores_by
-from .histories import Replays, log_shares
+from ..running.arguments import Progress
+from ..running.watching.early_scores import scores_by
+from ..running.watching.watched import WatchedRun
+from ..scores.replays import Replays, log_shares
 from .return_times import Passages, passage_times
-from .running import Progress
-from .watched import WatchedRun
 
 THRESHOLDS = 40
 
@@ -67,7 +67,9 @@ def tail(
         return run.ends[:, -1] if ending else run.entries["score"]
 
     if at is not None:
-        thresholds = np.unique(read("at", lambda given: values.listed(given, values.real, 1000), at))
+        thresholds = np.unique(
+            read("at", lambda given: values.listed(given, values.real, 1000), at)
+        )
     else:
         first = replays.run(0)
         found = reached(first)
@@ -92,7 +94,15 @@ def tail(
         reasons += sums.unsettled(times, thresholds)
     log10, errors = sums.log_probabilities / math.log(10), sums.relative_errors
     return Tail(
-        replays.problem, replays.seed, thresholds, log10, errors, sentences(reasons), codes(reasons), waits, wait_errors
+        replays.problem,
+        replays.seed,
+        thresholds,
+        log10,
+        errors,
+        sentences(reasons),
+        codes(reasons),
+        waits,
+        wait_errors,
     )
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..problem import ProblemError
 from ..problem.wording import readable, scientific, strict
-from ..theory.ladder import ladder
-from ..theory.loss import shared_loss
-from .extrapolation import bias_power, fit_to_zero, polynomial_fit
-from .result import Result
+from ..running.extrapolation import bias_power, fit_to_zero, polynomial_fit
+from ..running.result import Result
+from ..theory.equilibrium.ladder import ladder
+from ..theory.loss.curve import shared_loss
 
 if TYPE_CHECKING:
     from .comparison import Candidate
@@ -33,7 +33,9 @@ class Trend(NamedTuple):
 def trend(key: str, series: Sequence["Candidate"]) -> Trend:
     values, results = np.array([one.value for one in series], float), [one.result for one in series]
     rows = [_measures(key, result) for result in results]
-    columns = {name: np.array([row.get(name) for row in rows], float) for row in rows for name in row}
+    columns = {
+        name: np.array([row.get(name) for row in rows], float) for row in rows for name in row
+    }
     logs, errors = columns["log_estimate"], columns["relative_error"]
     usable, kind = np.isfinite(logs) & (errors > 0), results[0].problem.event.kind
     fit: dict[str, float] = {}
@@ -54,7 +56,11 @@ def trend(key: str, series: Sequence["Candidate"]) -> Trend:
         horizons, logs, errors = values[usable], logs[usable], errors[usable]
         # The prefactor of a large deviation falls like 1/√T (Bahadur and Rao), which a plain slope takes for decay.
         (_, slope), (_, error) = polynomial_fit(horizons, logs + np.log(horizons) / 2, errors)
-        fit = {"rate": -slope, "rate_error": error, "plain_rate": -polynomial_fit(horizons, logs, errors)[0][1]}
+        fit = {
+            "rate": -slope,
+            "rate_error": error,
+            "plain_rate": -polynomial_fit(horizons, logs, errors)[0][1],
+        }
         finding = f"The rate function is {-slope:.4g} ± {error:.1g}."
     elif key == "epsilon" and "max_loss" in columns:
         finding = (
@@ -78,13 +84,20 @@ def _measures(key: str, result: Result) -> dict[str, float | None]:
         found["measured_loss"] = epsilon * math.log(variance) if variance else None
         with suppress(ProblemError):
             curve = shared_loss(problem, NODES)
-            found |= {"cost": curve.cost, "max_loss": curve.max_loss if problem.method.algorithm == "ams" else None}
+            found |= {
+                "cost": curve.cost,
+                "max_loss": curve.max_loss if problem.method.algorithm == "ams" else None,
+            }
     if problem.event.kind == "stationary":
         time = (problem.event.horizon or 0) * (1 - problem.method.burn_in)
-        log_variance = math.log(variance * time) + 2 * (result.log_estimate or 0) if variance else None
+        log_variance = (
+            math.log(variance * time) + 2 * (result.log_estimate or 0) if variance else None
+        )
         found["measured_decay_rate"] = None if log_variance is None else -epsilon * log_variance
         with suppress(ProblemError):
             wells = ladder(problem)
-            found["decay_rate_bound"] = wells.bound((1.0,) if problem.method.algorithm == "crude" else wells.ladder)
+            found["decay_rate_bound"] = wells.bound(
+                (1.0,) if problem.method.algorithm == "crude" else wells.ladder
+            )
             found["ideal_decay_rate"] = 2 * wells.target_height
     return found

@@ -16,13 +16,18 @@ def study(step):
     """What the Compare tab shows last at this step."""
     texts, shown = presets_for(step.problem)[step.study] | step.fields, []
     job = SimpleNamespace(checkpoint=lambda *_: None, stopped=False)
-    KINDS[texts["kind"]].task(Request(step.problem, step.seed, texts, lambda _: None)).work(job, shown.append)
+    KINDS[texts["kind"]].task(Request(step.problem, step.seed, texts, lambda _: None)).work(
+        job, shown.append
+    )
     return shown[-1].comparison
 
 
 def largest_gap(step):
     pairs = combinations(study(step).results, 2)
-    return max(abs(a.estimate - b.estimate) / math.hypot(a.standard_error, b.standard_error) for a, b in pairs)
+    return max(
+        abs(a.estimate - b.estimate) / math.hypot(a.standard_error, b.standard_error)
+        for a, b in pairs
+    )
 
 
 def measure(name, step, problem, runs):
@@ -40,8 +45,12 @@ def measure(name, step, problem, runs):
         "steps_over": lambda: run().steps / run(step.problem).steps,
         "grade": lambda: rs.loss(problem).grade,
         "predicted_replicas": lambda: rs.predict(problem).replicas,
-        "predicted_over_ideal": lambda: (found := rs.predict(problem)).relative_variance / -math.log(found.probability),
-        "ideal_variance": lambda: rs.ideal("norm", 5, runs=2000, seed=step.seed).to_dict()["relative_variance"],
+        "predicted_over_ideal": lambda: (
+            (found := rs.predict(problem)).relative_variance / -math.log(found.probability)
+        ),
+        "ideal_variance": lambda: rs.ideal("norm", 5, runs=2000, seed=step.seed).to_dict()[
+            "relative_variance"
+        ],
         "largest_gap": lambda: largest_gap(step),
         "variances_fall": lambda: all(
             a.relative_variance > b.relative_variance for a, b in pairwise(study(step).results)
@@ -59,8 +68,14 @@ CLAIMS = [(step, claim) for lesson in lessons() for step in lesson.steps for cla
 @pytest.mark.parametrize(("step", "claim"), CLAIMS, ids=[claim["says"] for _, claim in CLAIMS])
 def test_claim(step, claim):
     assert claim["says"] in f"{step.text} {step.ask}"
-    found = measure(claim["measure"], step, step.problem.replace(claim.get("set")), claim.get("runs", 1))
-    assert found == claim["is"] if "is" in claim else claim["between"][0] <= found <= claim["between"][1]
+    found = measure(
+        claim["measure"], step, step.problem.replace(claim.get("set")), claim.get("runs", 1)
+    )
+    assert (
+        found == claim["is"]
+        if "is" in claim
+        else claim["between"][0] <= found <= claim["between"][1]
+    )
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,8 @@ from app.pages.studies import KINDS, Request, presets_for
 from app.scripts import script
 from app.state import Settings
 from raresim_core.methods import algorithms_for
-from raresim_core.problem.keys import DYNAMICS, EVENTS
+from raresim_core.problem.dynamics import DYNAMICS
+from raresim_core.problem.events import EVENTS
 
 WELL = rs.load("double-well")
 
@@ -37,7 +38,9 @@ def test_every_preset_survives_the_fields_and_a_link_and_offers_sound_studies(na
         assert ast.parse(script(problem, task.script)).body
 
 
-@pytest.mark.parametrize(("kind", "dynamics"), [pair for pair in product(EVENTS, DYNAMICS) if algorithms_for(*pair)])
+@pytest.mark.parametrize(
+    ("kind", "dynamics"), [pair for pair in product(EVENTS, DYNAMICS) if algorithms_for(*pair)]
+)
 def test_every_event_that_is_offered_works_at_once(kind, dynamics):
     settings = Settings(WELL)
     settings.dynamics, settings.kind = dynamics, kind
@@ -50,7 +53,11 @@ def test_every_event_that_is_offered_works_at_once(kind, dynamics):
     [
         {"problem": links.query(links.Link(WELL))[9:90]},
         {"problem": urlsafe_b64encode(zlib.compress(b"#" * 3_000_000)).decode()},
-        {"problem": urlsafe_b64encode(zlib.compress(WELL.to_toml().replace("0.05", "-1").encode())).decode()},
+        {
+            "problem": urlsafe_b64encode(
+                zlib.compress(WELL.to_toml().replace("0.05", "-1").encode())
+            ).decode()
+        },
         {"example": "../../pyproject"},
         {"seed": "-1"},
         {"typed": "é"},
@@ -64,7 +71,14 @@ def test_a_link_is_checked_like_a_file(fields):
 def test_typed_fields_from_a_link_may_be_anything():
     settings = Settings(WELL)
     settings.retype(
-        {"score": 5, "drifts": [], "parameters": {"<b>": 1}, "dynamics_from": "x", "problem": 1, "dt": "0.02"}
+        {
+            "score": 5,
+            "drifts": [],
+            "parameters": {"<b>": 1},
+            "dynamics_from": "x",
+            "problem": 1,
+            "dt": "0.02",
+        }
     )
     assert settings.problem == WELL.replace(dt=0.02)
 

@@ -33,7 +33,9 @@ def tally(whole, truth):
     for size in RUNS:
         for first in range(0, min(whole.runs, 100 * size), size):
             rows = whole.rows[first : first + size]
-            study = rs.Result(whole.problem, whole.seed, size, rows, 0.0, _predictor=lambda _: whole.predicted)
+            study = rs.Result(
+                whole.problem, whole.seed, size, rows, 0.0, _predictor=lambda _: whole.predicted
+            )
             if study.interval is not None:
                 counts[study.doubted][0] += 1
                 counts[study.doubted][1] += study.interval[0] <= truth <= study.interval[1]
@@ -42,7 +44,9 @@ def tally(whole, truth):
 
 def show(label, counts):
     print(
-        f"{label:64}", *(f"{covered / (studies or 1):6.0%} of {studies:4}" for studies, covered in counts), flush=True
+        f"{label:64}",
+        *(f"{covered / (studies or 1):6.0%} of {studies:4}" for studies, covered in counts),
+        flush=True,
     )
 
 

@@ -15,8 +15,8 @@ import numba
 import raresim_core as rs
 from raresim_core.engine.kernels import call
 from raresim_core.engine.passes import BLOCK
-from raresim_core.studies.ensemble import Ensemble
-from raresim_core.studies.preparing import prepared
+from raresim_core.running.ensemble import Ensemble
+from raresim_core.scores.preparing import prepared
 from tests.benchmarks.report import show
 
 ROUNDS = 3  # the two sides take turns, since a shared machine's speed wanders
@@ -26,7 +26,9 @@ def in_c(folder, flags, problem, runs):
     program = Path(folder) / f"ams{len(flags)}"
     if not program.exists():
         source = Path(__file__).with_name("ams_scalar.c")
-        subprocess.run(["cc", "-O3", "-march=native", *flags, "-o", program, source, "-lm"], check=True)
+        subprocess.run(
+            ["cc", "-O3", "-march=native", *flags, "-o", program, source, "-lm"], check=True
+        )
     arguments = map(str, (problem.model.epsilon, problem.model.dt, problem.method.replicas, runs))
     return json.loads(subprocess.run([program, *arguments], capture_output=True, check=True).stdout)
 
@@ -43,13 +45,22 @@ def ratio(one, other):
 
 
 def against_c(folder):
-    for name, flags, alone, many in (("maier-stein", [], 1.5, 3), ("three-well", ["-DTHREE_WELL"], 1, 2.5)):
+    for name, flags, alone, many in (
+        ("maier-stein", [], 1.5, 3),
+        ("three-well", ["-DTHREE_WELL"], 1, 2.5),
+    ):
         problem, rounds = rs.load(name), []
         for _ in range(ROUNDS):
             c = in_c(folder, flags, problem, 20)
             single, (steps, runs) = speed(problem, 20, lanes=1)[0], speed(problem, 256)
             rounds.append(
-                (c["steps"] / c["seconds"], single, steps, single * c["seconds"] / c["steps"], runs * c["seconds"] / 20)
+                (
+                    c["steps"] / c["seconds"],
+                    single,
+                    steps,
+                    single * c["seconds"] / c["steps"],
+                    runs * c["seconds"] / 20,
+                )
             )
         c, single, steps, one_ratio, many_ratio = map(median, zip(*rounds, strict=True))
         for label, value in (("C", c), ("one run", single), ("256 runs", steps)):
@@ -65,7 +76,9 @@ def _repeat(walkers, which, count):
         if which == 0:
             call(walkers.draw, (walkers.streams, walkers.words, walkers.normals, walkers.uniforms))
         elif which == 1:
-            call(walkers.step, (walkers.trace, walkers.normals, walkers.uniforms, walkers.constants))
+            call(
+                walkers.step, (walkers.trace, walkers.normals, walkers.uniforms, walkers.constants)
+            )
         else:
             call(walkers.observe, (walkers.trace, walkers.constants, walkers.heights, walkers.tops))
 
@@ -83,8 +96,17 @@ def profile(problem, whole):
 
 def scaling():
     stein, well = rs.load("maier-stein"), rs.load("double-well")
-    show("two threads over one", ratio(lambda: speed(stein, 256, 2)[0], lambda: speed(stein, 128)[0]), "×", least=1.7)
-    show("time for 10 times the runs", 10 * ratio(lambda: speed(well, 200)[1], lambda: speed(well, 2000)[1]), "×")
+    show(
+        "two threads over one",
+        ratio(lambda: speed(stein, 256, 2)[0], lambda: speed(stein, 128)[0]),
+        "×",
+        least=1.7,
+    )
+    show(
+        "time for 10 times the runs",
+        10 * ratio(lambda: speed(well, 200)[1], lambda: speed(well, 2000)[1]),
+        "×",
+    )
     big, small = (well.replace(replicas=size) for size in (10_000, 1000))
     show(
         "time for 10 times the replicas (N log N is 13.3)",
@@ -107,17 +129,27 @@ def clocks():
     tail, leaving = rs.load("ou-tail"), rs.load("ou-exit")
     hit = tail.replace(kind="hitting", avoid="x <= -0.5", target="x >= 3", score="x")
     show(
-        "a fixed horizon, over hitting", ratio(lambda: speed(tail, 128)[0], lambda: speed(hit, 128)[0]), "×", least=0.5
+        "a fixed horizon, over hitting",
+        ratio(lambda: speed(tail, 128)[0], lambda: speed(hit, 128)[0]),
+        "×",
+        least=0.5,
     )
-    hit = leaving.replace(kind="hitting", avoid="x <= -0.1", target="x >= 0.75", score="x", algorithm="ams")
+    hit = leaving.replace(
+        kind="hitting", avoid="x <= -0.1", target="x >= 0.75", score="x", algorithm="ams"
+    )
     for label, lanes, least in (("runs of RESTART", None, 0.5), ("one run of RESTART", 1, None)):
-        found = ratio(lambda lanes=lanes: speed(leaving, 8000, lanes=lanes)[0], lambda: speed(hit, 300, lanes=1)[0])
+        found = ratio(
+            lambda lanes=lanes: speed(leaving, 8000, lanes=lanes)[0],
+            lambda: speed(hit, 300, lanes=1)[0],
+        )
         show(f"{label}, over one run of AMS", found, "×", least=least)
 
 
 def tempering():
     def steps(algorithm, temperatures=4):
-        return speed(rs.load("franz", algorithm=algorithm, temperatures=temperatures, horizon=400), 16)[0]
+        return speed(
+            rs.load("franz", algorithm=algorithm, temperatures=temperatures, horizon=400), 16
+        )[0]
 
     swapping, tempered = "infinite-swapping", "parallel-tempering"
     show(

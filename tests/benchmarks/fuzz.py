@@ -27,7 +27,11 @@ SEEDS = [
 
 
 def mangled(chance):
-    pieces = list(chance.choice(SEEDS)) if chance.random() < 0.6 else chance.choices(PIECES, k=chance.randint(1, 8))
+    pieces = (
+        list(chance.choice(SEEDS))
+        if chance.random() < 0.6
+        else chance.choices(PIECES, k=chance.randint(1, 8))
+    )
     for _ in range(chance.randint(0, 3)):
         at = chance.randint(0, len(pieces))
         pieces[at : at + chance.randint(0, 3)] = chance.choices(PIECES, k=chance.randint(0, 2))
@@ -48,7 +52,12 @@ def check(text, condition):
 
 
 if __name__ == "__main__":
-    chance, end, count, faults = random.Random(1), time.monotonic() + float(sys.argv[1] if sys.argv[1:] else 600), 0, 0
+    chance, end, count, faults = (
+        random.Random(1),
+        time.monotonic() + float(sys.argv[1] if sys.argv[1:] else 600),
+        0,
+        0,
+    )
     while (began := time.monotonic()) < end and faults < 20:
         text, spent, count = mangled(chance), time.process_time(), count + 1
         try:

@@ -41,7 +41,10 @@ print(slowest)
 
 def printed(code):
     done = subprocess.run(
-        [sys.executable, "-c", f"import raresim_core as rs\n{code}"], stdout=subprocess.PIPE, check=True, timeout=300
+        [sys.executable, "-c", f"import raresim_core as rs\n{code}"],
+        stdout=subprocess.PIPE,
+        check=True,
+        timeout=300,
     )
     return float(done.stdout)
 
@@ -51,9 +54,21 @@ def peak(code):
 
 
 if __name__ == "__main__":
-    show("10,000 replicas on Maier–Stein", peak("rs.run(rs.load('maier-stein'), replicas=10_000)"), "MB", most=500)
-    few, many = (peak(f"rs.run(rs.load('drifted-walk'), {runs}, replicas=5)") for runs in (200_000, 2_000_000))
+    show(
+        "10,000 replicas on Maier–Stein",
+        peak("rs.run(rs.load('maier-stein'), replicas=10_000)"),
+        "MB",
+        most=500,
+    )
+    few, many = (
+        peak(f"rs.run(rs.load('drifted-walk'), {runs}, replicas=5)")
+        for runs in (200_000, 2_000_000)
+    )
     show("for each further run", (many - few) * 1e6 / 1_800_000, "bytes")
     for horizon in (400, 4000):
-        show(f"RESTART to the horizon {horizon}", peak(f"rs.run(rs.load('ou-exit'), 100, horizon={horizon})"), "MB")
+        show(
+            f"RESTART to the horizon {horizon}",
+            peak(f"rs.run(rs.load('ou-exit'), 100, horizon={horizon})"),
+            "MB",
+        )
     show("the slowest refusal of input past a limit, within 1 GB", printed(REFUSALS), "s", most=1)

@@ -37,7 +37,9 @@ def times(visitor, label, text, source):
     before = len(visitor.data(source))
     visitor.type(label, text)
     visitor.wait(4)
-    seen = [(size, seconds) for name, size, seconds in visitor.page.evaluate("seen") if name == source]
+    seen = [
+        (size, seconds) for name, size, seconds in visitor.page.evaluate("seen") if name == source
+    ]
     return [seconds for size, seconds in dropwhile(lambda one: one[0] >= before, seen) if size]
 
 
@@ -48,7 +50,11 @@ def measure(visitor, server):
     visitor.click("Reset")
     first = visitor.model("frame", "model.tags[0]")
     visitor.wait(8)
-    show("frames a second, with 100 replicas", (visitor.model("frame", "model.tags[0]") - first) / 8, least=20)
+    show(
+        "frames a second, with 100 replicas",
+        (visitor.model("frame", "model.tags[0]") - first) / 8,
+        least=20,
+    )
     pauses = []
     for _ in range(3):
         visitor.click("Reset")
@@ -56,7 +62,9 @@ def measure(visitor, server):
         pauses.append(visitor.page.get_by_role("button", name="Pause").evaluate(PAUSE))
         visitor.click("Play")
     show("Pause shows", median(pauses), "s", most=0.3)
-    found = [times(visitor, "Score ξ", score, "loss") for score in ("x", "x + y^2", "(x+1)^2 + 3*y^2")]
+    found = [
+        times(visitor, "Score ξ", score, "loss") for score in ("x", "x + y^2", "(x+1)^2 + 3*y^2")
+    ]
     show("a retyped score: the first Loss", median(one[0] for one in found), "s", most=0.5)
     show("a retyped score: the refined Loss", median(one[-1] for one in found), "s", most=3)
     visitor.click("Potential V")

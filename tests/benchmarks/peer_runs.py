@@ -83,4 +83,8 @@ if __name__ == "__main__":
     run, count = {"stochrare": (stochrare_run, 20), "pyrevs": (pyrevs_run, 2)}[sys.argv[1]]
     began = time.perf_counter()
     estimates = [run() for _ in range(count)]
-    print(np.mean(estimates), np.std(estimates, ddof=1) / count**0.5, (time.perf_counter() - began) / count)
+    print(
+        np.mean(estimates),
+        np.std(estimates, ddof=1) / count**0.5,
+        (time.perf_counter() - began) / count,
+    )

@@ -23,10 +23,15 @@ if __name__ == "__main__":
     show(f"raresim: {ours.describe()}", ours.seconds / ours.runs, "s a run")
     for name, packages in PEERS.items():
         with tempfile.TemporaryDirectory() as folder:
-            subprocess.run([sys.argv[1] if name == "pyrevs" else sys.executable, "-m", "venv", folder], check=True)
+            subprocess.run(
+                [sys.argv[1] if name == "pyrevs" else sys.executable, "-m", "venv", folder],
+                check=True,
+            )
             python = Path(folder) / "bin/python"
             subprocess.run([python, "-m", "pip", "install", "--quiet", *packages], check=True)
             script = Path(__file__).with_name("peer_runs.py")
-            printed = subprocess.run([python, script, name], cwd=folder, stdout=subprocess.PIPE, check=True, text=True)
+            printed = subprocess.run(
+                [python, script, name], cwd=folder, stdout=subprocess.PIPE, check=True, text=True
+            )
             estimate, error, seconds = map(float, printed.stdout.split()[-3:])
             show(f"{name}: {estimate:.3g} ± {error:.1g}", seconds, "s a run")

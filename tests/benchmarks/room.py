@@ -36,23 +36,41 @@ class Client:
 
     async def send(self, kind, content):
         parts = {"msgid": str(time.perf_counter_ns()), "msgtype": kind}, {}, content
-        await asyncio.gather(*[self.socket.write_message(json.dumps(part)) for part in parts])  # none in between
+        await asyncio.gather(
+            *[self.socket.write_message(json.dumps(part)) for part in parts]
+        )  # none in between
 
     async def echo(self, frame):
-        event = {"kind": "ModelChanged", "model": {"id": self.ids["echo"]}, "attr": "tags", "new": [frame]}
+        event = {
+            "kind": "ModelChanged",
+            "model": {"id": self.ids["echo"]},
+            "attr": "tags",
+            "new": [frame],
+        }
         await self.send("PATCH-DOC", {"events": [event]})
 
     async def reset(self):
         """The key r, so that the run is still playing."""
-        event = {"kind": "ModelChanged", "model": {"id": self.ids["keys"]}, "attr": "tags", "new": ["r", time.time()]}
+        event = {
+            "kind": "ModelChanged",
+            "model": {"id": self.ids["keys"]},
+            "attr": "tags",
+            "new": ["r", time.time()],
+        }
         await self.send("PATCH-DOC", {"events": [event]})
 
     async def visit(self):
         self.ids, began, drawn = {}, time.perf_counter(), set()
-        page = await AsyncHTTPClient().fetch(f"{self.address}app{self.asked}", request_timeout=200, connect_timeout=200)
+        page = await AsyncHTTPClient().fetch(
+            f"{self.address}app{self.asked}", request_timeout=200, connect_timeout=200
+        )
         token = re.search(r'"token":"([^"]+)"', page.body.decode())[1]
-        request = HTTPRequest(self.address.replace("http", "ws") + "app/ws", connect_timeout=200, request_timeout=200)
-        self.socket = await websocket_connect(request, subprotocols=["bokeh", token], max_message_size=10**8)
+        request = HTTPRequest(
+            self.address.replace("http", "ws") + "app/ws", connect_timeout=200, request_timeout=200
+        )
+        self.socket = await websocket_connect(
+            request, subprotocols=["bokeh", token], max_message_size=10**8
+        )
         for _ in range(3):  # the server's greeting
             await self.socket.read_message()
         await self.send("PULL-DOC-REQ", {})
@@ -61,7 +79,8 @@ class Client:
                 continue
             if not self.ids and '"doc"' in message[:20]:
                 found = re.findall(
-                    r'"id": ?"(\w+)", ?"attributes": ?\{[^{}]*?"name": ?"(echo|keys|loss|level)"', message
+                    r'"id": ?"(\w+)", ?"attributes": ?\{[^{}]*?"name": ?"(echo|keys|loss|level)"',
+                    message,
                 )
                 self.ids = {name: number for number, name in found}
                 await self.send("PATCH-DOC", {"events": [READY]})
@@ -69,7 +88,11 @@ class Client:
             elif self.ids and (frame := re.search(r'"attr": ?"tags", ?"new": ?\[(\d+)\]', message)):
                 self.frames.append(time.perf_counter())
                 await self.echo(int(frame[1]))
-            if '"doc"' not in message[:20] and '"ndarray"' in message and '"shape":[0]' not in message[:400]:
+            if (
+                '"doc"' not in message[:20]
+                and '"ndarray"' in message
+                and '"shape":[0]' not in message[:400]
+            ):
                 drawn |= {name for name in ("loss", "level") if f'"{self.ids[name]}"' in message}
             if len(drawn) == 2 and not self.plotted.is_set():
                 self.wait = time.perf_counter() - began
@@ -102,7 +125,10 @@ async def frames(label, clients):
     began = time.perf_counter()
     await asyncio.sleep(WATCH_SECONDS)
     rates = [client.rate(began) for client in clients]
-    print(f"{label}: {min(rates):.1f} frames a second at least, median {median(rates):.1f}", flush=True)
+    print(
+        f"{label}: {min(rates):.1f} frames a second at least, median {median(rates):.1f}",
+        flush=True,
+    )
 
 
 async def main(server, visits, cold):
@@ -112,7 +138,10 @@ async def main(server, visits, cold):
     until(lambda: "visitors are ready" in server.log.read_text() or cold, seconds=300)
     await asyncio.sleep(1)
     clients = await crowd(server.address, VISITORS)
-    print(f"{VISITORS} visitors have their plots within {max(client.wait for client in clients):.1f} s", flush=True)
+    print(
+        f"{VISITORS} visitors have their plots within {max(client.wait for client in clients):.1f} s",
+        flush=True,
+    )
     await asyncio.sleep(1)
     await frames("then", clients)
 

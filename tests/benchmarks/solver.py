@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 import raresim_core as rs
-from raresim_core.theory.costs import Costs
+from raresim_core.theory.quasipotential.costs import Costs
 from tests.benchmarks.report import show
 
 if __name__ == "__main__":
@@ -18,7 +18,15 @@ if __name__ == "__main__":
         costs = Costs(problem, np.array(problem.model.window), nodes)
         began = time.perf_counter()
         costs.solve_from_start()
-        show(f"{nodes}²: one solve", time.perf_counter() - began, "s", most=0.5 if nodes == 257 else None)
+        show(
+            f"{nodes}²: one solve",
+            time.perf_counter() - began,
+            "s",
+            most=0.5 if nodes == 257 else None,
+        )
         x, y = np.meshgrid(*costs.axes, indexing="ij")
         truth = (x * x - 1) ** 2 + y * y
-        show(f"{nodes}²: mean error", np.nanmean(np.abs(costs.from_start - truth)[(truth > 0.3) & (truth < 0.75)]))
+        show(
+            f"{nodes}²: mean error",
+            np.nanmean(np.abs(costs.from_start - truth)[(truth > 0.3) & (truth < 0.75)]),
+        )

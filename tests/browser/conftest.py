@@ -3,7 +3,7 @@ import os
 import pytest
 from playwright.sync_api import sync_playwright
 
-from raresim_core.problem.files import preset_text
+from raresim_core.problem.loading import preset_text
 from tests.browser.driver import Visitor, launch, serving
 
 START = preset_text("maier-stein").encode()
@@ -56,7 +56,10 @@ def visitor(regular, visit, request):
     if visitor.used:
         visitor.click("Watch")
         visitor.pick("Speed", "1 ×")
-        visitor.upload("Open", {"name": "p.toml", "mimeType": "text/plain", "buffer": START + b"\n" * visitor.used})
+        visitor.upload(
+            "Open",
+            {"name": "p.toml", "mimeType": "text/plain", "buffer": START + b"\n" * visitor.used},
+        )
         visitor.type("Seed", "1")
         visitor.sees("Fair score: it loses 0.04")
     visitor.used += 1

@@ -16,7 +16,12 @@ from playwright.sync_api import Error, expect
 
 ROOT = Path(__file__).parents[2]
 SCREENSHOTS = Path(__file__).with_name("screenshots")
-FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+FLAGS = [
+    "--disable-gpu",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 PATIENCE = int(os.environ.get("RARESIM_TEST_PATIENCE", "90"))  # seconds; the first start compiles
 
 # Tabs have models of the same name, and the one on the screen is meant.
@@ -34,9 +39,15 @@ expect.set_options(timeout=1000 * PATIENCE)
 
 def launch(playwright):
     """The Chromium on PATH, or else Playwright's own, fetched if need be. None if there is neither."""
-    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    found = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
     if found is None and not Path(playwright.chromium.executable_path).exists():
-        subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], check=False, capture_output=True)
+        subprocess.run(
+            [sys.executable, "-m", "playwright", "install", "chromium"],
+            check=False,
+            capture_output=True,
+        )
     try:
         return playwright.chromium.launch(executable_path=found, args=FLAGS)
     except Error:
@@ -49,10 +60,14 @@ def serving(*command, room=False):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     command = command or ("panel", "serve", "app", "--address", "localhost")
-    environment = {"RARESIM_ROOM": f"localhost:{port}"} if room else {}  # its limits, but on this machine only
+    environment = (
+        {"RARESIM_ROOM": f"localhost:{port}"} if room else {}
+    )  # its limits, but on this machine only
     with tempfile.TemporaryDirectory() as folder, (Path(folder) / "log").open("w") as log:
         arguments = [sys.executable, "-m", *command, "--port", str(port)]
-        server = subprocess.Popen(arguments, cwd=ROOT, stdout=log, stderr=log, env=os.environ | environment)
+        server = subprocess.Popen(
+            arguments, cwd=ROOT, stdout=log, stderr=log, env=os.environ | environment
+        )
         server.address, server.log = f"http://localhost:{port}/", Path(log.name)
         try:
             until(lambda: "running at" in server.log.read_text() or server.poll() is not None)
@@ -78,13 +93,18 @@ class Visitor:
         self.page = browser.new_page(viewport={"width": width, "height": height}, **options)
         self.page.set_default_timeout(1000 * PATIENCE)
         self.faults, self.used = [], 0
-        self.page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
+        self.page.on(
+            "console", lambda message: message.type == "error" and self.faults.append(message.text)
+        )
         self.page.on("pageerror", lambda error: self.faults.append(str(error)))
         self.page.on("request", self._requested)
         self.page.goto(address)
 
     def _requested(self, request):
-        if urlsplit(request.url).scheme.startswith("http") and urlsplit(request.url).hostname != "localhost":
+        if (
+            urlsplit(request.url).scheme.startswith("http")
+            and urlsplit(request.url).hostname != "localhost"
+        ):
             self.faults.append(request.url)
 
     def wait(self, seconds):
@@ -123,18 +143,22 @@ class Visitor:
         self.field(label).press("Enter")
 
     def click(self, label, role="button"):
-        self.page.get_by_role(role, name=re.compile(f"^{re.escape(label)}")).filter(visible=True).first.click()
+        self.page.get_by_role(role, name=re.compile(f"^{re.escape(label)}")).filter(
+            visible=True
+        ).first.click()
 
     def pick(self, label, option):
-        control = self.page.locator(".MuiFormControl-root", has=self.page.locator("label", has_text=label))
+        control = self.page.locator(
+            ".MuiFormControl-root", has=self.page.locator("label", has_text=label)
+        )
         control.get_by_role("combobox").filter(visible=True).first.click()
         self.page.locator(".MuiMenuItem-root", has_text=option).first.click()
         expect(self.page.locator(".MuiMenuItem-root")).to_have_count(0)
 
     def upload(self, label, path):
-        self.page.locator("label", has_text=re.compile(rf"{re.escape(label)}\s*$")).filter(visible=True).locator(
-            "input"
-        ).first.set_input_files(path)
+        self.page.locator("label", has_text=re.compile(rf"{re.escape(label)}\s*$")).filter(
+            visible=True
+        ).locator("input").first.set_input_files(path)
 
     def download(self, label, role="button"):
         with self.page.expect_download() as download:

@@ -27,8 +27,13 @@ def test_judging_improving_and_a_table(visitor):
     visitor.sees("loses nothing")
 
     visitor.click("More")
-    np.save(file := io.BytesIO(), np.linspace(-0.3, 1.2, 200)[:, None] + np.linspace(-2.4, 1.4, 200) / 2)
-    visitor.upload(".npz)", {"name": "score.npy", "mimeType": "application/octet-stream", "buffer": file.getvalue()})
+    np.save(
+        file := io.BytesIO(), np.linspace(-0.3, 1.2, 200)[:, None] + np.linspace(-2.4, 1.4, 200) / 2
+    )
+    visitor.upload(
+        ".npz)",
+        {"name": "score.npy", "mimeType": "application/octet-stream", "buffer": file.getvalue()},
+    )
     visitor.sees("Poor score: it loses 0.8")
     visitor.click("More")
     visitor.type("Score ξ", "/etc/score.csv")
@@ -55,19 +60,28 @@ def test_comparing_stopping_saving_and_replaying(visitor, tmp_path):
     expect(visitor.page.get_by_role("button", name="Save study")).to_be_enabled()
     study = rs.load_study(visitor.download("Save study"))
     assert 0 < study.results[0].runs < 900_000
-    assert study.results[0].estimate == rs.run(rs.load("double-well"), study.results[0].runs, 1).estimate
+    assert (
+        study.results[0].estimate
+        == rs.run(rs.load("double-well"), study.results[0].runs, 1).estimate
+    )
 
-    found = rs.compare(rs.load("drifted-walk"), {MARKUP: "N=20", "=1+1": "N=30"}, 30, 5, out=tmp_path / "study")
+    found = rs.compare(
+        rs.load("drifted-walk"), {MARKUP: "N=20", "=1+1": "N=30"}, 30, 5, out=tmp_path / "study"
+    )
     visitor.upload("Open study", tmp_path / "study")
     expect(visitor.page.locator("td", has_text=MARKUP)).to_be_visible()
     assert b"\n'=1+1,6,0," in visitor.download("Runs as CSV")
     visitor.page.get_by_role("button", name="Download Every run (click one) as CSV").focus()
     assert b'\n"\'=1+1",' in visitor.download("Download Every run (click one) as CSV")
     assert visitor.page.locator("img[src=x]").count() == 0
-    overflow = "(view => view.layout.bbox.height - view.el.offsetHeight)(Bokeh.index.find_one(model))"
+    overflow = (
+        "(view => view.layout.bbox.height - view.el.offsetHeight)(Bokeh.index.find_one(model))"
+    )
     for height in ("120px", ""):  # plots give way to long warnings, and take the room back
         visitor.wait(0.5)
-        visitor.page.locator(".warnings").evaluate("(pane, height) => { pane.style.minHeight = height }", height)
+        visitor.page.locator(".warnings").evaluate(
+            "(pane, height) => { pane.style.minHeight = height }", height
+        )
         visitor.until(lambda: abs(visitor.model("Study plot 3", overflow)) <= 1)
 
     result = found.results[0]
@@ -75,21 +89,29 @@ def test_comparing_stopping_saving_and_replaying(visitor, tmp_path):
     place = result.log_estimates[run] / np.log(10), 0.6 * (run * 0.618034 % 1 - 0.5)
     visitor.page.mouse.click(*visitor.pixel("Every run", *place))
     visitor.pick("Speed", "Flat out")
-    visitor.sees(f"p̂ = {rs.Result(result.problem, 5, 1, result.rows[run : run + 1], 0.0).describe()}")
+    visitor.sees(
+        f"p̂ = {rs.Result(result.problem, 5, 1, result.rows[run : run + 1], 0.0).describe()}"
+    )
 
 
 def test_extrapolating_in_dt(visitor):
     problem = rs.load("double-well", dt=0.05)
-    visitor.upload("Open", {"name": "p.toml", "mimeType": "text/plain", "buffer": problem.to_toml().encode()})
+    visitor.upload(
+        "Open", {"name": "p.toml", "mimeType": "text/plain", "buffer": problem.to_toml().encode()}
+    )
     expect(visitor.field("Time step dt")).to_have_value("0.05")
     visitor.click("Compare")
     visitor.click("Extrapolate to dt → 0")
-    visitor.sees(f"As dt → 0 the estimates tend to {rs.run(problem, 100, 1, extrapolate=True).limit.describe()}")
+    visitor.sees(
+        f"As dt → 0 the estimates tend to {rs.run(problem, 100, 1, extrapolate=True).limit.describe()}"
+    )
 
 
 def test_the_link_the_script_the_keys_and_the_downloads(visitor, visit):
     problem = rs.load("double-well", name=f"'''\n{MARKUP}", epsilon=0.08)
-    visitor.upload("Open", {"name": "p.toml", "mimeType": "text/plain", "buffer": problem.to_toml().encode()})
+    visitor.upload(
+        "Open", {"name": "p.toml", "mimeType": "text/plain", "buffer": problem.to_toml().encode()}
+    )
     visitor.type("Seed", "7")
     visitor.sees("loses nothing")
     visitor.field("Seed").blur()
@@ -97,7 +119,9 @@ def test_the_link_the_script_the_keys_and_the_downloads(visitor, visit):
     visitor.sees("Play")
     visitor.page.keyboard.press("p")
     visitor.sees("Stop presenting")
-    visitor.until(lambda: visitor.model("Landscape", "model.left[0].axis_label_text_font_size") == "16.8px")
+    visitor.until(
+        lambda: visitor.model("Landscape", "model.left[0].axis_label_text_font_size") == "16.8px"
+    )
     visitor.screenshot("presenting")
     visitor.page.keyboard.press("p")
     visitor.page.keyboard.press(" ")
@@ -118,7 +142,10 @@ def test_the_link_the_script_the_keys_and_the_downloads(visitor, visit):
     visitor.page.keyboard.press("Escape")
     assert copied[0] == visitor.page.url
     printed = subprocess.run(
-        [sys.executable, "-X", "utf8", "-c", copied[1]], capture_output=True, encoding="utf-8", check=True
+        [sys.executable, "-X", "utf8", "-c", copied[1]],
+        capture_output=True,
+        encoding="utf-8",
+        check=True,
     )
     assert printed.stdout.startswith(rs.run(problem, seed=7).describe())
 
@@ -128,7 +155,10 @@ def test_the_link_the_script_the_keys_and_the_downloads(visitor, visit):
     phone.page.get_by_role("button").first.click()
     expect(phone.field("Score ξ")).to_have_value("x + (")
     expect(phone.field("Seed")).to_have_value("7")
-    assert links.read_link({"problem": copied[0].split("problem=")[1].split("&")[0]}, None).problem == problem
+    assert (
+        links.read_link({"problem": copied[0].split("problem=")[1].split("&")[0]}, None).problem
+        == problem
+    )
 
 
 def test_every_step_of_every_lesson_plays(visitor):
@@ -137,7 +167,9 @@ def test_every_step_of_every_lesson_plays(visitor):
         for step in lesson.steps:
             visitor.sees(step.text)
             if step.study:
-                expect(visitor.page.get_by_role("combobox").filter(has_text=step.study)).to_be_visible()
+                expect(
+                    visitor.page.get_by_role("combobox").filter(has_text=step.study)
+                ).to_be_visible()
             elif step.tab == "Watch":
                 expect(visitor.page.locator(".headline pre")).not_to_have_text("Starting…")
             assert visitor.page.locator("[aria-invalid=true]").count() == 0
@@ -150,7 +182,9 @@ def test_every_step_of_every_lesson_plays(visitor):
     visitor.sees("Well done")
 
     own = f'title = "{MARKUP}"\n[[steps]]\nexample = "double-well"\ntext = "{MARKUP}"\nask = "{MARKUP}?"'
-    visitor.upload("Open lesson", {"name": "own.toml", "mimeType": "text/plain", "buffer": own.encode()})
+    visitor.upload(
+        "Open lesson", {"name": "own.toml", "mimeType": "text/plain", "buffer": own.encode()}
+    )
     visitor.sees(f"1 of 1. {MARKUP}")
     assert visitor.page.locator("img[src=x]").count() == 0
     visitor.click("Leave")

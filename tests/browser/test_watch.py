@@ -104,7 +104,10 @@ def test_pointing_and_dragging(visitor):
     visitor.until(lambda: visitor.data("picked path"))
 
     visitor.click("Domain")  # B stays by its well, or else paths would be trapped there
-    for label, source, target in (("Start", (-0.8, 0), (-0.6, 0.3)), ("B, the target", (1, 0), (0.9, -0.1))):
+    for label, source, target in (
+        ("Start", (-0.8, 0), (-0.6, 0.3)),
+        ("B, the target", (1, 0), (0.9, -0.1)),
+    ):
         before = visitor.field(label).input_value()
         visitor.page.mouse.move(*visitor.pixel("Landscape", *source))
         visitor.page.mouse.down()
@@ -122,7 +125,9 @@ def test_pointing_and_dragging(visitor):
         visitor.pick("Event", kind)
         visitor.sees(words)
     visitor.type("Noise ε", "0.1")
-    visitor.type("Score ξ", "cost_from_start")  # RESTART reads a score as a cost, and the distance is far too steep
+    visitor.type(
+        "Score ξ", "cost_from_start"
+    )  # RESTART reads a score as a cost, and the distance is far too steep
     visitor.pick("Algorithm", "RESTART")
     visitor.sees("the largest population was")
     visitor.click("Domain")

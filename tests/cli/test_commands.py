@@ -6,35 +6,67 @@ import pytest
 import raresim_core as rs
 from raresim_core.studies.published import entries
 
-RUN_FIELDS = {"status", "estimate", "log10_estimate", "standard_error", "runs", "extinct_runs", "steps", "seconds"}
-LOSS_FIELDS = {"cost", "levels", "loss", "loss_under", "loss_over", "max_loss", "critical_level", "error", "verdict"}
+RUN_FIELDS = {
+    "status",
+    "estimate",
+    "log10_estimate",
+    "standard_error",
+    "runs",
+    "extinct_runs",
+    "steps",
+    "seconds",
+}
+LOSS_FIELDS = {
+    "cost",
+    "levels",
+    "loss",
+    "loss_under",
+    "loss_over",
+    "max_loss",
+    "critical_level",
+    "error",
+    "verdict",
+}
 
 
 def test_run_gives_what_python_gives(raresim):
-    answer = raresim.json("run", "double-well", "--runs", 20, "--seed", 3, "--set", "model.epsilon=0.1")
+    answer = raresim.json(
+        "run", "double-well", "--runs", 20, "--seed", 3, "--set", "model.epsilon=0.1"
+    )
     assert answer.keys() >= RUN_FIELDS | {"seed", "warnings"}
-    assert answer["estimate"] == rs.run(rs.load("double-well"), 20, 3, epsilon=0.1, threads=1).estimate
+    assert (
+        answer["estimate"] == rs.run(rs.load("double-well"), 20, 3, epsilon=0.1, threads=1).estimate
+    )
 
 
 def test_a_drawn_seed_repeats_the_run(raresim):
     first = raresim.json("run", "double-well")
-    assert raresim.json("run", "double-well", "--seed", first["seed"])["estimate"] == first["estimate"]
+    assert (
+        raresim.json("run", "double-well", "--seed", first["seed"])["estimate"] == first["estimate"]
+    )
 
 
 def test_a_printed_preset_is_a_problem_file(raresim, tmp_path):
     assert "maier-stein" in raresim("presets").out
-    (path := tmp_path / "my problem.toml").write_text(raresim("presets", "headwind").out, encoding="utf-8")
+    (path := tmp_path / "my problem.toml").write_text(
+        raresim("presets", "headwind").out, encoding="utf-8"
+    )
     answer = raresim.json("loss", path, "--nodes", 65, "--set", "method.score=x + y/2")
     assert answer.keys() >= LOSS_FIELDS
     assert answer["max_loss"] == pytest.approx(0.8, abs=0.02)
 
 
 def test_summaries_for_people(raresim):
-    assert "× 10⁻" in raresim("run", "double-well", "--runs", 5, "--seed", 1, "--set", "epsilon=0.02").out
+    assert (
+        "× 10⁻"
+        in raresim("run", "double-well", "--runs", 5, "--seed", 1, "--set", "epsilon=0.02").out
+    )
     assert "lucky shortcut" in raresim("loss", "headwind", "--nodes", 65).out
 
 
-@pytest.mark.parametrize(("setting", "status"), [("max_steps=100", "unfinished"), ("dt=3", "diverged")])
+@pytest.mark.parametrize(
+    ("setting", "status"), [("max_steps=100", "unfinished"), ("dt=3", "diverged")]
+)
 def test_no_answer_exits_with_1(raresim, setting, status):
     answer = raresim.json("run", "maier-stein", "--seed", 1, "--set", setting, status=1)
     assert (answer["status"], answer["estimate"]) == (status, None)
@@ -60,7 +92,9 @@ def test_bad_input_exits_with_2(raresim, arguments, words):
 
 def test_the_core_imports_nothing_of_the_page():
     code = "import sys, raresim_core as rs, raresim_core.cli; [getattr(rs, n) for n in rs.__all__]; print(*sys.modules)"
-    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    modules = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
     assert "numba" in modules
     assert not {"panel", "bokeh", "holoviews", "dask"} & set(modules)
 
@@ -69,7 +103,11 @@ def test_the_core_imports_nothing_of_the_page():
     ("arguments", "field", "words"),
     [
         ("compare double-well --runs 30 --seed 1", "winner", "steps for 10%"),
-        ("sweep double-well epsilon 0.1,0.2 --runs 20 --seed 1 -c ams -c N=20", "trends", "measured loss"),
+        (
+            "sweep double-well epsilon 0.1,0.2 --runs 20 --seed 1 -c ams -c N=20",
+            "trends",
+            "measured loss",
+        ),
         ("rate ou-average --set dt=0.2 --runs 8 --seed 1", "trends", "The rate function is"),
         ("predict double-well --nodes 65", "relative_variance", "on one core"),
         ("judge double-well --nodes 65 --set algorithm=fms", "fixed_levels", "Theorem 3.19"),

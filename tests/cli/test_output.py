@@ -29,7 +29,9 @@ def printed(monkeypatch, encoding, *arguments):
 
 def python(*arguments, **options):
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
-    return subprocess.run([sys.executable, *arguments], stderr=subprocess.PIPE, text=True, env=environment, **options)
+    return subprocess.run(
+        [sys.executable, *arguments], stderr=subprocess.PIPE, text=True, env=environment, **options
+    )
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
@@ -47,7 +49,11 @@ def test_symbols_are_spelled(text, plain, encoding):
 
 
 def test_names_keep_the_letters_that_there_are():
-    assert [spelled("Bréhier", encoding) for encoding in ENCODINGS] == ["Brehier", "Bréhier", "Bréhier"]
+    assert [spelled("Bréhier", encoding) for encoding in ENCODINGS] == [
+        "Brehier",
+        "Bréhier",
+        "Bréhier",
+    ]
     assert spelled("πηγάδι", "cp1253") == "πηγάδι"
 
 
@@ -65,7 +71,9 @@ def test_commands_read_well(encoding, monkeypatch):
 
 def test_files_on_standard_output_stay_utf8(monkeypatch, tmp_path):
     rs.run(rs.load("double-well", replicas=5), 1, 1, out=tmp_path / "study")
-    assert "score ξ" in printed(monkeypatch, "cp1252", "export", tmp_path / "study", "paths").decode()
+    assert (
+        "score ξ" in printed(monkeypatch, "cp1252", "export", tmp_path / "study", "paths").decode()
+    )
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="It needs a device that is always full.")

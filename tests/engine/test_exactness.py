@@ -7,16 +7,20 @@ import pytest
 
 import raresim_core as rs
 from raresim_core.engine.binding import bind
-from raresim_core.engine.dynamics import Stepper
 from raresim_core.engine.passes import compile_probe
 from raresim_core.problem.formula import derivative, evaluate, name, number, parse, to_text
+from raresim_core.problem.stepping import Stepper
 from tests.engine.test_numerics import compiled_values, invoke
 
 PARAMETERS = {"K": 50.0, "a": 0.1, "b": 49.0}
 NAMES = ("x", "y", *PARAMETERS)
 _random = np.random.default_rng(3)
 POINTS = np.vstack(
-    [_random.integers(0, 51, (150, 2)), _random.integers(-9, 31, (150, 2)) / 10, _random.normal(size=(50, 2))]
+    [
+        _random.integers(0, 51, (150, 2)),
+        _random.integers(-9, 31, (150, 2)) / 10,
+        _random.normal(size=(50, 2)),
+    ]
 )
 
 
@@ -49,7 +53,8 @@ def in_engine(text, points, parameters=PARAMETERS, as_rate=False):
 
 def in_numpy(text, points):
     return np.broadcast_to(
-        evaluate(parse(text, NAMES), PARAMETERS | dict(zip("xy", points.T, strict=True))), len(points)
+        evaluate(parse(text, NAMES), PARAMETERS | dict(zip("xy", points.T, strict=True))),
+        len(points),
     )
 
 
@@ -57,32 +62,69 @@ def arithmetic(random, depth):
     if depth == 0:
         return random.choice(["x", "y", "x", "K", "a", "b", "0.1", "0.3", "3", "10", "(1/K)"])
     one, other = arithmetic(random, depth - 1), arithmetic(random, random.integers(depth))
-    forms = ["({} + {})", "({} - {})", "({}*{})", "({1}*{0})", "({}/{})", "({})^2", "sqrt(abs({}))", "max({}, {})"]
+    forms = [
+        "({} + {})",
+        "({} - {})",
+        "({}*{})",
+        "({1}*{0})",
+        "({}/{})",
+        "({})^2",
+        "sqrt(abs({}))",
+        "max({}, {})",
+    ]
     return random.choice(forms).format(one, other)
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_random_decisions_and_rates(seed):
     random = np.random.default_rng(seed)
-    one, other = f"(x*{arithmetic(random, 2)} - {arithmetic(random, 1)}*y)", f"(x + {arithmetic(random, 3)})"
+    one, other = (
+        f"(x*{arithmetic(random, 2)} - {arithmetic(random, 1)}*y)",
+        f"(x + {arithmetic(random, 3)})",
+    )
     points = POINTS[(POINTS != (0.7, 0.9)).any(axis=1)]
-    np.testing.assert_array_equal(in_engine(f"{one}/{other}", points, as_rate=True), in_numpy(f"{one}/{other}", points))
+    np.testing.assert_array_equal(
+        in_engine(f"{one}/{other}", points, as_rate=True), in_numpy(f"{one}/{other}", points)
+    )
     tie = float(np.nanmedian(in_numpy(one, POINTS[:149])))
-    for text in (f"where({one} >= {tie!r}, 1, 0)", f"floor(10*{other})", f"ceil({one})", f"sign({one} - {tie!r})"):
+    for text in (
+        f"where({one} >= {tie!r}, 1, 0)",
+        f"floor(10*{other})",
+        f"ceil({one})",
+        f"sign({one} - {tie!r})",
+    ):
         np.testing.assert_array_equal(in_engine(text, POINTS), in_numpy(text, POINTS))
 
 
 @pytest.mark.parametrize(
     "text",
     [
-        *("0.1*x - 0.3", "1 - x*(1/K)", "1 - x/b", "3*(0.1*x) - 0.9", "x^3 - 27", "y^3 - 0.3^3", "x^-2 - 1/b"),
-        *("log(K) - log(x)", "exp(-x/10) - exp(-0.7)", "1 - exp(x)", "log(x)", "sin(x)", "log2(x) - 3", "log10(x) - 1"),
+        *(
+            "0.1*x - 0.3",
+            "1 - x*(1/K)",
+            "1 - x/b",
+            "3*(0.1*x) - 0.9",
+            "x^3 - 27",
+            "y^3 - 0.3^3",
+            "x^-2 - 1/b",
+        ),
+        *(
+            "log(K) - log(x)",
+            "exp(-x/10) - exp(-0.7)",
+            "1 - exp(x)",
+            "log(x)",
+            "sin(x)",
+            "log2(x) - 3",
+            "log10(x) - 1",
+        ),
         *("1 + cos(pi*x/K)", "1 - cos(2*pi*x)", "sin(pi*x/2) - 1", "floor(log(x)/log(2)) - 3"),
     ],
 )
 def test_ties_on_a_lattice(text):
     points = np.array([(n, n / 10) for n in range(51)])
-    np.testing.assert_array_equal(in_engine(f"sign({text})", points), in_numpy(f"sign({text})", points))
+    np.testing.assert_array_equal(
+        in_engine(f"sign({text})", points), in_numpy(f"sign({text})", points)
+    )
 
 
 @pytest.mark.parametrize("power", [3, 4, 7, 12, -2, -3])

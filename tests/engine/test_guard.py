@@ -77,7 +77,9 @@ def test_ctrl_c_on_the_way_into_a_function_stops_the_run(terminal):
 @pytest.mark.parametrize("when", range(300, 340, 8))
 def test_an_exception_that_comes_only_once_stops_the_run(when):
     problem, _ = drift_that(raising(error := ValueError("lost the licence")), when)
-    with pytest.raises(rs.ProblemError, match=r"force raised ValueError: lost the licence at \(x = ") as stop:
+    with pytest.raises(
+        rs.ProblemError, match=r"force raised ValueError: lost the licence at \(x = "
+    ) as stop:
         rs.run(problem, 5, 1, threads=1)
     assert (stop.value.key, stop.value.__cause__) == ("model.drift", error)
 
@@ -101,7 +103,9 @@ def test_a_function_that_fails_on_the_way_is_named(compiled):
 
     problem = with_drift(compiled(force))
     for work in (lambda: rs.run(problem, 20, 1, threads=2), lambda: rs.history(problem, 1)):
-        with pytest.raises(rs.ProblemError, match=r"force raised IndexError: off the table at \(x = 0\.[1-5]"):
+        with pytest.raises(
+            rs.ProblemError, match=r"force raised IndexError: off the table at \(x = 0\.[1-5]"
+        ):
             work()
 
 
@@ -109,7 +113,9 @@ def test_a_function_need_not_be_defined_past_a_paths_end():
     def force(x):
         return x - x**3 + 0 * math.sqrt(0.9 - x)
 
-    assert rs.run(with_drift(force), 2, 1).estimate == pytest.approx(rs.run(WELL, 2, 1).estimate, rel=1e-6)
+    assert rs.run(with_drift(force), 2, 1).estimate == pytest.approx(
+        rs.run(WELL, 2, 1).estimate, rel=1e-6
+    )
 
 
 def test_a_table_does_not_hide_a_mistake_in_a_score():
@@ -141,9 +147,12 @@ def test_metropolis_refuses_an_undefined_move_but_not_a_mistake():
         return energy
 
     assert (
-        rs.run(WALK, 2, 1, potential=walled(ValueError)).estimate == rs.run(WALK, 2, 1, potential=walled(None)).estimate
+        rs.run(WALK, 2, 1, potential=walled(ValueError)).estimate
+        == rs.run(WALK, 2, 1, potential=walled(None)).estimate
     )
-    with pytest.raises(rs.ProblemError, match=r"model\.potential: The function energy raised NameError"):
+    with pytest.raises(
+        rs.ProblemError, match=r"model\.potential: The function energy raised NameError"
+    ):
         rs.run(WALK, 2, 1, potential=walled(NameError))
 
 

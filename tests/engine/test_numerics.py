@@ -20,7 +20,9 @@ WIDTH, COUNT = 8, 2**16
 
 
 def invoke(compiled, *arrays):
-    ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(compiled.address)(*(one.ctypes.data for one in arrays))
+    ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(compiled.address)(
+        *(one.ctypes.data for one in arrays)
+    )
 
 
 def compiled_values(tree, **columns):
@@ -29,7 +31,10 @@ def compiled_values(tree, **columns):
     found = np.empty_like(columns["x"])
 
     def body(offset, _):
-        inputs = {name: (array + offset).load(WIDTH) for name, array in zip(columns, given_arrays, strict=True)}
+        inputs = {
+            name: (array + offset).load(WIDTH)
+            for name, array in zip(columns, given_arrays, strict=True)
+        }
         (result + offset).store(*lower([tree], inputs))
         return []
 
@@ -63,9 +68,14 @@ def test_elementary_functions_over_the_whole_range(name):
 def test_any_formula_compiles_to_numpys_values(tree):
     columns = dict(zip(NAMES, np.random.default_rng(2).uniform(-2, 2, (3, 32)), strict=True))
     # Where a part is huge, the last bit of it decides a sine.
-    tame = np.all([~(np.abs(np.broadcast_to(evaluate(part, columns), 32)) > 1e5) for part in walk([tree])], axis=0)
+    tame = np.all(
+        [~(np.abs(np.broadcast_to(evaluate(part, columns), 32)) > 1e5) for part in walk([tree])],
+        axis=0,
+    )
     wanted = np.broadcast_to(evaluate(tree, columns), 32)
-    np.testing.assert_allclose(compiled_values(tree, **columns)[tame], wanted[tame], rtol=1e-7, atol=1e-7)
+    np.testing.assert_allclose(
+        compiled_values(tree, **columns)[tame], wanted[tame], rtol=1e-7, atol=1e-7
+    )
 
 
 def blocks(how_many, seed=1):
@@ -73,7 +83,10 @@ def blocks(how_many, seed=1):
     with np.errstate(over="ignore"):
         for lane in range(WIDTH):
             open_stream.py_func(streams, lane, seed_key(seed), lane)
-    words, block = np.zeros((normals.words_needed(COUNT), WIDTH), np.uint64), np.zeros((COUNT, WIDTH), np.float32)
+    words, block = (
+        np.zeros((normals.words_needed(COUNT), WIDTH), np.uint64),
+        np.zeros((COUNT, WIDTH), np.float32),
+    )
     for _ in range(how_many):
         invoke(normals.compile_draw(COUNT, WIDTH), streams, words, block, block)
         yield block
@@ -82,7 +95,10 @@ def blocks(how_many, seed=1):
 def test_moments_and_shape():
     sample = np.concatenate([block.ravel().astype(float) for block in blocks(8)])
     for power in range(1, 7):
-        mean, variance = stats.norm.moment(power), stats.norm.moment(2 * power) - stats.norm.moment(power) ** 2
+        mean, variance = (
+            stats.norm.moment(power),
+            stats.norm.moment(2 * power) - stats.norm.moment(power) ** 2,
+        )
         assert abs(np.mean(sample**power) - mean) < 4 * np.sqrt(variance / len(sample))
     assert stats.kstest(sample[::4], "norm").pvalue > 1e-4
 
@@ -97,18 +113,27 @@ def test_tail_counts():
 
 def test_the_radius_is_right_beyond_where_samples_reach():
     words = np.unique(np.geomspace(2**10, 2**64 - 2**44, 4096).astype(np.uint64))
-    high, low = (words >> np.uint64(33)).astype(float), ((words & np.uint64(2**32 - 1)) >> np.uint64(1)).astype(float)
+    high, low = (
+        (words >> np.uint64(33)).astype(float),
+        ((words & np.uint64(2**32 - 1)) >> np.uint64(1)).astype(float),
+    )
     function, found = Function(INT64, FLOAT), np.empty(len(words), np.float32)
     source, target = function.arrays
-    function.repeat(4096, 8, lambda at, _: (target + at).store(normals._radius((source + at).load(8))) or [])
+    function.repeat(
+        4096, 8, lambda at, _: (target + at).store(normals._radius((source + at).load(8))) or []
+    )
     invoke(function.compile(), words, found)
-    np.testing.assert_allclose(found**2, -2 * np.log((high + (low + 0.5) / 2**31) / 2**31), rtol=1e-6, atol=3e-7)
+    np.testing.assert_allclose(
+        found**2, -2 * np.log((high + (low + 0.5) / 2**31) / 2**31), rtol=1e-6, atol=3e-7
+    )
     assert found.max() > 8.5
 
 
 def test_streams_and_draws_are_independent():
     first, other = (next(blocks(1, seed)).astype(float) for seed in (1, 2))
-    columns = np.hstack([first, other, *(np.roll(first, lag, axis=0) for lag in (1, 2, COUNT // 4, COUNT // 2))])
+    columns = np.hstack(
+        [first, other, *(np.roll(first, lag, axis=0) for lag in (1, 2, COUNT // 4, COUNT // 2))]
+    )
     for sample in (columns, columns**2):
         correlations = np.corrcoef(sample.T)[np.triu_indices(sample.shape[1], 1)]
         assert np.abs(correlations).max() < 4.5 / np.sqrt(COUNT)

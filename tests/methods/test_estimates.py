@@ -21,23 +21,55 @@ PLANE = {
 CASES = {
     "ams": ("double-well", {}, 400, lambda: exact.double_well(0.05)),
     "ams at 1e-11": ("double-well", {"epsilon": 0.01}, 400, lambda: exact.double_well(0.01)),
-    "ams, k = 20": ("double-well", {"epsilon": 0.02, "kill": 20}, 400, lambda: exact.double_well(0.02)),
-    "ams, k = N - 1": ("double-well", {"replicas": 20, "kill": 19}, 20_000, lambda: exact.double_well(0.05)),
+    "ams, k = 20": (
+        "double-well",
+        {"epsilon": 0.02, "kill": 20},
+        400,
+        lambda: exact.double_well(0.02),
+    ),
+    "ams, k = N - 1": (
+        "double-well",
+        {"replicas": 20, "kill": 19},
+        20_000,
+        lambda: exact.double_well(0.05),
+    ),
     "ams with ties": ("drifted-walk", {}, 4000, exact.drifted_walk),
     "ams with extinction": ("drifted-walk", {"replicas": 5}, 200_000, exact.drifted_walk),
-    "ams on a staircase": ("double-well", {"score": "floor(4*x)"}, 1000, lambda: exact.double_well(0.05)),
+    "ams on a staircase": (
+        "double-well",
+        {"score": "floor(4*x)"},
+        1000,
+        lambda: exact.double_well(0.05),
+    ),
     "fms": (
         *("double-well", {"epsilon": 0.02, "algorithm": "fms", "levels": LEVELS}),
         *(400, lambda: exact.double_well(0.02)),
     ),
-    "fms, levels placed": ("double-well", {"algorithm": "fms", "levels": 5}, 400, lambda: exact.double_well(0.05)),
-    "crude": ("double-well", {"algorithm": "crude", "replicas": 2000}, 400, lambda: exact.double_well(0.05)),
+    "fms, levels placed": (
+        "double-well",
+        {"algorithm": "fms", "levels": 5},
+        400,
+        lambda: exact.double_well(0.05),
+    ),
+    "crude": (
+        "double-well",
+        {"algorithm": "crude", "replicas": 2000},
+        400,
+        lambda: exact.double_well(0.05),
+    ),
     "σ is 1 with a drift": ("double-well", DRIFT, 400, lambda: exact.double_well(0.025)),
     "σ = 1 with a potential": ("double-well", {"sigma": 1}, 400, lambda: exact.double_well(0.025)),
-    "σ = √2 with a drift": ("double-well", DRIFT | {"sigma": "sqrt(2)"}, 400, lambda: exact.double_well(0.05)),
+    "σ = √2 with a drift": (
+        "double-well",
+        DRIFT | {"sigma": "sqrt(2)"},
+        400,
+        lambda: exact.double_well(0.05),
+    ),
     "σ varies": (
         *("double-well", {"sigma": "1 + x^2"}, 400),
-        lambda: exact.hitting(lambda x: x - x**3, lambda x: math.sqrt(0.05) * (1 + x * x), 0.01, -0.8, -0.9, 0.9),
+        lambda: exact.hitting(
+            lambda x: x - x**3, lambda x: math.sqrt(0.05) * (1 + x * x), 0.01, -0.8, -0.9, 0.9
+        ),
     ),
     "σ is a matrix": ("double-well", PLANE, 400, lambda: exact.double_well(0.05)),
     **{
@@ -45,11 +77,21 @@ CASES = {
             *("double-well", {"algorithm": algorithm, "score": score}, runs),
             lambda: exact.double_well(0.05),
         )
-        for algorithm, runs in (("ams", 200), ("fms", 400), ("restart", 20_000), ("splitting", 20_000))
+        for algorithm, runs in (
+            ("ams", 200),
+            ("fms", 400),
+            ("restart", 20_000),
+            ("splitting", 20_000),
+        )
         for score in ("committor", "cost_from_start", "cost_to_target")
     },
     **{
-        f"terminal, {label}": ("drifted-tail", {"replicas": 200} | changes, runs, lambda: stats.norm.sf(5 / 2**0.5))
+        f"terminal, {label}": (
+            "drifted-tail",
+            {"replicas": 200} | changes,
+            runs,
+            lambda: stats.norm.sf(5 / 2**0.5),
+        )
         for label, changes, runs in [
             ("timed", {}, 200),
             ("vanilla", {"score": "vanilla"}, 400),
@@ -57,7 +99,11 @@ CASES = {
             ("committor", {"score": "committor"}, 100),
             ("fms", {"algorithm": "fms"}, 400),
             ("crude", {"algorithm": "crude", "replicas": 20_000}, 100),
-            ("a drift in t", {"drift": "-8*t - 0.04", "sigma": "sqrt(2)", "score": "x + 4*t^2"}, 200),
+            (
+                "a drift in t",
+                {"drift": "-8*t - 0.04", "sigma": "sqrt(2)", "score": "x + 4*t^2"},
+                200,
+            ),
         ]
     },
     **{
@@ -72,7 +118,12 @@ CASES = {
         lambda: stats.norm.sf(2.2 / 0.6**0.5),
     ),
     **{
-        f"exit, {algorithm}": ("ou-exit", {"algorithm": algorithm, "horizon": 4}, runs, lambda: exact.ou_exit(4))
+        f"exit, {algorithm}": (
+            "ou-exit",
+            {"algorithm": algorithm, "horizon": 4},
+            runs,
+            lambda: exact.ou_exit(4),
+        )
         for algorithm, runs in (
             ("ams", 200),
             ("restart", 20_000),
@@ -81,15 +132,50 @@ CASES = {
         )
     },
     "exit, long": ("ou-exit", {}, 4000, lambda: exact.ou_exit(40)),
-    "exit, the default score": ("ou-exit", {"score": None, "score_scale": 0.95}, 4000, lambda: exact.ou_exit(40)),
-    "exit, committor": ("ou-exit", {"score": "committor", "algorithm": "ams"}, 100, lambda: exact.ou_exit(40)),
-    "exit, many thresholds a step": ("ou-exit", {"split": 2, "horizon": 4}, 20_000, lambda: exact.ou_exit(4)),
+    "exit, the default score": (
+        "ou-exit",
+        {"score": None, "score_scale": 0.95},
+        4000,
+        lambda: exact.ou_exit(40),
+    ),
+    "exit, committor": (
+        "ou-exit",
+        {"score": "committor", "algorithm": "ams"},
+        100,
+        lambda: exact.ou_exit(40),
+    ),
+    "exit, many thresholds a step": (
+        "ou-exit",
+        {"split": 2, "horizon": 4},
+        20_000,
+        lambda: exact.ou_exit(4),
+    ),
     **{
-        f"jumps, {algorithm}": ("queue", {"algorithm": algorithm, "horizon": 2}, runs, lambda: exact.queue(2)[-1])
-        for algorithm, runs in (("ams", 400), ("restart", 20_000), ("importance-sampling", 10_000), ("crude", 8000))
+        f"jumps, {algorithm}": (
+            "queue",
+            {"algorithm": algorithm, "horizon": 2},
+            runs,
+            lambda: exact.queue(2)[-1],
+        )
+        for algorithm, runs in (
+            ("ams", 400),
+            ("restart", 20_000),
+            ("importance-sampling", 10_000),
+            ("crude", 8000),
+        )
     },
     "jumps, terminal": (
-        *("queue", {"kind": "terminal", "observable": "k", "threshold": 32, "horizon": 1, "algorithm": "ams"}, 400),
+        *(
+            "queue",
+            {
+                "kind": "terminal",
+                "observable": "k",
+                "threshold": 32,
+                "horizon": 1,
+                "algorithm": "ams",
+            },
+            400,
+        ),
         lambda: exact.queue(1, 80, absorbing=False)[33:].sum(),
     ),
     # One jump from 0 to 1, at rate 3, must come in the first tenth of the time.
@@ -101,7 +187,13 @@ CASES = {
     ),
     "jumps, gambler's ruin": (
         "queue",
-        {"jumps": "1: 1; -1: 2", "start": 1, "kind": "hitting", "avoid": "k <= 0", "target": "k >= 20"}
+        {
+            "jumps": "1: 1; -1: 2",
+            "start": 1,
+            "kind": "hitting",
+            "avoid": "k <= 0",
+            "target": "k >= 20",
+        }
         | {"algorithm": "ams", "score": "k"},
         *(400, lambda: 1 / (2**20 - 1)),
     ),
@@ -115,9 +207,20 @@ CASES = {
         for label, changes in [
             ("plain", {"algorithm": "crude", "horizon": 10_000, "dt": 0.004}),
             ("tempering", {"algorithm": "parallel-tempering", "temperatures": 3}),
-            ("several swaps a step", {"algorithm": "parallel-tempering", "temperatures": 2, "swap_rate": 900}),
+            (
+                "several swaps a step",
+                {"algorithm": "parallel-tempering", "temperatures": 2, "swap_rate": 900},
+            ),
             ("swapping", {"temperatures": 3}),
-            ("Metropolis", {"algorithm": "parallel-tempering", "dynamics": "metropolis", "step": 0.5, "horizon": 100}),
+            (
+                "Metropolis",
+                {
+                    "algorithm": "parallel-tempering",
+                    "dynamics": "metropolis",
+                    "step": 0.5,
+                    "horizon": 100,
+                },
+            ),
         ]
     },
     "the mean of a formula": (
@@ -151,7 +254,9 @@ def test_the_oracle_gives_the_published_values():
 
 
 def _passes(estimates):
-    return exact.agrees(estimates.mean(), estimates.std() / math.sqrt(len(estimates)), exact.drifted_walk())
+    return exact.agrees(
+        estimates.mean(), estimates.std() / math.sqrt(len(estimates)), exact.drifted_walk()
+    )
 
 
 def test_the_test_rejects_dropping_extinct_runs():
@@ -168,8 +273,18 @@ def test_the_test_rejects_ignoring_ties():
 
 def test_a_probability_below_the_smallest_float():
     # Steps of −1 ± 1 that must climb 400: the chance falls by e² for each unit, whatever the overshoot is.
-    walk = rs.load("drifted-walk", epsilon=0.5, dt=1, avoid="x < 0.9", window=None, replicas=400, kill=40)
-    near = rs.run(walk, 8, seed=1, target="x > 400", avoid="x < -10", algorithm="fms", levels=list(range(2, 400)))
+    walk = rs.load(
+        "drifted-walk", epsilon=0.5, dt=1, avoid="x < 0.9", window=None, replicas=400, kill=40
+    )
+    near = rs.run(
+        walk,
+        8,
+        seed=1,
+        target="x > 400",
+        avoid="x < -10",
+        algorithm="fms",
+        levels=list(range(2, 400)),
+    )
     assert near.estimate == 0
     assert near.log10_estimate == pytest.approx(-2 * 399 / math.log(10), rel=0.02)
     assert "log10_estimate" in " ".join(near.warnings)

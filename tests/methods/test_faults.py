@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import raresim_core as rs
-from raresim_core.studies.ensemble import Ensemble
-from raresim_core.studies.histories import watch
-from raresim_core.studies.watched import WatchedRun
+from raresim_core.running.ensemble import Ensemble
+from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.scores.replays import watch
 
 WELL = rs.load("double-well")
 ALGORITHMS = ["ams", "fms", "crude"]
@@ -23,7 +23,10 @@ def test_every_copy_branches_just_above_its_iterations_level(changes):
         parent, killed = entries[copy["parent"]], entries[copy["replaces"]]
         assert killed["score"] <= copy["level"] < parent["score"]
         assert parent["iteration"] < copy["iteration"]
-        assert points[(points[:, -1] > copy["level"]).argmax(), :-1].tolist() == run.path(number).branching.tolist()
+        assert (
+            points[(points[:, -1] > copy["level"]).argmax(), :-1].tolist()
+            == run.path(number).branching.tolist()
+        )
 
 
 def test_extinct_runs_stay_in_the_mean_and_bring_a_warning():
@@ -107,7 +110,17 @@ def test_impossible_settings_are_refused_by_name(changes, key, words):
 @pytest.mark.parametrize(
     ("preset", "changes"),
     [
-        *((name, {}) for name in ("maier-stein", "three-well", "driven-ring", "ou-exit", "queue", "metropolis-well")),
+        *(
+            (name, {})
+            for name in (
+                "maier-stein",
+                "three-well",
+                "driven-ring",
+                "ou-exit",
+                "queue",
+                "metropolis-well",
+            )
+        ),
         ("franz", {"horizon": 2, "temperatures": 2, "mean_of": "x"}),
     ],
 )
@@ -132,7 +145,14 @@ def test_one_runs_error_bar_is_unbiased():
 
 
 def test_endless_splitting_is_blamed_on_the_score():
-    problem = rs.load("maier-stein", kind="exit", domain="x < 0.5", horizon=2, algorithm="restart", max_steps=10**7)
+    problem = rs.load(
+        "maier-stein",
+        kind="exit",
+        domain="x < 0.5",
+        horizon=2,
+        algorithm="restart",
+        max_steps=10**7,
+    )
     result = rs.run(problem, 50, 1)
     assert result.status == "unfinished"
     assert "too steep" in result.failure.message

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import raresim_core as rs
-from raresim_core.problem.files import preset_text
 from raresim_core.problem.formula import to_text
+from raresim_core.problem.loading import preset_text
 from tests.problem.trees import SMOOTH, trees
 
 TEXT = preset_text("maier-stein").replace("β", "beta")
@@ -25,14 +25,19 @@ def test_presets_survive_saving_and_their_scores_parse(name):
 
 @given(st.text(max_size=30), trees(SMOOTH, ("+", "*")), st.floats(1e-9, 1e9), st.integers(2, 10**5))
 def test_any_problem_survives_saving(name, score, epsilon, replicas):
-    problem = PROBLEM.replace(name=name or "a", score=f"x*({to_text(score)})", epsilon=epsilon, replicas=replicas)
+    problem = PROBLEM.replace(
+        name=name or "a", score=f"x*({to_text(score)})", epsilon=epsilon, replicas=replicas
+    )
     assert rs.loads(problem.to_toml().encode()) == problem
 
 
 @pytest.mark.parametrize(
     "content",
     [
-        *(TEXT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")),
+        *(
+            TEXT.encode(encoding)
+            for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
+        ),
         TEXT.replace("\n", "\r\n"),
         TEXT.replace("\n", "\r"),
         TEXT.replace("[model]", "[Model]").replace("epsilon", "EPSILON").replace('"ams"', '"AMS"'),
@@ -45,7 +50,9 @@ def test_files_as_editors_save_them(content):
 
 
 def test_one_number_stands_for_a_list_of_one():
-    assert rs.load("double-well", variables="x", start=-0.8, window=[-1.5, 1.5]) == rs.load("double-well")
+    assert rs.load("double-well", variables="x", start=-0.8, window=[-1.5, 1.5]) == rs.load(
+        "double-well"
+    )
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,18 @@ def value(text, condition=False):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        *((text, X**2) for text in ("x^2", "x**2", "x²", "x.^2", "V(x,y) = x^2", "np.power(x, 2)", "x\u00a0^ 2")),
+        *(
+            (text, X**2)
+            for text in (
+                "x^2",
+                "x**2",
+                "x²",
+                "x.^2",
+                "V(x,y) = x^2",
+                "np.power(x, 2)",
+                "x\u00a0^ 2",
+            )
+        ),
         *((text, 2 * X) for text in ("2x", "2 x", "2·x", "2×x", "2.*x", "2(x)", "2|x|")),
         *((text, math.exp(X)) for text in ("np.exp(x)", "math.exp(x)", "Exp[x]", "e^x", "E^x")),
         *((text, BETA * X * Y) for text in ("beta*xy", "βxy", "β x y")),
@@ -102,7 +113,15 @@ def test_pasted_formulas_mean_the_same(text):
 
 
 def test_subscripts_in_every_notation():
-    assert len({parse(text, ("x1", "theta")) for text in ("x1*theta", "x_1 θ", "x₁ϑ", r"x_{1}\vartheta")}) == 1
+    assert (
+        len(
+            {
+                parse(text, ("x1", "theta"))
+                for text in ("x1*theta", "x_1 θ", "x₁ϑ", r"x_{1}\vartheta")
+            }
+        )
+        == 1
+    )
 
 
 @pytest.mark.parametrize(
@@ -150,8 +169,18 @@ def test_printing_and_parsing_is_the_identity(tree):
     assert "".join(to_mathml(tree)).count("<mrow") == "".join(to_mathml(tree)).count("</mrow>")
 
 
-_SYMPY = {"+": sympy.Add, "*": sympy.Mul, "^": sympy.Pow, "neg": lambda a: -a, "-": lambda a, b: a - b}
-_SYMPY |= {"/": lambda a, b: a / b, "hypot": lambda a, b: sympy.sqrt(a**2 + b**2), "log10": lambda a: sympy.log(a, 10)}
+_SYMPY = {
+    "+": sympy.Add,
+    "*": sympy.Mul,
+    "^": sympy.Pow,
+    "neg": lambda a: -a,
+    "-": lambda a, b: a - b,
+}
+_SYMPY |= {
+    "/": lambda a, b: a / b,
+    "hypot": lambda a, b: sympy.sqrt(a**2 + b**2),
+    "log10": lambda a: sympy.log(a, 10),
+}
 SYMBOLS = {name: sympy.Symbol(name, real=True) for name in NAMES}
 
 

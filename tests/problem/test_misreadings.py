@@ -16,7 +16,10 @@ def read(text):
 @pytest.mark.parametrize(
     ("text", "meant"),
     [
-        *((text, "x") for text in ("x(t)", "x (t)", "x[t]", "x_t", "x_{t}", "xₜ", r"x\left(t\right)")),
+        *(
+            (text, "x")
+            for text in ("x(t)", "x (t)", "x[t]", "x_t", "x_{t}", "xₜ", r"x\left(t\right)")
+        ),
         *((text, "x^2") for text in ("x(t)^2", "x^2(t)", "x²(t)", "x^{2}(t)", "x_t^2")),
         *((text, "-x") for text in ("x'(t) = -x(t)", "dx(t)/dt = -x(t)")),
         ("r x(t)(1 - x(t))", "r*x*(1 - x)"),
@@ -42,7 +45,10 @@ def test_read_rightly(text, meant):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        *((text, "no delays") for text in ("x(t-1)", "x(t - tau)", "x[t-1]", "x(-tau + t)", "x(t/2)", "x^2(t-1)")),
+        *(
+            (text, "no delays")
+            for text in ("x(t-1)", "x(t - tau)", "x[t-1]", "x(-tau + t)", "x(t/2)", "x^2(t-1)")
+        ),
         *((text, "index") for text in ("x[i]", "x[i+1]", "x(-1)", "x(tau)")),
         *((text, "of a vector") for text in ("x(0)", "x[3]")),
         *((text, "differential") for text in ("-x*dt", "r dW", "r*dx", r"x\,\mathrm{d}t", "dW_t")),

@@ -27,8 +27,10 @@ GOOD = {
     "long": LONG,
     "no header": LONG.split("\n", 1)[1],
     "other order": "Score,Y,X\n" + "".join(f"{value},{y},{x}\n" for x, y, value in ROWS[::-1]),
-    "an index": ",x,y,score\n" + "".join(f"{n},{x},{y},{value}\n" for n, (x, y, value) in enumerate(ROWS)),
-    "a column of notes": "x,y,note,score\n" + "".join(f"{x},{y},checked,{value}\n" for x, y, value in ROWS),
+    "an index": ",x,y,score\n"
+    + "".join(f"{n},{x},{y},{value}\n" for n, (x, y, value) in enumerate(ROWS)),
+    "a column of notes": "x,y,note,score\n"
+    + "".join(f"{x},{y},checked,{value}\n" for x, y, value in ROWS),
     "semicolons": LONG.replace(",", ";").replace(".", ","),
     "a title and empty rows": "My score, run 3,,\n,,\n" + LONG.replace("\n", "\r\n\r\n"),
     "quoted": "\n".join('"' + line.replace(",", '","') + '"' for line in LONG.split()),
@@ -43,7 +45,9 @@ GOOD = {
     + "".join(f"{x},{row}\n" for x, row in zip(X, MATRIX.split(), strict=True)),
     "npy": saved(np.save, np.asfortranarray(VALUES, np.float32)),
     "npz": saved(np.savez, x=X, y=Y[::-1], xi=VALUES[:, ::-1]),
-    "meshgrid": saved(np.savez_compressed, **dict(zip("XY", np.meshgrid(X, Y), strict=True)), Z=VALUES.T),
+    "meshgrid": saved(
+        np.savez_compressed, **dict(zip("XY", np.meshgrid(X, Y), strict=True)), Z=VALUES.T
+    ),
 }
 
 
@@ -59,8 +63,14 @@ def test_tables_as_people_save_them(name):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("x,y\n" + "".join(f"{x},{y}\n" for x, y, _ in ROWS), "No column beside x, y holds numbers"),
-        ("x,y,score\n" + "".join(f"{x},{y},\n" for x, y, _ in ROWS), "No column beside x, y holds numbers"),
+        (
+            "x,y\n" + "".join(f"{x},{y}\n" for x, y, _ in ROWS),
+            "No column beside x, y holds numbers",
+        ),
+        (
+            "x,y,score\n" + "".join(f"{x},{y},\n" for x, y, _ in ROWS),
+            "No column beside x, y holds numbers",
+        ),
         (LONG.replace("0.5,0.25,0.625\n", ""), "no finite value at (x = 0.5, y = 0.25)"),
         (LONG.replace("0.5,0.25,0.625", "0.5,0.25,"), "no finite value at (x = 0.5, y = 0.25)"),
         (LONG.replace("0.5,0.25,0.625", "0.5,0.25,high"), "'high'"),
@@ -73,10 +83,16 @@ def test_tables_as_people_save_them(name):
         (saved(np.savez_compressed, np.zeros((600, 600))), "at most 300,000"),
         ("", "no rows of numbers"),
         (LONG.replace("0.5,0.25,0.625", "0.5,0.25,0,625"), "longer than the header"),
-        ("x y score\n" + "".join(f'"{n}" {x} {y} {xi}\n' for n, (x, y, xi) in enumerate(ROWS)), "Name every column"),
+        (
+            "x y score\n" + "".join(f'"{n}" {x} {y} {xi}\n' for n, (x, y, xi) in enumerate(ROWS)),
+            "Name every column",
+        ),
         (LONG.replace("\n", "\n-0.5,low,high\n", 1), "'low', in row 1"),
         (LONG + "#REF!,0.25,1\n", "'#REF!'"),
-        ("x,y,a,b\n" + "".join(f"{x},{y},{xi},1\n" for x, y, xi in ROWS), "Give the variables and one more"),
+        (
+            "x,y,a,b\n" + "".join(f"{x},{y},{xi},1\n" for x, y, xi in ROWS),
+            "Give the variables and one more",
+        ),
     ],
     ids=range(18),
 )
@@ -87,7 +103,9 @@ def test_bad_tables_name_the_fault(content, words):
 
 
 def test_a_table_runs_saves_and_is_judged_like_its_formula(tmp_path):
-    (tmp_path / "score.csv").write_text("x,score\n" + "".join(f"{x},{x}\n" for x in (-1.5, -1, 0.2, 1.5)))
+    (tmp_path / "score.csv").write_text(
+        "x,score\n" + "".join(f"{x},{x}\n" for x in (-1.5, -1, 0.2, 1.5))
+    )
     (path := tmp_path / "problem.toml").write_text(
         WELL.to_toml().replace('score = "x"', 'score = "score.csv"'), "utf-8"
     )
@@ -101,8 +119,12 @@ def test_a_table_runs_saves_and_is_judged_like_its_formula(tmp_path):
 
 def test_outside_the_window_a_table_keeps_its_edge():
     problem = HEADWIND.replace(score=VALUES, epsilon=0.5, dt=0.01)
-    assert problem.evaluate(problem.formulas.score, [[0.3, 0.1], [0.3, 50]]) == pytest.approx([0.35, 0.8])
-    exact.assert_agrees(rs.run(problem, 200, 1), exact.hitting(lambda x: -1, lambda x: 0.5**0.5, 0.01, 0, -0.2, 1))
+    assert problem.evaluate(problem.formulas.score, [[0.3, 0.1], [0.3, 50]]) == pytest.approx(
+        [0.35, 0.8]
+    )
+    exact.assert_agrees(
+        rs.run(problem, 200, 1), exact.hitting(lambda x: -1, lambda x: 0.5**0.5, 0.01, 0, -0.2, 1)
+    )
 
 
 @pytest.mark.parametrize(
@@ -118,7 +140,9 @@ def test_functions_give_what_formulas_give(changes, note):
     problem = WELL.replace(epsilon=0.2, replicas=10)
     result = rs.run(problem, 2, 1, **changes)
     assert result.estimate == pytest.approx(rs.run(problem, 2, 1).estimate, rel=1e-6)
-    assert [note in warning for warning in result.warnings if "Python function" in warning] == [True] * bool(note)
+    assert [note in warning for warning in result.warnings if "Python function" in warning] == [
+        True
+    ] * bool(note)
 
 
 def test_a_numba_function_that_raises_is_undefined_only_there():
@@ -150,4 +174,7 @@ def test_a_study_keeps_only_a_functions_name(tmp_path):
     [stored] = rs.load_study(tmp_path / "study").results
     with pytest.raises(rs.ProblemError, match="<callable mine> was saved"):
         rs.run(stored.problem)
-    assert rs.run(problem, 8, out=tmp_path / "study", resume=True).estimate == rs.run(problem, 8, 1).estimate
+    assert (
+        rs.run(problem, 8, out=tmp_path / "study", resume=True).estimate
+        == rs.run(problem, 8, 1).estimate
+    )

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import raresim_core as rs
-from raresim_core.problem.geometry import find_point, scatter
-from raresim_core.problem.states import reachable_states
+from raresim_core.problem.geometry.frame import scatter
+from raresim_core.problem.geometry.points import find_point
+from raresim_core.problem.geometry.states import reachable_states
 
 TANDEM = """
 [model]
@@ -60,7 +61,10 @@ def test_jumps_of_a_tenth_land_on_the_sets():
 
 
 def test_a_set_is_found_among_the_states():
-    single, between = (rs.loads(TANDEM, target=target) for target in ("a == 3 and b == 7", "b >= 9 or 0.2 < a < 0.8"))
+    single, between = (
+        rs.loads(TANDEM, target=target)
+        for target in ("a == 3 and b == 7", "b >= 9 or 0.2 < a < 0.8")
+    )
     assert find_point(single, single.formulas.target).tolist() == [3, 7]
     assert find_point(between, between.formulas.target)[1] == 9
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import raresim_core as rs
-from raresim_core.studies.exports import csv_text
-from raresim_core.theory import ideal as laws
+from raresim_core.plans.exports import csv_text
+from raresim_core.theory import ideal_laws as laws
 from tests import exact
 
 UNSEEN = "the predicted variance is over three times the measured one"
@@ -51,19 +51,27 @@ def test_a_sweep_of_dt_finds_the_diffusions_answer():
     problem = rs.load("headwind", c=0, epsilon=0.5)
     fit = rs.sweep(problem, "dt", [0.002, 0.008, 0.02], 400, 1).trends["as typed"].fit
     limit = math.exp(fit["log_limit"])
-    assert exact.agrees(limit, limit * fit["limit_relative_error"], math.expm1(0.8) / math.expm1(4.8))
+    assert exact.agrees(
+        limit, limit * fit["limit_relative_error"], math.expm1(0.8) / math.expm1(4.8)
+    )
     assert fit["bias_slope"] < 0
 
 
 def test_a_sweep_of_epsilon_stands_beside_theory():
-    columns = rs.sweep(rs.load("headwind", dt=0.004), "epsilon", [0.3, 0.6], 100, 1).trends["as typed"].columns
+    columns = (
+        rs.sweep(rs.load("headwind", dt=0.004), "epsilon", [0.3, 0.6], 100, 1)
+        .trends["as typed"]
+        .columns
+    )
     assert (columns["cost"][0], columns["max_loss"][0]) == pytest.approx((2, 0.8), abs=0.01)
     assert columns["measured_cost"] == pytest.approx([2, 2], abs=0.5)
 
 
 def test_reactive_paths_of_brownian_motion():
     # Given that it reaches 1 before 0, its mean duration from x is (1 − x²)/3, and 2y(1 − y) is its Green function.
-    problem = rs.load("headwind", drift=[0, 0], epsilon=1, dt=1e-4, avoid="x <= 0", start=[0.02, 0], c=0)
+    problem = rs.load(
+        "headwind", drift=[0, 0], epsilon=1, dt=1e-4, avoid="x <= 0", start=[0.02, 0], c=0
+    )
     found = rs.reactive_paths(problem, 40, 1, window=[[0, 1], [-3, 3]], replicas=50)
     assert exact.agrees(*found.mean("t"), 1 / 3, slack=0.025)  # steps overshoot each end by 0.006
     assert exact.agrees(*found.mean("y^2"), 1 / 3, slack=0.025)
@@ -72,16 +80,21 @@ def test_reactive_paths_of_brownian_motion():
     )
 
 
-@pytest.mark.parametrize(("law", "threshold", "kill"), [("norm", 4, 1), (stats.pareto(2), 100, 1), ("gamma(2)", 12, 7)])
+@pytest.mark.parametrize(
+    ("law", "threshold", "kill"), [("norm", 4, 1), (stats.pareto(2), 100, 1), ("gamma(2)", 12, 7)]
+)
 def test_the_ideal_case(law, threshold, kill):
     found = rs.ideal(law, threshold, 50, kill, 4000, 1)
     assert exact.agrees(found.ratios.mean(), found.ratios.std() / 4000**0.5, 1)
     if kill == 1:
         mean, squares = -50 * found.log_probability, np.square(found.ratios - 1)
         assert exact.agrees(found.iterations.var(), mean * (2 / 4000) ** 0.5, mean)
-        assert exact.agrees(squares.mean(), squares.std() / 4000**0.5, math.expm1(-found.log_probability / 50))
+        assert exact.agrees(
+            squares.mean(), squares.std() / 4000**0.5, math.expm1(-found.log_probability / 50)
+        )
         covers = [
-            low < found.log_probability < high for low, high in (laws.log_interval(n, 50) for n in found.iterations)
+            low < found.log_probability < high
+            for low, high in (laws.log_interval(n, 50) for n in found.iterations)
         ]
         assert np.mean(covers) == pytest.approx(0.952, abs=4 * math.sqrt(0.05 / 4000))
 
@@ -92,7 +105,9 @@ def test_the_rate_functions():
     assert (laws.crude_rate(log_p, logs) < laws.fixed_rate(log_p, logs, 5)).all()
     assert (laws.fixed_rate(log_p, logs, 5) < adaptive).all()
     assert laws.fixed_rate(log_p, logs, 10**5) == pytest.approx(adaptive, rel=1e-3)
-    assert -stats.poisson.logpmf(-logs * 10**5, 8 * 10**5) / 10**5 == pytest.approx(adaptive, abs=1e-4)
+    assert -stats.poisson.logpmf(-logs * 10**5, 8 * 10**5) / 10**5 == pytest.approx(
+        adaptive, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("law", ["poisson(3)", "os", "gamma", stats.poisson(3), "norm(0, -1)"])
@@ -102,7 +117,10 @@ def test_the_ideal_case_needs_a_continuous_law(law):
 
 
 def test_text_stays_text_in_csv():
-    assert csv_text({"=a": ["=1+1", "-x", "x"], "n": [-1.5, math.nan, 2]}) == "'=a,n\n'=1+1,-1.5\n'-x,\nx,2\n"
+    assert (
+        csv_text({"=a": ["=1+1", "-x", "x"], "n": [-1.5, math.nan, 2]})
+        == "'=a,n\n'=1+1,-1.5\n'-x,\nx,2\n"
+    )
 
 
 def test_a_few_runs_that_agree_by_luck_keep_their_own_error():
@@ -128,9 +146,13 @@ def test_a_score_whose_runs_hide_their_variance_does_not_win(tmp_path):
     assert rs.load_study(tmp_path / "study").verdict == found.verdict
 
 
-@pytest.mark.parametrize("command", [["run"], ["sweep", "replicas", "100"], ["tail"], ["paths"]], ids=lambda c: c[0])
+@pytest.mark.parametrize(
+    "command", [["run"], ["sweep", "replicas", "100"], ["tail"], ["paths"]], ids=lambda c: c[0]
+)
 def test_every_study_warns_when_its_runs_hide_their_variance(command, raresim):
-    found = raresim.json(command[0], "three-well", *command[1:], "--set", "score=x", "--runs", 20, "--seed", 1)
+    found = raresim.json(
+        command[0], "three-well", *command[1:], "--set", "score=x", "--runs", 20, "--seed", 1
+    )
     assert any(UNSEEN in warning for warning in found["warnings"])
 
 
@@ -145,7 +167,9 @@ def test_replayed_runs_bring_the_warnings_of_the_same_runs():
 def test_no_prediction_is_shown_from_too_coarse_a_grid_and_a_common_warning_stands_once():
     assert rs.run(rs.load("rotating-well", replicas=10), 2, 1).predicted is None
     found = rs.compare(rs.load("driven-ring", dt=0.01), ["ams", "crude"], 30, 1)
-    assert [warning[:9] for warning in found.warnings if "is long for this drift" in warning] == ["dt = 0.01"]
+    assert [warning[:9] for warning in found.warnings if "is long for this drift" in warning] == [
+        "dt = 0.01"
+    ]
     found = rs.sweep(WELL, "dt", [0.01, 0.5], 1, 1, candidates={"a": "ams", "b": "crude"})
     [shared] = [warning for warning in found.warnings if "is long for this drift" in warning]
     assert shared.startswith("a, dt = 0.5 and b, dt = 0.5: ")

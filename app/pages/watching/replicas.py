@@ -7,7 +7,7 @@ import numpy as np
 
 import raresim_core as rs
 from raresim_core.problem.wording import readable
-from raresim_core.studies.watched import WatchedRun
+from raresim_core.running.watching.watched import WatchedRun
 
 from ... import narration, shared
 from ...frames import load
@@ -39,10 +39,17 @@ class ReplicasView(View):
         self.left = self.scene = Scene(settings, jobs, ReplicasPlot, self._show_loss)
         self.landscape: ReplicasPlot = self.scene.landscape
         self.axis = axis = LevelAxis()
-        self.loss_plot, self.progression, self.genealogy = LossPlot(axis), ProgressionPlot(axis), GenealogyPlot(axis)
+        self.loss_plot, self.progression, self.genealogy = (
+            LossPlot(axis),
+            ProgressionPlot(axis),
+            GenealogyPlot(axis),
+        )
         self.right = [self.loss_plot, self.progression, self.genealogy]
         axis.join(*self.right)
-        self.plots, self.job_names = [self.landscape, *self.right], ("run", "shares", self.scene.job)
+        self.plots, self.job_names = (
+            [self.landscape, *self.right],
+            ("run", "shares", self.scene.job),
+        )
         self.loss: rs.Loss | None = None
         self._verdict: dict[str, Any] = JUDGING
         self._words = Words()
@@ -68,8 +75,15 @@ class ReplicasView(View):
         if loss is not None:
             self.progression.predict(loss)
             self.loss_plot.display(loss)
-            headline, reason = loss.judgement.headline, " ".join([loss.judgement.reason, *loss.warnings])
-            self._verdict = {"verdict": headline, "reason": reason, "verdict_tone": TONES.get(loss.judgement.rating)}
+            headline, reason = (
+                loss.judgement.headline,
+                " ".join([loss.judgement.reason, *loss.warnings]),
+            )
+            self._verdict = {
+                "verdict": headline,
+                "reason": reason,
+                "verdict_tone": TONES.get(loss.judgement.rating),
+            }
         elif (
             isinstance(error, rs.NoTheory)
             and error.key != "model.window"
@@ -102,7 +116,9 @@ class ReplicasView(View):
         parts = (self._draw_axes, self._draw_paths, self._draw_side, self._draw_pointer)
         changed = any([part(snapshot) for part in parts])  # noqa: C419 (every part must be drawn)
         waiting = snapshot.run.steps if snapshot.iteration == 0 else None
-        if self.changed("words", (self.changed.drawn.get("side"), snapshot.result, self.told, waiting)):
+        if self.changed(
+            "words", (self.changed.drawn.get("side"), snapshot.result, self.told, waiting)
+        ):
             self._words = self._describe(snapshot)
         return changed
 
@@ -119,7 +135,9 @@ class ReplicasView(View):
             return words._replace(**cautions(result))
         if self.told:
             return words._replace(note=narration.story(snapshot, self.told))
-        return words._replace(note=HINT * (result is None and snapshot.run.problem.method.algorithm != "crude"))
+        return words._replace(
+            note=HINT * (result is None and snapshot.run.problem.method.algorithm != "crude")
+        )
 
     def _draw_axes(self, snapshot: Snapshot) -> bool:
         """They are fitted to all that has been computed, so that they stand still while it is shown."""
@@ -167,7 +185,8 @@ class ReplicasView(View):
         picked = picked if picked is None or picked < len(snapshot.entries) else None
         told = self.told.start if self.told and snapshot.iteration else None
         if not self.changed(
-            "pointer", (level, picked, told, self.changed.drawn.get("side") if picked or told else None)
+            "pointer",
+            (level, picked, told, self.changed.drawn.get("side") if picked or told else None),
         ):
             return False
         self.landscape.show_level(self.landscape.lit_level, level)

@@ -31,15 +31,28 @@ def _charts(job: Job, problem: rs.Problem, seed: int, index: int) -> tuple[Any, 
 class TemperingView(View):
     def __init__(self, settings: Any, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
-        self.particles, *self.pair = (ChartPlot(name, shaded=True) for name in ("Particles", "Product", "Symmetrised"))
-        self._pair_row = pn.Row(*self.pair, sizing_mode="stretch_both", styles={"min-height": "0"}, visible=False)
+        self.particles, *self.pair = (
+            ChartPlot(name, shaded=True) for name in ("Particles", "Product", "Symmetrised")
+        )
+        self._pair_row = pn.Row(
+            *self.pair, sizing_mode="stretch_both", styles={"min-height": "0"}, visible=False
+        )
         self._best = button("Use the best ladder", self._use_best)
-        self._two = button("Show two temperatures as a pair", lambda: settings.param.update(temperatures="[1, 0.2]"))
+        self._two = button(
+            "Show two temperatures as a pair",
+            lambda: settings.param.update(temperatures="[1, 0.2]"),
+        )
         offers = pn.Row(self._best, self._two, margin=(0, 8, 2, 44))
         self.left = pn.Column(
-            self.particles, self._pair_row, offers, sizing_mode="stretch_both", styles={"min-height": "0"}
+            self.particles,
+            self._pair_row,
+            offers,
+            sizing_mode="stretch_both",
+            styles={"min-height": "0"},
         )
-        self.right = [ChartPlot(name) for name in ("Weighted histogram", "Running estimate", "Visits")]
+        self.right = [
+            ChartPlot(name) for name in ("Weighted histogram", "Running estimate", "Visits")
+        ]
         self.plots = [self.particles, *self.pair, *self.right]
 
     def restart(self) -> None:
@@ -50,9 +63,14 @@ class TemperingView(View):
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
         job.post(self._begin, *_charts(job, problem, seed, index or 0))
 
-    def _begin(self, charts: TemperingCharts, result: "rs.Result", wells: "rs.Ladder | None") -> None:
+    def _begin(
+        self, charts: TemperingCharts, result: "rs.Result", wells: "rs.Ladder | None"
+    ) -> None:
         self.charts, self.result, self.wells = charts, result, wells
-        self._pair_row.visible, self._best.visible = charts.has_pair, wells is not None and wells.best != wells.ladder
+        self._pair_row.visible, self._best.visible = (
+            charts.has_pair,
+            wells is not None and wells.best != wells.ladder,
+        )
         self._two.visible = charts.problem.dimension == 1 and len(charts.samples.ladder) > 2
         self.playback = Timeline(np.arange(len(charts.samples.times), dtype=float))
 
@@ -88,7 +106,9 @@ class TemperingView(View):
         )
         burn_in = f"burn-in {result.measures['burn_in_time']:g}"
         words = Words(
-            f"So far {readable(samples.estimates[at])}" if np.isfinite(samples.estimates[at]) else "Burning in…",
+            f"So far {readable(samples.estimates[at])}"
+            if np.isfinite(samples.estimates[at])
+            else "Burning in…",
             f"t = {samples.times[at]:,.4g}, {burn_in}, {counted(len(samples.ladder), 'temperature')}",
             "Blue particles hold the coldest temperature, and count. Orange ones are hot, and cross barriers."
             * (len(samples.ladder) > 1),
@@ -102,6 +122,8 @@ class TemperingView(View):
         if not self.playback.at_end:
             return words
         words = words._replace(
-            headline=f"Estimate {result.describe()}" if result.status == "ok" else f"No estimate: {result.status}"
+            headline=f"Estimate {result.describe()}"
+            if result.status == "ok"
+            else f"No estimate: {result.status}"
         )
         return words._replace(**cautions(result)) if result.warnings else words

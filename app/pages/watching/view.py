@@ -25,7 +25,10 @@ class Words(NamedTuple):
 
 
 def cautions(result: "rs.Result") -> dict[str, Any]:
-    return {"note": " ".join(result.warnings), "tone": "warning" if result.status == "ok" else "error"}
+    return {
+        "note": " ".join(result.warnings),
+        "tone": "warning" if result.status == "ok" else "error",
+    }
 
 
 class View:
@@ -50,7 +53,9 @@ class View:
             self.told, self.told_at = self.playback.step(), time.monotonic()
 
     def side_is_due(self, state: Any, load: float = 1) -> bool:
-        if time.monotonic() - self._side_at < SIDE_SECONDS * load**1.3 or not self.changed("side", state):
+        if time.monotonic() - self._side_at < SIDE_SECONDS * load**1.3 or not self.changed(
+            "side", state
+        ):
             return False
         self._side_at = time.monotonic()
         return True

@@ -9,7 +9,9 @@ from .tree import DISCONTINUOUS, Node, fold, names_in, node, number, rebuilt, se
 
 ZERO, ONE, TWO = number(0), number(1), number(2)
 LONGEST_PRODUCT = 64  # higher whole powers are left to `pow`
-LEAST_GAP = 1e-9  # of a difference, relative to its place, so that rounding the place costs few digits
+LEAST_GAP = (
+    1e-9  # of a difference, relative to its place, so that rounding the place costs few digits
+)
 
 
 def build(op: str, *args: Node) -> Node:
@@ -153,8 +155,15 @@ def _difference(tree: Node, place: int) -> Node:
     if tree.op == "table":
         gap = setting(f"half a cell {place}", tree.payload.spacing[place] / 2)
     else:
-        gap = node("+", tree.args[tree.payload.dimension + place], _times(number(LEAST_GAP), node("abs", x)))
-    above, below = (rebuilt(tree, (*tree.args[:place], node(sign, x, gap), *tree.args[place + 1 :])) for sign in "+-")
+        gap = node(
+            "+",
+            tree.args[tree.payload.dimension + place],
+            _times(number(LEAST_GAP), node("abs", x)),
+        )
+    above, below = (
+        rebuilt(tree, (*tree.args[:place], node(sign, x, gap), *tree.args[place + 1 :]))
+        for sign in "+-"
+    )
     return _over(node("-", above, below), _times(TWO, gap))
 
 

@@ -11,7 +11,9 @@ _OPENERS, _CLOSERS = ("(", "[", "{"), (")", "]", "}")
 _SHIFTED_TIME = re.compile(r"t[-+].*|.*\+t(?:[-+].*)?|-?(?:[pn][*/]?)*t(?:[*/][pn])*(?:-[pn])?")
 
 
-def argument_doubt(owner: Token, tokens: Sequence[Token], at: int, variables: Collection[str], raised: bool) -> str:
+def argument_doubt(
+    owner: Token, tokens: Sequence[Token], at: int, variables: Collection[str], raised: bool
+) -> str:
     """Why the brackets that open at `at` cannot be taken as a factor of the name before them, or nothing."""
     word, outline = owner.text, _outline(tokens, at, variables)
     as_product = f"For a product, write {word}{'^…' if raised else ''}*(…)."

@@ -47,13 +47,20 @@ def with_clamped_roots(tree: Node, varying: Collection[str]) -> tuple[Node, list
     radicands = []
 
     def combine(current: Node, args: list[Node]) -> Node:
-        if not _is_root(current) or names_in(args[0]).isdisjoint(varying) or _never_negative(args[0]):
+        if (
+            not _is_root(current)
+            or names_in(args[0]).isdisjoint(varying)
+            or _never_negative(args[0])
+        ):
             return rebuilt(current, args)
         base, *exponent = args
         radicand, clamped = base, node("max", ZERO, base)
         if exponent and exponent[0].op != "number":
             whole = node("==", *exponent, node("floor", *exponent))
-            radicand, clamped = node("where", whole, ZERO, base), node("where", whole, base, clamped)
+            radicand, clamped = (
+                node("where", whole, ZERO, base),
+                node("where", whole, base, clamped),
+            )
         radicands.append(radicand)
         return rebuilt(current, [clamped, *exponent])
 
@@ -105,4 +112,6 @@ def is_undefined(tree: Node, value_of: Callable[[Node], np.ndarray]) -> bool:
         culprit = broken[0]
     if np.isnan(value_of(culprit)):
         return True
-    return culprit.op in _POLES and (culprit.op not in ("/", "^") or any(value_of(arg) == 0 for arg in culprit.args))
+    return culprit.op in _POLES and (
+        culprit.op not in ("/", "^") or any(value_of(arg) == 0 for arg in culprit.args)
+    )

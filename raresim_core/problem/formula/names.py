@@ -21,7 +21,14 @@ def _spelled(letter: str) -> str:
 GREEK = {letter: _spelled(letter) for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"}
 
 # Functions that the parser writes in terms of others.
-RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
+RECIPROCALS = {
+    "sec": "cos",
+    "csc": "sin",
+    "cot": "tan",
+    "sech": "cosh",
+    "csch": "sinh",
+    "coth": "tanh",
+}
 
 DERIVED: dict[str, Callable[[Node], Node]] = {
     "square": lambda x: node("^", x, number(2)),
@@ -71,7 +78,11 @@ class Vocabulary:
 
     def subscripted(self, word: str) -> str | None:
         """The variable that `word` is, if it is written as X_t."""
-        stem = self.lookup(word[:-2] if word.endswith("_t") else word[:-1]) if word.endswith(("_t", "ₜ")) else None
+        stem = (
+            self.lookup(word[:-2] if word.endswith("_t") else word[:-1])
+            if word.endswith(("_t", "ₜ"))
+            else None
+        )
         return stem if stem in self.variables else None
 
     def factors(self, word: str) -> list[list[str]]:
@@ -80,6 +91,10 @@ class Vocabulary:
             return []  # `eta` is a missing parameter, whatever e, t and a are
         readings: list[list[list[str]]] = [[[]]]
         for end in range(1, len(word) + 1):
-            pieces = [(start, word[start:end]) for start in range(end) if self.lookup(word[start:end])]
-            readings.append([[*head, piece] for start, piece in pieces for head in readings[start]][:2])
+            pieces = [
+                (start, word[start:end]) for start in range(end) if self.lookup(word[start:end])
+            ]
+            readings.append(
+                [[*head, piece] for start, piece in pieces for head in readings[start]][:2]
+            )
         return readings[-1]

@@ -8,15 +8,36 @@ from .names import WORD, Vocabulary
 
 # LaTeX commands that stand for a sign, and those that change only the look.
 LATEX_SIGNS = {
-    **{"cdot": "*", "times": "*", "ast": "*", "div": "/", "lt": "<", "gt": ">", "ne": "!=", "neq": "!="},
+    **{
+        "cdot": "*",
+        "times": "*",
+        "ast": "*",
+        "div": "/",
+        "lt": "<",
+        "gt": ">",
+        "ne": "!=",
+        "neq": "!=",
+    },
     **dict.fromkeys(("le", "leq", "leqslant"), "<="),
     **dict.fromkeys(("ge", "geq", "geqslant"), ">="),
     **dict.fromkeys(("vert", "lvert", "rvert"), "|"),
     **dict.fromkeys(("frac", "dfrac", "tfrac"), "frac"),
-    **{"land": "and", "wedge": "and", "lor": "or", "vee": "or", "neg": "not", "lnot": "not", "sqrt": "√"},
+    **{
+        "land": "and",
+        "wedge": "and",
+        "lor": "or",
+        "vee": "or",
+        "neg": "not",
+        "lnot": "not",
+        "sqrt": "√",
+    },
 }
-LATEX_SPACE = r"\\(?:(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle|textstyle)(?![a-zA-Z])|[,;:! ])"
-LATEX_UPRIGHT = r"\\(?:mathrm|mathit|operatorname|text)\s*\{\s*(?P<upright>[a-zA-Z][a-zA-Z0-9]*)\s*\}"
+LATEX_SPACE = (
+    r"\\(?:(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle|textstyle)(?![a-zA-Z])|[,;:! ])"
+)
+LATEX_UPRIGHT = (
+    r"\\(?:mathrm|mathit|operatorname|text)\s*\{\s*(?P<upright>[a-zA-Z][a-zA-Z0-9]*)\s*\}"
+)
 
 _NAMES = r"[\w\s,;\\{}]*"
 _OPENING = re.compile(r"\s*(\$\$?|\\\((?=.*\\\)\s*$)|\\\[(?=.*\\\]\s*$)|return\s)", re.DOTALL)
@@ -39,7 +60,10 @@ _DOUBTS = (
         "A raised exponent may have been lost here. Write ^(…), or spaces around the minus.",
     ),
     (r"\.\^\s*[\w.]+\s*\.\^", "MATLAB and Julia read a.^b.^c differently. Add brackets."),
-    (r"//", "This is a whole quotient in Python and a fraction in Julia. Write floor(a/b), or a/b."),
+    (
+        r"//",
+        "This is a whole quotient in Python and a fraction in Julia. Write floor(a/b), or a/b.",
+    ),
     (r"\\sqrt\s*\[", "Write a higher root as a power, such as x^(1/3)."),
 )
 
@@ -50,13 +74,24 @@ def body(text: str, vocabulary: Vocabulary) -> tuple[int, int]:
     heading = _HEADING.match(text[: start + 200], start)
     if heading and (heading["rest"] is not None or not vocabulary.lookup(heading["name"] or "?")):
         start = heading.end()
-    start = arguments.end() if (arguments := _ARGUMENTS.match(text[: start + 200], start)) else start
+    start = (
+        arguments.end() if (arguments := _ARGUMENTS.match(text[: start + 200], start)) else start
+    )
     stripped = len(text.rstrip())
-    end = ending.start() if (ending := _ENDING.search(text[:stripped], max(stripped - 12, start))) else stripped
+    end = (
+        ending.start()
+        if (ending := _ENDING.search(text[:stripped], max(stripped - 12, start)))
+        else stripped
+    )
     for pattern, message in _DOUBTS:
         if found := re.compile(pattern).search(text[:end], start):
             raise ProblemError("", message, text, found.start())
     for place in range(start, end):
         if text[place].isalpha() and unicodedata.decomposition(text[place]).startswith("<super>"):
-            raise ProblemError("", "A raised letter is not read as a power. Write it with ^, as in e^x.", text, place)
+            raise ProblemError(
+                "",
+                "A raised letter is not read as a power. Write it with ^, as in e^x.",
+                text,
+                place,
+            )
     return start, max(start, end)

@@ -16,7 +16,20 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
         name: (1, getattr(np, name))
         for name in (
             *("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "abs", "sign", "floor"),
-            *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+            *(
+                "sin",
+                "cos",
+                "tan",
+                "asin",
+                "acos",
+                "atan",
+                "sinh",
+                "cosh",
+                "tanh",
+                "asinh",
+                "acosh",
+                "atanh",
+            ),
         )
     },
     "erf": (1, np.vectorize(math.erf, otypes=[float])),
@@ -48,7 +61,9 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "whole power": np.power,
 }
 # The engine's names for operations that it must round as NumPy does.
-_OPERATIONS |= {f"{how} {op}": function for how in ("exact", "library") for op, function in _OPERATIONS.items()}
+_OPERATIONS |= {
+    f"{how} {op}": function for how in ("exact", "library") for op, function in _OPERATIONS.items()
+}
 
 
 def evaluate(tree: Node, values: Mapping[str, Any]) -> Any:

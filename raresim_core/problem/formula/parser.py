@@ -22,13 +22,17 @@ _OPERAND_STARTS = ("number", "name", "constant", "function", "√", "frac", *_CL
 
 
 @lru_cache(maxsize=512)
-def parse(text: str, declared: tuple[str, ...], condition: bool = False, parameters: tuple[str, ...] = ()) -> Node:
+def parse(
+    text: str, declared: tuple[str, ...], condition: bool = False, parameters: tuple[str, ...] = ()
+) -> Node:
     """The tree of a formula in the declared names and t: a number, or with `condition` a set.
 
     The declared names are variables, but for the `parameters`: k(t - 1) is a product, where x(t - 1) is a delay.
     """
     if len(text) > MAX_LENGTH:
-        raise ProblemError("", f"The formula has {len(text):,} characters. Shorten it to {MAX_LENGTH:,}.")
+        raise ProblemError(
+            "", f"The formula has {len(text):,} characters. Shorten it to {MAX_LENGTH:,}."
+        )
     vocabulary = Vocabulary(declared, parameters)
     return _Parser(text, tokenize(text, vocabulary), vocabulary.variables).formula(condition)
 
@@ -66,7 +70,9 @@ class _Parser:
         if condition and not tree.is_condition:
             self.fail("A condition is needed here, not a number. Compare it, as in x >= 1.", token)
         if tree.is_condition and not condition:
-            self.fail("A number is needed here, not a condition. Use where(condition, 1, 0).", token)
+            self.fail(
+                "A number is needed here, not a condition. Use where(condition, 1, 0).", token
+            )
         return tree
 
     def numeric(self, rule: Callable[[], Node]) -> Node:
@@ -91,12 +97,17 @@ class _Parser:
     def formula(self, condition: bool) -> Node:
         first = self.next
         if first.kind == "end":
-            self.fail(f"The formula is empty. Type one, such as {'x >= 1' if condition else 'x^2'}.", first)
+            self.fail(
+                f"The formula is empty. Type one, such as {'x >= 1' if condition else 'x^2'}.",
+                first,
+            )
         tree = self.either()
         if self.next.kind != "end":
             self.unexpected()
         if not has_finite_constants(tree):
-            self.fail("A constant here is infinite or undefined, like 1/0 or log(-1). Correct it.", first)
+            self.fail(
+                "A constant here is infinite or undefined, like 1/0 or log(-1). Correct it.", first
+            )
         return self.checked(tree, condition, first)
 
     def unexpected(self) -> NoReturn:
@@ -107,8 +118,13 @@ class _Parser:
         if token.kind == "end":
             self.fail("The formula ends too early. Complete it, or remove the last sign.", token)
         if token.kind in _CLOSERS.values():
-            self.fail(f"This '{token.text}' closes nothing, or comes too early. Check the brackets.", token)
-        self.fail(f"{quoted(token.text)} cannot stand here. Remove it, or add what is missing.", token)
+            self.fail(
+                f"This '{token.text}' closes nothing, or comes too early. Check the brackets.",
+                token,
+            )
+        self.fail(
+            f"{quoted(token.text)} cannot stand here. Remove it, or add what is missing.", token
+        )
 
     def either(self) -> Node:
         return self.joined(("or", "|"), "or", self.both)
@@ -147,7 +163,9 @@ class _Parser:
     def sum(self) -> Node:
         first, tree = self.next, self.product()
         while self.next.kind in ("+", "-"):
-            tree = node(self.take().kind, self.checked(tree, False, first), self.numeric(self.product))
+            tree = node(
+                self.take().kind, self.checked(tree, False, first), self.numeric(self.product)
+            )
         return tree
 
     def product(self) -> Node:
@@ -163,7 +181,11 @@ class _Parser:
                 if second.kind == "number":
                     self.fail("A sign is missing before this number. Write * or ^ there.", second)
                 if self.time_follows() and not self.variables.isdisjoint(names_in(tree)):
-                    self.two_readings(f"{self.since(first)} at the time t (drop the t)", "a product (write *t)", second)
+                    self.two_readings(
+                        f"{self.since(first)} at the time t (drop the t)",
+                        "a product (write *t)",
+                        second,
+                    )
                 tree = node("*", tree, self.numeric(self.power))
                 if divided:
                     (a, b), c = divided, self.since(second)
@@ -223,7 +245,9 @@ class _Parser:
                 power, rest = self.since(second), self.next
                 self.nested(self.power)
                 factor = self.since(rest)
-                self.two_readings(f"({base_text}^{power})*{factor}", f"{base_text}^({power}*{factor})", rest)
+                self.two_readings(
+                    f"({base_text}^{power})*{factor}", f"{base_text}^({power}*{factor})", rest
+                )
         return self.raised(self.checked(base, False, first), exponent, sign)
 
     def raised(self, base: Node, exponent: Node, token: Token) -> Node:
@@ -266,7 +290,10 @@ class _Parser:
         self.take()
 
     def time_follows(self) -> bool:
-        return [token.text for token in self.tokens[self.at : self.at + 3]] in (["(", TIME, ")"], ["[", TIME, "]"])
+        return [token.text for token in self.tokens[self.at : self.at + 3]] in (
+            ["(", TIME, ")"],
+            ["[", TIME, "]"],
+        )
 
     def argument(self, owner: Token, raised: bool = False) -> None:
         """Pass over the (t) of x(t) or x²(t), and refuse brackets after a name that may not be a factor."""
@@ -284,7 +311,9 @@ class _Parser:
             inside, rest = self.since(first), self.next
             if rest.start == first.end:
                 self.nested(self.atom)
-                self.two_readings(f"sqrt({inside})*{self.since(rest)}", f"sqrt({self.since(first)})", rest)
+                self.two_readings(
+                    f"sqrt({inside})*{self.since(rest)}", f"sqrt({self.since(first)})", rest
+                )
         return tree
 
     def call(self, function: Token) -> Node:
@@ -292,12 +321,19 @@ class _Parser:
         if self.next.kind == "^" and self.tokens[self.at + 1].kind == "number":
             self.take()
             power = self.take()
-        elif [token.kind for token in self.tokens[self.at : self.at + 4]] == ["^", "{", "number", "}"]:
+        elif [token.kind for token in self.tokens[self.at : self.at + 4]] == [
+            "^",
+            "{",
+            "number",
+            "}",
+        ]:
             power = [self.take() for _ in range(4)][2]
         elif self.next.kind == "superscript" and self.next.text.isdigit():
             power = self.take()
         if self.next.kind not in _CLOSERS:
-            self.fail(f"Put the argument in brackets right after the name: {function.text}(x).", function)
+            self.fail(
+                f"Put the argument in brackets right after the name: {function.text}(x).", function
+            )
         opener, args = self.take(), [self.enclosed(self.either)]
         while self.next.kind == ",":
             self.take()
@@ -315,7 +351,10 @@ class _Parser:
         wanted = 2 if op == "pow" else 1 if op in DERIVED else FUNCTIONS[RECIPROCALS.get(op, op)][0]
         if len(args) != wanted:
             hint = " Write decimals with a point." if len(args) > wanted else ""
-            self.fail(f"{op} takes {wanted} argument{'s' * (wanted > 1)}, not {len(args)}.{hint}", function)
+            self.fail(
+                f"{op} takes {wanted} argument{'s' * (wanted > 1)}, not {len(args)}.{hint}",
+                function,
+            )
         if op in DERIVED:
             return DERIVED[op](args[0])
         if op in RECIPROCALS:

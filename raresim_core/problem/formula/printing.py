@@ -49,7 +49,11 @@ def to_text(tree: Node) -> str:
 def mathml_name(name: str) -> str:
     stem, _, index = re.sub(r"(?<=[^\d_])(\d+)$", r"_\1", plain(name)).partition("_")
     letter = f"<mi>{escape(_LETTERS.get(stem, stem))}</mi>"
-    return f"<msub>{letter}<mtext>{escape(index.replace('_', ','))}</mtext></msub>" if index else letter
+    return (
+        f"<msub>{letter}<mtext>{escape(index.replace('_', ','))}</mtext></msub>"
+        if index
+        else letter
+    )
 
 
 def _row(*parts: str) -> str:
@@ -58,7 +62,9 @@ def _row(*parts: str) -> str:
 
 def _fenced(inner: str, left: str = "(", right: str = ")") -> str:
     stretchy = str("<mfrac>" in inner).lower()
-    return _row(f'<mo stretchy="{stretchy}">{left}</mo>', inner, f'<mo stretchy="{stretchy}">{right}</mo>')
+    return _row(
+        f'<mo stretchy="{stretchy}">{left}</mo>', inner, f'<mo stretchy="{stretchy}">{right}</mo>'
+    )
 
 
 def _mathml(current: Node, texts: list[str]) -> str:
@@ -74,18 +80,25 @@ def _mathml(current: Node, texts: list[str]) -> str:
         case "name" | "pi" | "e":
             return mathml_name(current.name or op)
         case "neg" | "not":
-            return _row("<mo>−</mo>" if op == "neg" else "<mtext>not&nbsp;</mtext>", arg(0, _PRODUCT))
+            return _row(
+                "<mo>−</mo>" if op == "neg" else "<mtext>not&nbsp;</mtext>", arg(0, _PRODUCT)
+            )
         case "*":
             right = arg(1, _POWER)
             ambiguous = re.match(r"(<m(row|sup|frac)>)*<mn>", right) or right.startswith("<mfrac>")
-            return _row(arg(0, _PRODUCT), "<mo>·</mo>" if ambiguous else '<mspace width="0.12em"/>', right)
+            return _row(
+                arg(0, _PRODUCT), "<mo>·</mo>" if ambiguous else '<mspace width="0.12em"/>', right
+            )
         case "/":
             return f"<mfrac>{texts[0]}{texts[1]}</mfrac>"
         case "^":
             return f"<msup>{arg(0, _ATOM)}{texts[1]}</msup>"
         case "sqrt":
             # Without a font made for mathematics, a browser draws <msqrt> with no root sign at all.
-            return _row("<mtext>√</mtext>", f'<mrow style="border-top: 1px solid; padding-top: 1px">{texts[0]}</mrow>')
+            return _row(
+                "<mtext>√</mtext>",
+                f'<mrow style="border-top: 1px solid; padding-top: 1px">{texts[0]}</mrow>',
+            )
         case "abs":
             return _fenced(texts[0], "|", "|")
         case _ if op in _BINDING:

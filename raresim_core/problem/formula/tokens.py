@@ -31,7 +31,16 @@ _SIGNS = {
     **dict.fromkeys(("≠", "~="), "!="),
     **dict.fromkeys(("&", "&&", "∧"), "and"),
     **dict.fromkeys("~¬!", "not"),
-    **{".+": "+", ".-": "-", ".<": "<", ".>": ">", ".<=": "<=", ".>=": ">=", "\\{": "{", "\\}": "}"},
+    **{
+        ".+": "+",
+        ".-": "-",
+        ".<": "<",
+        ".>": ">",
+        ".<=": "<=",
+        ".>=": ">=",
+        "\\{": "{",
+        "\\}": "}",
+    },
     "∨": "or",
     "∣": "|",
 }
@@ -54,7 +63,9 @@ _HINTS = {
     ";": "Give one formula, with nothing after it.",
     **dict.fromkeys("?:", "For a choice, write where(condition, a, b)."),
     **dict.fromkeys("%#", "Remove any comment. For a remainder, write a - b*floor(a/b)."),
-    **dict.fromkeys("'′∇∂", "Write the derivative out, or give the potential instead of the drift."),
+    **dict.fromkeys(
+        "'′∇∂", "Write the derivative out, or give the potential instead of the drift."
+    ),
 }
 
 
@@ -64,12 +75,18 @@ def tokenize(text: str, vocabulary: Vocabulary) -> list[Token]:
     while at < end:
         found = _TOKEN.match(text, at, end)
         if found is None:
-            hint = _HINTS.get(text[at], "Remove it, or write it with + - * / ^ and functions such as exp(x).")
-            raise ProblemError("", f"{quoted(text[at])} has no meaning in a formula. {hint}", text, at)
+            hint = _HINTS.get(
+                text[at], "Remove it, or write it with + - * / ^ and functions such as exp(x)."
+            )
+            raise ProblemError(
+                "", f"{quoted(text[at])} has no meaning in a formula. {hint}", text, at
+            )
         spelled = re.sub(r"\.?\*\^", "e", unicodedata.normalize("NFKC", found[0]).replace("−", "-"))
         match found.lastgroup:
             case "number" if math.isinf(float(spelled)):
-                raise ProblemError("", "This number is too large. Keep numbers below 1e308.", text, at)
+                raise ProblemError(
+                    "", "This number is too large. Keep numbers below 1e308.", text, at
+                )
             case "number" | "superscript" as kind:
                 _refuse_name_in_number(text, found, vocabulary)
                 tokens.append(Token(kind, spelled, at, found.end()))
@@ -81,7 +98,11 @@ def tokenize(text: str, vocabulary: Vocabulary) -> list[Token]:
             case "sign" | "command" as kind:
                 tokens.append(Token((_SIGNS | LATEX_SIGNS)[found[kind]], found[0], at, found.end()))
             case "word" | "upright" | "named" as kind:
-                word = found[kind].lower().removeprefix("curly") if kind == "named" else re.sub("[{}]", "", found[kind])
+                word = (
+                    found[kind].lower().removeprefix("curly")
+                    if kind == "named"
+                    else re.sub("[{}]", "", found[kind])
+                )
                 tokens.extend(_read_word(text, found.start(kind), word, vocabulary, found.end()))
         at = found.end()
     _refuse_names_run_together(text, tokens, vocabulary)
@@ -95,12 +116,17 @@ def _refuse_name_in_number(text: str, found: re.Match[str], vocabulary: Vocabula
         return
     factor, letter, sign, digits = parts.groups()
     if sign:
-        following = re.match(rf"\s*(?:(?P<word>{WORD})|[(\[√])", text[found.end() : found.end() + 50])
+        following = re.match(
+            rf"\s*(?:(?P<word>{WORD})|[(\[√])", text[found.end() : found.end() + 50]
+        )
         multiplies = following is not None and (following["word"] or "").lower() not in KEYWORDS
         doubtful = multiplies and factor != "1" and vocabulary.lookup(letter) is not None
         other = f"{factor}*{letter} {sign} {digits}*…"
     else:
-        doubtful, other = factor != "1" and vocabulary.lookup(letter + digits) is not None, f"{factor}*{letter}{digits}"
+        doubtful, other = (
+            factor != "1" and vocabulary.lookup(letter + digits) is not None,
+            f"{factor}*{letter}{digits}",
+        )
     if doubtful:
         message = f"This could be the number {factor}*10^({sign}{digits}), or {other}. Write the one you mean."
         raise ProblemError("", message, text, found.start())
@@ -113,7 +139,9 @@ def _refuse_names_run_together(text: str, tokens: list[Token], vocabulary: Vocab
             continue
         product = f"{first.text}*{second.text}"
         after_star = place > 0 and tokens[place - 1].kind == "*"
-        if first.text == "d" and (second.text in (TIME, "W") or (after_star and second.text in vocabulary.variables)):
+        if first.text == "d" and (
+            second.text in (TIME, "W") or (after_star and second.text in vocabulary.variables)
+        ):
             message = (
                 f"This could be the differential d{second.text}, or {product}. Leave differentials out: give the "
                 f"factor of dt as the drift, and that of dW as σ. For the product, write {product}."
@@ -125,7 +153,9 @@ def _refuse_names_run_together(text: str, tokens: list[Token], vocabulary: Vocab
         raise ProblemError("", message, text, first.start)
 
 
-def _read_word(text: str, start: int, word: str, vocabulary: Vocabulary, end: int) -> Iterator[Token]:
+def _read_word(
+    text: str, start: int, word: str, vocabulary: Vocabulary, end: int
+) -> Iterator[Token]:
     following = text[end : end + 20].lstrip()[:1]
     if declared := vocabulary.lookup(word) or vocabulary.subscripted(word):
         yield Token("constant" if declared == "pi" else "name", declared, start, end)
@@ -141,14 +171,20 @@ def _read_word(text: str, start: int, word: str, vocabulary: Vocabulary, end: in
             start += len(piece)
     elif readings:
         one, other = ("*".join(reading) for reading in readings)
-        raise ProblemError("", f"This could be {one} or {other}. Write the one you mean.", text, start)
+        raise ProblemError(
+            "", f"This could be {one} or {other}. Write the one you mean.", text, start
+        )
     else:
         called = following in ("(", "[")
         hint = suggestion(word, [*vocabulary.declared, *(FUNCTIONS if called else ())])
         if (power := re.fullmatch(r"(.+?)([0-9])", word)) and vocabulary.lookup(power[1]):
             hint = f" Did you mean {power[1]}^{power[2]}?"
         if re.fullmatch(r"d(t|[WB](_?t)?)", word):
-            hint = " Leave differentials out: give the factor of dt as the drift, and that of dW as σ."
+            hint = (
+                " Leave differentials out: give the factor of dt as the drift, and that of dW as σ."
+            )
         known = ", ".join(vocabulary.declared[:12])
-        message = f"{quoted(word)} is not known.{hint} Declare it as a parameter, or use one of: {known}."
+        message = (
+            f"{quoted(word)} is not known.{hint} Declare it as a parameter, or use one of: {known}."
+        )
         raise ProblemError("", message, text, start, None if fault_in_name(word) else word)

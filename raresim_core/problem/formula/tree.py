@@ -45,7 +45,9 @@ _nodes: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()
 _lock = Lock()
 
 
-def _shared(op: str, args: tuple[Node, ...] = (), value: float = 0.0, name: str = "", payload: Any = None) -> Node:
+def _shared(
+    op: str, args: tuple[Node, ...] = (), value: float = 0.0, name: str = "", payload: Any = None
+) -> Node:
     with _lock:
         key = (op, *map(id, args), value.hex(), name, id(payload))
         return _nodes.setdefault(key, Node(op, args, value, name, payload))
@@ -111,6 +113,8 @@ def substitute(roots: Iterable[Node], meanings: Mapping[str, Node]) -> list[Node
     """The trees with these names replaced, all at once."""
 
     def combine(current: Node, args: list[Node]) -> Node:
-        return meanings.get(current.name, current) if current.op == "name" else rebuilt(current, args)
+        return (
+            meanings.get(current.name, current) if current.op == "name" else rebuilt(current, args)
+        )
 
     return fold(roots, combine)

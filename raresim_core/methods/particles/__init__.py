@@ -1,0 +1,1 @@
+"""Algorithms that start from one particle, which splits or is pushed."""

@@ -1,0 +1,1 @@
+"""Algorithms whose replicas each walk a whole path."""

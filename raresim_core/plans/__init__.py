@@ -1,0 +1,1 @@
+"""Carry out many runs: stop and go on, save them, or send them to a cluster."""

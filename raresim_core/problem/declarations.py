@@ -1,0 +1,241 @@
+"""What a dynamics and a kind of event must say of themselves. Other code asks these, and never asks for a name."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .callbacks import Callback
+from .formula import Node, margin, node, simplify, to_text
+from .formula.algebra import ONE, ZERO
+from .formula.domains import undecided
+from .keys import AnyKey, Event, Method, Model
+from .parsed import NEVER, Formulas, Matrix
+from .scope import Scope
+from .stepping import Point, Stepper
+
+
+class Definition(Protocol):
+    """A `Problem`, as its own parts see it while it is being made."""
+
+    model: Model
+    event: Event
+    method: Method
+    parameters: Mapping[str, float]
+    formulas: Formulas
+    dynamics: "Dynamics"
+    kind: "EventKind"
+
+    @property
+    def dimension(self) -> int: ...
+    @property
+    def dt(self) -> float: ...
+    @property
+    def horizon_steps(self) -> int: ...
+    @property
+    def model_parameters(self) -> tuple[tuple[str, float], ...]: ...
+    @property
+    def callbacks(self) -> dict[str, Callback]: ...
+    @property
+    def starts_in_target(self) -> bool: ...
+    def evaluate(
+        self,
+        formula: Node,
+        points: ArrayLike,
+        time: ArrayLike = 0.0,
+        observed: ArrayLike | None = None,
+    ) -> np.ndarray: ...
+    def describe(self, point: ArrayLike) -> str: ...
+    def __hash__(self) -> int: ...
+
+
+class Motion(NamedTuple):
+    """A model's formulas. See `Formulas`."""
+
+    potential: Node | None = None
+    drift: tuple[Node, ...] = ()
+    sigma: Matrix = ()
+    rates: tuple[Node, ...] = ()
+    radicands: tuple[Node, ...] = ()
+
+
+class Sets(NamedTuple):
+    """An event's formulas. See `Formulas`."""
+
+    target: Node
+    avoid: Node = NEVER
+    observable: Node | None = None
+
+
+class Step(NamedTuple):
+    """What a dynamics makes of a point."""
+
+    point: list[Node]
+    wait: Node  # the time that it takes
+    log_ratio: Node = ZERO  # ln of its likelihood without the tilt, over that with it
+
+
+class Move(NamedTuple):
+    """A path's next step, as an event sees it."""
+
+    point: Point
+    time: Node
+    next_point: Point
+    next_time: Node
+    is_over: Node  # whether the horizon has come
+
+
+class Ending(NamedTuple):
+    """Conditions on a path's state. A path also fails once the horizon has come, unless it succeeds then."""
+
+    succeeds: Node
+    fails: Node | None = None
+    undefined: tuple[Node, ...] = ()  # where one holds, the run stops with an error
+    observed: Node | None = None  # the value of Φ that the threshold and the score see
+
+
+class Bounds(NamedTuple):
+    """Numbers that suit a problem, from which to write an event or a model that works at once."""
+
+    variables: tuple[str, ...]
+    behind: float  # a value of the first variable, a little below its start
+    ahead: float  # and one well above it
+    dt: float
+
+
+class Kind:
+    """What events and dynamics both say: their names, and their keys."""
+
+    name: ClassVar[str]  # in a file
+    title: ClassVar[str]  # in the page
+    needs: ClassVar[tuple[str, ...]] = ()  # the keys that must be given
+    takes: ClassVar[tuple[str, ...]] = ()  # those that may be
+    new_keys: ClassVar[tuple[AnyKey, ...]] = ()  # those among them that are not in `keys.py`
+
+    def check(self, problem: Definition) -> None:
+        """Raise `ProblemError` if the problem makes no sense. It must be quick, since the page asks at every edit."""
+
+    def starting_texts(self, bounds: Bounds) -> dict[str, str]:
+        """What the page writes in the keys that are still empty, when this is chosen."""
+        return {}
+
+
+class Dynamics(Kind, ABC):
+    """How the state moves."""
+
+    has_time_step: ClassVar[bool] = True  # every step takes dt; else each has a wait of its own
+    diffuses: ClassVar[bool] = (
+        False  # dX = b dt + √ε σ dW, so there are costs, a generator, and a limit as dt → 0
+    )
+    has_lattice: ClassVar[bool] = False  # its states can be listed
+    has_gibbs_measure: ClassVar[bool] = False  # with a potential V, it settles into exp(−V/ε)
+    can_tilt: ClassVar[bool] = False  # `step` can push a path up a score
+    needs_epsilon: ClassVar[bool] = True
+    written_as: ClassVar[tuple[str, ...]]  # the keys, one of which holds the model itself
+    moves: ClassVar[str] = "steps"  # in messages
+    fewer_moves: ClassVar[str]  # a remedy: how to make a run take fewer of them
+
+    @abstractmethod
+    def parse(self, model: Model, scope: Scope) -> Motion: ...
+
+    @abstractmethod
+    def step(
+        self,
+        problem: Definition,
+        stepper: Stepper,
+        point: Point,
+        time: Node,
+        heat: Node = ONE,
+        tilt: Node | None = None,
+    ) -> Step:
+        """One step from a point, at the noise ε·heat. A `tilt` is a score to push the path up."""
+
+    @abstractmethod
+    def first_steps(self, model: Model, scope: Scope) -> list[Node]:
+        """The usual length of the first step along each variable, as a formula in the parameters."""
+
+    def first_point(self, model: Model) -> tuple[float, ...]:
+        return model.start
+
+    def fit(self, model: Model, kind: "EventKind", sets: Sets) -> Sets:
+        """The event's formulas as this dynamics reads them. Raise `ProblemError` if it cannot follow them."""
+        return sets
+
+    def check_runnable(self, problem: Definition) -> None:
+        """As `check`, for a fault that leaves the problem worth opening, or that takes a while to find."""
+
+    def instability(
+        self, problem: Definition, stepper: Stepper, point: Point, time: Node
+    ) -> tuple[Node, float]:
+        """1 where the scheme itself blows up and else 0; and a squared length below which no step is suspect."""
+        return ZERO, math.inf
+
+    def steepest(self, problem: Definition, points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """The largest θ ≥ 0 for which the Hamiltonian H(x, θ·slope) is ≤ 0 at each point; +∞ if there is no bound."""
+        return np.full(len(points), np.inf)
+
+
+class EventKind(Kind, ABC):
+    """What is rare."""
+
+    has_paths: ClassVar[bool] = True  # it happens to a path; else it is an average at equilibrium
+    has_clock: ClassVar[bool] = True  # a path ends at the horizon
+    ends_at_edge: ClassVar[bool] = False  # it happens as soon as a path enters the target
+    has_threshold: ClassVar[bool] = False  # it happens if Φ is above the threshold at the horizon
+    has_memory: ClassVar[bool] = (
+        False  # Φ is summed along the path, so the point alone does not tell how it stands
+    )
+    target_key: ClassVar[str] = "event.target"
+    target_name: ClassVar[str] = "the event"  # in a sentence
+    observed_label: ClassVar[str] = ""  # on an axis
+    observed_name: ClassVar[str] = ""  # in a typed score
+    no_target: ClassVar[str] = "No point of B could be found: check that event.target is not empty."
+
+    @property
+    def is_race(self) -> bool:
+        """Whether it is B before A with no deadline, which is what Loss and the committor are defined for."""
+        return self.ends_at_edge and not self.has_clock
+
+    @property
+    def is_escape(self) -> bool:
+        """Whether it is an edge to be passed before a deadline."""
+        return self.ends_at_edge and self.has_clock
+
+    @abstractmethod
+    def parse(self, event: Event, scope: Scope) -> Sets: ...
+
+    @abstractmethod
+    def question(self, problem: Definition) -> str:
+        """What is estimated, in a sentence."""
+
+    def required(self, event: Event) -> tuple[str, ...]:
+        return self.needs
+
+    def is_probability(self, event: Event) -> bool:
+        return True
+
+    def may_be_negative(self, event: Event) -> bool:
+        return False
+
+    def first_score(self, problem: Definition) -> str | None:
+        """A plain score to start from. Here: how far the state is from satisfying the target, with the sign turned."""
+        return to_text(simplify(node("neg", margin(problem.formulas.target))))
+
+    def named_score(self, word: str, event: Event, method: Method, scope: Scope) -> Node | None:
+        """The tree of `vanilla` or `timed`, if this event gives it a meaning."""
+        return None
+
+    def ending(self, problem: Definition, stepper: Stepper, move: Move) -> Ending:
+        """When a path ends. Here: on entering the target or the set to avoid."""
+        avoid, target = problem.formulas.avoid, problem.formulas.target
+        fails, succeeds = stepper.at(move.point, move.time, (avoid, target))
+        undefined = []
+        # A path that is surely in one set has ended, whatever the other says.
+        for region, in_the_other in ((avoid, succeeds), (target, fails)):
+            if (doubt := undecided(region, stepper.varying)) is not None:
+                [in_doubt] = stepper.at(move.point, move.time, [doubt])
+                undefined.append(node("and", in_doubt, node("not", in_the_other)))
+        return Ending(succeeds, None if avoid is NEVER else fails, tuple(undefined))

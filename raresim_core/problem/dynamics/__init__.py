@@ -1,0 +1,13 @@
+"""The ways in which a state can move, one a file."""
+
+from ..declarations import Dynamics
+from ..registry import Registry
+from .diffusion import Diffusion
+from .jump import Jumps
+from .metropolis import Metropolis
+
+DYNAMICS = Registry[Dynamics](
+    Diffusion(),
+    Metropolis(),
+    Jumps(),
+)

@@ -1,0 +1,203 @@
+"""A jump process, simulated exactly by Gillespie's direct method.
+
+Jump j adds its change to the state at the rate a_j(x). The wait for the next is exponential with the rate Σ a_j, and
+it is jump j with the chance a_j / Σ a_j. There is no time step, so there is no bias from one.
+"""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from itertools import accumulate
+
+import numpy as np
+
+from ..declarations import Bounds, Definition, Dynamics, EventKind, Motion, Sets, Step
+from ..errors import ProblemError
+from ..formula import Node, names_in, node, number, setting, simplify
+from ..formula.algebra import ONE, ZERO, build, total
+from ..formula.exactness import ROUNDER
+from ..formula.names import TIME
+from ..formula.tree import fold, rebuilt
+from ..geometry.faults import bad_rate
+from ..geometry.lattice import Axis, as_meant, axes, snapped
+from ..keys import Model
+from ..scope import Scope
+from ..stepping import Point, Stepper
+from .hamiltonian import steepest_for_moves
+
+
+class Jumps(Dynamics):
+    name = "jump"
+    title = "Jumps"
+    needs = ("jumps",)
+    written_as = ("jumps",)
+    has_time_step = False
+    has_lattice = True
+    can_tilt = True
+    needs_epsilon = False
+    moves = "jumps"
+    fewer_moves = "make the event less rare"
+
+    def parse(self, model: Model, scope: Scope) -> Motion:
+        assert model.jumps is not None
+        for jump in model.jumps:
+            scope.require_one_each("model.jumps", len(jump.change))
+        rates = [
+            scope.as_typed("model.jumps", jump.rate, place)
+            for place, jump in enumerate(model.jumps)
+        ]
+        mean_drift = []
+        for changes in zip(*(jump.change for jump in model.jumps), strict=True):
+            flows = (
+                node("*", number(change), simplify(rate))
+                for change, rate in zip(changes, rates, strict=True)
+            )
+            mean_drift.append(total(flows))
+        _require_timeless(rates)
+        return Motion(drift=tuple(mean_drift), rates=tuple(_on_lattice(model, rates)))
+
+    def fit(self, model: Model, kind: EventKind, sets: Sets) -> Sets:
+        summed = [sets.observable] if kind.has_memory and sets.observable is not None else []
+        _require_timeless([sets.avoid, sets.target, *summed])
+        avoid, target = _on_lattice(model, (sets.avoid, sets.target))
+        return sets._replace(avoid=avoid, target=target)
+
+    def check(self, problem: Definition) -> None:
+        if error := bad_rate(problem, np.array(problem.model.start)):
+            raise error
+
+    def first_point(self, model: Model) -> tuple[float, ...]:
+        return tuple(snapped(model, model.start))
+
+    def step(
+        self,
+        problem: Definition,
+        stepper: Stepper,
+        point: Point,
+        time: Node,
+        heat: Node = ONE,
+        tilt: Node | None = None,
+    ) -> Step:
+        """The wait is NaN if a rate is negative or undefined. With a tilt ξ, a rate gains the factor exp(Δξ/ε)."""
+        plain = stepper.exactly_at(point, time, problem.formulas.rates)
+        changes = [[number(step) for step in jump.change] for jump in problem.model.jumps or ()]
+        rates, lifts = plain, [ZERO] * len(plain)
+        if tilt is not None:
+            lifts = _lifts(stepper, point, time, tilt, changes, plain)
+            rates = [
+                node("*", rate, node("exp", lift)) for rate, lift in zip(plain, lifts, strict=True)
+            ]
+
+        *partial_sums, whole = accumulate(rates, lambda so_far, rate: node("+", so_far, rate))
+        mark = node("*", stepper.uniform(), whole)
+        comes_by = [node("<", mark, bound) for bound in partial_sums]
+        change = [_first_that_holds(comes_by, options) for options in zip(*changes, strict=True)]
+
+        sound = node("<", whole, number(math.inf))
+        for rate in plain:
+            sound = node("and", sound, node(">=", rate, ZERO))
+        wait = node("/", node("neg", node("log", stepper.uniform())), node("abs", whole))
+        wait = node("where", sound, wait, number(math.nan))
+        happens = node("<", wait, number(math.inf))
+        if problem.kind.has_clock:
+            left = node("-", setting("horizon", problem.event.horizon or 0), time)
+            happens = node("<", wait, left)
+            wait = node(
+                "min", wait, node("+", left, left)
+            )  # twice, so that it surely passes the end
+
+        landing = _landing(problem.model, point, change)
+        moved = [node("where", happens, new, old) for new, old in zip(landing, point, strict=True)]
+        # This is wrong only for a last jump that does not happen, and then the path has failed.
+        log_ratio = node(
+            "-", node("*", node("-", whole, total(plain)), wait), _first_that_holds(comes_by, lifts)
+        )
+        return Step(moved, wait, log_ratio)
+
+    def first_steps(self, model: Model, scope: Scope) -> list[Node]:
+        def longest(axis: int) -> float:
+            return max(
+                (abs(jump.change[axis]) for jump in model.jumps or () if axis < len(jump.change)),
+                default=0,
+            )
+
+        return [setting(f"jump {axis}", longest(axis)) for axis in range(len(model.variables))]
+
+    def steepest(self, problem: Definition, points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        rates = np.stack(
+            [problem.evaluate(rate, points) for rate in problem.formulas.rates], axis=1
+        ).clip(0)
+        changes = np.array([jump.change for jump in problem.model.jumps or ()])
+        return steepest_for_moves(rates, slopes @ changes.T / problem.model.epsilon)
+
+    def starting_texts(self, bounds: Bounds) -> dict[str, str]:
+        jumps = []
+        for moved in bounds.variables:
+            for sign in (1, -1):
+                change = ", ".join(
+                    str(sign if variable == moved else 0) for variable in bounds.variables
+                )
+                jumps.append(f"{change}: 1")
+        return {"jumps": "; ".join(jumps)}
+
+
+def _require_timeless(trees: Iterable[Node]) -> None:
+    if TIME in names_in(*trees):
+        message = "Jumps are simulated exactly only if their rates and the event's sets do not depend on t. Remove t."
+        raise ProblemError("model.jumps", message)
+
+
+def _first_that_holds(conditions: list[Node], options: Iterable[Node]) -> Node:
+    """There is one more option than conditions, for when none holds."""
+    *earlier, chosen = options
+    for condition, option in zip(reversed(conditions), reversed(earlier), strict=True):
+        chosen = build("where", condition, option, chosen)
+    return chosen
+
+
+def _lifts(
+    stepper: Stepper,
+    point: Point,
+    time: Node,
+    score: Node,
+    changes: list[list[Node]],
+    rates: list[Node],
+) -> list[Node]:
+    """Δξ/ε for each jump. It is 0 for one that cannot happen, since the score may be undefined where that leads."""
+    [here] = stepper.at(point, time, [score])
+    lifts = []
+    for change, rate in zip(changes, rates, strict=True):
+        [there] = stepper.at(_landing(stepper.model, point, change), time, [score])
+        lift = node("/", node("-", there, here), stepper.epsilon)
+        lifts.append(node("where", node(">", rate, ZERO), lift, ZERO))
+    return lifts
+
+
+def _landing(model: Model, point: Point, change: Point) -> list[Node]:
+    moves = enumerate(zip(point, change, axes(model), strict=True))
+    return [_nearest_on(axis, build("+", x, step), place) for place, (x, step, axis) in moves]
+
+
+def _nearest_on(axis: Axis | None, x: Node, place: int) -> Node:
+    """The unit comes as a sum of two floats, so that the value is rounded only once."""
+    if axis is None or axis.adds_exactly:
+        return x
+    origin = setting(f"origin {place}", axis.origin) if axis.origin else ZERO
+    unit = setting(f"unit {place}", float(axis.unit))
+    rest = setting(f"rest of unit {place}", float(axis.unit - Fraction(unit.value)))
+    units = node("/", build("-", x, origin), unit)
+    count = node("-", node("+", units, number(ROUNDER)), number(ROUNDER))
+    return build("+", node("fma", count, unit, node("*", count, rest)), origin)
+
+
+def _on_lattice(model: Model, trees: Iterable[Node]) -> list[Node]:
+    """Jumps of 0.0333333333333333 are taken as 1/30, so the same number in a set must be too."""
+
+    def combine(current: Node, args: list[Node]) -> Node:
+        if current.op == "number":
+            return number(as_meant(model, current.value))
+        if current.op == "setting":
+            return setting(current.name, as_meant(model, current.value))
+        return rebuilt(current, args)
+
+    return fold(trees, combine)

@@ -1,0 +1,84 @@
+"""Metropolis moves: add step·U(−1, 1) to one coordinate picked at random, and keep the result with probability
+
+    min(1, exp(−ΔV/ε)).
+
+Each takes the time dt. They leave exp(−V/ε) exactly as it is, and they feel a jump in V, which a diffusion cannot.
+"""
+
+import numpy as np
+
+from ..declarations import Bounds, Definition, Dynamics, Motion, Step
+from ..formula import Node, derivative, node, number, setting
+from ..formula.algebra import ONE, build
+from ..geometry.faults import require_finite_at_start
+from ..keys import Model
+from ..scope import Scope
+from ..stepping import Point, Stepper
+from .hamiltonian import steepest_for_moves
+
+PROPOSALS = np.linspace(-1, 1, 40, endpoint=False) + 1 / 40  # they stand for U(−1, 1) in a mean
+
+
+class Metropolis(Dynamics):
+    name = "metropolis"
+    title = "Metropolis"
+    needs = ("potential", "step", "dt")
+    written_as = ("potential",)
+    has_gibbs_measure = True
+    fewer_moves = "use a larger ε or step"
+
+    def parse(self, model: Model, scope: Scope) -> Motion:
+        return Motion(potential=scope.formula("model.potential", model.potential))
+
+    def check(self, problem: Definition) -> None:
+        assert problem.formulas.potential is not None
+        require_finite_at_start(problem, "model.potential", [problem.formulas.potential])
+
+    def step(
+        self,
+        problem: Definition,
+        stepper: Stepper,
+        point: Point,
+        time: Node,
+        heat: Node = ONE,
+        tilt: Node | None = None,
+    ) -> Step:
+        """A move to where V is undefined is refused."""
+        chosen, share = stepper.pick(stepper.uniform(), len(point))
+        move = node(
+            "*", setting("step", problem.model.step or 0), node("-", node("+", share, share), ONE)
+        )
+        trial = [
+            node("where", node("==", chosen, number(axis)), node("+", x, move), x)
+            for axis, x in enumerate(point)
+        ]
+        fall = node("-", stepper.energy(point, time), stepper.energy(trial, time))
+        chance = node("exp", node("/", fall, build("*", stepper.epsilon, heat)))
+        accepted = node("<", stepper.uniform(), chance)
+        return Step(
+            [node("where", accepted, new, old) for new, old in zip(trial, point, strict=True)],
+            stepper.dt,
+        )
+
+    def first_steps(self, model: Model, scope: Scope) -> list[Node]:
+        return [setting("step", model.step or 0)] * len(model.variables)
+
+    def steepest(self, problem: Definition, points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        model, potential = problem.model, problem.formulas.potential
+        assert potential is not None
+        moves = PROPOSALS * (model.step or 0) / model.epsilon
+        gradient = np.stack(
+            [problem.evaluate(derivative(potential, word), points) for word in model.variables], -1
+        )
+        acceptance = np.exp(-(gradient[..., None] * moves).clip(0))
+        gains = slopes[..., None] * moves
+        return steepest_for_moves(
+            acceptance.reshape(len(points), -1), gains.reshape(len(points), -1)
+        )
+
+    def starting_texts(self, bounds: Bounds) -> dict[str, str]:
+        return {
+            "potential": " + ".join(f"{name}^2/2" for name in bounds.variables),
+            "step": "0.1",
+            "dt": "0.01",
+        }

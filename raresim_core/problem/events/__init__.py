@@ -1,0 +1,17 @@
+"""The kinds of event, one a file."""
+
+from ..declarations import EventKind
+from ..registry import Registry
+from .average import Average
+from .exit import Exit
+from .hitting import Hitting
+from .stationary import Stationary
+from .terminal import Terminal
+
+EVENTS = Registry[EventKind](
+    Hitting(),
+    Exit(),
+    Terminal(),
+    Average(),
+    Stationary(),
+)

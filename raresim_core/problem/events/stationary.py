@@ -1,0 +1,58 @@
+"""At equilibrium: the Gibbs measure of a set, the mean of a formula, or the mean of exp(−F/ε) for a risk F.
+
+No path ends. The horizon is only the length of a run.
+"""
+
+from ..declarations import Bounds, Definition, EventKind, Sets
+from ..errors import ProblemError
+from ..geometry.faults import require_sets_defined_at_start
+from ..keys import Event
+from ..parsed import NEVER
+from ..scope import Scope
+
+
+class Stationary(EventKind):
+    name = "stationary"
+    title = "A set at equilibrium"
+    needs = ("target", "horizon")
+    takes = ("mean_of", "risk")
+    has_paths = False
+
+    def required(self, event: Event) -> tuple[str, ...]:
+        return self.needs if self.is_probability(event) else ("horizon",)
+
+    def is_probability(self, event: Event) -> bool:
+        return not (event.mean_of or event.risk)
+
+    def may_be_negative(self, event: Event) -> bool:
+        return bool(event.mean_of)
+
+    def parse(self, event: Event, scope: Scope) -> Sets:
+        if event.mean_of and event.risk:
+            raise ProblemError(
+                "event.risk", "A run estimates one number. Give mean_of or risk, not both."
+            )
+        if event.mean_of:
+            return Sets(target=NEVER, observable=scope.formula("event.mean_of", event.mean_of))
+        if event.risk:
+            return Sets(target=NEVER, observable=scope.formula("event.risk", event.risk))
+        return Sets(target=scope.region("event.target", event.target))
+
+    def check(self, problem: Definition) -> None:
+        require_sets_defined_at_start(problem)
+
+    def first_score(self, problem: Definition) -> None:
+        return None
+
+    def question(self, problem: Definition) -> str:
+        if problem.event.mean_of:
+            return "What is the mean of the formula at equilibrium?"
+        if problem.event.risk:
+            return "What is the mean of exp(−F/ε) at equilibrium?"
+        return "What share of its time does the process spend in B, once it has settled?"
+
+    def starting_texts(self, bounds: Bounds) -> dict[str, str]:
+        return {
+            "target": f"{bounds.variables[0]} >= {bounds.ahead}",
+            "horizon": f"{100_000 * bounds.dt:g}",
+        }

@@ -1,0 +1,104 @@
+"""Which formula has no value at a point that a path has reached."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from ..declarations import Definition
+from ..errors import ProblemError
+from ..formula import Node, margin
+from ..formula.domains import is_undefined, undecided
+from ..formula.names import TIME
+
+
+def undefined_error(
+    problem: Definition, key: str, point: np.ndarray, what: str = "It"
+) -> ProblemError:
+    message = (
+        f"{what} is undefined at ({problem.describe(point)}), where a path goes{_raised(problem, key)}. "
+        "Define it there, for instance with max, abs or where, or end the paths before they get there."
+    )
+    return ProblemError(key, message)
+
+
+def undefined_dynamics(
+    problem: Definition, point: np.ndarray, time: float = 0.0
+) -> ProblemError | None:
+    """None if the drift and σ are defined, or only too large for a float."""
+    formulas, value_of = problem.formulas, partial(problem.evaluate, points=point, time=time)
+    for variable, tree in zip(problem.model.variables, formulas.drift, strict=False):
+        if is_undefined(tree, value_of):
+            if formulas.potential is not None:
+                return undefined_error(problem, "model.potential", point, "Its gradient")
+            return undefined_error(problem, "model.drift", point, f"The drift of {variable}")
+    if formulas.potential is not None and is_undefined(formulas.potential, value_of):
+        return undefined_error(problem, "model.potential", point)
+    if any(is_undefined(entry, value_of) for row in formulas.sigma for entry in row):
+        return undefined_error(problem, "model.sigma", point)
+    return None
+
+
+def undefined_set(problem: Definition, point: np.ndarray, time: float = 0.0) -> ProblemError | None:
+    for key, region in (
+        ("event.avoid", problem.formulas.avoid),
+        (problem.kind.target_key, problem.formulas.target),
+    ):
+        doubt = undecided(region, (*problem.model.variables, TIME))
+        if doubt is not None and problem.evaluate(doubt, point, time):
+            return undefined_error(problem, key, point)
+    return None
+
+
+def _raised(problem: Definition, key: str) -> str:
+    fault = getattr(problem.callbacks.get(key), "fault", "")
+    return fault and f" (the function raised {fault})"
+
+
+def bad_rate(problem: Definition, point: np.ndarray) -> ProblemError | None:
+    for index, tree in enumerate(problem.formulas.rates):
+        if not 0 <= (rate := float(problem.evaluate(tree, point))) < np.inf:
+            message = (
+                f"The rate of jump {index + 1} is {rate:g} at ({problem.describe(point)}). It must be a finite number, "
+                "0 or more, wherever the process can go: use max(…, 0), or let the jumps that lead there have rate 0."
+            )
+            return ProblemError("model.jumps", message)
+    return None
+
+
+def overlap_error(problem: Definition, point: np.ndarray) -> ProblemError:
+    message = f"A and B overlap: ({problem.describe(point)}) lies in both. Change one so that they are apart."
+    return ProblemError("event.target", message)
+
+
+def undefined_score(problem: Definition, point: np.ndarray) -> ProblemError:
+    message = (
+        f"The score is undefined at ({problem.describe(point)}), where a path goes{_raised(problem, 'method.score')}. "
+        "Define it wherever paths can go, for instance with abs or max."
+    )
+    return ProblemError("method.score", message)
+
+
+def require_finite_at_start(
+    problem: Definition, key: str, trees: Iterable[Node], what: str = "It"
+) -> None:
+    if not all(np.isfinite(problem.evaluate(tree, problem.model.start)) for tree in trees):
+        raise _undefined_at_start(problem, key, what)
+
+
+def require_sets_defined_at_start(problem: Definition) -> None:
+    regions = {
+        "event.avoid": problem.formulas.avoid,
+        problem.kind.target_key: problem.formulas.target,
+    }
+    for key, region in regions.items():
+        if np.isnan(problem.evaluate(margin(region), problem.model.start)):
+            raise _undefined_at_start(problem, key, "It")
+
+
+def _undefined_at_start(problem: Definition, key: str, what: str) -> ProblemError:
+    where = problem.describe(problem.model.start)
+    message = (
+        f"{what} is undefined at the start ({where}){_raised(problem, key)}. Change either one."
+    )
+    return ProblemError(key, message)

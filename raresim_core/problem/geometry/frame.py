@@ -1,0 +1,77 @@
+"""A box that holds the start and the sets."""
+
+import numpy as np
+
+from ..declarations import Definition
+from ..formula import Node
+from .lengths import noise_sizes, typical_lengths
+from .points import (
+    MANY_STATES,
+    RADII,
+    RAYS,
+    find_point,
+    first_entries,
+)
+from .states import reachable_states
+
+
+def scatter(problem: Definition, count: int) -> np.ndarray:
+    """The same points every time, spread over the frame. For a jump process they are states that can occur."""
+    (low, high), random = frame(problem).T, np.random.default_rng(0)
+    if problem.dynamics.has_lattice:
+        states = reachable_states(problem, MANY_STATES).points
+        if len(framed := states[((low <= states) & (states <= high)).all(axis=1)]):
+            return np.resize(random.permutation(framed), (count, problem.dimension))
+    return random.uniform(low, high, (count, problem.dimension))
+
+
+def frame(problem: Definition) -> np.ndarray:
+    """The window, or else a box around the start and the edges of A and B that face it: (low, high) a variable."""
+    if problem.model.window is not None:
+        return np.array(problem.model.window)
+    return box_around(problem, landmarks(problem))
+
+
+def landmarks(problem: Definition) -> np.ndarray:
+    """The points that a window must hold."""
+    regions = problem.formulas.avoid, problem.formulas.target
+    return np.vstack([problem.model.start, *(_edge_points(problem, region) for region in regions)])
+
+
+def box_around(problem: Definition, points: np.ndarray) -> np.ndarray:
+    """With room to spare. It is square if the variables seem to share a unit."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    units, noise = np.maximum(typical_lengths(problem), high - low), noise_sizes(problem)
+    if noise.all() and (units / noise).max() < 5 * (units / noise).min():
+        units = noise * (units / noise).mean()
+    extent = (high - low) / units
+    span = extent.max() or 1.0
+    room = np.maximum(0.3 * span, (span - extent) / 2) * units
+    return np.column_stack([low - room, high + room])
+
+
+def _edge_points(problem: Definition, region: Node) -> np.ndarray:
+    """All round the region's edge if it encloses the start. Otherwise its near side, and any side opposite that."""
+    start, lengths, axes = (
+        np.array(problem.model.start),
+        typical_lengths(problem),
+        np.eye(problem.dimension),
+    )
+    nearest = find_point(problem, region)
+    if nearest is None or (nearest == start).all():
+        return np.empty((0, problem.dimension))
+    near = first_entries(problem, region, (nearest - start)[None], np.linspace(0, 1.001, 1002))
+    angles = 2 * np.pi * np.arange(RAYS) / RAYS
+    around = (
+        np.column_stack([np.cos(angles), np.sin(angles)])
+        if problem.dimension == 2
+        else np.vstack([axes, -axes])
+    )
+    hits = first_entries(problem, region, around * lengths, RADII)
+    found = np.isfinite(hits[:, 0])
+    if not found.all():
+        # The two walls of a channel count, but not where a ray only grazes one.
+        distances = np.linalg.norm((hits - start) / lengths, axis=1)
+        widths = distances + np.roll(distances, len(hits) // 2)
+        found = widths <= 1.1 * np.fmin.reduce(widths)
+    return np.vstack([near if np.isfinite(near).all() else nearest, hits[found]])

@@ -1,0 +1,204 @@
+"""How long a long way is, for each variable in its own unit. Nothing else may assume a scale."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator
+from functools import partial
+from threading import Lock
+
+import numpy as np
+from cachetools import LRUCache, cached
+
+from ..declarations import Definition
+from ..formula import Node, margin, names_in, node, number
+from ..formula.tree import fold
+
+RADII = np.append(0, 4.0 ** np.arange(-70, 71))
+REMOTE = 100  # an edge this many times as far as the nearest is a formality, like the 1e9 in -1 < x < 1e9
+
+
+def geometry_key(problem: Definition) -> Hashable:
+    """All that the lengths depend on. A hitting problem's do not change with ε or dt, so its grids need not."""
+    model, event = problem.model, problem.event
+    noise = (model.epsilon, event.horizon) if problem.kind.has_clock else None
+    shape = model.variables, model.start, model.window, model.jumps, model.step
+    return problem.formulas.landscape, problem.model_parameters, shape, noise
+
+
+@cached(LRUCache(64), key=geometry_key, lock=Lock())
+def typical_lengths(problem: Definition) -> np.ndarray:
+    """A positive length for each variable, which changes with that variable's unit and with no other.
+
+    It is half the window, or else the way to the sets' edges. A variable that no set bounds is measured by its noise,
+    by the drift that ties it to the others, or by its start.
+    """
+    if problem.model.window is not None:
+        lengths = np.ptp(problem.model.window, axis=1) / 2
+    else:
+        lengths = _to_the_sets(problem)
+        for guess in (
+            _from_potential,
+            _from_noise,
+            _from_drift,
+            _from_noise,
+            _from_start,
+            _from_drift,
+        ):
+            if np.isnan(lengths).any():
+                with np.errstate(all="ignore"):
+                    guessed = guess(problem, lengths)
+                lengths = np.where(
+                    np.isnan(lengths) & (guessed > 0) & (guessed < np.inf), guessed, lengths
+                )
+        lengths = np.nan_to_num(lengths, nan=1.0)
+    lengths.flags.writeable = False
+    return lengths
+
+
+def noise_sizes(problem: Definition) -> np.ndarray:
+    """How hard each variable is shaken at the start, up to a factor that they share."""
+    model = problem.model
+    if problem.dynamics.has_lattice:
+        return np.abs([jump.change for jump in model.jumps or ()]).max(axis=0)
+    if not problem.formulas.sigma:
+        return np.ones(problem.dimension)
+
+    def size(entry: Node) -> float:
+        return entry.value if entry.op == "number" else float(problem.evaluate(entry, model.start))
+
+    return np.nan_to_num([math.hypot(*map(size, row)) for row in problem.formulas.sigma], posinf=0)
+
+
+def even_margin(problem: Definition, region: Node) -> Node:
+    """The region's margin, with each comparison in units of its change over a typical length.
+
+    In the plain margin of `x > 1e-9 and T > 300`, the kelvins drown the metres.
+    """
+    if region.op not in ("and", "or", "not"):
+        return margin(region)
+    start, steps = np.array(problem.model.start), np.diag(typical_lengths(problem))
+    around = np.vstack([start, start + steps, start - steps])
+
+    def combine(current: Node, margins: list[Node]) -> Node:
+        if current.op == "not":
+            return node("neg", *margins)
+        if current.op in ("and", "or"):
+            return node("max" if current.op == "and" else "min", *margins)
+        if not current.is_condition:
+            return current
+        values = problem.evaluate(margin(current), around)
+        size = np.ptp(values[np.isfinite(values)]) if np.isfinite(values).any() else 0
+        return node("/", margin(current), number(size)) if size else margin(current)
+
+    return fold([region], combine)[0]
+
+
+def _comparisons(region: Node) -> Iterator[tuple[Node, bool]]:
+    """Each comparison, and the truth value that it has inside the region."""
+    stack = [(region, True)]
+    while stack:
+        current, wanted = stack.pop()
+        if current.op in ("and", "or", "not"):
+            stack += [(part, wanted != (current.op == "not")) for part in current.args]
+        else:
+            yield current, wanted
+
+
+def _to_the_sets(problem: Definition) -> np.ndarray:
+    """NaN for a variable that neither set bounds."""
+    to_target, to_avoid = (
+        _to_edges(problem, region) for region in (problem.formulas.target, problem.formulas.avoid)
+    )
+    return np.fmax(to_target, np.where(to_avoid > REMOTE * to_target, np.nan, to_avoid))
+
+
+def _to_edges(problem: Definition, region: Node) -> np.ndarray:
+    """Twice the way over which a comparison's margin changes by half, which even a tiny set has."""
+    start, found = problem.model.start, [np.full(problem.dimension, np.nan)]
+    for comparison, wanted in _comparisons(region):
+        gap = margin(comparison)
+        if (
+            problem.evaluate(comparison, start) != wanted
+            and 0 < (size := abs(problem.evaluate(gap, start))) < np.inf
+        ):
+            found.append(2 * _way_to_change(problem, gap, float(size) / 2))
+    lengths = np.array(found)
+    return np.fmax.reduce(np.where(lengths > REMOTE * np.fmin.reduce(lengths), np.nan, lengths))
+
+
+def _way_to_change(problem: Definition, formula: Node, amount: float) -> np.ndarray:
+    """How far each variable alone must move from the start to change a formula by so much; NaN if it cannot."""
+    start, observable = np.array(problem.model.start), problem.formulas.observable
+    used, before = names_in(formula, observable or formula), problem.evaluate(formula, start)
+
+    def change(axis: int, radii: np.ndarray) -> np.ndarray:
+        points = np.tile(start, (2, len(radii), 1))
+        points[..., axis] += [radii, -radii]
+        with np.errstate(all="ignore"):
+            return np.fmax.reduce(np.abs(problem.evaluate(formula, points) - before)) / amount
+
+    variables = enumerate(problem.model.variables)
+    return np.array(
+        [
+            _first_reach(partial(change, axis)) if name in used else np.nan
+            for axis, name in variables
+        ]
+    )
+
+
+def _first_reach(change: Callable[[np.ndarray], np.ndarray]) -> float:
+    """The least radius at which the change reaches 1."""
+    radii = RADII
+    for _ in range(3):
+        changes = change(radii)
+        if not (first := int((changes >= 1).argmax())):
+            return math.nan
+        bracket, ends = radii[first - 1 : first + 1], changes[first - 1 : first + 1]
+        radii = np.linspace(bracket[0], bracket[1], 65)
+    return float(np.interp(1, ends, bracket) if np.isfinite(ends).all() else bracket[1])
+
+
+def _from_potential(problem: Definition, known: np.ndarray) -> np.ndarray:
+    """Where no set gives any length, the way over which V changes by several ε."""
+    potential = problem.formulas.potential
+    if potential is None or not problem.kind.has_clock or np.isfinite(known).any():
+        return known
+    return _way_to_change(problem, potential, 8 * problem.model.epsilon)
+
+
+def _from_noise(problem: Definition, known: np.ndarray) -> np.ndarray:
+    """As far as the noise takes a variable, while it takes the others over their lengths."""
+    noise = noise_sizes(problem)
+    ratios = (known / noise)[np.isfinite(known) & (noise > 0)]
+    return noise * np.median(ratios) if len(ratios) else known
+
+
+def _from_drift(problem: Definition, known: np.ndarray) -> np.ndarray:
+    """The length at which a variable's terms in the drift are as large as those of a variable that it is tied to."""
+    drift, start, lengths = problem.formulas.drift, np.array(problem.model.start), known.copy()
+    if not drift or problem.formulas.potential is not None or not np.isfinite(known).any():
+        return known
+    # Nudges too small to leave the linear range, yet large enough to outlast rounding.
+    nudges = np.where(np.isnan(known), np.maximum(1e-6 * np.abs(start), 1e-30), 1e-3 * known)
+    for _ in range(3):
+        points = np.vstack([start, start + np.diag(nudges)])
+        values = np.array([problem.evaluate(tree, points) for tree in drift])
+        slopes = np.nan_to_num(np.abs(values[:, 1:] - values[:, :1]) / nudges, posinf=0)
+        nudges = np.where(slopes.any(axis=0), nudges, nudges * 1e12)
+    rate = np.sqrt(slopes * slopes.T).max()
+    for _ in range(problem.dimension):
+        driven = np.fmax.reduce(np.where(slopes > 0, slopes * lengths / rate, np.nan), axis=1)
+        driving = np.fmin.reduce(
+            np.where(slopes > 0, rate * lengths[:, None] / slopes, np.nan), axis=0
+        )
+        lengths = np.where(np.isnan(lengths), np.where(np.isnan(driving), driven, driving), lengths)
+    return lengths
+
+
+def _from_start(problem: Definition, _: np.ndarray) -> np.ndarray:
+    """The start's own size, or else how far the noise goes by the horizon."""
+    model, spread = problem.model, noise_sizes(problem)
+    if problem.dynamics.has_time_step and not problem.dynamics.diffuses:
+        spread = spread * 10 * (model.step or 0)
+    elif problem.dynamics.diffuses and problem.kind.has_clock:
+        spread = spread * math.sqrt(model.epsilon * (problem.event.horizon or 0))
+    return np.where(np.array(model.start) != 0, np.abs(model.start), spread)

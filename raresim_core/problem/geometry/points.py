@@ -1,0 +1,90 @@
+"""Find a point of a set."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..declarations import Definition
+from ..formula import Node
+from .lengths import even_margin, typical_lengths
+from .states import reachable_states
+
+ROUNDS, SAMPLES = 24, 256
+RAYS, FARTHEST = 64, 30  # in a plane; in typical lengths
+RADII = np.append(0, np.geomspace(1e-3, FARTHEST, 100))
+FEW_STATES, MANY_STATES = 2000, 20_000  # of a jump process: while a problem is built, and later
+
+
+def find_point(problem: Definition, region: Node) -> np.ndarray | None:
+    """A point of the region, near the start if there is a choice, or None if the search finds none.
+
+    For a jump process it is a state that can occur, unless there are too many to list.
+    """
+    if problem.dynamics.has_lattice:
+        states = reachable_states(problem, FEW_STATES)
+        if (found := nearest_inside(problem, region, states.points)) is not None or states.complete:
+            return found
+    return search(problem, region)
+
+
+def nearest_inside(problem: Definition, region: Node, points: np.ndarray) -> np.ndarray | None:
+    inside = points[problem.evaluate(region, points)]
+    distances = np.linalg.norm((inside - problem.model.start) / typical_lengths(problem), axis=1)
+    return inside[distances.argmin()] if len(inside) else None
+
+
+def search(problem: Definition, region: Node) -> np.ndarray | None:
+    """A cloud of points follows the region's margin downhill, so even a tiny disc is found."""
+    start = np.array(problem.model.start)
+    if problem.evaluate(region, start):
+        return start
+    scale, depth, random = (
+        typical_lengths(problem),
+        even_margin(problem, region),
+        np.random.default_rng(0),
+    )
+    centre, reach = start, 1.0
+    for _ in range(ROUNDS):
+        radii = reach * 10 ** random.uniform(-2, 0.7, (SAMPLES, 1))
+        cloud = np.vstack(
+            [centre, centre + radii * scale * random.standard_normal((SAMPLES, len(start)))]
+        )
+        if (found := nearest_inside(problem, region, cloud)) is not None:
+            return found
+        best = cloud[np.nan_to_num(problem.evaluate(depth, cloud), nan=np.inf).argmin()]
+        # Bounded growth: sets that only meet far beyond anything a path will see do not count.
+        reach = min(max(float(np.linalg.norm((best - centre) / scale)), reach / 4), 20.0)
+        centre = best
+    return None
+
+
+def descend(
+    cost: Callable[[np.ndarray], np.ndarray], dimension: int, rounds: int = 60
+) -> tuple[np.ndarray, float]:
+    """The unit vector at which a cost is least, as far as a shrinking cloud of them finds. NaN counts as +∞."""
+    random, best, reach, least = np.random.default_rng(0), np.zeros(dimension), 1.0, np.inf
+    for _ in range(rounds if dimension > 1 else 1):
+        cloud = best + reach * 10 ** random.uniform(-1, 0.5, (SAMPLES, 1)) * random.normal(
+            size=(SAMPLES, dimension)
+        )
+        cloud /= np.linalg.norm(cloud, axis=1, keepdims=True)
+        costs = np.nan_to_num(cost(cloud), nan=np.inf, posinf=np.inf)
+        if costs.min() < least:
+            reach = float(np.linalg.norm(cloud[costs.argmin()] - best))
+            best, least = cloud[costs.argmin()], float(costs.min())
+        elif least < np.inf:
+            reach /= 3
+    return best, least
+
+
+def first_entries(
+    problem: Definition, region: Node, directions: np.ndarray, radii: np.ndarray
+) -> np.ndarray:
+    """Where each ray from the start first enters the region; NaN if it does so at none of the radii."""
+    start, rays = np.array(problem.model.start), np.arange(len(directions))
+    along = np.broadcast_to(radii[:, None], (len(radii), len(rays)))
+    for _ in range(4):
+        inside = problem.evaluate(region, start + along[..., None] * directions)
+        first = inside.argmax(axis=0)
+        along = np.linspace(along[np.maximum(first - 1, 0), rays], along[first, rays], 17)
+    return start + np.where(inside.any(axis=0), along[-1], np.nan)[:, None] * directions

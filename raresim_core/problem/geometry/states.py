@@ -1,0 +1,67 @@
+"""The states that a jump process can be in, listed from its start."""
+
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+from cachetools import LRUCache, cached
+
+from ..declarations import Definition
+from .lattice import snapped
+from .lengths import geometry_key
+
+BATCH, LONGEST_STRIDE = 512, 64  # states tried at once, and repeats of one jump among them
+RESOLUTION = 2**20  # two states are one if they differ by less than the shortest jump over this
+
+
+class States(NamedTuple):
+    """`points` has a row for each state, and the start is the first. Unless `complete`, there are more."""
+
+    points: np.ndarray
+    complete: bool
+
+
+@cached(
+    LRUCache(16),
+    key=lambda problem, most: (geometry_key(problem), problem.event.kind, most),
+    lock=Lock(),
+)
+def reachable_states(problem: Definition, most: int) -> States:
+    """Up to `most` states, the nearer first. Those that end a path, in A or B, are listed but lead nowhere."""
+    start = np.array(problem.model.start)
+    changes = np.array([jump.change for jump in problem.model.jumps or ()])
+    grain = np.where(changes != 0, np.abs(changes), np.inf).min(axis=0) / RESOLUTION
+    seen, found, frontier = {(0.0,) * len(start)}, [start[None]], start[None]
+    # A winding corridor gains few states a round, so the rounds are bounded too.
+    for _ in range(50 + most // 20):
+        reached = _successors(problem, frontier, changes)
+        fresh = []
+        for row, key in enumerate(map(tuple, np.rint((reached - start) / grain).tolist())):
+            if key not in seen:
+                seen.add(key)
+                fresh.append(row)
+        found.append(frontier := reached[fresh])
+        if not fresh or len(seen) > most:
+            break
+    points = np.concatenate(found)[:most]
+    points.flags.writeable = False
+    return States(points, complete=not len(frontier))
+
+
+def _successors(problem: Definition, states: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """Where each jump leads. From few states it is repeated, so that a long line takes few rounds."""
+    stride = min(max(BATCH // (len(states) * len(changes)), 1), LONGEST_STRIDE)
+    found = [np.empty((0, problem.dimension))]
+    for change, rate in zip(changes, problem.formulas.rates, strict=True):
+        lines = snapped(problem.model, states + np.arange(stride + 1)[:, None, None] * change)
+        fires = (problem.evaluate(rate, lines[:-1]) > 0) & ~ends_a_path(problem, lines[:-1])
+        found.append(lines[1:][np.logical_and.accumulate(fires)])
+    return np.concatenate(found)
+
+
+def ends_a_path(problem: Definition, points: np.ndarray) -> np.ndarray:
+    if not problem.kind.ends_at_edge:
+        return np.zeros(points.shape[:-1], bool)
+    return problem.evaluate(problem.formulas.avoid, points) | problem.evaluate(
+        problem.formulas.target, points
+    )

@@ -1,0 +1,56 @@
+"""Parse a setting's text with the names that one problem declares."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from .callbacks import Callback, Outputs
+from .errors import ProblemError
+from .formula import Node, name, parse, simplify
+from .formula.tree import carrying
+
+_outputs = lru_cache(maxsize=32)(Outputs)
+
+
+class Scope(NamedTuple):
+    """In each method, `key` is the setting that a fault is charged to, and `index` its entry if it is a list."""
+
+    variables: tuple[str, ...]
+    parameters: tuple[str, ...]
+    gaps: tuple[Node, ...] = ()  # for the differences of a Python function
+
+    @property
+    def declared(self) -> tuple[str, ...]:
+        return self.variables + self.parameters
+
+    def formula(self, key: str, text: str | None, index: int | None = None) -> Node:
+        return simplify(self.as_typed(key, text, index))
+
+    def region(self, key: str, text: str | None) -> Node:
+        """A set, such as x >= 1."""
+        return simplify(self.as_typed(key, text, is_region=True))
+
+    def as_typed(
+        self, key: str, text: str | None, index: int | None = None, is_region: bool = False
+    ) -> Node:
+        """For a value whose last bit counts: a rate, which may be just 0, or what is compared with a threshold."""
+        assert text is not None
+        if isinstance(text, Callback):
+            return self.call(text, 1)[0]
+        try:
+            return parse(text, self.declared, is_region, self.parameters)
+        except ProblemError as error:
+            raise error.under(key, index) from None
+
+    def call(self, callback: Callback, count: int) -> list[Node]:
+        """A tree for each of the numbers that a Python function returns."""
+        outputs = _outputs(callback, len(self.variables), count)
+        arguments = [name(variable) for variable in self.variables] + list(self.gaps)
+        return [carrying("call", outputs, arguments, output) for output in range(count)]
+
+    def require_one_each(self, key: str, entries: int) -> None:
+        if entries != len(self.variables):
+            listed = ", ".join(self.variables[:8]) + (", …" if len(self.variables) > 8 else "")
+            wanted = f"{len(self.variables)} ({listed})"
+            raise ProblemError(
+                key, f"Give one entry for each variable: that is {wanted}, not {entries}."
+            )

@@ -1,0 +1,78 @@
+"""The workbench on which a dynamics and an event write one step of a path, as trees.
+
+The names in those trees are the engine's own. `s0`, `s1`, … are the rows of the state, and `z0`, … and `u0`, … are the
+step's normal and uniform random numbers.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from .formula import Node, name, node, number, setting, substitute
+from .formula.algebra import ZERO, build
+from .formula.exactness import exact, with_exact_decisions
+from .formula.names import TIME
+from .keys import Model
+from .parsed import OBSERVED, Formulas
+
+Point = Sequence[Node]
+
+STEPS = name("steps so far")  # it becomes the last row of the state
+
+
+class Stepper:
+    """It hands out rows of the state and random numbers, and writes the problem's formulas in terms of them.
+
+    `updates` says what each row becomes in a step.
+    """
+
+    def __init__(self, model: Model, formulas: Formulas, parameters: Mapping[str, float]) -> None:
+        self.model, self.formulas = model, formulas
+        self.dt, self.epsilon = setting("dt", model.dt or 1.0), setting("ε", model.epsilon)
+        self.varying = frozenset((*model.variables, TIME, OBSERVED))
+        self.normals = self.uniforms = 0
+        self.rows: dict[Node, float] = {}  # with the value at which each starts
+        self.updates: dict[Node, Node] = {}
+        self._parameters = {
+            word: setting(f"parameter {word}", value) for word, value in parameters.items()
+        }
+
+    def row(self, start: float = 0.0) -> Node:
+        """A new number for every path to carry. Its entry in `updates` is for the caller to make."""
+        row = name(f"s{len(self.rows)}")
+        self.rows[row] = start
+        return row
+
+    def normal(self) -> Node:
+        self.normals += 1
+        return name(f"z{self.normals - 1}")
+
+    def uniform(self) -> Node:
+        self.uniforms += 1
+        return name(f"u{self.uniforms - 1}")
+
+    def pick(self, uniform: Node, count: int) -> tuple[Node, Node]:
+        """A whole number below `count`, and from the digits that are left over another uniform."""
+        scaled = build("*", number(count), uniform)
+        chosen = node("floor", scaled)
+        return chosen, node("-", scaled, chosen)
+
+    def at(
+        self, point: Point, time: Node, trees: Iterable[Node], observed: Node = ZERO
+    ) -> list[Node]:
+        """The problem's formulas at a point of the engine's."""
+        return substitute(
+            with_exact_decisions(trees, self.varying), self._meanings(point, time, observed)
+        )
+
+    def exactly_at(self, point: Point, time: Node, trees: Iterable[Node]) -> list[Node]:
+        """Like `at`, for values that the engine goes on to compare."""
+        return substitute(
+            [exact(tree, self.varying) for tree in trees], self._meanings(point, time, ZERO)
+        )
+
+    def energy(self, point: Point, time: Node = ZERO) -> Node:
+        assert self.formulas.potential is not None
+        return self.at(point, time, [self.formulas.potential])[0]
+
+    def _meanings(self, point: Point, time: Node, observed: Node) -> dict[str, Node]:
+        variables = dict(zip(self.model.variables, point, strict=True))
+        return self._parameters | variables | {TIME: time, OBSERVED: observed}

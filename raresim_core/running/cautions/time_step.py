@@ -1,0 +1,237 @@
+"""Signs that dt is changing the answer by much.
+
+The Euler chain parts from the diffusion in four ways, and there is a check for each:
+
+- a step is long beside the time in which the drift changes;
+- each step adds ln|1 + λ dt| − Re λ dt to the growth of a mode λ, which can cancel a light damping;
+- a singular drift throws the rare step that lands near its pole far away, perhaps into the event;
+- a path that starts within a step of A can cross its edge and come back unseen.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...engine.passes import BLOCK
+from ...methods import algorithm_for
+from ...methods.algorithm import make_queue
+from ...methods.replicas.machinery.base import ReplicaAlgorithm
+from ...problem import Problem, ProblemError
+from ...problem.formula import derivative, margin, names_in
+from ...problem.formula.tree import walk
+from ...problem.wording import readable
+from ...theory.committor.solution import OVERSHOOT
+from ...theory.quasipotential.subsolution import gradient
+from ..stiffness import drift_at, jacobians, step_noise
+
+MUCH = math.log(2.5)  # a change in ln p
+COARSE_STEP = 0.25  # dt times the drift's rate of change
+THROW = 5  # a move by the drift of this many times a step's noise
+PILOT_SEED, PILOT_REPLICAS, PILOT_RUNS = 2**62 + 1, 100, 4
+LOOKS, LOOKED_STEPS, PILOT_STEPS, TRACED_NUMBERS = 64, 10**6, 2 * 10**7, 10**6
+SLOWER_IN_PYTHON = 1000
+REMEDY = "or extrapolate to dt = 0"
+
+
+def time_step_doubt(problem: Problem, log_estimate: float | None) -> str:
+    """Why the Euler chain's answer may be far from the diffusion's, or nothing."""
+    if problem.model.dynamics != "diffusion" or any(
+        one.function is None for one in problem.callbacks.values()
+    ):
+        return ""
+    from ...scores.preparing import prepared
+
+    try:
+        problem = prepared(problem)
+        modes = _modes(problem)
+        return (
+            _too_long(problem, modes)
+            or _misgrown(problem, modes, log_estimate)
+            or _thrown(problem)
+            or _near(problem)
+        )
+    except ProblemError:  # a trial run met a fault that the study's own did not
+        return ""
+
+
+class _Modes(NamedTuple):
+    """Of the drift's Jacobian, as [point, mode], at the start and at points that paths visit."""
+
+    values: np.ndarray  # λ
+    weights: np.ndarray  # each one's share of the spread of paths towards the event
+    duration: float  # of a long path
+
+
+def _affordable(problem: Problem, steps: int) -> int:
+    in_python = any(not callback.is_numba for callback in problem.callbacks.values())
+    return steps // SLOWER_IN_PYTHON if in_python else steps
+
+
+def _visited(problem: Problem) -> np.ndarray:
+    """Look at the state of the problem's own algorithm now and then, while it makes a few runs."""
+    batch = algorithm_for(problem)(problem, make_queue(PILOT_SEED, 0, 10**4))
+    looks = max(min(LOOKS, 2000 // problem.dimension**2), 4)
+    states = [batch.chain.start]
+    for _ in range(looks):
+        batch.advance(_affordable(problem, LOOKED_STEPS) // (looks * BLOCK) + 1)
+        if batch.done:
+            break
+        states.append(batch.walkers.trace[:, 0, 0].copy())
+    return np.array(states)
+
+
+@lru_cache(maxsize=64)
+def _modes(problem: Problem) -> _Modes:
+    states, formulas = _visited(problem), problem.formulas
+    points, times = states[:, : problem.dimension], states[:, -1] * problem.dt
+    duration = problem.dt * (problem.horizon_steps or max(states[:, -1].max(), 1))
+    matrices, units = jacobians(problem, points, times)
+    values, vectors = np.linalg.eig(matrices)
+    damping = np.abs(values.real) + 1 / (2 * duration)
+    progress = formulas.observable or margin(formulas.target)
+    with np.errstate(all="ignore"):
+        slopes = [
+            problem.evaluate(derivative(progress, word), points, times)
+            for word in problem.model.variables
+        ]
+        seen = np.einsum("vp,pv,pvm->pm", slopes, units, vectors)
+        driven = np.linalg.pinv(vectors) @ np.nan_to_num(
+            step_noise(problem, points, times) / units[..., None]
+        )
+        spreads = np.abs(seen) ** 2 * (np.abs(driven) ** 2).sum(axis=-1) / damping
+        weights = spreads / spreads.sum(axis=1, keepdims=True)
+    return _Modes(values, np.where(np.isfinite(weights), weights, 1 / problem.dimension), duration)
+
+
+def _too_long(problem: Problem, modes: _Modes) -> str:
+    """A fast mode that the event does not feel may be as coarse as it likes, short of overshooting."""
+    speeds = np.abs(modes.values)
+    felt = np.maximum((speeds * modes.weights).sum(axis=1), COARSE_STEP * speeds.max(axis=1))
+    if max(felt[0], np.quantile(felt, 0.75)) * problem.dt <= COARSE_STEP:
+        return ""
+    fastest = speeds.max(axis=1)
+    rate = max(fastest[0], np.quantile(fastest, 0.75))
+    return (
+        f"dt = {problem.dt:g} is long for this drift, which changes in a time of {1 / rate:.2g}. The estimate is "
+        f"that of the Euler scheme, and may be far from the diffusion's. Try dt = {0.05 / rate:.1g}, {REMEDY}."
+    )
+
+
+def _share_of_damping(problem: Problem, modes: _Modes, among: np.ndarray) -> float:
+    """How much Euler steps add to the growth of these modes, or take from it, over their damping."""
+    weights, values = modes.weights * among, modes.values
+    if not weights.any():
+        return 0.0
+    excess = np.log(np.abs(1 + values * problem.dt).clip(1e-9)) / problem.dt - values.real
+    # Means come before the ratio, since an orbit may gain in one place what it loses in another.
+    damping = abs(np.average(values.real, weights=weights)) + 1 / (2 * modes.duration)
+    return float(abs((weights * excess).sum(axis=1).mean()) / damping)
+
+
+def _misgrown(problem: Problem, modes: _Modes, log_estimate: float | None) -> str:
+    """A mode's variance is off by the share that its damping is, and so is the cost of a large excursion of it."""
+    sensitivity = 1.0
+    if log_estimate and math.isfinite(log_estimate) and not problem.event.mean_of:
+        sensitivity += max(-log_estimate, 0)
+    fed = _share_of_damping(problem, modes, modes.values.imag != 0)
+    # Where a path ends at an edge, the crossings that steps miss make up for the wider spread.
+    sees_spread = problem.event.kind in ("terminal", "stationary")
+    widened = _share_of_damping(
+        problem, modes, (modes.values.imag == 0) & (modes.values.real < 0) & sees_spread
+    )
+    share = max(fed, widened)
+    if sensitivity * share <= MUCH * (1 - share):
+        return ""
+    if fed > widened:
+        part = "all" if share >= 1 else f"{share:.0%}"
+        cause = f"each Euler step feeds the oscillation, which cancels {part} of its damping"
+    else:
+        cause = f"Euler steps widen the spread of paths by {share:.1%}, which counts for much in so rare an event"
+    return (
+        f"At dt = {problem.dt:g} {cause}. The estimate may be several times too high. "
+        f"Try dt = {problem.dt * 0.1 / (sensitivity * share):.1g}, {REMEDY}."
+    )
+
+
+def _may_have_a_pole(problem: Problem) -> bool:
+    variables = set(problem.model.variables)
+    for part in walk(problem.formulas.drift):
+        unbounded_in = {"/": part.args[1:], "^": part.args[:1]}.get(part.op, ())
+        if part.op in ("log", "log10", "log1p", "tan", "atanh", "call"):
+            unbounded_in = part.args
+        if unbounded_in and not variables.isdisjoint(names_in(*unbounded_in)):
+            return True
+    return False
+
+
+@lru_cache(maxsize=64)
+def _thrown(problem: Problem) -> str:
+    """Trace some paths that arrive, and look on each for a step that is all drift and ends where the drift is other."""
+    if problem.event.kind == "stationary" or not _may_have_a_pole(problem):
+        return ""
+    paths = _arriving_paths(problem)
+    places = [place for path in paths if (place := _throw_on(problem, path)) is not None]
+    if len(places) <= len(paths) / 4:
+        return ""
+    return (
+        f"The drift is singular near ({problem.describe(places[0])}), and a step of dt = {problem.dt:g} that lands "
+        f"there is thrown far away. That happened to {len(places)} of {len(paths)} trial paths that reached the "
+        "event, so the estimate may be many times too high. Use a much smaller dt, or soften the singularity."
+    )
+
+
+def _arriving_paths(problem: Problem) -> list[np.ndarray]:
+    from ..watching.watched import WatchedRun
+
+    pilot, score = problem, problem.formulas.score
+    if score is not None and "score" in algorithm_for(problem).keys:
+        changes = {"method.algorithm": "ams", "method.replicas": PILOT_REPLICAS, "method.kill": 1}
+        pilot = problem.replace(
+            changes | {"method.score": problem.method.score or "cost_from_start"}
+        ).scored(score)
+    assert issubclass(algorithm_for(pilot), ReplicaAlgorithm)
+    paths, steps_left = list[np.ndarray](), _affordable(problem, PILOT_STEPS)
+    for index in range(PILOT_RUNS):
+        run = WatchedRun(pilot, PILOT_SEED, index)
+        while run.result is None and run.steps < steps_left and len(run.entries) < 10**5:
+            run.advance(_affordable(problem, 5000))
+        hits = np.flatnonzero(run.entries["score"] == math.inf)
+        for entry in np.random.default_rng(0).permutation(hits)[:3]:
+            if run.length(entry) * problem.dimension <= _affordable(problem, TRACED_NUMBERS):
+                paths.append(run.path(entry).points)
+        if (steps_left := steps_left - run.steps) <= 0:
+            break
+    return paths
+
+
+def _throw_on(problem: Problem, path: np.ndarray) -> np.ndarray | None:
+    points, times = path[:, : problem.dimension], path[:, problem.dimension]
+    if len(points) < 2:
+        return None
+    with np.errstate(all="ignore"):
+        moves = drift_at(problem, points, times) * problem.dt
+        usual = np.median(np.abs(np.diff(points, axis=0)), axis=0)
+        usual = np.maximum(usual, np.linalg.norm(step_noise(problem, points, times), axis=-1))[:-1]
+        far = (np.abs(moves[:-1]) > THROW * usual) & (usual > 0)
+        unresolved = np.abs(np.diff(moves, axis=0)) > 0.75 * np.abs(moves[:-1])
+    thrown = (far & unresolved).any(axis=1)
+    return points[thrown.argmax()] if thrown.any() else None
+
+
+def _near(problem: Problem) -> str:
+    """Near A the chance of escape grows with the distance from it, and steps move A back by their mean overshoot."""
+    if problem.event.kind != "hitting":
+        return ""
+    start, depth = np.array([problem.model.start]), margin(problem.formulas.avoid)
+    with np.errstate(all="ignore"):
+        across = np.linalg.norm(gradient(problem, depth, start)[0] @ step_noise(problem, start)[0])
+        steps_away = float(problem.evaluate(depth, start)[0] / across)
+    if not steps_away * math.expm1(MUCH) < OVERSHOOT:
+        return ""
+    factor = f"{readable(1 + OVERSHOOT / steps_away, 2)} times" if steps_away > 0 else "far"
+    return (
+        f"The start is nearer to A than one step of dt = {problem.dt:g} goes, so paths that would enter A at once "
+        f"get away. The estimate is about {factor} too high. Start further from A, or use a much smaller dt."
+    )

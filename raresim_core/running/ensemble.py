@@ -1,0 +1,138 @@
+"""Many independent runs, side by side in SIMD lanes and spread over threads."""
+
+import math
+import os
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from ..engine.guard import Guard
+from ..engine.native import runs_at_full_speed
+from ..methods import Algorithm, algorithm_for
+from ..methods.algorithm import make_queue
+from ..methods.lanes import BROKEN, LOST, PENDING
+from ..problem import Problem
+from ..problem.callbacks import Fault
+from ..problem.formula.tree import walk
+from .failures import Failure, explain
+
+CALL_SECONDS = 0.002  # how long a kernel runs before it looks at the clock
+
+
+def available_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def lanes_for(problem: Problem, runs: int) -> int:
+    """Idle lanes cost as much as busy ones, and each holds its run's replicas in memory."""
+    parts = [*walk((*problem.formulas.drift, *filter(None, [problem.formulas.score])))]
+    operations = sum(1 for _ in walk(problem.formulas.drift))
+    if any(part.op == "call" and not runs_at_full_speed(part.payload) for part in parts):
+        return 1
+    most = algorithm_for(problem).most_lanes(problem)
+    for width, fewest_runs, most_operations in ((16, 128, 40), (8, 6, 2000), (4, 3, 4000)):
+        if runs >= fewest_runs and operations <= most_operations and width <= most:
+            return width
+    return 1
+
+
+class Ensemble:
+    """Runs `first` to `first + count − 1` of a seed, a slice of time at a time.
+
+    Only an unbroken sequence of runs from the first counts as done. Short runs finish sooner, and they are
+    not typical, so a mean of whichever have finished would be biased.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int,
+        count: int,
+        first: int = 0,
+        threads: int = 1,
+        lanes: int | None = None,
+        rows: np.ndarray | None = None,
+        algorithm: type[Algorithm] | None = None,
+    ) -> None:
+        """The problem must be `prepared`. The runs are written into `rows`, if it is given."""
+        self.problem, self.first, self.queue = problem, first, make_queue(seed, first, count, rows)
+        threads = max(min(threads, count), 1)
+        width = lanes or lanes_for(problem, math.ceil(count / threads))
+        kind = algorithm or algorithm_for(problem)
+        self.batches = [kind(problem, self.queue, width)]
+        self.batches += [
+            kind(problem, self.queue, width, chain=self.batches[0].chain)
+            for _ in range(threads - 1)
+        ]
+        self.failure: Failure | None = None
+        self.finished, self.seconds = 0, 0.0
+        self._blocks = dict.fromkeys(self.batches, 2)
+        self._guard = Guard(problem)
+        self._faults: dict[
+            int, Fault
+        ] = {}  # by row: what a user's function raised as that run failed
+        for batch in self.batches:
+            self._call(batch, 0)  # compiles, off the clock
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.queue.rows[: self.finished]
+
+    @property
+    def done(self) -> bool:
+        return self.finished >= self.queue.counters[1]
+
+    def advance(self, seconds: float) -> None:
+        began = time.perf_counter()
+        first, *others = self.batches
+        with ThreadPoolExecutor(len(others) or 1) as pool:
+            futures = [pool.submit(self._work, batch, began + seconds) for batch in others]
+            try:
+                self._work(first, began + seconds)
+                for future in futures:
+                    future.result()
+            except BaseException as error:
+                self._guard.halt(error)  # the other threads may be in a slow function
+                raise
+        self.seconds += time.perf_counter() - began
+        self._collect()
+
+    def finish(self, progress: Callable[[int], object] = lambda done: None) -> None:
+        while not self.done:
+            self.advance(0.2)
+            progress(self.finished)
+
+    def _work(self, batch: Algorithm, deadline: float) -> None:
+        while not batch.done:
+            began = time.perf_counter()
+            self._call(batch, self._blocks[batch])
+            now = time.perf_counter()
+            growth = min(CALL_SECONDS / max(now - began, 1e-6), 2)
+            self._blocks[batch] = min(max(int(self._blocks[batch] * growth), 1), 20_000)
+            if now >= deadline:
+                break
+
+    def _call(self, batch: Algorithm, blocks: int) -> None:
+        failed_before = {row for row, *_ in batch.failures()} if self._guard.functions else set()
+        if fault := self._guard.run(partial(batch.advance, blocks)):
+            self._faults |= {row: fault for row, *_ in batch.failures() if row not in failed_before}
+
+    def _collect(self) -> None:
+        failures = [failure for batch in self.batches for failure in batch.failures()]
+        row, state, age = min(
+            failures, key=lambda failure: failure[0], default=(None, np.empty(0), 0)
+        )
+        if row is not None:
+            for batch in self.batches:
+                batch.abandon_after(row)
+        started = self.queue.rows["ending"][self.finished : self.queue.counters[:2].min()]
+        self.finished += int(np.append(started == PENDING, True).argmax())
+        if row is not None and self.done:
+            if row in self._faults and self.queue.rows[row]["ending"] in (BROKEN, LOST):
+                raise self._guard.error_for(self._faults[row])
+            self.failure = explain(
+                self.problem, self.queue.first + row, self.queue.rows[row], state, age
+            )

@@ -1,0 +1,1 @@
+"""Judge a score, predict what it will cost, and improve it."""

@@ -1,0 +1,102 @@
+"""Runs replayed with their whole history, for what a row a run cannot tell."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..methods import algorithm_for
+from ..methods.lanes import ROW
+from ..methods.particles.machinery.base import ParticleAlgorithm
+from ..methods.replicas.machinery.base import ReplicaAlgorithm
+from ..problem import Problem, ProblemError
+from ..problem.caution import Caution
+from ..running.arguments import Progress, read_runs, read_seed, read_threads
+from ..running.result import Result
+from ..running.watching.particles import WatchedParticles
+from ..running.watching.samples import WatchedSampler
+from ..running.watching.watched import WatchedRun
+from .prediction import predicted_variance
+from .preparing import prepared
+
+T = TypeVar("T")
+
+
+def watch(problem: Problem, seed: int, index: int = 0) -> Any:
+    """Run `index` of a seed, as the kind of `Watched` that suits its algorithm."""
+    algorithm = algorithm_for(problem)
+    kind = (
+        WatchedRun
+        if issubclass(algorithm, ReplicaAlgorithm)
+        else WatchedParticles
+        if issubclass(algorithm, ParticleAlgorithm)
+        else None
+    )
+    return (kind or WatchedSampler)(prepared(problem), seed, index)
+
+
+class Replays:
+    """The same runs as `run` makes with this seed. An algorithm that keeps no genealogy gives way to AMS."""
+
+    def __init__(
+        self, problem: Problem, runs: int, seed: int | None, threads: int | None, progress: Progress
+    ) -> None:
+        if problem.event.kind == "stationary":
+            raise ProblemError(
+                "event.kind",
+                "An equilibrium average has no paths to an event. Choose another kind.",
+            )
+        self.runs, self.seed, self._threads = (
+            read_runs(runs),
+            read_seed(seed),
+            read_threads(threads),
+        )
+        self._progress, self.problem, self._notes = progress, prepared(problem), list[Caution]()
+        if not issubclass(algorithm_for(problem), ReplicaAlgorithm):
+            score = self.problem.formulas.score
+            assert score is not None
+            changes = {
+                "method.algorithm": "ams",
+                "method.score": problem.method.score or "cost_from_start",
+            }
+            self.problem = problem.replace(changes).scored(score)
+            note = f"This comes from AMS with the same score: {problem.method.algorithm} keeps no genealogy."
+            self._notes = [Caution("other-algorithm", note)]
+        self._chain = WatchedRun(self.problem, self.seed).chain
+        self._done, self._rows = 0, np.zeros(self.runs, ROW)
+
+    def run(self, index: int) -> WatchedRun:
+        run = WatchedRun(self.problem, self.seed, index, self._chain)
+        while run.result is None:
+            run.advance()
+            self._progress(self._done)
+        if run.result.failure is not None:
+            raise ProblemError("", run.result.failure.message)
+        self._rows[index] = run.result.rows[0]
+        return run
+
+    @property
+    def reasons(self) -> list[Caution]:
+        """After `map`. What casts doubt on the runs' estimate casts it on all else that comes from them."""
+        predictor = partial(predicted_variance, checkpoint=lambda: self._progress(self._done))
+        result = Result(self.problem, self.seed, self.runs, self._rows, 0.0, _predictor=predictor)
+        return [*self._notes, *map(Caution, result.cautions, result.warnings)]
+
+    def map(self, summary: Callable[[WatchedRun], T]) -> Iterator[T]:
+        with ThreadPoolExecutor(self._threads) as pool:
+            for first in range(0, self.runs, 4 * self._threads):
+                indices = range(first, min(first + 4 * self._threads, self.runs))
+                for found in pool.map(lambda index: summary(self.run(index)), indices):
+                    self._done += 1
+                    yield found
+
+
+def log_shares(run: WatchedRun) -> np.ndarray:
+    """Each path's weight in an unbiased mean over paths: 1/N of the run's, just before it was killed or the end."""
+    entries = run.entries
+    levels, firsts = np.unique(entries["level"], return_index=True)
+    survived = np.searchsorted(levels, entries["score"]) - 1
+    return entries["log_weight"][firsts][survived.clip(0)] - math.log(run.problem.method.replicas)

@@ -1,0 +1,185 @@
+"""A diffusion as a jump process on a grid, for the equations of the committor and of the variance.
+
+Probabilities span hundreds of orders of magnitude, and only an M-matrix keeps the small ones accurate. So σσᵀ is split
+into non-negative parts along lattice directions (Selling's decomposition), and each direction gets the rates of
+Scharfetter and Gummel. A link into an absorbing set is cut at the set's true edge. The window's edge reflects.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+from scipy.sparse.linalg import splu
+
+from ...problem import Problem
+from ...problem.formula import Node
+from ..quasipotential.grid import crossing
+from ..requirements import NoTheory, require_grid
+
+STRIP = 16  # one variable gets this many times as many cells
+SHORTEST = 1e-3  # of a link
+UNEVEN = 1.1  # the noise changes by more than this factor along a link only near where it vanishes
+
+
+class Links(NamedTuple):
+    """Arrays over [node, direction, forward or back]."""
+
+    ends: np.ndarray  # a node; the link's own if it leaves the window
+    strengths: np.ndarray  # the diffusion along it
+    peclets: np.ndarray  # the drift along it, over that
+    uneven: np.ndarray  # whether the noise differs much between its ends
+
+
+class Lattice:
+    def __init__(
+        self, problem: Problem, window: np.ndarray, nodes: int, through_start: bool = True
+    ) -> None:
+        require_grid(problem, timeless=False)
+        self.problem, start = problem, np.array(problem.model.start)
+        self.shape = (nodes,) * 2 if problem.dimension == 2 else (STRIP * (nodes - 1) + 1,)
+        self.spacing = np.ptp(window, axis=1) / (np.array(self.shape) - 1)
+        place = (start - window[:, 0]) / self.spacing
+        if ((place < -1e-9) | (place > np.array(self.shape) - 1 + 1e-9)).any():
+            raise NoTheory(
+                "model.window", "The start lies outside the window. Widen the window to hold it."
+            )
+        self.window = window + through_start * ((place - place.round()) * self.spacing)[:, None]
+        self.source = int(np.ravel_multi_index(tuple(place.round().astype(int)), self.shape))
+        self.places = np.indices(self.shape).reshape(len(self.shape), -1).T
+        self.points = self.window[:, 0] + self.places * self.spacing
+
+    def links(self, time: float = 0.0) -> Links:
+        diffusion, drift = self._fields(self.points, time)
+        if not np.linalg.det(diffusion[self.source]) > 1e-12 * np.prod(
+            np.diag(diffusion[self.source])
+        ):
+            message = "σ is singular at the start, so some direction has no noise. Give every direction some."
+            raise NoTheory("model.sigma", message)
+        diffusion = _made_definite(diffusion, diffusion[self.source])
+        steps, strengths = _decomposed(diffusion)
+        steps = steps[:, :, None] * np.array([1, -1])[:, None]
+        far = self.places[:, None, None] + steps
+        inside = ((far >= 0) & (far < self.shape)).all(axis=-1)
+        ends = np.ravel_multi_index(tuple(np.moveaxis(far, -1, 0)), self.shape, mode="clip")
+        ends = np.where(inside, ends, np.arange(len(ends))[:, None, None])
+        pull, noise = _pull(diffusion, drift), np.linalg.det(diffusion)
+        peclets = ((pull[:, None, None] + pull[ends]) * steps).sum(axis=-1) / 2
+        uneven = np.abs(np.log(noise[ends] / noise[:, None, None])) > np.log(UNEVEN)
+        return Links(ends, np.repeat(strengths[..., None], 2, axis=-1), peclets * inside, uneven)
+
+    def shortened(self, links: Links, lengths: np.ndarray, time: float = 0.0) -> Links:
+        """Where the noise dies out, b/σ² at a link's end says nothing. It is read halfway along the part in use."""
+        near, far = np.nonzero(links.uneven)[0], links.ends[links.uneven]
+        shares = np.minimum(lengths[links.uneven], 1)[:, None] / 2
+        middles = self.points[near] + shares * (self.points[far] - self.points[near])
+        diffusion, drift = self._fields(np.vstack([middles, self.points[self.source]]), time)
+        pull, peclets = (
+            _pull(_made_definite(diffusion, diffusion[-1]), drift)[:-1],
+            links.peclets.copy(),
+        )
+        peclets[links.uneven] = (pull * (self.places[far] - self.places[near])).sum(axis=-1)
+        return links._replace(peclets=peclets)
+
+    def _fields(self, points: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """ε σσᵀ / 2 and b, in grid units."""
+        problem = self.problem
+        sigma = np.array(
+            [
+                [problem.evaluate(entry, points, time) for entry in row]
+                for row in problem.formulas.sigma
+            ]
+        )
+        sigma = sigma / self.spacing[:, None, None]
+        drift = np.stack(
+            [problem.evaluate(tree, points, time) for tree in problem.formulas.drift], axis=-1
+        )
+        return np.einsum(
+            "ikp,jkp->pij", sigma, sigma
+        ) * problem.model.epsilon / 2, drift / self.spacing
+
+    def lengths(self, links: Links, region: Node, time: float = 0.0) -> np.ndarray:
+        """How much of each link lies before the region; +∞ if it does not lead in."""
+
+        def holds(points: np.ndarray) -> np.ndarray:
+            return self.problem.evaluate(region, points, time)
+
+        inside = holds(self.points)
+        lengths, enters = (
+            np.full(links.ends.shape, np.inf),
+            inside[links.ends] & ~inside[:, None, None],
+        )
+        lengths[enters] = crossing(
+            holds, self.points[np.nonzero(enters)[0]], self.points[links.ends[enters]], 14
+        )
+        return lengths
+
+
+def _made_definite(diffusion: np.ndarray, at_start: np.ndarray) -> np.ndarray:
+    """With a trace of noise where there is none, or where σ is undefined."""
+    defined = np.where(np.isfinite(diffusion).all(axis=(1, 2), keepdims=True), diffusion, 0)
+    sizes = at_start.trace() + np.trace(defined, axis1=1, axis2=2)
+    return defined + 1e-9 * sizes[:, None, None] * np.eye(len(at_start))
+
+
+def _pull(diffusion: np.ndarray, drift: np.ndarray) -> np.ndarray:
+    return np.linalg.solve(diffusion, np.nan_to_num(drift, posinf=0, neginf=0)[..., None])[..., 0]
+
+
+def _decomposed(diffusion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Whole steps eₖ and weights ρₖ ≥ 0 with D = Σ ρₖ eₖ eₖᵀ, at each node."""
+    if diffusion.shape[-1] == 1:
+        return np.ones((len(diffusion), 1, 1), int), diffusion[:, 0]
+    base = np.tile(np.array([[1, 0], [0, 1], [-1, -1]]), (len(diffusion), 1, 1))
+    triples = ((1, 2, 0), (2, 0, 1), (0, 1, 2))
+
+    def product(i: int, j: int) -> np.ndarray:
+        return np.einsum("pi,pij,pj->p", base[:, i], diffusion, base[:, j])
+
+    for _ in range(12):
+        if not any((product(i, j) > 0).any() for i, j, _ in triples):
+            break
+        for i, j, k in triples:
+            acute = product(i, j) > 0
+            base[acute, k], base[acute, i] = base[acute, i] - base[acute, j], -base[acute, i]
+    weights = np.maximum(np.stack([-product(i, j) for i, j, _ in triples], axis=1), 0)
+    used = weights.any(axis=0)
+    return (base[..., ::-1] * [-1, 1])[:, used], weights[:, used]
+
+
+def rates(links: Links, lengths: np.ndarray | None = None) -> np.ndarray:
+    reach = np.clip(np.ones(links.ends.shape) if lengths is None else lengths, SHORTEST, 1)
+    spans = reach * reach.sum(axis=-1, keepdims=True) / 2
+    return links.strengths / spans / special.exprel(np.minimum(-links.peclets * reach, 700))
+
+
+def outflow(
+    links: Links, flows: np.ndarray, free: np.ndarray, cut: np.ndarray
+) -> sparse.csc_matrix:
+    """Minus the generator among the free nodes. A `cut` link leads out of them."""
+    own = np.broadcast_to(np.arange(len(free))[:, None, None], flows.shape)
+    live, numbers = free[own] & (links.ends != own) & (flows > 0), np.cumsum(free) - 1
+    inner, size = live & ~cut & free[links.ends], int(free.sum())
+    matrix = sparse.csc_matrix(
+        (-flows[inner], (numbers[own[inner]], numbers[links.ends[inner]])), (size, size)
+    )
+    return matrix + sparse.diags((flows * live).sum(axis=(1, 2))[free], format="csc")
+
+
+def solver(matrix: sparse.csc_matrix) -> Callable[..., np.ndarray]:
+    """Without row pivoting nothing is subtracted but on the diagonal, so small values keep their digits."""
+    try:
+        return splu(
+            matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        ).solve
+    except RuntimeError:
+        raise trapped() from None
+
+
+def trapped() -> NoTheory:
+    message = (
+        "Paths can be trapped away from A and B for so long that the equations lose all accuracy."
+    )
+    return NoTheory(
+        "event.avoid", f"{message} Add the trap to A, narrow the window, or use a larger ε."
+    )

@@ -1,0 +1,1 @@
+"""Averages over the Gibbs measure, and the best temperatures for them."""

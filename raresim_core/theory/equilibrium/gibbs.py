@@ -1,0 +1,105 @@
+"""Exact averages over the Gibbs measure, by quadrature in one or two variables."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...problem import Problem
+from ...problem.geometry.frame import frame
+from ...problem.wording import scientific
+from ..quasipotential.grid import sides_touched, widened
+
+NODES = {1: 40_000, 2: 600}
+DEPTH = 25  # e-folds below the peak at which the integrand is cut off
+
+
+class Exact(NamedTuple):
+    log: float  # ln of its size
+    sign: float
+
+    @property
+    def value(self) -> float:
+        return self.sign * math.exp(min(self.log, 700))
+
+    def describe(self) -> str:
+        return "−" * (self.sign < 0) + scientific(self.log / math.log(10))
+
+
+def log_density(problem: Problem, points: np.ndarray, alpha: float = 1.0) -> np.ndarray:
+    """Not normalised."""
+    assert problem.formulas.potential is not None
+    logs = -alpha * problem.evaluate(problem.formulas.potential, points) / problem.model.epsilon
+    return np.where(np.isnan(logs), -np.inf, logs)
+
+
+def _cells(window: np.ndarray, count: int) -> np.ndarray:
+    axes = (low + (high - low) * (np.arange(count) + 0.5) / count for low, high in window)
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+
+
+def _integrand(problem: Problem, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The logarithm of its size, and its sign."""
+    logs, observable = log_density(problem, points), problem.formulas.observable
+    values = problem.evaluate(observable or problem.formulas.target, points).astype(float)
+    with np.errstate(all="ignore"):
+        logs = (
+            logs - values / problem.model.epsilon
+            if problem.event.risk
+            else logs + np.log(np.abs(values))
+        )
+    return np.where(np.isnan(logs), -np.inf, logs), np.sign(np.nan_to_num(values)) ** (
+        not problem.event.risk
+    )
+
+
+def _integral(problem: Problem, weighted: bool) -> Exact:
+    """The box is first grown until it holds all that matters, and then shrunk onto that."""
+
+    def sampled(window: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        points = _cells(window, count)
+        logs, signs = (
+            _integrand(problem, points) if weighted else (log_density(problem, points), np.ones(1))
+        )
+        return points, logs, signs
+
+    window, count = frame(problem), NODES[problem.dimension] // 4
+    for _ in range(12):
+        points, logs, _ = sampled(window, count)
+        heavy = logs > logs.max() - DEPTH
+        sides = sides_touched(heavy) | ~heavy.any()
+        if not sides.any():
+            cell = np.ptp(window, axis=1) / count
+            window = np.column_stack(
+                [points[heavy].min(axis=0) - cell, points[heavy].max(axis=0) + cell]
+            )
+            break
+        window = widened(window, sides, 0.5)
+    _, logs, signs = sampled(window, 4 * count)
+    with np.errstate(all="ignore"):
+        log, sign = special.logsumexp(logs, b=np.broadcast_to(signs, logs.shape), return_sign=True)
+    return Exact(
+        float(log + np.log(np.ptp(window, axis=1) / (4 * count)).sum()), float(np.nan_to_num(sign))
+    )
+
+
+@lru_cache(maxsize=32)
+def log_partition(problem: Problem) -> float:
+    return _integral(problem, False).log
+
+
+@lru_cache(maxsize=32)
+def exact_average(problem: Problem) -> Exact | None:
+    """What a stationary problem estimates. None above two variables."""
+    if (
+        problem.event.kind != "stationary"
+        or problem.dimension not in NODES
+        or problem.formulas.potential is None
+    ):
+        return None
+    if any(callback.function is None for callback in problem.callbacks.values()):
+        return None
+    above = _integral(problem, True)
+    return Exact(above.log - log_partition(problem), above.sign)

@@ -1,0 +1,1 @@
+"""Loss(l), which says what a score will cost as ε falls."""

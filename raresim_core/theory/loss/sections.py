@@ -1,0 +1,236 @@
+"""The costs at one level of the score: all that Loss(l) is made of.
+
+S_l = {ξ ≥ l} ∪ B is the set to reach. Its edge, the rim, is found by moving the nodes just inside it onto
+the level set. The three least costs are taken over the same rim, so that their errors cancel in Loss.
+"""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from scipy import ndimage
+
+from ...problem import Problem, ProblemError
+from ...problem.formula import Node, names_in
+from ...problem.formula.names import TIME
+from ...problem.geometry.faults import undefined_score
+from ..quasipotential.costs import Costs
+from ..quasipotential.grid import AROUND, DEAD, EDGE_OF_B, FREE, crossing, depth
+from ..quasipotential.marching import Solution, march
+from ..quasipotential.terrain import LONGEST_REACH, Terrain, clearance_from
+from ..quasipotential.tracing import peaks, trace
+from ..requirements import NoTheory
+
+Level = TypeVar("Level", float, np.ndarray)
+HUGE = 1e100
+NEGLIGIBLE = 1e-4  # of U(x0, B)
+
+
+@dataclass(frozen=True)
+class Section:
+    """Costs and paths at one level. A path is an array of points that begins at x0."""
+
+    level: float
+    to_level: float  # U(x0, S_l)
+    from_level: float  # the least U(·, B) on the rim
+    through: (
+        float  # the least U(x0, ·) + U(·, B) on the rim, which is U(x0, B) but for the grid's error
+    )
+    lucky_cost: float  # the least U⁽ˡ⁾(x0, ·) + 2 U(·, B) on the rim
+    entry_cost: float  # U(x0, x*(l)), where the instanton first enters S_l
+    entry: np.ndarray  # x*(l)
+    typical_path: np.ndarray  # the cheapest way to S_l
+    lucky_path: np.ndarray  # the way to S_l that attains `lucky_cost`
+    lucky_sequel: np.ndarray  # its best way on to B
+
+    @property
+    def loss(self) -> float:
+        return max(2 * self.through - self.lucky_cost - self.to_level, 0.0)
+
+    @property
+    def loss_under(self) -> float:
+        return min(max(self.entry_cost - self.to_level, 0.0), self.loss)
+
+
+def require_score(problem: Problem) -> Node:
+    score = problem.formulas.score
+    if score is None:
+        raise ProblemError(
+            "method.score", "There is no score to judge. Give a formula that is larger nearer B."
+        )
+    if TIME in names_in(score):
+        raise NoTheory(
+            "method.score", "Theory judges a score of the variables alone. Remove t from it."
+        )
+    return score
+
+
+class ScoreOnGrid:
+    def __init__(self, problem: Problem, costs: Costs) -> None:
+        self.problem, self.tree, self.costs, self.grid = (
+            problem,
+            require_score(problem),
+            costs,
+            costs.grid,
+        )
+        self.live, self.in_target = self.grid.kinds != DEAD, self.grid.kinds == EDGE_OF_B
+        self.from_start, self.to_target = costs.forward.costs, costs.backward.costs
+        self._require_defined()
+        self.scores = self.at(self.grid.places)
+        self.first_level = float(self.scores[self.grid.source])
+        self.peaks = peaks(
+            costs.forward, np.where(self.live, self.scores, -np.inf), self.grid.shape[1]
+        )
+        self._on_lattice = self.at(self.grid.lattice).reshape(self.grid.shape)
+        self._along_instanton = self.at(costs.best_path[:, :2])
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        values = self.problem.evaluate(self.tree, self.grid.points(places))
+        return np.minimum(np.fmax(values, -HUGE), HUGE)  # what is undefined is lowest
+
+    def _require_defined(self) -> None:
+        points = self.grid.points(self.grid.places)
+        price = np.where(
+            np.isnan(self.problem.evaluate(self.tree, points)) & (self.grid.kinds == FREE),
+            self.from_start,
+            np.inf,
+        )
+        if price.min() <= self.costs.cost:
+            raise undefined_score(self.problem, points[price.argmin()])
+
+    def staircase(self) -> tuple[np.ndarray, np.ndarray]:
+        """U(x0, S_l) from the nodes alone: levels, ascending from ξ(x0), and its value at each."""
+        above = (self.scores >= self.first_level) & ~self.in_target & np.isfinite(self.from_start)
+        order = np.flatnonzero(above)[np.argsort(self.scores[above])]
+        prices = np.minimum.accumulate(self.from_start[order][::-1])[::-1]
+        levels, firsts = np.unique(self.scores[order], return_index=True)
+        return levels, np.minimum(prices[firsts], self.costs.cost)
+
+    @property
+    def instanton_peak(self) -> float:
+        return float(self._along_instanton.max())
+
+    def section(self, level: float) -> Section:
+        """At ξ(x0) it is the limit from above."""
+        cut = max(level, just_above(self.first_level))
+        below = self.live & (self.scores < cut)
+        rim, inner, share = self._rim(below, cut)
+        places, onward, plain = (
+            self.grid.places.copy(),
+            self.to_target.copy(),
+            self.from_start.copy(),
+        )
+        places[rim] += (1 - share[:, None]) * (places[inner] - places[rim])
+        for values in (onward, plain):
+            near, far = values[inner], values[rim]
+            known = np.isfinite(near) & np.isfinite(far)
+            values[rim] = np.where(
+                known,
+                (1 - share) * np.where(known, near, 0) + share * np.where(known, far, 0),
+                near,
+            )
+        # The ends of paths: the rim, and the part of B's edge that lies below the level.
+        open_target = np.flatnonzero(below & self.in_target)
+        ends, feet = np.concatenate([rim, open_target]), np.concatenate([inner, open_target])
+        totals = plain[ends] + 2 * onward[ends]
+        clear = self.peaks[feet] < cut
+        best = int(np.where(clear, totals, np.inf).argmin())
+        lucky_cost = float(totals[best]) if clear[best] else np.inf
+        lucky_path = self._path_to(places[ends[best]], feet[best])
+
+        # Only where the best path overshoots the level on its way does U⁽ˡ⁾ differ from U.
+        rivals = ends[~clear & (totals < lucky_cost - NEGLIGIBLE * self.costs.cost)]
+        if len(rivals):
+            ceilings = (
+                min(lucky_cost, HUGE) + 0.02 * self.costs.cost - onward - onward[rivals].min()
+            )
+            terrain, solution = self._stay_below(cut, below, rim, places, ceilings, plain)
+            detours = np.maximum(solution.costs, plain)[rivals] + 2 * onward[rivals]
+            if detours.min() < lucky_cost:
+                winner = rivals[detours.argmin()]
+                lucky_cost, best = float(detours.min()), int(np.flatnonzero(ends == winner)[0])
+                lucky_path = self.grid.points(trace(terrain, solution, winner)[::-1, :2])
+
+        cheapest = int(plain[ends].argmin())
+        sequel = trace(self.costs.reversed, self.costs.backward, feet[best])[1:, :2]
+        entry = self._entry(cut)
+        return Section(
+            level=level,
+            to_level=float(plain[ends[cheapest]]),
+            from_level=float(onward[ends].min()),
+            through=float((plain + onward)[ends].min()),
+            lucky_cost=lucky_cost,
+            entry_cost=float(entry[2]),
+            entry=self.grid.points(entry[:2]),
+            typical_path=self._path_to(places[ends[cheapest]], feet[cheapest]),
+            lucky_path=lucky_path,
+            lucky_sequel=self.grid.points(np.vstack([places[ends[best]], sequel])),
+        )
+
+    def _rim(self, below: np.ndarray, cut: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The nodes just inside S_l; for each a neighbour below the level; and how far from that the level is."""
+        kinds, places = self.grid.kinds, self.grid.places
+        rim, inner = self.grid.neighbours(self.live & ~below, below, AROUND)
+        along_edge = (kinds[rim] != FREE) & (kinds[rim] == kinds[inner])
+        straight = np.abs(self.grid.lattice[rim] - self.grid.lattice[inner]).sum(axis=1) == 1
+        rim, inner, along_edge = (
+            array[along_edge | straight] for array in (rim, inner, along_edge)
+        )
+        share = crossing(lambda at: self.at(at) >= cut, places[inner], places[rim], 12)
+        # A node on the edge of A or B slides along it, to the corner. Any other makes its shortest move.
+        order = np.lexsort(
+            (
+                -(
+                    share
+                    + 2 * along_edge
+                    + 4 * (self.peaks[inner] < cut) * ~along_edge * (kinds[rim] == FREE)
+                ),
+                rim,
+            )
+        )
+        chosen = order[np.unique(rim[order], return_index=True)[1]]
+        return rim[chosen], inner[chosen], share[chosen]
+
+    def _stay_below(
+        self,
+        cut: float,
+        below: np.ndarray,
+        rim: np.ndarray,
+        places: np.ndarray,
+        ceilings: np.ndarray,
+        plain: np.ndarray,
+    ) -> tuple[Terrain, Solution]:
+        """U⁽ˡ⁾(x0, ·), wherever it is under the ceilings, above which no path can be the lucky one."""
+        known, allowed = below & (self.peaks < cut), below & (self.peaks >= cut)
+        allowed[rim] = True
+        allowed &= plain < ceilings
+        near = ndimage.maximum_filter(
+            allowed.reshape(self.grid.shape), 2 * LONGEST_REACH + 1
+        ).ravel()
+        wall = np.maximum(self.grid.wall, depth(self._on_lattice - cut))
+        terrain = self.costs.terrain._replace(
+            places=places, wall=wall, clearance=clearance_from(wall)
+        )
+        forward = self.costs.forward
+        start = Solution(
+            np.where(known, forward.costs, np.inf), *(array.copy() for array in forward[1:])
+        )
+        seeds = np.flatnonzero(known & near & (plain < ceilings))
+        return terrain, march(terrain, start, seeds, allowed, self.grid.source, ceilings)
+
+    def _path_to(self, end: np.ndarray, foot: int) -> np.ndarray:
+        way = trace(self.costs.terrain, self.costs.forward, foot)[::-1, :2]
+        return self.grid.points(np.vstack([way, end]))
+
+    def _entry(self, cut: float) -> np.ndarray:
+        """The place at which the instanton first enters S_l, and its cost until then."""
+        path, inside = self.costs.best_path, self._along_instanton >= cut
+        if not inside.any():
+            return path[-1]
+        before, after = path[inside.argmax() - 1], path[inside.argmax()]
+        ray = before + np.linspace(0, 1, 65)[:, None] * (after - before)
+        return ray[(self.at(ray[:, :2]) >= cut).argmax()]
+
+
+def just_above(level: Level) -> Level:
+    return level + 1e-9 * abs(level) + 1e-300

@@ -1,0 +1,1 @@
+"""The least cost of going from one place to another."""

@@ -1,0 +1,147 @@
+"""A grid over the window, fitted to the problem.
+
+Nodes just inside A or B are moved onto their edges, and one node is moved to x0. A staircase edge would
+make every cost only first-order accurate. Places are in grid units: node (i, j) starts at (i, j).
+One variable is treated as a strip two nodes wide.
+"""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from ...problem import Problem
+from ...problem.formula import Node
+from ...problem.geometry.lengths import even_margin
+from ...problem.geometry.points import find_point
+from ..requirements import NoTheory
+
+FREE, EDGE_OF_A, EDGE_OF_B, DEAD = range(4)
+SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1))
+AROUND = tuple(step for step in product((-1, 0, 1), repeat=2) if any(step))
+STRIP = 8  # one variable gets this many times as many cells
+
+
+def crossing(
+    inside: Callable[[np.ndarray], np.ndarray], outer: np.ndarray, inner: np.ndarray, halvings: int
+) -> np.ndarray:
+    """How far along each segment from `outer` to `inner` the last point outside is.
+
+    It takes three halvings at a time, since a call costs more than its few points do.
+    """
+    share, span = np.zeros(len(outer)), inner - outer
+    for done in range(3, halvings + 3, 3):
+        trials = share + np.arange(1, 8)[:, None] * 0.5**done
+        points = (outer + trials[..., None] * span).reshape(-1, outer.shape[1])
+        passed = np.logical_or.accumulate(inside(points).reshape(trials.shape))
+        share = share + (~passed).sum(axis=0) * 0.5**done
+    return share
+
+
+def widened(window: np.ndarray, sides: np.ndarray, share: float) -> np.ndarray:
+    """`sides` says for each variable whether to move its low end and its high end."""
+    return window + share * np.ptp(window, axis=1, keepdims=True) * [-1, 1] * sides
+
+
+def sides_touched(marked: np.ndarray) -> np.ndarray:
+    """For each axis of a grid, whether a marked node lies at its low end and at its high end."""
+    return np.array(
+        [[marked.take(end, axis).any() for end in (0, -1)] for axis in range(marked.ndim)]
+    )
+
+
+def depth(excess: np.ndarray) -> np.ndarray:
+    """About how many cells deep each node lies in {excess > 0}; negative outside."""
+    excess = np.clip(np.nan_to_num(excess, nan=-1e100), -1e100, 1e100)
+    slope = np.hypot(*np.gradient(excess))
+    return np.clip(excess / (slope + 1e-200), -3, 3)
+
+
+class Grid:
+    def __init__(self, problem: Problem, window: np.ndarray, nodes: int) -> None:
+        self.problem, self.window, self.dimension = problem, window, problem.dimension
+        self.shape = (nodes, nodes) if self.dimension == 2 else (STRIP * (nodes - 1) + 1, 2)
+        self.spacing = np.ptp(window, axis=1) / (np.array(self.shape[: self.dimension]) - 1)
+        self.axes = [
+            np.linspace(low, high, count)
+            for (low, high), count in zip(window, self.shape, strict=False)
+        ]
+        self.lattice = np.indices(self.shape, float).reshape(2, -1).T.copy()
+        self.places = self.lattice.copy()
+        self.kinds = np.full(len(self.places), FREE, np.uint8)
+        self.too_small: list[str] = []  # the sets that fall between the nodes
+        self.wall = np.full(self.shape, -3.0)
+        self._fit(problem.formulas.avoid, EDGE_OF_A)
+        self._fit(problem.formulas.target, EDGE_OF_B)
+        self.source = self._place_start()
+
+    def points(self, places: np.ndarray) -> np.ndarray:
+        return self.window[:, 0] + places[..., : self.dimension] * self.spacing
+
+    def place_of(self, points: np.ndarray) -> np.ndarray:
+        places = np.zeros((*np.shape(points)[:-1], 2))
+        places[..., : self.dimension] = (points - self.window[:, 0]) / self.spacing
+        return places
+
+    def evaluate(self, tree: Node, places: np.ndarray) -> np.ndarray:
+        return self.problem.evaluate(tree, self.points(places))
+
+    def holds(self, place: np.ndarray) -> bool:
+        return bool(((place > -1e-9) & (place < np.array(self.shape) - 1 + 1e-9)).all())
+
+    def on_border(self, places: np.ndarray) -> np.ndarray:
+        far = np.array(self.shape) - 1
+        return ((places < 0.5) | (places > far - 0.5))[..., : self.dimension].any(axis=-1)
+
+    def image(self, values: np.ndarray) -> np.ndarray:
+        """Values at the nodes, with an axis for each variable."""
+        return (
+            values.reshape(self.shape) if self.dimension == 2 else values.reshape(self.shape)[:, 0]
+        )
+
+    def neighbours(
+        self, these: np.ndarray, those: np.ndarray, steps: tuple[tuple[int, ...], ...] = SIDES
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """All pairs of adjacent nodes with the first in one set and the second in the other."""
+        rows, columns = self.shape
+        padded, these = np.pad(those.reshape(self.shape), 1), these.reshape(self.shape)
+        found = [
+            np.flatnonzero(these & padded[1 + i : 1 + i + rows, 1 + j : 1 + j + columns])
+            for i, j in steps
+        ]
+        others = [nodes + i * columns + j for nodes, (i, j) in zip(found, steps, strict=True)]
+        return np.concatenate(found), np.concatenate(others)
+
+    def _fit(self, region: Node, kind: int) -> None:
+        inside = self.evaluate(region, self.lattice)
+        margins = self.evaluate(even_margin(self.problem, region), self.lattice)
+        self.wall = np.maximum(self.wall, depth(-margins.reshape(self.shape)))
+        inner, outer = self.neighbours(inside, ~inside)
+        ends = self.lattice[outer], self.lattice[inner]
+        share = crossing(lambda places: self.evaluate(region, places), *ends, 30)
+        self.kinds[inside] = DEAD
+        # Of a node's crossings the nearest is written last, and stays.
+        order = np.argsort(share, kind="stable")
+        self.places[inner[order]] = (ends[0] + share[:, None] * (ends[1] - ends[0]))[order]
+        self.kinds[inner] = kind
+        if inside.sum() < 4 and (point := find_point(self.problem, region)) is not None:
+            place = self.place_of(point)
+            if self.holds(place):
+                self.too_small.append("A" if kind == EDGE_OF_A else "B")
+                if not inside.any():
+                    node = np.square(self.lattice - place).sum(axis=1).argmin()
+                    self.places[node], self.kinds[node] = place, kind
+
+    def _place_start(self) -> int:
+        start = self.place_of(np.array(self.problem.model.start))
+        if not self.holds(start):
+            raise NoTheory(
+                "model.window", "The start lies outside the window. Widen the window to hold it."
+            )
+        if not (self.kinds == EDGE_OF_B).any():
+            message = "No part of B's edge lies in the window. Widen the window, or check that B is not empty."
+            raise NoTheory("model.window", message)
+        distances = np.square(self.lattice - start).sum(axis=1)
+        node = int((distances + 2 * (self.kinds != FREE)).argmin())
+        self.places[node], self.kinds[node] = start, FREE
+        return node

@@ -1,0 +1,122 @@
+"""The cost of one hop of a path. With time minimised out, a short step d costs |d||b| − d·b."""
+
+import math
+
+import numpy as np
+from numpy import uint64  # an unsigned index spares numba its test for a negative one
+
+from ...engine.kernels import kernel_part, kernel_routine
+from .terrain import Terrain
+
+Field = tuple[float, float, float, float, float]
+
+GRAZE = 0.1  # cells; a chord between two nodes on a curved wall lies a little inside it
+
+
+@kernel_part
+def _cell(place: float, count: int) -> tuple[int, float]:
+    place = min(max(place, 0.0), count - 1.0)
+    index = min(int(place), count - 2)
+    return index, place - index
+
+
+@kernel_part
+def _blend(table: np.ndarray, at: uint64, down: uint64, along: uint64, u: float, v: float) -> float:
+    near, far = table.flat[at], table.flat[at + down]
+    near, far = (
+        near + v * (table.flat[at + along] - near),
+        far + v * (table.flat[at + down + along] - far),
+    )
+    return near + u * (far - near)
+
+
+@kernel_part
+def field_at(fields: np.ndarray, x: float, y: float) -> Field:
+    i, u = _cell(2 * x, fields.shape[0])
+    j, v = _cell(2 * y, fields.shape[1])
+    at, down, along = uint64(5 * (i * fields.shape[1] + j)), uint64(5 * fields.shape[1]), uint64(5)
+    return (
+        _blend(fields, at, down, along, u, v),
+        _blend(fields, at + uint64(1), down, along, u, v),
+        _blend(fields, at + uint64(2), down, along, u, v),
+        _blend(fields, at + uint64(3), down, along, u, v),
+        _blend(fields, at + uint64(4), down, along, u, v),
+    )
+
+
+@kernel_part
+def step_cost(field: Field, sense: float, dx: float, dy: float) -> float:
+    bx, by, xx, xy, yy = field
+    wx, wy = xx * bx + xy * by, xy * bx + yy * by
+    length = xx * dx * dx + 2 * xy * dx * dy + yy * dy * dy
+    return math.sqrt(length * (wx * bx + wy * by)) - sense * (wx * dx + wy * dy)
+
+
+@kernel_routine
+def chord_cost(terrain: Terrain, x: float, y: float, dx: float, dy: float) -> float:
+    """By the midpoint rule: quick, and good enough to choose between hops."""
+    return step_cost(field_at(terrain.fields, x + dx / 2, y + dy / 2), terrain.sense, dx, dy)
+
+
+@kernel_routine
+def wall_at(wall: np.ndarray, x: float, y: float) -> float:
+    i, u = _cell(x, wall.shape[0])
+    j, v = _cell(y, wall.shape[1])
+    return _blend(wall, uint64(i * wall.shape[1] + j), uint64(wall.shape[1]), uint64(1), u, v)
+
+
+@kernel_part
+def is_blocked(terrain: Terrain, node: int, x: float, y: float, dx: float, dy: float) -> bool:
+    """Whether a hop that starts or ends at `node` crosses a wall."""
+    cells = max(abs(dx), abs(dy))
+    if cells + 2 < terrain.clearance[node]:
+        return False
+    pieces = 2 + int(1.5 * cells)
+    for piece in range(1, pieces):
+        if wall_at(terrain.wall, x + dx * piece / pieces, y + dy * piece / pieces) > GRAZE * (
+            1 + 3 * (cells < 1.5)
+        ):
+            return True
+    return False
+
+
+@kernel_routine
+def arc_cost(terrain: Terrain, x: float, y: float, dx: float, dy: float) -> tuple[float, float]:
+    """The cost of the best parabola between the ends, by Simpson's rule, and its bulge as a share of its length.
+
+    Where the drift turns, even the chord of a free path is dear; a parabola's error is two orders smaller.
+    """
+    first, last = field_at(terrain.fields, x, y), field_at(terrain.fields, x + dx, y + dy)
+    probe = 0.02
+    straight = _parabola(terrain, first, last, x, y, dx, dy, 0.0)
+    left = _parabola(terrain, first, last, x, y, dx, dy, probe)
+    right = _parabola(terrain, first, last, x, y, dx, dy, -probe)
+    curvature = left - 2 * straight + right
+    if curvature > 0:
+        bulge = min(max(probe * (right - left) / (2 * curvature), -0.25), 0.25)
+        middle = x + dx / 2 - bulge * dy, y + dy / 2 + bulge * dx
+        bent = _parabola(terrain, first, last, x, y, dx, dy, bulge)
+        if bent < straight and wall_at(terrain.wall, *middle) <= max(
+            wall_at(terrain.wall, x + dx / 2, y + dy / 2), 0
+        ):
+            return bent, bulge
+    return straight, 0.0
+
+
+@kernel_routine
+def _parabola(
+    terrain: Terrain,
+    first: Field,
+    last: Field,
+    x: float,
+    y: float,
+    dx: float,
+    dy: float,
+    bulge: float,
+) -> float:
+    nx, ny, sense = -bulge * dy, bulge * dx, terrain.sense
+    middle = field_at(terrain.fields, x + dx / 2 + nx, y + dy / 2 + ny)
+    ends = step_cost(first, sense, dx + 4 * nx, dy + 4 * ny) + step_cost(
+        last, sense, dx - 4 * nx, dy - 4 * ny
+    )
+    return (ends + 4 * step_cost(middle, sense, dx, dy)) / 6

@@ -1,0 +1,38 @@
+"""How steep a score may be: ξ is a subsolution where H(x, ∇ξ) ≤ 0, with H the Hamiltonian of the dynamics.
+
+Where it is steeper, climbing gains more particles than it loses, and their number grows exponentially.
+"""
+
+import numpy as np
+
+from ...problem import Problem
+from ...problem.formula import Node, derivative
+from ...problem.geometry.lengths import typical_lengths
+
+
+def gradient(problem: Problem, tree: Node, points: np.ndarray) -> np.ndarray:
+    return np.stack(
+        [
+            problem.evaluate(derivative(tree, variable), points)
+            for variable in problem.model.variables
+        ],
+        -1,
+    )
+
+
+def permitted(problem: Problem, points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """The largest θ ≥ 0 for which H(x, θ·slope) ≤ 0 at each point; +∞ if there is no bound."""
+    with np.errstate(all="ignore"):
+        return problem.dynamics.steepest(problem, points, slopes)
+
+
+def too_steep(problem: Problem, score: Node, points: np.ndarray) -> np.ndarray:
+    """Which points, outside the event and A, break the inequality by more than rounding."""
+    slopes = gradient(problem, score, points)
+    going = ~(
+        problem.evaluate(problem.formulas.target, points)
+        | problem.evaluate(problem.formulas.avoid, points)
+    )
+    steepness = np.linalg.norm(np.nan_to_num(slopes) * typical_lengths(problem), axis=1)
+    matters = steepness > 0.02 * steepness[going].max(initial=0)
+    return going & matters & (permitted(problem, points, slopes) < 0.97)

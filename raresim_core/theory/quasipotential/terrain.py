@@ -1,0 +1,87 @@
+"""What a path pays to cross the grid: the drift and the metric (σσᵀ)⁻¹ as a table, and the walls."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..requirements import NoTheory
+from .grid import Grid
+
+SHORTEST_REACH, LONGEST_REACH = 3, 10  # cells
+
+
+class Terrain(NamedTuple):
+    fields: np.ndarray  # [2i, 2j] and the points between: b₁, b₂, M₁₁, M₁₂, M₂₂, in grid units
+    sense: float  # −1 to walk paths backwards from their end
+    reach: np.ndarray  # [node]: the longest hop from it
+    places: np.ndarray  # [node]
+    wall: np.ndarray  # [i, j]: the depth in cells inside what paths may not cross
+    clearance: np.ndarray  # [node]: cells to the nearest wall
+
+
+def clearance_from(wall: np.ndarray) -> np.ndarray:
+    if not (wall > 0).any():
+        return np.full(wall.size, 1000, np.int32)
+    return ndimage.distance_transform_cdt(wall <= 0, "chessboard").ravel()
+
+
+def diffusion(grid: Grid, places: np.ndarray) -> np.ndarray:
+    """σσᵀ in grid units: its entries 11, 12 and 22, along the last axis."""
+    rows = [
+        [grid.evaluate(entry, places) / step for entry in row]
+        for row, step in zip(grid.problem.formulas.sigma, grid.spacing, strict=True)
+    ]
+    with np.errstate(all="ignore"):
+        first, mixed, last = (
+            sum(a * b for a, b in zip(rows[i], rows[j], strict=True))
+            for i, j in ((0, 0), (0, -1), (-1, -1))
+        )
+        return np.stack([first, mixed * (grid.dimension == 2), last], axis=-1)
+
+
+def _metric(grid: Grid, places: np.ndarray) -> np.ndarray:
+    """NaN where σ is singular."""
+    first, mixed, last = np.moveaxis(diffusion(grid, places), -1, 0)
+    with np.errstate(all="ignore"):
+        determinant = first * last - mixed**2
+        determinant = np.where(determinant > 1e-12 * first * last, determinant, np.nan)
+        return np.stack([last, -mixed, first], axis=-1) / determinant[..., None]
+
+
+def make_terrain(grid: Grid) -> Terrain:
+    if np.isnan(_metric(grid, grid.places[grid.source])).any():
+        message = (
+            "σ is singular at the start: some direction has no noise, so a step that way has no finite cost, "
+            "and there is no Loss. Give every direction some noise, or judge the score from its runs."
+        )
+        raise NoTheory("model.sigma", message)
+    places = np.moveaxis(np.indices([2 * count - 1 for count in grid.shape]) / 2, 0, -1)
+    fields = np.zeros((*places.shape[:2], 5))
+    for axis, tree in enumerate(grid.problem.formulas.drift):
+        fields[..., axis] = grid.evaluate(tree, places) / grid.spacing[axis]
+    varies = any(entry.op != "number" for row in grid.problem.formulas.sigma for entry in row)
+    fields[..., 2:] = _metric(grid, places if varies else places[0, 0])
+    fields[~(np.abs(fields) < 1e75)] = np.nan
+    return Terrain(
+        fields, 1.0, _reach(fields[::2, ::2]), grid.places, grid.wall, clearance_from(grid.wall)
+    )
+
+
+def _reach(fields: np.ndarray) -> np.ndarray:
+    """Long hops follow a drift that runs along the level sets, but must not skip over a change in it."""
+
+    def squared(vectors: np.ndarray) -> np.ndarray:
+        x, y = vectors[..., 0], vectors[..., 1]
+        return fields[..., 2] * x * x + 2 * fields[..., 3] * x * y + fields[..., 4] * y * y
+
+    with np.errstate(all="ignore"):
+        change = np.maximum(*map(squared, np.gradient(fields[..., :2], axis=(0, 1))))
+        metric_change = np.hypot(*np.gradient(np.log(fields[..., 2] + fields[..., 4])))
+        scale = np.nan_to_num(
+            1 / np.maximum(np.sqrt(change / squared(fields)), 2 * metric_change), nan=0
+        )
+    reach = np.full(scale.shape, SHORTEST_REACH, np.int32)
+    for cells in range(SHORTEST_REACH + 1, LONGEST_REACH + 1):
+        reach[ndimage.minimum_filter(scale, cells + 1 | 1, mode="nearest") >= cells] = cells
+    return reach.ravel()

@@ -1,0 +1,80 @@
+"""What a release has promised stays."""
+
+import inspect
+import json
+import re
+import shlex
+from pathlib import Path
+from urllib.parse import parse_qsl
+
+import pytest
+import typer.main
+
+import raresim_core as rs
+from app.lesson_files import read_lesson
+from app.links import read_link
+from raresim_core.cli import app
+
+ROOT = Path(__file__).parents[1]
+SAMPLES = Path(__file__).with_name("formats")
+
+
+def interface():
+    """Every public function's arguments, class's attributes, and command's flags."""
+    found = {}
+    for name in rs.__all__:
+        if inspect.isclass(thing := getattr(rs, name)):
+            members = {*vars(thing), *getattr(thing, "__annotations__", ())}
+            found[name] = sorted(member for member in members if not member.startswith("_"))
+        else:
+            found[name] = list(inspect.signature(thing).parameters)
+    commands = typer.main.get_command(app).commands
+    return found | {
+        f"raresim {name}": [one.opts[0] for one in command.params]
+        for name, command in commands.items()
+    }
+
+
+def test_the_released_interface_is_still_there():
+    now = interface()
+    for name, members in json.loads(
+        (SAMPLES / "interface.json").read_text(encoding="utf-8")
+    ).items():
+        assert [member for member in now[name] if member in members] == members
+
+
+def test_samples_of_every_saved_format_open():
+    problem = rs.load(SAMPLES / "problem-1.toml")
+    assert (problem.model.sigma, problem.method.levels, problem.table.values[1, 2]) == (
+        (("1", "0"), ("a", "1")),
+        (0.5,),
+        6,
+    )
+    link = read_link(
+        dict(parse_qsl((SAMPLES / "link-1.txt").read_text(encoding="utf-8").strip()[1:])), None
+    )
+    assert link == (problem, 7, 3, "Judge", {"score": "x + ("})
+    study = rs.load_study(SAMPLES / "study-1.sqlite")
+    assert (study.swept, [result.runs for result in study.results]) == ("epsilon", [20, 20])
+    assert study.results[1].estimate == pytest.approx(0.03739357137343666, rel=1e-12)
+    [step] = read_lesson((SAMPLES / "lesson-1.toml").read_bytes()).steps
+    assert (step.problem.model.epsilon, step.study, step.fields) == (
+        0.1,
+        "Sweep: dt",
+        {"runs": "20"},
+    )
+
+
+def test_the_tutorials_commands_print_what_it_says(raresim, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sessions = re.findall(
+        r"```console\n\$ raresim (.*?)\n(.*?)```",
+        (ROOT / "docs/better-score.md").read_text("utf-8"),
+        re.DOTALL,
+    )
+    assert len(sessions) >= 4
+    for command, shown in sessions:
+        printed = " ".join(raresim(*shlex.split(command)).out.split())
+        assert raresim.status == 0
+        for piece in shown.split("…"):
+            assert " ".join(piece.split()) in printed
