@@ -10,14 +10,12 @@ import numpy as np
 
 from ..methods import algorithm_for
 from ..methods.lanes import ROW
-from ..methods.particles.machinery.base import ParticleAlgorithm
 from ..methods.replicas.machinery.base import ReplicaAlgorithm
 from ..problem import Problem, ProblemError
 from ..problem.caution import Caution
 from ..running.arguments import Progress, read_runs, read_seed, read_threads
 from ..running.result import Result
-from ..running.watching.particles import WatchedParticles
-from ..running.watching.samples import WatchedSampler
+from ..running.watching.families import WATCHED
 from ..running.watching.watched import WatchedRun
 from .prediction import predicted_variance
 from .preparing import prepared
@@ -27,15 +25,7 @@ T = TypeVar("T")
 
 def watch(problem: Problem, seed: int, index: int = 0) -> Any:
     """Run `index` of a seed, as the kind of `Watched` that suits its algorithm."""
-    algorithm = algorithm_for(problem)
-    kind = (
-        WatchedRun
-        if issubclass(algorithm, ReplicaAlgorithm)
-        else WatchedParticles
-        if issubclass(algorithm, ParticleAlgorithm)
-        else None
-    )
-    return (kind or WatchedSampler)(prepared(problem), seed, index)
+    return WATCHED[algorithm_for(problem).family](prepared(problem), seed, index)
 
 
 class Replays:

@@ -12,7 +12,6 @@ from ..problem.caution import codes, sentences
 from ..problem.settings import read
 from ..problem.wording import strict
 from ..running.arguments import Progress
-from ..running.watching.early_scores import scores_by
 from ..running.watching.watched import WatchedRun
 from ..scores.replays import Replays, log_shares
 from .return_times import Passages, passage_times
@@ -81,7 +80,7 @@ def tail(
 
     def summary(run: WatchedRun) -> np.ndarray:
         """ln of the run's estimate, as [time, threshold]. The horizon comes last."""
-        heights = [reached(run)] if times is None else [*scores_by(run, times[:-1]).T, reached(run)]
+        heights = [reached(run)] if times is None else [*run.scores_by(times[:-1]).T, reached(run)]
         shares = log_shares(run)
         return np.array([_log_above(found, shares, thresholds) for found in heights])
 

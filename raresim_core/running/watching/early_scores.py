@@ -8,10 +8,9 @@ from ...engine.kernels import kernel
 from ...engine.passes import BLOCK
 from ...engine.walkers import Walkers, height_at, move, place
 from ...methods.replicas.machinery.journal import Journal
-from .watched import WatchedRun
 
 
-def scores_by(run: WatchedRun, times: np.ndarray) -> np.ndarray:
+def scores_by(run, times: np.ndarray) -> np.ndarray:
     """[entry, time]: the highest score on the entry's whole path up to each of these times, which ascend."""
     journal, walkers = run._batch.climb.journal, run._walkers
     jumps = run.problem.model.dynamics == "jump"

@@ -17,6 +17,7 @@ from ...methods.replicas.machinery.journal import ENTRY, replay
 from ...problem import Problem, ProblemError
 from ..failures import explain
 from ..result import Result
+from .early_scores import scores_by
 
 MAX_PATHS = 2_000_000  # about 250 MB
 
@@ -130,3 +131,6 @@ class WatchedRun(Watched):
         rows[-1, :-1] = journal.starts[entry]
         rows = np.column_stack([self.chain.read(rows[:, :-1]), rows[:, -1]])
         return Path(rows[:-2], rows[-2], rows[-1, :-1])
+
+    def scores_by(self, times: np.ndarray) -> np.ndarray:
+        return scores_by(self, times)

@@ -1,0 +1,11 @@
+"""How a run of each family of algorithms is watched."""
+
+from .particles import WatchedParticles
+from .samples import WatchedSampler
+from .watched import Watched, WatchedRun
+
+WATCHED: dict[str, type[Watched]] = {
+    "replicas": WatchedRun,
+    "particles": WatchedParticles,
+    "equilibrium": WatchedSampler,
+}
