@@ -12,9 +12,10 @@ from raresim_core.problem.loading import load_preset
 from raresim_core.scores.replays import watch
 from raresim_core.theory.loss.curve import shared_loss
 
-from . import dashboard, shared, spares  # noqa: F401 (so that no visitor waits for the import)
-from .limits import ROOM_PORT
-from .playback import Playback
+from . import dashboard  # noqa: F401 (so that no visitor waits for the import)
+from .session import results, spares  # noqa: F401 (so that no visitor waits for the import)
+from .session.limits import ROOM_PORT
+from .session.playback import Playback
 
 OTHERS = ("ou-exit", "franz")  # one for each further kernel
 
@@ -24,7 +25,7 @@ def _warm_up() -> None:
     run = watch(problem, 1)
     run.advance(1)
     Playback(run).warm_up()
-    for nodes in (shared.QUICK_NODES, shared.FINE_NODES):
+    for nodes in (results.QUICK_NODES, results.FINE_NODES):
         shared_loss(problem, nodes)
     gc.collect()
     gc.freeze()  # Bokeh collects after every session, and need not look through the libraries each time

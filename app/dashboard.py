@@ -11,19 +11,20 @@ from param.parameterized import edit_constant
 import raresim_core as rs
 from raresim_core.problem.loading import load_preset
 
-from . import links, spares, theme
 from .controls.fields import button
 from .controls.share import Share
 from .controls.sidebar import Sidebar
-from .frames import Frames
-from .jobs import Jobs
-from .pages.compare import Compare
-from .pages.judge import Judge
-from .pages.lessons import Lessons
-from .pages.tab import Tab
-from .pages.watch import Watch
-from .scripts import script
-from .state import Settings
+from .session import links, spares
+from .session.frames import Frames
+from .session.jobs import Jobs
+from .session.scripts import script
+from .session.settings import Settings
+from .style import theme
+from .tabs.base import Tab
+from .tabs.compare.tab import Compare
+from .tabs.judge import Judge
+from .tabs.lessons.bar import Lessons
+from .tabs.watch.tab import Watch
 
 FIRST_EXAMPLE = "maier-stein"
 TABS: dict[str, type[Tab]] = {"Watch": Watch, "Judge": Judge, "Compare": Compare}

@@ -10,35 +10,35 @@ from bokeh.models import CustomJSTickFormatter
 import raresim_core as rs
 from raresim_core.studies.comparison import Candidate
 
-from .charts import comparing, studying, sweeping, watching
-from .charts.model import Chart, Series
-from .plots.base import POWER_OF_TEN
-from .plots.chart import DOTS, LINES
-from .theme import BANDS, COLORS
+from .figures import comparison, stills, studies, sweep
+from .figures.chart import Chart, Series
+from .figures.chart_figure import DOTS, LINES
+from .figures.figure import POWER_OF_TEN
+from .style.theme import BANDS, COLORS
 
 
 def _charts(subject: Any) -> list[Chart]:
     match subject:
         case rs.Problem():
-            return watching.of_run(subject)
+            return stills.of_run(subject)
         case rs.Result():
-            return comparing.charts(rs.Comparison((Candidate("runs", None, subject),)))
+            return comparison.charts(rs.Comparison((Candidate("runs", None, subject),)))
         case rs.Comparison():
-            return (sweeping if subject.swept else comparing).charts(subject)
+            return (sweep if subject.swept else comparison).charts(subject)
         case rs.Loss():
-            return watching.of_loss(subject)
+            return stills.of_loss(subject)
         case rs.Prediction():
-            return [watching.of_shares(subject.shares)]
+            return [stills.of_shares(subject.shares)]
         case rs.VarianceShares():
-            return [watching.of_shares(subject)]
+            return [stills.of_shares(subject)]
         case rs.ReactivePaths():
-            return studying.reactive(subject, subject.problem.model.variables[0])
+            return studies.reactive(subject, subject.problem.model.variables[0])
         case rs.Tail():
-            return studying.tail(subject)
+            return studies.tail(subject)
         case rs.TwoClones():
-            return [studying.two_clones(subject)]
+            return [studies.two_clones(subject)]
         case rs.Ideal():
-            return studying.ideal(subject)
+            return studies.ideal(subject)
     raise TypeError(
         f"There is no plot of a {type(subject).__name__}. Pass a problem, or the result of a study."
     )

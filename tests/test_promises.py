@@ -11,8 +11,8 @@ import pytest
 import typer.main
 
 import raresim_core as rs
-from app.lesson_files import read_lesson
-from app.links import read_link
+from app.session.links import read_link
+from app.tabs.lessons.files import read_lesson
 from raresim_core.cli import app
 
 ROOT = Path(__file__).parents[1]

@@ -12,7 +12,7 @@ import panel_material_ui as pmui
 import raresim_core as rs
 from raresim_core.problem.loading import load_preset, preset_titles
 
-from ..text import MUTED, plain, tint
+from ..style.text import MUTED, plain, tint
 from .fields import select
 
 OWN = ""

@@ -7,8 +7,8 @@ import panel as pn
 import panel_material_ui as pmui
 import segno
 
-from ..limits import ROOM_HOST
-from ..links import TOO_LARGE
+from ..session.limits import ROOM_HOST
+from ..session.links import TOO_LARGE
 from .files import save_button
 
 QR_LENGTH = 1500  # a denser code cannot be read from across a room

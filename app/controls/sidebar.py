@@ -13,7 +13,7 @@ from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
 from raresim_core.problem.keys import KEYS
 
-from ..text import plain, tint
+from ..style.text import plain, tint
 from . import typeset
 from .fields import Field, SliderField, button, error_text, select
 from .files import Examples, open_button

@@ -75,7 +75,7 @@ def serve(
         print("Give it out once the log says that pages are ready, in a minute or so.", flush=True)
     if lesson:
         os.environ["RARESIM_LESSONS"] = os.pathsep.join(map(str, lesson))
-        app_module("lesson_files").lessons()  # a fault in one should stop the start
+        app_module("tabs.lessons.files").lessons()  # a fault in one should stop the start
     from panel.command import main as panel
 
     sys.argv = ["panel", "serve", str(app_folder()), *options, "--args", problem.to_toml()]

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import raresim_core as rs
-from app.lesson_files import lessons, read_lesson
-from app.pages.studies import KINDS, Request, presets_for
+from app.tabs.compare.tasks import KINDS, Request, presets_for
+from app.tabs.lessons.files import lessons, read_lesson
 
 
 def study(step):

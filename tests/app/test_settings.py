@@ -10,10 +10,10 @@ import holoviews as hv
 import pytest
 
 import raresim_core as rs
-from app import limits, links
-from app.pages.studies import KINDS, Request, presets_for
-from app.scripts import script
-from app.state import Settings
+from app.session import limits, links
+from app.session.scripts import script
+from app.session.settings import Settings
+from app.tabs.compare.tasks import KINDS, Request, presets_for
 from raresim_core.methods import algorithms_for
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS

@@ -17,7 +17,7 @@ from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
 import raresim_core as rs
-from app.links import Link, query
+from app.session.links import Link, query
 from tests.browser.driver import ROOT, serving, until
 
 VISITORS, WATCH_SECONDS = 30, 5

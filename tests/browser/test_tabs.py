@@ -7,8 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 import raresim_core as rs
-from app import links
-from app.lesson_files import lessons
+from app.session import links
+from app.tabs.lessons.files import lessons
 from tests.browser.test_watch import MARKUP
 
 pytestmark = pytest.mark.xdist_group("browser")

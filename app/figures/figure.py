@@ -1,0 +1,293 @@
+"""What all live plots share: a figure, colours that follow the theme, a legend with tooltips, and a notice."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any, NamedTuple
+
+import numpy as np
+import panel as pn
+from bokeh.models import (
+    ColumnDataSource,
+    CustomJSTickFormatter,
+    GlyphRenderer,
+    Line,
+    LinearAxis,
+    Range1d,
+    Scatter,
+)
+from bokeh.plotting import figure
+
+from ..style.text import MUTED, plain
+from ..style.theme import COLORS, FAMILIES
+
+WHOLE = ":host > div { width: 100% }"
+FONT = "Roboto, sans-serif"
+GAP = np.full((1, 2), np.nan)
+
+
+POWER_OF_TEN = """
+const power = Math.floor(tick + 1e-9), digits = +(10 ** (tick - power)).toPrecision(2)
+const raised = "10" + [...`${power}`].map(c => "⁰¹²³⁴⁵⁶⁷⁸⁹"[c] ?? "⁻").join("")
+return power > -2 && power < 3 ? `${+(10 ** tick).toPrecision(2)}` : digits == 1 ? raised : `${digits}×${raised}`
+"""
+# Bokeh's own labels read 2.000e-10 and 0.000e+0, and run into each other.
+PLAIN_NUMBER = """
+const largest = Math.max(...ticks.map(Math.abs)), value = Math.abs(tick) < 1e-9 * largest ? 0 : +tick.toPrecision(12)
+const text = value == 0 || (largest >= 1e-3 && largest < 1e6) ? `${value}` : value.toExponential().replace("+", "")
+return text.replaceAll("-", "−")
+"""
+DOWNLOADS = """<style>
+nav { position: absolute; right: 0; top: 0; z-index: 2; border-radius: 4px }
+nav button { all: unset; padding: 0 4px; cursor: pointer; opacity: 0; display: inline-block; width: 0; padding: 0 }
+nav::after { content: "↓"; padding: 0 3px; border-bottom: 1px solid }
+nav:is(:hover, :focus-within) { background: var(--mui-palette-background-paper, white) }
+nav:is(:hover, :focus-within) button { opacity: 1; width: auto; padding: 0 4px }
+nav button:is(:hover, :focus) { text-decoration: underline; font-weight: 700 }
+</style>"""
+
+
+class Key(NamedTuple):
+    """One entry of a legend."""
+
+    label: str
+    role: str
+    shape: str  # line, bold, dashed, dotted, area, dot, heat, or families
+    meaning: str
+
+
+def joined(lines: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
+    """Many lines as one, broken by NaN, which a browser draws five times as fast as a multi-line."""
+    points = np.concatenate([GAP[:0], *(part for line in lines for part in (line, GAP))])
+    return columns(points[:, 0], points[:, 1])
+
+
+def columns(x: Any, y: Any, **others: Any) -> dict[str, np.ndarray]:
+    with np.errstate(over="ignore"):
+        return {
+            name: np.array(values, np.float32)
+            for name, values in {"x": x, "y": y, **others}.items()
+        }
+
+
+def label_powers_of_ten(axis: Any, wanted: bool = True, whole: bool = True) -> None:
+    """For an axis that holds log10 of a number, which unlike a log axis cannot underflow."""
+    if axis.tags != (tags := ["log10 of " * wanted]):
+        axis.update(
+            tags=tags,
+            formatter=CustomJSTickFormatter(code=POWER_OF_TEN if wanted else PLAIN_NUMBER),
+        )
+    axis.ticker.min_interval = float(wanted and whole)
+
+
+def plain_numbers() -> CustomJSTickFormatter:
+    return CustomJSTickFormatter(code=PLAIN_NUMBER)
+
+
+def span(low: float = 0, high: float = 1) -> Range1d:
+    return Range1d(low, high)
+
+
+def set_span(target: Range1d, low: float, high: float) -> None:
+    high = high if high > low else low + (abs(low) or 1)
+    if (target.reset_start, target.reset_end) != (low, high):
+        target.update(
+            start=float(low), end=float(high), reset_start=float(low), reset_end=float(high)
+        )
+
+
+class Plot(pn.viewable.Viewer):
+    def __init__(
+        self, title: str, meaning: str, x_label: str = "", y_label: str = "", **options: Any
+    ) -> None:
+        super().__init__()
+        self.title, self.meaning, self.dark, self.zoom = title, meaning, False, 1.0
+        self.keys: Sequence[Key] = ()
+        self.layer = "overlay"  # for what is added next; only the overlay is drawn again by itself
+        self._painted: list[tuple[Any, dict[str, str]]] = []
+        self._sized: list[tuple[Any, str, float]] = []
+        defaults = {
+            "x_range": span(),
+            "y_range": span(),
+            "tools": "",
+            "toolbar_location": None,
+            "min_border": 6,
+        }
+        self.figure = figure(
+            name=title, sizing_mode="stretch_both", lod_threshold=None, **defaults | options
+        )
+        self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = x_label, y_label
+        self.paint(
+            self.figure,
+            background_fill_color="paper",
+            border_fill_color="paper",
+            outline_line_color="faint",
+        )
+        for grid in self.figure.grid:
+            self.paint(grid, grid_line_color="grid")
+        for axis in self.figure.axis:
+            self.style_axis(axis)
+        self._legend = pn.pane.HTML(
+            margin=(0, 6), sizing_mode="stretch_width", disable_math=True, stylesheets=[WHOLE]
+        )
+        self._notice = plain(color=MUTED, visible=False, css_classes=["notice"], styles=_NOTICE)
+        self._view: pn.Column | None = None
+
+    def __panel__(self) -> pn.Column:
+        if self._view is None:
+            canvas = pn.pane.Bokeh(
+                self.figure, sizing_mode="stretch_both", margin=0, styles={"min-height": "0"}
+            )
+            styles = {"position": "relative", "min-height": "0", "min-width": "0"}
+            self._view = pn.Column(
+                self._legend, canvas, self._notice, sizing_mode="stretch_both", styles=styles
+            )
+        return self._view
+
+    def color(self, role: str) -> Any:
+        return COLORS[role][self.dark] if role in COLORS else role
+
+    def paint(self, model: Any, **roles: str) -> None:
+        self._painted.append((model, roles))
+        model.update(**{name: self.color(role) for name, role in roles.items()})
+
+    def scale(self, model: Any, **sizes: float) -> None:
+        """Sizes of type and lines, which grow for a projector."""
+        for name, size in sizes.items():
+            self._sized.append((model, name, size))
+            self._resize(model, name, size)
+
+    def _resize(self, model: Any, name: str, size: float) -> None:
+        size = round(size * self.zoom) if "border" in name else size * self.zoom
+        setattr(model, name, f"{size:g}px" if name.endswith("font_size") else size)
+
+    def restyle(self, dark: bool, zoom: float = 1.0) -> None:
+        self.dark, self.zoom = dark, zoom
+        for model, roles in self._painted:
+            model.update(**{name: self.color(role) for name, role in roles.items()})
+        for sized in self._sized:
+            self._resize(*sized)
+        self.explain(*self.keys)
+
+    def style_axis(self, axis: Any, role: str = "muted") -> None:
+        axis.update(
+            axis_label_text_font=FONT,
+            major_label_text_font=FONT,
+            axis_label_text_font_style="normal",
+        )
+        axis.update(
+            minor_tick_line_color=None, major_tick_in=0, major_tick_out=3, axis_label_standoff=3
+        )
+        axis.formatter = plain_numbers()
+        self.paint(axis, axis_line_color="faint", major_tick_line_color="faint")
+        self.paint(axis, axis_label_text_color=role, major_label_text_color=role)
+        self.scale(axis, axis_label_text_font_size=12, major_label_text_font_size=11)
+
+    def add_right_axis(self, label: str, role: str) -> LinearAxis:
+        self.figure.extra_y_ranges = {"right": span()}
+        axis = LinearAxis(y_range_name="right", axis_label=label)
+        axis.ticker.desired_num_ticks = 3
+        self.figure.add_layout(axis, "right")
+        self.style_axis(axis, role)
+        return axis
+
+    def add(
+        self, glyph: Any, source: ColumnDataSource, axis: str = "default", **options: Any
+    ) -> Any:
+        """`figure.line` and its kin make five glyphs for each one that is drawn, which slows every page."""
+        options = {
+            "level": self.layer,
+            "selection_glyph": None,
+            "nonselection_glyph": None,
+        } | options
+        self.figure.renderers.append(
+            GlyphRenderer(glyph=glyph, data_source=source, y_range_name=axis, **options)
+        )
+        return glyph
+
+    def line(
+        self,
+        role: str,
+        width: float = 1.5,
+        name: str | None = None,
+        axis: str = "default",
+        **style: Any,
+    ) -> ColumnDataSource:
+        source = ColumnDataSource(columns([], []), name=name)
+        glyph = self.add(Line(x="x", y="y", **style), source, axis)
+        self.paint(glyph, line_color=role)
+        self.scale(glyph, line_width=width)
+        return source
+
+    def dots(
+        self, role: str, size: float = 6, name: str | None = None, **style: Any
+    ) -> ColumnDataSource:
+        source = ColumnDataSource(columns([], []), name=name)
+        glyph = self.add(Scatter(x="x", y="y", **style), source)
+        self.paint(glyph, fill_color=role, line_color="paper" if size > 6 else role)
+        self.scale(glyph, size=size)
+        return source
+
+    @staticmethod
+    def put(source: ColumnDataSource, data: dict[str, np.ndarray]) -> None:
+        """Send only what changed."""
+        old = source.data
+        if not all(np.array_equal(old[name], data[name], equal_nan=True) for name in data):
+            source.data = data
+
+    def explain(self, *keys: Key) -> None:
+        self.keys = keys
+        entries = "".join(
+            f'<span title="{escape(key.meaning)}" style="white-space: nowrap; cursor: help">'
+            f'<i style="display: inline-block; vertical-align: middle; margin-right: 4px; {self._swatch(key)}"></i>'
+            f"{escape(key.label)}</span>"
+            for key in keys
+        )
+        buttons = "".join(
+            f'<button aria-label="Download {escape(self.title)} as {kind.upper()}" '
+            f"onclick=\"raresim.download('{self.figure.id}', '{kind}')\">{kind.upper()}</button>"
+            for kind in ("svg", "png", "csv")
+        )
+        self._legend.object = (
+            f'{DOWNLOADS}<div style="position: relative; padding-right: 12px; '
+            f"display: flex; flex-wrap: wrap; align-items: baseline; gap: 0 10px; "
+            f'font: {11.5 * self.zoom}px/1.45 {FONT}; color: {self.color("muted")}">'
+            f'<b title="{escape(self.meaning)}" style="font-size: 1.15em; cursor: help; color: {self.color("ink")}">'
+            f"{escape(self.title)}</b>{entries}<nav tabindex=-1>{buttons}</nav></div>"
+        )
+
+    def _swatch(self, key: Key) -> str:
+        color = self.color(key.role)
+        match key.shape:
+            case "families":
+                return f"width: 16px; height: 4px; background: linear-gradient(90deg, {', '.join(FAMILIES[:4])})"
+            case "heat":
+                return f"width: 24px; height: 7px; background: linear-gradient(90deg, {', '.join(color[::10])})"
+            case "area":
+                return f"width: 10px; height: 10px; opacity: 0.75; background: {color}"
+            case "dot":
+                return f"width: 7px; height: 7px; border-radius: 50%; background: {color}"
+        stroke = {"line": "1.5px solid", "bold": "3px solid"}.get(key.shape, f"2px {key.shape}")
+        return f"width: 16px; border-top: {stroke} {color}"
+
+    def notify(self, text: str = "") -> None:
+        """Say over the plot why it is empty, or that it is on its way."""
+        if text != self._notice.object:
+            self._notice.param.update(object=text, visible=bool(text))
+
+
+_NOTICE = {
+    **{
+        "position": "absolute",
+        "top": "45%",
+        "left": "14%",
+        "max-width": "72%",
+        "transform": "translateY(-40%)",
+    },
+    **{
+        "text-align": "center",
+        "padding": "4px 8px",
+        "border-radius": "6px",
+        "pointer-events": "none",
+    },
+    "background": "color-mix(in srgb, var(--mui-palette-background-paper) 85%, transparent)",
+}

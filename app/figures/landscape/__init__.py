@@ -1,0 +1,1 @@
+"""Figures of the state space: the sets, the score and paths, over a backdrop."""

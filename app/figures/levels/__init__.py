@@ -1,0 +1,1 @@
+"""Figures along the levels of the score, which share one axis."""

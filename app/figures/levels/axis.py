@@ -1,0 +1,72 @@
+"""The level axis and the cursor that three plots share."""
+
+from typing import Any
+
+from bokeh.models import CustomJS, Spacer, Span
+
+from ..figure import Plot, set_span, span
+
+# The line follows the pointer in the browser. The server hears of it at most every 50 ms.
+_POINT = """
+const inside = cb_obj.event_name != "mouseleave" && cb_obj.x >= range.start && cb_obj.x <= range.end
+for (const line of lines) line.setv({location: inside ? cb_obj.x : null}, {sync: false})
+pointer._latest = inside ? [cb_obj.x, cb_obj.y, plot] : []
+pointer._timer ??= setTimeout(() => { pointer._timer = null; pointer.tags = pointer._latest }, 50)
+"""
+
+
+class LevelAxis:
+    def __init__(self) -> None:
+        self.range, self.pointer = span(), Spacer(name="pointer")
+        self._plots: list[LevelPlot] = []
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.range.start, self.range.end
+
+    @property
+    def pointed(self) -> tuple[Any, Any, Any]:
+        """The level under the pointer, its height in the plot, and that plot's title; or three times None."""
+        match self.pointer.tags:
+            case [int() | float() as level, int() | float() as height, str() as title]:
+                return level, height, title
+        return None, None, None
+
+    def fit(self, low: float, high: float) -> None:
+        margin = 0.015 * (high - low)
+        set_span(self.range, low - margin, high + margin)
+
+    def join(self, *plots: "LevelPlot") -> None:
+        self._plots = list(plots)
+        for plot in plots:
+            args = {
+                "lines": [one.cursor for one in plots],
+                "pointer": self.pointer,
+                "range": self.range,
+            }
+            follow = CustomJS(args=args | {"plot": plot.title}, code=_POINT)
+            for event in ("mousemove", "mouseleave", "tap"):
+                plot.figure.js_on_event(event, follow)
+
+    def mark(self, level: float | None) -> None:
+        for plot in self._plots:
+            plot.current.location = level
+
+
+class LevelPlot(Plot):
+    def __init__(
+        self, axis: LevelAxis, title: str, meaning: str, y_label: str, x_label: str = ""
+    ) -> None:
+        borders: dict[str, Any] = {"min_border_left": 62, "min_border_right": 56}
+        super().__init__(title, meaning, x_label, y_label, x_range=axis.range, **borders)
+        self.axis = axis
+        self.figure.yaxis.ticker.desired_num_ticks = 4
+        self.current, self.cursor = self.rule("level", 1.5), self.rule("ink", 1, line_alpha=0.6)
+        self.scale(self.figure, **borders)
+
+    def rule(self, role: str, width: float, **options: Any) -> Span:
+        rule = Span(dimension="height", level="overlay", **options)
+        self.paint(rule, line_color=role)
+        self.scale(rule, line_width=width)
+        self.figure.add_layout(rule)
+        return rule

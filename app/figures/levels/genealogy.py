@@ -1,0 +1,135 @@
+"""The replicas' family tree, along the level axis."""
+
+import numpy as np
+
+from raresim_core.problem.wording import counted
+from raresim_core.running.watching.genealogy import family_scores
+
+from ...session.playback import Snapshot
+from ...style.theme import FAMILIES
+from ..figure import Key, columns, set_span
+from .axis import LevelAxis, LevelPlot
+
+MOST_DEAD, MOST_LIVING = 900, 900  # branches drawn
+
+SURVIVING = Key(
+    "surviving lineage",
+    "ink",
+    "families",
+    "A living replica and its forebears, in their ancestor's colour.",
+)
+KILLED = Key(
+    "killed",
+    "faint",
+    "line",
+    "A branch begins at the level where it was copied, and ends where it was killed.",
+)
+
+
+def _sample(entries: np.ndarray, most: int) -> np.ndarray:
+    """The same entries from frame to frame, so that the picture does not flicker."""
+    return (
+        entries
+        if len(entries) <= most
+        else entries[entries % (1 << (len(entries) // most).bit_length()) == 0]
+    )
+
+
+class GenealogyPlot(LevelPlot):
+    def __init__(self, axis: LevelAxis) -> None:
+        meaning = (
+            "Who was copied from whom, and at which level. Point at a lineage to see its path."
+        )
+        super().__init__(axis, "Genealogy", meaning, "replicas", "level l of the score ξ")
+        self.figure.yaxis[0].update(major_label_text_alpha=0, major_tick_line_alpha=0)
+        self.figure.ygrid.visible = False
+        set_span(self.figure.y_range, -0.02, 1.02)
+        self.add_right_axis("ancestors", "ink")
+        self.dead = self.line("faint", 0.7, "killed")
+        self.families = [self.line(color, 1, f"lineages {n}") for n, color in enumerate(FAMILIES)]
+        self.ancestors = self.line("ink", 1.5, "ancestors", axis="right", line_dash="dotted")
+        self.picked = self.line("ink", 2.5, "picked lineage")
+        self._snapshot: Snapshot | None = None
+        self._places = self._lasts = self._births = np.empty(0)
+        self._count(None)
+
+    def _count(self, ancestors: int | None) -> None:
+        label = "ancestors left" if ancestors is None else f"{counted(ancestors, 'ancestor')} left"
+        meaning = "How many of the first replicas still have descendants. With few left, the estimate is fragile."
+        if (keys := (SURVIVING, KILLED, Key(label, "ink", "dotted", meaning))) != self.keys:
+            self.explain(*keys)
+
+    def display(self, snapshot: Snapshot, first_level: float) -> None:
+        entries, self._snapshot = snapshot.entries, snapshot
+        self._places, self._lasts = snapshot.tree()
+        self._births = np.maximum(entries["level"], first_level)
+        dead = _sample(
+            np.setdiff1d(np.arange(len(entries)), snapshot.alive, assume_unique=True), MOST_DEAD
+        )
+        self.put(self.dead, self._branches(dead, entries["score"][dead]))
+        lasting = np.flatnonzero(self._lasts > -np.inf)
+        if len(lasting) > MOST_LIVING:
+            lasting = self._forebears(_sample(snapshot.alive, 100))
+        for family, source in enumerate(self.families):
+            members = lasting[entries["ancestor"][lasting] % len(FAMILIES) == family]
+            self.put(source, self._branches(members, self._lasts[members]))
+
+        deaths = family_scores(entries)
+        size, deaths = len(deaths), deaths[deaths <= snapshot.level]
+        kept = np.unique(
+            np.append(
+                np.arange(0, len(deaths), len(deaths) // 150 + 1), np.arange(len(deaths))[-30:]
+            )
+        )
+        levels = np.concatenate([[first_level], deaths[kept], [max(snapshot.level, first_level)]])
+        self.put(
+            self.ancestors,
+            columns(np.repeat(levels, 2)[1:-1], np.repeat(np.append(size, size - 1 - kept), 2)),
+        )
+        replicas = snapshot.run.problem.method.replicas
+        set_span(self.figure.extra_y_ranges["right"], -0.02 * replicas, 1.02 * replicas)
+        self._count(snapshot.ancestors)
+
+    def _forebears(self, entries: np.ndarray) -> np.ndarray:
+        assert self._snapshot is not None
+        found = [entries]
+        while len(found[-1]):
+            parents = np.unique(self._snapshot.entries["parent"][found[-1]])
+            found.append(parents[parents >= 0])
+        return np.unique(np.concatenate(found))
+
+    def _branches(self, entries: np.ndarray, ends: np.ndarray) -> dict[str, np.ndarray]:
+        """Each leaves its parent's line at its own level, and runs along to its end."""
+        assert self._snapshot is not None
+        parents, births, places = (
+            self._snapshot.entries["parent"][entries],
+            self._births[entries],
+            self._places[entries],
+        )
+        gaps = np.full(len(entries), np.nan)
+        x = np.column_stack([births, births, np.minimum(ends, self.axis.ends[1]), gaps])
+        y = np.column_stack(
+            [np.where(parents < 0, places, self._places[parents]), places, places, gaps]
+        )
+        return columns(x.ravel(), y.ravel())
+
+    def branch_at(self, level: float, place: float) -> int | None:
+        """The branch nearest the pointer. Surviving ones are easier to hit."""
+        if self._snapshot is None:
+            return None
+        there = np.flatnonzero((self._births <= level) & (level <= self._snapshot.entries["score"]))
+        distances = np.abs(self._places[there] - place) + 0.02 * (self._lasts[there] < level)
+        return int(there[distances.argmin()]) if len(there) and distances.min() < 0.06 else None
+
+    def pick(self, entry: int | None) -> None:
+        if entry is None or self._snapshot is None or entry >= len(self._snapshot.entries):
+            self.put(self.picked, columns([], []))
+            return
+        lineage = self._forebears(np.array([entry]))
+        self.put(
+            self.picked,
+            self._branches(
+                lineage,
+                np.append(self._births[lineage[1:]], self._snapshot.entries["score"][entry]),
+            ),
+        )

@@ -1,0 +1,69 @@
+"""An image in bands of one colour, with its scale."""
+
+from typing import NamedTuple
+
+import numpy as np
+from bokeh.models import ColorBar, ColumnDataSource, Image, LinearColorMapper
+
+from ..style.theme import BANDS
+from .figure import FONT, Plot, plain_numbers
+
+
+class Shade(NamedTuple):
+    title: str
+    bands: np.ndarray  # [up, across]: a band's number; BANDS where there is no value
+    ends: np.ndarray
+    low: float
+    high: float
+
+
+def banded(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    shares = (np.clip(values, -1e100, 1e100) - low) / (high - low or 1)
+    return np.nan_to_num(np.clip(shares * BANDS, 0, BANDS - 1), nan=BANDS).astype(np.uint8)
+
+
+class Shading:
+    def __init__(self, plot: Plot) -> None:
+        self.image = ColumnDataSource(
+            {name: [] for name in ("image", "x", "y", "dw", "dh")}, name="backdrop"
+        )
+        bands = LinearColorMapper(low=-0.5, high=BANDS - 0.5, high_color=(0, 0, 0, 0))
+        self.bar = ColorBar(
+            color_mapper=LinearColorMapper(low=0, high=1), width=9, padding=4, margin=0, title_text_font=FONT,
+            major_label_text_font=FONT, title_text_font_style="normal", major_tick_line_color=None,
+            background_fill_alpha=0, title_standoff=3, visible=False,
+        )  # fmt: skip
+        for mapper in (bands, self.bar.color_mapper):
+            plot.paint(mapper, palette="field")
+        plot.paint(
+            self.bar,
+            title_text_color="muted",
+            major_label_text_color="muted",
+            bar_line_color="faint",
+        )
+        self.bar.formatter = plain_numbers()
+        plot.scale(self.bar, title_text_font_size=12, major_label_text_font_size=11)
+        plot.add(
+            Image(image="image", x="x", y="y", dw="dw", dh="dh", color_mapper=bands),
+            self.image,
+            level="image",
+        )
+        plot.figure.add_layout(self.bar, "right")
+        self._shown: Shade | None = None
+
+    def display(self, shade: Shade | None) -> None:
+        self.bar.visible, shown, self._shown = shade is not None, self._shown, shade
+        if shade is None and shown is not None:
+            self.image.data = {name: [] for name in self.image.data}
+        elif shade is not None and (shown is None or shown.bands is not shade.bands):
+            (left, right), (bottom, top) = shade.ends
+            self.image.data = {
+                "image": [shade.bands],
+                "x": [left],
+                "y": [bottom],
+                "dw": [right - left],
+                "dh": [top - bottom],
+            }
+            self.image.tags = [shade.low, (shade.high - shade.low) / BANDS, BANDS]  # for its CSV
+            self.bar.title = shade.title
+            self.bar.color_mapper.update(low=shade.low, high=shade.high)

@@ -1,0 +1,161 @@
+"""A sweep, beside what theory expects of it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from raresim_core import Comparison
+from raresim_core.studies.trends import Trend
+
+from ..style.theme import CANDIDATES
+from .chart import Chart, Scale, Series, log10, with_errors
+from .comparison import LN10, every_run
+
+NAMES = {
+    "epsilon": "noise ε",
+    "replicas": "replicas N",
+    "kill": "kill k",
+    "horizon": "horizon T",
+    "swap_rate": "swap rate",
+}
+
+
+class _Sweep:
+    def __init__(self, comparison: Comparison) -> None:
+        self.key, self.trends = comparison.swept or "", comparison.trends
+        values = np.concatenate([trend.values for trend in self.trends.values()])
+        spread_out = (
+            values.min() > 0
+            and values.max() > 12 * values.min()
+            and self.key not in ("epsilon", "dt")
+        )
+        self.scale = Scale(NAMES.get(self.key, self.key), log=bool(spread_out))
+
+    def __iter__(self) -> Iterator[tuple[str, str, np.ndarray, Trend]]:
+        for (label, trend), color in zip(self.trends.items(), CANDIDATES, strict=False):
+            yield label[:40], color, log10(trend.values) if self.scale.log else trend.values, trend
+
+    def has(self, column: str) -> bool:
+        return any(column in trend.columns for trend in self.trends.values())
+
+    def curves(self, column: str, style: str, label: str = "", log: bool = False) -> list[Series]:
+        found: list[Series] = []
+        for name, color, x, trend in self:
+            y = trend.columns.get(column, x * np.nan)
+            y = log10(y) if log else y
+            found += [Series(x, y, style, color, label * (not found), name=f"{name}: {column}")]
+            found += [Series(x, y, "dot", color, name=name)] * (style == "line")
+        return found
+
+    def against(
+        self, title: str, meaning: str, measured: tuple[str, str], *expected: tuple[str, str]
+    ) -> Chart:
+        series = self.curves(measured[0], "line", measured[1])
+        for (column, label), style in zip(expected, ("dashed", "dotted"), strict=False):
+            series += self.curves(column, style, label)
+        return Chart(title, meaning, self.scale, Scale(measured[1]), series)
+
+
+def _estimates(sweep: _Sweep) -> Chart:
+    series, scale = [], sweep.scale
+    for label, color, x, trend in sweep:
+        if "power" in trend.fit:
+            x, scale = (
+                trend.values ** trend.fit["power"],
+                Scale("√dt" if trend.fit["power"] < 1 else "dt"),
+            )
+            ends = np.linspace(0, x.max(), 30)
+            line = (
+                np.polyval(
+                    [trend.fit[name] for name in ("bias_bend", "bias_slope", "log_limit")], ends
+                )
+                / LN10
+            )
+            series.append(
+                Series(
+                    ends,
+                    line,
+                    "dashed",
+                    color,
+                    "fit, to dt = 0",
+                    "The gap from its left end is the bias.",
+                )
+            )
+        series += with_errors(
+            x,
+            trend.columns["log_estimate"] / LN10,
+            trend.columns["relative_error"] / LN10,
+            color,
+            label,
+        )
+    return Chart(
+        "Estimates", "With bars of two standard errors.", scale, Scale("estimate", log=True), series
+    )
+
+
+def rates(comparison: Comparison) -> Chart:
+    thresholds, found, errors = np.array(comparison.rates).reshape(-1, 3).T
+    meaning = "The slope of −ln(p̂ √T) against the horizon T, with two standard errors."
+    series = with_errors(thresholds, found, errors, "blue", "measured", meaning)
+    if len(thresholds) > 1:
+        x = np.linspace(min(thresholds.min(), 0), thresholds.max(), 50)
+        weights = thresholds**2 / np.maximum(errors, 1e-12) ** 2
+        factor = weights @ found / (weights @ thresholds**2)
+        if np.abs((found - factor * thresholds**2) / errors).max() < 4:
+            series.append(
+                Series(
+                    x,
+                    factor * x * x,
+                    "dashed",
+                    "ink",
+                    f"{factor:.3g} a²",
+                    "A Gaussian average has a parabola.",
+                )
+            )
+    return Chart("Rate function", meaning, Scale("threshold a"), Scale("I(a)"), series)
+
+
+def charts(comparison: Comparison) -> list[Chart]:
+    sweep = _Sweep(comparison)
+
+    def plain(title: str, meaning: str, column: str, label: str) -> Chart:
+        return Chart(
+            title,
+            meaning,
+            sweep.scale,
+            Scale(label, log=True),
+            sweep.curves(column, "line", log=True),
+        )
+
+    third = plain("Relative variance", "N·Var p̂ / p².", "relative_variance", "relative variance")
+    fourth = plain("Work for 10% accuracy", "Variance times work. Less is better.", "work", "steps")
+    if sweep.has("measured_cost"):
+        third = sweep.against(
+            "Rarity", "They meet as ε → 0.", ("measured_cost", "−ε ln p̂"), ("cost", "U(x₀, B)")
+        )
+        meaning = "They meet as ε → 0 (Theorem 3.17). The ideal −ln p and other prefactors lift the measured curve."
+        fourth = sweep.against(
+            "Variance", meaning, ("measured_loss", "ε ln(rel. variance)"), ("max_loss", "sup Loss")
+        )
+    elif sweep.has("measured_decay_rate") and sweep.key in ("epsilon", "temperatures"):
+        expected = ("decay_rate_bound", "Theorem 4.4"), ("ideal_decay_rate", "best possible")
+        third = sweep.against(
+            "Decay rate", "Higher is better.", ("measured_decay_rate", "−ε ln(T·Var)"), *expected
+        )
+    elif comparison.rates:
+        fourth = rates(comparison)
+    elif sweep.key == "horizon":
+        fourth = plain("Work a run", "The mean number of steps in one run.", "steps_a_run", "steps")
+    found = [every_run(comparison), _estimates(sweep), third, fourth]
+    if sweep.key == "epsilon":
+        reach = 1.06 * max(trend.values.max() for trend in sweep.trends.values())
+        found[2:] = [chart._replace(x=chart.x._replace(ends=(0, reach))) for chart in found[2:]]
+    return [
+        chart._replace(
+            notice=""
+            if any(math.isfinite(y) for one in chart.series for y in one.y)
+            else "No estimate yet."
+        )
+        for chart in found
+    ]

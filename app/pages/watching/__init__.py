@@ -1,1 +1,0 @@
-"""The plots of the Watch tab, for each family of algorithms."""

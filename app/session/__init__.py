@@ -1,0 +1,1 @@
+"""One visitor's settings, link, jobs and frames, and the limits on them."""

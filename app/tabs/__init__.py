@@ -1,0 +1,1 @@
+"""Watch, Judge, Compare and Lessons."""

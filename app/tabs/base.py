@@ -1,0 +1,69 @@
+"""What every tab is."""
+
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+
+from ..figures.figure import Plot
+from ..session.jobs import Jobs
+
+STALE = "The picture is of the last settings that worked. Mend the marked field to go on."
+
+
+def area(name: str, *items: Any) -> pn.Column:
+    """A cell of the tab's grid, which its style sheet lays out."""
+    return pn.Column(
+        *items, css_classes=[name], sizing_mode="stretch_both", styles={"grid-area": name}
+    )
+
+
+class Changes:
+    """Remembers what each part was last drawn from."""
+
+    def __init__(self) -> None:
+        self.drawn: dict[str, Any] = {}
+
+    def __call__(self, part: str, state: Any = None) -> bool:
+        new, self.drawn[part] = part not in self.drawn or self.drawn[part] != state, state
+        return new
+
+    def forget(self, *parts: str) -> None:
+        """With no parts, all of them."""
+        self.drawn = {
+            part: state for part, state in self.drawn.items() if parts and part not in parts
+        }
+
+
+class Tab:
+    view: pn.Column
+
+    def __init__(self, settings: Any, jobs: Jobs, go_to: Callable[[str], None]) -> None:
+        self.settings, self.jobs, self.go_to = settings, jobs, go_to
+        self.revision: int | None = None  # of the settings that it shows
+        self.changed = Changes()
+
+    @property
+    def plots(self) -> list[Plot]:
+        raise NotImplementedError
+
+    def frame(self, seconds: float) -> bool:
+        """Returns whether anything changed."""
+        if self.revision != self.settings.revision and self.settings.admitted:
+            self.revision = self.settings.revision
+            self.changed.forget()
+            self.restart()
+        return self.draw(seconds)
+
+    def restart(self) -> None:
+        raise NotImplementedError
+
+    def draw(self, seconds: float) -> bool:
+        raise NotImplementedError
+
+    def leave(self) -> None:
+        """Another tab is shown."""
+
+    def script(self) -> list[str]:
+        """Python that repeats what it shows, given `problem`."""
+        raise NotImplementedError

@@ -1,0 +1,390 @@
+"""The kinds of study that the Compare tab offers. Each turns its fields into work, and its result into a display."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from statistics import fmean
+from typing import Any, NamedTuple
+
+import raresim_core as rs
+from raresim_core.plans.plan import Plan, Study
+from raresim_core.problem import values
+from raresim_core.problem.keys import KEYS
+from raresim_core.problem.settings import read
+from raresim_core.problem.wording import readable
+from raresim_core.running.extrapolation import finer_problems
+from raresim_core.scores.prediction import predicted_variance
+from raresim_core.studies import candidates, estimating
+
+from ...figures import comparison as comparison_charts
+from ...figures import studies as study_charts
+from ...figures import sweep as sweep_charts
+from ...figures.chart import Chart
+from ...session import results
+from ...session.jobs import Job
+from ...session.limits import ELSEWHERE, LIMITS
+
+REPORT_SECONDS = 0.8
+
+# field: (label, tooltip)
+FIELDS = {
+    "candidates": (
+        "Candidates, between bars",
+        "Up to six. Each is a score, an algorithm, or changes such as N=400; k=4.",
+    ),
+    "key": (
+        "Setting",
+        "epsilon, replicas, kill, dt, horizon, swap_rate, temperatures, another key, or a parameter.",
+    ),
+    "values": ("Values", "Numbers, between commas."),
+    "thresholds": ("Thresholds", "Up to six, between commas."),
+    "horizons": ("Horizons", "At least two, between commas."),
+    "formula": ("Formula at the end", "In the variables, and t, which is the path's duration."),
+    "distribution": ("Law of X", "A continuous law of scipy.stats, such as norm or gamma(2)."),
+    "threshold": ("X exceeds", "The threshold."),
+    "runs": ("Runs", "How many independent runs each; with an error to reach, the most."),
+    "until_error": (
+        "Until error",
+        "Optional: stop at this relative error, such as 0.05, after at least 50 runs.",
+    ),
+}
+
+
+class Display(NamedTuple):
+    progress: float
+    charts: list[Chart]
+    verdict: str = ""
+    warnings: tuple[str, ...] = ()
+    table: list[list[str]] | None = None
+    comparison: "rs.Comparison | None" = None
+    studies: tuple[Study, ...] = ()
+
+
+class Request(NamedTuple):
+    problem: rs.Problem
+    seed: int
+    texts: dict[str, str]
+    admit: Callable[[rs.Problem], None]
+
+    def runs(self, copies: int = 1) -> int:
+        runs = estimating.read_runs(self.texts["runs"])
+        if runs * copies > LIMITS.runs:
+            raise rs.ProblemError(
+                "runs", f"The page takes up to {LIMITS.runs:,} runs in all. {ELSEWHERE}"
+            )
+        return runs
+
+    def candidates(self) -> list[str]:
+        """A bar divides only between spaces, so that |x| stays whole."""
+        return [piece.strip() for piece in self.texts["candidates"].split(" | ")]
+
+
+class Task(NamedTuple):
+    work: Callable[[Job, Callable[[Display], None]], None]
+    script: list[str]
+
+
+def display_of(comparison: "rs.Comparison", progress: float, job: Job | None = None) -> Display:
+    """Predictions take a moment, so they need a job. Without them no winner is named."""
+
+    def predictor(problem: rs.Problem) -> float | None:
+        return results.once(job, _predicted, problem) if job else None
+
+    chosen = (
+        one._replace(result=replace(one.result, _predictor=predictor))
+        for one in comparison.candidates
+    )
+    comparison = replace(comparison, candidates=tuple(chosen))
+    charts = (sweep_charts if comparison.swept else comparison_charts).charts(comparison)
+    verdict = comparison.verdict if job or comparison.swept else ""
+    warnings = tuple(comparison.warnings) if progress >= 1 else ()
+    return Display(progress, charts, verdict, warnings, comparison.table(), comparison)
+
+
+def _predicted(job: Job, problem: rs.Problem) -> float | None:
+    return predicted_variance(problem, job.checkpoint)
+
+
+def _comparing(request: Request, variants: list[Any], swept: str | None, call: str) -> Task:
+    error = request.texts.get("until_error", "").strip() or None
+    plans = estimating.make_plans(variants, request.runs(len(variants)), request.seed, error)
+    for plan in plans:
+        request.admit(plan.problem)
+
+    def work(job: Job, show: Callable[[Display], None]) -> None:
+        def begin(plan: Plan) -> Study:
+            job.checkpoint()
+            return Study(plan, LIMITS.threads)
+
+        studies, shown = tuple(map(begin, plans)), time.monotonic() - REPORT_SECONDS / 2
+
+        def report(progress: float, predicting: Job | None = None) -> Display:
+            return display_of(
+                estimating.comparison_of(studies, swept), progress, predicting
+            )._replace(studies=studies)
+
+        try:
+            while not job.stopped and estimating.advance_all(studies, 0.15):
+                job.checkpoint()
+                if time.monotonic() - shown > REPORT_SECONDS:
+                    show(
+                        report(
+                            0.999
+                            * fmean(
+                                1 if one.done else one.finished / one.plan.runs for one in studies
+                            )
+                        )
+                    )
+                    shown = time.monotonic()
+        finally:
+            show(report(1))
+        show(report(1, job))
+
+    until = f", until_error={plans[0].until_error!r}" * bool(error)
+    lines = ['print(*found.table(), found.verdict, sep="\\n")']
+    return Task(
+        work, [f"found = rs.{call}, runs={plans[0].runs}, seed={request.seed}{until})", *lines]
+    )
+
+
+def _compare(request: Request) -> Task:
+    chosen = request.candidates()
+    return _comparing(
+        request, candidates.variants(request.problem, chosen), None, f"compare(problem, {chosen!r}"
+    )
+
+
+def _sweep(request: Request) -> Task:
+    key, numbers = request.texts["key"].strip(), request.texts["values"]
+    variants = candidates.variants(request.problem, request.candidates(), key, numbers)  # type: ignore[arg-type]
+    call = f"sweep(problem, {key!r}, {numbers!r}, candidates={request.candidates()!r}"
+    return _comparing(request, variants, candidates.swept_key(request.problem, key), call)
+
+
+def _limit(request: Request) -> Task:
+    task = _comparing(
+        request, finer_problems(request.problem), "dt", "run(problem, extrapolate=True"
+    )
+    return task._replace(
+        script=[task.script[0], "print(found.describe(), found.limit.describe(), found.warnings)"]
+    )
+
+
+def _rate(request: Request) -> Task:
+    given = request.texts["thresholds"], request.texts["horizons"]
+    call = f"rate_function(problem, {given[0]!r}, {given[1]!r}"
+    return _comparing(request, candidates.rate_variants(request.problem, *given), "horizon", call)
+
+
+def _single(
+    runs: int, compute: Callable[..., Any], finish: Callable[[Any], Display], script: list[str]
+) -> Task:
+    def work(job: Job, show: Callable[[Display], None]) -> None:
+        shown = time.monotonic()
+
+        def progress(done: int) -> None:
+            nonlocal shown
+            job.checkpoint()
+            if job.stopped:
+                raise rs.ProblemError(
+                    "", "Stopped. This study shows nothing until all of its runs are done."
+                )
+            if time.monotonic() - shown > REPORT_SECONDS:
+                shown = time.monotonic()
+                show(Display(done / runs, []))
+
+        show(finish(compute(progress=progress)))
+
+    return Task(work, script)
+
+
+def _paths(request: Request) -> Task:
+    runs, formula = request.runs(100), request.texts["formula"]
+
+    def finish(found: "rs.ReactivePaths") -> Display:
+        means = [
+            (label, *found.mean(text)) for label, text in (("duration", "t"), (formula, formula))
+        ]
+        verdict = "; ".join(
+            f"mean {label} = {readable(mean)} ± {readable(error or 0, 2)}"
+            for label, mean, error in means
+        )
+        return Display(
+            1,
+            study_charts.reactive(found, formula),
+            f"At the end of a reactive path: {verdict}.",
+            tuple(found.warnings),
+        )
+
+    script = [
+        f"found = rs.reactive_paths(problem, {runs}, {request.seed})",
+        f'print(found.mean("t"), found.mean({formula!r}))',
+    ]
+    return _single(
+        runs,
+        lambda **how: rs.reactive_paths(request.problem, runs, request.seed, threads=1, **how),
+        finish,
+        script,
+    )
+
+
+def _tail(request: Request) -> Task:
+    runs = request.runs(20)
+
+    def finish(found: "rs.Tail") -> Display:
+        return Display(
+            1,
+            study_charts.tail(found),
+            f"All of these come from the same {runs} runs.",
+            tuple(found.warnings),
+        )
+
+    script = [
+        f"found = rs.tail(problem, {runs}, {request.seed})",
+        "print(found.thresholds, found.probabilities)",
+    ]
+    return _single(
+        runs,
+        lambda **how: rs.tail(request.problem, runs, request.seed, threads=1, **how),
+        finish,
+        script,
+    )
+
+
+def _ideal(request: Request) -> Task:
+    method, threshold = (
+        request.problem.method,
+        read("threshold", values.real, request.texts["threshold"]),
+    )
+    given = (
+        request.texts["distribution"],
+        threshold,
+        method.replicas,
+        method.kill,
+        max(request.runs(), 20),
+        request.seed,
+    )
+
+    def finish(found: "rs.Ideal") -> Display:
+        return Display(
+            1,
+            study_charts.ideal(found),
+            f"With n = {found.replicas} and k = {found.kill}: {found.describe()}",
+        )
+
+    return _single(
+        given[4],
+        lambda **how: rs.ideal(*given, **how),
+        finish,
+        [f"print(rs.ideal{given!r}.describe())"],
+    )
+
+
+class Kind(NamedTuple):
+    task: Callable[[Request], Task]
+    fields: tuple[str, ...]
+    events: tuple[str, ...] = ("hitting", "exit", "terminal", "average", "stationary")
+
+
+LIMIT = "Extrapolate to dt → 0"
+ON_PATHS = ("hitting", "exit", "terminal", "average")
+KINDS = {
+    "Candidates": Kind(_compare, ("candidates", "runs", "until_error")),
+    "Sweep": Kind(_sweep, ("key", "values", "candidates", "runs")),
+    "Limit": Kind(_limit, ("runs",)),
+    "Reactive paths": Kind(_paths, ("formula", "runs"), ON_PATHS),
+    "Every threshold": Kind(_tail, ("runs",), ON_PATHS),
+    "Rate function": Kind(_rate, ("thresholds", "horizons", "runs"), ("average",)),
+    "Ideal case": Kind(_ideal, ("distribution", "threshold", "runs")),
+}
+
+
+def _listed(value: float, *factors: float) -> str:
+    return ", ".join(f"{value * factor:.4g}" for factor in factors)
+
+
+def presets_for(problem: rs.Problem) -> dict[str, dict[str, str]]:
+    """Ready-made studies of this problem, by title. Each has its `kind`, and the text of its fields."""
+    event, method, suggested = problem.event, problem.method, candidates.suggestions(problem)
+    particles = method.algorithm in ("restart", "splitting", "importance-sampling")
+    runs = "4000" if particles else "24" if event.kind == "stationary" else "100"
+    found = {
+        f"Compare: {title}": {"kind": "Candidates", "candidates": " | ".join(some), "runs": runs}
+        for title, some in suggested.items()
+    }
+    if particles:
+        found["Compare: Algorithms"]["candidates"] = " | ".join(
+            one
+            for one in suggested["Algorithms"]
+            if one in ("restart", "splitting", "importance-sampling")
+        )
+    sweeps = {"epsilon": _listed(problem.model.epsilon, 3, 2, 1.4, 1)}
+    sweeps |= (
+        {"dt": _listed(problem.dt, 8, 4, 2, 1)}
+        if problem.model.dynamics == "diffusion" and event.kind != "stationary"
+        else {}
+    )
+    sweeps |= {"replicas": "25, 50, 100, 200"} if "Replicas N" in suggested else {}
+    sweeps |= (
+        {"kill": _listed(method.replicas // 10 or 1, 1, 3, 5, 8)} if "Kill k" in suggested else {}
+    )
+    sweeps |= (
+        {"horizon": _listed(event.horizon, 1 / 16, 1 / 4, 1 / 2, 1)}
+        if event.kind == "exit" and event.horizon
+        else {}
+    )
+    sweeps |= (
+        {
+            "temperatures": "2, 3, 4, 5",
+            "swap_rate": _listed(1 / problem.dt, 2e-4, 2e-3, 0.02, 0.2, 1),
+        }
+        if event.kind == "stationary"
+        else {}
+    )
+    for name, value in list(problem.parameters.items())[:3]:
+        sweeps[candidates.swept_key(problem, f"parameters.{name}")] = _listed(
+            value or 1, 0.6, 0.8, 1
+        )
+    others = {
+        "horizon": found["Compare: Algorithms"]["candidates"],
+        "swap_rate": "parallel-tempering | infinite-swapping",
+    }
+    others |= {"swap_rate": "parallel-tempering"} if problem.model.dynamics != "diffusion" else {}
+    for key, numbers in sweeps.items():
+        found[f"Sweep: {key}"] = {
+            "kind": "Sweep",
+            "key": candidates.spelled(problem, key) if key in KEYS else key,
+            "values": numbers,
+            "candidates": others.get(key, ""),
+            "runs": runs,
+        }
+    if problem.model.dynamics == "diffusion":
+        found[LIMIT] = {"kind": "Limit", "runs": runs}
+    found["Reactive paths"] = {
+        "kind": "Reactive paths",
+        "formula": problem.model.variables[-1],
+        "runs": "30",
+    }
+    found["Every threshold" + ", and return times" * (event.kind == "exit")] = {
+        "kind": "Every threshold",
+        "runs": "60",
+    }
+    thresholds, horizons = (
+        _listed(event.threshold or 0, 0.5, 0.75, 1),
+        _listed(event.horizon or 0, 1, 1.5, 2),
+    )
+    found["Rate function"] = {
+        "kind": "Rate function",
+        "thresholds": thresholds,
+        "horizons": horizons,
+        "runs": "32",
+    }
+    found["The ideal case"] = {
+        "kind": "Ideal case",
+        "distribution": "norm",
+        "threshold": "5",
+        "runs": "2000",
+    }
+    return {
+        title: texts for title, texts in found.items() if event.kind in KINDS[texts["kind"]].events
+    }

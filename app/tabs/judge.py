@@ -1,0 +1,295 @@
+"""The Judge tab: what a score will cost, why, and a better one."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import panel as pn
+
+import raresim_core as rs
+from raresim_core.methods import algorithm_for
+from raresim_core.methods.replicas.machinery.base import ReplicaAlgorithm
+from raresim_core.problem.wording import readable
+from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.theory.committor.solution import committor_on
+from raresim_core.theory.quasipotential.costs import window_for
+
+from ..controls.fields import button, select
+from ..figures.chart import empty
+from ..figures.chart_figure import ChartPlot
+from ..figures.comparison import LN10
+from ..figures.figure import Plot
+from ..figures.landscape.backdrop import COMMITTOR, STEEP
+from ..figures.landscape.faults import FaultsPlot
+from ..figures.levels.axis import LevelAxis
+from ..figures.levels.loss import LossPlot
+from ..figures.studies import two_clones
+from ..session import results
+from ..session.jobs import Job, Jobs
+from ..session.limits import LIMITS
+from ..style.text import MUTED, plain, tint
+from ..style.theme import stylesheet
+from .base import STALE, Tab, area
+from .scene import Scene
+from .watch.replicas import TONES
+
+RUNS, CLONE_RUNS, MOST_ENTRANCES = 100, 100_000, 60
+GOALS = {"sup Loss": "loss", "the variance": "variance"}
+NO_CLONES = "A check of sup Loss by simulation. Press Two clones to run it."
+
+
+def _report(job: Job, problem: rs.Problem) -> "rs.Report":
+    return rs.judge(problem, RUNS, threads=1, checkpoint=job.checkpoint)
+
+
+def _prediction(job: Job, problem: rs.Problem) -> tuple["rs.Prediction", float]:
+    found = rs.predict(problem, checkpoint=job.checkpoint)
+    return found, found.seconds()
+
+
+def _log10_committor(problem: rs.Problem) -> np.ndarray:
+    """Over the window that is drawn, which the committor's own may exceed."""
+    table = committor_on(problem).table()
+    axes = (np.linspace(low, high, len(table.values)) for low, high in window_for(problem))
+    return table(0, *np.meshgrid(*axes, indexing="ij")) / LN10
+
+
+def entrances(run: WatchedRun, level: float) -> np.ndarray:
+    """Where the replicas that passed a level first reached it."""
+    passing = np.flatnonzero((run.entries["level"] < level) & (run.entries["score"] >= level))[
+        :MOST_ENTRANCES
+    ]
+    paths = (run.path(entry, 2000, 200_000).points for entry in passing)
+    return np.array(
+        [path[(path[:, -1] >= level).argmax()] for path in paths if (path[:, -1] >= level).any()]
+    )
+
+
+class Judge(Tab):
+    def __init__(self, settings: Any, jobs: Jobs, go_to: Callable[[str], None]) -> None:
+        super().__init__(settings, jobs, go_to)
+        self.scene, self.axis = Scene(settings, jobs, FaultsPlot, self._show_loss), LevelAxis()
+        self.loss_plot, self.shares_plot = (
+            LossPlot(self.axis),
+            LossPlot(self.axis, "level l of the score ξ", shares=True),
+        )
+        self.axis.join(self.loss_plot, self.shares_plot)
+        self.clones_plot = ChartPlot("Two clones")
+        self.verdict, self.report = (
+            plain(bold=True, css_classes=["verdict"]),
+            plain(size=12, css_classes=["report"]),
+        )
+        self.cost, self.advice = (
+            plain(size=12, css_classes=["cost"]),
+            plain(size=12, css_classes=["advice"]),
+        )
+        self._goal = select(
+            "Lower", GOALS, "loss", width=130, sizing_mode=None, margin=(10, 4, 2, 0)
+        )
+        tall: dict[str, Any] = {"margin": (12, 4, 2, 0)}
+        self._apply = button("Apply", self.apply, variant="contained", visible=False, **tall)
+        self._tools = [
+            self._goal,
+            button("Improve my score", self.improve, **tall),
+            button("Two clones", self.run_clones, **tall),
+        ]
+        tools = pn.FlexBox(
+            *self._tools[:2], self._apply, self._tools[2], sizing_mode="stretch_width"
+        )
+        self.view = pn.Column(
+            *(
+                area("run", self.verdict, self.report),
+                area("verdict", self.cost, tools, self.advice),
+            ),
+            *(
+                area("landscape", self.scene),
+                area("levels", self.loss_plot, self.shares_plot, self.clones_plot),
+            ),
+            sizing_mode="stretch_both",
+            stylesheets=[stylesheet("watch"), stylesheet("judge")],
+        )
+        self.loss: rs.Loss | None = None
+        self._run: WatchedRun | None = None
+        self._level: float | None = None
+        self._better: rs.Improvement | None = None
+        self._asked: list[str] = []
+
+    @property
+    def plots(self) -> list[Plot]:
+        return [self.scene.landscape, self.loss_plot, self.shares_plot, self.clones_plot]
+
+    def leave(self) -> None:
+        if any(
+            map(
+                self.jobs.running,
+                names := ("judge", "entrances", "improve", "clones", self.scene.job),
+            )
+        ):
+            self.jobs.cancel(*names)
+            self.revision = None
+
+    def restart(self) -> None:
+        problem, self.loss, self._run, self._level, self._asked = (
+            self.settings.problem,
+            None,
+            None,
+            None,
+            [],
+        )
+        self.jobs.cancel("improve", "clones")
+        self.verdict.object, self.report.object, self.cost.object = "Judging the score…", "", ""
+        tint(self.verdict, None)
+        self._offer(None, "")
+        for plot in (self.loss_plot, self.shares_plot):
+            plot.clear("Computing…")
+        self.clones_plot.display(empty("Two clones", NO_CLONES))
+        self.scene.update(problem)
+        self.jobs.start("judge", partial(self._compute, problem), self._fail)
+        work = partial(self._watch, problem, self.settings.seed_value, self.settings.replayed or 0)
+        self.jobs.start("entrances", work, lambda _: None)  # the Watch tab reports a run's faults
+
+    def _watch(self, problem: rs.Problem, seed: int, index: int, job: Job) -> None:
+        if issubclass(algorithm_for(problem), ReplicaAlgorithm):
+            run = results.watched(problem, seed, index, job)
+            run.warm_up()
+            job.post(setattr, self, "_run", run)
+
+    def _compute(self, problem: rs.Problem, job: Job) -> None:
+        if problem.event.kind == "stationary":
+            raise rs.ProblemError(
+                "", "At equilibrium there is no score to judge. The Watch tab judges the ladder."
+            )
+        report = results.once(job, _report, problem)
+        job.post(self._show_report, report)
+        if report.loss is not None:
+            try:
+                job.post(self._show_prediction, *results.once(job, _prediction, problem))
+                job.post(self.scene.offer, COMMITTOR, _log10_committor(problem))
+            except rs.NoTheory as error:
+                job.post(self.shares_plot.clear, f"No prediction. {error.message}")
+
+    def _fail(self, error: rs.ProblemError) -> None:
+        self.verdict.object, self.report.object = "No verdict on this score.", error.message
+        self.shares_plot.clear("No prediction.")
+
+    def _show_loss(self, loss: "rs.Loss | None", error: rs.ProblemError | None) -> None:
+        self.loss = loss
+        for tool in self._tools:
+            tool.disabled = loss is None
+        if loss is None:
+            self.loss_plot.clear(f"No Loss. {error and error.message}")
+            self.clones_plot.notify("This checks sup Loss, and there is none.")
+            return
+        self.loss_plot.display(loss)
+        self.axis.fit(loss.levels[0], loss.levels[-1])
+        self.verdict.object = f"{loss.judgement.headline} The grid's error is {loss.error:.1g}."
+        tint(self.verdict, TONES.get(loss.judgement.rating))
+
+    def _show_report(self, report: "rs.Report") -> None:
+        self.report.object = (
+            " ".join(report.sentences)
+            .removeprefix(report.loss.judgement.headline if report.loss else "")
+            .strip()
+        )
+        if report.conditions is not None:
+            self.scene.offer(STEEP, report.conditions.shortfall)
+        if report.shares is not None:
+            self.verdict.object = f"The score, judged from {RUNS} runs of AMS."
+            self.shares_plot.display_shares(report.shares)
+            self.axis.fit(*report.shares.levels[[0, -1]])
+            self._level = float(
+                report.shares.levels[(report.shares.parts - report.shares.ideal).argmax() + 1]
+            )
+        if report.instanton is not None:
+            self.scene.show_instanton(report.instanton.path)
+
+    def _show_prediction(self, found: "rs.Prediction", seconds: float) -> None:
+        self.cost.object = " ".join(
+            [f"Predicted: {found.describe()} That is {readable(seconds, 1)} s.", *found.warnings]
+        )
+        if found.problem.method.algorithm == "crude":
+            self.shares_plot.clear("Crude Monte Carlo has no levels.")
+        else:
+            self.shares_plot.display_shares(found.shares)
+
+    def improve(self) -> None:
+        problem, goal = self.settings.problem, self._goal.value
+        self._offer(None, "Searching…")
+
+        def work(job: Job) -> None:
+            def progress(trials: int, best: float) -> None:
+                job.checkpoint()
+                job.post(
+                    self._offer, None, f"Searching: the best of {trials} trials gives {best:.3g}."
+                )
+
+            found = rs.improve(problem, goal, progress=progress)
+            job.post(self._offer, found, found.describe())
+
+        self._asked.append(f"print(rs.improve(problem, {goal!r}).describe())")
+        self.jobs.start("improve", work, lambda error: self._offer(None, error.message))
+
+    def _offer(self, better: "rs.Improvement | None", text: str) -> None:
+        self._better, self.advice.object = better, text
+        self._apply.visible = better is not None and better.problem != better.original
+        tint(self.advice, "success" if self._apply.visible else None, MUTED)
+
+    def apply(self) -> None:
+        if self._better is not None:
+            self.settings.load(self._better.problem)
+
+    def run_clones(self) -> None:
+        problem, seed = self.settings.problem, self.settings.seed_value
+        self.clones_plot.notify("Running pairs of replicas…")
+
+        def work(job: Job) -> None:
+            found = rs.two_clones(
+                problem, CLONE_RUNS, seed, threads=LIMITS.threads, progress=job.checkpoint
+            )
+            job.post(self.clones_plot.display, two_clones(found))
+            job.post(self._offer, None, found.describe())
+
+        self._asked.append(f"print(rs.two_clones(problem, {CLONE_RUNS}, {seed}).describe())")
+        self.jobs.start("clones", work, lambda error: self.clones_plot.notify(error.message))
+
+    def draw(self, seconds: float) -> bool:
+        if self.settings.error is not None:
+            if stale := self.changed("error", self.settings.error):
+                self.advice.object = STALE
+                tint(self.advice, "error")
+            return stale
+        pointed = self.axis.pointed[0]
+        self._level = self._level if pointed is None else pointed
+        level = self._level
+        if self.loss is not None:
+            level = self.loss.section_near(
+                self._telling_level(self.loss) if level is None else level
+            ).level
+        if self._run is not None and self.changed("run", self._run):
+            self.scene.follow(self._run)
+        if not self.changed(
+            "level", (level, self.loss, self._run, self.scene.revision, self.axis.ends)
+        ):
+            return False
+        points = np.empty(0)
+        points = points if self._run is None or level is None else entrances(self._run, level)
+        self.scene.landscape.show_level_sets(*self.axis.ends)
+        self.scene.landscape.display(self.loss, level, points)
+        self.axis.mark(level)
+        return True
+
+    @staticmethod
+    def _telling_level(loss: "rs.Loss") -> float:
+        """The critical level, unless that is at the start, where the paths are too short to see."""
+        return max(
+            loss.critical_level, float(np.interp(0.3 * loss.cost, loss.cost_to_level, loss.levels))
+        )
+
+    def script(self) -> list[str]:
+        predicted = ["print(rs.predict(problem).describe())"] * bool(self.cost.object)
+        return [
+            'print(*rs.judge(problem).sentences, sep="\\n")',
+            *predicted,
+            *dict.fromkeys(self._asked),
+        ]

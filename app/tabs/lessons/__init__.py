@@ -1,0 +1,1 @@
+"""The Lessons tab, and the files that it reads."""

@@ -1,0 +1,121 @@
+"""A lesson is a TOML file: a title, and steps that each set the controls and say what to watch."""
+
+import os
+from collections.abc import Mapping
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import raresim_core as rs
+from raresim_core.methods import algorithm_for
+from raresim_core.problem import values
+from raresim_core.problem.errors import quoted, suggestion
+from raresim_core.problem.files.disk import read_bytes
+from raresim_core.problem.loading import MAX_BYTES, load_preset, parse_toml
+from raresim_core.problem.settings import FORMAT, known_keys, read
+from raresim_core.running.arguments import read_seed
+
+from ...controls.transport import SPEEDS
+from ...style.theme import ASSETS
+from ..compare.tasks import FIELDS, presets_for
+
+MAX_STEPS = 40
+STEP_KEYS = (
+    "text",
+    "ask",
+    "example",
+    "problem",
+    "set",
+    "seed",
+    "tab",
+    "speed",
+    "study",
+    "fields",
+    "goal",
+    "claims",
+)
+
+
+class Step(NamedTuple):
+    text: str
+    ask: str
+    problem: rs.Problem
+    seed: int
+    tab: str
+    speed: str
+    study: str
+    fields: dict[str, str]
+    goal: float | None  # the share of U(x0, B) that the reader's score may lose
+    claims: list[Mapping[str, Any]]  # what the text says of the numbers, for the tests to check
+
+
+class Lesson(NamedTuple):
+    title: str
+    steps: list[Step]
+
+
+def _among(key: str, given: Any, options: Any) -> str:
+    spellings = {option.lower(): option for option in options}
+    if (word := read(key, values.text, given)).lower() not in spellings:
+        raise rs.ProblemError(
+            key,
+            f"{quoted(word)} is not known.{suggestion(word, options)} Use one of {', '.join(options)}.",
+        )
+    return spellings[word.lower()]
+
+
+def _step(given: Any, base: rs.Problem | None) -> tuple[Step, rs.Problem]:
+    """A step without a problem of its own takes the last one, but not the last step's `set`."""
+    step = known_keys("steps", given, STEP_KEYS)
+    base = load_preset(read("example", values.word, step["example"])) if "example" in step else base
+    base = rs.Problem(step["problem"]) if "problem" in step else base
+    if base is None or "text" not in step:
+        raise rs.ProblemError(
+            "steps", "A step needs a text, and the first an example or a problem. Add it."
+        )
+    if not isinstance(changes := step.get("set", {}), Mapping):
+        raise rs.ProblemError("set", "This must be a table, such as { epsilon = 0.1 }.")
+    problem = base.replace(changes)
+    algorithm_for(problem)
+    study = _among("study", step["study"], presets_for(problem)) if "study" in step else ""
+    fields = known_keys("fields", step.get("fields", {}), FIELDS)
+    text = partial(read, "text", values.text)
+    return Step(
+        *(text(step["text"]), text(step.get("ask", "")), problem, read_seed(step.get("seed", 1))),
+        tab=_among(
+            "tab", step.get("tab", "Compare" if study else "Watch"), ("Watch", "Judge", "Compare")
+        ),
+        speed=_among("speed", step.get("speed", "1 ×"), [*SPEEDS, "paused"]),
+        study=study,
+        fields={name: text(entry) for name, entry in fields.items()},
+        goal=read("goal", values.share, step["goal"]) if "goal" in step else None,
+        claims=step.get("claims", []),
+    ), base
+
+
+def read_lesson(content: bytes) -> Lesson:
+    given = known_keys("", parse_toml(content), ("format", "title", "steps"))
+    read("format", values.whole(1, FORMAT), given.get("format", FORMAT))
+    if not isinstance(given.get("steps"), list) or not 1 <= len(given["steps"]) <= MAX_STEPS:
+        raise rs.ProblemError(
+            "steps",
+            f"A lesson has from 1 to {MAX_STEPS} tables headed [[steps]]. Add or remove some.",
+        )
+    steps, base = list[Step](), None
+    for entry in given["steps"]:
+        try:
+            step, base = _step(entry, base)
+        except rs.ProblemError as error:
+            raise error.under(f"step {len(steps) + 1}, {error.key}".rstrip(", ")) from None
+        steps.append(step)
+    return Lesson(read("title", values.text, given.get("title", "Untitled"))[:80], steps)
+
+
+@cache
+def lessons() -> list[Lesson]:
+    """Those that `raresim serve --lesson` named come first."""
+    own = filter(None, os.environ.get("RARESIM_LESSONS", "").split(os.pathsep))
+    return [
+        read_lesson(read_bytes(path, MAX_BYTES))
+        for path in (*map(Path, own), *sorted((ASSETS / "lessons").glob("*.toml")))
+    ]

@@ -1,0 +1,1 @@
+"""The Watch tab, with a view for each family of algorithms."""
