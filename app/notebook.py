@@ -8,7 +8,7 @@ import numpy as np
 from bokeh.models import CustomJSTickFormatter
 
 import raresim_core as rs
-from raresim_core.studies.comparison import Candidate
+from raresim_core.plans.plan import Candidate
 
 from .figures import comparison, stills, studies, sweep
 from .figures.chart import Chart, Series

@@ -18,14 +18,13 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .notebook import plot
-    from .plans.storage import load_study
     from .running.result import Result
     from .scores.clones import TwoClones, two_clones
     from .scores.improvement import Improvement, improve
     from .scores.judging import Report, judge
     from .scores.prediction import Prediction, predict
     from .scores.variance_by_level import variance_shares
-    from .studies.comparison import Comparison
+    from .studies.comparison import Comparison, load_study
     from .studies.estimating import compare, rate_function, run, sweep
     from .studies.history import history
     from .studies.ideal import Ideal, ideal
@@ -42,7 +41,7 @@ late_keys.append(lambda: import_module(".methods", __name__))
 _HOMES = {
     "notebook": ("plot",),
     "scores.clones": ("TwoClones", "two_clones"),
-    "studies.comparison": ("Comparison",),
+    "studies.comparison": ("Comparison", "load_study"),
     "studies.history": ("history",),
     "studies.ideal": ("Ideal", "ideal"),
     "scores.improvement": ("Improvement", "improve"),
@@ -52,7 +51,6 @@ _HOMES = {
     "running.result": ("Result",),
     "studies.estimating": ("compare", "rate_function", "run", "sweep"),
     "scores.variance_by_level": ("variance_shares",),
-    "plans.storage": ("load_study",),
     "studies.tails": ("Tail", "tail"),
     "theory.quasipotential.action": ("Instanton", "instanton"),
     "theory.requirements": ("NoTheory",),

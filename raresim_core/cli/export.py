@@ -43,7 +43,7 @@ def export(
         )
     result = saved.results[read("--candidate", values.whole(0, len(saved.results) - 1), candidate)]
     tables = (
-        {"runs": runs_table(saved)}
+        {"runs": runs_table(saved.candidates, saved.swept)}
         if table == "runs"
         else rs.history(result.problem, result.seed, run, every=every)
     )

@@ -6,7 +6,7 @@ import math
 import os
 import re
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ import numpy as np
 
 from ..problem import ProblemError
 from ..problem.errors import file_name
-from ..studies.comparison import Comparison
+from .plan import Candidate
 
 if TYPE_CHECKING:
     from _typeshed import SupportsWrite
@@ -27,21 +27,17 @@ class FileTaken(ProblemError):
     """There is a file of that name already."""
 
 
-def runs_table(comparison: Comparison) -> dict[str, np.ndarray]:
-    rows = np.concatenate([result.rows for result in comparison.results])
-    counts = [len(result.rows) for result in comparison.results]
+def runs_table(candidates: Sequence[Candidate], swept: str | None) -> dict[str, np.ndarray]:
+    rows = np.concatenate([result.rows for result in (one.result for one in candidates)])
+    counts = [len(result.rows) for result in (one.result for one in candidates)]
 
     def repeated(values: Iterable[Any]) -> np.ndarray:
         return np.repeat(np.array(list(values), object), counts)
 
     return {
-        "candidate": repeated(one.label for one in comparison.candidates),
-        **(
-            {"value": repeated(one.value for one in comparison.candidates)}
-            if comparison.swept
-            else {}
-        ),
-        "seed": repeated(result.seed for result in comparison.results),
+        "candidate": repeated(one.label for one in candidates),
+        **({"value": repeated(one.value for one in candidates)} if swept else {}),
+        "seed": repeated(result.seed for result in (one.result for one in candidates)),
         "run": np.concatenate([np.arange(count) for count in counts]),
         "estimate": np.exp(rows["log_estimate"].clip(None, 700)) * (1 - 2 * rows["negative"]),
         **{name: rows[name] for name in rows.dtype.names or ()},

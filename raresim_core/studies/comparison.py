@@ -1,12 +1,16 @@
 """Candidates side by side, and who is best if the data can tell."""
 
 import math
-from collections.abc import Hashable
+import os
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
+from ..plans.database.writing import read_study
+from ..plans.execution import Execution
+from ..plans.plan import Candidate
 from ..problem.caution import Caution, codes, sentences
 from ..problem.wording import readable, scientific
 from ..running.cautions.skew import FEW_RUNS
@@ -14,12 +18,6 @@ from ..running.result import Result
 from . import trends
 
 SURE = 2.5  # standard errors
-
-
-class Candidate(NamedTuple):
-    label: str
-    value: float | None  # of the key that is swept
-    result: Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,3 +238,13 @@ def _cell(number: float | None) -> str:
 
 def _work(candidate: Candidate) -> float:
     return candidate.result.work or math.inf
+
+
+def comparison_of(executions: Sequence[Execution], swept: str | None) -> Comparison:
+    return Comparison(tuple(one.candidate() for one in executions), swept)
+
+
+def load_study(source: str | os.PathLike[str] | bytes) -> Comparison:
+    """What `out=` saved, from its path or its bytes. The runs of `run` are in `.results[0]`."""
+    saved = read_study(source)
+    return Comparison(saved.candidates, saved.swept)

@@ -6,21 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..engine.streams import MAX_SEED
+from ..plans.autosave import RunsFile, StudyFile
 from ..plans.cluster import connected
-from ..plans.plan import Plan, Study, comparison_of
-from ..plans.saving import RunsFile, StudyFile
-from ..plans.storage import Saved, difference, read_study
-from ..problem import Problem, ProblemError, values
+from ..plans.database.writing import Saved, difference, read_study
+from ..plans.execution import Execution, advance_all
+from ..plans.plan import MIN_RUNS, make_plans
+from ..problem import Problem, ProblemError
 from ..problem.errors import file_name
-from ..problem.settings import read
-from ..running.arguments import MAX_RUNS, Progress, read_runs, read_seed, read_threads
+from ..running.arguments import Progress, read_seed, read_threads
 from ..running.extrapolation import finer_problems, limit_of
 from ..running.result import Result
 from .candidates import Candidates, rate_variants, swept_key, variants
-from .comparison import Comparison
+from .comparison import Comparison, comparison_of
 
-DEFAULT_RUNS, MOST_FOR_AN_ERROR, MIN_RUNS = 200, 10**6, 50
+DEFAULT_RUNS, MOST_FOR_AN_ERROR = 200, 10**6
 SLICE_SECONDS = 0.2
 AT_ONCE = 6  # studies that hold memory
 
@@ -107,29 +106,6 @@ def rate_function(
     )
 
 
-def make_plans(
-    problems: Sequence[tuple[str, float | None, Problem]],
-    runs: int,
-    seed: int,
-    error: Any = None,
-    least: Any = MIN_RUNS,
-) -> list[Plan]:
-    error = None if error is None else read("until_error", values.positive, error)
-    least = read("min_runs", values.whole(2, MAX_RUNS), least)
-    return [
-        Plan(problem, (seed + place) % (MAX_SEED + 1), read_runs(runs), error, least, label, value)
-        for place, (label, value, problem) in enumerate(problems)
-    ]
-
-
-def advance_all(studies: Sequence[Study], seconds: float) -> bool:
-    """Share a slice of time among the studies that are not done. Returns whether there were any."""
-    going = [study for study in studies if not study.done][:AT_ONCE]
-    for study in going:
-        study.advance(seconds / len(going))
-    return bool(going)
-
-
 class _Options:
     def __init__(
         self,
@@ -176,10 +152,13 @@ class _Options:
         )
         plans = make_plans(problems, runs, read_seed(self.seed), self.until_error, self.min_runs)
         with connected(self.scheduler) as cluster:
-            studies = [Study(plan, self.threads, cluster) for plan in plans]
+            studies = [Execution(plan, self.threads, cluster) for plan in plans]
             if earlier is not None:
                 for study, result, releases in zip(
-                    studies, earlier.comparison.results, earlier.releases, strict=True
+                    studies,
+                    (one.result for one in earlier.candidates),
+                    earlier.releases,
+                    strict=True,
                 ):
                     study.restore(result, releases)
             self._drive(studies, swept)
@@ -211,7 +190,7 @@ class _Options:
         self.seed = plans[0].seed
         return saved
 
-    def _drive(self, studies: list[Study], swept: str | None) -> None:
+    def _drive(self, studies: list[Execution], swept: str | None) -> None:
         file: RunsFile | StudyFile | None = None
         if self.out is not None:
             file = (

@@ -3,19 +3,17 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..plans.plan import Candidate
 from ..problem import ProblemError
 from ..problem.wording import readable, scientific, strict
 from ..running.extrapolation import bias_power, fit_to_zero, polynomial_fit
 from ..running.result import Result
 from ..theory.equilibrium.ladder import ladder
 from ..theory.loss.curve import shared_loss
-
-if TYPE_CHECKING:
-    from .comparison import Candidate
 
 NODES = 129
 

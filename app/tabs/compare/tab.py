@@ -11,8 +11,8 @@ import panel as pn
 import panel_material_ui as pmui
 
 import raresim_core as rs
+from raresim_core.plans.database.writing import Writer
 from raresim_core.plans.exports import csv_text, runs_table
-from raresim_core.plans.storage import Writer
 
 from ...controls.fields import Field, button, select
 from ...controls.files import SMALL, open_button
@@ -260,7 +260,8 @@ class Compare(Tab):
 
     def _as_csv(self) -> io.BytesIO:
         assert self._display.comparison is not None
-        return io.BytesIO(csv_text(runs_table(self._display.comparison)).encode("utf-8-sig"))
+        table = runs_table(self._display.comparison.candidates, self._display.comparison.swept)
+        return io.BytesIO(csv_text(table).encode("utf-8-sig"))
 
     def _open(self, content: bytes) -> None:
         def work(job: Any) -> None:

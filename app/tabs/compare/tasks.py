@@ -7,14 +7,17 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 import raresim_core as rs
-from raresim_core.plans.plan import Plan, Study
+from raresim_core.plans.execution import Execution, advance_all
+from raresim_core.plans.plan import Plan, make_plans
 from raresim_core.problem import values
 from raresim_core.problem.keys import KEYS
 from raresim_core.problem.settings import read
 from raresim_core.problem.wording import readable
+from raresim_core.running.arguments import read_runs
 from raresim_core.running.extrapolation import finer_problems
 from raresim_core.scores.prediction import predicted_variance
-from raresim_core.studies import candidates, estimating
+from raresim_core.studies import candidates
+from raresim_core.studies.comparison import comparison_of
 
 from ...figures import comparison as comparison_charts
 from ...figures import studies as study_charts
@@ -57,7 +60,7 @@ class Display(NamedTuple):
     warnings: tuple[str, ...] = ()
     table: list[list[str]] | None = None
     comparison: "rs.Comparison | None" = None
-    studies: tuple[Study, ...] = ()
+    studies: tuple[Execution, ...] = ()
 
 
 class Request(NamedTuple):
@@ -67,7 +70,7 @@ class Request(NamedTuple):
     admit: Callable[[rs.Problem], None]
 
     def runs(self, copies: int = 1) -> int:
-        runs = estimating.read_runs(self.texts["runs"])
+        runs = read_runs(self.texts["runs"])
         if runs * copies > LIMITS.runs:
             raise rs.ProblemError(
                 "runs", f"The page takes up to {LIMITS.runs:,} runs in all. {ELSEWHERE}"
@@ -107,24 +110,24 @@ def _predicted(job: Job, problem: rs.Problem) -> float | None:
 
 def _comparing(request: Request, variants: list[Any], swept: str | None, call: str) -> Task:
     error = request.texts.get("until_error", "").strip() or None
-    plans = estimating.make_plans(variants, request.runs(len(variants)), request.seed, error)
+    plans = make_plans(variants, request.runs(len(variants)), request.seed, error)
     for plan in plans:
         request.admit(plan.problem)
 
     def work(job: Job, show: Callable[[Display], None]) -> None:
-        def begin(plan: Plan) -> Study:
+        def begin(plan: Plan) -> Execution:
             job.checkpoint()
-            return Study(plan, LIMITS.threads)
+            return Execution(plan, LIMITS.threads)
 
         studies, shown = tuple(map(begin, plans)), time.monotonic() - REPORT_SECONDS / 2
 
         def report(progress: float, predicting: Job | None = None) -> Display:
-            return display_of(
-                estimating.comparison_of(studies, swept), progress, predicting
-            )._replace(studies=studies)
+            return display_of(comparison_of(studies, swept), progress, predicting)._replace(
+                studies=studies
+            )
 
         try:
-            while not job.stopped and estimating.advance_all(studies, 0.15):
+            while not job.stopped and advance_all(studies, 0.15):
                 job.checkpoint()
                 if time.monotonic() - shown > REPORT_SECONDS:
                     show(

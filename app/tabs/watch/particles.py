@@ -7,7 +7,8 @@ import panel as pn
 
 import raresim_core as rs
 from raresim_core.methods.particles.machinery.base import ARRIVED, FAILED, KILLED
-from raresim_core.plans.plan import Plan, Study
+from raresim_core.plans.execution import Execution
+from raresim_core.plans.plan import Plan
 from raresim_core.problem.wording import counted, readable
 
 from ...controls.fields import choice
@@ -27,7 +28,7 @@ SAMPLED_PATHS = 20  # for importance sampling
 
 def _ensemble(job: Job, problem: rs.Problem, seed: int) -> "rs.Result":
     """As many of the runs as fit in a fixed number of steps, whatever the machine's speed."""
-    study = Study(Plan(problem, seed, RUNS))
+    study = Execution(Plan(problem, seed, RUNS))
     while not study.done and study.rows["steps"].sum() < MOST_STEPS:
         job.checkpoint()
         study.advance(0.05)

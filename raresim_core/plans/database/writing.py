@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..methods.lanes import ROW
-from ..problem import Problem, ProblemError, loads
-from ..problem.errors import file_name
-from ..running.failures import Failure
-from ..running.result import Result
-from ..scores.prediction import predicted_variance
-from ..sources import Release
-from ..studies.comparison import Candidate, Comparison
-from .plan import Plan, Study
-from .releases import Releases, release_notes
+from ...methods.lanes import ROW
+from ...problem import Problem, ProblemError, loads
+from ...problem.errors import file_name
+from ...running.failures import Failure
+from ...running.result import Result
+from ...scores.prediction import predicted_variance
+from ...sources import Release
+from ..execution import Execution
+from ..plan import Candidate, Plan
+from ..releases import Releases, release_notes
 
 FORMAT = 1
 APPLICATION = int.from_bytes(b"rare")
@@ -68,7 +68,8 @@ _UNREADABLE = (
 
 
 class Saved(NamedTuple):
-    comparison: Comparison
+    candidates: tuple[Candidate, ...]
+    swept: str | None
     plans: list[Plan]
     releases: list[Releases]
 
@@ -195,12 +196,7 @@ def read_study(source: str | os.PathLike[str] | bytes) -> Saved:
             candidates.append(Candidate(str(label), value, result))
         if not candidates:
             raise sqlite3.DatabaseError("it holds no candidate")
-    return Saved(Comparison(tuple(candidates), swept), plans, releases)
-
-
-def load_study(source: str | os.PathLike[str] | bytes) -> Comparison:
-    """What `out=` saved, from its path or its bytes. The runs of `run` are in `.results[0]`."""
-    return read_study(source).comparison
+    return Saved(tuple(candidates), swept, plans, releases)
 
 
 def difference(one: Problem, other: Problem) -> str | None:
@@ -218,7 +214,11 @@ class Writer:
     """Adds the runs that studies have finished since it last looked. With no path, the file is kept in memory."""
 
     def __init__(
-        self, path: Path | None, studies: Sequence[Study], swept: str | None, resume: bool = False
+        self,
+        path: Path | None,
+        studies: Sequence[Execution],
+        swept: str | None,
+        resume: bool = False,
     ) -> None:
         self._path, self._studies, self._swept, self._resume = path, studies, swept, resume
         self._is_ours = False
@@ -301,7 +301,7 @@ class Writer:
                 "INSERT INTO candidates VALUES (?, ?, ?, ?, ?, 0, 0, 0, 0, NULL, ?)", record
             )
 
-    def _note_releases(self, number: int, study: Study, first: int) -> None:
+    def _note_releases(self, number: int, study: Execution, first: int) -> None:
         """Of the runs from `first` on, wherever that is not the release of the run before."""
         known = _releases(self.database, number)
         before = known[max(known)]

@@ -9,9 +9,9 @@ from pathlib import Path
 from ..notices import notify
 from ..problem import ProblemError
 from ..problem.errors import file_name
+from .database.writing import Writer
+from .execution import Execution
 from .exports import FileTaken, runs_table, write_csv
-from .plan import Study, comparison_of
-from .storage import Writer
 
 SAVE_SECONDS = 1.0
 PATIENCE_SECONDS = 60.0  # with a file that is still busy at the end
@@ -19,7 +19,7 @@ PATIENCE_SECONDS = 60.0  # with a file that is still busy at the end
 
 class StudyFile:
     def __init__(
-        self, path: Path, studies: Sequence[Study], swept: str | None, resume: bool
+        self, path: Path, studies: Sequence[Execution], swept: str | None, resume: bool
     ) -> None:
         self._path, self._studies, self._swept = path, studies, swept
         self._writer = Writer(path, studies, swept, resume)
@@ -52,14 +52,14 @@ class StudyFile:
 class RunsFile:
     """The table of runs as CSV, written at the end."""
 
-    def __init__(self, path: Path, studies: Sequence[Study], swept: str | None) -> None:
+    def __init__(self, path: Path, studies: Sequence[Execution], swept: str | None) -> None:
         self._path, self._studies, self._swept = path, studies, swept
 
     def update(self) -> None:
         """There is nothing to do before the end."""
 
     def close(self) -> None:
-        table = runs_table(comparison_of(self._studies, self._swept))
+        table = runs_table([one.candidate() for one in self._studies], self._swept)
         try:
             write_csv(table, self._path)
         except FileTaken:

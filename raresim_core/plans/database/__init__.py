@@ -1,0 +1,1 @@
+"""Saved studies: an SQLite file with a row for each run."""
