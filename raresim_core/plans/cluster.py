@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..methods.outcome import Failure
 from ..notices import notify
 from ..problem import Problem, ProblemError
 from ..problem.errors import quoted
 from ..running.ensemble import Ensemble
-from ..running.failures import Failure
 from ..scores.preparing import prepared
 from ..sources import Release, this_release
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..methods.lanes import ROW
+from ..methods.outcome import Failure
 from ..running.ensemble import Ensemble
-from ..running.failures import Failure
 from ..running.result import Result
 from ..scores.prediction import predicted_variance
 from ..scores.preparing import prepared

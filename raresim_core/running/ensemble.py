@@ -13,11 +13,12 @@ from ..engine.guard import Guard
 from ..engine.native import runs_at_full_speed
 from ..methods import Algorithm, algorithm_for
 from ..methods.algorithm import make_queue
+from ..methods.failures import explain
 from ..methods.lanes import BROKEN, LOST, PENDING
+from ..methods.outcome import Failure
 from ..problem import Problem
 from ..problem.callbacks import Fault
 from ..problem.formula.tree import walk
-from .failures import Failure, explain
 
 CALL_SECONDS = 0.002  # how long a kernel runs before it looks at the clock
 

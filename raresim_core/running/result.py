@@ -10,14 +10,15 @@ import numpy as np
 from scipy import special
 
 from ..methods import algorithms_for
+from ..methods.equilibrium.machinery import mixing
+from ..methods.outcome import Failure
 from ..problem import Problem
 from ..problem.caution import Caution, codes, sentences
 from ..problem.problem import notes_on
 from ..problem.wording import readable, scientific, strict
 from ..theory.equilibrium.gibbs import exact_average
-from .cautions import checks, mixing, skew
+from .cautions import checks, skew
 from .extrapolation import Limit
-from .failures import Failure
 
 LN10 = math.log(10)
 SMALLEST_LOG = math.log(np.finfo(float).tiny)

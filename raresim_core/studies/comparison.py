@@ -8,12 +8,12 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any
 
+from ..methods.outcome import FEW_RUNS
 from ..plans.database.writing import read_study
 from ..plans.execution import Execution
 from ..plans.plan import Candidate
 from ..problem.caution import Caution, codes, sentences
 from ..problem.wording import readable, scientific
-from ..running.cautions.skew import FEW_RUNS
 from ..running.result import Result
 from . import trends
 

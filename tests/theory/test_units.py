@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import raresim_core as rs
+from raresim_core.methods.equilibrium.machinery.mixing import missed_well
 from raresim_core.problem.geometry.frame import frame
 from raresim_core.problem.geometry.lengths import typical_lengths
 from raresim_core.problem.geometry.points import find_point
-from raresim_core.running.cautions.mixing import _missed_well
 from raresim_core.theory.computed_scores import with_score
 from raresim_core.theory.equilibrium.gibbs import exact_average
 from raresim_core.theory.quasipotential.action import instanton
@@ -207,10 +207,10 @@ def test_a_potential(units, framed, compiled):
 @pytest.mark.parametrize("units", [(1.0, 1.0), *LINE_UNITS])
 def test_a_missed_well_is_found(units):
     problem = at_rest(units, True).replace(algorithm="crude")
-    assert "a well at" in _missed_well(
+    assert "a well at" in missed_well(
         problem.replace(epsilon=problem.model.epsilon / 2, horizon=20 * units[1])
     )
-    assert _missed_well(problem.replace(horizon=1e5 * units[1])) == ""
+    assert missed_well(problem.replace(horizon=1e5 * units[1])) == ""
 
 
 @pytest.mark.parametrize("units", UNITS)

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...methods.lanes import ROW
+from ...methods.outcome import Failure
 from ...problem import Problem, ProblemError, loads
 from ...problem.errors import file_name
-from ...running.failures import Failure
 from ...running.result import Result
 from ...scores.prediction import predicted_variance
 from ...sources import Release

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...methods.equilibrium.machinery.mixing import REMEDY
+from ...methods.failures import missing_target
 from ...methods.lanes import CLAMPED
+from ...methods.outcome import FEW_RUNS
 from ...methods.particles.machinery.base import ParticleAlgorithm
 from ...problem.caution import Caution
 from ...problem.geometry.frame import scatter
 from ...problem.wording import counted, readable
 from ...theory.computed_scores import is_tabulated
 from ...theory.quasipotential.subsolution import too_steep
-from ..failures import missing_target
-from .mixing import REMEDY
-from .skew import FEW_RUNS
 from .time_step import time_step_doubt
 
 if TYPE_CHECKING:

@@ -24,7 +24,7 @@ from ...problem.formula.tree import walk
 from ...problem.wording import readable
 from ...theory.committor.solution import OVERSHOOT
 from ...theory.quasipotential.subsolution import gradient
-from ..stiffness import drift_at, jacobians, step_noise
+from ...theory.stiffness import drift_at, jacobians, step_noise
 
 MUCH = math.log(2.5)  # a change in ln p
 COARSE_STEP = 0.25  # dt times the drift's rate of change

@@ -12,10 +12,10 @@ from ...engine.guard import Guard
 from ...engine.walkers import make_walkers
 from ...methods import algorithm_for
 from ...methods.algorithm import make_queue
+from ...methods.failures import explain
 from ...methods.lanes import BROKEN, LOST
 from ...methods.replicas.machinery.journal import ENTRY, replay
 from ...problem import Problem, ProblemError
-from ..failures import explain
 from ..result import Result
 from .early_scores import scores_by
 

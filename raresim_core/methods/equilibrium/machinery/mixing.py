@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import optimize
 
-from ...problem import Problem
-from ...problem.geometry.frame import scatter
-from ...problem.geometry.lengths import typical_lengths
-from ...theory.equilibrium.gibbs import exact_average
-from ...theory.quasipotential.subsolution import gradient
+from ....problem import Problem
+from ....problem.geometry.frame import scatter
+from ....problem.geometry.lengths import typical_lengths
+from ....theory.equilibrium.gibbs import exact_average
+from ....theory.quasipotential.subsolution import gradient
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ....running.result import Result
 
 REMEDY = "Lengthen the horizon, or use infinite swapping with more temperatures."
 
@@ -38,11 +38,11 @@ def unmixed(result: "Result") -> str:
             * far
         )
     else:
-        cause = _missed_well(problem) if exact is None else ""
+        cause = missed_well(problem) if exact is None else ""
     return cause and f"The sampler has not mixed: {cause}. So no error bar is given. {REMEDY}"
 
 
-def _missed_well(problem: Problem) -> str:
+def missed_well(problem: Problem) -> str:
     """A well that holds weight, behind a barrier that even the hottest particle is unlikely to cross in time."""
     potential, epsilon = problem.formulas.potential, problem.model.epsilon
     if potential is None or problem.callbacks or problem.dimension > 20:

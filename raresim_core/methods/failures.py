@@ -1,14 +1,10 @@
 """Why a run gave no estimate, and what to do about it."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ..engine.chain import ASTRAY
-from ..methods import algorithm_for
-from ..methods.lanes import EXPLODED, LOST, THROWN, UNFINISHED
-from ..methods.particles.machinery.base import MAX_POPULATION
 from ..problem import Problem, ProblemError
 from ..problem.formula import derivative, node
 from ..problem.formula.domains import is_undefined
@@ -23,15 +19,13 @@ from ..problem.geometry.faults import (
 from ..problem.geometry.lengths import typical_lengths
 from ..problem.geometry.points import find_point
 from ..problem.wording import readable
-from .stiffness import stiffness
+from ..theory.stiffness import stiffness
+from . import algorithm_for
+from .lanes import EXPLODED, LOST, THROWN, UNFINISHED
+from .outcome import Failure
+from .particles.machinery.base import MAX_POPULATION
 
 MANY_SPLITS = 100_000
-
-
-class Failure(NamedTuple):
-    run: int
-    status: str  # unfinished or diverged
-    message: str
 
 
 def explain(problem: Problem, run: int, row: np.void, state: np.ndarray, age: int) -> Failure:
