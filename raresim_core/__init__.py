@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .scores.improvement import Improvement, improve
     from .scores.judging import Report, judge
     from .scores.prediction import Prediction, predict
-    from .scores.variance_by_level import variance_shares
+    from .scores.variance_from_runs import variance_shares
     from .studies.comparison import Comparison, load_study
     from .studies.estimating import compare, rate_function, run, sweep
     from .studies.history import history
@@ -50,7 +50,7 @@ _HOMES = {
     "studies.reactive": ("ReactivePaths", "reactive_paths"),
     "running.result": ("Result",),
     "studies.estimating": ("compare", "rate_function", "run", "sweep"),
-    "scores.variance_by_level": ("variance_shares",),
+    "scores.variance_from_runs": ("variance_shares",),
     "studies.tails": ("Tail", "tail"),
     "theory.quasipotential.action": ("Instanton", "instanton"),
     "theory.requirements": ("NoTheory",),

@@ -13,7 +13,7 @@ from raresim_core.methods.replicas.machinery.base import ReplicaAlgorithm
 from raresim_core.problem.wording import readable
 from raresim_core.running.watching.watched import WatchedRun
 from raresim_core.theory.committor.solution import committor_on
-from raresim_core.theory.quasipotential.costs import window_for
+from raresim_core.theory.quasipotential.window import window_for
 
 from ..controls.fields import button, select
 from ..figures.chart import empty

@@ -13,7 +13,8 @@ import raresim_core as rs
 from raresim_core.problem.geometry.frame import frame
 from raresim_core.running.watching.watched import WatchedRun
 from raresim_core.theory.loss.curve import shared_loss
-from raresim_core.theory.quasipotential.costs import Costs, costs_on, landscape_key, window_for
+from raresim_core.theory.quasipotential.costs import Costs, landscape_key
+from raresim_core.theory.quasipotential.window import costs_on, window_for
 
 from ..controls.fields import choice, select
 from ..figures.landscape import backdrop

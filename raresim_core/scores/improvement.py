@@ -12,7 +12,7 @@ from ..problem.formula import derivative, names_in, parse, to_text
 from ..problem.settings import read
 from ..theory.loss.curve import loss, rough_loss
 from ..theory.loss.sections import require_score
-from ..theory.quasipotential.costs import costs_on
+from ..theory.quasipotential.window import costs_on
 from .prediction import parts_of, predict, variance_on
 
 GOALS = ("loss", "variance")

@@ -12,7 +12,7 @@ from ..theory.quasipotential.action import Instanton, instanton
 from ..theory.quasipotential.costs import NODES
 from ..theory.requirements import NoTheory
 from .preparing import prepared
-from .variance_by_level import VarianceShares, variance_shares
+from .variance_from_runs import VarianceShares, variance_shares
 
 
 @dataclass(frozen=True, eq=False)

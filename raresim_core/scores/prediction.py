@@ -17,7 +17,8 @@ from ..theory.committor.solution import Committor, committor_on
 from ..theory.committor.variance import REFINEMENTS, Entrances, Profile
 from ..theory.committor.variance_shares import VarianceShares
 from ..theory.computed_scores import with_score
-from ..theory.quasipotential.costs import FEWEST_NODES, fit_window
+from ..theory.quasipotential.costs import FEWEST_NODES
+from ..theory.quasipotential.window import fit_window
 from .preparing import prepared
 
 NODES, QUICK_NODES = 257, 161

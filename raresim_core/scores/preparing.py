@@ -13,7 +13,7 @@ from ..running.watching.watched import WatchedRun
 from ..theory.computed_scores import with_score
 from ..theory.loss.level_choice import even_steps
 from ..theory.loss.sections import ScoreOnGrid
-from ..theory.quasipotential.costs import costs_on
+from ..theory.quasipotential.window import costs_on
 from ..theory.requirements import NoTheory
 
 NODES = 129

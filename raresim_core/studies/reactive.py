@@ -13,7 +13,7 @@ from ..problem.wording import strict
 from ..running.arguments import Progress
 from ..running.watching.watched import WatchedRun
 from ..scores.replays import Replays, log_shares
-from ..theory.quasipotential.costs import window_for
+from ..theory.quasipotential.window import window_for
 
 BINS, POINTS, MOST_PATHS = 80, 256, 100
 

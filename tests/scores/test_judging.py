@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import raresim_core as rs
-from raresim_core.theory.quasipotential.costs import costs_on
+from raresim_core.theory.quasipotential.window import costs_on
 from tests import exact
 
 HEADWIND, STEIN = rs.load("headwind"), rs.load("maier-stein")

@@ -9,7 +9,7 @@ from scipy import integrate, special
 import raresim_core as rs
 from raresim_core.theory.committor.solution import timed_committor
 from raresim_core.theory.computed_scores import with_score
-from raresim_core.theory.quasipotential import costs
+from raresim_core.theory.quasipotential.window import fit_window
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -133,7 +133,7 @@ def test_no_verdict_from_a_window_that_cannot_hold_the_best_path():
     event = {"avoid": "x <= -0.3", "target": "x >= 1"}
     endless = problem("x, y", ["-max(x, 0)/sqrt(1 + abs(y))", "1"], [0, 0], 0.05, event, "x")
     report = rs.judge(endless, nodes=65)
-    assert not costs.fit_window(endless).settled
+    assert not fit_window(endless).settled
     assert report.loss.judgement.rating == "unknown"
     assert "window" in report.cautions
     assert report.to_dict()["cautions"] == report.loss.to_dict()["cautions"] == report.cautions

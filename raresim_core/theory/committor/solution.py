@@ -13,8 +13,9 @@ from ...problem.formula.algebra import dot
 from ...problem.formula.names import TIME
 from ...problem.geometry.lengths import even_margin
 from ...problem.score_table import Table
-from ..quasipotential.costs import landscape_key, window_for
+from ..quasipotential.costs import landscape_key
 from ..quasipotential.grid import sides_touched, widened
+from ..quasipotential.window import window_for
 from ..requirements import NoTheory, require_grid, require_hitting
 from .generator import Lattice, outflow, rates, solver, trapped
 

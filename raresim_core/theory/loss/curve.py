@@ -22,7 +22,8 @@ from ...problem.caution import Caution, codes, sentences
 from ...problem.problem import notes_on
 from ...problem.settings import read
 from ..computed_scores import with_score
-from ..quasipotential.costs import FEWEST_NODES, MOST_NODES, NODES, Costs, costs_on
+from ..quasipotential.costs import FEWEST_NODES, MOST_NODES, NODES, Costs
+from ..quasipotential.window import costs_on
 from ..requirements import require_hitting
 from . import verdict
 from .level_choice import spread_levels, stalls, with_stalls

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...problem.caution import Caution
 from ...problem.wording import scientific
-from ..quasipotential.costs import fit_window
+from ..quasipotential.window import fit_window
 
 if TYPE_CHECKING:
     from .curve import Loss

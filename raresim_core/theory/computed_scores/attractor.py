@@ -11,11 +11,11 @@ from ...problem.geometry.frame import box_around, frame, scatter
 from ...problem.geometry.lengths import typical_lengths
 from ...problem.geometry.points import descend
 from ...problem.score_table import Table
+from ..quasipotential.grid import crossing
+from ..quasipotential.subsolution import permitted
+from ..quasipotential.window import costs_on, window_for
 from ..requirements import NoTheory, is_singular
-from ..tabulating import tabulated
-from .costs import costs_on, window_for
-from .grid import crossing
-from .subsolution import permitted
+from .tabulating import tabulated
 
 REMEDY = (
     "Type a score that is 0 at the attractor and grows no faster than the cost of getting there."

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from ..problem import Problem
-from ..problem.formula import Node, name
-from ..problem.score_table import Table
+from ...problem import Problem
+from ...problem.formula import Node, name
+from ...problem.score_table import Table
 
 
 def tabulated(problem: Problem, values: np.ndarray, window: np.ndarray) -> Node:

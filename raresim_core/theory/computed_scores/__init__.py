@@ -6,15 +6,16 @@ from threading import Condition
 import numpy as np
 from cachetools import LRUCache, cached
 
-from ..problem import Problem
-from ..problem.callbacks import Callback
-from ..problem.formula import Node, name, node, setting
-from ..problem.formula.names import TIME
-from ..problem.geometry.faults import undefined_score
-from .committor.solution import committor_on, timed_committor
-from .quasipotential.attractor import quasipotential
-from .quasipotential.costs import costs_on, landscape_key, window_for
-from .requirements import NoTheory
+from ...problem import Problem
+from ...problem.callbacks import Callback
+from ...problem.formula import Node, name, node, setting
+from ...problem.formula.names import TIME
+from ...problem.geometry.faults import undefined_score
+from ..committor.solution import committor_on, timed_committor
+from ..quasipotential.costs import landscape_key
+from ..quasipotential.window import costs_on, window_for
+from ..requirements import NoTheory
+from .attractor import quasipotential
 from .tabulating import tabulated
 
 TABULATED_NODES = {1: 4097, 2: 257}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..problem import Problem
-from ..problem.formula import Node
-from ..problem.geometry.lengths import typical_lengths
-from ..problem.geometry.states import ends_a_path
+from ...problem import Problem
+from ...problem.formula import Node
+from ...problem.geometry.lengths import typical_lengths
+from ...problem.geometry.states import ends_a_path
 
 PATHS, STEPS = 32, 200
 STRIDE = 0.05  # the longest step, as a share of the way from the start plus a typical length

@@ -1,0 +1,124 @@
+"""The quasipotential: U(x0, ·), U(·, B) and the instanton. None depends on ξ or ε, so all are kept."""
+
+from contextlib import suppress
+from threading import Condition
+from typing import NamedTuple
+
+import numpy as np
+from cachetools import LRUCache, cached
+
+from ...problem import Problem
+from ...problem.geometry.frame import box_around, frame, landmarks
+from ...problem.geometry.lengths import geometry_key
+from ...problem.geometry.states import reachable_states
+from ..requirements import NoTheory, require_grid, require_hitting
+from .costs import FEWEST_NODES, NODES, Costs, landscape_key
+from .grid import Grid, sides_touched, widened
+from .sample_paths import visited
+from .terrain import make_terrain
+
+ROUGH_NODES, WIDENINGS, LEAPS = 41, 4, 3  # in fitting a window
+LISTED_STATES = 2000
+KEPT_NODES = 1_000_000  # about 300 MB
+
+
+class Fit(NamedTuple):
+    window: np.ndarray
+    settled: bool  # False if the cost was still falling as the window grew
+
+
+def _survey(problem: Problem, window: np.ndarray) -> tuple[Costs | None, np.ndarray]:
+    """Rough costs, if B can be reached, and the sides that a path reaches for less than B."""
+    try:
+        rough = Costs(problem, window, ROUGH_NODES)
+    except NoTheory:
+        return None, np.ones(window.shape, bool)
+    return rough, sides_touched(rough.from_start <= rough.cost)
+
+
+@cached(LRUCache(256), key=landscape_key, condition=Condition())
+def _fitted(problem: Problem) -> Fit:
+    """No cheaper path can leave a window whose sides all cost more than B, so the others are moved out."""
+    window = frame(problem)
+    rough, open_sides = _survey(problem, window)
+    for _ in range(WIDENINGS):
+        if open_sides.any():
+            window = widened(window, open_sides, 0.25)
+            rough, open_sides = _survey(problem, window)
+    # A side may stay cheap however far it goes. It then matters only if going much farther lowers the cost.
+    for _ in range(LEAPS):
+        if not open_sides.any():
+            break
+        wider = widened(window, open_sides, 1.0)
+        farther, sides = _survey(problem, wider)
+        if rough is not None and (
+            farther is None or (sides.any() and farther.cost >= 0.9 * rough.cost)
+        ):
+            break
+        window, rough, open_sides = wider, farther, sides
+    else:
+        return Fit(window, not open_sides.any()) if rough else Fit(frame(problem), False)
+    return Fit(_cropped(rough) if rough else window, True)
+
+
+def _cropped(rough: Costs) -> np.ndarray:
+    """The window, cut down along a variable in which all paths that matter keep to a small part of it."""
+    grid = rough.grid
+    near = grid.points(grid.places[rough.forward.costs <= 2 * rough.cost])
+    near = np.vstack([near, rough.instanton])
+    tight = np.column_stack(
+        [near.min(axis=0) - 2 * grid.spacing, near.max(axis=0) + 2 * grid.spacing]
+    )
+    narrow = np.ptp(tight, axis=1) < np.ptp(grid.window, axis=1) / 3
+    return np.where(narrow[:, None] & (rough.cost > 0), tight, grid.window)
+
+
+@cached(
+    LRUCache(64),
+    key=lambda problem: (geometry_key(problem), problem.model.epsilon),
+    condition=Condition(),
+)
+def _travelled(problem: Problem) -> np.ndarray:
+    """A window round the sets' edges and the places where ordinary paths go."""
+    points = landmarks(problem)
+    if (
+        problem.model.dynamics == "jump"
+        and (states := reachable_states(problem, LISTED_STATES)).complete
+    ):
+        points = states.points
+    elif problem.model.dynamics == "diffusion" and all(
+        one.function for one in problem.callbacks.values()
+    ):
+        points = np.vstack([points, visited(problem)])
+    return box_around(problem, points)
+
+
+def fit_window(problem: Problem) -> Fit:
+    if problem.model.window is not None:
+        return Fit(frame(problem), True)
+    if problem.event.kind == "hitting":
+        with suppress(NoTheory):
+            require_grid(problem)
+            make_terrain(Grid(problem, frame(problem), FEWEST_NODES))
+            return _fitted(problem)
+    return Fit(_travelled(problem), True)
+
+
+def window_for(problem: Problem) -> np.ndarray:
+    """The problem's window, or one that holds x0, the edges of A and B, and the paths between them."""
+    return fit_window(problem).window
+
+
+@cached(
+    LRUCache(KEPT_NODES, getsizeof=lambda costs: len(costs.grid.kinds)),
+    key=lambda problem, nodes: (landscape_key(problem), nodes),
+    condition=Condition(),
+)
+def _solved(problem: Problem, nodes: int) -> Costs:
+    return Costs(problem, window_for(problem), nodes)
+
+
+def costs_on(problem: Problem, nodes: int = NODES) -> Costs:
+    require_hitting(problem)
+    require_grid(problem)
+    return _solved(problem, nodes)
