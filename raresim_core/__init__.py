@@ -6,7 +6,8 @@
     print(rs.run(problem, runs=200, seed=1).describe())
     print(rs.loss(problem, score="x").verdict)
 
-The names here are the public interface. They load on first use, so that bad input is refused at once.
+The names here are the public interface. They load on first use, so that bad input is refused at
+once.
 """
 
 from importlib import import_module

@@ -1,4 +1,6 @@
-"""The one way from the core to the page's package, taken only when a person asks for a page or a plot."""
+"""The one way from the core to the page's package, taken only when a person asks for a page or a
+plot.
+"""
 
 import sys
 from importlib import import_module

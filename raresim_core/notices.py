@@ -1,4 +1,7 @@
-"""What raresim says while a person waits. It goes to standard error, unless the program has set up logging."""
+"""What raresim says while a person waits.
+
+It goes to standard error, unless the program has set up logging.
+"""
 
 import logging
 

@@ -1,4 +1,6 @@
-"""Digests of raresim's own source, which tell when compiled kernels, saved runs or a worker come from other code."""
+"""Digests of raresim's own source, which tell when compiled kernels, saved runs or a worker come
+from other code.
+"""
 
 import hashlib
 import re
@@ -69,7 +71,10 @@ def _imported_files(file: Path) -> frozenset[Path]:
 
 
 def _imported_names(file: Path) -> Iterator[str]:
-    """Whatever may be a module. A pattern finds them in a small part of the time that parsing takes."""
+    """Whatever may be a module.
+
+    A pattern finds them in a small part of the time that parsing takes.
+    """
     package = ".".join(file.parent.relative_to(ROOT.parent).parts) if ROOT in file.parents else ""
     for origin, members, whole in _IMPORT.findall(_text(file)):
         if package or not origin.startswith("."):

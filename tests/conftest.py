@@ -19,12 +19,15 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-# It also draws constants from whichever of our modules are loaded, so its examples would depend on the tests' order.
+# It also draws constants from whichever of our modules are loaded, so its examples would depend on
+# the tests' order.
 providers._get_local_constants = lambda: providers._local_constants
 
 
 def pytest_runtest_setup(item):
-    """The page draws for as long as a browser test lasts, so the whole takes less time if the others give way."""
+    """The page draws for as long as a browser test lasts, so the whole takes less time if the
+    others give way.
+    """
     if item.path.parent.name != "browser" and hasattr(os, "nice"):
         os.nice(max(10 - os.nice(0), 0))
 

@@ -1,4 +1,6 @@
-"""Every public function and class says what it takes, gives and raises, with an example that works."""
+"""Every public function and class says what it takes, gives and raises, with an
+example that works.
+"""
 
 import doctest
 import inspect

@@ -1,1 +1,3 @@
-"""The engine: a model's formulas become machine code that moves paths a block of steps at a time."""
+"""The engine: a model's formulas become machine code that moves paths a block of
+steps at a time.
+"""

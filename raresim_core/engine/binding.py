@@ -11,9 +11,9 @@ from ..problem.score_table import Table
 
 
 def bind(trees: Iterable[Node]) -> tuple[list[Node], np.ndarray]:
-    """The trees with `c0`, `c1`, … for their settings, and the values of those. Tables follow them in the array.
+    """The trees with `c0`, `c1`, … for their settings, and the values of those.
 
-    A part that depends on settings alone is worked out here, once.
+    Tables follow them in the array. A part that depends on settings alone is worked out here, once.
     """
     binder = _Binder()
     bound = [binder.used(tree) for tree in fold(trees, binder.combine)]

@@ -1,8 +1,8 @@
 """A problem as a Markov chain with a height: the trees that the engine compiles.
 
-A state is a column of numbers, which begins with the variables and ends with the count of steps. Its *height* is the
-score ξ; or +∞ once the event has happened, −∞ once it cannot, and NaN where the path cannot go on. So an algorithm
-needs only that one number, and knows nothing of the event.
+A state is a column of numbers, which begins with the variables and ends with the count of steps.
+Its *height* is the score ξ; or +∞ once the event has happened, −∞ once it cannot, and NaN where the
+path cannot go on. So an algorithm needs only that one number, and knows nothing of the event.
 """
 
 import math
@@ -30,7 +30,9 @@ ASTRAY = (
 
 
 class Chain(NamedTuple):
-    """Its trees are in the names of `problem.stepping`, and in `c0`, `c1`, … for the entries of `constants`."""
+    """Its trees are in the names of `problem.stepping`, and in `c0`, `c1`, … for the entries of
+    `constants`.
+    """
 
     updates: tuple[Node, ...]  # the next state
     normals: int  # that a step draws
@@ -48,7 +50,10 @@ class Chain(NamedTuple):
     )  # if there is one, it is negative once σ has taken the root of a negative number as 0
 
     def read(self, states: np.ndarray) -> np.ndarray:
-        """What a person wants of each state. For a path: the variables, the time, and Φ if the event has one."""
+        """What a person wants of each state.
+
+        For a path: the variables, the time, and Φ if the event has one.
+        """
         rows = {f"s{row}": values for row, values in enumerate(np.moveaxis(states, -1, 0))}
         columns = [
             np.broadcast_to(column, states.shape[:-1])
@@ -68,11 +73,14 @@ def finished_chain(
     unstable: Node = ZERO,
     long_step: float = math.inf,
 ) -> Chain:
-    """Add the count of steps to the stepper's rows, and take the numbers that a slider can change out of its trees."""
+    """Add the count of steps to the stepper's rows, and take the numbers that a slider can change
+    out of its trees.
+    """
     steps = stepper.row()
     stepper.updates[steps] = node("+", steps, ONE)
     counted = {STEPS.name: steps}
-    # The height comes last, so that a new score leaves the model's constants, and so its code, as they were.
+    # The height comes last, so that a new score leaves the model's constants, and so its code, as
+    # they were.
     trees = [stepper.updates[row] for row in stepper.rows] + [unstable, height]
     bound, constants = bind(substitute(trees, counted))
     return Chain(
@@ -91,7 +99,10 @@ def finished_chain(
 
 
 def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain:
-    """One path of the problem. With a `tilt`, the row after the variables is ln of its likelihood ratio."""
+    """One path of the problem.
+
+    With a `tilt`, the row after the variables is ln of its likelihood ratio.
+    """
     dynamics, stepper = problem.dynamics, stepper_for(problem)
     point = [stepper.row(x) for x in dynamics.first_point(problem.model)]
     log_weight = None if tilt is None else stepper.row()

@@ -1,4 +1,7 @@
-"""exp, log, sin, cos and their kin on vectors. The C library's versions take one number at a time."""
+"""exp, log, sin, cos and their kin on vectors.
+
+The C library's versions take one number at a time.
+"""
 
 from collections.abc import Sequence
 from math import factorial, inf
@@ -14,7 +17,10 @@ ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
 
 
 def polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
-    """Estrin's scheme, whose chains of dependent operations are short. The constant term is first."""
+    """Estrin's scheme, whose chains of dependent operations are short.
+
+    The constant term is first.
+    """
     terms = [x.like(coefficient) for coefficient in coefficients]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
@@ -29,7 +35,8 @@ def exp(x: Vector) -> Vector:
     for part in LN2_PARTS:
         x = (rounded - ROUNDER).times_plus(-part, x)
     series = x.times_plus(polynomial(x, [1 / factorial(n) for n in range(1, 13)]), 1)
-    # The power of two comes in halves, so that overflow and gradual underflow happen as they should.
+    # The power of two comes in halves, so that overflow and gradual underflow happen as they
+    # should.
     power = rounded.cast("bitcast", INT64)
     for half in (power >> 1, power - (power >> 1)):
         series = series * ((half + 1023) << 52).cast("bitcast", DOUBLE)
@@ -76,7 +83,10 @@ def quotient(x: Vector, divisor: Vector, reciprocal: Vector) -> Vector:
 
 
 def whole_power(x: Vector, exponent: int) -> Vector:
-    """Rounded once, as `pow` is: the products carry their rounding errors along. The exponent is not 0."""
+    """Rounded once, as `pow` is: the products carry their rounding errors along.
+
+    The exponent is not 0.
+    """
     if exponent in (-1, 1, 2):
         return 1 / x if exponent < 0 else x * x if exponent == 2 else x
     high, low = x, x.like(0)
@@ -94,7 +104,9 @@ def whole_power(x: Vector, exponent: int) -> Vector:
 
 
 def exact_at_halves(x: Vector, wave: Vector, name: str) -> Vector:
-    """A sine or cosine, taken from the C library where it is all but ±½ or ±1, so that 1 + cos(π) is 0."""
+    """A sine or cosine, taken from the C library where it is all but ±½ or ±1, so that 1 + cos(π)
+    is 0.
+    """
     near = abs(abs(abs(wave) - 0.75) - 0.25).compare("<", 1e-14)
     return wave.unless_any(near, lambda: x.library(name))
 

@@ -1,7 +1,8 @@
-"""Machine code cannot pass an exception on. A guard keeps what a user's function raises until the kernel returns.
+"""Machine code cannot pass an exception on.
 
-A kernel also looks where no path goes: past a path's end, or at a move that is then refused. So a function that
-raises at a point gives NaN there, as an undefined formula does, and is blamed only if a run then breaks.
+A guard keeps what a user's function raises until the kernel returns. A kernel also looks where no
+path goes: past a path's end, or at a move that is then refused. So a function that raises at a
+point gives NaN there, as an undefined formula does, and is blamed only if a run then breaks.
 """
 
 import signal
@@ -49,7 +50,8 @@ class Call:
         return found
 
     def _note(self, fault: Fault) -> None:
-        # Metropolis refuses a move to NaN and goes on, which would hide a mistake in the potential for good.
+        # Metropolis refuses a move to NaN and goes on, which would hide a mistake in the potential
+        # for good.
         refused = (
             self.guard.problem.model.dynamics == "metropolis"
             and self.guard.key_of(fault) == "model.potential"
@@ -85,7 +87,10 @@ class Guard:
             self._check_tabulated(callback, score.payload.window)
 
     def _check_tabulated(self, score: Callback, window: np.ndarray) -> None:
-        """A table fills in where a score is undefined. That must not cover up a mistake between A and B."""
+        """A table fills in where a score is undefined.
+
+        That must not cover up a mistake between A and B.
+        """
         problem, outputs = self.problem, Outputs(score, len(window), 1)
         axes = (
             np.linspace(low, high, round(CHECKED_POINTS ** (1 / len(window))))
@@ -112,7 +117,10 @@ class Guard:
             self.stop = reason
 
     def run(self, kernel: Callable[[], object]) -> Fault | None:
-        """Raises what must stop the work. Otherwise it returns the last fault that may have broken a path."""
+        """Raises what must stop the work.
+
+        Otherwise it returns the last fault that may have broken a path.
+        """
         if not self.functions:
             kernel()
             return None
@@ -143,7 +151,10 @@ class Guard:
 
     @contextmanager
     def _keeping_signals(self, call: Call) -> Iterator[None]:
-        """Python handles Ctrl-C at its next instruction. That may be the first of a callback, before any `try`."""
+        """Python handles Ctrl-C at its next instruction.
+
+        That may be the first of a callback, before any `try`.
+        """
 
         def keeping(handler: Handler) -> Handler:
             def handle(number: int, frame: FrameType | None) -> None:

@@ -17,9 +17,9 @@ from ..sources import digest_with_imports
 class KernelCache(FunctionCache):
     """numba's own cache has no option for either of two things that are needed here.
 
-    It watches only a kernel's own file, though the routines and constants of other files are compiled in. So the
-    digest of all that the file imports goes into the names of the cached files. And it raises if the disk is full,
-    where compiling again at the next start will do.
+    It watches only a kernel's own file, though the routines and constants of other files are
+    compiled in. So the digest of all that the file imports goes into the names of the cached files.
+    And it raises if the disk is full, where compiling again at the next start will do.
     """
 
     def __init__(self, function: Callable[..., object]) -> None:

@@ -11,7 +11,8 @@ from numba.cpython.unsafe import numbers
 
 from .kernel_cache import KernelCache
 
-# numba's own annotations know neither all of its options, nor that an intrinsic's callers omit an argument.
+# numba's own annotations know neither all of its options, nor that an intrinsic's callers omit an
+# argument.
 njit: Any = numba.njit
 intrinsic: Any = numba.extending.intrinsic
 trailing_zeros: Any = numbers.trailing_zeros
@@ -21,7 +22,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 def kernel(function: F) -> F:
     """Compile on first use, cache on disk, and run without the GIL.
 
-    A kernel allocates nothing, so it needs no reference counts, which would cost more than its work.
+    A kernel allocates nothing, so it needs no reference counts, which would cost more than its
+    work.
     """
     compiled = njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # if no folder can be written to, every start compiles

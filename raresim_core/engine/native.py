@@ -17,7 +17,9 @@ _POINTER = ctypes.POINTER(ctypes.c_double)
 
 @intrinsic
 def _column(typing: Any, matrix: Any, column: Any, like: Any) -> Any:
-    """A column as a tuple of the size of `like`. numba's `to_fixed_tuple` goes through memory, and is far slower."""
+    """A column as a tuple of the size of `like`. numba's `to_fixed_tuple` goes through memory, and
+    is far slower.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         array = context.make_array(matrix)(context, builder, args[0])

@@ -1,7 +1,7 @@
 """Blocks of standard normals: xoshiro256++ (Blackman and Vigna) through the Box–Muller transform.
 
-The transform is in single precision, which doubles its speed. Its radius takes 62 random bits, so the
-tail is right out to 9σ, where one made from 32 bits would end at 6.7σ.
+The transform is in single precision, which doubles its speed. Its radius takes 62 random bits, so
+the tail is right out to 9σ, where one made from 32 bits would end at 6.7σ.
 """
 
 from functools import cache
@@ -42,7 +42,9 @@ def _radius(word: Vector) -> Vector:
 
 
 def _pair(radius: Vector, bits: Vector) -> tuple[Vector, Vector]:
-    """30 bits choose an angle in the right-hand quarter of the circle, and two reflect it into any."""
+    """30 bits choose an angle in the right-hand quarter of the circle, and two reflect
+    it into any.
+    """
     angle = (bits << 2).cast("sitofp", FLOAT) * (pi / 4 * 2.0**-31)
     square = angle * angle
     sine = radius * angle * polynomial(square, [(-1) ** n / factorial(2 * n + 1) for n in range(5)])
@@ -58,7 +60,8 @@ def words_needed(count: int) -> int:
 
 @cache
 def compile_draw(count: int, width: int, uniform_count: int = 0) -> Compiled:
-    """`draw(streams[4, width], words[words_needed, width], normals[count, width], uniforms[uniform_count, width])`.
+    """`draw(streams[4, width], words[words_needed, width], normals[count, width],
+    uniforms[uniform_count, width])`.
 
     32 divides `count`. The uniforms are doubles, strictly between 0 and 1.
     """

@@ -32,7 +32,8 @@ def _constants(trees: Iterable[Node], constants: Array, width: int) -> dict[str,
 class _Stepping:
     """What both ways of stepping share. Their arguments begin with
 
-    `trace[rows, BLOCK + 1, width], normals[· · BLOCK, width], uniforms[· · BLOCK, width], constants`.
+    `trace[rows, BLOCK + 1, width], normals[· · BLOCK, width], uniforms[· · BLOCK, width],
+    constants`.
     """
 
     def __init__(self, updates: tuple[Node, ...], width: int, *elements: ir.Type) -> None:
@@ -75,10 +76,12 @@ def compile_step(updates: tuple[Node, ...], width: int) -> Compiled:
 
 @lru_cache(KEPT)
 def compile_stride(updates: tuple[Node, ...], height: Node, width: int) -> Compiled:
-    """Steps until some lane's height leaves its bounds, or the block ends. For paths that branch every few steps.
+    """Steps until some lane's height leaves its bounds, or the block ends.
 
-    The further arguments are `heights[BLOCK, width], bounds[2, width], cursor[2]`. The cursor holds the step to go on
-    from times the width, and gets a bit for each lane that left. A lane whose lower bound is NaN never does.
+    For paths that branch every few steps. The further arguments are
+    `heights[BLOCK, width], bounds[2, width], cursor[2]`. The cursor holds the step to go on from
+    times the width, and gets a bit for each lane that left. A lane whose lower bound is NaN never
+    does.
     """
     stepping = _Stepping(updates, width, DOUBLE, DOUBLE, INT64)
     (heights, bounds, cursor), builder = stepping.others, stepping.function.builder

@@ -1,6 +1,7 @@
 """One random stream a run, made from the seed and the run's index alone.
 
-A stream is a column of four words, the state of xoshiro256++. `normals` advances all columns at once.
+A stream is a column of four words, the state of xoshiro256++. `normals` advances all columns at
+once.
 """
 
 import secrets

@@ -60,7 +60,9 @@ class Vector:
         )
 
     def compare(self, sign: str, other: "Vector | float") -> "Vector":
-        """As in NumPy, NaN is unequal to everything, and every other comparison with it is false."""
+        """As in NumPy, NaN is unequal to everything, and every other comparison with
+        it is false.
+        """
         on_reals = self.builder.fcmp_unordered if sign == "!=" else self.builder.fcmp_ordered
         test = on_reals if self.is_real else self.builder.icmp_signed
         return self.wrap(test(sign, self.value, self.like(other).value))
@@ -97,9 +99,10 @@ class Vector:
         return self.wrap(result)
 
     def apply(self, address: int, others: Sequence["Vector"], outputs: int) -> list["Vector"]:
-        """Call `void f(points[·, width], outputs[·, width], width)`. This vector is the first coordinate.
+        """Call `void f(points[·, width], outputs[·, width], width)`.
 
-        After the points there is room for one more, which `f` may use.
+        This vector is the first coordinate. After the points there is room for one more, which `f`
+        may use.
         """
         builder, width = self.builder, self.width
         with builder.goto_entry_block():
@@ -225,7 +228,9 @@ class Function:
         start: ir.Value | None = None,
         leave: Callable[[], ir.Value] | None = None,
     ) -> list[Vector]:
-        """For each offset in range(start, stop, stride), do `carried = body(offset, carried)`, until `leave()`."""
+        """For each offset in range(start, stop, stride), do `carried = body(offset, carried)`,
+        until `leave()`.
+        """
         builder, before = self.builder, self.builder.block
         loop = builder.append_basic_block()
         builder.branch(loop)

@@ -41,7 +41,9 @@ class Walkers(NamedTuple):
 
 
 def aligned(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
-    """Zeros on cache lines of their own: a vector that straddles two, or a line that threads share, is slow."""
+    """Zeros on cache lines of their own: a vector that straddles two, or a line that threads share,
+    is slow.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
     room = np.zeros(size + 2 * CACHE_LINE, np.uint8)
     first = -room.ctypes.data % CACHE_LINE
@@ -128,7 +130,10 @@ def is_lost(walkers: Walkers, lane: int, step: int) -> bool:
 
 @kernel_part
 def was_thrown(walkers: Walkers, lane: int, step: int) -> bool:
-    """Whether this step of the block was the scheme blowing up. That can land in B long before it overflows."""
+    """Whether this step of the block was the scheme blowing up.
+
+    That can land in B long before it overflows.
+    """
     length = 0.0
     for row in range(walkers.dimension):
         length += (walkers.trace[row, step, lane] - walkers.trace[row, step - 1, lane]) ** 2

@@ -16,9 +16,10 @@ MATHEMATICAL = (ValueError, ArithmeticError)  # what `math` raises outside a fun
 
 
 class Callback(str):
-    """As text it is only the function's name, which is all that a file keeps. Read back, it has no `function`.
+    """As text it is only the function's name, which is all that a file keeps.
 
-    The function takes the variables as separate numbers, or as one array. A drift returns a number for each.
+    Read back, it has no `function`. The function takes the variables as separate numbers, or as one
+    array. A drift returns a number for each.
     """
 
     function: Callable[..., Any] | None
@@ -47,7 +48,10 @@ class Callback(str):
         return hasattr(self.function, "py_func")
 
     def takes_array(self, dimension: int) -> bool:
-        """Whether it wants one array, and not separate numbers. Where its signature allows both, calls tell."""
+        """Whether it wants one array, and not separate numbers.
+
+        Where its signature allows both, calls tell.
+        """
         if self._accepts(1) != self._accepts(dimension):
             return self._accepts(1)
         for value in PROBES:
@@ -92,7 +96,8 @@ class Fault(NamedTuple):
     callback: Callback
     point: np.ndarray
     error: Exception
-    erratic: bool = False  # the point is not the cause: it works there at another try, or fails where it had worked
+    # The point is not the cause: it works there at another try, or fails where it had worked.
+    erratic: bool = False
 
     @property
     def is_mathematical(self) -> bool:
@@ -103,7 +108,10 @@ class Fault(NamedTuple):
 
     def as_error(self, key: str, where: str) -> ProblemError:
         """The exception stays as its cause, so that a traceback shows the line of the function."""
-        message = f"The function {self.callback.removeprefix('<callable ')[:-1]} raised {self} at ({where})"
+        message = (
+            f"The function {self.callback.removeprefix('<callable ')[:-1]} raised "
+            f"{self} at ({where})"
+        )
         if self.erratic or not self.is_mathematical:
             error = ProblemError(
                 key, f"{message}, so it is undefined there and the work is stopped. Mend it."
@@ -157,7 +165,9 @@ class Outputs:
         return found
 
     def at_point(self, point: np.ndarray) -> np.ndarray:
-        """For a search or a grid: NaN where the function raises, as a formula is where it is undefined."""
+        """For a search or a grid: NaN where the function raises, as a formula is where it is
+        undefined.
+        """
         found = self.attempt(point)
         if not isinstance(found, Fault):
             return found

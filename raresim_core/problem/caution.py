@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 
 class Caution(NamedTuple):
-    """`code` is short and never changes. `sentence` gives the cause and the remedy, and may be reworded."""
+    """`code` is short and never changes.
+
+    `sentence` gives the cause and the remedy, and may be reworded.
+    """
 
     code: str
     sentence: str

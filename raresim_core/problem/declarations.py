@@ -1,4 +1,7 @@
-"""What a dynamics and a kind of event must say of themselves. Other code asks these, and never asks for a name."""
+"""What a dynamics and a kind of event must say of themselves.
+
+Other code asks these, and never asks for a name.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -89,7 +92,10 @@ class Move(NamedTuple):
 
 
 class Ending(NamedTuple):
-    """Conditions on a path's state. A path also fails once the horizon has come, unless it succeeds then."""
+    """Conditions on a path's state.
+
+    A path also fails once the horizon has come, unless it succeeds then.
+    """
 
     succeeds: Node
     fails: Node | None = None
@@ -116,7 +122,10 @@ class Kind:
     new_keys: ClassVar[tuple[AnyKey, ...]] = ()  # those among them that are not in `keys.py`
 
     def check(self, problem: Definition) -> None:
-        """Raise `ProblemError` if the problem makes no sense. It must be quick, since the page asks at every edit."""
+        """Raise `ProblemError` if the problem makes no sense.
+
+        It must be quick, since the page asks at every edit.
+        """
 
     def starting_texts(self, bounds: Bounds) -> dict[str, str]:
         """What the page writes in the keys that are still empty, when this is chosen."""
@@ -155,26 +164,37 @@ class Dynamics(Kind, ABC):
 
     @abstractmethod
     def first_steps(self, model: Model, scope: Scope) -> list[Node]:
-        """The usual length of the first step along each variable, as a formula in the parameters."""
+        """The usual length of the first step along each variable, as a formula in
+        the parameters.
+        """
 
     def first_point(self, model: Model) -> tuple[float, ...]:
         return model.start
 
     def fit(self, model: Model, kind: "EventKind", sets: Sets) -> Sets:
-        """The event's formulas as this dynamics reads them. Raise `ProblemError` if it cannot follow them."""
+        """The event's formulas as this dynamics reads them.
+
+        Raise `ProblemError` if it cannot follow them.
+        """
         return sets
 
     def check_runnable(self, problem: Definition) -> None:
-        """As `check`, for a fault that leaves the problem worth opening, or that takes a while to find."""
+        """As `check`, for a fault that leaves the problem worth opening, or that takes a while to
+        find.
+        """
 
     def instability(
         self, problem: Definition, stepper: Stepper, point: Point, time: Node
     ) -> tuple[Node, float]:
-        """1 where the scheme itself blows up and else 0; and a squared length below which no step is suspect."""
+        """1 where the scheme itself blows up and else 0; and a squared length below which no step
+        is suspect.
+        """
         return ZERO, math.inf
 
     def steepest(self, problem: Definition, points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """The largest θ ≥ 0 for which the Hamiltonian H(x, θ·slope) is ≤ 0 at each point; +∞ if there is no bound."""
+        """The largest θ ≥ 0 for which the Hamiltonian H(x, θ·slope) is ≤ 0 at each point; +∞ if
+        there is no bound.
+        """
         return np.full(len(points), np.inf)
 
 
@@ -196,7 +216,9 @@ class EventKind(Kind, ABC):
 
     @property
     def is_race(self) -> bool:
-        """Whether it is B before A with no deadline, which is what Loss and the committor are defined for."""
+        """Whether it is B before A with no deadline, which is what Loss and the committor are
+        defined for.
+        """
         return self.ends_at_edge and not self.has_clock
 
     @property
@@ -221,7 +243,10 @@ class EventKind(Kind, ABC):
         return False
 
     def first_score(self, problem: Definition) -> str | None:
-        """A plain score to start from. Here: how far the state is from satisfying the target, with the sign turned."""
+        """A plain score to start from.
+
+        Here: how far the state is from satisfying the target, with the sign turned.
+        """
         return to_text(simplify(node("neg", margin(problem.formulas.target))))
 
     def named_score(self, word: str, event: Event, method: Method, scope: Scope) -> Node | None:

@@ -1,4 +1,6 @@
-"""How far apart to take the differences that give a Python function its slopes, in the model's own units."""
+"""How far apart to take the differences that give a Python function its slopes, in the model's own
+units.
+"""
 
 import math
 
@@ -11,7 +13,9 @@ OF_THE_WINDOW = 3e-6
 
 
 def difference_gaps(model: Model, first_steps: list[Node]) -> tuple[Node, ...]:
-    """A formula in the parameters for each variable: a small share of one step, since a path feels nothing finer."""
+    """A formula in the parameters for each variable: a small share of one step, since a path feels
+    nothing finer.
+    """
     gaps = []
     for place, (variable, step) in enumerate(zip(model.variables, first_steps, strict=True)):
         usual = node("*", setting("share of a step", OF_A_STEP), step)
@@ -25,7 +29,8 @@ def difference_gaps(model: Model, first_steps: list[Node]) -> tuple[Node, ...]:
             size = model.window[place][1] - model.window[place][0]
         by_size = setting(f"gap in {variable}", OF_THE_WINDOW * size)
         if model.window is not None:
-            # Very short steps would leave too few digits, so the window has a say, up to a tenth of a step.
+            # Very short steps would leave too few digits, so the window has a say, up to a tenth of
+            # a step.
             usual = node(
                 "min", by_size, node("*", setting("longest share of a step", 10 * OF_A_STEP), step)
             )

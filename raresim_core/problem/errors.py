@@ -10,7 +10,8 @@ class ProblemError(ValueError):
     """Input that cannot be used. The message gives the cause and the remedy.
 
     `key` is the setting at fault, such as "model.epsilon", and `index` the entry if it is a list.
-    For a formula, `position` is the place in `text`, and `unknown_name` a name that is not declared.
+    For a formula, `position` is the place in `text`, and `unknown_name` a name that is not
+    declared.
     """
 
     def __init__(

@@ -1,7 +1,8 @@
 """The settings. The file format, `--set` and the page's widgets all come from their `Key`s.
 
-Those here are shared by several events, dynamics or algorithms, or were released as attributes. Any other stands in the
-file of what uses it, under `new_keys`, and joins `KEYS` when that is registered.
+Those here are shared by several events, dynamics or algorithms, or were released as attributes. Any
+other stands in the file of what uses it, under `new_keys`, and joins `KEYS` when that is
+registered.
 """
 
 from collections.abc import Callable, Iterable
@@ -33,7 +34,10 @@ AnyKey = Key[Any]
 
 @dataclass(frozen=True, kw_only=True)
 class Section:
-    """One of a problem's three tables. `section[key]` is a key's value, and so is the attribute of its name."""
+    """One of a problem's three tables.
+
+    `section[key]` is a key's value, and so is the attribute of its name.
+    """
 
     added: tuple[tuple[str, Any], ...] = field(
         default=(), repr=False
@@ -214,7 +218,8 @@ KEYS: dict[str, AnyKey] = {
 # A parameter gives way to one of these when a change names it bare, and wins over any later key.
 FIRST_KEYS = frozenset(KEYS)
 
-# Each registers further keys. The algorithms are slow to import, so they wait until a key is not found.
+# Each registers further keys. The algorithms are slow to import, so they wait until a key is not
+# found.
 late_keys: list[Callable[[], object]] = []
 
 

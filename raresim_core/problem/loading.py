@@ -52,7 +52,8 @@ def load(
 ) -> Problem:
     """The problem in a file, or the preset of that name, with changes as for `Problem.replace`.
 
-    A score table that the file names is looked for beside it, and one that a change names in the working folder.
+    A score table that the file names is looked for beside it, and one that a change names in the
+    working folder.
     """
     path = Path(source)
     is_preset = not os.path.exists(path) or (path.is_dir() and str(source) in presets())  # noqa: PTH110 (never raises)

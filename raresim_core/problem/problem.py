@@ -190,7 +190,9 @@ class Problem:
         return ", ".join(f"{variable} = {value:.4g}" for variable, value in pairs)
 
     def settings(self) -> dict[str, Any]:
-        """What `Problem` is made from: as `to_dict`, but with the table and any functions as they are."""
+        """What `Problem` is made from: as `to_dict`, but with the table and any functions as they
+        are.
+        """
 
         def table(name: str) -> dict[str, Any]:
             if name not in TABLES:
@@ -239,7 +241,9 @@ class Problem:
 def with_changes(
     problem: Problem, changes: Iterable[str], earlier: tuple[Caution, ...] = ()
 ) -> Problem:
-    """A problem that has just been made by these changes, with a note on each that could be misread."""
+    """A problem that has just been made by these changes, with a note on each that could be
+    misread.
+    """
     problem._notes = tuple(
         dict.fromkeys([*earlier, *tables.ambiguities(changes, problem.parameters)])
     )
@@ -257,7 +261,10 @@ def to_toml(settings: Mapping[str, Any]) -> str:
     if "table" not in settings:
         return text
     grid = settings["table"].to_dict()
-    return f"{text}\n[table]\nwindow = {grid['window']}\nshape = {grid['shape']}\nvalues = '''\n{grid['values']}'''\n"
+    return (
+        f"{text}\n[table]\nwindow = {grid['window']}\nshape = {grid['shape']}\nvalues = "
+        f"'''\n{grid['values']}'''\n"
+    )
 
 
 def _registered(registry: Registry[Entry], key: str, name: str) -> Entry:
@@ -279,10 +286,16 @@ def names_a_file(score: Any) -> bool:
 
 
 def _take_table(given: dict[str, Any], model: Model) -> Table | None:
-    """A score given as an array, a path or a file's bytes becomes the table. Text never opens a file here."""
+    """A score given as an array, a path or a file's bytes becomes the table.
+
+    Text never opens a file here.
+    """
     score = given["method"].get("score")
     if names_a_file(score):
-        message = "A problem that is not read from a file cannot name one. Upload the table, or in Python pass a Path."
+        message = (
+            "A problem that is not read from a file cannot name one. "
+            "Upload the table, or in Python pass a Path."
+        )
         raise ProblemError("method.score", message)
     if not isinstance(score, Table | np.ndarray | os.PathLike | bytes):
         return tables.read("table", table_from_dict, given["table"]) if "table" in given else None

@@ -18,7 +18,10 @@ Entry = TypeVar("Entry", bound=Declared)
 
 
 class Registry(Generic[Entry]):
-    """Entries in the order in which the page offers them. Adding one adds its keys to the file format."""
+    """Entries in the order in which the page offers them.
+
+    Adding one adds its keys to the file format.
+    """
 
     def __init__(self, *entries: Entry) -> None:
         self._entries: list[Entry] = []

@@ -20,8 +20,8 @@ MAX_AXES = 4
 class Table:
     """`values[i, j, …]` is the value at node i of the first axis, j of the second, …
 
-    `window` has the first and last node of each axis. Between nodes the function is multilinear, and outside the
-    window it keeps the value at the nearest point of it.
+    `window` has the first and last node of each axis. Between nodes the function is multilinear,
+    and outside the window it keeps the value at the nearest point of it.
     """
 
     def __init__(self, values: ArrayLike, window: ArrayLike) -> None:
@@ -111,7 +111,10 @@ def require_size(count: int) -> None:
 def check_table(table: Table, variables: tuple[str, ...], window: Any) -> Table:
     shape = table.values.shape
     if not len(shape) == len(table.window) == len(variables) <= MAX_AXES or min(shape) < 2:
-        wanted = f"an axis of at least 2 nodes for each of {', '.join(variables)} (at most {MAX_AXES} variables)"
+        wanted = (
+            f"an axis of at least 2 nodes for each of {', '.join(variables)} (at most "
+            f"{MAX_AXES} variables)"
+        )
         raise ProblemError("", f"The table has the shape {shape}. Give it {wanted}.")
     require_size(table.values.size)
     if len(missing := np.argwhere(~np.isfinite(table.values))):
@@ -122,7 +125,10 @@ def check_table(table: Table, variables: tuple[str, ...], window: Any) -> Table:
         variables, window or (), table.window, strict=False
     ):
         if max(first - low, high - last) > 1e-6 * (high - low):
-            message = f"The table covers {variable} from {first:g} to {last:g}, but the window from {low:g} to {high:g}."
+            message = (
+                f"The table covers {variable} from {first:g} to {last:g}, "
+                f"but the window from {low:g} to {high:g}."
+            )
             raise ProblemError("", f"{message} Extend the table, or narrow the window.")
     return table
 

@@ -61,7 +61,10 @@ def known_keys(table: str, given: Any, known: Iterable[str] | None = None) -> di
 
 
 def normalized(given: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy in which every key is known and every table is present. The values are still unread."""
+    """A copy in which every key is known and every table is present.
+
+    The values are still unread.
+    """
     top = known_keys("", given, TOP_LEVEL)
     version = read("format", values.whole(1, 10**6), top.get("format", FORMAT))
     if version > FORMAT:
@@ -122,7 +125,9 @@ def ambiguities(changes: Iterable[str], parameters: Container[str]) -> list[Caut
 
 
 def changed(given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The tables with changes such as {"model.epsilon": 0.1}, {"epsilon": 0.1} or {"parameters": {…}}."""
+    """The tables with changes such as {"model.epsilon": 0.1}, {"epsilon": 0.1} or {"parameters":
+    {…}}.
+    """
     tables = normalized(given)
     for path, value in changes.items():
         table, name = home_of(path, tables["parameters"])
@@ -142,5 +147,7 @@ def changed(given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 
 
 def _left_over(model: Mapping[str, Any], name: str, changes: Mapping[str, Any]) -> bool:
-    """Whether the model has `name` from before the changes: a new drift replaces an old potential."""
+    """Whether the model has `name` from before the changes: a new drift replaces an
+    old potential.
+    """
     return name in model and name not in changes and f"model.{name}" not in changes

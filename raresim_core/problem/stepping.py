@@ -1,7 +1,7 @@
 """The workbench on which a dynamics and an event write one step of a path, as trees.
 
-The names in those trees are the engine's own. `s0`, `s1`, … are the rows of the state, and `z0`, … and `u0`, … are the
-step's normal and uniform random numbers.
+The names in those trees are the engine's own. `s0`, `s1`, … are the rows of the state, and `z0`, …
+and `u0`, … are the step's normal and uniform random numbers.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,7 +19,8 @@ STEPS = name("steps so far")  # it becomes the last row of the state
 
 
 class Stepper:
-    """It hands out rows of the state and random numbers, and writes the problem's formulas in terms of them.
+    """It hands out rows of the state and random numbers, and writes the problem's formulas in terms
+    of them.
 
     `updates` says what each row becomes in a step.
     """
@@ -36,7 +37,10 @@ class Stepper:
         }
 
     def row(self, start: float = 0.0) -> Node:
-        """A new number for every path to carry. Its entry in `updates` is for the caller to make."""
+        """A new number for every path to carry.
+
+        Its entry in `updates` is for the caller to make.
+        """
         row = name(f"s{len(self.rows)}")
         self.rows[row] = start
         return row

@@ -34,7 +34,8 @@ def refuse(message: str) -> NoReturn:
 def text(value: Any) -> str:
     if not isinstance(value, str | Real) or len(str(value)) > MAX_TEXT:
         refuse(
-            f"{quoted(value)} is not a short text. Give one in quotes, of at most {MAX_TEXT} characters."
+            f"{quoted(value)} is not a short text. "
+            f"Give one in quotes, of at most {MAX_TEXT} characters."
         )
     return str(value).strip()
 
@@ -47,7 +48,8 @@ def one_of(words: Iterable[str]) -> Callable[[Any], str]:
     def read(value: Any) -> str:
         if (result := word(value)) not in words:
             refuse(
-                f"{quoted(result)} is not known.{suggestion(result, words)} Use one of {', '.join(words)}."
+                f"{quoted(result)} is not known.{suggestion(result, words)} Use one of "
+                f"{', '.join(words)}."
             )
         return result
 
@@ -63,7 +65,8 @@ def real(value: Any) -> float:
         result = math.nan
     if isinstance(value, bool) or not abs(result) <= LARGEST:
         refuse(
-            f"{quoted(value)} is not a usable number. Write one like 0.05 or 5e-2, below {LARGEST:g}."
+            f"{quoted(value)} is not a usable number. "
+            f"Write one like 0.05 or 5e-2, below {LARGEST:g}."
         )
     return result
 
@@ -223,7 +226,8 @@ def ladder(value: Any) -> int | tuple[float, ...]:
         or result[-1] <= 0
     ):
         refuse(
-            "The ladder must start at 1 and fall, staying above 0: temperature i is ε/αᵢ. Write [1, 0.5, 0.25]."
+            "The ladder must start at 1 and fall, staying above 0: temperature i is ε/αᵢ. "
+            "Write [1, 0.5, 0.25]."
         )
     return result
 
@@ -241,7 +245,8 @@ def _jump(value: Any) -> Jump:
         value = value.split(":")
     if not isinstance(value, list | tuple) or len(value) != 2:
         refuse(
-            'Give each jump a change and a rate: [{ change = [1], rate = "n" }], or as text, 1: n; -1: k.'
+            'Give each jump a change and a rate: [{ change = [1], rate = "n" }], or as text, 1: '
+            "n; -1: k."
         )
     return Jump(reals(value[0]), formula(value[1]))
 

@@ -11,7 +11,9 @@ def power_of_ten(exponent: int) -> str:
 
 
 def scientific(log10: float, digits: int = 3) -> str:
-    """A number given by its logarithm, so that it may lie outside the range of floats: 4.4 × 10⁻⁸."""
+    """A number given by its logarithm, so that it may lie outside the range of
+    floats: 4.4 × 10⁻⁸.
+    """
     if log10 == -math.inf:
         return "0"
     if -3 <= log10 < 5:

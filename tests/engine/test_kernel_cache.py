@@ -24,7 +24,10 @@ def size():
 
 @pytest.fixture
 def folder(tmp_path):
-    """Of a kernel, deep in a copy of the package. Its constant comes by way of two files that have no kernel."""
+    """Of a kernel, deep in a copy of the package.
+
+    Its constant comes by way of two files that have no kernel.
+    """
     core = shutil.copytree(
         Path(rs.__file__).parent,
         tmp_path / "raresim_core",
@@ -38,7 +41,10 @@ def folder(tmp_path):
 
 
 def size_and_hits(folder, before=""):
-    code = f"{before}from raresim_core.extra.very.deep.mine import size; print(size(), len(size.stats.cache_hits))"
+    code = (
+        f"{before}from raresim_core.extra.very.deep.mine import size; print(size(), "
+        "len(size.stats.cache_hits))"
+    )
     root = folder.parents[3]
     environment = os.environ | {"PYTHONPATH": str(root), "NUMBA_CACHE_DIR": str(root / "cache")}
     done = subprocess.run(

@@ -2,8 +2,9 @@
 
     X ← X + b(X) dt + √(ε dt) σ(X) Z,    with Z standard normal.
 
-With a potential, b = −∇V and σ is √2 unless given, so that the Gibbs measure is exp(−V/ε). The Hamiltonian is
-H(x, p) = b·p + ½|σᵀp|². `running/cautions/time_step.py` looks for the ways in which the scheme parts from the diffusion.
+With a potential, b = −∇V and σ is √2 unless given, so that the Gibbs measure is exp(−V/ε). The
+Hamiltonian is H(x, p) = b·p + ½|σᵀp|². `running/cautions/time_step.py` looks for the ways in which
+the scheme parts from the diffusion.
 """
 
 import math
@@ -89,7 +90,8 @@ class Diffusion(Dynamics):
         for x, row, b in zip(
             point, spread, stepper.at(point, time, problem.formulas.drift), strict=True
         ):
-            # The drift comes last in the sum, since it takes longest and the next step waits for it.
+            # The drift comes last in the sum, since it takes longest and the next step waits for
+            # it.
             shaken = build("+", x, dot(row, normals))
             moved.append(build("+", shaken, build("*", b, stepper.dt)))
         return Step(moved, stepper.dt, log_ratio)
@@ -207,7 +209,10 @@ def _clamped(given: Sigma, scope: Scope) -> tuple[Matrix, tuple[Node, ...]]:
 
 
 def _matrix(given: Sigma, scope: Scope) -> Matrix:
-    """From one formula, a diagonal or rows. Columns of zeros are left out, since each would cost a normal."""
+    """From one formula, a diagonal or rows.
+
+    Columns of zeros are left out, since each would cost a normal.
+    """
     key, size = "model.sigma", len(scope.variables)
     entries = (given,) * size if isinstance(given, str) else given
     scope.require_one_each(key, len(entries))

@@ -1,7 +1,8 @@
 """A jump process, simulated exactly by Gillespie's direct method.
 
-Jump j adds its change to the state at the rate a_j(x). The wait for the next is exponential with the rate Σ a_j, and
-it is jump j with the chance a_j / Σ a_j. There is no time step, so there is no bias from one.
+Jump j adds its change to the state at the rate a_j(x). The wait for the next is exponential with
+the rate Σ a_j, and it is jump j with the chance a_j / Σ a_j. There is no time step, so there is no
+bias from one.
 """
 
 import math
@@ -78,7 +79,10 @@ class Jumps(Dynamics):
         heat: Node = ONE,
         tilt: Node | None = None,
     ) -> Step:
-        """The wait is NaN if a rate is negative or undefined. With a tilt ξ, a rate gains the factor exp(Δξ/ε)."""
+        """The wait is NaN if a rate is negative or undefined.
+
+        With a tilt ξ, a rate gains the factor exp(Δξ/ε).
+        """
         plain = stepper.exactly_at(point, time, problem.formulas.rates)
         changes = [[number(step) for step in jump.change] for jump in problem.model.jumps or ()]
         rates, lifts = plain, [ZERO] * len(plain)
@@ -143,7 +147,10 @@ class Jumps(Dynamics):
 
 def _require_timeless(trees: Iterable[Node]) -> None:
     if TIME in names_in(*trees):
-        message = "Jumps are simulated exactly only if their rates and the event's sets do not depend on t. Remove t."
+        message = (
+            "Jumps are simulated exactly only if their rates and the event's sets do not depend "
+            "on t. Remove t."
+        )
         raise ProblemError("model.jumps", message)
 
 
@@ -163,7 +170,10 @@ def _lifts(
     changes: list[list[Node]],
     rates: list[Node],
 ) -> list[Node]:
-    """Δξ/ε for each jump. It is 0 for one that cannot happen, since the score may be undefined where that leads."""
+    """Δξ/ε for each jump.
+
+    It is 0 for one that cannot happen, since the score may be undefined where that leads.
+    """
     [here] = stepper.at(point, time, [score])
     lifts = []
     for change, rate in zip(changes, rates, strict=True):

@@ -1,8 +1,10 @@
-"""Metropolis moves: add step·U(−1, 1) to one coordinate picked at random, and keep the result with probability
+"""Metropolis moves: add step·U(−1, 1) to one coordinate picked at random, and keep the result with
+probability
 
     min(1, exp(−ΔV/ε)).
 
-Each takes the time dt. They leave exp(−V/ε) exactly as it is, and they feel a jump in V, which a diffusion cannot.
+Each takes the time dt. They leave exp(−V/ε) exactly as it is, and they feel a jump in V, which a
+diffusion cannot.
 """
 
 import numpy as np

@@ -1,4 +1,7 @@
-"""A time average above a threshold. It is a terminal event whose observable is the mean of Φ so far."""
+"""A time average above a threshold.
+
+It is a terminal event whose observable is the mean of Φ so far.
+"""
 
 from ..declarations import Definition, Move
 from ..formula import Node, node
@@ -19,7 +22,8 @@ class Average(Terminal):
         assert problem.formulas.observable is not None
         [now] = stepper.exactly_at(move.point, move.time, [problem.formulas.observable])
         total = stepper.row()
-        # An undefined term spoils the mean for good, so the path stops at the first point that shows it.
+        # An undefined term spoils the mean for good, so the path stops at the first point that
+        # shows it.
         if problem.dynamics.has_time_step:
             [term] = stepper.exactly_at(
                 move.next_point, move.next_time, [problem.formulas.observable]
@@ -34,4 +38,7 @@ class Average(Terminal):
 
     def question(self, problem: Definition) -> str:
         event = problem.event
-        return f"How likely is the observable's mean up to the time {event.horizon:g} to be above {event.threshold:g}?"
+        return (
+            f"How likely is the observable's mean up to the time {event.horizon:g} to be above "
+            f"{event.threshold:g}?"
+        )

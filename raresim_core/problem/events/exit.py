@@ -23,11 +23,17 @@ class Exit(EventKind):
         require_sets_defined_at_start(problem)
         start = problem.model.start
         if problem.evaluate(problem.formulas.target, start):
-            message = f"The start ({problem.describe(start)}) is outside the domain. Move it, or widen the domain."
+            message = (
+                f"The start ({problem.describe(start)}) is outside the domain. "
+                "Move it, or widen the domain."
+            )
             raise ProblemError("model.start", message)
 
     def question(self, problem: Definition) -> str:
-        return f"How likely is a path from x₀ to leave the domain by the time {problem.event.horizon:g}?"
+        return (
+            "How likely is a path from x₀ to leave the domain by the time "
+            f"{problem.event.horizon:g}?"
+        )
 
     def starting_texts(self, bounds: Bounds) -> dict[str, str]:
         x = bounds.variables[0]

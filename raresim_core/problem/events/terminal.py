@@ -56,7 +56,10 @@ class Terminal(EventKind):
 
     def question(self, problem: Definition) -> str:
         event = problem.event
-        return f"How likely is the observable to be above {event.threshold:g} at the time {event.horizon:g}?"
+        return (
+            f"How likely is the observable to be above {event.threshold:g} at the time "
+            f"{event.horizon:g}?"
+        )
 
     def starting_texts(self, bounds: Bounds) -> dict[str, str]:
         return {

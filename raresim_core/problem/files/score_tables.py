@@ -43,7 +43,10 @@ def read_table(content: bytes, variables: tuple[str, ...], window: Any) -> Table
         zipfile.BadZipFile,
         zlib.error,
     ) as error:
-        message = f"This is not a whole .npy or .npz file of numbers ({str(error)[:80]}). Save it again, or as CSV."
+        message = (
+            f"This is not a whole .npy or .npz file of numbers ({str(error)[:80]}). "
+            "Save it again, or as CSV."
+        )
         raise ProblemError("", message) from None
     names = {name.lower(): name for name in arrays}
     axes = [

@@ -15,7 +15,9 @@ LEAST_GAP = (
 
 
 def build(op: str, *args: Node) -> Node:
-    """Like `node`, but works out constants, drops zeros and ones, and turns powers into products."""
+    """Like `node`, but works out constants, drops zeros and ones, and turns powers
+    into products.
+    """
     made = node(op, *args)
     if all(arg.op == "number" for arg in args) and not made.is_condition:
         return number(evaluate(made, {}))
@@ -80,7 +82,10 @@ def _simplified(current: Node, args: list[Node]) -> Node:
 
 
 def simplify(tree: Node) -> Node:
-    """A faster form, which may round otherwise. What is under a comparison, a floor or a sign stays as it is."""
+    """A faster form, which may round otherwise.
+
+    What is under a comparison, a floor or a sign stays as it is.
+    """
 
     def combine(current: Node, args: list[Node]) -> Node:
         if current.op not in DISCONTINUOUS:
@@ -206,7 +211,9 @@ def derivative(tree: Node, variable: str) -> Node:
 
 @lru_cache(maxsize=256)
 def margin(condition: Node) -> Node:
-    """A formula that is negative inside the set and positive outside, so a search can walk into it."""
+    """A formula that is negative inside the set and positive outside, so a search can
+    walk into it.
+    """
 
     def combine(current: Node, margins: list[Node]) -> Node:
         match current.op:

@@ -40,7 +40,8 @@ def _never_negative(tree: Node) -> bool:
 
 
 def with_clamped_roots(tree: Node, varying: Collection[str]) -> tuple[Node, list[Node]]:
-    """The tree with the root of a negative number taken as 0; and formulas, one of which is negative where one is.
+    """The tree with the root of a negative number taken as 0; and formulas, one of which is
+    negative where one is.
 
     Roots of constants are left alone: a negative one is a mistake, wherever the path goes.
     """
@@ -68,7 +69,10 @@ def with_clamped_roots(tree: Node, varying: Collection[str]) -> tuple[Node, list
 
 
 def undecided(condition: Node, varying: Collection[str]) -> Node | None:
-    """Where a set's answer hangs on an undefined value, or None if it never can. `x > 0 and log(x) > 1` never does."""
+    """Where a set's answer hangs on an undefined value, or None if it never can.
+
+    `x > 0 and log(x) > 1` never does.
+    """
 
     def may_be_undefined(part: Node) -> bool:
         if part.op == "/":
@@ -98,7 +102,9 @@ def _never_negative_root(part: Node) -> bool:
 
 
 def is_undefined(tree: Node, value_of: Callable[[Node], np.ndarray]) -> bool:
-    """Whether it has no finite value because of something like log(−1) or 1/0, and not because it overflows."""
+    """Whether it has no finite value because of something like log(−1) or 1/0, and not because it
+    overflows.
+    """
     culprit = tree
     if np.isfinite(value_of(tree)):
         return False

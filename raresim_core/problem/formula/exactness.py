@@ -1,7 +1,8 @@
 """Where the last bit of a value decides something, compute it as NumPy does.
 
-The engine is otherwise free to fuse a product with a sum, and to multiply by a constant's reciprocal. That would put
-3/10 above 0.3, and make the rate 1 − n/K negative at n = K. The operations that are named "exact …" forbid it.
+The engine is otherwise free to fuse a product with a sum, and to multiply by a constant's
+reciprocal. That would put 3/10 above 0.3, and make the rate 1 − n/K negative at n = K. The
+operations that are named "exact …" forbid it.
 """
 
 from collections.abc import Collection, Iterable
@@ -24,7 +25,10 @@ _ROUNDED_FUNCTIONS = {"^", *FUNCTIONS} - {"sqrt", "abs", "sign", "floor", "min",
 
 
 def with_exact_decisions(trees: Iterable[Node], varying: Collection[str]) -> list[Node]:
-    """The trees, exact under every comparison, floor and sign. `varying` are the names that are not constants."""
+    """The trees, exact under every comparison, floor and sign.
+
+    `varying` are the names that are not constants.
+    """
 
     def combine(current: Node, args: list[Node]) -> Node:
         return exact(current, varying) if current.op in DISCONTINUOUS else rebuilt(current, args)
@@ -48,7 +52,8 @@ def exact(tree: Node, varying: Collection[str]) -> Node:
         if current.op in _OWN_FUNCTIONS and current in floored:
             return node(f"library {current.op}", *args)
         made = _operation(current, args)
-        # log(K) − log(n) must be 0 at n = K, though NumPy takes the one logarithm and the engine the other.
+        # log(K) − log(n) must be 0 at n = K, though NumPy takes the one logarithm and the engine
+        # the other.
         twins = [
             call
             for call in constant_calls

@@ -57,7 +57,10 @@ def plain(word: str) -> str:
 def fault_in_name(word: str) -> str | None:
     """Why `word` cannot name a variable or a parameter, if it cannot."""
     if not re.fullmatch(WORD, word) or len(word) > LONGEST_NAME:
-        return f"a name starts with a letter, and has at most {LONGEST_NAME} letters, digits and underscores"
+        return (
+            f"a name starts with a letter, and has at most {LONGEST_NAME} letters, "
+            "digits and underscores"
+        )
     if word == TIME:
         return "t is always the time"
     if word in KEYWORDS or word in _FUNCTION_SPELLINGS or plain(word) == "pi":

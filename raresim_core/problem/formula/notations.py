@@ -1,4 +1,6 @@
-"""What surrounds a formula that is pasted from elsewhere, and the signs that something was lost on the way."""
+"""What surrounds a formula that is pasted from elsewhere, and the signs that something was lost on
+the way.
+"""
 
 import re
 import unicodedata

@@ -27,7 +27,8 @@ def parse(
 ) -> Node:
     """The tree of a formula in the declared names and t: a number, or with `condition` a set.
 
-    The declared names are variables, but for the `parameters`: k(t - 1) is a product, where x(t - 1) is a delay.
+    The declared names are variables, but for the `parameters`: k(t - 1) is a product, where x(t -
+    1) is a delay.
     """
     if len(text) > MAX_LENGTH:
         raise ProblemError(
@@ -237,7 +238,8 @@ class _Parser:
             exponent = self.numeric(lambda: self.nested(self.signed))
             if first.kind == "name" and first.text in self.variables and not names_in(exponent):
                 self.argument(first, raised=True)
-            # x^2y is a monomial as everyone writes it, but e^2x and a^bx are written for both readings.
+            # x^2y is a monomial as everyone writes it, but e^2x and a^bx are written for both
+            # readings.
             monomial = exponent.op == "number" and base.op not in ("number", "e")
             closed = self.tokens[self.at - 1].kind in _CLOSERS.values()
             touching = self.next.start == self.tokens[self.at - 1].end
@@ -296,7 +298,9 @@ class _Parser:
         )
 
     def argument(self, owner: Token, raised: bool = False) -> None:
-        """Pass over the (t) of x(t) or x²(t), and refuse brackets after a name that may not be a factor."""
+        """Pass over the (t) of x(t) or x²(t), and refuse brackets after a name that may not be a
+        factor.
+        """
         if owner.text in self.variables and self.time_follows():
             self.at += 3
         elif self.next.kind in ("(", "[") and (

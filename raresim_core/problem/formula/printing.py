@@ -107,7 +107,9 @@ def _mathml(current: Node, texts: list[str]) -> str:
 
 
 def to_mathml(tree: Node) -> list[str]:
-    """The terms of the outermost sum, each with its sign, so that a long formula can wrap between them."""
+    """The terms of the outermost sum, each with its sign, so that a long formula can wrap between
+    them.
+    """
     terms = []
     while tree.op in ("+", "-"):
         [term] = fold(tree.args[1:], _mathml)

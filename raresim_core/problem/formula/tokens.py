@@ -128,7 +128,10 @@ def _refuse_name_in_number(text: str, found: re.Match[str], vocabulary: Vocabula
             f"{factor}*{letter}{digits}",
         )
     if doubtful:
-        message = f"This could be the number {factor}*10^({sign}{digits}), or {other}. Write the one you mean."
+        message = (
+            f"This could be the number {factor}*10^({sign}{digits}), or {other}. "
+            "Write the one you mean."
+        )
         raise ProblemError("", message, text, found.start())
 
 
@@ -143,11 +146,15 @@ def _refuse_names_run_together(text: str, tokens: list[Token], vocabulary: Vocab
             second.text in (TIME, "W") or (after_star and second.text in vocabulary.variables)
         ):
             message = (
-                f"This could be the differential d{second.text}, or {product}. Leave differentials out: give the "
+                f"This could be the differential d{second.text}, or {product}. "
+                "Leave differentials out: give the "
                 f"factor of dt as the drift, and that of dW as σ. For the product, write {product}."
             )
         elif first.text in vocabulary.variables and second.text == TIME:
-            message = f"This could be {first.text} at the time t, or {product}. Write {first.text}, or {product}."
+            message = (
+                f"This could be {first.text} at the time t, or {product}. "
+                f"Write {first.text}, or {product}."
+            )
         else:
             continue
         raise ProblemError("", message, text, first.start)

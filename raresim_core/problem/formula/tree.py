@@ -20,11 +20,12 @@ DISCONTINUOUS = (*COMPARISONS, "floor", "sign")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Node:
-    """`op` is "number", "name", "neg", an operator's sign, or a function's name; or one that nobody can type:
+    """`op` is "number", "name", "neg", an operator's sign, or a function's name; or one that nobody
+    can type:
 
-    "setting" is a number that compiled code reads from memory, so that it can change without compiling again.
-    "table" and "call" apply their `payload`, and take its output number `value`. The arguments of a
-    call are the point, and then for each variable the gap of its differences.
+    "setting" is a number that compiled code reads from memory, so that it can change without
+    compiling again. "table" and "call" apply their `payload`, and take its output number `value`.
+    The arguments of a call are the point, and then for each variable the gap of its differences.
     """
 
     op: str
@@ -78,7 +79,10 @@ def rebuilt(tree: Node, args: Iterable[Node]) -> Node:
 
 
 def walk(roots: Iterable[Node]) -> Iterator[Node]:
-    """Each node once, after its arguments. There is no recursion, since a long sum is a deep tree."""
+    """Each node once, after its arguments.
+
+    There is no recursion, since a long sum is a deep tree.
+    """
     seen: set[Node] = set()
     stack = [(root, False) for root in roots][::-1]
     while stack:
@@ -97,7 +101,9 @@ def _in_order(roots: tuple[Node, ...]) -> tuple[Node, ...]:
 
 
 def fold(roots: Iterable[Node], combine: Callable[[Node, list[T]], T]) -> list[T]:
-    """Give each node the value `combine(node, values of its arguments)`, and return those of the roots."""
+    """Give each node the value `combine(node, values of its arguments)`, and return those of the
+    roots.
+    """
     roots = tuple(roots)
     values: dict[Node, T] = {}
     for current in _in_order(roots):

@@ -17,7 +17,10 @@ from .points import descend
 def require_gibbs(problem: Definition, lowest_alpha: float) -> None:
     formulas = problem.formulas
     if formulas.potential is None:
-        message = "The Gibbs measure is exp(−V/ε), and this model has a drift but no V. Give model.potential instead."
+        message = (
+            "The Gibbs measure is exp(−V/ε), and this model has a drift but no V. "
+            "Give model.potential instead."
+        )
         raise ProblemError("model.drift", message)
     if TIME in names_in(
         formulas.potential, formulas.target, formulas.observable or formulas.target
@@ -33,7 +36,10 @@ def require_gibbs(problem: Definition, lowest_alpha: float) -> None:
         if not np.allclose(
             np.einsum("ikp,jkp->pij", sigma, sigma), 2 * np.eye(problem.dimension), atol=1e-3
         ):
-            message = "With this σ, exp(−V/ε) is not the stationary law: that needs σσᵀ = 2. Remove σ, and change ε."
+            message = (
+                "With this σ, exp(−V/ε) is not the stationary law: that needs σσᵀ = 2. "
+                "Remove σ, and change ε."
+            )
             raise ProblemError("model.sigma", message)
     escapes = [
         _low_and_far(problem, np.ptp(frame(problem), axis=1), reach, lowest_alpha)
@@ -42,7 +48,8 @@ def require_gibbs(problem: Definition, lowest_alpha: float) -> None:
     if all(point is not None for point in escapes):
         message = (
             f"V does not confine: it is still low at ({problem.describe(escapes[0])}), so exp(−V/ε) cannot be "  # type: ignore[arg-type]
-            "normalised at the hottest temperature. Add a term that grows in every direction, such as x^2."
+            "normalised at the hottest temperature. "
+            "Add a term that grows in every direction, such as x^2."
         )
         raise ProblemError("model.potential", message)
 

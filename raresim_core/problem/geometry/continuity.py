@@ -1,4 +1,7 @@
-"""Whether a diffusion's potential jumps where a path can go. The drift is −∇V, which cannot see a jump."""
+"""Whether a diffusion's potential jumps where a path can go.
+
+The drift is −∇V, which cannot see a jump.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -40,7 +43,8 @@ def require_continuous_potential(problem: Definition) -> None:
     if found is not None:
         point, height = found
         message = (
-            f"V jumps by {height:.3g} at ({problem.describe(point)}). A diffusion feels only the slope of V, and would "
+            f"V jumps by {height:.3g} at ({problem.describe(point)}). "
+            "A diffusion feels only the slope of V, and would "
             'cross as if there were no jump. Use dynamics = "metropolis", or a smooth step such as '
             "h*(1 + tanh((x - a)/w))/2, with w several steps wide."
         )
@@ -153,7 +157,8 @@ class _Search:
     ) -> np.ndarray:
         if not self.opaque:
             return np.count_nonzero(np.diff(self.pieces(rays, times), axis=-1), axis=0) > 0
-        # A Python function shows no switches: take the cell of each ray whose rise is least like its neighbours'.
+        # A Python function shows no switches: take the cell of each ray whose rise is least like
+        # its neighbours'.
         bends = np.pad(np.abs(np.diff(energies, 3, axis=1)), ((0, 0), (1, 1)))
         bends = np.nan_to_num(bends) * reached[:, :-1]
         return bends == bends.max(axis=1, keepdims=True)

@@ -16,8 +16,10 @@ def undefined_error(
     problem: Definition, key: str, point: np.ndarray, what: str = "It"
 ) -> ProblemError:
     message = (
-        f"{what} is undefined at ({problem.describe(point)}), where a path goes{_raised(problem, key)}. "
-        "Define it there, for instance with max, abs or where, or end the paths before they get there."
+        f"{what} is undefined at ({problem.describe(point)}), "
+        f"where a path goes{_raised(problem, key)}. "
+        "Define it there, for instance with max, abs or where, "
+        "or end the paths before they get there."
     )
     return ProblemError(key, message)
 
@@ -59,21 +61,27 @@ def bad_rate(problem: Definition, point: np.ndarray) -> ProblemError | None:
     for index, tree in enumerate(problem.formulas.rates):
         if not 0 <= (rate := float(problem.evaluate(tree, point))) < np.inf:
             message = (
-                f"The rate of jump {index + 1} is {rate:g} at ({problem.describe(point)}). It must be a finite number, "
-                "0 or more, wherever the process can go: use max(…, 0), or let the jumps that lead there have rate 0."
+                f"The rate of jump {index + 1} is {rate:g} at ({problem.describe(point)}). "
+                "It must be a finite number, "
+                "0 or more, wherever the process can go: use max(…, 0), "
+                "or let the jumps that lead there have rate 0."
             )
             return ProblemError("model.jumps", message)
     return None
 
 
 def overlap_error(problem: Definition, point: np.ndarray) -> ProblemError:
-    message = f"A and B overlap: ({problem.describe(point)}) lies in both. Change one so that they are apart."
+    message = (
+        f"A and B overlap: ({problem.describe(point)}) lies in both. "
+        "Change one so that they are apart."
+    )
     return ProblemError("event.target", message)
 
 
 def undefined_score(problem: Definition, point: np.ndarray) -> ProblemError:
     message = (
-        f"The score is undefined at ({problem.describe(point)}), where a path goes{_raised(problem, 'method.score')}. "
+        f"The score is undefined at ({problem.describe(point)}), "
+        f"where a path goes{_raised(problem, 'method.score')}. "
         "Define it wherever paths can go, for instance with abs or max."
     )
     return ProblemError("method.score", message)

@@ -16,7 +16,10 @@ from .states import reachable_states
 
 
 def scatter(problem: Definition, count: int) -> np.ndarray:
-    """The same points every time, spread over the frame. For a jump process they are states that can occur."""
+    """The same points every time, spread over the frame.
+
+    For a jump process they are states that can occur.
+    """
     (low, high), random = frame(problem).T, np.random.default_rng(0)
     if problem.dynamics.has_lattice:
         states = reachable_states(problem, MANY_STATES).points
@@ -26,7 +29,9 @@ def scatter(problem: Definition, count: int) -> np.ndarray:
 
 
 def frame(problem: Definition) -> np.ndarray:
-    """The window, or else a box around the start and the edges of A and B that face it: (low, high) a variable."""
+    """The window, or else a box around the start and the edges of A and B that face it: (low, high)
+    a variable.
+    """
     if problem.model.window is not None:
         return np.array(problem.model.window)
     return box_around(problem, landmarks(problem))
@@ -51,7 +56,10 @@ def box_around(problem: Definition, points: np.ndarray) -> np.ndarray:
 
 
 def _edge_points(problem: Definition, region: Node) -> np.ndarray:
-    """All round the region's edge if it encloses the start. Otherwise its near side, and any side opposite that."""
+    """All round the region's edge if it encloses the start.
+
+    Otherwise its near side, and any side opposite that.
+    """
     start, lengths, axes = (
         np.array(problem.model.start),
         typical_lengths(problem),

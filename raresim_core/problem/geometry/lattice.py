@@ -1,7 +1,8 @@
 """The values that the variables of a jump model can take.
 
-Ten jumps of −0.1 from 1 do not add up to 0 in floating point. So each variable is a whole count of some unit, and its
-value is the float nearest to the exact one: the same float as a person gets who types 0.3.
+Ten jumps of −0.1 from 1 do not add up to 0 in floating point. So each variable is a whole count of
+some unit, and its value is the float nearest to the exact one: the same float as a person gets who
+types 0.3.
 """
 
 import math
@@ -23,7 +24,10 @@ MEANT_AS_TYPED = 9  # digits; a longer number may be a fraction that was cut sho
 
 
 class Axis(NamedTuple):
-    """The values origin + count · unit. The origin is 0 unless the start has no common measure with the jumps."""
+    """The values origin + count · unit.
+
+    The origin is 0 unless the start has no common measure with the jumps.
+    """
 
     origin: float
     unit: Fraction
@@ -48,7 +52,10 @@ class Axis(NamedTuple):
 
 @lru_cache(maxsize=64)
 def axes(model: Model) -> tuple[Axis | None, ...]:
-    """One for each variable. None if it never jumps, or its jumps have no common measure, as 1 and √2."""
+    """One for each variable.
+
+    None if it never jumps, or its jumps have no common measure, as 1 and √2.
+    """
     if not model.jumps:
         return (None,) * len(model.start)
     columns = zip(*(jump.change for jump in model.jumps), strict=True)
@@ -56,7 +63,10 @@ def axes(model: Model) -> tuple[Axis | None, ...]:
 
 
 def snapped(model: Model, points: ArrayLike) -> np.ndarray:
-    """Points that are sums of jumps, rid of their rounding errors. The last axis runs over the variables."""
+    """Points that are sums of jumps, rid of their rounding errors.
+
+    The last axis runs over the variables.
+    """
     found = np.array(points, float)
     for column, axis in enumerate(axes(model)):
         if axis is not None and not axis.adds_exactly:
@@ -65,7 +75,10 @@ def snapped(model: Model, points: ArrayLike) -> np.ndarray:
 
 
 def as_meant(model: Model, value: float) -> float:
-    """A number in a formula. If it is a value of the lattice that was cut short, as 0.0333333333333333, that value."""
+    """A number in a formula.
+
+    If it is a value of the lattice that was cut short, as 0.0333333333333333, that value.
+    """
     if not any(axis and not axis.adds_exactly for axis in axes(model)):
         return value
     meant = _meant(abs(value))
@@ -85,7 +98,10 @@ def _axis(start: float, changes: Sequence[float]) -> Axis | None:
 
 
 def _common_unit(sizes: Sequence[float]) -> Fraction | None:
-    """Of the numbers as they were meant; or else of their ratios, as for √2 and 10·√2. The first is not 0."""
+    """Of the numbers as they were meant; or else of their ratios, as for √2 and 10·√2.
+
+    The first is not 0.
+    """
     as_ratios = [
         _meant(sizes[0]) * _meant(size / sizes[0]) for size in sizes if size / sizes[0] < math.inf
     ]

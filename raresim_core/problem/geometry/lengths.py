@@ -13,11 +13,15 @@ from ..formula import Node, margin, names_in, node, number
 from ..formula.tree import fold
 
 RADII = np.append(0, 4.0 ** np.arange(-70, 71))
-REMOTE = 100  # an edge this many times as far as the nearest is a formality, like the 1e9 in -1 < x < 1e9
+# An edge this many times as far as the nearest is a formality, like the 1e9 in -1 < x < 1e9.
+REMOTE = 100
 
 
 def geometry_key(problem: Definition) -> Hashable:
-    """All that the lengths depend on. A hitting problem's do not change with ε or dt, so its grids need not."""
+    """All that the lengths depend on.
+
+    A hitting problem's do not change with ε or dt, so its grids need not.
+    """
     model, event = problem.model, problem.event
     noise = (model.epsilon, event.horizon) if problem.kind.has_clock else None
     shape = model.variables, model.start, model.window, model.jumps, model.step
@@ -26,10 +30,11 @@ def geometry_key(problem: Definition) -> Hashable:
 
 @cached(LRUCache(64), key=geometry_key, lock=Lock())
 def typical_lengths(problem: Definition) -> np.ndarray:
-    """A positive length for each variable, which changes with that variable's unit and with no other.
+    """A positive length for each variable, which changes with that variable's unit and with no
+    other.
 
-    It is half the window, or else the way to the sets' edges. A variable that no set bounds is measured by its noise,
-    by the drift that ties it to the others, or by its start.
+    It is half the window, or else the way to the sets' edges. A variable that no set bounds is
+    measured by its noise, by the drift that ties it to the others, or by its start.
     """
     if problem.model.window is not None:
         lengths = np.ptp(problem.model.window, axis=1) / 2
@@ -126,7 +131,9 @@ def _to_edges(problem: Definition, region: Node) -> np.ndarray:
 
 
 def _way_to_change(problem: Definition, formula: Node, amount: float) -> np.ndarray:
-    """How far each variable alone must move from the start to change a formula by so much; NaN if it cannot."""
+    """How far each variable alone must move from the start to change a formula by so much; NaN if
+    it cannot.
+    """
     start, observable = np.array(problem.model.start), problem.formulas.observable
     used, before = names_in(formula, observable or formula), problem.evaluate(formula, start)
 
@@ -173,7 +180,9 @@ def _from_noise(problem: Definition, known: np.ndarray) -> np.ndarray:
 
 
 def _from_drift(problem: Definition, known: np.ndarray) -> np.ndarray:
-    """The length at which a variable's terms in the drift are as large as those of a variable that it is tied to."""
+    """The length at which a variable's terms in the drift are as large as those of a variable that
+    it is tied to.
+    """
     drift, start, lengths = problem.formulas.drift, np.array(problem.model.start), known.copy()
     if not drift or problem.formulas.potential is not None or not np.isfinite(known).any():
         return known

@@ -61,7 +61,10 @@ def search(problem: Definition, region: Node) -> np.ndarray | None:
 def descend(
     cost: Callable[[np.ndarray], np.ndarray], dimension: int, rounds: int = 60
 ) -> tuple[np.ndarray, float]:
-    """The unit vector at which a cost is least, as far as a shrinking cloud of them finds. NaN counts as +∞."""
+    """The unit vector at which a cost is least, as far as a shrinking cloud of them finds.
+
+    NaN counts as +∞.
+    """
     random, best, reach, least = np.random.default_rng(0), np.zeros(dimension), 1.0, np.inf
     for _ in range(rounds if dimension > 1 else 1):
         cloud = best + reach * 10 ** random.uniform(-1, 0.5, (SAMPLES, 1)) * random.normal(
@@ -80,7 +83,9 @@ def descend(
 def first_entries(
     problem: Definition, region: Node, directions: np.ndarray, radii: np.ndarray
 ) -> np.ndarray:
-    """Where each ray from the start first enters the region; NaN if it does so at none of the radii."""
+    """Where each ray from the start first enters the region; NaN if it does so at none of the
+    radii.
+    """
     start, rays = np.array(problem.model.start), np.arange(len(directions))
     along = np.broadcast_to(radii[:, None], (len(radii), len(rays)))
     for _ in range(4):

@@ -15,7 +15,10 @@ RESOLUTION = 2**20  # two states are one if they differ by less than the shortes
 
 
 class States(NamedTuple):
-    """`points` has a row for each state, and the start is the first. Unless `complete`, there are more."""
+    """`points` has a row for each state, and the start is the first.
+
+    Unless `complete`, there are more.
+    """
 
     points: np.ndarray
     complete: bool
@@ -27,7 +30,10 @@ class States(NamedTuple):
     lock=Lock(),
 )
 def reachable_states(problem: Definition, most: int) -> States:
-    """Up to `most` states, the nearer first. Those that end a path, in A or B, are listed but lead nowhere."""
+    """Up to `most` states, the nearer first.
+
+    Those that end a path, in A or B, are listed but lead nowhere.
+    """
     start = np.array(problem.model.start)
     changes = np.array([jump.change for jump in problem.model.jumps or ()])
     grain = np.where(changes != 0, np.abs(changes), np.inf).min(axis=0) / RESOLUTION
@@ -49,7 +55,10 @@ def reachable_states(problem: Definition, most: int) -> States:
 
 
 def _successors(problem: Definition, states: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    """Where each jump leads. From few states it is repeated, so that a long line takes few rounds."""
+    """Where each jump leads.
+
+    From few states it is repeated, so that a long line takes few rounds.
+    """
     stride = min(max(BATCH // (len(states) * len(changes)), 1), LONGEST_STRIDE)
     found = [np.empty((0, problem.dimension))]
     for change, rate in zip(changes, problem.formulas.rates, strict=True):
