@@ -16,6 +16,7 @@ import numpy as np
 from ..problem import Problem, ProblemError
 from ..problem.callbacks import Callback, Fault, Outputs
 from ..problem.formula.tree import walk
+from ..problem.geometry.states import ends_a_path
 
 SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGALRM") if hasattr(signal, name)
@@ -52,15 +53,12 @@ class Call:
     def _note(self, fault: Fault) -> None:
         # Metropolis refuses a move to NaN and goes on, which would hide a mistake in the potential
         # for good.
-        refused = (
-            self.guard.problem.model.dynamics == "metropolis"
-            and self.guard.key_of(fault) == "model.potential"
-        )
+        is_potential = self.guard.key_of(fault) == "model.potential"
+        refused = is_potential and self.guard.problem.dynamics.refuses_moves
+        blew_up = isinstance(fault.error, OverflowError)
         if fault.erratic or (refused and not fault.is_mathematical):
             self.guard.halt(self.guard.error_for(fault))
-        elif not refused and not isinstance(
-            fault.error, OverflowError
-        ):  # which is a path that has blown up
+        elif not refused and not blew_up:
             self.fault = fault
 
 
@@ -77,10 +75,9 @@ class Guard:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.stop: BaseException | None = None
-        trees = filter(
-            None, (*problem.formulas.drift, problem.formulas.potential, problem.formulas.score)
-        )
-        parts = walk(tuple(trees)) if problem.callbacks else ()
+        formulas = problem.formulas
+        trees = filter(None, (*formulas.drift, formulas.potential, formulas.score))
+        parts = walk(trees) if problem.callbacks else ()
         self.functions: set[Outputs] = {part.payload for part in parts if part.op == "call"}
         callback, score = problem.callbacks.get("method.score"), problem.formulas.score
         if callback is not None and score is not None and score.op == "table":
@@ -92,25 +89,14 @@ class Guard:
         That must not cover up a mistake between A and B.
         """
         problem, outputs = self.problem, Outputs(score, len(window), 1)
-        axes = (
-            np.linspace(low, high, round(CHECKED_POINTS ** (1 / len(window))))
-            for low, high in window
-        )
-        points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(window))
-        for point in points:
+        nodes = round(CHECKED_POINTS ** (1 / len(window)))
+        axes = [np.linspace(low, high, nodes) for low, high in window]
+        for point in np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(window)):
             found = outputs.attempt(point)
-            if isinstance(found, Fault) and (
-                found.erratic or not (found.is_mathematical or self._ends_at(point))
-            ):
+            if not isinstance(found, Fault):
+                continue
+            if found.erratic or not (found.is_mathematical or ends_a_path(problem, point)):
                 raise found.as_error("method.score", problem.describe(point))
-
-    def _ends_at(self, point: np.ndarray) -> bool:
-        formulas = self.problem.formulas
-        if formulas.observable is not None:  # only the clock ends such a path
-            return False
-        return any(
-            self.problem.evaluate(region, point) for region in (formulas.avoid, formulas.target)
-        )
 
     def halt(self, reason: BaseException) -> None:
         if self.stop is None:
@@ -132,19 +118,16 @@ class Guard:
         finally:
             current.call = None
         for outputs, count in counts.items():
-            if (
-                outputs.raised[0] != count
-            ):  # compiled code tells only where, so call it there to learn what
+            # Compiled code tells only where it raised, so it is called there to learn what.
+            if outputs.raised[0] != count:
                 call.evaluate(outputs, outputs.raised[1:].copy())
         if self.stop is not None:
             raise self.stop
         return call.fault
 
     def key_of(self, fault: Fault) -> str:
-        return next(
-            (key for key, callback in self.problem.callbacks.items() if callback == fault.callback),
-            "",
-        )
+        keys = {callback: key for key, callback in reversed(self.problem.callbacks.items())}
+        return keys.get(fault.callback, "")
 
     def error_for(self, fault: Fault) -> ProblemError:
         return fault.as_error(self.key_of(fault), self.problem.describe(fault.point))

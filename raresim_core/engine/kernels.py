@@ -1,12 +1,16 @@
 """How numba kernels are declared, and the two things that they cannot say in plain Python."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 import numba.extending
 from llvmlite import ir
+from numba.core import types
+from numba.core.base import BaseContext as Context
+from numba.core.typing import BaseContext as TypingContext
+from numba.core.typing import Signature
 from numba.cpython.unsafe import numbers
 
 from .kernel_cache import KernelCache
@@ -16,6 +20,8 @@ from .kernel_cache import KernelCache
 njit: Any = numba.njit
 intrinsic: Any = numba.extending.intrinsic
 trailing_zeros: Any = numbers.trailing_zeros
+Values = Sequence[ir.Value]
+Intrinsic = tuple[Signature, Callable[..., ir.Value | None]]  # its type, and what writes its code
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -48,10 +54,10 @@ def kernel_part(function: F) -> F:
 
 
 @intrinsic
-def call(typing: Any, address: Any, arrays: Any) -> Any:
+def call(typing: TypingContext, address: types.Type, arrays: Any) -> Intrinsic:
     """Call generated code with a tuple of arrays."""
 
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> None:
+    def generate(context: Context, builder: ir.IRBuilder, _: Signature, args: Values) -> None:
         values = [builder.extract_value(args[1], place) for place in range(len(arrays))]
         pointers = [
             context.make_array(kind)(context, builder, one).data
@@ -64,10 +70,10 @@ def call(typing: Any, address: Any, arrays: Any) -> Any:
 
 
 @intrinsic
-def take_ticket(typing: Any, counter: Any) -> Any:
+def take_ticket(typing: TypingContext, counter: types.Array) -> Intrinsic:
     """Return `counter[0]` and add one to it, safely among threads."""
 
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+    def generate(context: Context, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         pointer = context.make_array(counter)(context, builder, args[0]).data
         return builder.atomic_rmw("add", pointer, ir.IntType(64)(1), "monotonic")
 

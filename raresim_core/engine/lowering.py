@@ -19,16 +19,14 @@ def _either(sign: str) -> Callable[[Vector, Vector], Vector]:
 
 
 _OPERATIONS: dict[str, Callable[..., Vector]] = {
-    **{
-        "+": operator.add,
+    "+": operator.add,
         "-": operator.sub,
         "*": operator.mul,
         "/": operator.truediv,
         "neg": operator.neg,
-    },
-    **{"and": operator.and_, "or": operator.or_, "not": operator.invert, "abs": operator.abs},
-    **{"exp": elementary.exp, "log": elementary.log, "sin": elementary.sin, "cos": elementary.cos},
-    **{"sign": _sign, "min": _either("<"), "max": _either(">")},
+    "and": operator.and_, "or": operator.or_, "not": operator.invert, "abs": operator.abs,
+    "exp": elementary.exp, "log": elementary.log, "sin": elementary.sin, "cos": elementary.cos,
+    "sign": _sign, "min": _either("<"), "max": _either(">"),
     "expm1": elementary.expm1,
     "log1p": elementary.log1p,
     "exact *": operator.mul,
@@ -61,15 +59,15 @@ def lower(
         if op == "lookup" and constants is not None:
             return (constants + int(current.args[1].value)).gather(args[0])
         if op == "call":
-            if (key := (current.payload, current.args)) not in calls:
-                calls[key] = args[0].apply(
-                    address_of(current.payload), args[1:], current.payload.count
-                )
+            function, key = current.payload, (current.payload, current.args)
+            if key not in calls:
+                calls[key] = args[0].apply(address_of(function), args[1:], function.count)
             return calls[key][int(current.value)]
         if op == "whole power":
             return elementary.whole_power(args[0], int(current.args[1].value))
         if op in COMPARISONS:
             return args[0].compare(op, args[1])
+        # A product and the sum that it enters are fused into one operation.
         if op == "*":
             factors[current] = args
         elif op in ("+", "-") and current.args[1] in factors:
@@ -78,10 +76,8 @@ def lower(
         elif op in ("+", "-") and current.args[0] in factors:
             a, b = factors[current.args[0]]
             return a.times_plus(b, args[1] if op == "+" else -args[1])
-        return (
-            _OPERATIONS[op](*args)
-            if op in _OPERATIONS
-            else args[0].library(op.removeprefix("library "), *args[1:])
-        )
+        if op in _OPERATIONS:
+            return _OPERATIONS[op](*args)
+        return args[0].library(op.removeprefix("library "), *args[1:])
 
     return fold(trees, combine)

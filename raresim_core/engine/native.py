@@ -1,42 +1,43 @@
 """Python functions, made callable from generated code as `Vector.apply` calls them."""
 
 import ctypes
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import cgutils
+from llvmlite import ir
+from numba.core import cgutils, types
 from numba.core.errors import NumbaError
 
 from ..problem.callbacks import Outputs
 from .guard import current
-from .kernels import intrinsic
+from .kernels import Context, Intrinsic, Signature, TypingContext, Values, intrinsic
 
+Pointer = Any  # to doubles, as numba or ctypes passes one
 _POINTER = ctypes.POINTER(ctypes.c_double)
 
 
 @intrinsic
-def _column(typing: Any, matrix: Any, column: Any, like: Any) -> Any:
-    """A column as a tuple of the size of `like`. numba's `to_fixed_tuple` goes through memory, and
-    is far slower.
-    """
+def _column(typing: TypingContext, matrix: types.Array, column: types.Type, like: Any) -> Intrinsic:
+    """A column as a tuple like `like`. numba's `to_fixed_tuple` goes through memory, and is slow."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array = context.make_array(matrix)(context, builder, args[0])
-        places = ([args[1].type(row), args[1]] for row in range(len(like)))
-        pointers = (
-            cgutils.get_item_pointer(context, builder, matrix, array, place) for place in places
-        )
-        return context.make_tuple(builder, like, [*map(builder.load, pointers)])
+    def generate(context: Context, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
+        array, entries = context.make_array(matrix)(context, builder, args[0]), []
+        for row in range(len(like)):
+            place = [args[1].type(row), args[1]]
+            pointer = cgutils.get_item_pointer(context, builder, matrix, array, place)
+            entries.append(builder.load(pointer))
+        return context.make_tuple(builder, like, entries)
 
     return like(matrix, column, like), generate
 
 
 @intrinsic
-def _pointer_to(typing: Any, address: Any) -> Any:
+def _pointer_to(typing: TypingContext, address: types.Type) -> Intrinsic:
     kind = numba.types.CPointer(numba.float64)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(context: Context, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         return builder.inttoptr(args[0], context.get_value_type(kind))
 
     return kind(numba.uintp), generate
@@ -45,9 +46,8 @@ def _pointer_to(typing: Any, address: Any) -> Any:
 def address_of(outputs: Outputs) -> int:
     if outputs.native is None:
         outputs.native = _compiled(outputs) or _interpreted(outputs)
-    return int(
-        ctypes.cast(getattr(outputs.native, "ctypes", outputs.native), ctypes.c_void_p).value or 0
-    )
+    pointer = getattr(outputs.native, "ctypes", outputs.native)
+    return ctypes.cast(pointer, ctypes.c_void_p).value or 0
 
 
 def runs_at_full_speed(outputs: Outputs) -> bool:
@@ -55,7 +55,7 @@ def runs_at_full_speed(outputs: Outputs) -> bool:
     return hasattr(outputs.native, "ctypes")
 
 
-def _compiled(outputs: Outputs) -> Any:
+def _compiled(outputs: Outputs) -> object:
     function: Any = outputs.callback.function
     dimension, count = outputs.dimension, outputs.count
     if not outputs.callback.is_numba:
@@ -65,25 +65,25 @@ def _compiled(outputs: Outputs) -> Any:
     origin, record = (0.0,) * dimension, outputs.raised.ctypes.data
     inlined = numba.njit(forceinline=True, error_model="numpy")
 
-    def on_numbers(points: Any, lane: int, point: Any) -> Any:
+    def on_numbers(points: np.ndarray, lane: int, point: np.ndarray) -> object:
         return function(*_column(points, lane, origin))
 
-    def on_array(points: Any, lane: int, point: Any) -> Any:
+    def on_array(points: np.ndarray, lane: int, point: np.ndarray) -> object:
         for row in range(dimension):
             point[row] = points[row, lane]
         return function(point)
 
     apply = inlined(on_array if outputs.takes_array else on_numbers)
 
-    def one(found: Any, results: Any, lane: int) -> None:
+    def one(found: float, results: np.ndarray, lane: int) -> None:
         results[0, lane] = found
 
-    def several(found: Any, results: Any, lane: int) -> None:
+    def several(found: Sequence[float], results: np.ndarray, lane: int) -> None:
         for row in range(count):
             results[row, lane] = found[row]
 
     @inlined
-    def note(points: Any, lane: int) -> None:
+    def note(points: np.ndarray, lane: int) -> None:
         raised = numba.carray(_pointer_to(record), dimension + 1)
         for row in range(dimension):
             if not np.isfinite(points[row, lane]):
@@ -92,12 +92,10 @@ def _compiled(outputs: Outputs) -> Any:
             raised[row + 1] = points[row, lane]
         raised[0] += 1
 
-    def wrap(keep: Any) -> Any:
-        def wrapper(given: Any, wanted: Any, width: int) -> None:
-            points, results = (
-                numba.carray(given, (dimension, width)),
-                numba.carray(wanted, (count, width)),
-            )
+    def wrap(keep: Callable[..., None]) -> Callable[..., None]:
+        def wrapper(given: Pointer, wanted: Pointer, width: int) -> None:
+            points = numba.carray(given, (dimension, width))
+            results = numba.carray(wanted, (count, width))
             point = numba.carray(given, dimension * (width + 1))[dimension * width :]
             for lane in range(width):
                 try:
@@ -110,7 +108,7 @@ def _compiled(outputs: Outputs) -> Any:
         return wrapper
 
     pointer = numba.types.CPointer(numba.float64)
-    for keep in (one, several)[count > 1 :]:
+    for keep in (one, several) if count == 1 else (several,):
         try:
             return numba.cfunc(numba.void(pointer, pointer, numba.int64))(wrap(inlined(keep)))
         except NumbaError:
@@ -118,13 +116,12 @@ def _compiled(outputs: Outputs) -> Any:
     return None
 
 
-def _interpreted(outputs: Outputs) -> Any:
-    def wrapper(given: Any, wanted: Any, width: int) -> None:
+def _interpreted(outputs: Outputs) -> object:
+    def wrapper(given: Pointer, wanted: Pointer, width: int) -> None:
         points = np.array(given[: outputs.dimension * width]).reshape(-1, width)
         for lane, point in enumerate(points.T.copy()):
-            found = (
-                current.call.evaluate(outputs, point) if current.call else outputs.at_point(point)
-            )
+            call = current.call
+            found = call.evaluate(outputs, point) if call else outputs.at_point(point)
             for row in range(outputs.count):
                 wanted[row * width + lane] = np.nan if found is None else found[row]
 

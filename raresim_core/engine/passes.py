@@ -24,37 +24,35 @@ def _used(trees: Iterable[Node], prefix: str) -> list[tuple[str, int]]:
 
 
 def _constants(trees: Iterable[Node], constants: Array, width: int) -> dict[str, Vector]:
-    return {
-        word: (constants + place).fill(width) for word, place in [("c0", 0), *_used(trees, "c")]
-    }
+    used = [("c0", 0), *_used(trees, "c")]
+    return {word: (constants + place).fill(width) for word, place in used}
+
+
+def _by_name(state: list[Vector]) -> dict[str, Vector]:
+    return {f"s{row}": value for row, value in enumerate(state)}
 
 
 class _Stepping:
     """What both ways of stepping share. Their arguments begin with
 
-    `trace[rows, BLOCK + 1, width], normals[· · BLOCK, width], uniforms[· · BLOCK, width],
-    constants`.
+    - `trace[row, BLOCK + 1, width]`
+    - `normals[normal of a step, BLOCK, width]`
+    - `uniforms[uniform of a step, BLOCK, width]`
+    - `constants`
     """
 
     def __init__(self, updates: tuple[Node, ...], width: int, *elements: ir.Type) -> None:
-        self.function, self.updates, self.width = (
-            Function(DOUBLE, FLOAT, DOUBLE, DOUBLE, *elements),
-            updates,
-            width,
-        )
+        self.function = Function(DOUBLE, FLOAT, DOUBLE, DOUBLE, *elements)
+        self.updates, self.width = updates, width
         trace, self.normals, self.uniforms, self.constants, *self.others = self.function.arrays
         self.rows = [trace + row * (BLOCK + 1) * width for row in range(len(updates))]
         self.fixed = _constants(updates, self.constants, width)
 
     def step(self, offset: ir.Value, state: list[Vector]) -> list[Vector]:
-        width, inputs = (
-            self.width,
-            self.fixed | {f"s{row}": value for row, value in enumerate(state)},
-        )
+        width, inputs = self.width, self.fixed | _by_name(state)
         for word, column in _used(self.updates, "z"):
-            inputs[word] = (
-                (self.normals + offset + column * BLOCK * width).load(width).cast("fpext", DOUBLE)
-            )
+            normal = (self.normals + offset + column * BLOCK * width).load(width)
+            inputs[word] = normal.cast("fpext", DOUBLE)
         for word, column in _used(self.updates, "u"):
             inputs[word] = (self.uniforms + offset + column * BLOCK * width).load(width)
         state = lower(self.updates, inputs, self.constants)
@@ -78,43 +76,35 @@ def compile_step(updates: tuple[Node, ...], width: int) -> Compiled:
 def compile_stride(updates: tuple[Node, ...], height: Node, width: int) -> Compiled:
     """Steps until some lane's height leaves its bounds, or the block ends.
 
-    For paths that branch every few steps. The further arguments are
-    `heights[BLOCK, width], bounds[2, width], cursor[2]`. The cursor holds the step to go on from
-    times the width, and gets a bit for each lane that left. A lane whose lower bound is NaN never
-    does.
+    It is for paths that branch every few steps. The further arguments are
+
+    - `heights[BLOCK, width]`
+    - `bounds[2, width]`. A lane whose lower bound is NaN never leaves them.
+    - `cursor[2]`: the step to go on from, times the width; and a bit for each lane that left.
     """
     stepping = _Stepping(updates, width, DOUBLE, DOUBLE, INT64)
-    (heights, bounds, cursor), builder = stepping.others, stepping.function.builder
-    low, high, fixed = (
-        bounds.load(width),
-        (bounds + width).load(width),
-        _constants([height], stepping.constants, width),
-    )
+    heights, bounds, cursor = stepping.others
+    builder = stepping.function.builder
+    low, high = bounds.load(width), (bounds + width).load(width)
+    fixed = _constants([height], stepping.constants, width)
     masks = []
 
     def step(offset: ir.Value, state: list[Vector]) -> list[Vector]:
         state = stepping.step(offset, state)
-        [value] = lower(
-            [height], fixed | {f"s{row}": one for row, one in enumerate(state)}, stepping.constants
-        )
+        [value] = lower([height], fixed | _by_name(state), stepping.constants)
         (heights + offset).store(value)
-        masks.append(
-            (~(value.compare(">=", low) & value.compare("<", high)) & low.compare("==", low)).mask()
-        )
+        within = value.compare(">=", low) & value.compare("<", high)
+        masks.append((~within & low.compare("==", low)).mask())
         builder.store(builder.add(offset, INT64(width)), cursor.pointer)
         builder.store(masks[0], (cursor + 1).pointer)
         return state
 
+    def some_lane_left() -> ir.Value:
+        return builder.icmp_unsigned("!=", masks[0], INT64(0))
+
     first = builder.load(cursor.pointer)
     state = [(row + first).load(width) for row in stepping.rows]
-    stepping.function.repeat(
-        BLOCK * width,
-        width,
-        step,
-        state,
-        first,
-        lambda: builder.icmp_unsigned("!=", masks[0], INT64(0)),
-    )
+    stepping.function.repeat(BLOCK * width, width, step, state, first, some_lane_left)
     return stepping.function.compile()
 
 
@@ -126,9 +116,8 @@ def compile_observe(height: Node, width: int) -> Compiled:
     """
     function = Function(DOUBLE, DOUBLE, DOUBLE, DOUBLE)
     trace, constants, heights, tops = function.arrays
-    span = max(
-        width, 32 if any(part.op == "call" for part in walk([height])) else 8
-    )  # a call pays off over many
+    calls_a_function = any(part.op == "call" for part in walk([height]))
+    span = max(width, 32 if calls_a_function else 8)  # a call pays off over many points
     fixed = _constants([height], constants, span)
 
     def observe(offset: ir.Value, carried: list[Vector]) -> list[Vector]:
@@ -139,7 +128,8 @@ def compile_observe(height: Node, width: int) -> Compiled:
         }
         [value] = lower([height], fixed | state, constants)
         (heights + offset).store(value)
-        return [carried[0].at_least(value.where(~value.compare(">", -math.inf), math.inf))]
+        fails = ~value.compare(">", -math.inf)
+        return [carried[0].at_least(value.where(fails, math.inf))]
 
     [top] = function.repeat(BLOCK * width, span, observe, [fixed["c0"].like(-math.inf)])
     while top.width > width:

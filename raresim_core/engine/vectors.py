@@ -13,8 +13,8 @@ DOUBLE, FLOAT, INT64, INT32 = ir.DoubleType(), ir.FloatType(), ir.IntType(64), i
 
 def _operator(
     on_reals: str, on_integers: str, swapped: bool = False
-) -> Callable[["Vector", Any], "Vector"]:
-    def apply(self: "Vector", other: Any) -> "Vector":
+) -> Callable[["Vector", "Vector | float"], "Vector"]:
+    def apply(self: "Vector", other: "Vector | float") -> "Vector":
         operands = (self.value, self.like(other).value)[:: -1 if swapped else 1]
         return self.wrap(
             getattr(self.builder, on_reals if self.is_real else on_integers)(*operands)

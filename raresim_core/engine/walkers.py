@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .chain import LARGEST_STATE, Chain
 from .kernels import call, kernel_part
@@ -31,18 +32,18 @@ class Walkers(NamedTuple):
     words: np.ndarray
     normals: np.ndarray
     uniforms: np.ndarray
-    trace: (
-        np.ndarray
-    )  # [row of the state, step of the block, lane]; step 0 is the point before the block
+    # [row of the state, step of the block, lane]. Step 0 is the point before the block.
+    trace: np.ndarray
     heights: np.ndarray  # [step of the block − 1, lane]
     tops: np.ndarray  # [lane]
     point: np.ndarray  # scratch, for one state
     answer: np.ndarray  # scratch, for one number
 
 
-def aligned(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
-    """Zeros on cache lines of their own: a vector that straddles two, or a line that threads share,
-    is slow.
+def aligned(shape: tuple[int, ...], dtype: DTypeLike = float) -> np.ndarray:
+    """Zeros on cache lines of their own.
+
+    A vector that straddles two lines is slow, and so is a line that threads share.
     """
     size = math.prod(shape) * np.dtype(dtype).itemsize
     room = np.zeros(size + 2 * CACHE_LINE, np.uint8)
@@ -53,18 +54,20 @@ def aligned(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
 def make_walkers(chain: Chain, width: int, strides: bool = False) -> tuple[Walkers, list[Compiled]]:
     """Also returns the machine code, which the caller must keep for as long as the walkers."""
     count = chain.normals * BLOCK
-    code = [
-        compile_draw(count, width, chain.uniforms * BLOCK),
-        compile_stride(chain.updates, chain.height, width)
-        if strides
-        else compile_step(chain.updates, width),
-        compile_probe(chain.height) if strides else compile_observe(chain.height, width),
-        compile_probe(chain.height),
-        compile_probe(chain.unstable),
-    ]
-    draw, step, observe, height, unstable = (compiled.address for compiled in code)
+    draw = compile_draw(count, width, chain.uniforms * BLOCK)
+    height, unstable = compile_probe(chain.height), compile_probe(chain.unstable)
+    if strides:
+        step, observe = compile_stride(chain.updates, chain.height, width), height
+    else:
+        step, observe = compile_step(chain.updates, width), compile_observe(chain.height, width)
     walkers = Walkers(
-        *(draw, step, observe, height, unstable, chain.dimension, chain.long_step),
+        draw=draw.address,
+        step=step.address,
+        observe=observe.address,
+        height=height.address,
+        unstable=unstable.address,
+        dimension=chain.dimension,
+        long_step=chain.long_step,
         root_row=chain.root_row,
         constants=chain.constants,
         start=chain.start,
@@ -79,7 +82,7 @@ def make_walkers(chain: Chain, width: int, strides: bool = False) -> tuple[Walke
         answer=aligned((1,)),
     )
     walkers.trace[:] = chain.start[:, None, None]
-    return walkers, code
+    return walkers, [draw, step, observe, height, unstable]
 
 
 @kernel_part

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .errors import ProblemError
 
@@ -55,25 +56,21 @@ class Callback(str):
         if self._accepts(1) != self._accepts(dimension):
             return self._accepts(1)
         for value in PROBES:
-            refusal = self._refusal(*[value] * dimension)
+            point = np.full(dimension, value)
+            refusal = self._refusal(*point.tolist())
             if refusal is None:
                 return False
-            if (
-                not isinstance(refusal, MATHEMATICAL)
-                and self._refusal(np.full(dimension, value)) is None
-            ):
+            if not isinstance(refusal, MATHEMATICAL) and self._refusal(point) is None:
                 return True
         # It is defined at none of them, but how it fails still tells.
-        return (
-            isinstance(refusal, TypeError | IndexError | AttributeError)
-            or "Typing" in type(refusal).__name__
-        )
+        is_numbas = "Typing" in type(refusal).__name__
+        return is_numbas or isinstance(refusal, TypeError | IndexError | AttributeError)
 
-    def _accepts(self, arguments: int) -> bool:
+    def _accepts(self, count: int) -> bool:
+        assert self.function is not None
+        plain, arguments = getattr(self.function, "py_func", self.function), [0.0] * count
         try:
-            inspect.signature(getattr(self.function, "py_func", self.function)).bind(
-                *[0.0] * arguments
-            )  # type: ignore
+            inspect.signature(plain).bind(*arguments)
         except TypeError:
             return False
         except ValueError:  # a built-in that does not say
@@ -108,18 +105,12 @@ class Fault(NamedTuple):
 
     def as_error(self, key: str, where: str) -> ProblemError:
         """The exception stays as its cause, so that a traceback shows the line of the function."""
-        message = (
-            f"The function {self.callback.removeprefix('<callable ')[:-1]} raised "
-            f"{self} at ({where})"
-        )
+        name = self.callback.removeprefix("<callable ").removesuffix(">")
         if self.erratic or not self.is_mathematical:
-            error = ProblemError(
-                key, f"{message}, so it is undefined there and the work is stopped. Mend it."
-            )
+            outcome = "it is undefined there and the work is stopped. Mend it."
         else:
-            error = ProblemError(
-                key, f"{message}, so it is undefined where a path goes. Define it there too."
-            )
+            outcome = "it is undefined where a path goes. Define it there too."
+        error = ProblemError(key, f"The function {name} raised {self} at ({where}), so {outcome}")
         error.__cause__ = self.error
         return error
 
@@ -131,9 +122,8 @@ class Outputs:
         self.callback, self.dimension, self.count = callback, dimension, count
         self.takes_array = callback.function is not None and callback.takes_array(dimension)
         self.native: Any = None  # the engine keeps the compiled form here
-        self.raised = np.zeros(
-            1 + dimension
-        )  # how often the compiled form has raised, and then where it last did
+        # How often the compiled form has raised, and then where it last did.
+        self.raised = np.zeros(1 + dimension)
         self._sound_point: np.ndarray | None = None
 
     def attempt(self, point: np.ndarray) -> np.ndarray | Fault:
@@ -141,23 +131,23 @@ class Outputs:
         if not isinstance(found, Exception):
             self._sound_point = point
             return found
-        works_now = not isinstance(self._once(point), Exception)
-        has_broken = self._sound_point is not None and isinstance(
-            self._once(self._sound_point), Exception
-        )
+        works_now = self._works_at(point)
+        has_broken = self._sound_point is not None and not self._works_at(self._sound_point)
         if has_broken:
             self._sound_point = None
         fault = Fault(self.callback, point, found, works_now or has_broken)
         self.callback.fault = str(fault)
         return fault
 
+    def _works_at(self, point: np.ndarray) -> bool:
+        return not isinstance(self._once(point), Exception)
+
     def _once(self, point: np.ndarray) -> np.ndarray | Exception:
         function = self.callback.function
         try:
             assert function is not None
-            found = np.asarray(
-                function(point.copy()) if self.takes_array else function(*point.tolist()), float
-            ).ravel()
+            returned = function(point.copy()) if self.takes_array else function(*point.tolist())
+            found = np.asarray(returned, float).ravel()
         except Exception as error:
             return error
         if len(found) != self.count:
@@ -165,9 +155,7 @@ class Outputs:
         return found
 
     def at_point(self, point: np.ndarray) -> np.ndarray:
-        """For a search or a grid: NaN where the function raises, as a formula is where it is
-        undefined.
-        """
+        """For a search or a grid: NaN where the function raises, as for an undefined formula."""
         found = self.attempt(point)
         if not isinstance(found, Fault):
             return found
@@ -175,18 +163,18 @@ class Outputs:
             raise found.as_error("", ", ".join(f"{value:.4g}" for value in point))
         return np.full(self.count, np.nan)
 
-    def __call__(self, output: int, *coordinates: Any) -> np.ndarray:
+    def __call__(self, output: int, *coordinates: ArrayLike) -> np.ndarray:
         points = np.stack(np.broadcast_arrays(*coordinates), axis=-1).astype(float)
         rows = points.reshape(-1, self.dimension)
         found = self._at_once(output, rows) if len(rows) > 1000 else None
-        found = (
-            np.array([self.at_point(point)[output] for point in rows]) if found is None else found
-        )
+        if found is None:
+            found = np.array([self.at_point(point)[output] for point in rows])
         return found.reshape(points.shape[:-1])
 
     def _at_once(self, output: int, rows: np.ndarray) -> np.ndarray | None:
         """Many functions take whole arrays. A few points show whether this one does."""
-        function: Any = self.callback.function
+        function = self.callback.function
+        assert function is not None
         try:
             found = np.asarray(function(rows.T) if self.takes_array else function(*rows.T), float)
             found = found.reshape(self.count, len(rows))[output]
@@ -194,8 +182,5 @@ class Outputs:
             return None
         checked = np.linspace(0, len(rows) - 1, 23).astype(int)
         singly = [self.at_point(point)[output] for point in rows[checked]]
-        return (
-            found
-            if np.allclose(found[checked], singly, rtol=1e-12, atol=0, equal_nan=True)
-            else None
-        )
+        agrees = np.allclose(found[checked], singly, rtol=1e-12, atol=0, equal_nan=True)
+        return found if agrees else None

@@ -142,6 +142,7 @@ class Dynamics(Kind, ABC):
     has_lattice: ClassVar[bool] = False  # its states can be listed
     has_gibbs_measure: ClassVar[bool] = False  # with a potential V, it settles into exp(−V/ε)
     can_tilt: ClassVar[bool] = False  # `step` can push a path up a score
+    refuses_moves: ClassVar[bool] = False  # a move to where V is undefined is not made
     needs_epsilon: ClassVar[bool] = True
     written_as: ClassVar[tuple[str, ...]]  # the keys, one of which holds the model itself
     moves: ClassVar[str] = "steps"  # in messages

@@ -7,11 +7,22 @@ EXCERPT = 36  # characters quoted on each side of a fault
 
 
 class ProblemError(ValueError):
-    """Input that cannot be used. The message gives the cause and the remedy.
+    """Input that cannot be used.
 
-    `key` is the setting at fault, such as "model.epsilon", and `index` the entry if it is a list.
-    For a formula, `position` is the place in `text`, and `unknown_name` a name that is not
-    declared.
+    Attributes:
+        key: The setting at fault, such as "model.epsilon".
+        message: The cause and the remedy.
+        text: The formula or the line at fault, if there is one.
+        position: The place in `text`.
+        unknown_name: A name in it that is not declared.
+        index: The entry at fault, if the setting is a list.
+
+    Examples:
+        >>> try:
+        ...     rs.load("double-well", score="x + y")
+        ... except rs.ProblemError as error:
+        ...     print(error.key, error.unknown_name)
+        method.score y
     """
 
     def __init__(

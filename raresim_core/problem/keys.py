@@ -19,7 +19,7 @@ Value = TypeVar("Value")
 class Key(NamedTuple, Generic[Value]):
     table: str  # model, event or method
     name: str
-    read: Callable[[Any], Value]  # see `values`
+    read: values.Reader[Value]
     label: str  # in the page
     doc: str
     default: Value
@@ -59,7 +59,7 @@ class Section:
             raise AttributeError(f"{type(self).__name__} has no key {name!r}")
 
 
-def key(read: Callable[[Any], Any], label: str, doc: str, default: Any = MISSING) -> Any:
+def key(read: values.Reader[object], label: str, doc: str, default: object = MISSING) -> Any:
     return field(default=default, metadata={"read": read, "label": label, "doc": doc})
 
 
@@ -101,7 +101,7 @@ class Model(Section):
     start: tuple[float, ...] = key(
         values.reals, "Start x₀", "Where paths begin: a number for each variable."
     )
-    window: tuple[tuple[float, float], ...] | None = key(
+    window: values.Window | None = key(
         values.intervals,
         "Window",
         "[low, high] for each variable. It bounds plots and grids, never the process. Optional.",

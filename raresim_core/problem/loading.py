@@ -12,8 +12,9 @@ from .errors import ProblemError, quoted, suggestion
 from .events import EVENTS
 from .files.disk import read_bytes
 from .files.encodings import decoded
-from .problem import Problem, names_a_file, with_changes
-from .settings import changed, normalized
+from .files.score_tables import names_a_file
+from .problem import Problem, made_by
+from .settings import Settings, changed, normalized
 
 MAX_BYTES = 1_000_000
 MAX_FILE_BYTES = 16_000_000  # with a table
@@ -21,7 +22,15 @@ PRESETS = Path(__file__).with_name("presets")
 
 
 def presets() -> list[str]:
-    """The names of the built-in examples."""
+    """The built-in examples.
+
+    Returns:
+        Their names, which `load` takes.
+
+    Examples:
+        >>> "maier-stein" in rs.presets()
+        True
+    """
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
 
 
@@ -50,59 +59,100 @@ def load_preset(name: str) -> Problem:
 def load(
     source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None, /, **settings: Any
 ) -> Problem:
-    """The problem in a file, or the preset of that name, with changes as for `Problem.replace`.
+    """The problem in a file, or a preset.
 
-    A score table that the file names is looked for beside it, and one that a change names in the
-    working folder.
+    Args:
+        source: A path, or else a preset's name. A score table that the file names is looked for
+            beside it, and one that a change names in the working folder.
+        changes: As for `Problem.replace`. They come before the checks, so they can mend the file.
+        **settings: More changes.
+
+    Returns:
+        The problem.
+
+    Raises:
+        ProblemError: If there is no such file or preset, or it is not a sound problem.
+
+    Examples:
+        >>> rs.load("double-well", epsilon=0.02)
+        <Problem 'Double well': ams in x>
     """
     path = Path(source)
-    is_preset = not os.path.exists(path) or (path.is_dir() and str(source) in presets())  # noqa: PTH110 (never raises)
-    given = parse_toml(
-        preset_text(str(source).lower()) if is_preset else read_bytes(path, MAX_FILE_BYTES)
-    )
-    given = _find_table(normalized(given), path.parent)
-    changes = {**(changes or {}), **settings}
-    return with_changes(Problem(_find_table(changed(given, changes), Path())), changes)
+    exists = os.path.exists(path)  # noqa: PTH110 (unlike Path.exists, it never raises)
+    if not exists or (path.is_dir() and str(source) in presets()):
+        given = parse_toml(preset_text(str(source).lower()))
+    else:
+        given = parse_toml(read_bytes(path, MAX_FILE_BYTES))
+    given = _with_files_in(path.parent, normalized(given))
+    changes = dict(changes or {}) | settings
+    return made_by(changes, _with_files_in(Path(), changed(given, changes)))
 
 
-def _find_table(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
-    if names_a_file(score := tables["method"].get("score")):
-        tables["method"]["score"] = folder / score.strip()
-    return tables
+def _with_files_in(folder: Path, settings: Settings) -> Settings:
+    """Only here does the name of a file become a path, so text from elsewhere opens nothing."""
+    score = settings["method"].get("score")
+    if names_a_file(score):
+        settings["method"]["score"] = folder / score.strip()
+    return settings
 
 
 def loads(
     content: str | bytes, changes: Mapping[str, Any] | None = None, /, **settings: Any
 ) -> Problem:
-    """The problem in a file's content. Changes come before the checks, so they can mend it."""
-    changes = {**(changes or {}), **settings}
-    return with_changes(Problem(changed(parse_toml(content), changes)), changes)
+    """The problem in a file's content. It can name no other file.
+
+    Args:
+        content: TOML, as text or as the bytes that an editor saved.
+        changes: As for `Problem.replace`. They come before the checks, so they can mend the file.
+        **settings: More changes.
+
+    Returns:
+        The problem.
+
+    Raises:
+        ProblemError: If it is not a sound problem.
+
+    Examples:
+        >>> problem = rs.load("maier-stein")
+        >>> rs.loads(problem.to_toml()) == problem
+        True
+    """
+    changes = dict(changes or {}) | settings
+    return made_by(changes, changed(parse_toml(content), changes))
 
 
-def parse_toml(content: str | bytes) -> dict[str, Any]:
+def parse_toml(content: str | bytes) -> Settings:
     text = decoded(content) if len(content) <= MAX_FILE_BYTES else None
-    if text is None or len(text) - len("".join(text.split("'''")[1:-1][:1])) > MAX_BYTES:
+    if text is None or _length_without_table(text) > MAX_BYTES:
         limits = f"{MAX_BYTES:,} bytes, or {MAX_FILE_BYTES:,} with a table"
         raise ProblemError("", f"The file is over {limits}. Check that it is a problem file.")
     if not text.strip():
-        raise ProblemError(
-            "", "The file is empty. Start from a preset: raresim presets maier-stein"
-        )
+        message = "The file is empty. Start from a preset: raresim presets maier-stein"
+        raise ProblemError("", message)
     with suppress(ValueError, RecursionError):
         return tomllib.loads(text)
-    try:  # as copied from a web page
-        return tomllib.loads(text := re.sub(r"(?m)^```\w*$", "", text.replace("\xa0", " ")))
-    except (ValueError, RecursionError) as error:
-        place = re.search(r"line (\d+), column (\d+)", str(error))
-        line, column = (
-            (text.split("\n")[int(place[1]) - 1], int(place[2]) - 1) if place else ("", None)
-        )
-        reason = (
-            "it is nested too deeply" if isinstance(error, RecursionError) else str(error)[:200]
-        )
-        remedy = (
-            'Write key = value, with formulas in straight quotes ("x^2") and decimals with a point.'
-        )
-        raise ProblemError(
-            "", f"The file is not valid TOML: {reason}. {remedy}", line, column
-        ) from None
+    # It may have been copied from a web page.
+    text = re.sub(r"(?m)^```\w*$", "", text.replace("\xa0", " "))
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise _not_toml(text, "it is nested too deeply") from None
+    except ValueError as error:
+        raise _not_toml(text, str(error)) from None
+
+
+def _length_without_table(text: str) -> int:
+    """A table's values are the first text in triple quotes."""
+    pieces = text.split("'''", 2)
+    return len(text) - len(pieces[1]) if len(pieces) == 3 else len(text)
+
+
+def _not_toml(text: str, reason: str) -> ProblemError:
+    message = (
+        f"The file is not valid TOML: {reason[:200]}. "
+        'Write key = value, with formulas in straight quotes ("x^2") and decimals with a point.'
+    )
+    place = re.search(r"line (\d+), column (\d+)", reason)
+    if place is None:
+        return ProblemError("", message)
+    return ProblemError("", message, text.split("\n")[int(place[1]) - 1], int(place[2]) - 1)

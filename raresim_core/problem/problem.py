@@ -3,10 +3,8 @@
 import copy
 import dataclasses
 import math
-import os
 from collections.abc import Iterable, Mapping
 from functools import partial
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,6 @@ import tomli_w
 from numpy.typing import ArrayLike
 
 from ..notices import notify
-from . import settings as tables
 from . import values
 from .callbacks import Callback
 from .caution import Caution
@@ -23,77 +20,128 @@ from .differences import difference_gaps
 from .dynamics import DYNAMICS
 from .errors import ProblemError
 from .events import EVENTS
-from .files.disk import read_bytes
-from .files.score_tables import MAX_BYTES, SUFFIXES, on_window, read_table
+from .files.score_tables import take_table
 from .formula import Node, evaluate, names_in
 from .formula.names import TIME
-from .keys import KEYS, TABLES, Event, Method, Model
+from .keys import KEYS, Event, Method, Model
 from .parsed import OBSERVED, Formulas
 from .registry import Entry, Registry
 from .scope import Scope
 from .score import parse_score, score_name
-from .score_table import Table, check_table, table_from_dict
+from .score_table import Table, check_table
+from .settings import (
+    FORMAT,
+    Settings,
+    ambiguities,
+    changed,
+    missing,
+    normalized,
+    read,
+    read_named,
+    read_section,
+    written,
+)
 
 MAX_HORIZON_STEPS = 10**11
-ALWAYS_SAVED = ("epsilon", "kind", "algorithm", "replicas")
 
 
 class Problem:
-    """Made from a mapping laid out like the problem file. Bad input raises `ProblemError`."""
+    """A model, the event whose probability is wanted, and the method to estimate it with.
 
+    It cannot be changed; `replace` gives a changed copy. `load` and `loads` make one from a file.
+
+    Args:
+        settings: A mapping laid out like the problem file.
+
+    Attributes:
+        name: A title.
+        description: A sentence on what to watch for.
+        model: The keys under [model], as attributes.
+        event: Those under [event].
+        method: Those under [method].
+        parameters: The named numbers that formulas may use.
+        sliders: The range of each parameter's slider.
+        scores: Scores to offer, by label.
+        table: The values of the score `table`, if there are any.
+        dynamics: The declaration that `model.dynamics` names.
+        kind: The declaration that `event.kind` names.
+        formulas: Every formula, as a tree.
+
+    Raises:
+        ProblemError: If a key is unknown or missing, a value or a formula cannot be read, or the
+            start and the sets make the event meaningless.
+
+    Examples:
+        >>> model = {"variables": "x", "drift": "-k*x", "epsilon": 0.1, "dt": 0.01, "start": 0}
+        >>> event = {"kind": "exit", "domain": "x < 1", "horizon": 10}
+        >>> problem = rs.Problem({"model": model, "parameters": {"k": 2}, "event": event})
+        >>> problem.dimension, problem.horizon_steps
+        (1, 1000)
+    """
+
+    name: str
+    description: str
+    model: Model
+    event: Event
+    method: Method
+    parameters: Mapping[str, float]
+    sliders: Mapping[str, tuple[float, float]]
+    scores: Mapping[str, str]
+    table: Table | None
+    dynamics: Dynamics
+    kind: EventKind
+    formulas: Formulas
     _notes: tuple[Caution, ...] = ()  # on how it was asked for; its results repeat them
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        given = tables.normalized(settings)
-        self.name = tables.read("name", values.text, given.get("name", "Untitled"))
-        self.description = tables.read("description", values.text, given.get("description", ""))
-        self.model: Model = tables.read_table("model", given["model"])
-        self.dynamics: Dynamics = _registered(DYNAMICS, "model.dynamics", self.model.dynamics)
-        if self.dynamics.needs_epsilon and "epsilon" not in given["model"]:
-            raise tables.missing("epsilon")
-        self.event: Event = tables.read_table("event", given["event"])
-        self.kind: EventKind = _registered(EVENTS, "event.kind", self.event.kind)
-        variables = self.model.variables
-        scope = Scope(variables, ())
-        scope.require_one_each("model.start", len(self.model.start))
-        if self.model.window is not None:
-            scope.require_one_each("model.window", len(self.model.window))
-        self.table = _take_table(given, self.model)
-        self.method: Method = tables.read_table("method", given["method"])
-        self.parameters: Mapping[str, float] = _named(given, "parameters", values.name, values.real)
-        self.sliders: Mapping[str, tuple[float, float]] = _named(
-            given, "sliders", values.name, values.interval
-        )
-        self.scores: Mapping[str, str] = _named(given, "scores", values.text, values.formula)
-        tables.read("parameters", values.distinct, (*variables, *self.parameters))
+        self._read(normalized(settings))
         self._require_keys()
-        if self.table is not None and self.score_name == "table":
-            tables.read(
-                "method.score", partial(check_table, self.table, variables), self.model.window
-            )
-        self.formulas: Formulas = self._parse(scope._replace(parameters=tuple(self.parameters)))
+        self.formulas = self._parse()
         if all(callback.function is not None for callback in self.callbacks.values()):
             self.dynamics.check(self)
             self.kind.check(self)
 
+    def _read(self, given: Settings) -> None:
+        self.name = read("name", values.text, given.get("name", "Untitled"))
+        self.description = read("description", values.text, given.get("description", ""))
+        self.model = model = read_section(Model, given)
+        self.dynamics = _registered(DYNAMICS, "model.dynamics", model.dynamics)
+        if self.dynamics.needs_epsilon and "epsilon" not in given["model"]:
+            raise missing("epsilon")
+        self.event = read_section(Event, given)
+        self.kind = _registered(EVENTS, "event.kind", self.event.kind)
+        scope = Scope(model.variables, ())
+        scope.require_one_each("model.start", len(model.start))
+        if model.window is not None:
+            scope.require_one_each("model.window", len(model.window))
+        self.table = take_table(given, model)
+        self.method = read_section(Method, given)
+        self.parameters = read_named(given, "parameters", values.name, values.real)
+        self.sliders = read_named(given, "sliders", values.name, values.interval)
+        self.scores = read_named(given, "scores", values.text, values.formula)
+        read("parameters", values.distinct, (*model.variables, *self.parameters))
+
     def _require_keys(self) -> None:
         for name in self.dynamics.needs + self.kind.required(self.event):
-            if getattr(self, KEYS[name].table)[KEYS[name]] is None:
-                raise tables.missing(name)
+            key = KEYS[name]
+            if getattr(self, key.table)[key] is None:
+                raise missing(name)
         if self.kind.has_clock and self.dynamics.has_time_step:
             assert self.event.horizon is not None
             if not 1 - 1e-9 <= self.event.horizon / self.dt <= MAX_HORIZON_STEPS:
                 span = f"from one step of dt = {self.dt:g} to {MAX_HORIZON_STEPS:.0e} steps"
-                raise ProblemError(
-                    "event.horizon", f"The horizon must be {span}. Change it, or dt."
-                )
+                message = f"The horizon must be {span}. Change it, or dt."
+                raise ProblemError("event.horizon", message)
+        if self.table is not None and self.score_name == "table":
+            check = partial(check_table, self.table, self.model.variables)
+            read("method.score", check, self.model.window)
 
-    def _parse(self, scope: Scope) -> Formulas:
+    def _parse(self) -> Formulas:
         model = self.model
+        scope = Scope(model.variables, tuple(self.parameters))
         if self.callbacks:
-            scope = scope._replace(
-                gaps=difference_gaps(model, self.dynamics.first_steps(model, scope))
-            )
+            first_steps = self.dynamics.first_steps(model, scope)
+            scope = scope._replace(gaps=difference_gaps(model, first_steps))
         motion = self.dynamics.parse(model, scope)
         sets = self.dynamics.fit(model, self.kind, self.kind.parse(self.event, scope))
         score = parse_score(self.method, self.kind, self.event, scope, self.table)
@@ -101,11 +149,12 @@ class Problem:
 
     @property
     def dimension(self) -> int:
+        """The number of variables."""
         return len(self.model.variables)
 
     @property
     def dt(self) -> float:
-        """A jump process has none, and gives 1."""
+        """The time step. A jump process has none, and gives 1."""
         return self.model.dt or 1.0
 
     @property
@@ -117,46 +166,55 @@ class Problem:
 
     @property
     def model_parameters(self) -> tuple[tuple[str, float], ...]:
-        """Those that the model or the event uses, and not only the score."""
+        """The parameters that the model or the event uses, and not only the score."""
         used = names_in(*self.formulas.landscape)
         return tuple((name, value) for name, value in self.parameters.items() if name in used)
 
     @property
     def score_name(self) -> str | None:
+        """The name of the score, such as "committor". None for a typed one."""
         return score_name(self.method, (*self.model.variables, *self.parameters))
 
     @property
     def callbacks(self) -> dict[str, Callback]:
         """The Python functions that stand for formulas, by key."""
-        given = {"potential": self.model.potential, "score": self.method.score}
-        given["drift"] = next(
-            (text for text in self.model.drift or () if isinstance(text, Callback)), None
-        )
-        return {KEYS[name].path: text for name, text in given.items() if isinstance(text, Callback)}
+        texts = [("model.potential", self.model.potential), ("method.score", self.method.score)]
+        texts += [("model.drift", text) for text in self.model.drift or ()]
+        return {key: text for key, text in texts if isinstance(text, Callback)}
 
     def require_callbacks(self) -> None:
+        """Raise `ProblemError` if a function is missing, as it is in a problem that was saved."""
         for key, callback in self.callbacks.items():
             if callback.function is None:
-                raise ProblemError(
-                    key,
-                    f"Only the name of {callback} was saved. Pass the function again, in Python.",
-                )
+                remedy = "Pass the function again, in Python."
+                raise ProblemError(key, f"Only the name of {callback} was saved. {remedy}")
 
     @property
     def starts_in_target(self) -> bool:
+        """Whether the start lies in B, which makes the event certain."""
         return self.kind.is_race and bool(self.evaluate(self.formulas.target, self.model.start))
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **settings: Any) -> "Problem":
-        """A changed copy: `replace(epsilon=0.01, beta=5)` or `replace({"model.epsilon": 0.01})`.
+        """A changed copy.
 
-        None removes a key.
+        Args:
+            changes: New values by name: a key or a parameter, bare or with its table. A bare name
+                that is both means the key, with a warning. None removes a key.
+            **settings: More of the same.
+
+        Returns:
+            The copy.
+
+        Raises:
+            ProblemError: If it makes no sense.
+
+        Examples:
+            >>> colder = rs.load("maier-stein").replace({"model.epsilon": 0.01}, beta=5)
+            >>> colder.model.epsilon, colder.parameters["beta"]
+            (0.01, 5.0)
         """
-        changes = {**(changes or {}), **settings}
-        return (
-            with_changes(Problem(tables.changed(self.settings(), changes)), changes, self._notes)
-            if changes
-            else self
-        )
+        changes = dict(changes or {}) | settings
+        return made_by(changes, changed(self.settings(), changes), self._notes) if changes else self
 
     def scored(self, score: Node) -> "Problem":
         """A copy that holds its score as this tree. It still saves as it was typed."""
@@ -171,17 +229,28 @@ class Problem:
         time: ArrayLike = 0.0,
         observed: ArrayLike | None = None,
     ) -> np.ndarray:
-        """A formula at each point. The last axis of `points` runs over the variables."""
+        """One of `formulas` at each point. It is NaN where it is undefined.
+
+        Args:
+            formula: Its tree.
+            points: The last axis runs over the variables.
+            time: The value of t.
+            observed: The value of Φ, or of its mean so far. By default, Φ at the point.
+
+        Returns:
+            An array with the shape of `points`, less the last axis.
+
+        Examples:
+            >>> well = rs.load("double-well")
+            >>> well.evaluate(well.formulas.potential, [[0], [1]]).tolist()
+            [0.0, -0.25]
+        """
         points = np.asarray(points, float)
-        known = {
-            **self.parameters,
-            **dict(zip(self.model.variables, np.moveaxis(points, -1, 0), strict=True)),
-        }
-        known[TIME] = time
-        if self.formulas.observable is not None and OBSERVED in names_in(formula):
-            known[OBSERVED] = (
-                evaluate(self.formulas.observable, known) if observed is None else observed
-            )
+        known: dict[str, ArrayLike] = {TIME: time, **self.parameters}
+        known.update(zip(self.model.variables, np.moveaxis(points, -1, 0), strict=True))
+        observable = self.formulas.observable
+        if observable is not None and OBSERVED in names_in(formula):
+            known[OBSERVED] = evaluate(observable, known) if observed is None else observed
         return np.array(np.broadcast_to(evaluate(formula, known), points.shape[:-1]))
 
     def describe(self, point: ArrayLike) -> str:
@@ -189,33 +258,28 @@ class Problem:
         pairs = zip(self.model.variables, np.asarray(point, float), strict=False)
         return ", ".join(f"{variable} = {value:.4g}" for variable, value in pairs)
 
-    def settings(self) -> dict[str, Any]:
-        """What `Problem` is made from: as `to_dict`, but with the table and any functions as they
-        are.
-        """
-
-        def table(name: str) -> dict[str, Any]:
-            if name not in TABLES:
-                return dict(getattr(self, name))
-            given = getattr(self, name).values().items()
-            kept = {
-                key: value
-                for key, value in given
-                if value != KEYS[key].default or key in ALWAYS_SAVED
-            }
-            return kept | (
-                {"jumps": [jump._asdict() for jump in kept["jumps"]]} if "jumps" in kept else {}
-            )
-
-        order = ("model", "parameters", "sliders", "event", "method", "scores")
-        top = {"format": tables.FORMAT, "name": self.name, "description": self.description}
-        found = top | {name: table(name) for name in order} | {"table": self.table}
+    def settings(self) -> Settings:
+        """What `Problem` is made from. Unlike in `to_dict`, a score table stays an object."""
+        found = {
+            "format": FORMAT,
+            "name": self.name,
+            "description": self.description,
+            "model": written(self.model),
+            "parameters": dict(self.parameters),
+            "sliders": dict(self.sliders),
+            "event": written(self.event),
+            "method": written(self.method),
+            "scores": dict(self.scores),
+            "table": self.table,
+        }
         return {key: value for key, value in found.items() if value}
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Settings:
+        """The problem file as plain data. Keys that have their default are left out."""
         return self.settings() | ({"table": self.table.to_dict()} if self.table else {})
 
     def to_toml(self) -> str:
+        """The text of the problem file."""
         return to_toml(self.settings())
 
     def __eq__(self, other: object) -> bool:
@@ -229,26 +293,21 @@ class Problem:
         vars(made).update(vars(self))
         return made
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Problem"], tuple[Settings]]:
         return Problem, (self.settings(),)
 
     def __repr__(self) -> str:
-        return (
-            f"<Problem {self.name!r}: {self.method.algorithm} in {', '.join(self.model.variables)}>"
-        )
+        variables = ", ".join(self.model.variables)
+        return f"<Problem {self.name!r}: {self.method.algorithm} in {variables}>"
 
 
-def with_changes(
-    problem: Problem, changes: Iterable[str], earlier: tuple[Caution, ...] = ()
-) -> Problem:
-    """A problem that has just been made by these changes, with a note on each that could be
-    misread.
-    """
-    problem._notes = tuple(
-        dict.fromkeys([*earlier, *tables.ambiguities(changes, problem.parameters)])
-    )
-    for note in problem._notes[len(earlier) :]:
+def made_by(names: Iterable[str], settings: Settings, notes: tuple[Caution, ...] = ()) -> Problem:
+    """The problem that changes to these names gave, with a note on each that could be misread."""
+    problem = Problem(settings)
+    fresh = [note for note in ambiguities(names, problem.parameters) if note not in notes]
+    for note in fresh:
         notify(note.sentence)
+    problem._notes = (*notes, *fresh)
     return problem
 
 
@@ -256,56 +315,14 @@ def notes_on(problem: Problem) -> list[Caution]:
     return list(problem._notes)
 
 
-def to_toml(settings: Mapping[str, Any]) -> str:
+def to_toml(settings: Settings) -> str:
     text = tomli_w.dumps({key: value for key, value in settings.items() if key != "table"})
     if "table" not in settings:
         return text
     grid = settings["table"].to_dict()
-    return (
-        f"{text}\n[table]\nwindow = {grid['window']}\nshape = {grid['shape']}\nvalues = "
-        f"'''\n{grid['values']}'''\n"
-    )
+    heading = f"[table]\nwindow = {grid['window']}\nshape = {grid['shape']}"
+    return f"{text}\n{heading}\nvalues = '''\n{grid['values']}'''\n"
 
 
 def _registered(registry: Registry[Entry], key: str, name: str) -> Entry:
-    return registry[tables.read(key, values.one_of(registry.names), name)]
-
-
-def _named(
-    given: Mapping[str, Any], table: str, read_name: Any, read_value: Any
-) -> Mapping[str, Any]:
-    entries = {}
-    for spelled, value in given[table].items():
-        name = tables.read(table, read_name, spelled)
-        entries[name] = tables.read(f"{table}.{name}", read_value, value)
-    return MappingProxyType(entries)
-
-
-def names_a_file(score: Any) -> bool:
-    return isinstance(score, str) and score.strip().lower().endswith(SUFFIXES)
-
-
-def _take_table(given: dict[str, Any], model: Model) -> Table | None:
-    """A score given as an array, a path or a file's bytes becomes the table.
-
-    Text never opens a file here.
-    """
-    score = given["method"].get("score")
-    if names_a_file(score):
-        message = (
-            "A problem that is not read from a file cannot name one. "
-            "Upload the table, or in Python pass a Path."
-        )
-        raise ProblemError("method.score", message)
-    if not isinstance(score, Table | np.ndarray | os.PathLike | bytes):
-        return tables.read("table", table_from_dict, given["table"]) if "table" in given else None
-
-    def read(source: Any) -> Table:
-        if isinstance(source, Table | np.ndarray):
-            return source if isinstance(source, Table) else on_window(source, model.window)
-        return read_table(
-            source if isinstance(source, bytes) else read_bytes(source, MAX_BYTES), *grid
-        )
-
-    grid, given["method"]["score"] = (model.variables, model.window), "table"
-    return tables.read("method.score", read, score)
+    return registry[read(key, values.one_of(registry.names), name)]

@@ -45,7 +45,7 @@ class Table:
     def of(self, coordinates: Sequence[Node]) -> Node:
         return carrying("table", self, coordinates)
 
-    def __call__(self, _: int, *coordinates: Any) -> np.ndarray:
+    def __call__(self, _: int, *coordinates: ArrayLike) -> np.ndarray:
         from scipy import ndimage  # slow to import, and most problems have no table
 
         points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
@@ -76,7 +76,7 @@ class Table:
         return {"window": self.window.tolist(), "shape": list(self.values.shape), "values": text}
 
 
-def table_from_dict(given: Any) -> Table:
+def table_from_dict(given: object) -> Table:
     if isinstance(given, Table):
         return given
     if not isinstance(given, Mapping) or not {"window", "values"} <= set(given) <= {
@@ -108,7 +108,7 @@ def require_size(count: int) -> None:
         )
 
 
-def check_table(table: Table, variables: tuple[str, ...], window: Any) -> Table:
+def check_table(table: Table, variables: tuple[str, ...], window: readers.Window | None) -> Table:
     shape = table.values.shape
     if not len(shape) == len(table.window) == len(variables) <= MAX_AXES or min(shape) < 2:
         wanted = (

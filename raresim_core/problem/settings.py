@@ -1,93 +1,125 @@
 """The tables of a problem file: check their keys, read their values, and apply changes to them."""
 
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import MISSING
+from types import MappingProxyType
 from typing import Any, TypeVar
 
 from . import values
 from .caution import Caution
 from .errors import ProblemError, quoted, suggestion
-from .keys import FIRST_KEYS, KEYS, TABLES, find_key, keys_under
+from .keys import FIRST_KEYS, KEYS, TABLES, Section, find_key, keys_under
 
 T = TypeVar("T")
+Given = TypeVar("Given")
+SomeSection = TypeVar("SomeSection", bound=Section)
+Settings = dict[str, Any]  # laid out like the problem file
 
 FORMAT = 1
 MAX_ENTRIES = 100
 NAMED_TABLES = ("parameters", "sliders", "scores")  # their keys are the user's own
 TOP_LEVEL = ("format", "name", "description", *TABLES, *NAMED_TABLES, "table")
+ALWAYS_SAVED = ("epsilon", "kind", "algorithm", "replicas")
+EITHER_OR = (("potential", "drift"), ("drift", "potential"))  # a change to one removes the other
 
 
-def read(path: str, reader: Callable[[Any], T], value: Any) -> T:
+def read(path: str, reader: Callable[[Given], T], value: Given) -> T:
+    """The value as the reader reads it. A fault is charged to the setting at `path`."""
     try:
         return reader(value)
     except ProblemError as error:
         raise error.under(path, error.index) from None
 
 
-def _table(path: str, given: Any) -> Mapping[Any, Any]:
+def _entries(path: str, given: object) -> Mapping[Any, Any]:
     if not isinstance(given, Mapping) or len(given) > MAX_ENTRIES:
-        raise ProblemError(
-            path, f"This must be a table of at most {MAX_ENTRIES} lines like key = value."
-        )
+        message = f"This must be a table of at most {MAX_ENTRIES} lines like key = value."
+        raise ProblemError(path, message)
     return given
 
 
-def _unknown(prefix: str, name: str, known: Iterable[str]) -> ProblemError:
-    known = list(known)
+def _spelling(key: object) -> str:
+    return str(key).strip().lower().replace("-", "_")
+
+
+def _unknown(prefix: str, name: str, known: Sequence[str]) -> ProblemError:
     if name in KEYS:
         hint = f" It belongs under [{KEYS[name].table}]."
     else:
         hint = suggestion(name, known, 0.5) or suggestion(name, KEYS)
     shown = name if name.isprintable() and len(name) < 60 else quoted(name)
-    return ProblemError(
-        prefix + shown, f"This key is not known.{hint} The keys here are {', '.join(known)}."
-    )
+    message = f"This key is not known.{hint} The keys here are {', '.join(known)}."
+    return ProblemError(prefix + shown, message)
 
 
-def known_keys(table: str, given: Any, known: Iterable[str] | None = None) -> dict[str, Any]:
-    """The table under its keys' proper spellings, without the values that are None."""
-    prefix, cleaned = table and table + ".", {}
-    for spelled, value in _table(table, given).items():
-        name = str(spelled).strip().lower().replace("-", "_")
-        if known is None:
-            find_key(name)
-        allowed = keys_under(table) if known is None else list(known)
-        if name not in allowed:
-            raise _unknown(prefix, name, allowed)
+def known_keys(table: str, given: object, known: Sequence[str] | None = None) -> Settings:
+    """The table under its keys' proper spellings, without the values that are None.
+
+    The keys that it may have are `known`, or else those declared for the table.
+    """
+    prefix = f"{table}." if table else ""
+    cleaned = {}
+    for spelled, value in _entries(table, given).items():
+        name = _spelling(spelled)
+        if known is not None and name not in known:
+            raise _unknown(prefix, name, known)
+        if known is None and getattr(find_key(name), "table", None) != table:
+            raise _unknown(prefix, name, keys_under(table))
         if name in cleaned:
             raise ProblemError(prefix + name, "This key is given twice. Remove one.")
         cleaned[name] = value
     return {name: value for name, value in cleaned.items() if value is not None}
 
 
-def normalized(given: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy in which every key is known and every table is present.
-
-    The values are still unread.
-    """
+def normalized(given: Mapping[str, Any]) -> Settings:
+    """A copy in which every key is known and every table is present. Values are still unread."""
     top = known_keys("", given, TOP_LEVEL)
     version = read("format", values.whole(1, 10**6), top.get("format", FORMAT))
     if version > FORMAT:
-        raise ProblemError(
-            "format", f"This file has format {version}. Upgrade raresim, which reads {FORMAT}."
-        )
+        message = f"This file has format {version}. Upgrade raresim, which reads {FORMAT}."
+        raise ProblemError("format", message)
     for table in TABLES:
         top[table] = known_keys(table, top.get(table, {}))
     for table in NAMED_TABLES:
-        top[table] = dict(_table(table, top.get(table, {})))
+        top[table] = dict(_entries(table, top.get(table, {})))
     return top
 
 
-def read_table(table: str, given: Mapping[str, Any]) -> Any:
-    """The `Model`, `Event` or `Method` that a normalized table describes."""
-    settings = {}
-    for name, key in KEYS.items():
-        if key.table == table and name in given:
-            settings[name] = read(key.path, key.read, given[name])
-        elif key.table == table and key.default is MISSING:
+def read_section(section: type[SomeSection], given: Settings) -> SomeSection:
+    """The `Model`, `Event` or `Method` that normalized settings describe."""
+    table = section.__name__.lower()
+    found = {}
+    for name in keys_under(table):
+        key = KEYS[name]
+        if name in given[table]:
+            found[name] = read(key.path, key.read, given[table][name])
+        elif key.default is MISSING:
             raise missing(name)
-    added = tuple((name, settings.pop(name)) for name in sorted(settings.keys() - FIRST_KEYS))
-    return TABLES[table](**settings, added=added)
+    added = tuple((name, found.pop(name)) for name in sorted(found.keys() - FIRST_KEYS))
+    return section(**found, added=added)
+
+
+def read_named(
+    given: Settings, table: str, read_name: values.Reader[str], read_value: values.Reader[T]
+) -> Mapping[str, T]:
+    """One of the tables whose keys are the user's own."""
+    entries = {}
+    for spelled, value in given[table].items():
+        name = read(table, read_name, spelled)
+        entries[name] = read(f"{table}.{name}", read_value, value)
+    return MappingProxyType(entries)
+
+
+def written(section: Section) -> Settings:
+    """As a file holds it."""
+    found = {
+        name: value
+        for name, value in section.values().items()
+        if value != KEYS[name].default or name in ALWAYS_SAVED
+    }
+    if "jumps" in found:
+        found["jumps"] = [jump._asdict() for jump in found["jumps"]]
+    return found
 
 
 def missing(name: str) -> ProblemError:
@@ -103,17 +135,19 @@ def home_of(path: str, parameters: Container[str]) -> tuple[str, str]:
     """The table and the entry that a path names. A bare name may be a key or a parameter."""
     table, _, name = path.strip().partition(".")
     table = table.lower()
-    if not name and path in parameters and table not in FIRST_KEYS:
+    if name:
+        return table, _spelling(name) if table in TABLES else name
+    if path in parameters and table not in FIRST_KEYS:
         return "parameters", path
-    if not name and table not in TOP_LEVEL and (key := find_key(table)):
-        return key.table, table
-    return table, name.lower().replace("-", "_") if table in TABLES else name
+    if table not in TOP_LEVEL and (key := find_key(table)):
+        return key.table, key.name
+    return table, ""
 
 
-def ambiguities(changes: Iterable[str], parameters: Container[str]) -> list[Caution]:
-    """For each bare name that is both a key and a parameter."""
+def ambiguities(names: Iterable[str], parameters: Container[str]) -> list[Caution]:
+    """A note on each bare name that is both a key and a parameter."""
     found = []
-    for name in changes:
+    for name in names:
         if name in parameters and name.lower() in FIRST_KEYS:
             key = KEYS[name.lower()].path
             sentence = (
@@ -124,30 +158,21 @@ def ambiguities(changes: Iterable[str], parameters: Container[str]) -> list[Caut
     return found
 
 
-def changed(given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The tables with changes such as {"model.epsilon": 0.1}, {"epsilon": 0.1} or {"parameters":
-    {…}}.
-    """
-    tables = normalized(given)
+def changed(given: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
+    """With changes such as {"model.epsilon": 0.1}, {"epsilon": 0.1} or {"parameters": {…}}."""
+    settings = normalized(given)
     for path, value in changes.items():
-        table, name = home_of(path, tables["parameters"])
+        table, name = home_of(path, settings["parameters"])
         if table not in (*TABLES, *NAMED_TABLES):
-            tables[path] = value
+            settings[path] = value
             continue
-        entries = {name: value} if name else _table(table, value)
+        entries = {name: value} if name else _entries(table, value)
         if table in TABLES:
-            entries = {str(key).lower().replace("-", "_"): entry for key, entry in entries.items()}
-            for one, other in (("potential", "drift"), ("drift", "potential")):
-                if entries.get(one) is not None and _left_over(tables["model"], other, changes):
-                    del tables["model"][other]
-        tables[table] = {
-            key: entry for key, entry in (tables[table] | entries).items() if entry is not None
-        }
-    return tables
-
-
-def _left_over(model: Mapping[str, Any], name: str, changes: Mapping[str, Any]) -> bool:
-    """Whether the model has `name` from before the changes: a new drift replaces an
-    old potential.
-    """
-    return name in model and name not in changes and f"model.{name}" not in changes
+            entries = {_spelling(key): entry for key, entry in entries.items()}
+            for one, other in EITHER_OR:
+                is_changed_too = other in changes or f"model.{other}" in changes
+                if entries.get(one) is not None and not is_changed_too:
+                    settings["model"].pop(other, None)
+        merged = settings[table] | entries
+        settings[table] = {key: entry for key, entry in merged.items() if entry is not None}
+    return settings

@@ -18,6 +18,9 @@ from .errors import ProblemError, quoted, suggestion
 from .formula.names import fault_in_name, plain
 
 T = TypeVar("T")
+Raw = Any  # what a file, a flag, a widget or a caller gave
+Reader = Callable[[Raw], T]
+Window = tuple[tuple[float, float], ...]
 
 MAX_VARIABLES = 100
 MAX_LEVELS = 10_000
@@ -31,7 +34,7 @@ def refuse(message: str) -> NoReturn:
     raise ProblemError("", message)
 
 
-def text(value: Any) -> str:
+def text(value: Raw) -> str:
     if not isinstance(value, str | Real) or len(str(value)) > MAX_TEXT:
         refuse(
             f"{quoted(value)} is not a short text. "
@@ -40,12 +43,12 @@ def text(value: Any) -> str:
     return str(value).strip()
 
 
-def word(value: Any) -> str:
+def word(value: Raw) -> str:
     return text(value).lower().replace("_", "-")
 
 
-def one_of(words: Iterable[str]) -> Callable[[Any], str]:
-    def read(value: Any) -> str:
+def one_of(words: Iterable[str]) -> Reader[str]:
+    def read(value: Raw) -> str:
         if (result := word(value)) not in words:
             refuse(
                 f"{quoted(result)} is not known.{suggestion(result, words)} Use one of "
@@ -56,7 +59,7 @@ def one_of(words: Iterable[str]) -> Callable[[Any], str]:
     return read
 
 
-def real(value: Any) -> float:
+def real(value: Raw) -> float:
     if isinstance(value, list | tuple) and len(value) == 1:
         value = value[0]
     try:
@@ -71,14 +74,14 @@ def real(value: Any) -> float:
     return result
 
 
-def positive(value: Any) -> float:
+def positive(value: Raw) -> float:
     result = real(value)
     if result <= 0:
         refuse(f"It must be above 0, and {result:g} is not. Give a positive number, such as 0.01.")
     return result
 
 
-def share(value: Any) -> float:
+def share(value: Raw) -> float:
     result = real(value)
     if not 0 <= result < 1:
         refuse(
@@ -87,8 +90,8 @@ def share(value: Any) -> float:
     return result
 
 
-def whole(least: int, most: int) -> Callable[[Any], int]:
-    def read(value: Any) -> int:
+def whole(least: int, most: int) -> Reader[int]:
+    def read(value: Raw) -> int:
         exact = isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,30}\s*", value)
         result = int(value) if exact or type(value) is int else real(value)
         if result != int(result) or not least <= result <= most:
@@ -98,7 +101,7 @@ def whole(least: int, most: int) -> Callable[[Any], int]:
     return read
 
 
-def formula(value: Any) -> str:
+def formula(value: Raw) -> str:
     if isinstance(value, list | tuple) and len(value) == 1:
         value = value[0]
     if isinstance(value, str):
@@ -108,7 +111,7 @@ def formula(value: Any) -> str:
     return repr(real(value)).removesuffix(".0")
 
 
-def function(value: Any) -> str:
+def function(value: Raw) -> str:
     """A formula, or a Python function."""
     if isinstance(value, Callback):
         return value
@@ -127,14 +130,14 @@ def _pieces(written: str) -> list[str]:
     return [written[a + 1 : b].strip().strip("\"'") for a, b in pairwise([*cuts, len(written)])]
 
 
-def is_list(value: Any) -> bool:
+def is_list(value: Raw) -> bool:
     if isinstance(value, str):
         written = value.strip()
         return written[:1] == "[" and written[-1:] == "]" and bool(_pieces(written[1:-1]))
     return isinstance(value, list | tuple | np.ndarray)
 
 
-def listed(value: Any, read: Callable[[Any], T], most: int = MAX_VARIABLES) -> tuple[T, ...]:
+def listed(value: Raw, read: Reader[T], most: int = MAX_VARIABLES) -> tuple[T, ...]:
     """A list, one value in place of a list of one, or text such as "[1, 2]" or "1, 2"."""
     if isinstance(value, str):
         items = _pieces(value.strip()[1:-1] if is_list(value) else value) or [value]
@@ -145,20 +148,20 @@ def listed(value: Any, read: Callable[[Any], T], most: int = MAX_VARIABLES) -> t
     return tuple(read(item) for item in items)
 
 
-def reals(value: Any) -> tuple[float, ...]:
+def reals(value: Raw) -> tuple[float, ...]:
     return listed(value, real)
 
 
-def formulas(value: Any) -> tuple[str, ...]:
+def formulas(value: Raw) -> tuple[str, ...]:
     # Text is a list only in brackets, so that "0,5*x" reaches the parser whole.
     return listed(value, formula) if is_list(value) else (formula(value),)
 
 
-def functions(value: Any) -> tuple[str, ...]:
+def functions(value: Raw) -> tuple[str, ...]:
     return listed(value, function) if is_list(value) else (function(value),)
 
 
-def name(value: Any) -> str:
+def name(value: Raw) -> str:
     result = text(value)
     if fault := fault_in_name(result):
         refuse(f"{quoted(result)} cannot be a name: {fault}. Choose another.")
@@ -173,18 +176,18 @@ def distinct(declared: tuple[str, ...]) -> tuple[str, ...]:
     return declared
 
 
-def names(value: Any) -> tuple[str, ...]:
+def names(value: Raw) -> tuple[str, ...]:
     return distinct(listed(value, name))
 
 
-def interval(value: Any) -> tuple[float, float]:
+def interval(value: Raw) -> tuple[float, float]:
     ends = reals(value)
     if len(ends) != 2 or not ends[1] - ends[0] > 1e-9 * max(abs(ends[0]), abs(ends[1]), 1e-90):
         refuse(f"{quoted(list(ends))} is not a range. Write [low, high], with low below high.")
     return ends[0], ends[1]
 
 
-def intervals(value: Any) -> tuple[tuple[float, float], ...]:
+def intervals(value: Raw) -> Window:
     items = listed(value, lambda item: item)
     return tuple(map(interval, items)) if any(map(is_list, items)) else (interval(items),)
 
@@ -192,14 +195,14 @@ def intervals(value: Any) -> tuple[tuple[float, float], ...]:
 Sigma = str | tuple[str, ...] | tuple[tuple[str, ...], ...]
 
 
-def sigma(value: Any) -> Sigma:
+def sigma(value: Raw) -> Sigma:
     if not is_list(value):
         return formula(value)
     items = listed(value, lambda item: item)
     return tuple(map(formulas, items)) if any(map(is_list, items)) else formulas(items)
 
 
-def levels(value: Any) -> int | tuple[float, ...]:
+def levels(value: Raw) -> int | tuple[float, ...]:
     if not is_list(value) and "," not in str(value):
         try:
             return whole(1, MAX_LEVELS)(value)
@@ -216,7 +219,7 @@ def levels(value: Any) -> int | tuple[float, ...]:
     return result
 
 
-def ladder(value: Any) -> int | tuple[float, ...]:
+def ladder(value: Raw) -> int | tuple[float, ...]:
     if not is_list(value) and "," not in str(value):
         return whole(1, MAX_TEMPERATURES)(value)
     result = listed(value, real, MAX_TEMPERATURES)
@@ -237,7 +240,7 @@ class Jump(NamedTuple):
     rate: str
 
 
-def _jump(value: Any) -> Jump:
+def _jump(value: Raw) -> Jump:
     if isinstance(value, Mapping):
         given = {str(key).lower(): entry for key, entry in value.items()}
         value = (given["change"], given["rate"]) if set(given) == {"change", "rate"} else None
@@ -251,6 +254,6 @@ def _jump(value: Any) -> Jump:
     return Jump(reals(value[0]), formula(value[1]))
 
 
-def jumps(value: Any) -> tuple[Jump, ...]:
+def jumps(value: Raw) -> tuple[Jump, ...]:
     items = [item for item in value.split(";") if item.strip()] if isinstance(value, str) else value
     return listed(items, _jump, MAX_JUMPS)

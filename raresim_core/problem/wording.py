@@ -11,9 +11,7 @@ def power_of_ten(exponent: int) -> str:
 
 
 def scientific(log10: float, digits: int = 3) -> str:
-    """A number given by its logarithm, so that it may lie outside the range of
-    floats: 4.4 × 10⁻⁸.
-    """
+    """As 4.4 × 10⁻⁸. It is given by its logarithm, so it may lie outside the range of floats."""
     if log10 == -math.inf:
         return "0"
     if -3 <= log10 < 5:
@@ -26,13 +24,12 @@ def scientific(log10: float, digits: int = 3) -> str:
 
 
 def readable(value: float, digits: int = 3) -> str:
-    return ("−" if value < 0 else "") + scientific(
-        math.log10(abs(value)) if value else -math.inf, digits
-    )
+    sign = "−" if value < 0 else ""
+    return sign + scientific(math.log10(abs(value)) if value else -math.inf, digits)
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def strict(value: Any) -> Any:
@@ -42,5 +39,5 @@ def strict(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: strict(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [*map(strict, value)]
+        return [strict(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -98,8 +98,10 @@ CLEAN = "beta*x^2/2 + exp(-y^2)*sqrt(abs(x)) + pi*sin(y)^2"
 @pytest.mark.parametrize(
     "text",
     [
-        r"$V(x, y) = \frac{\beta x^{2}}{2} + \mathrm{e}^{-y^2} \sqrt{\left| x \right|} + \pi \sin^{2}(y)$",
-        r"\[ \dot{x} = \tfrac12 \beta\, x^2 + \exp\bigl(-y^2\bigr) \cdot \sqrt{\lvert x \rvert} + \pi\sin(y)^2, \]",
+        r"$V(x, y) = \frac{\beta x^{2}}{2} + \mathrm{e}^{-y^2} "
+        r"\sqrt{\left| x \right|} + \pi \sin^{2}(y)$",
+        r"\[ \dot{x} = \tfrac12 \beta\, x^2 + \exp\bigl(-y^2\bigr) "
+        r"\cdot \sqrt{\lvert x \rvert} + \pi\sin(y)^2, \]",
         "𝑉(𝑥, 𝑦) = 𝛽𝑥²/2 + 𝑒^(−𝑦²) √|𝑥| + 𝜋 sin²(𝑦).",
         "lambda x, y: beta*np.square(x)/2 + np.exp(-y**2)*np.sqrt(np.abs(x)) + np.pi*np.sin(y)**2",
         "V = @(x,y) beta.*x.^2./2 + exp(-y.^2).*sqrt(abs(x)) ...\n + pi*sin(y).^2;",

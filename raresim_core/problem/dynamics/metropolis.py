@@ -27,6 +27,7 @@ class Metropolis(Dynamics):
     needs = ("potential", "step", "dt")
     written_as = ("potential",)
     has_gibbs_measure = True
+    refuses_moves = True
     fewer_moves = "use a larger ε or step"
 
     def parse(self, model: Model, scope: Scope) -> Motion:

@@ -3,17 +3,25 @@
 import csv
 import io
 import math
+import os
 import re
 import zipfile
 import zlib
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import IO
 
 import numpy as np
 
 from ..errors import ProblemError, quoted
 from ..score_table import MAX_AXES, MAX_VALUES, Table, missing_value, require_size
+from ..keys import Model
+from ..settings import Settings, read
+from ..values import Window
+from .disk import read_bytes
 from .encodings import decoded
+
+Source = Table | np.ndarray | os.PathLike | bytes
 
 MAX_BYTES = 25_000_000
 SUFFIXES = (".csv", ".tsv", ".txt", ".npy", ".npz")
@@ -22,7 +30,35 @@ _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's err
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
-def read_table(content: bytes, variables: tuple[str, ...], window: Any) -> Table:
+def names_a_file(score: object) -> bool:
+    return isinstance(score, str) and score.strip().lower().endswith(SUFFIXES)
+
+
+def take_table(given: Settings, model: Model) -> Table | None:
+    """A score that is given as an array, a path or a file's bytes becomes the score `table`."""
+    score = given["method"].get("score")
+    if names_a_file(score):
+        message = (
+            "A problem that is not read from a file cannot name one. "
+            "Upload the table, or in Python pass a Path."
+        )
+        raise ProblemError("method.score", message)
+    if isinstance(score, Source):
+        given["method"]["score"] = "table"
+        return read("method.score", partial(_from_source, model=model), score)
+    return read("table", table_from_dict, given["table"]) if "table" in given else None
+
+
+def _from_source(source: Source, model: Model) -> Table:
+    if isinstance(source, Table):
+        return source
+    if isinstance(source, np.ndarray):
+        return on_window(source, model.window)
+    content = source if isinstance(source, bytes) else read_bytes(source, MAX_BYTES)
+    return read_table(content, model.variables, model.window)
+
+
+def read_table(content: bytes, variables: tuple[str, ...], window: Window | None) -> Table:
     """The kind of file is told from its content."""
     if len(content) > MAX_BYTES:
         raise ProblemError(
@@ -71,15 +107,15 @@ def read_table(content: bytes, variables: tuple[str, ...], window: Any) -> Table
     )
 
 
-def _array(file: Any) -> np.ndarray:
+def _array(file: IO[bytes]) -> np.ndarray:
     """The header is checked first, since it may claim any size."""
     formats = np.lib.format
-    read = (
+    read_header = (
         formats.read_array_header_1_0
         if formats.read_magic(file) == (1, 0)
         else formats.read_array_header_2_0
     )
-    shape, _, dtype = read(file)
+    shape, _, dtype = read_header(file)
     require_size(math.prod(shape))
     if dtype.kind not in "fiu":
         raise ProblemError(
@@ -97,7 +133,7 @@ def _archive(content: bytes) -> dict[str, np.ndarray]:
         }
 
 
-def on_window(values: np.ndarray, window: Any) -> Table:
+def on_window(values: np.ndarray, window: Window | None) -> Table:
     if window is None:
         raise ProblemError(
             "",
@@ -235,7 +271,8 @@ def _from_columns(header: list[str], body: list[list[str]], variables: tuple[str
     if not rest:
         raise ProblemError(
             "",
-            f"No column beside {', '.join(variables)} holds numbers. Add the score's values in one.",
+            f"No column beside {', '.join(variables)} holds numbers. "
+            "Add the score's values in one.",
         )
     if len(rest) > 1:
         raise ProblemError(
@@ -246,7 +283,7 @@ def _from_columns(header: list[str], body: list[list[str]], variables: tuple[str
     return _from_points(_numbers(kept, len(variables)), variables)
 
 
-def _from_csv(text: str, variables: tuple[str, ...], window: Any) -> Table:
+def _from_csv(text: str, variables: tuple[str, ...], window: Window | None) -> Table:
     rows = _cells(text)
     wanted = [*map(str.lower, variables)]
     first = next((place for place, row in enumerate(rows) if _is_data(row)), len(rows))

@@ -10,8 +10,7 @@ from .names import WORD, Vocabulary
 
 # LaTeX commands that stand for a sign, and those that change only the look.
 LATEX_SIGNS = {
-    **{
-        "cdot": "*",
+    "cdot": "*",
         "times": "*",
         "ast": "*",
         "div": "/",
@@ -19,20 +18,17 @@ LATEX_SIGNS = {
         "gt": ">",
         "ne": "!=",
         "neq": "!=",
-    },
     **dict.fromkeys(("le", "leq", "leqslant"), "<="),
     **dict.fromkeys(("ge", "geq", "geqslant"), ">="),
     **dict.fromkeys(("vert", "lvert", "rvert"), "|"),
     **dict.fromkeys(("frac", "dfrac", "tfrac"), "frac"),
-    **{
-        "land": "and",
+    "land": "and",
         "wedge": "and",
         "lor": "or",
         "vee": "or",
         "neg": "not",
         "lnot": "not",
         "sqrt": "√",
-    },
 }
 LATEX_SPACE = (
     r"\\(?:(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle|textstyle)(?![a-zA-Z])|[,;:! ])"

@@ -10,28 +10,14 @@ from .tree import Node, fold
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
 
+_FROM_NUMPY = """
+    exp expm1 log log2 log10 log1p sqrt abs sign floor
+    sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh
+"""
+
 # name: (arguments, implementation)
 FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
-    **{
-        name: (1, getattr(np, name))
-        for name in (
-            *("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "abs", "sign", "floor"),
-            *(
-                "sin",
-                "cos",
-                "tan",
-                "asin",
-                "acos",
-                "atan",
-                "sinh",
-                "cosh",
-                "tanh",
-                "asinh",
-                "acosh",
-                "atanh",
-            ),
-        )
-    },
+    **{name: (1, getattr(np, name)) for name in _FROM_NUMPY.split()},
     "erf": (1, np.vectorize(math.erf, otypes=[float])),
     "erfc": (1, np.vectorize(math.erfc, otypes=[float])),
     "min": (2, np.minimum),

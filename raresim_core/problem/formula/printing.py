@@ -8,8 +8,8 @@ from .tree import COMPARISONS, Node, fold
 
 _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5, 10)
 _BINDING = {
-    **{"or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4)},
-    **{"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "neg": _SIGN, "^": _POWER},
+    "or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4),
+    "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "neg": _SIGN, "^": _POWER,
 }
 _SIGNS = {"-": "−", "<": "&lt;", "<=": "≤", ">": "&gt;", ">=": "≥", "==": "=", "!=": "≠"}
 _LETTERS = {spelling: letter for letter, spelling in GREEK.items()}
@@ -75,8 +75,10 @@ def _mathml(current: Node, texts: list[str]) -> str:
     match op:
         case "number":
             mantissa, _, exponent = _digits(current.value).replace("-", "−").partition("e")
-            power = f"<mo>×</mo><msup><mn>10</mn><mn>{re.sub('[+]0*|(?<=−)0+', '', exponent)}</mn></msup>"
-            return _row(f"<mn>{mantissa}</mn>", power * bool(exponent))
+            if not exponent:
+                return _row(f"<mn>{mantissa}</mn>")
+            exponent = re.sub("[+]0*|(?<=−)0+", "", exponent)
+            return _row(f"<mn>{mantissa}</mn><mo>×</mo><msup><mn>10</mn><mn>{exponent}</mn></msup>")
         case "name" | "pi" | "e":
             return mathml_name(current.name or op)
         case "neg" | "not":
