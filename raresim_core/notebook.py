@@ -1,6 +1,4 @@
-"""The one way from the core to the page's package, taken only when a person asks for a page or a
-plot.
-"""
+"""The one way from the core to the page's package, for a person who asks for a page or a plot."""
 
 import sys
 from importlib import import_module
@@ -28,6 +26,20 @@ def app_module(name: str) -> ModuleType:
     return import_module(f"{PACKAGE}.{name}")
 
 
-def plot(subject: Any) -> Any:
-    """The dashboard's plots of a problem, or of what any function here returns, for a notebook."""
+def plot(subject: object) -> Any:
+    """The dashboard's plots, for a notebook.
+
+    Args:
+        subject: A problem, or the result of a study such as `run`, `compare`, `loss` or `tail`.
+
+    Returns:
+        A HoloViews layout.
+
+    Raises:
+        TypeError: If there is no plot of such a thing.
+
+    Examples:
+        >>> len(rs.plot(rs.run(rs.load("double-well"), runs=20, seed=1)))
+        4
+    """
     return app_module("notebook").plot(subject)

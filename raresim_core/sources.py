@@ -1,6 +1,4 @@
-"""Digests of raresim's own source, which tell when compiled kernels, saved runs or a worker come
-from other code.
-"""
+"""Digests of raresim's source, which tell when kernels, runs or a worker are of other code."""
 
 import hashlib
 import re

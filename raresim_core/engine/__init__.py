@@ -1,3 +1,1 @@
-"""The engine: a model's formulas become machine code that moves paths a block of
-steps at a time.
-"""
+"""A model's formulas become machine code that moves paths a block of steps at a time."""

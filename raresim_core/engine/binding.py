@@ -74,9 +74,8 @@ class _Binder:
                 node("*", node("-", x, self.slot(low)), self.slot(1 / gap)),
                 number(count - 1),
             )
-            place = node(
-                "where", node(">", place, ZERO), place, ZERO
-            )  # NaN too, which must not become an address
+            # NaN too, which must not become an address.
+            place = node("where", node(">", place, ZERO), place, ZERO)
             place = node("where", node("<", place, last), place, last)
             cells.append(
                 node("floor", node("where", node("<", place, last), place, number(count - 2)))

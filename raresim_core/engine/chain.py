@@ -30,9 +30,7 @@ ASTRAY = (
 
 
 class Chain(NamedTuple):
-    """Its trees are in the names of `problem.stepping`, and in `c0`, `c1`, … for the entries of
-    `constants`.
-    """
+    """Its trees use the names of `problem.stepping`, and `c0`, `c1`, … for the `constants`."""
 
     updates: tuple[Node, ...]  # the next state
     normals: int  # that a step draws
@@ -45,9 +43,8 @@ class Chain(NamedTuple):
     long_step: float  # a squared length that noise alone seldom makes
     columns: tuple[Node, ...]  # see `read`
     clock_row: int  # it holds the count of steps, or the time if steps have waits of their own
-    root_row: int = (
-        -1
-    )  # if there is one, it is negative once σ has taken the root of a negative number as 0
+    # If there is one, it is negative once σ has taken the root of a negative number as 0.
+    root_row: int = -1
 
     def read(self, states: np.ndarray) -> np.ndarray:
         """What a person wants of each state.
@@ -73,9 +70,7 @@ def finished_chain(
     unstable: Node = ZERO,
     long_step: float = math.inf,
 ) -> Chain:
-    """Add the count of steps to the stepper's rows, and take the numbers that a slider can change
-    out of its trees.
-    """
+    """Add the count of steps to the rows, and move what a slider can change into constants."""
     steps = stepper.row()
     stepper.updates[steps] = node("+", steps, ONE)
     counted = {STEPS.name: steps}

@@ -104,9 +104,7 @@ def whole_power(x: Vector, exponent: int) -> Vector:
 
 
 def exact_at_halves(x: Vector, wave: Vector, name: str) -> Vector:
-    """A sine or cosine, taken from the C library where it is all but ±½ or ±1, so that 1 + cos(π)
-    is 0.
-    """
+    """A sine or cosine, from the C library near ±½ and ±1, so that 1 + cos(π) is 0."""
     near = abs(abs(abs(wave) - 0.75) - 0.25).compare("<", 1e-14)
     return wave.unless_any(near, lambda: x.library(name))
 

@@ -20,7 +20,7 @@ _POINTER = ctypes.POINTER(ctypes.c_double)
 
 @intrinsic
 def _column(typing: TypingContext, matrix: types.Array, column: types.Type, like: Any) -> Intrinsic:
-    """A column as a tuple like `like`. numba's `to_fixed_tuple` goes through memory, and is slow."""
+    """A column as a tuple like `like`. numba's own `to_fixed_tuple` is far slower."""
 
     def generate(context: Context, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
         array, entries = context.make_array(matrix)(context, builder, args[0]), []

@@ -42,9 +42,7 @@ def _radius(word: Vector) -> Vector:
 
 
 def _pair(radius: Vector, bits: Vector) -> tuple[Vector, Vector]:
-    """30 bits choose an angle in the right-hand quarter of the circle, and two reflect
-    it into any.
-    """
+    """30 bits choose an angle in a quarter of the circle, and two reflect it into any quarter."""
     angle = (bits << 2).cast("sitofp", FLOAT) * (pi / 4 * 2.0**-31)
     square = angle * angle
     sine = radius * angle * polynomial(square, [(-1) ** n / factorial(2 * n + 1) for n in range(5)])
@@ -60,8 +58,7 @@ def words_needed(count: int) -> int:
 
 @cache
 def compile_draw(count: int, width: int, uniform_count: int = 0) -> Compiled:
-    """`draw(streams[4, width], words[words_needed, width], normals[count, width],
-    uniforms[uniform_count, width])`.
+    """`draw(streams[4], words[words_needed], normals[count], uniforms[uniform_count])`, by lane.
 
     32 divides `count`. The uniforms are doubles, strictly between 0 and 1.
     """

@@ -4,7 +4,6 @@ Nothing is reordered or approximated, so a lane's result does not depend on the 
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from llvmlite import binding, ir
 
@@ -60,9 +59,7 @@ class Vector:
         )
 
     def compare(self, sign: str, other: "Vector | float") -> "Vector":
-        """As in NumPy, NaN is unequal to everything, and every other comparison with
-        it is false.
-        """
+        """As in NumPy, NaN is unequal to everything, and no other comparison with it holds."""
         on_reals = self.builder.fcmp_unordered if sign == "!=" else self.builder.fcmp_ordered
         test = on_reals if self.is_real else self.builder.icmp_signed
         return self.wrap(test(sign, self.value, self.like(other).value))
@@ -228,9 +225,7 @@ class Function:
         start: ir.Value | None = None,
         leave: Callable[[], ir.Value] | None = None,
     ) -> list[Vector]:
-        """For each offset in range(start, stop, stride), do `carried = body(offset, carried)`,
-        until `leave()`.
-        """
+        """Do `carried = body(offset, carried)` over range(start, stop, stride), or to `leave()`."""
         builder, before = self.builder, self.builder.block
         loop = builder.append_basic_block()
         builder.branch(loop)

@@ -1,7 +1,7 @@
 """Paths that walk side by side, one in each SIMD lane."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike

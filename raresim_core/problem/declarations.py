@@ -146,7 +146,7 @@ class Dynamics(Kind, ABC):
     needs_epsilon: ClassVar[bool] = True
     written_as: ClassVar[tuple[str, ...]]  # the keys, one of which holds the model itself
     moves: ClassVar[str] = "steps"  # in messages
-    fewer_moves: ClassVar[str]  # a remedy: how to make a run take fewer of them
+    fewer_moves: ClassVar[str] = "make the event less rare"  # how a run can take fewer of them
 
     @abstractmethod
     def parse(self, model: Model, scope: Scope) -> Motion: ...
@@ -163,11 +163,9 @@ class Dynamics(Kind, ABC):
     ) -> Step:
         """One step from a point, at the noise ε·heat. A `tilt` is a score to push the path up."""
 
-    @abstractmethod
     def first_steps(self, model: Model, scope: Scope) -> list[Node]:
-        """The usual length of the first step along each variable, as a formula in
-        the parameters.
-        """
+        """The usual length of the first step along each variable, in terms of the parameters."""
+        return [ZERO] * len(model.variables)
 
     def first_point(self, model: Model) -> tuple[float, ...]:
         return model.start
@@ -180,22 +178,16 @@ class Dynamics(Kind, ABC):
         return sets
 
     def check_runnable(self, problem: Definition) -> None:
-        """As `check`, for a fault that leaves the problem worth opening, or that takes a while to
-        find.
-        """
+        """As `check`, for a fault that is slow to find or leaves the problem worth opening."""
 
     def instability(
         self, problem: Definition, stepper: Stepper, point: Point, time: Node
     ) -> tuple[Node, float]:
-        """1 where the scheme itself blows up and else 0; and a squared length below which no step
-        is suspect.
-        """
+        """1 where the scheme blows up, else 0; and the squared length of a suspect step."""
         return ZERO, math.inf
 
     def steepest(self, problem: Definition, points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """The largest θ ≥ 0 for which the Hamiltonian H(x, θ·slope) is ≤ 0 at each point; +∞ if
-        there is no bound.
-        """
+        """The largest θ ≥ 0, perhaps +∞, for which the Hamiltonian H(x, θ·slope) is ≤ 0."""
         return np.full(len(points), np.inf)
 
 
@@ -217,9 +209,7 @@ class EventKind(Kind, ABC):
 
     @property
     def is_race(self) -> bool:
-        """Whether it is B before A with no deadline, which is what Loss and the committor are
-        defined for.
-        """
+        """Whether it is B before A with no deadline, which is what Loss is defined for."""
         return self.ends_at_edge and not self.has_clock
 
     @property

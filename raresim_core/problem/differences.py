@@ -1,6 +1,4 @@
-"""How far apart to take the differences that give a Python function its slopes, in the model's own
-units.
-"""
+"""How far apart to take the differences that give a Python function its slopes."""
 
 import math
 
@@ -13,9 +11,7 @@ OF_THE_WINDOW = 3e-6
 
 
 def difference_gaps(model: Model, first_steps: list[Node]) -> tuple[Node, ...]:
-    """A formula in the parameters for each variable: a small share of one step, since a path feels
-    nothing finer.
-    """
+    """For each variable, a small share of one step, since a path feels nothing finer."""
     gaps = []
     for place, (variable, step) in enumerate(zip(model.variables, first_steps, strict=True)):
         usual = node("*", setting("share of a step", OF_A_STEP), step)

@@ -39,9 +39,8 @@ class Section:
     `section[key]` is a key's value, and so is the attribute of its name.
     """
 
-    added: tuple[tuple[str, Any], ...] = field(
-        default=(), repr=False
-    )  # the new keys that were given
+    # The new keys that were given.
+    added: tuple[tuple[str, Any], ...] = field(default=(), repr=False)
 
     def __getitem__(self, key: Key[Value]) -> Value:
         return self.values().get(key.name, key.default)

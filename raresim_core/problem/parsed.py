@@ -14,9 +14,7 @@ Matrix = tuple[tuple[Node, ...], ...]
 
 @dataclass(frozen=True)
 class Formulas:
-    """`target` is where the event holds: B, the outside of the domain, or where Φ is above the
-    threshold.
-    """
+    """`target` is B, the outside of the domain, or where Φ is above the threshold."""
 
     potential: Node | None
     drift: tuple[Node, ...]  # for jumps, their mean

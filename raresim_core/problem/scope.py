@@ -12,9 +12,7 @@ _outputs = lru_cache(maxsize=32)(Outputs)
 
 
 class Scope(NamedTuple):
-    """In each method, `key` is the setting that a fault is charged to, and `index` its entry if it
-    is a list.
-    """
+    """A fault is charged to the setting `key`, and to its entry `index` if it is a list."""
 
     variables: tuple[str, ...]
     parameters: tuple[str, ...]
@@ -34,9 +32,7 @@ class Scope(NamedTuple):
     def as_typed(
         self, key: str, text: str | None, index: int | None = None, is_region: bool = False
     ) -> Node:
-        """For a value whose last bit counts: a rate, which may be just 0, or what is compared with
-        a threshold.
-        """
+        """For a value whose last bit counts, such as a rate that may be just 0."""
         assert text is not None
         if isinstance(text, Callback):
             return self.call(text, 1)[0]

@@ -19,8 +19,7 @@ STEPS = name("steps so far")  # it becomes the last row of the state
 
 
 class Stepper:
-    """It hands out rows of the state and random numbers, and writes the problem's formulas in terms
-    of them.
+    """It hands out rows of the state and random numbers, and writes formulas in their terms.
 
     `updates` says what each row becomes in a step.
     """

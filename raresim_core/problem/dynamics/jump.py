@@ -37,7 +37,6 @@ class Jumps(Dynamics):
     can_tilt = True
     needs_epsilon = False
     moves = "jumps"
-    fewer_moves = "make the event less rare"
 
     def parse(self, model: Model, scope: Scope) -> Motion:
         assert model.jumps is not None
@@ -106,9 +105,8 @@ class Jumps(Dynamics):
         if problem.kind.has_clock:
             left = node("-", setting("horizon", problem.event.horizon or 0), time)
             happens = node("<", wait, left)
-            wait = node(
-                "min", wait, node("+", left, left)
-            )  # twice, so that it surely passes the end
+            # Twice, so that it surely passes the end.
+            wait = node("min", wait, node("+", left, left))
 
         landing = _landing(problem.model, point, change)
         moved = [node("where", happens, new, old) for new, old in zip(landing, point, strict=True)]

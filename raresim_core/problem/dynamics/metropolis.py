@@ -1,5 +1,4 @@
-"""Metropolis moves: add step·U(−1, 1) to one coordinate picked at random, and keep the result with
-probability
+"""Metropolis moves. One coordinate, picked at random, gains step·U(−1, 1) with the probability
 
     min(1, exp(−ΔV/ε)).
 

@@ -1,6 +1,4 @@
-"""Reaching B before A: a path from x0 goes on until it enters one of two sets, however long that
-takes.
-"""
+"""Reaching B before A: a path from x0 goes on, however long, until it enters one of them."""
 
 from ..declarations import Bounds, Definition, Ending, EventKind, Move, Sets
 from ..errors import ProblemError

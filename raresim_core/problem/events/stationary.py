@@ -1,5 +1,4 @@
-"""At equilibrium: the Gibbs measure of a set, the mean of a formula, or the mean of exp(−F/ε) for a
-risk F.
+"""At equilibrium: the Gibbs measure of a set, the mean of a formula, or that of exp(−F/ε).
 
 No path ends. The horizon is only the length of a run.
 """

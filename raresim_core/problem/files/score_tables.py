@@ -14,8 +14,8 @@ from typing import IO
 import numpy as np
 
 from ..errors import ProblemError, quoted
-from ..score_table import MAX_AXES, MAX_VALUES, Table, missing_value, require_size
 from ..keys import Model
+from ..score_table import MAX_AXES, MAX_VALUES, Table, missing_value, require_size, table_from_dict
 from ..settings import Settings, read
 from ..values import Window
 from .disk import read_bytes

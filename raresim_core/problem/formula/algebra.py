@@ -15,9 +15,7 @@ LEAST_GAP = (
 
 
 def build(op: str, *args: Node) -> Node:
-    """Like `node`, but works out constants, drops zeros and ones, and turns powers
-    into products.
-    """
+    """Like `node`, but works out constants, drops zeros and ones, and multiplies out powers."""
     made = node(op, *args)
     if all(arg.op == "number" for arg in args) and not made.is_condition:
         return number(evaluate(made, {}))
@@ -211,9 +209,7 @@ def derivative(tree: Node, variable: str) -> Node:
 
 @lru_cache(maxsize=256)
 def margin(condition: Node) -> Node:
-    """A formula that is negative inside the set and positive outside, so a search can
-    walk into it.
-    """
+    """A formula that is negative inside the set and positive outside, for a search to follow."""
 
     def combine(current: Node, margins: list[Node]) -> Node:
         match current.op:

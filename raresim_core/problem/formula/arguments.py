@@ -1,6 +1,4 @@
-"""Brackets after a name: a factor, as in x(1 - x), or a time or an index, as in x(t -
-1) and u[i]?
-"""
+"""Brackets after a name: a factor, as in x(1 - x), or a time or an index, as in x(t - 1)?"""
 
 import re
 from collections.abc import Collection, Sequence
@@ -16,9 +14,7 @@ _SHIFTED_TIME = re.compile(r"t[-+].*|.*\+t(?:[-+].*)?|-?(?:[pn][*/]?)*t(?:[*/][p
 def argument_doubt(
     owner: Token, tokens: Sequence[Token], at: int, variables: Collection[str], raised: bool
 ) -> str:
-    """Why the brackets that open at `at` cannot be taken as a factor of the name before them, or
-    nothing.
-    """
+    """Why the brackets that open at `at` cannot be a factor of the name before them, if so."""
     word, outline = owner.text, _outline(tokens, at, variables)
     as_product = f"For a product, write {word}{'^…' if raised else ''}*(…)."
     if outline == "n" and not raised:

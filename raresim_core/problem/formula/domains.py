@@ -40,8 +40,7 @@ def _never_negative(tree: Node) -> bool:
 
 
 def with_clamped_roots(tree: Node, varying: Collection[str]) -> tuple[Node, list[Node]]:
-    """The tree with the root of a negative number taken as 0; and formulas, one of which is
-    negative where one is.
+    """The tree with a negative number's root taken as 0, and the numbers under its roots.
 
     Roots of constants are left alone: a negative one is a mistake, wherever the path goes.
     """
@@ -102,9 +101,7 @@ def _never_negative_root(part: Node) -> bool:
 
 
 def is_undefined(tree: Node, value_of: Callable[[Node], np.ndarray]) -> bool:
-    """Whether it has no finite value because of something like log(−1) or 1/0, and not because it
-    overflows.
-    """
+    """Whether something like log(−1) or 1/0, and not an overflow, leaves it without a value."""
     culprit = tree
     if np.isfinite(value_of(tree)):
         return False

@@ -13,14 +13,8 @@ from .numeric import FUNCTIONS
 from .tree import DISCONTINUOUS, fold, rebuilt, walk
 
 ROUNDER = 1.5 * 2**52  # adding it rounds to an integer, which is then the sum's lowest bits
-_OWN_FUNCTIONS = (
-    "exp",
-    "log",
-    "sin",
-    "cos",
-    "expm1",
-    "log1p",
-)  # a few last bits from the C library's
+# A few last bits from the C library's.
+_OWN_FUNCTIONS = ("exp", "log", "sin", "cos", "expm1", "log1p")
 _ROUNDED_FUNCTIONS = {"^", *FUNCTIONS} - {"sqrt", "abs", "sign", "floor", "min", "max", "where"}
 
 

@@ -38,8 +38,16 @@ DERIVED: dict[str, Callable[[Node], Node]] = {
 _FUNCTION_SPELLINGS = {
     **{name: name for name in (*FUNCTIONS, *RECIPROCALS, "pow")},
     **{"arc" + name[1:]: name for name in FUNCTIONS if name.startswith(("asin", "acos", "atan"))},
-    "ln": "log", "fabs": "abs", "absolute": "abs", "sgn": "sign", "power": "pow",
-    "minimum": "min", "maximum": "max", "ifelse": "where", "if": "where", "abs2": "square",
+    "ln": "log",
+    "fabs": "abs",
+    "absolute": "abs",
+    "sgn": "sign",
+    "power": "pow",
+    "minimum": "min",
+    "maximum": "max",
+    "ifelse": "where",
+    "if": "where",
+    "abs2": "square",
     **{name: name for name in DERIVED},
 }
 

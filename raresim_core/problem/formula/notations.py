@@ -1,6 +1,4 @@
-"""What surrounds a formula that is pasted from elsewhere, and the signs that something was lost on
-the way.
-"""
+"""What surrounds a pasted formula, and the signs that something was lost on the way."""
 
 import re
 import unicodedata
@@ -11,24 +9,24 @@ from .names import WORD, Vocabulary
 # LaTeX commands that stand for a sign, and those that change only the look.
 LATEX_SIGNS = {
     "cdot": "*",
-        "times": "*",
-        "ast": "*",
-        "div": "/",
-        "lt": "<",
-        "gt": ">",
-        "ne": "!=",
-        "neq": "!=",
+    "times": "*",
+    "ast": "*",
+    "div": "/",
+    "lt": "<",
+    "gt": ">",
+    "ne": "!=",
+    "neq": "!=",
     **dict.fromkeys(("le", "leq", "leqslant"), "<="),
     **dict.fromkeys(("ge", "geq", "geqslant"), ">="),
     **dict.fromkeys(("vert", "lvert", "rvert"), "|"),
     **dict.fromkeys(("frac", "dfrac", "tfrac"), "frac"),
     "land": "and",
-        "wedge": "and",
-        "lor": "or",
-        "vee": "or",
-        "neg": "not",
-        "lnot": "not",
-        "sqrt": "√",
+    "wedge": "and",
+    "lor": "or",
+    "vee": "or",
+    "neg": "not",
+    "lnot": "not",
+    "sqrt": "√",
 }
 LATEX_SPACE = (
     r"\\(?:(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle|textstyle)(?![a-zA-Z])|[,;:! ])"

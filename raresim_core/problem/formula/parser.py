@@ -298,9 +298,7 @@ class _Parser:
         )
 
     def argument(self, owner: Token, raised: bool = False) -> None:
-        """Pass over the (t) of x(t) or x²(t), and refuse brackets after a name that may not be a
-        factor.
-        """
+        """Pass over the (t) of x(t) or x²(t), and refuse brackets that may not be a factor."""
         if owner.text in self.variables and self.time_follows():
             self.at += 3
         elif self.next.kind in ("(", "[") and (

@@ -8,8 +8,16 @@ from .tree import COMPARISONS, Node, fold
 
 _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5, 10)
 _BINDING = {
-    "or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4),
-    "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "neg": _SIGN, "^": _POWER,
+    "or": 1,
+    "and": 2,
+    "not": 3,
+    **dict.fromkeys(COMPARISONS, 4),
+    "+": _SUM,
+    "-": _SUM,
+    "*": _PRODUCT,
+    "/": _PRODUCT,
+    "neg": _SIGN,
+    "^": _POWER,
 }
 _SIGNS = {"-": "−", "<": "&lt;", "<=": "≤", ">": "&gt;", ">=": "≥", "==": "=", "!=": "≠"}
 _LETTERS = {spelling: letter for letter, spelling in GREEK.items()}
@@ -109,9 +117,7 @@ def _mathml(current: Node, texts: list[str]) -> str:
 
 
 def to_mathml(tree: Node) -> list[str]:
-    """The terms of the outermost sum, each with its sign, so that a long formula can wrap between
-    them.
-    """
+    """The terms of the outermost sum, with their signs, so that a long formula can wrap."""
     terms = []
     while tree.op in ("+", "-"):
         [term] = fold(tree.args[1:], _mathml)

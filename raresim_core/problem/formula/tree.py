@@ -101,9 +101,7 @@ def _in_order(roots: tuple[Node, ...]) -> tuple[Node, ...]:
 
 
 def fold(roots: Iterable[Node], combine: Callable[[Node, list[T]], T]) -> list[T]:
-    """Give each node the value `combine(node, values of its arguments)`, and return those of the
-    roots.
-    """
+    """The values of the roots, if each node's is `combine(node, values of its arguments)`."""
     roots = tuple(roots)
     values: dict[Node, T] = {}
     for current in _in_order(roots):

@@ -22,36 +22,32 @@ def require_gibbs(problem: Definition, lowest_alpha: float) -> None:
             "Give model.potential instead."
         )
         raise ProblemError("model.drift", message)
-    if TIME in names_in(
-        formulas.potential, formulas.target, formulas.observable or formulas.target
-    ):
-        raise ProblemError(
-            "model.potential", "At equilibrium nothing may depend on the time. Remove t."
-        )
+    if TIME in names_in(formulas.potential, formulas.observable or formulas.target):
+        message = "At equilibrium nothing may depend on the time. Remove t."
+        raise ProblemError("model.potential", message)
     if problem.dynamics.diffuses:
-        points = scatter(problem, 16)
-        sigma = np.array(
-            [[problem.evaluate(entry, points) for entry in row] for row in formulas.sigma]
-        )
-        if not np.allclose(
-            np.einsum("ikp,jkp->pij", sigma, sigma), 2 * np.eye(problem.dimension), atol=1e-3
-        ):
-            message = (
-                "With this σ, exp(−V/ε) is not the stationary law: that needs σσᵀ = 2. "
-                "Remove σ, and change ε."
-            )
-            raise ProblemError("model.sigma", message)
-    escapes = [
-        _low_and_far(problem, np.ptp(frame(problem), axis=1), reach, lowest_alpha)
-        for reach in (1e3, 1e6)
-    ]
-    if all(point is not None for point in escapes):
+        _require_even_noise(problem)
+    size = np.ptp(frame(problem), axis=1)
+    near, far = (_low_and_far(problem, size, reach, lowest_alpha) for reach in (1e3, 1e6))
+    if near is not None and far is not None:
         message = (
-            f"V does not confine: it is still low at ({problem.describe(escapes[0])}), so exp(−V/ε) cannot be "  # type: ignore[arg-type]
-            "normalised at the hottest temperature. "
+            f"V does not confine: it is still low at ({problem.describe(near)}), so exp(−V/ε) "
+            "cannot be normalised at the hottest temperature. "
             "Add a term that grows in every direction, such as x^2."
         )
         raise ProblemError("model.potential", message)
+
+
+def _require_even_noise(problem: Definition) -> None:
+    points, rows = scatter(problem, 16), problem.formulas.sigma
+    sigma = np.array([[problem.evaluate(entry, points) for entry in row] for row in rows])
+    spread = np.einsum("ikp,jkp->pij", sigma, sigma)
+    if not np.allclose(spread, 2 * np.eye(problem.dimension), atol=1e-3):
+        message = (
+            "With this σ, exp(−V/ε) is not the stationary law: that needs σσᵀ = 2. "
+            "Remove σ, and change ε."
+        )
+        raise ProblemError("model.sigma", message)
 
 
 def _low_and_far(
@@ -66,8 +62,5 @@ def _low_and_far(
 
     direction, least = descend(energy, problem.dimension, rounds=24 if problem.callbacks else 60)
     needed = problem.dimension * math.log(reach) * problem.model.epsilon / alpha
-    return (
-        start + size * reach * direction
-        if least - problem.evaluate(potential, start) < needed
-        else None
-    )
+    growth = least - problem.evaluate(potential, start)
+    return start + size * reach * direction if growth < needed else None

@@ -29,9 +29,7 @@ def scatter(problem: Definition, count: int) -> np.ndarray:
 
 
 def frame(problem: Definition) -> np.ndarray:
-    """The window, or else a box around the start and the edges of A and B that face it: (low, high)
-    a variable.
-    """
+    """[variable, low or high]: the window, or else a box round the start and the sets' edges."""
     if problem.model.window is not None:
         return np.array(problem.model.window)
     return box_around(problem, landmarks(problem))

@@ -17,9 +17,8 @@ from numpy.typing import ArrayLike
 
 from ..keys import Model
 
-MOST_UNITS = (
-    10**12
-)  # in the start or in a jump; counts must stay far below 2^53 to be told from their floats
+# In the start or in a jump; counts must stay far below 2^53 to be told from their floats.
+MOST_UNITS = 10**12
 MEANT_AS_TYPED = 9  # digits; a longer number may be a fraction that was cut short
 
 

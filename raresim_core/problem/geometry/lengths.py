@@ -30,8 +30,7 @@ def geometry_key(problem: Definition) -> Hashable:
 
 @cached(LRUCache(64), key=geometry_key, lock=Lock())
 def typical_lengths(problem: Definition) -> np.ndarray:
-    """A positive length for each variable, which changes with that variable's unit and with no
-    other.
+    """A positive length for each variable, which changes with its own unit and no other.
 
     It is half the window, or else the way to the sets' edges. A variable that no set bounds is
     measured by its noise, by the drift that ties it to the others, or by its start.
@@ -131,9 +130,7 @@ def _to_edges(problem: Definition, region: Node) -> np.ndarray:
 
 
 def _way_to_change(problem: Definition, formula: Node, amount: float) -> np.ndarray:
-    """How far each variable alone must move from the start to change a formula by so much; NaN if
-    it cannot.
-    """
+    """How far each variable alone must move to change a formula by so much; NaN if it cannot."""
     start, observable = np.array(problem.model.start), problem.formulas.observable
     used, before = names_in(formula, observable or formula), problem.evaluate(formula, start)
 
@@ -180,9 +177,7 @@ def _from_noise(problem: Definition, known: np.ndarray) -> np.ndarray:
 
 
 def _from_drift(problem: Definition, known: np.ndarray) -> np.ndarray:
-    """The length at which a variable's terms in the drift are as large as those of a variable that
-    it is tied to.
-    """
+    """The length at which a variable weighs as much in the drift as one that it is tied to."""
     drift, start, lengths = problem.formulas.drift, np.array(problem.model.start), known.copy()
     if not drift or problem.formulas.potential is not None or not np.isfinite(known).any():
         return known

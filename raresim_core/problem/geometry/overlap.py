@@ -15,8 +15,7 @@ from .states import ends_a_path, reachable_states
 
 
 def find_overlap(problem: Definition) -> np.ndarray | None:
-    """A point of both A and B that a path can come to, or that shows one set to hide all of the
-    other.
+    """A point of both A and B that a path can come to, or that shows one to hide the other.
 
     It is a quick search. An overlap that it misses stops the first run to meet it.
     """
@@ -38,9 +37,7 @@ def find_overlap(problem: Definition) -> np.ndarray | None:
 
 
 def _within_reach(problem: Definition, far: np.ndarray) -> np.ndarray:
-    """Points that a path can come to before it ends, or with its last step, in a plane through the
-    start and `far`.
-    """
+    """Points that a path can come to, in a plane through the start and `far`."""
     from scipy import ndimage  # slow to import, and most problems have no overlap
 
     start, lengths = np.array(problem.model.start), typical_lengths(problem)

@@ -83,9 +83,7 @@ def descend(
 def first_entries(
     problem: Definition, region: Node, directions: np.ndarray, radii: np.ndarray
 ) -> np.ndarray:
-    """Where each ray from the start first enters the region; NaN if it does so at none of the
-    radii.
-    """
+    """Where each ray from the start first enters the region; NaN if at none of the radii."""
     start, rays = np.array(problem.model.start), np.arange(len(directions))
     along = np.broadcast_to(radii[:, None], (len(radii), len(rays)))
     for _ in range(4):
