@@ -182,9 +182,9 @@ class Dashboard:
             tab.revision = None
 
     def _restyle(self) -> None:
-        for plot in self.tab.plots:
-            if (plot.dark, plot.zoom) != (self.page.dark_theme, self.zoom):
-                plot.restyle(self.page.dark_theme, self.zoom)
+        for figure in self.tab.figures:
+            if (figure.dark, figure.zoom) != (self.page.dark_theme, self.zoom):
+                figure.restyle(self.page.dark_theme, self.zoom)
 
     def _draw(self, seconds: float) -> bool:
         if self.request is not None:

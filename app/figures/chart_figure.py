@@ -8,7 +8,7 @@ import numpy as np
 from bokeh.models import ColumnDataSource, LinearColorMapper, Patch, Scatter
 
 from .chart import Chart, Series
-from .figure import Key, Plot, columns, label_powers_of_ten, set_span
+from .figure import Key, Figure, columns, label_powers_of_ten, set_span
 from .shading import Shading
 
 LINES: dict[str, tuple[float, dict[str, Any]]] = {
@@ -26,19 +26,19 @@ DOTS: dict[str, tuple[float, dict[str, Any]]] = {
 SWATCHES = {"hair": "line", "speck": "dot", "cross": "dot"}
 
 
-class ChartPlot(Plot):
+class ChartFigure(Figure):
     """`on_tap(x, y)` hears of clicks. Only a `shaded` plot can show an image, since its scale cannot be added later."""
 
     def __init__(
         self, name: str, on_tap: Callable[[float, float], None] | None = None, shaded: bool = False
     ) -> None:
         super().__init__(name, "")
-        self.figure.yaxis.ticker.desired_num_ticks = 4
+        self.canvas.yaxis.ticker.desired_num_ticks = 4
         self._layers: dict[tuple[str, str, int], Any] = {}
         self._shading = Shading(self) if shaded else None
         self.chart: Chart | None = None
         if on_tap is not None:
-            self.figure.on_event("tap", lambda event: on_tap(event.x, event.y))
+            self.canvas.on_event("tap", lambda event: on_tap(event.x, event.y))
 
     def _layer(self, series: Series, count: int) -> Any:
         if (key := (series.style, series.color, count)) not in self._layers:
@@ -63,7 +63,7 @@ class ChartPlot(Plot):
                 )
                 self.paint(glyph, line_color="ink")
                 self.scale(glyph, size=17)
-            self._layers[key] = self.figure.renderers[-1]
+            self._layers[key] = self.canvas.renderers[-1]
         return self._layers[key]
 
     def display(self, chart: Chart) -> None:
@@ -86,10 +86,10 @@ class ChartPlot(Plot):
             )
         if self._shading is not None:
             self._shading.display(chart.shade)
-            self.figure.grid.visible = chart.shade is None
+            self.canvas.grid.visible = chart.shade is None
         axes = (
-            (self.figure.xaxis[0], self.figure.x_range),
-            (self.figure.yaxis[0], self.figure.y_range),
+            (self.canvas.xaxis[0], self.canvas.x_range),
+            (self.canvas.yaxis[0], self.canvas.y_range),
         )
         for (axis, target), scale, (low, high) in zip(
             axes, (chart.x, chart.y), chart.ends(), strict=True

@@ -95,7 +95,7 @@ def set_span(target: Range1d, low: float, high: float) -> None:
         )
 
 
-class Plot(pn.viewable.Viewer):
+class Figure(pn.viewable.Viewer):
     def __init__(
         self, title: str, meaning: str, x_label: str = "", y_label: str = "", **options: Any
     ) -> None:
@@ -112,19 +112,19 @@ class Plot(pn.viewable.Viewer):
             "toolbar_location": None,
             "min_border": 6,
         }
-        self.figure = figure(
+        self.canvas = figure(
             name=title, sizing_mode="stretch_both", lod_threshold=None, **defaults | options
         )
-        self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = x_label, y_label
+        self.canvas.xaxis.axis_label, self.canvas.yaxis.axis_label = x_label, y_label
         self.paint(
-            self.figure,
+            self.canvas,
             background_fill_color="paper",
             border_fill_color="paper",
             outline_line_color="faint",
         )
-        for grid in self.figure.grid:
+        for grid in self.canvas.grid:
             self.paint(grid, grid_line_color="grid")
-        for axis in self.figure.axis:
+        for axis in self.canvas.axis:
             self.style_axis(axis)
         self._legend = pn.pane.HTML(
             margin=(0, 6), sizing_mode="stretch_width", disable_math=True, stylesheets=[WHOLE]
@@ -135,7 +135,7 @@ class Plot(pn.viewable.Viewer):
     def __panel__(self) -> pn.Column:
         if self._view is None:
             canvas = pn.pane.Bokeh(
-                self.figure, sizing_mode="stretch_both", margin=0, styles={"min-height": "0"}
+                self.canvas, sizing_mode="stretch_both", margin=0, styles={"min-height": "0"}
             )
             styles = {"position": "relative", "min-height": "0", "min-width": "0"}
             self._view = pn.Column(
@@ -183,10 +183,10 @@ class Plot(pn.viewable.Viewer):
         self.scale(axis, axis_label_text_font_size=12, major_label_text_font_size=11)
 
     def add_right_axis(self, label: str, role: str) -> LinearAxis:
-        self.figure.extra_y_ranges = {"right": span()}
+        self.canvas.extra_y_ranges = {"right": span()}
         axis = LinearAxis(y_range_name="right", axis_label=label)
         axis.ticker.desired_num_ticks = 3
-        self.figure.add_layout(axis, "right")
+        self.canvas.add_layout(axis, "right")
         self.style_axis(axis, role)
         return axis
 
@@ -199,7 +199,7 @@ class Plot(pn.viewable.Viewer):
             "selection_glyph": None,
             "nonselection_glyph": None,
         } | options
-        self.figure.renderers.append(
+        self.canvas.renderers.append(
             GlyphRenderer(glyph=glyph, data_source=source, y_range_name=axis, **options)
         )
         return glyph
@@ -244,7 +244,7 @@ class Plot(pn.viewable.Viewer):
         )
         buttons = "".join(
             f'<button aria-label="Download {escape(self.title)} as {kind.upper()}" '
-            f"onclick=\"raresim.download('{self.figure.id}', '{kind}')\">{kind.upper()}</button>"
+            f"onclick=\"raresim.download('{self.canvas.id}', '{kind}')\">{kind.upper()}</button>"
             for kind in ("svg", "png", "csv")
         )
         self._legend.object = (

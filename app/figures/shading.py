@@ -6,7 +6,7 @@ import numpy as np
 from bokeh.models import ColorBar, ColumnDataSource, Image, LinearColorMapper
 
 from ..style.theme import BANDS
-from .figure import FONT, Plot, plain_numbers
+from .figure import FONT, Figure, plain_numbers
 
 
 class Shade(NamedTuple):
@@ -23,7 +23,7 @@ def banded(values: np.ndarray, low: float, high: float) -> np.ndarray:
 
 
 class Shading:
-    def __init__(self, plot: Plot) -> None:
+    def __init__(self, figure: Figure) -> None:
         self.image = ColumnDataSource(
             {name: [] for name in ("image", "x", "y", "dw", "dh")}, name="backdrop"
         )
@@ -34,21 +34,21 @@ class Shading:
             background_fill_alpha=0, title_standoff=3, visible=False,
         )  # fmt: skip
         for mapper in (bands, self.bar.color_mapper):
-            plot.paint(mapper, palette="field")
-        plot.paint(
+            figure.paint(mapper, palette="field")
+        figure.paint(
             self.bar,
             title_text_color="muted",
             major_label_text_color="muted",
             bar_line_color="faint",
         )
         self.bar.formatter = plain_numbers()
-        plot.scale(self.bar, title_text_font_size=12, major_label_text_font_size=11)
-        plot.add(
+        figure.scale(self.bar, title_text_font_size=12, major_label_text_font_size=11)
+        figure.add(
             Image(image="image", x="x", y="y", dw="dw", dh="dh", color_mapper=bands),
             self.image,
             level="image",
         )
-        plot.figure.add_layout(self.bar, "right")
+        figure.canvas.add_layout(self.bar, "right")
         self._shown: Shade | None = None
 
     def display(self, shade: Shade | None) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import panel as pn
 
-from ..figures.figure import Plot
+from ..figures.figure import Figure
 from ..session.jobs import Jobs
 
 STALE = "The picture is of the last settings that worked. Mend the marked field to go on."
@@ -44,7 +44,7 @@ class Tab:
         self.changed = Changes()
 
     @property
-    def plots(self) -> list[Plot]:
+    def figures(self) -> list[Figure]:
         raise NotImplementedError
 
     def frame(self, seconds: float) -> bool:

@@ -17,13 +17,13 @@ from raresim_core.theory.quasipotential.window import window_for
 
 from ..controls.fields import button, select
 from ..figures.chart import empty
-from ..figures.chart_figure import ChartPlot
+from ..figures.chart_figure import ChartFigure
 from ..figures.comparison import LN10
-from ..figures.figure import Plot
+from ..figures.figure import Figure
 from ..figures.landscape.backdrop import COMMITTOR, STEEP
-from ..figures.landscape.faults import FaultsPlot
+from ..figures.landscape.faults import FaultsFigure
 from ..figures.levels.axis import LevelAxis
-from ..figures.levels.loss import LossPlot
+from ..figures.levels.loss import LossFigure
 from ..figures.studies import two_clones
 from ..session import results
 from ..session.jobs import Job, Jobs
@@ -69,13 +69,13 @@ def entrances(run: WatchedRun, level: float) -> np.ndarray:
 class Judge(Tab):
     def __init__(self, settings: Any, jobs: Jobs, go_to: Callable[[str], None]) -> None:
         super().__init__(settings, jobs, go_to)
-        self.scene, self.axis = Scene(settings, jobs, FaultsPlot, self._show_loss), LevelAxis()
-        self.loss_plot, self.shares_plot = (
-            LossPlot(self.axis),
-            LossPlot(self.axis, "level l of the score ξ", shares=True),
+        self.scene, self.axis = Scene(settings, jobs, FaultsFigure, self._show_loss), LevelAxis()
+        self.loss_figure, self.shares_figure = (
+            LossFigure(self.axis),
+            LossFigure(self.axis, "level l of the score ξ", shares=True),
         )
-        self.axis.join(self.loss_plot, self.shares_plot)
-        self.clones_plot = ChartPlot("Two clones")
+        self.axis.join(self.loss_figure, self.shares_figure)
+        self.clones_figure = ChartFigure("Two clones")
         self.verdict, self.report = (
             plain(bold=True, css_classes=["verdict"]),
             plain(size=12, css_classes=["report"]),
@@ -104,7 +104,7 @@ class Judge(Tab):
             ),
             *(
                 area("landscape", self.scene),
-                area("levels", self.loss_plot, self.shares_plot, self.clones_plot),
+                area("levels", self.loss_figure, self.shares_figure, self.clones_figure),
             ),
             sizing_mode="stretch_both",
             stylesheets=[stylesheet("watch"), stylesheet("judge")],
@@ -116,8 +116,8 @@ class Judge(Tab):
         self._asked: list[str] = []
 
     @property
-    def plots(self) -> list[Plot]:
-        return [self.scene.landscape, self.loss_plot, self.shares_plot, self.clones_plot]
+    def figures(self) -> list[Figure]:
+        return [self.scene.landscape, self.loss_figure, self.shares_figure, self.clones_figure]
 
     def leave(self) -> None:
         if any(
@@ -141,9 +141,9 @@ class Judge(Tab):
         self.verdict.object, self.report.object, self.cost.object = "Judging the score…", "", ""
         tint(self.verdict, None)
         self._offer(None, "")
-        for plot in (self.loss_plot, self.shares_plot):
-            plot.clear("Computing…")
-        self.clones_plot.display(empty("Two clones", NO_CLONES))
+        for figure in (self.loss_figure, self.shares_figure):
+            figure.clear("Computing…")
+        self.clones_figure.display(empty("Two clones", NO_CLONES))
         self.scene.update(problem)
         self.jobs.start("judge", partial(self._compute, problem), self._fail)
         work = partial(self._watch, problem, self.settings.seed_value, self.settings.replayed or 0)
@@ -167,21 +167,21 @@ class Judge(Tab):
                 job.post(self._show_prediction, *results.once(job, _prediction, problem))
                 job.post(self.scene.offer, COMMITTOR, _log10_committor(problem))
             except rs.NoTheory as error:
-                job.post(self.shares_plot.clear, f"No prediction. {error.message}")
+                job.post(self.shares_figure.clear, f"No prediction. {error.message}")
 
     def _fail(self, error: rs.ProblemError) -> None:
         self.verdict.object, self.report.object = "No verdict on this score.", error.message
-        self.shares_plot.clear("No prediction.")
+        self.shares_figure.clear("No prediction.")
 
     def _show_loss(self, loss: "rs.Loss | None", error: rs.ProblemError | None) -> None:
         self.loss = loss
         for tool in self._tools:
             tool.disabled = loss is None
         if loss is None:
-            self.loss_plot.clear(f"No Loss. {error and error.message}")
-            self.clones_plot.notify("This checks sup Loss, and there is none.")
+            self.loss_figure.clear(f"No Loss. {error and error.message}")
+            self.clones_figure.notify("This checks sup Loss, and there is none.")
             return
-        self.loss_plot.display(loss)
+        self.loss_figure.display(loss)
         self.axis.fit(loss.levels[0], loss.levels[-1])
         self.verdict.object = f"{loss.judgement.headline} The grid's error is {loss.error:.1g}."
         tint(self.verdict, TONES.get(loss.judgement.rating))
@@ -196,7 +196,7 @@ class Judge(Tab):
             self.scene.offer(STEEP, report.conditions.shortfall)
         if report.shares is not None:
             self.verdict.object = f"The score, judged from {RUNS} runs of AMS."
-            self.shares_plot.display_shares(report.shares)
+            self.shares_figure.display_shares(report.shares)
             self.axis.fit(*report.shares.levels[[0, -1]])
             self._level = float(
                 report.shares.levels[(report.shares.parts - report.shares.ideal).argmax() + 1]
@@ -209,9 +209,9 @@ class Judge(Tab):
             [f"Predicted: {found.describe()} That is {readable(seconds, 1)} s.", *found.warnings]
         )
         if found.problem.method.algorithm == "crude":
-            self.shares_plot.clear("Crude Monte Carlo has no levels.")
+            self.shares_figure.clear("Crude Monte Carlo has no levels.")
         else:
-            self.shares_plot.display_shares(found.shares)
+            self.shares_figure.display_shares(found.shares)
 
     def improve(self) -> None:
         problem, goal = self.settings.problem, self._goal.value
@@ -241,17 +241,17 @@ class Judge(Tab):
 
     def run_clones(self) -> None:
         problem, seed = self.settings.problem, self.settings.seed_value
-        self.clones_plot.notify("Running pairs of replicas…")
+        self.clones_figure.notify("Running pairs of replicas…")
 
         def work(job: Job) -> None:
             found = rs.two_clones(
                 problem, CLONE_RUNS, seed, threads=LIMITS.threads, progress=job.checkpoint
             )
-            job.post(self.clones_plot.display, two_clones(found))
+            job.post(self.clones_figure.display, two_clones(found))
             job.post(self._offer, None, found.describe())
 
         self._asked.append(f"print(rs.two_clones(problem, {CLONE_RUNS}, {seed}).describe())")
-        self.jobs.start("clones", work, lambda error: self.clones_plot.notify(error.message))
+        self.jobs.start("clones", work, lambda error: self.clones_figure.notify(error.message))
 
     def draw(self, seconds: float) -> bool:
         if self.settings.error is not None:

@@ -19,7 +19,7 @@ from raresim_core.theory.quasipotential.window import costs_on, window_for
 from ..controls.fields import choice, select
 from ..figures.landscape import backdrop
 from ..figures.landscape.base import Landscape
-from ..figures.landscape.faults import FaultsPlot
+from ..figures.landscape.faults import FaultsFigure
 from ..figures.landscape.plane import Plane, column_names, default_axes, ranges
 from ..session import results
 from ..session.jobs import Job, Jobs
@@ -46,7 +46,7 @@ class Scene(pn.viewable.Viewer):
         self.sketched = (
             Event()
         )  # set once the first Loss is on its way to the browser, or there is none
-        self._brief = landscape is FaultsPlot  # it has too many backdrops to spell out
+        self._brief = landscape is FaultsFigure  # it has too many backdrops to spell out
         self._backdrops = choice()
         self._backdrops.param.watch(self._choose, "value")
         self._pickers: list[pmui.Select] = []

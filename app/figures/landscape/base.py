@@ -14,7 +14,7 @@ from bokeh.models import (
     Text,
 )
 
-from ..figure import FONT, Key, Plot, columns, joined, set_span
+from ..figure import FONT, Key, Figure, columns, joined, set_span
 from ..shading import Shade, Shading
 from .backdrop import MEANINGS, Backdrop
 from .plane import Disc, Plane
@@ -40,7 +40,7 @@ INSTANTON = Key(
 )
 
 
-class Landscape(Plot):
+class Landscape(Figure):
     """`on_drag(name, point, disc)` hears of x0, A or B being moved."""
 
     def __init__(
@@ -48,8 +48,8 @@ class Landscape(Plot):
     ) -> None:
         meaning = "Where paths go. Drag x₀, and A or B where they are discs. Scroll to zoom; double-click to undo that."
         super().__init__("Landscape", meaning, tools="wheel_zoom", active_scroll="wheel_zoom")
-        self.figure.grid.visible = False
-        self.figure.js_on_event("doubletap", CustomJS(code="cb_obj.origin.reset.emit()"))
+        self.canvas.grid.visible = False
+        self.canvas.js_on_event("doubletap", CustomJS(code="cb_obj.origin.reset.emit()"))
         self.plane: Plane | None = None
         self.layer = "glyph"
         self.profile_axis = self.add_right_axis("", "ink")
@@ -93,9 +93,9 @@ class Landscape(Plot):
         self.handles = ColumnDataSource({"x": [], "y": []}, name="handles")
         handle = Scatter(x="x", y="y", size=26, fill_alpha=0, line_alpha=0)
         self.add(handle, self.handles, selection_glyph=handle.clone(fill_alpha=0.35))
-        tool = PointDrawTool(renderers=self.figure.renderers[-1:], add=False)
-        self.figure.add_tools(tool)
-        self.figure.toolbar.update(active_drag=tool, active_tap=None)
+        tool = PointDrawTool(renderers=self.canvas.renderers[-1:], add=False)
+        self.canvas.add_tools(tool)
+        self.canvas.toolbar.update(active_drag=tool, active_tap=None)
         if self._on_drag is not None:
             self.handles.on_change("data", self._dragged)
 
@@ -107,9 +107,9 @@ class Landscape(Plot):
 
     def show_plane(self, plane: Plane) -> None:
         self.plane, formulas = plane, plane.problem.formulas
-        self.figure.xaxis[0].axis_label, self.figure.yaxis[0].axis_label = plane.labels
+        self.canvas.xaxis[0].axis_label, self.canvas.yaxis[0].axis_label = plane.labels
         for target, (low, high) in zip(
-            (self.figure.x_range, self.figure.y_range), plane.ends, strict=True
+            (self.canvas.x_range, self.canvas.y_range), plane.ends, strict=True
         ):
             set_span(target, low, high)
         start = plane.origin[plane.axes]
@@ -164,7 +164,7 @@ class Landscape(Plot):
         self.put(self.profile, columns(*backdrop.profile.T))
         height = backdrop.high - backdrop.low
         set_span(
-            self.figure.extra_y_ranges["right"],
+            self.canvas.extra_y_ranges["right"],
             backdrop.low - 0.1 * height,
             backdrop.high + 0.1 * height,
         )

@@ -44,7 +44,7 @@ KEYS = (
 )
 
 
-class FaultsPlot(Landscape):
+class FaultsFigure(Landscape):
     def add_paths(self) -> None:
         self.dear, self.near = (
             self.line(key.role, 2, key.label, line_dash="dotted") for key in KEYS[4:6]

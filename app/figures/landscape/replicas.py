@@ -58,13 +58,13 @@ def _sketch(run: WatchedRun, entry: int, axes: tuple[int, ...]) -> tuple[np.ndar
     return found
 
 
-class ReplicasPlot(Landscape):
+class ReplicasFigure(Landscape):
     def add_paths(self) -> None:
-        first = len(self.figure.renderers)
+        first = len(self.canvas.renderers)
         self.families = [
             self.line(color, 1, f"paths {n}", line_alpha=0.6) for n, color in enumerate(FAMILIES)
         ]
-        self._crowd = [renderer.glyph for renderer in self.figure.renderers[first:]]
+        self._crowd = [renderer.glyph for renderer in self.canvas.renderers[first:]]
         self.peaks = self.dots("muted", 3.5, "peaks")
         self.parent, self.inherited = (
             self.line("blue", 1, "parent"),

@@ -4,7 +4,7 @@ from typing import Any
 
 from bokeh.models import CustomJS, Spacer, Span
 
-from ..figure import Plot, set_span, span
+from ..figure import Figure, set_span, span
 
 # The line follows the pointer in the browser. The server hears of it at most every 50 ms.
 _POINT = """
@@ -18,7 +18,7 @@ pointer._timer ??= setTimeout(() => { pointer._timer = null; pointer.tags = poin
 class LevelAxis:
     def __init__(self) -> None:
         self.range, self.pointer = span(), Spacer(name="pointer")
-        self._plots: list[LevelPlot] = []
+        self._figures: list[LevelFigure] = []
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -36,37 +36,37 @@ class LevelAxis:
         margin = 0.015 * (high - low)
         set_span(self.range, low - margin, high + margin)
 
-    def join(self, *plots: "LevelPlot") -> None:
-        self._plots = list(plots)
-        for plot in plots:
+    def join(self, *figures: "LevelFigure") -> None:
+        self._figures = list(figures)
+        for figure in figures:
             args = {
-                "lines": [one.cursor for one in plots],
+                "lines": [one.cursor for one in figures],
                 "pointer": self.pointer,
                 "range": self.range,
             }
-            follow = CustomJS(args=args | {"plot": plot.title}, code=_POINT)
+            follow = CustomJS(args=args | {"plot": figure.title}, code=_POINT)
             for event in ("mousemove", "mouseleave", "tap"):
-                plot.figure.js_on_event(event, follow)
+                figure.canvas.js_on_event(event, follow)
 
     def mark(self, level: float | None) -> None:
-        for plot in self._plots:
-            plot.current.location = level
+        for figure in self._figures:
+            figure.current.location = level
 
 
-class LevelPlot(Plot):
+class LevelFigure(Figure):
     def __init__(
         self, axis: LevelAxis, title: str, meaning: str, y_label: str, x_label: str = ""
     ) -> None:
         borders: dict[str, Any] = {"min_border_left": 62, "min_border_right": 56}
         super().__init__(title, meaning, x_label, y_label, x_range=axis.range, **borders)
         self.axis = axis
-        self.figure.yaxis.ticker.desired_num_ticks = 4
+        self.canvas.yaxis.ticker.desired_num_ticks = 4
         self.current, self.cursor = self.rule("level", 1.5), self.rule("ink", 1, line_alpha=0.6)
-        self.scale(self.figure, **borders)
+        self.scale(self.canvas, **borders)
 
     def rule(self, role: str, width: float, **options: Any) -> Span:
         rule = Span(dimension="height", level="overlay", **options)
         self.paint(rule, line_color=role)
         self.scale(rule, line_width=width)
-        self.figure.add_layout(rule)
+        self.canvas.add_layout(rule)
         return rule

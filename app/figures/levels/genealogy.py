@@ -8,7 +8,7 @@ from raresim_core.running.watching.genealogy import family_scores
 from ...session.playback import Snapshot
 from ...style.theme import FAMILIES
 from ..figure import Key, columns, set_span
-from .axis import LevelAxis, LevelPlot
+from .axis import LevelAxis, LevelFigure
 
 MOST_DEAD, MOST_LIVING = 900, 900  # branches drawn
 
@@ -35,15 +35,15 @@ def _sample(entries: np.ndarray, most: int) -> np.ndarray:
     )
 
 
-class GenealogyPlot(LevelPlot):
+class GenealogyFigure(LevelFigure):
     def __init__(self, axis: LevelAxis) -> None:
         meaning = (
             "Who was copied from whom, and at which level. Point at a lineage to see its path."
         )
         super().__init__(axis, "Genealogy", meaning, "replicas", "level l of the score ξ")
-        self.figure.yaxis[0].update(major_label_text_alpha=0, major_tick_line_alpha=0)
-        self.figure.ygrid.visible = False
-        set_span(self.figure.y_range, -0.02, 1.02)
+        self.canvas.yaxis[0].update(major_label_text_alpha=0, major_tick_line_alpha=0)
+        self.canvas.ygrid.visible = False
+        set_span(self.canvas.y_range, -0.02, 1.02)
         self.add_right_axis("ancestors", "ink")
         self.dead = self.line("faint", 0.7, "killed")
         self.families = [self.line(color, 1, f"lineages {n}") for n, color in enumerate(FAMILIES)]
@@ -87,7 +87,7 @@ class GenealogyPlot(LevelPlot):
             columns(np.repeat(levels, 2)[1:-1], np.repeat(np.append(size, size - 1 - kept), 2)),
         )
         replicas = snapshot.run.problem.method.replicas
-        set_span(self.figure.extra_y_ranges["right"], -0.02 * replicas, 1.02 * replicas)
+        set_span(self.canvas.extra_y_ranges["right"], -0.02 * replicas, 1.02 * replicas)
         self._count(snapshot.ancestors)
 
     def _forebears(self, entries: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from bokeh.models import ColumnDataSource, Label, VArea
 from raresim_core import Loss, VarianceShares
 
 from ..figure import FONT, Key, columns, set_span
-from .axis import LevelAxis, LevelPlot
+from .axis import LevelAxis, LevelFigure
 
 KEYS = (
     Key(
@@ -51,7 +51,7 @@ LOSS = (
 SHARES = "Variance by level", "The area is N·Var p̂ / p², split among the levels that it comes from."
 
 
-class LossPlot(LevelPlot):
+class LossFigure(LevelFigure):
     def __init__(self, axis: LevelAxis, x_label: str = "", shares: bool = False) -> None:
         super().__init__(axis, *(SHARES if shares else LOSS), "Loss(l)", x_label)
         self.layer = "glyph"
@@ -70,7 +70,7 @@ class LossPlot(LevelPlot):
         self.label = Label(x=0, y=0, text="", y_offset=3, text_font=FONT)
         self.paint(self.label, text_color="ink")
         self.scale(self.label, text_font_size=11)
-        self.figure.add_layout(self.label)
+        self.canvas.add_layout(self.label)
         self._become(shares)
 
     def clear(self, reason: str) -> None:
@@ -83,7 +83,7 @@ class LossPlot(LevelPlot):
     def _become(self, shares: bool) -> None:
         self.notify()
         self.title, self.meaning = SHARES if shares else LOSS
-        self.figure.yaxis[0].axis_label = "variance / level" if shares else "Loss(l)"
+        self.canvas.yaxis[0].axis_label = "variance / level" if shares else "Loss(l)"
         self.explain(*(SHARE_KEYS if shares else KEYS))
 
     def display_shares(self, shares: VarianceShares) -> None:
@@ -100,7 +100,7 @@ class LossPlot(LevelPlot):
         self.put(self.curve, columns(levels, total.clip(0)))
         # A narrow spike, such as ties make, must not flatten the rest.
         top = 1.15 * min(total.max(), 12 * abs(shares.parts.sum()) / np.ptp(shares.levels))
-        set_span(self.figure.y_range, -0.03 * top, top)
+        set_span(self.canvas.y_range, -0.03 * top, top)
 
     def display(self, loss: Loss) -> None:
         self._become(shares=False)
@@ -108,7 +108,7 @@ class LossPlot(LevelPlot):
         self.put(self.curve, columns(loss.levels, loss.loss))
         # Never zoom in so far that the grid's noise looks like a loss.
         top = 1.3 * max(loss.max_loss, 0.15 * loss.cost)
-        set_span(self.figure.y_range, -0.03 * top, top)
+        set_span(self.canvas.y_range, -0.03 * top, top)
         shown = loss.judgement.fault != "none"
         self.put(self.peak, columns([loss.critical_level] * shown, [loss.max_loss] * shown))
         on_right = loss.critical_level > np.mean(loss.levels[[0, -1]])

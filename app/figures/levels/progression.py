@@ -8,7 +8,7 @@ from raresim_core import Loss
 
 from ...session.playback import Snapshot
 from ..figure import Key, columns, label_powers_of_ten, set_span
-from .axis import LevelAxis, LevelPlot
+from .axis import LevelAxis, LevelFigure
 
 POINTS = 300
 
@@ -29,11 +29,11 @@ ITERATIONS = Key(
 )
 
 
-class ProgressionPlot(LevelPlot):
+class ProgressionFigure(LevelFigure):
     def __init__(self, axis: LevelAxis, x_label: str = "") -> None:
         meaning = "Each iteration multiplies the chance by the share of replicas that survive it."
         super().__init__(axis, "Level progression", meaning, "chance", x_label)
-        label_powers_of_ten(self.figure.yaxis[0])
+        label_powers_of_ten(self.canvas.yaxis[0])
         self.add_right_axis("iteration", "green")
         self.iterations = self.line("green", 1.2, "iteration", axis="right")
         self.predicted = self.line("ink", 1.2, "predicted", line_dash="dashed")
@@ -54,7 +54,7 @@ class ProgressionPlot(LevelPlot):
     def _fit(self, **depths: float) -> None:
         self._depths |= depths
         depth = max(*self._depths.values(), 1)
-        set_span(self.figure.y_range, -1.08 * depth, 0.06 * depth)
+        set_span(self.canvas.y_range, -1.08 * depth, 0.06 * depth)
 
     def display(self, snapshot: Snapshot, first_level: float) -> None:
         entries, known = snapshot.entries, snapshot.run.entries
@@ -93,4 +93,4 @@ class ProgressionPlot(LevelPlot):
         self.put(self.stages, curve if algorithm == "fms" else columns([], []))
         self.put(self.iterations, columns(curve["x"], np.append(0, counts[kept])))
         most = max(known[-1]["iteration"], 1) if len(known) else 1
-        set_span(self.figure.extra_y_ranges["right"], -0.06 * most, 1.08 * most)
+        set_span(self.canvas.extra_y_ranges["right"], -0.06 * most, 1.08 * most)

@@ -17,9 +17,9 @@ from raresim_core.plans.exports import csv_text, runs_table
 from ...controls.fields import Field, button, select
 from ...controls.files import SMALL, open_button
 from ...figures.chart import empty
-from ...figures.chart_figure import ChartPlot
+from ...figures.chart_figure import ChartFigure
 from ...figures.comparison import run_places
-from ...figures.figure import WHOLE, Plot
+from ...figures.figure import WHOLE, Figure
 from ...session.jobs import Jobs
 from ...style.text import plain, tint
 from ...style.theme import CANDIDATES, COLORS, stylesheet
@@ -97,11 +97,11 @@ class Compare(Tab):
         files = pn.FlexBox(
             self._extrapolate, *self._of_runs, opener, sizing_mode="stretch_width", margin=(0, 6)
         )
-        self._plots = [
-            ChartPlot("Every run", self._tapped, shaded=True),
-            *(ChartPlot(f"Study plot {n}") for n in (2, 3, 4)),
+        self._figures = [
+            ChartFigure("Every run", self._tapped, shaded=True),
+            *(ChartFigure(f"Study plot {n}") for n in (2, 3, 4)),
         ]
-        self._grid = area("plots", *self._plots)
+        self._grid = area("plots", *self._figures)
         self._grid.stylesheets = [stylesheet("grid")]
         top = area(
             "top", self._controls, self._progress, self.table, self.verdict, self.warnings, files
@@ -111,8 +111,8 @@ class Compare(Tab):
         )
 
     @property
-    def plots(self) -> list[Plot]:
-        return list(self._plots)
+    def figures(self) -> list[Figure]:
+        return list(self._figures)
 
     def ask_for(self, title: str, texts: Mapping[str, str]) -> None:
         """The study to start with, for the problem that has just been loaded."""
@@ -178,8 +178,8 @@ class Compare(Tab):
     def run(self) -> None:
         self.jobs.cancel("study")
         self._show(Display(0, []))
-        for plot in self._plots:
-            plot.display(empty("", "Running…"))
+        for figure in self._figures:
+            figure.display(empty("", "Running…"))
         settings = self.settings
         try:
             task = KINDS[self.texts["kind"]].task(
@@ -203,8 +203,8 @@ class Compare(Tab):
         shown = [field.show_error(error) for field in self._fields.values()]
         self.verdict.object = "Mend the marked field to go on." if any(shown) else str(error)
         tint(self.verdict, "error")
-        for plot in self._plots * (not self._display.charts):
-            plot.notify("There is no result.")
+        for figure in self._figures * (not self._display.charts):
+            figure.notify("There is no result.")
 
     def _show(self, display: Display) -> None:
         self._display, going = display, display.progress < 1
@@ -224,13 +224,13 @@ class Compare(Tab):
                 or display.comparison is None
                 or (control is self._of_runs[1] and not display.studies)
             )
-        for place, plot in enumerate(self._plots if display.charts else ()):
-            plot.__panel__().visible = place < len(display.charts)
+        for place, figure in enumerate(self._figures if display.charts else ()):
+            figure.__panel__().visible = place < len(display.charts)
             if place < len(display.charts):
-                plot.display(display.charts[place])
+                figure.display(display.charts[place])
 
     def _tapped(self, x: float, y: float) -> None:
-        chart, comparison = self._plots[0].chart, self._display.comparison
+        chart, comparison = self._figures[0].chart, self._display.comparison
         if chart is not None and comparison is not None and len(places := run_places(comparison)):
             distances = np.hypot(*((places[:, 2:] - (x, y)) / np.ptp(chart.ends(), axis=1)).T)
             if distances.min() < 0.05:

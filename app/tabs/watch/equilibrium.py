@@ -10,7 +10,7 @@ import raresim_core as rs
 from raresim_core.problem.wording import counted, readable
 
 from ...controls.fields import button
-from ...figures.chart_figure import ChartPlot
+from ...figures.chart_figure import ChartFigure
 from ...figures.equilibrium import TemperingCharts
 from ...session import results
 from ...session.frames import load
@@ -32,7 +32,7 @@ class TemperingView(View):
     def __init__(self, settings: Any, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
         self.particles, *self.pair = (
-            ChartPlot(name, shaded=True) for name in ("Particles", "Product", "Symmetrised")
+            ChartFigure(name, shaded=True) for name in ("Particles", "Product", "Symmetrised")
         )
         self._pair_row = pn.Row(
             *self.pair, sizing_mode="stretch_both", styles={"min-height": "0"}, visible=False
@@ -51,13 +51,13 @@ class TemperingView(View):
             styles={"min-height": "0"},
         )
         self.right = [
-            ChartPlot(name) for name in ("Weighted histogram", "Running estimate", "Visits")
+            ChartFigure(name) for name in ("Weighted histogram", "Running estimate", "Visits")
         ]
-        self.plots = [self.particles, *self.pair, *self.right]
+        self.figures = [self.particles, *self.pair, *self.right]
 
     def restart(self) -> None:
-        for plot in self.plots:
-            plot.notify("Computing…")
+        for figure in self.figures:
+            figure.notify("Computing…")
         super().restart()
 
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
@@ -90,8 +90,8 @@ class TemperingView(View):
                 charts.visits(at),
                 *(charts.pair(at) if charts.has_pair else ()),
             ]
-            for plot, chart in zip((*self.right, *self.pair), found, strict=False):
-                plot.display(chart)
+            for figure, chart in zip((*self.right, *self.pair), found, strict=False):
+                figure.display(chart)
             return True
         return changed
 

@@ -13,7 +13,7 @@ from raresim_core.problem.wording import counted, readable
 
 from ...controls.fields import choice
 from ...figures.chart import empty
-from ...figures.chart_figure import ChartPlot
+from ...figures.chart_figure import ChartFigure
 from ...figures.comparison import running_means
 from ...figures.particles import ParticleCharts
 from ...session import results
@@ -56,18 +56,18 @@ def _worth_watching(result: "rs.Result") -> int:
 class ParticlesView(View):
     def __init__(self, settings: Any, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
-        self.paths, self._axes = ChartPlot("Particles"), choice(margin=(0, 8, 2, 44))
+        self.paths, self._axes = ChartFigure("Particles"), choice(margin=(0, 8, 2, 44))
         self.left = pn.Column(
             self.paths, self._axes, sizing_mode="stretch_both", styles={"min-height": "0"}
         )
-        self.right = [ChartPlot(name) for name in ("Population", "Tree", "Running mean")]
-        self.plots = [self.paths, *self.right]
+        self.right = [ChartFigure(name) for name in ("Population", "Tree", "Running mean")]
+        self.figures = [self.paths, *self.right]
         self.result: rs.Result | None = None
 
     def restart(self) -> None:
         self.result = None
-        for plot in self.plots:
-            plot.notify("Computing…")
+        for figure in self.figures:
+            figure.notify("Computing…")
         super().restart()
 
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:

@@ -9,11 +9,11 @@ import raresim_core as rs
 from raresim_core.problem.wording import readable
 from raresim_core.running.watching.watched import WatchedRun
 
-from ...figures.landscape.replicas import ReplicasPlot
+from ...figures.landscape.replicas import ReplicasFigure
 from ...figures.levels.axis import LevelAxis
-from ...figures.levels.genealogy import GenealogyPlot
-from ...figures.levels.loss import LossPlot
-from ...figures.levels.progression import ProgressionPlot
+from ...figures.levels.genealogy import GenealogyFigure
+from ...figures.levels.loss import LossFigure
+from ...figures.levels.progression import ProgressionFigure
 from ...session import results
 from ...session.frames import load
 from ...session.jobs import Job, Jobs
@@ -37,17 +37,17 @@ def _shares(job: Job, problem: rs.Problem) -> "rs.VarianceShares":
 class ReplicasView(View):
     def __init__(self, settings: Any, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
-        self.left = self.scene = Scene(settings, jobs, ReplicasPlot, self._show_loss)
-        self.landscape: ReplicasPlot = self.scene.landscape
+        self.left = self.scene = Scene(settings, jobs, ReplicasFigure, self._show_loss)
+        self.landscape: ReplicasFigure = self.scene.landscape
         self.axis = axis = LevelAxis()
-        self.loss_plot, self.progression, self.genealogy = (
-            LossPlot(axis),
-            ProgressionPlot(axis),
-            GenealogyPlot(axis),
+        self.loss_figure, self.progression, self.genealogy = (
+            LossFigure(axis),
+            ProgressionFigure(axis),
+            GenealogyFigure(axis),
         )
-        self.right = [self.loss_plot, self.progression, self.genealogy]
+        self.right = [self.loss_figure, self.progression, self.genealogy]
         axis.join(*self.right)
-        self.plots, self.job_names = (
+        self.figures, self.job_names = (
             [self.landscape, *self.right],
             ("run", "shares", self.scene.job),
         )
@@ -58,7 +58,7 @@ class ReplicasView(View):
     def restart(self) -> None:
         self.loss, self._verdict, self._words = None, JUDGING, Words()
         self.progression.predict(None)
-        self.loss_plot.clear("Computing…")
+        self.loss_figure.clear("Computing…")
         self.scene.update(self.settings.problem)
         super().restart()
 
@@ -75,7 +75,7 @@ class ReplicasView(View):
         self.changed.forget("axes")
         if loss is not None:
             self.progression.predict(loss)
-            self.loss_plot.display(loss)
+            self.loss_figure.display(loss)
             headline, reason = (
                 loss.judgement.headline,
                 " ".join([loss.judgement.reason, *loss.warnings]),
@@ -91,7 +91,7 @@ class ReplicasView(View):
             and not self.settings.problem.starts_in_target
         ):
             why = error.message.split(". ")[0].replace("This is", "Loss is") + "."
-            self.loss_plot.clear(f"{why} Judging the score from {SHARE_RUNS} runs of AMS…")
+            self.loss_figure.clear(f"{why} Judging the score from {SHARE_RUNS} runs of AMS…")
             problem = self.settings.problem
             self.jobs.start(
                 "shares",
@@ -102,11 +102,11 @@ class ReplicasView(View):
             self._no_verdict(error)
 
     def _no_verdict(self, error: rs.ProblemError) -> None:
-        self.loss_plot.clear(f"No Loss. {error.message}")
+        self.loss_figure.clear(f"No Loss. {error.message}")
         self._verdict = {"verdict": "No verdict on this score."}
 
     def _show_shares(self, shares: "rs.VarianceShares", why: str) -> None:
-        self.loss_plot.display_shares(shares)
+        self.loss_figure.display_shares(shares)
         self._verdict = {
             "verdict": f"The score, judged from {SHARE_RUNS} runs of AMS.",
             "reason": f"{shares.describe()} {why}",
@@ -181,8 +181,8 @@ class ReplicasView(View):
         return True
 
     def _draw_pointer(self, snapshot: Snapshot) -> bool:
-        level, place, plot = self.axis.pointed
-        picked = self.genealogy.branch_at(level, place) if plot == self.genealogy.title else None
+        level, place, figure = self.axis.pointed
+        picked = self.genealogy.branch_at(level, place) if figure == self.genealogy.title else None
         picked = picked if picked is None or picked < len(snapshot.entries) else None
         told = self.told.start if self.told and snapshot.iteration else None
         if not self.changed(

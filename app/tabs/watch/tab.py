@@ -11,7 +11,7 @@ from raresim_core.methods.particles.machinery.base import ParticleAlgorithm
 from raresim_core.methods.replicas.machinery.base import ReplicaAlgorithm
 
 from ...controls.transport import STORY, Transport
-from ...figures.figure import Plot
+from ...figures.figure import Figure
 from ...session.jobs import Jobs
 from ...style.text import MUTED, plain, tint
 from ...style.theme import stylesheet
@@ -51,8 +51,8 @@ class Watch(Tab):
         self.view = pn.Column(*areas, sizing_mode="stretch_both", stylesheets=[stylesheet("watch")])
 
     @property
-    def plots(self) -> list[Plot]:
-        return self.showing.plots
+    def figures(self) -> list[Figure]:
+        return self.showing.figures
 
     def _view_for_problem(self) -> View:
         problem = self.settings.problem

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import raresim_core as rs
 
-from ...figures.figure import Plot
+from ...figures.figure import Figure
 from ...session.jobs import Job, Jobs
 from ..base import Changes
 
@@ -32,7 +32,7 @@ def cautions(result: "rs.Result") -> dict[str, Any]:
 
 
 class View:
-    plots: list[Plot]
+    figures: list[Figure]
     left: Any
     right: list[Any]
     job_names: tuple[str, ...] = ("run",)
