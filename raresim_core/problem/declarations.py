@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .callbacks import Callback
+from .caution import Caution
 from .formula import Node, margin, node, simplify, to_text
 from .formula.algebra import ONE, ZERO
 from .formula.domains import undecided
 from .keys import AnyKey, Event, Method, Model
 from .parsed import NEVER, Formulas, Matrix
 from .scope import Scope
+from .settings import Settings
 from .stepping import Point, Stepper
 
 
@@ -145,8 +147,17 @@ class Dynamics(Kind, ABC):
     refuses_moves: ClassVar[bool] = False  # a move to where V is undefined is not made
     needs_epsilon: ClassVar[bool] = True
     written_as: ClassVar[tuple[str, ...]]  # the keys, one of which holds the model itself
+    implied_by: ClassVar[tuple[str, ...]] = ()  # keys that choose it, if `dynamics` is not given
     moves: ClassVar[str] = "steps"  # in messages
     fewer_moves: ClassVar[str] = "make the event less rare"  # how a run can take fewer of them
+
+    def read_files(self, given: Settings) -> list[Caution]:
+        """Put what a file holds in the place of the key that gives it. Returns notes on that."""
+        return []
+
+    def spelled_out(self, typed: Settings, parameters: Mapping[str, float]) -> Settings:
+        """The values under [model], with every variable of the state named and given a start."""
+        return typed
 
     @abstractmethod
     def parse(self, model: Model, scope: Scope) -> Motion: ...

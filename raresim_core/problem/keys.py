@@ -98,7 +98,9 @@ class Model(Section):
     )
     dt: float | None = key(values.positive, "Time step dt", "The time that one step takes.", None)
     start: tuple[float, ...] = key(
-        values.reals, "Start x₀", "Where paths begin: a number for each variable."
+        values.start,
+        "Start x₀",
+        "Where paths begin: a number for each variable, in order or by name.",
     )
     window: values.Window | None = key(
         values.intervals,

@@ -34,13 +34,15 @@ from .settings import (
     Settings,
     ambiguities,
     changed,
+    make_section,
     missing,
     normalized,
     read,
     read_named,
-    read_section,
+    read_values,
     written,
 )
+from .start import start_point
 
 MAX_HORIZON_STEPS = 10**11
 
@@ -56,7 +58,7 @@ class Problem:
     Attributes:
         name: A title.
         description: A sentence on what to watch for.
-        model: The keys under [model], as attributes.
+        model: The keys under [model], as attributes, with every variable spelled out.
         event: Those under [event].
         method: Those under [method].
         parameters: The named numbers that formulas may use.
@@ -91,7 +93,7 @@ class Problem:
     dynamics: Dynamics
     kind: EventKind
     formulas: Formulas
-    _notes: tuple[Caution, ...] = ()  # on how it was asked for; its results repeat them
+    _notes: tuple[Caution, ...]  # on how it was asked for; its results repeat them
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self._read(normalized(settings))
@@ -104,22 +106,31 @@ class Problem:
     def _read(self, given: Settings) -> None:
         self.name = read("name", values.text, given.get("name", "Untitled"))
         self.description = read("description", values.text, given.get("description", ""))
-        self.model = model = read_section(Model, given)
-        self.dynamics = _registered(DYNAMICS, "model.dynamics", model.dynamics)
-        if self.dynamics.needs_epsilon and "epsilon" not in given["model"]:
-            raise missing("epsilon")
-        self.event = read_section(Event, given)
-        self.kind = _registered(EVENTS, "event.kind", self.event.kind)
-        scope = Scope(model.variables, ())
-        scope.require_one_each("model.start", len(model.start))
-        if model.window is not None:
-            scope.require_one_each("model.window", len(model.window))
-        self.table = take_table(given, model)
-        self.method = read_section(Method, given)
+        self.dynamics = _dynamics_for(given["model"])
+        self._notes = tuple(self.dynamics.read_files(given))
         self.parameters = read_named(given, "parameters", values.name, values.real)
+        self.model = self._read_model(given)
+        self.event = make_section(Event, read_values("event", given))
+        self.kind = _registered(EVENTS, "event.kind", self.event.kind)
+        self.table = take_table(given, self.model)
+        self.method = make_section(Method, read_values("method", given))
         self.sliders = read_named(given, "sliders", values.name, values.interval)
         self.scores = read_named(given, "scores", values.text, values.formula)
-        read("parameters", values.distinct, (*model.variables, *self.parameters))
+        read("parameters", values.distinct, (*self.model.variables, *self.parameters))
+
+    def _read_model(self, given: Settings) -> Model:
+        """It is saved as it was typed, and computed with as it is spelled out."""
+        typed = read_values("model", given) | {"dynamics": self.dynamics.name}
+        if self.dynamics.needs_epsilon and "epsilon" not in typed:
+            raise missing("epsilon")
+        self._typed_model = typed = {"epsilon": KEYS["epsilon"].default} | typed
+        full = self.dynamics.spelled_out(typed, self.parameters)
+        if "variables" in full and "start" in full:
+            full = full | {"start": start_point(full["start"], full["variables"], self.parameters)}
+        model = make_section(Model, full)
+        if model.window is not None:
+            Scope(model.variables, ()).require_one_each("model.window", len(model.window))
+        return model
 
     def _require_keys(self) -> None:
         for name in self.dynamics.needs + self.kind.required(self.event):
@@ -264,11 +275,11 @@ class Problem:
             "format": FORMAT,
             "name": self.name,
             "description": self.description,
-            "model": written(self.model),
+            "model": written(self._typed_model),
             "parameters": dict(self.parameters),
             "sliders": dict(self.sliders),
-            "event": written(self.event),
-            "method": written(self.method),
+            "event": written(self.event.values()),
+            "method": written(self.method.values()),
             "scores": dict(self.scores),
             "table": self.table,
         }
@@ -304,7 +315,8 @@ class Problem:
 def made_by(names: Iterable[str], settings: Settings, notes: tuple[Caution, ...] = ()) -> Problem:
     """The problem that changes to these names gave, with a note on each that could be misread."""
     problem = Problem(settings)
-    fresh = [note for note in ambiguities(names, problem.parameters) if note not in notes]
+    found = (*problem._notes, *ambiguities(names, problem.parameters))
+    fresh = [note for note in found if note not in notes]
     for note in fresh:
         notify(note.sentence)
     problem._notes = (*notes, *fresh)
@@ -322,6 +334,13 @@ def to_toml(settings: Settings) -> str:
     grid = settings["table"].to_dict()
     heading = f"[table]\nwindow = {grid['window']}\nshape = {grid['shape']}"
     return f"{text}\n{heading}\nvalues = '''\n{grid['values']}'''\n"
+
+
+def _dynamics_for(model: Settings) -> Dynamics:
+    """The one that is named, or else the one that a key implies."""
+    implied = (one.name for one in DYNAMICS if not model.keys().isdisjoint(one.implied_by))
+    name = model.get("dynamics", next(implied, KEYS["dynamics"].default))
+    return _registered(DYNAMICS, "model.dynamics", name)
 
 
 def _registered(registry: Registry[Entry], key: str, name: str) -> Entry:

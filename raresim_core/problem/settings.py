@@ -85,18 +85,19 @@ def normalized(given: Mapping[str, Any]) -> Settings:
     return top
 
 
-def read_section(section: type[SomeSection], given: Settings) -> SomeSection:
-    """The `Model`, `Event` or `Method` that normalized settings describe."""
-    table = section.__name__.lower()
-    found = {}
-    for name in keys_under(table):
-        key = KEYS[name]
-        if name in given[table]:
-            found[name] = read(key.path, key.read, given[table][name])
-        elif key.default is MISSING:
+def read_values(table: str, given: Settings) -> Settings:
+    """Each key that is given under [model], [event] or [method], as its reader reads it."""
+    keys = (KEYS[name] for name in keys_under(table) if name in given[table])
+    return {key.name: read(key.path, key.read, given[table][key.name]) for key in keys}
+
+
+def make_section(section: type[SomeSection], found: Settings) -> SomeSection:
+    for name in keys_under(section.__name__.lower()):
+        if KEYS[name].default is MISSING and name not in found:
             raise missing(name)
-    added = tuple((name, found.pop(name)) for name in sorted(found.keys() - FIRST_KEYS))
-    return section(**found, added=added)
+    first = {name: value for name, value in found.items() if name in FIRST_KEYS}
+    added = tuple((name, found[name]) for name in sorted(found.keys() - FIRST_KEYS))
+    return section(**first, added=added)
 
 
 def read_named(
@@ -110,16 +111,22 @@ def read_named(
     return MappingProxyType(entries)
 
 
-def written(section: Section) -> Settings:
-    """As a file holds it."""
-    found = {
-        name: value
-        for name, value in section.values().items()
-        if value != KEYS[name].default or name in ALWAYS_SAVED
+def written(found: Settings) -> Settings:
+    """The values of one table, as a file holds them."""
+    kept = {
+        name: found[name]
+        for name, key in KEYS.items()
+        if name in found and (found[name] != key.default or name in ALWAYS_SAVED)
     }
-    if "jumps" in found:
-        found["jumps"] = [jump._asdict() for jump in found["jumps"]]
-    return found
+    return {name: _plain(value) for name, value in kept.items()}
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, values.ByName):
+        return dict(value)
+    if isinstance(value, tuple) and value and isinstance(value[0], values.Jump):
+        return [jump._asdict() for jump in value]
+    return value
 
 
 def missing(name: str) -> ProblemError:

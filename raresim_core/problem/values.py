@@ -23,6 +23,7 @@ Reader = Callable[[Raw], T]
 Window = tuple[tuple[float, float], ...]
 
 MAX_VARIABLES = 100
+MAX_NAMED = 1000
 MAX_LEVELS = 10_000
 MAX_JUMPS = 100
 MAX_TEMPERATURES = 16
@@ -152,6 +153,42 @@ def reals(value: Raw) -> tuple[float, ...]:
     return listed(value, real)
 
 
+class ByName(tuple[tuple[str, T], ...]):
+    """A table such as { P = 100 }, as pairs, so that it cannot be changed."""
+
+
+def by_name(value: Raw, read: Reader[T]) -> ByName[T]:
+    """From a mapping, or from text such as "P = 100, D = 2"."""
+    if isinstance(value, str):
+        pieces = _pieces(value.strip().removeprefix("{").removesuffix("}"))
+        pairs = [re.split("[=:]", piece, maxsplit=1) for piece in pieces if piece]
+    else:
+        pairs = [list(pair) for pair in value.items()] if isinstance(value, Mapping) else [[value]]
+    if any(len(pair) != 2 for pair in pairs) or len(pairs) > MAX_NAMED:
+        refuse(f"{quoted(value)} is not a table of up to {MAX_NAMED:,} entries like name = value.")
+    words = distinct(tuple(text(word).strip("\"'") for word, _ in pairs))
+    entries = (
+        entry.strip().strip("\"'") if isinstance(entry, str) else entry for _, entry in pairs
+    )
+    return ByName(zip(words, map(read, entries), strict=True))
+
+
+def real_or_formula(value: Raw) -> float | str:
+    try:
+        return real(value)
+    except ProblemError:
+        if not isinstance(value, str) or not re.search(r"[^\W\de]", value):
+            raise
+        return formula(value)
+
+
+def start(value: Raw) -> tuple[float | str, ...] | ByName[float | str]:
+    """In the variables' order, or by name. An entry may be a formula in the parameters."""
+    if isinstance(value, Mapping) or (isinstance(value, str) and re.match(r"[^<>=!]*=[^=]", value)):
+        return by_name(value, real_or_formula)
+    return listed(value, real_or_formula)
+
+
 def formulas(value: Raw) -> tuple[str, ...]:
     # Text is a list only in brackets, so that "0,5*x" reaches the parser whole.
     return listed(value, formula) if is_list(value) else (formula(value),)
@@ -169,15 +206,24 @@ def name(value: Raw) -> str:
 
 
 def distinct(declared: tuple[str, ...]) -> tuple[str, ...]:
-    spellings = [plain(one) for one in declared]
-    for place, spelling in enumerate(spellings):
-        if spelling in spellings[:place]:
-            refuse(f"The name '{declared[place]}' is declared twice. Rename one of them.")
+    seen = set()
+    for word in declared:
+        if plain(word) in seen:
+            refuse(f"The name '{word}' is declared twice. Rename one of them.")
+        seen.add(plain(word))
     return declared
 
 
+def _variable(value: Raw) -> str:
+    """A name, or a field such as u[16]."""
+    field = re.fullmatch(r"(.+?)\s*\[\s*([0-9]{1,9})\s*\]", text(value))
+    return f"{name(field[1])}[{int(field[2])}]" if field else name(value)
+
+
 def names(value: Raw) -> tuple[str, ...]:
-    return distinct(listed(value, name))
+    found = listed(value, _variable)
+    distinct(tuple(word.partition("[")[0] for word in found))
+    return found
 
 
 def interval(value: Raw) -> tuple[float, float]:
