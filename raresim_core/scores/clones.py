@@ -1,13 +1,15 @@
-"""The two-clone experiment (Cérou, Martel and Rousset, §5.8): a check of sup Loss by simulation.
+"""The two-clone experiment: a check of sup Loss by simulation.
 
-Let P be the chance that AMS with two replicas is over after at most one iteration. Then ε ln P tends to
-sup Loss − 2 U(x0, B). At any ε, P / p² = 1 − ln p + N·Var p̂ / p², which the grid predicts.
+Let P be the chance that AMS with two replicas is over after at most one iteration. Then
+
+    ε ln P → sup Loss − 2 U(x0, B)    as ε falls,    and    P / p² = 1 − ln p + N·Var p̂ / p²
+
+at any ε, which the grid predicts. Source: Cérou, Martel and Rousset, §5.8.
 """
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,7 @@ from .preparing import prepared
 NODES = 129
 FEWEST_SUCCESSES = 20
 CHUNK = 100_000
+COSTS_OVER_EPSILON = (1, 1.5, 2, 3, 4, 6, 9, 14, 20)  # U(x0, B)/ε, unless the noises are given
 
 
 class _TwoClones(Ams):
@@ -33,7 +36,22 @@ class _TwoClones(Ams):
 
 @dataclass(frozen=True, eq=False)
 class TwoClones:
-    """`measured` and `predicted` are ε ln P for each ε; the first is NaN where P is too small to count."""
+    """The two-clone experiment at several ε. The arrays have an entry for each.
+
+    Attributes:
+        seed: The seed of the runs.
+        epsilons: The noises, descending.
+        successes: How many runs were over within one iteration.
+        measured: ε ln P from those counts; NaN where P is too small to count.
+        errors: Its standard errors.
+        predicted: ε ln P from the grid.
+        limit: sup Loss − 2 U(x0, B), which both tend to.
+
+    Examples:
+        >>> found = rs.two_clones(rs.load("headwind"), 1000, seed=1, epsilons=[0.8])
+        >>> round(found.limit, 1)
+        -3.2
+    """
 
     seed: int
     epsilons: np.ndarray
@@ -41,19 +59,23 @@ class TwoClones:
     measured: np.ndarray
     errors: np.ndarray
     predicted: np.ndarray
-    limit: float  # sup Loss − 2 U(x0, B)
+    limit: float
 
     def describe(self) -> str:
-        counted = np.isfinite(self.measured)
-        gap = np.abs(self.measured - self.predicted)[counted] / self.epsilons[counted]
-        miss = math.expm1(gap.max(initial=0))
-        agreement = f"The counts are within {miss:.0%} of the grid's prediction. " * bool(len(gap))
-        return (
-            f"{agreement}At ε = {self.epsilons[-1]:.2g} the grid gives ε ln P = {self.predicted[-1]:.3g}, "
+        """How well the counts agree with the grid, and how near the grid comes to the limit."""
+        trend = (
+            f"At ε = {self.epsilons[-1]:.2g} the grid gives ε ln P = {self.predicted[-1]:.3g}, "
             f"on its way to sup Loss − 2U(x0, B) = {self.limit:.3g}."
         )
+        counted = np.isfinite(self.measured)
+        if not counted.any():
+            return trend
+        log_gaps = np.abs(self.measured - self.predicted)[counted] / self.epsilons[counted]
+        miss = math.expm1(log_gaps.max())
+        return f"The counts are within {miss:.0%} of the grid's prediction. {trend}"
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
+        """The attributes, ready for JSON."""
         return strict(vars(self))
 
 
@@ -65,49 +87,69 @@ def two_clones(
     epsilons: Iterable[float] | None = None,
     threads: int | None = None,
     progress: Progress = lambda done: None,
-    **changes: Any,
+    **changes: object,
 ) -> TwoClones:
-    """P is near p², so it is counted only at those ε for which `runs` should give twenty successes."""
-    problem = problem.replace(**changes).replace(
-        {"method.algorithm": "ams", "method.replicas": 2, "method.kill": 1}
-    )
+    """Check sup Loss by counting how often AMS with two replicas is over within one iteration.
+
+    That chance is near p², so it is counted only where `runs` should give twenty successes.
+
+    Args:
+        problem: One that `loss` applies to.
+        runs: The number of runs at each ε.
+        seed: For the random numbers. By default one is drawn.
+        epsilons: The noises. By default nine, from U(x0, B) down to a twentieth of it.
+        threads: How many to use. By default one for each core.
+        progress: Hears the number of runs done. It may raise to cancel.
+        **changes: Settings to change first, as for `Problem.replace`.
+
+    Returns:
+        The counts, the grid's prediction of them, and the limit of both.
+
+    Raises:
+        NoTheory: If `loss` or `predict` does not apply.
+        ProblemError: If there is no score, or an argument is out of range.
+
+    Examples:
+        >>> found = rs.two_clones(rs.load("headwind"), 1000, seed=1, epsilons=[0.4, 0.8])
+        >>> found.epsilons.tolist()
+        [0.8, 0.4]
+    """
+    two_replicas = {"method.algorithm": "ams", "method.replicas": 2, "method.kill": 1}
+    problem = problem.replace(**changes).replace(two_replicas)
     runs, seed, curve = read_runs(runs), read_seed(seed), shared_loss(problem, NODES)
-    chosen = (
-        curve.cost / np.array([1, 1.5, 2, 3, 4, 6, 9, 14, 20]) if epsilons is None else epsilons
-    )
-    noises = np.array(
-        sorted(read("epsilons", lambda given: values.listed(given, values.positive, 24), chosen))[
-            ::-1
-        ]
-    )
-    logs, successes, done = np.zeros(len(noises)), np.zeros(len(noises)), 0
+    chosen = curve.cost / np.array(COSTS_OVER_EPSILON) if epsilons is None else epsilons
+    listed = read("epsilons", lambda given: values.listed(given, values.positive, 24), chosen)
+    noises = np.array(sorted(listed, reverse=True))
+    log_chances, successes, done = np.zeros(len(noises)), np.zeros(len(noises)), 0
+
+    def report(more: int = 0) -> None:
+        progress(done + more)
+
     for place, epsilon in enumerate(noises):
         trial = prepared(problem.replace({"model.epsilon": epsilon}))
         log_p = math.log(committor_on(trial, NODES).probability)
-        variance = (
-            variance_on(trial, NODES, 8, lambda done=done: progress(done)).adaptive_parts().sum()
-        )  # type: ignore
-        logs[place] = 2 * log_p + math.log(1 - log_p + variance)
-        for first in range(0, runs * (logs[place] > math.log(FEWEST_SUCCESSES / runs)), CHUNK):
-            count = min(CHUNK, runs - first)
+        variance = variance_on(trial, NODES, 8, report).adaptive_parts().sum()
+        log_chances[place] = 2 * log_p + math.log(1 - log_p + variance)
+        can_be_counted = log_chances[place] > math.log(FEWEST_SUCCESSES / runs)
+        if not can_be_counted:
+            continue
+        for offset in range(0, runs, CHUNK):
+            count, first = min(CHUNK, runs - offset), place * runs + offset
             ensemble = Ensemble(
-                trial,
-                seed,
-                count,
-                place * runs + first,
-                read_threads(threads),
-                algorithm=_TwoClones,
+                trial, seed, count, first, read_threads(threads), algorithm=_TwoClones
             )
-            ensemble.finish(lambda more, done=done: progress(done + more))  # type: ignore[misc]
+            ensemble.finish(report)
             # Both in B gives an estimate of 1 or ½, and anything else at most ¼.
-            successes[place] += (
-                np.count_nonzero(ensemble.rows["log_estimate"] > -1)
-                if not ensemble.failure
-                else np.nan
-            )
+            both_in_target = np.count_nonzero(ensemble.rows["log_estimate"] > -1)
+            successes[place] += np.nan if ensemble.failure else both_in_target
             done += count
     counts = np.where(successes > 0, successes, np.nan)
-    measured, errors = noises * np.log(counts / runs), noises * np.sqrt(1 / counts - 1 / runs)
     return TwoClones(
-        seed, noises, successes, measured, errors, noises * logs, curve.max_loss - 2 * curve.cost
+        seed=seed,
+        epsilons=noises,
+        successes=successes,
+        measured=noises * np.log(counts / runs),
+        errors=noises * np.sqrt(1 / counts - 1 / runs),
+        predicted=noises * log_chances,
+        limit=curve.max_loss - 2 * curve.cost,
     )

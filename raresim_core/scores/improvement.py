@@ -2,25 +2,41 @@
 
 import math
 from collections.abc import Callable, Iterable
-from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from itertools import combinations_with_replacement, count
+from typing import NamedTuple
 
 import numpy as np
 
 from ..problem import Problem, ProblemError, values
 from ..problem.formula import derivative, names_in, parse, to_text
 from ..problem.settings import read
+from ..theory.cancelling import carry_on
 from ..theory.loss.curve import loss, rough_loss
 from ..theory.loss.sections import require_score
 from ..theory.quasipotential.window import costs_on
+from .compass_search import compass_search
 from .prediction import parts_of, predict, variance_on
 
 GOALS = ("loss", "variance")
-NODES, HALVINGS, MOST_TRIALS = 65, 6, 160
+NODES = 65
 
 
 class Improvement(NamedTuple):
-    """`before` and `after` are sup Loss or N·Var p̂ / p², on a finer grid than the search used."""
+    """A score, before and after tuning.
+
+    Attributes:
+        original: The problem as it was given.
+        problem: The problem with the better score; the original if none was found.
+        goal: "loss" or "variance".
+        parameters: The tuned values, by name.
+        before: sup Loss, or N·Var p̂ / p², at first. It comes from a finer grid than the search's.
+        after: The same, with the better score.
+
+    Examples:
+        >>> found = rs.improve(rs.load("headwind"))
+        >>> round(found.before, 1), round(found.after, 1)
+        (0.8, 0.0)
+    """
 
     original: Problem
     problem: Problem
@@ -30,29 +46,35 @@ class Improvement(NamedTuple):
     after: float
 
     def describe(self) -> str:
+        """The better score and what it gains, in a sentence."""
         what = "sup Loss" if self.goal == "loss" else "the predicted relative variance"
         if self.problem == self.original:
             return f"No better score was found in this family: {what} stays {self.before:.3g}."
         found = ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items())
-        return f"ξ = {self.problem.method.score} with {found} takes {what} from {self.before:.3g} to {self.after:.3g}."
-
-    def to_dict(self) -> dict[str, Any]:
-        fields = {name: getattr(self, name) for name in ("goal", "parameters", "before", "after")}
-        return fields | {"score": self.problem.method.score, "problem": self.problem.to_toml()}
-
-
-def _with_terms(problem: Problem, terms: dict[str, str], amounts: Iterable[float]) -> Problem:
-    typed = to_text(
-        parse(
-            problem.method.score or "",
-            (*problem.model.variables, *problem.parameters),
-            parameters=tuple(problem.parameters),
+        return (
+            f"ξ = {self.problem.method.score} with {found} "
+            f"takes {what} from {self.before:.3g} to {self.after:.3g}."
         )
-    )
-    score = " + ".join([typed, *(f"{name}*{term}" for name, term in terms.items())])
-    return problem.replace(
-        {"method.score": score, "parameters": dict(zip(terms, amounts, strict=True))}
-    )
+
+    def to_dict(self) -> dict[str, object]:
+        """The attributes, with the better problem as the text of a file, ready for JSON."""
+        return {
+            "goal": self.goal,
+            "parameters": self.parameters,
+            "before": self.before,
+            "after": self.after,
+            "score": self.problem.method.score,
+            "problem": self.problem.to_toml(),
+        }
+
+
+def _with_terms(problem: Problem, terms: dict[str, str], amounts: dict[str, float]) -> Problem:
+    """The problem with each term that has an amount added to its score, times that parameter."""
+    parameters = tuple(problem.parameters)
+    names = (*problem.model.variables, *parameters)
+    typed = to_text(parse(problem.method.score or "", names, parameters=parameters))
+    added = [f"{name}*{terms[name]}" for name in amounts]
+    return problem.replace({"method.score": " + ".join([typed, *added]), "parameters": amounts})
 
 
 def _reached(problem: Problem) -> np.ndarray:
@@ -67,7 +89,7 @@ def _score_span(problem: Problem) -> float:
 
 
 def _first_step(problem: Problem, name: str) -> float:
-    """A quarter of the parameter's slider, or its own size; for one at 0, the power of ten that the score feels."""
+    """A quarter of its slider, or its own size, or else the power of ten that the score feels."""
     if name in problem.sliders:
         return float(np.ptp(problem.sliders[name])) / 4
     if problem.parameters[name]:
@@ -80,54 +102,72 @@ def _first_step(problem: Problem, name: str) -> float:
 def _quadratic(problem: Problem) -> tuple[dict[str, str], list[float]]:
     """New parameters for the terms up to second order about x0, and a first step for each."""
     model, span = problem.model, _score_span(problem)
-    sizes = (
-        np.abs(_reached(problem) - model.start).max(axis=0) + costs_on(problem, NODES).grid.spacing
-    )
+    spacing = costs_on(problem, NODES).grid.spacing
+    sizes = np.abs(_reached(problem) - model.start).max(axis=0) + spacing
     gaps = [
         f"({name}{-x:+g})" if x else name
         for name, x in zip(model.variables, model.start, strict=True)
     ]
-    names = (
-        name
-        for count in range(1, 200)
-        if (name := f"a{count}") not in (*problem.parameters, *model.variables)
-    )
+    taken = {*problem.parameters, *model.variables}
+    new_names = (f"a{number}" for number in count(1) if f"a{number}" not in taken)
     terms, steps = {}, []
     for order in (2, 1):
-        for axes in [*combinations_with_replacement(range(problem.dimension), order)][::-1]:
-            terms[next(names)] = (
-                f"{gaps[axes[0]]}^2"
-                if axes[1:] == axes[:1]
-                else "*".join(gaps[axis] for axis in axes)
-            )
+        for axes in reversed(list(combinations_with_replacement(range(problem.dimension), order))):
+            factors = [gaps[axis] for axis in axes]
+            is_square = order == 2 and axes[0] == axes[1]
+            terms[next(new_names)] = f"{factors[0]}^2" if is_square else "*".join(factors)
             steps.append(0.25 * span / sizes[list(axes)].prod())
     return terms, steps
 
 
-def _search(
-    cost: Callable[[np.ndarray], float], start: np.ndarray, steps: np.ndarray, gain: float
-) -> np.ndarray:
-    """Compass search, since sup Loss has corners. In the end each parameter is made as round as it can be."""
-    best, least, trials = start, cost(start), 0
-    for _ in range(HALVINGS):
-        moved = True
-        while moved and trials < MOST_TRIALS:
-            moved = False
-            for step in (*np.diag(steps), *-np.diag(steps)):
-                while (trials := trials + 1) < MOST_TRIALS and (
-                    found := cost(best + step)
-                ) < least - gain:
-                    best, least, moved, step = best + step, found, True, 2 * step
-        steps = steps / 2
-    for place, value in enumerate(best):
-        for rounded in (0.0, *(float(f"{value:.{digits}g}") for digits in (1, 2, 3))):
-            if (
-                cost(trial := np.where(np.arange(len(best)) == place, rounded, best))
-                <= least + gain
-            ):
-                best = trial
-                break
-    return best
+def _own_parameters(problem: Problem) -> list[str]:
+    """Those that only the score uses, so that changing them leaves the event as it is."""
+    of_model = dict(problem.model_parameters)
+    return [
+        name
+        for name in problem.parameters
+        if name in names_in(require_score(problem)) and name not in of_model
+    ]
+
+
+def _rough_cost(problem: Problem, goal: str) -> float:
+    """What the search lowers: sup Loss, or the logarithm of the variance."""
+    if goal == "loss":
+        return rough_loss(problem, NODES)
+    return math.log(parts_of(problem, variance_on(problem, NODES, 8, carry_on)).sum())
+
+
+def _measured(problem: Problem, goal: str) -> float:
+    if goal == "loss":
+        return loss(problem, nodes=129).max_loss
+    return predict(problem, nodes=193).relative_variance
+
+
+def _tuned(
+    family: Problem, steps: dict[str, float], goal: str, progress: Callable[[int, float], object]
+) -> dict[str, float]:
+    """The best values found for the parameters that have a first step."""
+    seen: dict[tuple[float, ...], float] = {}
+
+    def cost(point: np.ndarray) -> float:
+        key = tuple(float(f"{value:.12g}") for value in point)
+        if key not in seen:
+            try:
+                trial = family.replace(parameters=dict(zip(steps, key, strict=True)))
+                found = _rough_cost(trial, goal)
+            except ProblemError:
+                if not seen:  # the fault is in the score as it was given
+                    raise
+                found = math.inf
+            seen[key] = math.inf if math.isnan(found) else found
+            least = min(seen.values())
+            progress(len(seen), least if goal == "loss" else math.exp(least))
+        return seen[key]
+
+    gain = 5e-4 * costs_on(family, NODES).cost if goal == "loss" else 0.01
+    start = np.array([family.parameters[name] for name in steps])
+    best = compass_search(cost, start, np.array(list(steps.values())), gain)
+    return {name: float(value) for name, value in zip(steps, best, strict=True)}
 
 
 def improve(
@@ -136,12 +176,27 @@ def improve(
     *,
     tune: Iterable[str] | None = None,
     progress: Callable[[int, float], object] = lambda trials, best: None,
-    **changes: Any,
+    **changes: object,
 ) -> Improvement:
-    """Lower sup Loss, or with the goal "variance" the predicted variance at this ε.
+    """Tune the parameters of a score. One that has none gains linear and quadratic terms.
 
-    It tunes the parameters named, or else those that only the score uses. A score with none gains linear and quadratic
-    terms. `progress` hears the number of trials and the best value so far, and may raise to cancel.
+    Args:
+        problem: One that `loss` applies to, with a typed formula for its score.
+        goal: "loss" lowers sup Loss, and "variance" the predicted variance at this ε.
+        tune: The parameters to tune. By default, all that only the score uses.
+        progress: Hears the number of trials and the best value so far. It may raise to cancel.
+        **changes: Settings to change first, as for `Problem.replace`.
+
+    Returns:
+        The problem with the better score, and what it gains.
+
+    Raises:
+        NoTheory: If `loss` or `predict` does not apply.
+        ProblemError: If the score is not a formula, or `tune` names a parameter not its own.
+
+    Examples:
+        >>> rs.improve(rs.load("headwind")).parameters
+        {'c': 0.0}
     """
     problem, goal = problem.replace(**changes), read("goal", values.one_of(GOALS), goal)
     if problem.score_name or "method.score" in problem.callbacks:
@@ -149,64 +204,26 @@ def improve(
             "method.score",
             "Only a typed formula can be tuned. Type one, with or without parameters.",
         )
-    own = [
-        name
-        for name in problem.parameters
-        if name in names_in(require_score(problem)) - {*dict(problem.model_parameters)}
-    ]
+    own = _own_parameters(problem)
     names = own if tune is None else list(tune)
     if not set(names) <= set(own):
-        raise ProblemError(
-            "tune",
-            f"Only parameters of the score alone can be tuned: {', '.join(own) or 'there are none'}.",
-        )
-    family, terms = problem, dict[str, str]()
+        listed = ", ".join(own) or "there are none"
+        raise ProblemError("tune", f"Only parameters of the score alone can be tuned: {listed}.")
+
     if names:
-        steps = [_first_step(problem, name) for name in names]
+        found = _tuned(
+            problem, {name: _first_step(problem, name) for name in names}, goal, progress
+        )
+        better = problem.replace(parameters=found)
     else:
         terms, steps = _quadratic(problem)
-        family, names = _with_terms(problem, terms, [0.0] * len(terms)), list(terms)
-    seen: dict[tuple[float, ...], float] = {}
+        family = _with_terms(problem, terms, dict.fromkeys(terms, 0.0))
+        amounts = _tuned(family, dict(zip(terms, steps, strict=True)), goal, progress)
+        found = {name: amount for name, amount in amounts.items() if amount}
+        better = _with_terms(problem, terms, found)
 
-    def cost(point: np.ndarray) -> float:
-        if (key := tuple(float(f"{value:.12g}") for value in point)) not in seen:
-            try:
-                trial = family.replace(parameters=dict(zip(names, key, strict=True)))
-                found = rough_loss(trial, NODES) if goal == "loss" else _log_variance(trial)
-            except ProblemError:
-                if not seen:
-                    raise
-                found = math.inf
-            seen[key] = found if found == found else math.inf
-            progress(
-                len(seen), min(seen.values()) if goal == "loss" else math.exp(min(seen.values()))
-            )
-        return seen[key]
-
-    gain = 5e-4 * costs_on(problem, NODES).cost if goal == "loss" else 0.01
-    best = _search(
-        cost, np.array([family.parameters[name] for name in names]), np.array(steps), gain
-    )
-    found = {
-        name: float(value) for name, value in zip(names, best, strict=True) if value or not terms
-    }
-    better = (
-        _with_terms(problem, {name: terms[name] for name in found}, found.values())
-        if terms
-        else family.replace(parameters=found)
-    )
-    before, after = (
-        loss(one, nodes=129).max_loss
-        if goal == "loss"
-        else predict(one, nodes=193).relative_variance
-        for one in (problem, better)
-    )
+    before, after = _measured(problem, goal), _measured(better, goal)
     if after >= before or not found:
-        return Improvement(
-            problem, problem, goal, {name: problem.parameters[name] for name in own}, before, before
-        )
+        unchanged = {name: problem.parameters[name] for name in own}
+        return Improvement(problem, problem, goal, unchanged, before, before)
     return Improvement(problem, better, goal, found, before, after)
-
-
-def _log_variance(problem: Problem) -> float:
-    return math.log(parts_of(problem, variance_on(problem, NODES, 8, lambda: None)).sum())

@@ -1,25 +1,34 @@
 """`judge`: all that can be said of a score before a long run."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 from ..problem import Problem
+from ..theory.cancelling import Checkpoint, carry_on
 from ..theory.loss.conditions import Conditions, FixedLevels, conditions, fixed_levels
 from ..theory.loss.curve import Loss, shared_loss
 from ..theory.quasipotential.action import Instanton, instanton
 from ..theory.quasipotential.costs import NODES
 from ..theory.requirements import NoTheory
-from .preparing import prepared
+from .prediction import fixed_levels_of
 from .variance_from_runs import VarianceShares, variance_shares
 
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """With a grid it has `loss` and `conditions`, and for fms `fixed_levels`.
+    """What is known of a score. The parts that do not apply are None.
 
-    Without one it has `shares`, from runs, and the `instanton` if the model has a cost.
+    Attributes:
+        loss: Loss(l) and the verdict, if the problem has a grid.
+        conditions: Which conditions for efficiency the score meets, likewise.
+        fixed_levels: The exponents of the variance, if the algorithm also has fixed levels.
+        shares: Without a grid, which levels the variance comes from, told from runs.
+        instanton: Without a grid, the cheapest path, if the model has a cost.
+
+    Examples:
+        >>> report = rs.judge(rs.load("double-well"), nodes=65)
+        >>> report.conditions.is_subsolution, report.shares
+        (True, None)
     """
 
     loss: Loss | None = None
@@ -30,6 +39,7 @@ class Report:
 
     @property
     def warnings(self) -> list[str]:
+        """A sentence for each reason to doubt Loss."""
         return self.loss.warnings if self.loss else []
 
     @property
@@ -39,35 +49,45 @@ class Report:
 
     @property
     def sentences(self) -> list[str]:
-        found = [self.loss.verdict, *self.loss.warnings] if self.loss else []
-        if self.loss and self.loss.judgement.rating == "unknown" and "window" in self.cautions:
-            return found
-        found += self.conditions.sentences if self.conditions else []
+        """The whole report, in words."""
+        found = []
+        if self.loss:
+            found += [self.loss.verdict, *self.loss.warnings]
+            if self.loss.judgement.rating == "unknown" and "window" in self.cautions:
+                return found  # the rest would come from the same doubtful costs
+        if self.conditions:
+            found += self.conditions.sentences
         if fixed := self.fixed_levels:
             found.append(
-                f"With these {len(fixed.levels)} fixed levels, C1 = {fixed.c1:.3g} and C2 = {fixed.c2:.3g} "
+                f"With these {len(fixed.levels)} fixed levels, "
+                f"C1 = {fixed.c1:.3g} and C2 = {fixed.c2:.3g} "
                 "(Theorem 3.19): the relative variance grows like exp(max(C1, C2)/ε)."
             )
         if self.shares:
             found.append(
-                f"There is no grid for this problem, so the score is judged from runs. {self.shares.describe()}"
+                "There is no grid for this problem, so the score is judged from runs. "
+                + self.shares.describe()
             )
         if self.instanton:
-            found.append(
-                f"The least action found is U(x0, B) = {self.instanton.cost:.4g} ± {self.instanton.error:.1g}."
-            )
+            cost, error = self.instanton.cost, self.instanton.error
+            found.append(f"The least action found is U(x0, B) = {cost:.4g} ± {error:.1g}.")
         return found
 
-    def to_dict(self) -> dict[str, Any]:
-        path = self.instanton and self.instanton._asdict() | {"path": self.instanton.path.tolist()}
-        parts = {
-            name: part and part.to_dict()
-            for name in ("loss", "conditions", "shares")
-            for part in [getattr(self, name)]
+    def to_dict(self) -> dict[str, object]:
+        """What `raresim judge --json` prints."""
+        best_path = None
+        if self.instanton:
+            best_path = self.instanton._asdict() | {"path": self.instanton.path.tolist()}
+        return {
+            "loss": self.loss.to_dict() if self.loss else None,
+            "conditions": self.conditions.to_dict() if self.conditions else None,
+            "shares": self.shares.to_dict() if self.shares else None,
+            "fixed_levels": self.fixed_levels._asdict() if self.fixed_levels else None,
+            "instanton": best_path,
+            "sentences": self.sentences,
+            "warnings": self.warnings,
+            "cautions": self.cautions,
         }
-        fixed = self.fixed_levels and self.fixed_levels._asdict()
-        words = {"sentences": self.sentences, "warnings": self.warnings, "cautions": self.cautions}
-        return parts | {"fixed_levels": fixed, "instanton": path} | words
 
 
 def judge(
@@ -77,10 +97,31 @@ def judge(
     *,
     nodes: int = NODES,
     threads: int | None = None,
-    checkpoint: Callable[[], object] = lambda: None,
-    **changes: Any,
+    checkpoint: Checkpoint = carry_on,
+    **changes: object,
 ) -> Report:
-    """`runs` and `seed` are used only where there is no grid. The rest is as for `loss`."""
+    """Judge a score: on a grid where `loss` applies, and otherwise from runs of AMS.
+
+    Args:
+        problem: Any problem that has paths and a score.
+        runs: How many runs to make, where there is no grid.
+        seed: For those runs.
+        nodes: The number of nodes along a side of the grid.
+        threads: How many the runs use. By default one for each core.
+        checkpoint: Called now and then. It may raise to cancel.
+        **changes: Settings to change first, as for `Problem.replace`.
+
+    Returns:
+        The report, whose `sentences` say it all in words.
+
+    Raises:
+        NoTheory: If the window does not hold the start and a path to B.
+        ProblemError: If there is no score, the event has no paths, or the runs fail.
+
+    Examples:
+        >>> rs.judge(rs.load("headwind"), nodes=65).loss.judgement.fault
+        'shortcut'
+    """
     problem = problem.replace(**changes)
     try:
         curve = shared_loss(problem, nodes, checkpoint)
@@ -94,7 +135,6 @@ def judge(
             problem, runs, seed, threads=threads, progress=lambda _: checkpoint()
         )
         return Report(shares=shares, instanton=path)
-    levels = prepared(problem).method.levels if problem.method.algorithm == "fms" else None
-    return Report(
-        curve, conditions(curve), fixed_levels(curve, levels) if isinstance(levels, tuple) else None
-    )
+    levels = fixed_levels_of(problem)
+    exponents = None if levels is None else fixed_levels(curve, levels)
+    return Report(curve, conditions(curve), exponents)

@@ -1,18 +1,20 @@
 """`predict`: what splitting will cost, from equations on a grid and without a run."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from ..methods import algorithm_of
 from ..problem import Problem, ProblemError, values
 from ..problem.caution import Caution, codes, sentences
 from ..problem.problem import notes_on
 from ..problem.settings import read
 from ..problem.wording import readable, strict
 from ..running.ensemble import Ensemble
+from ..theory.cancelling import Checkpoint, carry_on
 from ..theory.committor.solution import Committor, committor_on
 from ..theory.committor.variance import REFINEMENTS, Entrances, Profile
 from ..theory.committor.variance_shares import VarianceShares
@@ -27,165 +29,236 @@ ACCURACY = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """For the diffusion itself, as dt → 0 and N grows. The errors are relative changes from a grid half as fine.
+    """What a run will give and cost. It is for the diffusion itself, as dt → 0 and N grows.
 
-    `relative_variance` is N·Var p̂ / p². `replicas` and `steps` are for a relative error of 10%.
+    Attributes:
+        problem: The problem that it is for.
+        probability: p.
+        probability_error: Its relative change from a grid half as fine.
+        probability_at_dt: p with the steps' overshoot of A and B, to first order.
+        relative_variance: N·Var p̂ / p².
+        variance_error: Its relative change from a grid half as fine.
+        shares: The variance, divided among the levels.
+        replicas: How many give a relative error of 10%.
+        steps: How many steps those take.
+        warnings: A sentence for each reason to doubt these.
+        cautions: A short, stable code for each of the warnings.
+
+    Examples:
+        >>> found = rs.predict(rs.load("headwind"), nodes=65)
+        >>> found.probability_at_dt < found.probability
+        True
     """
 
     problem: Problem
     probability: float
     probability_error: float
-    probability_at_dt: float  # with the steps' overshoot of A and B, to first order
+    probability_at_dt: float
     relative_variance: float
     variance_error: float
     shares: VarianceShares
     replicas: int
     steps: float
     warnings: list[str]
-    cautions: list[str] = field(
-        default_factory=list
-    )  # a short, stable code for each of the warnings
+    cautions: list[str] = field(default_factory=list)
 
     def seconds(self) -> float:
         """`steps` at the speed of one core, which is timed for a moment."""
-        ensemble = Ensemble(
-            prepared(self.problem.replace({"method.algorithm": "crude", "method.replicas": 10**9})),
-            0,
-            1,
-        )
+        endless = self.problem.replace({"method.algorithm": "crude", "method.replicas": 10**9})
+        ensemble = Ensemble(prepared(endless), 0, 1)
         ensemble.advance(0.05)
-        return self.steps * ensemble.seconds / max(int(ensemble.batches[0].lanes["steps"].sum()), 1)
+        steps_taken = int(ensemble.batches[0].lanes["steps"].sum())
+        return self.steps * ensemble.seconds / max(steps_taken, 1)
 
     def describe(self) -> str:
+        """The probability, the variance and the work, in words."""
         return (
-            f"p = {readable(self.probability)}, and N·Var p̂ / p² = {readable(self.relative_variance)} against "
+            f"p = {readable(self.probability)}, and N·Var p̂ / p² = "
+            f"{readable(self.relative_variance)} against "
             f"the ideal {readable(-math.log(self.probability))}. An error of 10% takes "
             f"{readable(self.replicas, 2)} replicas and {readable(self.steps, 2)} steps."
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """What `raresim predict --json` prints."""
-        levels = {
-            "levels": self.shares.levels,
-            "variance_parts": self.shares.parts,
-            "seconds": self.seconds(),
+        plain = {
+            key: value for key, value in vars(self).items() if key not in ("problem", "shares")
         }
-        return strict(
-            {key: value for key, value in vars(self).items() if key not in ("problem", "shares")}
-            | levels
-        )
+        by_level = {"levels": self.shares.levels, "variance_parts": self.shares.parts}
+        return strict(plain | by_level | {"seconds": self.seconds()})
 
 
-def variance_on(
-    problem: Problem, nodes: int, refinements: int, checkpoint: Callable[[], object]
-) -> Profile:
+def _has_fixed_levels(problem: Problem) -> bool:
+    algorithm = algorithm_of(problem)
+    return algorithm.has_levels and not algorithm.is_adaptive
+
+
+def _is_crude(problem: Problem) -> bool:
+    algorithm = algorithm_of(problem)
+    return algorithm.is_predicted and not algorithm.has_levels
+
+
+def fixed_levels_of(problem: Problem) -> tuple[float, ...] | None:
+    """The levels that a run will use; None unless the algorithm fixes them beforehand."""
+    if not _has_fixed_levels(problem):
+        return None
+    levels = prepared(problem).method.levels
+    return levels if isinstance(levels, tuple) else None
+
+
+def variance_on(problem: Problem, nodes: int, refinements: int, checkpoint: Checkpoint) -> Profile:
     entrances = Entrances(with_score(problem), committor_on(problem, nodes))
-    if problem.method.algorithm == "fms":
-        return entrances.profile(list(prepared(problem).method.levels or ()), checkpoint)  # type: ignore[arg-type]
+    if _has_fixed_levels(problem):
+        return entrances.profile(fixed_levels_of(problem) or (), checkpoint)
     return entrances.adaptive_profile(refinements, checkpoint)
 
 
 def parts_of(problem: Problem, profile: Profile) -> np.ndarray:
-    return profile.fixed_parts() if problem.method.algorithm == "fms" else profile.adaptive_parts()
+    return profile.fixed_parts() if _has_fixed_levels(problem) else profile.adaptive_parts()
+
+
+class _Effort(NamedTuple):
+    shares: VarianceShares
+    variance_error: float
+    time: float  # that is simulated for each replica, with all its copies
+
+
+def _crude_effort(committor: Committor, probability: float, error: float) -> _Effort:
+    shares = VarianceShares(
+        levels=np.array([0.0, 1.0]),
+        parts=np.array([1 / probability - 1]),
+        errors=np.zeros(1),
+        ideal=np.array([-math.log(probability)]),
+    )
+    return _Effort(shares, error, float(committor.durations[committor.lattice.source]))
+
+
+def _splitting_effort(problem: Problem, nodes: int, checkpoint: Checkpoint) -> _Effort:
+    profile = variance_on(problem, nodes, REFINEMENTS, checkpoint)
+    coarse = Entrances(with_score(problem), committor_on(problem, (nodes + 1) // 2))
+    coarse_parts = parts_of(problem, coarse.profile(profile.levels.tolist(), checkpoint))
+    parts, ideal = parts_of(problem, profile), np.diff(profile.minus_log_p)
+    variance_error = abs(coarse_parts.sum() / (parts.sum() or 1) - 1)
+
+    copies = -np.expm1(-ideal) if _has_fixed_levels(problem) else ideal  # for each replica
+    time = profile.durations[0] + profile.durations[1:] @ copies
+
+    # To be drawn, B is put a little above the last level. A stall has no width to be drawn over,
+    # so its part goes with the levels above it.
+    finite = profile.levels[:-1]
+    levels = np.append(finite, finite[-1] + (np.ptp(finite) or 1) / 20)
+    kept = np.flatnonzero(np.append(True, ~profile.ties[:-1]))
+    shares = VarianceShares(
+        levels=levels[[*kept, -1]],
+        parts=np.add.reduceat(parts, kept),
+        errors=np.zeros(len(kept)),
+        ideal=np.add.reduceat(ideal, kept),
+    )
+    return _Effort(shares, float(variance_error), time)
+
+
+def _reasons(
+    problem: Problem, committor: Committor, effort: _Effort, change: float, p: float, p_at_dt: float
+) -> Iterator[Caution]:
+    """`change` is that of ln p, from the grid half as fine."""
+    algorithm, method = algorithm_of(problem), problem.method
+    yield from notes_on(problem)
+    kills_many = algorithm.is_adaptive and method.kill > 0.2 * method.replicas
+    if not algorithm.is_predicted or kills_many:
+        yield Caution(
+            "variance-of-ams",
+            "The variance is that of AMS with few replicas killed at a time, "
+            "not of this algorithm.",
+        )
+    if max(abs(change), effort.variance_error / 2) > 0.15:
+        yield Caution(
+            "coarse-grid",
+            "The grid is too coarse for this ε: halving it changes p by "
+            f"{abs(math.expm1(-change)):.0%} and the variance by {effort.variance_error:.0%}. "
+            "Narrow the window, or use more nodes.",
+        )
+    if abs(p_at_dt / p - 1) > 0.1:
+        yield Caution(
+            "time-step",
+            f"Steps of dt = {problem.dt:g} overshoot A and B, "
+            f"so runs will give about {readable(p_at_dt, 2)}.",
+        )
+    if committor.crowded_sides().any() or not fit_window(problem).settled:
+        yield Caution(
+            "window",
+            "Reactive paths reach the window's edge, which reflects them here. Widen the window.",
+        )
+    if not _is_crude(problem) and effort.shares.relative_variance > 2 * method.replicas:
+        yield Caution(
+            "few-replicas",
+            "This is for large N. "
+            "With this few replicas the runs will be skewed, and often seem better.",
+        )
 
 
 def predict(
-    problem: Problem,
-    *,
-    nodes: int = NODES,
-    checkpoint: Callable[[], object] = lambda: None,
-    **changes: Any,
+    problem: Problem, *, nodes: int = NODES, checkpoint: Checkpoint = carry_on, **changes: object
 ) -> Prediction:
-    """For AMS, or for fms or crude if that is the problem's algorithm. The arguments are as for `loss`."""
+    """The probability, the variance and the work, from equations on a grid and without a run.
+
+    They are for fms or crude if that is the problem's algorithm, and otherwise for AMS.
+
+    Args:
+        problem: A diffusion in one or two variables that is to reach B before A.
+        nodes: The number of nodes along a side of the grid.
+        checkpoint: Called between levels. It may raise to cancel.
+        **changes: Settings to change first, as for `Problem.replace`.
+
+    Returns:
+        The prediction, with its errors and warnings.
+
+    Raises:
+        NoTheory: If the problem is of another kind, or its equations lose all accuracy.
+        ProblemError: If splitting has no score, or `nodes` is out of range.
+
+    Examples:
+        >>> found = rs.predict(rs.load("maier-stein"), nodes=129)
+        >>> f"{found.probability:.0e}"
+        '4e-08'
+    """
     problem = problem.replace(**changes)
     nodes = read("nodes", values.whole(4 * FEWEST_NODES - 3, 513), nodes)
-    half, quarter = (nodes + 1) // 2, (nodes + 3) // 4
+    half = (nodes + 1) // 2
     fine, coarse = committor_on(problem, nodes), committor_on(problem, half)
     change = math.log(fine.probability / coarse.probability)
     probability = min(fine.probability * math.exp(change / 3), 1.0)  # the scheme is of second order
-    at_dt = min(
-        probability * Committor(problem, half, stepped=True).probability / coarse.probability, 1.0
-    )
-    algorithm = problem.method.algorithm
-    if algorithm == "crude":
-        levels, parts, ideal = (
-            np.array([0.0, 1.0]),
-            np.array([1 / probability - 1]),
-            np.array([-math.log(probability)]),
-        )
-        variance_error, time = abs(change), float(fine.durations[fine.lattice.source])
+    stepped = Committor(problem, half, stepped=True)
+    at_dt = min(probability * stepped.probability / coarse.probability, 1.0)
+    if _is_crude(problem):
+        effort = _crude_effort(fine, probability, abs(change))
     else:
-        profile = variance_on(problem, half, REFINEMENTS, checkpoint)
-        rough = Entrances(with_score(problem), committor_on(problem, quarter)).profile(
-            profile.levels.tolist(), checkpoint
-        )
-        parts, ideal = parts_of(problem, profile), np.diff(profile.rarity)
-        variance_error = abs(parts_of(problem, rough).sum() / (parts.sum() or 1) - 1)
-        finite = profile.levels[:-1]
-        levels = np.append(finite, finite[-1] + (np.ptp(finite) or 1) / 20)
-        time = profile.durations[0] + profile.durations[1:] @ (
-            -np.expm1(-ideal) if algorithm == "fms" else ideal
-        )
-        # A stall has no width to be drawn over, so its part goes with the levels above it.
-        kept = np.flatnonzero(np.append(True, ~profile.ties[:-1]))
-        levels, parts, ideal = (
-            levels[[*kept, -1]],
-            np.add.reduceat(parts, kept),
-            np.add.reduceat(ideal, kept),
-        )
-    variance, reasons = float(parts.sum()), notes_on(problem)
-    kills_many = algorithm == "ams" and problem.method.kill > 0.2 * problem.method.replicas
-    if algorithm not in ("ams", "fms", "crude") or kills_many:
-        sentence = (
-            "The variance is that of AMS with few replicas killed at a time, not of this algorithm."
-        )
-        reasons.append(Caution("variance-of-ams", sentence))
-    if max(abs(change), variance_error / 2) > 0.15:
-        sentence = (
-            f"The grid is too coarse for this ε: halving it changes p by {abs(math.expm1(-change)):.0%} and "
-            f"the variance by {variance_error:.0%}. Narrow the window, or use more nodes."
-        )
-        reasons.append(Caution("coarse-grid", sentence))
-    if abs(at_dt / probability - 1) > 0.1:
-        sentence = f"Steps of dt = {problem.dt:g} overshoot A and B, so runs will give about {readable(at_dt, 2)}."
-        reasons.append(Caution("time-step", sentence))
-    if fine.crowded_sides().any() or not fit_window(problem).settled:
-        sentence = (
-            "Reactive paths reach the window's edge, which reflects them here. Widen the window."
-        )
-        reasons.append(Caution("window", sentence))
-    if algorithm != "crude" and variance > 2 * problem.method.replicas:
-        sentence = "This is for large N. With this few replicas the runs will be skewed, and often seem better."
-        reasons.append(Caution("few-replicas", sentence))
+        effort = _splitting_effort(problem, half, checkpoint)
+    variance = effort.shares.relative_variance
     replicas = max(math.ceil(variance / ACCURACY**2), 2)
+    reasons = list(_reasons(problem, fine, effort, change, probability, at_dt))
     return Prediction(
         problem=problem,
         probability=probability,
         probability_error=abs(change),
         probability_at_dt=at_dt,
         relative_variance=variance,
-        variance_error=float(variance_error),
-        shares=VarianceShares(levels, parts, 0 * parts, ideal),
+        variance_error=effort.variance_error,
+        shares=effort.shares,
         replicas=replicas,
-        steps=float(replicas * time / problem.dt),
+        steps=float(replicas * effort.time / problem.dt),
         warnings=sentences(reasons),
         cautions=codes(reasons),
     )
 
 
-def predicted_variance(
-    problem: Problem, checkpoint: Callable[[], object] = lambda: None
-) -> float | None:
-    """To set beside a measured one. None where there is no theory, or the grid is too coarse for it."""
-    if problem.method.algorithm not in ("ams", "fms", "crude"):
+def predicted_variance(problem: Problem, checkpoint: Checkpoint = carry_on) -> float | None:
+    """To set beside a measured one. None where there is no theory, or the grid is too coarse."""
+    if not algorithm_of(problem).is_predicted:
         return None
     try:
         found = predict(problem, nodes=QUICK_NODES, checkpoint=checkpoint)
     except ProblemError:
         checkpoint()  # the fault may have been its own
         return None
-    return (
-        found.relative_variance
-        if max(found.variance_error, found.probability_error) < 0.5
-        else None
-    )
+    is_resolved = max(found.variance_error, found.probability_error) < 0.5
+    return found.relative_variance if is_resolved else None

@@ -29,22 +29,20 @@ def watch(problem: Problem, seed: int, index: int = 0) -> Any:
 
 
 class Replays:
-    """The same runs as `run` makes with this seed. An algorithm that keeps no genealogy gives way to AMS."""
+    """The runs that `run` makes with this seed. AMS stands in where no genealogy is kept."""
 
     def __init__(
         self, problem: Problem, runs: int, seed: int | None, threads: int | None, progress: Progress
     ) -> None:
-        if problem.event.kind == "stationary":
+        if not problem.kind.has_paths:
             raise ProblemError(
                 "event.kind",
                 "An equilibrium average has no paths to an event. Choose another kind.",
             )
-        self.runs, self.seed, self._threads = (
-            read_runs(runs),
-            read_seed(seed),
-            read_threads(threads),
-        )
-        self._progress, self.problem, self._notes = progress, prepared(problem), list[Caution]()
+        self.runs, self.seed = read_runs(runs), read_seed(seed)
+        self._threads, self._progress = read_threads(threads), progress
+        self.problem = prepared(problem)
+        self._notes: list[Caution] = []
         if not issubclass(algorithm_for(problem), ReplicaAlgorithm):
             score = self.problem.formulas.score
             assert score is not None
@@ -53,7 +51,10 @@ class Replays:
                 "method.score": problem.method.score or "cost_from_start",
             }
             self.problem = problem.replace(changes).scored(score)
-            note = f"This comes from AMS with the same score: {problem.method.algorithm} keeps no genealogy."
+            note = (
+                "This comes from AMS with the same score: "
+                f"{problem.method.algorithm} keeps no genealogy."
+            )
             self._notes = [Caution("other-algorithm", note)]
         self._chain = WatchedRun(self.problem, self.seed).chain
         self._done, self._rows = 0, np.zeros(self.runs, ROW)
@@ -70,7 +71,7 @@ class Replays:
 
     @property
     def reasons(self) -> list[Caution]:
-        """After `map`. What casts doubt on the runs' estimate casts it on all else that comes from them."""
+        """After `map`. What casts doubt on the runs' estimate casts it on all else from them."""
         predictor = partial(predicted_variance, checkpoint=lambda: self._progress(self._done))
         result = Result(self.problem, self.seed, self.runs, self._rows, 0.0, _predictor=predictor)
         return [*self._notes, *map(Caution, result.cautions, result.warnings)]
@@ -85,7 +86,10 @@ class Replays:
 
 
 def log_shares(run: WatchedRun) -> np.ndarray:
-    """Each path's weight in an unbiased mean over paths: 1/N of the run's, just before it was killed or the end."""
+    """ln of each path's weight in an unbiased mean over paths.
+
+    That is 1/N of the run's weight just before the path was killed, or at the end.
+    """
     entries = run.entries
     levels, firsts = np.unique(entries["level"], return_index=True)
     survived = np.searchsorted(levels, entries["score"]) - 1

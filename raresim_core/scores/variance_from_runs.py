@@ -1,11 +1,13 @@
-"""Which levels the variance comes from, told from runs in any number of variables (Cérou, Martel and Rousset, §4.6).
+"""Which levels the variance comes from, told from runs in any number of variables.
 
-Two final replicas whose lines part at level l both reached the event from one entrance to S_l. So counting such pairs
-estimates γ_l(q²), which is what the variance formula needs.
+Two final replicas whose lines part at level l both reached the event from one entrance to S_l. So
+counting such pairs estimates γ_l(q²), which is what the formula in `theory.committor.variance`
+needs. Source: Cérou, Martel and Rousset, §4.6.
 """
 
 import math
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,11 +23,42 @@ BINS = 16
 
 @kernel
 def _partings(entries: np.ndarray, heirs: np.ndarray, pairs: np.ndarray) -> None:
+    """Count the ordered pairs of final replicas that part at each copy, from the last back."""
     for entry in range(len(entries) - 1, -1, -1):
         parent = entries[entry].parent
         if parent >= 0:
             pairs[entry] = 2 * heirs[entry] * heirs[parent]
             heirs[parent] += heirs[entry]
+
+
+class _Tally(NamedTuple):
+    """Of one run. The arrays have an entry for each interval of levels."""
+
+    pairs: np.ndarray  # the share of the pairs of final replicas that part there
+    falls: np.ndarray  # the fall of the log weight there
+    log_estimate: float | None
+
+
+def _tally(edges: np.ndarray, run: WatchedRun) -> _Tally:
+    entries = run.entries
+    heirs = (entries["score"] == math.inf).astype(float)
+    successes, pairs = heirs.sum(), np.zeros(len(entries))
+    _partings(entries, heirs, pairs)
+    falls = -np.diff(entries["log_weight"], prepend=0)
+    intervals, count = np.searchsorted(edges[1:-1], entries["level"]), len(edges) - 1
+    return _Tally(
+        pairs=np.bincount(intervals, pairs / max(successes, 1) ** 2, count),
+        falls=np.bincount(intervals, falls, count),
+        log_estimate=run.finish().log_estimate,
+    )
+
+
+def _even_edges(run: WatchedRun) -> np.ndarray:
+    """Levels between which this run made equally many copies; none if it made no copy."""
+    passed = run.entries["level"][run.problem.method.replicas :]
+    if not len(passed):
+        return np.empty(0)
+    return np.unique([run.first_level, *np.quantile(passed, np.linspace(0, 1, BINS + 1)[1:])])
 
 
 def variance_shares(
@@ -36,55 +69,56 @@ def variance_shares(
     levels: np.ndarray | None = None,
     threads: int | None = None,
     progress: Progress = lambda done: None,
-    **changes: Any,
+    **changes: object,
 ) -> VarianceShares:
-    """From runs of AMS with k = 1. Like any variance from runs, it misses a fault that no run has yet met."""
-    replays = Replays(
-        problem.replace(**changes).replace({"method.algorithm": "ams", "method.kill": 1}),
-        runs,
-        seed,
-        threads,
-        progress,
-    )
-    size = replays.problem.method.replicas
-    if levels is None:
-        first = replays.run(0)
-        passed = first.entries["level"][size:]
-        levels = np.unique(
-            [first.first_level, *np.quantile(passed, np.linspace(0, 1, BINS + 1)[1:])]
-            if len(passed)
-            else []
-        )
-    edges = np.array(levels, float)
+    """Divide the variance among the levels, from the genealogies of runs of AMS with k = 1.
 
-    def summary(run: WatchedRun) -> np.ndarray:
-        entries, heirs = run.entries, (run.entries["score"] == math.inf).astype(float)
-        count, pairs = heirs.sum(), np.zeros(len(entries))
-        _partings(entries, heirs, pairs)
-        falls = -np.diff(entries["log_weight"], prepend=0)
-        bins = np.searchsorted(edges[1:-1], entries["level"])
-        sums = (
-            np.bincount(bins, weights, len(edges) - 1)
-            for weights in (pairs / max(count, 1) ** 2, falls)
-        )
-        return np.array([*sums, np.full(len(edges) - 1, run.finish().log_estimate)])
+    Like any variance from runs, it misses a fault that no run has yet met.
 
-    pairs, falls, logs = np.array(
-        [*replays.map(summary)] if len(edges) > 1 else np.full((1, 3, 1), -np.inf)
-    ).swapaxes(0, 1)
-    if logs.max() == -math.inf:
+    Args:
+        problem: Any problem that has paths and a score.
+        runs: How many runs to make.
+        seed: For the random numbers. By default one is drawn.
+        levels: The ends of the intervals. By default 16 that the first run found equally hard.
+        threads: How many to use. By default one for each core.
+        progress: Hears the number of runs done. It may raise to cancel.
+        **changes: Settings to change first, as for `Problem.replace`.
+
+    Returns:
+        Each interval's part of N·Var p̂ / p², with its standard error.
+
+    Raises:
+        ProblemError: If AMS cannot run the problem, or no run both splits and reaches the event.
+
+    Examples:
+        >>> shares = rs.variance_shares(rs.load("double-well"), 10, seed=1, levels=[-0.8, -0.4, 1])
+        >>> len(shares.parts)
+        2
+    """
+    problem = problem.replace(**changes).replace({"method.algorithm": "ams", "method.kill": 1})
+    replays = Replays(problem, runs, seed, threads, progress)
+    replicas = replays.problem.method.replicas
+    edges = _even_edges(replays.run(0)) if levels is None else np.array(levels, float)
+    tallies = list(replays.map(partial(_tally, edges))) if len(edges) > 1 else []
+    logs = np.array([tally.log_estimate for tally in tallies])
+    if logs.max(initial=-math.inf) == -math.inf:
         raise ProblemError(
             "method.score",
             "No run both split and reached the event, so there is nothing to share out.",
         )
-    weights = np.exp(2 * (logs - logs.max()))
-    # With these weights the pairs' shares are exact for any N. They are 1 − exp(−part / N), one level after another.
-    parted = (weights * pairs).sum(axis=0) / weights.sum(axis=0)
+    pairs = np.array([tally.pairs for tally in tallies])
+    ideal = np.array([tally.falls for tally in tallies]).mean(axis=0)
+
+    # Weighted by p̂², the pairs' shares are exact for any N. They are 1 − exp(−part / N), one
+    # level after another.
+    weights = np.broadcast_to(np.exp(2 * (logs - logs.max()))[:, None], pairs.shape).copy()
+    total_weight = weights.sum(axis=0)
+    parted = (weights * pairs).sum(axis=0) / total_weight
+    parted_errors = np.sqrt(np.square(weights * (pairs - parted)).sum(axis=0)) / total_weight
     unparted = np.append(1 - parted[::-1].cumsum()[::-1], 1).clip(1e-9)
-    errors = (
-        np.sqrt(np.square(weights * (pairs - parted)).sum(axis=0))
-        / weights.sum(axis=0)
-        / unparted[:-1]
+    return VarianceShares(
+        levels=edges,
+        parts=replicas * np.diff(np.log(unparted)) - ideal,
+        errors=replicas * (parted_errors / unparted[:-1]),
+        ideal=ideal,
     )
-    ideal = falls.mean(axis=0)
-    return VarianceShares(edges, size * np.diff(np.log(unparted)) - ideal, size * errors, ideal)

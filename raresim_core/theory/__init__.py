@@ -1,1 +1,1 @@
-"""What small-noise theory says of a problem and its score. Nothing here simulates."""
+"""What can be worked out about a problem and its score from equations, without a run."""

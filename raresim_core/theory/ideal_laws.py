@@ -1,4 +1,13 @@
-"""The laws of idealised AMS (Bréhier), which no score can beat. Everything is a function of ln p."""
+"""The laws of idealised AMS, which no score can beat.
+
+Suppose that each killed replica is drawn afresh from the exact law above the level. Then −ln of
+the levels' probabilities are the points of a Poisson process of rate n. With n replicas, killed one
+at a time, the number of iterations J and the estimate are
+
+    J ~ Poisson(−n ln p),        p̂ = (1 − 1/n)^J.
+
+So everything here is a function of ln p. Source: Bréhier, §2.2, §3 and §6.
+"""
 
 import math
 
@@ -15,29 +24,26 @@ def iteration_law(log_p: float, replicas: int, counts: np.ndarray) -> np.ndarray
 def log_estimate_density(log_p: float, replicas: int, logs: np.ndarray) -> np.ndarray:
     """The density of ln p̂ for k = 1, with the Poisson law smoothed."""
     step = -math.log1p(-1 / replicas)
-    return (
-        np.where(logs <= 0, iteration_law(log_p, replicas, np.maximum(-logs, 0) / step), 0) / step
-    )
+    iterations = np.maximum(-logs, 0) / step
+    return np.where(logs <= 0, iteration_law(log_p, replicas, iterations), 0) / step
 
 
 def log_interval(iterations: int, replicas: int) -> tuple[float, float]:
-    """An exact 95% interval for ln p, from the iterations of runs with k = 1 and their replicas, both summed."""
-    most, least = (
-        special.gammaincinv(iterations + 1, 0.975),
-        special.gammaincinv(iterations, 0.025) if iterations else 0,
-    )
+    """An exact 95% interval for ln p. Both arguments are summed over runs with k = 1."""
+    most = special.gammaincinv(iterations + 1, 0.975)
+    least = special.gammaincinv(iterations, 0.025) if iterations else 0
     return -float(most) / replicas, -float(least) / replicas
 
 
 def adaptive_rate(log_p: float, logs: np.ndarray) -> np.ndarray:
-    """I(y) at ln y (Theorem 3.1): the chance that p̂ is near y falls like exp(−n I(y)), for any fixed k."""
+    """I(y) at ln y (Theorem 3.1): P(p̂ ≈ y) falls like exp(−n I(y)), for any fixed k."""
     return logs * np.log(log_p / logs) + logs - log_p
 
 
 def crude_rate(log_p: float, logs: np.ndarray) -> np.ndarray:
-    return np.exp(logs) * (logs - log_p) - np.expm1(logs) * (
-        np.log1p(-np.exp(logs)) - math.log1p(-math.exp(log_p))
-    )
+    """I(y) for crude Monte Carlo: the relative entropy of a coin of bias y to one of bias p."""
+    log_ratio_of_misses = np.log1p(-np.exp(logs)) - math.log1p(-math.exp(log_p))
+    return np.exp(logs) * (logs - log_p) - np.expm1(logs) * log_ratio_of_misses
 
 
 def fixed_rate(log_p: float, logs: np.ndarray, stages: int) -> np.ndarray:

@@ -5,18 +5,30 @@ import numpy as np
 from ..problem import Problem, ProblemError
 from ..problem.formula import names_in
 from ..problem.formula.names import TIME
+from .coefficients import sigma_entries
 
 
 class NoTheory(ProblemError):
-    """The problem can be simulated, but this calculation does not apply to it."""
+    """The problem can be simulated, but this calculation does not apply to it.
+
+    It is a `ProblemError`, so it names the setting that stands in the way.
+
+    Examples:
+        >>> try:
+        ...     rs.loss(rs.load("ou-exit"))
+        ... except rs.NoTheory as error:
+        ...     print(error.key)
+        event.kind
+    """
 
 
 def require_hitting(problem: Problem) -> None:
-    if problem.event.kind != "hitting":
-        message = (
-            f"This is defined for reaching B before A, and the event is '{problem.event.kind}'."
+    if not problem.kind.is_race:
+        raise NoTheory(
+            "event.kind",
+            f"This is defined for reaching B before A, and the event is '{problem.kind.name}'. "
+            "Compare scores by their runs instead.",
         )
-        raise NoTheory("event.kind", message + " Compare scores by their runs instead.")
     if problem.starts_in_target:
         raise NoTheory(
             "model.start",
@@ -27,25 +39,27 @@ def require_hitting(problem: Problem) -> None:
 def require_timeless_diffusion(problem: Problem, timeless: bool = True) -> None:
     formulas = problem.formulas
     problem.require_callbacks()
-    if problem.model.dynamics != "diffusion":
+    if not problem.dynamics.diffuses:
         raise NoTheory(
             "model.dynamics",
             "This is computed for diffusions only. Compare scores by their runs instead.",
         )
-    noise = [entry for row in formulas.sigma for entry in row]
-    if timeless and TIME in names_in(*formulas.drift, *noise, formulas.avoid, formulas.target):
-        message = (
-            "The model or the sets depend on the time t, and a cost between two points cannot."
+    trees = (*formulas.drift, *sigma_entries(problem), formulas.avoid, formulas.target)
+    if timeless and TIME in names_in(*trees):
+        raise NoTheory(
+            "model.drift",
+            "The model or the sets depend on the time t, and a cost between two points cannot. "
+            "Judge the score from its runs instead.",
         )
-        raise NoTheory("model.drift", message + " Judge the score from its runs instead.")
     problem.dynamics.check_runnable(problem)
 
 
 def require_grid(problem: Problem, timeless: bool = True) -> None:
     if problem.dimension > 2:
-        message = f"This is computed on a grid, in one or two variables, and the model has {problem.dimension}."
         raise NoTheory(
-            "model.variables", message + " Judge the score from its runs instead (raresim judge)."
+            "model.variables",
+            "This is computed on a grid, in one or two variables, and the model has "
+            f"{problem.dimension}. Judge the score from its runs instead (raresim judge).",
         )
     require_timeless_diffusion(problem, timeless)
 

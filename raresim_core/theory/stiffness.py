@@ -4,31 +4,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..problem import Problem
+from .coefficients import drift_at, sigma_at
 
 RELATIVE_GAP = 1e-6  # for a variable that a step's noise does not move
 
 
 def step_noise(problem: Problem, points: np.ndarray, times: ArrayLike = 0.0) -> np.ndarray:
     """√(ε dt) σ at each point, as [point, variable, Brownian motion]."""
-    sigma = [
-        [problem.evaluate(entry, points, times) for entry in row] for row in problem.formulas.sigma
-    ]
-    return np.moveaxis(np.array(sigma), -1, 0) * np.sqrt(problem.model.epsilon * problem.dt)
-
-
-def drift_at(problem: Problem, points: np.ndarray, times: ArrayLike = 0.0) -> np.ndarray:
-    return np.stack(
-        [problem.evaluate(tree, points, times) for tree in problem.formulas.drift], axis=-1
-    )
+    sigma = np.moveaxis(sigma_at(problem, points, times), -1, 0)
+    return sigma * np.sqrt(problem.model.epsilon * problem.dt)
 
 
 def jacobians(
     problem: Problem, points: np.ndarray, times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The drift's Jacobian at each point, 0 where it is undefined; and the unit of each variable in it.
+    """The drift's Jacobian at each point, 0 where it is undefined; and each variable's unit in it.
 
-    The differences span a step's noise, so a kink in the drift counts only as much as a path feels it. That span is
-    also the unit, so that variables of very different sizes cost no digits.
+    The differences span a step's noise, so a kink in the drift counts only as much as a path feels
+    it. That span is also the unit, so that variables of very different sizes cost no digits.
     """
     with np.errstate(all="ignore"):
         gaps = np.linalg.norm(step_noise(problem, points, times), axis=-1) / 2
@@ -49,6 +42,6 @@ def jacobians(
 
 def stiffness(problem: Problem, point: np.ndarray) -> float:
     """The largest |eigenvalue| of the drift's Jacobian, or 0 where that is undefined."""
-    if problem.model.dynamics != "diffusion":
+    if not problem.dynamics.diffuses:
         return 0.0
     return float(np.abs(np.linalg.eigvals(jacobians(problem, point[None], np.zeros(1))[0])).max())

@@ -1,11 +1,17 @@
-"""A diffusion as a jump process on a grid, for the equations of the committor and of the variance.
+"""A diffusion as a jump process on a grid, for the equations of the committor and the variance.
 
-Probabilities span hundreds of orders of magnitude, and only an M-matrix keeps the small ones accurate. So σσᵀ is split
-into non-negative parts along lattice directions (Selling's decomposition), and each direction gets the rates of
-Scharfetter and Gummel. A link into an absorbing set is cut at the set's true edge. The window's edge reflects.
+The generator is L = b·∇ + D : ∇∇, with D = ε σσᵀ / 2. Probabilities span hundreds of orders of
+magnitude, and only non-negative rates keep the small ones accurate. So D is split along whole
+steps e of the lattice, D = Σ ρ e eᵀ with ρ ≥ 0, and a jump along e has the rate
+
+    ρ P / (1 − exp(−P)),        where P = e · D⁻¹ b is the link's Péclet number.
+
+A link into an absorbing set is cut at the set's true edge. The window's edge reflects.
+Sources: Selling for the split, and Scharfetter and Gummel for the rates.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +20,7 @@ from scipy.sparse.linalg import splu
 
 from ...problem import Problem
 from ...problem.formula import Node
+from ..coefficients import drift_at, sigma_at
 from ..quasipotential.grid import crossing
 from ..requirements import NoTheory, require_grid
 
@@ -44,19 +51,23 @@ class Lattice:
             raise NoTheory(
                 "model.window", "The start lies outside the window. Widen the window to hold it."
             )
-        self.window = window + through_start * ((place - place.round()) * self.spacing)[:, None]
+        self.window = window.copy()
+        if through_start:  # shift the lattice, so that x0 is a node
+            self.window = window + ((place - place.round()) * self.spacing)[:, None]
         self.source = int(np.ravel_multi_index(tuple(place.round().astype(int)), self.shape))
         self.places = np.indices(self.shape).reshape(len(self.shape), -1).T
         self.points = self.window[:, 0] + self.places * self.spacing
 
     def links(self, time: float = 0.0) -> Links:
         diffusion, drift = self._fields(self.points, time)
-        if not np.linalg.det(diffusion[self.source]) > 1e-12 * np.prod(
-            np.diag(diffusion[self.source])
-        ):
-            message = "σ is singular at the start, so some direction has no noise. Give every direction some."
-            raise NoTheory("model.sigma", message)
-        diffusion = _made_definite(diffusion, diffusion[self.source])
+        at_start = diffusion[self.source]
+        if not np.linalg.det(at_start) > 1e-12 * np.prod(np.diag(at_start)):
+            raise NoTheory(
+                "model.sigma",
+                "σ is singular at the start, so some direction has no noise. "
+                "Give every direction some.",
+            )
+        diffusion = _made_definite(diffusion, at_start)
         steps, strengths = _decomposed(diffusion)
         steps = steps[:, :, None] * np.array([1, -1])[:, None]
         far = self.places[:, None, None] + steps
@@ -69,49 +80,33 @@ class Lattice:
         return Links(ends, np.repeat(strengths[..., None], 2, axis=-1), peclets * inside, uneven)
 
     def shortened(self, links: Links, lengths: np.ndarray, time: float = 0.0) -> Links:
-        """Where the noise dies out, b/σ² at a link's end says nothing. It is read halfway along the part in use."""
+        """The links, with b/σ² read halfway along the part in use of those that are uneven.
+
+        Where the noise dies out, its value at a link's end says nothing.
+        """
         near, far = np.nonzero(links.uneven)[0], links.ends[links.uneven]
         shares = np.minimum(lengths[links.uneven], 1)[:, None] / 2
         middles = self.points[near] + shares * (self.points[far] - self.points[near])
         diffusion, drift = self._fields(np.vstack([middles, self.points[self.source]]), time)
-        pull, peclets = (
-            _pull(_made_definite(diffusion, diffusion[-1]), drift)[:-1],
-            links.peclets.copy(),
-        )
+        pull = _pull(_made_definite(diffusion, diffusion[-1]), drift)[:-1]
+        peclets = links.peclets.copy()
         peclets[links.uneven] = (pull * (self.places[far] - self.places[near])).sum(axis=-1)
         return links._replace(peclets=peclets)
 
     def _fields(self, points: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray]:
         """ε σσᵀ / 2 and b, in grid units."""
-        problem = self.problem
-        sigma = np.array(
-            [
-                [problem.evaluate(entry, points, time) for entry in row]
-                for row in problem.formulas.sigma
-            ]
-        )
-        sigma = sigma / self.spacing[:, None, None]
-        drift = np.stack(
-            [problem.evaluate(tree, points, time) for tree in problem.formulas.drift], axis=-1
-        )
-        return np.einsum(
-            "ikp,jkp->pij", sigma, sigma
-        ) * problem.model.epsilon / 2, drift / self.spacing
+        sigma = sigma_at(self.problem, points, time) / self.spacing[:, None, None]
+        diffusion = np.einsum("ikp,jkp->pij", sigma, sigma) * self.problem.model.epsilon / 2
+        return diffusion, drift_at(self.problem, points, time) / self.spacing
 
     def lengths(self, links: Links, region: Node, time: float = 0.0) -> np.ndarray:
         """How much of each link lies before the region; +∞ if it does not lead in."""
-
-        def holds(points: np.ndarray) -> np.ndarray:
-            return self.problem.evaluate(region, points, time)
-
+        holds = partial(self.problem.evaluate, region, time=time)
         inside = holds(self.points)
-        lengths, enters = (
-            np.full(links.ends.shape, np.inf),
-            inside[links.ends] & ~inside[:, None, None],
-        )
-        lengths[enters] = crossing(
-            holds, self.points[np.nonzero(enters)[0]], self.points[links.ends[enters]], 14
-        )
+        enters = inside[links.ends] & ~inside[:, None, None]
+        outer, inner = self.points[np.nonzero(enters)[0]], self.points[links.ends[enters]]
+        lengths = np.full(links.ends.shape, np.inf)
+        lengths[enters] = crossing(holds, outer, inner, 14)
         return lengths
 
 
@@ -123,6 +118,7 @@ def _made_definite(diffusion: np.ndarray, at_start: np.ndarray) -> np.ndarray:
 
 
 def _pull(diffusion: np.ndarray, drift: np.ndarray) -> np.ndarray:
+    """D⁻¹ b."""
     return np.linalg.solve(diffusion, np.nan_to_num(drift, posinf=0, neginf=0)[..., None])[..., 0]
 
 
@@ -148,6 +144,7 @@ def _decomposed(diffusion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def rates(links: Links, lengths: np.ndarray | None = None) -> np.ndarray:
+    """The rate of jumps along each link, of which only `lengths` may be in use."""
     reach = np.clip(np.ones(links.ends.shape) if lengths is None else lengths, SHORTEST, 1)
     spans = reach * reach.sum(axis=-1, keepdims=True) / 2
     return links.strengths / spans / special.exprel(np.minimum(-links.peclets * reach, 700))
@@ -167,7 +164,7 @@ def outflow(
 
 
 def solver(matrix: sparse.csc_matrix) -> Callable[..., np.ndarray]:
-    """Without row pivoting nothing is subtracted but on the diagonal, so small values keep their digits."""
+    """Without row pivoting only the diagonal has subtractions, so small values keep digits."""
     try:
         return splu(
             matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
@@ -177,9 +174,8 @@ def solver(matrix: sparse.csc_matrix) -> Callable[..., np.ndarray]:
 
 
 def trapped() -> NoTheory:
-    message = (
-        "Paths can be trapped away from A and B for so long that the equations lose all accuracy."
-    )
     return NoTheory(
-        "event.avoid", f"{message} Add the trap to A, narrow the window, or use a larger ε."
+        "event.avoid",
+        "Paths can be trapped away from A and B for so long that the equations lose all accuracy. "
+        "Add the trap to A, narrow the window, or use a larger ε.",
     )

@@ -1,16 +1,24 @@
-"""The committor: the chance of the event from each point, at the ε in use."""
+"""The committor: the chance of reaching B before A from each point, at the ε in use.
+
+That chance is the mean of itself a moment later. So with L the generator of the diffusion,
+
+    L q = 0 between the sets,        q = 0 on A,        q = 1 on B,
+
+and p = q(x0). One sparse factorisation gives q, the mean time to either set (L τ = −1), and where
+paths from x0 spend that time. q is the best score that there is.
+Source: Cérou, Martel and Rousset, §3; for L on a grid, see `generator`.
+"""
 
 import math
 from threading import Condition
 
 import numpy as np
 from cachetools import LRUCache, cached
-from scipy import ndimage, sparse
+from scipy import ndimage
 
 from ...problem import Problem
-from ...problem.formula import Node, derivative, names_in, node, number
+from ...problem.formula import Node, derivative, node, number
 from ...problem.formula.algebra import dot
-from ...problem.formula.names import TIME
 from ...problem.geometry.lengths import even_margin
 from ...problem.score_table import Table
 from ..quasipotential.costs import landscape_key
@@ -20,36 +28,44 @@ from ..requirements import NoTheory, require_grid, require_hitting
 from .generator import Lattice, outflow, rates, solver, trapped
 
 NODES, ROUGH_NODES = 257, 49
-EDGE_SHARE = (
-    0.03  # of the reactive paths' peak density: more at the window's edge changes the answer
-)
+EDGE_SHARE = 0.03  # of the reactive paths' peak density: more at the window's edge changes p
 SMALLEST = 1e-290
 OVERSHOOT = 0.5826  # −ζ(½)/√(2π) (Siegmund; Broadie, Glasserman and Kou)
 
 
 class Committor:
-    """`values` is q on the lattice's nodes. With `stepped`, A and B recede by the mean overshoot of a step dt."""
+    """q on a lattice. With `stepped`, A and B recede by the mean overshoot of a step dt.
+
+    Attributes:
+        values: q at each node.
+        probability: q(x0).
+        durations: The mean time from each node until A or B.
+        occupation: The mean time that a path from x0 spends at each node.
+        lengths: How much of each link lies before A or B; +∞ if it leads into neither.
+        wins: Which links lead into B.
+    """
 
     def __init__(
         self, problem: Problem, nodes: int, stepped: bool = False, window: np.ndarray | None = None
     ) -> None:
-        self.lattice = lattice = Lattice(
-            problem, _window(problem) if window is None else window, nodes
-        )
-        sets = [
-            _receded(problem, one) if stepped else one
-            for one in (problem.formulas.avoid, problem.formulas.target)
-        ]
-        self.in_avoid, self.in_target = (
-            problem.evaluate(region, lattice.points) for region in sets
-        )
+        window = _window(problem) if window is None else window
+        self.lattice = lattice = Lattice(problem, window, nodes)
+        avoid, target = problem.formulas.avoid, problem.formulas.target
+        if stepped:
+            avoid, target = _receded(problem, avoid), _receded(problem, target)
+        self.in_avoid = problem.evaluate(avoid, lattice.points)
+        self.in_target = problem.evaluate(target, lattice.points)
         if not self.in_target.any():
-            message = (
-                "The grid has no node in B. Widen the window to hold B, or narrow it if B is small."
+            raise NoTheory(
+                "model.window",
+                "The grid has no node in B. "
+                "Widen the window to hold B, or narrow it if B is small.",
             )
-            raise NoTheory("model.window", message)
         self.links, self.free = lattice.links(), ~(self.in_avoid | self.in_target)
-        to_avoid, to_target = (lattice.lengths(self.links, region) for region in sets)
+        to_avoid, to_target = (
+            lattice.lengths(self.links, avoid),
+            lattice.lengths(self.links, target),
+        )
         self.lengths, self.wins = np.minimum(to_avoid, to_target), to_target < to_avoid
         self.links = lattice.shortened(self.links, self.lengths)
         flows, cut = rates(self.links, self.lengths), self.lengths < np.inf
@@ -64,19 +80,19 @@ class Committor:
         if not abs(certain[lattice.source] - 1) < 1e-3:
             raise trapped()
         if not self.probability > SMALLEST:
-            message = f"The committor at the start is below {SMALLEST:g}, or B cannot be reached inside the window."
             raise NoTheory(
-                "model.epsilon", f"{message} Use a larger ε, or the score cost_to_target."
+                "model.epsilon",
+                f"The committor at the start is below {SMALLEST:g}, or B cannot be reached inside "
+                "the window. Use a larger ε, or the score cost_to_target.",
             )
-        self.durations = np.zeros(len(self.free))  # the mean time until A or B
+        self.durations = np.zeros(len(self.free))
         self.durations[self.free] = solve(np.ones(self.free.sum()))
         self.occupation = np.zeros(len(self.free))
-        self.occupation[self.free] = solve(
-            (np.flatnonzero(self.free) == lattice.source).astype(float), "T"
-        )
+        at_source = (np.flatnonzero(self.free) == lattice.source).astype(float)
+        self.occupation[self.free] = solve(at_source, "T")
 
     def crowded_sides(self, share: float = EDGE_SHARE) -> np.ndarray:
-        """The sides of the window at which reactive paths have more than this share of their peak density."""
+        """The sides at which reactive paths have more than this share of their peak density."""
         density = (self.occupation * self.values).reshape(self.lattice.shape)
         return sides_touched(density > share * density.max())
 
@@ -93,7 +109,9 @@ class Committor:
 def _window(problem: Problem) -> np.ndarray:
     """That of the costs, which holds the paths as ε → 0, widened to hold them at this ε."""
     window = trial = window_for(problem)
-    for _ in range(6 if problem.model.window is None else 0):
+    if problem.model.window is not None:
+        return window
+    for _ in range(6):
         try:
             sides = Committor(problem, ROUGH_NODES, window=trial).crowded_sides(EDGE_SHARE / 3)
         except NoTheory:
@@ -105,19 +123,18 @@ def _window(problem: Problem) -> np.ndarray:
 
 
 def filled_logs(values: np.ndarray) -> np.ndarray:
+    """ln q, which falls by 1 a cell where q is 0."""
     distances, nearest = ndimage.distance_transform_edt(~(values > SMALLEST), return_indices=True)
     return np.log(np.clip(values[tuple(nearest)], SMALLEST, 1)) - distances
 
 
 def _receded(problem: Problem, region: Node) -> Node:
+    """The region, less a rim as deep as a step's mean overshoot of its edge."""
     depth = even_margin(problem, region)
     slopes = [derivative(depth, variable) for variable in problem.model.variables]
     across = [dot(column, slopes) for column in zip(*problem.formulas.sigma, strict=True)]
-    shift = node(
-        "*",
-        number(OVERSHOOT * math.sqrt(problem.model.epsilon * problem.dt)),
-        node("sqrt", dot(across, across)),
-    )
+    overshoot = number(OVERSHOOT * math.sqrt(problem.model.epsilon * problem.dt))
+    shift = node("*", overshoot, node("sqrt", dot(across, across)))
     return node("and", region, node("not", node(">", node("+", depth, shift), number(0))))
 
 
@@ -134,46 +151,3 @@ def committor_on(problem: Problem, nodes: int = NODES) -> Committor:
     require_hitting(problem)
     require_grid(problem)
     return _solved(problem, nodes)
-
-
-@cached(
-    LRUCache(8),
-    key=lambda problem: (landscape_key(problem), problem.model.epsilon, problem.event),
-    condition=Condition(),
-)
-def timed_committor(problem: Problem) -> Table:
-    """ln q(x, t) for a terminal or exit event, by implicit steps of the backward equation."""
-    formulas, horizon = problem.formulas, problem.event.horizon or 0
-    if problem.event.kind not in ("terminal", "exit"):
-        message = "The committor of an average depends on the mean so far as well, and is not computed. Use timed."
-        raise NoTheory("method.score", message)
-    lattice = Lattice(problem, window_for(problem), 65, through_start=False)
-    slices, substeps = (257, 8) if problem.dimension == 1 else (65, 8)
-    varies = TIME in names_in(
-        *formulas.drift, *(entry for row in formulas.sigma for entry in row), formulas.target
-    )
-    times, step = np.linspace(horizon, 0, slices, retstep=True)
-    values = problem.evaluate(formulas.target, lattice.points, horizon).astype(float)
-    if not values.any():
-        raise NoTheory("model.window", "The event happens nowhere in the window. Widen the window.")
-    found, solve = [filled_logs(values.reshape(lattice.shape))], None
-    for time in times[1:]:
-        if solve is None or varies:
-            links, exits = lattice.links(time), problem.event.kind == "exit"
-            free = ~(problem.evaluate(formulas.target, lattice.points, time) & exits)
-            lengths = (
-                lattice.lengths(links, formulas.target, time)
-                if exits
-                else np.full(links.ends.shape, np.inf)
-            )
-            flows = rates(lattice.shortened(links, lengths, time), lengths) * -step / substeps
-            inflow = (flows * (lengths < np.inf)).sum(axis=(1, 2))[free]
-            solve = solver(
-                outflow(links, flows, free, lengths < np.inf)
-                + sparse.identity(len(inflow), format="csc")
-            )
-        values[~free] = 1
-        for _ in range(substeps):
-            values[free] = solve(values[free] + inflow)
-        found.append(filled_logs(values.reshape(lattice.shape)))
-    return Table(np.stack(found[::-1], axis=-1), [*lattice.window, (0, horizon)])

@@ -1,19 +1,24 @@
-"""The variance of splitting at the ε in use, without simulation (Cérou, Martel and Rousset, eq. 3.5 and 3.6).
+"""The variance of splitting at the ε in use, without simulation.
 
-With q the committor, p_l the chance of reaching S_l, and γ_l the law of the entrance there,
+Splitting treats all replicas that enter a level as equals. It pays for that as far as their chances
+of going on to B differ. With q the committor, p_l the chance of reaching S_l, and γ_l the law of
+the entrance there,
 
     N · Var p̂ / p²  →  −ln p + 2 ∫ (p_l γ_l(q²) / p² − 1) d(−ln p_l).
 
-The ratio under the integral is 1 + Var q / (E q)² at the entrance, and is 1 for a perfect score.
+The first term under the integral is the relative second moment of q at the entrance, E q² / (E q)²,
+which is 1 for a perfect score. Each level takes one sparse solve.
+Source: Cérou, Martel and Rousset, equations 3.5 and 3.6.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ...problem import Problem
+from ..cancelling import Checkpoint, carry_on
 from ..loss.level_choice import with_stalls
 from ..loss.sections import HUGE, just_above, require_score
 from .generator import outflow, rates, solver
@@ -23,13 +28,21 @@ FIRST_LEVELS, REFINEMENTS = 10, 20
 MOST_STALLS = 40
 
 
+class Entrance(NamedTuple):
+    """How paths enter one level."""
+
+    minus_log_p: float  # −ln p_l
+    second_moment: float  # E q² / (E q)²
+    duration: float  # the mean time from there until A or B
+
+
 class Profile(NamedTuple):
-    """For each level, ascending. The last is +∞, which is entering B."""
+    """The `Entrance` of each level, ascending. The last level is +∞, which is entering B."""
 
     levels: np.ndarray
-    rarity: np.ndarray  # −ln p_l
-    ratios: np.ndarray
-    durations: np.ndarray  # the mean time from the entrance until A or B
+    minus_log_p: np.ndarray
+    second_moments: np.ndarray
+    durations: np.ndarray
 
     @property
     def ties(self) -> np.ndarray:
@@ -37,120 +50,134 @@ class Profile(NamedTuple):
         return self.levels[1:] <= just_above(self.levels[:-1])
 
     def adaptive_parts(self) -> np.ndarray:
-        """What each interval adds to N·Var p̂ / p². All that tie are killed at once, which is one fixed stage."""
-        low, high = self.ratios[:-1], self.ratios[1:]
-        with np.errstate(
-            all="ignore"
-        ):  # the ratio varies exponentially, so its logarithmic mean is the one to take
+        """What each interval adds to N·Var p̂ / p². Killing all that tie is one fixed stage."""
+        low, high = self.second_moments[:-1], self.second_moments[1:]
+        # The moment varies exponentially, so its logarithmic mean is the one to take.
+        with np.errstate(all="ignore"):
             means = np.where(np.abs(high / low - 1) > 1e-6, (high - low) / np.log(high / low), low)
-        return np.where(self.ties, self.fixed_parts(), (2 * means - 1) * np.diff(self.rarity))
+        return np.where(self.ties, self.fixed_parts(), (2 * means - 1) * np.diff(self.minus_log_p))
 
     def fixed_parts(self) -> np.ndarray:
         """What each stage adds, if these are the fixed levels after ξ(x0)."""
-        passed = np.exp(-np.diff(self.rarity))
-        return 1 / passed - 1 + (1 / passed - passed) * (self.ratios[1:] - 1)
+        passed = np.exp(-np.diff(self.minus_log_p))
+        return 1 / passed - 1 + (1 / passed - passed) * (self.second_moments[1:] - 1)
 
 
 class Entrances:
+    """The entrances to the levels of a problem's score."""
+
     def __init__(self, problem: Problem, committor: Committor) -> None:
         self.committor, lattice = committor, committor.lattice
         scores = problem.evaluate(require_score(problem), lattice.points)
         self.scores = np.clip(np.nan_to_num(scores, nan=-HUGE), -HUGE, HUGE)
         self.first_level = float(self.scores[lattice.source])
 
-    def at(self, level: float) -> tuple[float, float, float]:
-        """−ln p_l, the ratio and the duration."""
-        solved, scores = self.committor, self.scores
-        links, lattice = solved.links, solved.lattice
+    def at(self, level: float) -> Entrance:
+        solved = self.committor
+        links, source = solved.links, solved.lattice.source
         if level <= self.first_level:
-            return 0.0, 1.0, float(solved.durations[lattice.source])
-        below = solved.free & (scores < level)
-        pieces = ndimage.label(below.reshape(lattice.shape), np.ones((3,) * len(lattice.shape)))[
-            0
-        ].ravel()
-        free = pieces == pieces[lattice.source]
-        near, far = scores[:, None, None], scores[links.ends]
-        with np.errstate(all="ignore"):
-            to_level = np.where(
-                (far >= level) & (near < level), (level - near) / (far - near), np.inf
-            )
-        to_level[~below[links.ends] & solved.free[links.ends] & (to_level == np.inf)] = 1
+            return Entrance(0.0, 1.0, float(solved.durations[source]))
+        below = solved.free & (self.scores < level)
+        free = self._joined_to_start(below)
+        to_level = self._lengths_to(level, below)
         lengths = np.minimum(to_level, solved.lengths)
         flows, cut = rates(links, lengths), lengths < np.inf
-        stay = np.zeros(len(free))
-        stay[free] = solver(outflow(links, flows, free, cut))(
-            (np.flatnonzero(free) == lattice.source) * 1.0, "T"
-        )
+
+        # The time spent at a node, times a link's rate, is the chance of entering by that link.
+        occupation = np.zeros(len(free))
+        at_source = (np.flatnonzero(free) == source).astype(float)
+        occupation[free] = solver(outflow(links, flows, free, cut))(at_source, "T")
         enters = free[:, None, None] & cut & (solved.wins | (to_level < solved.lengths))
-        starts, ends = solved.values[np.nonzero(enters)[0]], solved.values[links.ends[enters]]
-        share = (lengths / np.minimum(solved.lengths, 1).clip(1e-9))[enters].clip(0, 1)
-        geometric = (starts > 0) & (ends > 0) & (ends < 3 * starts) & (starts < 3 * ends) | (
-            solved.lengths[enters] > 1
-        )
-        chances = np.where(
-            geometric, starts ** (1 - share) * ends**share, starts + share * (ends - starts)
-        )
-        masses, chances = (stay[:, None, None] * flows)[enters], chances / solved.probability
+        masses = (occupation[:, None, None] * flows)[enters]
         reached = masses.sum()
-        ratio = max(reached * (masses * chances @ chances) / (masses @ chances) ** 2, 1)
-        return (
-            float(-np.log(reached)),
-            float(ratio),
-            float(masses @ solved.durations[links.ends[enters]] / reached),
+
+        chances = self._committor_along(enters, lengths) / solved.probability
+        second_moment = reached * (masses * chances @ chances) / (masses @ chances) ** 2
+        return Entrance(
+            minus_log_p=float(-np.log(reached)),
+            second_moment=float(max(second_moment, 1)),
+            duration=float(masses @ solved.durations[links.ends[enters]] / reached),
         )
 
-    def profile(
-        self, levels: list[float], checkpoint: Callable[[], object] = lambda: None
-    ) -> Profile:
-        levels = [
-            self.first_level,
-            *(level for level in levels if self.first_level < level < np.inf),
-        ]
-        found = [(checkpoint(), self.at(level))[1] for level in levels]
-        rarity, *others = np.array([*found, (-np.log(self.committor.probability), 1.0, 0.0)]).T
+    def _joined_to_start(self, nodes: np.ndarray) -> np.ndarray:
+        lattice = self.committor.lattice
+        all_around = np.ones((3,) * len(lattice.shape))
+        pieces = ndimage.label(nodes.reshape(lattice.shape), all_around)[0].ravel()
+        return pieces == pieces[lattice.source]
+
+    def _lengths_to(self, level: float, below: np.ndarray) -> np.ndarray:
+        """How much of each link lies below the level; +∞ if it does not cross it."""
+        ends = self.committor.links.ends
+        near, far = self.scores[:, None, None], self.scores[ends]
+        crosses = (near < level) & (far >= level)
+        with np.errstate(all="ignore"):
+            lengths = np.where(crosses, (level - near) / (far - near), np.inf)
+        lengths[~below[ends] & self.committor.free[ends] & (lengths == np.inf)] = 1
+        return lengths
+
+    def _committor_along(self, chosen: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """q part of the way along the chosen links.
+
+        It is interpolated in logarithms, but linearly where it changes fast beside A or B.
+        """
+        solved = self.committor
+        near = solved.values[np.nonzero(chosen)[0]]
+        far = solved.values[solved.links.ends[chosen]]
+        share = (lengths / np.minimum(solved.lengths, 1).clip(1e-9))[chosen].clip(0, 1)
+        alike = (near > 0) & (far > 0) & (far < 3 * near) & (near < 3 * far)
+        geometric = alike | (solved.lengths[chosen] > 1)
+        return np.where(geometric, near ** (1 - share) * far**share, near + share * (far - near))
+
+    def profile(self, levels: Iterable[float], checkpoint: Checkpoint = carry_on) -> Profile:
+        """At ξ(x0), at those of these levels that lie above it, and at B."""
+        above = [level for level in levels if self.first_level < level < np.inf]
+        entrances = []
+        for level in (self.first_level, *above):
+            checkpoint()
+            entrances.append(self.at(level))
+        entrances.append(Entrance(-np.log(self.committor.probability), 1.0, 0.0))
+        minus_log_p, second_moments, durations = np.array(entrances).T
         return Profile(
-            np.array([*levels, np.inf]),
-            np.maximum.accumulate(np.minimum(rarity, rarity[-1])),
-            *others,
+            levels=np.array([self.first_level, *above, np.inf]),
+            minus_log_p=np.maximum.accumulate(np.minimum(minus_log_p, minus_log_p[-1])),
+            second_moments=second_moments,
+            durations=durations,
         )
 
     def stalls(self, among: np.ndarray) -> list[float]:
         """The levels of plateaus and ridges. In a plane, paths miss a peak that is only a point."""
         shape = self.committor.lattice.shape
-        tops = among & (
-            self.scores == ndimage.maximum_filter(self.scores.reshape(shape), 3).ravel()
-        )
-        levels, counts = np.unique(
-            self.scores[tops & (self.scores >= self.first_level)], return_counts=True
-        )
-        return [
-            levels[at]
-            for at in np.argsort(-counts)[:MOST_STALLS]
-            if counts[at] >= 3 ** (len(shape) - 1)
-        ]
+        highest_nearby = ndimage.maximum_filter(self.scores.reshape(shape), 3).ravel()
+        tops = among & (self.scores == highest_nearby) & (self.scores >= self.first_level)
+        levels, counts = np.unique(self.scores[tops], return_counts=True)
+        widest, fewest_nodes = np.argsort(-counts)[:MOST_STALLS], 3 ** (len(shape) - 1)
+        return [levels[at] for at in widest if counts[at] >= fewest_nodes]
 
-    def adaptive_profile(self, refinements: int, checkpoint: Callable[[], object]) -> Profile:
+    def adaptive_profile(self, refinements: int, checkpoint: Checkpoint) -> Profile:
         """Levels are added where the integral is least sure."""
         solved = self.committor
-        likely = solved.free & (
-            solved.occupation > 1e-4 * solved.probability * solved.occupation.max()
-        )
+        negligible = 1e-4 * solved.probability * solved.occupation.max()
+        likely = solved.free & (solved.occupation > negligible)
         top = max(float(self.scores[likely].max()), self.first_level)
-        levels = with_stalls(
-            np.linspace(self.first_level, top, FIRST_LEVELS + 1), self.stalls(likely)
-        )
-        profile = self.profile(levels.tolist(), checkpoint)
-        for _ in range(refinements * (len(profile.levels) > 2)):
-            gaps, logs = np.diff(profile.rarity), np.log(profile.ratios)
-            doubt = (profile.adaptive_parts() * ~profile.ties * (np.abs(np.diff(logs)) + gaps / 4))[
-                :-1
-            ]
-            at = int(doubt.argmax()) + 1
-            level = profile.levels[at - 1 : at + 1].mean()
-            checkpoint()
-            rarity, *others = self.at(level)
-            entry = (level, np.clip(rarity, *profile.rarity[at - 1 : at + 1]), *others)
-            profile = Profile(
-                *(np.insert(array, at, value) for array, value in zip(profile, entry, strict=True))
-            )
+        evenly = np.linspace(self.first_level, top, FIRST_LEVELS + 1)
+        profile = self.profile(with_stalls(evenly, self.stalls(likely)).tolist(), checkpoint)
+        if len(profile.levels) > 2:
+            for _ in range(refinements):
+                checkpoint()
+                profile = self._refined(profile)
         return profile
+
+    def _refined(self, profile: Profile) -> Profile:
+        """With one more level, halfway along the finite interval that is most in doubt."""
+        change = np.abs(np.diff(np.log(profile.second_moments))) + np.diff(profile.minus_log_p) / 4
+        doubt = np.where(profile.ties, 0, profile.adaptive_parts() * change)
+        at = int(doubt[:-1].argmax()) + 1
+        level = profile.levels[at - 1 : at + 1].mean()
+        entrance = self.at(level)
+        in_order = np.clip(entrance.minus_log_p, *profile.minus_log_p[at - 1 : at + 1])
+        return Profile(
+            levels=np.insert(profile.levels, at, level),
+            minus_log_p=np.insert(profile.minus_log_p, at, in_order),
+            second_moments=np.insert(profile.second_moments, at, entrance.second_moment),
+            durations=np.insert(profile.durations, at, entrance.duration),
+        )

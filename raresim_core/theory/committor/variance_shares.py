@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +10,18 @@ from ...problem.wording import strict
 
 @dataclass(frozen=True, eq=False)
 class VarianceShares:
-    """`parts[i]` is what the levels from `levels[i]` to `levels[i + 1]` add to N·Var p̂ / p².
+    """What each interval of levels adds to the relative variance N·Var p̂ / p².
 
-    `ideal[i]` is what they would add with a perfect score: the fall of ln p_l.
+    Attributes:
+        levels: The ends of the intervals, ascending.
+        parts: What the levels from `levels[i]` to `levels[i + 1]` add.
+        errors: The standard error of each part, if it comes from runs; else 0.
+        ideal: What they would add with a perfect score: the fall of ln p_l.
+
+    Examples:
+        >>> shares = rs.predict(rs.load("double-well"), nodes=65).shares
+        >>> round(shares.relative_variance / float(shares.ideal.sum()), 1)
+        1.0
     """
 
     levels: np.ndarray
@@ -23,20 +31,23 @@ class VarianceShares:
 
     @property
     def relative_variance(self) -> float:
+        """The sum of the parts."""
         return float(self.parts.sum())
 
     def describe(self) -> str:
+        """The variance beside the ideal, and the levels that most of any excess comes from."""
+        variance, ideal = self.relative_variance, self.ideal.sum()
         excess = self.parts - self.ideal
-        ratio, doubt = self.relative_variance / self.ideal.sum(), math.hypot(*self.errors)
-        if excess.sum() < max(2 * doubt, 0.2 * self.ideal.sum()):
-            return f"The relative variance is {self.relative_variance:.3g}, close to the ideal {self.ideal.sum():.3g}."
-        quartiles = np.interp(
-            [0.25, 0.75], np.append(0, excess.clip(0).cumsum()) / excess.clip(0).sum(), self.levels
-        )
+        if excess.sum() < max(2 * math.hypot(*self.errors), 0.2 * ideal):
+            return f"The relative variance is {variance:.3g}, close to the ideal {ideal:.3g}."
+        excess = excess.clip(0)
+        so_far = np.append(0, excess.cumsum()) / excess.sum()
+        low, high = np.interp([0.25, 0.75], so_far, self.levels)
         return (
-            f"The relative variance is {self.relative_variance:.3g}, or {ratio:.3g} times the ideal. "
-            f"Half of the excess comes from levels {quartiles[0]:.3g} to {quartiles[1]:.3g}."
+            f"The relative variance is {variance:.3g}, or {variance / ideal:.3g} times the ideal. "
+            f"Half of the excess comes from levels {low:.3g} to {high:.3g}."
         ).replace("e+0", "e")
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
+        """The attributes and the relative variance, ready for JSON."""
         return strict(vars(self) | {"relative_variance": self.relative_variance})

@@ -1,4 +1,16 @@
-"""The default score of RESTART: the quasipotential from the attractor, capped at its least value outside the domain."""
+"""The default score of RESTART: the quasipotential from the attractor, capped.
+
+Over a long time a path makes many attempts to escape, each from near the attractor x*. So the score
+is the cost W(x) of reaching x from there, cut off at the cost of the cheapest exit:
+
+    ξ(x) = min(W(x), least W on the domain's edge).
+
+W is 2V/σ² for a gradient drift, and ½ (x − x*)ᵀ C⁻¹ (x − x*) for a linear drift A(x − x*), where
+A C + C Aᵀ = −σσᵀ. Otherwise it is integrated along a line, or found on a grid.
+Source: Buijsrogge, Dupuis and Snarski, §4.
+"""
+
+from functools import partial
 
 import numpy as np
 from scipy import integrate, linalg
@@ -11,6 +23,7 @@ from ...problem.geometry.frame import box_around, frame, scatter
 from ...problem.geometry.lengths import typical_lengths
 from ...problem.geometry.points import descend
 from ...problem.score_table import Table
+from ..coefficients import drift_at, sigma_at, sigma_entries
 from ..quasipotential.grid import crossing
 from ..quasipotential.subsolution import permitted
 from ..quasipotential.window import costs_on, window_for
@@ -24,60 +37,74 @@ REMEDY = (
 
 def quasipotential(problem: Problem) -> Node:
     formulas = problem.formulas
-    noise = [entry for row in formulas.sigma for entry in row]
-    if TIME in names_in(*formulas.drift, *noise, formulas.potential or formulas.target):
+    trees = (*formulas.drift, *sigma_entries(problem), formulas.potential or formulas.target)
+    if TIME in names_in(*trees):
         raise NoTheory("method.score", f"A model that depends on t has no quasipotential. {REMEDY}")
-    cost = _known(problem, names_in(*noise).isdisjoint(problem.model.variables))
+    cost = _closed_form(problem)
     if cost is None and problem.dimension == 1:
         cost = _on_a_line(problem)
     if cost is not None:
         return node("min", cost, setting("cap", _least_on_edge(problem, cost)))
-    if problem.dimension > 2 or problem.model.dynamics != "diffusion":
+    if problem.dimension > 2 or not problem.dynamics.diffuses:
         raise NoTheory(
             "method.score",
             f"The quasipotential of this model is not known, and is not computed. {REMEDY}",
         )
-    outside, attractor = f"not ({problem.event.domain})", _attractor(problem).tolist()
-    event = {"event.kind": "hitting", "event.avoid": "1 < 0", "event.target": outside}
-    escape = problem.replace(event | {"model.start": attractor, "method.score": None})
-    costs = costs_on(escape)
-    return node(
-        "min", tabulated(problem, costs.from_start, costs.window), setting("cap", costs.cost)
-    )
+    return _on_a_grid(problem)
 
 
-def _known(problem: Problem, noise_is_even: bool) -> Node | None:
-    """For Metropolis, a gradient drift with isotropic noise, and a stable linear drift."""
-    formulas, start, variables = problem.formulas, problem.model.start, problem.model.variables
-    if problem.model.dynamics != "diffusion" or not noise_is_even:
-        return formulas.potential if problem.model.dynamics == "metropolis" else None
-    sigma = np.array([[problem.evaluate(entry, start) for entry in row] for row in formulas.sigma])
-    spread = sigma @ sigma.T
-    if formulas.potential is not None and np.allclose(
-        spread, spread[0, 0] * np.eye(len(spread)), atol=1e-8 * spread.max()
-    ):
-        return node("*", setting("2/σ²", 2 / spread[0, 0]), formulas.potential)
-    slopes = [[derivative(tree, variable) for variable in variables] for tree in formulas.drift]
-    if len(variables) > 30 or not names_in(*(slope for row in slopes for slope in row)).isdisjoint(
-        variables
-    ):
+def _on_a_grid(problem: Problem) -> Node:
+    """U(x*, ·), for the race from the attractor to the outside, with nothing to avoid."""
+    race = {
+        "event.kind": "hitting",
+        "event.avoid": "1 < 0",
+        "event.target": f"not ({problem.event.domain})",
+        "model.start": _attractor(problem).tolist(),
+        "method.score": None,
+    }
+    costs = costs_on(problem.replace(race))
+    table = tabulated(problem, costs.from_start, costs.window)
+    return node("min", table, setting("cap", costs.cost))
+
+
+def _closed_form(problem: Problem) -> Node | None:
+    """For a chain with a Gibbs measure, a gradient drift with isotropic noise, or a linear one."""
+    potential = problem.formulas.potential
+    if not problem.dynamics.diffuses:
+        return potential if problem.dynamics.has_gibbs_measure else None
+    if not names_in(*sigma_entries(problem)).isdisjoint(problem.model.variables):
+        return None
+    sigma = sigma_at(problem, problem.model.start)
+    diffusion = sigma @ sigma.T
+    isotropic = diffusion[0, 0] * np.eye(len(diffusion))
+    if potential is not None and np.allclose(diffusion, isotropic, atol=1e-8 * diffusion.max()):
+        return node("*", setting("2/σ²", 2 / diffusion[0, 0]), potential)
+    return _quadratic_form(problem, diffusion)
+
+
+def _quadratic_form(problem: Problem, diffusion: np.ndarray) -> Node | None:
+    """None unless the drift is linear and stable, and noise reaches every variable."""
+    start, variables = problem.model.start, problem.model.variables
+    slopes = [[derivative(tree, word) for word in variables] for tree in problem.formulas.drift]
+    names_in_slopes = names_in(*(slope for row in slopes for slope in row))
+    if len(variables) > 30 or not names_in_slopes.isdisjoint(variables):
         return None
     matrix = np.array([[problem.evaluate(slope, start) for slope in row] for row in slopes])
     around, lengths = scatter(problem, 32), typical_lengths(problem)
-    drifts = np.stack([problem.evaluate(tree, around) for tree in formulas.drift], axis=1)
+    drifts = drift_at(problem, around)
     offsets = drifts - around @ matrix.T
     is_linear = (np.ptp(offsets, axis=0) <= 1e-6 * np.abs(drifts).max(axis=0)).all()
+
     # The algebra is done in typical lengths, where no variable's unit swamps another's.
     matrix, areas = matrix * lengths / lengths[:, None], np.outer(lengths, lengths)
     if not is_linear or np.linalg.eigvals(matrix).real.max() >= 0:
         return None
-    covariance = linalg.solve_continuous_lyapunov(matrix, -spread / areas)
+    covariance = linalg.solve_continuous_lyapunov(matrix, -diffusion / areas)
     if is_singular(covariance) or np.diag(covariance).min() < 1e-12 * covariance.max():
         return None
-    centre, form = (
-        lengths * np.linalg.solve(matrix, -offsets[0] / lengths),
-        np.linalg.inv(covariance) / areas / 2,
-    )
+    centre = lengths * np.linalg.solve(matrix, -offsets[0] / lengths)
+    form = np.linalg.inv(covariance) / areas / 2
+
     gaps = [
         node("-", name(word), setting(f"centre {word}", x))
         for word, x in zip(variables, centre, strict=True)
@@ -90,25 +117,23 @@ def _known(problem: Problem, noise_is_even: bool) -> Node | None:
 
 
 def _attractor(problem: Problem) -> np.ndarray:
-    """Where the drift takes the start. The solver sees typical lengths, and the time as a share of the whole."""
+    """Where the drift takes the start. The solver sees typical lengths, and times from 0 to 1."""
     start, lengths = np.array(problem.model.start), typical_lengths(problem)
     duration = problem.event.horizon or 0
-    if problem.model.dynamics != "jump":
+    if problem.dynamics.has_time_step:
         duration = min(duration, 20_000 * problem.dt)
 
     def drift(_: float, place: np.ndarray) -> np.ndarray:
-        velocity = [
-            problem.evaluate(tree, start + lengths * place) for tree in problem.formulas.drift
-        ]
-        return np.nan_to_num(velocity) * duration / lengths
+        return np.nan_to_num(drift_at(problem, start + lengths * place)) * duration / lengths
 
-    def leaves(_: float, place: np.ndarray) -> float:
-        return 0.5 - float(problem.evaluate(problem.formulas.target, start + lengths * place))
+    class Leaves:
+        terminal = True  # the solver stops where this changes sign
 
-    leaves.terminal = True  # type: ignore[attr-defined]
-    path = integrate.solve_ivp(
-        drift, (0, 1), np.zeros(len(start)), "LSODA", events=leaves, rtol=1e-5
-    )
+        def __call__(self, _: float, place: np.ndarray) -> float:
+            return 0.5 - float(problem.evaluate(problem.formulas.target, start + lengths * place))
+
+    origin = np.zeros(len(start))
+    path = integrate.solve_ivp(drift, (0, 1), origin, "LSODA", events=Leaves(), rtol=1e-5)
     if path.status:
         raise NoTheory(
             "method.score",
@@ -126,30 +151,23 @@ def _on_a_line(problem: Problem) -> Node:
     away = np.sign(axis - centre)
     slopes = away * np.nan_to_num(permitted(problem, axis[:, None], away[:, None]), posinf=0)
     costs = integrate.cumulative_trapezoid(slopes, axis, initial=0)
-    return Table(costs - np.interp(centre, axis, costs), [low, high]).of(
-        [name(*problem.model.variables)]
-    )
+    table = Table(costs - np.interp(centre, axis, costs), [low, high])
+    return table.of([name(problem.model.variables[0])])
 
 
 def _least_on_edge(problem: Problem, cost: Node) -> float:
     """Over the points where rays from the start first leave the domain."""
-    start, target, scale = (
-        np.array(problem.model.start),
-        problem.formulas.target,
-        np.ptp(frame(problem), axis=1),
-    )
+    start, scale = np.array(problem.model.start), np.ptp(frame(problem), axis=1)
+    is_outside = partial(problem.evaluate, problem.formulas.target)
     radii = np.geomspace(0.02, 20, 32)
 
     def at_exit(directions: np.ndarray) -> np.ndarray:
         rays = start + radii[:, None, None] * directions * scale
-        outside = problem.evaluate(target, rays)
+        outside = is_outside(rays)
         spans = rays[outside.argmax(axis=0), np.arange(len(directions))] - start
-        share = crossing(
-            lambda points: problem.evaluate(target, points), start + 0 * spans, start + spans, 24
-        )
-        return np.where(
-            outside.any(axis=0), problem.evaluate(cost, start + share[:, None] * spans), np.inf
-        )
+        share = crossing(is_outside, np.broadcast_to(start, spans.shape), start + spans, 24)
+        exits = start + share[:, None] * spans
+        return np.where(outside.any(axis=0), problem.evaluate(cost, exits), np.inf)
 
     least = descend(at_exit, problem.dimension, 40)[1]
     if least == np.inf:

@@ -1,4 +1,12 @@
-"""Exact averages over the Gibbs measure, by quadrature in one or two variables."""
+"""Exact averages over the Gibbs measure, by quadrature in one or two variables.
+
+A gradient diffusion, or a Metropolis chain, settles into the density exp(−V/ε) / Z. So
+
+    E f = ∫ f exp(−V/ε) dx / ∫ exp(−V/ε) dx.
+
+For a rare event the two integrands peak far apart, so each gets a box of its own. Both are summed
+by the midpoint rule, in logarithms. It is what the samplers of Dupuis and Wu (§3) estimate.
+"""
 
 import math
 from functools import lru_cache
@@ -25,7 +33,8 @@ class Exact(NamedTuple):
         return self.sign * math.exp(min(self.log, 700))
 
     def describe(self) -> str:
-        return "−" * (self.sign < 0) + scientific(self.log / math.log(10))
+        size = scientific(self.log / math.log(10))
+        return f"−{size}" if self.sign < 0 else size
 
 
 def log_density(problem: Problem, points: np.ndarray, alpha: float = 1.0) -> np.ndarray:
@@ -45,29 +54,25 @@ def _integrand(problem: Problem, points: np.ndarray) -> tuple[np.ndarray, np.nda
     logs, observable = log_density(problem, points), problem.formulas.observable
     values = problem.evaluate(observable or problem.formulas.target, points).astype(float)
     with np.errstate(all="ignore"):
-        logs = (
-            logs - values / problem.model.epsilon
-            if problem.event.risk
-            else logs + np.log(np.abs(values))
-        )
-    return np.where(np.isnan(logs), -np.inf, logs), np.sign(np.nan_to_num(values)) ** (
-        not problem.event.risk
-    )
+        if problem.event.risk:
+            logs, signs = logs - values / problem.model.epsilon, np.ones(1)
+        else:
+            logs, signs = logs + np.log(np.abs(values)), np.sign(np.nan_to_num(values))
+    return np.where(np.isnan(logs), -np.inf, logs), signs
 
 
 def _integral(problem: Problem, weighted: bool) -> Exact:
     """The box is first grown until it holds all that matters, and then shrunk onto that."""
 
-    def sampled(window: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        points = _cells(window, count)
-        logs, signs = (
-            _integrand(problem, points) if weighted else (log_density(problem, points), np.ones(1))
-        )
-        return points, logs, signs
+    def integrand(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if weighted:
+            return _integrand(problem, points)
+        return log_density(problem, points), np.ones(1)
 
     window, count = frame(problem), NODES[problem.dimension] // 4
     for _ in range(12):
-        points, logs, _ = sampled(window, count)
+        points = _cells(window, count)
+        logs, _ = integrand(points)
         heavy = logs > logs.max() - DEPTH
         sides = sides_touched(heavy) | ~heavy.any()
         if not sides.any():
@@ -77,29 +82,28 @@ def _integral(problem: Problem, weighted: bool) -> Exact:
             )
             break
         window = widened(window, sides, 0.5)
-    _, logs, signs = sampled(window, 4 * count)
+    logs, signs = integrand(_cells(window, 4 * count))
     with np.errstate(all="ignore"):
         log, sign = special.logsumexp(logs, b=np.broadcast_to(signs, logs.shape), return_sign=True)
-    return Exact(
-        float(log + np.log(np.ptp(window, axis=1) / (4 * count)).sum()), float(np.nan_to_num(sign))
-    )
+    log_cell = np.log(np.ptp(window, axis=1) / (4 * count)).sum()
+    return Exact(float(log + log_cell), float(np.nan_to_num(sign)))
 
 
 @lru_cache(maxsize=32)
 def log_partition(problem: Problem) -> float:
-    return _integral(problem, False).log
+    return _integral(problem, weighted=False).log
 
 
 @lru_cache(maxsize=32)
 def exact_average(problem: Problem) -> Exact | None:
     """What a stationary problem estimates. None above two variables."""
     if (
-        problem.event.kind != "stationary"
+        problem.kind.has_paths
         or problem.dimension not in NODES
         or problem.formulas.potential is None
     ):
         return None
     if any(callback.function is None for callback in problem.callbacks.values()):
         return None
-    above = _integral(problem, True)
+    above = _integral(problem, weighted=True)
     return Exact(above.log - log_partition(problem), above.sign)

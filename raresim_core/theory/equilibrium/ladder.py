@@ -1,10 +1,15 @@
-"""The best temperatures for a potential with two wells in one variable (Dupuis and Wu, Theorems 4.4, 4.6 and 4.7).
+"""The best temperatures for a potential with two wells in one variable.
 
-A decay rate r says that the variance per unit time falls like exp(−r/ε). The best possible is 2 V(A).
+Infinite swapping runs particles at the temperatures ε/α, with 1 = α₁ ≥ α₂ ≥ …. Hot ones cross the
+barrier, but say little of the coldest. The variance per unit time falls like exp(−r/ε), and
+
+    r ≤ 2 V(A),        where V(A) is the least V on the target, above the deepest point.
+
+Halving α at each rung closes the gap geometrically; only the last rung depends on the barrier.
+Source: Dupuis and Wu, Theorems 4.4, 4.6 and 4.7.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,27 +17,42 @@ from ...problem import Problem
 from ...problem.geometry.frame import frame
 from ..requirements import NoTheory
 
-LEAST_SHARE = (
-    1 / 8
-)  # of the rung before; the theorem's last α may be 0, which is no temperature (Remark 4.9)
+# Of the rung before. The theorem's last α may be 0, which is no temperature (Remark 4.9).
+LEAST_SHARE = 1 / 8
 
 
 @dataclass(frozen=True)
 class Ladder:
-    """Heights are from the deeper well's bottom. `target_height` is V(A), the least V on the target."""
+    """A potential with two wells, and what ladders of temperatures achieve on it.
 
-    wells: tuple[float, float]  # the deeper first
+    Attributes:
+        wells: The places of the two minima, the deeper first.
+        barrier: The place of the maximum between them.
+        deep: h_L, the barrier's height above the deeper well.
+        shallow: h_R, its height above the other.
+        target_height: V(A), the least V on the target, above the deeper well.
+        beyond: Whether the target lies past the barrier.
+        ladder: The problem's own α for each temperature ε/α.
+
+    Examples:
+        >>> found = rs.ladder(rs.load("franz"))
+        >>> found.bound(found.best) > found.bound((1.0,))
+        True
+    """
+
+    wells: tuple[float, float]
     barrier: float
-    deep: float  # h_L, the barrier's height
-    shallow: float  # h_R, its height from the other well
+    deep: float
+    shallow: float
     target_height: float
-    beyond: bool  # whether the target lies past the barrier
-    ladder: tuple[float, ...]  # the problem's own
+    beyond: bool
+    ladder: tuple[float, ...]
 
     def bound(self, ladder: tuple[float, ...]) -> float:
         """Theorem 4.4's lower bound on the decay rate, for any ladder."""
         alphas, height, step = np.array(ladder), self.target_height, self.deep - self.shallow
-        # r̂₁ is least with some of the hottest particles level with the one in A, and the rest at the bottom.
+        # r̂₁ is least with some of the hottest particles level with the one in A, and the rest
+        # at the bottom.
         first = height * min(
             2 + alphas[rung + 1 :].sum() - alphas[rung] for rung in range(len(alphas))
         )
@@ -44,77 +64,90 @@ class Ladder:
 
     @property
     def best(self) -> tuple[float, ...]:
-        """For as many temperatures as the problem has."""
+        """The ladder with the highest bound, for as many temperatures as the problem has."""
         height, share = self.target_height, 0.5
         if height < self.deep and not self.beyond:
             share = height / (height + self.deep)
         elif height < self.deep < 2 * self.shallow:
             share = (height - self.deep + self.shallow) / (height - self.deep + 2 * self.shallow)
         rungs = [0.5**rung for rung in range(max(len(self.ladder) - 1, 1))]
-        return (*rungs, float(f"{max(share, LEAST_SHARE) * rungs[-1]:.4g}"))[: len(self.ladder)]
+        last = float(f"{max(share, LEAST_SHARE) * rungs[-1]:.4g}")
+        return (*rungs, last)[: len(self.ladder)]
 
     def describe(self) -> str:
+        """The decay rate of the problem's ladder, beside that of the best."""
         listed = ", ".join(f"{alpha:.3g}" for alpha in self.best)
         return (
-            f"The variance decays at a rate of at least {self.bound(self.ladder):.3g}, of a possible "
-            f"2V(B) = {2 * self.target_height:.3g}. The best ladder, α = {listed}, gives {self.bound(self.best):.3g}."
+            f"The variance decays at a rate of at least {self.bound(self.ladder):.3g}, "
+            f"of a possible 2V(B) = {2 * self.target_height:.3g}. "
+            f"The best ladder, α = {listed}, gives {self.bound(self.best):.3g}."
         )
 
-    def to_dict(self) -> dict[str, Any]:
-        rates = {"decay_rate": self.bound(self.ladder), "best_decay_rate": self.bound(self.best)}
-        return (
-            vars(self)
-            | rates
-            | {"best_ladder": self.best, "ideal_decay_rate": 2 * self.target_height}
-        )
+    def to_dict(self) -> dict[str, object]:
+        """The attributes, the best ladder and the decay rates, ready for JSON."""
+        return vars(self) | {
+            "decay_rate": self.bound(self.ladder),
+            "best_decay_rate": self.bound(self.best),
+            "best_ladder": self.best,
+            "ideal_decay_rate": 2 * self.target_height,
+        }
 
 
-def ladder(problem: Problem, **changes: Any) -> Ladder:
-    """Find the wells and the barrier in the window. `changes` are as for `Problem.replace`."""
+def ladder(problem: Problem, **changes: object) -> Ladder:
+    """Find the wells and the barrier, and from them the best temperatures.
+
+    Args:
+        problem: The probability of a set at equilibrium, under a potential of one variable.
+        **changes: Settings to change first, as for `Problem.replace`.
+
+    Returns:
+        The landscape, with the best ladder and the decay rate of any other.
+
+    Raises:
+        NoTheory: If the problem is of another kind, the window does not hold two wells, or the
+            target is outside it or holds the deepest point.
+
+    Examples:
+        >>> rs.ladder(rs.load("franz")).best[:2]
+        (1.0, 0.5)
+    """
     problem = problem.replace(**changes)
     formulas = problem.formulas
-    if (
-        problem.event.kind != "stationary"
-        or formulas.observable
-        or formulas.potential is None
-        or problem.dimension > 1
-    ):
-        message = "The best ladder is known for the probability of a set, under a potential of one variable."
+    is_chance_of_set = not problem.kind.has_paths and not formulas.observable
+    if not is_chance_of_set or formulas.potential is None or problem.dimension > 1:
         raise NoTheory(
-            "event.kind", f"{message} Otherwise use the default, which halves α at each rung."
+            "event.kind",
+            "The best ladder is known for the probability of a set, under a potential of one "
+            "variable. Otherwise use the default, which halves α at each rung.",
         )
     [(low, high)] = frame(problem)
-    axis = (
-        np.linspace(low, high, 40_001)
-        if problem.model.window
-        else np.linspace(3 * low - 2 * high, 3 * high - 2 * low, 80_001)
-    )
-    energy, inside = (
-        problem.evaluate(formulas.potential, axis[:, None]),
-        problem.evaluate(formulas.target, axis[:, None]),
-    )
+    if problem.model.window:
+        axis = np.linspace(low, high, 40_001)
+    else:  # the other well may lie outside the frame
+        axis = np.linspace(3 * low - 2 * high, 3 * high - 2 * low, 80_001)
+    energy = problem.evaluate(formulas.potential, axis[:, None])
+    inside = problem.evaluate(formulas.target, axis[:, None])
     wells = 1 + np.flatnonzero((energy[1:-1] < energy[:-2]) & (energy[1:-1] <= energy[2:]))
     if len(wells) != 2:
-        message = f"The best ladder is known for two wells, and the window holds {len(wells)}."
         raise NoTheory(
-            "model.potential", f"{message} Use the default, which halves α at each rung."
+            "model.potential",
+            f"The best ladder is known for two wells, and the window holds {len(wells)}. "
+            "Use the default, which halves α at each rung.",
         )
-    top, (deeper, other) = (
-        wells[0] + energy[wells[0] : wells[1]].argmax(),
-        wells[np.argsort(energy[wells])],
-    )
+    top = wells[0] + energy[wells[0] : wells[1]].argmax()
+    deeper, other = wells[np.argsort(energy[wells])]
     if inside[deeper] or not inside.any():
         raise NoTheory(
             "event.target",
             "The theorem needs a target in the window, away from the deepest point. Move it.",
         )
-    nearest = np.flatnonzero(inside)[energy[inside].argmin()]
+    lowest = np.flatnonzero(inside)[energy[inside].argmin()]
     return Ladder(
         wells=(float(axis[deeper]), float(axis[other])),
         barrier=float(axis[top]),
         deep=float(energy[top] - energy[deeper]),
         shallow=float(energy[top] - energy[other]),
-        target_height=float(energy[nearest] - energy[deeper]),
-        beyond=bool((nearest - top) * (other - top) >= 0),
+        target_height=float(energy[lowest] - energy[deeper]),
+        beyond=bool((lowest - top) * (other - top) >= 0),
         ladder=problem.method.ladder,
     )

@@ -1,7 +1,8 @@
 """The costs at one level of the score: all that Loss(l) is made of.
 
-S_l = {ξ ≥ l} ∪ B is the set to reach. Its edge, the rim, is found by moving the nodes just inside it onto
-the level set. The three least costs are taken over the same rim, so that their errors cancel in Loss.
+S_l = {ξ ≥ l} ∪ B is the set to reach. Its edge, the rim, is found by moving the nodes just inside
+it onto the level set. The three least costs are taken over the same rim, so that their errors
+cancel in Loss.
 """
 
 from dataclasses import dataclass
@@ -33,9 +34,7 @@ class Section:
     level: float
     to_level: float  # U(x0, S_l)
     from_level: float  # the least U(·, B) on the rim
-    through: (
-        float  # the least U(x0, ·) + U(·, B) on the rim, which is U(x0, B) but for the grid's error
-    )
+    through: float  # the least U(x0, ·) + U(·, B) on the rim: U(x0, B), but for the grid's error
     lucky_cost: float  # the least U⁽ˡ⁾(x0, ·) + 2 U(·, B) on the rim
     entry_cost: float  # U(x0, x*(l)), where the instanton first enters S_l
     entry: np.ndarray  # x*(l)
@@ -66,21 +65,18 @@ def require_score(problem: Problem) -> Node:
 
 
 class ScoreOnGrid:
+    """A score at the nodes of the costs' grid. `peaks` is its highest on the best path to each."""
+
     def __init__(self, problem: Problem, costs: Costs) -> None:
-        self.problem, self.tree, self.costs, self.grid = (
-            problem,
-            require_score(problem),
-            costs,
-            costs.grid,
-        )
+        self.problem, self.tree = problem, require_score(problem)
+        self.costs, self.grid = costs, costs.grid
         self.live, self.in_target = self.grid.kinds != DEAD, self.grid.kinds == EDGE_OF_B
         self.from_start, self.to_target = costs.forward.costs, costs.backward.costs
         self._require_defined()
         self.scores = self.at(self.grid.places)
         self.first_level = float(self.scores[self.grid.source])
-        self.peaks = peaks(
-            costs.forward, np.where(self.live, self.scores, -np.inf), self.grid.shape[1]
-        )
+        live_scores = np.where(self.live, self.scores, -np.inf)
+        self.peaks = peaks(costs.forward, live_scores, self.grid.shape[1])
         self._on_lattice = self.at(self.grid.lattice).reshape(self.grid.shape)
         self._along_instanton = self.at(costs.best_path[:, :2])
 
@@ -90,21 +86,18 @@ class ScoreOnGrid:
 
     def _require_defined(self) -> None:
         points = self.grid.points(self.grid.places)
-        price = np.where(
-            np.isnan(self.problem.evaluate(self.tree, points)) & (self.grid.kinds == FREE),
-            self.from_start,
-            np.inf,
-        )
-        if price.min() <= self.costs.cost:
-            raise undefined_score(self.problem, points[price.argmin()])
+        undefined = np.isnan(self.problem.evaluate(self.tree, points)) & (self.grid.kinds == FREE)
+        costs = np.where(undefined, self.from_start, np.inf)
+        if costs.min() <= self.costs.cost:
+            raise undefined_score(self.problem, points[costs.argmin()])
 
     def staircase(self) -> tuple[np.ndarray, np.ndarray]:
         """U(x0, S_l) from the nodes alone: levels, ascending from ξ(x0), and its value at each."""
         above = (self.scores >= self.first_level) & ~self.in_target & np.isfinite(self.from_start)
         order = np.flatnonzero(above)[np.argsort(self.scores[above])]
-        prices = np.minimum.accumulate(self.from_start[order][::-1])[::-1]
+        costs = np.minimum.accumulate(self.from_start[order][::-1])[::-1]
         levels, firsts = np.unique(self.scores[order], return_index=True)
-        return levels, np.minimum(prices[firsts], self.costs.cost)
+        return levels, np.minimum(costs[firsts], self.costs.cost)
 
     @property
     def instanton_peak(self) -> float:
@@ -115,20 +108,11 @@ class ScoreOnGrid:
         cut = max(level, just_above(self.first_level))
         below = self.live & (self.scores < cut)
         rim, inner, share = self._rim(below, cut)
-        places, onward, plain = (
-            self.grid.places.copy(),
-            self.to_target.copy(),
-            self.from_start.copy(),
-        )
+        places = self.grid.places.copy()
         places[rim] += (1 - share[:, None]) * (places[inner] - places[rim])
-        for values in (onward, plain):
-            near, far = values[inner], values[rim]
-            known = np.isfinite(near) & np.isfinite(far)
-            values[rim] = np.where(
-                known,
-                (1 - share) * np.where(known, near, 0) + share * np.where(known, far, 0),
-                near,
-            )
+        onward = _moved_to_level(self.to_target, rim, inner, share)
+        plain = _moved_to_level(self.from_start, rim, inner, share)
+
         # The ends of paths: the rim, and the part of B's edge that lies below the level.
         open_target = np.flatnonzero(below & self.in_target)
         ends, feet = np.concatenate([rim, open_target]), np.concatenate([inner, open_target])
@@ -141,9 +125,8 @@ class ScoreOnGrid:
         # Only where the best path overshoots the level on its way does U⁽ˡ⁾ differ from U.
         rivals = ends[~clear & (totals < lucky_cost - NEGLIGIBLE * self.costs.cost)]
         if len(rivals):
-            ceilings = (
-                min(lucky_cost, HUGE) + 0.02 * self.costs.cost - onward - onward[rivals].min()
-            )
+            to_beat = min(lucky_cost, HUGE) + 0.02 * self.costs.cost
+            ceilings = to_beat - onward - onward[rivals].min()
             terrain, solution = self._stay_below(cut, below, rim, places, ceilings, plain)
             detours = np.maximum(solution.costs, plain)[rivals] + 2 * onward[rivals]
             if detours.min() < lucky_cost:
@@ -168,26 +151,19 @@ class ScoreOnGrid:
         )
 
     def _rim(self, below: np.ndarray, cut: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The nodes just inside S_l; for each a neighbour below the level; and how far from that the level is."""
+        """The nodes just inside S_l, a neighbour below each, and how far from that the level is."""
         kinds, places = self.grid.kinds, self.grid.places
         rim, inner = self.grid.neighbours(self.live & ~below, below, AROUND)
         along_edge = (kinds[rim] != FREE) & (kinds[rim] == kinds[inner])
         straight = np.abs(self.grid.lattice[rim] - self.grid.lattice[inner]).sum(axis=1) == 1
-        rim, inner, along_edge = (
-            array[along_edge | straight] for array in (rim, inner, along_edge)
-        )
+        usable = along_edge | straight
+        rim, inner, along_edge = rim[usable], inner[usable], along_edge[usable]
         share = crossing(lambda at: self.at(at) >= cut, places[inner], places[rim], 12)
-        # A node on the edge of A or B slides along it, to the corner. Any other makes its shortest move.
-        order = np.lexsort(
-            (
-                -(
-                    share
-                    + 2 * along_edge
-                    + 4 * (self.peaks[inner] < cut) * ~along_edge * (kinds[rim] == FREE)
-                ),
-                rim,
-            )
-        )
+        # A node on the edge of A or B slides along it, to the corner. A free one prefers a
+        # neighbour whose best path stays below the level. After that, the shortest move wins.
+        has_clear_path = (kinds[rim] == FREE) & (self.peaks[inner] < cut)
+        preference = share + np.select([along_edge, has_clear_path], [2, 4])
+        order = np.lexsort((-preference, rim))
         chosen = order[np.unique(rim[order], return_index=True)[1]]
         return rim[chosen], inner[chosen], share[chosen]
 
@@ -200,20 +176,22 @@ class ScoreOnGrid:
         ceilings: np.ndarray,
         plain: np.ndarray,
     ) -> tuple[Terrain, Solution]:
-        """U⁽ˡ⁾(x0, ·), wherever it is under the ceilings, above which no path can be the lucky one."""
+        """U⁽ˡ⁾(x0, ·), up to the ceilings, above which no path can be the lucky one."""
         known, allowed = below & (self.peaks < cut), below & (self.peaks >= cut)
         allowed[rim] = True
         allowed &= plain < ceilings
-        near = ndimage.maximum_filter(
-            allowed.reshape(self.grid.shape), 2 * LONGEST_REACH + 1
-        ).ravel()
+        width = 2 * LONGEST_REACH + 1
+        near = ndimage.maximum_filter(allowed.reshape(self.grid.shape), width).ravel()
         wall = np.maximum(self.grid.wall, depth(self._on_lattice - cut))
         terrain = self.costs.terrain._replace(
             places=places, wall=wall, clearance=clearance_from(wall)
         )
         forward = self.costs.forward
         start = Solution(
-            np.where(known, forward.costs, np.inf), *(array.copy() for array in forward[1:])
+            costs=np.where(known, forward.costs, np.inf),
+            ranks=forward.ranks.copy(),
+            parents=forward.parents.copy(),
+            hops=forward.hops.copy(),
         )
         seeds = np.flatnonzero(known & near & (plain < ceilings))
         return terrain, march(terrain, start, seeds, allowed, self.grid.source, ceilings)
@@ -230,6 +208,18 @@ class ScoreOnGrid:
         before, after = path[inside.argmax() - 1], path[inside.argmax()]
         ray = before + np.linspace(0, 1, 65)[:, None] * (after - before)
         return ray[(self.at(ray[:, :2]) >= cut).argmax()]
+
+
+def _moved_to_level(
+    costs: np.ndarray, rim: np.ndarray, inner: np.ndarray, share: np.ndarray
+) -> np.ndarray:
+    """The costs, with those of the rim's nodes interpolated to where the level is."""
+    near, far = costs[inner], costs[rim]
+    known = np.isfinite(near) & np.isfinite(far)
+    between = (1 - share) * np.where(known, near, 0) + share * np.where(known, far, 0)
+    moved = costs.copy()
+    moved[rim] = np.where(known, between, near)
+    return moved
 
 
 def just_above(level: Level) -> Level:

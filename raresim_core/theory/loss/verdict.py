@@ -1,19 +1,18 @@
 """Loss in plain words. Nothing here rests on a difference smaller than the grid's error."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...problem.caution import Caution
 from ...problem.wording import scientific
 from ..quasipotential.window import fit_window
-
-if TYPE_CHECKING:
-    from .curve import Loss
+from .values import LossValues
 
 SMALL_NOISE = 5  # U(x0, B)/ε below which prefactors rule
-NOT_RARE = 0.1
+NOT_RARE = 0.1  # U(x0, B)/ε below which any score will do
+GOOD, FAIR = 0.1, 0.25  # the grades below which a score is called so
 RESOLUTION = 2e-3  # of U(x0, B): less than this is no loss, however well two grids agree
 
 
@@ -24,28 +23,33 @@ class Judgement(NamedTuple):
     reason: str
 
 
-def tolerance(loss: "Loss") -> float:
+def tolerance(loss: LossValues) -> float:
     return max(loss.error, RESOLUTION * loss.cost)
 
 
-def judge(loss: "Loss") -> Judgement:
+def judge(loss: LossValues) -> Judgement:
     epsilon, worst, doubt = loss.problem.model.epsilon, loss.max_loss, tolerance(loss)
     if loss.cost + loss.error <= NOT_RARE * epsilon:
         reason = "B costs next to nothing to reach at this ε, so any score will do."
         return Judgement("unknown", "none", "The event is not rare.", reason)
     if _window_is_in_doubt(loss):
-        reason = "The best paths do not fit in the window, so the costs may be wrong. Give a wider model.window."
+        reason = (
+            "The best paths do not fit in the window, so the costs may be wrong. "
+            "Give a wider model.window."
+        )
         return Judgement("unknown", "none", "There is no verdict on this score.", reason)
     caveat = ""
     if loss.cost / epsilon < SMALL_NOISE:
-        caveat = f" But U(x0, B)/ε is only {loss.cost / epsilon:.2g}, so prefactors, which Loss omits, matter too."
+        caveat = (
+            f" But U(x0, B)/ε is only {loss.cost / epsilon:.2g}, "
+            "so prefactors, which Loss omits, matter too."
+        )
     if worst <= doubt and doubt > 0.1 * loss.cost:
+        headline = "The grid is too coarse to judge this score."
         reason = (
             f"Its error, {doubt:.2g}, could hide any Loss. Narrow the window, or use more nodes."
         )
-        return Judgement(
-            "unknown", "none", "The grid is too coarse to judge this score.", reason + caveat
-        )
+        return Judgement("unknown", "none", headline, reason + caveat)
     if worst <= doubt:
         reason = (
             f"Loss is 0 at every level, to within {doubt:.2g}, "
@@ -53,61 +57,69 @@ def judge(loss: "Loss") -> Judgement:
         )
         return Judgement("good", "none", "This score loses nothing.", reason + caveat)
 
-    rating = "good" if loss.grade < 0.1 else "fair" if loss.grade < 0.25 else "poor"
+    rating = _rating(loss.grade)
+    percent = f"{100 * loss.grade:.2g}".replace("1e+02", "100")
     headline = (
         f"{rating.capitalize()} score: it loses {worst:.3g} at level {loss.critical_level:.3g}, "
-        f"{100 * loss.grade:.2g}% of U(x0, B) = {loss.cost:.3g}.".replace("1e+02%", "100%")
+        f"{percent}% of U(x0, B) = {loss.cost:.3g}."
     )
     fault, cause = _fault(loss, doubt)
-    price = f"The variance grows like exp(Loss/ε), which is {scientific(worst / epsilon / math.log(10), 2)} at this ε."
-    return Judgement(rating, fault, headline, f"{cause} {price}{caveat}")
+    factor = scientific(worst / epsilon / math.log(10), 2)
+    growth = f"The variance grows like exp(Loss/ε), which is {factor} at this ε."
+    return Judgement(rating, fault, headline, f"{cause} {growth}{caveat}")
 
 
-def _fault(loss: "Loss", doubt: float) -> tuple[str, str]:
+def _rating(grade: float) -> str:
+    if grade < GOOD:
+        return "good"
+    return "fair" if grade < FAIR else "poor"
+
+
+def _fault(loss: LossValues, doubt: float) -> tuple[str, str]:
+    """The main fault at the critical level: its code, and a sentence."""
     at = int(loss.loss.argmax())
     section, under, over = loss.sections[at], loss.loss_under[at], loss.loss_over[at]
-    typical, lucky = (_point(loss, path[-1]) for path in (section.typical_path, section.lucky_path))
-    if loss.critical_level in loss.stalls and loss.loss[at] - section.loss > max(
-        doubt, section.loss
-    ):
-        return (
-            "stall",
-            "The score is flat there, or has a peak, so replicas tie and must go on by luck alone (Loss_U).",
+    typical, lucky = _point(loss, section.typical_path[-1]), _point(loss, section.lucky_path[-1])
+    from_stall = loss.loss[at] - section.loss
+    if loss.critical_level in loss.stalls and from_stall > max(doubt, section.loss):
+        return "stall", (
+            "The score is flat there, or has a peak, "
+            "so replicas tie and must go on by luck alone (Loss_U)."
         )
-    if under - over > max(2 * doubt, 0.2 * loss.max_loss):
-        return (
-            "dead-end",
-            f"The main fault is a dead end (Loss_U): replicas gather near {typical}, off the best way to B.",
+    clear_lead = max(2 * doubt, 0.2 * loss.max_loss)
+    if under - over > clear_lead:
+        return "dead-end", (
+            "The main fault is a dead end (Loss_U): "
+            f"replicas gather near {typical}, off the best way to B."
         )
-    if over - under > max(2 * doubt, 0.2 * loss.max_loss):
-        cause = f"the few replicas that pass near {lucky} are far likelier to reach B than the score says."
-        return "shortcut", f"The main fault is a lucky shortcut (Loss_O): {cause}"
-    return (
-        "both",
-        f"Neither fault stands out: a dead end near {typical} (Loss_U), and a lucky shortcut near {lucky} (Loss_O).",
+    if over - under > clear_lead:
+        return "shortcut", (
+            "The main fault is a lucky shortcut (Loss_O): the few replicas that pass "
+            f"near {lucky} are far likelier to reach B than the score says."
+        )
+    return "both", (
+        f"Neither fault stands out: a dead end near {typical} (Loss_U), "
+        f"and a lucky shortcut near {lucky} (Loss_O)."
     )
 
 
-def _point(loss: "Loss", point: np.ndarray) -> str:
-    if np.abs((point - loss.problem.model.start) / loss.costs.grid.spacing).max() < 2:
+def _point(loss: LossValues, point: np.ndarray) -> str:
+    """A point in words, to as many digits as the grid resolves."""
+    spacing = loss.costs.grid.spacing
+    if np.abs((point - loss.problem.model.start) / spacing).max() < 2:
         return "the start"
-    digits = -np.floor(np.log10(loss.costs.grid.spacing * 2)).astype(int)
-    return (
-        "("
-        + ", ".join(
-            f"{round(float(value), int(places)) + 0:g}"
-            for value, places in zip(point, digits, strict=True)
-        )
-        + ")"
-    )
+    digits = -np.floor(np.log10(spacing * 2)).astype(int)
+    rounded = [round(float(x), int(places)) for x, places in zip(point, digits, strict=True)]
+    listed = ", ".join(f"{x:zg}" for x in rounded)
+    return f"({listed})"
 
 
-def _on_border(loss: "Loss", points: np.ndarray) -> np.ndarray:
+def _on_border(loss: LossValues, points: np.ndarray) -> np.ndarray:
     grid = loss.costs.grid
     return points[grid.on_border(grid.place_of(points))]
 
 
-def _telling_paths(loss: "Loss") -> np.ndarray:
+def _telling_paths(loss: LossValues) -> np.ndarray:
     """The points of the instanton, and of the paths that make any Loss."""
     paths = [loss.costs.instanton]
     for section, lost in zip(loss.sections, loss.loss, strict=True):
@@ -116,38 +128,46 @@ def _telling_paths(loss: "Loss") -> np.ndarray:
     return np.vstack(paths)
 
 
-def _window_is_in_doubt(loss: "Loss") -> bool:
+def _window_is_in_doubt(loss: LossValues) -> bool:
     """Only one that was found, not given: a user may mean a path to end on the window's edge."""
     if loss.problem.model.window is not None:
         return False
     return not fit_window(loss.problem).settled or len(_on_border(loss, _telling_paths(loss))) > 0
 
 
-def reasons(loss: "Loss") -> list[Caution]:
+def reasons(loss: LossValues) -> list[Caution]:
     found = []
-    if len(touching := _on_border(loss, _telling_paths(loss))):
+    touching = _on_border(loss, _telling_paths(loss))
+    if len(touching):
         sentence = (
             f"A best path touches the window's edge, near {_point(loss, touching[0])}, "
             "so the costs may be wrong. Widen the window."
         )
         found.append(Caution("window", sentence))
     elif _window_is_in_doubt(loss):
-        sentence = "The cost kept falling as the window grew, so it may be too high. Give a window that holds the paths."
+        sentence = (
+            "The cost kept falling as the window grew, so it may be too high. "
+            "Give a window that holds the paths."
+        )
         found.append(Caution("window", sentence))
     for name in loss.costs.grid.too_small:
-        sentence = f"{name} is too small for the grid, which sees it as a point. Enlarge it, or narrow the window."
+        sentence = (
+            f"{name} is too small for the grid, which sees it as a point. "
+            "Enlarge it, or narrow the window."
+        )
         found.append(Caution("small-set", sentence))
     if loss.stalls:
         listed = ", ".join(f"{level:.3g}" for level in loss.stalls)
         sentence = (
-            f"The score is flat, or has a peak, at level {listed}. Replicas tie there and runs may die out, "
-            "so Loss counts the cost of getting past it in one go. Make the score rise all the way to B."
+            f"The score is flat, or has a peak, at level {listed}. Replicas tie there and runs may "
+            "die out, so Loss counts the cost of getting past it in one go. "
+            "Make the score rise all the way to B."
         )
         found.append(Caution("stall", sentence))
     if loss.error > 0.03 * loss.cost > 0.03 * NOT_RARE * loss.problem.model.epsilon:
         sentence = (
-            f"The grid's error is {loss.error / loss.cost:.0%} of U(x0, B): the model, A, B or the score has "
-            "detail too fine for it. Narrow the window, or use more nodes."
+            f"The grid's error is {loss.error / loss.cost:.0%} of U(x0, B): the model, A, B or "
+            "the score has detail too fine for it. Narrow the window, or use more nodes."
         )
         found.append(Caution("coarse-grid", sentence))
     return found

@@ -1,4 +1,13 @@
-"""The quasipotential: U(x0, ·), U(·, B) and the instanton. None depends on ξ or ε, so all are kept."""
+"""The quasipotential on a grid: U(x0, ·), U(·, B) and the instanton.
+
+With little noise, the chance that dX = b dt + √ε σ dW follows a path φ is about exp(−S(φ)/ε), where
+
+    S(φ) = ½ ∫ |φ′ − b(φ)|² dt,        in the metric (σσᵀ)⁻¹.
+
+U(x, y) is the least S from x to y, so the event has a chance near exp(−U(x0, B)/ε), and happens
+along the path that attains it, the instanton. One march forward from x0 and one backward from B
+give both costs at every node. Source: Freidlin and Wentzell; for the march, see `marching`.
+"""
 
 from collections.abc import Hashable
 from concurrent.futures import ThreadPoolExecutor
@@ -20,8 +29,12 @@ FEWEST_NODES, MOST_NODES = 17, 1025
 class Costs:
     """U(x, y) is the least cost of a path from x to y that stays out of A.
 
-    `cost` is U(x0, B). `from_start` and `to_target` are U(x0, ·) and U(·, B) on the grid whose `axes` are
-    given, and NaN where no path goes. `instanton` holds the points of the best path from x0 to B.
+    Attributes:
+        cost: U(x0, B).
+        from_start: U(x0, ·) on the grid whose `axes` are given; NaN where no path goes.
+        to_target: U(·, B), likewise.
+        instanton: The points of the best path from x0 to B.
+        best_path: The same path, as rows of a place and U(x0, ·) there.
     """
 
     def __init__(self, problem: Problem, window: np.ndarray, nodes: int) -> None:
@@ -35,20 +48,23 @@ class Costs:
             self.backward = backward.result()
         self.cost = float(self.backward.costs[grid.source])
         if not np.isfinite([self.cost, self.forward.costs[self.targets].min()]).all():
-            message = (
-                "No path inside the window leads from the start to B without entering A or a place where the "
-                "model is undefined. Widen the window, or check A and B."
+            raise NoTheory(
+                "model.window",
+                "No path inside the window leads from the start to B without entering A or a place "
+                "where the model is undefined. Widen the window, or check A and B.",
             )
-            raise NoTheory("model.window", message)
-        # Rows of a place and U(x0, ·) there.
-        self.best_path = trace(self.reversed, self.backward, grid.source)
+        self.best_path = self._trace_best_path()
+
+    def _trace_best_path(self) -> np.ndarray:
+        grid = self.grid
+        path = trace(self.reversed, self.backward, grid.source)
+        # The cost still to pay is interpolated, except beside a node that was moved onto an edge.
         unmoved = np.where((grid.places == grid.lattice).all(axis=1), self.backward.costs, np.nan)
-        between = ndimage.map_coordinates(
-            unmoved.reshape(grid.shape), self.best_path[:, :2].T, order=1, mode="nearest"
+        to_pay = ndimage.map_coordinates(
+            unmoved.reshape(grid.shape), path[:, :2].T, order=1, mode="nearest"
         )
-        self.best_path[:, 2] = self.cost - np.where(
-            np.isfinite(between), between, self.best_path[:, 2]
-        )
+        path[:, 2] = self.cost - np.where(np.isfinite(to_pay), to_pay, path[:, 2])
+        return path
 
     def solve_from_start(self) -> Solution:
         return self._solve(self.terrain, np.array([self.grid.source]), self.grid.source)

@@ -1,11 +1,12 @@
 """A grid over the window, fitted to the problem.
 
-Nodes just inside A or B are moved onto their edges, and one node is moved to x0. A staircase edge would
-make every cost only first-order accurate. Places are in grid units: node (i, j) starts at (i, j).
-One variable is treated as a strip two nodes wide.
+Nodes just inside A or B are moved onto their edges, and one node is moved to x0. A staircase edge
+would make every cost only first-order accurate. Places are in grid units: node (i, j) starts at
+(i, j). One variable is treated as a strip two nodes wide.
 """
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...problem.geometry.lengths import even_margin
 from ...problem.geometry.points import find_point
 from ..requirements import NoTheory
 
-FREE, EDGE_OF_A, EDGE_OF_B, DEAD = range(4)
+FREE, EDGE_OF_A, EDGE_OF_B, DEAD = range(4)  # a dead node lies deep inside A or B
 SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1))
 AROUND = tuple(step for step in product((-1, 0, 1), repeat=2) if any(step))
 STRIP = 8  # one variable gets this many times as many cells
@@ -95,9 +96,8 @@ class Grid:
 
     def image(self, values: np.ndarray) -> np.ndarray:
         """Values at the nodes, with an axis for each variable."""
-        return (
-            values.reshape(self.shape) if self.dimension == 2 else values.reshape(self.shape)[:, 0]
-        )
+        image = values.reshape(self.shape)
+        return image if self.dimension == 2 else image[:, 0]
 
     def neighbours(
         self, these: np.ndarray, those: np.ndarray, steps: tuple[tuple[int, ...], ...] = SIDES
@@ -117,20 +117,29 @@ class Grid:
         margins = self.evaluate(even_margin(self.problem, region), self.lattice)
         self.wall = np.maximum(self.wall, depth(-margins.reshape(self.shape)))
         inner, outer = self.neighbours(inside, ~inside)
-        ends = self.lattice[outer], self.lattice[inner]
-        share = crossing(lambda places: self.evaluate(region, places), *ends, 30)
+        outer_places, inner_places = self.lattice[outer], self.lattice[inner]
+        share = crossing(partial(self.evaluate, region), outer_places, inner_places, 30)
+        on_edge = outer_places + share[:, None] * (inner_places - outer_places)
         self.kinds[inside] = DEAD
         # Of a node's crossings the nearest is written last, and stays.
         order = np.argsort(share, kind="stable")
-        self.places[inner[order]] = (ends[0] + share[:, None] * (ends[1] - ends[0]))[order]
+        self.places[inner[order]] = on_edge[order]
         self.kinds[inner] = kind
-        if inside.sum() < 4 and (point := find_point(self.problem, region)) is not None:
-            place = self.place_of(point)
-            if self.holds(place):
-                self.too_small.append("A" if kind == EDGE_OF_A else "B")
-                if not inside.any():
-                    node = np.square(self.lattice - place).sum(axis=1).argmin()
-                    self.places[node], self.kinds[node] = place, kind
+        if inside.sum() < 4:
+            self._fit_small_set(region, kind, has_nodes=bool(inside.any()))
+
+    def _fit_small_set(self, region: Node, kind: int, has_nodes: bool) -> None:
+        """Note a set that falls between the nodes, and move one into it if it has none."""
+        point = find_point(self.problem, region)
+        if point is None:
+            return
+        place = self.place_of(point)
+        if not self.holds(place):
+            return
+        self.too_small.append("A" if kind == EDGE_OF_A else "B")
+        if not has_nodes:
+            node = np.square(self.lattice - place).sum(axis=1).argmin()
+            self.places[node], self.kinds[node] = place, kind
 
     def _place_start(self) -> int:
         start = self.place_of(np.array(self.problem.model.start))
@@ -139,9 +148,13 @@ class Grid:
                 "model.window", "The start lies outside the window. Widen the window to hold it."
             )
         if not (self.kinds == EDGE_OF_B).any():
-            message = "No part of B's edge lies in the window. Widen the window, or check that B is not empty."
-            raise NoTheory("model.window", message)
+            raise NoTheory(
+                "model.window",
+                "No part of B's edge lies in the window. "
+                "Widen the window, or check that B is not empty.",
+            )
         distances = np.square(self.lattice - start).sum(axis=1)
-        node = int((distances + 2 * (self.kinds != FREE)).argmin())
+        distances[self.kinds != FREE] += 2  # rather a free node than one that marks an edge
+        node = int(distances.argmin())
         self.places[node], self.kinds[node] = start, FREE
         return node

@@ -1,8 +1,13 @@
-"""Least costs from a set of nodes, by an ordered line integral method (after Dahiya and Cameron).
+"""Least costs from a set of nodes, by an ordered line integral method.
 
-Nodes are accepted in order of cost, as in Dijkstra's algorithm, with hops of up to ten cells. Just before a
-node is accepted its hop is improved: it may start between two accepted nodes, and it may bend. Without
-that, a drift that runs along the level sets leaves errors of several percent on any grid.
+A best path is made of best paths, so the cost of a node follows from those of cheaper ones:
+
+    U(x) = min over y near x of U(y) + (the cost of the hop from y to x).
+
+Nodes are therefore accepted in order of cost, as in Dijkstra's algorithm, with hops of up to ten
+cells. Just before a node is accepted its hop is improved: it may start between two accepted nodes,
+and it may bend. Without that, a drift that runs along the level sets leaves errors of several
+percent on any grid. Source: after Dahiya and Cameron.
 """
 
 import math
@@ -33,10 +38,10 @@ class Front(NamedTuple):
 
 def unsolved(count: int) -> Solution:
     return Solution(
-        np.full(count, np.inf),
-        np.zeros(count, np.int32),
-        np.full(count, -1, np.int32),
-        np.zeros((count, 3)),
+        costs=np.full(count, np.inf),
+        ranks=np.zeros(count, np.int32),
+        parents=np.full(count, -1, np.int32),
+        hops=np.zeros((count, 3)),
     )
 
 
@@ -50,22 +55,18 @@ def march(
 ) -> Solution:
     """Fill in the `allowed` nodes, from `seeds` whose costs are known.
 
-    `source` is the node where all paths begin, if there is one. No path goes on from above a ceiling.
+    `source` is the node where all paths begin, if there is one. No path goes on from a node that
+    costs more than its ceiling.
     """
     count = len(allowed)
     front = Front(
-        np.where(allowed, np.inf, -np.inf), np.zeros(count + 1, np.int32), np.zeros(count, np.int32)
+        bids=np.where(allowed, np.inf, -np.inf),
+        heap=np.zeros(count + 1, np.int32),
+        slots=np.zeros(count, np.int32),
     )
     ceilings = np.full(count, np.inf) if ceilings is None else ceilings
-    _march(
-        terrain,
-        solution,
-        front,
-        seeds.astype(np.int64),
-        source,
-        ceilings,
-        int(solution.ranks.max()),
-    )
+    last_rank = int(solution.ranks.max())
+    _march(terrain, solution, front, seeds.astype(np.int64), source, ceilings, last_rank)
     return solution
 
 
@@ -101,12 +102,10 @@ def _bid_from(terrain: Terrain, solution: Solution, front: Front, node: int) -> 
             other = uint64(i * columns + j)
             if front.bids[other] > cost:
                 dx, dy = terrain.places[other, 0] - x, terrain.places[other, 1] - y
-                middle = terrain.fields[
-                    uint64(int(2 * x + dx + 0.5)), uint64(int(2 * y + dy + 0.5))
-                ]
-                bid = cost + step_cost(
-                    (middle[0], middle[1], middle[2], middle[3], middle[4]), terrain.sense, dx, dy
-                )
+                middle_i, middle_j = int(2 * x + dx + 0.5), int(2 * y + dy + 0.5)
+                middle = terrain.fields[uint64(middle_i), uint64(middle_j)]
+                field = middle[0], middle[1], middle[2], middle[3], middle[4]
+                bid = cost + step_cost(field, terrain.sense, dx, dy)
                 if bid < front.bids[other] and not is_blocked(terrain, node, x, y, dx, dy):
                     solution.parents[other] = node
                     _lower(front, other, bid)
@@ -130,7 +129,9 @@ def _pop(front: Front) -> int:
     heap, bids = front.heap, front.bids
     first, last, size, place = heap[1], heap[heap[0]], heap[0] - 1, 1
     while 2 * place <= size:
-        child = 2 * place + (2 * place < size and bids[heap[2 * place + 1]] < bids[heap[2 * place]])
+        left = 2 * place
+        right_is_less = left < size and bids[heap[left + 1]] < bids[heap[left]]
+        child = left + right_is_less
         if bids[heap[child]] >= bids[last]:
             break
         heap[place], front.slots[heap[child]] = heap[child], place
@@ -144,11 +145,9 @@ def _accepted(terrain: Terrain, solution: Solution, node: int, di: int, dj: int)
     """The node at this offset, if it has a cost; else −1."""
     rows, columns = terrain.wall.shape
     i, j = node // columns + di, node % columns + dj
-    return (
-        i * columns + j
-        if 0 <= i < rows and 0 <= j < columns and solution.costs[i * columns + j] < math.inf
-        else -1
-    )
+    if 0 <= i < rows and 0 <= j < columns and solution.costs[i * columns + j] < math.inf:
+        return i * columns + j
+    return -1
 
 
 @kernel_routine
@@ -167,16 +166,21 @@ def _second_difference(
 
 @kernel_routine
 def _sag(terrain: Terrain, solution: Solution, near: int, far: int, di: int, dj: int) -> float:
-    """The cost's second difference along an edge: the milder of its two sides, so that kinks do not ring."""
-    one = _second_difference(
-        terrain, solution, _accepted(terrain, solution, near, -di, -dj), near, far
-    )
-    other = _second_difference(
-        terrain, solution, near, far, _accepted(terrain, solution, far, di, dj)
-    )
-    if math.isnan(one) or math.isnan(other):
-        return one if one == one else other if other == other else 0.0
-    return 0.0 if one * other <= 0 else one if abs(one) < abs(other) else other
+    """The cost's second difference along an edge.
+
+    It is the milder of those at the two ends (the minmod limiter), so that kinks do not ring.
+    """
+    before = _accepted(terrain, solution, near, -di, -dj)
+    after = _accepted(terrain, solution, far, di, dj)
+    at_near = _second_difference(terrain, solution, before, near, far)
+    at_far = _second_difference(terrain, solution, near, far, after)
+    if math.isnan(at_near):
+        return 0.0 if math.isnan(at_far) else at_far
+    if math.isnan(at_far):
+        return at_near
+    if at_near * at_far <= 0:
+        return 0.0
+    return at_near if abs(at_near) < abs(at_far) else at_far
 
 
 @kernel_routine
@@ -195,9 +199,10 @@ def _foot(
 def _vertex(
     left: float, middle: float, right: float, centre: float, gap: float
 ) -> tuple[float, float]:
-    """Where in [0, 1] the parabola through three evenly spaced values is least, and its value there."""
+    """Where in [0, 1] the parabola through three evenly spaced values is least, and that least."""
     slope, curvature = (right - left) / 2, left - 2 * middle + right
-    offset = -slope / curvature if curvature > 0 else -1.0 if slope > 0 else 1.0
+    downhill = -1.0 if slope > 0 else 1.0
+    offset = -slope / curvature if curvature > 0 else downhill
     offset = min(max(offset, -centre / gap), (1 - centre) / gap)
     return centre + offset * gap, middle + offset * (slope + offset * curvature / 2)
 
@@ -206,26 +211,23 @@ def _vertex(
 def _best_edge(
     terrain: Terrain, solution: Solution, node: int, near: int
 ) -> tuple[int, float, float]:
-    """Of the edges from `near` that lie across the hop, the best to start on: its far node, sag and share."""
+    """The best edge from `near` for the hop to start on: its far node, sag and share."""
     cost, x, y, dx, dy = _foot(terrain, solution, node, near, near, 0.0, 0.0)
     at_near = cost + chord_cost(terrain, x, y, dx, dy)
     least, best = at_near, (near, 0.0, 0.0)
     for di in range(-1, 2):
         for dj in range(-1, 2):
             far = _accepted(terrain, solution, near, di, dj)
-            if far < 0 or (di * dx + dj * dy) ** 2 >= 0.81 * (di * di + dj * dj) * (
-                dx * dx + dy * dy
-            ):
+            if far < 0:
+                continue
+            squared_lengths = 0.81 * (di * di + dj * dj) * (dx * dx + dy * dy)
+            if (di * dx + dj * dy) ** 2 >= squared_lengths:  # along the hop: |cos| ≥ 0.9
                 continue
             sag = _sag(terrain, solution, near, far, di, dj)
-            half, end = (
-                _foot(terrain, solution, node, near, far, sag, 0.5),
-                _foot(terrain, solution, node, near, far, sag, 1.0),
-            )
-            at_half, at_far = (
-                half[0] + chord_cost(terrain, *half[1:]),
-                end[0] + chord_cost(terrain, *end[1:]),
-            )
+            half = _foot(terrain, solution, node, near, far, sag, 0.5)
+            end = _foot(terrain, solution, node, near, far, sag, 1.0)
+            at_half = half[0] + chord_cost(terrain, *half[1:])
+            at_far = end[0] + chord_cost(terrain, *end[1:])
             share, value = _vertex(at_near, at_half, at_far, 0.5, 0.5)
             if value < least and share > 0:
                 least, best = value, (far, sag, share)
@@ -240,11 +242,8 @@ def _try_foot(
     cost, x, y, dx, dy = _foot(terrain, solution, node, near, far, sag, share)
     hop, bulge = arc_cost(terrain, x, y, dx, dy)
     cost += max(hop, 0.0)
-    if (
-        hop == hop
-        and cost < solution.costs[node]
-        and (share == 0 or not is_blocked(terrain, node, x, y, dx, dy))
-    ):
+    is_better = not math.isnan(hop) and cost < solution.costs[node]
+    if is_better and (share == 0 or not is_blocked(terrain, node, x, y, dx, dy)):
         solution.costs[node], solution.parents[node] = cost, near if share < 0.5 else far
         solution.hops[node, 0], solution.hops[node, 1], solution.hops[node, 2] = dx, dy, bulge
     return cost
@@ -266,9 +265,8 @@ def _settle(
         left = _try_foot(terrain, solution, node, near, far, sag, centre - gap)
         middle = _try_foot(terrain, solution, node, near, far, sag, centre)
         right = _try_foot(terrain, solution, node, near, far, sag, centre + gap)
-        _try_foot(
-            terrain, solution, node, near, far, sag, _vertex(left, middle, right, centre, gap)[0]
-        )
+        best_share, _ = _vertex(left, middle, right, centre, gap)
+        _try_foot(terrain, solution, node, near, far, sag, best_share)
     if solution.costs[node] == math.inf:  # the drift is undefined at an end of the hop
         solution.costs[node] = bid
         for axis in range(2):

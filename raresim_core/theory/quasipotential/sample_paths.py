@@ -1,4 +1,7 @@
-"""Where ordinary paths go, from a short and rough simulation. It is good for choosing a window, and no more."""
+"""Where ordinary paths go, from a short and rough simulation.
+
+It is good for choosing a window, and no more.
+"""
 
 import numpy as np
 
@@ -13,40 +16,34 @@ FARTHEST = 100  # in typical lengths
 
 
 def visited(problem: Problem) -> np.ndarray:
-    """Points on paths of a diffusion. Each path takes steps as long as its drift and noise allow, whatever dt is."""
-    start, lengths, random = (
-        np.array(problem.model.start),
-        typical_lengths(problem),
-        np.random.default_rng(0),
-    )
-    horizon = np.inf if problem.event.kind == "hitting" else problem.event.horizon or 0
-    points, times, found = np.tile(start, (PATHS, 1)), np.zeros(PATHS), [start[None]]
+    """Points on paths of a diffusion, whose steps are as long as the drift and the noise allow."""
+    start, lengths = np.array(problem.model.start), typical_lengths(problem)
+    random = np.random.default_rng(0)
+    horizon = (problem.event.horizon or 0) if problem.kind.has_clock else np.inf
+    points, times = np.tile(start, (PATHS, 1)), np.zeros(PATHS)
+    found = [start[None]]
+
+    def value(tree: Node) -> np.ndarray:
+        if tree.op == "number":  # most entries of a large σ are
+            return np.full(len(points), tree.value)
+        return problem.evaluate(tree, points, times)
 
     def values(trees: tuple[Node, ...]) -> np.ndarray:
-        columns = [
-            np.full(len(points), tree.value) if tree.op == "number" else at(tree) for tree in trees
-        ]
-        return np.stack(columns, axis=-1)
-
-    def at(tree: Node) -> np.ndarray:
-        return problem.evaluate(tree, points, times)
+        return np.stack([value(tree) for tree in trees], axis=-1)
 
     for _ in range(STEPS):
         drift = values(problem.formulas.drift)
-        noise = np.sqrt(problem.model.epsilon) * np.stack(
-            [values(row) for row in problem.formulas.sigma], axis=1
-        )
+        sigma = np.stack([values(row) for row in problem.formulas.sigma], axis=1)
+        noise = np.sqrt(problem.model.epsilon) * sigma
+        normals = random.standard_normal((len(points), noise.shape[-1]))
         longest = STRIDE * (lengths + np.abs(points - start))
         with np.errstate(all="ignore"):
             limits = np.minimum(longest / np.abs(drift), longest**2 / np.square(noise).sum(axis=-1))
-            steps = np.minimum(limits.min(axis=1), horizon / 50)[:, None]
-            kicks = np.einsum(
-                "pik,pk->pi", noise, random.standard_normal((len(points), noise.shape[-1]))
-            )
-            points, times = points + drift * steps + kicks * np.sqrt(steps), times + steps[:, 0]
-        going = (np.abs(points - start) < FARTHEST * lengths).all(axis=1) & ~ends_a_path(
-            problem, points
-        )
+            dt = np.minimum(limits.min(axis=1), horizon / 50)[:, None]
+            kicks = np.einsum("pik,pk->pi", noise, normals)
+            points, times = points + drift * dt + kicks * np.sqrt(dt), times + dt[:, 0]
+        in_range = (np.abs(points - start) < FARTHEST * lengths).all(axis=1)
+        going = in_range & ~ends_a_path(problem, points)
         found.append(points[going])
         going &= times < horizon
         points, times = points[going], times[going]

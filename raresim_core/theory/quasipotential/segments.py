@@ -22,11 +22,10 @@ def _cell(place: float, count: int) -> tuple[int, float]:
 
 @kernel_part
 def _blend(table: np.ndarray, at: uint64, down: uint64, along: uint64, u: float, v: float) -> float:
+    """Bilinear interpolation in the cell whose first corner is `at`."""
     near, far = table.flat[at], table.flat[at + down]
-    near, far = (
-        near + v * (table.flat[at + along] - near),
-        far + v * (table.flat[at + down + along] - far),
-    )
+    near += v * (table.flat[at + along] - near)
+    far += v * (table.flat[at + down + along] - far)
     return near + u * (far - near)
 
 
@@ -72,19 +71,19 @@ def is_blocked(terrain: Terrain, node: int, x: float, y: float, dx: float, dy: f
     if cells + 2 < terrain.clearance[node]:
         return False
     pieces = 2 + int(1.5 * cells)
+    deepest = 4 * GRAZE if cells < 1.5 else GRAZE
     for piece in range(1, pieces):
-        if wall_at(terrain.wall, x + dx * piece / pieces, y + dy * piece / pieces) > GRAZE * (
-            1 + 3 * (cells < 1.5)
-        ):
+        if wall_at(terrain.wall, x + dx * piece / pieces, y + dy * piece / pieces) > deepest:
             return True
     return False
 
 
 @kernel_routine
 def arc_cost(terrain: Terrain, x: float, y: float, dx: float, dy: float) -> tuple[float, float]:
-    """The cost of the best parabola between the ends, by Simpson's rule, and its bulge as a share of its length.
+    """The cost of the best parabola between the ends, and its bulge as a share of its length.
 
-    Where the drift turns, even the chord of a free path is dear; a parabola's error is two orders smaller.
+    Where the drift turns, even the chord of a free path is dear. A parabola's error, with Simpson's
+    rule, is two orders smaller.
     """
     first, last = field_at(terrain.fields, x, y), field_at(terrain.fields, x + dx, y + dy)
     probe = 0.02
@@ -94,12 +93,12 @@ def arc_cost(terrain: Terrain, x: float, y: float, dx: float, dy: float) -> tupl
     curvature = left - 2 * straight + right
     if curvature > 0:
         bulge = min(max(probe * (right - left) / (2 * curvature), -0.25), 0.25)
-        middle = x + dx / 2 - bulge * dy, y + dy / 2 + bulge * dx
         bent = _parabola(terrain, first, last, x, y, dx, dy, bulge)
-        if bent < straight and wall_at(terrain.wall, *middle) <= max(
-            wall_at(terrain.wall, x + dx / 2, y + dy / 2), 0
-        ):
-            return bent, bulge
+        if bent < straight:
+            mid_x, mid_y = x + dx / 2, y + dy / 2
+            depth = wall_at(terrain.wall, mid_x - bulge * dy, mid_y + bulge * dx)
+            if depth <= max(wall_at(terrain.wall, mid_x, mid_y), 0):
+                return bent, bulge
     return straight, 0.0
 
 
@@ -116,7 +115,6 @@ def _parabola(
 ) -> float:
     nx, ny, sense = -bulge * dy, bulge * dx, terrain.sense
     middle = field_at(terrain.fields, x + dx / 2 + nx, y + dy / 2 + ny)
-    ends = step_cost(first, sense, dx + 4 * nx, dy + 4 * ny) + step_cost(
-        last, sense, dx - 4 * nx, dy - 4 * ny
-    )
-    return (ends + 4 * step_cost(middle, sense, dx, dy)) / 6
+    at_first = step_cost(first, sense, dx + 4 * nx, dy + 4 * ny)
+    at_last = step_cost(last, sense, dx - 4 * nx, dy - 4 * ny)
+    return (at_first + at_last + 4 * step_cost(middle, sense, dx, dy)) / 6

@@ -1,6 +1,11 @@
-"""How steep a score may be: ξ is a subsolution where H(x, ∇ξ) ≤ 0, with H the Hamiltonian of the dynamics.
+"""How steep a score may be.
 
-Where it is steeper, climbing gains more particles than it loses, and their number grows exponentially.
+Particles that split as they climb ξ multiply by exp(Δξ/ε), while the chance of the climb is
+exp(−cost/ε). Their number stays in check if ξ never rises faster than the cost does, which is
+
+    H(x, ∇ξ) ≤ 0,        with H(x, p) = b·p + ½ |σᵀp|² for a diffusion.
+
+Such a ξ is a subsolution. Source: Buijsrogge, Dupuis and Snarski.
 """
 
 import numpy as np
@@ -11,13 +16,8 @@ from ...problem.geometry.lengths import typical_lengths
 
 
 def gradient(problem: Problem, tree: Node, points: np.ndarray) -> np.ndarray:
-    return np.stack(
-        [
-            problem.evaluate(derivative(tree, variable), points)
-            for variable in problem.model.variables
-        ],
-        -1,
-    )
+    slopes = [derivative(tree, variable) for variable in problem.model.variables]
+    return np.stack([problem.evaluate(slope, points) for slope in slopes], axis=-1)
 
 
 def permitted(problem: Problem, points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
@@ -29,10 +29,8 @@ def permitted(problem: Problem, points: np.ndarray, slopes: np.ndarray) -> np.nd
 def too_steep(problem: Problem, score: Node, points: np.ndarray) -> np.ndarray:
     """Which points, outside the event and A, break the inequality by more than rounding."""
     slopes = gradient(problem, score, points)
-    going = ~(
-        problem.evaluate(problem.formulas.target, points)
-        | problem.evaluate(problem.formulas.avoid, points)
-    )
+    in_target = problem.evaluate(problem.formulas.target, points)
+    going = ~(in_target | problem.evaluate(problem.formulas.avoid, points))
     steepness = np.linalg.norm(np.nan_to_num(slopes) * typical_lengths(problem), axis=1)
     matters = steepness > 0.02 * steepness[going].max(initial=0)
     return going & matters & (permitted(problem, points, slopes) < 0.97)

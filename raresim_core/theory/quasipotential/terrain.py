@@ -1,10 +1,14 @@
-"""What a path pays to cross the grid: the drift and the metric (σσᵀ)⁻¹ as a table, and the walls."""
+"""What a path pays to cross the grid.
+
+That is a table of the drift and of the metric M = (σσᵀ)⁻¹, and the walls that it may not cross.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
+from ..coefficients import sigma_varies
 from ..requirements import NoTheory
 from .grid import Grid
 
@@ -37,7 +41,9 @@ def diffusion(grid: Grid, places: np.ndarray) -> np.ndarray:
             sum(a * b for a, b in zip(rows[i], rows[j], strict=True))
             for i, j in ((0, 0), (0, -1), (-1, -1))
         )
-        return np.stack([first, mixed * (grid.dimension == 2), last], axis=-1)
+    if grid.dimension == 1:  # the strip's width is a second, independent variable
+        mixed = np.zeros_like(first)
+    return np.stack([first, mixed, last], axis=-1)
 
 
 def _metric(grid: Grid, places: np.ndarray) -> np.ndarray:
@@ -51,25 +57,30 @@ def _metric(grid: Grid, places: np.ndarray) -> np.ndarray:
 
 def make_terrain(grid: Grid) -> Terrain:
     if np.isnan(_metric(grid, grid.places[grid.source])).any():
-        message = (
-            "σ is singular at the start: some direction has no noise, so a step that way has no finite cost, "
-            "and there is no Loss. Give every direction some noise, or judge the score from its runs."
+        raise NoTheory(
+            "model.sigma",
+            "σ is singular at the start: some direction has no noise, so a step that way has no "
+            "finite cost, and there is no Loss. Give every direction some noise, or judge the "
+            "score from its runs.",
         )
-        raise NoTheory("model.sigma", message)
     places = np.moveaxis(np.indices([2 * count - 1 for count in grid.shape]) / 2, 0, -1)
     fields = np.zeros((*places.shape[:2], 5))
     for axis, tree in enumerate(grid.problem.formulas.drift):
         fields[..., axis] = grid.evaluate(tree, places) / grid.spacing[axis]
-    varies = any(entry.op != "number" for row in grid.problem.formulas.sigma for entry in row)
-    fields[..., 2:] = _metric(grid, places if varies else places[0, 0])
+    fields[..., 2:] = _metric(grid, places if sigma_varies(grid.problem) else places[0, 0])
     fields[~(np.abs(fields) < 1e75)] = np.nan
     return Terrain(
-        fields, 1.0, _reach(fields[::2, ::2]), grid.places, grid.wall, clearance_from(grid.wall)
+        fields=fields,
+        sense=1.0,
+        reach=_reach(fields[::2, ::2]),
+        places=grid.places,
+        wall=grid.wall,
+        clearance=clearance_from(grid.wall),
     )
 
 
 def _reach(fields: np.ndarray) -> np.ndarray:
-    """Long hops follow a drift that runs along the level sets, but must not skip over a change in it."""
+    """Long hops follow a drift along the level sets, but must not skip over a change in it."""
 
     def squared(vectors: np.ndarray) -> np.ndarray:
         x, y = vectors[..., 0], vectors[..., 1]
@@ -78,10 +89,11 @@ def _reach(fields: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         change = np.maximum(*map(squared, np.gradient(fields[..., :2], axis=(0, 1))))
         metric_change = np.hypot(*np.gradient(np.log(fields[..., 2] + fields[..., 4])))
-        scale = np.nan_to_num(
-            1 / np.maximum(np.sqrt(change / squared(fields)), 2 * metric_change), nan=0
-        )
+        drift_change = np.sqrt(change / squared(fields))
+        # The number of cells over which either changes by its own size.
+        scale = np.nan_to_num(1 / np.maximum(drift_change, 2 * metric_change), nan=0)
     reach = np.full(scale.shape, SHORTEST_REACH, np.int32)
     for cells in range(SHORTEST_REACH + 1, LONGEST_REACH + 1):
-        reach[ndimage.minimum_filter(scale, cells + 1 | 1, mode="nearest") >= cells] = cells
+        odd_width = (cells + 1) | 1
+        reach[ndimage.minimum_filter(scale, odd_width, mode="nearest") >= cells] = cells
     return reach.ravel()

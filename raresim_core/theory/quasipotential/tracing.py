@@ -20,7 +20,7 @@ def trace(terrain: Terrain, solution: Solution, node: int) -> np.ndarray:
 
 @kernel
 def _trace(terrain: Terrain, solution: Solution, node: int, path: np.ndarray) -> int:
-    """Hops start between nodes. Going on from the nearest node would drift, so the offset is carried along."""
+    """Hops start between nodes. The offset from the nearest is carried on, lest the path drift."""
     rows, columns = terrain.wall.shape
     x, y, count = terrain.places[node, 0], terrain.places[node, 1], 0
     while solution.parents[node] >= 0 and count + 3 <= len(path):
@@ -29,23 +29,19 @@ def _trace(terrain: Terrain, solution: Solution, node: int, path: np.ndarray) ->
         path[count, 0], path[count, 1], path[count, 2] = x, y, solution.costs[node]
         path[count + 1, 0], path[count + 1, 1] = x - dx / 2 - bulge * dy, y - dy / 2 + bulge * dx
         x, y = x - dx, y - dy
-        nearest = min(max(int(x + 0.5), 0), rows - 1) * columns + min(
-            max(int(y + 0.5), 0), columns - 1
-        )
-        earlier = (
-            solution.costs[nearest] < math.inf and solution.ranks[nearest] < solution.ranks[node]
-        )
+        row = min(max(int(x + 0.5), 0), rows - 1)
+        column = min(max(int(y + 0.5), 0), columns - 1)
+        nearest = row * columns + column
+        reached = solution.costs[nearest] < math.inf
+        earlier = reached and solution.ranks[nearest] < solution.ranks[node]
         if earlier and solution.parents[parent] >= 0 and wall_at(terrain.wall, x, y) <= 0:
             node = nearest
         else:
             node, x, y = parent, terrain.places[parent, 0], terrain.places[parent, 1]
         path[count + 1, 2] = (path[count, 2] + solution.costs[node]) / 2
         count += 2
-    path[count, 0], path[count, 1], path[count, 2] = (
-        terrain.places[node, 0],
-        terrain.places[node, 1],
-        solution.costs[node],
-    )
+    path[count, 0], path[count, 1] = terrain.places[node, 0], terrain.places[node, 1]
+    path[count, 2] = solution.costs[node]
     return count + 1
 
 
@@ -68,8 +64,6 @@ def _peaks(
             di, dj = parent // columns - node // columns, parent % columns - node % columns
             cells = max(abs(di), abs(dj))
             for cell in range(1, cells):
-                peak = max(
-                    peak,
-                    scores[node + round(di * cell / cells) * columns + round(dj * cell / cells)],
-                )
+                crossed = node + round(di * cell / cells) * columns + round(dj * cell / cells)
+                peak = max(peak, scores[crossed])
         result[node] = peak

@@ -1,4 +1,8 @@
-"""The quasipotential: U(x0, ·), U(·, B) and the instanton. None depends on ξ or ε, so all are kept."""
+"""The window that a grid covers, and the costs on it.
+
+A path that leaves the window must pay to reach one of its sides. So once every side costs more than
+B does, the best path lies inside. The window is grown on a rough grid until that holds.
+"""
 
 from contextlib import suppress
 from threading import Condition
@@ -17,7 +21,8 @@ from .grid import Grid, sides_touched, widened
 from .sample_paths import visited
 from .terrain import make_terrain
 
-ROUGH_NODES, WIDENINGS, LEAPS = 41, 4, 3  # in fitting a window
+ROUGH_NODES = 41
+WIDENINGS, LEAPS = 4, 3  # how often a side may move out by a quarter, and then by the whole width
 LISTED_STATES = 2000
 KEPT_NODES = 1_000_000  # about 300 MB
 
@@ -38,23 +43,25 @@ def _survey(problem: Problem, window: np.ndarray) -> tuple[Costs | None, np.ndar
 
 @cached(LRUCache(256), key=landscape_key, condition=Condition())
 def _fitted(problem: Problem) -> Fit:
-    """No cheaper path can leave a window whose sides all cost more than B, so the others are moved out."""
+    """The frame, with those sides moved out that a path reaches for less than B."""
     window = frame(problem)
     rough, open_sides = _survey(problem, window)
     for _ in range(WIDENINGS):
         if open_sides.any():
             window = widened(window, open_sides, 0.25)
             rough, open_sides = _survey(problem, window)
-    # A side may stay cheap however far it goes. It then matters only if going much farther lowers the cost.
+    # A side may stay cheap however far it goes. It then matters only if going much farther
+    # lowers the cost.
     for _ in range(LEAPS):
         if not open_sides.any():
             break
         wider = widened(window, open_sides, 1.0)
         farther, sides = _survey(problem, wider)
-        if rough is not None and (
-            farther is None or (sides.any() and farther.cost >= 0.9 * rough.cost)
-        ):
-            break
+        if rough is not None:
+            if farther is None:
+                break
+            if sides.any() and farther.cost >= 0.9 * rough.cost:
+                break
         window, rough, open_sides = wider, farther, sides
     else:
         return Fit(window, not open_sides.any()) if rough else Fit(frame(problem), False)
@@ -62,13 +69,12 @@ def _fitted(problem: Problem) -> Fit:
 
 
 def _cropped(rough: Costs) -> np.ndarray:
-    """The window, cut down along a variable in which all paths that matter keep to a small part of it."""
+    """The window, cut down along any variable in which the paths that matter use little of it."""
     grid = rough.grid
     near = grid.points(grid.places[rough.forward.costs <= 2 * rough.cost])
     near = np.vstack([near, rough.instanton])
-    tight = np.column_stack(
-        [near.min(axis=0) - 2 * grid.spacing, near.max(axis=0) + 2 * grid.spacing]
-    )
+    margin = 2 * grid.spacing
+    tight = np.column_stack([near.min(axis=0) - margin, near.max(axis=0) + margin])
     narrow = np.ptp(tight, axis=1) < np.ptp(grid.window, axis=1) / 3
     return np.where(narrow[:, None] & (rough.cost > 0), tight, grid.window)
 
@@ -81,14 +87,12 @@ def _cropped(rough: Costs) -> np.ndarray:
 def _travelled(problem: Problem) -> np.ndarray:
     """A window round the sets' edges and the places where ordinary paths go."""
     points = landmarks(problem)
-    if (
-        problem.model.dynamics == "jump"
-        and (states := reachable_states(problem, LISTED_STATES)).complete
-    ):
-        points = states.points
-    elif problem.model.dynamics == "diffusion" and all(
-        one.function for one in problem.callbacks.values()
-    ):
+    can_evaluate = all(callback.function for callback in problem.callbacks.values())
+    if problem.dynamics.has_lattice:
+        states = reachable_states(problem, LISTED_STATES)
+        if states.complete:
+            points = states.points
+    elif problem.dynamics.diffuses and can_evaluate:
         points = np.vstack([points, visited(problem)])
     return box_around(problem, points)
 
@@ -96,16 +100,16 @@ def _travelled(problem: Problem) -> np.ndarray:
 def fit_window(problem: Problem) -> Fit:
     if problem.model.window is not None:
         return Fit(frame(problem), True)
-    if problem.event.kind == "hitting":
+    if problem.kind.is_race:
         with suppress(NoTheory):
             require_grid(problem)
-            make_terrain(Grid(problem, frame(problem), FEWEST_NODES))
+            make_terrain(Grid(problem, frame(problem), FEWEST_NODES))  # refuses a singular σ
             return _fitted(problem)
     return Fit(_travelled(problem), True)
 
 
 def window_for(problem: Problem) -> np.ndarray:
-    """The problem's window, or one that holds x0, the edges of A and B, and the paths between them."""
+    """The problem's window, or one that holds x0, the edges of A and B, and the paths between."""
     return fit_window(problem).window
 
 
@@ -119,6 +123,7 @@ def _solved(problem: Problem, nodes: int) -> Costs:
 
 
 def costs_on(problem: Problem, nodes: int = NODES) -> Costs:
+    """The costs on the problem's window. They depend on neither ξ nor ε, so they are kept."""
     require_hitting(problem)
     require_grid(problem)
     return _solved(problem, nodes)

@@ -1,0 +1,27 @@
+"""The drift b and the noise σ of a diffusion, at many points at once."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..problem import Problem
+from ..problem.formula import Node
+
+
+def drift_at(problem: Problem, points: ArrayLike, times: ArrayLike = 0.0) -> np.ndarray:
+    """b, as [..., variable]."""
+    columns = [problem.evaluate(tree, points, times) for tree in problem.formulas.drift]
+    return np.stack(columns, axis=-1)
+
+
+def sigma_at(problem: Problem, points: ArrayLike, times: ArrayLike = 0.0) -> np.ndarray:
+    """σ, as [variable, Brownian motion, ...]."""
+    rows = problem.formulas.sigma
+    return np.array([[problem.evaluate(entry, points, times) for entry in row] for row in rows])
+
+
+def sigma_entries(problem: Problem) -> list[Node]:
+    return [entry for row in problem.formulas.sigma for entry in row]
+
+
+def sigma_varies(problem: Problem) -> bool:
+    return any(entry.op != "number" for entry in sigma_entries(problem))
