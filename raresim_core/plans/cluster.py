@@ -1,4 +1,7 @@
-"""An ensemble on a Dask cluster. A chunk of runs depends on its arguments alone, so Dask may redo a lost one."""
+"""An ensemble on a Dask cluster.
+
+A chunk of runs depends on its arguments alone, so Dask may redo one that is lost.
+"""
 
 import asyncio
 import logging
@@ -26,6 +29,8 @@ CHUNK_SECONDS = 1.0
 FIRST_CHUNK, LARGEST_CHUNK = 8, 200_000
 CONNECT_SECONDS = 10
 Chunk = tuple[np.ndarray, Failure | None, float]  # the rows, a failure, and the seconds spent
+# What a worker sends back: its release, or why it has none; and what it did.
+Answer = tuple[tuple[str, str] | str, Chunk | None]
 
 
 class Cluster:
@@ -35,14 +40,14 @@ class Cluster:
         self._client, self._waiting = client, False
 
     def check_workers(self) -> None:
-        with self.answering():
-            answers = self._client.run(_errand(None), on_error="ignore")
+        with self._explaining_errors():
+            answers = self._client.run(_portable_task(None), on_error="ignore")
         for worker, answer in answers.items():
-            _accepted(answer, f"The worker {worker}")
+            _checked_chunk(answer, f"The worker {worker}")
 
     def slots(self) -> int:
         """How many chunks can run at once."""
-        with self.answering():
+        with self._explaining_errors():
             slots = sum(self._client.nthreads().values())
         if not slots and not self._waiting:
             address = self._client.scheduler.address
@@ -51,25 +56,23 @@ class Cluster:
         return slots
 
     def submit(self, work: Callable[[], Chunk], priority: int) -> "Future":
-        errand = _errand(work)
-        with self.answering():
-            return self._client.submit(errand, pure=False, priority=priority)
+        task = _portable_task(work)
+        with self._explaining_errors():
+            return self._client.submit(task, pure=False, priority=priority)
 
     def chunk(self, future: "Future", seconds: float) -> Chunk | None:
         """None if it is not done in that time."""
-        with self.answering():
+        with self._explaining_errors():
             with suppress(TimeoutError):
                 future.exception(timeout=seconds)
             if not future.done():
                 return None
             answer = future.result()
-        return _accepted(answer, "A worker")
+        return _checked_chunk(answer, "A worker")
 
     @contextmanager
-    def answering(self) -> Iterator[None]:
-        """Dask tells of a lost scheduler by many kinds of exception, some of them no more special than `Exception`."""
-        from distributed import KilledWorker
-
+    def _explaining_errors(self) -> Iterator[None]:
+        """Dask tells of a lost scheduler by many kinds of exception, even by plain `Exception`."""
         try:
             if self._client.status != "running":
                 raise ConnectionError("the connection is closed")
@@ -77,33 +80,31 @@ class Cluster:
         except (ProblemError, MemoryError):
             raise
         except (Exception, asyncio.CancelledError) as error:
-            lost = isinstance(error, OSError) or self._client.status != "running"
-            if isinstance(error, KilledWorker):
-                message = "Workers keep dying on the same runs. Check their logs and their memory"
-            elif lost or "Cancelled" in type(error).__name__:
-                message = (
-                    "The Dask scheduler has stopped answering, or dropped the work. Start it again"
-                )
-            else:
-                message = f"The cluster failed ({type(error).__name__}: {str(error)[:200]}). Check its workers' logs"
-            raise ProblemError(
-                "scheduler", f"{message}, and resume the study if it was being saved."
-            ) from None
+            message = f"{self._explain(error)}, and resume the study if it was being saved."
+            raise ProblemError("scheduler", message) from None
+
+    def _explain(self, error: BaseException) -> str:
+        from distributed import KilledWorker
+
+        if isinstance(error, KilledWorker):
+            return "Workers keep dying on the same runs. Check their logs and their memory"
+        kind = type(error).__name__
+        if isinstance(error, OSError) or self._client.status != "running" or "Cancelled" in kind:
+            return "The Dask scheduler has stopped answering, or dropped the work. Start it again"
+        return f"The cluster failed ({kind}: {str(error)[:200]}). Check its workers' logs"
 
 
-Answer = tuple[
-    tuple[str, str] | str, Chunk | None
-]  # a worker's release, or why it has none; and what it did
+def _portable_task(work: Callable[[], Chunk] | None) -> Callable[[], Answer]:
+    """A task that any worker or scheduler can unpack, with or without raresim.
 
-
-def _errand(work: Callable[[], Chunk] | None) -> Callable[[], Answer]:
-    """A task that any worker or scheduler can unpack, with or without raresim. Only this release does the work.
-
-    Dask hangs on a task that it cannot unpack. So this one travels as code, and holds nothing but plain values.
+    Dask hangs on a task that it cannot unpack. So this one travels as code, and holds nothing but
+    plain values. Only a worker with this release unpacks the work itself, and does it.
     """
     import cloudpickle
 
-    packed, wanted, home = cloudpickle.dumps(work), tuple(this_release()), this_release.__module__
+    packed = cloudpickle.dumps(work)
+    wanted = tuple(this_release())
+    home = this_release.__module__
 
     def raresim_runs() -> "Answer":
         import importlib
@@ -123,7 +124,7 @@ def _errand(work: Callable[[], Chunk] | None) -> Callable[[], Answer]:
     return raresim_runs
 
 
-def _accepted(answer: Answer, worker: str) -> Chunk | None:
+def _checked_chunk(answer: Answer, worker: str) -> Chunk | None:
     release, chunk = answer
     remedy = "Install the same release on every worker, and restart them."
     if isinstance(release, str):
@@ -131,14 +132,17 @@ def _accepted(answer: Answer, worker: str) -> Chunk | None:
             "scheduler", f"{worker} cannot import raresim ({release[:200]}). {remedy}"
         )
     if release != this_release():
-        cause = f"{worker} has raresim {Release(*release)}, and this is {this_release()}, so its runs may differ."
-        raise ProblemError("scheduler", f"{cause} {remedy}")
+        cause = f"{worker} has raresim {Release(*release)}, and this is {this_release()}"
+        raise ProblemError("scheduler", f"{cause}, so its runs may differ. {remedy}")
     return chunk
 
 
 @contextmanager
 def connected(scheduler: "Client | str | None") -> Iterator[Cluster | None]:
-    """The cluster of a client or at an address, once its workers are checked. Each chunk checks any that join later."""
+    """The cluster of a client or at an address, once its workers' releases are checked.
+
+    A worker that joins later is checked by each chunk that it is given.
+    """
     if scheduler is None:
         yield None
     elif isinstance(scheduler, str):
@@ -160,8 +164,8 @@ def _client_at(address: str) -> "Client":
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        message = f"No Dask scheduler answers at {quoted(address)} ({str(error)[:100]}). Start one: dask scheduler"
-        raise ProblemError("scheduler", message) from None
+        cause = f"No Dask scheduler answers at {quoted(address)} ({str(error)[:100]})."
+        raise ProblemError("scheduler", f"{cause} Start one: dask scheduler") from None
 
 
 @contextmanager
@@ -171,10 +175,8 @@ def _quiet_dask() -> Iterator[None]:
     def has_no_traceback(record: logging.LogRecord) -> bool:
         return not record.exc_info
 
-    loggers = [
-        logging.getLogger(name)
-        for name in ("distributed.client", "distributed.batched", "tornado.application")
-    ]
+    names = ("distributed.client", "distributed.batched", "tornado.application")
+    loggers = [logging.getLogger(name) for name in names]
     for logger in loggers:
         logger.addFilter(has_no_traceback)
     try:
@@ -184,14 +186,14 @@ def _quiet_dask() -> Iterator[None]:
             logger.removeFilter(has_no_traceback)
 
 
-def _chunk(problem: Problem, seed: int, first: int, count: int) -> Chunk:
+def _run_chunk(problem: Problem, seed: int, first: int, count: int) -> Chunk:
     ensemble = Ensemble(prepared(problem), seed, count, first)
     ensemble.finish()
     return ensemble.rows, ensemble.failure, ensemble.seconds
 
 
 class ClusterEnsemble:
-    """As `Ensemble`."""
+    """As `Ensemble`, with the runs sent out in chunks of about a second each."""
 
     def __init__(
         self, problem: Problem, seed: int, first: int, cluster: Cluster, rows: np.ndarray
@@ -207,22 +209,29 @@ class ClusterEnsemble:
         return self.failure is not None or self.finished == len(self._rows)
 
     def advance(self, seconds: float) -> None:
-        began, slots = time.perf_counter(), max(self._cluster.slots(), 1)
-        while len(self._futures) < 3 * slots and (left := len(self._rows) - self._sent):
-            count = min(self._size, left, max(left // slots, FIRST_CHUNK))
-            work = partial(_chunk, self._problem, self._seed, self.first + self._sent, count)
-            self._futures.append(self._cluster.submit(work, priority=-self._sent))
-            self._sent += count
+        began = time.perf_counter()
+        self._send_chunks()
         chunk = self._cluster.chunk(self._futures[0], seconds)
         while chunk is not None:
             self._futures.popleft()
-            self._keep(*chunk)
+            self._keep(chunk)
             is_next_ready = bool(self._futures) and self._futures[0].done() and not self.done
             chunk = self._cluster.chunk(self._futures[0], seconds) if is_next_ready else None
         self.seconds += time.perf_counter() - began
 
-    def _keep(self, rows: np.ndarray, failure: Failure | None, spent: float) -> None:
+    def _send_chunks(self) -> None:
+        """Keep three waiting for each slot, so that no worker is idle."""
+        slots = max(self._cluster.slots(), 1)
+        while len(self._futures) < 3 * slots and self._sent < len(self._rows):
+            left = len(self._rows) - self._sent
+            count = min(self._size, left, max(left // slots, FIRST_CHUNK))
+            work = partial(_run_chunk, self._problem, self._seed, self.first + self._sent, count)
+            self._futures.append(self._cluster.submit(work, priority=-self._sent))
+            self._sent += count
+
+    def _keep(self, chunk: Chunk) -> None:
+        rows, self.failure, seconds = chunk
         self._rows[self.finished : self.finished + len(rows)] = rows
-        self.finished, self.failure = self.finished + len(rows), failure
-        growth = min(CHUNK_SECONDS / (spent + 1e-6), 8)
+        self.finished += len(rows)
+        growth = min(CHUNK_SECONDS / (seconds + 1e-6), 8)
         self._size = int(np.clip(len(rows) * growth, FIRST_CHUNK, LARGEST_CHUNK))

@@ -1,4 +1,4 @@
-"""The runs of one problem, which can stop and go on: up to a count, or until an error is reached."""
+"""A plan while it is carried out: it advances a slice of time at a time, and can be resumed."""
 
 import math
 from collections.abc import Sequence
@@ -19,34 +19,41 @@ from .releases import Releases, release_notes
 GROWTH = 1.25  # of the runs, from one look at the error to the next
 
 
-AT_ONCE = 6
+AT_ONCE = 6  # executions that hold memory
 
 
 class Execution:
-    """The error is looked at only after counts of runs that are fixed beforehand, so timing changes nothing."""
+    """The runs of one plan, as far as they have got.
+
+    The error is looked at only after counts of runs that are fixed beforehand, so where the runs
+    stop does not depend on timing.
+    """
 
     def __init__(self, plan: Plan, threads: int = 1, cluster: Cluster | None = None) -> None:
-        self.plan, self.problem, self._threads, self._cluster = (
-            plan,
-            prepared(plan.problem),
-            threads,
-            cluster,
-        )
+        self.plan = plan
+        self.problem = prepared(plan.problem)
+        self.releases: dict[int, Release] = {0: this_release()}
+        self.finished = 0
+        self.seconds = 0.0
+        self.done = False
+        self.failure: Failure | None = None
+        self._threads = threads
+        self._cluster = cluster
         self._rows = np.zeros(plan.runs, ROW)
         self._ensemble: Ensemble | ClusterEnsemble | None = None
-        self.releases: dict[int, Release] = {0: this_release()}
-        self.finished, self.seconds, self.done = 0, 0.0, False
-        self.failure: Failure | None = None
-        self._goal = min(plan.min_runs, plan.runs) if plan.until_error else plan.runs
+        self._next_look = min(plan.min_runs, plan.runs) if plan.until_error else plan.runs
 
     def restore(self, earlier: Result, releases: Releases) -> None:
+        """Go on from runs that were saved."""
         kept = earlier.rows[: self.plan.runs]
         self.releases = {first: release for first, release in releases.items() if first < len(kept)}
         if not self.releases or self.releases[max(self.releases)] != this_release():
             self.releases[len(kept)] = this_release()
-        self._rows[: len(kept)], self.finished, self.seconds = kept, len(kept), earlier.seconds
+        self._rows[: len(kept)] = kept
+        self.finished = len(kept)
+        self.seconds = earlier.seconds
         self.failure = earlier.failure if len(kept) == len(earlier.rows) else None
-        self._settle()
+        self._stop_or_extend()
 
     @property
     def rows(self) -> np.ndarray:
@@ -54,61 +61,62 @@ class Execution:
 
     def advance(self, seconds: float) -> None:
         if self._ensemble is None:
-            seed, rows = self.plan.seed, self._rows[self.finished : self._goal]
-            if self._cluster is None:
-                self._ensemble = Ensemble(
-                    self.problem, seed, len(rows), self.finished, self._threads, rows=rows
-                )
-            else:
-                self._ensemble = ClusterEnsemble(
-                    self.problem, seed, self.finished, self._cluster, rows
-                )
-        ensemble, before = self._ensemble, self._ensemble.seconds
+            self._ensemble = self._next_ensemble()
+        ensemble = self._ensemble
+        seconds_before = ensemble.seconds
         ensemble.advance(seconds)
-        self.finished, self.failure = ensemble.first + ensemble.finished, ensemble.failure
-        self.seconds += ensemble.seconds - before
+        self.finished = ensemble.first + ensemble.finished
+        self.failure = ensemble.failure
+        self.seconds += ensemble.seconds - seconds_before
         if ensemble.done:
             self._ensemble = None
-            self._settle()
+            self._stop_or_extend()
 
-    def _settle(self) -> None:
-        while self.finished >= self._goal and not self.done and self.failure is None:
-            self.done = self._goal == self.plan.runs or self._is_enough(self._goal)
-            if self.done:
-                self.finished = self._goal
+    def _next_ensemble(self) -> Ensemble | ClusterEnsemble:
+        """The runs up to the next look at the error. They write straight into our rows."""
+        seed, first = self.plan.seed, self.finished
+        rows = self._rows[first : self._next_look]
+        if self._cluster is None:
+            return Ensemble(self.problem, seed, len(rows), first, self._threads, rows=rows)
+        return ClusterEnsemble(self.problem, seed, first, self._cluster, rows)
+
+    def _stop_or_extend(self) -> None:
+        """Take every look at the error that is due. After `restore` there may be several."""
+        if self.failure is not None:
+            self.done = True
+        while not self.done and self.finished >= self._next_look:
+            if self._next_look == self.plan.runs or self._is_enough(self._next_look):
+                self.finished = self._next_look
+                self.done = True
             else:
-                self._goal = min(math.ceil(self._goal * GROWTH), self.plan.runs)
-        self.done |= self.failure is not None
+                self._next_look = min(math.ceil(self._next_look * GROWTH), self.plan.runs)
 
     def _is_enough(self, count: int) -> bool:
         so_far = Result(self.problem, self.plan.seed, count, self._rows[:count], 0.0)
-        return (so_far.relative_error or math.inf) <= (
-            self.plan.until_error or 0
-        ) and not so_far.skewed
+        error = so_far.relative_error or math.inf
+        return error <= (self.plan.until_error or 0) and not so_far.skewed
 
     def result(self) -> Result:
         plan = self.plan
-        runs = self.finished if plan.until_error or not self.done else plan.runs
-        notes = release_notes(self.releases, self.finished)
         return Result(
             self.problem,
             plan.seed,
-            runs,
-            self.rows,
-            self.seconds,
-            self.failure,
-            plan.until_error,
-            predicted_variance,
-            notes,
+            runs=self.finished if plan.until_error or not self.done else plan.runs,
+            rows=self.rows,
+            seconds=self.seconds,
+            failure=self.failure,
+            until_error=plan.until_error,
+            _predictor=predicted_variance,
+            _notes=release_notes(self.releases, self.finished),
         )
 
     def candidate(self) -> Candidate:
         return Candidate(self.plan.label, self.plan.value, self.result())
 
 
-def advance_all(studies: Sequence[Execution], seconds: float) -> bool:
-    """Share a slice of time among the studies that are not done. Returns whether there were any."""
-    going = [study for study in studies if not study.done][:AT_ONCE]
-    for study in going:
-        study.advance(seconds / len(going))
+def advance_all(executions: Sequence[Execution], seconds: float) -> bool:
+    """Share a slice of time among those that are not done. Returns whether there were any."""
+    going = [execution for execution in executions if not execution.done][:AT_ONCE]
+    for execution in going:
+        execution.advance(seconds / len(going))
     return bool(going)

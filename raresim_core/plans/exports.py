@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,41 +20,44 @@ from .plan import Candidate
 if TYPE_CHECKING:
     from _typeshed import SupportsWrite
 
-Columns = Mapping[str, Iterable[Any]]
+Cell = str | float | None
+Columns = Mapping[str, Iterable[Cell]]
 
 
 class FileTaken(ProblemError):
     """There is a file of that name already."""
 
 
-def runs_table(candidates: Sequence[Candidate], swept: str | None) -> dict[str, np.ndarray]:
-    rows = np.concatenate([result.rows for result in (one.result for one in candidates)])
-    counts = [len(result.rows) for result in (one.result for one in candidates)]
+def estimates_of(rows: np.ndarray) -> np.ndarray:
+    """Each run's estimate as a plain number, kept short of overflow."""
+    signs = 1 - 2 * rows["negative"]
+    return np.exp(rows["log_estimate"].clip(None, 700)) * signs
 
-    def repeated(values: Iterable[Any]) -> np.ndarray:
+
+def runs_table(candidates: Sequence[Candidate], swept: str | None) -> dict[str, np.ndarray]:
+    """A row for each run of each candidate."""
+    rows = np.concatenate([one.result.rows for one in candidates])
+    counts = [len(one.result.rows) for one in candidates]
+
+    def for_each_run(values: Iterable[object]) -> np.ndarray:
         return np.repeat(np.array(list(values), object), counts)
 
-    return {
-        "candidate": repeated(one.label for one in candidates),
-        **({"value": repeated(one.value for one in candidates)} if swept else {}),
-        "seed": repeated(result.seed for result in (one.result for one in candidates)),
-        "run": np.concatenate([np.arange(count) for count in counts]),
-        "estimate": np.exp(rows["log_estimate"].clip(None, 700)) * (1 - 2 * rows["negative"]),
-        **{name: rows[name] for name in rows.dtype.names or ()},
-    }
+    table = {"candidate": for_each_run(one.label for one in candidates)}
+    if swept:
+        table["value"] = for_each_run(one.value for one in candidates)
+    table["seed"] = for_each_run(one.result.seed for one in candidates)
+    table["run"] = np.concatenate([np.arange(count) for count in counts])
+    table["estimate"] = estimates_of(rows)
+    return table | {name: rows[name] for name in rows.dtype.names or ()}
 
 
-def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula."""
+def _cell(value: Cell) -> Cell:
     if isinstance(value, str):
+        # A spreadsheet would run text that begins like a formula.
         return "'" + value if re.match(r"\s*[-=+@]|[\t\r]", value) else value
-    return (
-        ""
-        if value is None or math.isnan(value)
-        else int(value)
-        if isinstance(value, bool | np.bool_)
-        else value
-    )
+    if value is None or math.isnan(value):
+        return ""
+    return int(value) if isinstance(value, bool | np.bool_) else value
 
 
 def dump_csv(table: Columns, file: "SupportsWrite[str]") -> None:
@@ -64,7 +67,8 @@ def dump_csv(table: Columns, file: "SupportsWrite[str]") -> None:
 
 
 def csv_text(table: Columns) -> str:
-    dump_csv(table, text := io.StringIO())
+    text = io.StringIO()
+    dump_csv(table, text)
     return text.getvalue()
 
 
@@ -77,14 +81,11 @@ def write_csv(table: Columns, path: str | os.PathLike[str]) -> None:
             dump_csv(table, file)
         _publish(draft, target)
     except FileExistsError:
-        raise FileTaken(
-            "out", f"{file_name(path)} exists, and is left as it is. Choose another name."
-        ) from None
+        message = f"{file_name(path)} exists, and is left as it is. Choose another name."
+        raise FileTaken("out", message) from None
     except OSError as error:
-        remedy = "Check the path and the free space."
-        raise ProblemError(
-            "out", f"Cannot write {file_name(path)}: {error.strerror}. {remedy}"
-        ) from None
+        message = f"Cannot write {file_name(path)}: {error.strerror}."
+        raise ProblemError("out", f"{message} Check the path and the free space.") from None
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -1,7 +1,7 @@
-"""The runs of one problem, which can stop and go on: up to a count, or until an error is reached."""
+"""What is to be run, and what came of it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..engine.streams import MAX_SEED
 from ..problem import Problem, values
@@ -11,8 +11,13 @@ from ..running.result import Result
 
 MIN_RUNS = 50
 
+# A label, the value of the key that is swept, and the problem that has it.
+Variant = tuple[str, float | None, Problem]
+
 
 class Plan(NamedTuple):
+    """The runs of one problem: up to a count, or until a relative error is reached."""
+
     problem: Problem
     seed: int
     runs: int  # the most, if there is an error to reach
@@ -23,21 +28,36 @@ class Plan(NamedTuple):
 
 
 class Candidate(NamedTuple):
+    """The result of a plan, under the plan's label."""
+
     label: str
     value: float | None  # of the key that is swept
     result: Result
 
 
 def make_plans(
-    problems: Sequence[tuple[str, float | None, Problem]],
+    variants: Sequence[Variant],
     runs: int,
     seed: int,
-    error: Any = None,
-    least: Any = MIN_RUNS,
+    until_error: float | str | None = None,
+    min_runs: int = MIN_RUNS,
 ) -> list[Plan]:
-    error = None if error is None else read("until_error", values.positive, error)
-    least = read("min_runs", values.whole(2, MAX_RUNS), least)
+    """A plan for each variant. Variant i takes the seed `seed + i`."""
+    error = None if until_error is None else read("until_error", values.positive, until_error)
+    min_runs = read("min_runs", values.whole(2, MAX_RUNS), min_runs)
+    runs = read_runs(runs)
     return [
-        Plan(problem, (seed + place) % (MAX_SEED + 1), read_runs(runs), error, least, label, value)
-        for place, (label, value, problem) in enumerate(problems)
+        Plan(problem, (seed + index) % (MAX_SEED + 1), runs, error, min_runs, label, value)
+        for index, (label, value, problem) in enumerate(variants)
     ]
+
+
+def first_difference(one: Problem, other: Problem) -> str | None:
+    """The first key that changes the runs, and is not the same in both problems."""
+    mine, theirs = one.to_dict(), other.to_dict()
+    for table in ("model", "parameters", "event", "method", "table"):
+        left, right = mine.get(table, {}), theirs.get(table, {})
+        for key in left | right:
+            if repr(left.get(key)) != repr(right.get(key)):
+                return f"{table}.{key}"
+    return None

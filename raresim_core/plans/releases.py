@@ -14,8 +14,9 @@ def release_notes(releases: Releases, runs: int) -> tuple[Caution, ...]:
         return ()
     (_, earlier), (first, later) = makers[-2:]
     sentence = (
-        f"This study was resumed with another release: raresim {later} made the runs after the first {first:,}, and "
-        f"{earlier} those before. The new runs may differ from those of an unbroken study, and the mean mixes both. "
-        "If the numbers have been corrected in between, start a new study."
+        f"This study was resumed with another release: raresim {later} made the runs after the "
+        f"first {first:,}, and {earlier} those before. The new runs may differ from those of an "
+        "unbroken study, and the mean mixes both. If the numbers have been corrected in between, "
+        "start a new study."
     )
     return (Caution("other-release", sentence),)

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from ..methods import ALGORITHMS, algorithms_for
+from ..plans.plan import Variant
 from ..problem import Problem, ProblemError, values
 from ..problem.errors import quoted
 from ..problem.keys import KEYS
@@ -19,11 +19,13 @@ SHORT_KEYS = {
     "T": "horizon",
     "ε": "epsilon",
 }
-Candidates = Iterable[str | Mapping[str, Any]] | Mapping[str, str | Mapping[str, Any]]
+Changes = str | Mapping[str, object]  # what makes one candidate of a problem
+Candidates = Iterable[Changes] | Mapping[str, Changes]
+Numbers = Iterable[float] | str
 
 
 def setting_path(problem: Problem, text: str) -> str:
-    """What `Problem.replace` calls a setting. A short key such as N gives way to a parameter of that name."""
+    """What `Problem.replace` calls a setting. A short key such as N yields to a parameter N."""
     table, dot, name = text.strip().rpartition(".")
     if table.lower() == "parameters" or (not table and name in problem.parameters):
         return text.strip()
@@ -31,7 +33,7 @@ def setting_path(problem: Problem, text: str) -> str:
 
 
 def swept_key(problem: Problem, text: str) -> str:
-    """What a sweep is known by: a key's or a parameter's own name, or its full one if that could be taken for a key."""
+    """The name that a sweep goes by. It has its table only if a parameter is named like a key."""
     table, name = home_of(setting_path(problem, text), problem.parameters)
     if table == "parameters" and name in problem.parameters:
         return f"parameters.{name}" if is_key(name) else name
@@ -46,85 +48,95 @@ def swept_key(problem: Problem, text: str) -> str:
     )
 
 
-def changes_in(problem: Problem, text: str) -> dict[str, Any]:
-    """Pieces like key=value, between semicolons. A piece without a key is an algorithm's name, or else a score."""
-    changes: dict[str, Any] = {}
-    for piece in filter(None, map(str.strip, text.split(";"))):
-        if found := re.fullmatch(r"([\w.-]+)\s*=(?!=)(.*)", piece, re.DOTALL):
-            changes[setting_path(problem, found[1])] = found[2].strip().strip("\"'") or None
-        else:
-            changes[
-                "method.algorithm" if piece in {one.name for one in ALGORITHMS} else "method.score"
-            ] = piece
+def changes_in(problem: Problem, text: str) -> dict[str, object]:
+    """Read pieces like key=value, between semicolons. One with no key is an algorithm or score."""
+    changes: dict[str, object] = {}
+    for piece in map(str.strip, text.split(";")):
+        if assignment := re.fullmatch(r"([\w.-]+)\s*=(?!=)(.*)", piece, re.DOTALL):
+            key, value = assignment.groups()
+            changes[setting_path(problem, key)] = value.strip().strip("\"'") or None
+        elif piece in ALGORITHMS.names:
+            changes["method.algorithm"] = piece
+        elif piece:
+            changes["method.score"] = piece
     return changes
 
 
 def variants(
-    problem: Problem, candidates: Candidates, key: str | None = None, swept: Iterable[float] = ()
-) -> list[tuple[str, float | None, Problem]]:
-    """A label, the value swept, and the problem, for each."""
-    candidates = [candidates] if isinstance(candidates, str) else candidates
-    labelled = list(
-        candidates.items()
-        if isinstance(candidates, Mapping)
-        else ((None, one) for one in candidates)
-    )
-    if not 1 <= len(labelled) <= MAX_CANDIDATES:
-        raise ProblemError(
-            "candidates", f"Give from 1 to {MAX_CANDIDATES} candidates, not {len(labelled)}."
-        )
+    problem: Problem, candidates: Candidates, key: str | None = None, swept: Numbers = ()
+) -> list[Variant]:
+    """One for each candidate; or with a key, for each candidate and each value that is swept."""
+    labelled = _labelled(candidates)
     numbers: Iterable[float | None] = [None]
     if key is not None:
-        swept_key(problem, key)
+        swept_key(problem, key)  # refuses what cannot be swept
         key = setting_path(problem, key)
-        given = swept if isinstance(swept, str) else list(swept)
-        numbers = sorted(
-            set(read("values", lambda some: values.listed(some, values.real, MAX_VALUES), given))
-        )
-    found: list[tuple[str, float | None, Problem]] = []
-    for index, (label, candidate) in enumerate(labelled):
+        numbers = _read_values(swept)
+    found: list[Variant] = []
+    for label, candidate in labelled:
         changes = changes_in(problem, candidate) if isinstance(candidate, str) else dict(candidate)
-        if label is None:
-            label = (
-                candidate.strip()
-                if isinstance(candidate, str)
-                else "; ".join(f"{k}={v}" for k, v in changes.items())
-            )
-        label = str(label)[:200] or "as typed"
-        label += f" ({index + 1})" * any(label == other for other, *_ in found)
         varied = problem
         for value in numbers:
+            if key:
+                changes[key] = value
             # Each value replaces the last, so that a note on the key is given only once.
-            varied = varied.replace(changes | ({key: value} if key else {}))
+            varied = varied.replace(changes)
             found.append((label, value, varied))
     return found
 
 
+def _labelled(candidates: Candidates) -> list[tuple[str, Changes]]:
+    """Each candidate with a label. One that is taken gains the candidate's number."""
+    given: list[tuple[str | None, Changes]]
+    if isinstance(candidates, str):
+        given = [(None, candidates)]
+    elif isinstance(candidates, Mapping):
+        given = list(candidates.items())
+    else:
+        given = [(None, candidate) for candidate in candidates]
+    if not 1 <= len(given) <= MAX_CANDIDATES:
+        message = f"Give from 1 to {MAX_CANDIDATES} candidates, not {len(given)}."
+        raise ProblemError("candidates", message)
+    labelled: list[tuple[str, Changes]] = []
+    for number, (name, candidate) in enumerate(given, 1):
+        label = _as_text(candidate) if name is None else str(name)
+        label = label[:200] or "as typed"
+        if any(label == earlier for earlier, _ in labelled):
+            label += f" ({number})"
+        labelled.append((label, candidate))
+    return labelled
+
+
+def _as_text(candidate: Changes) -> str:
+    if isinstance(candidate, str):
+        return candidate.strip()
+    return "; ".join(f"{key}={value}" for key, value in dict(candidate).items())
+
+
+def _read_values(swept: Numbers) -> list[float]:
+    given = swept if isinstance(swept, str) else list(swept)
+    numbers = read("values", lambda some: values.listed(some, values.real, MAX_VALUES), given)
+    return sorted(set(numbers))
+
+
 def rate_variants(
-    problem: Problem, thresholds: Any, horizons: Any
-) -> list[tuple[str, float | None, Problem]]:
+    problem: Problem, thresholds: Numbers | None, horizons: Numbers | None
+) -> list[Variant]:
+    """A candidate for each threshold, swept over the horizons."""
     event = problem.event
-    if (
-        event.kind not in ("average", "terminal")
-        or event.threshold is None
-        or event.horizon is None
-    ):
-        raise ProblemError(
-            "event.kind",
-            "A rate function is for an observable over a horizon. Use the kind average.",
-        )
-    thresholds = (
-        [event.threshold * share for share in (0.5, 0.75, 1)] if thresholds is None else thresholds
-    )
-    horizons = [event.horizon * share for share in (1, 1.5, 2)] if horizons is None else horizons
-    chosen = [
-        f"threshold={value:.12g}"
-        for value in sorted(set(read("thresholds", values.reals, thresholds)))
-    ]
-    if len(set(horizons := read("horizons", values.reals, horizons))) < 2:
+    if not problem.kind.has_threshold or event.threshold is None or event.horizon is None:
+        message = "A rate function is for an observable over a horizon. Use the kind average."
+        raise ProblemError("event.kind", message)
+    if thresholds is None:
+        thresholds = [event.threshold * share for share in (0.5, 0.75, 1)]
+    if horizons is None:
+        horizons = [event.horizon * share for share in (1, 1.5, 2)]
+    levels = sorted(set(read("thresholds", values.reals, thresholds)))
+    times = read("horizons", values.reals, horizons)
+    if len(set(times)) < 2:
         raise ProblemError("horizons", "A rate is a slope, so give at least two horizons.")
-    labelled = {text: f"event.{text}" for text in chosen}
-    return variants(problem, labelled, "event.horizon", horizons)
+    labels = [f"threshold={level:.12g}" for level in levels]
+    return variants(problem, {label: f"event.{label}" for label in labels}, "event.horizon", times)
 
 
 def spelled(problem: Problem, key: str) -> str:
@@ -134,26 +146,29 @@ def spelled(problem: Problem, key: str) -> str:
 
 def suggestions(problem: Problem) -> dict[str, list[str]]:
     """Candidates worth comparing, by what they vary."""
-    method, fitting = problem.method, algorithms_for(problem.event.kind, problem.model.dynamics)
+    method = problem.method
+    fitting = algorithms_for(problem.event.kind, problem.model.dynamics)
     keys = fitting[method.algorithm].keys if method.algorithm in fitting else ()
-    found = (
-        {"Scores": list(problem.scores.values())[:MAX_CANDIDATES]}
-        if problem.scores and "score" in keys
-        else {}
-    )
-    found["Algorithms"] = list(fitting)
-    if problem.event.kind == "stationary":
-        # One particle for K times as long is the same work.
-        found["Algorithms"][-1] += (
-            f"; {spelled(problem, 'horizon')}={len(method.ladder) * (problem.event.horizon or 0):g}"
-        )
+    found = {}
+    if problem.scores and "score" in keys:
+        found["Scores"] = list(problem.scores.values())[:MAX_CANDIDATES]
+    found["Algorithms"] = [
+        _at_equal_work(problem, name, algorithm.keys) for name, algorithm in fitting.items()
+    ]
     if "replicas" in keys:
-        found["Replicas N"] = [
-            f"{spelled(problem, 'N')}={size}" for size in (25, 100, 400) if size > method.kill
-        ]
+        sizes = [size for size in (25, 100, 400) if size > method.kill]
+        found["Replicas N"] = [f"{spelled(problem, 'N')}={size}" for size in sizes]
     if "kill" in keys:
-        kills = sorted({1, *(method.replicas * tenths // 10 or 1 for tenths in (1, 5, 9))})
-        found["Kill k"] = [f"{spelled(problem, 'k')}={kill}" for kill in kills]
+        kills = {1} | {max(method.replicas * tenths // 10, 1) for tenths in (1, 5, 9)}
+        found["Kill k"] = [f"{spelled(problem, 'k')}={kill}" for kill in sorted(kills)]
     if "split" in keys:
         found["Scale of ξ"] = [f"score_scale={scale}" for scale in (0.8, 0.95, 1)]
     return found
+
+
+def _at_equal_work(problem: Problem, algorithm: str, keys: tuple[str, ...]) -> str:
+    """At equilibrium, one particle must run K times as long as K temperatures do."""
+    if problem.kind.has_paths or "temperatures" in keys:
+        return algorithm
+    horizon = len(problem.method.ladder) * (problem.event.horizon or 0)
+    return f"{algorithm}; {spelled(problem, 'horizon')}={horizon:g}"

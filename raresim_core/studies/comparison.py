@@ -1,134 +1,96 @@
 """Candidates side by side, and who is best if the data can tell."""
 
-import math
-import os
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 from typing import Any
 
-from ..methods.outcome import FEW_RUNS
-from ..plans.database.writing import read_study
+from ..methods import algorithm_of
+from ..plans.database.reading import Source, read_study
 from ..plans.execution import Execution
 from ..plans.plan import Candidate
 from ..problem.caution import Caution, codes, sentences
 from ..problem.wording import readable, scientific
 from ..running.result import Result
-from . import trends
-
-SURE = 2.5  # standard errors
+from .ranking import Ranking, rank
+from .trends import Trend, trend_of
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """In a sweep, `swept` is its key, and each label comes once for each value."""
+    """The results of several variants of a problem, from `compare`, `sweep` or `load_study`.
+
+    Attributes:
+        candidates: Each has a `label`, the `value` that is swept or None, and a `result`. In a
+            sweep, each label comes once for each value.
+        swept: The key that is swept, or None.
+
+    Examples:
+        >>> found = rs.compare(rs.load("double-well", epsilon=0.2), ["ams", "crude"], 3, seed=1)
+        >>> [row[:2] for row in found.table()]
+        [['candidate', 'runs'], ['ams', '3'], ['crude', '3']]
+        >>> print(found.winner)  # three runs cannot tell
+        None
+    """
 
     candidates: tuple[Candidate, ...]
     swept: str | None = None
 
     @property
     def results(self) -> tuple[Result, ...]:
+        """Each candidate's result, in order."""
         return tuple(candidate.result for candidate in self.candidates)
 
     def series(self) -> dict[str, list[Candidate]]:
+        """The candidates by label: in a sweep, one for each value."""
         labels = dict.fromkeys(candidate.label for candidate in self.candidates)
         return {label: [one for one in self.candidates if one.label == label] for label in labels}
 
     @cached_property
-    def _ranking(self) -> tuple[str | None, str]:
+    def _ranking(self) -> Ranking:
         if self.swept is not None or len(self.candidates) < 2:
-            return None, ""
-        if len({_quantity(result) for result in self.results}) > 1:
-            return None, "These candidates estimate different numbers, so none is the winner."
-        if any(len(result.rows) < FEW_RUNS and result.status == "ok" for result in self.results):
-            return None, f"No winner yet: each candidate needs at least {FEW_RUNS} runs."
-        sound = [one for one in self.candidates if one.result.work and not one.result.doubted]
-        if not sound:
-            return (
-                None,
-                "No winner: no candidate's error can be trusted yet. Use more runs, or more replicas.",
-            )
-        for one, other in combinations(sound, 2):
-            gap = (one.result.log_estimate or 0) - (other.result.log_estimate or 0)
-            if abs(gap) > 4 * math.hypot(
-                one.result.relative_error or 0, other.result.relative_error or 0
-            ):
-                cause = "At least one has not seen the runs that carry its mean, and the lower is the suspect."
-                return (
-                    None,
-                    f"No winner: {one.label} and {other.label} disagree beyond their errors. {cause}",
-                )
-        best = min(sound, key=lambda one: one.result.work or 0)
-        # A doubted sample most often understates its variance, so being dearer than the best still counts against it.
-        rivals = sorted(
-            (one for one in self.candidates if one is not best and one.result.work), key=_work
-        )
-        for rival in rivals:
-            if _work(rival) < _work(best):
-                return (
-                    None,
-                    f"No winner: {rival.label} looks cheaper than {best.label}, but its error is in doubt.",
-                )
-            doubt = math.hypot(
-                best.result.work_error, 0 if rival.result.doubted else rival.result.work_error
-            )
-            if math.log(_work(rival) / _work(best)) < SURE * doubt:
-                return (
-                    None,
-                    f"Too close to call between {best.label} and {rival.label}. More runs may tell.",
-                )
-        margin = (
-            f": the next needs about {readable(_work(rivals[0]) / _work(best), 2)} times the work"
-            if rivals
-            else ""
-        )
-        return best.label, f"The winner is {best.label}{margin}."
+            return Ranking(None, "")
+        return rank(self.candidates)
 
     @property
     def winner(self) -> str | None:
-        """The label that needs the least work for a given accuracy, or None if the data cannot tell."""
-        return self._ranking[0]
+        """The label that needs least work for a given accuracy; None if the data cannot tell."""
+        return self._ranking.winner
 
     @cached_property
-    def trends(self) -> dict[str, trends.Trend]:
-        """For each label of a sweep: the numbers to plot against its values, and what a fit to them says."""
-        return {
-            label: trends.trend(self.swept, series)
-            for label, series in self.series().items()
-            if self.swept
-        }
+    def trends(self) -> dict[str, Trend]:
+        """For each label of a sweep: numbers to plot against its values, and a fit to them."""
+        if not self.swept:
+            return {}
+        return {label: trend_of(self.swept, series) for label, series in self.series().items()}
 
     @property
     def rates(self) -> list[tuple[float, float, float]]:
-        """After a sweep of the horizon: each candidate's threshold, its rate function, and the error of that."""
-        fits = (
-            (series[0].result.problem.event, self.trends.get(label))
-            for label, series in self.series().items()
-        )
-        return [
-            (event.threshold or 0, one.fit["rate"], one.fit["rate_error"])
-            for event, one in fits
-            if one and "rate" in one.fit
-        ]
+        """After a sweep of the horizon: each threshold, its rate function, and the error of it."""
+        series, rates = self.series(), []
+        for label, trend in self.trends.items():
+            if "rate" in trend.fit:
+                threshold = series[label][0].result.problem.event.threshold or 0
+                rates.append((threshold, trend.fit["rate"], trend.fit["rate_error"]))
+        return rates
 
     @property
     def _reasons(self) -> list[Caution]:
-        """Each stands once, after the candidates that it is about unless those are all."""
+        """Each caution once, after the titles of its candidates unless it is about them all."""
         about: dict[Caution, list[str]] = {}
         for candidate in self.candidates:
             for caution in map(Caution, candidate.result.cautions, candidate.result.warnings):
                 about.setdefault(caution, []).append(self.title(candidate))
         reasons = []
         for (code, sentence), titles in about.items():
-            about_all = len(titles) == len(self.candidates) > 1
-            reasons.append(
-                Caution(code, sentence if about_all else f"{' and '.join(titles)}: {sentence}")
-            )
+            is_about_all = len(titles) == len(self.candidates) > 1
+            prefix = "" if is_about_all else f"{' and '.join(titles)}: "
+            reasons.append(Caution(code, prefix + sentence))
         return reasons
 
     @property
     def warnings(self) -> list[str]:
+        """What casts doubt on the results, in sentences."""
         return sentences(self._reasons)
 
     @property
@@ -137,73 +99,43 @@ class Comparison:
         return codes(self._reasons)
 
     def title(self, candidate: Candidate) -> str:
-        value = "" if candidate.value is None else f"{self.swept} = {candidate.value:g}"
-        return (
-            ", ".join(
-                filter(None, [candidate.label * (len(self.series()) > 1 or not value), value])
-            )
-            or "the study"
-        )
+        """What tells a candidate from the others: its label, its value, or both."""
+        if candidate.value is None:
+            return candidate.label or "the study"
+        setting = f"{self.swept} = {candidate.value:g}"
+        if candidate.label and len(self.series()) > 1:
+            return f"{candidate.label}, {setting}"
+        return setting
 
     def table(self) -> list[list[str]]:
         """A heading and a row for each candidate, as people read them."""
-        rows = [
-            [
-                "candidate",
-                "runs",
-                "estimate",
-                "95% interval",
-                "rel. variance",
-                "ideal",
-                "extinct",
-                "steps for 10%",
-            ]
-        ]
-        for candidate in self.candidates:
-            result, ends = candidate.result, candidate.result.log10_interval
-            splits = (
-                result.problem.method.algorithm in ("ams", "fms")
-                and result.log10_estimate is not None
-            )
-            numbers = (
-                result.relative_variance,
-                -(result.log_estimate or 0) if splits else None,
-                result.work,
-            )
-            variance, ideal, work = map(_cell, numbers)
-            estimate = (
-                result.describe() + " ⚠" * result.doubted
-                if result.status == "ok"
-                else result.status
-            )
-            interval = " to ".join(scientific(end, 2) for end in ends) if ends else "–"
-            extinct = f"{result.extinct_runs / len(result.rows):.0%}" if len(result.rows) else "–"
-            rows.append(
-                [
-                    self.title(candidate),
-                    f"{len(result.rows):,}",
-                    estimate,
-                    interval,
-                    variance,
-                    ideal,
-                    extinct,
-                    work,
-                ]
-            )
-        if any(predicted := [result.predicted for result in self.results]):
-            for row, cell in zip(rows, ["predicted", *map(_cell, predicted)], strict=True):
-                row.insert(5, cell)
-        return rows
+        results = self.results
+        predicted = [result.predicted for result in results]
+        columns = {
+            "candidate": [self.title(candidate) for candidate in self.candidates],
+            "runs": [f"{len(result.rows):,}" for result in results],
+            "estimate": [_estimate_cell(result) for result in results],
+            "95% interval": [_interval_cell(result) for result in results],
+            "rel. variance": [_cell(result.relative_variance) for result in results],
+            "predicted": [_cell(variance) for variance in predicted],
+            "ideal": [_cell(_ideal_variance(result)) for result in results],
+            "extinct": [_extinct_cell(result) for result in results],
+            "steps for 10%": [_cell(result.work) for result in results],
+        }
+        if not any(predicted):
+            del columns["predicted"]
+        return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
     @property
     def verdict(self) -> str:
-        named = len(self.series()) > 1
+        """What a sweep shows; or who wins a comparison, or why none does."""
+        has_several = len(self.series()) > 1
         findings = [
-            f"{label}: " * named + trend.finding
+            f"{label}: {trend.finding}" if has_several else trend.finding
             for label, trend in self.trends.items()
             if trend.finding
         ]
-        return " ".join(findings) or self._ranking[1]
+        return " ".join(findings) or self._ranking.verdict
 
     def to_dict(self) -> dict[str, Any]:
         """What `raresim compare --json` and `raresim sweep --json` print."""
@@ -221,30 +153,56 @@ class Comparison:
         }
 
 
-def _quantity(result: Result) -> Hashable:
-    """What is estimated. At equilibrium the horizon is only the length of a run."""
-    problem = result.problem
-    event = (
-        replace(problem.event, horizon=None)
-        if problem.event.kind == "stationary"
-        else problem.event
-    )
-    return event, replace(problem.model, window=None), problem.model_parameters
+def comparison_of(executions: Sequence[Execution], swept: str | None) -> Comparison:
+    """The runs that are finished so far."""
+    return Comparison(tuple(execution.candidate() for execution in executions), swept)
+
+
+def load_study(source: Source) -> Comparison:
+    """Open a study that `out=` saved, even one that is unfinished or still running.
+
+    Args:
+        source: The file's path, or its bytes.
+
+    Returns:
+        Its candidates. The runs of `run` are in `.results[0]`.
+
+    Raises:
+        ProblemError: If the file is missing, busy, damaged, or of a later format.
+
+    Examples:
+        >>> result = rs.run(rs.load("double-well"), runs=5, seed=1, out="study.sqlite")
+        >>> rs.load_study("study.sqlite").results[0].estimate == result.estimate
+        True
+    """
+    saved = read_study(source)
+    return Comparison(saved.candidates, saved.swept)
+
+
+def _ideal_variance(result: Result) -> float | None:
+    """−ln p, the relative variance of splitting by levels with the best score."""
+    if result.log10_estimate is None or not algorithm_of(result.problem).has_levels:
+        return None
+    return -(result.log_estimate or 0)
 
 
 def _cell(number: float | None) -> str:
-    return "–" if number is None else readable(number, 2 + (number < 1e3))
+    if number is None:
+        return "–"
+    return readable(number, 3 if number < 1e3 else 2)
 
 
-def _work(candidate: Candidate) -> float:
-    return candidate.result.work or math.inf
+def _estimate_cell(result: Result) -> str:
+    if result.status != "ok":
+        return result.status
+    return f"{result.describe()} ⚠" if result.doubted else result.describe()
 
 
-def comparison_of(executions: Sequence[Execution], swept: str | None) -> Comparison:
-    return Comparison(tuple(one.candidate() for one in executions), swept)
+def _interval_cell(result: Result) -> str:
+    ends = result.log10_interval
+    return " to ".join(scientific(end, 2) for end in ends) if ends else "–"
 
 
-def load_study(source: str | os.PathLike[str] | bytes) -> Comparison:
-    """What `out=` saved, from its path or its bytes. The runs of `run` are in `.results[0]`."""
-    saved = read_study(source)
-    return Comparison(saved.candidates, saved.swept)
+def _extinct_cell(result: Result) -> str:
+    runs = len(result.rows)
+    return f"{result.extinct_runs / runs:.0%}" if runs else "–"

@@ -1,29 +1,22 @@
-"""`run`, `compare` and `sweep`: carry out studies, here or on a cluster, and save them as they go."""
+"""`run`, `compare`, `sweep` and `rate_function`: means of independent runs."""
 
-import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Unpack
 
-from ..plans.autosave import RunsFile, StudyFile
-from ..plans.cluster import connected
-from ..plans.database.writing import Saved, difference, read_study
-from ..plans.execution import Execution, advance_all
-from ..plans.plan import MIN_RUNS, make_plans
-from ..problem import Problem, ProblemError
-from ..problem.errors import file_name
-from ..running.arguments import Progress, read_seed, read_threads
+from ..plans.plan import MIN_RUNS
+from ..plans.runner import File, Runner, RunOptions
+from ..problem import Problem
+from ..running.arguments import Progress
 from ..running.extrapolation import finer_problems, limit_of
 from ..running.result import Result
 from .candidates import Candidates, rate_variants, swept_key, variants
-from .comparison import Comparison, comparison_of
+from .comparison import Comparison
 
-DEFAULT_RUNS, MOST_FOR_AN_ERROR = 200, 10**6
-SLICE_SECONDS = 0.2
-AT_ONCE = 6  # studies that hold memory
+if TYPE_CHECKING:
+    from distributed import Client
 
-File = str | os.PathLike[str] | None
+DEFAULT_RUNS = 200
 
 
 def run(
@@ -37,25 +30,69 @@ def run(
     min_runs: int = MIN_RUNS,
     out: File = None,
     resume: bool = False,
-    scheduler: Any = None,
+    scheduler: "Client | str | None" = None,
     extrapolate: bool | float | None = None,
-    **changes: Any,
+    **changes: object,
 ) -> Result:
-    """The mean of independent runs, one by default. It depends on the seed, and not on the threads or the cluster.
+    """Estimate a problem's event by the mean of independent runs.
 
-    With `until_error` it stops at that relative error, after at least `min_runs` and at most `runs`. `out` is a file to
-    save the study in, and `resume` goes on from it. `scheduler` is a Dask client, or the address of its scheduler.
-    With `extrapolate`, it also runs at two shorter time steps, and the result has the `limit` as dt → 0.
-    `progress` is told now and then how many runs are done. `changes` are as for `Problem.replace`.
+    The result depends on the seed, and not on the threads or the cluster.
+
+    Args:
+        problem: What to estimate, and by which algorithm.
+        runs: How many runs, one by default. With `until_error`, the most: a million by default.
+        seed: Without it, one is drawn, and reported in the result.
+        threads: All cores by default.
+        progress: Called now and then with the number of runs done.
+        until_error: Stop at this relative error, such as 0.05.
+        min_runs: With `until_error`, never stop before this many runs.
+        out: A file to save the study in as it runs (SQLite), or its runs if it ends in .csv.
+        resume: Go on from the study in `out`. What is not given again is as it was.
+        scheduler: A Dask client, or the address of its scheduler, to run on.
+        extrapolate: Also run at two shorter time steps, and give the `limit` as dt → 0.
+        **changes: Settings to change first, as for `Problem.replace`.
+
+    Returns:
+        The estimate, with its error and its warnings. A run that fails raises nothing: the
+        result's `status` tells of it.
+
+    Raises:
+        ProblemError: If an argument is wrong, the algorithm cannot run the problem, `out` cannot
+            be used, or the cluster fails.
+
+    Examples:
+        >>> result = rs.run(rs.load("double-well"), runs=20, seed=1, epsilon=0.2)
+        >>> result.status, result.runs
+        ('ok', 20)
+        >>> 0.01 < result.estimate < 0.1
+        True
     """
-    options = _Options(runs, seed, threads, progress, until_error, min_runs, out, resume, scheduler)
+    runner = Runner(
+        runs,
+        seed,
+        threads=threads,
+        progress=progress,
+        until_error=until_error,
+        min_runs=min_runs,
+        out=out,
+        resume=resume,
+        scheduler=scheduler,
+    )
     if "extrapolate" in problem.parameters and not isinstance(extrapolate, bool | None):
-        changes, extrapolate = changes | {"extrapolate": extrapolate}, False
-    problem = problem.replace(**changes)
-    if not extrapolate:
-        return options.carry_out([("", None, problem)], None, 1).results[0]
+        # A number is meant for the model's own parameter of that name.
+        changes["extrapolate"] = extrapolate
+        extrapolate = False
+    problem = problem.replace(changes)
+    if extrapolate:
+        return _with_limit(problem, runner)
+    [only] = runner.carry_out([("", None, problem)], swept=None, default_runs=1)
+    return only.result
+
+
+def _with_limit(problem: Problem, runner: Runner) -> Result:
     finer = finer_problems(problem)
-    results = options.carry_out(finer, "dt" if len(finer) > 1 else None, 1).results
+    candidates = runner.carry_out(finer, swept="dt" if len(finer) > 1 else None, default_runs=1)
+    results = [candidate.result for candidate in candidates]
     limit, doubts = limit_of(results)
     return replace(results[0], limit=limit, _notes=(*results[0]._notes, *doubts))
 
@@ -65,144 +102,104 @@ def compare(
     candidates: Candidates,
     runs: int | None = None,
     seed: int | None = None,
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> Comparison:
-    """Up to six variants of a problem, with 200 runs each by default. Candidate i takes the seed `seed + i`.
+    """Run up to six variants of a problem, and say which needs the least work.
 
-    A candidate is a score, text such as "algorithm=fms; replicas=400", or a mapping of changes. To name them, give a
-    mapping from labels to candidates. `options` are those of `run`, from `threads` to `scheduler`.
+    Args:
+        problem: What the candidates vary.
+        candidates: Each is a score, an algorithm, text such as "algorithm=fms; replicas=400", or
+            a mapping of changes. To name them, give a mapping from labels to candidates.
+        runs: How many runs of each, 200 by default.
+        seed: Candidate i takes the seed `seed + i`. Without it, one is drawn.
+        **options: Those of `run`, from `threads` to `scheduler`.
+
+    Returns:
+        The candidates' results side by side, with a `winner` if the data can tell.
+
+    Raises:
+        ProblemError: If a candidate is wrong, there are more than six, or as for `run`.
+
+    Examples:
+        >>> problem = rs.load("double-well", epsilon=0.2)
+        >>> found = rs.compare(problem, {"few": "N=10", "many": "N=40"}, runs=5, seed=1)
+        >>> [(one.label, one.result.problem.method.replicas) for one in found.candidates]
+        [('few', 10), ('many', 40)]
     """
-    return _Options(runs, seed, **options).carry_out(
-        variants(problem, candidates), None, DEFAULT_RUNS
-    )
+    runner = Runner(runs, seed, **options)
+    return Comparison(runner.carry_out(variants(problem, candidates), None, DEFAULT_RUNS))
 
 
 def sweep(
     problem: Problem,
     key: str,
-    values: Iterable[float],
+    values: Iterable[float] | str,
     runs: int | None = None,
     seed: int | None = None,
     *,
     candidates: Candidates = ("",),
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> Comparison:
-    """As `compare`, for each value of one key or parameter."""
+    """Run a problem, or each of its candidates, for several values of one setting.
+
+    Args:
+        problem: What is varied.
+        key: A key such as "epsilon", "replicas" or "dt", or a parameter of the model.
+        values: Up to 24 numbers, or text such as "0.1, 0.2". They are run in rising order.
+        runs: How many runs at each value, 200 by default.
+        seed: That of the first value. Each of the others takes the next.
+        candidates: As for `compare`. By default, only the problem as it is.
+        **options: Those of `run`, from `threads` to `scheduler`.
+
+    Returns:
+        A result for each candidate and value. Its `trends` set them beside theory.
+
+    Raises:
+        ProblemError: If there is no such setting, a value does not suit it, or as for `compare`.
+
+    Examples:
+        >>> found = rs.sweep(rs.load("double-well"), "epsilon", [0.3, 0.1], runs=5, seed=1)
+        >>> [one.value for one in found.candidates]
+        [0.1, 0.3]
+        >>> found.results[0].estimate < found.results[1].estimate
+        True
+    """
     chosen = variants(problem, candidates, key, values)
-    return _Options(runs, seed, **options).carry_out(chosen, swept_key(problem, key), DEFAULT_RUNS)
+    runner = Runner(runs, seed, **options)
+    swept = swept_key(problem, key)
+    return Comparison(runner.carry_out(chosen, swept, DEFAULT_RUNS), swept)
 
 
 def rate_function(
     problem: Problem,
-    thresholds: Iterable[float] | None = None,
-    horizons: Iterable[float] | None = None,
+    thresholds: Iterable[float] | str | None = None,
+    horizons: Iterable[float] | str | None = None,
     runs: int = 50,
     seed: int | None = None,
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> Comparison:
-    """A sweep of the horizon for each threshold. `.rates` of the result has the rate function, with its errors."""
-    return _Options(runs, seed, **options).carry_out(
-        rate_variants(problem, thresholds, horizons), "horizon", runs
-    )
+    """Estimate the rate function I(a) of a time average, from p ≈ exp(−T·I(a)) / √T.
 
+    Args:
+        problem: Its event must be an observable above a threshold a, at a horizon T.
+        thresholds: Up to six values of a. By default ½, ¾ and 1 times the problem's.
+        horizons: At least two values of T. By default 1, 1½ and 2 times the problem's.
+        runs: How many runs for each threshold and horizon.
+        seed: That of the first of them. Each of the others takes the next.
+        **options: Those of `run`, from `threads` to `scheduler`.
 
-class _Options:
-    def __init__(
-        self,
-        runs: int | None,
-        seed: int | None,
-        threads: int | None = None,
-        progress: Progress = lambda done: None,
-        until_error: float | None = None,
-        min_runs: int = MIN_RUNS,
-        out: File = None,
-        resume: bool = False,
-        scheduler: Any = None,
-    ) -> None:
-        self.runs, self.seed, self.until_error, self.min_runs = runs, seed, until_error, min_runs
-        self.threads, self.progress, self.scheduler = read_threads(threads), progress, scheduler
-        self.out, self.resume = None if out is None else Path(out), resume
-        self.as_csv = self.out is not None and self.out.suffix.lower() == ".csv"
-        if resume and (self.out is None or self.as_csv):
-            raise ProblemError(
-                "resume", "There is no study to go on from. Give out a file such as study.sqlite."
-            )
-        self.exists = self.out is not None and self.out.exists() and self.out.stat().st_size > 0
-        if self.exists and not resume:
-            remedy = "Choose another name" + ", or resume it (--resume)" * (not self.as_csv)
-            raise ProblemError("out", f"{file_name(out)} exists, and is left as it is. {remedy}.")
-        if self.out is not None and not self.out.parent.is_dir():
-            raise ProblemError(
-                "out", f"There is no folder {file_name(self.out.parent)}. Make it first."
-            )
+    Returns:
+        A sweep of the horizon for each threshold. Its `rates` are a, I(a) and the error of I(a).
 
-    def carry_out(
-        self,
-        problems: Sequence[tuple[str, float | None, Problem]],
-        swept: str | None,
-        default_runs: int,
-    ) -> Comparison:
-        earlier = self._take_over(problems) if self.exists else None
-        runs = (
-            self.runs
-            if self.runs is not None
-            else MOST_FOR_AN_ERROR
-            if self.until_error
-            else default_runs
-        )
-        plans = make_plans(problems, runs, read_seed(self.seed), self.until_error, self.min_runs)
-        with connected(self.scheduler) as cluster:
-            studies = [Execution(plan, self.threads, cluster) for plan in plans]
-            if earlier is not None:
-                for study, result, releases in zip(
-                    studies,
-                    (one.result for one in earlier.candidates),
-                    earlier.releases,
-                    strict=True,
-                ):
-                    study.restore(result, releases)
-            self._drive(studies, swept)
-        return comparison_of(studies, swept)
+    Raises:
+        ProblemError: If the event has no threshold, there is only one horizon, or as for `run`.
 
-    def _take_over(self, problems: Sequence[tuple[str, float | None, Problem]]) -> Saved:
-        """What is not given again is as it was."""
-        assert self.out is not None
-        saved = read_study(self.out)
-        plans = saved.plans
-        keys = (
-            difference(plan.problem, problem)
-            for plan, (*_, problem) in zip(plans, problems, strict=False)
-        )
-        other: Mapping[Any, bool] = {
-            "the number of candidates": len(plans) != len(problems),
-            **{key: True for key in keys if key},
-            f"the seed, which is {plans[0].seed} there,": self.seed is not None
-            and read_seed(self.seed) != plans[0].seed,
-        }
-        if any(other.values()):
-            cause = next(what for what, differs in other.items() if differs)
-            message = (
-                f"{file_name(self.out)} holds another study: {cause} differs. It is left as it is."
-            )
-            raise ProblemError("out", f"{message} Give the same settings, or another file.")
-        if self.runs is None and self.until_error is None:
-            _, _, self.runs, self.until_error, self.min_runs, *_ = plans[0]
-        self.seed = plans[0].seed
-        return saved
-
-    def _drive(self, studies: list[Execution], swept: str | None) -> None:
-        file: RunsFile | StudyFile | None = None
-        if self.out is not None:
-            file = (
-                RunsFile(self.out, studies, swept)
-                if self.as_csv
-                else StudyFile(self.out, studies, swept, self.resume)
-            )
-        try:
-            while advance_all(studies, SLICE_SECONDS):
-                self.progress(sum(study.finished for study in studies))
-                if file:
-                    file.update()
-        finally:
-            if file:
-                file.close()
+    Examples:
+        >>> problem = rs.load("ou-average", replicas=20)
+        >>> [(a, rate, error)] = rs.rate_function(problem, [1], [2, 6], runs=20, seed=1).rates
+        >>> a, rate > 0
+        (1.0, True)
+    """
+    runner = Runner(runs, seed, **options)
+    chosen = rate_variants(problem, thresholds, horizons)
+    return Comparison(runner.carry_out(chosen, "horizon", runs), "horizon")

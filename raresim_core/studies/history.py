@@ -8,72 +8,95 @@ from ..running.arguments import MAX_RUNS, read_seed
 from ..running.watching.genealogy import living
 from ..running.watching.particles import WatchedParticles
 from ..running.watching.samples import WatchedSampler
+from ..running.watching.watched import WatchedRun
 from ..scores.replays import watch
 
 MOST_ROWS = 5_000_000
 
+Table = dict[str, np.ndarray]
 
-def history(
-    problem: Problem, seed: int, run: int = 0, *, every: int = 1
-) -> dict[str, dict[str, np.ndarray]]:
-    """One run as tables of columns: its `genealogy`, and the `paths` that are alive at its end.
 
-    A path keeps one point in `every`. A run of particles gives all of them; one at equilibrium, only `paths`.
+def history(problem: Problem, seed: int, run: int = 0, *, every: int = 1) -> dict[str, Table]:
+    """Replay one run, and give all that happened in it as tables.
+
+    Args:
+        problem: The problem that was run.
+        seed: The seed that it was run with.
+        run: Which run of that seed, counted from 0.
+        every: Keep one point of the paths in this many.
+
+    Returns:
+        The tables `genealogy` and `paths`, each a dict of columns. The paths are those of the
+        replicas alive at the end, or of all the particles. At equilibrium there is no genealogy.
+
+    Raises:
+        ProblemError: If an argument is wrong, or the paths have over five million points.
+
+    Examples:
+        >>> tables = rs.history(rs.load("double-well", replicas=10), seed=1, every=10)
+        >>> list(tables["paths"])
+        ['path no.', 'x', 't', 'score ξ']
     """
     watched = watch(problem, read_seed(seed), read("run", values.whole(0, MAX_RUNS), run))
     watched.finish()
     every = read("every", values.whole(1, 10**9), every)
-    names = [
-        *problem.model.variables,
-        "t",
-        *["Φ"] * (problem.event.kind in ("terminal", "average")),
-    ]
-
-    def named(points: np.ndarray) -> dict[str, np.ndarray]:
-        return dict(zip(names, points.T, strict=False))
-
+    names = [*problem.model.variables, "t"]
+    if problem.kind.has_threshold:
+        names.append("Φ")
     if isinstance(watched, WatchedSampler):
-        samples = watched.samples
-        times, particles = (
-            array.ravel()[::every] for array in np.indices(samples.points.shape[:2])
-        )
-        points = np.column_stack([samples.points[times, particles], samples.times[times]])
-        return {
-            "paths": {
-                "particle no.": particles,
-                **named(points),
-                "cold share": samples.shares[times, particles, 0],
-            }
-        }
+        return _sampler_tables(watched, names, every)
     if isinstance(watched, WatchedParticles):
-        found = watched.particles
-        times = found.points[:, problem.dimension]
-        family = {
-            "particle": np.arange(len(found.firsts)),
-            "parent": found.parents,
-            "threshold": found.floors,
-        }
-        fates = np.array(["going", "killed", "failed", "arrived"])[found.fates]
-        return {
-            "genealogy": family
-            | {"born": times[found.firsts], "ended": times[found.lasts], "fate": fates},
-            "paths": {"particle no.": found.owners[::every], **named(found.points[::every])},
-        }
-    entries, alive = watched.entries, living(watched.entries)
-    if sum(map(watched.length, alive)) > MOST_ROWS * every:
-        raise ProblemError(
-            "every", f"The paths have over {MOST_ROWS:,} points. Keep fewer, with every (--every)."
-        )
-    paths = [watched.path(entry).points[::every] for entry in alive]
-    points = np.concatenate([np.empty((0, len(names) + 1)), *paths])
-    return {
-        "genealogy": {
-            "path": np.arange(len(entries)),
-            **{name: entries[name] for name in entries.dtype.names},
-        },
-        "paths": {
-            "path no.": np.repeat(alive, [*map(len, paths)]),
-            **named(points),
-            "score ξ": points[:, -1],
-        },
+        return _particle_tables(watched, names, every)
+    assert isinstance(watched, WatchedRun)
+    return _replica_tables(watched, names, every)
+
+
+def _named(points: np.ndarray, names: list[str]) -> Table:
+    return dict(zip(names, points.T, strict=False))
+
+
+def _sampler_tables(watched: WatchedSampler, names: list[str], every: int) -> dict[str, Table]:
+    samples = watched.samples
+    times, particles = (
+        indices.ravel()[::every] for indices in np.indices(samples.points.shape[:2])
+    )
+    points = np.column_stack([samples.points[times, particles], samples.times[times]])
+    paths = {
+        "particle no.": particles,
+        **_named(points, names),
+        "cold share": samples.shares[times, particles, 0],
     }
+    return {"paths": paths}
+
+
+def _particle_tables(watched: WatchedParticles, names: list[str], every: int) -> dict[str, Table]:
+    particles = watched.particles
+    times = particles.points[:, watched.problem.dimension]
+    genealogy = {
+        "particle": np.arange(len(particles.firsts)),
+        "parent": particles.parents,
+        "threshold": particles.floors,
+        "born": times[particles.firsts],
+        "ended": times[particles.lasts],
+        "fate": np.array(["going", "killed", "failed", "arrived"])[particles.fates],
+    }
+    paths = {"particle no.": particles.owners[::every], **_named(particles.points[::every], names)}
+    return {"genealogy": genealogy, "paths": paths}
+
+
+def _replica_tables(watched: WatchedRun, names: list[str], every: int) -> dict[str, Table]:
+    entries = watched.entries
+    alive = living(entries)
+    if sum(map(watched.length, alive)) > MOST_ROWS * every:
+        message = f"The paths have over {MOST_ROWS:,} points. Keep fewer, with every (--every)."
+        raise ProblemError("every", message)
+    genealogy = {"path": np.arange(len(entries))}
+    genealogy |= {name: entries[name] for name in entries.dtype.names or ()}
+    pieces = [watched.path(entry).points[::every] for entry in alive]
+    points = np.concatenate([np.empty((0, len(names) + 1)), *pieces])
+    paths = {
+        "path no.": np.repeat(alive, [len(piece) for piece in pieces]),
+        **_named(points, names),
+        "score ξ": points[:, -1],
+    }
+    return {"genealogy": genealogy, "paths": paths}

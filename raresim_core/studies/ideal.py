@@ -1,8 +1,18 @@
-"""Idealised AMS(n, k) (Bréhier, §2.2): the killed replicas are drawn afresh from the exact law above the level."""
+"""Idealised AMS(n, k): what splitting would do with a perfect score.
+
+To estimate p = P(X > a), keep n draws of X. Kill the k lowest, and draw them afresh from the exact
+law above the highest of those. After J such iterations the level passes a, and
+
+    p̂ = (1 − k/n)^J · (the share of the replicas above a)
+
+is unbiased. For k = 1, J is Poisson with mean −n ln p, and n·Var p̂ / p² tends to −ln p.
+
+Source: Bréhier, §2.2.
+"""
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -25,9 +35,29 @@ from ..theory import ideal_laws as laws
 MAX_DRAWS = 2 * 10**10
 
 
+class Law(Protocol):
+    """A continuous law of `scipy.stats`. It also has `logsf`, or in the newer style `logccdf`."""
+
+    def pdf(self, x: float, /) -> object: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Ideal:
-    """`log_probability` is exact. `iterations` and `log_estimates` have an entry for each run."""
+    """Runs of idealised AMS, beside the exact answer. `ideal` makes it.
+
+    Attributes:
+        log_probability: ln p, exactly.
+        replicas: n, the number of replicas.
+        kill: k, how many are killed in an iteration.
+        seed: The seed of the runs.
+        iterations: How many each run took.
+        log_estimates: ln p̂ of each run.
+
+    Examples:
+        >>> found = rs.ideal("expon", 5, runs=200, seed=1)
+        >>> round(found.log_probability, 6), round(found.iterations.mean() / found.replicas)
+        (-5.0, 5)
+    """
 
     log_probability: float
     replicas: int
@@ -38,64 +68,86 @@ class Ideal:
 
     @property
     def ratios(self) -> np.ndarray:
+        """Each run's estimate over the exact probability."""
         return np.exp(self.log_estimates - self.log_probability)
 
     @property
     def log10_interval(self) -> tuple[float, float] | None:
         """For k = 1, an exact 95% interval from the Poisson law of the iterations."""
-        ends = laws.log_interval(int(self.iterations.sum()), self.replicas * len(self.iterations))
-        return (ends[0] / math.log(10), ends[1] / math.log(10)) if self.kill == 1 else None
+        if self.kill != 1:
+            return None
+        all_replicas = self.replicas * len(self.iterations)
+        low, high = laws.log_interval(int(self.iterations.sum()), all_replicas)
+        return low / math.log(10), high / math.log(10)
 
     def to_dict(self) -> dict[str, Any]:
+        """What `raresim ideal --json` prints."""
         runs, exact = len(self.ratios), math.exp(self.log_probability)
-        spread = float(self.ratios.var(ddof=1)) if runs > 1 else math.nan
-        return strict(
-            {
-                **{"probability": exact, "log10_probability": self.log_probability / math.log(10)},
-                **{
-                    "estimate": exact * self.ratios.mean(),
-                    "standard_error": exact * math.sqrt(spread / runs),
-                },
-                **{
-                    "relative_variance": self.replicas * spread,
-                    "ideal_relative_variance": -self.log_probability,
-                },
-                **{
-                    "mean_iterations": self.iterations.mean(),
-                    "iterations_variance": self.iterations.var(),
-                },
-                **{"log10_interval": self.log10_interval, "runs": runs, "seed": self.seed},
-            }
-        )
+        variance = float(self.ratios.var(ddof=1)) if runs > 1 else math.nan
+        fields = {
+            "probability": exact,
+            "log10_probability": self.log_probability / math.log(10),
+            "estimate": exact * self.ratios.mean(),
+            "standard_error": exact * math.sqrt(variance / runs),
+            "relative_variance": self.replicas * variance,
+            "ideal_relative_variance": -self.log_probability,
+            "mean_iterations": self.iterations.mean(),
+            "iterations_variance": self.iterations.var(),
+            "log10_interval": self.log10_interval,
+            "runs": runs,
+            "seed": self.seed,
+        }
+        return strict(fields)
 
     def describe(self) -> str:
-        found, ends = self.to_dict(), self.log10_interval
-        return (
-            f"p = {scientific(found['log10_probability'])}, and the runs' mean is {self.ratios.mean():.4g} times that. "
-            f"n·Var p̂ / p² is {readable(found['relative_variance'] or 0)}, against −ln p = {-self.log_probability:.3g}."
-        ) + (
-            f" The exact 95% interval is {scientific(ends[0], 4)} to {scientific(ends[1], 4)}."
-            if ends
-            else ""
+        """The runs' mean and variance beside the exact ones, in sentences."""
+        fields = self.to_dict()
+        text = (
+            f"p = {scientific(fields['log10_probability'])}, "
+            f"and the runs' mean is {self.ratios.mean():.4g} times that. "
+            f"n·Var p̂ / p² is {readable(fields['relative_variance'] or 0)}, "
+            f"against −ln p = {-self.log_probability:.3g}."
         )
+        if self.log10_interval:
+            low, high = (scientific(end, 4) for end in self.log10_interval)
+            text += f" The exact 95% interval is {low} to {high}."
+        return text
 
 
-def distribution_named(text: str) -> Any:
+def distribution_named(text: str) -> Law:
     """A continuous law of `scipy.stats`, with its arguments in brackets: norm, or gamma(2)."""
     from scipy import stats
 
     known = {name: law for name, law in vars(stats).items() if isinstance(law, stats.rv_continuous)}
     name, _, arguments = text.strip().partition("(")
     if name.strip() not in known:
-        message = f"{quoted(name)} is not a continuous law of scipy.stats.{suggestion(name, known)} Try norm or gamma(2)."
-        raise ProblemError("distribution", message)
-    law, arguments = known[name.strip()], arguments.rstrip(") ")
-    try:
-        return law(*(read("distribution", values.reals, arguments) if arguments else ()))
-    except TypeError:
         raise ProblemError(
-            "distribution", f"Write it as {law.name}({law.shapes or ''}), with numbers."
-        ) from None
+            "distribution",
+            f"{quoted(name)} is not a continuous law of scipy.stats.{suggestion(name, known)} "
+            "Try norm or gamma(2).",
+        )
+    law = known[name.strip()]
+    arguments = arguments.rstrip(") ")
+    numbers = read("distribution", values.reals, arguments) if arguments else ()
+    try:
+        return law(*numbers)
+    except TypeError:
+        message = f"Write it as {law.name}({law.shapes or ''}), with numbers."
+        raise ProblemError("distribution", message) from None
+
+
+def _log_tail(law: Law, threshold: float) -> float:
+    """ln P(X > threshold)."""
+    log_survival = getattr(law, "logsf" if hasattr(law, "logsf") else "logccdf")
+    with np.errstate(all="ignore"):
+        log_p = float(log_survival(threshold))
+    if not -math.inf < log_p < 0:
+        raise ProblemError(
+            "threshold",
+            "P(X > threshold) is 0, 1 or undefined. "
+            "Check the law's arguments, and keep inside its range.",
+        )
+    return log_p
 
 
 @kernel
@@ -109,7 +161,9 @@ def _simulate(
     goal: float,
 ) -> tuple[int, int]:
     """A replica is held as −ln P(X > x), in which terms every law is the exponential one."""
-    lane, scores, level, iterations = lanes[0], population.scores[0], 0.0, -1
+    lane, scores = lanes[0], population.scores[0]
+    level = 0.0
+    iterations = -1  # the first draw is not one
     open_stream(streams, 0, key, run)
     lane.survivors = 0
     while level < goal:
@@ -126,7 +180,7 @@ def _simulate(
 
 
 def ideal(
-    distribution: Any,
+    distribution: Law | str,
     threshold: float,
     replicas: int = 100,
     kill: int = 1,
@@ -135,39 +189,48 @@ def ideal(
     *,
     progress: Progress = lambda done: None,
 ) -> Ideal:
-    """Estimate P(X > threshold), where X has a continuous law of `scipy.stats`, given as itself or by name."""
+    """Estimate P(X > threshold) by AMS with exact conditional draws: the best a score can do.
+
+    Args:
+        distribution: The law of X: a continuous one of `scipy.stats`, or text such as "gamma(2)".
+        threshold: The event is that X exceeds it.
+        replicas: How many replicas a run has.
+        kill: How many of them are killed in an iteration.
+        runs: How many independent runs.
+        seed: Without it, one is drawn.
+        progress: Called with the number of runs done.
+
+    Returns:
+        Each run's estimate and iterations, beside the exact probability.
+
+    Raises:
+        ProblemError: If the law is not continuous, the probability is 0 or 1, or the runs would
+            take too many draws.
+
+    Examples:
+        >>> found = rs.ideal("norm", 4, runs=400, seed=1).to_dict()
+        >>> f"{found['probability']:.2e}", round(found["estimate"] / found["probability"])
+        ('3.17e-05', 1)
+    """
     law = distribution_named(distribution) if isinstance(distribution, str) else distribution
     if not hasattr(law, "pdf"):
-        raise ProblemError(
-            "distribution",
-            "The law must be continuous, or replicas would tie. Use one such as norm.",
-        )
-    size, runs, seed = (
-        read("replicas", values.whole(2, 10**6), replicas),
-        read_runs(runs),
-        read_seed(seed),
-    )
-    kill = read("kill", values.whole(1, size - 1), kill)
-    with np.errstate(all="ignore"):
-        log_p = float(
-            (getattr(law, "logsf", None) or law.logccdf)(read("threshold", values.real, threshold))
-        )
-    if not -math.inf < log_p < 0:
-        message = "P(X > threshold) is 0, 1 or undefined. Check the law's arguments, and keep inside its range."
-        raise ProblemError("threshold", message)
-    if size * (1 - log_p) > min(MAX_DRAWS / runs, 10**7):
-        raise ProblemError(
-            "runs", "This takes too many draws. Use fewer runs or replicas, or a lower threshold."
-        )
-    work = make_population(1, size), np.zeros(1, LANE), np.zeros((4, 1), np.uint64), seed_key(seed)
-    iterations, hits = np.array(
-        [(progress(run), _simulate(*work, run, kill, -log_p))[1] for run in range(runs)]
-    ).T
-    return Ideal(
-        log_p,
-        size,
-        kill,
-        seed,
-        iterations,
-        iterations * math.log1p(-kill / size) + np.log(hits / size),
-    )
+        message = "The law must be continuous, or replicas would tie. Use one such as norm."
+        raise ProblemError("distribution", message)
+    replicas = read("replicas", values.whole(2, 10**6), replicas)
+    runs, seed = read_runs(runs), read_seed(seed)
+    kill = read("kill", values.whole(1, replicas - 1), kill)
+    log_p = _log_tail(law, read("threshold", values.real, threshold))
+    draws_a_run = replicas * (1 - log_p)
+    if draws_a_run > min(MAX_DRAWS / runs, 10**7):
+        message = "This takes too many draws. Use fewer runs or replicas, or a lower threshold."
+        raise ProblemError("runs", message)
+
+    population, lanes = make_population(1, replicas), np.zeros(1, LANE)
+    streams, key = np.zeros((4, 1), np.uint64), seed_key(seed)
+    outcomes = []
+    for run in range(runs):
+        progress(run)
+        outcomes.append(_simulate(population, lanes, streams, key, run, kill, -log_p))
+    iterations, hits = np.array(outcomes).T
+    log_estimates = iterations * math.log1p(-kill / replicas) + np.log(hits / replicas)
+    return Ideal(log_p, replicas, kill, seed, iterations, log_estimates)

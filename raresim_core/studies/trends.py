@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..methods import algorithm_of
 from ..plans.plan import Candidate
-from ..problem import ProblemError
+from ..problem import Problem, ProblemError
 from ..problem.wording import readable, scientific, strict
 from ..running.extrapolation import bias_power, fit_to_zero, polynomial_fit
 from ..running.result import Result
@@ -16,6 +17,13 @@ from ..theory.equilibrium.ladder import ladder
 from ..theory.loss.curve import shared_loss
 
 NODES = 129
+SMALL_NOISE = (
+    "As ε falls, −ε ln p̂ tends to U(x0, B) and ε ln(relative variance) to sup Loss "
+    "(Theorem 3.17), but slowly: prefactors add a multiple of ε to each."
+)
+
+Fit = dict[str, float]
+Measures = dict[str, float | None]
 
 
 class Trend(NamedTuple):
@@ -28,74 +36,108 @@ class Trend(NamedTuple):
         return strict({"values": self.values, **self.columns, **self.fit})
 
 
-def trend(key: str, series: Sequence["Candidate"]) -> Trend:
-    values, results = np.array([one.value for one in series], float), [one.result for one in series]
-    rows = [_measures(key, result) for result in results]
-    columns = {
-        name: np.array([row.get(name) for row in rows], float) for row in rows for name in row
-    }
+def trend_of(key: str, series: Sequence[Candidate]) -> Trend:
+    values = np.array([one.value for one in series], float)
+    rows = [_measures(key, one.result) for one in series]
+    names = dict.fromkeys(name for row in rows for name in row)
+    columns = {name: np.array([row.get(name) for row in rows], float) for name in names}
+
+    problem = series[0].result.problem
     logs, errors = columns["log_estimate"], columns["relative_error"]
-    usable, kind = np.isfinite(logs) & (errors > 0), results[0].problem.event.kind
-    fit: dict[str, float] = {}
+    usable = np.isfinite(logs) & (errors > 0)
+    can_fit = usable.sum() >= 2
+    fit: Fit = {}
     finding = ""
-    if usable.sum() >= 2 and key == "dt" and results[0].problem.model.dynamics == "diffusion":
-        power, longest = bias_power(results[0].problem), values[usable].max()
-        curve = fit_to_zero(values[usable] ** power, logs[usable], errors[usable])
-        limit, slope, bend = [*curve.coefficients, 0.0][:3]
-        bias = math.expm1(min(slope * longest**power + bend * longest ** (2 * power), 700))
-        fit = {"power": power, "log_limit": limit, "limit_relative_error": curve.errors[0]}
-        fit |= {"bias_slope": slope, "bias_bend": bend}
-        shape = f"{'parabola' if bend else 'line'} in {'√dt' if power < 1 else 'dt'}"
-        finding = (
-            f"As dt → 0 the estimates tend to {scientific(limit / math.log(10))} ± "
-            f"{readable(100 * curve.errors[0], 2)}%, on a {shape}. At dt = {longest:g} the bias is {bias:+.1%}."
-        )
-    elif usable.sum() >= 2 and key == "horizon" and kind in ("terminal", "average"):
-        horizons, logs, errors = values[usable], logs[usable], errors[usable]
-        # The prefactor of a large deviation falls like 1/√T (Bahadur and Rao), which a plain slope takes for decay.
-        (_, slope), (_, error) = polynomial_fit(horizons, logs + np.log(horizons) / 2, errors)
-        fit = {
-            "rate": -slope,
-            "rate_error": error,
-            "plain_rate": -polynomial_fit(horizons, logs, errors)[0][1],
-        }
-        finding = f"The rate function is {-slope:.4g} ± {error:.1g}."
+    if can_fit and key == "dt" and problem.dynamics.diffuses:
+        fit, finding = _fit_time_step(problem, values[usable], logs[usable], errors[usable])
+    elif can_fit and key == "horizon" and problem.kind.has_threshold:
+        fit, finding = _fit_rate(values[usable], logs[usable], errors[usable])
     elif key == "epsilon" and "max_loss" in columns:
-        finding = (
-            "As ε falls, −ε ln p̂ tends to U(x0, B) and ε ln(relative variance) to sup Loss (Theorem 3.17), "
-            "but slowly: prefactors add a multiple of ε to each."
-        )
+        finding = SMALL_NOISE
     return Trend(values, columns, fit, finding)
 
 
-def _measures(key: str, result: Result) -> dict[str, float | None]:
-    problem, epsilon = result.problem, result.problem.model.epsilon
-    positive = result.log10_estimate is not None
-    found = {
-        "log_estimate": result.log_estimate if positive else None,
-        **{name: getattr(result, name) for name in ("relative_error", "relative_variance", "work")},
+def _fit_time_step(
+    problem: Problem, dts: np.ndarray, logs: np.ndarray, errors: np.ndarray
+) -> tuple[Fit, str]:
+    """ln p̂ as a line or a parabola in dt, or in √dt, followed to dt = 0."""
+    power, longest = bias_power(problem), dts.max()
+    curve = fit_to_zero(dts**power, logs, errors)
+    limit, slope, bend = [*curve.coefficients, 0.0][:3]
+    log_bias = slope * longest**power + bend * longest ** (2 * power)
+    bias = math.expm1(min(log_bias, 700))
+    fit = {
+        "power": power,
+        "log_limit": limit,
+        "limit_relative_error": curve.errors[0],
+        "bias_slope": slope,
+        "bias_bend": bend,
+    }
+    shape = "parabola" if bend else "line"
+    axis = "√dt" if power < 1 else "dt"
+    finding = (
+        f"As dt → 0 the estimates tend to {scientific(limit / math.log(10))} ± "
+        f"{readable(100 * curve.errors[0], 2)}%, on a {shape} in {axis}. "
+        f"At dt = {longest:g} the bias is {bias:+.1%}."
+    )
+    return fit, finding
+
+
+def _fit_rate(horizons: np.ndarray, logs: np.ndarray, errors: np.ndarray) -> tuple[Fit, str]:
+    """The slope of ln(√T · p̂) against T.
+
+    The prefactor of a large deviation falls like 1/√T (Bahadur and Rao), which a plain slope
+    takes for decay.
+    """
+    (_, slope), (_, error) = polynomial_fit(horizons, logs + np.log(horizons) / 2, errors)
+    (_, plain_slope), _ = polynomial_fit(horizons, logs, errors)
+    fit = {"rate": -slope, "rate_error": error, "plain_rate": -plain_slope}
+    return fit, f"The rate function is {-slope:.4g} ± {error:.1g}."
+
+
+def _measures(key: str, result: Result) -> Measures:
+    is_positive = result.log10_estimate is not None
+    measures = {
+        "log_estimate": result.log_estimate if is_positive else None,
+        "relative_error": result.relative_error,
+        "relative_variance": result.relative_variance,
+        "work": result.work,
         "steps_a_run": result.steps / max(len(result.rows), 1),
     }
-    variance = result.relative_variance
-    if key == "epsilon" and problem.event.kind == "hitting":
-        found["measured_cost"] = -epsilon * (result.log_estimate or 0) if positive else None
-        found["measured_loss"] = epsilon * math.log(variance) if variance else None
-        with suppress(ProblemError):
-            curve = shared_loss(problem, NODES)
-            found |= {
-                "cost": curve.cost,
-                "max_loss": curve.max_loss if problem.method.algorithm == "ams" else None,
-            }
-    if problem.event.kind == "stationary":
+    if key == "epsilon" and result.problem.kind.is_race:
+        measures |= _small_noise_measures(result)
+    if not result.problem.kind.has_paths:
+        measures |= _decay_rates(result)
+    return measures
+
+
+def _small_noise_measures(result: Result) -> Measures:
+    """−ε ln p̂ and ε ln(relative variance), and their limits where there is a grid."""
+    problem, variance = result.problem, result.relative_variance
+    epsilon = problem.model.epsilon
+    is_positive = result.log10_estimate is not None
+    measures = {
+        "measured_cost": -epsilon * (result.log_estimate or 0) if is_positive else None,
+        "measured_loss": epsilon * math.log(variance) if variance else None,
+    }
+    with suppress(ProblemError):
+        curve = shared_loss(problem, NODES)
+        measures["cost"] = curve.cost
+        measures["max_loss"] = curve.max_loss if algorithm_of(problem).is_adaptive else None
+    return measures
+
+
+def _decay_rates(result: Result) -> Measures:
+    """−ε ln(variance × time) at equilibrium, and what theory says of it for two wells."""
+    problem, variance = result.problem, result.relative_variance
+    measures: Measures = {"measured_decay_rate": None}
+    if variance:
         time = (problem.event.horizon or 0) * (1 - problem.method.burn_in)
-        log_variance = (
-            math.log(variance * time) + 2 * (result.log_estimate or 0) if variance else None
-        )
-        found["measured_decay_rate"] = None if log_variance is None else -epsilon * log_variance
-        with suppress(ProblemError):
-            wells = ladder(problem)
-            found["decay_rate_bound"] = wells.bound(
-                (1.0,) if problem.method.algorithm == "crude" else wells.ladder
-            )
-            found["ideal_decay_rate"] = 2 * wells.target_height
-    return found
+        log_variance = math.log(variance * time) + 2 * (result.log_estimate or 0)
+        measures["measured_decay_rate"] = -problem.model.epsilon * log_variance
+    with suppress(ProblemError):
+        wells = ladder(problem)
+        is_tempered = "temperatures" in algorithm_of(problem).keys
+        measures["decay_rate_bound"] = wells.bound(wells.ladder if is_tempered else (1.0,))
+        measures["ideal_decay_rate"] = 2 * wells.target_height
+    return measures

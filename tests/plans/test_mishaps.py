@@ -10,23 +10,22 @@ from pathlib import Path
 import pytest
 
 import raresim_core as rs
-from raresim_core.plans import autosave
-from raresim_core.plans.database import writing
-from raresim_core.studies import estimating
+from raresim_core.plans import autosave, runner
+from raresim_core.plans.database import reading
 
 WELL = rs.load("double-well", replicas=20, epsilon=0.2)
 
 
 def meanwhile(monkeypatch, act):
     """Act once the run has looked at its file, and before it writes: while kernels compile, say."""
-    make_plans = estimating.make_plans
+    make_plans = runner.make_plans
 
     def late(*arguments):
-        monkeypatch.setattr(estimating, "make_plans", make_plans)
+        monkeypatch.setattr(runner, "make_plans", make_plans)
         act()
         return make_plans(*arguments)
 
-    monkeypatch.setattr(estimating, "make_plans", late)
+    monkeypatch.setattr(runner, "make_plans", late)
 
 
 def holding(path, how="BEGIN"):
@@ -91,7 +90,7 @@ def test_a_reader_that_never_leaves_costs_no_runs(tmp_path, monkeypatch, caplog)
 
 def test_a_busy_file_is_called_busy(tmp_path, monkeypatch):
     rs.run(WELL, 10, 1, out=(path := tmp_path / "study"))
-    monkeypatch.setattr(writing, "READ_WAIT_SECONDS", 0.05)
+    monkeypatch.setattr(reading, "WAIT_SECONDS", 0.05)
     with closing(holding(path, "BEGIN EXCLUSIVE")), pytest.raises(rs.ProblemError, match="is busy"):
         rs.load_study(path)
 
@@ -100,7 +99,8 @@ def test_a_busy_file_is_called_busy(tmp_path, monkeypatch):
 def test_a_crash_is_undone_behind_a_link(tmp_path):
     found = rs.run(WELL, 200, 1, out=(path := tmp_path / "study"))
     crash = (
-        "import os, sqlite3, sys; d = sqlite3.connect(sys.argv[1]); d.execute('PRAGMA cache_size = 1'); "
+        "import os, sqlite3, sys; d = sqlite3.connect(sys.argv[1]); "
+        "d.execute('PRAGMA cache_size = 1'); "
         "d.execute('UPDATE runs SET steps = zeroblob(5000)'); os._exit(0)"
     )
     subprocess.run([sys.executable, "-c", crash, path], check=True)

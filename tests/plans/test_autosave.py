@@ -65,9 +65,9 @@ def test_a_study_opens_with_and_without_the_product(tmp_path, raresim):
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL", "a full disk"])
 def test_an_interrupted_study_resumes_exactly(how, tmp_path, unbroken):
     path = tmp_path / "study"
-    limit = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (100_000, 100_000)); " * (
-        how == "a full disk"
-    )
+    limit = ""
+    if how == "a full disk":
+        limit = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (100_000, 100_000)); "
     # A background job inherits an ignored SIGINT, so put back what a terminal gives.
     terminal = "import signal as s; s.signal(s.SIGINT, s.default_int_handler); "
     code = f"{limit}{terminal}from raresim_core.cli import main; main()"

@@ -1,0 +1,161 @@
+"""Open a saved study, and refuse one that is damaged."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from ...methods.lanes import ROW
+from ...methods.outcome import Failure
+from ...problem import ProblemError, loads
+from ...problem.errors import file_name
+from ...running.result import Result
+from ...scores.prediction import predicted_variance
+from ..plan import Candidate, Plan
+from ..releases import Releases, release_notes
+from . import schema
+
+WAIT_SECONDS = 15.0  # for a file that another program holds
+_UNREADABLE = (
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_PERM,
+    sqlite3.SQLITE_READONLY,
+    sqlite3.SQLITE_IOERR,
+)
+
+Source = str | os.PathLike[str] | bytes  # a file's path, or its content
+
+
+class Saved(NamedTuple):
+    """`plans` and `releases` have an entry for each candidate."""
+
+    candidates: tuple[Candidate, ...]
+    swept: str | None
+    plans: list[Plan]
+    releases: list[Releases]
+
+
+class _Record(NamedTuple):
+    """A row of the table `candidates`."""
+
+    number: int
+    label: str
+    value: float | None
+    problem: str
+    seed: int
+    planned_runs: int
+    until_error: float | None
+    min_runs: int
+    seconds: float
+    failure: str | None
+    checksum: int
+
+
+def read_study(source: Source) -> Saved:
+    with _reading(source) as database:
+        [(swept,)] = database.execute("SELECT swept FROM study")
+        records = database.execute("SELECT * FROM candidates ORDER BY candidate").fetchall()
+        if not records:
+            raise sqlite3.DatabaseError("it holds no candidate")
+        candidates, plans, releases = zip(
+            *(_read_candidate(database, _Record._make(record)) for record in records), strict=True
+        )
+    return Saved(candidates, swept, list(plans), list(releases))
+
+
+def _read_candidate(
+    database: sqlite3.Connection, record: _Record
+) -> tuple[Candidate, Plan, Releases]:
+    rows = _read_runs(database, record)
+    plan = Plan(
+        loads(record.problem),
+        record.seed,
+        record.planned_runs,
+        record.until_error,
+        record.min_runs,
+        str(record.label),
+        record.value,
+    )
+    releases = schema.stored_releases(database, record.number)
+    result = Result(
+        plan.problem,
+        plan.seed,
+        runs=len(rows),
+        rows=rows,
+        seconds=float(record.seconds),
+        failure=Failure(*json.loads(record.failure)) if record.failure else None,
+        until_error=plan.until_error,
+        _predictor=predicted_variance,
+        _notes=release_notes(releases, len(rows)),
+    )
+    return Candidate(plan.label, plan.value, result), plan, releases
+
+
+def _read_runs(database: sqlite3.Connection, record: _Record) -> np.ndarray:
+    query = f"SELECT {', '.join(schema.COLUMNS)} FROM runs WHERE candidate = ? ORDER BY run"
+    rows = np.fromiter(database.execute(query, (record.number,)), schema.STORED).astype(ROW)
+    checksum = schema.first_checksum(record.problem, record.seed)
+    if schema.extend_checksum(checksum, rows) != record.checksum:
+        raise sqlite3.DatabaseError("its runs do not match their checksum")
+    return rows
+
+
+@contextmanager
+def _reading(source: Source) -> Iterator[sqlite3.Connection]:
+    """The checked database. Whatever goes wrong while it is read becomes a `ProblemError`."""
+    name = "The file" if isinstance(source, bytes) else file_name(source)
+    # Unlike Path.is_file, this never raises.
+    if not isinstance(source, bytes) and not os.path.isfile(source):  # noqa: PTH113
+        raise ProblemError("", f"Cannot read {name}: there is no such file. Check the path.")
+    try:
+        with closing(_open(source)) as database:
+            database.execute("PRAGMA trusted_schema = OFF")
+            # In one transaction, a study that is being saved is seen at one moment.
+            database.execute("BEGIN")
+            _check_format(database, name)
+            yield database
+    except ProblemError:
+        raise
+    except (sqlite3.Error, ValueError, TypeError, OverflowError, MemoryError) as error:
+        raise ProblemError("", _explain(error, name)) from None
+
+
+def _open(source: Source) -> sqlite3.Connection:
+    if not isinstance(source, bytes):
+        return schema.connect(source, WAIT_SECONDS)
+    database = sqlite3.connect(":memory:")
+    database.deserialize(source or b"empty")
+    return database
+
+
+def _check_format(database: sqlite3.Connection, name: str) -> None:
+    [(application,)] = database.execute("PRAGMA application_id")
+    [(version,)] = database.execute("PRAGMA user_version")
+    if application != schema.APPLICATION:
+        raise sqlite3.DatabaseError("it is another kind of file")
+    if version > schema.FORMAT:
+        message = f"{name} has format {version}. Upgrade raresim, which reads {schema.FORMAT}."
+        raise ProblemError("", message)
+    statements = {sql for (sql,) in database.execute("SELECT sql FROM sqlite_master")}
+    has_tables = statements.issuperset(schema.TABLES)
+    if not has_tables or database.execute("PRAGMA quick_check").fetchone() != ("ok",):
+        raise sqlite3.DatabaseError("its tables are broken")
+
+
+def _explain(error: Exception, name: str) -> str:
+    code = schema.error_code(error)
+    if code in schema.BUSY:
+        return f"{name} is busy: another program is writing to it. Close that, or try again later."
+    if code in _UNREADABLE:
+        return (
+            f"Cannot read {name}: {error}. Check the permissions. "
+            "After a crash, the file and its folder must be writable."
+        )
+    return (
+        f"{name} is damaged, or is not a saved study: {error}. "
+        "It is left as it is. Use another file."
+    )

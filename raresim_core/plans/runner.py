@@ -1,0 +1,161 @@
+"""Carry out the plans of a study, here or on a cluster, and save them as they go."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, TypedDict
+
+from ..problem import ProblemError
+from ..problem.errors import file_name
+from ..running.arguments import Progress, read_seed, read_threads
+from .autosave import RunsFile, StudyFile
+from .cluster import connected
+from .database.reading import Saved, read_study
+from .execution import Execution, advance_all
+from .plan import MIN_RUNS, Candidate, Plan, Variant, first_difference, make_plans
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+MOST_FOR_AN_ERROR = 10**6  # runs, if only `until_error` is given
+SLICE_SECONDS = 0.2
+
+File = str | os.PathLike[str] | None
+
+
+class RunOptions(TypedDict, total=False):
+    """The keywords of `Runner`. The docstring of `raresim_core.run` explains them."""
+
+    threads: int | None
+    progress: Progress
+    until_error: float | None
+    min_runs: int
+    out: File
+    resume: bool
+    scheduler: "Client | str | None"
+
+
+class Runner:
+    """How a study is to be run. A file that cannot be used is refused before any work is done."""
+
+    def __init__(
+        self,
+        runs: int | None,
+        seed: int | None,
+        *,
+        threads: int | None = None,
+        progress: Progress = lambda done: None,
+        until_error: float | None = None,
+        min_runs: int = MIN_RUNS,
+        out: File = None,
+        resume: bool = False,
+        scheduler: "Client | str | None" = None,
+    ) -> None:
+        self._runs = runs
+        self._seed = seed
+        self._threads = read_threads(threads)
+        self._progress = progress
+        self._until_error = until_error
+        self._min_runs = min_runs
+        self._out = None if out is None else Path(out)
+        self._resume = resume
+        self._scheduler = scheduler
+        self._earlier_file = _file_to_resume(out, resume)
+
+    def carry_out(
+        self, variants: Sequence[Variant], swept: str | None, default_runs: int
+    ) -> tuple[Candidate, ...]:
+        earlier = None
+        if self._earlier_file is not None:
+            earlier = read_study(self._earlier_file)
+            self._require_same_study(earlier, variants)
+        plans = self._plans(variants, default_runs, earlier)
+        with connected(self._scheduler) as cluster:
+            executions = [Execution(plan, self._threads, cluster) for plan in plans]
+            if earlier is not None:
+                for execution, candidate, releases in zip(
+                    executions, earlier.candidates, earlier.releases, strict=True
+                ):
+                    execution.restore(candidate.result, releases)
+            self._finish(executions, swept)
+        return tuple(execution.candidate() for execution in executions)
+
+    def _require_same_study(self, earlier: Saved, variants: Sequence[Variant]) -> None:
+        seed = None if self._seed is None else read_seed(self._seed)
+        if cause := _what_differs(earlier.plans, variants, seed):
+            raise ProblemError(
+                "out",
+                f"{file_name(self._out)} holds another study: {cause} differs. "
+                "It is left as it is. Give the same settings, or another file.",
+            )
+
+    def _plans(
+        self, variants: Sequence[Variant], default_runs: int, earlier: Saved | None
+    ) -> list[Plan]:
+        """On resuming, what is not given again is as it was."""
+        runs, until_error, min_runs = self._runs, self._until_error, self._min_runs
+        seed = self._seed
+        if earlier is not None:
+            saved = earlier.plans[0]
+            seed = saved.seed
+            if runs is None and until_error is None:
+                runs, until_error, min_runs = saved.runs, saved.until_error, saved.min_runs
+        if runs is None:
+            runs = MOST_FOR_AN_ERROR if until_error else default_runs
+        return make_plans(variants, runs, read_seed(seed), until_error, min_runs)
+
+    def _finish(self, executions: Sequence[Execution], swept: str | None) -> None:
+        file = self._open(executions, swept)
+        try:
+            while advance_all(executions, SLICE_SECONDS):
+                self._progress(sum(execution.finished for execution in executions))
+                if file:
+                    file.update()
+        finally:
+            if file:
+                file.close()
+
+    def _open(
+        self, executions: Sequence[Execution], swept: str | None
+    ) -> RunsFile | StudyFile | None:
+        if self._out is None:
+            return None
+        if _is_csv(self._out):
+            return RunsFile(self._out, executions, swept)
+        return StudyFile(self._out, executions, swept, self._resume)
+
+
+def _is_csv(path: Path) -> bool:
+    return path.suffix.lower() == ".csv"
+
+
+def _file_to_resume(out: File, resume: bool) -> Path | None:
+    """`out`, if it holds something already. Raises if it can be neither made nor resumed."""
+    path = None if out is None else Path(out)
+    if resume and (path is None or _is_csv(path)):
+        message = "There is no study to go on from. Give out a file such as study.sqlite."
+        raise ProblemError("resume", message)
+    if path is None:
+        return None
+    exists = path.exists() and path.stat().st_size > 0
+    if exists and not resume:
+        remedy = "Choose another name"
+        if not _is_csv(path):
+            remedy += ", or resume it (--resume)"
+        raise ProblemError("out", f"{file_name(out)} exists, and is left as it is. {remedy}.")
+    if not path.parent.is_dir():
+        raise ProblemError("out", f"There is no folder {file_name(path.parent)}. Make it first.")
+    return path if exists else None
+
+
+def _what_differs(
+    plans: Sequence[Plan], variants: Sequence[Variant], seed: int | None
+) -> str | None:
+    if len(plans) != len(variants):
+        return "the number of candidates"
+    for plan, (_, _, problem) in zip(plans, variants, strict=True):
+        if key := first_difference(plan.problem, problem):
+            return key
+    if seed is not None and seed != plans[0].seed:
+        return f"the seed, which is {plans[0].seed} there,"
+    return None
