@@ -7,34 +7,22 @@ import typer
 
 from ..problem import ProblemError
 from ..version import __version__
-from .compare import compare, rate, sweep
-from .export import export
-from .ideal import ideal
-from .judge import clones, improve, judge
-from .ladder import ladder
-from .loss import loss
-from .paths import paths, tail
-from .predict import predict
-from .presets import presets
-from .run import run
-from .serve import serve
+from .overview import COMMANDS, GroupedCommands
 from .spelling import spelled
 from .streams import OutputLost, guarded_streams
-from .tables import tables
 
 CLOSED_PIPE = 141  # what a shell reports of any program whose reader has left
 
 app = typer.Typer(
+    cls=GroupedCommands,
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (
-    *(serve, presets, run, compare, sweep, export, loss, judge, predict, improve, clones),
-    *(paths, tail, rate, ladder, ideal, tables),
-):
-    app.command()(command)
+for commands in COMMANDS.values():
+    for command in commands:
+        app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -67,7 +55,8 @@ def main(arguments: list[str] | None = None) -> None:
             _stop(f"Cannot write the output: {error}. Free some space, or send it elsewhere.")
         except MemoryError:
             _stop(
-                "There is not enough memory. Use fewer replicas, runs, threads or nodes, or close other programs."
+                "There is not enough memory. Use fewer replicas, runs, threads or nodes, "
+                "or close other programs."
             )
         except OSError as error:
             _stop(

@@ -33,7 +33,8 @@ def export(
     """Show a saved study, or write part of it as CSV."""
     from ..plans.exports import dump_csv, runs_table, write_csv
 
-    table, saved = read("TABLE", values.one_of(TABLES), table), rs.load_study(study)
+    table = read("TABLE", values.one_of(TABLES), table)
+    saved = rs.load_study(study)
     if table == "summary":
         report(saved, json)
         return
@@ -42,11 +43,10 @@ def export(
             "--out", f"{file_name(out)} exists, and is left as it is. Choose another name."
         )
     result = saved.results[read("--candidate", values.whole(0, len(saved.results) - 1), candidate)]
-    tables = (
-        {"runs": runs_table(saved.candidates, saved.swept)}
-        if table == "runs"
-        else rs.history(result.problem, result.seed, run, every=every)
-    )
+    if table == "runs":
+        tables = {"runs": runs_table(saved.candidates, saved.swept)}
+    else:
+        tables = rs.history(result.problem, result.seed, run, every=every)
     if table not in tables:
         raise ProblemError("TABLE", "A run at equilibrium has no genealogy. Ask for its paths.")
     if out is None:

@@ -1,6 +1,7 @@
 """`raresim judge`, `raresim improve` and `raresim clones`"""
 
-from typing import Annotated, Any
+from collections.abc import Iterable
+from typing import Annotated, cast
 
 import typer
 
@@ -19,16 +20,23 @@ def judge(
     settings: Settings = None,
     json: Json = False,
 ) -> None:
-    """Why a score fails: the conditions that it meets, or without a grid the levels that its variance comes from."""
+    """Say why a score fails.
+
+    It gives the conditions that the score meets, or without a grid the levels that its variance
+    comes from.
+    """
     with progress_bar(None, not json, "grids"):
         report = rs.judge(read_problem(source, settings), runs, seed, nodes=nodes, threads=threads)
     if json:
         print_json(report.to_dict())
         return
     if shares := report.shares:
-        print_columns(
-            {"from level": shares.levels[:-1], "variance": shares.parts, "ideal": shares.ideal}, 16
-        )
+        columns = {
+            "from level": shares.levels[:-1],
+            "variance": shares.parts,
+            "ideal": shares.ideal,
+        }
+        print_columns(columns, most=16)
     for sentence in report.sentences:
         print_paragraph(sentence)
 
@@ -44,12 +52,10 @@ def improve(
     json: Json = False,
 ) -> None:
     """Tune the parameters of a score. One that has none gains linear and quadratic terms."""
+    problem = read_problem(source, settings)
     with progress_bar(None, not json, "trials") as progress:
         found = rs.improve(
-            read_problem(source, settings),
-            goal,
-            tune=tune or None,
-            progress=lambda done, _: progress(done),
+            problem, goal, tune=tune or None, progress=lambda done, _: progress(done)
         )
     if json:
         print_json(found.to_dict())
@@ -67,25 +73,20 @@ def clones(
     json: Json = False,
 ) -> None:
     """Check sup Loss by simulation: how often AMS with two replicas ends within one iteration."""
-    given: Any = epsilons
+    problem = read_problem(source, settings)
+    noises = cast("Iterable[float] | None", epsilons)  # it reads text too
     with progress_bar(None, not json) as progress:
         found = rs.two_clones(
-            read_problem(source, settings),
-            runs,
-            seed,
-            epsilons=given,
-            threads=threads,
-            progress=progress,
+            problem, runs, seed, epsilons=noises, threads=threads, progress=progress
         )
     if json:
         print_json(found.to_dict())
         return
-    print_columns(
-        {
-            "ε": found.epsilons,
-            "ε ln P": found.measured,
-            "±": found.errors,
-            "from the grid": found.predicted,
-        }
-    )
+    columns = {
+        "ε": found.epsilons,
+        "ε ln P": found.measured,
+        "±": found.errors,
+        "from the grid": found.predicted,
+    }
+    print_columns(columns)
     print_paragraph(found.describe())

@@ -7,7 +7,7 @@ from .output import print_json, print_paragraph
 
 
 def ladder(source: Source, settings: Settings = None, json: Json = False) -> None:
-    """The best temperatures for a potential with two wells, and the decay rate of the problem's own."""
+    """The best temperatures for two wells, and the decay rate of the problem's own."""
     found = rs.ladder(read_problem(source, settings))
     if json:
         print_json(found.to_dict())

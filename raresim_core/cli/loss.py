@@ -9,7 +9,8 @@ import raresim_core as rs
 from .options import Json, Nodes, Settings, Source, read_problem
 from .output import print_json, print_paragraph, print_table, print_warnings, progress_bar
 
-ROWS, BAR = 12, 40
+ROWS = 12
+BAR = 40  # letters, for a loss as large as the whole cost
 
 
 def _to_scale(part: float, cost: float) -> str:
@@ -35,20 +36,22 @@ def loss(
         return
     print_paragraph(f"{problem.name}: score {problem.method.score}")
     print_paragraph(f"U(x0, B) = {curve.cost:.4g}, and the grid's error is about {curve.error:.1g}")
-    rows: list[tuple[str, ...]] = [("level", "Loss", "Loss_U", "Loss_O", "")]
-    shown = np.union1d(
-        np.linspace(0, len(curve.levels) - 1, ROWS).astype(int), [curve.loss.argmax()]
-    )
-    for at in shown:
-        parts = curve.loss[at], curve.loss_under[at], curve.loss_over[at]
-        under, over = (round(BAR * part / (curve.cost or 1)) for part in parts[1:])
-        rows.append(
-            (
-                f"{curve.levels[at]:.4g}",
-                *(_to_scale(part, curve.cost) for part in parts),
-                "U" * under + "O" * over,
-            )
-        )
-    print_table(rows)
+    print_table(_rows(curve))
     print_paragraph(curve.verdict)
     print_warnings(curve.warnings)
+
+
+def _rows(curve: "rs.Loss") -> list[list[str]]:
+    """Evenly spaced levels and the worst one, each with a bar of its two kinds of loss."""
+    spaced = np.linspace(0, len(curve.levels) - 1, ROWS).astype(int)
+    rows = [["level", "Loss", "Loss_U", "Loss_O", ""]]
+    for at in np.union1d(spaced, [curve.loss.argmax()]):
+        under, over = curve.loss_under[at], curve.loss_over[at]
+        losses = [_to_scale(part, curve.cost) for part in (curve.loss[at], under, over)]
+        bar = _bar("U", under, curve.cost) + _bar("O", over, curve.cost)
+        rows.append([f"{curve.levels[at]:.4g}", *losses, bar])
+    return rows
+
+
+def _bar(letter: str, part: float, cost: float) -> str:
+    return letter * round(BAR * part / (cost or 1))

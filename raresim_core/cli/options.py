@@ -1,7 +1,7 @@
 """The arguments that several commands take."""
 
 import tomllib
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -26,26 +26,6 @@ Threads = Annotated[
 ]
 Runs = Annotated[int, typer.Option(help="How many independent runs.")]
 Nodes = Annotated[int, typer.Option(help="The grid's nodes on each side.")]
-StudyRuns = Annotated[
-    int | None,
-    typer.Option("--runs", help="How many independent runs; with --until-error, the most."),
-]
-UntilError = Annotated[
-    float | None, typer.Option(help="Stop at this relative error, such as 0.05.")
-]
-MinRuns = Annotated[int, typer.Option(help="With --until-error: never stop before this many runs.")]
-Out = Annotated[
-    str | None,
-    typer.Option(metavar="FILE", help="Save the study (SQLite), or its runs if FILE is .csv."),
-]
-Resume = Annotated[bool, typer.Option("--resume", help="Go on from the study in --out.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-Extrapolate = Annotated[
-    bool,
-    typer.Option(
-        "--extrapolate", help="Also run at two shorter time steps, for the limit as dt → 0."
-    ),
-]
 Candidates = Annotated[
     list[str] | None,
     typer.Option(
@@ -57,7 +37,7 @@ Candidates = Annotated[
 ]
 
 
-def parse_value(text: str) -> Any:
+def parse_value(text: str) -> object:
     try:
         [value] = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
@@ -66,7 +46,7 @@ def parse_value(text: str) -> Any:
     return value if isinstance(value, str | int | float | list | dict) else text
 
 
-def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+def parse_settings(settings: list[str] | None) -> dict[str, object]:
     changes = {}
     for setting in settings or []:
         path, sign, text = setting.partition("=")

@@ -4,9 +4,8 @@ import json
 import math
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
@@ -17,7 +16,7 @@ from .spelling import spelled
 WIDTH = 100
 
 
-def print_json(fields: dict[str, Any]) -> None:
+def print_json(fields: Mapping[str, object]) -> None:
     print(json.dumps(fields, allow_nan=False))
 
 
@@ -59,11 +58,12 @@ def progress_bar(
         yield lambda done: bar.update(task, completed=done)
 
 
-def print_columns(columns: dict[str, Any], most: int = 14) -> None:
-    """Numbers, in at most so many rows."""
+def print_columns(columns: Mapping[str, Iterable[float]], most: int = 14) -> None:
+    """Numbers, in at most so many rows, evenly spaced from the first to the last."""
     rows = list(zip(*columns.values(), strict=True))
     shown = sorted({round(place * (len(rows) - 1) / (most - 1)) for place in range(most)})
-    print_table([list(columns), *([*map(cell, rows[place])] for place in shown)])
+    cells = [[cell(value) for value in rows[place]] for place in shown]
+    print_table([list(columns), *cells])
 
 
 def cell(value: float | None) -> str:

@@ -1,6 +1,6 @@
 """`raresim paths` and `raresim tail`"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -30,19 +30,20 @@ def paths(
     json: Json = False,
 ) -> None:
     """The paths that reach the event: their density, their durations, and means at their ends."""
+    problem = read_problem(source, settings)
     with progress_bar(runs, not json) as progress:
-        found = rs.reactive_paths(
-            read_problem(source, settings), runs, seed, threads=threads, progress=progress
-        )
+        found = rs.reactive_paths(problem, runs, seed, threads=threads, progress=progress)
     means = {formula: found.mean(formula) for formula in ["t", *(mean or [])]}
     if json:
-        print_json(
-            found.to_dict()
-            | {"means": {key: {"mean": a, "standard_error": b} for key, (a, b) in means.items()}}
-        )
+        fields = {
+            formula: {"mean": value, "standard_error": error}
+            for formula, (value, error) in means.items()
+        }
+        print_json(found.to_dict() | {"means": fields})
         return
     print_paragraph(
-        f"{found.problem.name}: means at the ends of reactive paths, where t is the duration; seed {found.seed}"
+        f"{problem.name}: means at the ends of reactive paths, where t is the duration; "
+        f"seed {found.seed}"
     )
     print_table(
         [(formula, f"{cell(value)} ± {cell(error)}") for formula, (value, error) in means.items()]
@@ -59,12 +60,10 @@ def tail(
     settings: Settings = None,
     json: Json = False,
 ) -> None:
-    """The probability of every threshold on the way to the event, and for an exit the return times."""
-    given: Any = at
+    """The probability of every threshold on the way to the event, and an exit's return times."""
+    problem = read_problem(source, settings)
     with progress_bar(runs, not json) as progress:
-        found = rs.tail(
-            read_problem(source, settings), runs, seed, at=given, threads=threads, progress=progress
-        )
+        found = rs.tail(problem, runs, seed, at=at, threads=threads, progress=progress)
     if json:
         print_json(found.to_dict())
         return

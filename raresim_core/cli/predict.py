@@ -19,6 +19,15 @@ def predict(
     print_paragraph(
         f"{problem.name}: {found.describe()} That is about {found.seconds():.2g} s on one core."
     )
-    if problem.method.algorithm != "crude":
+    if _is_predicted_by_levels(problem):
         print_paragraph(found.shares.describe())
     print_warnings(found.warnings)
+
+
+def _is_predicted_by_levels(problem: rs.Problem) -> bool:
+    """An algorithm that theory does not predict is given the prediction for AMS."""
+    from ..methods import algorithms_for
+
+    fitting = algorithms_for(problem.event.kind, problem.model.dynamics)
+    algorithm = fitting.get(problem.method.algorithm)
+    return algorithm is None or not algorithm.is_predicted or algorithm.has_levels

@@ -1,17 +1,15 @@
 """`raresim run`"""
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from typing import Annotated
 
 import typer
 
 import raresim_core as rs
 
 from ..problem.wording import counted, readable, scientific
-from . import options
-from .options import Json, Seed, Settings, Source, Threads, read_problem
-from .output import print_json, print_paragraph, print_table, print_warnings, progress_bar
+from .options import Json, Settings, Source, read_problem
+from .output import print_json, print_paragraph, print_table, print_warnings
+from .study_options import StudyOptions, with_study_options
 
 MEASURES = {
     "exact": "by quadrature",
@@ -23,30 +21,27 @@ MEASURES = {
 }
 
 
+Extrapolate = Annotated[
+    bool,
+    typer.Option(
+        "--extrapolate", help="Also run at two shorter time steps, for the limit as dt → 0."
+    ),
+]
+
+
+@with_study_options
 def run(
     source: Source,
-    runs: options.StudyRuns = None,
-    seed: Seed = None,
-    threads: Threads = None,
-    until_error: options.UntilError = None,
-    min_runs: options.MinRuns = 50,
-    out: options.Out = None,
-    resume: options.Resume = False,
-    scheduler: options.Scheduler = None,
-    extrapolate: options.Extrapolate = False,
+    study: StudyOptions,
+    extrapolate: Extrapolate = False,
     settings: Settings = None,
     json: Json = False,
 ) -> None:
     """Estimate the probability of a problem's event, from one run by default."""
     problem = read_problem(source, settings)
-    with (
-        interruptible(out),
-        progress_bar(None if until_error or extrapolate else runs, not json) as progress,
-    ):
-        result = rs.run(
-            problem, runs, seed, threads=threads, progress=progress, until_error=until_error, min_runs=min_runs,
-            out=out, resume=resume, scheduler=scheduler, extrapolate=extrapolate,
-        )  # fmt: skip
+    total = None if study.until_error or extrapolate else study.runs
+    with study.running(json, total) as options:
+        result = rs.run(problem, study.runs, study.seed, extrapolate=extrapolate, **options)
     if json:
         print_json(result.to_dict())
     else:
@@ -55,28 +50,12 @@ def run(
         raise typer.Exit(1)
 
 
-@contextmanager
-def interruptible(out: str | None) -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt:
-        kept = f" The finished runs are in {out}." + " Add --resume to go on." * (
-            not str(out).lower().endswith(".csv")
-        )
-        print("raresim: stopped." + kept * bool(out), file=sys.stderr)
-        raise typer.Exit(130) from None
-
-
 def print_summary(result: "rs.Result") -> None:
     problem = result.problem
-    print_paragraph(
-        f"{problem.name}: {counted(result.runs, 'run')} of {problem.method.algorithm}, seed {result.seed}"
-    )
-    what = (
-        "mean"
-        if problem.event.kind == "stationary" and problem.formulas.observable
-        else "probability"
-    )
+    runs = counted(result.runs, "run")
+    print_paragraph(f"{problem.name}: {runs} of {problem.method.algorithm}, seed {result.seed}")
+    is_mean = not problem.kind.has_paths and problem.formulas.observable
+    what = "mean" if is_mean else "probability"
     rows = [(what, result.describe() if result.status == "ok" else f"none: {result.status}")]
     if result.log10_interval:
         rows.append(("95% interval", " to ".join(map(scientific, result.log10_interval))))

@@ -18,22 +18,25 @@ def own_addresses() -> list[str]:
     """This machine's addresses on its networks, and then its name."""
     import psutil
 
-    found = [
+    addresses = [
         one.address
         for card in psutil.net_if_addrs().values()
         for one in card
-        if one.family == socket.AF_INET
+        if one.family == socket.AF_INET and not one.address.startswith("127.")
     ]
-    names = []
+    addresses.sort(key=lambda address: address.startswith("172."))  # most often a container's
     with suppress(OSError):
-        names = [name := socket.gethostname().lower(), f"{name}.local"]
-    return [
-        *sorted(
-            (one for one in found if not one.startswith("127.")),
-            key=lambda one: one.startswith("172."),
-        ),
-        *names,
-    ]
+        name = socket.gethostname().lower()
+        addresses += [name, f"{name}.local"]
+    return addresses
+
+
+def _require_free(port: int) -> None:
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError as error:
+        message = f"Cannot listen on port {port}: {error.strerror}. Choose another."
+        raise ProblemError("--port", message) from None
 
 
 def serve(
@@ -51,24 +54,13 @@ def serve(
     settings: Settings = None,
 ) -> None:
     """Start the dashboard, on this machine only unless --room is given."""
-    problem, hosts = (
-        read_problem(source, settings),
-        [*own_addresses(), "localhost", "127.0.0.1"] * room,
-    )
-    try:
-        socket.create_server(("127.0.0.1", port)).close()
-    except OSError as error:
-        raise ProblemError(
-            "--port", f"Cannot listen on port {port}: {error.strerror}. Choose another."
-        ) from None
-    options = [
-        "--address",
-        "0.0.0.0" if room else "localhost",
-        "--port",
-        str(port),
-        *["--show"] * show,
-    ]
+    problem = read_problem(source, settings)
+    _require_free(port)
+    options = ["--address", "0.0.0.0" if room else "localhost", "--port", str(port)]
+    if show:
+        options.append("--show")
     if room:
+        hosts = [*own_addresses(), "localhost", "127.0.0.1"]
         os.environ["RARESIM_ROOM"] = f"{hosts[0]}:{port}"
         options += [f"--allow-websocket-origin={host}:{port}" for host in hosts]
         print(f"The room's address is http://{hosts[0]}:{port}/", flush=True)

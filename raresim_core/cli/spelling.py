@@ -1,4 +1,7 @@
-"""Mathematics in plain letters, for output that is not UTF-8: 2.89 × 10⁻⁶ ± 4% reads 2.89e-06 +/- 4%."""
+"""Mathematics in plain letters, for output that is not UTF-8.
+
+2.89 × 10⁻⁶ ± 4% reads 2.89e-06 +/- 4%.
+"""
 
 import codecs
 import re
@@ -44,7 +47,7 @@ _SPELLINGS = {sign: plain for plain, signs in _SIGNS.items() for sign in signs}
 
 
 def spelled(text: str, encoding: str | None) -> str:
-    """The text as it reads best in that encoding. Letters that the encoding has, as in a person's name, are kept."""
+    """The text as it reads best in an encoding. Letters that it has, as in a name, are kept."""
     if text.isascii() or encoding is None or codecs.lookup(encoding).name.startswith("utf"):
         return text
     text = re.sub(
@@ -72,19 +75,22 @@ def _letter(text: str, place: int, encoding: str) -> str:
     if word is None and greek:
         word = greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
     if word is not None:
-        before = " " if re.match("[A-Za-z¼-¾]", text[place - 1 : place]) else ""
-        after = (
-            " "
-            if text[place + 1 : place + 2].isalnum() and text[place + 1] not in "₀₁₂₃₄₅₆₇₈₉"
-            else ""
-        )
-        return before + word + after
+        return _spaced(word, before=text[place - 1 : place], after=text[place + 1 : place + 2])
     parts = (
         _SPELLINGS.get(part, part)
         for part in unicodedata.normalize("NFKD", letter)
         if part.isascii() or part == "⁄"
     )
     return "".join(parts) or letter.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _spaced(word: str, before: str, after: str) -> str:
+    """Keep a word apart from the letters on either side of it, but not from its subscript."""
+    if re.match("[A-Za-z¼-¾]", before):
+        word = " " + word
+    if after.isalnum() and after not in "₀₁₂₃₄₅₆₇₈₉":
+        word += " "
+    return word
 
 
 def _has(encoding: str, letter: str) -> bool:

@@ -1,10 +1,11 @@
-"""Standard output and error, whatever they lead to: a terminal without ε, a full disk, or a pipe that has closed."""
+"""Standard output and error, wherever they lead: a terminal with no ε, a full disk, a shut pipe."""
 
 import io
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
 from typing import TextIO
 
 from .spelling import spelled
@@ -19,7 +20,7 @@ class OutputLost(Exception):
 
 
 class Stream(io.TextIOBase):
-    """If an `essential` one cannot be written, the command stops. It goes on without its messages."""
+    """If an `essential` stream cannot be written, the command stops. Else it goes on without."""
 
     def __init__(self, target: TextIO | None, essential: bool) -> None:
         self._target, self._essential = target or io.StringIO(), essential
@@ -38,11 +39,8 @@ class Stream(io.TextIOBase):
     def write(self, text: str) -> int:
         if not isinstance(text, str):  # which is how click asks whether a stream takes bytes
             raise TypeError("This stream takes text.")
-        encodable = (
-            spelled(text, self.encoding)
-            .encode(self.encoding, "backslashreplace")
-            .decode(self.encoding)
-        )
+        plain = spelled(text, self.encoding)
+        encodable = plain.encode(self.encoding, "backslashreplace").decode(self.encoding)
         with self._writing():
             self._target.write(encodable)
         return len(text)
@@ -68,12 +66,11 @@ class Stream(io.TextIOBase):
             yield
         except OSError as error:
             # Python would try again as it exits, and print the error itself.
-            with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+            with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
                 os.dup2(nowhere.fileno(), self._target.fileno())
             self._lost = error
-        if (
-            self._lost and self._essential
-        ):  # at every write, since click passes over a fault in its first
+        # At every write, since click passes over a fault in its first.
+        if self._lost and self._essential:
             raise OutputLost(self._lost)
 
 

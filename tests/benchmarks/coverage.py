@@ -28,7 +28,7 @@ CASES = [
 
 
 def tally(whole, truth):
-    """The runs are cut into studies of each size: [studies, of which cover] without the warning, and with it."""
+    """Cut the runs into studies, and count [studies, those that cover]: unwarned, then warned."""
     counts = [[0, 0], [0, 0]]
     for size in RUNS:
         for first in range(0, min(whole.runs, 100 * size), size):

@@ -13,7 +13,8 @@ from raresim_core.problem.formula import derivative, evaluate, parse, to_mathml,
 NAMES = ("x", "y", "beta", "x1")
 WORDS = r"""
 x1 beta 1e3 1e999 .^ ** *^ -> ... np. and or not <= where max atan2 pow sin exp log2 sqrt ceil
-\frac \frac12 \sqrt \left \right \cdot \beta \mathrm{e} \[Beta] \[ \] \dot{x}= V(x,y)= lambda @(x) _{1}
+\frac \frac12 \sqrt \left \right \cdot \beta \mathrm{e} \[Beta] \[ \]
+\dot{x}= V(x,y)= lambda @(x) _{1}
 """
 PIECES = [
     *"xyet2 0.,;:+-*/^()[]{}|<>=&~!$\\_'−×·√²⁻½βπ𝑥ʸ\n\0",
@@ -52,14 +53,12 @@ def check(text, condition):
 
 
 if __name__ == "__main__":
-    chance, end, count, faults = (
-        random.Random(1),
-        time.monotonic() + float(sys.argv[1] if sys.argv[1:] else 600),
-        0,
-        0,
-    )
-    while (began := time.monotonic()) < end and faults < 20:
-        text, spent, count = mangled(chance), time.process_time(), count + 1
+    chance = random.Random(1)
+    end = time.monotonic() + float(sys.argv[1] if sys.argv[1:] else 600)
+    count = faults = 0
+    while time.monotonic() < end and faults < 20:
+        text, spent = mangled(chance), time.process_time()
+        count += 1
         try:
             check(text, chance.random() < 0.3)
             assert time.process_time() - spent < 1, "too slow"

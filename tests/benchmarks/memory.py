@@ -8,16 +8,20 @@ import sys
 
 from tests.benchmarks.report import show
 
-PEAK = "print(next(int(line.split()[1]) for line in open('/proc/self/status') if line.startswith('VmHWM')) / 1000)"
+PEAK = """
+[line] = (line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print(int(line.split()[1]) / 1000)
+"""
 REFUSALS = """
 import io, resource, time, zlib, numpy as np
 well = rs.load("double-well")
 np.savez_compressed(bomb := io.BytesIO(), np.zeros((6000, 6000), np.int8))
 rs.run
 resource.setrlimit(resource.RLIMIT_DATA, (10**9, 10**9))
+scores = ("9^9^9^9", "(" * 10_000, "x" * 10**6, "-" * 9999 + "x")
 slowest = 0
 for attempt in (
-    *(lambda text=text: well.replace(score=text) for text in ("9^9^9^9", "(" * 10_000, "x" * 10**6, "-" * 9999 + "x")),
+    *(lambda text=text: well.replace(score=text) for text in scores),
     lambda: well.replace(variables=[f"x{n}" for n in range(10**5)]),
     lambda: well.replace(score=bomb.getvalue()),
     lambda: well.replace(score=b"1,2\\n" * 6_000_000),

@@ -1,4 +1,6 @@
-"""The page in Chromium, with a warm server. Times run from the key or the click to the data in the browser.
+"""The page in Chromium, with a warm server.
+
+Times run from the key or the click to the data in the browser.
 
 python -m tests.benchmarks.page
 """
@@ -12,19 +14,27 @@ from playwright.sync_api import sync_playwright
 from tests.benchmarks.report import show
 from tests.browser.driver import Visitor, launch, serving
 
-# Notes when a source gets data, in the browser itself, since asking again and again would slow it down.
+# Notes when a source gets data, in the browser itself, since polling would slow it down.
 LISTEN = """() => {
   window.seen = []
-  document.addEventListener("keydown", () => { window.began = performance.now(); window.seen = [] }, true)
+  document.addEventListener("keydown", () => {
+    window.began = performance.now()
+    window.seen = []
+  }, true)
   for (const name of ["loss", "peaks"]) {
     const source = raresim.model(name)
-    source.change.connect(() => seen.push([name, source.data.x.length, (performance.now() - began) / 1000]))
+    source.change.connect(() => {
+      seen.push([name, source.data.x.length, (performance.now() - began) / 1000])
+    })
   }
   window.began = 0
 }"""
 PAUSE = """(button) => new Promise((resolve) => {
   const began = performance.now()
-  const look = () => (/Play/.test(button.innerText) ? resolve((performance.now() - began) / 1000) : setTimeout(look, 5))
+  const look = () => {
+    if (/Play/.test(button.innerText)) resolve((performance.now() - began) / 1000)
+    else setTimeout(look, 5)
+  }
   button.click()
   look()
 })"""

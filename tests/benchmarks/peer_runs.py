@@ -1,4 +1,7 @@
-"""Runs in a peer's own environment, for `peers.py`. The problem is the preset double-well, with 100 replicas."""
+"""Runs in a peer's own environment, for `peers.py`.
+
+The problem is the preset double-well, with 100 replicas.
+"""
 
 import random
 import sys

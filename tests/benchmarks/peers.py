@@ -1,8 +1,9 @@
-"""AMS on the double well in stochrare and pyREVS, beside raresim. Each peer gets an environment of its own.
+"""AMS on the double well in stochrare and pyREVS, beside raresim.
 
 python -m tests.benchmarks.peers PYTHON
 
-PYTHON is for pyREVS, which needs 3.12 or later and fails on 3.12.1.
+Each peer gets an environment of its own. PYTHON is for pyREVS, which needs 3.12 or later and fails
+on 3.12.1.
 """
 
 import subprocess

@@ -138,8 +138,9 @@ async def main(server, visits, cold):
     until(lambda: "visitors are ready" in server.log.read_text() or cold, seconds=300)
     await asyncio.sleep(1)
     clients = await crowd(server.address, VISITORS)
+    longest = max(client.wait for client in clients)
     print(
-        f"{VISITORS} visitors have their plots within {max(client.wait for client in clients):.1f} s",
+        f"{VISITORS} visitors have their plots within {longest:.1f} s",
         flush=True,
     )
     await asyncio.sleep(1)

@@ -91,7 +91,10 @@ def test_bad_input_exits_with_2(raresim, arguments, words):
 
 
 def test_the_core_imports_nothing_of_the_page():
-    code = "import sys, raresim_core as rs, raresim_core.cli; [getattr(rs, n) for n in rs.__all__]; print(*sys.modules)"
+    code = (
+        "import sys, raresim_core as rs, raresim_core.cli; "
+        "[getattr(rs, n) for n in rs.__all__]; print(*sys.modules)"
+    )
     modules = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()

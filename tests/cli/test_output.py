@@ -8,9 +8,10 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer.main
 
 import raresim_core as rs
-from raresim_core.cli import main
+from raresim_core.cli import app, main
 from raresim_core.cli.spelling import spelled
 
 ROOT = Path(rs.__file__).parents[1]
@@ -69,6 +70,16 @@ def test_commands_read_well(encoding, monkeypatch):
     assert formula[pointer.index("^") :] == "oops"
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", *ENCODINGS])
+def test_help_groups_the_commands_and_cuts_no_description_short(encoding, monkeypatch):
+    shown = printed(monkeypatch, encoding, "--help").decode(encoding)
+    assert re.search(r"^Estimate a rare event:\n  run ", shown, re.MULTILINE)
+    assert not re.search(r"\.\.\.$|\\", shown.partition("Options:")[2], re.MULTILINE)
+    for name, command in typer.main.get_command(app).commands.items():
+        description = spelled(command.help.split("\n\n")[0], encoding)
+        assert f"{name} {description}" in " ".join(shown.split())
+
+
 def test_files_on_standard_output_stay_utf8(monkeypatch, tmp_path):
     rs.run(rs.load("double-well", replicas=5), 1, 1, out=tmp_path / "study")
     assert (
@@ -110,7 +121,10 @@ def test_a_command_without_its_argument_says_so(raresim, command):
 
 def test_a_users_own_app_does_not_hide_the_plots(tmp_path):
     (tmp_path / "app.py").write_text("MINE = True")
-    code = "import app, raresim_core as rs; assert len(rs.plot(rs.run(rs.load('double-well'), 5, 1))) and app.MINE"
+    code = (
+        "import app, raresim_core as rs; "
+        "assert len(rs.plot(rs.run(rs.load('double-well'), 5, 1))) and app.MINE"
+    )
     done = python("-c", code, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
 
