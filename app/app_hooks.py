@@ -3,8 +3,8 @@
 import gc
 import logging
 import threading
-from typing import Any
 
+from bokeh.server.contexts import BokehServerContext
 from bokeh.settings import settings
 from tornado.websocket import WebSocketClosedError
 
@@ -13,7 +13,7 @@ from raresim_core.scores.replays import watch
 from raresim_core.theory.loss.curve import shared_loss
 
 from . import dashboard  # noqa: F401 (so that no visitor waits for the import)
-from .session import results, spares  # noqa: F401 (so that no visitor waits for the import)
+from .session import results, spares
 from .session.limits import ROOM_PORT
 from .session.playback import Playback
 
@@ -28,11 +28,11 @@ def _warm_up() -> None:
     for nodes in (results.QUICK_NODES, results.FINE_NODES):
         shared_loss(problem, nodes)
     gc.collect()
-    gc.freeze()  # Bokeh collects after every session, and need not look through the libraries each time
-    for other in (
-        *(problem.replace(algorithm=name, levels=[0.3]) for name in ("fms", "crude")),
-        *map(load_preset, OTHERS),
-    ):
+    # Bokeh collects after every session, and need not look through the libraries each time.
+    gc.freeze()
+    others = [problem.replace(algorithm=name, levels=[0.3]) for name in ("fms", "crude")]
+    others += [load_preset(name) for name in OTHERS]
+    for other in others:
         watch(other, 1).advance(0)
 
 
@@ -41,14 +41,12 @@ def _is_news(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
 
 
-def on_server_loaded(server: Any) -> None:
+def on_server_loaded(server: BokehServerContext) -> None:
     logging.getLogger("asyncio").addFilter(_is_news)
-    settings.perform_document_validation.set_value(
-        False
-    )  # it walks every page, to warn that new plots are empty
+    # Validation walks every page, only to warn that new figures are empty.
+    settings.perform_document_validation.set_value(False)
     gc.set_threshold(50_000, 20, 100)  # pages are made of very many objects, which live long
     threading.Thread(target=_warm_up, daemon=True).start()
     if ROOM_PORT:
-        server.application_context.io_loop.add_callback(
-            spares.keep_ready, server.application_context
-        )
+        context = server.application_context
+        context.io_loop.add_callback(spares.keep_ready, context)

@@ -6,7 +6,7 @@ from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
-from param.parameterized import edit_constant
+from param.parameterized import Event, edit_constant
 
 import raresim_core as rs
 from raresim_core.problem.loading import load_preset
@@ -38,18 +38,17 @@ class Page(pmui.Page):
         super().__init__(**params)
         with edit_constant(self):
             self.param.busy.readonly = False
-            self.busy = (
-                False  # unlinks it from the server's state, whose every flicker would be sent
-            )
+            # This unlinks it from the server's state, whose every flicker would be sent.
+            self.busy = False
 
 
 class Dashboard:
-    """Tabs are built when they are first shown. A lesson's bar stands above whichever tab its step uses."""
+    """Tabs are built when they are first shown. A lesson's bar stands above its step's tab."""
 
     def __init__(self, problem: rs.Problem) -> None:
         self.settings, self.jobs = Settings(problem), Jobs()
         self.sidebar, self.zoom = Sidebar(self.settings), 1.0
-        self.tabs: dict[str, Any] = {}
+        self.tabs: dict[str, Tab] = {}
         self.lessons: Lessons | None = None
         self._share: Share | None = None
         self._addressed: object = None
@@ -60,15 +59,13 @@ class Dashboard:
         self._choice = pmui.RadioButtonGroup(
             options=[*TABS, LESSONS], value="Watch", **theme.IN_HEADER
         )
-        # A Material widget that is moved in the page loses its style, so each part has a place from the start.
+        # A Material widget that is moved loses its style, so each part has a place from the start.
         self._places = {
             name: pn.Column(sizing_mode="stretch_both", styles=SHRINKS, visible=False)
             for name in TABS
         }
-        self._above, self._dialog = (
-            pn.Column(sizing_mode="stretch_width", styles={"flex": "none"}),
-            pn.Column(height=0),
-        )
+        self._above = pn.Column(sizing_mode="stretch_width", styles={"flex": "none"})
+        self._dialog = pn.Column(height=0)
         self._main = pn.Column(
             self._above,
             *self._places.values(),
@@ -99,15 +96,17 @@ class Dashboard:
         )
         self._choice.param.watch(self._chosen, "value")
         self.tab: Tab
-        self.request: Any = None  # for a page that was built before its visitor came
+        # The arguments and headers, for a page that was built before its visitor came.
+        self.request: tuple[Mapping[str, list[bytes]], Mapping[str, str]] | None = None
         spares.pages[id(document)] = self
 
-    def welcome(self, arguments: Mapping[str, list[bytes]], headers: Mapping[str, Any]) -> None:
+    def welcome(self, arguments: Mapping[str, list[bytes]], headers: Mapping[str, str]) -> None:
         """Take on what a visitor's request asks for."""
         fields = {
             name: given[0].decode(errors="replace") for name, given in arguments.items() if given
         }
-        self.page.sidebar_open, tab = "Mobi" not in str(headers.get("User-Agent", "")), "Watch"
+        self.page.sidebar_open = "Mobi" not in str(headers.get("User-Agent", ""))
+        tab = "Watch"
         try:
             if fields:
                 link = links.read_link(fields, self.settings.problem)
@@ -121,7 +120,7 @@ class Dashboard:
         self.choose(tab)
         self._restyle()
 
-    def show(self, name: str) -> Any:
+    def show(self, name: str) -> Tab:
         if name not in self.tabs:
             self.tabs[name] = TABS[name](self.settings, self.jobs, self.choose)
             self._places[name].append(self.tabs[name].view)
@@ -135,7 +134,7 @@ class Dashboard:
     def choose(self, name: str) -> None:
         self._choice.value = name
 
-    def _chosen(self, event: Any) -> None:
+    def _chosen(self, event: Event) -> None:
         with pn.io.hold():
             if event.new == LESSONS and self.lessons is None:
                 self.lessons = Lessons(self.settings, self.show, self.choose)
@@ -146,12 +145,11 @@ class Dashboard:
                 self.show(event.new)
 
     def present(self) -> None:
-        self.zoom = PRESENTING_ZOOM if self.zoom == 1 else 1.0
+        presenting = self.zoom == 1
+        self.zoom = PRESENTING_ZOOM if presenting else 1.0
         self._main.styles = self._main.styles | {"--zoom": str(self.zoom)}
-        self.page.sidebar_open, self._present.label = (
-            self.zoom == 1,
-            "Present" if self.zoom == 1 else "Stop presenting",
-        )
+        self.page.sidebar_open = not presenting
+        self._present.label = "Stop presenting" if presenting else "Present"
 
     def _key(self, key: str) -> None:
         watch = self.tab if isinstance(self.tab, Watch) else None
@@ -191,10 +189,10 @@ class Dashboard:
             request, self.request = self.request, None
             self.welcome(*request)
         self.sidebar.tick()
-        if self._addressed != (
-            state := (self.settings.revision, self.settings.error, self._choice.value)
-        ):
-            self._addressed, self._frames.address.tags = state, [links.query(self._link()) or ""]
+        state = (self.settings.revision, self.settings.error, self._choice.value)
+        if state != self._addressed:
+            self._addressed = state
+            self._frames.address.tags = [links.query(self._link()) or ""]
         changed = self.tab.frame(seconds)
         self._restyle()
         if self.lessons is not None:

@@ -1,7 +1,6 @@
 """The page's plots for a notebook: `raresim_core.plot(subject)` gives a HoloViews layout."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import holoviews as hv
 import numpy as np
@@ -17,7 +16,7 @@ from .figures.figure import POWER_OF_TEN
 from .style.theme import BANDS, COLORS
 
 
-def _charts(subject: Any) -> list[Chart]:
+def _charts(subject: object) -> list[Chart]:
     match subject:
         case rs.Problem():
             return stills.of_run(subject)
@@ -44,11 +43,9 @@ def _charts(subject: Any) -> list[Chart]:
     )
 
 
-def _element(series: Series, x: hv.Dimension, y: hv.Dimension) -> Any:
-    color, points = (
-        COLORS.get(series.color, [series.color])[0],
-        (np.array(series.x, float), np.array(series.y, float)),
-    )
+def _element(series: Series, x: hv.Dimension, y: hv.Dimension) -> hv.Element:
+    color = COLORS[series.color][0] if series.color in COLORS else series.color
+    points = (np.array(series.x, float), np.array(series.y, float))
     if series.style in LINES:
         width, style = LINES[series.style]
         return hv.Curve(points, x, y, label=series.label).opts(
@@ -67,17 +64,12 @@ def _element(series: Series, x: hv.Dimension, y: hv.Dimension) -> Any:
     )
 
 
-def _layers(chart: Chart) -> Iterator[Any]:
-    x, y = (
-        hv.Dimension("x", label=chart.x.label or " "),
-        hv.Dimension("y", label=chart.y.label or "  "),
-    )
+def _layers(chart: Chart) -> Iterator[hv.Element]:
+    x = hv.Dimension("x", label=chart.x.label or " ")
+    y = hv.Dimension("y", label=chart.y.label or "  ")
     if (shade := chart.shade) is not None:
-        values = np.where(
-            shade.bands < BANDS,
-            shade.low + (shade.bands + 0.5) * (shade.high - shade.low) / BANDS,
-            np.nan,
-        )
+        middles = shade.low + (shade.bands + 0.5) * (shade.high - shade.low) / BANDS
+        values = np.where(shade.bands < BANDS, middles, np.nan)
         image = hv.Image(values[::-1], [x, y], "value", bounds=tuple(shade.ends.T.ravel()))
         yield image.opts(
             cmap=list(COLORS["field"][0]),
@@ -85,11 +77,11 @@ def _layers(chart: Chart) -> Iterator[Any]:
             clabel=shade.title,
             clim=(shade.low, shade.high),
         )
-    yield from (_element(series, x, y) for series in chart.series if len(series.x))
+    yield from (_element(series, x, y) for series in chart.series if not series.is_empty)
     yield hv.Curve([], x, y)
 
 
-def plot(subject: Any) -> hv.Layout:
+def plot(subject: object) -> hv.Layout:
     if "bokeh" not in hv.Store.renderers:
         hv.extension("bokeh", logo=False)
     overlays = []
@@ -99,7 +91,8 @@ def plot(subject: Any) -> hv.Layout:
             for axis in "xy"
             if getattr(chart, axis).log
         }
-        size, (xlim, ylim) = {"width": 470, "height": 340, "fontsize": {"legend": 8}}, chart.ends()
+        size = {"width": 470, "height": 340, "fontsize": {"legend": 8}}
+        xlim, ylim = chart.ends()
         overlays.append(
             hv.Overlay([*_layers(chart)]).opts(
                 title=chart.title, xlim=xlim, ylim=ylim, **size, **ticks

@@ -1,12 +1,13 @@
-"""Single inputs. Each shows its own error, and takes effect on Enter, on leaving it, or after a pause in typing."""
+"""Single inputs. Each shows its own error, and takes effect on Enter, on leaving, or on a pause."""
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+from param.parameterized import Event
 
 from raresim_core import ProblemError
 from raresim_core.problem import values
@@ -31,7 +32,9 @@ def error_text(error: ProblemError) -> str:
     return f"{error.message}\nHere: {before}▸{after}"
 
 
-def select(label: str, options: Any, value: Any, **layout: Any) -> pmui.Select:
+def select(
+    label: str, options: Mapping[str, object] | Sequence[str], value: object, **layout: Any
+) -> pmui.Select:
     layout = {"margin": MARGIN, "sizing_mode": "stretch_width"} | layout
     return pmui.Select(label=label, options=options, value=value, size="small", **layout)
 
@@ -44,7 +47,7 @@ def choice(**layout: Any) -> pmui.RadioButtonGroup:
     return pmui.RadioButtonGroup(size="small", sx=style, **{"margin": (0, 6)} | layout)
 
 
-def button(label: str, on_click: Callable[[], Any], **options: Any) -> pmui.Button:
+def button(label: str, on_click: Callable[[], object], **options: Any) -> pmui.Button:
     options = {"size": "small", "variant": "outlined", "margin": (2, 4)} | options
     return pmui.Button(label=label, on_click=lambda _: on_click(), **options)
 
@@ -72,10 +75,10 @@ class Field(pn.viewable.Viewer):
         self.input.param.watch(lambda event: self._commit(event.new), "value")
         self.input.param.watch(self._typing, "value_input")
 
-    def __panel__(self) -> Any:
+    def __panel__(self) -> pn.viewable.Viewable:
         return self.input
 
-    def _typing(self, _: Any) -> None:
+    def _typing(self, _: Event) -> None:
         self._typed_at = time.monotonic()
 
     def _commit(self, text: str) -> None:
@@ -140,7 +143,7 @@ class SliderField(Field):
         self.slider.param.watch(self._slid, "value")
         self._row = pn.Row(self.input, self.slider, margin=MARGIN, sizing_mode="stretch_width")
 
-    def __panel__(self) -> Any:
+    def __panel__(self) -> pn.viewable.Viewable:
         return self._row
 
     def refit(self, text: str, afresh: bool = True) -> None:
@@ -150,18 +153,17 @@ class SliderField(Field):
             return
         low, high = self.slider.start, self.slider.end
         if afresh or not low <= value <= high:
-            reach = abs(value) or 1
-            low, high = (
-                (value - 1, value + 1)
-                if self._log
-                else self._ends or (value - reach, value + reach)
-            )
+            if self._log:
+                low, high = value - 1, value + 1
+            else:
+                reach = abs(value) or 1
+                low, high = self._ends or (value - reach, value + reach)
             low, high = min(low, value), max(high, value)
         self._moving = True
         self.slider.param.update(start=low, end=high, value=value, step=(high - low) / 100)
         self._moving = False
 
-    def _slid(self, event: Any) -> None:
+    def _slid(self, event: Event) -> None:
         if not self._moving:
             digits = 2 - math.floor(math.log10(self.slider.end - self.slider.start))
             text = (

@@ -8,10 +8,12 @@ from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+from param.parameterized import Event
 
 import raresim_core as rs
 from raresim_core.problem.loading import load_preset, preset_titles
 
+from ..session.settings import Settings
 from ..style.text import MUTED, plain, tint
 from .fields import select
 
@@ -39,7 +41,7 @@ def open_button(label: str, on_open: Callable[[bytes], None], **options: Any) ->
     return made
 
 
-def save_button(settings: Any, label: str, **options: Any) -> pmui.FileDownload:
+def save_button(settings: Settings, label: str, **options: Any) -> pmui.FileDownload:
     """What is typed is saved even while it has a fault, so that nothing is lost."""
 
     def content() -> io.BytesIO:
@@ -53,7 +55,7 @@ def save_button(settings: Any, label: str, **options: Any) -> pmui.FileDownload:
 
 
 class Examples(pn.viewable.Viewer):
-    def __init__(self, settings: Any) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__()
         self._settings, self._showing = settings, False
         self._select = select("Example", {}, None, margin=(10, 4, 4, 12))
@@ -70,7 +72,7 @@ class Examples(pn.viewable.Viewer):
         )
         return pn.Column(row, self._description, sizing_mode="stretch_width")
 
-    def _show(self, *_: Any) -> None:
+    def _show(self, *_: object) -> None:
         problem = self._settings.loaded
         options = {title: name for name, title in titles().items()}
         options.setdefault(problem.name[:60], OWN)
@@ -83,7 +85,7 @@ class Examples(pn.viewable.Viewer):
         self._description.object = text
         tint(self._description, tone, MUTED)
 
-    def _picked(self, event: Any) -> None:
+    def _picked(self, event: Event) -> None:
         if not self._showing and event.new != OWN:
             self._settings.load(load_preset(event.new))
 

@@ -1,7 +1,6 @@
 """The link, its QR code, and the script that repeats what is on the screen."""
 
 from html import escape
-from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
@@ -9,6 +8,7 @@ import segno
 
 from ..session.limits import ROOM_HOST
 from ..session.links import TOO_LARGE
+from ..session.settings import Settings
 from .files import save_button
 
 QR_LENGTH = 1500  # a denser code cannot be read from across a room
@@ -16,10 +16,15 @@ QR_STYLE = "width: min(100%, 46vh); display: block; margin: auto"
 
 
 def _copyable(label: str, text: str, rows: int) -> str:
+    box = (
+        "width: 100%; box-sizing: border-box; "
+        "font: 12px monospace; background: none; color: inherit"
+    )
+    button = "padding: 5px 12px; cursor: pointer"
     return (
-        f'<div><textarea readonly aria-label="{label}" rows="{rows}" style="width: 100%; box-sizing: border-box; '
-        f'font: 12px monospace; background: none; color: inherit">{escape(text)}</textarea>'
-        f'<button onclick="raresim.copy(this)" style="padding: 5px 12px; cursor: pointer">{label}</button>'
+        f'<div><textarea readonly aria-label="{label}" rows="{rows}" style="{box}">'
+        f"{escape(text)}</textarea>"
+        f'<button onclick="raresim.copy(this)" style="{button}">{label}</button>'
         '<span role="status"></span></div>'
     )
 
@@ -27,34 +32,44 @@ def _copyable(label: str, text: str, rows: int) -> str:
 def _page_address() -> str:
     location = pn.state.location
     host = location.hostname
-    host = ROOM_HOST if ROOM_HOST and host in ("localhost", "127.0.0.1") else host
-    return (
-        f"{location.protocol}//{host}{':' * bool(location.port)}{location.port}{location.pathname}"
-    )
+    if ROOM_HOST and host in ("localhost", "127.0.0.1"):
+        host = ROOM_HOST
+    port = f":{location.port}" if location.port else ""
+    return f"{location.protocol}//{host}{port}{location.pathname}"
+
+
+def _link_html(address: str) -> str:
+    if len(address) <= QR_LENGTH:
+        picture = segno.make(address, error="L").svg_data_uri(light="#fff")
+        html = f'<img alt="QR code of the link" src="{picture}" style="{QR_STYLE}">'
+    else:
+        html = "<p>The link is too long for a QR code.</p>"
+    html += _copyable("Copy link", address, 2)
+    if "//localhost" in address:
+        html += (
+            "<p>It works on this machine only. For a class, start with raresim serve --room.</p>"
+        )
+    return html
 
 
 class Share:
-    def __init__(self, settings: Any) -> None:
-        self._link, self._script = (
-            pn.pane.HTML(sizing_mode="stretch_width", disable_math=True) for _ in range(2)
-        )
+    def __init__(self, settings: Settings) -> None:
+        self._link = pn.pane.HTML(sizing_mode="stretch_width", disable_math=True)
+        self._script = pn.pane.HTML(sizing_mode="stretch_width", disable_math=True)
         self._save = save_button(settings, "Save the file")
         self.view = pmui.Dialog(
             pn.Column(self._link, self._save, self._script, sizing_mode="stretch_width"),
-            title="Share", show_close_button=True, close_on_click=True, width_option="sm", margin=0,
-        )  # fmt: skip
+            title="Share",
+            show_close_button=True,
+            close_on_click=True,
+            width_option="sm",
+            margin=0,
+        )
 
     def open(self, query: str | None, script: str) -> None:
         if query is None:
             self._link.object = f"<p>{TOO_LARGE}</p>"
         else:
-            address, code = _page_address() + query, "<p>The link is too long for a QR code.</p>"
-            if len(address) <= QR_LENGTH:
-                picture = segno.make(address, error="L").svg_data_uri(light="#fff")
-                code = f'<img alt="QR code of the link" src="{picture}" style="{QR_STYLE}">'
-            alone = "<p>It works on this machine only. For a class, start with raresim serve --room.</p>"
-            self._link.object = (
-                code + _copyable("Copy link", address, 2) + alone * ("//localhost" in address)
-            )
+            self._link.object = _link_html(_page_address() + query)
         self._script.object = _copyable("Copy as Python", script, 4)
         self.view.open = True

@@ -6,26 +6,18 @@ from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+from panel.viewable import Viewable, Viewer
+from param.parameterized import Event
 
 from raresim_core import ProblemError
-from raresim_core.methods import algorithms_for
-from raresim_core.problem.dynamics import DYNAMICS
-from raresim_core.problem.events import EVENTS
 from raresim_core.problem.keys import KEYS
 
+from ..session.settings import Settings
 from ..style.text import plain, tint
-from . import typeset
+from . import layout, typeset
 from .fields import Field, SliderField, button, error_text, select
 from .files import Examples, open_button
 
-EVENT_TITLES = {
-    "Reach B before A": "hitting",
-    "Leave a domain in time": "exit",
-    "End above a threshold": "terminal",
-    "Average above a threshold": "average",
-    "A set at equilibrium": "stationary",
-}
-DYNAMICS_TITLES = {"Diffusion": "diffusion", "Metropolis": "metropolis", "Jumps": "jump"}
 PLACEHOLDERS = {
     "window": "automatic",
     "sigma": "√2 with a potential, else 1",
@@ -36,8 +28,8 @@ PLACEHOLDERS = {
 NARROW: dict[str, Any] = {"margin": (5, 4)}
 
 
-def stack(*items: Any, **layout: Any) -> pn.Column:
-    return pn.Column(*items, sizing_mode="stretch_width", **layout)
+def stack(*items: Viewable | Viewer, **options: Any) -> pn.Column:
+    return pn.Column(*items, sizing_mode="stretch_width", **options)
 
 
 def row() -> pn.Row:
@@ -48,7 +40,10 @@ class Section(pn.viewable.Viewer):
     """Controls that are built when they are first shown."""
 
     def __init__(
-        self, title: str, names: Callable[[], list[str]], control: Callable[[str], Any]
+        self,
+        title: str,
+        names: Callable[[], list[str]],
+        control: Callable[[str], Viewable | Viewer],
     ) -> None:
         super().__init__()
         self.names, self._control, self._shown = names, control, list[str]()
@@ -79,32 +74,34 @@ class Section(pn.viewable.Viewer):
 
 
 class Sidebar(pn.viewable.Viewer):
-    def __init__(self, settings: Any) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__()
         self.settings = settings
         self._fields: dict[str, Field] = {}
         self._selects: dict[str, pmui.Select] = {}
-        self._layout: dict[str, Any] = {}
+        self._built_from: dict[str, object] = {}
         self._refreshing = False
         self.examples = Examples(settings)
         self._source = pmui.RadioButtonGroup(
-            options={"Potential V": "potential", "Drift b": "drift"}, value=settings.dynamics_from, size="small",
-            margin=(2, 12, 4, 12), sizing_mode="stretch_width", sx={"& button": {"padding": "2px"}},
-        )  # fmt: skip
-        self._dynamics, self._parameters, self._method, self._numbers = (
-            stack(),
-            stack(),
-            row(),
-            row(),
+            size="small",
+            margin=(2, 12, 4, 12),
+            sizing_mode="stretch_width",
+            sx={"& button": {"padding": "2px"}},
         )
+        self._dynamics, self._parameters = stack(), stack()
+        self._method, self._numbers = row(), row()
         self._typeset = {"dynamics": typeset.typeset_pane(), "score": typeset.typeset_pane()}
         self._suggestions = pn.FlexBox(margin=(0, 10, 4, 10), sizing_mode="stretch_width")
         self._offers = {place: stack(margin=(0, 8)) for place in ("model", "event", "method")}
         self._stray = plain(size=12, margin=(0, 14))
         tint(self._stray, "error")
         self._sections = [
-            Section("Domain and event", self._event_names, self._control),
-            Section("More: variables, σ, a score table", self._other_names, self._control),
+            Section("Domain and event", partial(layout.event_keys, settings), self._control),
+            Section(
+                "More: variables, σ, a score table",
+                partial(layout.other_keys, settings),
+                self._control,
+            ),
         ]
         self._fields["epsilon"] = SliderField(
             "model.epsilon",
@@ -115,16 +112,24 @@ class Sidebar(pn.viewable.Viewer):
         )
         self._noise = stack(self._fields["epsilon"])
         self._view = stack(
-            *(self.examples, self._stray, self._source, self._dynamics, self._offers["model"]),
-            *(self._typeset["dynamics"], self._parameters, self._noise),
-            *(self._sections[0], self._offers["event"]),
-            *(
-                self.field("score"),
-                self._offers["method"],
-                self._typeset["score"],
-                self._suggestions,
-            ),
-            *(self._control("algorithm"), self._method, self._numbers, self._sections[1]),
+            self.examples,
+            self._stray,
+            self._source,
+            self._dynamics,
+            self._offers["model"],
+            self._typeset["dynamics"],
+            self._parameters,
+            self._noise,
+            self._sections[0],
+            self._offers["event"],
+            self.field("score"),
+            self._offers["method"],
+            self._typeset["score"],
+            self._suggestions,
+            self._control("algorithm"),
+            self._method,
+            self._numbers,
+            self._sections[1],
         )
         self.refresh()
         self._source.param.watch(partial(self._chosen, "dynamics_from"), "value")
@@ -137,19 +142,34 @@ class Sidebar(pn.viewable.Viewer):
         for field in list(self._fields.values()):
             field.tick()
 
+    def options(self, name: str) -> dict[str, str]:
+        """What the select for `kind`, `dynamics` or `algorithm` offers: names, by their titles."""
+        return layout.options(self.settings, name)
+
+    def unfold(self) -> dict[str, Field]:
+        """Open every section. Returns the fields that have been built, by their keys' names."""
+        for section in self._sections:
+            section.toggle(True)
+        return dict(self._fields)
+
     def field(self, name: str, **options: Any) -> Field:
-        """A new one each time, since a Material widget that is moved in the page loses its style."""
-        declared = self.settings.param[name]
+        """A new one each time, since a Material widget that is moved loses its style."""
+        declared = KEYS.get(name) or self.settings.param[name]
         self._fields[name] = Field(
-            KEYS[name].path if name in KEYS else name,
-            *(declared.label, getattr(self.settings, name), partial(setattr, self.settings, name)),
-            description=declared.doc, placeholder=PLACEHOLDERS.get(name, ""), **options,
-        )  # fmt: skip
+            key=KEYS[name].path if name in KEYS else name,
+            label=declared.label,
+            text=getattr(self.settings, name),
+            on_change=partial(setattr, self.settings, name),
+            description=declared.doc,
+            placeholder=PLACEHOLDERS.get(name, ""),
+            **options,
+        )
         return self._fields[name]
 
-    def _changed(self, part: str, layout: Any) -> bool:
-        """Widgets are rebuilt only if they must be, so that the one being typed in keeps its focus."""
-        changed, self._layout[part] = self._layout.get(part) != layout, layout
+    def _changed(self, part: str, state: object) -> bool:
+        """Widgets are rebuilt only if they must be, so that the one in use keeps its focus."""
+        changed = self._built_from.get(part) != state
+        self._built_from[part] = state
         if changed:
             self._fields = {
                 name: field
@@ -158,50 +178,12 @@ class Sidebar(pn.viewable.Viewer):
             }
         return changed
 
-    def _event_names(self) -> list[str]:
-        kind = self.settings.kind
-        return [
-            "kind",
-            *(EVENTS[kind].needs if kind in EVENTS.names else ()),
-            *("mean_of", "risk") * (kind == "stationary"),
-            "start",
-            "window",
-        ]
-
-    def _other_names(self) -> list[str]:
-        settings = self.settings
-        path, table = (
-            ["threshold_path"] * (settings.score.strip() == "timed"),
-            ["table"] * (settings.kind != "stationary"),
-        )
-        return [
-            "dynamics",
-            "variables",
-            *["sigma"] * (settings.dynamics == "diffusion"),
-            *path,
-            "max_steps",
-            *table,
-        ]
-
-    def _options(self, name: str) -> dict[str, str]:
-        """Only the combinations that work."""
-        kind, dynamics = self.settings.kind, self.settings.dynamics
-        if name == "kind":
-            return {
-                title: one for title, one in EVENT_TITLES.items() if algorithms_for(one, dynamics)
-            }
-        if name == "dynamics":
-            return {
-                title: one for title, one in DYNAMICS_TITLES.items() if algorithms_for(kind, one)
-            }
-        return {one.title: word for word, one in algorithms_for(kind, dynamics).items()}
-
-    def _control(self, name: str) -> Any:
+    def _control(self, name: str) -> Viewable | Viewer:
         if name == "table":
             return open_button(
                 "Upload a score table (CSV, .npy, .npz)", self._use_table, margin=(4, 10)
             )
-        if name not in ("kind", "dynamics", "algorithm"):
+        if name not in layout.SELECTS:
             return self.field(name)
         self._selects[name] = select(KEYS[name].label, {}, None)
         self._show_choice(name)
@@ -209,12 +191,12 @@ class Sidebar(pn.viewable.Viewer):
         return self._selects[name]
 
     def _show_choice(self, name: str) -> None:
-        options, value = self._options(name), getattr(self.settings, name)
+        options, value = self.options(name), getattr(self.settings, name)
         self._selects[name].param.update(
             options=options, value=value if value in options.values() else None
         )
 
-    def _chosen(self, name: str, event: Any) -> None:
+    def _chosen(self, name: str, event: Event) -> None:
         if not self._refreshing and event.new:
             setattr(self.settings, name, event.new)
 
@@ -226,19 +208,17 @@ class Sidebar(pn.viewable.Viewer):
                 ProblemError("method.score", f"The table was not taken. {error.message}")
             )
 
-    def refresh(self, *_: Any) -> None:
+    def refresh(self, *_: object) -> None:
         settings, self._refreshing = self.settings, True
         with pn.io.hold():
-            self._source.value = settings.dynamics_from
-            self._source.visible = (
-                settings.dynamics == "diffusion" and settings.kind != "stationary"
-            )
+            self._show_source()
             for name in self._selects:
                 self._show_choice(name)
             self._refreshing = False
             self._show_dynamics()
             self._show_parameters()
             self._show_method()
+            self._show_scores()
             for section in self._sections:
                 section.refresh()
             for name, field in self._fields.items():
@@ -248,45 +228,30 @@ class Sidebar(pn.viewable.Viewer):
                 pane.object = getattr(typeset, part)(settings.problem)
             self._show_error()
 
+    def _show_source(self) -> None:
+        settings = self.settings
+        written_as = settings.chosen_dynamics.written_as
+        self._source.param.update(
+            options={KEYS[name].label: name for name in written_as},
+            value=settings.model_key,
+            visible=len(written_as) > 1 and settings.chosen_kind.has_paths,
+        )
+
     def _show_method(self) -> None:
-        settings, problem = self.settings, self.settings.problem
-        keys = getattr(
-            algorithms_for(settings.kind, settings.dynamics).get(settings.algorithm), "keys", ()
+        rows = (
+            ("method", self._method, layout.method_keys(self.settings)),
+            ("numbers", self._numbers, layout.number_keys(self.settings)),
         )
-        if self._changed("method", keys):
-            self._method.objects = [self.field(name, **NARROW) for name in keys if name != "score"]
-        # Jumps have their own noise. There ε only spaces the thresholds of particles, or is the file's own.
-        wanted = (
-            settings.dynamics != "jump" or "split" in keys or settings.loaded.model.epsilon != 1
-        )
-        self._noise.visible = wanted or (
-            settings.error is not None and settings.error.key == "model.epsilon"
-        )
-        if self._changed(
-            "numbers",
-            names := (
-                *(DYNAMICS[settings.dynamics].needs if settings.dynamics in DYNAMICS.names else ())[
-                    ::-1
-                ],
-                "seed",
-            ),
-        ):
-            self._numbers.objects = [
-                self.field(name, **NARROW) for name in names if name in ("dt", "step", "seed")
-            ]
-        self._fields["score"].input.visible = self._suggestions.visible = (
-            settings.kind != "stationary"
-        )
-        scores = dict(list(settings.loaded.scores.items())[:8])
-        if (
-            problem.event.kind == "hitting"
-            and problem.dimension <= 2
-            and problem.model.dynamics == "diffusion"
-        ):
-            scores |= {} if "committor" in scores.values() else {"committor": "committor"}
-        if self._changed(
-            "scores", scores := scores | ({"table": "table"} if settings.loaded.table else {})
-        ):
+        for part, place, names in rows:
+            if self._changed(part, names):
+                place.objects = [self.field(name, **NARROW) for name in names]
+        self._noise.visible = layout.shows_noise(self.settings)
+
+    def _show_scores(self) -> None:
+        has_score = self.settings.chosen_kind.has_paths
+        self._fields["score"].input.visible = self._suggestions.visible = has_score
+        scores = layout.suggested_scores(self.settings)
+        if self._changed("scores", scores):
             self._suggestions.objects = [
                 pmui.Chip(
                     label=label[:40],
@@ -298,37 +263,32 @@ class Sidebar(pn.viewable.Viewer):
                 for label, score in scores.items()
             ]
 
-    def _suggest(self, score: str, _: Any) -> None:
+    def _suggest(self, score: str, _: object) -> None:
         self.settings.score = score
 
     def _show_dynamics(self) -> None:
-        settings, count = self.settings, self.settings.drift_fields()
-        names = settings.variable_names()
-        labels = (
-            [f"Drift of {name}" for name in names]
-            if count == len(names)
-            else ["Drift b, as a list"]
-        )
-        source = {"jump": "jumps", "metropolis": "potential"}.get(
-            settings.dynamics, settings.dynamics_from
-        )
-        if self._changed("drift", (source, labels)):
-            fields = [] if source == "drift" else [self.field(source)]
-            for index, label in enumerate(labels * (not fields)):
-                fields.append(
-                    Field(
-                        "model.drift",
-                        label,
-                        "",
-                        partial(self._set_drift, index),
-                        index if count > 1 else None,
-                    )
-                )
-                self._fields[f"drift.{index}"] = fields[-1]
-            self._dynamics.objects = fields
+        settings, names = self.settings, self.settings.variable_names()
+        if settings.drift_fields() == len(names):
+            labels = [f"Drift of {name}" for name in names]
+        else:
+            labels = ["Drift b, as a list"]
+        if self._changed("drift", (settings.model_key, labels)):
+            if settings.model_key == "drift":
+                self._dynamics.objects = self._drift_fields(labels)
+            else:
+                self._dynamics.objects = [self.field(settings.model_key)]
         for index, text in enumerate(settings.drifts):
             if field := self._fields.get(f"drift.{index}"):
                 field.display(text)
+
+    def _drift_fields(self, labels: list[str]) -> list[Field]:
+        fields = []
+        for index, label in enumerate(labels):
+            on_change = partial(self._set_drift, index)
+            field = Field("model.drift", label, "", on_change, index if len(labels) > 1 else None)
+            self._fields[f"drift.{index}"] = field
+            fields.append(field)
+        return fields
 
     def _set_drift(self, index: int, text: str) -> None:
         self.settings.drifts = [
@@ -365,5 +325,8 @@ class Sidebar(pn.viewable.Viewer):
         for table, offer in self._offers.items():
             name = error.unknown_name if error is not None and error.key.startswith(table) else None
             if self._changed(f"offer for {table}", name):
-                add = partial(self.settings.add_parameter, name)
-                offer.objects = [button(f"Make {name} a slider", add, icon="tune")] if name else []
+                offer.objects = [self._slider_offer(name)] if name else []
+
+    def _slider_offer(self, name: str) -> pmui.Button:
+        add = partial(self.settings.add_parameter, name)
+        return button(f"Make {name} a slider", add, icon="tune")

@@ -55,11 +55,9 @@ class Transport(pn.viewable.Viewer):
         return self._view
 
     def display(self, at_end: bool) -> None:
-        label, icon = (
-            ("Again", "casino")
-            if at_end
-            else ("Pause", "pause")
-            if self.playing
-            else ("Play", "play_arrow")
-        )
-        self._play.param.update(label=label, icon=icon)
+        if at_end:
+            self._play.param.update(label="Again", icon="casino")
+        elif self.playing:
+            self._play.param.update(label="Pause", icon="pause")
+        else:
+            self._play.param.update(label="Play", icon="play_arrow")

@@ -1,4 +1,4 @@
-"""Formulas typeset back, so that a person can see how they were read. Browsers draw MathML themselves."""
+"""Formulas typeset in MathML, so that a person can see how they were read."""
 
 import panel as pn
 
@@ -29,11 +29,11 @@ def _equations(problem: Problem, equations: dict[str, str]) -> str:
     """The markup comes from the parsed tree, never from the text."""
     if sum(map(len, equations.values())) > LONGEST:
         return ""
+    names, observed = (*problem.model.variables, *problem.parameters), problem.kind.observed_name
+    if observed and observed not in names:
+        names += (observed,)
     lines = []
     for left, text in equations.items():
-        names = (*problem.model.variables, *problem.parameters)
-        if problem.event.kind == "average" and "mean" not in names:
-            names += ("mean",)
         first, *rest = to_mathml(parse(text, names, parameters=tuple(problem.parameters)))
         lines.append(
             "<wbr>".join(f"{MATH}{term}</math>" for term in (f"{left}<mo>=</mo>{first}", *rest))
@@ -42,16 +42,16 @@ def _equations(problem: Problem, equations: dict[str, str]) -> str:
 
 
 def dynamics(problem: Problem) -> str:
-    model = problem.model
-    if model.dynamics == "jump":
-        return ""
-    if model.potential is not None:
+    model, written_as = problem.model, problem.dynamics.written_as
+    if "potential" in written_as and model.potential is not None:
         return _equations(problem, {"<mi>V</mi>": model.potential})
-    names = (f"<msub><mi>b</mi>{mathml_name(variable)}</msub>" for variable in model.variables)
-    return _equations(problem, dict(zip(names, model.drift or (), strict=True)))
+    if "drift" in written_as and model.drift is not None:
+        names = (f"<msub><mi>b</mi>{mathml_name(variable)}</msub>" for variable in model.variables)
+        return _equations(problem, dict(zip(names, model.drift, strict=True)))
+    return ""
 
 
 def score(problem: Problem) -> str:
-    if problem.method.score is None or problem.score_name or problem.event.kind == "stationary":
+    if problem.method.score is None or problem.score_name or not problem.kind.has_paths:
         return NAMED.get(problem.score_name or "", "")
     return _equations(problem, {"<mi>ξ</mi>": problem.method.score})

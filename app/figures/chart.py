@@ -1,23 +1,33 @@
-"""What a chart is."""
+"""What a figure shows, as plain data. The page draws it with Bokeh, a notebook with HoloViews."""
 
-from typing import Any, NamedTuple
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .shading import Shade
+from ..style.theme import BANDS
+
+LN10 = math.log(10)
+GAP = np.full((1, 2), np.nan)  # a point that breaks a line
 
 
 class Series(NamedTuple):
-    """NaN breaks a line. `style` is hair, line, bold, dashed, dotted, area, dot, speck, cross, or heat."""
+    """NaN breaks a line."""
 
-    x: Any
-    y: Any
-    style: str
+    x: ArrayLike
+    y: ArrayLike
+    style: str  # hair, line, bold, dashed, dotted, area, dot, speck, cross, or heat
     color: str
     label: str = ""  # in the legend
     meaning: str = ""
     name: str = ""  # in the CSV, if there is no label
-    values: Any = None  # for heat: from 0 to 1
+    values: ArrayLike = ()  # for heat: from 0 to 1
+
+    @property
+    def is_empty(self) -> bool:
+        return np.size(self.x) == 0
 
 
 class Scale(NamedTuple):
@@ -26,6 +36,26 @@ class Scale(NamedTuple):
     ends: tuple[float, float] | None = None
     ticks: bool = True
     counts: bool = False  # whether only whole numbers make sense
+
+    def ends_for(self, columns: Iterable[ArrayLike]) -> tuple[float, float]:
+        """Its own ends, or else some that hold all of these numbers."""
+        if self.ends is not None:
+            return self.ends
+        values = np.concatenate([np.empty(0), *(np.asarray(column, float) for column in columns)])
+        values = values[np.isfinite(values)]
+        low, high = (values.min(), values.max()) if len(values) else (0, 1)
+        margin = 0.06 * (high - low) or 0.1 * abs(high) or 0.5
+        return float(low - margin), float(high + margin)
+
+
+class Shade(NamedTuple):
+    """An image, in bands of one colour from `low` to `high`."""
+
+    title: str
+    bands: np.ndarray  # [up, across]: a band's number; BANDS where there is no value
+    ends: np.ndarray
+    low: float
+    high: float
 
 
 class Chart(NamedTuple):
@@ -38,60 +68,76 @@ class Chart(NamedTuple):
     notice: str = ""
 
     def ends(self) -> list[tuple[float, float]]:
-        found = []
-        for axis, scale in enumerate((self.x, self.y)):
-            values = np.concatenate(
-                [np.empty(0), *(np.asarray(series[axis], float) for series in self.series)]
-            )
-            values = values[np.isfinite(values)] if scale.ends is None else values[:0]
-            low, high = (values.min(), values.max()) if len(values) else (0, 1)
-            margin = 0.06 * (high - low) or 0.1 * abs(high) or 0.5
-            found.append(scale.ends or (float(low - margin), float(high + margin)))
-        return found
+        return [
+            self.x.ends_for(series.x for series in self.series),
+            self.y.ends_for(series.y for series in self.series),
+        ]
 
 
 def through(
-    points: np.ndarray, style: str, color: str, label: str = "", meaning: str = "", **others: Any
+    points: np.ndarray, style: str, color: str, label: str = "", meaning: str = "", name: str = ""
 ) -> Series:
     """A series from rows of x and y."""
-    return Series(points[:, 0], points[:, 1], style, color, label, meaning, **others)
+    return Series(points[:, 0], points[:, 1], style, color, label, meaning, name)
+
+
+def with_gaps(lines: Iterable[np.ndarray]) -> np.ndarray:
+    """Many lines as one, which a browser draws five times as fast as a multi-line."""
+    parts = [part for line in lines for part in (line, GAP)]
+    return np.concatenate(parts) if parts else np.empty((0, 2))
 
 
 def empty(title: str, notice: str) -> Chart:
     return Chart(title, "", Scale("", ticks=False), Scale("", ticks=False), [], notice=notice)
 
 
-def log10(values: Any) -> np.ndarray:
+def log10(values: ArrayLike) -> np.ndarray:
     """NaN for what is missing or not positive."""
-    values = np.array(values, float)
-    return np.log10(np.where(values > 0, values, np.nan))
+    numbers = np.array(values, float)
+    return np.log10(np.where(numbers > 0, numbers, np.nan))
 
 
-def segments(x0: Any, y0: Any, x1: Any, y1: Any) -> tuple[np.ndarray, np.ndarray]:
-    x0, y0, x1, y1, gap = np.broadcast_arrays(*map(np.atleast_1d, (x0, y0, x1, y1, np.nan)))
-    return np.column_stack([x0, x1, gap]).ravel(), np.column_stack([y0, y1, gap]).ravel()
+def banded(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    """See `Shade.bands`."""
+    shares = (np.clip(values, -1e100, 1e100) - low) / (high - low or 1)
+    return np.nan_to_num(np.clip(shares * BANDS, 0, BANDS - 1), nan=BANDS).astype(np.uint8)
+
+
+def segments(x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayLike) -> np.ndarray:
+    """The points of separate straight lines, each from (x0, y0) to (x1, y1)."""
+    columns = np.broadcast_arrays(x0, y0, x1, y1, np.nan, np.nan)
+    return np.stack(columns, axis=-1).reshape(-1, 2)
 
 
 def with_errors(
-    x: Any, y: Any, errors: Any, color: str, label: str, meaning: str = ""
+    x: ArrayLike, y: ArrayLike, errors: ArrayLike, color: str, label: str, meaning: str = ""
 ) -> list[Series]:
     """Points, with bars of two standard errors."""
-    y, reach = np.array(y, float), 2 * np.array(errors, float)
-    bars = Series(
-        *segments(x, y - reach, x, y + reach), "line", color, name=f"{label}: ± 2 standard errors"
-    )
-    return [bars, Series(x, y, "dot", color, label, meaning)]
+    middles, reach = np.array(y, float), 2 * np.array(errors, float)
+    bars = segments(x, middles - reach, x, middles + reach)
+    return [
+        through(bars, "line", color, name=f"{label}: ± 2 standard errors"),
+        Series(x, middles, "dot", color, label, meaning),
+    ]
 
 
-def steps(edges: np.ndarray, heights: np.ndarray, base: float = 0) -> tuple[np.ndarray, np.ndarray]:
-    """The outline of a histogram."""
-    return np.repeat(edges, 2), np.concatenate([[base], np.repeat(heights, 2), [base]])
+def steps(edges: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """The points of a histogram's outline."""
+    return np.column_stack([np.repeat(edges, 2), np.pad(np.repeat(heights, 2), 1)])
 
 
-def band(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def band(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The points around the area between two curves."""
     known = np.isfinite(low) & np.isfinite(high)
-    return np.append(x[known], x[known][::-1]), np.append(low[known], high[known][::-1])
+    there, back = np.column_stack([x, low])[known], np.column_stack([x, high])[known]
+    return np.vstack([there, back[::-1]])
 
 
 def thinned(count: int, most: int = 400) -> np.ndarray:
+    """Evenly spaced indices below `count`."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
+
+
+def jitter(indices: np.ndarray) -> np.ndarray:
+    """Numbers from 0 to 1 that look scattered, and are the same in every frame."""
+    return indices * 0.618034 % 1

@@ -2,160 +2,162 @@
 
 import math
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
 from raresim_core import Comparison, Result
+from raresim_core.methods import algorithm_of
 from raresim_core.theory.ideal_laws import log_estimate_density
 
 from ..style.theme import CANDIDATES
-from .chart import Chart, Scale, Series, band, log10, segments, steps, thinned, through
+from .chart import (
+    LN10,
+    Chart,
+    Scale,
+    Series,
+    band,
+    jitter,
+    log10,
+    segments,
+    steps,
+    thinned,
+    through,
+)
 
-LN10 = math.log(10)
 MOST_DOTS = 600
+ESTIMATE = Scale("one run's estimate", log=True)
 
 
-def _positive(comparison: Comparison) -> list[tuple[int, str, str, Result]]:
-    found = zip(comparison.candidates, cycle(CANDIDATES))
+class Row(NamedTuple):
+    """A candidate, as it is drawn."""
+
+    place: int
+    label: str
+    color: str
+    result: Result
+
+
+def _rows(comparison: Comparison) -> list[Row]:
+    """Those with an estimate above 0, since the scales are logarithmic."""
+    colored = zip(comparison.candidates, cycle(CANDIDATES))
     return [
-        (row, comparison.title(one), color, one.result)
-        for row, (one, color) in enumerate(found)
-        if one.result.log10_estimate is not None
+        Row(place, comparison.title(candidate), color, candidate.result)
+        for place, (candidate, color) in enumerate(colored)
+        if candidate.result.log10_estimate is not None
     ]
 
 
+def _row_scale(comparison: Comparison) -> Scale:
+    return Scale("candidate", ends=(0.5 - len(comparison.candidates), 0.5), ticks=False)
+
+
 def run_places(comparison: Comparison) -> np.ndarray:
-    """Rows of a candidate, a run, and that run's x and y in `every_run`. The largest is always among them."""
+    """Rows of a candidate, a run, and its x and y in `every_run`. The largest is among them."""
+    most = MOST_DOTS * 3 // max(len(comparison.candidates), 3)
     found = [np.empty((0, 4))]
-    for row, _, _, result in _positive(comparison):
-        runs = np.flatnonzero(result.ratios > 0)
-        runs = np.union1d(
-            runs[: MOST_DOTS * 3 // max(len(comparison.candidates), 3)], result.ratios.argmax()
-        )
-        heights = -row + 0.6 * (runs * 0.618034 % 1 - 0.5)
-        found.append(
-            np.column_stack(
-                [np.full(len(runs), row), runs, result.log_estimates[runs] / LN10, heights]
-            )
-        )
+    for place, _, _, result in _rows(comparison):
+        runs = np.union1d(np.flatnonzero(result.ratios > 0)[:most], result.ratios.argmax())
+        x, y = result.log_estimates[runs] / LN10, -place + 0.6 * (jitter(runs) - 0.5)
+        found.append(np.column_stack([np.full(len(runs), place), runs, x, y]))
     return np.concatenate(found)
 
 
 def every_run(comparison: Comparison) -> Chart:
     places, series = run_places(comparison), []
-    for row, label, color, result in _positive(comparison):
-        low, high = result.log10_interval or (result.log10_estimate,) * 2
+    for place, label, color, result in _rows(comparison):
+        mean = result.log10_estimate or 0
+        low, high = result.log10_interval or (mean, mean)
+        in_legend = label[:40] if len(comparison.candidates) <= len(CANDIDATES) else ""
+        interval = segments(low, -place, high, -place)
         series += [
-            through(
-                places[places[:, 0] == row, 2:],
-                "speck",
-                color,
-                label[:40] * (len(comparison.candidates) <= 6),
-                label,
-            ),
-            Series(*segments(low, -row, high, -row), "bold", "ink", name=f"{label}: 95% interval"),
-            Series([result.log10_estimate], [-row], "dot", "ink", name=f"{label}: mean"),
+            through(places[places[:, 0] == place, 2:], "speck", color, in_legend, label),
+            through(interval, "bold", "ink", name=f"{label}: 95% interval"),
+            Series([mean], [-place], "dot", "ink", name=f"{label}: mean"),
         ]
-    meaning = "Each dot is a run above 0, and the black mark is the mean with its interval. Click a dot to replay it."
-    rows = Scale("candidate", ends=(0.5 - len(comparison.candidates), 0.5), ticks=False)
-    return Chart(
-        "Every run (click one)", meaning, Scale("one run's estimate", log=True), rows, series
+    meaning = (
+        "Each dot is a run above 0, and the black mark is the mean with its interval. "
+        "Click a dot to replay it."
     )
+    return Chart("Every run (click one)", meaning, ESTIMATE, _row_scale(comparison), series)
+
+
+def _ideal_law(result: Result, low: float, high: float) -> Series:
+    x, replicas = np.linspace(low, high, 200), result.problem.method.replicas
+    log_p = min(result.log_estimate or 0, -1e-9)
+    area = band(x, np.zeros_like(x), LN10 * log_estimate_density(log_p, replicas, x * LN10))
+    meaning = (
+        "The law of AMS with exact conditional sampling, which is the best that any score can do."
+    )
+    return through(area, "area", "muted", f"ideal, N = {replicas}", meaning)
 
 
 def histograms(comparison: Comparison) -> Chart:
-    found, series = _positive(comparison), []
-    logs = [result.log_estimates[result.ratios > 0] / LN10 for *_, result in found]
-    if found:
+    rows, series = _rows(comparison), []
+    if rows:
+        logs = [row.result.log_estimates[row.result.ratios > 0] / LN10 for row in rows]
         every = np.concatenate(logs)
         edges = np.linspace(np.quantile(every, 0.003) - 0.05, every.max() + 0.05, 33)
-        splitting = [
-            result for *_, result in found if result.problem.method.algorithm in ("ams", "fms")
-        ]
+        splitting = [row.result for row in rows if algorithm_of(row.result.problem).has_levels]
         if splitting:
-            best, x = (
-                min(splitting, key=lambda result: result.relative_error or 1),
-                np.linspace(edges[0], edges[-1], 200),
-            )
-            replicas = best.problem.method.replicas
-            ideal = LN10 * log_estimate_density(
-                min(best.log_estimate or 0, -1e-9), replicas, x * LN10
-            )
-            meaning = "The law of AMS with exact conditional sampling, which is the best that any score can do."
-            series.append(
-                Series(*band(x, 0 * x, ideal), "area", "muted", f"ideal, N = {replicas}", meaning)
-            )
-        for (_, label, color, result), some in zip(found, logs, strict=True):
-            heights = np.histogram(some, edges)[0] / len(result.rows) / np.diff(edges)
-            series.append(Series(*steps(edges, heights), "line", color, name=label))
+            best = min(splitting, key=lambda result: result.relative_error or 1)
+            series.append(_ideal_law(best, edges[0], edges[-1]))
+        for row, some in zip(rows, logs, strict=True):
+            heights = np.histogram(some, edges)[0] / len(row.result.rows) / np.diff(edges)
+            series.append(through(steps(edges, heights), "line", row.color, name=row.label))
     meaning = "A wide law whose peak lies left of its mean gives apparent bias."
-    return Chart(
-        "Histograms", meaning, Scale("one run's estimate", log=True), Scale("density"), series
-    )
+    return Chart("Histograms", meaning, ESTIMATE, Scale("density"), series)
 
 
-def running_mean(result: Result, color: str, label: str, count: int | None = None) -> list[Series]:
-    ratios = result.ratios[:count]
+def _running_mean(label: str, color: str, result: Result) -> list[Series]:
+    ratios = result.ratios
     runs = np.arange(1, len(ratios) + 1)
-    means, kept = ratios.cumsum() / runs, thinned(len(ratios))
-    errors = np.sqrt(
-        (np.square(ratios).cumsum() / runs - means**2).clip(0) / np.maximum(runs - 1, 1)
-    )
-    logs, reach = (
-        log10(means) + (result.log10_estimate or 0),
-        2 * errors / np.where(means > 0, means, np.nan) / LN10,
-    )
+    means = ratios.cumsum() / runs
+    variances = (np.square(ratios).cumsum() / runs - means**2).clip(0)
+    errors = np.sqrt(variances / np.maximum(runs - 1, 1))
+    logs = log10(means) + (result.log10_estimate or 0)
+    reach = 2 * errors / np.where(means > 0, means, np.nan) / LN10
+    kept = thinned(len(ratios))
+    runs, logs, reach = runs[kept], logs[kept], reach[kept]
     return [
-        Series(
-            *band(runs[kept], (logs - reach)[kept], (logs + reach)[kept]),
-            "area",
-            color,
-            name=f"{label}: interval",
-        ),
-        Series(runs[kept], logs[kept], "line", color, name=label),
+        through(band(runs, logs - reach, logs + reach), "area", color, name=f"{label}: interval"),
+        Series(runs, logs, "line", color, name=label),
     ]
 
 
-def running_means(results: list[tuple[str, str, Result]], count: int | None = None) -> Chart:
-    series = [
-        one for label, color, result in results for one in running_mean(result, color, label, count)
-    ]
-    centres = [result.log10_estimate or 0 for *_, result in results] or [0]
-    reach = min(max(0.1, *(4 * (result.relative_error or 1) for *_, result in results), 0.1), 1)
+def running_means(labelled: list[tuple[str, str, Result]]) -> Chart:
+    """Each result comes after its label and its colour."""
+    series = []
+    for label, color, result in labelled:
+        series += _running_mean(label, color, result)
+    results = [result for _, _, result in labelled]
+    centres = [result.log10_estimate or 0 for result in results] or [0]
+    largest_error = max((result.relative_error or 1 for result in results), default=0)
+    reach = min(max(4 * largest_error, 0.1), 1)
+    runs = Scale("runs", ends=(0, max((len(result.rows) for result in results), default=1)))
+    estimate = Scale("estimate", log=True, ends=(min(centres) - reach, max(centres) + reach))
     meaning = "The mean so far, with its 95% band. A sudden leap is a run that carries the mean."
-    runs = Scale("runs", ends=(0, max((len(result.rows) for *_, result in results), default=1)))
-    return Chart(
-        "Running mean",
-        meaning,
-        runs,
-        Scale("estimate", True, (min(centres) - reach, max(centres) + reach)),
-        series,
-    )
+    return Chart("Running mean", meaning, runs, estimate, series)
 
 
 def costs(comparison: Comparison) -> Chart:
     series = []
-    for row, label, color, result in _positive(comparison):
+    for place, label, color, result in _rows(comparison):
         if result.work:
             work, reach = math.log10(result.work), 2 * result.work_error / LN10
+            interval = segments(work - reach, -place, work + reach, -place)
             series += [
-                Series(
-                    *segments(work - reach, -row, work + reach, -row),
-                    "bold",
-                    color,
-                    name=f"{label}: interval",
-                ),
-                Series([work], [-row], "dot", color, name=label),
+                through(interval, "bold", color, name=f"{label}: interval"),
+                Series([work], [-place], "dot", color, name=label),
             ]
     meaning = "Variance times work. Less is better, and a bar spans two standard errors either way."
-    rows = Scale("candidate", ends=(0.5 - len(comparison.candidates), 0.5), ticks=False)
-    return Chart("Work for 10% accuracy", meaning, Scale("steps", log=True), rows, series)
+    work_scale = Scale("steps", log=True)
+    return Chart("Work for 10% accuracy", meaning, work_scale, _row_scale(comparison), series)
 
 
 def charts(comparison: Comparison) -> list[Chart]:
-    means = running_means(
-        [(label, color, result) for _, label, color, result in _positive(comparison)]
-    )
+    rows = _rows(comparison)
+    means = running_means([(row.label, row.color, row.result) for row in rows])
     found = [every_run(comparison), histograms(comparison), means, costs(comparison)]
     notice = "No estimate is above 0 so far, and these plots are on a logarithmic scale."
-    return found if _positive(comparison) else [chart._replace(notice=notice) for chart in found]
+    return found if rows else [chart._replace(notice=notice) for chart in found]

@@ -3,22 +3,31 @@
 import numpy as np
 
 from raresim_core import Problem
+from raresim_core.methods import algorithm_of
 from raresim_core.problem.geometry.frame import frame
 from raresim_core.running.watching.samples import Samples
 from raresim_core.theory.equilibrium.gibbs import NODES, exact_average, log_density, log_partition
 
 from ..style.theme import CANDIDATES
-from .chart import Chart, Scale, Series, band, log10, segments, thinned, through
-from .comparison import LN10
-from .figure import joined
+from .chart import (
+    LN10,
+    Chart,
+    Scale,
+    Series,
+    Shade,
+    band,
+    banded,
+    log10,
+    segments,
+    thinned,
+    through,
+    with_gaps,
+)
 from .landscape.plane import Plane
-from .shading import Shade, banded
 
 BINS, PAIR_POINTS = 70, 900
-COLD = (
-    "share of the cold, 0 to 1",
-    "Blue holds the coldest temperature, and so counts. Orange is hot, and explores.",
-)
+COLD_LABEL = "share of the cold, 0 to 1"
+COLD_MEANING = "Blue holds the coldest temperature, and so counts. Orange is hot, and explores."
 
 
 class TemperingCharts:
@@ -30,15 +39,14 @@ class TemperingCharts:
         self._plane = Plane(problem, (0, 1), np.vstack([self.window, [0, 1]]))
         self._energies = self._plane.evaluate(self.potential)
         visited = problem.evaluate(self.potential, samples.points[thinned(len(samples.times))])
-        self._ends = float(np.nanmin(self._energies)), float(np.nanquantile(visited, 0.998))
-        self._ends = (
-            self._ends[0],
-            max(self._ends[1], float(np.nanquantile(self._energies, 0.7)), self._ends[0] + 1e-9),
+        low = float(np.nanmin(self._energies))
+        high = float(
+            max(np.nanquantile(visited, 0.998), np.nanquantile(self._energies, 0.7), low + 1e-9)
         )
-        self._shade = Shade(
-            "V: potential", banded(self._energies, *self._ends), self._plane.ends, *self._ends
-        )
-        self._outline = joined(self._plane.outline(problem.formulas.target))
+        self._low, self._high = low, high
+        bands = banded(self._energies, low, high)
+        self._shade = Shade("V: potential", bands, self._plane.ends, low, high)
+        self._outline = with_gaps(self._plane.outline(problem.formulas.target))
         self._edges = np.linspace(self.window[0, 0], self.window[0, 1], BINS + 1)
         self._bins = np.searchsorted(self._edges, samples.points[..., 0])
         self._cold = samples.shares[..., 0] * samples.counted[:, None]
@@ -57,190 +65,119 @@ class TemperingCharts:
         (low, high), *others = self.window
         axes = [low + (high - low) * (np.arange(8 * BINS) + 0.5) / (8 * BINS)]
         axes += [np.linspace(2 * bottom - top, 2 * top - bottom, 600) for bottom, top in others]
-        logs = log_density(
-            self.problem, np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        ).reshape(BINS, -1)
+        points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+        logs = log_density(self.problem, points).reshape(BINS, -1)
         cell = np.prod([axis[1] - axis[0] for axis in axes[1:]]) / 8
-        return (
-            np.logaddexp.reduce(logs, axis=1) + np.log(cell) - log_partition(self.problem)
-        ) / LN10
+        in_bins = np.logaddexp.reduce(logs, axis=1) + np.log(cell)
+        return (in_bins - log_partition(self.problem)) / LN10
+
+    def _scale(self, axis: int, suffix: str = "") -> Scale:
+        return Scale(self.names[axis] + suffix, ends=tuple(self.window[axis]))
 
     def particles(self, at: int) -> Chart:
-        points, shares = self.samples.points[at], self.samples.shares[at, :, 0]
-        across, meaning = (
-            Scale(self.names[0], ends=tuple(self.window[0])),
-            "One particle for each temperature.",
+        """In the plane of two variables, or on the potential's curve if there is only one."""
+        problem, points = self.problem, self.samples.points[at]
+        if problem.dimension > 1:
+            heights, up, shade = points[:, 1], self._scale(1), self._shade
+            series = [through(self._outline, "bold", "green", "target")]
+        else:
+            depth = self._high - self._low
+            up = Scale("potential V", ends=(self._low - 0.07 * depth, self._high + 0.1 * depth))
+            heights, shade = problem.evaluate(self.potential, points), None
+            x, energies = self._plane.ticks[0], self._energies[0]
+            inside = problem.evaluate(problem.formulas.target, x[:, None])
+            label = "target" if inside.any() else ""
+            series = [
+                Series(x, energies, "line", "ink", "V"),
+                Series(x, np.where(inside, energies, np.nan), "bold", "green", label),
+            ]
+        cold = self.samples.shares[at, :, 0]
+        series.append(
+            Series(points[:, 0], heights, "heat", "heat", COLD_LABEL, COLD_MEANING, values=cold)
         )
-        if self.problem.dimension > 1:
-            series = [Series(self._outline["x"], self._outline["y"], "bold", "green", "target")]
-            series.append(through(points[:, :2], "heat", "heat", *COLD, values=shares))
-            return Chart(
-                "Particles",
-                meaning,
-                across,
-                Scale(self.names[1], ends=tuple(self.window[1])),
-                series,
-                self._shade,
-            )
-        x, (low, high), energies = self._plane.ticks[0], self._ends, self._energies[0]
-        inside = self.problem.evaluate(self.problem.formulas.target, x[:, None])
-        series = [
-            Series(x, energies, "line", "ink", "V"),
-            Series(
-                x,
-                np.where(inside, energies, np.nan),
-                "bold",
-                "green",
-                "target" * bool(inside.any()),
-            ),
-            Series(
-                points[:, 0],
-                self.problem.evaluate(self.potential, points),
-                "heat",
-                "heat",
-                *COLD,
-                values=shares,
-            ),
-        ]
-        return Chart(
-            "Particles",
-            meaning,
-            across,
-            Scale("potential V", ends=(low - 0.07 * (high - low), high + 0.1 * (high - low))),
-            series,
-        )
+        meaning = "One particle for each temperature."
+        return Chart("Particles", meaning, self._scale(0), up, series, shade)
 
     def histogram(self, at: int) -> Chart:
-        weights = self._cold[: at + 1].ravel()
+        weights, widths = self._cold[: at + 1].ravel(), np.diff(self._edges)
         counts = np.bincount(self._bins[: at + 1].ravel(), weights, BINS + 2)[1:-1]
-        heights, middles = (
-            log10(counts / (weights.sum() or 1) / np.diff(self._edges)),
-            self._edges[:-1] + np.diff(self._edges) / 2,
+        middles, heights = (
+            self._edges[:-1] + widths / 2,
+            log10(counts / (weights.sum() or 1) / widths),
         )
-        series = [
-            Series(
-                middles,
-                heights,
-                "dot",
-                "blue",
-                "sampled",
-                "Each particle counts by its share of the cold.",
-            )
-        ]
+        series = []
         top, depth = 1 - float(np.log10(np.ptp(self.window[0]))), 6.0
         if self._gibbs is not None:
-            series.insert(
-                0,
-                Series(
-                    middles,
-                    self._gibbs,
-                    "line",
-                    "ink",
-                    "exact",
-                    "The Gibbs density, by quadrature.",
-                ),
-            )
+            meaning = "The Gibbs density, by quadrature."
+            series.append(Series(middles, self._gibbs, "line", "ink", "exact", meaning))
             top = float(self._gibbs.max())
-            depth = min(max(top - float(np.quantile(self._gibbs.clip(top - 300), 0.25)), 3), 40)
-        scales = (
-            Scale(self.names[0], ends=tuple(self.window[0])),
-            Scale("density", True, (top - depth, top + 0.08 * depth + 0.3)),
-        )
-        return Chart(
-            "Weighted histogram",
-            "It fills in as hot particles visit unlikely places.",
-            *scales,
-            series,
-        )
+            low = float(np.quantile(self._gibbs.clip(top - 300), 0.25))
+            depth = min(max(top - low, 3), 40)
+        meaning = "Each particle counts by its share of the cold."
+        series.append(Series(middles, heights, "dot", "blue", "sampled", meaning))
+        density = Scale("density", log=True, ends=(top - depth, top + 0.08 * depth + 0.3))
+        meaning = "It fills in as hot particles visit unlikely places."
+        return Chart("Weighted histogram", meaning, self._scale(0), density, series)
+
+    def _estimate_scale(self) -> Scale:
+        """It holds the last estimate, the exact value, and 0 unless the estimate has a sign."""
+        last, reach = self.samples.estimates[-1], 6 * np.nan_to_num(self.samples.errors[-1])
+        marks = [last - reach, last + reach]
+        if self.exact is not None:
+            marks.append(self.exact.value)
+        if self.problem.kind.may_be_negative(self.problem.event):
+            low, high = np.nanmin(marks), np.nanmax(marks)
+        else:
+            low, high = 0, np.nanmax([0, *marks])
+        margin = 0.15 * (high - low) or 1
+        return Scale("estimate", ends=(low - margin, high + margin))
 
     def estimate(self, at: int) -> Chart:
         samples, kept = self.samples, thinned(len(self.samples.times))
-        kept = np.append(kept[kept < at], at)
+        kept, end = np.append(kept[kept < at], at), float(samples.times[-1])
         times, means, reach = samples.times[kept], samples.estimates[kept], 2 * samples.errors[kept]
         series = [
-            Series(*band(times, means - reach, means + reach), "area", "blue", "± 2 errors"),
+            through(band(times, means - reach, means + reach), "area", "blue", "± 2 errors"),
             Series(times, means, "line", "blue", "so far"),
         ]
-        marks = [
-            0.0 if not self.problem.event.mean_of else np.nan,
-            *(samples.estimates[-1] + np.array([-6, 6]) * np.nan_to_num(samples.errors[-1])),
-        ]
         if self.exact is not None:
-            series.append(
-                Series(
-                    [0, samples.times[-1]],
-                    [self.exact.value] * 2,
-                    "dashed",
-                    "ink",
-                    "exact",
-                    "By quadrature.",
-                )
-            )
-            marks.append(self.exact.value)
-        low, high = (
-            max(np.nanmin(marks), -np.inf if self.problem.event.mean_of else 0),
-            np.nanmax(marks),
-        )
-        margin = 0.15 * (high - low) or 1
-        scales = (
-            Scale("time t", ends=(0, float(samples.times[-1]))),
-            Scale("estimate", ends=(low - margin, high + margin)),
-        )
-        return Chart(
-            "Running estimate",
-            "It begins after the burn-in. The band comes from batches of time.",
-            *scales,
-            series,
-        )
+            exact = [self.exact.value, self.exact.value]
+            series.append(Series([0, end], exact, "dashed", "ink", "exact", "By quadrature."))
+        meaning = "It begins after the burn-in. The band comes from batches of time."
+        time = Scale("time t", ends=(0, end))
+        return Chart("Running estimate", meaning, time, self._estimate_scale(), series)
 
     def visits(self, at: int) -> Chart:
         size = len(self.samples.ladder)
         rungs, shares = np.arange(1, size + 1), self._visits[at] / (at + 1)
-        series = [Series([0.5, size + 0.5], [1 / size] * 2, "dashed", "ink", "even")]
+        series = [Series([0.5, size + 0.5], [1 / size, 1 / size], "dashed", "ink", "even")]
         for particle in range(size):
-            x, color = (
-                rungs + 0.7 * ((particle + 0.5) / size - 0.5),
+            x = rungs + 0.7 * ((particle + 0.5) / size - 0.5)
+            bars, color = (
+                segments(x, 0, x, shares[particle]),
                 CANDIDATES[particle % len(CANDIDATES)],
             )
-            series.append(
-                Series(
-                    *segments(x, 0, x, shares[particle]),
-                    "bold",
-                    color,
-                    "a particle" * (not particle),
-                    name=f"particle {particle + 1}",
-                )
-            )
-        if self.problem.method.algorithm == "parallel-tempering":
+            label = "a particle" if particle == 0 else ""
+            series.append(through(bars, "bold", color, label, name=f"particle {particle + 1}"))
+        high = min(2.2 / size, 1.05)
+        if algorithm_of(self.problem).swaps:
             accepted = self.samples.acceptance[: at + 1].mean(axis=0)
+            meaning = "Between the two temperatures beside it."
             series.append(
-                Series(
-                    rungs[:-1] + 0.5,
-                    accepted,
-                    "dot",
-                    "ink",
-                    "swaps accepted",
-                    "Between the two temperatures beside it.",
-                )
+                Series(rungs[:-1] + 0.5, accepted, "dot", "ink", "swaps accepted", meaning)
             )
-        high = 1.05 if len(series) > size + 1 else min(2.2 / size, 1.05)
-        scales = (
-            Scale("temperature, coldest first", ends=(0.5, size + 0.5), counts=True),
-            Scale("share of time", ends=(0, high)),
-        )
+            high = 1.05
         return Chart(
             "Visits",
             "A run has mixed when every particle has had every temperature about equally.",
-            *scales,
+            Scale("temperature, coldest first", ends=(0.5, size + 0.5), counts=True),
+            Scale("share of time", ends=(0, high)),
             series,
         )
 
     def _pair_shades(self) -> list[Shade]:
-        energies, alpha, epsilon = (
-            self._energies[0] - self._ends[0],
-            self.samples.ladder[1],
-            self.problem.model.epsilon,
-        )
+        energies = self._energies[0] - self._low
+        alpha, epsilon = self.samples.ladder[1], self.problem.model.epsilon
         product = energies + alpha * energies[:, None]
         symmetrised = -epsilon * np.logaddexp(-product / epsilon, -product.T / epsilon)
         high, ends = 1.3 * float(np.nanquantile(energies, 0.6)), self.window[[0, 0]]
@@ -250,21 +187,25 @@ class TemperingCharts:
         ]
 
     def pair(self, at: int) -> list[Chart]:
-        points, shares = (
-            array[max(at - PAIR_POINTS, 0) : at + 1]
-            for array in (self.samples.points[..., 0], self.samples.shares)
-        )
-        by_temperature = np.where(shares[:, :1, 0] > 0.5, points, points[:, ::-1])
-        ends, name = tuple(self.window[0]), self.names[0]
+        recent = slice(max(at - PAIR_POINTS, 0), at + 1)
+        points = self.samples.points[recent, :, 0]
+        first_is_cold = self.samples.shares[recent, :1, 0] > 0.5
+        by_temperature = np.where(first_is_cold, points, points[:, ::-1])
         return [
             Chart(
-                "Product potential", "V(cold) + α V(hot): the cold particle faces the whole barrier.",
-                Scale(f"{name}, cold", ends=ends), Scale(f"{name}, hot", ends=ends),
-                [through(by_temperature, "speck", "blue", "the pair")], self._pair[0],
+                "Product potential",
+                "V(cold) + α V(hot): the cold particle faces the whole barrier.",
+                self._scale(0, ", cold"),
+                self._scale(0, ", hot"),
+                [through(by_temperature, "speck", "blue", "the pair")],
+                self._pair[0],
             ),
             Chart(
-                "Symmetrised potential", "Whichever particle climbs is the hot one, so the barrier is α times as high.",
-                Scale(f"{name}, particle 1", ends=ends), Scale(f"{name}, particle 2", ends=ends),
-                [through(points, "hair", "blue", "the pair's path")], self._pair[1],
+                "Symmetrised potential",
+                "Whichever particle climbs is the hot one, so the barrier is α times as high.",
+                self._scale(0, ", particle 1"),
+                self._scale(0, ", particle 2"),
+                [through(points, "hair", "blue", "the pair's path")],
+                self._pair[1],
             ),
-        ]  # fmt: skip
+        ]

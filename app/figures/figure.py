@@ -1,67 +1,69 @@
-"""What all live plots share: a figure, colours that follow the theme, a legend with tooltips, and a notice."""
+"""A figure in the page: a canvas, colours that follow the theme, a legend, and a notice."""
 
 from collections.abc import Iterable, Sequence
-from html import escape
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import panel as pn
+from bokeh.model import Model
 from bokeh.models import (
+    Axis,
     ColumnDataSource,
     CustomJSTickFormatter,
+    Glyph,
     GlyphRenderer,
     Line,
     LinearAxis,
     Range1d,
     Scatter,
 )
-from bokeh.plotting import figure
+from bokeh.plotting import figure as bokeh_figure
+from numpy.typing import ArrayLike
 
 from ..style.text import MUTED, plain
-from ..style.theme import COLORS, FAMILIES
+from ..style.theme import COLORS, stylesheet
+from .chart import with_gaps
+from .legend import FONT, Key, legend_html
 
 WHOLE = ":host > div { width: 100% }"
-FONT = "Roboto, sans-serif"
-GAP = np.full((1, 2), np.nan)
+
+NOTICE = {
+    "position": "absolute",
+    "top": "45%",
+    "left": "14%",
+    "max-width": "72%",
+    "transform": "translateY(-40%)",
+    "text-align": "center",
+    "padding": "4px 8px",
+    "border-radius": "6px",
+    "pointer-events": "none",
+    "background": "color-mix(in srgb, var(--mui-palette-background-paper) 85%, transparent)",
+}
 
 
 POWER_OF_TEN = """
 const power = Math.floor(tick + 1e-9), digits = +(10 ** (tick - power)).toPrecision(2)
+if (power > -2 && power < 3) return `${+(10 ** tick).toPrecision(2)}`
 const raised = "10" + [...`${power}`].map(c => "⁰¹²³⁴⁵⁶⁷⁸⁹"[c] ?? "⁻").join("")
-return power > -2 && power < 3 ? `${+(10 ** tick).toPrecision(2)}` : digits == 1 ? raised : `${digits}×${raised}`
+return digits == 1 ? raised : `${digits}×${raised}`
 """
 # Bokeh's own labels read 2.000e-10 and 0.000e+0, and run into each other.
 PLAIN_NUMBER = """
-const largest = Math.max(...ticks.map(Math.abs)), value = Math.abs(tick) < 1e-9 * largest ? 0 : +tick.toPrecision(12)
-const text = value == 0 || (largest >= 1e-3 && largest < 1e6) ? `${value}` : value.toExponential().replace("+", "")
+const largest = Math.max(...ticks.map(Math.abs))
+const value = Math.abs(tick) < 1e-9 * largest ? 0 : +tick.toPrecision(12)
+const is_short = value == 0 || (largest >= 1e-3 && largest < 1e6)
+const text = is_short ? `${value}` : value.toExponential().replace("+", "")
 return text.replaceAll("-", "−")
 """
-DOWNLOADS = """<style>
-nav { position: absolute; right: 0; top: 0; z-index: 2; border-radius: 4px }
-nav button { all: unset; padding: 0 4px; cursor: pointer; opacity: 0; display: inline-block; width: 0; padding: 0 }
-nav::after { content: "↓"; padding: 0 3px; border-bottom: 1px solid }
-nav:is(:hover, :focus-within) { background: var(--mui-palette-background-paper, white) }
-nav:is(:hover, :focus-within) button { opacity: 1; width: auto; padding: 0 4px }
-nav button:is(:hover, :focus) { text-decoration: underline; font-weight: 700 }
-</style>"""
-
-
-class Key(NamedTuple):
-    """One entry of a legend."""
-
-    label: str
-    role: str
-    shape: str  # line, bold, dashed, dotted, area, dot, heat, or families
-    meaning: str
 
 
 def joined(lines: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
-    """Many lines as one, broken by NaN, which a browser draws five times as fast as a multi-line."""
-    points = np.concatenate([GAP[:0], *(part for line in lines for part in (line, GAP))])
+    """The columns of many lines, drawn as one."""
+    points = with_gaps(lines)
     return columns(points[:, 0], points[:, 1])
 
 
-def columns(x: Any, y: Any, **others: Any) -> dict[str, np.ndarray]:
+def columns(x: ArrayLike, y: ArrayLike, **others: ArrayLike) -> dict[str, np.ndarray]:
     with np.errstate(over="ignore"):
         return {
             name: np.array(values, np.float32)
@@ -69,13 +71,12 @@ def columns(x: Any, y: Any, **others: Any) -> dict[str, np.ndarray]:
         }
 
 
-def label_powers_of_ten(axis: Any, wanted: bool = True, whole: bool = True) -> None:
+def label_powers_of_ten(axis: Axis, wanted: bool = True, whole: bool = True) -> None:
     """For an axis that holds log10 of a number, which unlike a log axis cannot underflow."""
-    if axis.tags != (tags := ["log10 of " * wanted]):
-        axis.update(
-            tags=tags,
-            formatter=CustomJSTickFormatter(code=POWER_OF_TEN if wanted else PLAIN_NUMBER),
-        )
+    tags = ["log10 of " if wanted else ""]  # for the heading in a CSV
+    if axis.tags != tags:
+        code = POWER_OF_TEN if wanted else PLAIN_NUMBER
+        axis.update(tags=tags, formatter=CustomJSTickFormatter(code=code))
     axis.ticker.min_interval = float(wanted and whole)
 
 
@@ -103,8 +104,8 @@ class Figure(pn.viewable.Viewer):
         self.title, self.meaning, self.dark, self.zoom = title, meaning, False, 1.0
         self.keys: Sequence[Key] = ()
         self.layer = "overlay"  # for what is added next; only the overlay is drawn again by itself
-        self._painted: list[tuple[Any, dict[str, str]]] = []
-        self._sized: list[tuple[Any, str, float]] = []
+        self._painted: list[tuple[Model, dict[str, str]]] = []
+        self._sized: list[tuple[Model, str, float]] = []
         defaults = {
             "x_range": span(),
             "y_range": span(),
@@ -112,7 +113,7 @@ class Figure(pn.viewable.Viewer):
             "toolbar_location": None,
             "min_border": 6,
         }
-        self.canvas = figure(
+        self.canvas = bokeh_figure(
             name=title, sizing_mode="stretch_both", lod_threshold=None, **defaults | options
         )
         self.canvas.xaxis.axis_label, self.canvas.yaxis.axis_label = x_label, y_label
@@ -127,9 +128,12 @@ class Figure(pn.viewable.Viewer):
         for axis in self.canvas.axis:
             self.style_axis(axis)
         self._legend = pn.pane.HTML(
-            margin=(0, 6), sizing_mode="stretch_width", disable_math=True, stylesheets=[WHOLE]
+            margin=(0, 6),
+            sizing_mode="stretch_width",
+            disable_math=True,
+            stylesheets=[WHOLE, stylesheet("legend")],
         )
-        self._notice = plain(color=MUTED, visible=False, css_classes=["notice"], styles=_NOTICE)
+        self._notice = plain(color=MUTED, visible=False, css_classes=["notice"], styles=NOTICE)
         self._view: pn.Column | None = None
 
     def __panel__(self) -> pn.Column:
@@ -143,20 +147,20 @@ class Figure(pn.viewable.Viewer):
             )
         return self._view
 
-    def color(self, role: str) -> Any:
+    def color(self, role: str) -> Sequence[str]:
         return COLORS[role][self.dark] if role in COLORS else role
 
-    def paint(self, model: Any, **roles: str) -> None:
+    def paint(self, model: Model, **roles: str) -> None:
         self._painted.append((model, roles))
         model.update(**{name: self.color(role) for name, role in roles.items()})
 
-    def scale(self, model: Any, **sizes: float) -> None:
+    def scale(self, model: Model, **sizes: float) -> None:
         """Sizes of type and lines, which grow for a projector."""
         for name, size in sizes.items():
             self._sized.append((model, name, size))
             self._resize(model, name, size)
 
-    def _resize(self, model: Any, name: str, size: float) -> None:
+    def _resize(self, model: Model, name: str, size: float) -> None:
         size = round(size * self.zoom) if "border" in name else size * self.zoom
         setattr(model, name, f"{size:g}px" if name.endswith("font_size") else size)
 
@@ -168,7 +172,7 @@ class Figure(pn.viewable.Viewer):
             self._resize(*sized)
         self.explain(*self.keys)
 
-    def style_axis(self, axis: Any, role: str = "muted") -> None:
+    def style_axis(self, axis: Axis, role: str = "muted") -> None:
         axis.update(
             axis_label_text_font=FONT,
             major_label_text_font=FONT,
@@ -191,9 +195,9 @@ class Figure(pn.viewable.Viewer):
         return axis
 
     def add(
-        self, glyph: Any, source: ColumnDataSource, axis: str = "default", **options: Any
-    ) -> Any:
-        """`figure.line` and its kin make five glyphs for each one that is drawn, which slows every page."""
+        self, glyph: Glyph, source: ColumnDataSource, axis: str = "default", **options: Any
+    ) -> Glyph:
+        """Bokeh's `line` and its kin make five glyphs for each one drawn, which slows the page."""
         options = {
             "level": self.layer,
             "selection_glyph": None,
@@ -236,58 +240,11 @@ class Figure(pn.viewable.Viewer):
 
     def explain(self, *keys: Key) -> None:
         self.keys = keys
-        entries = "".join(
-            f'<span title="{escape(key.meaning)}" style="white-space: nowrap; cursor: help">'
-            f'<i style="display: inline-block; vertical-align: middle; margin-right: 4px; {self._swatch(key)}"></i>'
-            f"{escape(key.label)}</span>"
-            for key in keys
+        self._legend.object = legend_html(
+            self.title, self.meaning, keys, self.canvas.id, self.color, self.zoom
         )
-        buttons = "".join(
-            f'<button aria-label="Download {escape(self.title)} as {kind.upper()}" '
-            f"onclick=\"raresim.download('{self.canvas.id}', '{kind}')\">{kind.upper()}</button>"
-            for kind in ("svg", "png", "csv")
-        )
-        self._legend.object = (
-            f'{DOWNLOADS}<div style="position: relative; padding-right: 12px; '
-            f"display: flex; flex-wrap: wrap; align-items: baseline; gap: 0 10px; "
-            f'font: {11.5 * self.zoom}px/1.45 {FONT}; color: {self.color("muted")}">'
-            f'<b title="{escape(self.meaning)}" style="font-size: 1.15em; cursor: help; color: {self.color("ink")}">'
-            f"{escape(self.title)}</b>{entries}<nav tabindex=-1>{buttons}</nav></div>"
-        )
-
-    def _swatch(self, key: Key) -> str:
-        color = self.color(key.role)
-        match key.shape:
-            case "families":
-                return f"width: 16px; height: 4px; background: linear-gradient(90deg, {', '.join(FAMILIES[:4])})"
-            case "heat":
-                return f"width: 24px; height: 7px; background: linear-gradient(90deg, {', '.join(color[::10])})"
-            case "area":
-                return f"width: 10px; height: 10px; opacity: 0.75; background: {color}"
-            case "dot":
-                return f"width: 7px; height: 7px; border-radius: 50%; background: {color}"
-        stroke = {"line": "1.5px solid", "bold": "3px solid"}.get(key.shape, f"2px {key.shape}")
-        return f"width: 16px; border-top: {stroke} {color}"
 
     def notify(self, text: str = "") -> None:
         """Say over the plot why it is empty, or that it is on its way."""
         if text != self._notice.object:
             self._notice.param.update(object=text, visible=bool(text))
-
-
-_NOTICE = {
-    **{
-        "position": "absolute",
-        "top": "45%",
-        "left": "14%",
-        "max-width": "72%",
-        "transform": "translateY(-40%)",
-    },
-    **{
-        "text-align": "center",
-        "padding": "4px 8px",
-        "border-radius": "6px",
-        "pointer-events": "none",
-    },
-    "background": "color-mix(in srgb, var(--mui-palette-background-paper) 85%, transparent)",
-}

@@ -1,25 +1,11 @@
 """An image in bands of one colour, with its scale."""
 
-from typing import NamedTuple
-
-import numpy as np
 from bokeh.models import ColorBar, ColumnDataSource, Image, LinearColorMapper
 
 from ..style.theme import BANDS
-from .figure import FONT, Figure, plain_numbers
-
-
-class Shade(NamedTuple):
-    title: str
-    bands: np.ndarray  # [up, across]: a band's number; BANDS where there is no value
-    ends: np.ndarray
-    low: float
-    high: float
-
-
-def banded(values: np.ndarray, low: float, high: float) -> np.ndarray:
-    shares = (np.clip(values, -1e100, 1e100) - low) / (high - low or 1)
-    return np.nan_to_num(np.clip(shares * BANDS, 0, BANDS - 1), nan=BANDS).astype(np.uint8)
+from .chart import Shade
+from .figure import Figure, plain_numbers
+from .legend import FONT
 
 
 class Shading:
@@ -29,10 +15,18 @@ class Shading:
         )
         bands = LinearColorMapper(low=-0.5, high=BANDS - 0.5, high_color=(0, 0, 0, 0))
         self.bar = ColorBar(
-            color_mapper=LinearColorMapper(low=0, high=1), width=9, padding=4, margin=0, title_text_font=FONT,
-            major_label_text_font=FONT, title_text_font_style="normal", major_tick_line_color=None,
-            background_fill_alpha=0, title_standoff=3, visible=False,
-        )  # fmt: skip
+            color_mapper=LinearColorMapper(low=0, high=1),
+            width=9,
+            padding=4,
+            margin=0,
+            title_text_font=FONT,
+            major_label_text_font=FONT,
+            title_text_font_style="normal",
+            major_tick_line_color=None,
+            background_fill_alpha=0,
+            title_standoff=3,
+            visible=False,
+        )
         for mapper in (bands, self.bar.color_mapper):
             figure.paint(mapper, palette="field")
         figure.paint(
@@ -52,7 +46,8 @@ class Shading:
         self._shown: Shade | None = None
 
     def display(self, shade: Shade | None) -> None:
-        self.bar.visible, shown, self._shown = shade is not None, self._shown, shade
+        shown, self._shown = self._shown, shade
+        self.bar.visible = shade is not None
         if shade is None and shown is not None:
             self.image.data = {name: [] for name in self.image.data}
         elif shade is not None and (shown is None or shown.bands is not shade.bands):

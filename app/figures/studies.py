@@ -7,13 +7,24 @@ import numpy as np
 from raresim_core import Ideal, ReactivePaths, Tail, TwoClones
 from raresim_core.theory import ideal_laws as laws
 
-from .chart import Chart, Scale, Series, band, log10, steps, with_errors
-from .comparison import LN10
-from .figure import joined
+from .chart import (
+    LN10,
+    Chart,
+    Scale,
+    Series,
+    Shade,
+    band,
+    banded,
+    log10,
+    steps,
+    through,
+    with_errors,
+    with_gaps,
+)
 from .landscape.plane import Plane, column_names
-from .shading import Shade, banded
 
 STAGES = 5
+LOG_RATIO = Scale("ln(p̂ / p)")
 
 
 def _weighted(
@@ -22,8 +33,8 @@ def _weighted(
     heights, edges = np.histogram(values, 40, weights=weights, density=True)
     outline = steps(edges, heights)
     series = [
-        Series(*outline, "area", "blue", name="density"),
-        Series(*outline, "line", "blue", name="outline"),
+        through(outline, "area", "blue", name="density"),
+        through(outline, "line", "blue", name="outline"),
     ]
     return Chart(title, meaning, Scale(label), Scale("density"), series)
 
@@ -55,30 +66,24 @@ def reactive(found: ReactivePaths, formula: str) -> list[Chart]:
 
 def _outlines(found: ReactivePaths) -> list[Series]:
     plane, formulas = Plane(found.problem, (0, 1), found.window), found.problem.formulas
-    sets = ((formulas.avoid, "red", "A"), (formulas.target, "green", "the event"))
-    rings = [
-        (joined(plane.outline(plane.region(region))), color, label) for region, color, label in sets
+    series = [
+        through(with_gaps(plane.outline(plane.region(formulas.avoid))), "line", "red", "A"),
+        through(
+            with_gaps(plane.outline(plane.region(formulas.target))), "line", "green", "the event"
+        ),
     ]
-    return [
-        Series(ring["x"], ring["y"], "line", color, label)
-        for ring, color, label in rings
-        if len(ring["x"])
-    ]
+    return [one for one in series if not one.is_empty]
 
 
 def tail(found: Tail) -> list[Chart]:
-    ending = found.problem.event.kind in ("terminal", "average")
-    x, logs = (
-        found.thresholds,
-        np.where(np.isfinite(found.log10_probabilities), found.log10_probabilities, np.nan),
-    )
-    reach, level = (
-        2 * found.relative_errors / LN10,
-        Scale("threshold a" if ending else "level l of the score"),
-    )
-    meaning = "The chance of ending above it." if ending else "The chance that the score passes it."
+    x, reach = found.thresholds, 2 * found.relative_errors / LN10
+    logs = np.where(np.isfinite(found.log10_probabilities), found.log10_probabilities, np.nan)
+    if found.problem.kind.has_threshold:
+        level, meaning = Scale("threshold a"), "The chance of ending above it."
+    else:
+        level, meaning = Scale("level l of the score"), "The chance that the score passes it."
     series = [
-        Series(*band(x, logs - reach, logs + reach), "area", "blue", "± 2 standard errors"),
+        through(band(x, logs - reach, logs + reach), "area", "blue", "± 2 standard errors"),
         Series(x, logs, "line", "blue", "estimate"),
     ]
     charts = [Chart("Every threshold", meaning, level, Scale("probability", log=True), series)]
@@ -113,97 +118,63 @@ def two_clones(found: TwoClones) -> Chart:
     return Chart("Two clones", meaning, Scale("noise ε"), Scale("ε ln P"), [limit, grid, *counted])
 
 
-def ideal(found: Ideal) -> list[Chart]:
-    log_p, size, logs = (
-        found.log_probability,
-        found.replicas,
-        found.log_estimates - found.log_probability,
-    )
-    width = max(int(np.ptp(found.iterations)) // 30, 1)
-    edges = np.arange(found.iterations.min(), found.iterations.max() + width + 1, width) - 0.5
-    counts = [
-        Series(
-            *steps(edges, np.histogram(found.iterations, edges, density=True)[0]),
-            "area",
-            "blue",
-            "runs",
-        )
-    ]
+def _iterations(found: Ideal) -> Chart:
+    counts = found.iterations
+    width = max(int(np.ptp(counts)) // 30, 1)
+    edges = np.arange(counts.min(), counts.max() + width + 1, width) - 0.5
+    heights, _ = np.histogram(counts, edges, density=True)
+    series = [through(steps(edges, heights), "area", "blue", "runs")]
     if found.kill == 1:
         whole = np.arange(edges[0] + 0.5, edges[-1])
-        counts.append(
-            Series(whole, laws.iteration_law(log_p, size, whole), "line", "ink", "Poisson(−n ln p)")
-        )
+        law = laws.iteration_law(found.log_probability, found.replicas, whole)
+        series.append(Series(whole, law, "line", "ink", "Poisson(−n ln p)"))
+    meaning = "For k = 1 their count is exactly Poisson."
+    return Chart("Iterations", meaning, Scale("iterations"), Scale("chance"), series)
 
-    spread, (heights, edges) = -log_p / size, np.histogram(logs, 30, density=True)
-    x = np.linspace(edges[0], edges[-1], 100)
-    normal = np.exp(-((x + spread / 2) ** 2) / (2 * spread)) / math.sqrt(2 * math.pi * spread)
-    law = [
-        Series(*steps(edges, heights), "area", "blue", "runs"),
+
+def _estimate_law(found: Ideal, heights: np.ndarray, edges: np.ndarray) -> Chart:
+    x, variance = np.linspace(edges[0], edges[-1], 100), -found.log_probability / found.replicas
+    normal = np.exp(-((x + variance / 2) ** 2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
+    series = [
+        through(steps(edges, heights), "area", "blue", "runs"),
         Series(x, normal, "line", "ink", "log-normal limit"),
     ]
+    meaning = "It is log-normal as n grows with −ln p / n fixed."
+    return Chart("Law of the estimate", meaning, LOG_RATIO, Scale("density"), series)
 
-    runs = np.arange(1, len(logs) + 1)
-    variances = [
-        Series(
-            runs[9:],
-            size * (np.square(found.ratios - 1).cumsum() / runs)[9:],
-            "line",
-            "blue",
-            "runs so far",
-        ),
-        Series([0, len(logs)], [-log_p] * 2, "dashed", "ink", "−ln p", "The limit for large n."),
+
+def _variance(found: Ideal) -> Chart:
+    runs, limit = np.arange(1, len(found.ratios) + 1), -found.log_probability
+    so_far = found.replicas * np.square(found.ratios - 1).cumsum() / runs
+    series = [
+        Series(runs[9:], so_far[9:], "line", "blue", "runs so far"),
+        Series([0, len(runs)], [limit, limit], "dashed", "ink", "−ln p", "The limit for large n."),
     ]
+    meaning = "Var p̂ tends to −p² ln p / n."
+    return Chart("Variance", meaning, Scale("runs"), Scale("n·Var p̂ / p²"), series)
 
+
+def _rate_functions(found: Ideal, heights: np.ndarray, edges: np.ndarray) -> Chart:
+    log_p, x = found.log_probability, np.linspace(edges[0], edges[-1], 100)
     x = x[x + log_p < 0]
     middles, seen = (edges[1:] + edges[:-1])[heights > 0] / 2, heights[heights > 0]
-    rates = [
+    measured = np.log(seen.max() / seen) / found.replicas
+    fixed = laws.fixed_rate(log_p, x + log_p, STAGES)
+    series = [
         Series(x, laws.adaptive_rate(log_p, x + log_p), "bold", "ink", "AMS"),
-        Series(
-            x,
-            laws.fixed_rate(log_p, x + log_p, STAGES),
-            "dashed",
-            "orange",
-            f"{STAGES} fixed levels",
-        ),
+        Series(x, fixed, "dashed", "orange", f"{STAGES} fixed levels"),
         Series(x, laws.crude_rate(log_p, x + log_p), "dotted", "red", "crude"),
-        Series(
-            middles,
-            np.log(seen.max() / seen) / size,
-            "dot",
-            "blue",
-            "runs",
-            "−ln(density) / n, from its least value.",
-        ),
+        Series(middles, measured, "dot", "blue", "runs", "−ln(density) / n, from its least value."),
     ]
-    ratio = Scale("ln(p̂ / p)")
+    meaning = "p̂ is near y with a chance of about exp(−n I(y)). Steeper is better."
+    return Chart("Rate function", meaning, LOG_RATIO, Scale("I(y)"), series)
+
+
+def ideal(found: Ideal) -> list[Chart]:
+    heights, edges = np.histogram(found.log_estimates - found.log_probability, 30, density=True)
     return [
-        Chart(
-            "Iterations",
-            "For k = 1 their count is exactly Poisson.",
-            Scale("iterations"),
-            Scale("chance"),
-            counts,
-        ),
-        Chart(
-            "Law of the estimate",
-            "It is log-normal as n grows with −ln p / n fixed.",
-            ratio,
-            Scale("density"),
-            law,
-        ),
-        Chart(
-            "Variance",
-            "Var p̂ tends to −p² ln p / n.",
-            Scale("runs"),
-            Scale("n·Var p̂ / p²"),
-            variances,
-        ),
-        Chart(
-            "Rate function",
-            "p̂ is near y with a chance of about exp(−n I(y)). Steeper is better.",
-            ratio,
-            Scale("I(y)"),
-            rates,
-        ),
+        _iterations(found),
+        _estimate_law(found, heights, edges),
+        _variance(found),
+        _rate_functions(found, heights, edges),
     ]

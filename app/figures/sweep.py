@@ -1,6 +1,5 @@
 """A sweep, beside what theory expects of it."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,8 +8,8 @@ from raresim_core import Comparison
 from raresim_core.studies.trends import Trend
 
 from ..style.theme import CANDIDATES
-from .chart import Chart, Scale, Series, log10, with_errors
-from .comparison import LN10, every_run
+from .chart import LN10, Chart, Scale, Series, log10, with_errors
+from .comparison import every_run
 
 NAMES = {
     "epsilon": "noise ε",
@@ -44,8 +43,10 @@ class _Sweep:
         for name, color, x, trend in self:
             y = trend.columns.get(column, x * np.nan)
             y = log10(y) if log else y
-            found += [Series(x, y, style, color, label * (not found), name=f"{name}: {column}")]
-            found += [Series(x, y, "dot", color, name=name)] * (style == "line")
+            in_legend = "" if found else label
+            found.append(Series(x, y, style, color, in_legend, name=f"{name}: {column}"))
+            if style == "line":
+                found.append(Series(x, y, "dot", color, name=name))
         return found
 
     def against(
@@ -57,41 +58,29 @@ class _Sweep:
         return Chart(title, meaning, self.scale, Scale(measured[1]), series)
 
 
+def _fit_to_zero(trend: Trend, reach: float, color: str) -> Series:
+    x = np.linspace(0, reach, 30)
+    terms = [trend.fit["bias_bend"], trend.fit["bias_slope"], trend.fit["log_limit"]]
+    meaning = "The gap from its left end is the bias."
+    return Series(x, np.polyval(terms, x) / LN10, "dashed", color, "fit, to dt = 0", meaning)
+
+
 def _estimates(sweep: _Sweep) -> Chart:
     series, scale = [], sweep.scale
     for label, color, x, trend in sweep:
         if "power" in trend.fit:
-            x, scale = (
-                trend.values ** trend.fit["power"],
-                Scale("√dt" if trend.fit["power"] < 1 else "dt"),
-            )
-            ends = np.linspace(0, x.max(), 30)
-            line = (
-                np.polyval(
-                    [trend.fit[name] for name in ("bias_bend", "bias_slope", "log_limit")], ends
-                )
-                / LN10
-            )
-            series.append(
-                Series(
-                    ends,
-                    line,
-                    "dashed",
-                    color,
-                    "fit, to dt = 0",
-                    "The gap from its left end is the bias.",
-                )
-            )
-        series += with_errors(
-            x,
-            trend.columns["log_estimate"] / LN10,
-            trend.columns["relative_error"] / LN10,
-            color,
-            label,
-        )
-    return Chart(
-        "Estimates", "With bars of two standard errors.", scale, Scale("estimate", log=True), series
-    )
+            power = trend.fit["power"]
+            x, scale = trend.values**power, Scale("√dt" if power < 1 else "dt")
+            series.append(_fit_to_zero(trend, x.max(), color))
+        logs, errors = trend.columns["log_estimate"], trend.columns["relative_error"]
+        series += with_errors(x, logs / LN10, errors / LN10, color, label)
+    meaning = "With bars of two standard errors."
+    return Chart("Estimates", meaning, scale, Scale("estimate", log=True), series)
+
+
+def _with_notice(chart: Chart) -> Chart:
+    has_points = any(np.isfinite(series.y).any() for series in chart.series)
+    return chart if has_points else chart._replace(notice="No estimate yet.")
 
 
 def rates(comparison: Comparison) -> Chart:
@@ -103,16 +92,8 @@ def rates(comparison: Comparison) -> Chart:
         weights = thresholds**2 / np.maximum(errors, 1e-12) ** 2
         factor = weights @ found / (weights @ thresholds**2)
         if np.abs((found - factor * thresholds**2) / errors).max() < 4:
-            series.append(
-                Series(
-                    x,
-                    factor * x * x,
-                    "dashed",
-                    "ink",
-                    f"{factor:.3g} a²",
-                    "A Gaussian average has a parabola.",
-                )
-            )
+            label, why = f"{factor:.3g} a²", "A Gaussian average has a parabola."
+            series.append(Series(x, factor * x * x, "dashed", "ink", label, why))
     return Chart("Rate function", meaning, Scale("threshold a"), Scale("I(a)"), series)
 
 
@@ -134,7 +115,10 @@ def charts(comparison: Comparison) -> list[Chart]:
         third = sweep.against(
             "Rarity", "They meet as ε → 0.", ("measured_cost", "−ε ln p̂"), ("cost", "U(x₀, B)")
         )
-        meaning = "They meet as ε → 0 (Theorem 3.17). The ideal −ln p and other prefactors lift the measured curve."
+        meaning = (
+            "They meet as ε → 0 (Theorem 3.17). "
+            "The ideal −ln p and other prefactors lift the measured curve."
+        )
         fourth = sweep.against(
             "Variance", meaning, ("measured_loss", "ε ln(rel. variance)"), ("max_loss", "sup Loss")
         )
@@ -151,11 +135,4 @@ def charts(comparison: Comparison) -> list[Chart]:
     if sweep.key == "epsilon":
         reach = 1.06 * max(trend.values.max() for trend in sweep.trends.values())
         found[2:] = [chart._replace(x=chart.x._replace(ends=(0, reach))) for chart in found[2:]]
-    return [
-        chart._replace(
-            notice=""
-            if any(math.isfinite(y) for one in chart.series for y in one.y)
-            else "No estimate yet."
-        )
-        for chart in found
-    ]
+    return [_with_notice(chart) for chart in found]

@@ -1,57 +1,48 @@
-"""Settings that make a newly chosen kind of event, or of dynamics, work at once. Nothing typed is replaced."""
+"""Texts that make a newly chosen event or dynamics work at once. Nothing typed is replaced."""
+
+import math
+from collections.abc import Mapping
 
 from raresim_core import Problem
 from raresim_core.methods import algorithms_for
-from raresim_core.problem.dynamics import DYNAMICS
-from raresim_core.problem.events import EVENTS
+from raresim_core.problem.declarations import Bounds, Dynamics, EventKind
 from raresim_core.problem.geometry.frame import frame
+
+THRESHOLD_SCORES = ("timed", "vanilla")  # they mean nothing without a threshold
+
+
+def _part_way(start: float, end: float, share: float) -> float:
+    """A round number, with enough digits to tell it from the start."""
+    gap = share * (end - start)
+    further_digits = int(math.log10(max(abs(start / gap), 1))) if gap else 0
+    return float(f"{start + gap:.{3 + further_digits}g}")
+
+
+def bounds_of(problem: Problem) -> Bounds:
+    model = problem.model
+    low, high = frame(problem)[0]
+    return Bounds(
+        variables=model.variables,
+        behind=_part_way(model.start[0], low, 0.3),
+        ahead=_part_way(model.start[0], high, 0.6),
+        dt=model.dt or 0.01,
+    )
 
 
 def missing_texts(
-    problem: Problem, kind: str, dynamics: str, texts: dict[str, str]
+    problem: Problem, kind: EventKind, dynamics: Dynamics, model_key: str, texts: Mapping[str, str]
 ) -> dict[str, str]:
-    """`problem` is the last that worked."""
-    model, (low, high) = problem.model, frame(problem)[0]
-    x, start = model.variables[0], model.start[0]
-    near, far = (
-        float(f"{start + share * (end - start):.3g}") for share, end in ((0.3, low), (0.6, high))
-    )
-    units = [
-        ", ".join(str(sign * (other == name)) for other in model.variables)
-        for name in model.variables
-        for sign in (1, -1)
-    ]
-    defaults = {
-        **{
-            "avoid": f"{x} <= {near}",
-            "target": f"{x} >= {far}",
-            "domain": f"{x} < {far}",
-            "observable": x,
-        },
-        **{
-            "threshold": str(far),
-            "horizon": f"{(100_000 if kind == 'stationary' else 1000) * (model.dt or 0.01):g}",
-        },
-        **{
-            "dt": "0.01",
-            "step": "0.1",
-            "potential": " + ".join(f"{name}^2/2" for name in model.variables),
-        },
-        "jumps": "; ".join(f"{unit}: 1" for unit in units),
-    }
-    needed = {*EVENTS[kind].needs, *DYNAMICS[dynamics].needs}
-    needed |= (
-        {"potential"}
-        if dynamics == "diffusion" and (kind == "stationary" or not model.drift)
-        else set()
-    )
-    found = {name: defaults[name] for name in needed if not texts[name].strip()}
-    fitting = algorithms_for(kind, dynamics)
-    if texts["algorithm"] not in fitting and fitting:
+    """`problem` is the last that worked, and `model_key` is the key that holds the model itself."""
+    bounds = bounds_of(problem)
+    starting = dynamics.starting_texts(bounds) | kind.starting_texts(bounds)
+    empty = {name for name, text in texts.items() if not text.strip()}
+    unused = set(dynamics.written_as) - {model_key}
+    found = {name: text for name, text in starting.items() if name in empty - unused}
+
+    fitting = algorithms_for(kind.name, dynamics.name)
+    if fitting and texts["algorithm"] not in fitting:
         found["algorithm"] = next(iter(fitting))
-    timed = kind in ("terminal", "average")
-    if kind != "stationary" and (
-        not texts["score"].strip() or (texts["score"] in ("timed", "vanilla") and not timed)
-    ):
-        found["score"] = "timed" if timed else x
+    lost_its_meaning = texts["score"] in THRESHOLD_SCORES and not kind.has_threshold
+    if kind.has_paths and ("score" in empty or lost_its_meaning):
+        found["score"] = starting.get("score", bounds.variables[0])
     return found

@@ -1,4 +1,4 @@
-"""The page's clock. A frame is sent only when the browser has drawn the last, so no backlog delays Pause."""
+"""The page's clock. A frame waits until the browser has drawn the last, so Pause acts at once."""
 
 import math
 import time
@@ -45,9 +45,9 @@ def load() -> float:
 
 
 class Frames(pn.viewable.Viewer):
-    """`draw(seconds)` is called for each frame, with the time since the last, and says if it changed anything.
+    """Calls `draw(seconds)` for each frame, with the time since the last.
 
-    It also carries the keys that are pressed, and the page's address.
+    `draw` says if it changed anything. This also carries the pressed keys, and the page's address.
     """
 
     def __init__(
@@ -60,11 +60,8 @@ class Frames(pn.viewable.Viewer):
     ) -> None:
         super().__init__()
         self._document, self._jobs, self._draw, self._on_return = document, jobs, draw, on_return
-        self._echo, inbox, self.address = (
-            Spacer(name="echo", tags=[-IN_FLIGHT]),
-            Spacer(name="keys"),
-            Spacer(),
-        )
+        self._echo = Spacer(name="echo", tags=[-IN_FLIGHT])
+        inbox, self.address = Spacer(name="keys"), Spacer()
         self._counter = Spacer(name="frame", tags=[0], width=0, height=0)
         links = {"echo": self._echo, "inbox": inbox, "address": self.address}
         self._counter.js_on_change("tags", CustomJS(args=links, code=ECHO))
@@ -77,7 +74,7 @@ class Frames(pn.viewable.Viewer):
         document.js_on_event("connection_lost", CustomJS(code="raresim.reconnect()"))
         self._opened = self._last = time.monotonic()
         self._seen = self._away = False
-        # Panel's own periodic callback flips its busy indicator on every tick, which costs more than a frame.
+        # Panel's periodic callback flips its busy indicator on each tick, which is slow.
         document.add_timeout_callback(self._tick, 1)
         document.on_session_destroyed(lambda _: jobs.cancel())
 
@@ -85,7 +82,7 @@ class Frames(pn.viewable.Viewer):
         return pn.pane.Bokeh(self._counter, width=0, height=0, margin=0)
 
     def _visitor_is_here(self) -> bool:
-        """A session outlives its tab by many seconds, but its count of connections falls at once."""
+        """A session outlives its tab by seconds, but its count of connections falls at once."""
         session = getattr(self._document.session_context, "session", None)
         connected = session is not None and session.connection_count > 0
         if connected and self._away:
@@ -96,27 +93,28 @@ class Frames(pn.viewable.Viewer):
         self._away = not connected and (self._seen or time.monotonic() - self._opened > PATIENCE)
         if self._away:
             self._jobs.cancel()
-        (_present.add if connected else _present.discard)(self)
+        if connected:
+            _present.add(self)
+        else:
+            _present.discard(self)
         return connected
 
     def _tick(self) -> None:
         now, period = time.monotonic(), FRAME_SECONDS * load()
+        sent, drawn = self._counter.tags[0], self._echo.tags[0]
         wait = IDLE_SECONDS
         try:
-            if self._visitor_is_here() and self._counter.tags[0] - self._echo.tags[0] < IN_FLIGHT:
-                if (
-                    self._counter.tags[0] > FIRST_FRAMES
-                    and load() > 1
-                    and quiet_seconds() < ARRIVAL_SECONDS
-                ):
+            if self._visitor_is_here() and sent - drawn < IN_FLIGHT:
+                others_are_arriving = load() > 1 and quiet_seconds() < ARRIVAL_SECONDS
+                if sent > FIRST_FRAMES and others_are_arriving:
                     return
-                elapsed, self._last, wait = min(now - self._last, 0.5), now, period
+                elapsed = min(now - self._last, 0.5)
+                self._last, wait = now, period
                 with pn.io.hold(self._document):
                     if self._jobs.deliver() | self._draw(elapsed):
-                        self._counter.tags = [self._counter.tags[0] + 1]
-            elif self in _present and (now - self._last < 1 or self._echo.tags[0] < 0):
+                        self._counter.tags = [sent + 1]
+            elif self in _present and (now - self._last < 1 or drawn < 0):
                 wait = period / 2
         finally:
-            self._document.add_timeout_callback(
-                self._tick, max(1000 * (now + wait - time.monotonic()), 2)
-            )
+            milliseconds = max(1000 * (now + wait - time.monotonic()), 2)
+            self._document.add_timeout_callback(self._tick, milliseconds)

@@ -1,4 +1,4 @@
-"""Background work. A job runs in a thread of its own, and its results wait until the page asks for them."""
+"""Background work. A job has a thread of its own, and its results wait until the page asks."""
 
 import logging
 import os
@@ -7,7 +7,6 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import Any
 
 from raresim_core import ProblemError
 
@@ -29,13 +28,15 @@ class Job:
     ) -> None:
         self.stopped = False  # asked to end early, with what it has
         self.cancelled, self._deadline = False, time.monotonic() + LIMITS.seconds
-        self._mail: deque[tuple[Callable[..., None], tuple[Any, ...]]] = deque()
+        self._mail: deque[tuple[Callable[..., None], tuple[object, ...]]] = deque()
+        # In a list, so that the thread can let go of it, and old jobs do not pile up in a chain.
+        earlier = [] if after is None else [after]
         self._thread = threading.Thread(
-            target=self._run, args=(work, on_error, [after]), daemon=True
+            target=self._run, args=(work, on_error, earlier), daemon=True
         )
         self._thread.start()
 
-    def checkpoint(self, *_: Any) -> None:
+    def checkpoint(self, *_: object) -> None:
         if self.cancelled:
             raise Cancelled
         if time.monotonic() > self._deadline:
@@ -43,13 +44,13 @@ class Job:
                 "", f"This was stopped at the page's limit of {LIMITS.seconds:g} s. {ELSEWHERE}"
             )
 
-    def post(self, receiver: Callable[..., None], *results: Any) -> None:
+    def post(self, receiver: Callable[..., None], *results: object) -> None:
         """Have the page call `receiver(*results)`, where it is safe to touch plots and widgets."""
         if self.cancelled:
             raise Cancelled
         self._mail.append((receiver, results))
 
-    def post_latest(self, receiver: Callable[..., None], *results: Any) -> None:
+    def post_latest(self, receiver: Callable[..., None], *results: object) -> None:
         """As `post`, but what has not been delivered yet is out of date."""
         self._mail.clear()
         self.post(receiver, *results)
@@ -72,16 +73,13 @@ class Job:
         self,
         work: Callable[["Job"], None],
         on_error: Callable[[ProblemError], None],
-        earlier: list[Any],
+        earlier: list["Job"],
     ) -> None:
         if sys.platform == "linux":  # elsewhere a priority belongs to the whole process
-            os.setpriority(
-                os.PRIO_PROCESS,
-                threading.get_native_id(),
-                max(os.getpriority(os.PRIO_PROCESS, 0), NICENESS),
-            )
+            niceness = max(os.getpriority(os.PRIO_PROCESS, 0), NICENESS)
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), niceness)
         try:
-            if earlier[0] is not None:
+            if earlier:
                 earlier.pop()._thread.join()
             self.checkpoint()
             work(self)
@@ -91,12 +89,18 @@ class Job:
             self._mail.append((on_error, (error,)))
         except Exception as error:
             logging.getLogger(__name__).exception("A job failed")
-            message = f"raresim failed here ({type(error).__name__}). Please report it, with the saved problem."
+            message = (
+                f"raresim failed here ({type(error).__name__}). "
+                "Please report it, with the saved problem."
+            )
             self._mail.append((on_error, (ProblemError("", message),)))
 
 
 class Jobs:
-    """One visitor's jobs, at most one of each name. A new one cancels the old, whose results are never shown."""
+    """One visitor's jobs, at most one of each name.
+
+    A new one cancels the old, whose results are never shown.
+    """
 
     def __init__(self) -> None:
         self._jobs: dict[str, Job] = {}
@@ -121,4 +125,5 @@ class Jobs:
         return name in self._jobs and self._jobs[name].running and not self._jobs[name].cancelled
 
     def deliver(self) -> bool:
-        return any([job.deliver() for job in list(self._jobs.values())])  # noqa: C419 (every job must deliver)
+        delivered = [job.deliver() for job in list(self._jobs.values())]
+        return any(delivered)

@@ -1,4 +1,7 @@
-"""What one visitor may ask for. `raresim serve --room` sets RARESIM_ROOM to HOST:PORT, which tightens it."""
+"""What one visitor may ask for.
+
+`raresim serve --room` sets RARESIM_ROOM to HOST:PORT, which tightens it.
+"""
 
 import os
 import time
@@ -25,14 +28,36 @@ class Limits(NamedTuple):
     models: int  # that nobody has compiled yet, in a minute
 
 
-ALONE = Limits(10_000, 2_000_000, 50_000_000, 20_000, 2_000_000, 900, available_threads(), 120)
-ROOM = Limits(1000, 100_000, 2_000_000, 500, 100_000, 30, 1, 20)
+ALONE = Limits(
+    replicas=10_000,
+    paths=2_000_000,
+    path_steps=50_000_000,
+    operations=20_000,
+    runs=2_000_000,
+    seconds=900,
+    threads=available_threads(),
+    models=120,
+)
+ROOM = Limits(
+    replicas=1000,
+    paths=100_000,
+    path_steps=2_000_000,
+    operations=500,
+    runs=100_000,
+    seconds=30,
+    threads=1,
+    models=20,
+)
 ROOM_HOST, _, ROOM_PORT = os.environ.get("RARESIM_ROOM", "").partition(":")
 LIMITS = ROOM if ROOM_HOST else ALONE
 ELSEWHERE = "For more, save the problem and use the raresim command."
 
 _known: LRUCache[object, bool] = LRUCache(64)
 _lock = Lock()
+
+
+def past_limit(key: str, limit: str) -> ProblemError:
+    return ProblemError(key, f"The page takes {limit}. {ELSEWHERE}")
 
 
 class Allowance:
@@ -42,34 +67,39 @@ class Allowance:
         self._added: deque[float] = deque(maxlen=LIMITS.models)
 
     def admit(self, problem: Problem) -> None:
-        replicas = problem.method.replicas * ("replicas" in algorithm_for(problem).keys)
+        """Raise `ProblemError` if the problem is past a limit."""
+        algorithm = algorithm_for(problem)
+        replicas = problem.method.replicas if "replicas" in algorithm.keys else 0
         if replicas > LIMITS.replicas:
-            raise ProblemError(
-                "method.replicas", f"The page takes up to {LIMITS.replicas:,}. {ELSEWHERE}"
-            )
+            raise past_limit("method.replicas", f"up to {LIMITS.replicas:,}")
         if replicas * problem.horizon_steps > LIMITS.path_steps:
-            message = (
-                f"The page takes replicas × horizon / dt up to {LIMITS.path_steps:,}. {ELSEWHERE}"
+            raise past_limit(
+                "event.horizon", f"replicas × horizon / dt up to {LIMITS.path_steps:,}"
             )
-            raise ProblemError("event.horizon", message)
-        trees = (*problem.formulas.landscape, *filter(None, [problem.formulas.score]))
-        copies = len(problem.method.ladder) if problem.event.kind == "stationary" else 1
-        if copies * sum(1 for _ in walk(trees)) > LIMITS.operations:
-            raise ProblemError(
-                "",
-                f"The page takes formulas of up to {LIMITS.operations:,} operations. {ELSEWHERE}",
-            )
+
+        trees = list(problem.formulas.landscape)
+        if problem.formulas.score is not None:
+            trees.append(problem.formulas.score)
+        parts = list(walk(trees))
+        copies = 1 if problem.kind.has_paths else len(problem.method.ladder)
+        if copies * len(parts) > LIMITS.operations:
+            raise past_limit("", f"formulas of up to {LIMITS.operations:,} operations")
+
+        # A setting's value is no part of the compiled code.
         shape = tuple(
-            part.op if part.op == "setting" else (part.op, part.name, part.value)
-            for part in walk(trees)
+            part.op if part.op == "setting" else (part.op, part.name, part.value) for part in parts
         )
-        model, now = (shape, problem.event.kind, problem.method.algorithm, copies), time.monotonic()
+        self._count((shape, problem.event.kind, algorithm.name, copies))
+
+    def _count(self, model: object) -> None:
+        now = time.monotonic()
         with _lock:
             if model not in _known:
                 if len(self._added) == LIMITS.models and now - self._added[0] < 60:
-                    wait = f"Wait {61 - now + self._added[0]:.0f} s, and change any setting."
-                    raise ProblemError(
-                        "", f"A visitor may add {LIMITS.models} new models a minute. {wait}"
+                    message = (
+                        f"A visitor may add {LIMITS.models} new models a minute. "
+                        f"Wait {61 - now + self._added[0]:.0f} s, and change any setting."
                     )
+                    raise ProblemError("", message)
                 self._added.append(now)
             _known[model] = True

@@ -1,14 +1,14 @@
-"""The address holds the whole problem and the seed: ?problem=…&seed=…, with run, tab and typed where they apply.
+"""The address holds the whole problem: ?problem=…&seed=…, with run, tab and typed where they apply.
 
-`problem` is the problem file, compressed with zlib, in URL-safe base64. `typed` is likewise the fields, as JSON,
-present only while they hold a fault. A link is checked exactly as a file is.
+`problem` is the problem file, compressed with zlib, in URL-safe base64. `typed` is likewise the
+fields, as JSON, present only while they hold a fault. A link is checked exactly as a file is.
 """
 
 import json
 import zlib
 from base64 import urlsafe_b64decode, urlsafe_b64encode
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import urlencode
 
 import raresim_core as rs
@@ -18,7 +18,10 @@ from raresim_core.problem.settings import read
 from raresim_core.running.arguments import MAX_RUNS, read_seed
 
 MAX_LENGTH = 6000
-TOO_LARGE = f"This problem is too large for a link, which holds {MAX_LENGTH:,} characters. Share its file instead."
+TOO_LARGE = (
+    f"This problem is too large for a link, which holds {MAX_LENGTH:,} characters. "
+    "Share its file instead."
+)
 
 
 class Link(NamedTuple):
@@ -26,7 +29,7 @@ class Link(NamedTuple):
     seed: int = 1
     run: int | None = None
     tab: str = "Watch"
-    typed: Mapping[str, Any] | None = None
+    typed: Mapping[str, object] | None = None
 
 
 def _packed(text: str) -> str:
@@ -43,26 +46,22 @@ def _unpacked(text: str) -> bytes:
 
 def query(link: Link) -> str | None:
     """None if it would be too long."""
-    problem = (
-        link.problem
-        if link.problem.score_name == "table" or not link.problem.table
-        else link.problem.replace(table=None)
-    )
+    problem = link.problem
+    if problem.table and problem.score_name != "table":
+        problem = problem.replace(table=None)
     if problem.table is not None and problem.table.values.size > 5 * MAX_LENGTH:
         return None
-    fields = {"problem": _packed(problem.to_toml()), "seed": link.seed, "run": link.run}
-    fields |= {
+    fields = {
+        "problem": _packed(problem.to_toml()),
+        "seed": link.seed,
+        "run": link.run,
         "tab": None if link.tab == "Watch" else link.tab,
-        "typed": link.typed and _packed(json.dumps(link.typed)),
+        "typed": _packed(json.dumps(link.typed)) if link.typed else None,
     }
     text = "?" + urlencode({name: value for name, value in fields.items() if value is not None})
-    return (
-        text
-        if len(text) <= MAX_LENGTH
-        else query(link._replace(typed=None))
-        if link.typed
-        else None
-    )
+    if len(text) <= MAX_LENGTH:
+        return text
+    return query(link._replace(typed=None)) if link.typed else None
 
 
 def read_link(fields: Mapping[str, str], default: rs.Problem) -> Link:

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from raresim_core import Result
+from raresim_core.methods import algorithm_of
+from raresim_core.methods.algorithm import Algorithm
 from raresim_core.running.watching import genealogy
 from raresim_core.running.watching.watched import WatchedRun
 
@@ -19,6 +21,10 @@ class Snapshot:
 
     run: WatchedRun
     entries: np.ndarray
+
+    @cached_property
+    def algorithm(self) -> type[Algorithm]:
+        return algorithm_of(self.run.problem)
 
     @cached_property
     def alive(self) -> np.ndarray:
@@ -79,12 +85,12 @@ class Playback:
         self.position = 0
 
     def step(self) -> range:
-        """Go to the end of the next iteration, and return its entries. Without iterations, take one path."""
+        """Go to the end of the next iteration, or else of the next path. Returns its entries."""
         entries, first = self.run.entries, int(self.position)
         if first >= len(entries):
             return range(0)
         iterations = entries["iteration"]
-        if self.run.problem.method.algorithm == "crude":
+        if not algorithm_of(self.run.problem).has_levels:
             self.position = first + 1
         else:
             first = int(np.searchsorted(iterations, iterations[first]))

@@ -1,12 +1,13 @@
-"""Results that visitors share. A class arrives at the same example together, and it is solved once."""
+"""Results that visitors share, so that a class at one example has it solved once."""
 
 from collections.abc import Callable
 from threading import Condition, Lock
-from typing import Any
+from typing import TypeVar, TypeVarTuple
 
 from cachetools import LRUCache, cached
 
 import raresim_core as rs
+from raresim_core.running.watching.watched import Watched, WatchedRun
 from raresim_core.scores.replays import watch
 
 from .jobs import Job
@@ -15,10 +16,15 @@ from .limits import LIMITS
 QUICK_NODES, FINE_NODES = 97, 257
 SHARED_REPLICAS = 1000  # larger runs would fill the memory
 
+Run = TypeVar("Run", bound=Watched)
+Found = TypeVar("Found")
+Arguments = TypeVarTuple("Arguments")
 
-def _start(problem: rs.Problem, seed: int, index: int) -> tuple[Any, Lock]:
+
+def _start(problem: rs.Problem, seed: int, index: int) -> tuple[Watched, Lock]:
     run = watch(problem, seed, index)
-    run.most_paths = LIMITS.paths
+    if isinstance(run, WatchedRun):
+        run.most_paths = LIMITS.paths
     return run, Lock()
 
 
@@ -26,12 +32,17 @@ _started = cached(LRUCache(6), condition=Condition())(_start)
 
 
 def watched(
-    problem: rs.Problem, seed: int, index: int, job: Job, begun: Callable[[Any], None] | None = None
-) -> Any:
-    """The finished run. Whoever wants it helps it along, and `begun` gets it after its first slice of work."""
-    run, lock = (_started if problem.method.replicas <= SHARED_REPLICAS else _start)(
-        problem, seed, index
-    )
+    family: type[Run],
+    problem: rs.Problem,
+    seed: int,
+    index: int,
+    job: Job,
+    begun: Callable[[Run], None] | None = None,
+) -> Run:
+    """The finished run. Whoever wants it helps it along. `begun` gets it after the first slice."""
+    start = _started if problem.method.replicas <= SHARED_REPLICAS else _start
+    run, lock = start(problem, seed, index)
+    assert isinstance(run, family)
     while True:
         with lock:
             if run.result is None:
@@ -47,6 +58,6 @@ def watched(
 @cached(
     LRUCache(24), key=lambda job, compute, *arguments: (compute, *arguments), condition=Condition()
 )
-def once(job: Job, compute: Callable[..., Any], *arguments: Any) -> Any:
+def once(job: Job, compute: Callable[[Job, *Arguments], Found], *arguments: *Arguments) -> Found:
     """`compute(job, *arguments)`, for a small result."""
     return compute(job, *arguments)

@@ -5,6 +5,5 @@ from raresim_core import Problem
 
 def script(problem: Problem, lines: list[str]) -> str:
     text = "".join(f"    {line!r}\n" for line in problem.to_toml().splitlines(keepends=True))
-    return f"import raresim_core as rs\n\nproblem = rs.loads(\n{text})\n" + "".join(
-        f"{line}\n" for line in lines
-    )
+    calls = "".join(f"{line}\n" for line in lines)
+    return f"import raresim_core as rs\n\nproblem = rs.loads(\n{text})\n{calls}"

@@ -1,4 +1,4 @@
-"""Pages built before their visitors come. Building one takes a second, and a class arrives all at once."""
+"""Pages built before their visitors come, since one takes a second and a class arrives at once."""
 
 import asyncio
 import logging
@@ -21,13 +21,15 @@ CONNECTING_SECONDS = 90
 SETTLING_SECONDS = 15  # for a new page to load and draw
 BARE_REQUEST: Any = {"arguments": {}, "headers": {}, "cookies": {}}
 
-pages: WeakValueDictionary[int, Any] = (
-    WeakValueDictionary()
-)  # each document's dashboard, by the document's id
+# Each document's dashboard, by the document's id.
+pages: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
 async def keep_ready(context: Any) -> None:
-    """`context` is Bokeh's `ApplicationContext`. A request for a new page gets a spare session, while they last."""
+    """Give each request for a new page a spare session, while they last.
+
+    `context` is Bokeh's `ApplicationContext`.
+    """
     create: Callable[..., Any] = context.create_session_if_needed
     spares: list[Any] = []
     connecting: dict[str, Any] = {}  # sessions that are kept alive until their sockets open
@@ -69,9 +71,8 @@ async def keep_ready(context: Any) -> None:
             session.block_expiration()
             # Serving the HTML changes the document, so that is done once before it is serialised.
             address = f"http://localhost:{ROOM_PORT}{context.url}?bokeh-session-id={name}"
-            with suppress(
-                HTTPClientError, OSError
-            ):  # a crowd may keep it waiting, and that only costs speed
+            # A crowd may keep it waiting, and that only costs speed.
+            with suppress(HTTPClientError, OSError):
                 await AsyncHTTPClient().fetch(address)
             await session.with_document_locked(_serialise, session.document)
             spares.append(session)

@@ -1,4 +1,4 @@
-"""Text on the page. Markdown and HTML panes run script, so whatever may quote a user goes through `plain`."""
+"""Text on the page. Markdown and HTML panes run script, so what may quote a user is `plain`."""
 
 from typing import Any
 
@@ -15,18 +15,13 @@ def plain(
         "font-size": f"calc({size}px * var(--zoom, 1))",
         "line-height": "1.35",
         "font-weight": "700" if bold else "400",
+        "font-family": "Roboto, sans-serif",
     }
-    styles |= (
-        {"font-family": "Roboto, sans-serif"}
-        | ({"color": color} if color else {})
-        | layout.pop("styles", {})
-    )
-    return pn.pane.Str(
-        text,
-        styles=styles,
-        stylesheets=[_STYLE],
-        **{"margin": 0, "sizing_mode": "stretch_width"} | layout,
-    )
+    if color:
+        styles["color"] = color
+    styles |= layout.pop("styles", {})
+    layout = {"margin": 0, "sizing_mode": "stretch_width"} | layout
+    return pn.pane.Str(text, styles=styles, stylesheets=[_STYLE], **layout)
 
 
 def tint(pane: pn.pane.Str, tone: str | None, usual: str = "inherit") -> None:

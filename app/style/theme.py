@@ -1,6 +1,7 @@
 """Colours and type. The hues are Okabe and Ito's, which colour-blind readers can tell apart."""
 
 from base64 import b64encode
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,8 @@ FAMILIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#
 CANDIDATES = ("blue", "orange", "green", "pink", "purple", "red")
 BANDS = 15
 
-# role: (in the light theme, in the dark one)
-COLORS: dict[str, tuple[Any, Any]] = {
+# role: (in the light theme, in the dark one). Each is a colour, or a palette of them.
+COLORS: dict[str, tuple[Sequence[str], Sequence[str]]] = {
     "paper": ("#ffffff", "#14181d"),
     "ink": ("#1b2430", "#eef2f6"),
     "muted": ("#5a6675", "#a3aebb"),
@@ -76,7 +77,9 @@ IN_HEADER: dict[str, Any] = {
     "align": "center",
     "margin": (0, 2),
     "sx": {
-        **{"&, &&& button": _LIGHT, "&:has(button)": {"padding": 0}, "whiteSpace": "nowrap"},
+        "&, &&& button": _LIGHT,
+        "&:has(button)": {"padding": 0},
+        "whiteSpace": "nowrap",
         "&&& button.Mui-selected": {
             "color": "#ffffff",
             "background": "#ffffff26",
@@ -102,6 +105,6 @@ def script_address(name: str) -> str:
 
 
 def bokeh_theme() -> Theme:
-    """The page restyles every kind of model that the document's theme does not name. Plots style themselves."""
+    """The page restyles every kind of model that this does not name. Figures style themselves."""
     kinds = ("Axis", "Plot", "Grid", "Title", "Legend", "ColorBar")
     return Theme(json={"attrs": {kind: {"visible": True} for kind in kinds}})

@@ -2,23 +2,20 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import panel as pn
 
 import raresim_core as rs
-from raresim_core.methods import algorithm_for
-from raresim_core.methods.replicas.machinery.base import ReplicaAlgorithm
+from raresim_core.methods import algorithm_of
 from raresim_core.problem.wording import readable
 from raresim_core.running.watching.watched import WatchedRun
 from raresim_core.theory.committor.solution import committor_on
 from raresim_core.theory.quasipotential.window import window_for
 
 from ..controls.fields import button, select
-from ..figures.chart import empty
+from ..figures.chart import LN10, empty
 from ..figures.chart_figure import ChartFigure
-from ..figures.comparison import LN10
 from ..figures.figure import Figure
 from ..figures.landscape.backdrop import COMMITTOR, STEEP
 from ..figures.landscape.faults import FaultsFigure
@@ -28,6 +25,7 @@ from ..figures.studies import two_clones
 from ..session import results
 from ..session.jobs import Job, Jobs
 from ..session.limits import LIMITS
+from ..session.settings import Settings
 from ..style.text import MUTED, plain, tint
 from ..style.theme import stylesheet
 from .base import STALE, Tab, area
@@ -57,55 +55,44 @@ def _log10_committor(problem: rs.Problem) -> np.ndarray:
 
 def entrances(run: WatchedRun, level: float) -> np.ndarray:
     """Where the replicas that passed a level first reached it."""
-    passing = np.flatnonzero((run.entries["level"] < level) & (run.entries["score"] >= level))[
-        :MOST_ENTRANCES
-    ]
-    paths = (run.path(entry, 2000, 200_000).points for entry in passing)
-    return np.array(
-        [path[(path[:, -1] >= level).argmax()] for path in paths if (path[:, -1] >= level).any()]
-    )
+    passing = np.flatnonzero((run.entries["level"] < level) & (run.entries["score"] >= level))
+    found = []
+    for entry in passing[:MOST_ENTRANCES]:
+        path = run.path(entry, 2000, 200_000).points
+        above = path[:, -1] >= level
+        if above.any():
+            found.append(path[above.argmax()])
+    return np.array(found)
 
 
 class Judge(Tab):
-    def __init__(self, settings: Any, jobs: Jobs, go_to: Callable[[str], None]) -> None:
+    def __init__(self, settings: Settings, jobs: Jobs, go_to: Callable[[str], None]) -> None:
         super().__init__(settings, jobs, go_to)
-        self.scene, self.axis = Scene(settings, jobs, FaultsFigure, self._show_loss), LevelAxis()
-        self.loss_figure, self.shares_figure = (
-            LossFigure(self.axis),
-            LossFigure(self.axis, "level l of the score ξ", shares=True),
-        )
+        self.scene = Scene(settings, jobs, FaultsFigure, self._show_loss)
+        self.axis = LevelAxis()
+        self.loss_figure = LossFigure(self.axis)
+        self.shares_figure = LossFigure(self.axis, "level l of the score ξ", shares=True)
         self.axis.join(self.loss_figure, self.shares_figure)
         self.clones_figure = ChartFigure("Two clones")
-        self.verdict, self.report = (
-            plain(bold=True, css_classes=["verdict"]),
-            plain(size=12, css_classes=["report"]),
-        )
-        self.cost, self.advice = (
-            plain(size=12, css_classes=["cost"]),
-            plain(size=12, css_classes=["advice"]),
-        )
+        self.verdict = plain(bold=True, css_classes=["verdict"])
+        self.report = plain(size=12, css_classes=["report"])
+        self.cost = plain(size=12, css_classes=["cost"])
+        self.advice = plain(size=12, css_classes=["advice"])
+
         self._goal = select(
             "Lower", GOALS, "loss", width=130, sizing_mode=None, margin=(10, 4, 2, 0)
         )
-        tall: dict[str, Any] = {"margin": (12, 4, 2, 0)}
-        self._apply = button("Apply", self.apply, variant="contained", visible=False, **tall)
-        self._tools = [
-            self._goal,
-            button("Improve my score", self.improve, **tall),
-            button("Two clones", self.run_clones, **tall),
-        ]
-        tools = pn.FlexBox(
-            *self._tools[:2], self._apply, self._tools[2], sizing_mode="stretch_width"
-        )
+        margin = (12, 4, 2, 0)
+        self._apply = button("Apply", self.apply, variant="contained", visible=False, margin=margin)
+        improve = button("Improve my score", self.improve, margin=margin)
+        clones = button("Two clones", self.run_clones, margin=margin)
+        self._tools = [self._goal, improve, clones]
+        tools = pn.FlexBox(self._goal, improve, self._apply, clones, sizing_mode="stretch_width")
         self.view = pn.Column(
-            *(
-                area("run", self.verdict, self.report),
-                area("verdict", self.cost, tools, self.advice),
-            ),
-            *(
-                area("landscape", self.scene),
-                area("levels", self.loss_figure, self.shares_figure, self.clones_figure),
-            ),
+            area("run", self.verdict, self.report),
+            area("verdict", self.cost, tools, self.advice),
+            area("landscape", self.scene),
+            area("levels", self.loss_figure, self.shares_figure, self.clones_figure),
             sizing_mode="stretch_both",
             stylesheets=[stylesheet("watch"), stylesheet("judge")],
         )
@@ -116,27 +103,23 @@ class Judge(Tab):
         self._asked: list[str] = []
 
     @property
+    def shown_loss(self) -> rs.Loss | None:
+        return self.loss
+
+    @property
     def figures(self) -> list[Figure]:
         return [self.scene.landscape, self.loss_figure, self.shares_figure, self.clones_figure]
 
     def leave(self) -> None:
-        if any(
-            map(
-                self.jobs.running,
-                names := ("judge", "entrances", "improve", "clones", self.scene.job),
-            )
-        ):
+        names = ("judge", "entrances", "improve", "clones", self.scene.job)
+        if any(self.jobs.running(name) for name in names):
             self.jobs.cancel(*names)
             self.revision = None
 
     def restart(self) -> None:
-        problem, self.loss, self._run, self._level, self._asked = (
-            self.settings.problem,
-            None,
-            None,
-            None,
-            [],
-        )
+        problem = self.settings.problem
+        self.loss = self._run = self._level = None
+        self._asked = []
         self.jobs.cancel("improve", "clones")
         self.verdict.object, self.report.object, self.cost.object = "Judging the score…", "", ""
         tint(self.verdict, None)
@@ -150,13 +133,13 @@ class Judge(Tab):
         self.jobs.start("entrances", work, lambda _: None)  # the Watch tab reports a run's faults
 
     def _watch(self, problem: rs.Problem, seed: int, index: int, job: Job) -> None:
-        if issubclass(algorithm_for(problem), ReplicaAlgorithm):
-            run = results.watched(problem, seed, index, job)
+        if algorithm_of(problem).family == "replicas":
+            run = results.watched(WatchedRun, problem, seed, index, job)
             run.warm_up()
             job.post(setattr, self, "_run", run)
 
     def _compute(self, problem: rs.Problem, job: Job) -> None:
-        if problem.event.kind == "stationary":
+        if not problem.kind.has_paths:
             raise rs.ProblemError(
                 "", "At equilibrium there is no score to judge. The Watch tab judges the ladder."
             )
@@ -187,20 +170,16 @@ class Judge(Tab):
         tint(self.verdict, TONES.get(loss.judgement.rating))
 
     def _show_report(self, report: "rs.Report") -> None:
-        self.report.object = (
-            " ".join(report.sentences)
-            .removeprefix(report.loss.judgement.headline if report.loss else "")
-            .strip()
-        )
+        headline = report.loss.judgement.headline if report.loss else ""
+        self.report.object = " ".join(report.sentences).removeprefix(headline).strip()
         if report.conditions is not None:
             self.scene.offer(STEEP, report.conditions.shortfall)
         if report.shares is not None:
             self.verdict.object = f"The score, judged from {RUNS} runs of AMS."
             self.shares_figure.display_shares(report.shares)
             self.axis.fit(*report.shares.levels[[0, -1]])
-            self._level = float(
-                report.shares.levels[(report.shares.parts - report.shares.ideal).argmax() + 1]
-            )
+            excess = report.shares.parts - report.shares.ideal
+            self._level = float(report.shares.levels[excess.argmax() + 1])
         if report.instanton is not None:
             self.scene.show_instanton(report.instanton.path)
 
@@ -208,8 +187,9 @@ class Judge(Tab):
         self.cost.object = " ".join(
             [f"Predicted: {found.describe()} That is {readable(seconds, 1)} s.", *found.warnings]
         )
-        if found.problem.method.algorithm == "crude":
-            self.shares_figure.clear("Crude Monte Carlo has no levels.")
+        algorithm = algorithm_of(found.problem)
+        if algorithm.family == "replicas" and not algorithm.has_levels:
+            self.shares_figure.clear(f"{algorithm.title} has no levels.")
         else:
             self.shares_figure.display_shares(found.shares)
 
@@ -259,21 +239,18 @@ class Judge(Tab):
                 self.advice.object = STALE
                 tint(self.advice, "error")
             return stale
-        pointed = self.axis.pointed[0]
-        self._level = self._level if pointed is None else pointed
+        if self.axis.pointed is not None:
+            self._level = self.axis.pointed.level
         level = self._level
         if self.loss is not None:
-            level = self.loss.section_near(
-                self._telling_level(self.loss) if level is None else level
-            ).level
+            wanted = self._telling_level(self.loss) if level is None else level
+            level = self.loss.section_near(wanted).level
         if self._run is not None and self.changed("run", self._run):
             self.scene.follow(self._run)
-        if not self.changed(
-            "level", (level, self.loss, self._run, self.scene.revision, self.axis.ends)
-        ):
+        state = (level, self.loss, self._run, self.scene.revision, self.axis.ends)
+        if not self.changed("level", state):
             return False
-        points = np.empty(0)
-        points = points if self._run is None or level is None else entrances(self._run, level)
+        points = np.empty(0) if self._run is None or level is None else entrances(self._run, level)
         self.scene.landscape.show_level_sets(*self.axis.ends)
         self.scene.landscape.display(self.loss, level, points)
         self.axis.mark(level)
@@ -287,9 +264,7 @@ class Judge(Tab):
         )
 
     def script(self) -> list[str]:
-        predicted = ["print(rs.predict(problem).describe())"] * bool(self.cost.object)
-        return [
-            'print(*rs.judge(problem).sentences, sep="\\n")',
-            *predicted,
-            *dict.fromkeys(self._asked),
-        ]
+        lines = ['print(*rs.judge(problem).sentences, sep="\\n")']
+        if self.cost.object:
+            lines.append("print(rs.predict(problem).describe())")
+        return lines + list(dict.fromkeys(self._asked))

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 from threading import Event
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 import panel as pn
 import panel_material_ui as pmui
+from param.parameterized import Event as Change
 
 import raresim_core as rs
 from raresim_core.problem.geometry.frame import frame
@@ -20,21 +21,34 @@ from ..controls.fields import choice, select
 from ..figures.landscape import backdrop
 from ..figures.landscape.base import Landscape
 from ..figures.landscape.faults import FaultsFigure
-from ..figures.landscape.plane import Plane, column_names, default_axes, ranges
+from ..figures.landscape.plane import (
+    Disc,
+    Plane,
+    column_names,
+    default_axes,
+    has_other_planes,
+    ranges,
+)
 from ..session import results
 from ..session.jobs import Job, Jobs
-from ..session.settings import as_text
+from ..session.settings import Settings, as_text
+
+Shown = TypeVar("Shown", bound=Landscape)
 
 
-class Scene(pn.viewable.Viewer):
-    """Keeps a landscape up to date. `on_loss(loss, error)` gets each curve, or else why there is none."""
+class Scene(pn.viewable.Viewer, Generic[Shown]):
+    """Keeps a landscape up to date. `on_loss` gets each curve, or else why there is none."""
 
     def __init__(
-        self, settings: Any, jobs: Jobs, landscape: type[Landscape], on_loss: Callable[..., None]
+        self,
+        settings: Settings,
+        jobs: Jobs,
+        landscape: type[Shown],
+        on_loss: Callable[[rs.Loss | None, rs.ProblemError | None], None],
     ) -> None:
         super().__init__()
         self._settings, self._jobs, self._on_loss = settings, jobs, on_loss
-        self.landscape: Any = landscape(self._move)
+        self.landscape: Shown = landscape(self._move)
         self.costs: Costs | None = None
         self.fields: dict[str, np.ndarray] = {}
         self.revision, self.job = 0, f"theory for {landscape.__name__}"
@@ -43,9 +57,7 @@ class Scene(pn.viewable.Viewer):
         self._instanton: np.ndarray | None = None
         self._chosen: str | None = None
         self._updating = self._final = False
-        self.sketched = (
-            Event()
-        )  # set once the first Loss is on its way to the browser, or there is none
+        self.sketched = Event()  # set once the first Loss is on its way, or there is none
         self._brief = landscape is FaultsFigure  # it has too many backdrops to spell out
         self._backdrops = choice()
         self._backdrops.param.watch(self._choose, "value")
@@ -74,12 +86,11 @@ class Scene(pn.viewable.Viewer):
 
     def follow(self, run: WatchedRun) -> None:
         """A run has the computed score, and tells how long paths last and how far they go."""
-        problem, self._problem, self._run = self._problem, run.problem, run
-        axes = self.landscape.plane.axes
-        moved = not np.array_equal(
-            ranges(run.problem, run, self._window)[axes], self.landscape.plane.ends
-        )
-        if moved or problem.formulas.score is not run.problem.formulas.score:
+        new_score = self._problem.formulas.score is not run.problem.formulas.score
+        self._problem, self._run = run.problem, run
+        plane = self.landscape.plane
+        ends = ranges(run.problem, run, self._window)[plane.axes]
+        if new_score or not np.array_equal(ends, plane.ends):
             self._draw_plane()
 
     def offer(self, name: str, field: np.ndarray) -> None:
@@ -93,9 +104,8 @@ class Scene(pn.viewable.Viewer):
             try:
                 loss = shared_loss(problem, nodes, job.checkpoint)
             except rs.ProblemError:
-                job.post(
-                    self._set_costs, costs_on(problem, results.FINE_NODES)
-                )  # they need no score
+                # The costs need no score.
+                job.post(self._set_costs, costs_on(problem, results.FINE_NODES))
                 raise
             job.post(self._set_costs, loss.costs)
             job.post(self._on_loss, loss, None)
@@ -119,18 +129,19 @@ class Scene(pn.viewable.Viewer):
 
     def _offer_planes(self) -> None:
         problem = self._problem
-        wanted = problem.dimension > {"hitting": 2, "average": 0}.get(problem.event.kind, 1)
-        names = column_names(problem) * wanted
-        if names != (list(self._pickers[0].options) if self._pickers else []):
-            options = {name: axis for axis, name in enumerate(names)}
-            layout = {"width": 150, "sizing_mode": None, "margin": (6, 4, 0, 4)}
-            pairs = zip(("Across", "Up"), default_axes(problem), strict=True)
-            self._pickers = [
-                select(label, options, axis, **layout) for label, axis in pairs if names
-            ]
-            for picker in self._pickers:
+        names = column_names(problem) if has_other_planes(problem) else []
+        if names == (list(self._pickers[0].options) if self._pickers else []):
+            return
+        options = {name: axis for axis, name in enumerate(names)}
+        self._pickers = []
+        if names:
+            for label, axis in zip(("Across", "Up"), default_axes(problem), strict=True):
+                picker = select(
+                    label, options, axis, width=150, sizing_mode=None, margin=(6, 4, 0, 4)
+                )
                 picker.param.watch(lambda _: self._draw_plane(), "value")
-            self._bar.objects = [self._backdrops, *self._pickers]
+                self._pickers.append(picker)
+        self._bar.objects = [self._backdrops, *self._pickers]
 
     def _draw_plane(self) -> None:
         across, up = [picker.value for picker in self._pickers] or default_axes(self._problem)
@@ -141,7 +152,7 @@ class Scene(pn.viewable.Viewer):
         self._draw_backdrop()
         self.revision += 1
 
-    def _choose(self, event: Any) -> None:
+    def _choose(self, event: Change) -> None:
         if not self._updating:
             self._chosen = event.new
             self._draw_backdrop()
@@ -171,7 +182,7 @@ class Scene(pn.viewable.Viewer):
         self._instanton = points
         self.landscape.show_instanton(points)
 
-    def _move(self, key: str, place: np.ndarray, disc: Any) -> None:
+    def _move(self, key: str, place: np.ndarray, disc: Disc | None) -> None:
         plane, variables = self.landscape.plane, self._problem.model.variables
         digits = 2 - np.floor(np.log10(np.ptp(plane.ends, axis=1))).astype(int)
         place = np.array(

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import raresim_core as rs
-from app.tabs.compare.tasks import KINDS, Request, presets_for
+from app.tabs.compare.presets import presets_for
+from app.tabs.compare.tasks import KINDS, Request
 from app.tabs.lessons.files import lessons, read_lesson
 
 

@@ -13,7 +13,8 @@ import raresim_core as rs
 from app.session import limits, links
 from app.session.scripts import script
 from app.session.settings import Settings
-from app.tabs.compare.tasks import KINDS, Request, presets_for
+from app.tabs.compare.presets import presets_for
+from app.tabs.compare.tasks import KINDS, Request
 from raresim_core.methods import algorithms_for
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
@@ -39,7 +40,8 @@ def test_every_preset_survives_the_fields_and_a_link_and_offers_sound_studies(na
 
 
 @pytest.mark.parametrize(
-    ("kind", "dynamics"), [pair for pair in product(EVENTS, DYNAMICS) if algorithms_for(*pair)]
+    ("kind", "dynamics"),
+    [pair for pair in product(EVENTS.names, DYNAMICS.names) if algorithms_for(*pair)],
 )
 def test_every_event_that_is_offered_works_at_once(kind, dynamics):
     settings = Settings(WELL)

@@ -7,7 +7,10 @@ from raresim_core.problem.loading import preset_text
 from tests.browser.driver import Visitor, launch, serving
 
 START = preset_text("maier-stein").encode()
-NO_BROWSER = "No Chromium. Put one on PATH (Debian: apt install chromium), or run: playwright install chromium"
+NO_BROWSER = (
+    "No Chromium. Put one on PATH (Debian: apt install chromium), "
+    "or run: playwright install chromium"
+)
 
 
 @pytest.fixture(scope="package")
@@ -27,7 +30,7 @@ def server(browser):
 
 @pytest.fixture
 def visit(browser, server, request):
-    """Opens the page. Whatever the test does, neither the console nor the server's log may show an error."""
+    """Opens the page. Neither the console nor the server's log may ever show an error."""
     visitors, logged = [], len(server.log.read_text())
 
     def open_page(query="", address=server.address, **options):
@@ -51,7 +54,7 @@ def regular(browser, server):
 
 @pytest.fixture
 def visitor(regular, visit, request):
-    """One page for most tests, since loading it takes longer than they do. Each finds it playing Maier–Stein."""
+    """One page for most tests, since loading is slow. Each finds it playing Maier–Stein."""
     visitor = regular
     if visitor.used:
         visitor.click("Watch")

@@ -29,7 +29,8 @@ FIND = """(name) => {
   const all = [...window.Bokeh?.documents[0]?._all_models.values() ?? []]
   const named = all.filter((model) => model.name == name)
   if (named.length < 2) return named[0]
-  const shown = all.filter((model) => model.renderers && model.below && Bokeh.index.find_one(model)?.el.offsetWidth)
+  const shown = all.filter((model) => model.renderers && model.below
+    && Bokeh.index.find_one(model)?.el.offsetWidth)
   const sources = shown.flatMap((plot) => plot.renderers.map((one) => one.data_source))
   return named.find((model) => shown.includes(model) || sources.includes(model))
 }"""
@@ -38,7 +39,7 @@ expect.set_options(timeout=1000 * PATIENCE)
 
 
 def launch(playwright):
-    """The Chromium on PATH, or else Playwright's own, fetched if need be. None if there is neither."""
+    """The Chromium on PATH, or else Playwright's own, fetched if need be, or else None."""
     found = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
@@ -56,7 +57,7 @@ def launch(playwright):
 
 @contextmanager
 def serving(*command, room=False):
-    """Runs `python -m` with the command, `panel serve app` by default. The process gets an `address` and a `log`."""
+    """Runs `python -m COMMAND`, by default `panel serve app`. It gets an `address` and a `log`."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     command = command or ("panel", "serve", "app", "--address", "localhost")
@@ -114,7 +115,7 @@ class Visitor:
         return until(condition, self.wait, seconds)
 
     def model(self, name, expression):
-        """A JavaScript expression in `model`, the Bokeh model of that name; None while there is none."""
+        """A JavaScript expression in `model`, the Bokeh model of that name; or None."""
         return self.page.evaluate(
             f"name => {{ const model = ({FIND})(name); return model ? {expression} : null }}", name
         )

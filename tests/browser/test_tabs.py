@@ -103,7 +103,8 @@ def test_extrapolating_in_dt(visitor):
     visitor.click("Compare")
     visitor.click("Extrapolate to dt → 0")
     visitor.sees(
-        f"As dt → 0 the estimates tend to {rs.run(problem, 100, 1, extrapolate=True).limit.describe()}"
+        "As dt → 0 the estimates tend to "
+        + rs.run(problem, 100, 1, extrapolate=True).limit.describe()
     )
 
 
@@ -181,7 +182,10 @@ def test_every_step_of_every_lesson_plays(visitor):
     visitor.type("Score ξ", step.claims[0]["set"]["score"])
     visitor.sees("Well done")
 
-    own = f'title = "{MARKUP}"\n[[steps]]\nexample = "double-well"\ntext = "{MARKUP}"\nask = "{MARKUP}?"'
+    own = (
+        f'title = "{MARKUP}"\n[[steps]]\nexample = "double-well"\n'
+        f'text = "{MARKUP}"\nask = "{MARKUP}?"'
+    )
     visitor.upload(
         "Open lesson", {"name": "own.toml", "mimeType": "text/plain", "buffer": own.encode()}
     )

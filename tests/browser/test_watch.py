@@ -10,9 +10,11 @@ pytestmark = pytest.mark.xdist_group("browser")
 
 MARKUP = "<img src=x onerror=console.error('ran')>"
 NOTE_WIDTHS = """(label) => {  // of a button, in its first 30 frames
-  const all = (root) => [...root.querySelectorAll("*")].flatMap((one) => one.shadowRoot ? all(one.shadowRoot) : one)
+  const all = (root) => [...root.querySelectorAll("*")]
+    .flatMap((one) => one.shadowRoot ? all(one.shadowRoot) : one)
   const note = () => {
-    const button = all(document).find((one) => one.tagName == "BUTTON" && one.textContent.includes(label))
+    const button = all(document)
+      .find((one) => one.tagName == "BUTTON" && one.textContent.includes(label))
     if (button?.offsetWidth) widths.push(button.offsetWidth)
     if (widths.length < 30) requestAnimationFrame(note)
   }
@@ -28,7 +30,7 @@ def iteration(visitor):
 def test_it_plays_pauses_steps_and_ends(visitor):
     for layer in ("progression", "killed", "level"):
         before = visitor.data(layer)
-        visitor.until(lambda: visitor.data(layer) != before)  # noqa: B023
+        visitor.until(lambda layer=layer, before=before: visitor.data(layer) != before)
     visitor.click("Pause")
     visitor.sees("Play")
     visitor.wait(0.5)
@@ -135,9 +137,15 @@ def test_pointing_and_dragging(visitor):
 
 def test_a_file_opens_and_its_text_stays_text(visitor, tmp_path):
     problem = rs.load(
-        "headwind", name=MARKUP, description=MARKUP, scores={MARKUP: "x"}, window=None,
-        variables=list("xyz"), drift=["-1", "-y", "y - z"], start=[0, 0, 0],
-    )  # fmt: skip
+        "headwind",
+        name=MARKUP,
+        description=MARKUP,
+        scores={MARKUP: "x"},
+        window=None,
+        variables=list("xyz"),
+        drift=["-1", "-y", "y - z"],
+        start=[0, 0, 0],
+    )
     (path := tmp_path / "problem.toml").write_bytes(problem.to_toml().encode("utf-16"))
     visitor.upload("Open", path)
     visitor.sees("the model has 3")

@@ -1,4 +1,4 @@
-"""What lies behind the paths: a cost, the committor, the potential, the drift's speed or the score."""
+"""What lies behind the paths: a cost, the committor, the potential, the speed or the score."""
 
 from collections.abc import Mapping
 from functools import lru_cache, reduce
@@ -13,20 +13,18 @@ from raresim_core import Problem
 from raresim_core.problem.formula import node, number
 from raresim_core.theory.quasipotential.costs import Costs
 
-from ..shading import banded
+from ..chart import banded
 from .plane import Plane
 
 PIXELS = 420
 
-FROM_START, TO_TARGET, COMMITTOR, STEEP, POTENTIAL, SPEED, SCORE = (
-    "U(x₀, ·)",
-    "U(·, B)",
-    "log₁₀ q",
-    "H > 0",
-    "V",
-    "|b|",
-    "ξ",
-)
+FROM_START = "U(x₀, ·)"
+TO_TARGET = "U(·, B)"
+COMMITTOR = "log₁₀ q"
+STEEP = "H > 0"
+POTENTIAL = "V"
+SPEED = "|b|"
+SCORE = "ξ"
 MEANINGS = {
     FROM_START: "cost from the start",
     TO_TARGET: "cost to the target",
@@ -48,11 +46,13 @@ class Backdrop(NamedTuple):
 
 def choices(problem: Problem, has_costs: bool) -> list[str]:
     """The first is the default."""
-    own = [SPEED if problem.formulas.potential is None else POTENTIAL]
-    if problem.event.kind != "hitting":
-        return [SCORE, *own]
-    costs = [FROM_START, TO_TARGET] * has_costs
-    return own + costs if problem.dimension == 1 and own == [POTENTIAL] else costs + own
+    model = SPEED if problem.formulas.potential is None else POTENTIAL
+    if not problem.kind.is_race:
+        return [SCORE, model]
+    costs = [FROM_START, TO_TARGET] if has_costs else []
+    if problem.dimension == 1 and model == POTENTIAL:
+        return [model, *costs]
+    return [*costs, model]
 
 
 def _drawn(
@@ -81,11 +81,10 @@ def _on_grid(name: str, field: np.ndarray, low: float, high: float, window: np.n
 
 @lru_cache(maxsize=4)
 def _of_costs(name: str, costs: Costs) -> Backdrop:
-    field = costs.from_start if name == FROM_START else costs.to_target
-    high = min((1.5 if name == FROM_START else 1.15) * costs.cost, np.nanmax(field))
-    return _on_grid(
-        name, field, 0, high if high > 1e-3 * np.nanmax(field) else np.nanmax(field), costs.window
-    )
+    field, reach = (costs.from_start, 1.5) if name == FROM_START else (costs.to_target, 1.15)
+    largest = np.nanmax(field)
+    high = min(reach * costs.cost, largest)
+    return _on_grid(name, field, 0, high if high > 1e-3 * largest else largest, costs.window)
 
 
 def backdrop(
@@ -95,12 +94,10 @@ def backdrop(
     if costs is not None and name in (FROM_START, TO_TARGET):
         return _of_costs(name, costs)
     if name in fields:
-        low, high = (
-            (0, 1)
-            if name == STEEP
-            else (1.3 * float(fields[name][_nearest(plane, fields[name])]), 0)
-        )
-        return _on_grid(name, fields[name], low, high, plane.ends)
+        field = fields[name]
+        if name == STEEP:
+            return _on_grid(name, field, 0, 1, plane.ends)
+        return _on_grid(name, field, 1.3 * _at_start(plane, field), 0, plane.ends)
     return _of_formulas(name, plane)
 
 
@@ -125,9 +122,8 @@ def _of_formulas(name: str, plane: Plane) -> Backdrop:
     return _drawn(name, values, low, high, plane.ends[0] if flat else None)
 
 
-def _nearest(plane: Plane, field: np.ndarray) -> tuple[int, ...]:
-    """The node at the start."""
-    shares = (plane.origin[: field.ndim] - plane.ends[: field.ndim, 0]) / np.ptp(
-        plane.ends[: field.ndim], axis=1
-    )
-    return tuple((shares.clip(0, 1) * (np.array(field.shape) - 1)).round().astype(int))
+def _at_start(plane: Plane, field: np.ndarray) -> float:
+    start, ends = plane.origin[: field.ndim], plane.ends[: field.ndim]
+    shares = (start - ends[:, 0]) / np.ptp(ends, axis=1)
+    nearest = (shares.clip(0, 1) * (np.array(field.shape) - 1)).round().astype(int)
+    return float(field[tuple(nearest)])

@@ -14,8 +14,10 @@ from bokeh.models import (
     Text,
 )
 
-from ..figure import FONT, Key, Figure, columns, joined, set_span
-from ..shading import Shade, Shading
+from ..chart import Shade
+from ..figure import Figure, columns, joined, set_span
+from ..legend import FONT, Key
+from ..shading import Shading
 from .backdrop import MEANINGS, Backdrop
 from .plane import Disc, Plane
 
@@ -43,14 +45,18 @@ INSTANTON = Key(
 class Landscape(Figure):
     """`on_drag(name, point, disc)` hears of x0, A or B being moved."""
 
+    plane: Plane  # `show_plane` comes before anything else is shown
+
     def __init__(
         self, on_drag: Callable[[str, np.ndarray, Disc | None], None] | None = None
     ) -> None:
-        meaning = "Where paths go. Drag x₀, and A or B where they are discs. Scroll to zoom; double-click to undo that."
+        meaning = (
+            "Where paths go. Drag x₀, and A or B where they are discs. "
+            "Scroll to zoom; double-click to undo that."
+        )
         super().__init__("Landscape", meaning, tools="wheel_zoom", active_scroll="wheel_zoom")
         self.canvas.grid.visible = False
         self.canvas.js_on_event("doubletap", CustomJS(code="cb_obj.origin.reset.emit()"))
-        self.plane: Plane | None = None
         self.layer = "glyph"
         self.profile_axis = self.add_right_axis("", "ink")
         self.profile_axis.ticker.desired_num_ticks = 6
@@ -71,10 +77,8 @@ class Landscape(Figure):
     def _add_marks(self) -> None:
         self.profile = self.line("ink", 3, "profile", axis="right", line_alpha=0.8)
         self.instanton = self.line("ink", 2, "instanton", line_dash="dashed")
-        self.level, self.lit_level = (
-            self.line("level", 2.8, "level"),
-            self.line("ink", 1.8, "lit level"),
-        )
+        self.level = self.line("level", 2.8, "level")
+        self.lit_level = self.line("ink", 1.8, "lit level")
         self.names = ColumnDataSource({"x": [], "y": [], "text": []}, name="names")
         style: dict[str, Any] = {
             "text_align": "center",
@@ -106,44 +110,41 @@ class Landscape(Figure):
         return source
 
     def show_plane(self, plane: Plane) -> None:
-        self.plane, formulas = plane, plane.problem.formulas
+        self.plane = plane
         self.canvas.xaxis[0].axis_label, self.canvas.yaxis[0].axis_label = plane.labels
-        for target, (low, high) in zip(
-            (self.canvas.x_range, self.canvas.y_range), plane.ends, strict=True
-        ):
-            set_span(target, low, high)
+        set_span(self.canvas.x_range, *plane.ends[0])
+        set_span(self.canvas.y_range, *plane.ends[1])
         start = plane.origin[plane.axes]
-        self._handles = (
-            {"start": (start, None)} if plane.problem.dimension + 1 not in plane.axes else {}
-        )
-        names: dict[str, list[Any]] = {"x": [], "y": [], "text": []}
-        for (name, source), key in zip(self.regions.items(), ("avoid", "target"), strict=True):
-            region = plane.region(getattr(formulas, key))
+        self.put(self.start, columns(start[:1], start[1:]))
+        shows_observed = plane.problem.dimension + 1 in plane.axes
+        self._handles = {} if shows_observed else {"start": (start, None)}
+        self._show_regions(plane)
+        self.handles.selected.indices = []
+        places = [place for place, _ in self._handles.values()]
+        self.handles.data = {"x": [float(x) for x, _ in places], "y": [float(y) for _, y in places]}
+
+    def _show_regions(self, plane: Plane) -> None:
+        """In a race they are named, and those that are discs get handles."""
+        is_race = plane.problem.kind.is_race
+        names: dict[str, list[float | str]] = {"x": [], "y": [], "text": []}
+        for name, key in (("A", "avoid"), ("B", "target")):
+            region = plane.region(getattr(plane.problem.formulas, key))
             polygons = [
-                [ring.astype(np.float32) for ring in polygon] for polygon in plane.polygons(region)
+                [ring.astype(np.float32) for ring in rings] for rings in plane.polygons(region)
             ]
-            source.data = {
-                side: [[[ring[:, n] for ring in rings] for rings in polygons]]
-                for n, side in enumerate(("xs", "ys"))
+            self.regions[name].data = {
+                "xs": [[[ring[:, 0] for ring in rings] for rings in polygons]],
+                "ys": [[[ring[:, 1] for ring in rings] for rings in polygons]],
             }
-            if (heart := plane.heart(region)) is not None:
-                for column, entry in zip(
-                    names.values(),
-                    (*heart, name if plane.problem.event.kind == "hitting" else ""),
-                    strict=True,
-                ):
-                    column.append(entry)
-            if plane.problem.event.kind == "hitting" and (disc := plane.disc(region)) is not None:
+            if (middle := plane.middle(region)) is not None:
+                names["x"].append(middle[0])
+                names["y"].append(middle[1])
+                names["text"].append(name if is_race else "")
+            if is_race and (disc := plane.disc(region)) is not None:
                 self._handles[key] = (disc.centre, disc)
         self.names.data = names
-        self.put(self.start, columns(start[:1], start[1:]))
-        self.handles.selected.indices = []
-        self.handles.data = {
-            side: [float(place[n]) for place, _ in self._handles.values()]
-            for n, side in enumerate("xy")
-        }
 
-    def _dragged(self, _: str, __: Any, new: dict[str, list[float]]) -> None:
+    def _dragged(self, _: str, __: object, new: dict[str, list[float]]) -> None:
         assert self._on_drag is not None
         for (key, (place, disc)), *moved in zip(
             self._handles.items(), new["x"], new["y"], strict=False
@@ -153,13 +154,9 @@ class Landscape(Figure):
                 return
 
     def show_backdrop(self, backdrop: Backdrop) -> None:
-        assert self.plane is not None
         flat, title = len(backdrop.profile) > 0, f"{backdrop.name}: {MEANINGS[backdrop.name]}"
-        self.shading.display(
-            None
-            if flat
-            else Shade(title, backdrop.bands, self.plane.ends, backdrop.low, backdrop.high)
-        )
+        shade = Shade(title, backdrop.bands, self.plane.ends, backdrop.low, backdrop.high)
+        self.shading.display(None if flat else shade)
         self.profile_axis.update(axis_label=f"{title} (the thick curve)", visible=flat)
         self.put(self.profile, columns(*backdrop.profile.T))
         height = backdrop.high - backdrop.low
@@ -170,21 +167,13 @@ class Landscape(Figure):
         )
 
     def show_level_sets(self, low: float, high: float) -> None:
-        assert self.plane is not None
-        levels = np.linspace(low, high, LEVEL_SETS)
-        self.put(
-            self.level_sets,
-            joined(line for level in levels for line in self.plane.level_set(level)),
-        )
+        self.put(self.level_sets, joined(self.plane.level_sets(np.linspace(low, high, LEVEL_SETS))))
 
     def show_level(self, source: ColumnDataSource, level: float | None) -> None:
-        self.put(
-            source,
-            joined([] if level is None or self.plane is None else self.plane.level_set(level)),
-        )
+        self.put(source, joined([] if level is None else self.plane.level_sets([level])))
 
     def show_instanton(self, points: np.ndarray | None) -> None:
-        shown = (
-            points is not None and self.plane is not None and max(self.plane.axes) < points.shape[1]
-        )
-        self.put(self.instanton, joined([points[:, self.plane.axes]] if shown else []))  # type: ignore[index, union-attr]
+        lines = []
+        if points is not None and max(self.plane.axes) < points.shape[1]:
+            lines.append(points[:, self.plane.axes])
+        self.put(self.instanton, joined(lines))

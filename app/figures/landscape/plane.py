@@ -1,7 +1,8 @@
 """The plane that the landscape shows, and the problem's sets and level sets in it."""
 
+from collections.abc import Iterable
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import contourpy
 import numpy as np
@@ -23,60 +24,91 @@ class Disc(NamedTuple):
 
 
 def column_names(problem: Problem) -> list[str]:
-    observed = {"terminal": ["observable Φ"], "average": ["mean of Φ so far"]}.get(
-        problem.event.kind, []
-    )
-    return [*problem.model.variables, "time t", *observed]
+    """Of a path's rows."""
+    names = [*problem.model.variables, "time t"]
+    if problem.kind.observed_label:
+        names.append(problem.kind.observed_label)
+    return names
 
 
 def default_axes(problem: Problem) -> tuple[int, int]:
-    time, kind = problem.dimension, problem.event.kind
-    if kind == "average" or (kind == "terminal" and time > 1):
+    kind, time = problem.kind, problem.dimension
+    if kind.observed_label and (kind.has_memory or problem.dimension > 1):
         return time, time + 1
-    return (time, 0) if kind != "hitting" and time == 1 else (0, 1)
+    if kind.has_clock and problem.dimension == 1:
+        return time, 0
+    return 0, 1
+
+
+def has_other_planes(problem: Problem) -> bool:
+    """Whether the default axes leave out something that the event depends on."""
+    kind = problem.kind
+    return problem.dimension + kind.has_clock + kind.has_memory > 2
+
+
+def _observed_at_start(problem: Problem) -> float:
+    return float(problem.evaluate(problem.formulas.observable or number(0), problem.model.start))
+
+
+def _observed_range(problem: Problem, ends: np.ndarray | None) -> list[float]:
+    threshold = problem.event.threshold or 0
+    if ends is not None:
+        low, high = np.nanquantile(ends[:, -1], [0.002, 1])
+        low, high = min(low, threshold), max(high, threshold)
+        if high > low:
+            return [low - 0.35 * (high - low), high + 0.45 * (high - low)]
+    gap = abs(threshold - np.nan_to_num(_observed_at_start(problem))) or abs(threshold) or 1
+    return [threshold - 1.35 * gap, threshold + 0.45 * gap]
+
+
+def _duration(problem: Problem, ends: np.ndarray | None) -> float:
+    if problem.kind.has_clock and problem.event.horizon:
+        return problem.event.horizon
+    times = np.empty(0) if ends is None else ends[-200:, problem.dimension]
+    times = times[np.isfinite(times)]
+    usual = float(np.quantile(times, 0.95)) if len(times) else 0
+    return 1.1 * usual or 100 * problem.dt
 
 
 def ranges(
     problem: Problem, run: WatchedRun | None, window: np.ndarray | None = None
 ) -> np.ndarray:
-    """For each column of a path. What the problem leaves open is taken from the run, if there is one yet."""
-    window, event = frame(problem) if window is None else window, problem.event
-    duration, threshold = event.horizon if event.kind != "hitting" else None, event.threshold or 0
-    at_start = float(
-        problem.evaluate(problem.formulas.observable or number(0), problem.model.start)
-    )
-    gap = abs(threshold - np.nan_to_num(at_start)) or abs(threshold) or 1
-    observed = [threshold - 1.35 * gap, threshold + 0.45 * gap]
+    """For each column of a path. What the problem leaves open is taken from the run, if any."""
+    window = frame(problem) if window is None else window
+    ends = None
     if run is not None and len(run.entries):
         ends = run.ends
-        times = ends[-200:, problem.dimension]
-        duration = duration or 1.1 * float(
-            np.quantile(times[np.isfinite(times)].tolist() or 0, 0.95)
-        )
-        low, high = np.nanquantile(ends[:, -1], [0.002, 1])
-        low, high = min(low, threshold), max(high, threshold)
-        observed = (
-            [low - 0.35 * (high - low), high + 0.45 * (high - low)] if high > low else observed
-        )
-        if problem.model.window is None and event.kind != "hitting":
+        if problem.model.window is None and problem.kind.has_clock:
             seen = np.concatenate([ends, run.starts])[:, : problem.dimension]
-            low, high = (
-                np.minimum(seen.min(axis=0), window[:, 0]),
-                np.maximum(seen.max(axis=0), window[:, 1]),
-            )
+            low = np.minimum(seen.min(axis=0), window[:, 0])
+            high = np.maximum(seen.max(axis=0), window[:, 1])
             window = np.column_stack([low, high]) + 0.15 * np.outer(high - low, [-1, 1])
-    return np.vstack([window, [0, duration or 100 * problem.dt], observed])
+    return np.vstack([window, [0, _duration(problem, ends)], _observed_range(problem, ends)])
 
 
-def contours_of(axes: list[np.ndarray], values: np.ndarray) -> contourpy.ContourGenerator:
-    masked = np.ma.masked_invalid(np.clip(values, -1e100, 1e100))
-    return contourpy.contour_generator(
-        axes[0], axes[1], masked, line_type="Separate", fill_type="OuterOffset"
-    )
+class Contours:
+    """Of values on a grid, indexed [up, across]."""
+
+    def __init__(self, axes: list[np.ndarray], values: np.ndarray) -> None:
+        masked = np.ma.masked_invalid(np.clip(values, -1e100, 1e100))
+        self._generator = contourpy.contour_generator(
+            axes[0], axes[1], masked, line_type="Separate", fill_type="OuterOffset"
+        )
+
+    def lines(self, height: float) -> list[np.ndarray]:
+        return cast(list[np.ndarray], self._generator.lines(height))
+
+    def polygons_below(self, height: float) -> list[list[np.ndarray]]:
+        """Each is its outline, then its holes."""
+        filled = self._generator.filled(-np.inf, height)
+        outlines, offsets = cast(tuple[list[np.ndarray], list[np.ndarray]], filled)
+        return [
+            np.split(points, cuts[1:-1]) for points, cuts in zip(outlines, offsets, strict=True)
+        ]
 
 
 class Plane:
-    """`axes` are two columns of a path's rows: the variables, then the time, then Φ if the event has one.
+    """`axes` are two columns of a path's rows: the variables, the time, and Φ if there is one.
 
     The other variables stay at their values at x0. `window` has a range for every column.
     """
@@ -85,8 +117,7 @@ class Plane:
         self.problem, self.axes = problem, list(axes)
         self.labels = [column_names(problem)[axis] for axis in axes]
         self.ends = window[self.axes]
-        observed = problem.evaluate(problem.formulas.observable or number(0), problem.model.start)
-        self.origin = np.array([*problem.model.start, 0.0, float(observed)])
+        self.origin = np.array([*problem.model.start, 0.0, _observed_at_start(problem)])
         self.ticks = [np.linspace(low, high, MESH) for low, high in self.ends]
         self.mesh = np.stack(np.meshgrid(*self.ticks), axis=-1)
 
@@ -103,11 +134,10 @@ class Plane:
 
     def region(self, region: Node) -> Node:
         """An event that is decided at the horizon is drawn as a strip there."""
-        if self.problem.event.kind not in ("terminal", "average") or not self.has_time:
+        if not (self.problem.kind.has_threshold and self.has_time):
             return region
-        return node(
-            "and", region, node(">", name(TIME), number(0.985 * (self.problem.event.horizon or 0)))
-        )
+        is_late = node(">", name(TIME), number(0.985 * (self.problem.event.horizon or 0)))
+        return node("and", region, is_late)
 
     @cached_property
     def scores(self) -> np.ndarray:
@@ -115,42 +145,41 @@ class Plane:
         return np.full((MESH, MESH), np.nan) if score is None else self.evaluate(score)
 
     @cached_property
-    def _level_sets(self) -> contourpy.ContourGenerator:
-        return contours_of(self.ticks, self.scores)
+    def _score_contours(self) -> Contours:
+        return Contours(self.ticks, self.scores)
 
-    def level_set(self, level: float) -> list[np.ndarray]:
-        return list(self._level_sets.lines(level)) if np.isfinite(level) else []  # type: ignore[arg-type]
+    def level_sets(self, levels: Iterable[float]) -> list[np.ndarray]:
+        lines = []
+        for level in levels:
+            if np.isfinite(level):
+                lines += self._score_contours.lines(level)
+        return lines
 
-    def _margins(self, region: Node) -> np.ndarray:
-        return self.evaluate(even_margin(self.problem, region))
+    def _margins(self, region: Node) -> Contours:
+        """They are negative inside."""
+        return Contours(self.ticks, self.evaluate(even_margin(self.problem, region)))
 
     def polygons(self, region: Node) -> list[list[np.ndarray]]:
-        """Each is its outline, then its holes."""
-        outlines, offsets = contours_of(self.ticks, self._margins(region)).filled(-np.inf, 0)  # type: ignore[misc]
-        return [
-            np.split(points, cuts[1:-1]) for points, cuts in zip(outlines, offsets, strict=True)
-        ]  # type: ignore
+        return self._margins(region).polygons_below(0)
 
     def outline(self, region: Node) -> list[np.ndarray]:
-        return list(contours_of(self.ticks, self._margins(region)).lines(0))  # type: ignore[arg-type]
+        return self._margins(region).lines(0)
 
-    def heart(self, region: Node) -> np.ndarray | None:
+    def middle(self, region: Node) -> np.ndarray | None:
         """A place for the region's name."""
         inside = self.mesh[self.evaluate(region)]
         if not len(inside):
             return None
         if self.evaluate(region, inside.mean(axis=0)):
             return inside.mean(axis=0)
-        return inside[
-            np.abs((inside - self.ends @ [0.07, 0.93]) / np.ptp(self.ends, axis=1))
-            .sum(axis=1)
-            .argmin()
-        ]
+        upper_right = self.ends @ [0.07, 0.93]
+        distances = np.abs((inside - upper_right) / np.ptp(self.ends, axis=1)).sum(axis=1)
+        return inside[distances.argmin()]
 
     def disc(self, region: Node) -> Disc | None:
         """The region as a disc, if it is one and so can be dragged."""
-        heart = self.heart(region)
-        if self.problem.dimension != 2 or self.has_time or heart is None:
+        middle = self.middle(region)
+        if self.problem.dimension != 2 or self.has_time or middle is None:
             return None
         if names_in(region) != set(self.problem.model.variables):
             return None
@@ -158,13 +187,16 @@ class Plane:
         size = 2 * np.ptp(self.ends, axis=1).max()
         rays = np.column_stack([np.cos(angles), np.sin(angles)])
         share = crossing(
-            lambda places: ~self.evaluate(region, places), heart + 0 * rays, heart + size * rays, 40
+            lambda places: ~self.evaluate(region, places),
+            middle + 0 * rays,
+            middle + size * rays,
+            40,
         )
-        rim = share[:, None] * rays  # from the heart, in units of `size`
+        rim = share[:, None] * rays  # from the middle, in units of `size`
         fit = np.linalg.lstsq(
             np.column_stack([2 * rim, np.ones(len(rim))]), np.square(rim).sum(axis=1)
         )[0]
         radii = np.linalg.norm(rim - fit[:2], axis=1)
         if np.ptp(radii) >= 1e-6 * radii.mean() or share.max() >= 0.99:
             return None
-        return Disc(heart + size * fit[:2], float(size * radii.mean()))
+        return Disc(middle + size * fit[:2], float(size * radii.mean()))

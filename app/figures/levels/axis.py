@@ -1,6 +1,6 @@
 """The level axis and the cursor that three plots share."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from bokeh.models import CustomJS, Spacer, Span
 
@@ -15,6 +15,12 @@ pointer._timer ??= setTimeout(() => { pointer._timer = null; pointer.tags = poin
 """
 
 
+class Pointed(NamedTuple):
+    level: float
+    height: float
+    title: str  # of the figure under the pointer
+
+
 class LevelAxis:
     def __init__(self) -> None:
         self.range, self.pointer = span(), Spacer(name="pointer")
@@ -25,12 +31,11 @@ class LevelAxis:
         return self.range.start, self.range.end
 
     @property
-    def pointed(self) -> tuple[Any, Any, Any]:
-        """The level under the pointer, its height in the plot, and that plot's title; or three times None."""
+    def pointed(self) -> Pointed | None:
         match self.pointer.tags:
             case [int() | float() as level, int() | float() as height, str() as title]:
-                return level, height, title
-        return None, None, None
+                return Pointed(level, height, title)
+        return None
 
     def fit(self, low: float, high: float) -> None:
         margin = 0.015 * (high - low)

@@ -7,7 +7,8 @@ from raresim_core.running.watching.genealogy import family_scores
 
 from ...session.playback import Snapshot
 from ...style.theme import FAMILIES
-from ..figure import Key, columns, set_span
+from ..figure import columns, set_span
+from ..legend import Key
 from .axis import LevelAxis, LevelFigure
 
 MOST_DEAD, MOST_LIVING = 900, 900  # branches drawn
@@ -28,11 +29,10 @@ KILLED = Key(
 
 def _sample(entries: np.ndarray, most: int) -> np.ndarray:
     """The same entries from frame to frame, so that the picture does not flicker."""
-    return (
-        entries
-        if len(entries) <= most
-        else entries[entries % (1 << (len(entries) // most).bit_length()) == 0]
-    )
+    if len(entries) <= most:
+        return entries
+    stride = 2 ** (len(entries) // most).bit_length()
+    return entries[entries % stride == 0]
 
 
 class GenealogyFigure(LevelFigure):
@@ -55,7 +55,10 @@ class GenealogyFigure(LevelFigure):
 
     def _count(self, ancestors: int | None) -> None:
         label = "ancestors left" if ancestors is None else f"{counted(ancestors, 'ancestor')} left"
-        meaning = "How many of the first replicas still have descendants. With few left, the estimate is fragile."
+        meaning = (
+            "How many of the first replicas still have descendants. "
+            "With few left, the estimate is fragile."
+        )
         if (keys := (SURVIVING, KILLED, Key(label, "ink", "dotted", meaning))) != self.keys:
             self.explain(*keys)
 
@@ -74,18 +77,17 @@ class GenealogyFigure(LevelFigure):
             members = lasting[entries["ancestor"][lasting] % len(FAMILIES) == family]
             self.put(source, self._branches(members, self._lasts[members]))
 
-        deaths = family_scores(entries)
-        size, deaths = len(deaths), deaths[deaths <= snapshot.level]
-        kept = np.unique(
-            np.append(
-                np.arange(0, len(deaths), len(deaths) // 150 + 1), np.arange(len(deaths))[-30:]
-            )
-        )
+        self._show_ancestors(snapshot, first_level)
+
+    def _show_ancestors(self, snapshot: Snapshot, first_level: float) -> None:
+        """A staircase that falls by one where a family dies out. The last steps are all drawn."""
+        best = family_scores(snapshot.entries)
+        size, deaths = len(best), best[best <= snapshot.level]
+        every = np.arange(len(deaths))
+        kept = np.union1d(every[:: len(deaths) // 150 + 1], every[-30:])
         levels = np.concatenate([[first_level], deaths[kept], [max(snapshot.level, first_level)]])
-        self.put(
-            self.ancestors,
-            columns(np.repeat(levels, 2)[1:-1], np.repeat(np.append(size, size - 1 - kept), 2)),
-        )
+        left = np.append(size, size - 1 - kept)
+        self.put(self.ancestors, columns(np.repeat(levels, 2)[1:-1], np.repeat(left, 2)))
         replicas = snapshot.run.problem.method.replicas
         set_span(self.canvas.extra_y_ranges["right"], -0.02 * replicas, 1.02 * replicas)
         self._count(snapshot.ancestors)
@@ -101,11 +103,8 @@ class GenealogyFigure(LevelFigure):
     def _branches(self, entries: np.ndarray, ends: np.ndarray) -> dict[str, np.ndarray]:
         """Each leaves its parent's line at its own level, and runs along to its end."""
         assert self._snapshot is not None
-        parents, births, places = (
-            self._snapshot.entries["parent"][entries],
-            self._births[entries],
-            self._places[entries],
-        )
+        parents = self._snapshot.entries["parent"][entries]
+        births, places = self._births[entries], self._places[entries]
         gaps = np.full(len(entries), np.nan)
         x = np.column_stack([births, births, np.minimum(ends, self.axis.ends[1]), gaps])
         y = np.column_stack(
@@ -126,10 +125,5 @@ class GenealogyFigure(LevelFigure):
             self.put(self.picked, columns([], []))
             return
         lineage = self._forebears(np.array([entry]))
-        self.put(
-            self.picked,
-            self._branches(
-                lineage,
-                np.append(self._births[lineage[1:]], self._snapshot.entries["score"][entry]),
-            ),
-        )
+        ends = np.append(self._births[lineage[1:]], self._snapshot.entries["score"][entry])
+        self.put(self.picked, self._branches(lineage, ends))

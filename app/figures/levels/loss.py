@@ -5,7 +5,8 @@ from bokeh.models import ColumnDataSource, Label, VArea
 
 from raresim_core import Loss, VarianceShares
 
-from ..figure import FONT, Key, columns, set_span
+from ..figure import columns, set_span
+from ..legend import FONT, Key
 from .axis import LevelAxis, LevelFigure
 
 KEYS = (
@@ -53,7 +54,8 @@ SHARES = "Variance by level", "The area is N·Var p̂ / p², split among the lev
 
 class LossFigure(LevelFigure):
     def __init__(self, axis: LevelAxis, x_label: str = "", shares: bool = False) -> None:
-        super().__init__(axis, *(SHARES if shares else LOSS), "Loss(l)", x_label)
+        title, meaning = SHARES if shares else LOSS
+        super().__init__(axis, title, meaning, "Loss(l)", x_label)
         self.layer = "glyph"
         self.source = ColumnDataSource(
             columns([], [], under=[]), name="variance" if shares else "loss"
@@ -63,10 +65,8 @@ class LossFigure(LevelFigure):
                 self.add(VArea(x="x", y1=low, y2=high, fill_alpha=0.7), self.source),
                 fill_color=role,
             )
-        self.curve, self.peak = (
-            self.line("ink", name="total"),
-            self.dots("ink", 9, "critical level"),
-        )
+        self.curve = self.line("ink", name="total")
+        self.peak = self.dots("ink", 9, "critical level")
         self.label = Label(x=0, y=0, text="", y_offset=3, text_font=FONT)
         self.paint(self.label, text_color="ink")
         self.scale(self.label, text_font_size=11)
@@ -90,10 +90,8 @@ class LossFigure(LevelFigure):
         self.clear("")
         self._become(shares=True)
         widths = np.maximum(np.diff(shares.levels), 1e-12 * np.ptp(shares.levels))
-        levels, (total, ideal) = (
-            np.repeat(shares.levels, 2)[1:-1],
-            np.repeat([shares.parts, shares.ideal] / widths, 2, 1),
-        )
+        levels = np.repeat(shares.levels, 2)[1:-1]
+        total, ideal = np.repeat(shares.parts / widths, 2), np.repeat(shares.ideal / widths, 2)
         self.put(
             self.source, columns(levels, total.clip(0), under=np.minimum(ideal, total.clip(0)))
         )
@@ -109,16 +107,15 @@ class LossFigure(LevelFigure):
         # Never zoom in so far that the grid's noise looks like a loss.
         top = 1.3 * max(loss.max_loss, 0.15 * loss.cost)
         set_span(self.canvas.y_range, -0.03 * top, top)
-        shown = loss.judgement.fault != "none"
-        self.put(self.peak, columns([loss.critical_level] * shown, [loss.max_loss] * shown))
-        on_right = loss.critical_level > np.mean(loss.levels[[0, -1]])
-        text = (
-            f"{loss.max_loss:.3g} at l = {loss.critical_level:.3g}" if shown else "0 at every level"
-        )
-        self.label.update(
-            text=text.replace("-", "−"),
-            x=loss.critical_level if shown else loss.levels[0],
-            y=loss.max_loss,
-            text_align="right" if on_right and shown else "left",
-            x_offset=-7 if on_right and shown else 7,
-        )
+        if loss.judgement.fault == "none":
+            self.put(self.peak, columns([], []))
+            self._annotate("0 at every level", loss.levels[0], loss.max_loss, to_left=False)
+            return
+        level, height = loss.critical_level, loss.max_loss
+        self.put(self.peak, columns([level], [height]))
+        text = f"{height:.3g} at l = {level:.3g}".replace("-", "−")
+        self._annotate(text, level, height, to_left=level > (loss.levels[0] + loss.levels[-1]) / 2)
+
+    def _annotate(self, text: str, x: float, y: float, to_left: bool) -> None:
+        align, offset = ("right", -7) if to_left else ("left", 7)
+        self.label.update(text=text, x=x, y=y, text_align=align, x_offset=offset)

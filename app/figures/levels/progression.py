@@ -7,7 +7,9 @@ import numpy as np
 from raresim_core import Loss
 
 from ...session.playback import Snapshot
-from ..figure import Key, columns, label_powers_of_ten, set_span
+from ..chart import LN10, thinned
+from ..figure import columns, label_powers_of_ten, set_span
+from ..legend import Key
 from .axis import LevelAxis, LevelFigure
 
 POINTS = 300
@@ -42,13 +44,13 @@ class ProgressionFigure(LevelFigure):
         self.explain(MEASURED, PREDICTED, ITERATIONS)
 
     def predict(self, loss: Loss | None) -> None:
-        logs = (
-            np.empty(0)
-            if loss is None
-            else -loss.cost_to_level / loss.problem.model.epsilon / math.log(10)
-        )
-        self.put(self.predicted, columns([] if loss is None else loss.levels, logs))
-        self.explain(MEASURED, *[PREDICTED] * (loss is not None), ITERATIONS)
+        if loss is None:
+            levels = logs = np.empty(0)
+            self.explain(MEASURED, ITERATIONS)
+        else:
+            levels, logs = loss.levels, -loss.cost_to_level / loss.problem.model.epsilon / LN10
+            self.explain(MEASURED, PREDICTED, ITERATIONS)
+        self.put(self.predicted, columns(levels, logs))
         self._fit(predicted=-logs.min(initial=0))
 
     def _fit(self, **depths: float) -> None:
@@ -56,41 +58,34 @@ class ProgressionFigure(LevelFigure):
         depth = max(*self._depths.values(), 1)
         set_span(self.canvas.y_range, -1.08 * depth, 0.06 * depth)
 
-    def display(self, snapshot: Snapshot, first_level: float) -> None:
-        entries, known = snapshot.entries, snapshot.run.entries
-        algorithm, size = (
-            snapshot.run.problem.method.algorithm,
-            snapshot.run.problem.method.replicas,
+    def _of_iterations(self, snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Levels, log10 of their chances, and the iterations that reached them."""
+        copies, known = (
+            snapshot.entries[snapshot.run.problem.method.replicas :],
+            snapshot.run.entries,
         )
-        if algorithm == "crude":
-            levels = np.minimum(np.sort(entries["score"]), self.axis.ends[1])
-            logs, counts = (
-                np.log10(1 - np.arange(len(levels)) / max(len(levels), 1)),
-                np.full(len(levels), np.nan),
-            )
-            # Most of the picture lies in the last few paths.
-            kept = (
-                len(levels)
-                - np.unique(np.geomspace(1, max(len(levels), 1), POINTS).astype(int))[::-1][
-                    : len(levels)
-                ]
-            )
-            self._fit(measured=math.log10(size))
-        else:
-            copies = entries[size:]
-            levels, logs, counts = (
-                copies["level"],
-                copies["log_weight"] / math.log(10),
-                copies["iteration"],
-            )
-            kept = np.unique(counts, return_index=True)[1]
-            kept = kept[
-                np.unique(np.linspace(0, len(kept) - 1, min(POINTS, len(kept))).astype(int))
-            ]
-            self._fit(measured=-known[-1]["log_weight"] / math.log(10) if len(known) else 0)
-        curve = columns(np.append(first_level, levels[kept]), np.append(0, logs[kept]))
+        _, firsts = np.unique(copies["iteration"], return_index=True)
+        kept = copies[firsts[thinned(len(firsts), POINTS)]]
+        self._fit(measured=-known[-1]["log_weight"] / LN10 if len(known) else 0)
+        return kept["level"], kept["log_weight"] / LN10, kept["iteration"]
+
+    def _of_paths(self, snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The same without iterations: a level's chance is the share of paths that reached it."""
+        scores = np.minimum(np.sort(snapshot.entries["score"]), self.axis.ends[1])
+        count = max(len(scores), 1)
+        # Most of the picture lies in the best few paths.
+        ranks = np.unique(np.geomspace(1, count, POINTS).astype(int))[::-1][: len(scores)]
+        self._fit(measured=math.log10(snapshot.run.problem.method.replicas))
+        return scores[count - ranks], np.log10(ranks / count), np.full(len(ranks), np.nan)
+
+    def display(self, snapshot: Snapshot, first_level: float) -> None:
+        algorithm, known = snapshot.algorithm, snapshot.run.entries
+        measure = self._of_iterations if algorithm.has_levels else self._of_paths
+        levels, logs, iterations = measure(snapshot)
+        curve = columns(np.append(first_level, levels), np.append(0, logs))
         self.put(self.measured, curve)
-        self.put(self.stages, curve if algorithm == "fms" else columns([], []))
-        self.put(self.iterations, columns(curve["x"], np.append(0, counts[kept])))
+        has_stages = algorithm.has_levels and not algorithm.is_adaptive
+        self.put(self.stages, curve if has_stages else columns([], []))
+        self.put(self.iterations, columns(curve["x"], np.append(0, iterations)))
         most = max(known[-1]["iteration"], 1) if len(known) else 1
         set_span(self.canvas.extra_y_ranges["right"], -0.06 * most, 1.08 * most)

@@ -4,6 +4,7 @@ import io
 from collections.abc import Callable, Mapping
 from functools import partial
 from html import escape
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -20,36 +21,31 @@ from ...figures.chart import empty
 from ...figures.chart_figure import ChartFigure
 from ...figures.comparison import run_places
 from ...figures.figure import WHOLE, Figure
-from ...session.jobs import Jobs
+from ...session.jobs import Job, Jobs
+from ...session.settings import Settings
 from ...style.text import plain, tint
 from ...style.theme import CANDIDATES, COLORS, stylesheet
 from ..base import STALE, Tab, area
-from .tasks import FIELDS, KINDS, LIMIT, Display, Request, display_of, presets_for
+from .presets import LIMIT, presets_for
+from .tasks import FIELDS, KINDS, PRINT_COMPARISON, Display, Request, display_of
 
 GROWS = {"flex": "1 1 170px", "width": "auto"}
 WIDE = ("candidates", "values", "formula")
 
 
 def table_html(rows: list[list[str]]) -> str:
-    def cells(row: list[str], tag: str, color: str = "") -> str:
-        dot = f'<span style="color: {COLORS[color][0]}">●</span> ' if color else ""
-        return (
-            "<tr>"
-            + "".join(
-                f"<{tag}>{dot * (not place)}{escape(text)}</{tag}>"
-                for place, text in enumerate(row)
-            )
-            + "</tr>"
-        )
-
-    body = (
-        cells(row, "td", CANDIDATES[place % len(CANDIDATES)]) for place, row in enumerate(rows[1:])
-    )
-    return f"<table>{cells(rows[0], 'th')}{''.join(body)}</table>"
+    """The first row is the heading. Each other begins with a dot of its candidate's colour."""
+    heading, *body = rows
+    lines = ["".join(f"<th>{escape(text)}</th>" for text in heading)]
+    for (first, *others), color in zip(body, cycle(CANDIDATES)):
+        dot = f'<span style="color: {COLORS[color][0]}">●</span>'
+        cells = [f"{dot} {escape(first)}", *map(escape, others)]
+        lines.append("".join(f"<td>{cell}</td>" for cell in cells))
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
 class Compare(Tab):
-    def __init__(self, settings: Any, jobs: Jobs, go_to: Callable[[str], None]) -> None:
+    def __init__(self, settings: Settings, jobs: Jobs, go_to: Callable[[str], None]) -> None:
         super().__init__(settings, jobs, go_to)
         self.texts = dict.fromkeys(FIELDS, "") | {"kind": "Candidates"}
         self._fields: dict[str, Field] = {}
@@ -120,22 +116,17 @@ class Compare(Tab):
 
     def restart(self) -> None:
         """Fields that were edited stay as they are, until another problem is loaded."""
-        self._presets, fresh = (
-            presets_for(self.settings.problem),
-            self._loads != self.settings.loads,
-        )
+        self._presets = presets_for(self.settings.problem)
         self._extrapolate.visible = LIMIT in self._presets
-        self._loads, (loads, title, texts) = self.settings.loads, self._asked
-        if fresh and loads == self._loads and title in self._presets:
+        newly_loaded = self._loads != self.settings.loads
+        self._loads = self.settings.loads
+        loads, title, texts = self._asked
+        if newly_loaded and loads == self._loads and title in self._presets:
             self.choose(title, texts)
-            return
-        title = (
-            self._study.value
-            if self._study.value in self._presets and not fresh
-            else next(iter(self._presets))
-        )
-        keep = self._edited and not fresh and title == self._study.value
-        self.choose(title, {**self.texts} if keep else None)
+        elif not newly_loaded and self._study.value in self._presets:
+            self.choose(self._study.value, dict(self.texts) if self._edited else None)
+        else:
+            self.choose(next(iter(self._presets)))
 
     def choose(self, title: str, texts: Mapping[str, str] | None = None) -> None:
         self._updating = True
@@ -181,15 +172,11 @@ class Compare(Tab):
         for figure in self._figures:
             figure.display(empty("", "Running…"))
         settings = self.settings
+        request = Request(
+            settings.problem, settings.seed_value, dict(self.texts), settings.allowance.admit
+        )
         try:
-            task = KINDS[self.texts["kind"]].task(
-                Request(
-                    settings.problem,
-                    settings.seed_value,
-                    dict(self.texts),
-                    settings.allowance.admit,
-                )
-            )
+            task = KINDS[self.texts["kind"]].task(request)
         except rs.ProblemError as error:
             self._fail(error)
             return
@@ -203,15 +190,14 @@ class Compare(Tab):
         shown = [field.show_error(error) for field in self._fields.values()]
         self.verdict.object = "Mend the marked field to go on." if any(shown) else str(error)
         tint(self.verdict, "error")
-        for figure in self._figures * (not self._display.charts):
-            figure.notify("There is no result.")
+        if not self._display.charts:
+            for figure in self._figures:
+                figure.notify("There is no result.")
 
     def _show(self, display: Display) -> None:
         self._display, going = display, display.progress < 1
-        self._go.label, self._progress.value = (
-            "Stop" if going else "Run",
-            round(100 * display.progress),
-        )
+        self._go.label = "Stop" if going else "Run"
+        self._progress.value = round(100 * display.progress)
         self.verdict.object, self.warnings.object = display.verdict, "\n".join(display.warnings)
         tint(self.verdict, None)
         tint(self.warnings, "warning")
@@ -231,10 +217,13 @@ class Compare(Tab):
 
     def _tapped(self, x: float, y: float) -> None:
         chart, comparison = self._figures[0].chart, self._display.comparison
-        if chart is not None and comparison is not None and len(places := run_places(comparison)):
-            distances = np.hypot(*((places[:, 2:] - (x, y)) / np.ptp(chart.ends(), axis=1)).T)
-            if distances.min() < 0.05:
-                self._replay(*places[distances.argmin(), :2].astype(int))
+        if chart is None or comparison is None:
+            return
+        places = run_places(comparison)
+        offsets = (places[:, 2:] - (x, y)) / np.ptp(chart.ends(), axis=1)
+        distances = np.hypot(*offsets.T)
+        if distances.min(initial=np.inf) < 0.05:
+            self._replay(*places[distances.argmin(), :2].astype(int))
 
     def _replay_outlier(self) -> None:
         results = self._display.comparison.results if self._display.comparison else ()
@@ -264,14 +253,14 @@ class Compare(Tab):
         return io.BytesIO(csv_text(table).encode("utf-8-sig"))
 
     def _open(self, content: bytes) -> None:
-        def work(job: Any) -> None:
+        def work(job: Job) -> None:
             comparison = rs.load_study(content)
             job.post(self._adopt, comparison.results[0].problem, comparison.results[0].seed)
             job.post(self._show, display_of(comparison, 1, job))
 
         self._script = [
             'found = rs.load_study("study.sqlite")',
-            'print(*found.table(), found.verdict, sep="\\n")',
+            PRINT_COMPARISON,
         ]
         self.jobs.start("study", work, self._fail)
 

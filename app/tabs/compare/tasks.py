@@ -1,16 +1,16 @@
-"""The kinds of study that the Compare tab offers. Each turns its fields into work, and its result into a display."""
+"""The kinds of study in the Compare tab. Each turns its fields into work, and that into charts."""
 
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import raresim_core as rs
 from raresim_core.plans.execution import Execution, advance_all
 from raresim_core.plans.plan import Plan, make_plans
 from raresim_core.problem import values
-from raresim_core.problem.keys import KEYS
 from raresim_core.problem.settings import read
 from raresim_core.problem.wording import readable
 from raresim_core.running.arguments import read_runs
@@ -25,9 +25,12 @@ from ...figures import sweep as sweep_charts
 from ...figures.chart import Chart
 from ...session import results
 from ...session.jobs import Job
-from ...session.limits import ELSEWHERE, LIMITS
+from ...session.limits import LIMITS, past_limit
 
 REPORT_SECONDS = 0.8
+PRINT_COMPARISON = 'print(*found.table(), found.verdict, sep="\\n")'
+
+Found = TypeVar("Found")
 
 # field: (label, tooltip)
 FIELDS = {
@@ -37,7 +40,8 @@ FIELDS = {
     ),
     "key": (
         "Setting",
-        "epsilon, replicas, kill, dt, horizon, swap_rate, temperatures, another key, or a parameter.",
+        "epsilon, replicas, kill, dt, horizon, swap_rate, temperatures, another key, "
+        "or a parameter.",
     ),
     "values": ("Values", "Numbers, between commas."),
     "thresholds": ("Thresholds", "Up to six, between commas."),
@@ -72,9 +76,7 @@ class Request(NamedTuple):
     def runs(self, copies: int = 1) -> int:
         runs = read_runs(self.texts["runs"])
         if runs * copies > LIMITS.runs:
-            raise rs.ProblemError(
-                "runs", f"The page takes up to {LIMITS.runs:,} runs in all. {ELSEWHERE}"
-            )
+            raise past_limit("runs", f"up to {LIMITS.runs:,} runs in all")
         return runs
 
     def candidates(self) -> list[str]:
@@ -119,7 +121,8 @@ def _comparing(request: Request, variants: list[Any], swept: str | None, call: s
             job.checkpoint()
             return Execution(plan, LIMITS.threads)
 
-        studies, shown = tuple(map(begin, plans)), time.monotonic() - REPORT_SECONDS / 2
+        studies = tuple(map(begin, plans))
+        shown = time.monotonic() - REPORT_SECONDS / 2
 
         def report(progress: float, predicting: Job | None = None) -> Display:
             return display_of(comparison_of(studies, swept), progress, predicting)._replace(
@@ -130,24 +133,16 @@ def _comparing(request: Request, variants: list[Any], swept: str | None, call: s
             while not job.stopped and advance_all(studies, 0.15):
                 job.checkpoint()
                 if time.monotonic() - shown > REPORT_SECONDS:
-                    show(
-                        report(
-                            0.999
-                            * fmean(
-                                1 if one.done else one.finished / one.plan.runs for one in studies
-                            )
-                        )
-                    )
+                    shares = [1 if one.done else one.finished / one.plan.runs for one in studies]
+                    show(report(0.999 * fmean(shares)))
                     shown = time.monotonic()
         finally:
             show(report(1))
         show(report(1, job))
 
-    until = f", until_error={plans[0].until_error!r}" * bool(error)
-    lines = ['print(*found.table(), found.verdict, sep="\\n")']
-    return Task(
-        work, [f"found = rs.{call}, runs={plans[0].runs}, seed={request.seed}{until})", *lines]
-    )
+    until = f", until_error={plans[0].until_error!r}" if error else ""
+    line = f"found = rs.{call}, runs={plans[0].runs}, seed={request.seed}{until})"
+    return Task(work, [line, PRINT_COMPARISON])
 
 
 def _compare(request: Request) -> Task:
@@ -180,8 +175,10 @@ def _rate(request: Request) -> Task:
 
 
 def _single(
-    runs: int, compute: Callable[..., Any], finish: Callable[[Any], Display], script: list[str]
+    runs: int, compute: Callable[..., Found], finish: Callable[[Found], Display], script: list[str]
 ) -> Task:
+    """A study that shows nothing until it is done. `compute` is given `progress`."""
+
     def work(job: Job, show: Callable[[Display], None]) -> None:
         shown = time.monotonic()
 
@@ -223,12 +220,8 @@ def _paths(request: Request) -> Task:
         f"found = rs.reactive_paths(problem, {runs}, {request.seed})",
         f'print(found.mean("t"), found.mean({formula!r}))',
     ]
-    return _single(
-        runs,
-        lambda **how: rs.reactive_paths(request.problem, runs, request.seed, threads=1, **how),
-        finish,
-        script,
-    )
+    compute = partial(rs.reactive_paths, request.problem, runs, request.seed, threads=1)
+    return _single(runs, compute, finish, script)
 
 
 def _tail(request: Request) -> Task:
@@ -246,148 +239,35 @@ def _tail(request: Request) -> Task:
         f"found = rs.tail(problem, {runs}, {request.seed})",
         "print(found.thresholds, found.probabilities)",
     ]
-    return _single(
-        runs,
-        lambda **how: rs.tail(request.problem, runs, request.seed, threads=1, **how),
-        finish,
-        script,
-    )
+    compute = partial(rs.tail, request.problem, runs, request.seed, threads=1)
+    return _single(runs, compute, finish, script)
 
 
 def _ideal(request: Request) -> Task:
-    method, threshold = (
-        request.problem.method,
-        read("threshold", values.real, request.texts["threshold"]),
-    )
-    given = (
-        request.texts["distribution"],
-        threshold,
-        method.replicas,
-        method.kill,
-        max(request.runs(), 20),
-        request.seed,
-    )
+    method, texts = request.problem.method, request.texts
+    threshold = read("threshold", values.real, texts["threshold"])
+    runs = max(request.runs(), 20)
+    given = (texts["distribution"], threshold, method.replicas, method.kill, runs, request.seed)
 
     def finish(found: "rs.Ideal") -> Display:
-        return Display(
-            1,
-            study_charts.ideal(found),
-            f"With n = {found.replicas} and k = {found.kill}: {found.describe()}",
-        )
+        verdict = f"With n = {found.replicas} and k = {found.kill}: {found.describe()}"
+        return Display(1, study_charts.ideal(found), verdict)
 
-    return _single(
-        given[4],
-        lambda **how: rs.ideal(*given, **how),
-        finish,
-        [f"print(rs.ideal{given!r}.describe())"],
-    )
+    script = [f"print(rs.ideal{given!r}.describe())"]
+    return _single(runs, partial(rs.ideal, *given), finish, script)
 
 
 class Kind(NamedTuple):
     task: Callable[[Request], Task]
     fields: tuple[str, ...]
-    events: tuple[str, ...] = ("hitting", "exit", "terminal", "average", "stationary")
 
 
-LIMIT = "Extrapolate to dt → 0"
-ON_PATHS = ("hitting", "exit", "terminal", "average")
 KINDS = {
     "Candidates": Kind(_compare, ("candidates", "runs", "until_error")),
     "Sweep": Kind(_sweep, ("key", "values", "candidates", "runs")),
     "Limit": Kind(_limit, ("runs",)),
-    "Reactive paths": Kind(_paths, ("formula", "runs"), ON_PATHS),
-    "Every threshold": Kind(_tail, ("runs",), ON_PATHS),
-    "Rate function": Kind(_rate, ("thresholds", "horizons", "runs"), ("average",)),
+    "Reactive paths": Kind(_paths, ("formula", "runs")),
+    "Every threshold": Kind(_tail, ("runs",)),
+    "Rate function": Kind(_rate, ("thresholds", "horizons", "runs")),
     "Ideal case": Kind(_ideal, ("distribution", "threshold", "runs")),
 }
-
-
-def _listed(value: float, *factors: float) -> str:
-    return ", ".join(f"{value * factor:.4g}" for factor in factors)
-
-
-def presets_for(problem: rs.Problem) -> dict[str, dict[str, str]]:
-    """Ready-made studies of this problem, by title. Each has its `kind`, and the text of its fields."""
-    event, method, suggested = problem.event, problem.method, candidates.suggestions(problem)
-    particles = method.algorithm in ("restart", "splitting", "importance-sampling")
-    runs = "4000" if particles else "24" if event.kind == "stationary" else "100"
-    found = {
-        f"Compare: {title}": {"kind": "Candidates", "candidates": " | ".join(some), "runs": runs}
-        for title, some in suggested.items()
-    }
-    if particles:
-        found["Compare: Algorithms"]["candidates"] = " | ".join(
-            one
-            for one in suggested["Algorithms"]
-            if one in ("restart", "splitting", "importance-sampling")
-        )
-    sweeps = {"epsilon": _listed(problem.model.epsilon, 3, 2, 1.4, 1)}
-    sweeps |= (
-        {"dt": _listed(problem.dt, 8, 4, 2, 1)}
-        if problem.model.dynamics == "diffusion" and event.kind != "stationary"
-        else {}
-    )
-    sweeps |= {"replicas": "25, 50, 100, 200"} if "Replicas N" in suggested else {}
-    sweeps |= (
-        {"kill": _listed(method.replicas // 10 or 1, 1, 3, 5, 8)} if "Kill k" in suggested else {}
-    )
-    sweeps |= (
-        {"horizon": _listed(event.horizon, 1 / 16, 1 / 4, 1 / 2, 1)}
-        if event.kind == "exit" and event.horizon
-        else {}
-    )
-    sweeps |= (
-        {
-            "temperatures": "2, 3, 4, 5",
-            "swap_rate": _listed(1 / problem.dt, 2e-4, 2e-3, 0.02, 0.2, 1),
-        }
-        if event.kind == "stationary"
-        else {}
-    )
-    for name, value in list(problem.parameters.items())[:3]:
-        sweeps[candidates.swept_key(problem, f"parameters.{name}")] = _listed(
-            value or 1, 0.6, 0.8, 1
-        )
-    others = {
-        "horizon": found["Compare: Algorithms"]["candidates"],
-        "swap_rate": "parallel-tempering | infinite-swapping",
-    }
-    others |= {"swap_rate": "parallel-tempering"} if problem.model.dynamics != "diffusion" else {}
-    for key, numbers in sweeps.items():
-        found[f"Sweep: {key}"] = {
-            "kind": "Sweep",
-            "key": candidates.spelled(problem, key) if key in KEYS else key,
-            "values": numbers,
-            "candidates": others.get(key, ""),
-            "runs": runs,
-        }
-    if problem.model.dynamics == "diffusion":
-        found[LIMIT] = {"kind": "Limit", "runs": runs}
-    found["Reactive paths"] = {
-        "kind": "Reactive paths",
-        "formula": problem.model.variables[-1],
-        "runs": "30",
-    }
-    found["Every threshold" + ", and return times" * (event.kind == "exit")] = {
-        "kind": "Every threshold",
-        "runs": "60",
-    }
-    thresholds, horizons = (
-        _listed(event.threshold or 0, 0.5, 0.75, 1),
-        _listed(event.horizon or 0, 1, 1.5, 2),
-    )
-    found["Rate function"] = {
-        "kind": "Rate function",
-        "thresholds": thresholds,
-        "horizons": horizons,
-        "runs": "32",
-    }
-    found["The ideal case"] = {
-        "kind": "Ideal case",
-        "distribution": "norm",
-        "threshold": "5",
-        "runs": "2000",
-    }
-    return {
-        title: texts for title, texts in found.items() if event.kind in KINDS[texts["kind"]].events
-    }

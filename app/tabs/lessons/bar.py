@@ -1,7 +1,6 @@
 """The Lessons tab: a bar that tells a story, above the tab that each step uses."""
 
 from collections.abc import Callable
-from typing import Any
 
 import panel as pn
 
@@ -11,6 +10,7 @@ from raresim_core.theory.quasipotential.costs import landscape_key
 from ...controls.fields import button, select
 from ...controls.files import open_button
 from ...controls.transport import SPEEDS
+from ...session.settings import Settings
 from ...style.text import plain, tint
 from ..base import Tab
 from ..compare.tab import Compare
@@ -25,7 +25,7 @@ BAR = {
 
 class Lessons:
     def __init__(
-        self, settings: Any, show: Callable[[str], Any], leave: Callable[[str], None]
+        self, settings: Settings, show: Callable[[str], Tab], leave: Callable[[str], None]
     ) -> None:
         self._settings, self._show = settings, show
         self._lessons = {lesson.title: lesson for lesson in lessons()}
@@ -38,10 +38,8 @@ class Lessons:
             margin=(8, 4, 0, 8),
         )
         self._choice.param.watch(lambda _: self.go(0), "value")
-        self._back, self._next = (
-            button("Back", lambda: self.turn(-1)),
-            button("Next", lambda: self.turn(1), variant="contained"),
-        )
+        self._back = button("Back", lambda: self.turn(-1))
+        self._next = button("Next", lambda: self.turn(1), variant="contained")
         leaving = button(
             "Leave", lambda: leave(self.lesson.steps[self.at].tab), variant="text", margin=(2, 0)
         )
@@ -52,10 +50,8 @@ class Lessons:
             open_button("Open lesson", self._open, margin=(2, 0)),
             margin=(0, 4),
         )
-        self.text, self.ask = (
-            plain(size=14, css_classes=["lesson"]),
-            plain(size=14, bold=True, css_classes=["ask"]),
-        )
+        self.text = plain(size=14, css_classes=["lesson"])
+        self.ask = plain(size=14, bold=True, css_classes=["ask"])
         self.score = plain(size=14, bold=True, css_classes=["grade"])
         words = pn.Column(
             self.text,
@@ -88,10 +84,8 @@ class Lessons:
     def go(self, at: int) -> None:
         step, self.at = self.lesson.steps[at], at
         with pn.io.hold():
-            self.text.object, self.ask.object = (
-                f"{at + 1} of {len(self.lesson.steps)}. {step.text}",
-                step.ask,
-            )
+            self.text.object = f"{at + 1} of {len(self.lesson.steps)}. {step.text}"
+            self.ask.object = step.ask
             self._settings.load(step.problem, step.seed)
             tab = self._show(step.tab)
             tab.jobs.cancel("study")  # the last step's, which would slow this one
@@ -114,11 +108,8 @@ class Lessons:
 
     def grade(self, tab: Tab) -> None:
         """In a challenge, by sup Loss."""
-        loss, step, text = (
-            getattr(getattr(tab, "showing", tab), "loss", None),
-            self.lesson.steps[self.at],
-            "",
-        )
+        loss, step = tab.shown_loss, self.lesson.steps[self.at]
+        text = ""
         if step.goal is not None and loss is not None:
             if landscape_key(loss.problem) != landscape_key(step.problem):
                 text = "The landscape has changed, so this is not graded."
@@ -126,7 +117,10 @@ class Lessons:
                 text = "A computed score does not count. Type a formula."
             else:
                 verdict = "Well done!" if loss.grade <= step.goal else "Keep going."
-                text = f"Your score loses {loss.grade:.1%} of U(x₀, B), and the goal is {step.goal:.0%}. {verdict}"
+                text = (
+                    f"Your score loses {loss.grade:.1%} of U(x₀, B), "
+                    f"and the goal is {step.goal:.0%}. {verdict}"
+                )
         if text != self.score.object:
             self.score.object = text
             tint(self.score, "success" if text.endswith("!") else "warning")

@@ -1,10 +1,10 @@
 """A lesson is a TOML file: a title, and steps that each set the controls and say what to watch."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import raresim_core as rs
 from raresim_core.methods import algorithm_for
@@ -17,7 +17,8 @@ from raresim_core.running.arguments import read_seed
 
 from ...controls.transport import SPEEDS
 from ...style.theme import ASSETS
-from ..compare.tasks import FIELDS, presets_for
+from ..compare.presets import presets_for
+from ..compare.tasks import FIELDS
 
 MAX_STEPS = 40
 STEP_KEYS = (
@@ -46,7 +47,7 @@ class Step(NamedTuple):
     study: str
     fields: dict[str, str]
     goal: float | None  # the share of U(x0, B) that the reader's score may lose
-    claims: list[Mapping[str, Any]]  # what the text says of the numbers, for the tests to check
+    claims: list[Mapping[str, object]]  # what the text says of the numbers, for the tests to check
 
 
 class Lesson(NamedTuple):
@@ -54,17 +55,16 @@ class Lesson(NamedTuple):
     steps: list[Step]
 
 
-def _among(key: str, given: Any, options: Any) -> str:
+def _among(key: str, given: object, options: Collection[str]) -> str:
     spellings = {option.lower(): option for option in options}
-    if (word := read(key, values.text, given)).lower() not in spellings:
-        raise rs.ProblemError(
-            key,
-            f"{quoted(word)} is not known.{suggestion(word, options)} Use one of {', '.join(options)}.",
-        )
+    word = read(key, values.text, given)
+    if word.lower() not in spellings:
+        cause = f"{quoted(word)} is not known.{suggestion(word, options)}"
+        raise rs.ProblemError(key, f"{cause} Use one of {', '.join(options)}.")
     return spellings[word.lower()]
 
 
-def _step(given: Any, base: rs.Problem | None) -> tuple[Step, rs.Problem]:
+def _step(given: object, base: rs.Problem | None) -> tuple[Step, rs.Problem]:
     """A step without a problem of its own takes the last one, but not the last step's `set`."""
     step = known_keys("steps", given, STEP_KEYS)
     base = load_preset(read("example", values.word, step["example"])) if "example" in step else base
@@ -78,10 +78,13 @@ def _step(given: Any, base: rs.Problem | None) -> tuple[Step, rs.Problem]:
     problem = base.replace(changes)
     algorithm_for(problem)
     study = _among("study", step["study"], presets_for(problem)) if "study" in step else ""
-    fields = known_keys("fields", step.get("fields", {}), FIELDS)
+    fields = known_keys("fields", step.get("fields", {}), list(FIELDS))
     text = partial(read, "text", values.text)
     return Step(
-        *(text(step["text"]), text(step.get("ask", "")), problem, read_seed(step.get("seed", 1))),
+        text=text(step["text"]),
+        ask=text(step.get("ask", "")),
+        problem=problem,
+        seed=read_seed(step.get("seed", 1)),
         tab=_among(
             "tab", step.get("tab", "Compare" if study else "Watch"), ("Watch", "Judge", "Compare")
         ),

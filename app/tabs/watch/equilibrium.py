@@ -1,35 +1,33 @@
 """Sampling at equilibrium: the particles, the histogram, the running estimate, and the visits."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import panel as pn
 
 import raresim_core as rs
 from raresim_core.problem.wording import counted, readable
+from raresim_core.running.watching.samples import WatchedSampler
 
 from ...controls.fields import button
 from ...figures.chart_figure import ChartFigure
 from ...figures.equilibrium import TemperingCharts
 from ...session import results
-from ...session.frames import load
 from ...session.jobs import Job, Jobs
 from ...session.playback import Timeline
-from ...session.settings import as_text
-from .view import View, Words, cautions
+from ...session.settings import Settings, as_text
+from .view import View, Words
 
-
-def _charts(job: Job, problem: rs.Problem, seed: int, index: int) -> tuple[Any, ...]:
-    run, wells = results.watched(problem, seed, index, job), None
-    with suppress(rs.NoTheory):
-        wells = rs.ladder(problem) if len(run.samples.ladder) > 1 else None
-    assert run.result.warnings is not None  # they take time, so they are worked out here
-    return TemperingCharts(run.problem, run.samples), run.result, wells
+LADDER_NOTE = (
+    "Blue particles hold the coldest temperature, and count. "
+    "Orange ones are hot, and cross barriers."
+)
 
 
 class TemperingView(View):
-    def __init__(self, settings: Any, jobs: Jobs) -> None:
+    right: list[ChartFigure]
+
+    def __init__(self, settings: Settings, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
         self.particles, *self.pair = (
             ChartFigure(name, shaded=True) for name in ("Particles", "Product", "Symmetrised")
@@ -61,16 +59,20 @@ class TemperingView(View):
         super().restart()
 
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
-        job.post(self._begin, *_charts(job, problem, seed, index or 0))
+        run = results.watched(WatchedSampler, problem, seed, index or 0, job)
+        result, wells = run.finish(), None
+        if len(run.samples.ladder) > 1:
+            with suppress(rs.NoTheory):
+                wells = rs.ladder(problem)
+        assert result.warnings is not None  # they take time, so they are worked out here
+        job.post(self._begin, TemperingCharts(run.problem, run.samples), result, wells)
 
     def _begin(
         self, charts: TemperingCharts, result: "rs.Result", wells: "rs.Ladder | None"
     ) -> None:
         self.charts, self.result, self.wells = charts, result, wells
-        self._pair_row.visible, self._best.visible = (
-            charts.has_pair,
-            wells is not None and wells.best != wells.ladder,
-        )
+        self._pair_row.visible = charts.has_pair
+        self._best.visible = wells is not None and wells.best != wells.ladder
         self._two.visible = charts.problem.dimension == 1 and len(charts.samples.ladder) > 2
         self.playback = Timeline(np.arange(len(charts.samples.times), dtype=float))
 
@@ -79,51 +81,39 @@ class TemperingView(View):
             self.settings.temperatures = as_text(self.wells.best)
 
     def draw(self) -> bool:
+        assert self.playback is not None
         at, charts = int(self.playback.position), self.charts
         changed = self.changed("particles", at)
         if changed:
             self.particles.display(charts.particles(at))
-        if self.side_is_due(at, load()):
-            found = [
-                charts.histogram(at),
-                charts.estimate(at),
-                charts.visits(at),
-                *(charts.pair(at) if charts.has_pair else ()),
-            ]
-            for figure, chart in zip((*self.right, *self.pair), found, strict=False):
-                figure.display(chart)
-            return True
-        return changed
+        if not self.side_is_due(at):
+            return changed
+        found = [charts.histogram(at), charts.estimate(at), charts.visits(at)]
+        if charts.has_pair:
+            found += charts.pair(at)
+        for figure, chart in zip(self.right + self.pair, found, strict=False):
+            figure.display(chart)
+        return True
 
     def words(self) -> Words:
         if self.playback is None:
             return Words()
-        result, samples, exact, at = (
-            self.result,
-            self.charts.samples,
-            self.charts.exact,
-            self.changed.drawn.get("side", 0),
-        )
+        result, samples, exact = self.result, self.charts.samples, self.charts.exact
+        at = int(self.side_position)
+        so_far, size = samples.estimates[at], len(samples.ladder)
         burn_in = f"burn-in {result.measures['burn_in_time']:g}"
+        reason = "" if exact else "Above two variables there is no quadrature."
         words = Words(
-            f"So far {readable(samples.estimates[at])}"
-            if np.isfinite(samples.estimates[at])
-            else "Burning in…",
-            f"t = {samples.times[at]:,.4g}, {burn_in}, {counted(len(samples.ladder), 'temperature')}",
-            "Blue particles hold the coldest temperature, and count. Orange ones are hot, and cross barriers."
-            * (len(samples.ladder) > 1),
+            headline=f"So far {readable(so_far)}" if np.isfinite(so_far) else "Burning in…",
+            detail=f"t = {samples.times[at]:,.4g}, {burn_in}, {counted(size, 'temperature')}",
+            note=LADDER_NOTE if size > 1 else "",
             verdict=f"Exact, by quadrature: {exact.describe()}" if exact else "",
-            reason=self.wells.describe()
-            if self.wells
-            else ""
-            if exact
-            else "Above two variables there is no quadrature.",
+            reason=self.wells.describe() if self.wells else reason,
         )
         if not self.playback.at_end:
             return words
-        words = words._replace(
-            headline=f"Estimate {result.describe()}"
-            if result.status == "ok"
-            else f"No estimate: {result.status}"
-        )
-        return words._replace(**cautions(result)) if result.warnings else words
+        if result.status == "ok":
+            words = words._replace(headline=f"Estimate {result.describe()}")
+        else:
+            words = words._replace(headline=f"No estimate: {result.status}")
+        return words.with_cautions(result) if result.warnings else words

@@ -1,7 +1,8 @@
-"""A run in words: the headline, and the story of one iteration."""
+"""A run of replicas in words: the headline, and the story of one iteration."""
 
 import math
 
+from raresim_core.problem.declarations import EventKind
 from raresim_core.problem.wording import counted, readable, scientific
 
 from ...session.playback import Snapshot
@@ -13,64 +14,69 @@ def _level(value: float) -> str:
 
 def headline(snapshot: Snapshot) -> tuple[str, str]:
     """The main figure, and a line to go under it."""
-    method, result = snapshot.run.problem.method, snapshot.result
-    there = "in B" if snapshot.run.problem.event.kind == "hitting" else "in the event"
+    problem, result = snapshot.run.problem, snapshot.result
+    replicas, has_levels = problem.method.replicas, snapshot.algorithm.has_levels
     if result is not None and result.status != "ok":
         return f"No estimate: {result.status}", f"after {readable(result.steps)} steps"
     if result is not None:
-        work = (
-            counted(method.replicas, "path")
-            if method.algorithm == "crude"
-            else counted(snapshot.iteration, "iteration")
-        )
-        return (
-            f"p̂ = {result.describe()}",
-            f"{work}, {readable(result.steps, 2)} steps, seed {result.seed}",
-        )
-    if method.algorithm == "crude":
-        return (
-            f"{snapshot.hits:,} of {counted(len(snapshot.entries), 'path')} {there}",
-            "every path starts afresh from x₀",
-        )
+        work = counted(snapshot.iteration, "iteration") if has_levels else counted(replicas, "path")
+        detail = f"{work}, {readable(result.steps, 2)} steps, seed {result.seed}"
+        return f"p̂ = {result.describe()}", detail
+
+    paths, there = len(snapshot.entries), f"in {problem.kind.target_name}"
+    if not has_levels:
+        hits = f"{snapshot.hits:,} of {counted(paths, 'path')} {there}"
+        return hits, "every path starts afresh from x₀"
     if snapshot.iteration == 0:
-        return (
-            f"{len(snapshot.entries):,} of {method.replicas:,} first paths",
-            f"{readable(snapshot.run.steps, 2)} steps computed",
-        )
+        detail = f"{readable(snapshot.run.steps, 2)} steps computed"
+        return f"{paths:,} of {replicas:,} first paths", detail
     chance = scientific(snapshot.log_weight / math.log(10), 2)
-    detail = f"iteration {snapshot.iteration:,}, {snapshot.hits:,} of {method.replicas:,} replicas {there}"
+    hits = f"{snapshot.hits:,} of {replicas:,} replicas {there}"
+    detail = f"iteration {snapshot.iteration:,}, {hits}"
     return f"Level {snapshot.level:.3g}: chance {chance}".replace("-", "−"), detail
 
 
-def _fate(score: float, hitting: bool) -> str:
+def _fate(score: float, kind: EventKind) -> str:
     if score == math.inf:
-        return "reaches B" if hitting else "reaches the event"
-    return f"gets as high as {_level(score)} before {'it falls into A' if hitting else 'time runs out'}"
+        return f"reaches {kind.target_name}"
+    failure = "time runs out" if kind.has_clock else "it falls into A"
+    return f"gets as high as {_level(score)} before {failure}"
+
+
+def _first_paths(snapshot: Snapshot, count: int) -> str:
+    scores = snapshot.entries["score"]
+    worst = _level(min(scores.min(), 1e300))
+    best = "the event" if scores.max() == math.inf else _level(scores.max())
+    end = "to the horizon" if snapshot.run.problem.kind.has_clock else "into A or B"
+    return (
+        f"{counted(count, 'replica')} start from x₀ and run {end}. "
+        f"Each one's score is the highest ξ on its path (the dots): here from {worst} to {best}."
+    )
 
 
 def story(snapshot: Snapshot, told: range) -> str:
-    entries, method = snapshot.entries, snapshot.run.problem.method
-    first, hitting = entries[told[0]], snapshot.run.problem.event.kind == "hitting"
-    fate = _fate(first["score"], hitting)
-    if method.algorithm == "crude":
+    """What happened in the entries `told`: one path, or one iteration."""
+    entries, problem = snapshot.entries, snapshot.run.problem
+    first, count = entries[told[0]], len(told)
+    fate = _fate(first["score"], problem.kind)
+    if not snapshot.algorithm.has_levels:
         return f"Path {told[0] + 1:,} starts from x₀ and {fate}. It owes nothing to the others."
     if first["iteration"] == 0:
-        scores = entries["score"]
-        best = "the event" if scores.max() == math.inf else _level(scores.max())
-        return (
-            f"{counted(len(told), 'replica')} start from x₀ and run {'into A or B' if hitting else 'to the horizon'}. "
-            f"Each one's score is the highest ξ on its path (the dots): "
-            f"here from {_level(min(scores.min(), 1e300))} to {best}."
-        )
-    killed, parent = (entries[first[role]]["replica"] + 1 for role in ("replaces", "parent"))
-    level, size = _level(first["level"]), method.replicas
-    if method.algorithm == "fms":
-        opening = f"{counted(len(told), 'replica')} did not reach level {level}, and are killed. Replica {killed} is one."
-    elif len(told) == 1:
+        return _first_paths(snapshot, count)
+
+    killed = entries[first["replaces"]]["replica"] + 1
+    parent = entries[first["parent"]]["replica"] + 1
+    level, size = _level(first["level"]), problem.method.replicas
+    example = f"Replica {killed} is one."
+    if not snapshot.algorithm.is_adaptive:
+        some = counted(count, "replica")
+        opening = f"{some} did not reach level {level}, and are killed. {example}"
+    elif count == 1:
         opening = f"Replica {killed} is the lowest, at {level}, and is killed."
     else:
-        opening = f"The {len(told):,} lowest replicas, at or below {level}, are killed. Replica {killed} is one."
+        opening = f"The {count:,} lowest replicas, at or below {level}, are killed. {example}"
     return (
-        f"{opening} Replica {parent}, picked at random, is copied up to where it first passed that level. "
-        f"The copy goes on, and {fate}. The chance is multiplied by {size - len(told):,}/{size:,}."
+        f"{opening} Replica {parent}, picked at random, "
+        "is copied up to where it first passed that level. "
+        f"The copy goes on, and {fate}. The chance is multiplied by {size - count:,}/{size:,}."
     )

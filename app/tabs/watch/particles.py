@@ -1,29 +1,34 @@
-"""RESTART, ordinary splitting and importance sampling: one run's particles, and the mean of many runs."""
-
-from typing import Any
+"""RESTART, splitting and importance sampling: one run's particles, and the mean of many runs."""
 
 import numpy as np
 import panel as pn
 
 import raresim_core as rs
+from raresim_core.methods import algorithm_of
 from raresim_core.methods.particles.machinery.base import ARRIVED, FAILED, KILLED
 from raresim_core.plans.execution import Execution
 from raresim_core.plans.plan import Plan
 from raresim_core.problem.wording import counted, readable
+from raresim_core.running.watching.particles import WatchedParticles
 
 from ...controls.fields import choice
 from ...figures.chart import empty
 from ...figures.chart_figure import ChartFigure
 from ...figures.comparison import running_means
-from ...figures.particles import ParticleCharts
+from ...figures.particles import PROBES, ParticleCharts
 from ...session import results
-from ...session.frames import load
 from ...session.jobs import Job, Jobs
 from ...session.playback import Timeline
-from .view import View, Words, cautions
+from ...session.settings import Settings
+from .view import View, Words
 
 RUNS, MOST_STEPS = 4000, 3 * 10**7
-SAMPLED_PATHS = 20  # for importance sampling
+SAMPLED_PATHS = 20  # where nothing splits, so that a run is one path
+FATES = {
+    KILLED: "killed below the threshold of birth",
+    FAILED: "ended without the event",
+    ARRIVED: "arrived, adding to the estimate",
+}
 
 
 def _ensemble(job: Job, problem: rs.Problem, seed: int) -> "rs.Result":
@@ -34,27 +39,24 @@ def _ensemble(job: Job, problem: rs.Problem, seed: int) -> "rs.Result":
         study.advance(0.05)
     count = int(np.searchsorted(study.rows["steps"].cumsum(), MOST_STEPS)) + 1
     rows = study.rows[:count]
-    return rs.Result(
-        study.problem,
-        seed,
-        len(rows),
-        rows,
-        study.seconds,
-        study.failure if count >= study.finished else None,
-    )
+    failure = study.failure if count >= study.finished else None
+    return rs.Result(study.problem, seed, len(rows), rows, study.seconds, failure)
 
 
 def _worth_watching(result: "rs.Result") -> int:
     """Most runs rightly give 0. This is the first of moderate size that does not."""
     hits = np.flatnonzero(result.log_estimates > -np.inf)
     sizes = result.rows["steps"]
-    return int(
-        hits[(sizes[hits] <= np.median(sizes[hits])).argmax()] if len(hits) else sizes[:50].argmax()
-    )
+    if not len(hits):
+        return int(sizes[:50].argmax())
+    moderate = sizes[hits] <= np.median(sizes[hits])
+    return int(hits[moderate.argmax()])
 
 
 class ParticlesView(View):
-    def __init__(self, settings: Any, jobs: Jobs) -> None:
+    right: list[ChartFigure]
+
+    def __init__(self, settings: Settings, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
         self.paths, self._axes = ChartFigure("Particles"), choice(margin=(0, 8, 2, 44))
         self.left = pn.Column(
@@ -72,23 +74,20 @@ class ParticlesView(View):
 
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
         result = results.once(job, _ensemble, problem, seed)
-        shown = (
-            [result.failure.run if result.failure else _worth_watching(result)]
-            if index is None
-            else [index]
-        )
-        if index is None and problem.method.algorithm == "importance-sampling":
+        if index is not None:
+            shown = [index]
+        elif not algorithm_of(problem).splits:
             shown = list(range(SAMPLED_PATHS))
-        runs = [results.watched(problem, seed, one, job) for one in shown]
+        else:
+            shown = [result.failure.run if result.failure else _worth_watching(result)]
+        runs = [results.watched(WatchedParticles, problem, seed, one, job) for one in shown]
         assert result.warnings is not None  # they take time, so they are worked out here
-        job.post(
-            self._begin,
-            result,
-            ParticleCharts(runs[0].problem, [run.particles for run in runs]),
-            runs,
-        )
+        charts = ParticleCharts(runs[0].problem, [run.particles for run in runs])
+        job.post(self._begin, result, charts, runs)
 
-    def _begin(self, result: "rs.Result", charts: ParticleCharts, runs: list[Any]) -> None:
+    def _begin(
+        self, result: "rs.Result", charts: ParticleCharts, runs: list[WatchedParticles]
+    ) -> None:
         self.result, self.charts, self._runs = result, charts, runs
         views = charts.views()
         if list(views) != list(self._axes.options):
@@ -98,91 +97,77 @@ class ParticlesView(View):
         )
 
     def draw(self) -> bool:
-        now, charts, result = self.playback.position, self.charts, self.result
-        assert result is not None
+        assert self.playback is not None and self.result is not None
+        now, charts = self.playback.position, self.charts
         changed = self.changed("paths", (now, self._axes.value))
         if changed:
             self.paths.display(charts.paths(now, charts.views()[self._axes.value]))
-        if self.side_is_due(now, load()):
-            self.right[0].display(charts.population(now))
-            self.right[1].display(
-                charts.tree(now)
-                if charts.splits
-                else empty("Tree", "Importance sampling never splits.")
-            )
-            means = (
-                running_means([("estimate", "blue", result)])
-                if result.log10_estimate is not None
-                else None
-            )
-            self.right[2].display(means or empty("Running mean", "There is no estimate above 0."))
-            return True
-        return changed
+        if not self.side_is_due(now):
+            return changed
+        population, tree, mean = self.right
+        population.display(charts.population(now))
+        if charts.splits:
+            tree.display(charts.tree(now))
+        else:
+            tree.display(empty("Tree", f"{algorithm_of(charts.problem).title} never splits."))
+        if self.result.log10_estimate is None:
+            mean.display(empty("Running mean", "There is no estimate above 0."))
+        else:
+            mean.display(running_means([("estimate", "blue", self.result)]))
+        return True
 
     def words(self) -> Words:
         if self.playback is None or self.result is None:
             return Words()
-        result, charts, now = self.result, self.charts, self.changed.drawn.get("side", 0.0)
+        result, charts, now = self.result, self.charts, self.side_position
         arrived = int(((charts.fates == ARRIVED) & (charts.ended <= now)).sum())
-        which = (
-            f"run {self._runs[0].index}"
-            if len(self._runs) == 1
-            else f"the first {len(self._runs)} runs"
-        )
-        measures = result.measures
-        reason = ""
-        if "decay_rate" in measures:
-            reason = (
-                f"The second moment decays at the rate {measures['decay_rate']:.2f} (2 is the best). "
-                f"A run takes {readable(measures['steps_a_run'], 2)} steps, "
-                f"and the largest population was {measures['largest_population']:,}. "
-            )
-        steep = len(charts.steep)
-        reason += (
-            f"The score is too steep to be a subsolution on {steep / 30:.0f}% of the window."
-            if steep > 15
-            else ""
-        )
+        count = len(self._runs)
+        which = f"run {self._runs[0].index}" if count == 1 else f"the first {count} runs"
+        tone: str | None = "error"
+        verdict = f"No estimate: {result.status}"
+        if result.status == "ok":
+            verdict = f"p̂ = {result.describe()}, from {counted(result.runs, 'run')}"
+            tone = "warning" if result.skewed else None
         words = Words(
-            f"t = {now:.3g}: {counted(int(charts.alive(now)), 'particle')}",
-            f"{which} of seed {result.seed}; {arrived:,} arrived",
-            "Most runs rightly give 0, so one that does not is shown."
-            * (self.settings.replayed is None and charts.splits),
-            verdict=f"p̂ = {result.describe()}, from {counted(result.runs, 'run')}"
-            if result.status == "ok"
-            else f"No estimate: {result.status}",
-            reason=reason,
-            verdict_tone="error" if result.status != "ok" else "warning" if result.skewed else None,
+            headline=f"t = {now:.3g}: {counted(int(charts.alive(now)), 'particle')}",
+            detail=f"{which} of seed {result.seed}; {arrived:,} arrived",
+            verdict=verdict,
+            reason=self._reason(result),
+            verdict_tone=tone,
         )
         if self.told:
             return words._replace(note=self._story(self.playback.position))
         if result.warnings:
-            return words._replace(**cautions(result))
-        return (
-            words
-            if all(run.particles.complete for run in self._runs)
-            else words._replace(note="Only part of this large run is shown.")
-        )
+            return words.with_cautions(result)
+        if not all(run.particles.complete for run in self._runs):
+            return words._replace(note="Only part of this large run is shown.")
+        if self.settings.replayed is None and charts.splits:
+            return words._replace(note="Most runs rightly give 0, so one that does not is shown.")
+        return words
+
+    def _reason(self, result: rs.Result) -> str:
+        measures, reason = result.measures, ""
+        if "decay_rate" in measures:
+            reason = (
+                f"The second moment decays at the rate {measures['decay_rate']:.2f} "
+                f"(2 is the best). A run takes {readable(measures['steps_a_run'], 2)} steps, "
+                f"and the largest population was {measures['largest_population']:,}. "
+            )
+        steep = len(self.charts.steep) / PROBES
+        if steep > 0.005:
+            reason += f"The score is too steep to be a subsolution on {steep:.0%} of the window."
+        return reason
 
     def _story(self, now: float) -> str:
-        charts = self.charts
-        born, ended = (
-            (charts.born == now) & (charts.parents >= 0),
-            charts.fates[charts.ended == now],
-        )
-        parts = []
+        charts, parts = self.charts, []
+        born = (charts.born == now) & (charts.parents >= 0)
         if born.any():
-            parts.append(
-                f"crossing threshold {charts.floors[born].max()} makes {counted(born.sum(), 'new particle')}"
-            )
-        for fate, what in (
-            (KILLED, "killed below the threshold of birth"),
-            (FAILED, "ended without the event"),
-            (ARRIVED, "arrived, adding to the estimate"),
-        ):
-            parts += [f"{counted(int((ended == fate).sum()), 'particle')} {what}"] * bool(
-                (ended == fate).any()
-            )
+            copies = counted(born.sum(), "new particle")
+            parts.append(f"crossing threshold {charts.floors[born].max()} makes {copies}")
+        ended = charts.fates[charts.ended == now]
+        for fate, what in FATES.items():
+            if count := int((ended == fate).sum()):
+                parts.append(f"{counted(count, 'particle')} {what}")
         return f"At t = {now:.4g}: {'; '.join(parts)}."
 
     def script(self) -> list[str]:

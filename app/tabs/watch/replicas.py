@@ -1,7 +1,6 @@
-"""AMS, fixed levels and crude Monte Carlo: the landscape, Loss, the level progression and the genealogy."""
+"""Replicas: the landscape, Loss, the level progression and the genealogy."""
 
 import time
-from typing import Any
 
 import numpy as np
 
@@ -18,13 +17,14 @@ from ...session import results
 from ...session.frames import load
 from ...session.jobs import Job, Jobs
 from ...session.playback import Playback, Snapshot
+from ...session.settings import Settings
 from ..scene import Scene
 from . import narration
-from .view import STORY_SECONDS, View, Words, cautions
+from .view import STORY_SECONDS, View, Words
 
 TONES = {"good": "success", "fair": "warning", "poor": "error"}
 HINT = "The chance shown is that of the current level. At the end it becomes the estimate of p."
-JUDGING = {"verdict": "Judging the score…"}
+JUDGING = Words(verdict="Judging the score…")
 SHARE_RUNS = 40
 HEAD_START = 0.3  # seconds for the first Loss, which a run and its drawing would hold up
 
@@ -35,25 +35,22 @@ def _shares(job: Job, problem: rs.Problem) -> "rs.VarianceShares":
 
 
 class ReplicasView(View):
-    def __init__(self, settings: Any, jobs: Jobs) -> None:
+    playback: Playback | None
+
+    def __init__(self, settings: Settings, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
         self.left = self.scene = Scene(settings, jobs, ReplicasFigure, self._show_loss)
-        self.landscape: ReplicasFigure = self.scene.landscape
-        self.axis = axis = LevelAxis()
-        self.loss_figure, self.progression, self.genealogy = (
-            LossFigure(axis),
-            ProgressionFigure(axis),
-            GenealogyFigure(axis),
-        )
+        self.landscape = self.scene.landscape
+        self.axis = LevelAxis()
+        self.loss_figure = LossFigure(self.axis)
+        self.progression = ProgressionFigure(self.axis)
+        self.genealogy = GenealogyFigure(self.axis)
+        self.axis.join(self.loss_figure, self.progression, self.genealogy)
         self.right = [self.loss_figure, self.progression, self.genealogy]
-        axis.join(*self.right)
-        self.figures, self.job_names = (
-            [self.landscape, *self.right],
-            ("run", "shares", self.scene.job),
-        )
-        self.loss: rs.Loss | None = None
-        self._verdict: dict[str, Any] = JUDGING
-        self._words = Words()
+        self.figures = [self.landscape, *self.right]
+        self.job_names = ("run", "shares", self.scene.job)
+        self._verdict = JUDGING  # of the score
+        self._words = Words()  # of the run
 
     def restart(self) -> None:
         self.loss, self._verdict, self._words = None, JUDGING, Words()
@@ -68,7 +65,7 @@ class ReplicasView(View):
             job.post(setattr, self, "playback", Playback(run))
 
         self.scene.sketched.wait(HEAD_START)
-        results.watched(problem, seed, index or 0, job, begun)
+        results.watched(WatchedRun, problem, seed, index or 0, job, begun)
 
     def _show_loss(self, loss: "rs.Loss | None", error: rs.ProblemError | None) -> None:
         self.loss = loss
@@ -76,15 +73,11 @@ class ReplicasView(View):
         if loss is not None:
             self.progression.predict(loss)
             self.loss_figure.display(loss)
-            headline, reason = (
-                loss.judgement.headline,
-                " ".join([loss.judgement.reason, *loss.warnings]),
+            self._verdict = Words(
+                verdict=loss.judgement.headline,
+                reason=" ".join([loss.judgement.reason, *loss.warnings]),
+                verdict_tone=TONES.get(loss.judgement.rating),
             )
-            self._verdict = {
-                "verdict": headline,
-                "reason": reason,
-                "verdict_tone": TONES.get(loss.judgement.rating),
-            }
         elif (
             isinstance(error, rs.NoTheory)
             and error.key != "model.window"
@@ -103,45 +96,51 @@ class ReplicasView(View):
 
     def _no_verdict(self, error: rs.ProblemError) -> None:
         self.loss_figure.clear(f"No Loss. {error.message}")
-        self._verdict = {"verdict": "No verdict on this score."}
+        self._verdict = Words(verdict="No verdict on this score.")
 
     def _show_shares(self, shares: "rs.VarianceShares", why: str) -> None:
         self.loss_figure.display_shares(shares)
-        self._verdict = {
-            "verdict": f"The score, judged from {SHARE_RUNS} runs of AMS.",
-            "reason": f"{shares.describe()} {why}",
-        }
+        self._verdict = Words(
+            verdict=f"The score, judged from {SHARE_RUNS} runs of AMS.",
+            reason=f"{shares.describe()} {why}",
+        )
 
     def draw(self) -> bool:
+        assert self.playback is not None
         snapshot = self.playback.snapshot()
         parts = (self._draw_axes, self._draw_paths, self._draw_side, self._draw_pointer)
-        changed = any([part(snapshot) for part in parts])  # noqa: C419 (every part must be drawn)
+        drawn = [part(snapshot) for part in parts]
         waiting = snapshot.run.steps if snapshot.iteration == 0 else None
-        if self.changed(
-            "words", (self.changed.drawn.get("side"), snapshot.result, self.told, waiting)
-        ):
+        state = (self.changed.drawn.get("side"), snapshot.result, self.told, waiting)
+        if self.changed("words", state):
             self._words = self._describe(snapshot)
-        return changed
+        return any(drawn)
 
     def words(self) -> Words:
-        return self._words._replace(**self._verdict)
+        judged = self._verdict
+        return self._words._replace(
+            verdict=judged.verdict, reason=judged.reason, verdict_tone=judged.verdict_tone
+        )
 
     def _describe(self, snapshot: Snapshot) -> Words:
         result, words = snapshot.result, Words(*narration.headline(snapshot))
         if result is not None and "ending_share" in result.measures:
             share = readable(result.measures["ending_share"], 2)
-            note = f"Every replica has touched the threshold, but only the share q = {share} ends above it."
+            note = (
+                "Every replica has touched the threshold, "
+                f"but only the share q = {share} ends above it."
+            )
             return words._replace(note=" ".join([note, *result.warnings]), tone="warning")
         if result is not None and result.warnings:
-            return words._replace(**cautions(result))
+            return words.with_cautions(result)
         if self.told:
             return words._replace(note=narration.story(snapshot, self.told))
-        return words._replace(
-            note=HINT * (result is None and snapshot.run.problem.method.algorithm != "crude")
-        )
+        if result is None and snapshot.algorithm.has_levels:
+            return words._replace(note=HINT)
+        return words
 
     def _draw_axes(self, snapshot: Snapshot) -> bool:
-        """They are fitted to all that has been computed, so that they stand still while it is shown."""
+        """They fit all that has been computed, so that they stand still while it is shown."""
         run = snapshot.run
         progress = (run.result is not None, len(run.entries).bit_length())
         if not self.changed("axes", (progress, self.scene.revision)):
@@ -173,7 +172,7 @@ class ReplicasView(View):
         return changed
 
     def _draw_side(self, snapshot: Snapshot) -> bool:
-        if not self.side_is_due(len(snapshot.entries), load()):
+        if not self.side_is_due(len(snapshot.entries)):
             return False
         self.axis.mark(snapshot.level if snapshot.iteration else None)
         self.progression.display(snapshot, snapshot.run.first_level)
@@ -181,14 +180,16 @@ class ReplicasView(View):
         return True
 
     def _draw_pointer(self, snapshot: Snapshot) -> bool:
-        level, place, figure = self.axis.pointed
-        picked = self.genealogy.branch_at(level, place) if figure == self.genealogy.title else None
-        picked = picked if picked is None or picked < len(snapshot.entries) else None
+        pointed = self.axis.pointed
+        level = pointed.level if pointed else None
+        picked = None
+        if pointed and pointed.title == self.genealogy.title:
+            picked = self.genealogy.branch_at(pointed.level, pointed.height)
+        if picked is not None and picked >= len(snapshot.entries):
+            picked = None
         told = self.told.start if self.told and snapshot.iteration else None
-        if not self.changed(
-            "pointer",
-            (level, picked, told, self.changed.drawn.get("side") if picked or told else None),
-        ):
+        tree = self.changed.drawn.get("side") if picked or told else None
+        if not self.changed("pointer", (level, picked, told, tree)):
             return False
         self.landscape.show_level(self.landscape.lit_level, level)
         self.landscape.pick(snapshot, picked)
@@ -196,4 +197,7 @@ class ReplicasView(View):
         return True
 
     def script(self) -> list[str]:
-        return [*super().script(), *["print(rs.loss(problem).verdict)"] * (self.loss is not None)]
+        lines = super().script()
+        if self.loss is not None:
+            lines.append("print(rs.loss(problem).verdict)")
+        return lines

@@ -2,17 +2,16 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 import panel as pn
 
+from raresim_core import Loss
 from raresim_core.methods import algorithms_for
-from raresim_core.methods.particles.machinery.base import ParticleAlgorithm
-from raresim_core.methods.replicas.machinery.base import ReplicaAlgorithm
 
 from ...controls.transport import STORY, Transport
 from ...figures.figure import Figure
 from ...session.jobs import Jobs
+from ...session.settings import Settings
 from ...style.text import MUTED, plain, tint
 from ...style.theme import stylesheet
 from ..base import STALE, Tab, area
@@ -22,12 +21,17 @@ from .replicas import ReplicasView
 from .view import STORY_SECONDS, View, Words
 
 STORY_PAUSE = 2.5
+VIEWS: dict[str, type[View]] = {
+    "replicas": ReplicasView,
+    "particles": ParticlesView,
+    "equilibrium": TemperingView,
+}
 
 
 class Watch(Tab):
-    """It holds the controls and the words. The plots belong to a view for each family of algorithms."""
+    """It holds the controls and the words. The figures belong to the algorithm's family's view."""
 
-    def __init__(self, settings: Any, jobs: Jobs, go_to: Callable[[str], None]) -> None:
+    def __init__(self, settings: Settings, jobs: Jobs, go_to: Callable[[str], None]) -> None:
         super().__init__(settings, jobs, go_to)
         self.transport = Transport(self.play_or_pause, self.step, self.reset)
         self.headline = plain(size=16, bold=True, css_classes=["headline"])
@@ -37,10 +41,14 @@ class Watch(Tab):
         self._views: dict[type[View], View] = {}
         self._left, self._right = area("landscape"), area("levels")
         self.showing = self._view_for_problem()
+        self._place(self.showing)
         numbers = pn.Column(
-            self.headline, self.detail, sizing_mode="stretch_width", margin=(2, 0, 0, 8),
+            self.headline,
+            self.detail,
+            sizing_mode="stretch_width",
+            margin=(2, 0, 0, 8),
             styles={"flex": "1 1 220px", "width": "auto"},
-        )  # fmt: skip
+        )
         controls = pn.FlexBox(self.transport, numbers, sizing_mode="stretch_width", margin=(0, 6))
         areas = (
             area("run", controls, self.note),
@@ -52,26 +60,23 @@ class Watch(Tab):
 
     @property
     def figures(self) -> list[Figure]:
-        return self.showing.figures
+        return list(self.showing.figures)
+
+    @property
+    def shown_loss(self) -> Loss | None:
+        return self.showing.loss
 
     def _view_for_problem(self) -> View:
         problem = self.settings.problem
-        algorithm = algorithms_for(problem.event.kind, problem.model.dynamics).get(
-            problem.method.algorithm, ReplicaAlgorithm
-        )
-        kind = (
-            ReplicasView
-            if issubclass(algorithm, ReplicaAlgorithm)
-            else ParticlesView
-            if issubclass(algorithm, ParticleAlgorithm)
-            else TemperingView
-        )
-        if kind not in self._views:
-            self._views[kind] = kind(self.settings, self.jobs)
-        view = self._views[kind]
-        if view is not getattr(self, "showing", None):
-            self._left.objects, self._right.objects = [view.left], view.right
-        return view
+        fitting = algorithms_for(problem.event.kind, problem.model.dynamics)
+        algorithm = fitting.get(problem.method.algorithm)  # an opened file may name any
+        view = VIEWS[algorithm.family] if algorithm else ReplicasView
+        if view not in self._views:
+            self._views[view] = view(self.settings, self.jobs)
+        return self._views[view]
+
+    def _place(self, view: View) -> None:
+        self._left.objects, self._right.objects = [view.left], list(view.right)
 
     def play_or_pause(self) -> None:
         playback = self.showing.playback
@@ -92,8 +97,11 @@ class Watch(Tab):
 
     def restart(self) -> None:
         self.jobs.cancel(*self.showing.job_names)
-        self.showing = self._view_for_problem()
-        self.showing.restart()
+        view = self._view_for_problem()
+        if view is not self.showing:
+            self.showing = view
+            self._place(view)
+        view.restart()
 
     def draw(self, seconds: float) -> bool:
         view, transport = self.showing, self.transport
@@ -104,7 +112,9 @@ class Watch(Tab):
             view.playback.advance(seconds, transport.speed)
         elif transport.playing and time.monotonic() - view.told_at > STORY_SECONDS + STORY_PAUSE:
             view.tell_next()
-        return (view.playback is not None and view.draw()) | self._say(view.words())
+        drawn = view.playback is not None and view.draw()
+        said = self._say(view.words())
+        return drawn or said
 
     def _say(self, words: Words) -> bool:
         at_end = self.showing.playback is not None and self.showing.playback.at_end

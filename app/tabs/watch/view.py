@@ -1,13 +1,19 @@
 """What the Watch tab asks of a family of algorithms."""
 
 import time
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from panel.viewable import Viewable, Viewer
 
 import raresim_core as rs
 
 from ...figures.figure import Figure
+from ...session.frames import load
 from ...session.jobs import Job, Jobs
+from ...session.playback import Playback, Timeline
+from ...session.settings import Settings
 from ..base import Changes
 
 STORY_SECONDS = 1.2
@@ -23,27 +29,28 @@ class Words(NamedTuple):
     reason: str = ""
     verdict_tone: str | None = None
 
-
-def cautions(result: "rs.Result") -> dict[str, Any]:
-    return {
-        "note": " ".join(result.warnings),
-        "tone": "warning" if result.status == "ok" else "error",
-    }
+    def with_cautions(self, result: rs.Result) -> "Words":
+        tone = "warning" if result.status == "ok" else "error"
+        return self._replace(note=" ".join(result.warnings), tone=tone)
 
 
 class View:
-    figures: list[Figure]
-    left: Any
-    right: list[Any]
+    figures: Sequence[Figure]
+    left: Viewable | Viewer
+    right: Sequence[Figure]
+    playback: Playback | Timeline | None = None  # None until there is something to show
+    loss: rs.Loss | None = None
     job_names: tuple[str, ...] = ("run",)
 
-    def __init__(self, settings: Any, jobs: Jobs) -> None:
+    def __init__(self, settings: Settings, jobs: Jobs) -> None:
         self.settings, self.jobs, self.changed = settings, jobs, Changes()
-        self.playback: Any = None
-        self.told, self.told_at, self._side_at = range(0), 0.0, 0.0
+        self.told, self.told_at = range(0), 0.0  # the part of the run that Step last showed
+        self.side_position = 0.0  # of the playback, when the figures on the right were drawn
+        self._side_at = 0.0
 
     def restart(self) -> None:
-        settings, self.playback, self.told = self.settings, None, range(0)
+        settings = self.settings
+        self.playback, self.told, self.side_position = None, range(0), 0.0
         self.changed.forget()
         work = partial(self.compute, settings.problem, settings.seed_value, settings.replayed)
         self.jobs.start("run", work, partial(setattr, settings, "error"))
@@ -52,12 +59,11 @@ class View:
         if self.playback is not None:
             self.told, self.told_at = self.playback.step(), time.monotonic()
 
-    def side_is_due(self, state: Any, load: float = 1) -> bool:
-        if time.monotonic() - self._side_at < SIDE_SECONDS * load**1.3 or not self.changed(
-            "side", state
-        ):
+    def side_is_due(self, position: float) -> bool:
+        too_soon = time.monotonic() - self._side_at < SIDE_SECONDS * load() ** 1.3
+        if too_soon or not self.changed("side", position):
             return False
-        self._side_at = time.monotonic()
+        self._side_at, self.side_position = time.monotonic(), position
         return True
 
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:

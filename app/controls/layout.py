@@ -1,0 +1,72 @@
+"""Which keys stand where in the sidebar, as the chosen event, dynamics and algorithm declare."""
+
+from raresim_core.methods import algorithms_for
+from raresim_core.problem.dynamics import DYNAMICS
+from raresim_core.problem.events import EVENTS
+
+from ..session.settings import Settings
+
+SELECTS = ("kind", "dynamics", "algorithm")
+MOST_SCORES = 8
+
+
+def options(settings: Settings, name: str) -> dict[str, str]:
+    """The names in one of `SELECTS`, by title. Only the combinations that work are offered."""
+    kind, dynamics = settings.kind, settings.dynamics
+    if name == "kind":
+        return {one.title: one.name for one in EVENTS if algorithms_for(one.name, dynamics)}
+    if name == "dynamics":
+        return {one.title: one.name for one in DYNAMICS if algorithms_for(kind, one.name)}
+    return {one.title: one.name for one in algorithms_for(kind, dynamics).values()}
+
+
+def event_keys(settings: Settings) -> list[str]:
+    kind = settings.chosen_kind
+    return ["kind", *kind.needs, *kind.takes, "start", "window"]
+
+
+def method_keys(settings: Settings) -> list[str]:
+    """The algorithm's own, without those that have a place of their own."""
+    algorithm = settings.chosen_algorithm
+    keys = algorithm.keys if algorithm else ()
+    return [name for name in keys if name not in ("score", "max_steps")]
+
+
+def number_keys(settings: Settings) -> list[str]:
+    """What the dynamics needs besides the model itself."""
+    dynamics = settings.chosen_dynamics
+    placed = (*dynamics.written_as, "epsilon")
+    return [*(name for name in reversed(dynamics.needs) if name not in placed), "seed"]
+
+
+def other_keys(settings: Settings) -> list[str]:
+    names = ["dynamics", "variables", *settings.chosen_dynamics.takes]
+    if settings.score.strip() == "timed":
+        names.append("threshold_path")
+    names.append("max_steps")
+    if settings.chosen_kind.has_paths:
+        names.append("table")
+    return names
+
+
+def shows_noise(settings: Settings) -> bool:
+    """Jumps have their own noise. There ε only spaces the thresholds, or is the file's own."""
+    algorithm, error = settings.chosen_algorithm, settings.error
+    return (
+        settings.chosen_dynamics.needs_epsilon
+        or (algorithm is not None and algorithm.splits)
+        or settings.loaded.model.epsilon != 1
+        or (error is not None and error.key == "model.epsilon")
+    )
+
+
+def suggested_scores(settings: Settings) -> dict[str, str]:
+    """By label."""
+    problem = settings.problem
+    scores = dict(list(settings.loaded.scores.items())[:MOST_SCORES])
+    has_committor = problem.kind.is_race and problem.dynamics.diffuses and problem.dimension <= 2
+    if has_committor and "committor" not in scores.values():
+        scores["committor"] = "committor"
+    if settings.loaded.table:
+        scores["table"] = "table"
+    return scores
