@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from statistics import fmean
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import raresim_core as rs
 from raresim_core.plans.execution import Execution, advance_all
@@ -110,7 +110,12 @@ def _predicted(job: Job, problem: rs.Problem) -> float | None:
     return predicted_variance(problem, job.checkpoint)
 
 
-def _comparing(request: Request, variants: list[Any], swept: str | None, call: str) -> Task:
+def _comparing(
+    request: Request,
+    variants: list[tuple[str, float | None, rs.Problem]],
+    swept: str | None,
+    call: str,
+) -> Task:
     error = request.texts.get("until_error", "").strip() or None
     plans = make_plans(variants, request.runs(len(variants)), request.seed, error)
     for plan in plans:
@@ -125,9 +130,8 @@ def _comparing(request: Request, variants: list[Any], swept: str | None, call: s
         shown = time.monotonic() - REPORT_SECONDS / 2
 
         def report(progress: float, predicting: Job | None = None) -> Display:
-            return display_of(comparison_of(studies, swept), progress, predicting)._replace(
-                studies=studies
-            )
+            display = display_of(comparison_of(studies, swept), progress, predicting)
+            return display._replace(studies=studies)
 
         try:
             while not job.stopped and advance_all(studies, 0.15):
