@@ -1,12 +1,17 @@
 """Parse a setting's text with the names that one problem declares."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
 from .callbacks import Callback, Outputs
 from .errors import ProblemError
+from .fields import layout_of
 from .formula import Node, name, parse, simplify
+from .formula.indexing import Layout, resolved
+from .formula.sites import Field
 from .formula.tree import carrying
+from .keys import Model
 
 _outputs = lru_cache(maxsize=32)(Outputs)
 
@@ -17,6 +22,12 @@ class Scope(NamedTuple):
     variables: tuple[str, ...]
     parameters: tuple[str, ...]
     gaps: tuple[Node, ...] = ()  # for the differences of a Python function
+    layout: Layout = Layout()
+    over: Field | None = None  # the field for whose every site a formula is meant
+
+    @classmethod
+    def of(cls, model: Model, parameters: Mapping[str, float]) -> "Scope":
+        return cls(model.variables, tuple(parameters), layout=layout_of(model, parameters))
 
     @property
     def declared(self) -> tuple[str, ...]:
@@ -37,7 +48,8 @@ class Scope(NamedTuple):
         if isinstance(text, Callback):
             return self.call(text, 1)[0]
         try:
-            return parse(text, self.declared, is_region, self.parameters)
+            typed = parse(text, self.declared, is_region, self.parameters)
+            return resolved(typed, self.layout, self.over) if self.layout.fields else typed
         except ProblemError as error:
             raise error.under(key, index) from None
 

@@ -1,11 +1,22 @@
-"""Trees made from trees: a simpler form, a derivative, and the margin of a set."""
+"""Trees made from trees: a simpler form, a slope, and the margin of a set."""
 
 import math
 from collections.abc import Callable, Iterable
 from functools import lru_cache, reduce
 
-from .numeric import evaluate
-from .tree import DISCONTINUOUS, Node, fold, names_in, node, number, rebuilt, setting, walk
+from .numeric import CONSTANTS, evaluate
+from .tree import (
+    ACROSS_SITES,
+    DISCONTINUOUS,
+    Node,
+    fold,
+    names_in,
+    node,
+    number,
+    rebuilt,
+    setting,
+    walk,
+)
 
 ZERO, ONE, TWO = number(0), number(1), number(2)
 LONGEST_PRODUCT = 64  # higher whole powers are left to `pow`
@@ -74,8 +85,10 @@ def _power(base: Node, exponent: float) -> Node:
 
 
 def _simplified(current: Node, args: list[Node]) -> Node:
-    if current.payload is not None or current.op in ("number", "name", "setting"):
+    if current.payload is not None or current.op in (*ACROSS_SITES, "mean"):
         return rebuilt(current, args)
+    if not args and current.op not in CONSTANTS:
+        return current
     return build(current.op, *args)
 
 
@@ -89,7 +102,7 @@ def simplify(tree: Node) -> Node:
         if current.op not in DISCONTINUOUS:
             return _simplified(current, args)
         constant = not current.is_condition and args[0].op == "number" and not names_in(current)
-        return number(evaluate(current, {})) if constant else current
+        return number(evaluate(current, {})) if constant and not current.size else current
 
     return fold([tree], combine)[0]
 
@@ -170,12 +183,16 @@ def _difference(tree: Node, place: int) -> Node:
     return _over(node("-", above, below), _times(TWO, gap))
 
 
-@lru_cache(maxsize=256)
-def derivative(tree: Node, variable: str) -> Node:
+def slope(tree: Node, leaf: Node) -> Node:
+    """Of a simplified tree along one of its parts, by the chain rule.
+
+    What reads other sites counts as constant: `gradients.py` looks inside that.
+    """
+
     def combine(f: Node, slopes: list[Node]) -> Node:
-        if f.op == "name":
-            return ONE if f.name == variable else ZERO
-        if f.is_condition or all(slope.equals(0) for slope in slopes):
+        if f is leaf:
+            return ONE
+        if f.is_condition or f.op in ACROSS_SITES or all(one.equals(0) for one in slopes):
             return ZERO
         if f.payload is not None:
             places = range(f.payload.dimension if f.op == "call" else len(slopes))
@@ -204,7 +221,7 @@ def derivative(tree: Node, variable: str) -> Node:
                 return _over(build("-", _times(v, du), _times(u, dv)), radius)
         return _times(_SLOPES[f.op](u, f), du)
 
-    return fold([simplify(tree)], combine)[0]
+    return fold([tree], combine)[0]
 
 
 @lru_cache(maxsize=256)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 import numpy as np
 
 from .algebra import ZERO, simplify
-from .tree import COMPARISONS, Node, fold, names_in, node, rebuilt, walk
+from .tree import ACROSS_SITES, COMPARISONS, Node, fold, names_in, node, rebuilt, walk
 
 _PARTIAL = ("sqrt", "log", "log2", "log10", "log1p", "asin", "acos", "acosh", "atanh")
 _POLES = ("/", "^", "log", "log2", "log10", "log1p", "atanh")
@@ -30,7 +30,7 @@ def _never_negative(tree: Node) -> bool:
                 return True
             case "^" if current.args[1].op == "number" and current.args[1].value % 2 == 0:
                 return True
-            case "+" | "*" | "/" | "min":
+            case "+" | "*" | "/" | "min" | "sum" | "largest" | "least":
                 return all(args)
             case "max":
                 return any(args)
@@ -101,20 +101,34 @@ def _never_negative_root(part: Node) -> bool:
 
 
 def is_undefined(tree: Node, value_of: Callable[[Node], np.ndarray]) -> bool:
-    """Whether something like log(−1) or 1/0, and not an overflow, leaves it without a value."""
-    culprit = tree
-    if np.isfinite(value_of(tree)):
+    """Whether something like log(−1) or 1/0, and not an overflow, leaves it without a value.
+
+    Over a field, the first site that has none is followed.
+    """
+    culprit, site = tree, 0
+
+    def value(part: Node) -> np.ndarray:
+        return value_of(part)[site] if part.size else value_of(part)
+
+    def first_broken_site(part: Node) -> int:
+        return int(np.isfinite(value_of(part)).argmin())
+
+    site = first_broken_site(tree)
+    if np.isfinite(value(tree)):
         return False
     while True:
         args = culprit.args
         if culprit.op == "where":
-            args = (args[1] if value_of(args[0]) else args[2],)
-        broken = [arg for arg in args if not np.isfinite(value_of(arg))]
+            args = (args[1] if value(args[0]) else args[2],)
+        elif culprit.op in ACROSS_SITES:
+            site = int(culprit.value) if culprit.op == "site" else first_broken_site(args[0])
+            args = args if culprit.op == "pack" else args[:1]
+        broken = [arg for arg in args if not np.isfinite(value(arg))]
         if not broken:
             break
         culprit = broken[0]
-    if np.isnan(value_of(culprit)):
+    if np.isnan(value(culprit)):
         return True
     return culprit.op in _POLES and (
-        culprit.op not in ("/", "^") or any(value_of(arg) == 0 for arg in culprit.args)
+        culprit.op not in ("/", "^") or any(value(arg) == 0 for arg in culprit.args)
     )

@@ -34,9 +34,10 @@ def exact(tree: Node, varying: Collection[str]) -> Node:
     moving: set[Node] = set()
     constant_calls = []
     for part in walk([tree]):
-        if (part.op == "name" and part.name in varying) or not moving.isdisjoint(part.args):
+        is_variable = part.op == "field" or (part.op == "name" and part.name in varying)
+        if is_variable or not moving.isdisjoint(part.args):
             moving.add(part)
-        elif part.op in _ROUNDED_FUNCTIONS:
+        elif part.op in _ROUNDED_FUNCTIONS and not part.size:
             constant_calls.append(part)
     floored = set(walk(part for part in moving if part.op == "floor"))
 
@@ -68,7 +69,7 @@ def _operation(current: Node, args: list[Node]) -> Node:
     base, exponent = args
     if base.op == "e":
         return node("exp", exponent)
-    if names_in(exponent):
+    if names_in(exponent) or exponent.size:
         return node("^", base, exponent)
     power = float(evaluate(exponent, {}))
     if power == 0.5:

@@ -5,9 +5,11 @@ import unicodedata
 from collections.abc import Callable, Iterable
 
 from .numeric import FUNCTIONS
+from .sites import entries_of
 from .tree import Node, node, number
 
 TIME = "t"
+INDEX = "i"  # only in a model with a field
 WORD = r"[^\W\d⁰¹²³⁴⁵⁶⁷⁸⁹¼½¾][^\W⁰¹²³⁴⁵⁶⁷⁸⁹¼½¾]*"
 KEYWORDS = ("and", "or", "not")
 LONGEST_NAME = 40
@@ -80,8 +82,12 @@ class Vocabulary:
     """The declared names, and the ways in which people write them."""
 
     def __init__(self, declared: Iterable[str], parameters: Iterable[str] = ()) -> None:
-        self.declared = tuple(declared)
+        entries = entries_of(tuple(declared))
+        self.fields = frozenset(entry.name for entry in entries if entry.size)
+        self.declared = tuple(entry.name for entry in entries)
         self.variables = frozenset(self.declared).difference(parameters)
+        if self.fields:
+            self.declared += (INDEX,)
         self._names = {"pi": "pi", TIME: TIME, **{plain(name): name for name in self.declared}}
 
     def lookup(self, word: str) -> str | None:

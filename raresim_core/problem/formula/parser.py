@@ -8,16 +8,17 @@ from typing import NoReturn
 from ..errors import ProblemError, quoted
 from .algebra import has_finite_constants, simplify
 from .arguments import argument_doubt
-from .names import DERIVED, RECIPROCALS, TIME, Vocabulary
+from .names import DERIVED, INDEX, RECIPROCALS, TIME, Vocabulary
 from .numeric import FUNCTIONS
 from .tokens import Token, tokenize
-from .tree import COMPARISONS, Node, name, names_in, node, number
+from .tree import COMPARISONS, Node, name, names_in, node, number, walk
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 50
 MAX_EXPONENT = 1000
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_OVER_SITES = {"sum": "sum", "mean": "mean", "max": "largest", "min": "least"}
 _OPERAND_STARTS = ("number", "name", "constant", "function", "√", "frac", *_CLOSERS)
 
 
@@ -28,21 +29,23 @@ def parse(
     """The tree of a formula in the declared names and t: a number, or with `condition` a set.
 
     The declared names are variables, but for the `parameters`: k(t - 1) is a product, where x(t -
-    1) is a delay.
+    1) is a delay. If they hold a field, the tree has yet to go through `indexing.resolved`.
     """
     if len(text) > MAX_LENGTH:
         raise ProblemError(
             "", f"The formula has {len(text):,} characters. Shorten it to {MAX_LENGTH:,}."
         )
     vocabulary = Vocabulary(declared, parameters)
-    return _Parser(text, tokenize(text, vocabulary), vocabulary.variables).formula(condition)
+    return _Parser(text, tokenize(text, vocabulary), vocabulary).formula(condition)
 
 
 class _Parser:
     """Recursive descent: one method for each strength of binding, the weakest first."""
 
-    def __init__(self, text: str, tokens: list[Token], variables: frozenset[str]) -> None:
-        self.text, self.tokens, self.variables = text, tokens, variables
+    def __init__(self, text: str, tokens: list[Token], vocabulary: Vocabulary) -> None:
+        self.text, self.tokens = text, tokens
+        self.variables, self.fields = vocabulary.variables, vocabulary.fields
+        self.factors: set[int] = set()  # where `mean` has turned out to be only a name
         self.at = 0
         self.depth = 0
         self.in_bars = False  # directly inside |…|, where the next bar closes
@@ -267,7 +270,11 @@ class _Parser:
                 return number(float(token.text))
             case "constant":
                 return node(token.text)
+            case "name" if token.text in self.fields:
+                return self.field(token)
             case "name":
+                if reduction := self.reduction_in_place_of(token):
+                    return reduction
                 self.argument(token)
                 return name(token.text)
             case "function":
@@ -282,6 +289,55 @@ class _Parser:
                 tree = self.enclosed(self.either)
         self.close(token)
         return tree
+
+    def field(self, owner: Token) -> Node:
+        """u, or u[…]."""
+        word, tree = owner.text, name(owner.text)
+        if self.next.kind == "[" and not self.time_follows():
+            opener = self.take()
+            tree = node("entry", tree, self.numeric(lambda: self.enclosed(self.sum)))
+            if self.next.kind == ",":
+                self.fail(f"A field has one index, as in {word}[{INDEX}].", owner)
+            self.close(opener)
+            if self.next.kind == "[":
+                self.fail(f"A field has one index. For a product, write {word}[…]*(…).", owner)
+        elif self.next.kind in _CLOSERS and not self.time_follows() and not self.holds_a_variable():
+            self.fail(f"Write {word}[…] for a site, or {word}*(…) for a product.", owner)
+        self.argument(owner)
+        return tree
+
+    def holds_a_variable(self) -> bool:
+        """Whether the brackets that open next do."""
+        depth = 0
+        for token in self.tokens[self.at :]:
+            depth += (token.kind in _CLOSERS) - (token.kind in _CLOSERS.values())
+            if depth == 0 or (token.kind == "name" and token.text in self.variables):
+                break
+        return depth > 0
+
+    def goes_over_sites(self, tree: Node) -> bool:
+        """Whether it names a field as u or u[i], other than inside a sum of its own."""
+        closed = ("entry", *_OVER_SITES.values())
+        for part in walk([tree], lambda part: part.op in closed):
+            if part.op == "entry" and INDEX in names_in(part.args[1]):
+                return True
+            if part.op == "name" and part.name in self.fields:
+                return True
+        return False
+
+    def reduction_in_place_of(self, word: Token) -> Node | None:
+        """A declared `mean` or `sum` still goes over a field that it is applied to."""
+        at = self.at
+        if word.text not in _OVER_SITES or self.next.kind not in _CLOSERS or at in self.factors:
+            return None
+        if self.fields:
+            opener, inside = self.take(), self.enclosed(self.either)
+            self.close(opener)
+            if self.goes_over_sites(inside):
+                return self.applied(word, [inside])
+        self.at = at
+        self.factors.add(at)
+        return None
 
     def close(self, opener: Token) -> None:
         closer = _CLOSERS.get(opener.kind, "|")
@@ -348,6 +404,15 @@ class _Parser:
         op = function.text
         for place, arg in enumerate(args):
             self.checked(arg, op == "where" and place == 0, function)
+        if op in _OVER_SITES and len(args) == 1 and self.goes_over_sites(args[0]):
+            return node(_OVER_SITES[op], *args)
+        if op in ("sum", "mean"):
+            u = min(self.fields)
+            self.fail(
+                f"{op} takes one argument, which names a field, as in {op}({u}) or "
+                f"{op}({u}[{INDEX}]^2).",
+                function,
+            )
         if op in ("min", "max", "hypot") and len(args) > 1:
             return reduce(lambda a, b: node(op, a, b), args)
         wanted = 2 if op == "pow" else 1 if op in DERIVED else FUNCTIONS[RECIPROCALS.get(op, op)][0]

@@ -3,7 +3,7 @@
 import re
 from html import escape
 
-from .names import GREEK, plain
+from .names import GREEK, INDEX, plain
 from .tree import COMPARISONS, Node, fold
 
 _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5, 10)
@@ -20,6 +20,7 @@ _BINDING = {
     "^": _POWER,
 }
 _SIGNS = {"-": "−", "<": "&lt;", "<=": "≤", ">": "&gt;", ">=": "≥", "==": "=", "!=": "≠"}
+_SPELLINGS = {"largest": "max", "least": "min"}
 _LETTERS = {spelling: letter for letter, spelling in GREEK.items()}
 
 
@@ -40,8 +41,14 @@ def to_text(tree: Node) -> str:
         match op:
             case "number":
                 return _digits(current.value)
-            case "name":
+            case "name" | "take":
                 return current.name
+            case "index":
+                return INDEX
+            case "field":
+                return f"{current.name}[{INDEX}]"
+            case "entry":
+                return f"{texts[0]}[{texts[1]}]"
             case "neg" | "not":
                 return ("-" if op == "neg" else "not ") + arg(0, binding)
             case "^":
@@ -49,12 +56,13 @@ def to_text(tree: Node) -> str:
             case _ if op in _BINDING:
                 gap = "" if binding == _PRODUCT else " "
                 return f"{arg(0, binding)}{gap}{op}{gap}{arg(1, binding + 1)}"
-        return f"{op}({', '.join(texts)})" if texts else op
+        return f"{_SPELLINGS.get(op, op)}({', '.join(texts)})" if texts else op
 
     return fold([tree], combine)[0]
 
 
 def mathml_name(name: str) -> str:
+    name = name.removesuffix("]").replace("[", "_")
     stem, _, index = re.sub(r"(?<=[^\d_])(\d+)$", r"_\1", plain(name)).partition("_")
     letter = f"<mi>{escape(_LETTERS.get(stem, stem))}</mi>"
     return (
@@ -89,6 +97,8 @@ def _mathml(current: Node, texts: list[str]) -> str:
             return _row(f"<mn>{mantissa}</mn><mo>×</mo><msup><mn>10</mn><mn>{exponent}</mn></msup>")
         case "name" | "pi" | "e":
             return mathml_name(current.name or op)
+        case "entry":
+            return f"<msub>{texts[0]}{texts[1]}</msub>"
         case "neg" | "not":
             return _row(
                 "<mo>−</mo>" if op == "neg" else "<mtext>not&nbsp;</mtext>", arg(0, _PRODUCT)
@@ -113,7 +123,8 @@ def _mathml(current: Node, texts: list[str]) -> str:
             return _fenced(texts[0], "|", "|")
         case _ if op in _BINDING:
             return _row(arg(0, binding), f"<mo>{_SIGNS.get(op, op)}</mo>", arg(1, binding + 1))
-    return _row(f"<mi>{'ln' if op == 'log' else op}</mi>", _fenced("<mo>,</mo>".join(texts)))
+    word = "ln" if op == "log" else _SPELLINGS.get(op, op)
+    return _row(f"<mi>{word}</mi>", _fenced("<mo>,</mo>".join(texts)))
 
 
 def to_mathml(tree: Node) -> list[str]:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ..errors import ProblemError, quoted, suggestion
-from .names import KEYWORDS, TIME, WORD, Vocabulary, fault_in_name, function_named, plain
+from .names import INDEX, KEYWORDS, TIME, WORD, Vocabulary, fault_in_name, function_named, plain
 from .notations import LATEX_SIGNS, LATEX_SPACE, LATEX_UPRIGHT, body
 from .numeric import FUNCTIONS
 
@@ -153,6 +153,8 @@ def _refuse_names_run_together(text: str, tokens: list[Token], vocabulary: Vocab
                 f"This could be {first.text} at the time t, or {product}. "
                 f"Write {first.text}, or {product}."
             )
+        elif first.text in vocabulary.fields and second.text == INDEX:
+            message = f"Write {first.text}[{INDEX}] for a site, or {product} for the product."
         else:
             continue
         raise ProblemError("", message, text, first.start)
@@ -164,6 +166,8 @@ def _read_word(
     following = text[end : end + 20].lstrip()[:1]
     if declared := vocabulary.lookup(word) or vocabulary.subscripted(word):
         yield Token("constant" if declared == "pi" else "name", declared, start, end)
+    elif word.lower() in ("sum", "mean") and vocabulary.fields:
+        yield Token("function", word.lower(), start, end)
     elif word.lower() in KEYWORDS:
         yield Token(word.lower(), word, start, end)
     elif function := function_named(word):

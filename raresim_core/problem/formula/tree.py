@@ -16,6 +16,10 @@ T = TypeVar("T")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONDITIONS = (*COMPARISONS, "and", "or", "not")
 DISCONTINUOUS = (*COMPARISONS, "floor", "sign")
+# See `sites.py`. The `value` of the first two kinds is the number of sites.
+PER_SITE = ("field", "index", "values", "stored")
+REDUCTIONS = ("sum", "largest", "least")
+ACROSS_SITES = (*REDUCTIONS, "site", "take", "pack")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +37,7 @@ class Node:
     value: float
     name: str
     payload: Any = None
+    size: int = 0  # the sites that it has a value for; 0 if it is one number
 
     @property
     def is_condition(self) -> bool:
@@ -49,9 +54,21 @@ _lock = Lock()
 def _shared(
     op: str, args: tuple[Node, ...] = (), value: float = 0.0, name: str = "", payload: Any = None
 ) -> Node:
+    key = (op, *map(id, args), value.hex(), name, id(payload))
     with _lock:
-        key = (op, *map(id, args), value.hex(), name, id(payload))
-        return _nodes.setdefault(key, Node(op, args, value, name, payload))
+        if (found := _nodes.get(key)) is None:
+            found = _nodes[key] = Node(op, args, value, name, payload, _size(op, args, value))
+        return found
+
+
+def _size(op: str, args: tuple[Node, ...], value: float) -> int:
+    if op in PER_SITE:
+        return int(value)
+    if op == "pack":
+        return len(args)
+    if op == "site" or op in REDUCTIONS or not args:
+        return 0
+    return max([arg.size for arg in args])
 
 
 def node(op: str, *args: Node) -> Node:
@@ -74,12 +91,16 @@ def carrying(op: str, payload: Any, args: Iterable[Node], output: int = 0) -> No
     return _shared(op, tuple(args), float(output), payload=payload)
 
 
+def special(op: str, args: tuple[Node, ...], value: float, label: str = "") -> Node:
+    return _shared(op, args, float(value), label)
+
+
 def rebuilt(tree: Node, args: Iterable[Node]) -> Node:
     return _shared(tree.op, tuple(args), tree.value, tree.name, tree.payload)
 
 
-def walk(roots: Iterable[Node]) -> Iterator[Node]:
-    """Each node once, after its arguments.
+def walk(roots: Iterable[Node], is_leaf: Callable[[Node], bool] | None = None) -> Iterator[Node]:
+    """Each node once, after its arguments, unless it is to count as a leaf.
 
     There is no recursion, since a long sum is a deep tree.
     """
@@ -92,7 +113,8 @@ def walk(roots: Iterable[Node]) -> Iterator[Node]:
         elif current not in seen:
             seen.add(current)
             stack.append((current, True))
-            stack.extend((arg, False) for arg in reversed(current.args))
+            if is_leaf is None or not is_leaf(current):
+                stack.extend((arg, False) for arg in reversed(current.args))
 
 
 @lru_cache(maxsize=256)
@@ -109,16 +131,40 @@ def fold(roots: Iterable[Node], combine: Callable[[Node, list[T]], T]) -> list[T
     return [values[root] for root in roots]
 
 
+@lru_cache(maxsize=64)
+def site_names(field: str, size: int) -> tuple[str, ...]:
+    return tuple(f"{field}[{place}]" for place in range(size))
+
+
 def names_in(*roots: Node) -> set[str]:
-    return {current.name for current in _in_order(roots) if current.op == "name"}
+    """A field counts as all of its sites."""
+    found = set()
+    for current in _in_order(roots):
+        if current.op == "name":
+            found.add(current.name)
+        elif current.op == "field":
+            found.update(site_names(current.name, current.size))
+    return found
 
 
 def substitute(roots: Iterable[Node], meanings: Mapping[str, Node]) -> list[Node]:
-    """The trees with these names replaced, all at once."""
+    """The trees with these names replaced, all at once.
+
+    A field may be replaced as a whole, or site by site.
+    """
 
     def combine(current: Node, args: list[Node]) -> Node:
-        return (
-            meanings.get(current.name, current) if current.op == "name" else rebuilt(current, args)
-        )
+        if current.op not in ("name", "field"):
+            return rebuilt(current, args)
+        if current.name in meanings:
+            return meanings[current.name]
+        if current.op == "field" and f"{current.name}[0]" in meanings:
+            return node(
+                "pack", *(meanings[word] for word in site_names(current.name, current.size))
+            )
+        field, _, place = current.name.removesuffix("]").partition("[")
+        if place and field in meanings:
+            return special("site", (meanings[field],), int(place))
+        return current
 
     return fold(roots, combine)
