@@ -20,6 +20,7 @@ MAX_EXPONENT = 1000
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _OVER_SITES = {"sum": "sum", "mean": "mean", "max": "largest", "min": "least"}
 _OPERAND_STARTS = ("number", "name", "constant", "function", "√", "frac", *_CLOSERS)
+_vocabulary = lru_cache(maxsize=16)(Vocabulary)  # a thousand rates share a thousand names
 
 
 @lru_cache(maxsize=512)
@@ -35,7 +36,7 @@ def parse(
         raise ProblemError(
             "", f"The formula has {len(text):,} characters. Shorten it to {MAX_LENGTH:,}."
         )
-    vocabulary = Vocabulary(declared, parameters)
+    vocabulary = _vocabulary(declared, parameters)
     return _Parser(text, tokenize(text, vocabulary), vocabulary).formula(condition)
 
 
