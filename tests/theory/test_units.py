@@ -12,6 +12,7 @@ from raresim_core.methods.equilibrium.machinery.mixing import missed_well
 from raresim_core.problem.geometry.frame import frame
 from raresim_core.problem.geometry.lengths import typical_lengths
 from raresim_core.problem.geometry.points import find_point
+from raresim_core.scores import improvement, prediction
 from raresim_core.theory.computed_scores import with_score
 from raresim_core.theory.equilibrium.gibbs import exact_average
 from raresim_core.theory.quasipotential.action import instanton
@@ -24,13 +25,16 @@ UNITS = [
     (1e-9, 1e6, 1e6, 1e-9),
     (1e6, 1.0, 1e-9, 1e6),
 ]
-LINE_UNITS = [
-    (1e-9, 1e-9),
-    (1e6, 1e6),
-    (1e-9, 1e6),
-    (1e6, 1e-9),
-]  # length and time; a potential is L²/T
+# Those of length and of time. A potential is L²/T.
+LINE_UNITS = [(1e-9, 1e-9), (1e6, 1e6), (1e-9, 1e6), (1e6, 1e-9)]
 windows = pytest.mark.parametrize("framed", [True, False], ids=["window", "no window"])
+
+
+@pytest.fixture(autouse=True)
+def coarse_grids(monkeypatch):
+    """A fault in the units shows on any grid, so searches and runs' cautions use coarse ones."""
+    monkeypatch.setattr(improvement, "NODES", 33)
+    monkeypatch.setattr(prediction, "QUICK_NODES", 65)
 
 
 def plane(units, framed, **changes):
@@ -120,10 +124,15 @@ def test_loss_judge_and_predict(units, framed):
     assert words == plain_words
 
 
+@cache
+def runs_in_the_plane(units, framed):
+    return rs.run(plane(units, framed), 30, 1, threads=1)
+
+
 @windows
 @pytest.mark.parametrize("units", UNITS)
 def test_runs(units, framed):
-    scaled, plain = (rs.run(plane(one, framed), 30, 1, threads=1) for one in (units, PLAIN))
+    scaled, plain = runs_in_the_plane(units, framed), runs_in_the_plane(PLAIN, framed)
     assert scaled.estimate == pytest.approx(plain.estimate, rel=1e-3)
     assert scaled.cautions == plain.cautions
 
