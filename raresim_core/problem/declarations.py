@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .callbacks import Callback
 from .caution import Caution
+from .errors import ProblemError
 from .formula import Node, margin, node, simplify, to_text
 from .formula.algebra import ONE, ZERO
 from .formula.domains import undecided
@@ -177,6 +178,14 @@ class Dynamics(Kind, ABC):
     def first_steps(self, model: Model, scope: Scope) -> list[Node]:
         """The usual length of the first step along each variable, in terms of the parameters."""
         return [ZERO] * len(model.variables)
+
+    def notes(self, problem: Definition) -> list[Caution]:
+        """What is allowed in the model, but may not be what was meant. It must be quick."""
+        return []
+
+    def fault_at(self, problem: Definition, point: np.ndarray) -> ProblemError | None:
+        """Why no step can be taken from a point that a path has reached, if that is the fault."""
+        return None
 
     def first_point(self, model: Model) -> tuple[float, ...]:
         return model.start

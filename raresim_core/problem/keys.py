@@ -10,6 +10,7 @@ from dataclasses import MISSING, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from . import values
+from .formula.sites import Field, fields_in
 
 MAX_PATHS = 10**9
 
@@ -108,6 +109,11 @@ class Model(Section):
         "[low, high] for each variable. It bounds plots and grids, never the process. Optional.",
         None,
     )
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        """Where each field lies among the variables: its `name`, `first` index and `size`."""
+        return fields_in(self.variables)
 
 
 @dataclass(frozen=True, kw_only=True)

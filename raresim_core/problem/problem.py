@@ -20,6 +20,7 @@ from .differences import difference_gaps
 from .dynamics import DYNAMICS
 from .errors import ProblemError
 from .events import EVENTS
+from .fields import as_declared, described, named_values
 from .files.score_tables import take_table
 from .formula import Node, evaluate, names_in
 from .formula.names import TIME
@@ -94,6 +95,7 @@ class Problem:
     kind: EventKind
     formulas: Formulas
     _notes: tuple[Caution, ...]  # on how it was asked for; its results repeat them
+    _slips: tuple[Caution, ...] = ()  # in the model as it now stands; likewise
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self._read(normalized(settings))
@@ -102,6 +104,7 @@ class Problem:
         if all(callback.function is not None for callback in self.callbacks.values()):
             self.dynamics.check(self)
             self.kind.check(self)
+            self._slips = tuple(self.dynamics.notes(self))
 
     def _read(self, given: Settings) -> None:
         self.name = read("name", values.text, given.get("name", "Untitled"))
@@ -149,7 +152,7 @@ class Problem:
 
     def _parse(self) -> Formulas:
         model = self.model
-        scope = Scope(model.variables, tuple(self.parameters))
+        scope = self.scope
         if self.callbacks:
             first_steps = self.dynamics.first_steps(model, scope)
             scope = scope._replace(gaps=difference_gaps(model, first_steps))
@@ -157,6 +160,11 @@ class Problem:
         sets = self.dynamics.fit(model, self.kind, self.kind.parse(self.event, scope))
         score = parse_score(self.method, self.kind, self.event, scope, self.table)
         return Formulas(**motion._asdict(), **sets._asdict(), score=score)
+
+    @property
+    def scope(self) -> Scope:
+        """What reads a further formula in this problem's names."""
+        return Scope.of(self.model, self.parameters)
 
     @property
     def dimension(self) -> int:
@@ -249,7 +257,8 @@ class Problem:
             observed: The value of Φ, or of its mean so far. By default, Φ at the point.
 
         Returns:
-            An array with the shape of `points`, less the last axis.
+            An array with the shape of `points`, less the last axis. A formula with a value for each
+            site of a field has them along a new last axis.
 
         Examples:
             >>> well = rs.load("double-well")
@@ -258,16 +267,16 @@ class Problem:
         """
         points = np.asarray(points, float)
         known: dict[str, ArrayLike] = {TIME: time, **self.parameters}
-        known.update(zip(self.model.variables, np.moveaxis(points, -1, 0), strict=True))
+        known.update(named_values(self.model.variables, points))
         observable = self.formulas.observable
         if observable is not None and OBSERVED in names_in(formula):
             known[OBSERVED] = evaluate(observable, known) if observed is None else observed
-        return np.array(np.broadcast_to(evaluate(formula, known), points.shape[:-1]))
+        shape = (*points.shape[:-1], formula.size) if formula.size else points.shape[:-1]
+        return np.array(np.broadcast_to(evaluate(formula, known), shape))
 
     def describe(self, point: ArrayLike) -> str:
         """A point as it appears in messages."""
-        pairs = zip(self.model.variables, np.asarray(point, float), strict=False)
-        return ", ".join(f"{variable} = {value:.4g}" for variable, value in pairs)
+        return described(self.model.variables, point)
 
     def settings(self) -> Settings:
         """What `Problem` is made from. Unlike in `to_dict`, a score table stays an object."""
@@ -275,7 +284,7 @@ class Problem:
             "format": FORMAT,
             "name": self.name,
             "description": self.description,
-            "model": written(self._typed_model),
+            "model": self._written_model(),
             "parameters": dict(self.parameters),
             "sliders": dict(self.sliders),
             "event": written(self.event.values()),
@@ -284,6 +293,12 @@ class Problem:
             "table": self.table,
         }
         return {key: value for key, value in found.items() if value}
+
+    def _written_model(self) -> Settings:
+        model = written(self._typed_model)
+        if _dynamics_for(model) is not self.dynamics:  # a key that it ignores implies another
+            return {"dynamics": self.dynamics.name} | model
+        return model
 
     def to_dict(self) -> Settings:
         """The problem file as plain data. Keys that have their default are left out."""
@@ -308,7 +323,7 @@ class Problem:
         return Problem, (self.settings(),)
 
     def __repr__(self) -> str:
-        variables = ", ".join(self.model.variables)
+        variables = ", ".join(as_declared(self.model.variables))
         return f"<Problem {self.name!r}: {self.method.algorithm} in {variables}>"
 
 
@@ -324,7 +339,7 @@ def made_by(names: Iterable[str], settings: Settings, notes: tuple[Caution, ...]
 
 
 def notes_on(problem: Problem) -> list[Caution]:
-    return list(problem._notes)
+    return [*problem._notes, *problem._slips]
 
 
 def to_toml(settings: Settings) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import MISSING
+from itertools import permutations
 from types import MappingProxyType
 from typing import Any, TypeVar
 
@@ -16,11 +17,11 @@ SomeSection = TypeVar("SomeSection", bound=Section)
 Settings = dict[str, Any]  # laid out like the problem file
 
 FORMAT = 1
-MAX_ENTRIES = 100
+MAX_ENTRIES = 5000
 NAMED_TABLES = ("parameters", "sliders", "scores")  # their keys are the user's own
 TOP_LEVEL = ("format", "name", "description", *TABLES, *NAMED_TABLES, "table")
 ALWAYS_SAVED = ("epsilon", "kind", "algorithm", "replicas")
-EITHER_OR = (("potential", "drift"), ("drift", "potential"))  # a change to one removes the other
+RIVALS = (("potential", "drift"), ("jumps", "reactions", "sbml"))  # a new one removes the others
 
 
 def read(path: str, reader: Callable[[Given], T], value: Given) -> T:
@@ -33,7 +34,7 @@ def read(path: str, reader: Callable[[Given], T], value: Given) -> T:
 
 def _entries(path: str, given: object) -> Mapping[Any, Any]:
     if not isinstance(given, Mapping) or len(given) > MAX_ENTRIES:
-        message = f"This must be a table of at most {MAX_ENTRIES} lines like key = value."
+        message = f"This must be a table of at most {MAX_ENTRIES:,} lines like key = value."
         raise ProblemError(path, message)
     return given
 
@@ -176,7 +177,7 @@ def changed(given: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
         entries = {name: value} if name else _entries(table, value)
         if table in TABLES:
             entries = {_spelling(key): entry for key, entry in entries.items()}
-            for one, other in EITHER_OR:
+            for one, other in (pair for group in RIVALS for pair in permutations(group, 2)):
                 is_changed_too = other in changes or f"model.{other}" in changes
                 if entries.get(one) is not None and not is_changed_too:
                     settings["model"].pop(other, None)
