@@ -1,4 +1,4 @@
-"""The algorithms, one a file."""
+"""The algorithms. Each is one file, and one line in `ALGORITHMS`."""
 
 from ..problem import Problem, ProblemError
 from ..problem.dynamics import DYNAMICS
@@ -6,7 +6,7 @@ from ..problem.errors import quoted, suggestion
 from ..problem.events import EVENTS
 from ..problem.registry import Registry
 from .algorithm import Algorithm
-from .equilibrium.machinery.base import Langevin
+from .equilibrium.langevin import Langevin
 from .equilibrium.swapping import InfiniteSwapping
 from .equilibrium.tempering import ParallelTempering
 from .particles.importance import ImportanceSampling
@@ -29,7 +29,7 @@ ALGORITHMS = Registry[type[Algorithm]](
 
 
 def algorithms_for(kind: str, dynamics: str) -> dict[str, type[Algorithm]]:
-    """Those that take the event and the dynamics of these names, by their own. Two may share one, as `crude` does."""
+    """Those that take this event and dynamics, by name. A name may mean another for others."""
     if kind not in EVENTS.names or dynamics not in DYNAMICS.names:
         return {}
     return {one.name: one for one in ALGORITHMS if one.accepts(EVENTS[kind], DYNAMICS[dynamics])}

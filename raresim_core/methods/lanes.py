@@ -1,7 +1,7 @@
-"""Runs in lanes: each lane takes the next run from a queue, and leaves a row when the run is over."""
+"""Runs in lanes. A lane takes the next run from a queue, and leaves a row when that is over."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -9,10 +9,19 @@ from ..engine.kernels import kernel_part, take_ticket
 from ..engine.streams import open_stream
 from ..engine.walkers import Walkers, is_lost
 
-# How a run ended. BROKEN: it met a point whose height is NaN; THROWN: the scheme's instability ended a path;
-# EXPLODED: it had too many particles; LOST: its next step was infinite or undefined. CLAMPED: it finished,
-# but on some path σ took the root of a negative number as 0. Saved studies hold these numbers.
-PENDING, FINISHED, UNFINISHED, BROKEN, THROWN, EXPLODED, LOST, CLAMPED = range(8)
+# An item of a structured array. Inside a kernel its fields are attributes, which NumPy's own
+# types cannot say.
+Record: TypeAlias = Any
+
+# How a run ended. Saved studies hold these numbers.
+PENDING = 0
+FINISHED = 1
+UNFINISHED = 2  # it reached its limit of steps
+BROKEN = 3  # it met a point whose height is NaN
+THROWN = 4  # the scheme's instability ended a path
+EXPLODED = 5  # it had too many particles
+LOST = 6  # its next step was infinite or undefined
+CLAMPED = 7  # it finished, but on some path σ took the root of a negative number as 0
 
 ROW = np.dtype(
     [
@@ -21,15 +30,9 @@ ROW = np.dtype(
         ("log_weight", "f8"),  # ln of the chance of the last level
         ("steps", "i8"),
         ("iterations", "i8"),  # or splittings, or batches
-        (
-            "ancestors",
-            "i4",
-        ),  # first replicas with a descendant in the event; or paths, or batches, that reached it
+        ("ancestors", "i4"),  # the first replicas, paths or batches that led to the event
         ("population", "i4"),  # the most particles at one time
-        (
-            "evenness",
-            "f4",
-        ),  # the least time that a particle spent at a temperature, over its fair share
+        ("evenness", "f4"),  # a particle's least time at a temperature, over its fair share
         ("memory", "f4"),  # the correlation from one batch to the next
         ("negative", "?"),  # the mean of a formula may be
         ("extinct", "?"),
@@ -40,20 +43,47 @@ ROW = np.dtype(
 
 # What a lane is doing.
 FREE, BETWEEN_PATHS, WALKING, RETIRED = range(4)
+NO_LANE = -1
+
+
+class Lane:
+    """The state of a lane's run, as a kernel sees an item of an array of `LANE`."""
+
+    doing: int
+    run: int  # its row
+    steps: int
+    paths: int  # how many have ended; with particles, how many were born
+    hits: int
+    iterations: int  # or splittings, or batches
+    log_weight: float  # ln of the chance of the last level; with particles, of the sum so far
+    age: int  # the steps of the path that is walking
+    replica: int  # or particle: the one that is walking
+    negative_root: int  # whether σ has taken one
+
+    # Replicas.
+    level: float
+    best: float  # the highest score of the path that is walking
+    stop: int  # the step of the block at which that path ended
+    survivors: int  # how many are above the level
+    cursor: int  # the place in the ranking that is filled next
+    page: int  # where the path's records go; −1 if none are kept
+    filled: int  # the records on that page
+    log_pairs: float  # −ln of the chance that copying has kept two lines of descent apart
+
+    # Particles.
+    region: int  # the last threshold that the particle has split at, or has not fallen below
+    floor: int  # the threshold of its birth
+    parent: int
+    depth: int  # of the stack of those that wait
+    last_slot: int  # of the census
+    slots_per_time: float
+
+    # Equilibrium.
+    batch_start: int  # the age at which the present batch began
+
 
 LANE = np.dtype(
-    [
-        *((name, "i8") for name in ("doing", "run", "steps", "paths", "hits", "iterations")),
-        *(
-            (name, "i8")
-            for name in ("age", "replica", "survivors", "cursor", "page", "filled", "stop")
-        ),
-        *(
-            (name, "i8")
-            for name in ("depth", "region", "floor", "parent", "last_slot", "negative_root")
-        ),
-        *((name, "f8") for name in ("best", "level", "log_weight", "log_pairs", "slots_per_time")),
-    ]
+    [(name, "f8" if kind is float else "i8") for name, kind in Lane.__annotations__.items()]
 )
 
 
@@ -72,6 +102,7 @@ class Runs(NamedTuple):
 
 @kernel_part
 def open_run(walkers: Walkers, runs: Runs, index: int) -> None:
+    """Give the lane the next run, or retire it if there is none."""
     lane = runs.lanes[index]
     lane.run = take_ticket(runs.queue)
     if lane.run >= runs.queue[1]:
@@ -79,15 +110,14 @@ def open_run(walkers: Walkers, runs: Runs, index: int) -> None:
         return
     open_stream(walkers.streams, index, runs.key, runs.first + lane.run)
     lane.doing = BETWEEN_PATHS
-    lane.steps = lane.paths = lane.hits = lane.iterations = lane.survivors = lane.cursor = (
-        lane.negative_root
-    ) = 0
+    lane.steps = lane.paths = lane.hits = lane.iterations = 0
+    lane.survivors = lane.cursor = lane.negative_root = 0
     lane.log_weight = lane.log_pairs = 0.0
-    lane.level = -math.inf
+    lane.level, lane.page = -math.inf, -1
 
 
 @kernel_part
-def close_run(runs: Runs, lane: Any, ending: int, log_estimate: float) -> Any:
+def close_run(runs: Runs, lane: Lane, ending: int, log_estimate: float) -> Record:
     """Fill in the run's row, and return it for what only the algorithm knows."""
     row = runs.rows[lane.run]
     row.ending = CLAMPED if ending == FINISHED and lane.negative_root else ending
@@ -99,6 +129,7 @@ def close_run(runs: Runs, lane: Any, ending: int, log_estimate: float) -> Any:
 
 @kernel_part
 def fail_run(walkers: Walkers, runs: Runs, index: int, ending: int, step: int) -> None:
+    """End the run without an estimate, and keep its state at this step of the block."""
     close_run(runs, runs.lanes[index], ending, math.nan)
     for row in range(len(walkers.start)):
         runs.last_points[index, row] = walkers.trace[row, step, index]
@@ -108,4 +139,4 @@ def fail_run(walkers: Walkers, runs: Runs, index: int, ending: int, step: int) -
 def break_run(walkers: Walkers, runs: Runs, index: int, step: int) -> None:
     """The height is NaN at this step. What is kept is the last point that can tell why."""
     lost = is_lost(walkers, index, step)
-    fail_run(walkers, runs, index, LOST if lost else BROKEN, step - lost)
+    fail_run(walkers, runs, index, LOST if lost else BROKEN, step - 1 if lost else step)

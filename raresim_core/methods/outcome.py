@@ -22,6 +22,15 @@ class Failure(NamedTuple):
     message: str
 
 
+class Stop(NamedTuple):
+    """Where a run failed, from which `failures.explain` tells why."""
+
+    run: int
+    row: np.void
+    state: np.ndarray  # as `Chain.read` gives it
+    age: int  # the steps of the path that was walking
+
+
 class Mean(NamedTuple):
     log: float | None  # ln of its size; None if there is no estimate
     sign: float

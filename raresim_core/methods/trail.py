@@ -23,16 +23,13 @@ class Trail(NamedTuple):
 
 
 def make_trail(columns: int, watched: bool, stride: int) -> Trail:
-    return Trail(
-        np.zeros((MOST_NUMBERS // columns * watched, columns)),
-        np.zeros(1, np.int64),
-        max(stride, 1),
-    )
+    room = MOST_NUMBERS // columns if watched else 0
+    return Trail(np.zeros((room, columns)), np.zeros(1, np.int64), max(stride, 1))
 
 
 @kernel_part
 def mark(trail: Trail, walkers: Walkers, step: int) -> int:
-    """Keep the first lane's state at this step of the block. Returns its row, or −1 if there is no room."""
+    """Keep the first lane's state at this step of the block. Returns its row, or −1 if full."""
     place = trail.filled[0]
     if place >= len(trail.rows):
         return -1

@@ -1,7 +1,6 @@
 """The arguments that every study takes."""
 
 from collections.abc import Callable
-from typing import Any
 
 from ..engine.streams import MAX_SEED, fresh_seed
 from ..problem import values
@@ -14,17 +13,15 @@ MAX_THREADS = 1024
 Progress = Callable[[int], object]
 
 
-def read_seed(seed: Any) -> int:
+def read_seed(seed: object) -> int:
     return fresh_seed() if seed is None else read("seed", values.whole(0, MAX_SEED), seed)
 
 
-def read_runs(runs: Any) -> int:
+def read_runs(runs: object) -> int:
     return read("runs", values.whole(1, MAX_RUNS), runs)
 
 
-def read_threads(threads: Any) -> int:
-    return (
-        available_threads()
-        if threads is None
-        else read("threads", values.whole(1, MAX_THREADS), threads)
-    )
+def read_threads(threads: object) -> int:
+    if threads is None:
+        return available_threads()
+    return read("threads", values.whole(1, MAX_THREADS), threads)

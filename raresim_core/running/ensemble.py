@@ -15,12 +15,15 @@ from ..methods import Algorithm, algorithm_for
 from ..methods.algorithm import make_queue
 from ..methods.failures import explain
 from ..methods.lanes import BROKEN, LOST, PENDING
-from ..methods.outcome import Failure
+from ..methods.outcome import Failure, Stop
 from ..problem import Problem
 from ..problem.callbacks import Fault
 from ..problem.formula.tree import walk
 
 CALL_SECONDS = 0.002  # how long a kernel runs before it looks at the clock
+MOST_BLOCKS = 20_000  # in one call
+# Lanes side by side, the fewest runs that fill them, and the most operations in a drift.
+WIDTHS = ((16, 128, 40), (8, 6, 2000), (4, 3, 4000))
 
 
 def available_threads() -> int:
@@ -29,12 +32,13 @@ def available_threads() -> int:
 
 def lanes_for(problem: Problem, runs: int) -> int:
     """Idle lanes cost as much as busy ones, and each holds its run's replicas in memory."""
-    parts = [*walk((*problem.formulas.drift, *filter(None, [problem.formulas.score])))]
-    operations = sum(1 for _ in walk(problem.formulas.drift))
+    drift, score = problem.formulas.drift, problem.formulas.score
+    parts = walk(drift if score is None else (*drift, score))
+    operations = sum(1 for _ in walk(drift))
     if any(part.op == "call" and not runs_at_full_speed(part.payload) for part in parts):
         return 1
     most = algorithm_for(problem).most_lanes(problem)
-    for width, fewest_runs, most_operations in ((16, 128, 40), (8, 6, 2000), (4, 3, 4000)):
+    for width, fewest_runs, most_operations in WIDTHS:
         if runs >= fewest_runs and operations <= most_operations and width <= most:
             return width
     return 1
@@ -43,8 +47,8 @@ def lanes_for(problem: Problem, runs: int) -> int:
 class Ensemble:
     """Runs `first` to `first + count − 1` of a seed, a slice of time at a time.
 
-    Only an unbroken sequence of runs from the first counts as done. Short runs finish sooner, and they are
-    not typical, so a mean of whichever have finished would be biased.
+    Only an unbroken sequence of runs from the first counts as done. Short runs finish sooner, and
+    they are not typical, so a mean of whichever have finished would be biased.
     """
 
     def __init__(
@@ -62,19 +66,16 @@ class Ensemble:
         self.problem, self.first, self.queue = problem, first, make_queue(seed, first, count, rows)
         threads = max(min(threads, count), 1)
         width = lanes or lanes_for(problem, math.ceil(count / threads))
-        kind = algorithm or algorithm_for(problem)
-        self.batches = [kind(problem, self.queue, width)]
-        self.batches += [
-            kind(problem, self.queue, width, chain=self.batches[0].chain)
-            for _ in range(threads - 1)
-        ]
+        self._algorithm = algorithm or algorithm_for(problem)
+        self.batches = [self._algorithm(problem, self.queue, width)]
+        chain = self.batches[0].chain
+        for _ in range(threads - 1):
+            self.batches.append(self._algorithm(problem, self.queue, width, chain=chain))
         self.failure: Failure | None = None
         self.finished, self.seconds = 0, 0.0
         self._blocks = dict.fromkeys(self.batches, 2)
         self._guard = Guard(problem)
-        self._faults: dict[
-            int, Fault
-        ] = {}  # by row: what a user's function raised as that run failed
+        self._faults: dict[int, Fault] = {}  # what a user's function raised as each run failed
         for batch in self.batches:
             self._call(batch, 0)  # compiles, off the clock
 
@@ -112,28 +113,30 @@ class Ensemble:
             self._call(batch, self._blocks[batch])
             now = time.perf_counter()
             growth = min(CALL_SECONDS / max(now - began, 1e-6), 2)
-            self._blocks[batch] = min(max(int(self._blocks[batch] * growth), 1), 20_000)
+            self._blocks[batch] = min(max(int(self._blocks[batch] * growth), 1), MOST_BLOCKS)
             if now >= deadline:
                 break
 
     def _call(self, batch: Algorithm, blocks: int) -> None:
-        failed_before = {row for row, *_ in batch.failures()} if self._guard.functions else set()
+        failed_before = {stop.run for stop in batch.stops()} if self._guard.functions else set()
         if fault := self._guard.run(partial(batch.advance, blocks)):
-            self._faults |= {row: fault for row, *_ in batch.failures() if row not in failed_before}
+            for run in {stop.run for stop in batch.stops()} - failed_before:
+                self._faults[run] = fault
 
     def _collect(self) -> None:
-        failures = [failure for batch in self.batches for failure in batch.failures()]
-        row, state, age = min(
-            failures, key=lambda failure: failure[0], default=(None, np.empty(0), 0)
-        )
-        if row is not None:
+        """Count the runs that are done. The first that failed is the last that counts."""
+        stops = [stop for batch in self.batches for stop in batch.stops()]
+        first_stop = min(stops, key=lambda stop: stop.run, default=None)
+        if first_stop is not None:
             for batch in self.batches:
-                batch.abandon_after(row)
+                batch.abandon_after(first_stop.run - self.first)
         started = self.queue.rows["ending"][self.finished : self.queue.counters[:2].min()]
-        self.finished += int(np.append(started == PENDING, True).argmax())
-        if row is not None and self.done:
-            if row in self._faults and self.queue.rows[row]["ending"] in (BROKEN, LOST):
-                raise self._guard.error_for(self._faults[row])
-            self.failure = explain(
-                self.problem, self.queue.first + row, self.queue.rows[row], state, age
-            )
+        pending = np.flatnonzero(started == PENDING)
+        self.finished += int(pending[0]) if len(pending) else len(started)
+        if first_stop is not None and self.done:
+            self.failure = self._explain(first_stop)
+
+    def _explain(self, stop: Stop) -> Failure:
+        if stop.run in self._faults and stop.row["ending"] in (BROKEN, LOST):
+            raise self._guard.error_for(self._faults[stop.run])
+        return explain(self._algorithm, self.problem, stop)

@@ -1,29 +1,31 @@
 """The estimate in the limit dt → 0, by Richardson's extrapolation.
 
-A path can cross an edge and come back between two steps, which makes the bias of order h = √dt. Where the event has
-no edge it is of order h = dt. Runs at h, h/2 and h/4 fix a parabola in h, whose value at 0 has neither that bias nor
-the next. The parabola goes through the logarithms, since a bias in the cost multiplies p.
+A path can cross an edge and come back between two steps, which makes the bias of order h = √dt.
+Where the event has no edge it is of order h = dt. Runs at h, h/2 and h/4 fix a parabola in h, whose
+value at 0 has neither that bias nor the next. The parabola goes through the logarithms, since a
+bias in the cost multiplies p.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..methods.outcome import LARGEST_LOG, LN10
 from ..problem import Problem, ProblemError
 from ..problem.caution import Caution
 from ..problem.wording import readable, scientific, strict
 
-LN10 = math.log(10)
-BENT = 0.25  # the change in ln p, from a line to the parabola, past which the next order may matter too
+# The change in ln p, from a line to the parabola, past which the next order may matter too.
+BENT = 0.25
 UNTRUSTED = ("time-step", "apparent-bias")
 
 
 @dataclass(frozen=True)
 class Limit:
-    """The estimate as dt → 0, and the estimate at each of `dts` that it comes from. None where it cannot be told."""
+    """The estimate as dt → 0, or None if it cannot be told; and those at `dts`, which gave it."""
 
     estimate: float | None
     standard_error: float | None
@@ -36,16 +38,13 @@ class Limit:
     def describe(self) -> str:
         if self.estimate is None:
             return "no estimate"
-        value = (
-            readable(self.estimate)
-            if self.log10_estimate is None
-            else scientific(self.log10_estimate)
-        )
-        return (
-            value
-            if self.relative_error is None
-            else f"{value} ± {readable(100 * self.relative_error, 2)}%"
-        )
+        if self.log10_estimate is None:
+            value = readable(self.estimate)
+        else:
+            value = scientific(self.log10_estimate)
+        if self.relative_error is None:
+            return value
+        return f"{value} ± {readable(100 * self.relative_error, 2)}%"
 
     def to_dict(self) -> dict[str, Any]:
         return strict(vars(self))
@@ -73,14 +72,14 @@ class Measured(Protocol):
 
 
 def bias_power(problem: Problem) -> float:
-    return 0.5 if problem.event.kind in ("hitting", "exit") else 1.0
+    return 0.5 if problem.kind.ends_at_edge else 1.0
 
 
 def finer_problems(problem: Problem) -> list[tuple[str, float | None, Problem]]:
     """The problem at each time step that the limit needs, its own first."""
-    if problem.model.dynamics == "jump":
+    if not problem.dynamics.has_time_step:
         return [("", None, problem)]
-    if problem.model.dynamics != "diffusion":
+    if not problem.dynamics.diffuses:
         message = (
             "Metropolis moves are the model itself, and have no limit as dt → 0. Run without it."
         )
@@ -107,7 +106,8 @@ def polynomial_fit(x: np.ndarray, y: np.ndarray, errors: np.ndarray, degree: int
     design = (x[:, None] / unit) ** powers / errors[:, None]
     inverse = np.linalg.pinv(design)
     found = inverse @ (y / errors)
-    widening = max(np.square(design @ found - y / errors).sum() / max(len(x) - degree - 1, 1), 1)
+    chi_squared = np.square(design @ found - y / errors).sum()
+    widening = max(chi_squared / max(len(x) - degree - 1, 1), 1)
     spreads = np.sqrt(widening * np.square(inverse).sum(axis=1))
     return Fit((found / unit**powers).tolist(), (spreads / unit**powers).tolist())
 
@@ -120,62 +120,94 @@ def fit_to_zero(spans: np.ndarray, y: np.ndarray, errors: np.ndarray) -> Fit:
 
 def limit_of(results: Sequence[Measured]) -> tuple[Limit, list[Caution]]:
     """From the results of `finer_problems`."""
-    first, finest = results[0], results[-1]
-    dts = tuple(result.problem.dt for result in results) if len(results) > 1 else ()
-    sources = (
-        dts,
-        tuple(result.estimate for result in results),
-        sum(result.steps for result in results),
+    first, problem = results[0], results[0].problem
+    unknown = Limit(
+        estimate=None,
+        standard_error=None,
+        log10_estimate=None,
+        relative_error=None,
+        dts=tuple(result.problem.dt for result in results) if len(results) > 1 else (),
+        estimates=tuple(result.estimate for result in results),
+        steps=sum(result.steps for result in results),
     )
-    if len(results) == 1 or first.problem.starts_in_target:
-        return Limit(
-            first.estimate,
-            first.standard_error,
-            first.log10_estimate,
-            first.relative_error,
-            *sources,
-        ), []
+    if len(results) == 1 or problem.starts_in_target:
+        same = replace(
+            unknown,
+            estimate=first.estimate,
+            standard_error=first.standard_error,
+            log10_estimate=first.log10_estimate,
+            relative_error=first.relative_error,
+        )
+        return same, []
     for result in results:
         if not result.relative_error:
-            cause = f"There is no limit as dt → 0, since at dt = {result.problem.dt:g} there is no estimate with an error."
-            remedy = result.warnings[0] if result.warnings else "Use more runs."
-            return Limit(None, None, None, None, *sources), [
-                Caution("no-limit", f"{cause} {remedy}")
-            ]
+            return unknown, [_no_limit(result)]
+    spans = np.array(unknown.dts) ** bias_power(problem)
+    if problem.kind.may_be_negative(problem.event):
+        return _through_values(unknown, spans, results), []
+    return _through_logarithms(unknown, spans, results)
 
-    spans = np.array(dts) ** bias_power(first.problem)
-    if (
-        first.problem.event.mean_of and first.problem.event.kind == "stationary"
-    ):  # it may have either sign
-        values, errors = np.array(
-            [(result.estimate, result.standard_error) for result in results], float
-        ).T
-        fit = fit_to_zero(spans, values, errors)
-        mean, error = fit.coefficients[0], fit.errors[0]
-        return Limit(
-            mean, error, math.log10(mean) if mean > 0 else None, error / abs(mean), *sources
-        ), []
 
-    log10s, errors = np.array(
-        [(result.log10_estimate, result.relative_error) for result in results], float
-    ).T
-    fit = fit_to_zero(spans, log10s * LN10, errors)
+def _no_limit(result: Measured) -> Caution:
+    remedy = result.warnings[0] if result.warnings else "Use more runs."
+    sentence = (
+        f"There is no limit as dt → 0, since at dt = {result.problem.dt:g} "
+        f"there is no estimate with an error. {remedy}"
+    )
+    return Caution("no-limit", sentence)
+
+
+def _through_values(unknown: Limit, spans: np.ndarray, results: Sequence[Measured]) -> Limit:
+    values = np.array([result.estimate for result in results], float)
+    errors = np.array([result.standard_error for result in results], float)
+    fit = fit_to_zero(spans, values, errors)
+    mean, error = fit.coefficients[0], fit.errors[0]
+    return replace(
+        unknown,
+        estimate=mean,
+        standard_error=error,
+        log10_estimate=math.log10(mean) if mean > 0 else None,
+        relative_error=error / abs(mean),
+    )
+
+
+def _through_logarithms(
+    unknown: Limit, spans: np.ndarray, results: Sequence[Measured]
+) -> tuple[Limit, list[Caution]]:
+    finest, problem = results[-1], results[-1].problem
+    logs = np.array([result.log10_estimate for result in results], float) * LN10
+    errors = np.array([result.relative_error for result in results], float)
+    fit = fit_to_zero(spans, logs, errors)
     log, error = fit.coefficients[0], fit.errors[0]
-    if not first.problem.event.risk:
+    if problem.kind.is_probability(problem.event):
         log = min(log, 0.0)
-    estimate = math.exp(min(log, 709))
-    limit = Limit(estimate, error * estimate or None, log / LN10, error, *sources)
+    estimate = math.exp(min(log, LARGEST_LOG))
+    limit = replace(
+        unknown,
+        estimate=estimate,
+        standard_error=error * estimate or None,
+        log10_estimate=log / LN10,
+        relative_error=error,
+    )
+    doubt = _doubt(finest, spans, fit)
+    if not doubt:
+        return limit, []
+    sentence = (
+        f"The limit as dt → 0 rests on runs down to dt = {problem.dt:g}, "
+        f"and is itself in doubt. {doubt}"
+    )
+    return limit, [Caution("doubtful-limit", sentence)]
 
+
+def _doubt(finest: Measured, spans: np.ndarray, fit: Fit) -> str:
+    for code, warning in zip(finest.cautions, finest.warnings, strict=True):
+        if code in UNTRUSTED:
+            return warning
     # The parabola's value at 0 lies this far from that of the line through the last two points.
-    bend, bend_error = (abs(terms[2]) * spans[1] * spans[2] for terms in fit)
-    doubts = [
-        warning
-        for code, warning in zip(finest.cautions, finest.warnings, strict=True)
-        if code in UNTRUSTED
-    ]
+    bend = abs(fit.coefficients[2]) * spans[1] * spans[2]
+    bend_error = fit.errors[2] * spans[1] * spans[2]
     if bend > max(BENT, 3 * bend_error):
-        doubts.append(
+        return (
             "The estimates are far from a line, so higher orders matter. Start from a smaller dt."
         )
-    opening = f"The limit as dt → 0 rests on runs down to dt = {dts[-1]:g}, and is itself in doubt."
-    return limit, [Caution("doubtful-limit", f"{opening} {doubt}") for doubt in doubts[:1]]
+    return ""

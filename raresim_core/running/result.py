@@ -1,4 +1,4 @@
-"""What a number of independent runs tell."""
+"""What a number of independent runs tell. The sums are in `errors`, the doubts in `cautions`."""
 
 import math
 from collections.abc import Callable
@@ -7,28 +7,61 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from ..methods import algorithms_for
-from ..methods.equilibrium.machinery import mixing
-from ..methods.outcome import Failure
+from ..methods import algorithm_of
+from ..methods.outcome import FEW_RUNS, LN10, Failure, Outcome, Trust
 from ..problem import Problem
 from ..problem.caution import Caution, codes, sentences
 from ..problem.problem import notes_on
 from ..problem.wording import readable, scientific, strict
-from ..theory.equilibrium.gibbs import exact_average
+from . import errors
 from .cautions import checks, skew
 from .extrapolation import Limit
 
-LN10 = math.log(10)
-SMALLEST_LOG = math.log(np.finfo(float).tiny)
+JSON_FIELDS = (
+    "status",
+    "estimate",
+    "log10_estimate",
+    "standard_error",
+    "relative_error",
+    "interval",
+    "relative_variance",
+    "work",
+    "skewed",
+    "doubted",
+    "runs",
+    "extinct_runs",
+    "steps",
+    "seconds",
+    "seed",
+    "warnings",
+    "cautions",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`rows` has a row for each run done, in the order of their indices. `runs` were asked for.
+    """The estimate from a number of independent runs, with its error and the reasons to doubt it.
 
     If one run fails, there is no estimate: leaving that run out would bias the mean.
+
+    Attributes:
+        problem: The problem that was run.
+        seed: With the problem, it makes the same runs again.
+        runs: How many runs were asked for.
+        rows: A structured array with a row for each run done, in the order of their indices.
+        seconds: The time that the runs took.
+        failure: The first run that gave no estimate, and why; or None.
+        until_error: The relative error at which the runs were to stop, if one was given.
+        limit: The estimate as dt → 0, if that was asked for.
+
+    Examples:
+        >>> result = rs.run(rs.load("double-well"), runs=50, seed=1)
+        >>> result.status, len(result.log_estimates)
+        ('ok', 50)
+        >>> low, high = result.interval
+        >>> low < result.estimate < high
+        True
     """
 
     problem: Problem
@@ -40,7 +73,11 @@ class Result:
     until_error: float | None = None
     _predictor: Callable[[Problem], float | None] | None = field(default=None, repr=False)
     _notes: tuple[Caution, ...] = field(default=(), repr=False)  # on how the runs came about
-    limit: Limit | None = None  # as dt → 0, if that was asked for
+    limit: Limit | None = None
+
+    @cached_property
+    def _outcome(self) -> Outcome:
+        return Outcome(self.problem, self.rows, self.failure)
 
     @property
     def status(self) -> str:
@@ -49,11 +86,13 @@ class Result:
 
     @property
     def steps(self) -> int:
-        return int(self.rows["steps"].sum())
+        """The steps of all the runs together."""
+        return self._outcome.steps
 
     @property
     def extinct_runs(self) -> int:
-        return int(self.rows["extinct"].sum())
+        """How many runs died out. Each gave 0, which stays in the mean."""
+        return self._outcome.extinct_runs
 
     @property
     def log_estimates(self) -> np.ndarray:
@@ -62,96 +101,60 @@ class Result:
 
     @property
     def method_keys(self) -> tuple[str, ...]:
-        problem = self.problem
-        return algorithms_for(problem.event.kind, problem.model.dynamics)[
-            problem.method.algorithm
-        ].keys
-
-    @cached_property
-    def _mean(self) -> tuple[float | None, float, np.ndarray]:
-        if self.failure is not None or not len(self.rows):
-            return None, 1.0, np.empty(0)
-        top = float(self.log_estimates.max())
-        scaled = np.exp(self.log_estimates - max(top, -1e308)) * (1 - 2 * self.rows["negative"])
-        mean = float(scaled.mean())
-        return (
-            (top + math.log(abs(mean)), math.copysign(1, mean), scaled / mean)
-            if mean
-            else (-math.inf, 1.0, np.empty(0))
-        )
+        """The settings under [method] that the algorithm uses."""
+        return algorithm_of(self.problem).keys
 
     @property
     def log_estimate(self) -> float | None:
         """ln of the size of the runs' mean, or None if there is no estimate."""
-        return self._mean[0]
+        return self._outcome.mean.log
 
     @property
     def sign(self) -> float:
-        """Only the mean of a formula can be negative."""
-        return self._mean[1]
+        """1 or −1. Only the mean of a formula can be negative."""
+        return self._outcome.mean.sign
 
     @property
     def ratios(self) -> np.ndarray:
         """Each run's estimate over the mean. It is empty if the mean is 0."""
-        return self._mean[2]
+        return self._outcome.ratios
 
     @property
     def estimate(self) -> float | None:
-        return (
-            None if self.log_estimate is None else self.sign * math.exp(min(self.log_estimate, 709))
-        )
+        """The mean of the runs, or None if one failed."""
+        return self._outcome.estimate
 
     @property
     def log10_estimate(self) -> float | None:
         """Right even where `estimate` underflows. None unless it is above 0."""
-        return (
-            self.log_estimate / LN10
-            if self.log_estimate is not None and len(self.ratios) and self.sign > 0
-            else None
-        )
+        return self._outcome.log10_estimate
 
     @cached_property
     def spread_error(self) -> float | None:
-        """From the runs' spread, or from one run's genealogy or batches, whether or not that can be trusted."""
-        if (runs := len(self.ratios)) > 1:
-            # A few runs may agree by luck, so what each tells of its own variance is a floor.
-            own = (
-                np.nan_to_num(self.rows["relative_variance"]) @ self.ratios**2 / runs
-                if runs < skew.FEW_RUNS
-                else 0
-            )
-            return math.sqrt(max(self.ratios.var(ddof=1), own) / runs)
-        if len(self.ratios) and self.problem.starts_in_target:
-            return 0.0
-        if (
-            len(self.ratios)
-            and self.rows[0]["ancestors"] > 1
-            and self.rows[0]["relative_variance"] > 1e-12
-        ):
-            return math.sqrt(self.rows[0]["relative_variance"])
-        return None
+        """The relative error as the runs tell it, whether or not that can be trusted."""
+        return errors.spread_error(self._outcome)
 
     @cached_property
     def unmixed(self) -> str:
-        return mixing.unmixed(self)
+        """Why the runs have not settled, so that their spread gives no error bar; or nothing."""
+        return algorithm_of(self.problem).unmixed(self._outcome, self.spread_error)
 
     @cached_property
     def skewed(self) -> bool:
         """Whether a few runs carry the mean, which makes apparent bias likely."""
-        signed = self.problem.event.kind == "stationary" and bool(self.problem.event.mean_of)
-        return not signed and skew.is_skewed(
-            self.ratios, self.problem.method.algorithm in ("ams", "fms")
-        )
+        if self.problem.kind.may_be_negative(self.problem.event):
+            return False
+        return skew.is_skewed(self.ratios, algorithm_of(self.problem).is_log_normal)
 
     @cached_property
     def predicted(self) -> float | None:
-        """`relative_variance` by `predict`. None where there is no theory, or the grid cannot tell."""
+        """`relative_variance` by `predict`. None if there is no theory, or the grid cannot tell."""
         return self._predictor(self.problem) if self._predictor else None
 
     @property
     def doubted(self) -> bool:
         """Whether apparent bias is likely: the runs are skewed, or vary far less than predicted."""
-        if self.skewed or len(self.ratios) < skew.FEW_RUNS:
+        if self.skewed or len(self.ratios) < FEW_RUNS:
             return self.skewed
         return (self.predicted or 0) > 3 * (self.relative_variance or math.inf)
 
@@ -162,92 +165,48 @@ class Result:
 
     @property
     def standard_error(self) -> float | None:
-        if (
-            self.relative_error is None
-            or self.log_estimate is None
-            or self.log_estimate < SMALLEST_LOG
-        ):
-            return None
-        return self.relative_error * abs(self.estimate or 0)
-
-    @property
-    def _reach(self) -> float:
-        freedom = len(self.rows) - 1 or max(self.rows[0]["ancestors"] - 1, 1)
-        return float(special.stdtrit(freedom, 0.975)) * (self.relative_error or 0)
+        """Of the estimate. None where it cannot be told, or the estimate underflows."""
+        return errors.standard_error(self._outcome, self.relative_error)
 
     @cached_property
     def log10_interval(self) -> tuple[float, float] | None:
-        """A 95% interval. It is symmetric in the logarithm, since the estimates lean to the right."""
-        if self.relative_error is None or self.log10_estimate is None or self.problem.event.mean_of:
-            return None
-        most = math.inf if self.problem.event.risk else max(self.log10_estimate, 0.0)
-        return self.log10_estimate - self._reach / LN10, min(
-            self.log10_estimate + self._reach / LN10, most
-        )
+        """A 95% interval for `log10_estimate`. None for a mean that may be negative."""
+        return errors.log10_interval(self._outcome, self.relative_error)
 
     @property
     def interval(self) -> tuple[float, float] | None:
-        if (ends := self.log10_interval) is not None:
-            return 10 ** min(ends[0], 308), 10 ** min(ends[1], 308)
-        if self.relative_error is None or self.estimate is None:
-            return None
-        return self.estimate - self._reach * abs(self.estimate), self.estimate + self._reach * abs(
-            self.estimate
-        )
+        """A 95% interval for the estimate. None where the error cannot be told."""
+        return errors.interval(self._outcome, self.relative_error)
 
     @cached_property
     def relative_variance(self) -> float | None:
-        """N·Var p̂ / p², where N is 1 for an algorithm without replicas. For AMS it is at best −ln p."""
-        paths = self.problem.method.replicas if "replicas" in self.method_keys else 1
-        return paths * float(self.ratios.var(ddof=1)) if len(self.ratios) > 1 else None
+        """N·Var p̂ / p², where N is 1 without replicas. For AMS it is at best −ln p."""
+        return errors.relative_variance(self._outcome)
 
     @property
     def work(self) -> float | None:
         """The steps that a relative error of 10% takes."""
-        return (
-            self.steps * (self.relative_error / 0.1) ** 2
-            if self.relative_error and len(self.rows) > 1
-            else None
-        )
+        return errors.work(self._outcome, self.relative_error)
 
     @property
     def work_error(self) -> float:
         """The standard error of the logarithm of `work`, or of `relative_variance`."""
-        gaps = self.ratios - 1
-        influence = gaps**2 / (gaps**2).mean() - 2 * gaps
-        return float(max(influence.std(), math.sqrt(2)) / math.sqrt(len(gaps)))
+        return errors.work_error(self._outcome)
 
     @cached_property
     def measures(self) -> dict[str, float]:
-        """What only some algorithms report."""
-        found, rows, problem = {}, self.rows, self.problem
-        if (exact := exact_average(problem)) is not None:
-            found["exact"] = exact.value
-        if "burn_in" in self.method_keys:
-            found["burn_in_time"] = problem.method.burn_in * (problem.event.horizon or 0)
-        if not self.log_estimate or not len(self.ratios):
-            return found
-        if "score_scale" in self.method_keys:
-            second_moment = 2 * self.log_estimate + math.log(np.square(self.ratios).mean())
-            found |= {
-                "decay_rate": second_moment / self.log_estimate,
-                "steps_a_run": self.steps / len(rows),
-            }
-            found |= {
-                "largest_population": int(rows["population"].max()),
-                "mean_population": rows["population"].mean(),
-            }
-        if problem.score_name == "vanilla" and problem.method.algorithm == "ams":
-            touched = special.logsumexp(rows["log_weight"][~rows["extinct"]]) - math.log(len(rows))
-            found["ending_share"] = math.exp(self.log_estimate - touched)
-        return found
+        """What only some algorithms report, such as the largest population."""
+        return algorithm_of(self.problem).measures(self._outcome)
 
     @cached_property
     def _reasons(self) -> list[Caution]:
-        return [*checks.reasons(self), *self._notes, *notes_on(self.problem)]
+        trust = Trust(self.relative_error, self.unmixed, self.skewed, self.doubted)
+        found = checks.reasons(self._outcome, trust, self.until_error)
+        return [*found, *self._notes, *notes_on(self.problem)]
 
     @property
     def warnings(self) -> list[str]:
+        """Each reason to doubt the estimate, with its remedy."""
         return sentences(self._reasons)
 
     @property
@@ -259,36 +218,15 @@ class Result:
         """The estimate and its error, as people read them."""
         if self.log_estimate is None:
             return "no estimate"
-        value = "−" * (self.sign < 0) + scientific(self.log_estimate / LN10)
-        return (
-            value
-            if self.relative_error is None
-            else f"{value} ± {readable(100 * self.relative_error, 2)}%"
-        )
+        minus = "−" if self.sign < 0 else ""
+        value = minus + scientific(self.log_estimate / LN10)
+        if self.relative_error is None:
+            return value
+        return f"{value} ± {readable(100 * self.relative_error, 2)}%"
 
     def to_dict(self) -> dict[str, Any]:
         """What `raresim run --json` prints."""
-        names = (
-            *(
-                "status",
-                "estimate",
-                "log10_estimate",
-                "standard_error",
-                "relative_error",
-                "interval",
-            ),
-            *(
-                "relative_variance",
-                "work",
-                "skewed",
-                "doubted",
-                "runs",
-                "extinct_runs",
-                "steps",
-                "seconds",
-                "seed",
-            ),
-            *("warnings", "cautions"),
-        )
-        limit = {} if self.limit is None else {"limit": self.limit.to_dict()}
-        return strict({name: getattr(self, name) for name in names} | self.measures | limit)
+        found = {name: getattr(self, name) for name in JSON_FIELDS} | self.measures
+        if self.limit is not None:
+            found["limit"] = self.limit.to_dict()
+        return strict(found)

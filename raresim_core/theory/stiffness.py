@@ -23,20 +23,20 @@ def jacobians(
     The differences span a step's noise, so a kink in the drift counts only as much as a path feels
     it. That span is also the unit, so that variables of very different sizes cost no digits.
     """
+
+    def drift_beside(gaps: np.ndarray) -> np.ndarray:
+        """[point, the variable that is moved by its gap, component]"""
+        moved = points[:, None] + gaps[..., None] * np.eye(problem.dimension)
+        return drift_at(problem, moved, times[:, None])
+
     with np.errstate(all="ignore"):
         gaps = np.linalg.norm(step_noise(problem, points, times), axis=-1) / 2
         # Noise reaches the other variables through the drift.
-        pushed = points[:, None] + gaps[..., None] * np.eye(problem.dimension)
-        passed_on = (
-            drift_at(problem, pushed, times[:, None]) - drift_at(problem, points, times)[:, None]
-        )
+        passed_on = drift_beside(gaps) - drift_at(problem, points, times)[:, None]
         gaps = np.where(gaps > 0, gaps, np.abs(passed_on).max(axis=1) * problem.dt)
         gaps = np.nan_to_num(np.fmax(gaps, RELATIVE_GAP * np.abs(points))).clip(1e-150, 1e150)
-        nudges = gaps[..., None] * np.eye(problem.dimension)
-        above, below = (
-            drift_at(problem, points[:, None] + sign * nudges, times[:, None]) for sign in (1, -1)
-        )
-        found = ((above - below) / (2 * gaps[:, None])).transpose(0, 2, 1)
+        differences = drift_beside(gaps) - drift_beside(-gaps)
+        found = (differences / (2 * gaps[:, None])).transpose(0, 2, 1)
     return np.where(np.isfinite(found).all(axis=(1, 2), keepdims=True), found, 0), gaps
 
 
@@ -44,4 +44,5 @@ def stiffness(problem: Problem, point: np.ndarray) -> float:
     """The largest |eigenvalue| of the drift's Jacobian, or 0 where that is undefined."""
     if not problem.dynamics.diffuses:
         return 0.0
-    return float(np.abs(np.linalg.eigvals(jacobians(problem, point[None], np.zeros(1))[0])).max())
+    matrices, _ = jacobians(problem, point[None], np.zeros(1))
+    return float(np.abs(np.linalg.eigvals(matrices)).max())

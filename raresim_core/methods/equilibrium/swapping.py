@@ -1,7 +1,13 @@
 """Infinite swapping (Dupuis and Wu, §3.2): the limit of parallel tempering as the swap rate grows.
 
-Each particle moves at the mean of the temperatures, weighted by its shares ρ of them, and counts by its share of the
-coldest. The shares are ratios of permanents of the matrix exp(−αᵢ V(xⱼ)/ε).
+Swaps are then so fast that every assignment σ of temperatures to particles is present at once,
+with a weight in proportion to
+
+    exp(−Σᵢ αᵢ V(x_σ(i)) / ε).
+
+Summing these gives each particle a share ρ of each temperature, as a ratio of permanents of the
+matrix exp(−αᵢ V(xⱼ)/ε). It moves at the mean temperature by its shares, and counts by its share
+of the coldest.
 """
 
 from collections.abc import Sequence
@@ -12,16 +18,16 @@ from ...problem.declarations import Dynamics, EventKind
 from ...problem.formula import Node, node, number
 from ...problem.formula.algebra import ONE, ZERO, build, dot, total
 from ...problem.stepping import Stepper
-from .machinery.base import Langevin, Particle, Share
+from .machinery.base import EquilibriumAlgorithm, Particle
+from .machinery.sums import Share
 from .tempering import exchanged
 
 MAX_TEMPERATURES = 8
-NEGLIGIBLE = (
-    80  # a term this many e-folds down is lost in rounding, and eight such factors cannot underflow
-)
+# A term this many e-folds down is lost in rounding, and eight such factors cannot underflow.
+NEGLIGIBLE = 80
 
 
-class InfiniteSwapping(Langevin):
+class InfiniteSwapping(EquilibriumAlgorithm):
     name = "infinite-swapping"
     title = "Infinite swapping"
     keys = ("temperatures", "burn_in")
@@ -35,7 +41,10 @@ class InfiniteSwapping(Langevin):
     def check(cls, problem: Problem) -> None:
         super().check(problem)
         if len(problem.method.ladder) > MAX_TEMPERATURES:
-            message = f"Infinite swapping takes up to {MAX_TEMPERATURES}. Use fewer, or parallel-tempering."
+            message = (
+                f"Infinite swapping takes up to {MAX_TEMPERATURES}. "
+                "Use fewer, or parallel-tempering."
+            )
             raise ProblemError("method.temperatures", message)
 
     @classmethod
@@ -45,48 +54,49 @@ class InfiniteSwapping(Langevin):
     def step(
         self, stepper: Stepper, particles: list[Particle]
     ) -> tuple[list[Particle], list[Share]]:
-        """The particles are kept in order of V, which is the likeliest assignment of temperatures."""
-        energies, particles = (
-            [stepper.energy(particle.point) for particle in particles],
-            list(particles),
-        )
-        for sweep in range(len(particles)):
-            for low in range(sweep % 2, len(particles) - 1, 2):
-                one, other = energies[low : low + 2]
-                wrong = node(">", one, other)
-                energies[low : low + 2] = (
-                    node("where", wrong, other, one),
-                    node("where", wrong, one, other),
-                )
-                particles[low : low + 2] = exchanged(particles[low], particles[low + 1], wrong)
+        particles, energies = _by_energy(stepper, particles)
         alphas = self.alphas()
         shares, coldest = weights(energies, alphas, stepper.epsilon)
-        heats = [
-            dot(column, (build("/", ONE, alpha) for alpha in alphas))
-            for column in zip(*shares, strict=True)
-        ]
+        heats = [build("/", ONE, alpha) for alpha in alphas]
         moved = [
-            Particle(
-                self.problem.dynamics.step(self.problem, stepper, particle.point, ZERO, heat).point,
-                particle.label,
-            )
-            for particle, heat in zip(particles, heats, strict=True)
+            self.moved(stepper, particle, dot(its_shares, heats))
+            for particle, its_shares in zip(particles, zip(*shares, strict=True), strict=True)
         ]
-        return moved, [
-            Share(particle.point, *share)
-            for particle, share in zip(particles, coldest, strict=True)
+        counted = [
+            Share(particle.point, factor, log)
+            for particle, (factor, log) in zip(particles, coldest, strict=True)
         ]
+        return moved, counted
+
+
+def _by_energy(stepper: Stepper, unsorted: list[Particle]) -> tuple[list[Particle], list[Node]]:
+    """The particles and their V, ascending, which is the likeliest assignment of temperatures.
+
+    It is an odd–even sort, since that has no branches.
+    """
+    particles = list(unsorted)
+    energies = [stepper.energy(particle.point) for particle in particles]
+    for sweep in range(len(particles)):
+        for low in range(sweep % 2, len(particles) - 1, 2):
+            one, other = energies[low : low + 2]
+            wrong = node(">", one, other)
+            energies[low] = node("where", wrong, other, one)
+            energies[low + 1] = node("where", wrong, one, other)
+            particles[low : low + 2] = exchanged(particles[low], particles[low + 1], wrong)
+    return particles, energies
 
 
 def weights(
     energies: Sequence[Node], alphas: Sequence[Node], epsilon: Node
 ) -> tuple[list[list[Node]], list[tuple[Node, Node]]]:
-    """ρ[temperature][particle] for ascending energies; and the coldest row again, as factors and their logarithms.
+    """ρ[temperature][particle] for ascending energies; and its coldest row, as (factor, log).
 
-    Rows and columns are rescaled so that the diagonal is 1 and no entry is larger. One pass forward and one back over
-    the subsets of particles then take K·2^K products, not K!. The factors are never far below 1.
+    Rows and columns are rescaled so that the diagonal is 1 and no entry is larger. One pass forward
+    and one back over the subsets of particles then take K·2^K products, not K!. The factors are
+    never far below 1.
     """
-    size, gaps = len(energies), [ZERO, *(node("-", high, low) for low, high in pairwise(energies))]
+    size = len(energies)
+    gaps = [ZERO, *(node("-", high, low) for low, high in pairwise(energies))]
 
     def log_entry(rung: int, particle: int) -> Node:
         between = [m for m in range(min(rung, particle) + 1, max(rung, particle) + 1) if m != rung]
@@ -99,7 +109,9 @@ def weights(
     logs = [[log_entry(rung, particle) for particle in range(size)] for rung in range(size)]
     matrix = [[build("exp", build("max", log, number(-NEGLIGIBLE))) for log in row] for row in logs]
     everyone = frozenset(range(size))
-    subsets = [[*map(frozenset, combinations(everyone, count))] for count in range(size + 1)]
+    subsets = [
+        [frozenset(some) for some in combinations(everyone, count)] for count in range(size + 1)
+    ]
     # The permanents that give a subset the coldest temperatures, and the hottest.
     colder, hotter = {frozenset[int](): ONE}, {frozenset[int](): ONE}
     for count in range(1, size + 1):
@@ -110,15 +122,12 @@ def weights(
 
     def minor(rung: int, particle: int) -> Node:
         others = (subset for subset in subsets[rung] if particle not in subset)
-        return build(
-            "*",
-            scale,
-            total(build("*", colder[s], hotter[everyone - s - {particle}]) for s in others),
-        )
+        ways = (build("*", colder[cold], hotter[everyone - cold - {particle}]) for cold in others)
+        return build("*", scale, total(ways))
 
     minors = [[minor(rung, particle) for particle in range(size)] for rung in range(size)]
     shares = [
-        [build("*", *pair) for pair in zip(*rows, strict=True)]
-        for rows in zip(matrix, minors, strict=True)
+        [build("*", matrix[rung][particle], minors[rung][particle]) for particle in range(size)]
+        for rung in range(size)
     ]
-    return shares, [*zip(minors[0], logs[0], strict=True)]
+    return shares, list(zip(minors[0], logs[0], strict=True))

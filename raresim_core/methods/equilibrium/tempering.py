@@ -1,7 +1,11 @@
 """Parallel tempering (Dupuis and Wu, §3.1).
 
-A particle runs at each temperature ε/αᵢ. Now and then two neighbours on the ladder are picked at random, and exchange
-their places with probability min(1, exp((αᵢ − αᵢ₊₁)(Vᵢ − Vᵢ₊₁)/ε)), which leaves every temperature's law as it is.
+A particle runs at each temperature ε/αᵢ, and the hot ones cross barriers for the cold ones. Now and
+then two neighbours on the ladder are picked at random, and exchange their places with probability
+
+    min(1, exp((αᵢ − αᵢ₊₁)(Vᵢ − Vᵢ₊₁)/ε)),
+
+which leaves every temperature's law as it is. The estimate is the time average at the coldest.
 """
 
 import math
@@ -12,12 +16,13 @@ from ...problem import Problem, ProblemError
 from ...problem.formula import Node, node, number, setting
 from ...problem.formula.algebra import build
 from ...problem.stepping import Stepper
-from .machinery.base import Langevin, Particle, Share
+from .machinery.base import EquilibriumAlgorithm, Particle
+from .machinery.sums import Share, clamped_exp
 
 MOST_ATTEMPTS = 16  # in one step
 
 
-class ParallelTempering(Langevin):
+class ParallelTempering(EquilibriumAlgorithm):
     name = "parallel-tempering"
     title = "Parallel tempering"
     keys = ("temperatures", "swap_rate", "burn_in")
@@ -28,21 +33,19 @@ class ParallelTempering(Langevin):
         super().check(problem)
         if problem.method.swap_rate * problem.dt > MOST_ATTEMPTS:
             most = f"{MOST_ATTEMPTS / problem.dt:g}, or {MOST_ATTEMPTS} attempts a step"
-            raise ProblemError(
-                "method.swap_rate",
-                f"The swap rate is at most {most}. For more, use infinite-swapping.",
-            )
+            message = f"The swap rate is at most {most}. For more, use infinite-swapping."
+            raise ProblemError("method.swap_rate", message)
 
     def step(
         self, stepper: Stepper, particles: list[Particle]
     ) -> tuple[list[Particle], list[Share]]:
         moved, shares = super().step(stepper, particles)
-        expected = self.problem.method.swap_rate * self.problem.dt
-        attempts = 2 ** max(math.ceil(math.log2(expected)), 0)
-        for _ in range(attempts * (len(moved) > 1)):
-            moved = self._attempt(
-                stepper, moved, setting("chance of an attempt", expected / attempts)
-            )
+        if len(moved) > 1:
+            expected = self.problem.method.swap_rate * self.problem.dt
+            attempts = 2 ** max(math.ceil(math.log2(expected)), 0)
+            chance = setting("chance of an attempt", expected / attempts)
+            for _ in range(attempts):
+                moved = self._attempt(stepper, moved, chance)
         return moved, shares
 
     def _attempt(self, stepper: Stepper, particles: list[Particle], chance: Node) -> list[Particle]:
@@ -56,27 +59,27 @@ class ParallelTempering(Langevin):
                 result = build("where", condition, option, result)
             return result
 
-        columns, alphas = (
-            [*zip(*(particle.point for particle in particles), strict=True)],
-            self.alphas(),
-        )
-        cold, hot = (
-            [of_pair(column[side]) for column in columns] for side in (slice(-1), slice(1, None))
-        )
-        gaps = [node("/", node("-", *two), stepper.epsilon) for two in pairwise(alphas)]
+        columns = list(zip(*(particle.point for particle in particles), strict=True))
+        cold = [of_pair(column[:-1]) for column in columns]
+        hot = [of_pair(column[1:]) for column in columns]
+        gaps = [
+            node("/", node("-", colder, hotter), stepper.epsilon)
+            for colder, hotter in pairwise(self.alphas())
+        ]
         gain = node("*", of_pair(gaps), node("-", stepper.energy(cold), stepper.energy(hot)))
-        accepted = node("<", luck, node("exp", node("max", gain, number(-600))))
-        for rung, condition in enumerate(chosen):
-            particles[rung : rung + 2] = exchanged(
-                particles[rung], particles[rung + 1], node("and", condition, accepted)
-            )
+        accepted = node("<", luck, clamped_exp(gain))
+        for rung, is_chosen in enumerate(chosen):
+            swaps = node("and", is_chosen, accepted)
+            particles[rung : rung + 2] = exchanged(particles[rung], particles[rung + 1], swaps)
         return particles
 
 
 def exchanged(one: Particle, other: Particle, condition: Node) -> list[Particle]:
+    """The two particles, in each other's places where the condition holds."""
+
     def choice(usual: Particle, swapped: Particle) -> Particle:
-        pairs = zip((*swapped.point, swapped.label), (*usual.point, usual.label), strict=True)
-        *point, label = (node("where", condition, *pair) for pair in pairs)
-        return Particle(point, label)
+        pairs = zip(swapped.point, usual.point, strict=True)
+        point = [node("where", condition, new, old) for new, old in pairs]
+        return Particle(point, node("where", condition, swapped.label, usual.label))
 
     return [choice(one, other), choice(other, one)]

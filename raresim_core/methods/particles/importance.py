@@ -1,20 +1,39 @@
 """Importance sampling from a subsolution (Buijsrogge, Dupuis and Snarski, §4.3).
 
-One path is pushed up the score, and counts by its likelihood ratio. Over long times the rare paths that linger near
-the attractor carry huge ratios, so the mean of any affordable number of runs lies too low.
+One path is pushed up the score, so that the event is no longer rare. If it arrives, it counts by
+its likelihood ratio:
+
+    p = E[ 1{the event} · dP/dQ ],    where Q is the law of the pushed path.
+
+Over long times the rare paths that linger near the attractor carry huge ratios, so the mean of any
+affordable number of runs lies too low.
 """
 
+import math
+from functools import partial
+
+import numpy as np
+
 from ...engine.chain import Chain, path_chain
+from ...engine.kernels import kernel
+from ...problem import Problem, ProblemError
+from ...problem.caution import Caution
 from ...problem.declarations import Dynamics, EventKind
-from ...problem.formula import node, number
-from .machinery.base import ParticleAlgorithm
+from ...problem.formula import derivative, node, number
+from ...problem.formula.domains import is_undefined
+from ...problem.geometry.faults import undefined_error
+from ..lanes import NO_LANE
+from ..outcome import FEW_RUNS, Outcome
+from .machinery.base import FAILED, ParticleAlgorithm, Swarm
+from .machinery.stack import arrive, end_particle, go_on, height_of, step_of
+from .machinery.walking import next_crossing
 
 
 class ImportanceSampling(ParticleAlgorithm):
     name = "importance-sampling"
     title = "Importance sampling"
     keys = ("score", "score_scale")
-    weighted = True
+    skew_remedy = "Over long times, use restart."
 
     @classmethod
     def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:
@@ -23,6 +42,50 @@ class ImportanceSampling(ParticleAlgorithm):
     def make_chain(self) -> Chain:
         score = self.importance(self.problem)
         # It never splits, but it must still notice where the score is undefined.
-        return path_chain(
-            self.problem, node("where", node("==", score, score), number(0), score), tilt=score
+        height = node("where", node("==", score, score), number(0), score)
+        return path_chain(self.problem, height, tilt=score)
+
+    def run_kernel(self) -> None:
+        _weigh(self.swarm)
+
+    @classmethod
+    def cautions(cls, outcome: Outcome) -> list[Caution]:
+        """If every path is pushed out early, no run speaks for the rest of the horizon."""
+        problem, rows = outcome.problem, outcome.rows
+        if not problem.dynamics.has_time_step or len(rows) < FEW_RUNS:
+            return []
+        longest = rows["steps"].max() / problem.horizon_steps
+        if longest > 0.5:
+            return []
+        sentence = (
+            f"No run lasted more than {longest:.0%} of the horizon, so later exits are missing "
+            "from the estimate. Unless they are negligible, it is too low: use restart."
         )
+        return [Caution("early-exits", sentence)]
+
+    @classmethod
+    def undefined_step(
+        cls, problem: Problem, point: np.ndarray, time: float
+    ) -> ProblemError | None:
+        """The push is along the score's gradient."""
+        score = problem.formulas.score
+        assert score is not None
+        value_of = partial(problem.evaluate, points=point, time=time)
+        slopes = (derivative(score, variable) for variable in problem.model.variables)
+        if any(is_undefined(slope, value_of) for slope in slopes):
+            return undefined_error(problem, "method.score", point, "Its gradient")
+        return None
+
+
+@kernel
+def _weigh(swarm: Swarm) -> None:
+    walkers, index = swarm.walkers, NO_LANE
+    while (index := next_crossing(swarm, index)) != NO_LANE:
+        height = height_of(swarm, index)
+        if height == math.inf:
+            log_ratio = walkers.trace[walkers.dimension, step_of(swarm), index]
+            arrive(swarm, index, log_ratio)
+        elif height == -math.inf:
+            end_particle(swarm, index, FAILED)
+        else:
+            go_on(swarm, index)

@@ -1,76 +1,89 @@
 """Adaptive multilevel splitting in discrete time (Bréhier and Lelièvre, §III).
 
-A replica's score is the largest ξ on its path. Each iteration takes the k-th lowest score as the level Z,
-kills all K ≥ k replicas at or below it, and replaces each by a copy of a survivor up to its first point
-strictly above Z. The product of the shares 1 − K/N, times the final share in B, is unbiased for every
-N, k and ξ. With the vanilla score it stops as soon as Z passes the threshold.
+A rare event is a chain of likely ones, and AMS finds the links as it goes. It walks N replicas
+to their ends, and gives each the largest ξ on its path as its score. Each iteration takes the
+k-th lowest score as the level Z, kills all K ≥ k replicas at or below it, and replaces each by
+a copy of a survivor up to its first point strictly above Z. The estimate
+
+    p̂ = ∏ (1 − K/N) · (the final share in B)
+
+is unbiased for every N, k and ξ. Only its variance depends on them.
 """
 
 import math
 
+from scipy import special
+
 from ...engine.kernels import kernel
 from ...problem import Problem, ProblemError
-from ..lanes import BETWEEN_PATHS, FREE, open_run
-from .machinery.base import Climb, ReplicaAlgorithm, has_room, walk_block
-from .machinery.population import Population, finish, kill_lowest, make_population, refill, select
+from ..lanes import NO_LANE
+from ..outcome import Outcome
+from .machinery.base import ReplicaAlgorithm
+from .machinery.population import (
+    Population,
+    copy_survivors,
+    finish,
+    kill_k_lowest,
+    kill_up_to,
+    next_complete_lane,
+)
+from .machinery.walking import Walk
 
 
 class Ams(ReplicaAlgorithm):
     name = "ams"
     title = "Adaptive multilevel splitting"
     keys = ("score", "replicas", "kill")
-    is_predicted = has_levels = is_adaptive = True
+    is_predicted = is_adaptive = True
     most_iterations = 2**62
-
-    def allocate(self) -> None:
-        super().allocate()
-        self.population = make_population(self.width, self.problem.method.replicas)
-        threshold = self.problem.event.threshold
-        self.last_level = (
-            threshold
-            if self.problem.score_name == "vanilla" and threshold is not None
-            else math.inf
-        )
 
     @classmethod
     def check(cls, problem: Problem) -> None:
         super().check(problem)
         kill, replicas = problem.method.kill, problem.method.replicas
         if kill >= replicas:
-            message = f"Killing {kill:,} of {replicas:,} replicas leaves none to copy. Keep kill below replicas."
+            message = (
+                f"Killing {kill:,} of {replicas:,} replicas leaves none to copy. "
+                "Keep kill below replicas."
+            )
             raise ProblemError("method.kill", message)
 
-    def walk(self, blocks: int) -> None:
-        _walk(
-            self.climb,
-            self.population,
-            self.problem.method.kill,
-            self.last_level,
-            self.most_iterations,
-            blocks,
-        )
+    def allocate(self) -> None:
+        super().allocate()
+        # The vanilla score is the observable, so no level above the threshold is needed.
+        threshold = self.problem.event.threshold
+        self.last_level = math.inf
+        if self.problem.score_name == "vanilla" and threshold is not None:
+            self.last_level = threshold
+
+    def run_kernel(self) -> None:
+        kill = self.problem.method.kill
+        _ams(self.walk, self.population, kill, self.last_level, self.most_iterations)
+
+    @classmethod
+    def measures(cls, outcome: Outcome) -> dict[str, float]:
+        """With the vanilla score: of the paths that touch the threshold, the share to end above."""
+        rows, log_estimate = outcome.rows, outcome.mean.log
+        if outcome.problem.score_name != "vanilla" or not log_estimate or not len(outcome.ratios):
+            return {}
+        log_touched = special.logsumexp(rows["log_weight"][~rows["extinct"]]) - math.log(len(rows))
+        return {"ending_share": math.exp(log_estimate - log_touched)}
 
 
 @kernel
-def _walk(
-    climb: Climb, population: Population, kill: int, last_level: float, iterations: int, blocks: int
+def _ams(
+    walk: Walk, population: Population, kill: int, last_level: float, most_iterations: int
 ) -> None:
-    while blocks > 0:
-        for index in range(len(climb.runs.lanes)):
-            lane = climb.runs.lanes[index]
-            while lane.doing <= BETWEEN_PATHS:
-                if not has_room(climb):
-                    return
-                if lane.doing == FREE:
-                    open_run(climb.walkers, climb.runs, index)
-                    blocks -= 1
-                elif not refill(climb, population, index):
-                    for _ in range(kill):
-                        level = kill_lowest(population, lane, index)
-                    if (level > last_level and level < math.inf) or lane.iterations == iterations:
-                        finish(climb, population, index, False)
-                    else:
-                        select(climb, population, index, level)
-        if not (has_room(climb) and walk_block(climb)):
-            return
-        blocks -= 1
+    replicas, index = population.scores.shape[1], NO_LANE
+    while (index := next_complete_lane(walk, population, index)) != NO_LANE:
+        lane = walk.runs.lanes[index]
+        level = kill_k_lowest(population, lane, index, kill)  # a replica in B scores +∞
+        if level == math.inf or level > last_level or lane.iterations == most_iterations:
+            finish(walk, population, index, zero_is_extinct=False)
+            continue
+        survivors = kill_up_to(population, lane, index, level)  # the ties die too
+        if survivors == 0:
+            finish(walk, population, index, zero_is_extinct=True)
+            continue
+        lane.log_weight += math.log(survivors / replicas)
+        copy_survivors(population, lane, level)

@@ -1,6 +1,7 @@
 """Crude Monte Carlo: the share of N independent paths that enter B.
 
-Its relative variance is (1 − p)/(N p), so it needs about 100/p paths for an error of 10%.
+The count is binomial, so the relative variance is (1 − p)/(N p), and an error of 10% takes about
+100/p paths. Every other algorithm is measured against this.
 """
 
 import math
@@ -10,9 +11,12 @@ from ...engine.kernels import kernel
 from ...engine.walkers import height_at
 from ...problem import Problem
 from ...problem.formula import node, number
-from ..lanes import BETWEEN_PATHS, FINISHED, FREE, close_run, open_run
-from .machinery.base import Climb, ReplicaAlgorithm, end_path, has_room, start_path, walk_block
+from ...problem.wording import counted, readable
+from ..lanes import FINISHED, NO_LANE, close_run
+from ..outcome import Outcome, Trust
+from .machinery.base import ReplicaAlgorithm
 from .machinery.journal import note_start
+from .machinery.walking import Walk, end_path, next_idle_lane, start_path
 
 
 class Crude(ReplicaAlgorithm):
@@ -20,54 +24,62 @@ class Crude(ReplicaAlgorithm):
     title = "Crude Monte Carlo"
     keys = ("replicas",)
     is_predicted = True
+    has_levels = is_log_normal = False
 
     @classmethod
     def check(cls, problem: Problem) -> None:
         """Any number of paths will do, and no score is needed."""
+
+    @classmethod
+    def most_lanes(cls, problem: Problem) -> float:
+        """No path is kept, so memory sets no limit."""
+        return math.inf
 
     def make_chain(self) -> Chain:
         """The estimate needs no score. A watcher still likes to see how far each path got."""
         score = self.problem.formulas.score
         if score is None or not self.watched:
             return path_chain(self.problem, number(0))
-        return path_chain(
-            self.problem, node("where", node("==", score, score), score, number(-LARGEST_SCORE))
-        )
+        is_defined = node("==", score, score)
+        return path_chain(self.problem, node("where", is_defined, score, number(-LARGEST_SCORE)))
 
-    def walk(self, blocks: int) -> None:
-        _walk(self.climb, self.problem.method.replicas, blocks)
+    def run_kernel(self) -> None:
+        _count_hits(self.walk, self.problem.method.replicas)
+
+    @classmethod
+    def evidence(cls, ancestors: int) -> str:
+        return f"{counted(ancestors, 'path')} reached the event"
+
+    @classmethod
+    def rough_error(cls, outcome: Outcome, trust: Trust) -> str:
+        """The variance of a count is known, so a few runs tell it as well as many."""
+        return super().rough_error(outcome, trust) if len(outcome.ratios) == 1 else ""
+
+    @classmethod
+    def no_hits_advice(cls, outcome: Outcome) -> str:
+        """No hit in n paths puts p below 3/n, with a confidence of 95%."""
+        bound = min(3 / len(outcome.rows) / outcome.problem.method.replicas, 1)
+        return (
+            f"The probability is likely below {readable(bound, 2)}: use splitting, or more paths."
+        )
 
 
 @kernel
-def _walk(climb: Climb, paths: int, blocks: int) -> None:
-    walkers, runs = climb.walkers, climb.runs
+def _count_hits(walk: Walk, paths: int) -> None:
+    walkers, index = walk.walkers, NO_LANE
     first_height = height_at(walkers, walkers.start)
-    while blocks > 0:
-        for index in range(len(runs.lanes)):
-            lane = runs.lanes[index]
-            while lane.doing <= BETWEEN_PATHS:
-                if blocks <= 0 or not has_room(climb):
-                    return
-                if lane.doing == FREE:
-                    open_run(walkers, runs, index)
-                    lane.page = -1
-                elif lane.paths < paths:
-                    start_path(climb, index, walkers.start, first_height)
-                    lane.replica = lane.paths
-                    note_start(climb.journal, walkers, lane, -1, -1, lane.paths)
-                    if first_height == math.inf:
-                        end_path(climb, lane)
-                        blocks -= 1
-                else:
-                    row = close_run(
-                        runs,
-                        lane,
-                        FINISHED,
-                        math.log(lane.hits / paths) if lane.hits else -math.inf,
-                    )
-                    row.ancestors = lane.hits
-                    if lane.hits and paths > 1:
-                        row.relative_variance = (paths / lane.hits - 1) / (paths - 1)
-        if not walk_block(climb):
-            return
-        blocks -= 1
+    while (index := next_idle_lane(walk, index)) != NO_LANE:
+        lane = walk.runs.lanes[index]
+        if lane.paths < paths:
+            start_path(walk, index, walkers.start, first_height)
+            lane.replica = lane.paths
+            note_start(walk.journal, walkers, lane, parent=-1, replaces=-1, ancestor=lane.paths)
+            if first_height == math.inf:
+                end_path(walk, lane)
+                walk.budget[0] -= 1  # a path of no steps takes time too
+        else:
+            log_share = math.log(lane.hits / paths) if lane.hits else -math.inf
+            row = close_run(walk.runs, lane, FINISHED, log_share)
+            row.ancestors = lane.hits
+            if lane.hits and paths > 1:
+                row.relative_variance = (paths / lane.hits - 1) / (paths - 1)

@@ -1,8 +1,12 @@
 """Fixed multilevel splitting (Cérou, Martel and Rousset, §3.2).
 
-At each of the given levels, the replicas that did not reach it are killed, and each is replaced by a copy
-of a survivor up to where that first reached it. Entering B is the last stage. The estimate is the product
-of the shares that passed.
+The levels of ξ are chosen before the run. At each, the replicas that did not reach it are killed,
+and each is replaced by a copy of a survivor up to where that first reached it. Entering B is the
+last stage. The estimate
+
+    p̂ = ∏ (the share of the N replicas that passed each stage)
+
+is unbiased. It is 0 if no replica passes some stage, so the levels must not lie too far apart.
 """
 
 import math
@@ -10,44 +14,47 @@ import math
 import numpy as np
 
 from ...engine.kernels import kernel
-from ..lanes import BETWEEN_PATHS, FREE, open_run
-from .machinery.base import Climb, ReplicaAlgorithm, has_room, walk_block
-from .machinery.population import Population, make_population, refill, select
+from ...problem import Problem
+from ..lanes import NO_LANE
+from .machinery.base import ReplicaAlgorithm
+from .machinery.levels import with_levels
+from .machinery.population import Population, copy_survivors, finish, kill_up_to, next_complete_lane
+from .machinery.walking import Walk
 
 
 class Fms(ReplicaAlgorithm):
-    """It takes a list of levels. `studies.preparing` makes one from a count."""
-
     name = "fms"
     title = "Fixed-level splitting"
     keys = ("score", "replicas", "levels")
-    is_predicted = has_levels = True
+    is_predicted = True
+
+    @classmethod
+    def prepare(cls, problem: Problem) -> Problem:
+        return super().prepare(with_levels(problem))
 
     def allocate(self) -> None:
         super().allocate()
-        method = self.problem.method
-        assert isinstance(method.levels, tuple)
-        self.population = make_population(self.width, method.replicas)
-        # A score equal to a level has reached it, so the highest score to kill is the number just below.
-        self._cuts = np.append(np.nextafter(method.levels, -math.inf), math.inf)
+        levels = self.problem.method.levels
+        assert isinstance(levels, tuple), "the problem is not prepared"
+        # A score equal to a level has reached it, so the highest to kill is the float just below.
+        self._cuts = np.nextafter(np.array(levels, float), -math.inf)
 
-    def walk(self, blocks: int) -> None:
-        _walk(self.climb, self.population, self._cuts, blocks)
+    def run_kernel(self) -> None:
+        _fixed_levels(self.walk, self.population, self._cuts)
+
+    @classmethod
+    def extinction_cause(cls, problem: Problem) -> str:
+        return "No replica passed one stage: use more levels there, or more replicas."
 
 
 @kernel
-def _walk(climb: Climb, population: Population, cuts: np.ndarray, blocks: int) -> None:
-    while blocks > 0:
-        for index in range(len(climb.runs.lanes)):
-            lane = climb.runs.lanes[index]
-            while lane.doing <= BETWEEN_PATHS:
-                if not has_room(climb):
-                    return
-                if lane.doing == FREE:
-                    open_run(climb.walkers, climb.runs, index)
-                    blocks -= 1
-                elif not refill(climb, population, index):
-                    select(climb, population, index, cuts[lane.iterations])
-        if not (has_room(climb) and walk_block(climb)):
-            return
-        blocks -= 1
+def _fixed_levels(walk: Walk, population: Population, levels: np.ndarray) -> None:
+    replicas, index = population.scores.shape[1], NO_LANE
+    while (index := next_complete_lane(walk, population, index)) != NO_LANE:
+        lane = walk.runs.lanes[index]
+        stage = lane.iterations
+        if stage == len(levels) or kill_up_to(population, lane, index, levels[stage]) == 0:
+            finish(walk, population, index, zero_is_extinct=True)
+            continue
+        lane.log_weight += math.log(lane.survivors / replicas)
+        copy_survivors(population, lane, levels[stage])

@@ -1,18 +1,18 @@
-"""Apparent bias: most runs fall far below p, a few carry the mean, and the interval is too narrow."""
+"""Apparent bias: most runs fall far below p, a few carry the mean, and the interval misses."""
 
 import math
 
 import numpy as np
 
-FEW_RUNS = 20
 FEWEST_HITS = 12  # runs above 0
 EFFECTIVE_RUNS, AMPLE_RUNS = 25, 1000
 
 
 def tail_index(values: np.ndarray) -> float:
-    """The shape of a generalised Pareto law fitted to the largest values (Zhang and Stephens; Vehtari et al.).
+    """The shape of a generalised Pareto law, fitted to the largest values.
 
-    From ½ on the variance is infinite, as far as the sample shows.
+    From ½ on the variance is infinite, as far as the sample shows. The fit is that of Zhang and
+    Stephens, to as many values as Vehtari et al. take.
     """
     count = int(min(len(values) / 5, 3 * math.sqrt(len(values))))
     top = np.sort(np.partition(values, -count - 1)[-count - 1 :])
@@ -28,20 +28,26 @@ def tail_index(values: np.ndarray) -> float:
 
 
 def is_skewed(ratios: np.ndarray, log_normal: bool) -> bool:
-    """`ratios` are the runs over their mean. `log_normal` says that they are products of many shares."""
+    """`ratios` are the runs over their mean. `log_normal`: each is a product of many shares."""
     runs, hits = len(ratios), ratios[ratios > 0]
-    if runs < 2 or not len(hits) or runs**2 / (hits @ hits) > AMPLE_RUNS:
+    if runs < 2 or not len(hits):
         return False
-    if len(hits) < min(FEWEST_HITS, runs / 2):
+    effective_runs = runs**2 / float(hits @ hits)
+    if effective_runs > AMPLE_RUNS:
+        return False
+    if len(hits) < min(FEWEST_HITS, runs / 2) or effective_runs < min(EFFECTIVE_RUNS, 0.6 * runs):
         return True
-    if runs**2 / (hits @ hits) < min(EFFECTIVE_RUNS, 0.6 * runs):
+    if log_normal and _implies_skewed_mean(hits):
         return True
-    if log_normal:
-        # The spread of the logarithms shows the tail even when no run has landed in it yet.
-        spread = min(float(np.log(hits).var()), 50)
-        implied = math.expm1(spread)
-        if (implied + 3) ** 2 * implied > len(
-            hits
-        ) and spread > 0.5:  # the mean's own skewness is above 1
-            return True
-    return bool(runs**2 / (hits @ hits) < 0.5 * len(hits)) and tail_index(hits) > 0.6
+    return effective_runs < 0.5 * len(hits) and tail_index(hits) > 0.6
+
+
+def _implies_skewed_mean(hits: np.ndarray) -> bool:
+    """Whether the mean of so many log-normal values has a skewness above 1.
+
+    The spread of the logarithms shows the tail even when no run has landed in it yet.
+    """
+    spread = min(float(np.log(hits).var()), 50)
+    relative_variance = math.expm1(spread)
+    squared_skewness = (relative_variance + 3) ** 2 * relative_variance
+    return squared_skewness > len(hits) and spread > 0.5

@@ -17,7 +17,9 @@ import numpy as np
 from ...engine.passes import BLOCK
 from ...methods import algorithm_for
 from ...methods.algorithm import make_queue
+from ...methods.replicas.ams import Ams
 from ...methods.replicas.machinery.base import ReplicaAlgorithm
+from ...methods.replicas.machinery.journaled import JournaledRun
 from ...problem import Problem, ProblemError
 from ...problem.formula import derivative, margin, names_in
 from ...problem.formula.tree import walk
@@ -37,14 +39,11 @@ REMEDY = "or extrapolate to dt = 0"
 
 def time_step_doubt(problem: Problem, log_estimate: float | None) -> str:
     """Why the Euler chain's answer may be far from the diffusion's, or nothing."""
-    if problem.model.dynamics != "diffusion" or any(
-        one.function is None for one in problem.callbacks.values()
-    ):
+    lacks_function = any(one.function is None for one in problem.callbacks.values())
+    if not problem.dynamics.diffuses or lacks_function:
         return ""
-    from ...scores.preparing import prepared
-
     try:
-        problem = prepared(problem)
+        problem = algorithm_for(problem).prepare(problem)
         modes = _modes(problem)
         return (
             _too_long(problem, modes)
@@ -70,7 +69,7 @@ def _affordable(problem: Problem, steps: int) -> int:
 
 
 def _visited(problem: Problem) -> np.ndarray:
-    """Look at the state of the problem's own algorithm now and then, while it makes a few runs."""
+    """The state of the problem's own algorithm now and then, while it makes a few runs."""
     batch = algorithm_for(problem)(problem, make_queue(PILOT_SEED, 0, 10**4))
     looks = max(min(LOOKS, 2000 // problem.dimension**2), 4)
     states = [batch.chain.start]
@@ -97,16 +96,15 @@ def _modes(problem: Problem) -> _Modes:
             for word in problem.model.variables
         ]
         seen = np.einsum("vp,pv,pvm->pm", slopes, units, vectors)
-        driven = np.linalg.pinv(vectors) @ np.nan_to_num(
-            step_noise(problem, points, times) / units[..., None]
-        )
+        noise = np.nan_to_num(step_noise(problem, points, times) / units[..., None])
+        driven = np.linalg.pinv(vectors) @ noise
         spreads = np.abs(seen) ** 2 * (np.abs(driven) ** 2).sum(axis=-1) / damping
         weights = spreads / spreads.sum(axis=1, keepdims=True)
     return _Modes(values, np.where(np.isfinite(weights), weights, 1 / problem.dimension), duration)
 
 
 def _too_long(problem: Problem, modes: _Modes) -> str:
-    """A fast mode that the event does not feel may be as coarse as it likes, short of overshooting."""
+    """A fast mode that the event does not feel may be coarse, short of overshooting."""
     speeds = np.abs(modes.values)
     felt = np.maximum((speeds * modes.weights).sum(axis=1), COARSE_STEP * speeds.max(axis=1))
     if max(felt[0], np.quantile(felt, 0.75)) * problem.dt <= COARSE_STEP:
@@ -114,13 +112,14 @@ def _too_long(problem: Problem, modes: _Modes) -> str:
     fastest = speeds.max(axis=1)
     rate = max(fastest[0], np.quantile(fastest, 0.75))
     return (
-        f"dt = {problem.dt:g} is long for this drift, which changes in a time of {1 / rate:.2g}. The estimate is "
-        f"that of the Euler scheme, and may be far from the diffusion's. Try dt = {0.05 / rate:.1g}, {REMEDY}."
+        f"dt = {problem.dt:g} is long for this drift, which changes in a time of {1 / rate:.2g}. "
+        "The estimate is that of the Euler scheme, and may be far from the diffusion's. "
+        f"Try dt = {0.05 / rate:.1g}, {REMEDY}."
     )
 
 
 def _share_of_damping(problem: Problem, modes: _Modes, among: np.ndarray) -> float:
-    """How much Euler steps add to the growth of these modes, or take from it, over their damping."""
+    """How much Euler steps change the growth of these modes, over their damping."""
     weights, values = modes.weights * among, modes.values
     if not weights.any():
         return 0.0
@@ -131,16 +130,17 @@ def _share_of_damping(problem: Problem, modes: _Modes, among: np.ndarray) -> flo
 
 
 def _misgrown(problem: Problem, modes: _Modes, log_estimate: float | None) -> str:
-    """A mode's variance is off by the share that its damping is, and so is the cost of a large excursion of it."""
-    sensitivity = 1.0
-    if log_estimate and math.isfinite(log_estimate) and not problem.event.mean_of:
+    """A mode's variance is off by the share that its damping is, and so is an excursion's cost."""
+    kind, sensitivity = problem.kind, 1.0
+    if log_estimate and math.isfinite(log_estimate) and not kind.may_be_negative(problem.event):
         sensitivity += max(-log_estimate, 0)
-    fed = _share_of_damping(problem, modes, modes.values.imag != 0)
+    oscillates = modes.values.imag != 0
+    fed = _share_of_damping(problem, modes, oscillates)
     # Where a path ends at an edge, the crossings that steps miss make up for the wider spread.
-    sees_spread = problem.event.kind in ("terminal", "stationary")
-    widened = _share_of_damping(
-        problem, modes, (modes.values.imag == 0) & (modes.values.real < 0) & sees_spread
-    )
+    # A sum along the path does not feel it either.
+    widened = 0.0
+    if not (kind.ends_at_edge or kind.has_memory):
+        widened = _share_of_damping(problem, modes, ~oscillates & (modes.values.real < 0))
     share = max(fed, widened)
     if sensitivity * share <= MUCH * (1 - share):
         return ""
@@ -148,7 +148,10 @@ def _misgrown(problem: Problem, modes: _Modes, log_estimate: float | None) -> st
         part = "all" if share >= 1 else f"{share:.0%}"
         cause = f"each Euler step feeds the oscillation, which cancels {part} of its damping"
     else:
-        cause = f"Euler steps widen the spread of paths by {share:.1%}, which counts for much in so rare an event"
+        cause = (
+            f"Euler steps widen the spread of paths by {share:.1%}, "
+            "which counts for much in so rare an event"
+        )
     return (
         f"At dt = {problem.dt:g} {cause}. The estimate may be several times too high. "
         f"Try dt = {problem.dt * 0.1 / (sensitivity * share):.1g}, {REMEDY}."
@@ -168,45 +171,58 @@ def _may_have_a_pole(problem: Problem) -> bool:
 
 @lru_cache(maxsize=64)
 def _thrown(problem: Problem) -> str:
-    """Trace some paths that arrive, and look on each for a step that is all drift and ends where the drift is other."""
-    if problem.event.kind == "stationary" or not _may_have_a_pole(problem):
+    """Trace some paths that arrive, and count those that a singular drift threw."""
+    if not problem.kind.has_paths or not _may_have_a_pole(problem):
         return ""
     paths = _arriving_paths(problem)
     places = [place for path in paths if (place := _throw_on(problem, path)) is not None]
     if len(places) <= len(paths) / 4:
         return ""
     return (
-        f"The drift is singular near ({problem.describe(places[0])}), and a step of dt = {problem.dt:g} that lands "
-        f"there is thrown far away. That happened to {len(places)} of {len(paths)} trial paths that reached the "
-        "event, so the estimate may be many times too high. Use a much smaller dt, or soften the singularity."
+        f"The drift is singular near ({problem.describe(places[0])}), "
+        f"and a step of dt = {problem.dt:g} that lands there is thrown far away. "
+        f"That happened to {len(places)} of {len(paths)} trial paths that reached the event, "
+        "so the estimate may be many times too high. "
+        "Use a much smaller dt, or soften the singularity."
     )
 
 
-def _arriving_paths(problem: Problem) -> list[np.ndarray]:
-    from ..watching.watched import WatchedRun
+def _pilot(problem: Problem) -> Problem:
+    """A small AMS with the problem's score. An algorithm that has none is its own pilot."""
+    score = problem.formulas.score
+    if score is None or "score" not in algorithm_for(problem).keys:
+        return problem
+    changes = {
+        "method.algorithm": Ams.name,
+        "method.replicas": PILOT_REPLICAS,
+        "method.kill": 1,
+        "method.score": problem.method.score or "cost_from_start",
+    }
+    return problem.replace(changes).scored(score)
 
-    pilot, score = problem, problem.formulas.score
-    if score is not None and "score" in algorithm_for(problem).keys:
-        changes = {"method.algorithm": "ams", "method.replicas": PILOT_REPLICAS, "method.kill": 1}
-        pilot = problem.replace(
-            changes | {"method.score": problem.method.score or "cost_from_start"}
-        ).scored(score)
-    assert issubclass(algorithm_for(pilot), ReplicaAlgorithm)
+
+def _arriving_paths(problem: Problem) -> list[np.ndarray]:
+    pilot = _pilot(problem)
+    algorithm = algorithm_for(pilot)
+    if not issubclass(algorithm, ReplicaAlgorithm):  # only those can walk a path again
+        return []
     paths, steps_left = list[np.ndarray](), _affordable(problem, PILOT_STEPS)
     for index in range(PILOT_RUNS):
-        run = WatchedRun(pilot, PILOT_SEED, index)
-        while run.result is None and run.steps < steps_left and len(run.entries) < 10**5:
+        run = JournaledRun(algorithm, pilot, PILOT_SEED, index)
+        while run.outcome is None and run.steps < steps_left and len(run.entries) < 10**5:
             run.advance(_affordable(problem, 5000))
         hits = np.flatnonzero(run.entries["score"] == math.inf)
         for entry in np.random.default_rng(0).permutation(hits)[:3]:
             if run.length(entry) * problem.dimension <= _affordable(problem, TRACED_NUMBERS):
                 paths.append(run.path(entry).points)
-        if (steps_left := steps_left - run.steps) <= 0:
+        steps_left -= run.steps
+        if steps_left <= 0:
             break
     return paths
 
 
 def _throw_on(problem: Problem, path: np.ndarray) -> np.ndarray | None:
+    """The first point whose step is all drift, and ends where the drift is quite different."""
     points, times = path[:, : problem.dimension], path[:, problem.dimension]
     if len(points) < 2:
         return None
@@ -221,8 +237,8 @@ def _throw_on(problem: Problem, path: np.ndarray) -> np.ndarray | None:
 
 
 def _near(problem: Problem) -> str:
-    """Near A the chance of escape grows with the distance from it, and steps move A back by their mean overshoot."""
-    if problem.event.kind != "hitting":
+    """Near A the chance of escape grows with distance, and steps move A back by their overshoot."""
+    if not problem.kind.is_race:
         return ""
     start, depth = np.array([problem.model.start]), margin(problem.formulas.avoid)
     with np.errstate(all="ignore"):
@@ -232,6 +248,7 @@ def _near(problem: Problem) -> str:
         return ""
     factor = f"{readable(1 + OVERSHOOT / steps_away, 2)} times" if steps_away > 0 else "far"
     return (
-        f"The start is nearer to A than one step of dt = {problem.dt:g} goes, so paths that would enter A at once "
-        f"get away. The estimate is about {factor} too high. Start further from A, or use a much smaller dt."
+        f"The start is nearer to A than one step of dt = {problem.dt:g} goes, "
+        "so paths that would enter A at once get away. "
+        f"The estimate is about {factor} too high. Start further from A, or use a much smaller dt."
     )

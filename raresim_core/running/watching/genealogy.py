@@ -1,4 +1,4 @@
-"""The family tree of a watched run, at any moment of it. `entries` is its journal up to that moment."""
+"""The family tree of a watched run at any moment. `entries` is its journal up to then."""
 
 from typing import NamedTuple
 
@@ -11,9 +11,7 @@ class Tree(NamedTuple):
     """For each entry."""
 
     places: np.ndarray  # from 0 to 1, in an order in which no branches cross
-    lasts: (
-        np.ndarray
-    )  # the level up to which it is a forebear of a living replica; −∞ if it is none
+    lasts: np.ndarray  # the level up to which a living replica descends from it; −∞ if none does
 
 
 def living(entries: np.ndarray) -> np.ndarray:
@@ -25,7 +23,7 @@ def living(entries: np.ndarray) -> np.ndarray:
 
 
 def family_scores(entries: np.ndarray) -> np.ndarray:
-    """The highest score in each first replica's family, ascending. A family dies when the level passes it."""
+    """The highest score in each first replica's family, ascending. It dies out at that level."""
     best = np.full(np.count_nonzero(entries["parent"] < 0), -np.inf)
     np.maximum.at(best, entries["ancestor"], entries["score"])
     return np.sort(best)
@@ -33,9 +31,8 @@ def family_scores(entries: np.ndarray) -> np.ndarray:
 
 def lay_out(entries: np.ndarray, alive: np.ndarray) -> Tree:
     """The living take two thirds of the room, however many have died."""
-    widths = np.full(
-        len(entries), 0.5 * max(len(alive), 1) / max(len(entries) - len(alive), len(alive), 1)
-    )
+    dead_width = 0.5 * max(len(alive), 1) / max(len(entries) - len(alive), len(alive), 1)
+    widths = np.full(len(entries), dead_width)
     lasts = np.full(len(entries), -np.inf)
     widths[alive], lasts[alive] = 1, entries["score"][alive]
     places = np.empty(len(entries))
@@ -66,7 +63,5 @@ def _stack(
         else:
             spans[parent] -= span
             bottom = spans[parent]
-        places[entry], spans[entry] = (
-            bottom + widths[entry] / 2,
-            bottom + span,
-        )  # now the top of its free room
+        places[entry] = bottom + widths[entry] / 2
+        spans[entry] = bottom + span  # from now on, the top of its free room

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...methods.particles.machinery.base import GOING, NOTES
+from ...methods.particles.machinery.base import GOING, NOTES, ParticleAlgorithm
 from .watched import Watched
 
 
@@ -19,23 +19,29 @@ class Particles(NamedTuple):
     lasts: np.ndarray
     parents: np.ndarray
     floors: np.ndarray  # the threshold of its birth
-    fates: np.ndarray  # see `methods.branching`
+    fates: np.ndarray  # GOING, KILLED, FAILED or ARRIVED
     complete: bool  # False if there was no room for all
 
 
 class WatchedParticles(Watched):
+    _batch: ParticleAlgorithm
+
     @cached_property
     def particles(self) -> Particles:
         """Ask only when the run is over."""
-        rows = self._batch.brood.trail.kept
+        rows = self._batch.swarm.trail.kept
         rows = rows[np.argsort(rows[:, -len(NOTES)], kind="stable")]
         owners, parents, floors, heights, fates = rows[:, -len(NOTES) :].T
         firsts = np.flatnonzero(np.diff(owners, prepend=-1))
         lasts = np.append(firsts[1:], len(rows)) - 1
-        parents, floors, fates = (
-            column.astype(int) for column in (parents[firsts], floors[firsts], fates[lasts])
-        )
-        points, complete = self.chain.read(rows[:, : -len(NOTES)]), bool((fates != GOING).all())
         return Particles(
-            points, owners.astype(int), heights, firsts, lasts, parents, floors, fates, complete
+            points=self.chain.read(rows[:, : -len(NOTES)]),
+            owners=owners.astype(int),
+            heights=heights,
+            firsts=firsts,
+            lasts=lasts,
+            parents=parents[firsts].astype(int),
+            floors=floors[firsts].astype(int),
+            fates=fates[lasts].astype(int),
+            complete=bool((fates[lasts] != GOING).all()),
         )

@@ -1,87 +1,80 @@
 """Signs that a run at equilibrium has not mixed."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import optimize
 
 from ....problem import Problem
+from ....problem.formula import Node
 from ....problem.geometry.frame import scatter
 from ....problem.geometry.lengths import typical_lengths
 from ....theory.equilibrium.gibbs import exact_average
 from ....theory.quasipotential.subsolution import gradient
-
-if TYPE_CHECKING:
-    from ....running.result import Result
+from ...outcome import Outcome
 
 REMEDY = "Lengthen the horizon, or use infinite swapping with more temperatures."
 
 
-def unmixed(result: "Result") -> str:
-    """Why the runs' own spread cannot be trusted, or nothing."""
-    rows, problem = result.rows, result.problem
-    if problem.event.kind != "stationary" or result.log_estimate is None or not len(result.ratios):
+def unmixed_cause(outcome: Outcome, spread_error: float | None, alpha: float) -> str:
+    """Why the runs' own spread cannot be trusted, or nothing. The hottest particle is at ε/α."""
+    rows, (log_estimate, sign, ratios) = outcome.rows, outcome.mean
+    if log_estimate is None or not len(ratios):
         return ""
-    exact, error = exact_average(problem), result.spread_error
     if np.median(rows["evenness"]) < 0.05:
-        cause = "some particle hardly ever held some temperature"
-    elif rows["ancestors"].sum() < 5:
-        cause = "the whole estimate comes from a few visits"
-    elif rows["memory"].mean() > 0.6:
-        cause = "the averages over successive stretches of time are still drifting"
-    elif exact is not None and error is not None:
-        ratio = exact.sign * result.sign * math.exp(min(exact.log - result.log_estimate, 300))
-        far = abs(ratio - 1) > 6 * error and not 2 / 3 < ratio < 1.5
-        cause = (
-            f"quadrature gives {exact.describe()}, far outside its spread (unless dt is too long)"
-            * far
-        )
-    else:
-        cause = missed_well(problem) if exact is None else ""
-    return cause and f"The sampler has not mixed: {cause}. So no error bar is given. {REMEDY}"
-
-
-def missed_well(problem: Problem) -> str:
-    """A well that holds weight, behind a barrier that even the hottest particle is unlikely to cross in time."""
-    potential, epsilon = problem.formulas.potential, problem.model.epsilon
-    if potential is None or problem.callbacks or problem.dimension > 20:
-        return ""
-    hottest = epsilon / (1 if problem.method.algorithm == "crude" else problem.method.ladder[-1])
-
-    lengths = typical_lengths(problem)
-
-    def bottom(start: np.ndarray) -> np.ndarray:
-        """The optimiser sees typical lengths and V/ε, since its tolerances are absolute."""
-
-        def slope(place: np.ndarray) -> tuple[float, np.ndarray]:
-            height = float(problem.evaluate(potential, lengths * place))
-            return height / epsilon, gradient(
-                problem, potential, lengths * place
-            ) * lengths / epsilon
-
-        with np.errstate(all="ignore"):
-            found = optimize.minimize(
-                slope, start / lengths, jac=True, method="L-BFGS-B", options={"maxiter": 40}
-            )
-        return lengths * (found.x.round(4) + 0)
-
-    home = bottom(np.array(problem.model.start))
-    for well in map(bottom, scatter(problem, 8)):
-        way = problem.evaluate(potential, np.linspace(home, well, 100))
-        barrier = way.max() - max(way[0], way[-1])
-        if way[-1] - way[0] < 3 * epsilon and barrier > 3 * hottest:
-            attempts = _attempts(problem, barrier, float(np.linalg.norm(well - home)))
-            if barrier / hottest > math.log(max(attempts, 1)) + 3:
-                return (
-                    f"a well at ({problem.describe(well)}) seems to lie behind too high a barrier"
-                )
+        return "some particle hardly ever held some temperature"
+    if rows["ancestors"].sum() < 5:
+        return "the whole estimate comes from a few visits"
+    if rows["memory"].mean() > 0.6:
+        return "the averages over successive stretches of time are still drifting"
+    exact = exact_average(outcome.problem)
+    if exact is None:
+        return missed_well(outcome.problem, alpha)
+    ratio = exact.sign * sign * math.exp(min(exact.log - log_estimate, 300))
+    if spread_error is not None and abs(ratio - 1) > 6 * spread_error and not 2 / 3 < ratio < 1.5:
+        value = exact.describe()
+        return f"quadrature gives {value}, far outside its spread (unless dt is too long)"
     return ""
 
 
+def missed_well(problem: Problem, alpha: float = 1.0) -> str:
+    """A well that holds weight, behind a barrier that a particle at ε/α will hardly cross."""
+    potential, epsilon = problem.formulas.potential, problem.model.epsilon
+    if potential is None or problem.callbacks or problem.dimension > 20:
+        return ""
+    hottest = epsilon / alpha
+    home = _bottom(problem, potential, np.array(problem.model.start))
+    for start in scatter(problem, 8):
+        well = _bottom(problem, potential, start)
+        way = problem.evaluate(potential, np.linspace(home, well, 100))
+        barrier, holds_weight = way.max() - max(way[0], way[-1]), way[-1] - way[0] < 3 * epsilon
+        if holds_weight and barrier > 3 * hottest:
+            attempts = _attempts(problem, barrier, float(np.linalg.norm(well - home)))
+            if barrier / hottest > math.log(max(attempts, 1)) + 3:
+                where = problem.describe(well)
+                return f"a well at ({where}) seems to lie behind too high a barrier"
+    return ""
+
+
+def _bottom(problem: Problem, potential: Node, start: np.ndarray) -> np.ndarray:
+    """The optimiser sees typical lengths and V/ε, since its tolerances are absolute."""
+    lengths, epsilon = typical_lengths(problem), problem.model.epsilon
+
+    def energy_and_slope(place: np.ndarray) -> tuple[float, np.ndarray]:
+        energy = float(problem.evaluate(potential, lengths * place))
+        slope = gradient(problem, potential, lengths * place)
+        return energy / epsilon, slope * lengths / epsilon
+
+    with np.errstate(all="ignore"):
+        found = optimize.minimize(
+            energy_and_slope, start / lengths, jac=True, method="L-BFGS-B", options={"maxiter": 40}
+        )
+    return lengths * (found.x.round(4) + 0)  # adding 0 turns −0 into 0
+
+
 def _attempts(problem: Problem, barrier: float, distance: float) -> float:
-    """The horizon times Kramers's prefactor, taking the barrier between two wells for a quartic one."""
+    """The horizon times Kramers's prefactor, taking the barrier for a quartic one."""
     model, mobility = problem.model, 1.0
-    if model.dynamics == "metropolis":
+    if not problem.dynamics.diffuses:  # uniform moves of up to `step` spread as a diffusion does
         mobility = (model.step or 0) ** 2 / (6 * problem.dt * model.epsilon)
     return (problem.event.horizon or 0) * 3.6 * mobility * barrier / distance**2

@@ -1,36 +1,35 @@
-"""Walk every lane's path to its end, keeping its record points. AMS, fixed levels and crude Monte Carlo do this."""
+"""The base of the algorithms whose N replicas each walk a whole path."""
 
-import math
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from ....engine.chain import Chain, path_chain
-from ....engine.kernels import kernel_part
-from ....engine.passes import BLOCK
-from ....engine.walkers import Walkers, move, place, took_negative_root, was_thrown
+from ....engine.walkers import aligned
 from ....problem import Problem, ProblemError
 from ....problem.declarations import Dynamics, EventKind
+from ....problem.wording import counted
 from ...algorithm import Algorithm, require_defined_at_start
-from ...lanes import BETWEEN_PATHS, THROWN, UNFINISHED, WALKING, Runs, break_run, fail_run
-from .journal import Journal, grown, make_journal, note_end
-from .records import PAGE, Records, grow, make_records, next_record
+from ...outcome import FEW_RUNS, Outcome, Trust
+from .journal import grown, make_journal
+from .population import make_population
+from .records import grow, make_records
+from .walking import PAGES_A_LANE, Walk
 
 MAX_REPLICAS = 100_000
 MAX_RECORD_BYTES = 2 * 10**9
-PAGES_A_LANE = BLOCK // PAGE + 2  # the most that starting a path and walking one block can take
-
-
-class Climb(NamedTuple):
-    walkers: Walkers
-    runs: Runs
-    records: Records
-    journal: Journal
+FIRST_ENTRIES = 4096  # of a journal
+FEW_REPLICAS, FEW_ANCESTORS = 20, 5
 
 
 class ReplicaAlgorithm(Algorithm):
+    """The defaults suit a splitting method, which needs only its names, its keys and a kernel."""
+
     family = "replicas"
+    has_levels: ClassVar[bool] = True
+    is_log_normal: ClassVar[bool] = True
+    skew_remedy = "Use more replicas, or a better score."
 
     @classmethod
     def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:
@@ -38,21 +37,27 @@ class ReplicaAlgorithm(Algorithm):
 
     @classmethod
     def check(cls, problem: Problem) -> None:
-        """These suit a splitting method."""
         replicas = problem.method.replicas
         if problem.method.score is None:
             message = f"{cls.title} needs a score. Give a formula that is larger nearer the event."
             raise ProblemError("method.score", message)
         if not 2 <= replicas <= MAX_REPLICAS:
-            message = f"Splitting takes from 2 to {MAX_REPLICAS:,} replicas, not {replicas:,}. For more, add runs."
+            message = (
+                f"Splitting takes from 2 to {MAX_REPLICAS:,} replicas, not {replicas:,}. "
+                "For more, add runs."
+            )
             raise ProblemError("method.replicas", message)
         require_defined_at_start(problem)
 
     @classmethod
+    def paths_a_run(cls, problem: Problem) -> int:
+        return problem.method.replicas
+
+    @classmethod
     def most_lanes(cls, problem: Problem) -> float:
         """Each lane holds its run's replicas, and a timed score makes a record of every step."""
-        replicas = problem.method.replicas * ("score" in cls.keys) + 1e-9
-        return min(16_001 / replicas, 2e7 / replicas / max(problem.horizon_steps, 1))
+        most_replicas = min(16_001, 2e7 / max(problem.horizon_steps, 1))
+        return most_replicas / problem.method.replicas
 
     def make_chain(self) -> Chain:
         assert self.problem.formulas.score is not None
@@ -60,100 +65,66 @@ class ReplicaAlgorithm(Algorithm):
 
     def allocate(self) -> None:
         rows = len(self.chain.start)
-        self.climb = Climb(
-            self.walkers, self.runs, make_records(rows), make_journal(rows, 4096 * self.watched)
+        self.walk = Walk(
+            walkers=self.walkers,
+            runs=self.runs,
+            records=make_records(rows),
+            journal=make_journal(rows, FIRST_ENTRIES if self.watched else 0),
+            budget=aligned((1,), np.int64),
         )
+        if self.has_levels:
+            self.population = make_population(self.width, self.problem.method.replicas)
 
     @abstractmethod
-    def walk(self, blocks: int) -> None:
-        """Run the kernel, which returns early if it lacks room."""
+    def run_kernel(self) -> None:
+        """Call a kernel that loops over `next_complete_lane` or `next_idle_lane` of `self.walk`."""
 
     def advance(self, blocks: int) -> None:
-        records, journal, needed = self.climb.records, self.climb.journal, PAGES_A_LANE * self.width
-        if records.free[1] < 4 * needed:
+        self._make_room()
+        self.walk.budget[0] = blocks
+        self.run_kernel()
+
+    def _make_room(self) -> None:
+        records, journal, pages = self.walk.records, self.walk.journal, PAGES_A_LANE * self.width
+        if records.free[1] < 4 * pages:
             if records.points.nbytes > MAX_RECORD_BYTES:
-                other = (
-                    "a coarser score" if self.problem.model.dynamics == "jump" else "a larger dt"
+                other = "a larger dt" if self.problem.dynamics.has_time_step else "a coarser score"
+                message = (
+                    f"The paths need over {MAX_RECORD_BYTES / 1e9:g} GB. "
+                    f"Use fewer replicas, or {other}."
                 )
-                message = f"The paths need over {MAX_RECORD_BYTES / 1e9:g} GB. Use fewer replicas, or {other}."
                 raise ProblemError("method.replicas", message)
-            grow(records, 8 * needed)
-        if 0 < len(journal.entries) <= self.lanes[0]["paths"]:
-            self.climb = self.climb._replace(journal=grown(journal))
-        self.walk(blocks)
+            grow(records, 8 * pages)
+        if self.watched and len(journal.entries) <= self.lanes[0]["paths"]:
+            self.walk = self.walk._replace(journal=grown(journal))
 
+    @classmethod
+    def evidence(cls, ancestors: int) -> str:
+        """What the error bar of one run rests on."""
+        return f"the final replicas have {counted(ancestors, 'ancestor')}"
 
-@kernel_part
-def has_room(climb: Climb) -> bool:
-    """Kernels allocate nothing: when this is false they return, and `ReplicaAlgorithm` makes room."""
-    lanes, entries = climb.runs.lanes, climb.journal.entries
-    return (
-        climb.records.free[1] >= PAGES_A_LANE * len(lanes)
-        and not 0 < len(entries) <= lanes[0].paths
-    )
+    @classmethod
+    def rough_error(cls, outcome: Outcome, trust: Trust) -> str:
+        """A run tells its own variance from its genealogy, which takes several ancestors."""
+        runs, ancestors = len(outcome.ratios), outcome.rows["ancestors"]
+        rough = "The error bar is itself rough"
+        if runs == 1:
+            advice = f"{cls.evidence(int(ancestors[0]))}. Use more replicas, or several runs."
+            if trust.relative_error is None:
+                return f"This run cannot tell its own error: {advice}"
+            if ancestors[0] < FEW_ANCESTORS:
+                return f"{rough}: {advice}"
+        elif 1 < runs < FEW_RUNS and not trust.skewed and np.median(ancestors) < FEW_ANCESTORS:
+            cause = f"there are {runs} runs, each with few ancestors"
+            return f"{rough}: {cause}. Use more replicas or runs."
+        return ""
 
-
-@kernel_part
-def start_path(climb: Climb, index: int, state: np.ndarray, height: float) -> None:
-    lane = climb.runs.lanes[index]
-    place(climb.walkers, index, state, BLOCK)
-    lane.doing, lane.best, lane.age, lane.stop = WALKING, height, 0, BLOCK
-
-
-@kernel_part
-def end_path(climb: Climb, lane: Any) -> None:
-    note_end(climb.journal, climb.walkers, lane)
-    lane.doing = BETWEEN_PATHS
-    lane.paths += 1
-    lane.hits += lane.best == math.inf
-
-
-@kernel_part
-def _scan(climb: Climb, index: int) -> int:
-    """Keep the block's records. Returns the step at which the path stops, or 0."""
-    walkers, lane = climb.walkers, climb.runs.lanes[index]
-    best, rows, stop = lane.best, len(walkers.start), 0
-    for step in range(1, BLOCK + 1):
-        height = walkers.heights[step - 1, index]
-        if height > best:
-            best = height
-            if lane.page >= 0:
-                record = climb.records.points[next_record(climb.records, lane)]
-                for row in range(rows):
-                    record[row] = walkers.trace[row, step, index]
-                record[rows] = height
-        if not abs(height) < math.inf:
-            stop = step
-            break
-    lane.best = best
-    return stop
-
-
-@kernel_part
-def walk_block(climb: Climb) -> bool:
-    """One block of steps. Returns whether any lane had a path to walk."""
-    walkers, runs = climb.walkers, climb.runs
-    move(walkers)
-    busy = False
-    for index in range(len(runs.lanes)):
-        lane = runs.lanes[index]
-        if lane.doing != WALKING:
-            continue
-        busy = True
-        stop = _scan(climb, index) if walkers.tops[index] > lane.best else 0
-        taken = stop if stop else BLOCK
-        lane.steps += taken
-        lane.age += taken
-        if lane.steps > runs.max_steps or lane.age > runs.max_age:
-            excess = max(lane.steps - runs.max_steps, lane.age - runs.max_age)
-            lane.steps -= excess
-            fail_run(walkers, runs, index, UNFINISHED, taken - excess)
-        elif stop and math.isnan(walkers.heights[stop - 1, index]):
-            break_run(walkers, runs, index, stop)
-        elif stop and was_thrown(walkers, index, stop):
-            fail_run(walkers, runs, index, THROWN, stop - 1)
-        elif stop:
-            lane.stop = stop
-            lane.negative_root |= took_negative_root(walkers, index, stop)
-            end_path(climb, lane)
-    return busy
+    @classmethod
+    def extinction_cause(cls, problem: Problem) -> str:
+        if problem.method.replicas < FEW_REPLICAS:
+            return "With so few replicas they often all tie at one level: use more."
+        return (
+            "All replicas tied at one level. The likely cause is a score that is flat, "
+            "or has a peak outside B (does it rise towards B?), "
+            f"or else {problem.dynamics.moves} too long for so few replicas."
+        )

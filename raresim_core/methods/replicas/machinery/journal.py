@@ -1,12 +1,13 @@
-"""The journal of a watched run: an entry for each path, with all that it takes to walk it again."""
+"""The journal of a watched run: an entry for each path, with all it takes to walk that again."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ....engine.kernels import kernel, kernel_part
 from ....engine.passes import BLOCK
 from ....engine.walkers import Walkers, height_at, move, place
+from ...lanes import Lane
 
 ENTRY = np.dtype(
     [
@@ -34,7 +35,10 @@ class Journal(NamedTuple):
 
 def make_journal(rows: int, room: int) -> Journal:
     return Journal(
-        np.zeros(room, ENTRY), np.zeros((room, 4), np.uint64), *np.zeros((2, room, rows))
+        entries=np.zeros(room, ENTRY),
+        streams=np.zeros((room, 4), np.uint64),
+        starts=np.zeros((room, rows)),
+        ends=np.zeros((room, rows)),
     )
 
 
@@ -45,21 +49,14 @@ def grown(journal: Journal) -> Journal:
 
 @kernel_part
 def note_start(
-    journal: Journal, walkers: Walkers, lane: Any, parent: int, replaces: int, ancestor: int
+    journal: Journal, walkers: Walkers, lane: Lane, parent: int, replaces: int, ancestor: int
 ) -> None:
     if len(journal.entries):
         entry = journal.entries[lane.paths]
-        entry.parent, entry.replaces, entry.replica, entry.ancestor = (
-            parent,
-            replaces,
-            lane.replica,
-            ancestor,
-        )
-        entry.iteration, entry.level, entry.log_weight = (
-            lane.iterations,
-            lane.level,
-            lane.log_weight,
-        )
+        entry.parent, entry.replaces = parent, replaces
+        entry.replica, entry.ancestor = lane.replica, ancestor
+        entry.iteration = lane.iterations
+        entry.level, entry.log_weight = lane.level, lane.log_weight
         for word in range(4):
             journal.streams[lane.paths, word] = walkers.streams[word, 0]
         for row in range(len(walkers.start)):
@@ -67,7 +64,7 @@ def note_start(
 
 
 @kernel_part
-def note_end(journal: Journal, walkers: Walkers, lane: Any) -> None:
+def note_end(journal: Journal, walkers: Walkers, lane: Lane) -> None:
     if len(journal.entries):
         journal.entries[lane.paths].score = lane.best
         journal.entries[lane.paths].steps = lane.age
@@ -86,19 +83,15 @@ def replay(
 ) -> None:
     """Walk an entry's whole path again, through its forebears', as far as `points` has room.
 
-    Row i gets the state and the height after i · stride steps, and the last row those at the end. `peak` gets
-    them at the entry's highest point.
+    Row i gets the state and the height after i · stride steps, and the last row those at the end.
+    `peak` gets them at the entry's highest point.
     """
     rows = len(walkers.start)
-    end = until = min(
-        int(journal.starts[entry, rows - 1]) + journal.entries[entry].steps,
-        (len(points) - 1) * stride,
-    )
+    length = int(journal.starts[entry, rows - 1]) + journal.entries[entry].steps
+    end = until = min(length, (len(points) - 1) * stride)
     score = journal.entries[entry].score
     while entry >= 0:
-        for word in range(4):
-            walkers.streams[word, 0] = journal.streams[entry, word]
-        place(walkers, 0, journal.starts[entry], BLOCK)
+        _rewind(journal, walkers, entry)
         began = clock = int(journal.starts[entry, rows - 1])
         step, height = BLOCK, height_at(walkers, journal.starts[entry])
         while clock <= until:
@@ -111,6 +104,40 @@ def replay(
             clock, step = clock + 1, step % BLOCK + 1
             height = walkers.heights[step - 1, 0]
         entry, until = journal.entries[entry].parent, min(began - 1, until)
+
+
+@kernel
+def replay_scores(
+    journal: Journal, walkers: Walkers, clock_row: int, times: np.ndarray, found: np.ndarray
+) -> None:
+    """Fill found[entry, time] with the highest score on the entry's whole path up to that time.
+
+    A copy branches at its parent's highest point so far, so only earlier times need the parent.
+    """
+    for entry in range(len(found)):
+        start, parent = journal.starts[entry], journal.entries[entry].parent
+        for column in range(len(times)):
+            inherited = times[column] < start[clock_row]
+            found[entry, column] = found[parent, column] if inherited else height_at(walkers, start)
+        _rewind(journal, walkers, entry)
+        for taken in range(journal.entries[entry].steps):
+            step = taken % BLOCK + 1
+            if step == 1:
+                move(walkers)
+            clock = walkers.trace[clock_row, step, 0]
+            if clock > times[-1]:
+                break
+            for column in range(len(times)):
+                if clock <= times[column]:
+                    found[entry, column] = max(found[entry, column], walkers.heights[step - 1, 0])
+
+
+@kernel_part
+def _rewind(journal: Journal, walkers: Walkers, entry: int) -> None:
+    """Give the first lane the state and the random stream that the entry started with."""
+    for word in range(4):
+        walkers.streams[word, 0] = journal.streams[entry, word]
+    place(walkers, 0, journal.starts[entry], BLOCK)
 
 
 @kernel_part

@@ -1,24 +1,31 @@
 """The replicas of a splitting run: who is lowest, who is killed, and who is copied.
 
-A lane's replicas are ranked in one array. The survivors come first, as a heap with the lowest score on
-top, and the killed come after them. A copy joins the heap only when its whole iteration is done, so it is
-never a parent in that iteration.
+A lane's replicas are ranked in one array. The survivors come first, as a heap with the lowest
+score on top, and the killed come after them. A copy joins the heap only when its whole iteration
+is done, so it is never a parent in that iteration.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ....engine.kernels import kernel_part
 from ....engine.streams import uniform
 from ....engine.walkers import height_at
-from ...lanes import FINISHED, close_run
-from .base import Climb, end_path, start_path
+from ...lanes import FINISHED, NO_LANE, Lane, close_run
 from .journal import note_start
 from .records import first_above, next_record, release_page, take_page
+from .walking import Walk, end_path, next_idle_lane, start_path
 
-REPLICA = np.dtype([("page", "i4"), ("ancestor", "i4"), ("entry", "i4"), ("heirs", "i4")])
+REPLICA = np.dtype(
+    [
+        ("page", "i4"),  # the first of its records
+        ("ancestor", "i4"),  # the first replica that it descends from
+        ("entry", "i4"),  # in the journal
+        ("heirs", "i4"),  # at the end: the descendants in B of the first replica of this number
+    ]
+)
 
 
 class Population(NamedTuple):
@@ -34,7 +41,54 @@ def make_population(width: int, size: int) -> Population:
 
 
 @kernel_part
-def kill_lowest(population: Population, lane: Any, index: int) -> float:
+def next_complete_lane(walk: Walk, population: Population, last: int) -> int:
+    """Walk until all N replicas of some lane have ended. Otherwise as `next_idle_lane`."""
+    index = last
+    while (index := next_idle_lane(walk, index)) != NO_LANE:
+        lane = walk.runs.lanes[index]
+        if lane.paths == 0:
+            walk.budget[0] -= 1  # a run of no steps takes time too
+        if lane.cursor > lane.survivors:
+            population.scores[index, lane.cursor - 1] = lane.best
+        if lane.cursor == population.scores.shape[1]:
+            admit_copies(population, lane, index)
+            break
+        _start_replica(walk, population, index)
+    return index
+
+
+@kernel_part
+def kill_k_lowest(population: Population, lane: Lane, index: int, k: int) -> float:
+    """Returns the highest of their scores."""
+    level = -math.inf
+    for _ in range(k):
+        level = kill_lowest(population, lane, index)
+    return level
+
+
+@kernel_part
+def kill_up_to(population: Population, lane: Lane, index: int, level: float) -> int:
+    """Kill every replica at or below the level. Returns how many survive."""
+    while lane.survivors and population.scores[index, 0] <= level:
+        kill_lowest(population, lane, index)
+    return lane.survivors
+
+
+@kernel_part
+def copy_survivors(population: Population, lane: Lane, level: float) -> None:
+    """Begin an iteration: each killed replica will branch from a survivor, just above the level.
+
+    No level may be lower than the last.
+    """
+    size = population.scores.shape[1]
+    killed = size - lane.survivors
+    lane.level, lane.cursor = level, lane.survivors
+    lane.iterations += 1
+    lane.log_pairs -= math.log(1 - killed / size / size)
+
+
+@kernel_part
+def kill_lowest(population: Population, lane: Lane, index: int) -> float:
     """Move the lowest survivor to the killed, and return its score."""
     ranking, scores = population.ranking[index], population.scores[index]
     lane.survivors -= 1
@@ -52,7 +106,8 @@ def kill_lowest(population: Population, lane: Any, index: int) -> float:
 
 
 @kernel_part
-def admit_copies(population: Population, lane: Any, index: int) -> None:
+def admit_copies(population: Population, lane: Lane, index: int) -> None:
+    """Put the replicas that come after the survivors into their heap."""
     ranking, scores = population.ranking[index], population.scores[index]
     for place in range(lane.survivors, len(ranking)):
         replica, score = ranking[place], scores[place]
@@ -64,25 +119,23 @@ def admit_copies(population: Population, lane: Any, index: int) -> None:
 
 
 @kernel_part
-def refill(climb: Climb, population: Population, index: int) -> bool:
-    """Take in the path that has ended, and start the next. Returns False when the iteration needs no more."""
-    walkers, records, lane = climb.walkers, climb.records, climb.runs.lanes[index]
+def _start_replica(walk: Walk, population: Population, index: int) -> None:
+    """The next place in the ranking gets a path: from x0 at first, and later from a survivor."""
+    walkers, records, lane = walk.walkers, walk.records, walk.runs.lanes[index]
     replicas, ranking = population.replicas[index], population.ranking[index]
-    if lane.cursor > lane.survivors:
-        population.scores[index, lane.cursor - 1] = lane.best
-    if lane.cursor == len(ranking):
-        admit_copies(population, lane, index)
-        return False
-    if lane.survivors == 0:
+    is_first, rows = lane.survivors == 0, len(walkers.start)
+    if is_first:
         ranking[lane.cursor] = lane.cursor
     lane.replica = ranking[lane.cursor]
     replica = replicas[lane.replica]
+
     while replica.page >= 0:
         replica.page = release_page(records, replica.page)
     replica.page = take_page(records)
     lane.page, lane.filled = replica.page, 0
-    record, rows = records.points[next_record(records, lane)], len(walkers.start)
-    if lane.survivors == 0:
+    record = records.points[next_record(records, lane)]
+
+    if is_first:
         for row in range(rows):
             record[row] = walkers.start[row]
         record[rows] = height_at(walkers, walkers.start)
@@ -93,56 +146,38 @@ def refill(climb: Climb, population: Population, index: int) -> bool:
         for row in range(rows + 1):
             record[row] = branching[row]
         replica.ancestor, parent_entry = parent.ancestor, parent.entry
-    start_path(climb, index, record, record[rows])
-    note_start(climb.journal, walkers, lane, parent_entry, replica.entry, replica.ancestor)
+
+    start_path(walk, index, record, record[rows])
+    note_start(walk.journal, walkers, lane, parent_entry, replica.entry, replica.ancestor)
     replica.entry = lane.paths
     lane.cursor += 1
     if lane.best == math.inf:
-        end_path(climb, lane)
-    return True
+        end_path(walk, lane)
 
 
 @kernel_part
-def select(climb: Climb, population: Population, index: int, level: float) -> None:
-    """Kill every replica at or below the level. An infinite level ends the run, and so does extinction."""
-    lane, size = climb.runs.lanes[index], population.scores.shape[1]
-    while level < math.inf and lane.survivors and population.scores[index, 0] <= level:
-        kill_lowest(population, lane, index)
-    if level == math.inf or lane.survivors == 0:
-        finish(climb, population, index, True)
-        return
-    killed = size - lane.survivors
-    lane.level, lane.cursor = level, lane.survivors
-    lane.iterations += 1
-    lane.log_weight += math.log(lane.survivors / size)
-    lane.log_pairs -= math.log(1 - killed / size / size)
+def finish(walk: Walk, population: Population, index: int, zero_is_extinct: bool) -> None:
+    """End the run. Its estimate is its weight times the share of the replicas in B.
 
-
-@kernel_part
-def finish(climb: Climb, population: Population, index: int, zero_is_extinct: bool) -> None:
-    """The estimate, and its variance from the share of pairs in B that have different ancestors."""
-    lane, replicas = climb.runs.lanes[index], population.replicas[index]
-    size, hits, families, squares = len(replicas), 0, 0, 0
+    Its variance comes from the share of the pairs in B that have different ancestors.
+    """
+    lane, replicas = walk.runs.lanes[index], population.replicas[index]
+    size = len(replicas)
+    hits = ancestors = related_pairs = 0
     for place in range(size):
         replicas[place].heirs = 0
     for place in range(size):
         if population.scores[index, place] == math.inf:
             ancestor = replicas[replicas[population.ranking[index, place]].ancestor]
-            hits, families, squares = (
-                hits + 1,
-                families + (ancestor.heirs == 0),
-                squares + 2 * ancestor.heirs + 1,
-            )
+            hits += 1
+            ancestors += ancestor.heirs == 0
+            related_pairs += 2 * ancestor.heirs + 1
             ancestor.heirs += 1
-    row = close_run(
-        climb.runs, lane, FINISHED, lane.log_weight + math.log(hits / size) if hits else -math.inf
-    )
-    row.extinct, row.ancestors, row.log_weight = (
-        hits == 0 and zero_is_extinct,
-        families,
-        lane.log_weight,
-    )
+
+    log_estimate = lane.log_weight + math.log(hits / size) if hits else -math.inf
+    row = close_run(walk.runs, lane, FINISHED, log_estimate)
+    row.extinct = hits == 0 and zero_is_extinct
+    row.ancestors, row.log_weight = ancestors, lane.log_weight
     if hits:
-        row.relative_variance = 1 - math.exp(lane.log_pairs) * size / (size - 1) * (
-            1 - squares / hits / hits
-        )
+        unrelated = 1 - related_pairs / hits / hits
+        row.relative_variance = 1 - math.exp(lane.log_pairs) * size / (size - 1) * unrelated

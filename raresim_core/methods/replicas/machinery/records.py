@@ -1,14 +1,15 @@
 """Record points: the states at which a path's score made a new high.
 
-A copy can branch nowhere else, so nothing else is kept, and memory follows the number of replicas and
-not the time simulated. A path's records lie in a chain of pages, from a pool that all lanes share.
+A copy can branch nowhere else, so nothing else is kept, and memory follows the number of replicas
+and not the time simulated. A path's records lie in a chain of pages, from a pool that lanes share.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ....engine.kernels import kernel_part
+from ...lanes import Lane, Record
 
 PAGE = 16
 
@@ -54,7 +55,7 @@ def release_page(records: Records, page: int) -> int:
 
 
 @kernel_part
-def next_record(records: Records, lane: Any) -> int:
+def next_record(records: Records, lane: Lane) -> int:
     """Room for one more record of the lane's path."""
     if lane.filled == PAGE:
         page = take_page(records)
@@ -65,8 +66,8 @@ def next_record(records: Records, lane: Any) -> int:
 
 
 @kernel_part
-def first_above(records: Records, replica: Any, level: float) -> int:
-    """The replica's first record strictly above the level. Levels only rise, so earlier pages are freed."""
+def first_above(records: Records, replica: Record, level: float) -> int:
+    """Its first record strictly above the level. Levels only rise, so earlier pages are freed."""
     last = records.points.shape[1] - 1
     while (
         records.links[replica.page] >= 0
