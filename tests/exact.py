@@ -29,7 +29,7 @@ def _nodes(low, high, count):
 
 
 def hitting(drift, spread, dt, start, low, high, count=500):
-    """The chance that x → x + drift(x)·dt + spread(x)·√dt·Z passes `high` before `low`, by Nyström's method."""
+    """P(x → x + drift(x)·dt + spread(x)·√dt·Z passes `high` before `low`), by Nyström."""
     nodes, weights = _nodes(low, high, count)
     sources = np.append(nodes, start)
     step = stats.norm(

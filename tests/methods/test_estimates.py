@@ -11,7 +11,7 @@ from tests import exact
 
 LEVELS = [-0.7, -0.6, -0.5, -0.4, -0.3, -0.2, -0.1, 0.1]
 DRIFT = {"drift": ["x - x^3"]}
-# A second variable that the event ignores, with noise that is correlated and split over three sources.
+# A second variable that the event ignores, with correlated noise from three sources.
 PLANE = {
     **{"variables": ["x", "y"], "drift": ["x - x^3", "x - y"], "start": [-0.8, 0], "window": None},
     "sigma": [[0.6, 0.8, 1], [1, 0, 0.5]],
@@ -272,7 +272,7 @@ def test_the_test_rejects_ignoring_ties():
 
 
 def test_a_probability_below_the_smallest_float():
-    # Steps of −1 ± 1 that must climb 400: the chance falls by e² for each unit, whatever the overshoot is.
+    # Steps of −1 ± 1 that must climb 400: the chance falls by e² a unit, whatever the overshoot.
     walk = rs.load(
         "drifted-walk", epsilon=0.5, dt=1, avoid="x < 0.9", window=None, replicas=400, kill=40
     )

@@ -80,7 +80,10 @@ class ImportanceSampling(ParticleAlgorithm):
 @kernel
 def _weigh(swarm: Swarm) -> None:
     walkers, index = swarm.walkers, NO_LANE
-    while (index := next_crossing(swarm, index)) != NO_LANE:
+    while True:
+        index = next_crossing(swarm, index)
+        if index == NO_LANE:
+            return
         height = height_of(swarm, index)
         if height == math.inf:
             log_ratio = walkers.trace[walkers.dimension, step_of(swarm), index]

@@ -109,7 +109,10 @@ class Restart(Splitting):
 @kernel
 def _restart(swarm: Swarm, factor: int) -> None:
     index = NO_LANE
-    while (index := next_crossing(swarm, index)) != NO_LANE:
+    while True:
+        index = next_crossing(swarm, index)
+        if index == NO_LANE:
+            return
         particle, height = swarm.runs.lanes[index], height_of(swarm, index)
         if height == math.inf:
             # Splitting on the way in would make R times the particles, each with 1/R of this.

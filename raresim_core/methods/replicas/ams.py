@@ -75,7 +75,10 @@ def _ams(
     walk: Walk, population: Population, kill: int, last_level: float, most_iterations: int
 ) -> None:
     replicas, index = population.scores.shape[1], NO_LANE
-    while (index := next_complete_lane(walk, population, index)) != NO_LANE:
+    while True:
+        index = next_complete_lane(walk, population, index)
+        if index == NO_LANE:
+            return
         lane = walk.runs.lanes[index]
         level = kill_k_lowest(population, lane, index, kill)  # a replica in B scores +∞
         if level == math.inf or level > last_level or lane.iterations == most_iterations:

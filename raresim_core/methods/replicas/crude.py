@@ -68,7 +68,10 @@ class Crude(ReplicaAlgorithm):
 def _count_hits(walk: Walk, paths: int) -> None:
     walkers, index = walk.walkers, NO_LANE
     first_height = height_at(walkers, walkers.start)
-    while (index := next_idle_lane(walk, index)) != NO_LANE:
+    while True:
+        index = next_idle_lane(walk, index)
+        if index == NO_LANE:
+            return
         lane = walk.runs.lanes[index]
         if lane.paths < paths:
             start_path(walk, index, walkers.start, first_height)

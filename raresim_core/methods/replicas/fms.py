@@ -50,7 +50,10 @@ class Fms(ReplicaAlgorithm):
 @kernel
 def _fixed_levels(walk: Walk, population: Population, levels: np.ndarray) -> None:
     replicas, index = population.scores.shape[1], NO_LANE
-    while (index := next_complete_lane(walk, population, index)) != NO_LANE:
+    while True:
+        index = next_complete_lane(walk, population, index)
+        if index == NO_LANE:
+            return
         lane = walk.runs.lanes[index]
         stage = lane.iterations
         if stage == len(levels) or kill_up_to(population, lane, index, levels[stage]) == 0:

@@ -36,7 +36,9 @@ def next_crossing(swarm: Swarm, last: int) -> int:
     in_block = last != NO_LANE
     if in_block:
         _set_bounds(swarm, last)
-    while in_block or _begin_block(swarm):
+    while True:
+        if not (in_block or _begin_block(swarm)):
+            return NO_LANE
         index = _next_in_block(swarm)
         if index != NO_LANE:
             return index
@@ -44,7 +46,6 @@ def next_crossing(swarm: Swarm, last: int) -> int:
             if swarm.runs.lanes[index].doing == WALKING:
                 swarm.runs.lanes[index].steps += BLOCK
         in_block = False
-    return NO_LANE
 
 
 @kernel_part

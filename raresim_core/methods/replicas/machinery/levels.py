@@ -14,7 +14,7 @@ from ....problem.values import MAX_LEVELS
 from ....theory.computed_scores import with_score
 from ....theory.loss.level_choice import even_steps
 from ....theory.loss.sections import ScoreOnGrid
-from ....theory.quasipotential.costs import costs_on
+from ....theory.quasipotential.window import costs_on
 from ....theory.requirements import NoTheory
 from ..ams import Ams
 from .journaled import JournaledRun

@@ -44,7 +44,10 @@ def make_population(width: int, size: int) -> Population:
 def next_complete_lane(walk: Walk, population: Population, last: int) -> int:
     """Walk until all N replicas of some lane have ended. Otherwise as `next_idle_lane`."""
     index = last
-    while (index := next_idle_lane(walk, index)) != NO_LANE:
+    while True:
+        index = next_idle_lane(walk, index)
+        if index == NO_LANE:
+            return index
         lane = walk.runs.lanes[index]
         if lane.paths == 0:
             walk.budget[0] -= 1  # a run of no steps takes time too
@@ -52,9 +55,8 @@ def next_complete_lane(walk: Walk, population: Population, last: int) -> int:
             population.scores[index, lane.cursor - 1] = lane.best
         if lane.cursor == population.scores.shape[1]:
             admit_copies(population, lane, index)
-            break
+            return index
         _start_replica(walk, population, index)
-    return index
 
 
 @kernel_part

@@ -1,6 +1,7 @@
 """The scheduling of lanes: walk every path to its end, and hand back each lane that needs another.
 
-A kernel loops over `next_idle_lane`, and so says only what happens between paths.
+A kernel loops over `next_idle_lane`, and so says only what happens between paths. Its loop is
+a `while True`, since numba cannot compile an assignment in the condition of a loop.
 """
 
 import math
