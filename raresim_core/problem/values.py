@@ -119,16 +119,22 @@ def function(value: Raw) -> str:
     return Callback(value) if callable(value) or SAVED.fullmatch(str(value)) else formula(value)
 
 
-def _pieces(written: str) -> list[str]:
-    """Split at the commas that are outside all brackets."""
-    cuts, depth = [-1], 0
+def outer_commas(written: str) -> list[int] | None:
+    """The places of those outside all brackets. None if a bracket closes nothing."""
+    places, depth = [], 0
     for found in re.finditer(r"[][(){},]", written):
         depth += (found[0] in "([{") - (found[0] in ")]}")
         if depth < 0:
-            return []
+            return None
         if depth == 0 and found[0] == ",":
-            cuts.append(found.start())
-    return [written[a + 1 : b].strip().strip("\"'") for a, b in pairwise([*cuts, len(written)])]
+            places.append(found.start())
+    return places
+
+
+def _pieces(written: str) -> list[str]:
+    commas = outer_commas(written)
+    cuts = [] if commas is None else [-1, *commas, len(written)]
+    return [written[a + 1 : b].strip().strip("\"'") for a, b in pairwise(cuts)]
 
 
 def is_list(value: Raw) -> bool:
@@ -186,7 +192,7 @@ def start(value: Raw) -> tuple[float | str, ...] | ByName[float | str]:
     """In the variables' order, or by name. An entry may be a formula in the parameters."""
     if isinstance(value, Mapping) or (isinstance(value, str) and re.match(r"[^<>=!]*=[^=]", value)):
         return by_name(value, real_or_formula)
-    return listed(value, real_or_formula)
+    return listed(value, real_or_formula, MAX_NAMED)
 
 
 def formulas(value: Raw) -> tuple[str, ...]:

@@ -6,39 +6,54 @@ bias from one.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from itertools import accumulate
+from itertools import accumulate, compress
 
 import numpy as np
 
+from ..caution import Caution
 from ..declarations import Bounds, Definition, Dynamics, EventKind, Motion, Sets, Step
 from ..errors import ProblemError
 from ..formula import Node, names_in, node, number, setting, simplify
 from ..formula.algebra import ONE, ZERO, build, total
 from ..formula.exactness import ROUNDER
 from ..formula.names import TIME
+from ..formula.numeric import evaluate_all
 from ..formula.tree import fold, rebuilt
-from ..geometry.faults import bad_rate
 from ..geometry.lattice import Axis, as_meant, axes, snapped
 from ..keys import Model
 from ..scope import Scope
+from ..settings import Settings
 from ..stepping import Point, Stepper
 from .hamiltonian import steepest_for_moves
+from .reaction_faults import likely_slips, reaction_fault
+from .reactions import REACTIONS, as_jumps, network, reactions_of
 
 
 class Jumps(Dynamics):
     name = "jump"
     title = "Jumps"
     needs = ("jumps",)
-    written_as = ("jumps",)
+    takes = ("reactions",)
+    new_keys = (REACTIONS,)
+    written_as = ("reactions", "jumps")
+    implied_by = ("reactions",)
     has_time_step = False
     has_lattice = True
     can_tilt = True
     needs_epsilon = False
     moves = "jumps"
 
+    def spelled_out(self, typed: Settings, parameters: Mapping[str, float]) -> Settings:
+        return as_jumps(typed, parameters) if "reactions" in typed else typed
+
     def parse(self, model: Model, scope: Scope) -> Motion:
+        if entries := model[REACTIONS]:
+            reactions = network(entries, scope.variables, scope.parameters)
+            species = set(scope.variables)
+            drift = _mean_drift(model, [reaction.rate for reaction in reactions])
+            return Motion(drift=drift, rates=tuple(one.guarded_rate(species) for one in reactions))
         assert model.jumps is not None
         for jump in model.jumps:
             scope.require_one_each("model.jumps", len(jump.change))
@@ -46,25 +61,36 @@ class Jumps(Dynamics):
             scope.as_typed("model.jumps", jump.rate, place)
             for place, jump in enumerate(model.jumps)
         ]
-        mean_drift = []
-        for changes in zip(*(jump.change for jump in model.jumps), strict=True):
-            flows = (
-                node("*", number(change), simplify(rate))
-                for change, rate in zip(changes, rates, strict=True)
-            )
-            mean_drift.append(total(flows))
-        _require_timeless(rates)
-        return Motion(drift=tuple(mean_drift), rates=tuple(_on_lattice(model, rates)))
+        _require_timeless(model, rates)
+        return Motion(drift=_mean_drift(model, rates), rates=tuple(_on_lattice(model, rates)))
 
     def fit(self, model: Model, kind: EventKind, sets: Sets) -> Sets:
         summed = [sets.observable] if kind.has_memory and sets.observable is not None else []
-        _require_timeless([sets.avoid, sets.target, *summed])
+        _require_timeless(model, [sets.avoid, sets.target, *summed])
         avoid, target = _on_lattice(model, (sets.avoid, sets.target))
         return sets._replace(avoid=avoid, target=target)
 
     def check(self, problem: Definition) -> None:
-        if error := bad_rate(problem, np.array(problem.model.start)):
+        if error := self.fault_at(problem, np.array(problem.model.start)):
             raise error
+
+    def fault_at(self, problem: Definition, point: np.ndarray) -> ProblemError | None:
+        known = {**problem.parameters, **dict(zip(problem.model.variables, point, strict=True))}
+        for index, rate in enumerate(evaluate_all(problem.formulas.rates, known)):
+            if 0 <= rate < math.inf:
+                continue
+            if reactions := reactions_of(problem):
+                return reaction_fault(problem, reactions[index], known)
+            message = (
+                f"The rate of jump {index + 1} is {rate:g} at ({problem.describe(point)}). "
+                "It must be a finite number, 0 or more, wherever the process can go: "
+                "use max(…, 0), or let the jumps that lead there have rate 0."
+            )
+            return ProblemError("model.jumps", message)
+        return None
+
+    def notes(self, problem: Definition) -> list[Caution]:
+        return likely_slips(problem, reactions_of(problem))
 
     def first_point(self, model: Model) -> tuple[float, ...]:
         return tuple(snapped(model, model.start))
@@ -143,13 +169,21 @@ class Jumps(Dynamics):
         return {"jumps": "; ".join(jumps)}
 
 
-def _require_timeless(trees: Iterable[Node]) -> None:
+def _require_timeless(model: Model, trees: Iterable[Node]) -> None:
     if TIME in names_in(*trees):
         message = (
             "Jumps are simulated exactly only if their rates and the event's sets do not depend "
             "on t. Remove t."
         )
-        raise ProblemError("model.jumps", message)
+        raise ProblemError(REACTIONS.path if model[REACTIONS] else "model.jumps", message)
+
+
+def _mean_drift(model: Model, rates: list[Node]) -> tuple[Node, ...]:
+    flows: list[list[Node]] = [[] for _ in model.variables]
+    for jump, rate in zip(model.jumps or (), map(simplify, rates), strict=True):
+        for axis in compress(range(len(flows)), jump.change):
+            flows[axis].append(node("*", number(jump.change[axis]), rate))
+    return tuple(map(total, flows))
 
 
 def _first_that_holds(conditions: list[Node], options: Iterable[Node]) -> Node:
@@ -201,11 +235,15 @@ def _nearest_on(axis: Axis | None, x: Node, place: int) -> Node:
 def _on_lattice(model: Model, trees: Iterable[Node]) -> list[Node]:
     """Jumps of 0.0333333333333333 are taken as 1/30, so the same number in a set must be too."""
 
+    lattice = [axis for axis in axes(model) if axis is not None]
+    if all(axis.adds_exactly for axis in lattice):
+        return list(trees)
+
     def combine(current: Node, args: list[Node]) -> Node:
         if current.op == "number":
-            return number(as_meant(model, current.value))
+            return number(as_meant(lattice, current.value))
         if current.op == "setting":
-            return setting(current.name, as_meant(model, current.value))
+            return setting(current.name, as_meant(lattice, current.value))
         return rebuilt(current, args)
 
     return fold(trees, combine)

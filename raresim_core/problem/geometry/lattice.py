@@ -73,21 +73,19 @@ def snapped(model: Model, points: ArrayLike) -> np.ndarray:
     return found
 
 
-def as_meant(model: Model, value: float) -> float:
+def as_meant(among: Sequence[Axis], value: float) -> float:
     """A number in a formula.
 
     If it is a value of the lattice that was cut short, as 0.0333333333333333, that value.
     """
-    if not any(axis and not axis.adds_exactly for axis in axes(model)):
-        return value
     meant = _meant(abs(value))
-    if any(axis and axis.origin == 0 and meant % axis.unit == 0 for axis in axes(model)):
+    if any(axis.origin == 0 and meant % axis.unit == 0 for axis in among):
         return math.copysign(float(meant), value)
     return value
 
 
 def _axis(start: float, changes: Sequence[float]) -> Axis | None:
-    sizes = sorted({abs(change) for change in changes} - {0})
+    sizes = sorted({abs(change) for change in set(changes)} - {0})
     if not sizes:
         return None
     if unit := _common_unit([*sizes, abs(start)]):

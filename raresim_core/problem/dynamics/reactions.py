@@ -1,0 +1,249 @@
+"""A network of reactions, as the jumps that it makes.
+
+Under mass action the number c is the rate for one set of reactant molecules, so a reaction fires at
+c times the number of such sets: 2 P at c·P(P − 1)/2. That is 0 when molecules are lacking, so no
+count falls below 0.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+from ..declarations import Definition
+from ..errors import ProblemError, suggestion
+from ..formula import Node, name, names_in, node, number, to_mathml, to_text
+from ..formula.algebra import ZERO
+from ..formula.names import TIME, plain
+from ..formula.printing import mathml_name
+from ..keys import Key
+from ..scope import Scope
+from ..settings import Settings
+from ..start import start_point
+from ..values import ByName, Jump
+from .reaction_text import KEY, MAX_SPECIES, Line, Parts, Term, cut_up, read_reactions
+
+MAX_ORDER = 20  # molecules of one species that meet under mass action
+MAX_COUNT = 10**12  # at the start; floats count exactly up to 2^53
+
+REACTIONS: Key[tuple[str, ...] | None] = Key(
+    "model",
+    "reactions",
+    read_reactions,
+    "Reactions",
+    "One on each line, as in S + I -> 2 I: beta/N. After -> or <-> comes the constant of mass "
+    "action, and after => or <=> the whole rate.",
+    None,
+)
+
+Side = tuple[tuple[str, int], ...]  # each species, with its number of molecules
+
+
+class Reaction(NamedTuple):
+    """One direction of a reaction."""
+
+    line: Line
+    label: str
+    reactants: Side
+    products: Side
+    rate: Node  # the whole rate
+    constant: Node | None  # c, under mass action
+    is_backward: bool
+
+    @property
+    def title(self) -> str:
+        """In a sentence."""
+        return f"{self.line.title}, backwards" if self.is_backward else self.line.title
+
+    @property
+    def change(self) -> dict[str, int]:
+        net = Counter(dict(self.products))
+        net.subtract(dict(self.reactants))
+        return dict(net)
+
+    @property
+    def equation(self) -> str:
+        def side(terms: Side) -> str:
+            words = (word if count == 1 else f"{count} {word}" for word, count in terms)
+            return " + ".join(words) or "∅"
+
+        return f"{side(self.reactants)} → {side(self.products)}"
+
+    @property
+    def equation_mathml(self) -> str:
+        def term(word: str, count: int) -> str:
+            coefficient = "" if count == 1 else f'<mn>{count}</mn><mspace width="0.17em"/>'
+            return coefficient + mathml_name(word)
+
+        def side(terms: Side) -> str:
+            return "<mo>+</mo>".join(term(*one) for one in terms) or "<mi>∅</mi>"
+
+        return f"<mrow>{side(self.reactants)}<mo>→</mo>{side(self.products)}</mrow>"
+
+    @property
+    def rate_text(self) -> str:
+        return to_text(self.rate)
+
+    @property
+    def rate_mathml(self) -> list[str]:
+        """In pieces, as `to_mathml` gives them."""
+        return to_mathml(self.rate)
+
+    def guarded_rate(self, species: set[str]) -> Node:
+        """The rate to simulate with.
+
+        Where a whole rate would take a count below 0 it is negative, which stops the run.
+        """
+        if self.constant is None:
+            needs = [(word, -step) for word, step in self.change.items() if step < 0]
+            otherwise = node("neg", node("abs", self.rate))
+        else:
+            # A constant such as beta/(S + I) may be undefined once the molecules have run out.
+            needs = list(self.reactants) if names_in(self.constant) & species else []
+            otherwise = ZERO
+        if not needs:
+            return self.rate
+        lacks = (node("<", name(word), number(count)) for word, count in needs)
+        return node("where", reduce(lambda a, b: node("or", a, b), lacks), otherwise, self.rate)
+
+
+def reactions_of(problem: Definition) -> tuple[Reaction, ...]:
+    """Each one-way reaction with its whole rate, in the order of `model.jumps`.
+
+    There are none unless the model was given as reactions.
+    """
+    entries = problem.model[REACTIONS]
+    if entries is None or not problem.formulas.rates:
+        return ()
+    return network(entries, problem.model.variables, tuple(problem.parameters))
+
+
+def as_jumps(typed: Settings, parameters: Mapping[str, float]) -> Settings:
+    """The values under [model], with the variables, jumps and start that the reactions imply."""
+    if "jumps" in typed:
+        raise ProblemError(KEY, "The model has both reactions and jumps. Remove one of the two.")
+    entries = typed["reactions"]
+    species = typed.get("variables") or _mentioned(entries)
+    places = {word: place for place, word in enumerate(species)}
+    jumps = []
+    for reaction in network(entries, species, tuple(parameters)):
+        change = [0.0] * len(species)
+        for word, step in reaction.change.items():
+            change[places[word]] = float(step)
+        jumps.append(Jump(tuple(change), reaction.rate_text))
+    start = start_point(typed.get("start", ByName()), species, parameters)
+    counts = tuple(map(_count, species, start))
+    return typed | {"variables": species, "jumps": tuple(jumps), "start": counts}
+
+
+def _count(species: str, amount: float) -> float:
+    """A concentration times a volume may miss a whole number by its rounding."""
+    count = round(amount)
+    if not (0 <= count <= MAX_COUNT and math.isclose(amount, count, rel_tol=1e-13)):
+        message = (
+            f"{species} starts at {amount:.15g}, but a species is counted in molecules. "
+            f"Give it a whole number from 0 to {MAX_COUNT:.0e}."
+        )
+        raise ProblemError("model.start", message)
+    return float(count)
+
+
+_cut_up = lru_cache(maxsize=16)(cut_up)
+
+
+def _mentioned(entries: tuple[str, ...]) -> tuple[str, ...]:
+    """In the order of their first mention."""
+    found: dict[str, str] = {}
+    for parts in _cut_up(entries):
+        for term in sorted(parts.reactants + parts.products, key=lambda term: term.at):
+            found.setdefault(plain(term.species), term.species)
+            if len(found) > MAX_SPECIES:
+                message = f"This brings the species to over {MAX_SPECIES:,}. Use fewer."
+                raise parts.line.error(message, term.at)
+    return tuple(found.values())
+
+
+@lru_cache(maxsize=16)
+def network(
+    entries: tuple[str, ...], species: tuple[str, ...], parameters: tuple[str, ...]
+) -> tuple[Reaction, ...]:
+    scope = Scope(species, parameters)
+    spellings = {plain(word): word for word in species}
+    taken = set(map(plain, parameters))
+    reactions = []
+    for parts in _cut_up(entries):
+        _require_plain_label(parts, spellings)
+        for term in parts.reactants + parts.products:
+            _require_species(parts.line, term, spellings, taken)
+        left, right = _side(parts.reactants, spellings), _side(parts.products, spellings)
+        reactions.append(_one_way(parts, left, right, False, scope))
+        if len(parts.rates) == 2:
+            reactions.append(_one_way(parts, right, left, True, scope))
+    return tuple(reactions)
+
+
+def _require_plain_label(parts: Parts, spellings: Mapping[str, str]) -> None:
+    label, text = parts.label, parts.line.text
+    if plain(label) in spellings and text[len(label) + 1 :][:1].isalnum():
+        message = (
+            f"{label} could be a label, or part of a complex's name. "
+            "Put a space after a label's colon, and name a complex like A_B."
+        )
+        raise parts.line.error(message, len(label))
+
+
+def _require_species(line: Line, term: Term, spellings: Mapping[str, str], taken: set[str]) -> None:
+    word = term.species
+    if plain(word) in taken:
+        message = (
+            f"{word} is both a species and a parameter. Rename one. "
+            f"If the number is its first count, give it as start = {{ {word} = … }}."
+        )
+        raise line.error(message, term.at)
+    if plain(word) not in spellings:
+        message = (
+            f"The species '{word}' is not among model.variables."
+            f"{suggestion(word, spellings.values())} "
+            "Add it there, or leave the variables out: the reactions imply them."
+        )
+        raise line.error(message, term.at)
+
+
+def _side(terms: Iterable[Term], spellings: Mapping[str, str]) -> Side:
+    """P + P is 2 P."""
+    counts: Counter[str] = Counter()
+    for term in terms:
+        counts[spellings[plain(term.species)]] += term.coefficient
+    return tuple(counts.items())
+
+
+def _one_way(parts: Parts, left: Side, right: Side, is_backward: bool, scope: Scope) -> Reaction:
+    line, span = parts.line, parts.rates[is_backward]
+    at = span.stop - len(line.text[span].lstrip())
+    try:
+        typed = scope.as_typed(KEY, line.text[at : span.stop])
+    except ProblemError as error:
+        raise line.error(error.message, at + (error.position or 0), error.unknown_name) from None
+    if TIME in names_in(typed):
+        message = "Reactions are simulated exactly only if no rate depends on t. Remove t."
+        raise line.error(message, at)
+    if not parts.is_mass_action:
+        return Reaction(line, parts.label, left, right, typed, None, is_backward)
+    if any(count > MAX_ORDER for _, count in left):
+        message = (
+            f"Mass action takes at most {MAX_ORDER} molecules of one species. "
+            "Give the whole rate, after =>."
+        )
+        raise line.error(message, at)
+    return Reaction(line, parts.label, left, right, _mass_action(typed, left), typed, is_backward)
+
+
+def _mass_action(constant: Node, reactants: Side) -> Node:
+    rate, orderings = constant, 1
+    for word, count in reactants:
+        for taken in range(count):
+            left = node("-", name(word), number(taken)) if taken else name(word)
+            rate = left if rate.equals(1) else node("*", rate, left)
+        orderings *= math.factorial(count)
+    return rate if orderings == 1 else node("/", rate, number(orderings))
