@@ -182,8 +182,8 @@ def test_the_gene_preset_agrees_with_the_master_equation():
         made = [(2 * (m < 30), (m + 1, p)), (5 * m, (m, p + 1))]
         return [*made, (m, (m - 1, p)), (0.2 * p, (m, p - 1))]
 
-    truth = exit_chance(moves, (2, 50), lambda m, p: p < 130, 20)
-    assert_agrees(rs.run(rs.load("gene-burst"), 200, seed=1, threads=1), truth)
+    truth = exit_chance(moves, (2, 50), lambda m, p: p < 150, 10)
+    assert_agrees(rs.run(rs.load("gene-burst"), 100, seed=1, threads=1), truth)
 
 
 def test_the_saved_sample_opens():

@@ -13,8 +13,7 @@ KEY = "model.reactions"
 MAX_REACTIONS = MAX_SPECIES = 1000
 MAX_CHARACTERS = 900_000  # so that the saved problem can be opened again
 MAX_COEFFICIENT = 10**6
-NOTHING = ("∅", "ø", "⌀", "0", "*", "\\emptyset", "\\varnothing")
-NOTHING += ("nothing", "null", "none", "nil", "empty", "emptyset")
+_NOTHING = re.compile(r"[∅Ø⌀0*]|\\?emptyset|(\\var)?nothing|null|none|nil|empty", re.IGNORECASE)
 
 _DASH = "[-−–—]"
 _ARROW = re.compile(
@@ -148,7 +147,7 @@ def _side(line: Line, start: int, end: int) -> tuple[Term, ...]:
 
 
 def is_nothing(word: str) -> bool:
-    return word.lower() in NOTHING
+    return bool(_NOTHING.fullmatch(word))
 
 
 def _term(line: Line, text: str, at: int) -> Term:
