@@ -142,6 +142,7 @@ class Dynamics(Kind, ABC):
     diffuses: ClassVar[bool] = (
         False  # dX = b dt + √ε σ dW, so there are costs, a generator, and a limit as dt → 0
     )
+    has_inertia: ClassVar[bool] = False  # the state's second half is the velocities of its first
     has_lattice: ClassVar[bool] = False  # its states can be listed
     has_gibbs_measure: ClassVar[bool] = False  # with a potential V, it settles into exp(−V/ε)
     can_tilt: ClassVar[bool] = False  # `step` can push a path up a score
@@ -205,6 +206,10 @@ class Dynamics(Kind, ABC):
     ) -> tuple[Node, float]:
         """1 where the scheme blows up, else 0; and the squared length of a suspect step."""
         return ZERO, math.inf
+
+    def bias_power(self, problem: Definition) -> float:
+        """The power of dt in the estimate's bias. Steps miss crossings of an edge, √dt deep."""
+        return 0.5 if problem.kind.ends_at_edge else 1.0
 
     def steepest(self, problem: Definition, points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """The largest θ ≥ 0, perhaps +∞, for which the Hamiltonian H(x, θ·slope) is ≤ 0."""

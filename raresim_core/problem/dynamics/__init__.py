@@ -5,9 +5,11 @@ from ..registry import Registry
 from .diffusion import Diffusion
 from .jump import Jumps
 from .metropolis import Metropolis
+from .underdamped import Underdamped
 
 DYNAMICS = Registry[Dynamics](
     Diffusion(),
+    Underdamped(),
     Metropolis(),
     Jumps(),
 )

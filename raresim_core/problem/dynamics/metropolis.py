@@ -8,10 +8,12 @@ diffusion cannot.
 
 import numpy as np
 
+from ..boundaries import BOUNDARY_KEYS, kept_in
 from ..declarations import Bounds, Definition, Dynamics, Motion, Step
 from ..formula import Node, derivative, node, number, setting
 from ..formula.algebra import ONE, build
 from ..geometry.faults import require_finite_at_start
+from ..geometry.seams import require_sets_in_range
 from ..keys import Model
 from ..scope import Scope
 from ..stepping import Point, Stepper
@@ -24,6 +26,8 @@ class Metropolis(Dynamics):
     name = "metropolis"
     title = "Metropolis"
     needs = ("potential", "step", "dt")
+    takes = ("periodic", "walls")
+    new_keys = BOUNDARY_KEYS
     written_as = ("potential",)
     has_gibbs_measure = True
     refuses_moves = True
@@ -36,6 +40,9 @@ class Metropolis(Dynamics):
         assert problem.formulas.potential is not None
         require_finite_at_start(problem, "model.potential", [problem.formulas.potential])
 
+    def check_runnable(self, problem: Definition) -> None:
+        require_sets_in_range(problem)
+
     def step(
         self,
         problem: Definition,
@@ -45,13 +52,16 @@ class Metropolis(Dynamics):
         heat: Node = ONE,
         tilt: Node | None = None,
     ) -> Step:
-        """A move to where V is undefined is refused."""
+        """A move to where V is undefined is refused. One that is wrapped or mirrored is as likely
+        as its reverse, like any other.
+        """
         chosen, share = stepper.pick(stepper.uniform(), len(point))
         move = node(
             "*", setting("step", problem.model.step or 0), node("-", node("+", share, share), ONE)
         )
+        moved = kept_in(problem.model, [node("+", x, move) for x in point])
         trial = [
-            node("where", node("==", chosen, number(axis)), node("+", x, move), x)
+            node("where", node("==", chosen, number(axis)), moved[axis], x)
             for axis, x in enumerate(point)
         ]
         fall = node("-", stepper.energy(point, time), stepper.energy(trial, time))

@@ -5,12 +5,16 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..boundaries import confined, ranges
 from ..declarations import Definition
 from ..errors import ProblemError
 from ..formula import names_in
 from ..formula.names import TIME
 from .frame import frame, scatter
 from .points import descend
+from .seams import torn_potential
+
+USUAL_PERIODS = {1.0: "[0, 1]", 2 * math.pi: '["-pi", "pi"]', 360.0: "[-180, 180]"}
 
 
 @lru_cache(maxsize=64)
@@ -26,14 +30,44 @@ def require_gibbs(problem: Definition, lowest_alpha: float) -> None:
         message = "At equilibrium nothing may depend on the time. Remove t."
         raise ProblemError("model.potential", message)
     if problem.dynamics.diffuses:
-        _require_even_noise(problem)
+        _require_periodic_potential(problem)
+        if not problem.dynamics.has_inertia:
+            _require_even_noise(problem)
     size = np.ptp(frame(problem), axis=1)
     near, far = (_low_and_far(problem, size, reach, lowest_alpha) for reach in (1e3, 1e6))
     if near is not None and far is not None:
         message = (
             f"V does not confine: it is still low at ({problem.describe(near)}), so exp(−V/ε) "
-            "cannot be normalised at the hottest temperature. "
-            "Add a term that grows in every direction, such as x^2."
+            "cannot be normalised at the hottest temperature. " + _remedy(problem)
+        )
+        raise ProblemError("model.potential", message)
+
+
+def _remedy(problem: Definition) -> str:
+    potential, points = problem.formulas.potential, scatter(problem, 16)
+    assert potential is not None
+    here = problem.evaluate(potential, points)
+    for place, variable in enumerate(problem.model.variables):
+        if not ranges(problem.model)[place].is_free or variable not in names_in(potential):
+            continue
+        for period, ends in USUAL_PERIODS.items():
+            turned = points.copy()
+            turned[:, place] += period
+            if np.abs(problem.evaluate(potential, turned) - here).max() < 1e-6 * np.ptp(here):
+                angle = variable.partition("[")[0]
+                return f"If {angle} is an angle, say so: periodic = {{ {angle} = {ends} }}."
+    return (
+        "Add a term that grows in every direction, such as x^2, or bound the variable with "
+        "model.walls or model.periodic."
+    )
+
+
+def _require_periodic_potential(problem: Definition) -> None:
+    if torn := torn_potential(problem):
+        seam, jump = torn
+        message = (
+            f"V is not periodic: it differs by {jump:.3g} between {seam.ends(problem)}. Paths "
+            "would be driven round the ring, and not settle into exp(−V/ε). Correct V or the range."
         )
         raise ProblemError("model.potential", message)
 
@@ -56,11 +90,19 @@ def _low_and_far(
     """A point this far out, at which V has grown too little to outweigh the room there."""
     potential, start = problem.formulas.potential, np.array(problem.model.start)
     assert potential is not None
+    endless = [n for n, bounds in enumerate(ranges(problem.model)) if bounds.width == math.inf]
+    if not endless:
+        return None
+
+    def far_out(directions: np.ndarray) -> np.ndarray:
+        moves = np.zeros((*directions.shape[:-1], problem.dimension))
+        moves[..., endless] = directions
+        return confined(problem.model, start + size * reach * moves)
 
     def energy(directions: np.ndarray) -> np.ndarray:
-        return problem.evaluate(potential, start + size * reach * directions)
+        return problem.evaluate(potential, far_out(directions))
 
-    direction, least = descend(energy, problem.dimension, rounds=24 if problem.callbacks else 60)
-    needed = problem.dimension * math.log(reach) * problem.model.epsilon / alpha
+    direction, least = descend(energy, len(endless), rounds=24 if problem.callbacks else 60)
+    needed = len(endless) * math.log(reach) * problem.model.epsilon / alpha
     growth = least - problem.evaluate(potential, start)
-    return start + size * reach * direction if growth < needed else None
+    return far_out(direction) if growth < needed else None

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..boundaries import confined, is_bounded, limits, ranges
 from ..declarations import Definition
 from ..formula import Node
 from .lengths import noise_sizes, typical_lengths
@@ -31,14 +32,32 @@ def scatter(problem: Definition, count: int) -> np.ndarray:
 def frame(problem: Definition) -> np.ndarray:
     """[variable, low or high]: the window, or else a box round the start and the sets' edges."""
     if problem.model.window is not None:
-        return np.array(problem.model.window)
+        return clipped(problem, np.array(problem.model.window))
     return box_around(problem, landmarks(problem))
 
 
 def landmarks(problem: Definition) -> np.ndarray:
     """The points that a window must hold."""
     regions = problem.formulas.avoid, problem.formulas.target
-    return np.vstack([problem.model.start, *(_edge_points(problem, region) for region in regions)])
+    edges = (confined(problem.model, _edge_points(problem, region)) for region in regions)
+    return np.vstack([problem.model.start, *edges])
+
+
+def clipped(problem: Definition, box: np.ndarray) -> np.ndarray:
+    """The part of a box that lies within the ranges, or the whole range where none does."""
+    if not is_bounded(problem.model):
+        return box
+    ends = limits(problem.model)
+    kept = box.clip(ends[:, :1], ends[:, 1:])
+    width = np.ptp(box, axis=1, keepdims=True)
+    beside_wall = np.where(np.isfinite(ends), ends, ends[:, ::-1] + width * [-1, 1])
+    return np.where(np.ptp(kept, axis=1, keepdims=True) > 0, kept, beside_wall)
+
+
+def whole_turns(problem: Definition, box: np.ndarray) -> np.ndarray:
+    """The box within the walls, and once round for each periodic variable."""
+    wraps = np.array([[bounds.wraps] for bounds in ranges(problem.model)])
+    return np.where(wraps, limits(problem.model), clipped(problem, box))
 
 
 def box_around(problem: Definition, points: np.ndarray) -> np.ndarray:
@@ -50,7 +69,7 @@ def box_around(problem: Definition, points: np.ndarray) -> np.ndarray:
     extent = (high - low) / units
     span = extent.max() or 1.0
     room = np.maximum(0.3 * span, (span - extent) / 2) * units
-    return np.column_stack([low - room, high + room])
+    return whole_turns(problem, np.column_stack([low - room, high + room]))
 
 
 def _edge_points(problem: Definition, region: Node) -> np.ndarray:
