@@ -12,6 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..boundaries import BOUNDARY_KEYS, kept_in
 from ..callbacks import Callback
 from ..declarations import Bounds, Definition, Dynamics, Motion, Step
 from ..errors import ProblemError
@@ -22,6 +23,7 @@ from ..formula.names import TIME
 from ..formula.tree import walk
 from ..geometry.continuity import require_continuous_potential
 from ..geometry.faults import require_finite_at_start
+from ..geometry.seams import require_sets_in_range
 from ..keys import Model
 from ..parsed import Matrix
 from ..scope import Scope
@@ -37,7 +39,8 @@ class Diffusion(Dynamics):
     name = "diffusion"
     title = "Diffusion"
     needs = ("dt",)
-    takes = ("sigma",)
+    takes = ("sigma", "periodic", "walls")
+    new_keys = BOUNDARY_KEYS
     written_as = ("potential", "drift")
     diffuses = True
     has_gibbs_measure = True
@@ -59,6 +62,7 @@ class Diffusion(Dynamics):
 
     def check_runnable(self, problem: Definition) -> None:
         require_continuous_potential(problem)
+        require_sets_in_range(problem)
 
     def step(
         self,
@@ -94,7 +98,7 @@ class Diffusion(Dynamics):
             # it.
             shaken = build("+", x, dot(row, normals))
             moved.append(build("+", shaken, build("*", b, stepper.dt)))
-        return Step(moved, stepper.dt, log_ratio)
+        return Step(kept_in(problem.model, moved), stepper.dt, log_ratio)
 
     def instability(
         self, problem: Definition, stepper: Stepper, point: Point, time: Node

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..boundaries import within
 from ..declarations import Definition
 from ..errors import ProblemError
 from ..formula import Node, names_in, node, number
@@ -142,10 +143,11 @@ class _Search:
 
     def is_free(self, points: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Whether a path goes on from each point."""
-        formulas = self.problem.formulas
+        formulas, in_range = self.problem.formulas, within(self.problem.model, points)
         if not self.problem.kind.ends_at_edge:
-            return np.ones(points.shape[:-1], bool)
-        return ~self.problem.evaluate(node("or", formulas.avoid, formulas.target), points, times)
+            return in_range
+        ends = node("or", formulas.avoid, formulas.target)
+        return in_range & ~self.problem.evaluate(ends, points, times)
 
     def pieces(self, points: np.ndarray, times: np.ndarray) -> np.ndarray:
         return np.nan_to_num(

@@ -8,6 +8,7 @@ from threading import Lock
 import numpy as np
 from cachetools import LRUCache, cached
 
+from ..boundaries import ranges
 from ..declarations import Definition
 from ..formula import Node, margin, names_in, node, number
 from ..formula.tree import fold
@@ -24,7 +25,7 @@ def geometry_key(problem: Definition) -> Hashable:
     """
     model, event = problem.model, problem.event
     noise = (model.epsilon, event.horizon) if problem.kind.has_clock else None
-    shape = model.variables, model.start, model.window, model.jumps, model.step
+    shape = model.variables, model.start, model.window, model.jumps, model.step, ranges(model)
     return problem.formulas.landscape, problem.model_parameters, shape, noise
 
 
@@ -38,7 +39,8 @@ def typical_lengths(problem: Definition) -> np.ndarray:
     if problem.model.window is not None:
         lengths = np.ptp(problem.model.window, axis=1) / 2
     else:
-        lengths = _to_the_sets(problem)
+        widths = np.array([bounds.width for bounds in ranges(problem.model)])
+        lengths = np.fmin(_to_the_sets(problem), np.where(widths < np.inf, widths / 2, np.nan))
         for guess in (
             _from_potential,
             _from_noise,

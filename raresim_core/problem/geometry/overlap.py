@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..boundaries import confined
 from ..declarations import Definition
 from ..formula import node
 from .lengths import typical_lengths
@@ -50,5 +51,6 @@ def _within_reach(problem: Definition, far: np.ndarray) -> np.ndarray:
     across *= (problem.dimension > 1) * np.linalg.norm(along) / np.linalg.norm(across)
     shares = np.linspace(-2, 2, 241 if problem.dimension <= 10 else 81)
     points = start + lengths * (shares[:, None, None] * along + shares[:, None] * across)
+    points = confined(problem.model, points)
     pieces, middle = ndimage.label(~ends_a_path(problem, points))[0], len(shares) // 2
     return points[ndimage.maximum_filter(pieces == pieces[middle, middle], 9)]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..boundaries import confined
 from ..declarations import Definition
 from ..formula import Node
 from .lengths import even_margin, typical_lengths
@@ -49,6 +50,7 @@ def search(problem: Definition, region: Node) -> np.ndarray | None:
         cloud = np.vstack(
             [centre, centre + radii * scale * random.standard_normal((SAMPLES, len(start)))]
         )
+        cloud = confined(problem.model, cloud)
         if (found := nearest_inside(problem, region, cloud)) is not None:
             return found
         best = cloud[np.nan_to_num(problem.evaluate(depth, cloud), nan=np.inf).argmin()]
@@ -87,7 +89,8 @@ def first_entries(
     start, rays = np.array(problem.model.start), np.arange(len(directions))
     along = np.broadcast_to(radii[:, None], (len(radii), len(rays)))
     for _ in range(4):
-        inside = problem.evaluate(region, start + along[..., None] * directions)
+        points = confined(problem.model, start + along[..., None] * directions)
+        inside = problem.evaluate(region, points)
         first = inside.argmax(axis=0)
         along = np.linspace(along[np.maximum(first - 1, 0), rays], along[first, rays], 17)
     return start + np.where(inside.any(axis=0), along[-1], np.nan)[:, None] * directions
