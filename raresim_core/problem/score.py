@@ -2,20 +2,23 @@
 
 from .declarations import EventKind
 from .errors import ProblemError
+from .fields import as_declared
+from .first_score import COMPUTED_SCORES, LEARNED, PILOTED_SCORES, score_word
 from .formula import Node, name, substitute
 from .keys import Event, Method
+from .learned_score import WEIGHTS, network_in
 from .parsed import OBSERVED
 from .scope import Scope
 from .score_table import Table
 
 KEY = "method.score"
-COMPUTED_SCORES = ("committor", "cost_from_start", "cost_to_target")
-NAMED_SCORES = ("vanilla", "timed", "table", *COMPUTED_SCORES)
+NAMED_SCORES = ("vanilla", "timed", "table", *COMPUTED_SCORES, *PILOTED_SCORES)
+LOG_COMMITTORS = ("committor", LEARNED)  # they are ln q, which is a cost only times ε
 
 
 def score_name(method: Method, declared: tuple[str, ...]) -> str | None:
     """The named score that the method asks for, if it does."""
-    word = (method.score or "").lower().replace("-", "_")
+    word = score_word(method.score)
     return word if word in NAMED_SCORES and method.score not in declared else None
 
 
@@ -27,7 +30,9 @@ def parse_score(
     if method.score is None or named in COMPUTED_SCORES or not kind.has_paths:
         return None
     if named is None:
-        return _typed(method.score, kind.observed_name, scope)
+        return typed_score(method.score, kind, scope)
+    if named in PILOTED_SCORES:
+        return _learned(method[WEIGHTS], kind, scope) if named == LEARNED else None
     if named == "table":
         if table is None:
             raise ProblemError(
@@ -41,7 +46,23 @@ def parse_score(
     return score
 
 
-def _typed(text: str, observed_name: str, scope: Scope) -> Node:
+def _learned(weights: str | None, kind: EventKind, scope: Scope) -> Node | None:
+    """None if there are no weights, or they speak of names that this problem does not have."""
+    if weights is None:
+        return None
+    network = network_in(weights)
+    if network.variables != " ".join(as_declared(scope.variables)):
+        return None
+    try:
+        inputs = [typed_score(text, kind, scope) for text in network.formulas]
+        return network.tree(inputs, scope.variables)
+    except ValueError:  # which `ProblemError` is too
+        return None
+
+
+def typed_score(text: str, kind: EventKind, scope: Scope) -> Node:
+    """A formula that may also name what the event observes."""
+    observed_name = kind.observed_name
     if not observed_name or observed_name in scope.declared:
         return scope.formula(KEY, text)
     wider = scope._replace(variables=(*scope.variables, observed_name))
