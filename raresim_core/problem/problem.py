@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..notices import notify
 from . import values
+from .boundaries import with_bounds
 from .callbacks import Callback
 from .caution import Caution
 from .declarations import Dynamics, EventKind
@@ -130,6 +131,7 @@ class Problem:
         full = self.dynamics.spelled_out(typed, self.parameters)
         if "variables" in full and "start" in full:
             full = full | {"start": start_point(full["start"], full["variables"], self.parameters)}
+            full = with_bounds(full, self.dynamics.takes, self.parameters)
         model = make_section(Model, full)
         if model.window is not None:
             Scope(model.variables, ()).require_one_each("model.window", len(model.window))
