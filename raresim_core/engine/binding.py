@@ -6,29 +6,32 @@ import numpy as np
 
 from ..problem.formula import Node, evaluate, name, node, number
 from ..problem.formula.algebra import ONE, ZERO, build, dot
-from ..problem.formula.tree import fold, rebuilt
+from ..problem.formula.tree import fold, rebuilt, special
 from ..problem.score_table import Table
+
+BEYOND = "beyond"  # marks a "take" whose longest stretch of sites reads past the ends
+PADDING = 8  # zeros after the numbers of a field's sites, for a vector that passes their end
 
 
 def bind(trees: Iterable[Node]) -> tuple[list[Node], np.ndarray]:
     """The trees with `c0`, `c1`, … for their settings, and the values of those.
 
-    Tables follow them in the array. A part that depends on settings alone is worked out here, once.
+    Tables, and numbers for each site, follow them in the array. A part that depends on settings
+    alone is worked out here, once.
     """
     binder = _Binder()
     bound = [binder.used(tree) for tree in fold(trees, binder.combine)]
     offset = len(binder.values)
-    for table, slot in binder.tables.items():
-        binder.values[slot], offset = offset, offset + table.values.size
-    return bound, np.concatenate(
-        [binder.values, *(table.values.ravel() for table in binder.tables)]
-    )
+    for slot, array in binder.arrays.items():
+        binder.values[slot], offset = offset, offset + len(array)
+    return bound, np.concatenate([binder.values, *binder.arrays.values()])
 
 
 class _Binder:
     def __init__(self) -> None:
         self.values: list[float] = [0.0]  # every pass loads c0, so there must be one
-        self.tables: dict[Table, int] = {}  # the slot that holds each one's offset
+        self.arrays: dict[int, np.ndarray] = {}  # by the slot that holds each one's offset
+        self._tables: dict[Table, Node] = {}
         self._fixed: set[Node] = set()
         self._slots: dict[Node, Node] = {}
 
@@ -36,15 +39,22 @@ class _Binder:
         self.values.append(value)
         return name(f"c{len(self.values) - 1}")
 
+    def offset_of(self, array: np.ndarray) -> Node:
+        self.arrays[len(self.values)] = array
+        return self.slot(0.0)
+
     def used(self, tree: Node) -> Node:
         if tree not in self._fixed or tree.op == "number":
             return tree
-        if tree not in self._slots:
+        if tree not in self._slots and tree.size:
+            numbers = np.append(evaluate(tree, {}), np.zeros(PADDING))
+            self._slots[tree] = special("stored", (self.offset_of(numbers),), tree.size)
+        elif tree not in self._slots:
             self._slots[tree] = self.slot(float(evaluate(tree, {})))
         return node(">", self._slots[tree], ZERO) if tree.is_condition else self._slots[tree]
 
     def combine(self, current: Node, args: list[Node]) -> Node:
-        if current.op != "name" and all(arg in self._fixed for arg in args):
+        if current.op not in ("name", "field") and all(arg in self._fixed for arg in args):
             self._fixed.add(current)
             return current
         if current.op == "/" and args[1] in self._fixed:
@@ -53,6 +63,8 @@ class _Binder:
         if current.op == "exact /" and args[1] in self._fixed:
             self._fixed.add(inverse := node("/", ONE, args[1]))
             return node("quotient", args[0], self.used(args[1]), self.used(inverse))
+        if current.op == "take":
+            return _with_stretch([self.used(arg) for arg in args], current.args[1].payload)
         if current.op == "call":
             args = args[: current.payload.dimension]
         args = [self.used(arg) for arg in args]
@@ -63,9 +75,8 @@ class _Binder:
         )
 
     def _interpolated(self, table: Table, point: Sequence[Node]) -> Node:
-        if table not in self.tables:
-            self.slot(0.0)
-            self.tables[table] = len(self.values) - 1
+        if table not in self._tables:
+            self._tables[table] = self.offset_of(table.values.ravel())
         cells, shares = [], []
         for x, low, gap, count in zip(
             point, table.window[:, 0], table.spacing, table.values.shape, strict=True
@@ -82,7 +93,7 @@ class _Binder:
             )
             shares.append(node("-", place, cells[-1]))
         strides = [number(stride // table.values.itemsize) for stride in table.values.strides]
-        first = build("+", name(f"c{self.tables[table]}"), dot(strides, cells))
+        first = build("+", self._tables[table], dot(strides, cells))
 
         def blend(axis: int, offset: int) -> Node:
             if axis == len(cells):
@@ -91,3 +102,13 @@ class _Binder:
             return node("+", near, node("*", shares[axis], node("-", far, near)))
 
         return blend(0, 0)
+
+
+def _with_stretch(args: list[Node], sources: np.ndarray) -> Node:
+    """A "take" that knows its longest stretch of sites with one shift, or with no source."""
+    shifts = np.where(sources < 0, len(sources), sources - np.arange(len(sources)))
+    edges = np.flatnonzero(np.diff(shifts, prepend=np.inf, append=np.inf))
+    longest = np.diff(edges).argmax()
+    first, stop = edges[longest : longest + 2]
+    label = BEYOND if sources[first] < 0 else ""
+    return special("take", (*args, number(first), number(stop)), shifts[first], label)

@@ -16,8 +16,10 @@ from ..problem.declarations import Ending, Move
 from ..problem.formula import Node, node, number, setting, substitute
 from ..problem.formula.algebra import ONE, ZERO, total
 from ..problem.formula.numeric import evaluate_all
+from ..problem.formula.sites import reduced, summed
+from ..problem.formula.tree import walk
 from ..problem.parsed import NEVER
-from ..problem.stepping import STEPS, Point, Stepper
+from ..problem.stepping import STEPS, Point, Stepper, place_of
 from .binding import bind
 
 LARGEST_STATE = (
@@ -32,7 +34,7 @@ ASTRAY = (
 class Chain(NamedTuple):
     """Its trees use the names of `problem.stepping`, and `c0`, `c1`, … for the `constants`."""
 
-    updates: tuple[Node, ...]  # the next state
+    updates: tuple[Node, ...]  # the next state: a tree for each row, or for all those of a field
     normals: int  # that a step draws
     uniforms: int
     height: Node
@@ -51,12 +53,16 @@ class Chain(NamedTuple):
 
         For a path: the variables, the time, and Φ if the event has one.
         """
-        rows = {f"s{row}": values for row, values in enumerate(np.moveaxis(states, -1, 0))}
+        rows = {}
+        for row in walk(self.columns):
+            if row.op in ("name", "field"):
+                first = place_of(row)
+                rows[row.name] = states[..., slice(first, first + row.size) if row.size else first]
         columns = [
-            np.broadcast_to(column, states.shape[:-1])
-            for column in evaluate_all(self.columns, rows)
+            values if tree.size else np.broadcast_to(values, states.shape[:-1])[..., None]
+            for tree, values in zip(self.columns, evaluate_all(self.columns, rows), strict=True)
         ]
-        return np.stack(columns, axis=-1)
+        return np.concatenate(columns, axis=-1)
 
 
 def stepper_for(problem: Problem) -> Stepper:
@@ -85,11 +91,11 @@ def finished_chain(
         height=bound[-1],
         unstable=bound[-2],
         constants=constants,
-        start=np.array(list(stepper.rows.values()), float),
+        start=np.array(stepper.start, float),
         dimension=len(stepper.model.variables),
         long_step=long_step,
         columns=tuple(substitute(columns, counted)),
-        clock_row=len(stepper.rows) - 1,
+        clock_row=place_of(steps),
     )
 
 
@@ -99,7 +105,7 @@ def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain
     With a `tilt`, the row after the variables is ln of its likelihood ratio.
     """
     dynamics, stepper = problem.dynamics, stepper_for(problem)
-    point = [stepper.row(x) for x in dynamics.first_point(problem.model)]
+    point = stepper.point(dynamics.first_point(problem.model))
     log_weight = None if tilt is None else stepper.row()
     own_clock = None if dynamics.has_time_step else stepper.row()
     time = own_clock or node("exact *", STEPS, stepper.dt)
@@ -138,11 +144,9 @@ def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain
     chain = finished_chain(
         stepper, _height(point, score, ending, is_over), columns, unstable, long_step
     )
-
-    rows = list(stepper.rows)
     return chain._replace(
-        clock_row=chain.clock_row if own_clock is None else rows.index(own_clock),
-        root_row=-1 if least_radicand is None else rows.index(least_radicand),
+        clock_row=chain.clock_row if own_clock is None else place_of(own_clock),
+        root_row=-1 if least_radicand is None else place_of(least_radicand),
     )
 
 
@@ -152,6 +156,8 @@ def _track_radicands(problem: Problem, stepper: Stepper, point: Point, time: Nod
         return None
     row = least = stepper.row()
     for radicand in stepper.at(point, time, problem.formulas.radicands):
+        if radicand.size:
+            radicand = reduced("least", radicand, radicand.size)
         least = node("where", node("<", radicand, least), radicand, least)
     stepper.updates[row] = least
     return row
@@ -165,7 +171,7 @@ def _height(point: Point, score: Node, ending: Ending, is_over: Node) -> Node:
         if fails is not None and fails is not NEVER:
             height = node("where", fails, number(-math.inf), height)
     height = node("where", ending.succeeds, number(math.inf), height)
-    sound = node("<", total(node("abs", x) for x in point), number(LARGEST_STATE))
+    sound = node("<", total(summed(node("abs", x)) for x in point), number(LARGEST_STATE))
     for fault in ending.undefined:
         sound = node("and", sound, node("not", fault))
     return node("where", sound, height, number(math.nan))

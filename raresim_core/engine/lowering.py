@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterable, Mapping
 
-from ..problem.formula.tree import COMPARISONS, Node, fold
+from ..problem.formula.tree import COMPARISONS, Node, walk
 from . import elementary
 from .native import address_of
 from .vectors import Array, Vector
@@ -18,7 +18,7 @@ def _either(sign: str) -> Callable[[Vector, Vector], Vector]:
     return lambda a, b: b.where(a.compare(sign, b) | a.compare("!=", a), a)
 
 
-_OPERATIONS: dict[str, Callable[..., Vector]] = {
+OPERATIONS: dict[str, Callable[..., Vector]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -51,9 +51,16 @@ _OPERATIONS: dict[str, Callable[..., Vector]] = {
 
 
 def lower(
-    trees: Iterable[Node], inputs: Mapping[str, Vector], constants: Array | None = None
+    trees: Iterable[Node],
+    inputs: Mapping[str, Vector],
+    constants: Array | None = None,
+    known: Mapping[Node, Vector] | None = None,
 ) -> list[Vector]:
-    """The trees' values, given those of their names. What they share is computed once."""
+    """The trees' values, given those of their names and of the `known` parts.
+
+    What they share is computed once.
+    """
+    trees, values = list(trees), dict(known or {})
     some = next(iter(inputs.values()))
     factors: dict[Node, list[Vector]] = {}
     calls: dict[object, list[Vector]] = {}
@@ -84,8 +91,11 @@ def lower(
         elif op in ("+", "-") and current.args[0] in factors:
             a, b = factors[current.args[0]]
             return a.times_plus(b, args[1] if op == "+" else -args[1])
-        if op in _OPERATIONS:
-            return _OPERATIONS[op](*args)
+        if op in OPERATIONS:
+            return OPERATIONS[op](*args)
         return args[0].library(op.removeprefix("library "), *args[1:])
 
-    return fold(trees, combine)
+    for part in walk(trees, values.__contains__):
+        if part not in values:
+            values[part] = combine(part, [values[arg] for arg in part.args])
+    return [values[tree] for tree in trees]

@@ -5,22 +5,52 @@ whose steps must come one after another, is still observed a whole vector at a t
 """
 
 import math
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache, partial
+from itertools import accumulate
+from typing import NamedTuple
 
 from llvmlite import ir
 
-from ..problem.formula import Node, names_in
+from ..problem.formula import Node
 from ..problem.formula.tree import walk
-from .lowering import lower
+from .site_loops import SPAN, SiteLoops
 from .vectors import DOUBLE, FLOAT, INT64, Array, Compiled, Function, Vector
 
 BLOCK = 32  # steps; a path that ends inside a block leaves the rest of it unused
 KEPT = 64  # compiled passes of each kind
 
 
-def _used(trees: Iterable[Node], prefix: str) -> list[tuple[str, int]]:
-    return sorted((word, int(word[1:])) for word in names_in(*trees) if word[0] == prefix)
+class Layout(NamedTuple):
+    """How an array [row, step, lane] lies in memory.
+
+    With fields the rows of one step are together, so that a vector can run along the sites.
+    Otherwise the steps of one row are, so that it can run along a path.
+    """
+
+    width: int
+    steps: int
+    rows: int = 0  # if they are together
+
+    def place(self, array: Array, row: int, offset: ir.Value | int) -> Array:
+        """`offset` is the step times the width."""
+        if not self.rows:
+            return array + row * self.steps * self.width + offset
+        offset = INT64(offset) if isinstance(offset, int) else offset
+        return array + row * self.width + array.builder.mul(offset, INT64(self.rows))
+
+
+def trace_layout(updates: Sequence[Node], width: int) -> Layout:
+    """It has room to spare, so that numba sees one type of array and compiles each kernel once."""
+    if not any(tree.size for tree in updates):
+        return Layout(width, BLOCK + 2)
+    rows = sum(max(tree.size, 1) for tree in updates)
+    return Layout(width, BLOCK + 1, rows + SPAN - rows % SPAN)
+
+
+def _used(trees: Iterable[Node], prefix: str, op: str = "name") -> list[tuple[str, int]]:
+    words = (part.name for part in walk(trees) if part.op == op and part.name[0] == prefix)
+    return sorted((word, int(word[1:])) for word in words)
 
 
 def _constants(trees: Iterable[Node], constants: Array, width: int) -> dict[str, Vector]:
@@ -28,52 +58,89 @@ def _constants(trees: Iterable[Node], constants: Array, width: int) -> dict[str,
     return {word: (constants + place).fill(width) for word, place in used}
 
 
-def _by_name(state: list[Vector]) -> dict[str, Vector]:
-    return {f"s{row}": value for row, value in enumerate(state)}
+def _fields(trees: Iterable[Node], prefix: str, place: Callable[[int], Array]) -> dict[str, Array]:
+    return {word: place(row) for word, row in _used(trees, prefix, "field")}
 
 
 class _Stepping:
     """What both ways of stepping share. Their arguments begin with
 
-    - `trace[row, BLOCK + 1, width]`
-    - `normals[normal of a step, BLOCK, width]`
+    - `trace[row, BLOCK + 1, width]`, as `trace_layout` lays it
+    - `normals[normal of a step, BLOCK, width]`, with its axes in the same order
     - `uniforms[uniform of a step, BLOCK, width]`
     - `constants`
+
+    The `state` is the rows that are not of fields, which stay in registers.
     """
 
-    def __init__(self, updates: tuple[Node, ...], width: int, *elements: ir.Type) -> None:
+    def __init__(
+        self, updates: tuple[Node, ...], normals: int, width: int, *elements: ir.Type
+    ) -> None:
         self.function = Function(DOUBLE, FLOAT, DOUBLE, DOUBLE, *elements)
         self.updates, self.width = updates, width
-        trace, self.normals, self.uniforms, self.constants, *self.others = self.function.arrays
-        self.rows = [trace + row * (BLOCK + 1) * width for row in range(len(updates))]
+        self.trace, self.normals, self.uniforms, self.constants, *self.others = self.function.arrays
+        self.layout = trace_layout(updates, width)
+        self.noise_layout = Layout(width, BLOCK, normals if self.layout.rows else 0)
+        firsts = accumulate((max(tree.size, 1) for tree in updates), initial=0)
+        rows = list(zip(firsts, updates, strict=False))
+        self.single_rows = [row for row, tree in rows if not tree.size]
+        self.field_rows = [row for row, tree in rows if tree.size]
         self.fixed = _constants(updates, self.constants, width)
 
+    def place(self, row: int, offset: ir.Value | int) -> Array:
+        return self.layout.place(self.trace, row, offset)
+
+    def load(self, offset: ir.Value | int) -> list[Vector]:
+        return [self.place(row, offset).load(self.width) for row in self.single_rows]
+
+    def by_name(self, state: list[Vector]) -> dict[str, Vector]:
+        return {f"s{row}": value for row, value in zip(self.single_rows, state, strict=True)}
+
+    def following(self, offset: ir.Value) -> ir.Value:
+        return self.function.builder.add(offset, INT64(self.width))
+
     def step(self, offset: ir.Value, state: list[Vector]) -> list[Vector]:
-        width, inputs = self.width, self.fixed | _by_name(state)
+        width, inputs = self.width, self.fixed | self.by_name(state)
+        normal = partial(self.noise_layout.place, self.normals, offset=offset)
         for word, column in _used(self.updates, "z"):
-            normal = (self.normals + offset + column * BLOCK * width).load(width)
-            inputs[word] = normal.cast("fpext", DOUBLE)
+            inputs[word] = normal(column).load(width).cast("fpext", DOUBLE)
         for word, column in _used(self.updates, "u"):
             inputs[word] = (self.uniforms + offset + column * BLOCK * width).load(width)
-        state = lower(self.updates, inputs, self.constants)
-        for row, value in zip(self.rows, state, strict=True):
-            (row + offset + width).store(value)
+        fields = _fields(self.updates, "s", partial(self.place, offset=offset))
+        fields |= _fields(self.updates, "z", normal)
+        landing = partial(self.place, offset=self.following(offset))
+        loops = SiteLoops(self.function, inputs, fields, self.constants)
+        state = loops.lower(self.updates, [landing(row) for row in self.field_rows])
+        for row, value in zip(self.single_rows, state, strict=True):
+            landing(row).store(value)
+        return state
+
+    def start_again(self) -> list[Vector]:
+        """The trace's last point becomes its first."""
+        last = BLOCK * self.width
+        state = self.load(last)
+
+        def copy(offset: ir.Value, _: list[Vector]) -> list[Vector]:
+            (self.place(0, 0) + offset).store((self.place(0, last) + offset).load(SPAN))
+            return []
+
+        if self.layout.rows:
+            self.function.repeat(self.layout.rows * self.width, SPAN, copy)
+        for row, value in zip(self.single_rows, state, strict=True):
+            self.place(row, 0).store(value)
         return state
 
 
 @lru_cache(KEPT)
-def compile_step(updates: tuple[Node, ...], width: int) -> Compiled:
-    """A whole block. It goes on from the trace's last point, which becomes its first."""
-    stepping = _Stepping(updates, width)
-    state = [(row + BLOCK * width).load(width) for row in stepping.rows]
-    for row, value in zip(stepping.rows, state, strict=True):
-        row.store(value)
-    stepping.function.repeat(BLOCK * width, width, stepping.step, state)
+def compile_step(updates: tuple[Node, ...], normals: int, width: int) -> Compiled:
+    """A whole block. It goes on from the trace's last point."""
+    stepping = _Stepping(updates, normals, width)
+    stepping.function.repeat(BLOCK * width, width, stepping.step, stepping.start_again())
     return stepping.function.compile()
 
 
 @lru_cache(KEPT)
-def compile_stride(updates: tuple[Node, ...], height: Node, width: int) -> Compiled:
+def compile_stride(updates: tuple[Node, ...], normals: int, height: Node, width: int) -> Compiled:
     """Steps until some lane's height leaves its bounds, or the block ends.
 
     It is for paths that branch every few steps. The further arguments are
@@ -82,7 +149,7 @@ def compile_stride(updates: tuple[Node, ...], height: Node, width: int) -> Compi
     - `bounds[2, width]`. A lane whose lower bound is NaN never leaves them.
     - `cursor[2]`: the step to go on from, times the width; and a bit for each lane that left.
     """
-    stepping = _Stepping(updates, width, DOUBLE, DOUBLE, INT64)
+    stepping = _Stepping(updates, normals, width, DOUBLE, DOUBLE, INT64)
     heights, bounds, cursor = stepping.others
     builder = stepping.function.builder
     low, high = bounds.load(width), (bounds + width).load(width)
@@ -91,11 +158,13 @@ def compile_stride(updates: tuple[Node, ...], height: Node, width: int) -> Compi
 
     def step(offset: ir.Value, state: list[Vector]) -> list[Vector]:
         state = stepping.step(offset, state)
-        [value] = lower([height], fixed | _by_name(state), stepping.constants)
+        inputs, following = fixed | stepping.by_name(state), stepping.following(offset)
+        fields = _fields([height], "s", partial(stepping.place, offset=following))
+        [value] = SiteLoops(stepping.function, inputs, fields, stepping.constants).lower([height])
         (heights + offset).store(value)
         within = value.compare(">=", low) & value.compare("<", high)
         masks.append((~within & low.compare("==", low)).mask())
-        builder.store(builder.add(offset, INT64(width)), cursor.pointer)
+        builder.store(following, cursor.pointer)
         builder.store(masks[0], (cursor + 1).pointer)
         return state
 
@@ -103,13 +172,13 @@ def compile_stride(updates: tuple[Node, ...], height: Node, width: int) -> Compi
         return builder.icmp_unsigned("!=", masks[0], INT64(0))
 
     first = builder.load(cursor.pointer)
-    state = [(row + first).load(width) for row in stepping.rows]
+    state = stepping.load(first)
     stepping.function.repeat(BLOCK * width, width, step, state, first, some_lane_left)
     return stepping.function.compile()
 
 
 @lru_cache(KEPT)
-def compile_observe(height: Node, width: int) -> Compiled:
+def compile_observe(height: Node, layout: Layout) -> Compiled:
     """`observe(trace, constants, heights[BLOCK, width], tops[width])`.
 
     A lane's top is its greatest height in the block, or +∞ if its path ends there.
@@ -117,24 +186,23 @@ def compile_observe(height: Node, width: int) -> Compiled:
     function = Function(DOUBLE, DOUBLE, DOUBLE, DOUBLE)
     trace, constants, heights, tops = function.arrays
     calls_a_function = any(part.op == "call" for part in walk([height]))
-    span = max(width, 32 if calls_a_function else 8)  # a call pays off over many points
+    width = span = layout.width
+    if not layout.rows:
+        span = max(width, 32 if calls_a_function else SPAN)  # a call pays off over many points
     fixed = _constants([height], constants, span)
 
     def observe(offset: ir.Value, carried: list[Vector]) -> list[Vector]:
-        points = trace + offset + width
-        state = {
-            word: (points + row * (BLOCK + 1) * width).load(span)
-            for word, row in _used([height], "s")
-        }
-        [value] = lower([height], fixed | state, constants)
+        place = partial(layout.place, trace, offset=function.builder.add(offset, INT64(width)))
+        state = {word: place(row).load(span) for word, row in _used([height], "s")}
+        loops = SiteLoops(function, fixed | state, _fields([height], "s", place), constants)
+        [value] = loops.lower([height])
         (heights + offset).store(value)
         fails = ~value.compare(">", -math.inf)
         return [carried[0].at_least(value.where(fails, math.inf))]
 
     [top] = function.repeat(BLOCK * width, span, observe, [fixed["c0"].like(-math.inf)])
     while top.width > width:
-        half = top.width // 2
-        top = top.pick(range(half)).at_least(top.pick(range(half, 2 * half)))
+        top = Vector.at_least(*top.halves())
     tops.store(top)
     return function.compile()
 
@@ -145,5 +213,8 @@ def compile_probe(tree: Node) -> Compiled:
     function = Function(DOUBLE, DOUBLE, DOUBLE)
     state, constants, result = function.arrays
     inputs = {word: (state + row).load(1) for word, row in _used([tree], "s")}
-    result.store(*lower([tree], _constants([tree], constants, 1) | inputs, constants))
+    inputs |= _constants([tree], constants, 1)
+    fields = _fields([tree], "s", lambda row: state + row)
+    # A site at a time, since nothing may be read past the state's end.
+    result.store(*SiteLoops(function, inputs, fields, constants, span=1).lower([tree]))
     return function.compile()

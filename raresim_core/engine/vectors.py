@@ -132,12 +132,29 @@ class Vector:
         mask = ir.Constant(ir.VectorType(INT32, len(lanes)), list(lanes))
         return self.wrap(self.builder.shuffle_vector(self.value, self.value, mask))
 
+    def halves(self) -> tuple["Vector", "Vector"]:
+        half = self.width // 2
+        return self.pick(range(half)), self.pick(range(half, 2 * half))
+
+    def whole(self, lane: int) -> ir.Value:
+        """One lane's whole number, as an offset."""
+        return self.builder.fptosi(self.builder.extract_element(self.value, INT32(lane)), INT64)
+
     def _call(self, name: str, arguments: list[ir.Value]) -> ir.Value:
         module, kinds = self.builder.module, [argument.type for argument in arguments]
         declared = module.globals.get(name) or ir.Function(
             module, ir.FunctionType(kinds[0], kinds), name
         )
         return self.builder.call(declared, arguments)
+
+
+def joined(parts: Sequence[Vector]) -> Vector:
+    """End to end. They have one width, and their number is a power of two."""
+    if len(parts) == 1:
+        return parts[0]
+    low, high = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
+    mask = ir.Constant(ir.VectorType(INT32, 2 * low.width), list(range(2 * low.width)))
+    return low.wrap(low.builder.shuffle_vector(low.value, high.value, mask))
 
 
 class Array:
@@ -186,7 +203,8 @@ class Array:
 class Compiled:
     """Machine code, which lives as long as this object."""
 
-    def __init__(self, module: ir.Module) -> None:
+    def __init__(self, module: ir.Module, scratch: int = 0) -> None:
+        self.scratch = scratch
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
@@ -210,6 +228,7 @@ class Function:
         signature = ir.FunctionType(ir.VoidType(), [element.as_pointer() for element in elements])
         function = ir.Function(ir.Module(), signature, "entry")
         self.builder = ir.IRBuilder(function.append_basic_block())
+        self.scratch = 0  # how many numbers of working memory it needs, just before the constants
         self.arrays = [
             Array(self.builder, *pair) for pair in zip(function.args, elements, strict=True)
         ]
@@ -242,6 +261,25 @@ class Function:
         builder.position_at_end(after)
         return results
 
+    def single(self, value: ir.Value) -> Vector:
+        """As a vector of one lane."""
+        empty = ir.Constant(ir.VectorType(value.type, 1), ir.Undefined)
+        return Vector(self.builder, self.builder.insert_element(empty, value, INT32(0)))
+
+    def choose(
+        self, condition: ir.Value, usual: Callable[[], Vector], other: Callable[[], Vector]
+    ) -> Vector:
+        """Only the one that is wanted is computed."""
+        builder, found = self.builder, []
+        with builder.if_else(condition, likely=True) as branches:
+            for branch, compute in zip(branches, (usual, other), strict=True):
+                with branch:
+                    found.append((compute().value, builder.block))
+        result = builder.phi(found[0][0].type)
+        for value, block in found:
+            result.add_incoming(value, block)
+        return Vector(builder, result)
+
     def compile(self) -> Compiled:
         self.builder.ret_void()
-        return Compiled(self.builder.module)
+        return Compiled(self.builder.module, self.scratch)

@@ -9,7 +9,15 @@ from numpy.typing import DTypeLike
 from .chain import LARGEST_STATE, Chain
 from .kernels import call, kernel_part
 from .normals import compile_draw, words_needed
-from .passes import BLOCK, compile_observe, compile_probe, compile_step, compile_stride
+from .passes import (
+    BLOCK,
+    Layout,
+    compile_observe,
+    compile_probe,
+    compile_step,
+    compile_stride,
+    trace_layout,
+)
 from .vectors import Compiled
 
 CACHE_LINE = 64
@@ -43,7 +51,8 @@ class Walkers(NamedTuple):
 def aligned(shape: tuple[int, ...], dtype: DTypeLike = float) -> np.ndarray:
     """Zeros on cache lines of their own.
 
-    A vector that straddles two lines is slow, and so is a line that threads share.
+    A vector that straddles two lines is slow, and so is a line that threads share. A whole
+    line follows them, which a loop over sites may read.
     """
     size = math.prod(shape) * np.dtype(dtype).itemsize
     room = np.zeros(size + 2 * CACHE_LINE, np.uint8)
@@ -56,10 +65,13 @@ def make_walkers(chain: Chain, width: int, strides: bool = False) -> tuple[Walke
     count = chain.normals * BLOCK
     draw = compile_draw(count, width, chain.uniforms * BLOCK)
     height, unstable = compile_probe(chain.height), compile_probe(chain.unstable)
+    layout = trace_layout(chain.updates, width)
     if strides:
-        step, observe = compile_stride(chain.updates, chain.height, width), height
+        step, observe = compile_stride(chain.updates, chain.normals, chain.height, width), height
     else:
-        step, observe = compile_step(chain.updates, width), compile_observe(chain.height, width)
+        step = compile_step(chain.updates, chain.normals, width)
+        observe = compile_observe(chain.height, layout)
+    code = [draw, step, observe, height, unstable]
     walkers = Walkers(
         draw=draw.address,
         step=step.address,
@@ -69,20 +81,34 @@ def make_walkers(chain: Chain, width: int, strides: bool = False) -> tuple[Walke
         dimension=chain.dimension,
         long_step=chain.long_step,
         root_row=chain.root_row,
-        constants=chain.constants,
+        constants=_after_scratch(chain.constants, max(one.scratch for one in code)),
         start=chain.start,
         streams=aligned((4, width), np.uint64),
         words=aligned((words_needed(count), width), np.uint64),
         normals=aligned((count, width), np.float32),
         uniforms=aligned((chain.uniforms * BLOCK, width)),
-        trace=aligned((len(chain.start), BLOCK + 1, width)),
+        trace=_trace(len(chain.start), layout),
         heights=aligned((BLOCK, width)),
         tops=aligned((width,)),
         point=aligned(chain.start.shape),
         answer=aligned((1,)),
     )
     walkers.trace[:] = chain.start[:, None, None]
-    return walkers, [draw, step, observe, height, unstable]
+    return walkers, code
+
+
+def _trace(rows: int, layout: Layout) -> np.ndarray:
+    if layout.rows:
+        return aligned((layout.steps, layout.rows, layout.width)).swapaxes(0, 1)[:rows]
+    return aligned((rows, layout.steps, layout.width))[:, : BLOCK + 1]
+
+
+def _after_scratch(constants: np.ndarray, scratch: int) -> np.ndarray:
+    if not scratch:
+        return constants
+    own = aligned((scratch + len(constants),))[scratch:]
+    own[:] = constants
+    return own
 
 
 @kernel_part

@@ -6,7 +6,6 @@ from ..engine.chain import ASTRAY
 from ..problem import Problem, ProblemError
 from ..problem.formula import node
 from ..problem.geometry.faults import (
-    bad_rate,
     overlap_error,
     undefined_dynamics,
     undefined_error,
@@ -29,7 +28,7 @@ def explain(algorithm: type[Algorithm], problem: Problem, stop: Stop) -> Failure
         return Failure(stop.run, "unfinished", _unfinished(algorithm, problem, stop))
     if failure := algorithm.own_failure(problem, stop):
         return failure
-    if error := bad_rate(problem, point):
+    if error := problem.dynamics.fault_at(problem, point):
         raise error
     blew_up = ending == THROWN or (problem.formulas.sigma and is_astray(problem, point))
     if not blew_up and (error := _fault_in_formula(algorithm, problem, stop)):

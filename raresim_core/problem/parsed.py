@@ -1,15 +1,49 @@
 """All the formulas of one problem, as trees."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from .formula import Node, node, number
+from .formula.algebra import ZERO
+from .formula.sites import by_variable
 
 OBSERVED = (
     "observed Φ"  # the observable, or for an average its mean so far; no user can declare this name
 )
 NEVER = node("<", number(1), number(0))
 
-Matrix = tuple[tuple[Node, ...], ...]
+Rows = tuple[tuple[Node, ...], ...]
+
+
+@dataclass(frozen=True)
+class Diagonal:
+    """The σ of a model with fields. It reads as a matrix, whose rows are made when asked for."""
+
+    entries: tuple[Node, ...]  # one for each field or plain variable
+    variables: tuple[str, ...]
+
+    @cached_property
+    def sizes(self) -> tuple[Node, ...]:
+        """One for each variable."""
+        return tuple(by_variable(self.entries, self.variables))
+
+    @cached_property
+    def _noisy(self) -> list[int]:
+        return [place for place, size in enumerate(self.sizes) if not size.equals(0)]
+
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    def __getitem__(self, row: int) -> tuple[Node, ...]:
+        row = range(len(self))[row]
+        return tuple(self.sizes[row] if column == row else ZERO for column in self._noisy)
+
+    def __iter__(self) -> Iterator[tuple[Node, ...]]:
+        return (self[row] for row in range(len(self)))
+
+
+Matrix = Rows | Diagonal
 
 
 @dataclass(frozen=True)
@@ -28,7 +62,9 @@ class Formulas:
 
     @property
     def noise(self) -> tuple[Node, ...]:
-        """The entries of σ."""
+        """The entries of σ. With fields, those on its diagonal."""
+        if isinstance(self.sigma, Diagonal):
+            return self.sigma.sizes
         return tuple(entry for row in self.sigma for entry in row)
 
     @property

@@ -33,6 +33,9 @@ class Scope(NamedTuple):
     def declared(self) -> tuple[str, ...]:
         return self.variables + self.parameters
 
+    def each_site(self, field: Field) -> "Scope":
+        return self._replace(over=field)
+
     def formula(self, key: str, text: str | None, index: int | None = None) -> Node:
         return simplify(self.as_typed(key, text, index))
 

@@ -1,7 +1,8 @@
 """The workbench on which a dynamics and an event write one step of a path, as trees.
 
 The names in those trees are the engine's own. `s0`, `s1`, … are the rows of the state, and `z0`, …
-and `u0`, … are the step's normal and uniform random numbers.
+and `u0`, … are the step's normal and uniform random numbers. A field is named after the first
+of its rows, or of its normals.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,12 +11,17 @@ from .formula import Node, name, node, number, setting, substitute
 from .formula.algebra import ZERO, build
 from .formula.exactness import exact, with_exact_decisions
 from .formula.names import TIME
+from .formula.sites import by_entry, entries_of, whole_field
 from .keys import Model
 from .parsed import OBSERVED, Formulas
 
-Point = Sequence[Node]
+Point = Sequence[Node]  # a tree for each plain variable, and one for each whole field
 
 STEPS = name("steps so far")  # it becomes the last row of the state
+
+
+def place_of(row: Node) -> int:
+    return int(row.name[1:])
 
 
 class Stepper:
@@ -29,7 +35,9 @@ class Stepper:
         self.dt, self.epsilon = setting("dt", model.dt or 1.0), setting("ε", model.epsilon)
         self.varying = frozenset((*model.variables, TIME, OBSERVED))
         self.normals = self.uniforms = 0
-        self.rows: dict[Node, float] = {}  # with the value at which each starts
+        self.entries = entries_of(model.variables)
+        self.rows: list[Node] = []
+        self.start: list[float] = []
         self.updates: dict[Node, Node] = {}
         self._parameters = {
             word: setting(f"parameter {word}", value) for word, value in parameters.items()
@@ -40,13 +48,28 @@ class Stepper:
 
         Its entry in `updates` is for the caller to make.
         """
-        row = name(f"s{len(self.rows)}")
-        self.rows[row] = start
-        return row
+        self.rows.append(name(f"s{len(self.start)}"))
+        self.start.append(start)
+        return self.rows[-1]
 
-    def normal(self) -> Node:
-        self.normals += 1
-        return name(f"z{self.normals - 1}")
+    def field(self, start: Sequence[float]) -> Node:
+        """Like `row`, for many rows that are updated by one tree."""
+        self.rows.append(whole_field(f"s{len(self.start)}", len(start)))
+        self.start += start
+        return self.rows[-1]
+
+    def point(self, start: Sequence[float]) -> list[Node]:
+        """Rows for all the variables."""
+        return [
+            self.field(start[entry.places]) if entry.size else self.row(start[entry.first])
+            for entry in self.entries
+        ]
+
+    def normal(self, sites: int = 0) -> Node:
+        """One, or one for each of so many sites."""
+        word = f"z{self.normals}"
+        self.normals += max(sites, 1)
+        return whole_field(word, sites) if sites else name(word)
 
     def uniform(self) -> Node:
         self.uniforms += 1
@@ -72,10 +95,14 @@ class Stepper:
             [exact(tree, self.varying) for tree in trees], self._meanings(point, time, ZERO)
         )
 
+    def drift(self, point: Point, time: Node) -> list[Node]:
+        """A tree for each of the point's."""
+        return self.at(point, time, by_entry(self.formulas.drift, self.model.variables))
+
     def energy(self, point: Point, time: Node = ZERO) -> Node:
         assert self.formulas.potential is not None
         return self.at(point, time, [self.formulas.potential])[0]
 
     def _meanings(self, point: Point, time: Node, observed: Node) -> dict[str, Node]:
-        variables = dict(zip(self.model.variables, point, strict=True))
+        variables = {entry.name: x for entry, x in zip(self.entries, point, strict=True)}
         return self._parameters | variables | {TIME: time, OBSERVED: observed}

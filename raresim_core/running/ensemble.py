@@ -18,12 +18,14 @@ from ..methods.lanes import BROKEN, LOST, PENDING
 from ..methods.outcome import Failure, Stop
 from ..problem import Problem
 from ..problem.callbacks import Fault
+from ..problem.formula.sites import whole_fields
 from ..problem.formula.tree import walk
 
 CALL_SECONDS = 0.002  # how long a kernel runs before it looks at the clock
 MOST_BLOCKS = 20_000  # in one call
 # Lanes side by side, the fewest runs that fill them, and the most operations in a drift.
 WIDTHS = ((16, 128, 40), (8, 6, 2000), (4, 3, 4000))
+FEW_SITES = 64  # with more, one run fills the vectors, and several would overflow the cache
 
 
 def available_threads() -> int:
@@ -32,12 +34,14 @@ def available_threads() -> int:
 
 def lanes_for(problem: Problem, runs: int) -> int:
     """Idle lanes cost as much as busy ones, and each holds its run's replicas in memory."""
-    drift, score = problem.formulas.drift, problem.formulas.score
+    drift, score = whole_fields(problem.formulas.drift), problem.formulas.score
     parts = walk(drift if score is None else (*drift, score))
     operations = sum(1 for _ in walk(drift))
     if any(part.op == "call" and not runs_at_full_speed(part.payload) for part in parts):
         return 1
     most = algorithm_for(problem).most_lanes(problem)
+    if problem.model.fields:
+        most = min(most, 8 if problem.dimension <= FEW_SITES else 1)
     for width, fewest_runs, most_operations in WIDTHS:
         if runs >= fewest_runs and operations <= most_operations and width <= most:
             return width

@@ -19,8 +19,10 @@ from ...engine.kernels import kernel
 from ...problem import Problem, ProblemError
 from ...problem.caution import Caution
 from ...problem.declarations import Dynamics, EventKind
-from ...problem.formula import derivative, node, number
+from ...problem.formula import node, number
 from ...problem.formula.domains import is_undefined
+from ...problem.formula.gradients import gradient
+from ...problem.formula.sites import entries_of
 from ...problem.geometry.faults import undefined_error
 from ..lanes import NO_LANE
 from ..outcome import FEW_RUNS, Outcome
@@ -71,7 +73,7 @@ class ImportanceSampling(ParticleAlgorithm):
         score = problem.formulas.score
         assert score is not None
         value_of = partial(problem.evaluate, points=point, time=time)
-        slopes = (derivative(score, variable) for variable in problem.model.variables)
+        slopes = (gradient(score, entry.tree) for entry in entries_of(problem.model.variables))
         if any(is_undefined(slope, value_of) for slope in slopes):
             return undefined_error(problem, "method.score", point, "Its gradient")
         return None

@@ -8,44 +8,54 @@ the scheme parts from the diffusion.
 """
 
 import math
-from functools import lru_cache
+from collections.abc import Mapping
+from functools import lru_cache, partial
 
 import numpy as np
 
-from ..boundaries import BOUNDARY_KEYS, kept_in
+from ..boundaries import BOUNDARY_KEYS, folded, ranges
 from ..callbacks import Callback
 from ..declarations import Bounds, Definition, Dynamics, Motion, Step
 from ..errors import ProblemError
-from ..formula import Node, derivative, node, number, setting, simplify, substitute
-from ..formula.algebra import ONE, ZERO, build, dot, total
+from ..fields import ENDS, one_each, spelled_out
+from ..formula import Node, node, number, setting, simplify, substitute
+from ..formula.algebra import ONE, ZERO, build, dot
 from ..formula.domains import with_clamped_roots
+from ..formula.gradients import gradient
 from ..formula.names import TIME
+from ..formula.sites import by_variable, entries_of, inner, site_values, whole_fields
 from ..formula.tree import walk
+from ..geometry.axes import values_of
 from ..geometry.continuity import require_continuous_potential
 from ..geometry.faults import require_finite_at_start
 from ..geometry.seams import require_sets_in_range
 from ..keys import Model
-from ..parsed import Matrix
+from ..parsed import Diagonal, Matrix, Rows
 from ..scope import Scope
+from ..settings import Settings, read
 from ..stepping import Point, Stepper
 from ..values import Sigma
 
 MAX_OPERATIONS = 20_000
 MAX_MODEL_TEXT = 100_000
 LONG_STEP = 6  # times the noise's mean squared step
+NO_NOISE = "With σ = 0 nothing is random. Give at least one variable some noise."
 
 
 class Diffusion(Dynamics):
     name = "diffusion"
     title = "Diffusion"
     needs = ("dt",)
-    takes = ("sigma", "periodic", "walls")
-    new_keys = BOUNDARY_KEYS
+    takes = ("sigma", "periodic", "walls", "ends")
+    new_keys = (*BOUNDARY_KEYS, ENDS)
     written_as = ("potential", "drift")
     diffuses = True
     has_gibbs_measure = True
     can_tilt = True
     fewer_moves = "use a larger ε or dt"
+
+    def spelled_out(self, typed: Settings, parameters: Mapping[str, float]) -> Settings:
+        return spelled_out(typed, parameters)
 
     def parse(self, model: Model, scope: Scope) -> Motion:
         sigma, radicands = _noise(model, scope)
@@ -58,7 +68,7 @@ class Diffusion(Dynamics):
             require_finite_at_start(problem, "model.drift", formulas.drift)
         else:
             require_finite_at_start(problem, "model.potential", formulas.drift, "Its gradient")
-        require_finite_at_start(problem, "model.sigma", set(formulas.noise))
+        require_finite_at_start(problem, "model.sigma", formulas.noise)
 
     def check_runnable(self, problem: Definition) -> None:
         require_continuous_potential(problem)
@@ -75,11 +85,9 @@ class Diffusion(Dynamics):
     ) -> Step:
         """With a tilt ξ the drift gains σσᵀ∇ξ, which shifts the normals (Girsanov)."""
         spread, log_ratio = _spread(stepper, point, time, heat), ZERO
-        normals = [stepper.normal() for _ in spread[0]]
+        normals = [stepper.normal(sites) for sites in _sources(problem.formulas.sigma)]
         if tilt is not None:
-            slopes = stepper.at(
-                point, time, [derivative(tilt, variable) for variable in problem.model.variables]
-            )
+            slopes = stepper.at(point, time, [gradient(tilt, one.tree) for one in stepper.entries])
             shifts = [
                 build("/", dot(column, slopes), stepper.epsilon)
                 for column in zip(*spread, strict=True)
@@ -88,58 +96,83 @@ class Diffusion(Dynamics):
                 build("+", z, build("*", number(0.5), shift))
                 for z, shift in zip(normals, shifts, strict=True)
             ]
-            log_ratio = build("neg", dot(shifts, halfway))
+            log_ratio = build("neg", inner(shifts, halfway, normals))
             normals = [build("+", z, shift) for z, shift in zip(normals, shifts, strict=True)]
         moved = []
-        for x, row, b in zip(
-            point, spread, stepper.at(point, time, problem.formulas.drift), strict=True
-        ):
+        drift, bounds = stepper.drift(point, time), ranges(problem.model)
+        for entry, x, row, b in zip(stepper.entries, point, spread, drift, strict=True):
             # The drift comes last in the sum, since it takes longest and the next step waits for
             # it.
             shaken = build("+", x, dot(row, normals))
-            moved.append(build("+", shaken, build("*", b, stepper.dt)))
-        return Step(kept_in(problem.model, moved), stepper.dt, log_ratio)
+            landing = build("+", shaken, build("*", b, stepper.dt))
+            moved.append(folded(bounds[entry.first], landing)[0])
+        return Step(moved, stepper.dt, log_ratio)
 
     def instability(
         self, problem: Definition, stepper: Stepper, point: Point, time: Node
     ) -> tuple[Node, float]:
         """It blows up where a step overshoots, and the next comes back further still."""
         formulas, model, dt = problem.formulas, problem.model, stepper.dt
-        drift = stepper.at(point, time, formulas.drift)
+        drift = stepper.drift(point, time)
         landing = [build("+", x, build("*", b, dt)) for x, b in zip(point, drift, strict=True)]
-        drift_there = stepper.at(landing, time, formulas.drift)
-        speed = dot(drift, drift)
-        variance = total(dot(row, row) for row in _spread(stepper, point, time))
-        overshoots = node("<", node("+", dot(drift, drift_there), speed), ZERO)
+        drift_there = stepper.drift(landing, time)
+        speed = inner(drift, drift, point)
+        variances = [dot(row, row) for row in _spread(stepper, point, time)]
+        variance = inner(variances, [ONE] * len(point), point)
+        overshoots = node("<", node("+", inner(drift, drift_there, point), speed), ZERO)
         outruns_noise = node(">", node("*", speed, node("*", dt, dt)), variance)
-        noise = sum(float(problem.evaluate(entry, model.start)) ** 2 for entry in formulas.noise)
+        if isinstance(formulas.sigma, Diagonal):
+            noise = float(np.square(values_of(problem, formulas.noise, model.start)).sum())
+        else:
+            noise = sum(float(problem.evaluate(one, model.start)) ** 2 for one in formulas.noise)
         unstable = node("where", node("and", overshoots, outruns_noise), ONE, ZERO)
         return unstable, LONG_STEP * noise * model.epsilon * problem.dt
 
     def first_steps(self, model: Model, scope: Scope) -> list[Node]:
-        start = {
-            word: setting(f"first {word}", x)
-            for word, x in zip(model.variables, model.start, strict=True)
-        }
+        start = {TIME: ZERO}
+        for entry in entries_of(model.variables):
+            own = model.start[entry.places]
+            start[entry.name] = (
+                site_values(own) if entry.size else setting(f"first {entry.name}", *own)
+            )
         variance = setting("ε dt", model.epsilon * (model.dt or 1))
-        rows = (substitute(row, start | {TIME: ZERO}) for row in _noise(model, scope)[0])
-        return [node("sqrt", node("*", variance, dot(row, row))) for row in rows]
+        rows = (substitute(row, start) for row in _by_entry(_noise(model, scope)[0]))
+        steps = (node("sqrt", node("*", variance, dot(row, row))) for row in rows)
+        return by_variable(steps, model.variables)
 
     def steepest(self, problem: Definition, points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         formulas = problem.formulas
-        sigma = np.array(
-            [[problem.evaluate(entry, points) for entry in row] for row in formulas.sigma]
-        )
-        pull = sum(
-            problem.evaluate(tree, points) * slopes[:, axis]
-            for axis, tree in enumerate(formulas.drift)
-        )
-        noise = np.square(np.einsum("ikp,pi->pk", sigma, slopes)).sum(axis=1)
+        if isinstance(formulas.sigma, Diagonal):
+            pushes = values_of(problem, formulas.noise, points) * slopes
+        else:
+            sigma = [[problem.evaluate(entry, points) for entry in row] for row in formulas.sigma]
+            pushes = np.einsum("ikp,pi->pk", sigma, slopes)
+        pull = (values_of(problem, formulas.drift, points) * slopes).sum(axis=1)
+        noise = np.square(pushes).sum(axis=1)
         without_noise = np.where(pull > 0, 0, np.inf)
         return np.where(noise > 0, np.maximum(-2 * pull / noise, 0), without_noise)
 
     def starting_texts(self, bounds: Bounds) -> dict[str, str]:
-        return {"potential": " + ".join(f"{name}^2/2" for name in bounds.variables), "dt": "0.01"}
+        entries = entries_of(bounds.variables)
+        wells = (f"sum({word}^2)/2" if size else f"{word}^2/2" for word, _, size in entries)
+        return {"potential": " + ".join(wells), "dt": "0.01"}
+
+
+def _by_entry(sigma: Matrix) -> Rows:
+    """With one row for a whole field, and one column for its Brownian motions."""
+    if not isinstance(sigma, Diagonal):
+        return sigma
+    noisy = [place for place, entry in enumerate(sigma.entries) if not entry.equals(0)]
+    rows = enumerate(sigma.entries)
+    return tuple(tuple(entry if row == one else ZERO for one in noisy) for row, entry in rows)
+
+
+def _sources(sigma: Matrix) -> list[int]:
+    """How many sites each column of `_by_entry` stands for."""
+    if not isinstance(sigma, Diagonal):
+        return [0] * len(sigma[0])
+    pairs = zip(entries_of(sigma.variables), sigma.entries, strict=True)
+    return [entry.size for entry, tree in pairs if not tree.equals(0)]
 
 
 def _spread(stepper: Stepper, point: Point, time: Node, heat: Node = ONE) -> list[list[Node]]:
@@ -147,7 +180,7 @@ def _spread(stepper: Stepper, point: Point, time: Node, heat: Node = ONE) -> lis
     amplitude = node("sqrt", build("*", node("*", stepper.epsilon, stepper.dt), heat))
     return [
         [build("*", entry, amplitude) for entry in stepper.at(point, time, row)]
-        for row in stepper.formulas.sigma
+        for row in _by_entry(stepper.formulas.sigma)
     ]
 
 
@@ -171,27 +204,29 @@ def _potential_and_drift(
     potential = None
     if drift_texts is None:
         potential = scope.formula(key, potential_text)
-        drift = _downhill(potential, scope.variables)
+        drift = downhill(potential, scope.variables)
     elif len(drift_texts) == 1 and isinstance(drift_texts[0], Callback):
         drift = scope.call(drift_texts[0], len(scope.variables))
     else:
-        scope.require_one_each(key, len(drift_texts))
-        drift = [scope.formula(key, text, place) for place, text in enumerate(drift_texts)]
-    noise = [entry for row in sigma for entry in row]
-    if sum(1 for _ in walk(drift + noise)) > MAX_OPERATIONS:
+        pairs = enumerate(one_each(key, drift_texts, scope.variables))
+        trees = [scope.each_site(entry).formula(key, text, place) for place, (entry, text) in pairs]
+        drift = by_variable(trees, scope.variables)
+    noise = [entry for row in _by_entry(sigma) for entry in row]
+    if sum(1 for _ in walk(whole_fields(drift) + noise)) > MAX_OPERATIONS:
         raise _too_large(key)
     return potential, tuple(drift)
 
 
-def _downhill(potential: Node, variables: tuple[str, ...]) -> list[Node]:
+def downhill(potential: Node, variables: tuple[str, ...]) -> list[Node]:
     """−∇V. Its size is checked as it grows, so that a huge one is refused quickly."""
     drift, operations = [], set[Node]()
-    for variable in variables:
-        drift.append(simplify(node("neg", derivative(potential, variable))))
+    for entry in entries_of(variables):
+        slope = read("model.potential", partial(gradient, potential), entry.tree)
+        drift.append(simplify(node("neg", slope)))
         operations.update(walk(drift[-1:]))
         if len(operations) > MAX_OPERATIONS:
             raise _too_large("model.potential")
-    return drift
+    return by_variable(drift, variables)
 
 
 def _noise(model: Model, scope: Scope) -> tuple[Matrix, tuple[Node, ...]]:
@@ -205,11 +240,26 @@ def _clamped(given: Sigma, scope: Scope) -> tuple[Matrix, tuple[Node, ...]]:
     """A step can overshoot to where the noise has vanished, and there a root counts as 0."""
     if len(str(given)) > MAX_MODEL_TEXT:
         raise _too_large("model.sigma")
-    typed = _matrix(given, scope)
+    typed = (_diagonal(given, scope),) if scope.layout.fields else _matrix(given, scope)
     entries = dict.fromkeys(entry for row in typed for entry in row)
     clamped = {entry: with_clamped_roots(entry, (*scope.variables, TIME)) for entry in entries}
     radicands = dict.fromkeys(radicand for _, found in clamped.values() for radicand in found)
-    return tuple(tuple(clamped[entry][0] for entry in row) for row in typed), tuple(radicands)
+    rows = tuple(tuple(clamped[entry][0] for entry in row) for row in typed)
+    return Diagonal(rows[0], scope.variables) if scope.layout.fields else rows, tuple(radicands)
+
+
+def _diagonal(given: Sigma, scope: Scope) -> tuple[Node, ...]:
+    """A tree for each field and plain variable."""
+    key, trees = "model.sigma", []
+    texts = (given,) * len(entries_of(scope.variables)) if isinstance(given, str) else given
+    for entry, text in one_each(key, list[str | tuple[str, ...]](texts), scope.variables):
+        if not isinstance(text, str):
+            message = "With a field, each site has a noise of its own. Give formulas, not rows."
+            raise ProblemError(key, message)
+        trees.append(scope.each_site(entry).formula(key, text))
+    if all(tree.equals(0) for tree in trees):
+        raise ProblemError(key, NO_NOISE)
+    return tuple(trees)
 
 
 def _matrix(given: Sigma, scope: Scope) -> Matrix:
@@ -234,7 +284,5 @@ def _matrix(given: Sigma, scope: Scope) -> Matrix:
         column for column in zip(*rows, strict=True) if not all(entry.equals(0) for entry in column)
     ]
     if not columns:
-        raise ProblemError(
-            key, "With σ = 0 nothing is random. Give at least one variable some noise."
-        )
+        raise ProblemError(key, NO_NOISE)
     return tuple(zip(*columns, strict=True))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .algebra import build, total
 from .tree import Node, carrying, name, node, setting, site_names, special
 
 
@@ -82,6 +83,16 @@ def summed(tree: Node) -> Node:
     return reduced("sum", tree, tree.size) if tree.size else tree
 
 
+def inner(left: Iterable[Node], right: Iterable[Node], like: Iterable[Node]) -> Node:
+    """Σ left · right, in which each product counts at all the sites of its tree in `like`."""
+    terms = []
+    for a, b, shape in zip(left, right, like, strict=True):
+        product = build("*", a, b)
+        is_summed = shape.size and not product.equals(0)
+        terms.append(reduced("sum", product, shape.size) if is_summed else product)
+    return total(terms)
+
+
 def at_site(tree: Node, place: int) -> Node:
     return special("site", (tree,), place) if tree.size else tree
 
@@ -112,6 +123,11 @@ def by_variable(trees: Iterable[Node], variables: tuple[str, ...]) -> list[Node]
     return [at_site(tree, k) for tree, entry in pairs for k in range(max(entry.size, 1))]
 
 
+def whole_fields(trees: Iterable[Node]) -> list[Node]:
+    """Each tree once, and in place of its sites the tree over a field."""
+    return list(dict.fromkeys(tree.args[0] if tree.op == "site" else tree for tree in trees))
+
+
 def linear_form(weights: ArrayLike, variables: tuple[str, ...]) -> Node:
     """Σ weight · variable, over all the variables of a model.
 
@@ -125,7 +141,4 @@ def linear_form(weights: ArrayLike, variables: tuple[str, ...]) -> Node:
         own = weights[entry.places]
         factor = site_values(own) if entry.size else setting(f"weight of {entry.name}", own[0])
         terms.append(summed(node("*", factor, entry.tree)))
-    form, *others = terms
-    for term in others:
-        form = node("+", form, term)
-    return form
+    return total(terms)

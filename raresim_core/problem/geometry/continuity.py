@@ -13,6 +13,7 @@ from ..declarations import Definition
 from ..errors import ProblemError
 from ..formula import Node, names_in, node, number
 from ..formula.algebra import ZERO
+from ..formula.sites import summed
 from ..formula.tree import COMPARISONS, walk
 from .lengths import typical_lengths
 from .points import find_point
@@ -24,6 +25,7 @@ GENERATIONS = (
 )
 HALVINGS = 32
 MOST_CELLS = 400  # that are searched in a generation
+MOST_NUMBERS = 2_000_000  # in its rays
 
 
 class Cells(NamedTuple):
@@ -61,7 +63,9 @@ def _switches(potential: Node, variables: tuple[str, ...]) -> list[Node]:
         elif part.op in ("abs", "atan2", "/"):  # as in |x|/x and atan(y/x)
             found.append(node("sign", part.args[-1 if part.op == "/" else 0]))
     moving = [
-        switch for switch in dict.fromkeys(found) if not names_in(switch).isdisjoint(variables)
+        summed(switch)
+        for switch in dict.fromkeys(found)
+        if not names_in(switch).isdisjoint(variables)
     ]
     return sorted(moving, key=lambda switch: switch.op == "sign")[:64]
 
@@ -83,6 +87,7 @@ class _Search:
         count, length = (
             (12, 60) if self.opaque else (max(12, min(96, 1000 // len(self.start))), 200)
         )
+        length = max(min(length, MOST_NUMBERS // (count * len(self.start))), 16)
         origins, ceiling = np.tile(self.start, (count, 1)), self.ceiling()
         for generation in range(GENERATIONS):
             rays, times = self.rays(origins, length), self.times(count, generation)

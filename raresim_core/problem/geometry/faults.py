@@ -10,6 +10,7 @@ from ..errors import ProblemError
 from ..formula import Node, margin
 from ..formula.domains import is_undefined, undecided
 from ..formula.names import TIME
+from ..formula.sites import by_entry, entries_of, whole_fields
 
 
 def undefined_error(
@@ -29,14 +30,16 @@ def undefined_dynamics(
 ) -> ProblemError | None:
     """None if the drift and σ are defined, or only too large for a float."""
     formulas, value_of = problem.formulas, partial(problem.evaluate, points=point, time=time)
-    for variable, tree in zip(problem.model.variables, formulas.drift, strict=False):
+    variables = problem.model.variables
+    drift = by_entry(formulas.drift, variables) if formulas.drift else []
+    for entry, tree in zip(entries_of(variables), drift, strict=False):
         if is_undefined(tree, value_of):
             if formulas.potential is not None:
                 return undefined_error(problem, "model.potential", point, "Its gradient")
-            return undefined_error(problem, "model.drift", point, f"The drift of {variable}")
+            return undefined_error(problem, "model.drift", point, f"The drift of {entry.name}")
     if formulas.potential is not None and is_undefined(formulas.potential, value_of):
         return undefined_error(problem, "model.potential", point)
-    if any(is_undefined(entry, value_of) for row in formulas.sigma for entry in row):
+    if any(is_undefined(tree, value_of) for tree in whole_fields(formulas.noise)):
         return undefined_error(problem, "model.sigma", point)
     return None
 
@@ -55,19 +58,6 @@ def undefined_set(problem: Definition, point: np.ndarray, time: float = 0.0) -> 
 def _raised(problem: Definition, key: str) -> str:
     fault = getattr(problem.callbacks.get(key), "fault", "")
     return fault and f" (the function raised {fault})"
-
-
-def bad_rate(problem: Definition, point: np.ndarray) -> ProblemError | None:
-    for index, tree in enumerate(problem.formulas.rates):
-        if not 0 <= (rate := float(problem.evaluate(tree, point))) < np.inf:
-            message = (
-                f"The rate of jump {index + 1} is {rate:g} at ({problem.describe(point)}). "
-                "It must be a finite number, "
-                "0 or more, wherever the process can go: use max(…, 0), "
-                "or let the jumps that lead there have rate 0."
-            )
-            return ProblemError("model.jumps", message)
-    return None
 
 
 def overlap_error(problem: Definition, point: np.ndarray) -> ProblemError:
@@ -90,7 +80,8 @@ def undefined_score(problem: Definition, point: np.ndarray) -> ProblemError:
 def require_finite_at_start(
     problem: Definition, key: str, trees: Iterable[Node], what: str = "It"
 ) -> None:
-    if not all(np.isfinite(problem.evaluate(tree, problem.model.start)) for tree in trees):
+    start = np.array(problem.model.start)
+    if not all(np.isfinite(problem.evaluate(tree, start)).all() for tree in whole_fields(trees)):
         raise _undefined_at_start(problem, key, what)
 
 

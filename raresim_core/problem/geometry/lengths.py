@@ -11,7 +11,10 @@ from cachetools import LRUCache, cached
 from ..boundaries import ranges
 from ..declarations import Definition
 from ..formula import Node, margin, names_in, node, number
+from ..formula.sites import entries_of
 from ..formula.tree import fold
+from ..parsed import Diagonal
+from .axes import axes, for_each_variable, greatest_of_each_entry, values_of
 
 RADII = np.append(0, 4.0 ** np.arange(-70, 71))
 # An edge this many times as far as the nearest is a formality, like the 1e9 in -1 < x < 1e9.
@@ -34,7 +37,8 @@ def typical_lengths(problem: Definition) -> np.ndarray:
     """A positive length for each variable, which changes with its own unit and no other.
 
     It is half the window, or else the way to the sets' edges. A variable that no set bounds is
-    measured by its noise, by the drift that ties it to the others, or by its start.
+    measured by its noise, by the drift that ties it to the others, or by its start. A field
+    has one length, for a move of all its sites together.
     """
     if problem.model.window is not None:
         lengths = np.ptp(problem.model.window, axis=1) / 2
@@ -51,7 +55,8 @@ def typical_lengths(problem: Definition) -> np.ndarray:
         ):
             if np.isnan(lengths).any():
                 with np.errstate(all="ignore"):
-                    guessed = guess(problem, lengths)
+                    guessed = greatest_of_each_entry(problem, guess(problem, lengths))
+                guessed = for_each_variable(problem, guessed)
                 lengths = np.where(
                     np.isnan(lengths) & (guessed > 0) & (guessed < np.inf), guessed, lengths
                 )
@@ -67,6 +72,9 @@ def noise_sizes(problem: Definition) -> np.ndarray:
         return np.abs([jump.change for jump in model.jumps or ()]).max(axis=0)
     if not problem.formulas.sigma:
         return np.ones(problem.dimension)
+    if isinstance(problem.formulas.sigma, Diagonal):
+        sizes = values_of(problem, problem.formulas.noise, model.start)
+        return np.nan_to_num(np.abs(sizes), posinf=0)
 
     def size(entry: Node) -> float:
         return entry.value if entry.op == "number" else float(problem.evaluate(entry, model.start))
@@ -81,7 +89,7 @@ def even_margin(problem: Definition, region: Node) -> Node:
     """
     if region.op not in ("and", "or", "not"):
         return margin(region)
-    start, steps = np.array(problem.model.start), np.diag(typical_lengths(problem))
+    start, steps = np.array(problem.model.start), axes(problem) * typical_lengths(problem)
     around = np.vstack([start, start + steps, start - steps])
 
     def combine(current: Node, margins: list[Node]) -> Node:
@@ -136,19 +144,17 @@ def _way_to_change(problem: Definition, formula: Node, amount: float) -> np.ndar
     start, observable = np.array(problem.model.start), problem.formulas.observable
     used, before = names_in(formula, observable or formula), problem.evaluate(formula, start)
 
-    def change(axis: int, radii: np.ndarray) -> np.ndarray:
+    def change(places: slice, radii: np.ndarray) -> np.ndarray:
         points = np.tile(start, (2, len(radii), 1))
-        points[..., axis] += [radii, -radii]
+        points[..., places] += np.array([radii, -radii])[..., None]
         with np.errstate(all="ignore"):
             return np.fmax.reduce(np.abs(problem.evaluate(formula, points) - before)) / amount
 
-    variables = enumerate(problem.model.variables)
-    return np.array(
-        [
-            _first_reach(partial(change, axis)) if name in used else np.nan
-            for axis, name in variables
-        ]
-    )
+    variables, ways = problem.model.variables, np.full(problem.dimension, np.nan)
+    for entry in entries_of(variables):
+        if not used.isdisjoint(variables[entry.places]):
+            ways[entry.places] = _first_reach(partial(change, entry.places))
+    return ways
 
 
 def _first_reach(change: Callable[[np.ndarray], np.ndarray]) -> float:
@@ -180,24 +186,26 @@ def _from_noise(problem: Definition, known: np.ndarray) -> np.ndarray:
 
 def _from_drift(problem: Definition, known: np.ndarray) -> np.ndarray:
     """The length at which a variable weighs as much in the drift as one that it is tied to."""
-    drift, start, lengths = problem.formulas.drift, np.array(problem.model.start), known.copy()
+    drift, start = problem.formulas.drift, np.array(problem.model.start)
     if not drift or problem.formulas.potential is not None or not np.isfinite(known).any():
         return known
     # Nudges too small to leave the linear range, yet large enough to outlast rounding.
-    nudges = np.where(np.isnan(known), np.maximum(1e-6 * np.abs(start), 1e-30), 1e-3 * known)
+    lengths, sizes = (greatest_of_each_entry(problem, one) for one in (known, np.abs(start)))
+    nudges = np.where(np.isnan(lengths), np.maximum(1e-6 * sizes, 1e-30), 1e-3 * lengths)
     for _ in range(3):
-        points = np.vstack([start, start + np.diag(nudges)])
-        values = np.array([problem.evaluate(tree, points) for tree in drift])
-        slopes = np.nan_to_num(np.abs(values[:, 1:] - values[:, :1]) / nudges, posinf=0)
+        points = np.vstack([start, start + nudges[:, None] * axes(problem)])
+        values = values_of(problem, drift, points)
+        changes = greatest_of_each_entry(problem, np.abs(values[1:] - values[:1]))
+        slopes = np.nan_to_num(changes.T / nudges, posinf=0)
         nudges = np.where(slopes.any(axis=0), nudges, nudges * 1e12)
     rate = np.sqrt(slopes * slopes.T).max()
-    for _ in range(problem.dimension):
+    for _ in range(len(lengths)):
         driven = np.fmax.reduce(np.where(slopes > 0, slopes * lengths / rate, np.nan), axis=1)
         driving = np.fmin.reduce(
             np.where(slopes > 0, rate * lengths[:, None] / slopes, np.nan), axis=0
         )
         lengths = np.where(np.isnan(lengths), np.where(np.isnan(driving), driven, driving), lengths)
-    return lengths
+    return for_each_variable(problem, lengths)
 
 
 def _from_start(problem: Definition, _: np.ndarray) -> np.ndarray:

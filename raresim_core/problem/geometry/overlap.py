@@ -4,7 +4,7 @@ import numpy as np
 
 from ..boundaries import confined
 from ..declarations import Definition
-from ..formula import node
+from ..formula import Node, node
 from .lengths import typical_lengths
 from .points import (
     FEW_STATES,
@@ -13,6 +13,8 @@ from .points import (
     search,
 )
 from .states import ends_a_path, reachable_states
+
+MOST_KEPT = 200
 
 
 def find_overlap(problem: Definition) -> np.ndarray | None:
@@ -26,7 +28,9 @@ def find_overlap(problem: Definition) -> np.ndarray | None:
         return None
     jumps = problem.dynamics.has_lattice
     reachable = (
-        reachable_states(problem, FEW_STATES).points if jumps else _within_reach(problem, shared)
+        reachable_states(problem, FEW_STATES).points
+        if jumps
+        else _within_reach(problem, both, shared)
     )
     if (reached := nearest_inside(problem, both, reachable)) is not None:
         return reached
@@ -37,8 +41,8 @@ def find_overlap(problem: Definition) -> np.ndarray | None:
     return None
 
 
-def _within_reach(problem: Definition, far: np.ndarray) -> np.ndarray:
-    """Points that a path can come to, in a plane through the start and `far`."""
+def _within_reach(problem: Definition, both: Node, far: np.ndarray) -> np.ndarray:
+    """Points of `both` that a path can come to, in a plane through the start and `far`."""
     from scipy import ndimage  # slow to import, and most problems have no overlap
 
     start, lengths = np.array(problem.model.start), typical_lengths(problem)
@@ -50,7 +54,18 @@ def _within_reach(problem: Definition, far: np.ndarray) -> np.ndarray:
         across -= along * (across @ along) / (along @ along)
     across *= (problem.dimension > 1) * np.linalg.norm(along) / np.linalg.norm(across)
     shares = np.linspace(-2, 2, 241 if problem.dimension <= 10 else 81)
-    points = start + lengths * (shares[:, None, None] * along + shares[:, None] * across)
-    points = confined(problem.model, points)
-    pieces, middle = ndimage.label(~ends_a_path(problem, points))[0], len(shares) // 2
-    return points[ndimage.maximum_filter(pieces == pieces[middle, middle], 9)]
+    places = np.stack(np.meshgrid(shares, shares, indexing="ij"), axis=-1)
+
+    def points_at(places: np.ndarray) -> np.ndarray:
+        moves = places[:, :1] * along + places[:, 1:] * across
+        return confined(problem.model, start + lengths * moves)
+
+    # A line at a time, since a whole plane of large fields would not fit in memory.
+    is_free, is_shared = np.zeros((2, len(shares), len(shares)), bool)
+    for line, points in enumerate(map(points_at, places)):
+        is_free[line] = ~ends_a_path(problem, points)
+        is_shared[line] = problem.evaluate(both, points)
+    pieces, middle = ndimage.label(is_free)[0], len(shares) // 2
+    reached = places[is_shared & ndimage.maximum_filter(pieces == pieces[middle, middle], 9)]
+    nearest = np.argsort(np.linalg.norm(reached, axis=1), kind="stable")[:MOST_KEPT]
+    return points_at(reached[np.sort(nearest)])

@@ -7,6 +7,7 @@ import numpy as np
 from ..boundaries import confined
 from ..declarations import Definition
 from ..formula import Node
+from .axes import field_moves, greatest_of_each_entry
 from .lengths import even_margin, typical_lengths
 from .states import reachable_states
 
@@ -47,15 +48,18 @@ def search(problem: Definition, region: Node) -> np.ndarray | None:
     centre, reach = start, 1.0
     for _ in range(ROUNDS):
         radii = reach * 10 ** random.uniform(-2, 0.7, (SAMPLES, 1))
-        cloud = np.vstack(
-            [centre, centre + radii * scale * random.standard_normal((SAMPLES, len(start)))]
-        )
+        if problem.model.fields:
+            moves = field_moves(problem, depth, centre, scale, random)
+        else:
+            moves = random.standard_normal((SAMPLES, len(start)))
+        cloud = np.vstack([centre, centre + radii[: len(moves)] * scale * moves])
         cloud = confined(problem.model, cloud)
         if (found := nearest_inside(problem, region, cloud)) is not None:
             return found
         best = cloud[np.nan_to_num(problem.evaluate(depth, cloud), nan=np.inf).argmin()]
         # Bounded growth: sets that only meet far beyond anything a path will see do not count.
-        reach = min(max(float(np.linalg.norm((best - centre) / scale)), reach / 4), 20.0)
+        moved = greatest_of_each_entry(problem, np.abs(best - centre) / scale)
+        reach = min(max(float(np.linalg.norm(moved)), reach / 4), 20.0)
         centre = best
     return None
 

@@ -21,19 +21,20 @@ from ...methods.replicas.ams import Ams
 from ...methods.replicas.machinery.base import ReplicaAlgorithm
 from ...methods.replicas.machinery.journaled import JournaledRun
 from ...problem import Problem, ProblemError
-from ...problem.formula import derivative, margin, names_in
+from ...problem.formula import margin, names_in
+from ...problem.formula.sites import whole_fields
 from ...problem.formula.tree import walk
 from ...problem.wording import readable
 from ...theory.committor.solution import OVERSHOOT
-from ...theory.quasipotential.subsolution import gradient
-from ...theory.stiffness import drift_at, jacobians, step_noise
+from ...theory.stiffness import drift_at, linearised, step_across, step_sizes
 
 MUCH = math.log(2.5)  # a change in ln p
 COARSE_STEP = 0.25  # dt times the drift's rate of change
 THROW = 5  # a move by the drift of this many times a step's noise
 PILOT_SEED, PILOT_REPLICAS, PILOT_RUNS = 2**62 + 1, 100, 4
 LOOKS, LOOKED_STEPS, PILOT_STEPS, TRACED_NUMBERS = 64, 10**6, 2 * 10**7, 10**6
-SLOWER_IN_PYTHON = 1000
+SLOWER_IN_PYTHON, CHEAP_SITES = 1000, 32
+BARELY_TURNING = 0.05  # Im λ over Re λ, which a projection can give a mode that is real
 REMEDY = "or extrapolate to dt = 0"
 
 
@@ -65,6 +66,8 @@ class _Modes(NamedTuple):
 
 def _affordable(problem: Problem, steps: int) -> int:
     in_python = any(not callback.is_numba for callback in problem.callbacks.values())
+    if problem.model.fields:
+        steps //= max(problem.dimension // CHEAP_SITES, 1)
     return steps // SLOWER_IN_PYTHON if in_python else steps
 
 
@@ -86,21 +89,18 @@ def _modes(problem: Problem) -> _Modes:
     states, formulas = _visited(problem), problem.formulas
     points, times = states[:, : problem.dimension], states[:, -1] * problem.dt
     duration = problem.dt * (problem.horizon_steps or max(states[:, -1].max(), 1))
-    matrices, units = jacobians(problem, points, times)
-    values, vectors = np.linalg.eig(matrices)
+    near = linearised(problem, points, times, formulas.observable or margin(formulas.target))
+    values, vectors = np.linalg.eig(near.jacobians)
+    if problem.model.fields:
+        is_real = np.abs(values.imag) < BARELY_TURNING * np.abs(values.real)
+        values = np.where(is_real, values.real, values)
     damping = np.abs(values.real) + 1 / (2 * duration)
-    progress = formulas.observable or margin(formulas.target)
     with np.errstate(all="ignore"):
-        slopes = [
-            problem.evaluate(derivative(progress, word), points, times)
-            for word in problem.model.variables
-        ]
-        seen = np.einsum("vp,pv,pvm->pm", slopes, units, vectors)
-        noise = np.nan_to_num(step_noise(problem, points, times) / units[..., None])
-        driven = np.linalg.pinv(vectors) @ noise
+        seen = np.einsum("pv,pvm->pm", near.slopes, vectors)
+        driven = np.linalg.pinv(vectors) @ near.noise
         spreads = np.abs(seen) ** 2 * (np.abs(driven) ** 2).sum(axis=-1) / damping
         weights = spreads / spreads.sum(axis=1, keepdims=True)
-    return _Modes(values, np.where(np.isfinite(weights), weights, 1 / problem.dimension), duration)
+    return _Modes(values, np.where(np.isfinite(weights), weights, 1 / values.shape[1]), duration)
 
 
 def _too_long(problem: Problem, modes: _Modes) -> str:
@@ -160,7 +160,7 @@ def _misgrown(problem: Problem, modes: _Modes, log_estimate: float | None) -> st
 
 def _may_have_a_pole(problem: Problem) -> bool:
     variables = set(problem.model.variables)
-    for part in walk(problem.formulas.drift):
+    for part in walk(whole_fields(problem.formulas.drift)):
         unbounded_in = {"/": part.args[1:], "^": part.args[:1]}.get(part.op, ())
         if part.op in ("log", "log10", "log1p", "tan", "atanh", "call"):
             unbounded_in = part.args
@@ -229,7 +229,7 @@ def _throw_on(problem: Problem, path: np.ndarray) -> np.ndarray | None:
     with np.errstate(all="ignore"):
         moves = drift_at(problem, points, times) * problem.dt
         usual = np.median(np.abs(np.diff(points, axis=0)), axis=0)
-        usual = np.maximum(usual, np.linalg.norm(step_noise(problem, points, times), axis=-1))[:-1]
+        usual = np.maximum(usual, step_sizes(problem, points, times))[:-1]
         far = (np.abs(moves[:-1]) > THROW * usual) & (usual > 0)
         unresolved = np.abs(np.diff(moves, axis=0)) > 0.75 * np.abs(moves[:-1])
     thrown = (far & unresolved).any(axis=1)
@@ -240,10 +240,9 @@ def _near(problem: Problem) -> str:
     """Near A the chance of escape grows with distance, and steps move A back by their overshoot."""
     if not problem.kind.is_race:
         return ""
-    start, depth = np.array([problem.model.start]), margin(problem.formulas.avoid)
+    start, depth = np.array(problem.model.start), margin(problem.formulas.avoid)
     with np.errstate(all="ignore"):
-        across = np.linalg.norm(gradient(problem, depth, start)[0] @ step_noise(problem, start)[0])
-        steps_away = float(problem.evaluate(depth, start)[0] / across)
+        steps_away = float(problem.evaluate(depth, start) / step_across(problem, depth, start))
     if not steps_away * math.expm1(MUCH) < OVERSHOOT:
         return ""
     factor = f"{readable(1 + OVERSHOOT / steps_away, 2)} times" if steps_away > 0 else "far"

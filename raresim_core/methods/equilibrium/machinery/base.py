@@ -84,7 +84,7 @@ class EquilibriumAlgorithm(Algorithm):
 
     def make_chain(self) -> Chain:
         problem, stepper = self.problem, stepper_for(self.problem)
-        points = [[stepper.row(x) for x in problem.model.start] for _ in self.ladder(problem)]
+        points = [stepper.point(problem.model.start) for _ in self.ladder(problem)]
         particles = [Particle(point, stepper.row(rung)) for rung, point in enumerate(points)]
         running = Sum(total=stepper.row(), top=stepper.row(BOTTOM))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....problem import Problem
+from ....problem.geometry.axes import axes
 from ....problem.geometry.faults import undefined_dynamics, undefined_error, undefined_set
 from ....problem.geometry.lengths import typical_lengths
 from ....theory.stiffness import stiffness
@@ -45,8 +46,8 @@ def _greatest_stiffness(problem: Problem, heading: np.ndarray, alpha: float) -> 
     """As far as a particle at ε/α is ever likely to go, along the axes and along `heading`."""
     potential, start = problem.formulas.potential, np.array(problem.model.start)
     assert potential is not None
-    axes = np.eye(len(start))
-    directions = np.vstack([axes, -axes, heading / (np.linalg.norm(heading) or 1)])[-MOST_RAYS:]
+    along = axes(problem)
+    directions = np.vstack([along, -along, heading / (np.linalg.norm(heading) or 1)])[-MOST_RAYS:]
     distances = np.geomspace(1e-3, 1e4, 400)[:, None, None]
     rays = start + distances * directions * typical_lengths(problem)
     ceiling = problem.evaluate(potential, start) + HIGHEST_CLIMB * problem.model.epsilon / alpha

@@ -19,7 +19,7 @@ from .walking import PAGES_A_LANE, Walk
 
 MAX_REPLICAS = 100_000
 MAX_RECORD_BYTES = 2 * 10**9
-FIRST_ENTRIES = 4096  # of a journal
+FIRST_ENTRIES, FIRST_NUMBERS = 4096, 2**20  # of a journal
 FEW_REPLICAS, FEW_ANCESTORS = 20, 5
 
 
@@ -65,11 +65,12 @@ class ReplicaAlgorithm(Algorithm):
 
     def allocate(self) -> None:
         rows = len(self.chain.start)
+        first_entries = max(min(FIRST_ENTRIES, FIRST_NUMBERS // rows), 16)
         self.walk = Walk(
             walkers=self.walkers,
             runs=self.runs,
             records=make_records(rows),
-            journal=make_journal(rows, FIRST_ENTRIES if self.watched else 0),
+            journal=make_journal(rows, first_entries if self.watched else 0),
             budget=aligned((1,), np.int64),
         )
         if self.has_levels:

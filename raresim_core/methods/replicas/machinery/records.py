@@ -12,6 +12,7 @@ from ....engine.kernels import kernel_part
 from ...lanes import Lane, Record
 
 PAGE = 16
+LEAST_GROWTH = 2**16  # pages times rows, so that large states do not take a pool far too large
 
 
 class Records(NamedTuple):
@@ -27,7 +28,7 @@ def make_records(rows: int) -> Records:
 def grow(records: Records, least: int) -> None:
     """In place, so that the old pool and the new never take memory together."""
     old = len(records.links)
-    new = old + max(least, old // 8, 256)
+    new = old + max(least, old // 8, min(256, LEAST_GROWTH // records.points.shape[1]))
     records.points.resize((new * PAGE, records.points.shape[1]), refcheck=False)
     records.links.resize(new, refcheck=False)
     records.links[old:] = np.arange(old + 1, new + 1)
