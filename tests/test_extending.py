@@ -1,0 +1,40 @@
+"""What the manual says of adding to raresim."""
+
+import re
+from pathlib import Path
+
+import raresim_core as rs
+from app.controls.sidebar import Sidebar
+from app.session.settings import Settings
+from raresim_core.methods import ALGORITHMS
+from raresim_core.problem.events import EVENTS
+from tests.methods.outside_algorithm import ShareSplitting
+from tests.problem.outside_kinds import Survival
+
+TESTS = Path(__file__).parent
+SHOWN = ("methods/replicas/plain_ams", "methods/outside_algorithm", "problem/outside_kinds")
+
+
+def test_the_manual_shows_the_code_that_is_tested():
+    tested = "".join((TESTS / f"{name}.py").read_text(encoding="utf-8") for name in SHOWN)
+    manual = (TESTS.parent / "docs/extending.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    assert len(blocks) >= 4
+    assert [block for block in blocks if block not in tested] == []
+
+
+def test_the_sidebar_offers_a_new_event_and_a_new_algorithm(request):
+    for registry, entry in ((EVENTS, Survival()), (ALGORITHMS, ShareSplitting)):
+        registry.add(entry)
+        request.addfinalizer(lambda registry=registry, entry=entry: registry.remove(entry))
+    settings = Settings(rs.load("double-well"))
+    sidebar = Sidebar(settings)
+    assert sidebar.options("kind")["Stay in a corridor"] == "survival"
+    settings.kind = "survival"
+    assert sidebar.options("algorithm")["Splitting by shares"] == "share-splitting"
+    settings.algorithm = "share-splitting"
+    settings.kill_share = "0.3"
+    assert {"corridor", "kill_share"} <= set(sidebar.unfold())
+    assert settings.error is None
+    assert (settings.problem.event.kind, settings.problem.method.kill_share) == ("survival", 0.3)
+    assert rs.run(settings.problem, 1, 1).status == "ok"
