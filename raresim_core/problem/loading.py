@@ -8,13 +8,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .errors import ProblemError, quoted, suggestion
+from .errors import ProblemError, file_name, quoted, suggestion
 from .events import EVENTS
 from .files.disk import read_bytes
 from .files.encodings import decoded
+from .files.sbml import document
+from .files.sbml.taking import changed_with_sbml
 from .files.score_tables import names_a_file
 from .problem import Problem, made_by
-from .settings import Settings, changed, normalized
+from .settings import Settings, changed, home_of, normalized
 
 MAX_BYTES = 1_000_000
 MAX_FILE_BYTES = 16_000_000  # with a table
@@ -62,8 +64,9 @@ def load(
     """The problem in a file, or a preset.
 
     Args:
-        source: A path, or else a preset's name. A score table that the file names is looked for
-            beside it, and one that a change names in the working folder.
+        source: A path, or else a preset's name. A score table or an SBML model that the file names
+            is looked for beside it, and one that a change names in the working folder. The file
+            may itself be SBML, if the changes give the event.
         changes: As for `Problem.replace`. They come before the checks, so they can mend the file.
         **settings: More changes.
 
@@ -77,15 +80,16 @@ def load(
         >>> rs.load("double-well", epsilon=0.02)
         <Problem 'Double well': ams in x>
     """
-    path = Path(source)
+    path, changes = Path(source), dict(changes or {}) | settings
     exists = os.path.exists(path)  # noqa: PTH110 (unlike Path.exists, it never raises)
     if not exists or (path.is_dir() and str(source) in presets()):
         given = parse_toml(preset_text(str(source).lower()))
     else:
-        given = parse_toml(read_bytes(path, MAX_FILE_BYTES))
+        given = _parse(read_bytes(path, MAX_FILE_BYTES), changes, path.name)
     given = _with_files_in(path.parent, normalized(given))
-    changes = dict(changes or {}) | settings
-    return made_by(changes, _with_files_in(Path(), changed(given, changes)))
+    if isinstance(model := changed(given, changes)["model"].get("sbml"), str):
+        changes = {**changes, "model.sbml": Path(model.strip())}
+    return made_by(changes, _with_files_in(Path(), changed_with_sbml(given, changes)))
 
 
 def _with_files_in(folder: Path, settings: Settings) -> Settings:
@@ -93,7 +97,24 @@ def _with_files_in(folder: Path, settings: Settings) -> Settings:
     score = settings["method"].get("score")
     if names_a_file(score):
         settings["method"]["score"] = folder / score.strip()
+    if isinstance(model := settings["model"].get("sbml"), str):
+        settings["model"]["sbml"] = folder / model.strip()
     return settings
+
+
+def _parse(content: str | bytes, changes: Mapping[str, Any], name: str = "model.xml") -> Settings:
+    """A problem file; or an SBML file, which has only the model."""
+    if not document.is_xml(content):
+        return parse_toml(content)
+    if not any(home_of(path, ())[0] == "event" for path in changes):
+        message = (
+            "This is XML. An SBML file has a model but no event, so name it in a problem file "
+            f"beside it, with sbml = {file_name(name)} under [model] and the event under [event]. "
+            "Or give the event as changes: --set kind=exit --set 'domain=X < 80' --set horizon=10"
+        )
+        raise ProblemError("", message)
+    model = content.encode() if isinstance(content, str) else content
+    return {"name": Path(name).stem, "model": {"sbml": model}}
 
 
 def loads(
@@ -118,7 +139,7 @@ def loads(
         True
     """
     changes = dict(changes or {}) | settings
-    return made_by(changes, changed(parse_toml(content), changes))
+    return made_by(changes, changed_with_sbml(_parse(content, changes), changes))
 
 
 def parse_toml(content: str | bytes) -> Settings:

@@ -15,6 +15,7 @@ import numpy as np
 from ..caution import Caution
 from ..declarations import Bounds, Definition, Dynamics, EventKind, Motion, Sets, Step
 from ..errors import ProblemError
+from ..files.sbml.taking import SBML, take_sbml
 from ..formula import Node, names_in, node, number, setting, simplify
 from ..formula.algebra import ONE, ZERO, build, total
 from ..formula.exactness import ROUNDER
@@ -35,15 +36,18 @@ class Jumps(Dynamics):
     name = "jump"
     title = "Jumps"
     needs = ("jumps",)
-    takes = ("reactions",)
-    new_keys = (REACTIONS,)
+    takes = ("reactions", "sbml")
+    new_keys = (REACTIONS, SBML)
     written_as = ("reactions", "jumps")
-    implied_by = ("reactions",)
+    implied_by = ("reactions", "sbml")
     has_time_step = False
     has_lattice = True
     can_tilt = True
     needs_epsilon = False
     moves = "jumps"
+
+    def read_files(self, given: Settings) -> list[Caution]:
+        return take_sbml(given)
 
     def spelled_out(self, typed: Settings, parameters: Mapping[str, float]) -> Settings:
         return as_jumps(typed, parameters) if "reactions" in typed else typed

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from ..caution import Caution
 from ..declarations import Definition
 from ..errors import ProblemError
+from ..files.reaction_text import KEY
 from ..formula import Node, evaluate, names_in
-from .reaction_text import KEY
 from .reactions import Reaction
 
 WHOLE_STATE = 8  # with more species, a message shows only those that bear on the reaction

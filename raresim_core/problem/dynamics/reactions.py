@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from ..declarations import Definition
 from ..errors import ProblemError, suggestion
+from ..files.reaction_text import KEY, MAX_SPECIES, Line, Parts, Term, cut_up, read_reactions
 from ..formula import Node, name, names_in, node, number, to_mathml, to_text
 from ..formula.algebra import ZERO
 from ..formula.names import TIME, plain
@@ -22,7 +23,6 @@ from ..scope import Scope
 from ..settings import Settings
 from ..start import start_point
 from ..values import ByName, Jump
-from .reaction_text import KEY, MAX_SPECIES, Line, Parts, Term, cut_up, read_reactions
 
 MAX_ORDER = 20  # molecules of one species that meet under mass action
 MAX_COUNT = 10**12  # at the start; floats count exactly up to 2^53
