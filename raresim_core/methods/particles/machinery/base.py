@@ -9,6 +9,7 @@ import numpy as np
 from ....engine.walkers import Walkers, aligned
 from ....problem import Problem
 from ....problem.formula import Node, node, setting
+from ....problem.score import LOG_COMMITTORS
 from ....theory.computed_scores import with_score
 from ...algorithm import Algorithm, require_defined_at_start
 from ...lanes import Runs
@@ -68,7 +69,7 @@ class ParticleAlgorithm(Algorithm):
     def importance(problem: Problem) -> Node:
         """The score in the units of a cost, which the committor's logarithm has only times ε."""
         assert problem.formulas.score is not None
-        unit = problem.model.epsilon if problem.score_name == "committor" else 1
+        unit = problem.model.epsilon if problem.score_name in LOG_COMMITTORS else 1
         scale = setting("scale", problem.method.score_scale * unit)
         return node("*", scale, problem.formulas.score)
 
