@@ -3,7 +3,7 @@
 A path can cross an edge and come back between two steps, which makes the bias of order h = √dt.
 Where the event has no edge it is of order h = dt. Runs at h, h/2 and h/4 fix a parabola in h, whose
 value at 0 has neither that bias nor the next. The parabola goes through the logarithms, since a
-bias in the cost multiplies p.
+bias in the cost multiplies p. A scheme of higher order has its own h: see `Dynamics.bias_power`.
 """
 
 import math
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..methods import algorithm_of
 from ..methods.outcome import LARGEST_LOG, LN10
 from ..problem import Problem, ProblemError
 from ..problem.caution import Caution
@@ -72,7 +73,9 @@ class Measured(Protocol):
 
 
 def bias_power(problem: Problem) -> float:
-    return 0.5 if problem.kind.ends_at_edge else 1.0
+    power = problem.dynamics.bias_power(problem)
+    # Shared temperatures are held fixed over a step, which is right only to first order.
+    return min(power, 1.0) if power > 1 and algorithm_of(problem).shares_temperatures else power
 
 
 def finer_problems(problem: Problem) -> list[tuple[str, float | None, Problem]]:
@@ -85,8 +88,9 @@ def finer_problems(problem: Problem) -> list[tuple[str, float | None, Problem]]:
         )
         raise ProblemError("extrapolate", message)
     found: list[tuple[str, float | None, Problem]] = [("", problem.dt, problem)]
-    for halvings in (1, 2):
-        factor, most = round(2 ** (halvings / bias_power(problem))), problem.method.max_steps
+    ratio = round(2 ** (1 / min(bias_power(problem), 1)))  # h at least halves
+    for factor in (ratio, ratio**2):
+        most = problem.method.max_steps
         changes = {
             "model.dt": problem.dt / factor,
             "method.max_steps": most and min(most * factor, 10**18),

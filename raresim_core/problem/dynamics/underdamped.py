@@ -167,7 +167,7 @@ class Underdamped(Dynamics):
     def bias_power(self, problem: Definition) -> float:
         """A position is smooth, so a crossing that steps miss is only dt^1.5 deep."""
         if not problem.kind.ends_at_edge:
-            return 2.0
+            return 1.0 if problem.kind.has_memory else 2.0  # a sum over steps is of first order
         velocities = problem.model.variables[problem.dimension // 2 :]
         in_sets = names_in(problem.formulas.avoid, problem.formulas.target)
         return 1.5 if in_sets.isdisjoint(velocities) else 0.5

@@ -32,7 +32,7 @@ def scatter(problem: Definition, count: int) -> np.ndarray:
 def frame(problem: Definition) -> np.ndarray:
     """[variable, low or high]: the window, or else a box round the start and the sets' edges."""
     if problem.model.window is not None:
-        return clipped(problem, np.array(problem.model.window))
+        return whole_turns(problem, np.array(problem.model.window))
     return box_around(problem, landmarks(problem))
 
 
@@ -58,6 +58,11 @@ def whole_turns(problem: Definition, box: np.ndarray) -> np.ndarray:
     """The box within the walls, and once round for each periodic variable."""
     wraps = np.array([[bounds.wraps] for bounds in ranges(problem.model)])
     return np.where(wraps, limits(problem.model), clipped(problem, box))
+
+
+def open_sides(problem: Definition, box: np.ndarray) -> np.ndarray:
+    """[variable, low or high]: the sides of a box that are neither a wall nor a seam."""
+    return box != limits(problem.model)
 
 
 def box_around(problem: Definition, points: np.ndarray) -> np.ndarray:

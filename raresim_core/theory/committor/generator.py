@@ -6,12 +6,12 @@ steps e of the lattice, D = Σ ρ e eᵀ with ρ ≥ 0, and a jump along e has t
 
     ρ P / (1 − exp(−P)),        where P = e · D⁻¹ b is the link's Péclet number.
 
-A link into an absorbing set is cut at the set's true edge. The window's edge reflects.
+A link into an absorbing set is cut at the set's true edge. The window's edge reflects. A link
+through a wall is mirrored in it, as a step is, and one past the end of a ring comes round.
 Sources: Selling for the split, and Scharfetter and Gummel for the rates.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +19,13 @@ from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
 from ...problem import Problem
+from ...problem.boundaries import confined, limits
 from ...problem.formula import Node
+from ...problem.geometry.frame import open_sides
+from ...problem.score_table import Table
 from ..coefficients import drift_at, sigma_at
 from ..quasipotential.grid import crossing
+from ..quasipotential.rings import periods_of, shortest, with_halo
 from ..requirements import NoTheory, require_grid
 
 STRIP = 16  # one variable gets this many times as many cells
@@ -45,18 +49,54 @@ class Lattice:
         require_grid(problem, timeless=False)
         self.problem, start = problem, np.array(problem.model.start)
         self.shape = (nodes,) * 2 if problem.dimension == 2 else (STRIP * (nodes - 1) + 1,)
-        self.spacing = np.ptp(window, axis=1) / (np.array(self.shape) - 1)
+        self.periods, self.open_sides = periods_of(problem, self.shape), open_sides(problem, window)
+        # A wall lies half a cell beyond the last node, so no shift takes a node through it.
+        self.walls = ~self.open_sides & (self.periods == 0)[:, None]
+        cells, rims = np.array(self.shape) - 1, self.walls / 2
+        self.spacing = np.ptp(window, axis=1) / (cells + rims.sum(axis=1))
+        window = window + rims * [1, -1] * self.spacing[:, None]
         place = (start - window[:, 0]) / self.spacing
-        if ((place < -1e-9) | (place > np.array(self.shape) - 1 + 1e-9)).any():
+        if ((place < -rims[:, 0] - 1e-9) | (place > cells + rims[:, 1] + 1e-9)).any():
             raise NoTheory(
                 "model.window", "The start lies outside the window. Widen the window to hold it."
             )
-        self.window = window.copy()
+        self.window, nearest = window, place.round().clip(0, cells)
         if through_start:  # shift the lattice, so that x0 is a node
-            self.window = window + ((place - place.round()) * self.spacing)[:, None]
-        self.source = int(np.ravel_multi_index(tuple(place.round().astype(int)), self.shape))
+            self.window = window + ((place - nearest) * self.spacing)[:, None]
+        self.source = int(np.ravel_multi_index(tuple(self._round(nearest.astype(int))), self.shape))
         self.places = np.indices(self.shape).reshape(len(self.shape), -1).T
-        self.points = self.window[:, 0] + self.places * self.spacing
+        points = self.window[:, 0] + self._round(self.places) * self.spacing
+        self.points = confined(problem.model, points)
+
+    def _round(self, places: np.ndarray) -> np.ndarray:
+        """The nodes that these stand for: round a ring, or mirrored in a wall."""
+        if self.open_sides.all():
+            return places
+        counts = np.array(self.shape)
+        places = np.where(self.periods, places % np.maximum(self.periods, 1), places)
+        places = np.where(self.walls[:, 0] & (places < 0), -1 - places, places)
+        return np.where(self.walls[:, 1] & (places >= counts), 2 * counts - 1 - places, places)
+
+    def _beside(self, near: np.ndarray, far: np.ndarray) -> np.ndarray:
+        """The points of the far nodes, each moved by whole turns to lie beside its near one."""
+        if not self.periods.any():
+            return self.points[far]
+        moves = shortest(self.places[far] - self.places[near], self.periods)
+        return self.points[near] + moves * self.spacing
+
+    def _narrowing(self, steps: np.ndarray) -> np.ndarray:
+        """For each link, how much faster it is because a wall cuts its node's cell short."""
+        factors = np.ones(steps.shape[:-1])
+        gaps = np.abs(limits(self.problem.model) - self.window) / self.spacing[:, None]
+        for axis, side in np.argwhere(self.walls):
+            on_wall = self.places[:, axis] == side * (self.shape[axis] - 1)
+            factors[on_wall[:, None, None] & (steps[..., axis] != 0)] /= 0.5 + gaps[axis, side]
+        return factors
+
+    def table(self, values: np.ndarray) -> Table:
+        """Of values at the nodes. A ring gains a node at each end, to make up for the shift."""
+        halo = (self.spacing * (self.periods > 0))[:, None] * [-1, 1]
+        return Table(with_halo(values, self.periods, 1), self.window + halo)
 
     def links(self, time: float = 0.0) -> Links:
         diffusion, drift = self._fields(self.points, time)
@@ -70,14 +110,14 @@ class Lattice:
         diffusion = _made_definite(diffusion, at_start)
         steps, strengths = _decomposed(diffusion)
         steps = steps[:, :, None] * np.array([1, -1])[:, None]
-        far = self.places[:, None, None] + steps
+        far = self._round(self.places[:, None, None] + steps)
         inside = ((far >= 0) & (far < self.shape)).all(axis=-1)
         ends = np.ravel_multi_index(tuple(np.moveaxis(far, -1, 0)), self.shape, mode="clip")
         ends = np.where(inside, ends, np.arange(len(ends))[:, None, None])
         pull, noise = _pull(diffusion, drift), np.linalg.det(diffusion)
         peclets = ((pull[:, None, None] + pull[ends]) * steps).sum(axis=-1) / 2
         uneven = np.abs(np.log(noise[ends] / noise[:, None, None])) > np.log(UNEVEN)
-        return Links(ends, np.repeat(strengths[..., None], 2, axis=-1), peclets * inside, uneven)
+        return Links(ends, strengths[..., None] * self._narrowing(steps), peclets * inside, uneven)
 
     def shortened(self, links: Links, lengths: np.ndarray, time: float = 0.0) -> Links:
         """The links, with b/σ² read halfway along the part in use of those that are uneven.
@@ -86,11 +126,13 @@ class Lattice:
         """
         near, far = np.nonzero(links.uneven)[0], links.ends[links.uneven]
         shares = np.minimum(lengths[links.uneven], 1)[:, None] / 2
-        middles = self.points[near] + shares * (self.points[far] - self.points[near])
+        middles = self.points[near] + shares * (self._beside(near, far) - self.points[near])
+        middles = confined(self.problem.model, middles)
         diffusion, drift = self._fields(np.vstack([middles, self.points[self.source]]), time)
         pull = _pull(_made_definite(diffusion, diffusion[-1]), drift)[:-1]
         peclets = links.peclets.copy()
-        peclets[links.uneven] = (pull * (self.places[far] - self.places[near])).sum(axis=-1)
+        steps = shortest(self.places[far] - self.places[near], self.periods)
+        peclets[links.uneven] = (pull * steps).sum(axis=-1)
         return links._replace(peclets=peclets)
 
     def _fields(self, points: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray]:
@@ -101,10 +143,14 @@ class Lattice:
 
     def lengths(self, links: Links, region: Node, time: float = 0.0) -> np.ndarray:
         """How much of each link lies before the region; +∞ if it does not lead in."""
-        holds = partial(self.problem.evaluate, region, time=time)
+
+        def holds(points: np.ndarray) -> np.ndarray:
+            return self.problem.evaluate(region, confined(self.problem.model, points), time)
+
         inside = holds(self.points)
         enters = inside[links.ends] & ~inside[:, None, None]
-        outer, inner = self.points[np.nonzero(enters)[0]], self.points[links.ends[enters]]
+        near = np.nonzero(enters)[0]
+        outer, inner = self.points[near], self._beside(near, links.ends[enters])
         lengths = np.full(links.ends.shape, np.inf)
         lengths[enters] = crossing(holds, outer, inner, 14)
         return lengths

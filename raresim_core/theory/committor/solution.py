@@ -19,6 +19,7 @@ from scipy import ndimage
 from ...problem import Problem
 from ...problem.formula import Node, derivative, node, number
 from ...problem.formula.algebra import dot
+from ...problem.geometry.frame import whole_turns
 from ...problem.geometry.lengths import even_margin
 from ...problem.score_table import Table
 from ..quasipotential.costs import landscape_key
@@ -94,11 +95,11 @@ class Committor:
     def crowded_sides(self, share: float = EDGE_SHARE) -> np.ndarray:
         """The sides at which reactive paths have more than this share of their peak density."""
         density = (self.occupation * self.values).reshape(self.lattice.shape)
-        return sides_touched(density > share * density.max())
+        return sides_touched(density > share * density.max()) & self.lattice.open_sides
 
     def table(self) -> Table:
         """ln q. Inside A it goes on downhill from the nearest node outside."""
-        return Table(filled_logs(self.values.reshape(self.lattice.shape)), self.lattice.window)
+        return self.lattice.table(filled_logs(self.values.reshape(self.lattice.shape)))
 
 
 @cached(
@@ -116,7 +117,7 @@ def _window(problem: Problem) -> np.ndarray:
             sides = Committor(problem, ROUGH_NODES, window=trial).crowded_sides(EDGE_SHARE / 3)
         except NoTheory:
             break
-        window, trial = trial, widened(trial, sides, 0.4)
+        window, trial = trial, whole_turns(problem, widened(trial, sides, 0.4))
         if not sides.any():
             break
     return window

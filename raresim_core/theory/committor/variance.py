@@ -102,8 +102,13 @@ class Entrances:
     def _joined_to_start(self, nodes: np.ndarray) -> np.ndarray:
         lattice = self.committor.lattice
         all_around = np.ones((3,) * len(lattice.shape))
-        pieces = ndimage.label(nodes.reshape(lattice.shape), all_around)[0].ravel()
-        return pieces == pieces[lattice.source]
+        pieces = ndimage.label(nodes.reshape(lattice.shape), all_around)[0]
+        for axis in np.flatnonzero(lattice.periods):  # a ring's last nodes are its first
+            for place in np.ndindex(pieces.take(0, axis).shape):
+                first, last = (pieces.take(end, axis)[place] for end in (0, -1))
+                if first != last:
+                    pieces[pieces == last] = first
+        return pieces.ravel() == pieces.flat[lattice.source]
 
     def _lengths_to(self, level: float, below: np.ndarray) -> np.ndarray:
         """How much of each link lies below the level; +∞ if it does not cross it."""

@@ -16,7 +16,8 @@ import numpy as np
 from scipy import special
 
 from ...problem import Problem
-from ...problem.geometry.frame import frame
+from ...problem.formula import names_in
+from ...problem.geometry.frame import clipped, frame, open_sides
 from ...problem.wording import scientific
 from ..quasipotential.grid import sides_touched, widened
 
@@ -74,14 +75,13 @@ def _integral(problem: Problem, weighted: bool) -> Exact:
         points = _cells(window, count)
         logs, _ = integrand(points)
         heavy = logs > logs.max() - DEPTH
-        sides = sides_touched(heavy) | ~heavy.any()
-        if not sides.any():
+        sides = (sides_touched(heavy) | ~heavy.any()) & open_sides(problem, window)
+        if heavy.any() and not sides.any():
             cell = np.ptp(window, axis=1) / count
-            window = np.column_stack(
-                [points[heavy].min(axis=0) - cell, points[heavy].max(axis=0) + cell]
-            )
+            ends = [points[heavy].min(axis=0) - cell, points[heavy].max(axis=0) + cell]
+            window = clipped(problem, np.column_stack(ends))
             break
-        window = widened(window, sides, 0.5)
+        window = clipped(problem, widened(window, sides, 0.5))
     logs, signs = integrand(_cells(window, 4 * count))
     with np.errstate(all="ignore"):
         log, sign = special.logsumexp(logs, b=np.broadcast_to(signs, logs.shape), return_sign=True)
@@ -94,14 +94,28 @@ def log_partition(problem: Problem) -> float:
     return _integral(problem, weighted=False).log
 
 
+def without_velocities(problem: Problem) -> Problem:
+    """The positions alone, if the event sees nothing else. Their law does not depend on inertia."""
+    model, formulas, count = problem.model, problem.formulas, problem.dimension // 2
+    seen = names_in(formulas.observable or formulas.target)
+    if problem.kind.has_paths or not problem.dynamics.has_inertia:
+        return problem
+    if not seen.isdisjoint(model.variables[count:]):
+        return problem
+    removed = dict.fromkeys(("model.dynamics", "model.friction", "model.sigma", "method.score"))
+    window = model.window and model.window[:count]
+    return problem.replace(removed | {"model.start": model.start[:count], "model.window": window})
+
+
 @lru_cache(maxsize=32)
 def exact_average(problem: Problem) -> Exact | None:
     """What a stationary problem estimates. None above two variables."""
-    if (
-        problem.kind.has_paths
-        or problem.dimension not in NODES
-        or problem.formulas.potential is None
-    ):
+    if problem.kind.has_paths or problem.formulas.potential is None:
+        return None
+    if problem.dimension > 2 * max(NODES):
+        return None
+    problem = without_velocities(problem)
+    if problem.dimension not in NODES:
         return None
     if any(callback.function is None for callback in problem.callbacks.values()):
         return None

@@ -14,8 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...problem import Problem
-from ...problem.geometry.frame import frame
+from ...problem.boundaries import ranges
+from ...problem.geometry.frame import clipped, frame, open_sides
 from ..requirements import NoTheory
+from .gibbs import without_velocities
 
 # Of the rung before. The theorem's last α may be 0, which is no temperature (Remark 4.9).
 LEAST_SHARE = 1 / 8
@@ -93,6 +95,24 @@ class Ladder:
         }
 
 
+def _line(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The points to look at, and whether each end is a wall.
+
+    A ring is cut open at its highest point, since paths cross by the lower of its two barriers.
+    """
+    [(low, high)], [bounds] = frame(problem), ranges(problem.model)
+    if bounds.wraps:
+        assert problem.formulas.potential is not None
+        ring = np.linspace(low, high, 40_000, endpoint=False)
+        energy = problem.evaluate(problem.formulas.potential, ring[:, None])
+        return np.roll(ring, -int(np.nanargmax(energy))), np.zeros(2, bool)
+    count = 40_001
+    if not problem.model.window:  # the other well may lie outside the frame
+        [(low, high)] = clipped(problem, np.array([[3 * low - 2 * high, 3 * high - 2 * low]]))
+        count = 80_001
+    return np.linspace(low, high, count), ~open_sides(problem, np.array([[low, high]]))[0]
+
+
 def ladder(problem: Problem, **changes: object) -> Ladder:
     """Find the wells and the barrier, and from them the best temperatures.
 
@@ -111,7 +131,7 @@ def ladder(problem: Problem, **changes: object) -> Ladder:
         >>> rs.ladder(rs.load("franz")).best[:2]
         (1.0, 0.5)
     """
-    problem = problem.replace(**changes)
+    problem = without_velocities(problem.replace(**changes))
     formulas = problem.formulas
     is_chance_of_set = not problem.kind.has_paths and not formulas.observable
     if not is_chance_of_set or formulas.potential is None or problem.dimension > 1:
@@ -120,14 +140,12 @@ def ladder(problem: Problem, **changes: object) -> Ladder:
             "The best ladder is known for the probability of a set, under a potential of one "
             "variable. Otherwise use the default, which halves α at each rung.",
         )
-    [(low, high)] = frame(problem)
-    if problem.model.window:
-        axis = np.linspace(low, high, 40_001)
-    else:  # the other well may lie outside the frame
-        axis = np.linspace(3 * low - 2 * high, 3 * high - 2 * low, 80_001)
+    axis, is_wall = _line(problem)
     energy = problem.evaluate(formulas.potential, axis[:, None])
     inside = problem.evaluate(formulas.target, axis[:, None])
-    wells = 1 + np.flatnonzero((energy[1:-1] < energy[:-2]) & (energy[1:-1] <= energy[2:]))
+    before, after = np.where(is_wall, np.inf, -np.inf)  # a well may lie against a wall
+    padded = np.concatenate([[before], energy, [after]])
+    wells = np.flatnonzero((energy < padded[:-2]) & (energy <= padded[2:]))
     if len(wells) != 2:
         raise NoTheory(
             "model.potential",

@@ -18,6 +18,7 @@ from ...problem.geometry.faults import undefined_score
 from ..quasipotential.costs import Costs
 from ..quasipotential.grid import AROUND, DEAD, EDGE_OF_B, FREE, crossing, depth
 from ..quasipotential.marching import Solution, march
+from ..quasipotential.rings import shortest
 from ..quasipotential.terrain import LONGEST_REACH, Terrain, clearance_from
 from ..quasipotential.tracing import peaks, trace
 from ..requirements import NoTheory
@@ -76,7 +77,7 @@ class ScoreOnGrid:
         self.scores = self.at(self.grid.places)
         self.first_level = float(self.scores[self.grid.source])
         live_scores = np.where(self.live, self.scores, -np.inf)
-        self.peaks = peaks(costs.forward, live_scores, self.grid.shape[1])
+        self.peaks = peaks(costs.terrain, costs.forward, live_scores)
         self._on_lattice = self.at(self.grid.lattice).reshape(self.grid.shape)
         self._along_instanton = self.at(costs.best_path[:, :2])
 
@@ -109,7 +110,8 @@ class ScoreOnGrid:
         below = self.live & (self.scores < cut)
         rim, inner, share = self._rim(below, cut)
         places = self.grid.places.copy()
-        places[rim] += (1 - share[:, None]) * (places[inner] - places[rim])
+        inward = self.grid.beside(places[rim], places[inner]) - places[rim]
+        places[rim] += (1 - share[:, None]) * inward
         onward = _moved_to_level(self.to_target, rim, inner, share)
         plain = _moved_to_level(self.from_start, rim, inner, share)
 
@@ -155,10 +157,12 @@ class ScoreOnGrid:
         kinds, places = self.grid.kinds, self.grid.places
         rim, inner = self.grid.neighbours(self.live & ~below, below, AROUND)
         along_edge = (kinds[rim] != FREE) & (kinds[rim] == kinds[inner])
-        straight = np.abs(self.grid.lattice[rim] - self.grid.lattice[inner]).sum(axis=1) == 1
+        steps = shortest(self.grid.lattice[rim] - self.grid.lattice[inner], self.grid.periods)
+        straight = np.abs(steps).sum(axis=1) == 1
         usable = along_edge | straight
         rim, inner, along_edge = rim[usable], inner[usable], along_edge[usable]
-        share = crossing(lambda at: self.at(at) >= cut, places[inner], places[rim], 12)
+        feet = self.grid.beside(places[rim], places[inner])
+        share = crossing(lambda at: self.at(at) >= cut, feet, places[rim], 12)
         # A node on the edge of A or B slides along it, to the corner. A free one prefers a
         # neighbour whose best path stays below the level. After that, the shortest move wins.
         has_clear_path = (kinds[rim] == FREE) & (self.peaks[inner] < cut)
@@ -181,10 +185,11 @@ class ScoreOnGrid:
         allowed[rim] = True
         allowed &= plain < ceilings
         width = 2 * LONGEST_REACH + 1
-        near = ndimage.maximum_filter(allowed.reshape(self.grid.shape), width).ravel()
+        modes = ["wrap" if period else "reflect" for period in self.grid.periods]
+        near = ndimage.maximum_filter(allowed.reshape(self.grid.shape), width, mode=modes).ravel()
         wall = np.maximum(self.grid.wall, depth(self._on_lattice - cut))
         terrain = self.costs.terrain._replace(
-            places=places, wall=wall, clearance=clearance_from(wall)
+            places=places, wall=wall, clearance=clearance_from(wall, self.grid.periods)
         )
         forward = self.costs.forward
         start = Solution(

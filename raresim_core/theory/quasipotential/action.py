@@ -16,6 +16,7 @@ import numpy as np
 from scipy import optimize
 
 from ...problem import Problem
+from ...problem.boundaries import PERIODIC, is_bounded
 from ...problem.formula import Node
 from ...problem.geometry.frame import frame
 from ...problem.geometry.lengths import even_margin
@@ -69,7 +70,8 @@ def instanton(
         The path and its cost.
 
     Raises:
-        NoTheory: If the problem is of another kind, depends on t, has a singular σ or an empty B.
+        NoTheory: If the problem is of another kind, depends on t, has a singular σ or an empty B,
+            or has a periodic variable or a wall.
 
     Examples:
         >>> round(rs.instanton(rs.load("double-well")).cost, 2)
@@ -78,6 +80,12 @@ def instanton(
     problem = problem.replace(**changes)
     require_hitting(problem)
     require_timeless_diffusion(problem)
+    if is_bounded(problem.model):
+        raise NoTheory(
+            "model.periodic" if problem.model[PERIODIC] else "model.walls",
+            "This search cannot follow a path round a ring or along a wall. In one or two "
+            "variables `loss` finds that path, on a grid.",
+        )
     action, end = _Action(problem, checkpoint), find_point(problem, problem.formulas.target)
     if end is None:
         raise NoTheory("event.target", "No point of B could be found. Check that it is not empty.")

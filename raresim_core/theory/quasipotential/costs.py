@@ -16,9 +16,11 @@ import numpy as np
 from scipy import ndimage
 
 from ...problem import Problem
+from ...problem.boundaries import ranges
 from ..requirements import NoTheory
 from .grid import DEAD, EDGE_OF_B, Grid
 from .marching import Solution, march, unsolved
+from .rings import on_grid
 from .terrain import Terrain, make_terrain
 from .tracing import trace
 
@@ -60,8 +62,9 @@ class Costs:
         path = trace(self.reversed, self.backward, grid.source)
         # The cost still to pay is interpolated, except beside a node that was moved onto an edge.
         unmoved = np.where((grid.places == grid.lattice).all(axis=1), self.backward.costs, np.nan)
+        places = on_grid(path[:, :2], grid.periods)
         to_pay = ndimage.map_coordinates(
-            unmoved.reshape(grid.shape), path[:, :2].T, order=1, mode="nearest"
+            unmoved.reshape(grid.shape), places.T, order=1, mode="nearest"
         )
         path[:, 2] = self.cost - np.where(np.isfinite(to_pay), to_pay, path[:, 2])
         return path
@@ -108,4 +111,5 @@ def landscape_key(problem: Problem) -> Hashable:
         model.start,
         model.window,
         model.jumps,
+        ranges(model),
     )

@@ -2,7 +2,7 @@
 
 Nodes just inside A or B are moved onto their edges, and one node is moved to x0. A staircase edge
 would make every cost only first-order accurate. Places are in grid units: node (i, j) starts at
-(i, j). One variable is treated as a strip two nodes wide.
+(i, j). One variable is treated as a strip two nodes wide. A periodic one closes: see `rings`.
 """
 
 from collections.abc import Callable
@@ -12,10 +12,13 @@ from itertools import product
 import numpy as np
 
 from ...problem import Problem
+from ...problem.boundaries import limits
 from ...problem.formula import Node
+from ...problem.geometry.frame import open_sides
 from ...problem.geometry.lengths import even_margin
 from ...problem.geometry.points import find_point
 from ..requirements import NoTheory
+from .rings import on_grid, periods_of, repeats, shortest, with_halo
 
 FREE, EDGE_OF_A, EDGE_OF_B, DEAD = range(4)  # a dead node lies deep inside A or B
 SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1))
@@ -68,16 +71,29 @@ class Grid:
             for (low, high), count in zip(window, self.shape, strict=False)
         ]
         self.lattice = np.indices(self.shape, float).reshape(2, -1).T.copy()
+        self.periods = periods_of(problem, self.shape)
+        self.open_sides = open_sides(problem, window)
+        self._repeats = repeats(self.lattice, self.periods)
         self.places = self.lattice.copy()
         self.kinds = np.full(len(self.places), FREE, np.uint8)
         self.too_small: list[str] = []  # the sets that fall between the nodes
         self.wall = np.full(self.shape, -3.0)
         self._fit(problem.formulas.avoid, EDGE_OF_A)
         self._fit(problem.formulas.target, EDGE_OF_B)
+        self.kinds[self._repeats] = DEAD
         self.source = self._place_start()
 
     def points(self, places: np.ndarray) -> np.ndarray:
-        return self.window[:, 0] + places[..., : self.dimension] * self.spacing
+        if self.periods.any():
+            places = on_grid(places, self.periods)
+        points = self.window[:, 0] + places[..., : self.dimension] * self.spacing
+        if self.open_sides.all():
+            return points
+        return points.clip(*limits(self.problem.model).T)
+
+    def beside(self, places: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """The other places, each moved by whole turns to lie near its own."""
+        return places + shortest(others - places, self.periods) if self.periods.any() else others
 
     def place_of(self, points: np.ndarray) -> np.ndarray:
         places = np.zeros((*np.shape(points)[:-1], 2))
@@ -91,12 +107,14 @@ class Grid:
         return bool(((place > -1e-9) & (place < np.array(self.shape) - 1 + 1e-9)).all())
 
     def on_border(self, places: np.ndarray) -> np.ndarray:
-        far = np.array(self.shape) - 1
-        return ((places < 0.5) | (places > far - 0.5))[..., : self.dimension].any(axis=-1)
+        """Whether each lies on a side of the window that the process itself can pass."""
+        places, far = places[..., : self.dimension], np.array(self.shape[: self.dimension]) - 1
+        low, high = self.open_sides.T
+        return ((low & (places < 0.5)) | (high & (places > far - 0.5))).any(axis=-1)
 
     def image(self, values: np.ndarray) -> np.ndarray:
         """Values at the nodes, with an axis for each variable."""
-        image = values.reshape(self.shape)
+        image = with_halo(values.reshape(self.shape), self.periods, 0)
         return image if self.dimension == 2 else image[:, 0]
 
     def neighbours(
@@ -104,20 +122,35 @@ class Grid:
     ) -> tuple[np.ndarray, np.ndarray]:
         """All pairs of adjacent nodes with the first in one set and the second in the other."""
         rows, columns = self.shape
-        padded, these = np.pad(those.reshape(self.shape), 1), these.reshape(self.shape)
+        padded, these = self._padded(those), (these & ~self._repeats).reshape(self.shape)
         found = [
             np.flatnonzero(these & padded[1 + i : 1 + i + rows, 1 + j : 1 + j + columns])
             for i, j in steps
         ]
-        others = [nodes + i * columns + j for nodes, (i, j) in zip(found, steps, strict=True)]
+        counts = np.where(self.periods, self.periods, self.shape)
+        others = [
+            (nodes // columns + i) % counts[0] * columns + (nodes % columns + j) % counts[1]
+            for nodes, (i, j) in zip(found, steps, strict=True)
+        ]
         return np.concatenate(found), np.concatenate(others)
 
+    def _padded(self, marked: np.ndarray) -> np.ndarray:
+        """With one more node at each end: the next round a ring, and else an unmarked one."""
+        widths = [(0, 0) if period else (1, 1) for period in self.periods]
+        return np.pad(with_halo(marked.reshape(self.shape), self.periods, 1), widths)
+
+    def _distances(self, place: np.ndarray) -> np.ndarray:
+        """Squared, from each node."""
+        squares = np.square(self.beside(place, self.lattice) - place).sum(axis=1)
+        return np.where(self._repeats, np.inf, squares)
+
     def _fit(self, region: Node, kind: int) -> None:
-        inside = self.evaluate(region, self.lattice)
+        inside = self.evaluate(region, self.lattice) & ~self._repeats
         margins = self.evaluate(even_margin(self.problem, region), self.lattice)
         self.wall = np.maximum(self.wall, depth(-margins.reshape(self.shape)))
         inner, outer = self.neighbours(inside, ~inside)
-        outer_places, inner_places = self.lattice[outer], self.lattice[inner]
+        inner_places = self.lattice[inner]
+        outer_places = self.beside(inner_places, self.lattice[outer])
         share = crossing(partial(self.evaluate, region), outer_places, inner_places, 30)
         on_edge = outer_places + share[:, None] * (inner_places - outer_places)
         self.kinds[inside] = DEAD
@@ -138,8 +171,8 @@ class Grid:
             return
         self.too_small.append("A" if kind == EDGE_OF_A else "B")
         if not has_nodes:
-            node = np.square(self.lattice - place).sum(axis=1).argmin()
-            self.places[node], self.kinds[node] = place, kind
+            node = self._distances(place).argmin()
+            self.places[node], self.kinds[node] = self.beside(self.lattice[node], place), kind
 
     def _place_start(self) -> int:
         start = self.place_of(np.array(self.problem.model.start))
@@ -153,8 +186,8 @@ class Grid:
                 "No part of B's edge lies in the window. "
                 "Widen the window, or check that B is not empty.",
             )
-        distances = np.square(self.lattice - start).sum(axis=1)
+        distances = self._distances(start)
         distances[self.kinds != FREE] += 2  # rather a free node than one that marks an edge
         node = int(distances.argmin())
-        self.places[node], self.kinds[node] = start, FREE
+        self.places[node], self.kinds[node] = self.beside(self.lattice[node], start), FREE
         return node

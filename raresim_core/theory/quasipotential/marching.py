@@ -17,7 +17,8 @@ import numpy as np
 from numpy import uint64
 
 from ...engine.kernels import kernel, kernel_part, kernel_routine
-from .segments import arc_cost, chord_cost, is_blocked, step_cost
+from .rings import index_round, short_way
+from .segments import arc_cost, chord_cost, is_blocked, is_on_mirror, slide_cost, step_cost
 from .terrain import Terrain
 
 
@@ -93,19 +94,41 @@ def _march(
 
 @kernel_routine
 def _bid_from(terrain: Terrain, solution: Solution, front: Front, node: int) -> None:
+    """On a ring a node also bids from a whole turn ahead, and from a whole turn behind."""
+    down, across = terrain.periods
+    for di in range(-down, down + 1, max(down, 1)):
+        for dj in range(-across, across + 1, max(across, 1)):
+            _bid_from_image(terrain, solution, front, node, di, dj)
+
+
+@kernel_part
+def _half_step(twice: float, period: int) -> uint64:
+    """The index in `fields` that is nearest to half of this."""
+    if period and not 0 <= twice <= 2 * period:
+        twice %= 2 * period
+    return uint64(int(twice + 0.5))
+
+
+@kernel_routine
+def _bid_from_image(
+    terrain: Terrain, solution: Solution, front: Front, node: int, di: int, dj: int
+) -> None:
     rows, columns = terrain.wall.shape
-    row, column, reach = node // columns, node % columns, terrain.reach[node]
-    x, y, cost = terrain.places[node, 0], terrain.places[node, 1], solution.costs[node]
+    row, column, reach = node // columns + di, node % columns + dj, terrain.reach[node]
+    x, y, cost = terrain.places[node, 0] + di, terrain.places[node, 1] + dj, solution.costs[node]
+    may_slide = is_on_mirror(terrain, x, y)
     for i in range(max(row - reach, 0), min(row + reach + 1, rows)):
         across = int(math.sqrt(reach * (reach + 1) - (i - row) ** 2))
         for j in range(max(column - across, 0), min(column + across + 1, columns)):
             other = uint64(i * columns + j)
             if front.bids[other] > cost:
                 dx, dy = terrain.places[other, 0] - x, terrain.places[other, 1] - y
-                middle_i, middle_j = int(2 * x + dx + 0.5), int(2 * y + dy + 0.5)
-                middle = terrain.fields[uint64(middle_i), uint64(middle_j)]
+                middle_i = _half_step(2 * x + dx, terrain.periods[0])
+                middle = terrain.fields[middle_i, _half_step(2 * y + dy, terrain.periods[1])]
                 field = middle[0], middle[1], middle[2], middle[3], middle[4]
                 bid = cost + step_cost(field, terrain.sense, dx, dy)
+                if may_slide:
+                    bid = min(bid, cost + slide_cost(terrain, x, y, dx, dy))
                 if bid < front.bids[other] and not is_blocked(terrain, node, x, y, dx, dy):
                     solution.parents[other] = node
                     _lower(front, other, bid)
@@ -144,7 +167,8 @@ def _pop(front: Front) -> int:
 def _accepted(terrain: Terrain, solution: Solution, node: int, di: int, dj: int) -> int:
     """The node at this offset, if it has a cost; else −1."""
     rows, columns = terrain.wall.shape
-    i, j = node // columns + di, node % columns + dj
+    i = index_round(node // columns + di, terrain.periods[0])
+    j = index_round(node % columns + dj, terrain.periods[1])
     if 0 <= i < rows and 0 <= j < columns and solution.costs[i * columns + j] < math.inf:
         return i * columns + j
     return -1
@@ -159,7 +183,8 @@ def _second_difference(
     if before < 0 or after < 0:
         return math.nan
     for axis in range(2):
-        if abs(places[before, axis] + places[after, axis] - 2 * places[node, axis]) > 1e-6:
+        bend = places[before, axis] + places[after, axis] - 2 * places[node, axis]
+        if abs(short_way(bend, terrain.periods[axis])) > 1e-6:
             return math.nan
     return solution.costs[before] - 2 * solution.costs[node] + solution.costs[after]
 
@@ -190,9 +215,10 @@ def _foot(
     """The cost at a point between two nodes, the point, and the hop from it to `node`."""
     places, low, high = terrain.places, solution.costs[near], solution.costs[far]
     cost = max(low + share * (high - low) - sag * share * (1 - share) / 2, min(low, high))
-    x = places[near, 0] + share * (places[far, 0] - places[near, 0])
-    y = places[near, 1] + share * (places[far, 1] - places[near, 1])
-    return cost, x, y, places[node, 0] - x, places[node, 1] - y
+    down, across = terrain.periods
+    x = places[near, 0] + share * short_way(places[far, 0] - places[near, 0], down)
+    y = places[near, 1] + share * short_way(places[far, 1] - places[near, 1], across)
+    return cost, x, y, short_way(places[node, 0] - x, down), short_way(places[node, 1] - y, across)
 
 
 @kernel_part
@@ -270,4 +296,5 @@ def _settle(
     if solution.costs[node] == math.inf:  # the drift is undefined at an end of the hop
         solution.costs[node] = bid
         for axis in range(2):
-            solution.hops[node, axis] = terrain.places[node, axis] - terrain.places[near, axis]
+            hop = terrain.places[node, axis] - terrain.places[near, axis]
+            solution.hops[node, axis] = short_way(hop, terrain.periods[axis])

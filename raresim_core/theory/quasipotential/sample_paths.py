@@ -6,6 +6,7 @@ It is good for choosing a window, and no more.
 import numpy as np
 
 from ...problem import Problem
+from ...problem.boundaries import confined
 from ...problem.formula import Node
 from ...problem.geometry.lengths import typical_lengths
 from ...problem.geometry.states import ends_a_path
@@ -42,6 +43,7 @@ def visited(problem: Problem) -> np.ndarray:
             dt = np.minimum(limits.min(axis=1), horizon / 50)[:, None]
             kicks = np.einsum("pik,pk->pi", noise, normals)
             points, times = points + drift * dt + kicks * np.sqrt(dt), times + dt[:, 0]
+        points = confined(problem.model, points)
         in_range = (np.abs(points - start) < FARTHEST * lengths).all(axis=1)
         going = in_range & ~ends_a_path(problem, points)
         found.append(points[going])

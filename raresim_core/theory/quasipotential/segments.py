@@ -6,10 +6,12 @@ import numpy as np
 from numpy import uint64  # an unsigned index spares numba its test for a negative one
 
 from ...engine.kernels import kernel_part, kernel_routine
+from .rings import brought_round
 from .terrain import Terrain
 
 Field = tuple[float, float, float, float, float]
 
+ON_MIRROR = 1e-6  # cells
 GRAZE = 0.1  # cells; a chord between two nodes on a curved wall lies a little inside it
 
 
@@ -30,9 +32,10 @@ def _blend(table: np.ndarray, at: uint64, down: uint64, along: uint64, u: float,
 
 
 @kernel_part
-def field_at(fields: np.ndarray, x: float, y: float) -> Field:
-    i, u = _cell(2 * x, fields.shape[0])
-    j, v = _cell(2 * y, fields.shape[1])
+def field_at(terrain: Terrain, x: float, y: float) -> Field:
+    fields = terrain.fields
+    i, u = _cell(2 * brought_round(x, terrain.periods[0]), fields.shape[0])
+    j, v = _cell(2 * brought_round(y, terrain.periods[1]), fields.shape[1])
     at, down, along = uint64(5 * (i * fields.shape[1] + j)), uint64(5 * fields.shape[1]), uint64(5)
     return (
         _blend(fields, at, down, along, u, v),
@@ -54,13 +57,14 @@ def step_cost(field: Field, sense: float, dx: float, dy: float) -> float:
 @kernel_routine
 def chord_cost(terrain: Terrain, x: float, y: float, dx: float, dy: float) -> float:
     """By the midpoint rule: quick, and good enough to choose between hops."""
-    return step_cost(field_at(terrain.fields, x + dx / 2, y + dy / 2), terrain.sense, dx, dy)
+    return step_cost(field_at(terrain, x + dx / 2, y + dy / 2), terrain.sense, dx, dy)
 
 
 @kernel_routine
-def wall_at(wall: np.ndarray, x: float, y: float) -> float:
-    i, u = _cell(x, wall.shape[0])
-    j, v = _cell(y, wall.shape[1])
+def wall_at(terrain: Terrain, x: float, y: float) -> float:
+    wall = terrain.wall
+    i, u = _cell(brought_round(x, terrain.periods[0]), wall.shape[0])
+    j, v = _cell(brought_round(y, terrain.periods[1]), wall.shape[1])
     return _blend(wall, uint64(i * wall.shape[1] + j), uint64(wall.shape[1]), uint64(1), u, v)
 
 
@@ -73,9 +77,54 @@ def is_blocked(terrain: Terrain, node: int, x: float, y: float, dx: float, dy: f
     pieces = 2 + int(1.5 * cells)
     deepest = 4 * GRAZE if cells < 1.5 else GRAZE
     for piece in range(1, pieces):
-        if wall_at(terrain.wall, x + dx * piece / pieces, y + dy * piece / pieces) > deepest:
+        if wall_at(terrain, x + dx * piece / pieces, y + dy * piece / pieces) > deepest:
             return True
     return False
+
+
+@kernel_part
+def _inward(terrain: Terrain, axis: int, place: float) -> float:
+    """The way into the grid, +1 or −1, if the place is on a side that reflects; else 0."""
+    if terrain.mirrors[axis, 0] and place < ON_MIRROR:
+        return 1.0
+    far = terrain.wall.shape[axis] - 1
+    return -1.0 if terrain.mirrors[axis, 1] and place > far - ON_MIRROR else 0.0
+
+
+@kernel_part
+def is_on_mirror(terrain: Terrain, x: float, y: float) -> bool:
+    return _inward(terrain, 0, x) != 0 or _inward(terrain, 1, y) != 0
+
+
+@kernel_routine
+def slide_cost(terrain: Terrain, x: float, y: float, dx: float, dy: float) -> float:
+    """The cost of a hop along a side that reflects, by Simpson's rule; +∞ for any other hop."""
+    axis, inward = 0, _inward(terrain, 0, x)
+    if inward == 0 or abs(dx) > ON_MIRROR:
+        axis, inward = 1, _inward(terrain, 1, y)
+        if inward == 0 or abs(dy) > ON_MIRROR:
+            return math.inf
+    cost = 0.0
+    for share, weight in ((0.0, 1 / 6), (0.5, 4 / 6), (1.0, 1 / 6)):
+        field = field_at(terrain, x + share * dx, y + share * dy)
+        if axis == 1:
+            field = field[1], field[0], field[4], field[3], field[2]
+        cost += weight * _sliding(field, inward, terrain.sense * (dx if axis == 1 else dy))
+    return cost
+
+
+@kernel_part
+def _sliding(field: Field, inward: float, move: float) -> float:
+    """The cost of a move along the second axis, on a mirror across the first.
+
+    A mirror pushes inward for nothing, so only the move itself is paid for, unless the drift and
+    the noise that makes the move would carry the path away from it (Skorokhod's reflection).
+    """
+    across, along, xx, xy, yy = field
+    noise_along = math.copysign(along, move) - along
+    if inward * (across - xy / xx * noise_along) > 0:
+        return step_cost(field, 1.0, 0.0, move)
+    return (yy - xy * xy / xx) * move * noise_along
 
 
 @kernel_routine
@@ -85,9 +134,12 @@ def arc_cost(terrain: Terrain, x: float, y: float, dx: float, dy: float) -> tupl
     Where the drift turns, even the chord of a free path is dear. A parabola's error, with Simpson's
     rule, is two orders smaller.
     """
-    first, last = field_at(terrain.fields, x, y), field_at(terrain.fields, x + dx, y + dy)
+    slide = slide_cost(terrain, x, y, dx, dy) if is_on_mirror(terrain, x, y) else math.inf
+    first, last = field_at(terrain, x, y), field_at(terrain, x + dx, y + dy)
     probe = 0.02
     straight = _parabola(terrain, first, last, x, y, dx, dy, 0.0)
+    if slide < straight:
+        return slide, 0.0
     left = _parabola(terrain, first, last, x, y, dx, dy, probe)
     right = _parabola(terrain, first, last, x, y, dx, dy, -probe)
     curvature = left - 2 * straight + right
@@ -96,8 +148,8 @@ def arc_cost(terrain: Terrain, x: float, y: float, dx: float, dy: float) -> tupl
         bent = _parabola(terrain, first, last, x, y, dx, dy, bulge)
         if bent < straight:
             mid_x, mid_y = x + dx / 2, y + dy / 2
-            depth = wall_at(terrain.wall, mid_x - bulge * dy, mid_y + bulge * dx)
-            if depth <= max(wall_at(terrain.wall, mid_x, mid_y), 0):
+            depth = wall_at(terrain, mid_x - bulge * dy, mid_y + bulge * dx)
+            if depth <= max(wall_at(terrain, mid_x, mid_y), 0):
                 return bent, bulge
     return straight, 0.0
 
@@ -114,7 +166,7 @@ def _parabola(
     bulge: float,
 ) -> float:
     nx, ny, sense = -bulge * dy, bulge * dx, terrain.sense
-    middle = field_at(terrain.fields, x + dx / 2 + nx, y + dy / 2 + ny)
+    middle = field_at(terrain, x + dx / 2 + nx, y + dy / 2 + ny)
     at_first = step_cost(first, sense, dx + 4 * nx, dy + 4 * ny)
     at_last = step_cost(last, sense, dx - 4 * nx, dy - 4 * ny)
     return (at_first + at_last + 4 * step_cost(middle, sense, dx, dy)) / 6

@@ -22,12 +22,18 @@ class Terrain(NamedTuple):
     places: np.ndarray  # [node]
     wall: np.ndarray  # [i, j]: the depth in cells inside what paths may not cross
     clearance: np.ndarray  # [node]: cells to the nearest wall
+    periods: tuple[int, int]  # see `rings`
+    mirrors: np.ndarray  # [axis, low or high]: whether that side reflects paths
 
 
-def clearance_from(wall: np.ndarray) -> np.ndarray:
+def clearance_from(wall: np.ndarray, periods: np.ndarray) -> np.ndarray:
     if not (wall > 0).any():
         return np.full(wall.size, 1000, np.int32)
-    return ndimage.distance_transform_cdt(wall <= 0, "chessboard").ravel()
+    clearance = ndimage.distance_transform_cdt(wall <= 0, "chessboard")
+    for axis in np.flatnonzero(periods):  # a wall may lie just across the seam
+        nodes = np.indices(wall.shape, np.int32)[axis]
+        clearance = np.minimum(clearance, np.minimum(nodes, nodes.max() - nodes))
+    return clearance.ravel()
 
 
 def diffusion(grid: Grid, places: np.ndarray) -> np.ndarray:
@@ -69,14 +75,25 @@ def make_terrain(grid: Grid) -> Terrain:
         fields[..., axis] = grid.evaluate(tree, places) / grid.spacing[axis]
     fields[..., 2:] = _metric(grid, places if sigma_varies(grid.problem) else places[0, 0])
     fields[~(np.abs(fields) < 1e75)] = np.nan
+    reach = _reach(fields[::2, ::2])
+    for period in filter(None, grid.periods):  # a hop must be the short way round
+        reach = np.minimum(reach, int(period) // 2 - 2)
     return Terrain(
         fields=fields,
         sense=1.0,
-        reach=_reach(fields[::2, ::2]),
+        reach=reach,
         places=grid.places,
         wall=grid.wall,
-        clearance=clearance_from(grid.wall),
+        clearance=clearance_from(grid.wall, grid.periods),
+        periods=(int(grid.periods[0]), int(grid.periods[1])),
+        mirrors=_mirrors(grid),
     )
+
+
+def _mirrors(grid: Grid) -> np.ndarray:
+    if grid.dimension == 1:  # a strip has nowhere to slide to
+        return np.zeros((2, 2), bool)
+    return ~grid.open_sides & (grid.periods == 0)[:, None]
 
 
 def _reach(fields: np.ndarray) -> np.ndarray:

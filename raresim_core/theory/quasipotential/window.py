@@ -12,7 +12,7 @@ import numpy as np
 from cachetools import LRUCache, cached
 
 from ...problem import Problem
-from ...problem.geometry.frame import box_around, frame, landmarks
+from ...problem.geometry.frame import box_around, frame, landmarks, open_sides, whole_turns
 from ...problem.geometry.lengths import geometry_key
 from ...problem.geometry.states import reachable_states
 from ..requirements import NoTheory, require_grid, require_hitting
@@ -37,34 +37,34 @@ def _survey(problem: Problem, window: np.ndarray) -> tuple[Costs | None, np.ndar
     try:
         rough = Costs(problem, window, ROUGH_NODES)
     except NoTheory:
-        return None, np.ones(window.shape, bool)
-    return rough, sides_touched(rough.from_start <= rough.cost)
+        return None, open_sides(problem, window)
+    return rough, sides_touched(rough.from_start <= rough.cost) & rough.grid.open_sides
 
 
 @cached(LRUCache(256), key=landscape_key, condition=Condition())
 def _fitted(problem: Problem) -> Fit:
     """The frame, with those sides moved out that a path reaches for less than B."""
     window = frame(problem)
-    rough, open_sides = _survey(problem, window)
+    rough, cheap = _survey(problem, window)
     for _ in range(WIDENINGS):
-        if open_sides.any():
-            window = widened(window, open_sides, 0.25)
-            rough, open_sides = _survey(problem, window)
+        if cheap.any():
+            window = whole_turns(problem, widened(window, cheap, 0.25))
+            rough, cheap = _survey(problem, window)
     # A side may stay cheap however far it goes. It then matters only if going much farther
     # lowers the cost.
     for _ in range(LEAPS):
-        if not open_sides.any():
+        if not cheap.any():
             break
-        wider = widened(window, open_sides, 1.0)
+        wider = whole_turns(problem, widened(window, cheap, 1.0))
         farther, sides = _survey(problem, wider)
         if rough is not None:
             if farther is None:
                 break
             if sides.any() and farther.cost >= 0.9 * rough.cost:
                 break
-        window, rough, open_sides = wider, farther, sides
+        window, rough, cheap = wider, farther, sides
     else:
-        return Fit(window, not open_sides.any()) if rough else Fit(frame(problem), False)
+        return Fit(window, not cheap.any()) if rough else Fit(frame(problem), False)
     return Fit(_cropped(rough) if rough else window, True)
 
 
@@ -76,7 +76,8 @@ def _cropped(rough: Costs) -> np.ndarray:
     margin = 2 * grid.spacing
     tight = np.column_stack([near.min(axis=0) - margin, near.max(axis=0) + margin])
     narrow = np.ptp(tight, axis=1) < np.ptp(grid.window, axis=1) / 3
-    return np.where(narrow[:, None] & (rough.cost > 0), tight, grid.window)
+    cropped = np.where(narrow[:, None] & (rough.cost > 0), tight, grid.window)
+    return whole_turns(grid.problem, cropped)
 
 
 @cached(
