@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from . import values
 from .caution import Caution
 from .errors import ProblemError, quoted, suggestion
+from .first_score import with_first_score
 from .keys import FIRST_KEYS, KEYS, TABLES, Section, find_key, keys_under
 
 T = TypeVar("T")
@@ -169,6 +170,7 @@ def ambiguities(names: Iterable[str], parameters: Container[str]) -> list[Cautio
 def changed(given: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
     """With changes such as {"model.epsilon": 0.1}, {"epsilon": 0.1} or {"parameters": {…}}."""
     settings = normalized(given)
+    method = settings["method"]
     for path, value in changes.items():
         table, name = home_of(path, settings["parameters"])
         if table not in (*TABLES, *NAMED_TABLES):
@@ -183,4 +185,5 @@ def changed(given: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
                     settings["model"].pop(other, None)
         merged = settings[table] | entries
         settings[table] = {key: entry for key, entry in merged.items() if entry is not None}
+    settings["method"] = with_first_score(method, settings)
     return settings
