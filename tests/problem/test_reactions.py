@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import raresim_core as rs
 from raresim_core.problem.dynamics.reactions import reactions_of
+from raresim_core.problem.problem import notes_on
 from tests.exact import assert_agrees
 from tests.master_equation import exit_chance
 
@@ -160,6 +161,28 @@ def test_a_thousand_reactions_and_species():
 def test_a_whole_rate_that_would_go_below_zero_is_refused_at_the_start():
     with pytest.raises(rs.ProblemError, match=r"reaction 1.*backwards.*B = 0.*take B below 0"):
         network("A <=> B: A, 1", {"A": 3})
+
+
+def test_a_whole_rate_that_would_go_below_zero_is_named_when_a_path_gets_there():
+    problem = network(
+        "-> Y: 0.001; use: 2 X => Y: 5", {"X": 7}, domain="Y < 9", horizon=99, score="Y"
+    )
+    message = r"model\.reactions: .*reaction 2, 'use: .* is 5 at \(Y = 3, X = 1\).*take X below 0"
+    with pytest.raises(rs.ProblemError, match=message):
+        rs.run(problem, 1, seed=1, threads=1)
+
+
+@pytest.mark.parametrize(
+    ("typed", "codes"),
+    [
+        ("S + I -> 2 I: 2*S*I/9", ["mass-action"]),
+        ("S + I -> 2 I: 2/(S + I); I -> : 1 + I", []),
+        ("S + I -> 2 I: 2; l -> : 1", ["idle-reaction"]),
+        ("S + I -> 2 I + R: 2; R -> : 1", []),
+    ],
+)
+def test_likely_slips_get_a_note(typed, codes):
+    assert [note.code for note in notes_on(network(typed, {"S": 8, "I": 1}))] == codes
 
 
 def test_a_whole_rate_may_stay_positive_where_paths_end():

@@ -137,8 +137,10 @@ def _colon_in_name(line: Line, at: int) -> ProblemError:
 def _side(line: Line, start: int, end: int) -> tuple[Term, ...]:
     if not line.text[start:end].strip():
         return ()
-    terms = []
-    for piece in line.text[start:end].split("+"):
+    terms, pieces = [], line.text[start:end].split("+")
+    if len(pieces) > MAX_SPECIES:
+        raise line.error(f"A side has over {MAX_SPECIES:,} terms. Use fewer.", start)
+    for piece in pieces:
         at = start + len(piece) - len(piece.lstrip())
         if not is_nothing(piece.strip()):
             terms.append(_term(line, piece.strip(), at))

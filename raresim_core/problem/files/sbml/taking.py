@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NoReturn
 
 from ... import values
@@ -45,6 +46,7 @@ def _content(source: object) -> bytes:
     return source
 
 
+@lru_cache(maxsize=1)
 def _names(content: bytes) -> Names:
     return Names(open_document(content).model)
 
