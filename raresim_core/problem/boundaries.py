@@ -15,6 +15,7 @@ from . import values
 from .errors import ProblemError, quoted, suggestion
 from .formula import Node, node, number, setting
 from .formula.names import plain
+from .formula.sites import entries_of
 from .keys import Key, Model
 from .settings import Settings
 from .start import constant
@@ -40,6 +41,8 @@ def _ends(value: values.Raw) -> Ends:
 
 
 def _ranges(example: str, value: values.Raw) -> ByName[Ends]:
+    if not str(value).strip("[]{}() "):
+        return ByName()
     if not isinstance(value, Mapping) and not (isinstance(value, str) and set(value) & set("=:")):
         values.refuse(f"Give each variable's name and its range, as in {{ {example} }}.")
     return values.by_name(value, _ends)
@@ -178,6 +181,12 @@ def ranges(model: Model) -> tuple[Range, ...]:
     return tuple(found.get(_stem(variable), Range()) for variable in model.variables)
 
 
+def entry_ranges(model: Model) -> list[Range]:
+    """One for each field or plain variable."""
+    each = ranges(model)
+    return [each[entry.first] for entry in entries_of(model.variables)]
+
+
 def is_bounded(model: Model) -> bool:
     """Whether any variable wraps round or has a wall."""
     return bool(model[PERIODIC] or model[WALLS])
@@ -198,7 +207,8 @@ def confined(model: Model, points: np.ndarray) -> np.ndarray:
     """The points, wrapped and mirrored into the ranges as a step would be."""
     if not is_bounded(model):
         return points
-    return np.stack([one.confined(points[..., n]) for n, one in enumerate(ranges(model))], axis=-1)
+    pairs = zip(entries_of(model.variables), entry_ranges(model), strict=True)
+    return np.concatenate([one.confined(points[..., entry.places]) for entry, one in pairs], -1)
 
 
 def broken_at_seams(model: Model, path: ArrayLike) -> np.ndarray:
@@ -233,4 +243,4 @@ def _wrapped(x: Node, origin: float, period: float, lead: float) -> Node:
 
 def kept_in(model: Model, point: Sequence[Node]) -> list[Node]:
     """Where a step to this point ends."""
-    return [folded(one, x)[0] for one, x in zip(ranges(model), point, strict=True)]
+    return [folded(one, x)[0] for one, x in zip(entry_ranges(model), point, strict=True)]

@@ -22,9 +22,11 @@ from .dynamics import DYNAMICS
 from .errors import ProblemError
 from .events import EVENTS
 from .fields import as_declared, described, named_values
+from .files.sbml.taking import changed_with_sbml
 from .files.score_tables import take_table
 from .formula import Node, evaluate, names_in
 from .formula.names import TIME
+from .geometry.seams import seam_cautions
 from .keys import KEYS, Event, Method, Model
 from .parsed import OBSERVED, Formulas
 from .registry import Entry, Registry
@@ -35,7 +37,6 @@ from .settings import (
     FORMAT,
     Settings,
     ambiguities,
-    changed,
     make_section,
     missing,
     normalized,
@@ -105,7 +106,7 @@ class Problem:
         if all(callback.function is not None for callback in self.callbacks.values()):
             self.dynamics.check(self)
             self.kind.check(self)
-            self._slips = tuple(self.dynamics.notes(self))
+            self._slips = (*self.dynamics.notes(self), *seam_cautions(self))
 
     def _read(self, given: Settings) -> None:
         self.name = read("name", values.text, given.get("name", "Untitled"))
@@ -235,7 +236,11 @@ class Problem:
             (0.01, 5.0)
         """
         changes = dict(changes or {}) | settings
-        return made_by(changes, changed(self.settings(), changes), self._notes) if changes else self
+        return (
+            made_by(changes, changed_with_sbml(self.settings(), changes), self._notes)
+            if changes
+            else self
+        )
 
     def scored(self, score: Node) -> "Problem":
         """A copy that holds its score as this tree. It still saves as it was typed."""

@@ -5,12 +5,12 @@ from numpy.typing import ArrayLike
 
 from ..problem import Problem
 from ..problem.formula import Node
+from ..problem.geometry.axes import values_of
 
 
 def drift_at(problem: Problem, points: ArrayLike, times: ArrayLike = 0.0) -> np.ndarray:
     """b, as [..., variable]."""
-    columns = [problem.evaluate(tree, points, times) for tree in problem.formulas.drift]
-    return np.stack(columns, axis=-1)
+    return values_of(problem, problem.formulas.drift, points, times)
 
 
 def sigma_at(problem: Problem, points: ArrayLike, times: ArrayLike = 0.0) -> np.ndarray:
@@ -20,7 +20,7 @@ def sigma_at(problem: Problem, points: ArrayLike, times: ArrayLike = 0.0) -> np.
 
 
 def sigma_entries(problem: Problem) -> list[Node]:
-    return [entry for row in problem.formulas.sigma for entry in row]
+    return list(problem.formulas.noise)
 
 
 def sigma_varies(problem: Problem) -> bool:

@@ -6,17 +6,24 @@ Each takes the time dt. They leave exp(−V/ε) exactly as it is, and they feel 
 diffusion cannot.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..boundaries import BOUNDARY_KEYS, kept_in
 from ..declarations import Bounds, Definition, Dynamics, Motion, Step
-from ..formula import Node, derivative, node, number, setting
-from ..formula.algebra import ONE, build
+from ..fields import ENDS, spelled_out
+from ..formula import Node, node, number, setting
+from ..formula.algebra import ONE, ZERO, build
+from ..formula.sites import site_index
+from ..geometry.axes import slopes_of
 from ..geometry.faults import require_finite_at_start
 from ..geometry.seams import require_sets_in_range
 from ..keys import Model
 from ..scope import Scope
+from ..settings import Settings
 from ..stepping import Point, Stepper
+from .diffusion import Diffusion
 from .hamiltonian import steepest_for_moves
 
 PROPOSALS = np.linspace(-1, 1, 40, endpoint=False) + 1 / 40  # they stand for U(−1, 1) in a mean
@@ -26,12 +33,15 @@ class Metropolis(Dynamics):
     name = "metropolis"
     title = "Metropolis"
     needs = ("potential", "step", "dt")
-    takes = ("periodic", "walls")
-    new_keys = BOUNDARY_KEYS
+    takes = ("periodic", "walls", "ends")
+    new_keys = (*BOUNDARY_KEYS, ENDS)
     written_as = ("potential",)
     has_gibbs_measure = True
     refuses_moves = True
     fewer_moves = "use a larger ε or step"
+
+    def spelled_out(self, typed: Settings, parameters: Mapping[str, float]) -> Settings:
+        return spelled_out(typed, parameters)
 
     def parse(self, model: Model, scope: Scope) -> Motion:
         return Motion(potential=scope.formula("model.potential", model.potential))
@@ -55,15 +65,15 @@ class Metropolis(Dynamics):
         """A move to where V is undefined is refused. One that is wrapped or mirrored is as likely
         as its reverse, like any other.
         """
-        chosen, share = stepper.pick(stepper.uniform(), len(point))
+        chosen, share = stepper.pick(stepper.uniform(), problem.dimension)
         move = node(
             "*", setting("step", problem.model.step or 0), node("-", node("+", share, share), ONE)
         )
         moved = kept_in(problem.model, [node("+", x, move) for x in point])
-        trial = [
-            node("where", node("==", chosen, number(axis)), moved[axis], x)
-            for axis, x in enumerate(point)
-        ]
+        trial = []
+        for entry, new, old in zip(stepper.entries, moved, point, strict=True):
+            axis = build("+", number(entry.first), site_index(entry.size) if entry.size else ZERO)
+            trial.append(node("where", node("==", chosen, axis), new, old))
         fall = node("-", stepper.energy(point, time), stepper.energy(trial, time))
         chance = node("exp", node("/", fall, build("*", stepper.epsilon, heat)))
         accepted = node("<", stepper.uniform(), chance)
@@ -79,9 +89,7 @@ class Metropolis(Dynamics):
         model, potential = problem.model, problem.formulas.potential
         assert potential is not None
         moves = PROPOSALS * (model.step or 0) / model.epsilon
-        gradient = np.stack(
-            [problem.evaluate(derivative(potential, word), points) for word in model.variables], -1
-        )
+        gradient = slopes_of(problem, potential, points)
         acceptance = np.exp(-(gradient[..., None] * moves).clip(0))
         gains = slopes[..., None] * moves
         return steepest_for_moves(
@@ -89,8 +97,4 @@ class Metropolis(Dynamics):
         )
 
     def starting_texts(self, bounds: Bounds) -> dict[str, str]:
-        return {
-            "potential": " + ".join(f"{name}^2/2" for name in bounds.variables),
-            "step": "0.1",
-            "dt": "0.01",
-        }
+        return Diffusion().starting_texts(bounds) | {"step": "0.1"}

@@ -15,16 +15,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import values
-from ..boundaries import BOUNDARY_KEYS, Range, folded, ranges
+from ..boundaries import BOUNDARY_KEYS, Range, entry_ranges, folded
 from ..declarations import Bounds, Definition, Dynamics, Motion, Step
 from ..errors import ProblemError
-from ..formula import Node, derivative, name, names_in, node, number, setting, simplify
-from ..formula.algebra import ONE, TWO, ZERO, build, dot, total
+from ..fields import ENDS, spelled_out
+from ..formula import Node, names_in, node, number, setting, simplify
+from ..formula.algebra import ONE, TWO, ZERO, build, total
+from ..formula.gradients import gradient
 from ..formula.names import plain
+from ..formula.sites import by_entry, by_variable, entries_of, fields_in, inner, summed
 from ..geometry.continuity import require_continuous_potential
 from ..geometry.faults import require_finite_at_start
 from ..geometry.seams import require_sets_in_range
 from ..keys import Key, Model
+from ..parsed import Diagonal
 from ..scope import Scope
 from ..settings import Settings, missing
 from ..start import constant
@@ -68,8 +72,8 @@ class Underdamped(Dynamics):
     name = "underdamped"
     title = "Langevin with inertia"
     needs = ("potential", "friction", "dt")
-    takes = ("mass", "periodic", "walls")
-    new_keys = (FRICTION, MASS, *BOUNDARY_KEYS)
+    takes = ("mass", "periodic", "walls", "ends")
+    new_keys = (FRICTION, MASS, ENDS, *BOUNDARY_KEYS)
     written_as = ("potential",)
     implied_by = ("friction",)
     diffuses = True
@@ -96,26 +100,28 @@ class Underdamped(Dynamics):
             speeds = (WINDOW_SPEEDS * math.sqrt(typed["epsilon"] / body.mass) for body in bodies)
             both = (*typed["window"], *((-speed, speed) for speed in speeds))
             full["window"] = both[: 2 * len(positions)]
-        return full
+        return spelled_out(full, parameters)
 
     def parse(self, model: Model, scope: Scope) -> Motion:
-        count = len(model.variables) // 2
-        velocities = [name(word) for word in model.variables[count:]]
+        variables, count = model.variables, _positions(model)
+        velocities = [entry.tree for entry in entries_of(variables)[count:]]
         landscape = _landscape(model, scope)
         assert landscape.potential is not None
         masses, frictions = (_trees(key, model, scope) for key in (MASS, FRICTION))
+        forces = by_entry(landscape.drift, variables[: len(variables) // 2])
         accelerations = [
             build("-", build("/", force, mass), build("*", friction, v))
-            for force, mass, friction, v in zip(
-                landscape.drift, masses, frictions, velocities, strict=True
-            )
+            for force, mass, friction, v in zip(forces, masses, frictions, velocities, strict=True)
         ]
-        sigma = [[ZERO] * count for _ in model.variables]
-        for place, (mass, friction) in enumerate(zip(masses, frictions, strict=True)):
-            sigma[count + place][place] = build("sqrt", build("/", build("*", TWO, friction), mass))
-        kinetic = build("/", dot(masses, (node("*", v, v) for v in velocities)), TWO)
+        noise = [
+            build("sqrt", build("/", build("*", TWO, friction), mass))
+            for mass, friction in zip(masses, frictions, strict=True)
+        ]
+        sigma = Diagonal((*[ZERO] * count, *noise), variables)
+        kinetic = build("/", inner(masses, (node("*", v, v) for v in velocities), velocities), TWO)
         energy = build("+", landscape.potential, kinetic)
-        return Motion(energy, (*velocities, *accelerations), tuple(map(tuple, sigma)))
+        drift = tuple(by_variable((*velocities, *accelerations), variables))
+        return Motion(energy, drift, sigma if model.fields else tuple(sigma))
 
     def check(self, problem: Definition) -> None:
         require_finite_at_start(problem, "model.potential", problem.formulas.drift, "Its gradient")
@@ -134,7 +140,7 @@ class Underdamped(Dynamics):
         tilt: Node | None = None,
     ) -> Step:
         """With a tilt ξ the normals are shifted up its slope along the velocities (Girsanov)."""
-        count, bounds = len(point) // 2, ranges(problem.model)
+        count, bounds = len(point) // 2, entry_ranges(problem.model)
         half = node("*", number(0.5), stepper.dt)
 
         def kicked(state: Point, when: Node) -> list[Node]:
@@ -159,9 +165,11 @@ class Underdamped(Dynamics):
             build("*", setting(f"mass {place}", body.mass), here[place])
             for place, body in enumerate(bodies)
         ]
-        overshoots = node("<", node("+", dot(forces, there), dot(forces, here)), ZERO)
-        outruns_noise = node(">", node("*", fall, dot(forces, here)), stepper.epsilon)
-        usual = sum(_step_variance(problem.model, body) for body in bodies)
+        ahead, now = (inner(forces, pull, point[:count]) for pull in (there, here))
+        overshoots = node("<", node("+", ahead, now), ZERO)
+        outruns_noise = node(">", node("*", fall, now), stepper.epsilon)
+        pairs = zip(bodies, point, strict=False)
+        usual = sum(_step_variance(problem.model, body) * max(x.size, 1) for body, x in pairs)
         return node("where", node("and", overshoots, outruns_noise), ONE, ZERO), LONG_STEP * usual
 
     def bias_power(self, problem: Definition) -> float:
@@ -175,7 +183,7 @@ class Underdamped(Dynamics):
     def first_steps(self, model: Model, scope: Scope) -> list[Node]:
         epsilon, dt = setting("ε", model.epsilon), setting("dt", model.dt or 1)
         speeds = [node("sqrt", node("/", epsilon, mass)) for mass in _trees(MASS, model, scope)]
-        return [*(node("*", speed, dt) for speed in speeds), *speeds]
+        return by_variable([*(node("*", v, dt) for v in speeds), *speeds], model.variables)
 
     def steepest(self, problem: Definition, points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         return Diffusion().steepest(problem, points, slopes)
@@ -184,8 +192,13 @@ class Underdamped(Dynamics):
         return Diffusion().starting_texts(bounds) | {"friction": "1"}
 
 
+def _positions(model: Model) -> int:
+    """How many there are, with a field counted as one."""
+    return len(entries_of(model.variables)) // 2
+
+
 def bodies_of(problem: Definition) -> list[Body]:
-    return _bodies(problem.model.values(), problem.dimension // 2, problem.parameters)
+    return _bodies(problem.model.values(), _positions(problem.model), problem.parameters)
 
 
 def _bodies(given: Settings, count: int, parameters: Mapping[str, float]) -> list[Body]:
@@ -213,7 +226,7 @@ def _for_each(key: Key[Entries | None], entries: Entries | None, count: int) -> 
 def _trees(key: Key[Entries | None], model: Model, scope: Scope) -> list[Node]:
     return [
         scope.formula(key.path, entry) if isinstance(entry, str) else number(entry)
-        for entry in _for_each(key, model[key], len(model.variables) // 2)
+        for entry in _for_each(key, model[key], _positions(model))
     ]
 
 
@@ -248,13 +261,15 @@ def _landscape(model: Model, scope: Scope) -> Motion:
     """V and −∇V, which see only the positions."""
     count = len(model.variables) // 2
     positions = scope._replace(variables=scope.variables[:count], gaps=scope.gaps[:count])
+    layout = scope.layout._replace(fields=fields_in(positions.variables))
+    positions = positions._replace(layout=layout)
     at_rest = Model(
         variables=positions.variables, start=model.start[:count], potential=model.potential
     )
     try:
         return Diffusion().parse(at_rest, positions)
     except ProblemError as error:
-        if error.unknown_name not in model.variables:
+        if error.unknown_name not in (entry.name for entry in entries_of(model.variables)):
             raise
         message = "V cannot depend on a velocity. Leave out the kinetic energy, which is added."
         raise ProblemError(error.key, message, error.text, error.position) from None
@@ -264,7 +279,7 @@ def _accelerations(problem: Definition, stepper: Stepper, state: Point, time: No
     """−∇V/m."""
     energy, count = problem.formulas.potential, len(state) // 2
     assert energy is not None
-    slopes = [simplify(derivative(energy, word)) for word in problem.model.variables[:count]]
+    slopes = [simplify(gradient(energy, entry.tree)) for entry in stepper.entries[:count]]
     pairs = zip(stepper.at(state, time, slopes), bodies_of(problem), strict=True)
     return [
         build("*", setting(f"−1/mass {place}", -1 / body.mass), slope)
@@ -295,11 +310,11 @@ def _shaken(
     model, moved, log_ratios = problem.model, list(state), []
     for place, body in enumerate(bodies_of(problem), len(state) // 2):
         variance = setting(f"variance {place}", _step_variance(model, body))
-        spread, z = node("sqrt", build("*", variance, heat)), stepper.normal()
+        spread, z = node("sqrt", build("*", variance, heat)), stepper.normal(state[place].size)
         if tilt is not None:
-            [slope] = stepper.at(state, time, [derivative(tilt, model.variables[place])])
+            [slope] = stepper.at(state, time, [gradient(tilt, stepper.entries[place].tree)])
             shift = build("/", build("*", spread, slope), stepper.epsilon)
-            log_ratios.append(build("*", shift, build("+", z, build("/", shift, TWO))))
+            log_ratios.append(summed(build("*", shift, build("+", z, build("/", shift, TWO)))))
             z = build("+", z, shift)
         kept = setting(f"kept {place}", math.exp(-body.friction * problem.dt))
         moved[place] = node("+", node("*", spread, z), node("*", kept, state[place]))

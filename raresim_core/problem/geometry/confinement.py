@@ -5,11 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..boundaries import confined, ranges
+from ..boundaries import confined, entry_ranges
 from ..declarations import Definition
 from ..errors import ProblemError
 from ..formula import names_in
 from ..formula.names import TIME
+from ..formula.sites import entries_of
+from ..parsed import Diagonal
+from .axes import axes, for_each_variable, greatest_of_each_entry, values_of
 from .frame import frame, scatter
 from .points import descend
 from .seams import torn_potential
@@ -34,6 +37,7 @@ def require_gibbs(problem: Definition, lowest_alpha: float) -> None:
         if not problem.dynamics.has_inertia:
             _require_even_noise(problem)
     size = np.ptp(frame(problem), axis=1)
+    size = for_each_variable(problem, greatest_of_each_entry(problem, size))
     near, far = (_low_and_far(problem, size, reach, lowest_alpha) for reach in (1e3, 1e6))
     if near is not None and far is not None:
         message = (
@@ -47,14 +51,15 @@ def _remedy(problem: Definition) -> str:
     potential, points = problem.formulas.potential, scatter(problem, 16)
     assert potential is not None
     here = problem.evaluate(potential, points)
-    for place, variable in enumerate(problem.model.variables):
-        if not ranges(problem.model)[place].is_free or variable not in names_in(potential):
+    variables = problem.model.variables
+    for entry, bounds in zip(entries_of(variables), entry_ranges(problem.model), strict=True):
+        if not bounds.is_free or variables[entry.first] not in names_in(potential):
             continue
         for period, ends in USUAL_PERIODS.items():
             turned = points.copy()
-            turned[:, place] += period
+            turned[:, entry.first] += period
             if np.abs(problem.evaluate(potential, turned) - here).max() < 1e-6 * np.ptp(here):
-                angle = variable.partition("[")[0]
+                angle = entry.name
                 return f"If {angle} is an angle, say so: periodic = {{ {angle} = {ends} }}."
     return (
         "Add a term that grows in every direction, such as x^2, or bound the variable with "
@@ -74,9 +79,13 @@ def _require_periodic_potential(problem: Definition) -> None:
 
 def _require_even_noise(problem: Definition) -> None:
     points, rows = scatter(problem, 16), problem.formulas.sigma
-    sigma = np.array([[problem.evaluate(entry, points) for entry in row] for row in rows])
-    spread = np.einsum("ikp,jkp->pij", sigma, sigma)
-    if not np.allclose(spread, 2 * np.eye(problem.dimension), atol=1e-3):
+    if isinstance(rows, Diagonal):
+        is_even = np.allclose(values_of(problem, rows.sizes, points) ** 2, 2, atol=1e-3)
+    else:
+        sigma = np.array([[problem.evaluate(entry, points) for entry in row] for row in rows])
+        spread = np.einsum("ikp,jkp->pij", sigma, sigma)
+        is_even = np.allclose(spread, 2 * np.eye(problem.dimension), atol=1e-3)
+    if not is_even:
         message = (
             "With this σ, exp(−V/ε) is not the stationary law: that needs σσᵀ = 2. "
             "Remove σ, and change ε."
@@ -87,17 +96,18 @@ def _require_even_noise(problem: Definition) -> None:
 def _low_and_far(
     problem: Definition, size: np.ndarray, reach: float, alpha: float
 ) -> np.ndarray | None:
-    """A point this far out, at which V has grown too little to outweigh the room there."""
+    """A point this far out, at which V has grown too little to outweigh the room there.
+
+    A field moves as a whole, which is the way that couplings do not resist.
+    """
     potential, start = problem.formulas.potential, np.array(problem.model.start)
     assert potential is not None
-    endless = [n for n, bounds in enumerate(ranges(problem.model)) if bounds.width == math.inf]
-    if not endless:
+    endless = axes(problem)[[bounds.width == math.inf for bounds in entry_ranges(problem.model)]]
+    if not len(endless):
         return None
 
     def far_out(directions: np.ndarray) -> np.ndarray:
-        moves = np.zeros((*directions.shape[:-1], problem.dimension))
-        moves[..., endless] = directions
-        return confined(problem.model, start + size * reach * moves)
+        return confined(problem.model, start + size * reach * (directions @ endless))
 
     def energy(directions: np.ndarray) -> np.ndarray:
         return problem.evaluate(potential, far_out(directions))

@@ -5,6 +5,7 @@ import numpy as np
 from ..boundaries import confined, is_bounded, limits, ranges
 from ..declarations import Definition
 from ..formula import Node
+from .axes import axes
 from .lengths import noise_sizes, typical_lengths
 from .points import (
     MANY_STATES,
@@ -82,11 +83,7 @@ def _edge_points(problem: Definition, region: Node) -> np.ndarray:
 
     Otherwise its near side, and any side opposite that.
     """
-    start, lengths, axes = (
-        np.array(problem.model.start),
-        typical_lengths(problem),
-        np.eye(problem.dimension),
-    )
+    start, lengths, along = np.array(problem.model.start), typical_lengths(problem), axes(problem)
     nearest = find_point(problem, region)
     if nearest is None or (nearest == start).all():
         return np.empty((0, problem.dimension))
@@ -95,7 +92,7 @@ def _edge_points(problem: Definition, region: Node) -> np.ndarray:
     around = (
         np.column_stack([np.cos(angles), np.sin(angles)])
         if problem.dimension == 2
-        else np.vstack([axes, -axes])
+        else np.vstack([along, -along])
     )
     hits = first_entries(problem, region, around * lengths, RADII)
     found = np.isfinite(hits[:, 0])

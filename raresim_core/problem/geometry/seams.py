@@ -1,7 +1,6 @@
 """What goes wrong at the end of a range: a formula that is not periodic, or a set beyond it."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,9 @@ from ..boundaries import Range, confined, is_bounded, ranges
 from ..caution import Caution
 from ..declarations import Definition
 from ..errors import ProblemError
-from ..formula import Node, derivative, names_in
+from ..formula import Node, names_in
+from ..formula.gradients import gradient
+from ..formula.sites import Field, entries_of, whole_fields
 from .frame import scatter
 from .lengths import typical_lengths
 from .points import search
@@ -41,7 +42,7 @@ class Seam(NamedTuple):
 
     def is_torn(self, problem: Definition, trees: Sequence[Node]) -> bool:
         """Whether any of the formulas jumps by a share of its own size."""
-        for tree in trees:
+        for tree in whole_fields(trees):
             if self.variable in names_in(tree):
                 size = np.nan_to_num(np.abs(problem.evaluate(tree, self.around)), posinf=0).max()
                 if self.jump(problem, tree) > NEGLIGIBLE * size:
@@ -77,17 +78,16 @@ def torn_potential(problem: Definition) -> tuple[Seam, float] | None:
     return None
 
 
-@lru_cache(maxsize=64)
 def seam_cautions(problem: Definition) -> list[Caution]:
     """On a model that is not periodic where a variable is. Metropolis moves feel V as it is."""
     formulas, variables = problem.formulas, problem.model.variables
-    has_functions = all(one.function is not None for one in problem.callbacks.values())
-    if not (is_bounded(problem.model) and problem.dynamics.diffuses and has_functions):
+    if not (is_bounded(problem.model) and problem.dynamics.diffuses):
         return []
     if torn := torn_potential(problem):
         seam, jump = torn
         assert formulas.potential is not None
-        is_tilt = not seam.is_torn(problem, [derivative(formulas.potential, x) for x in variables])
+        slopes = [gradient(formulas.potential, entry.tree) for entry in entries_of(variables)]
+        is_tilt = not seam.is_torn(problem, slopes)
         if is_tilt:
             remedy = "That is right for a steady force round the ring. For a step, use Metropolis."
         else:
@@ -122,20 +122,20 @@ def require_sets_in_range(problem: Definition) -> None:
     for key, region in regions.items():
         is_fixed = names_in(region) <= {*problem.model.variables, *problem.parameters}
         if is_fixed and search(problem, region) is None:
-            for place, bounds in enumerate(ranges(problem.model)):
-                if _holds_only_beyond(problem, region, place):
-                    raise _out_of_range(key, problem.model.variables[place], bounds)
+            for entry in entries_of(problem.model.variables):
+                if _holds_only_beyond(problem, region, entry):
+                    raise _out_of_range(key, entry.name, ranges(problem.model)[entry.first])
 
 
-def _holds_only_beyond(problem: Definition, region: Node, place: int) -> bool:
-    bounds, length = ranges(problem.model)[place], typical_lengths(problem)[place]
-    if bounds.is_free or problem.model.variables[place] not in names_in(region):
+def _holds_only_beyond(problem: Definition, region: Node, entry: Field) -> bool:
+    bounds, length = ranges(problem.model)[entry.first], typical_lengths(problem)[entry.first]
+    if bounds.is_free or names_in(region).isdisjoint(problem.model.variables[entry.places]):
         return False
     steps = length * np.linspace(0.01, 10, 200)
     beyond = np.concatenate([bounds.low - steps, bounds.high + steps])
     beyond = beyond[np.isfinite(beyond)]
     points = scatter(problem, len(beyond))
-    points[:, place] = beyond
+    points[:, entry.places] = beyond[:, None]
     inside = points[problem.evaluate(region, points)]
     return len(inside) > 0 and not problem.evaluate(region, confined(problem.model, inside)).any()
 
