@@ -211,6 +211,13 @@ def confined(model: Model, points: np.ndarray) -> np.ndarray:
     return np.concatenate([one.confined(points[..., entry.places]) for entry, one in pairs], -1)
 
 
+def displacement(model: Model, here: np.ndarray, there: np.ndarray) -> np.ndarray:
+    """From one point to another, the short way round."""
+    periods = np.array([one.width if one.wraps else 0.0 for one in ranges(model)])
+    moves = there - here
+    return moves - periods * np.round(moves / np.where(periods > 0, periods, np.inf))
+
+
 def broken_at_seams(model: Model, path: ArrayLike) -> np.ndarray:
     """A path to draw: it has a row of NaN wherever it wraps round.
 
