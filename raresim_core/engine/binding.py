@@ -10,7 +10,7 @@ from ..problem.formula.tree import fold, rebuilt, special
 from ..problem.score_table import Table
 
 BEYOND = "beyond"  # marks a "take" whose longest stretch of sites reads past the ends
-PADDING = 8  # zeros after the numbers of a field's sites, for a vector that passes their end
+PADDING = 8
 
 
 def bind(trees: Iterable[Node]) -> tuple[list[Node], np.ndarray]:
@@ -21,10 +21,16 @@ def bind(trees: Iterable[Node]) -> tuple[list[Node], np.ndarray]:
     """
     binder = _Binder()
     bound = [binder.used(tree) for tree in fold(trees, binder.combine)]
-    offset = len(binder.values)
-    for slot, array in binder.arrays.items():
+    arrays = [_padded(array) for array in binder.arrays.values()]
+    offset = len(_padded(binder.values))
+    for slot, array in zip(binder.arrays, arrays, strict=True):
         binder.values[slot], offset = offset, offset + len(array)
-    return bound, np.concatenate([binder.values, *binder.arrays.values()])
+    return bound, np.concatenate([_padded(binder.values), *arrays])
+
+
+def _padded(numbers: Sequence[float] | np.ndarray) -> np.ndarray:
+    """To whole vectors, so that each array starts on a cache line and is not read past its end."""
+    return np.append(numbers, np.zeros(-len(numbers) % PADDING))
 
 
 class _Binder:
@@ -47,7 +53,7 @@ class _Binder:
         if tree not in self._fixed or tree.op == "number":
             return tree
         if tree not in self._slots and tree.size:
-            numbers = np.append(evaluate(tree, {}), np.zeros(PADDING))
+            numbers = np.asarray(evaluate(tree, {}), float)
             self._slots[tree] = special("stored", (self.offset_of(numbers),), tree.size)
         elif tree not in self._slots:
             self._slots[tree] = self.slot(float(evaluate(tree, {})))

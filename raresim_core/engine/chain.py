@@ -16,7 +16,7 @@ from ..problem.declarations import Ending, Move
 from ..problem.formula import Node, node, number, setting, substitute
 from ..problem.formula.algebra import ONE, ZERO, total
 from ..problem.formula.numeric import evaluate_all
-from ..problem.formula.sites import reduced, summed
+from ..problem.formula.sites import reduced, summed, whole_fields
 from ..problem.formula.tree import walk
 from ..problem.parsed import NEVER
 from ..problem.stepping import STEPS, Point, Stepper, place_of
@@ -47,6 +47,8 @@ class Chain(NamedTuple):
     clock_row: int  # it holds the count of steps, or the time if steps have waits of their own
     # If there is one, it is negative once σ has taken the root of a negative number as 0.
     root_row: int = -1
+    # If a step can be several moves, this counts those after the first of each.
+    extra_row: int = -1
 
     def read(self, states: np.ndarray) -> np.ndarray:
         """What a person wants of each state.
@@ -96,6 +98,7 @@ def finished_chain(
         long_step=long_step,
         columns=tuple(substitute(columns, counted)),
         clock_row=place_of(steps),
+        extra_row=-1 if stepper.extra_moves is None else place_of(stepper.extra_moves),
     )
 
 
@@ -111,7 +114,7 @@ def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain
     time = own_clock or node("exact *", STEPS, stepper.dt)
 
     step = dynamics.step(problem, stepper, point, time, tilt=tilt)
-    stepper.updates |= dict(zip(point, step.point, strict=True))
+    stepper.move(point, step.point)
     if log_weight is not None:
         stepper.updates[log_weight] = node("+", log_weight, step.log_ratio)
     least_radicand = _track_radicands(problem, stepper, point, time)
@@ -139,10 +142,11 @@ def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain
     if own_clock is not None:
         ending = ending._replace(undefined=(*ending.undefined, node("!=", own_clock, own_clock)))
     [score] = stepper.at(point, time, [score], ending.observed or ZERO)
-    columns = [*point, time] if ending.observed is None else [*point, time, ending.observed]
+    rows = whole_fields(point)
+    columns = [*rows, time] if ending.observed is None else [*rows, time, ending.observed]
     unstable, long_step = dynamics.instability(problem, stepper, point, time)
     chain = finished_chain(
-        stepper, _height(point, score, ending, is_over), columns, unstable, long_step
+        stepper, _height(rows, score, ending, is_over), columns, unstable, long_step
     )
     return chain._replace(
         clock_row=chain.clock_row if own_clock is None else place_of(own_clock),

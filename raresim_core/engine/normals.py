@@ -52,6 +52,10 @@ def _pair(radius: Vector, bits: Vector) -> tuple[Vector, Vector]:
     return cosine.where(swap, sine), sine.where(swap, cosine)
 
 
+def between_0_and_1(word: Vector) -> Vector:
+    return ((word >> 12) | ONE).cast("bitcast", DOUBLE) - (1 - 2.0**-53)
+
+
 def words_needed(count: int) -> int:
     return 3 * count // 4
 
@@ -84,7 +88,7 @@ def compile_draw(count: int, width: int, uniform_count: int = 0) -> Compiled:
 
     def uniform(offset: ir.Value, state: list[Vector]) -> list[Vector]:
         word, state = _advance(state)
-        (uniforms + offset).store(((word >> 12) | ONE).cast("bitcast", DOUBLE) - (1 - 2.0**-53))
+        (uniforms + offset).store(between_0_and_1(word))
         return state
 
     state = [(streams + n * width).load(width) for n in range(4)]

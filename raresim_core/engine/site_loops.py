@@ -12,10 +12,12 @@ from dataclasses import dataclass, field
 
 from llvmlite import ir
 
+from ..problem.dynamics.network import memory_needed
 from ..problem.formula import Node
 from ..problem.formula.numeric import PARTIAL_SUMS
 from ..problem.formula.tree import REDUCTIONS, walk
 from .binding import BEYOND
+from .firing import Firing
 from .lowering import OPERATIONS, lower
 from .vectors import DOUBLE, FLOAT, INT64, Array, Function, Vector, joined
 
@@ -51,6 +53,7 @@ class SiteLoops:
         self.known: dict[Node, Vector] = {}  # single numbers
         self.homes: dict[tuple[Node, int], Array] = {}  # of trees over so many sites
         self.scratch = 0
+        self._fired: list[Vector] = []
 
     def lower(self, trees: Sequence[Node], outputs: Sequence[Array] = ()) -> list[Vector]:
         """The values of the single numbers. The other trees are written to the `outputs`."""
@@ -58,11 +61,15 @@ class SiteLoops:
         stages = _stages(trees)
         if not any(part.size or part.op in REDUCTIONS for part in stages):
             return lower(trees, self.inputs, self.constants)
-        loops = self._plan(stages, list(zip(over_sites, outputs, strict=True)))
+        stores = list(zip(over_sites, outputs, strict=True))
+        loops = self._plan(stages, stores)
         for stage in range(max(stages.values()) + 1):
             self._numbers([part for part, own in stages.items() if own == stage])
             for size, loop in loops[stage].items():
                 self._run(loop, size)
+            for tree, output in stores:
+                if tree.op == "fire" and stages[tree] == stage:
+                    self._fire(tree, output)
         return [self.known[tree] for tree in trees if not tree.size]
 
     def _plan(
@@ -76,7 +83,8 @@ class SiteLoops:
             elif part.op == "pack":
                 self.homes[part, part.size] = self._room(part.size)
         for tree, output in stores:
-            loops[stages[tree]][tree.size].stores.append((tree, output))
+            if tree.op != "fire":
+                loops[stages[tree]][tree.size].stores.append((tree, output))
         kept = {(tree, tree.size) for tree, _ in stores}
         for part in stages:
             if part.op in REDUCTIONS:
@@ -102,12 +110,36 @@ class SiteLoops:
                 self.known[part] = self._load(home + int(part.value) * self.width, self.width)
             elif part.op == "site":
                 self.known[part] = self.known[part.args[0]]
+            elif part.op == "fired":
+                self.known[part] = self._fired[int(part.value)]
             elif part.op == "pack":
                 for place, arg in enumerate(part.args):
                     (self.homes[part, part.size] + place * self.width).store(self.known[arg])
         wanted = [part for part in parts if not part.size]
         found = lower(wanted, self.inputs, self.constants, self.known)
         self.known.update(zip(wanted, found, strict=True))
+
+    def _fire(self, fire: Node, output: Array) -> None:
+        """A network's step is not site by site. It takes the lanes one after another."""
+        state, table, memory, *numbers = fire.args
+        width, builder = self.width, self.function.builder
+        *given, wait, count = (self._room(1) for _ in range(len(numbers) + 2))
+        for place, number in zip(given, numbers, strict=True):
+            place.store(self.known[number])
+
+        def one_lane(lane: ir.Value, _: list[Vector]) -> list[Vector]:
+            before = builder.mul(lane, INT64(memory_needed(fire.size, fire.payload.side)))
+            own = self._start_of(memory) + before
+            firing = Firing(self.function, fire.payload, fire.size, self._start_of(table), own)
+            source, inputs = self.homes[state, state.size], [(one + lane).load(1) for one in given]
+            found = firing.step(source + lane, output + lane, width, inputs)
+            for place, value in zip((wait, count), found, strict=True):
+                (place + lane).store(value)
+            return []
+
+        self.function.repeat(width, 1, one_lane)
+        self._fired = [wait.load(width), count.load(width)]
+        self.homes[fire, fire.size] = output
 
     def _run(self, loop: _Loop, size: int) -> None:
         trees = [tree for tree, _ in loop.stores] + [part.args[0] for part in loop.reductions]
@@ -214,6 +246,6 @@ def _stages(trees: Sequence[Node]) -> dict[Node, int]:
     stages: dict[Node, int] = {}
     for part in walk(trees):
         reads_result = part.op in ("take", "site") and part.args[0].op != "field"
-        waits = reads_result or part.op in (*REDUCTIONS, "pack")
+        waits = reads_result or part.op in (*REDUCTIONS, "pack", "fired")
         stages[part] = max((stages[arg] for arg in part.args), default=0) + waits
     return stages

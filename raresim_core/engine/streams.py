@@ -12,6 +12,7 @@ from numpy import uint64
 from .kernels import kernel_part
 
 GOLDEN = uint64(0x9E3779B97F4A7C15)
+MIXERS = ((uint64(30), uint64(0xBF58476D1CE4E5B9)), (uint64(27), uint64(0x94D049BB133111EB)))
 MAX_SEED = 2**63 - 1
 
 
@@ -28,8 +29,8 @@ def open_stream(streams: np.ndarray, lane: int, key: np.ndarray, run: int) -> No
     """Each word is output number `run` of its own SplitMix64, so no two runs start alike."""
     for place in range(4):
         word = key[place] + uint64(run) * GOLDEN
-        word = (word ^ (word >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
-        word = (word ^ (word >> uint64(27))) * uint64(0x94D049BB133111EB)
+        for shift, factor in MIXERS:
+            word = (word ^ (word >> shift)) * factor
         streams[place, lane] = word ^ (word >> uint64(31))
 
 

@@ -237,7 +237,7 @@ class Function:
 
     def repeat(
         self,
-        stop: int,
+        stop: int | ir.Value,
         stride: int,
         body: Callable[[ir.Value, list[Vector]], Sequence[Vector]],
         carried: Sequence[Vector] = (),
@@ -256,7 +256,8 @@ class Function:
         for phi, first, following in zip(phis, firsts, nexts, strict=True):
             phi.add_incoming(first, before)
             phi.add_incoming(following, builder.block)
-        after, more = builder.append_basic_block(), builder.icmp_signed("<", nexts[0], INT64(stop))
+        stop = INT64(stop) if isinstance(stop, int) else stop
+        after, more = builder.append_basic_block(), builder.icmp_signed("<", nexts[0], stop)
         builder.cbranch(builder.and_(more, builder.not_(leave())) if leave else more, loop, after)
         builder.position_at_end(after)
         return results

@@ -34,6 +34,7 @@ class Walkers(NamedTuple):
     dimension: int
     long_step: float
     root_row: int
+    extra_row: int
     constants: np.ndarray
     start: np.ndarray
     streams: np.ndarray  # [4, lane]
@@ -81,6 +82,7 @@ def make_walkers(chain: Chain, width: int, strides: bool = False) -> tuple[Walke
         dimension=chain.dimension,
         long_step=chain.long_step,
         root_row=chain.root_row,
+        extra_row=chain.extra_row,
         constants=_after_scratch(chain.constants, max(one.scratch for one in code)),
         start=chain.start,
         streams=aligned((4, width), np.uint64),
@@ -104,6 +106,7 @@ def _trace(rows: int, layout: Layout) -> np.ndarray:
 
 
 def _after_scratch(constants: np.ndarray, scratch: int) -> np.ndarray:
+    """Code that needs working memory gets a copy of its own, since threads share a chain."""
     if not scratch:
         return constants
     own = aligned((scratch + len(constants),))[scratch:]
@@ -146,6 +149,12 @@ def height_at(walkers: Walkers, state: np.ndarray) -> float:
 def took_negative_root(walkers: Walkers, lane: int, step: int) -> bool:
     """Whether the lane's path has, up to this step of the block."""
     return walkers.root_row >= 0 and walkers.trace[walkers.root_row, step, lane] < 0
+
+
+@kernel_part
+def extra_moves(walkers: Walkers, lane: int, step: int) -> int:
+    """How many more moves than steps the lane's path has made, up to this step of the block."""
+    return int(walkers.trace[walkers.extra_row, step, lane]) if walkers.extra_row >= 0 else 0
 
 
 @kernel_part

@@ -11,11 +11,13 @@ from .formula import Node, name, node, number, setting, substitute
 from .formula.algebra import ZERO, build
 from .formula.exactness import exact, with_exact_decisions
 from .formula.names import TIME
-from .formula.sites import by_entry, entries_of, whole_field
+from .formula.sites import at_site, by_entry, entries_of, packed, whole_field
 from .keys import Model
 from .parsed import OBSERVED, Formulas
 
 Point = Sequence[Node]  # a tree for each plain variable, and one for each whole field
+
+MANY_JUMPS = 100  # with more, the variables are kept as one field, which is not held in registers
 
 STEPS = name("steps so far")  # it becomes the last row of the state
 
@@ -36,6 +38,8 @@ class Stepper:
         self.varying = frozenset((*model.variables, TIME, OBSERVED))
         self.normals = self.uniforms = 0
         self.entries = entries_of(model.variables)
+        self.keeps_together = len(formulas.rates) > MANY_JUMPS and len(self.entries) > 1
+        self.extra_moves: Node | None = None  # a row
         self.rows: list[Node] = []
         self.start: list[float] = []
         self.updates: dict[Node, Node] = {}
@@ -60,10 +64,24 @@ class Stepper:
 
     def point(self, start: Sequence[float]) -> list[Node]:
         """Rows for all the variables."""
+        if self.keeps_together:
+            together = self.field(start)
+            return [at_site(together, place) for place in range(len(start))]
         return [
             self.field(start[entry.places]) if entry.size else self.row(start[entry.first])
             for entry in self.entries
         ]
+
+    def move(self, point: Point, landing: Point) -> None:
+        """Say what the rows of a `point` become."""
+        if self.keeps_together:
+            point, landing = [packed(point)], [packed(landing)]
+        self.updates.update(zip(point, landing, strict=True))
+
+    def count_extra_moves(self, count: Node) -> None:
+        """For a step that stands for several, so that the work is told truly."""
+        self.extra_moves = self.row()
+        self.updates[self.extra_moves] = node("+", self.extra_moves, count)
 
     def normal(self, sites: int = 0) -> Node:
         """One, or one for each of so many sites."""

@@ -20,6 +20,7 @@ from ..problem import Problem
 from ..problem.callbacks import Fault
 from ..problem.formula.sites import whole_fields
 from ..problem.formula.tree import walk
+from ..problem.stepping import MANY_JUMPS
 
 CALL_SECONDS = 0.002  # how long a kernel runs before it looks at the clock
 MOST_BLOCKS = 20_000  # in one call
@@ -40,6 +41,8 @@ def lanes_for(problem: Problem, runs: int) -> int:
     if any(part.op == "call" and not runs_at_full_speed(part.payload) for part in parts):
         return 1
     most = algorithm_for(problem).most_lanes(problem)
+    if len(problem.formulas.rates) > MANY_JUMPS:
+        return 1
     if problem.model.fields:
         most = min(most, 8 if problem.dimension <= FEW_SITES else 1)
     for width, fewest_runs, most_operations in WIDTHS:

@@ -17,7 +17,7 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONDITIONS = (*COMPARISONS, "and", "or", "not")
 DISCONTINUOUS = (*COMPARISONS, "floor", "sign")
 # See `sites.py`. The `value` of the first two kinds is the number of sites.
-PER_SITE = ("field", "index", "values", "stored")
+PER_SITE = ("field", "index", "values", "stored", "fire")
 REDUCTIONS = ("sum", "largest", "least")
 ACROSS_SITES = (*REDUCTIONS, "site", "take", "pack")
 
@@ -66,7 +66,7 @@ def _size(op: str, args: tuple[Node, ...], value: float) -> int:
         return int(value)
     if op == "pack":
         return len(args)
-    if op == "site" or op in REDUCTIONS or not args:
+    if op in ("site", "fired") or op in REDUCTIONS or not args:
         return 0
     return max([arg.size for arg in args])
 
@@ -91,8 +91,10 @@ def carrying(op: str, payload: Any, args: Iterable[Node], output: int = 0) -> No
     return _shared(op, tuple(args), float(output), payload=payload)
 
 
-def special(op: str, args: tuple[Node, ...], value: float, label: str = "") -> Node:
-    return _shared(op, args, float(value), label)
+def special(
+    op: str, args: tuple[Node, ...], value: float, label: str = "", payload: object = None
+) -> Node:
+    return _shared(op, args, float(value), label, payload)
 
 
 def rebuilt(tree: Node, args: Iterable[Node]) -> Node:

@@ -7,7 +7,7 @@ a threshold, however long the horizon is.
 import math
 
 from ....engine.kernels import kernel_part, trailing_zeros
-from ....engine.walkers import height_at, place, took_negative_root
+from ....engine.walkers import extra_moves, height_at, place, took_negative_root
 from ...lanes import EXPLODED, FINISHED, Lane, close_run, fail_run
 from ...trail import mark
 from .base import ARRIVED, DEPTH, GOING, KILLED, Swarm
@@ -89,7 +89,7 @@ def end_particle(swarm: Swarm, index: int, fate: int) -> None:
         swarm.census[index, gone] -= 1
         _take_turn(swarm, index, step)
     else:
-        lane.steps += step
+        lane.steps += step + extra_moves(walkers, index, step)
         finish(swarm, index)
 
 
@@ -102,7 +102,9 @@ def _take_turn(swarm: Swarm, index: int, step: int) -> None:
     is_new = group.particle < 0
     lane.paths += is_new
     lane.replica = lane.paths if is_new else group.particle
+    lane.steps += extra_moves(swarm.walkers, index, step)
     place(swarm.walkers, index, state, step)
+    lane.steps -= extra_moves(swarm.walkers, index, step)
     if len(swarm.trail.rows):
         note(swarm, lane, step, height_at(swarm.walkers, state), GOING)
     group.count -= 1

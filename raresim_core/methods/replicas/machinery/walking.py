@@ -11,7 +11,7 @@ import numpy as np
 
 from ....engine.kernels import kernel_part
 from ....engine.passes import BLOCK
-from ....engine.walkers import Walkers, move, place, took_negative_root, was_thrown
+from ....engine.walkers import Walkers, extra_moves, move, place, took_negative_root, was_thrown
 from ...lanes import (
     BETWEEN_PATHS,
     FREE,
@@ -123,12 +123,12 @@ def _walk_block(walk: Walk) -> bool:
         busy = True
         stop = _scan(walk, index) if walkers.tops[index] > lane.best else 0
         taken = stop if stop else BLOCK
-        lane.steps += taken
+        lane.steps += taken + extra_moves(walkers, index, taken) - extra_moves(walkers, index, 0)
         lane.age += taken
         if lane.steps > runs.max_steps or lane.age > runs.max_age:
             excess = max(lane.steps - runs.max_steps, lane.age - runs.max_age)
             lane.steps -= excess
-            fail_run(walkers, runs, index, UNFINISHED, taken - excess)
+            fail_run(walkers, runs, index, UNFINISHED, max(taken - excess, 0))
         elif stop and math.isnan(walkers.heights[stop - 1, index]):
             break_run(walkers, runs, index, stop)
         elif stop and was_thrown(walkers, index, stop):
