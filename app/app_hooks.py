@@ -6,6 +6,8 @@ import threading
 
 from bokeh.server.contexts import BokehServerContext
 from bokeh.settings import settings
+from panel.io.server import RootHandler
+from tornado.web import RequestHandler
 from tornado.websocket import WebSocketClosedError
 
 from raresim_core.problem.loading import load_preset
@@ -13,8 +15,8 @@ from raresim_core.scores.replays import watch
 from raresim_core.theory.loss.curve import shared_loss
 
 from . import dashboard  # noqa: F401 (so that no visitor waits for the import)
-from .session import results, spares
-from .session.limits import ROOM_PORT
+from .controls.gallery import groups
+from .session import results
 from .session.playback import Playback
 
 OTHERS = ("ou-exit", "franz")  # one for each further kernel
@@ -30,6 +32,7 @@ def _warm_up() -> None:
     gc.collect()
     # Bokeh collects after every session, and need not look through the libraries each time.
     gc.freeze()
+    groups()
     others = [problem.replace(algorithm=name, levels=[0.3]) for name in ("fms", "crude")]
     others += [load_preset(name) for name in OTHERS]
     for other in others:
@@ -41,12 +44,16 @@ def _is_news(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
 
 
+def _redirect_with_query(handler: RequestHandler, url: str) -> None:
+    """Panel sends the root on to the app without the query, which holds a link's problem."""
+    query = handler.request.query
+    RequestHandler.redirect(handler, f"{url}?{query}" if query and "?" not in url else url)
+
+
 def on_server_loaded(server: BokehServerContext) -> None:
     logging.getLogger("asyncio").addFilter(_is_news)
     # Validation walks every page, only to warn that new figures are empty.
     settings.perform_document_validation.set_value(False)
     gc.set_threshold(50_000, 20, 100)  # pages are made of very many objects, which live long
     threading.Thread(target=_warm_up, daemon=True).start()
-    if ROOM_PORT:
-        context = server.application_context
-        context.io_loop.add_callback(spares.keep_ready, context)
+    RootHandler.redirect = _redirect_with_query

@@ -1,26 +1,26 @@
-"""One visitor's page: the sidebar, the tabs, and the keys."""
+"""One visitor's page: the header, the sidebar, the tabs, and the way back through every change."""
 
+import json
 from collections.abc import Mapping, Sequence
-from functools import cache
-from typing import Any
+from functools import cache, partial
 
 import panel as pn
-import panel_material_ui as pmui
-from param.parameterized import Event, edit_constant
 
 import raresim_core as rs
-from raresim_core.problem.loading import load_preset
 
-from .controls.fields import button
-from .controls.share import Share
+from .controls.form import Form
+from .controls.parts import Button, Dialog, Group, Part
+from .controls.share import share_parts
 from .controls.sidebar import Sidebar
-from .session import links, spares
+from .session import links
+from .session.examples import example
 from .session.frames import Frames
+from .session.history import History, Moment
 from .session.jobs import Jobs
 from .session.scripts import script
 from .session.settings import Settings
-from .style import theme
-from .tabs.base import Tab
+from .style.page import page
+from .tabs.base import Changes, Tab
 from .tabs.compare.tab import Compare
 from .tabs.judge import Judge
 from .tabs.lessons.bar import Lessons
@@ -33,182 +33,219 @@ PRESENTING_ZOOM = 1.4
 SHRINKS = {"min-height": "0"}
 
 
-class Page(pmui.Page):
-    def __init__(self, **params: Any) -> None:
-        super().__init__(**params)
-        with edit_constant(self):
-            self.param.busy.readonly = False
-            # This unlinks it from the server's state, whose every flicker would be sent.
-            self.busy = False
-
-
 class Dashboard:
     """Tabs are built when they are first shown. A lesson's bar stands above its step's tab."""
 
-    def __init__(self, problem: rs.Problem) -> None:
+    def __init__(self, problem: rs.Problem, asked: Mapping[str, str]) -> None:
         self.settings, self.jobs = Settings(problem), Jobs()
-        self.sidebar, self.zoom = Sidebar(self.settings), 1.0
+        self.sidebar = Sidebar(self.settings, self._note, self._end_lesson)
         self.tabs: dict[str, Tab] = {}
         self.lessons: Lessons | None = None
-        self._share: Share | None = None
-        self._addressed: object = None
+        self.dark, self.zoom = asked.get("theme") == "dark", 1.0
+        self._first, self._shown, self._changed = problem, "", Changes()
+        self._own: Moment | None = None  # it is there during a lesson
+        self._address = ""  # as the browser knows it, without the query
+        self._sharing: list[Part] = []
         document = pn.state.curdoc
         assert document is not None
-        document.theme = theme.bokeh_theme()
-        self._frames = Frames(document, self.jobs, self._draw, self._outdate, self._key)
-        self._choice = pmui.RadioButtonGroup(
-            options=[*TABS, LESSONS], value="Watch", **theme.IN_HEADER
-        )
-        # A Material widget that is moved loses its style, so each part has a place from the start.
-        self._places = {
-            name: pn.Column(sizing_mode="stretch_both", styles=SHRINKS, visible=False)
-            for name in TABS
-        }
-        self._above = pn.Column(sizing_mode="stretch_width", styles={"flex": "none"})
-        self._dialog = pn.Column(height=0)
-        self._main = pn.Column(
-            self._above,
-            *self._places.values(),
-            self._dialog,
-            sizing_mode="stretch_both",
-            styles=SHRINKS,
-        )
-        self._present = button(
-            "Present", self.present, **theme.IN_HEADER | {"css_classes": ["wide"]}
-        )
-        self.page = Page(
-            title="raresim",
-            header=[
-                self._choice,
-                button("Share", self._open_share, **theme.IN_HEADER),
-                self._present,
-                self._frames,
-            ],
-            sidebar=[self.sidebar],
-            main=[self._main],
-            sidebar_width=330,
-            theme_config=theme.MATERIAL,
-            busy_indicator=None,
-            logo=theme.ASSETS / "logo.svg",
-            favicon=theme.ASSETS / "logo.svg",
-            meta_viewport="width=device-width, initial-scale=1",
-            sx=theme.PAGE,
-        )
-        self._choice.param.watch(self._chosen, "value")
-        self.tab: Tab
-        # The arguments and headers, for a page that was built before its visitor came.
-        self.request: tuple[Mapping[str, list[bytes]], Mapping[str, str]] | None = None
-        spares.pages[id(document)] = self
-
-    def welcome(self, arguments: Mapping[str, list[bytes]], headers: Mapping[str, str]) -> None:
-        """Take on what a visitor's request asks for."""
-        fields = {
-            name: given[0].decode(errors="replace") for name, given in arguments.items() if given
-        }
-        self.page.sidebar_open = "Mobi" not in str(headers.get("User-Agent", ""))
-        tab = "Watch"
-        try:
-            if fields:
-                link = links.read_link(fields, self.settings.problem)
-                self.settings.load(link.problem, link.seed, link.run)
-                if link.typed:
-                    self.settings.retype(link.typed)
-                tab = link.tab if link.tab in self._choice.options else tab
-        except rs.ProblemError as error:
-            self.sidebar.examples.say(f"The link was not opened. {error}", "error")
-        self.show(tab if tab in TABS else "Watch")
-        self.choose(tab)
+        self._frames = Frames(document, self.jobs, self._draw, self._outdate, self._hear)
+        self._header = Form(after=self._note, sizing_mode="stretch_width")
+        self._main = pn.Column(self._frames, sizing_mode="stretch_both", styles=SHRINKS)
+        self._open(asked)
+        self.history = History(self._moment())
+        self._note()
         self._restyle()
+        self.page = page(header=self._header, sidebar=self.sidebar.view, main=self._main)
+
+    @property
+    def tab(self) -> Tab:
+        return self.tabs[self._shown]
 
     def show(self, name: str) -> Tab:
         if name not in self.tabs:
             self.tabs[name] = TABS[name](self.settings, self.jobs, self.choose)
-            self._places[name].append(self.tabs[name].view)
-        for other, tab in self.tabs.items():
-            if self._places[other].visible and other != name:
-                tab.leave()
-            self._places[other].visible = other == name
-        self.tab = self.tabs[name]
+            self._main.append(self.tabs[name].view)
+        if self._shown not in ("", name):
+            self.tab.leave()
+            self.tab.view.visible = False
+        self._shown = name
+        self.tab.view.visible = True
         return self.tab
 
     def choose(self, name: str) -> None:
-        self._choice.value = name
-
-    def _chosen(self, event: Event) -> None:
         with pn.io.hold():
-            if event.new == LESSONS and self.lessons is None:
-                self.lessons = Lessons(self.settings, self.show, self.choose)
-                self._above.append(self.lessons.view)
-            if self.lessons is not None:
-                self.lessons.view.visible = event.new == LESSONS
-            if event.new != LESSONS:
-                self.show(event.new)
+            if name != LESSONS:
+                self.show(name)
+            elif self._own is None:
+                self._begin_lesson(self._moment(), self.lessons.place if self.lessons else (0, 0))
+            else:
+                self.leave_lesson()
+
+    def _begin_lesson(self, own: Moment, place: tuple[int, int]) -> None:
+        self._own = own
+        if self.lessons is None:
+            self.lessons = Lessons(self.settings, self.show, self.leave_lesson)
+            self._main.insert(0, self.lessons.view)
+        self.lessons.view.visible = True
+        self.lessons.open(*place)
+
+    def _end_lesson(self) -> None:
+        if self.lessons is not None and self._own is not None:
+            self._own, self.lessons.view.visible = None, False
+            self.lessons.close()
+
+    def leave_lesson(self, *_: object) -> None:
+        if self._own is not None:
+            self._restore(self._own)
+
+    def _moment(self) -> Moment:
+        place = self.lessons.place if self.lessons and self._own else None
+        return Moment(self.settings.state(), self._shown or "Watch", place, self._own)
+
+    def _restore(self, moment: Moment) -> None:
+        with pn.io.hold():
+            if moment.lesson is None or moment.own is None:
+                self._end_lesson()
+            elif moment.lesson != self._moment().lesson:
+                self._begin_lesson(moment.own, moment.lesson)
+            self.settings.restore(moment.state)
+            self.show(moment.tab)
+
+    def _take(self, link: links.Link) -> Moment:
+        self.settings.load(link.problem, link.seed, link.run)
+        if link.typed:
+            self.settings.retype(link.typed)
+        self.settings.study = dict(link.study or {})
+        return self._moment()._replace(tab=link.tab if link.tab in TABS else "Watch")
+
+    def _open(self, fields: Mapping[str, str]) -> None:
+        """Take on what a link asks for."""
+        self._end_lesson()
+        try:
+            link = links.read_link(fields, self._first)
+        except rs.ProblemError as error:
+            self.sidebar.refuse(f"The link was not opened. {error}")
+            self.show(self._shown or "Watch")
+            return
+        if link.lesson is None and link.tab != LESSONS:
+            self.show(self._take(link).tab if fields or self._shown else "Watch")
+            return
+        holds_step = link.lesson is not None and "problem" in fields
+        own = link.own or (links.Link(self._first) if holds_step else link)
+        self._begin_lesson(self._take(own), link.lesson or (0, 0))
+        if holds_step:
+            self.show(self._take(link).tab)
+
+    def _travel(self, index: int) -> None:
+        if self.history.has(index) and index != self.history.at:
+            self._restore(self.history.go(index))
+            self.history.note(self._moment(), continues=True)
+
+    def _step(self, steps: int) -> None:
+        self._note()
+        self._travel(self.history.at + steps)
 
     def present(self) -> None:
-        presenting = self.zoom == 1
-        self.zoom = PRESENTING_ZOOM if presenting else 1.0
-        self._main.styles = self._main.styles | {"--zoom": str(self.zoom)}
-        self.page.sidebar_open = not presenting
-        self._present.label = "Stop presenting" if presenting else "Present"
+        self.zoom = PRESENTING_ZOOM if self.zoom == 1 else 1.0
 
-    def _key(self, key: str) -> None:
+    def _hear(self, word: str, value: str) -> None:
+        """A key, or one of the words of `assets/page.js` and `assets/history.js`."""
         watch = self.tab if isinstance(self.tab, Watch) else None
-        if key == "p":
+        if word == "address":
+            self._address = value
+        elif word == "theme":
+            self.dark = value == "dark"
+        elif word in ("undo", "redo"):
+            self._step(1 if word == "redo" else -1)
+        elif word == "travel":
+            self._travel(int(value))
+        elif word == "open":  # an entry of the browser's history from before a reload
+            self._open(links.fields_of(value))
+            self.history = History(self._moment())
+        elif word == "p":
             self.present()
-        elif key.startswith("Arrow") and self.lessons is not None and self.lessons.view.visible:
-            self.lessons.turn(1 if key == "ArrowRight" else -1)
-        elif watch is not None and key in (" ", "s", "r"):
-            {" ": watch.play_or_pause, "s": watch.step, "r": watch.reset}[key]()
+        elif word.startswith("Arrow") and self.lessons is not None and self._own is not None:
+            self.lessons.turn(1 if word == "ArrowRight" else -1)
+        elif watch is not None and word in (" ", "s", "r"):
+            {" ": watch.play_or_pause, "s": watch.step, "r": watch.reset}[word]()
+        self._note()
 
-    def _link(self) -> links.Link:
-        settings = self.settings
-        typed = settings.typed() if settings.error else None
-        return links.Link(
-            settings.problem, settings.seed_value, settings.replayed, self._choice.value, typed
-        )
+    def _query(self) -> str | None:
+        return links.query(self.history.now.link())
 
-    def _open_share(self) -> None:
-        if self._share is None:
-            self._share = Share(self.settings)
-            self._dialog.append(self._share.view)
-        self._share.open(
-            links.query(self._link()), script(self.settings.problem, self.tab.script())
-        )
+    def _share(self, wanted: bool = True) -> None:
+        self._sharing = []
+        if wanted:
+            code = script(self.settings.problem, self.tab.script())
+            self._sharing = share_parts(self.settings, self._address, self._query(), code)
+
+    def _note(self, continues: bool = False) -> None:
+        """Put any change in the history, the address and the header."""
+        settings, history = self.settings, self.history
+        edits = settings.revision, settings.error, settings.study, self._shown, self._own is None
+        if not self._changed("page", (edits, history, history.at, self.zoom, bool(self._sharing))):
+            return
+        history.note(self._moment(), continues)
+        status = {
+            "query": self._query() or "",
+            "history": history.name,
+            "at": history.at,
+            "additions": history.additions,
+            "zoom": self.zoom,
+        }
+        self._frames.status.tags = [json.dumps(status)]
+        self._header.show(self._header_parts())
+
+    def _header_parts(self) -> list[Part]:
+        history = self.history
+        tabs = [Button(name, partial(self.choose, name), name == self._shown) for name in TABS]
+        tabs.append(Button(LESSONS, partial(self.choose, LESSONS), self._own is not None))
+        steps = [
+            Button(
+                label,
+                partial(self._step, way),
+                icon=label.lower(),
+                help=f"{label} ({keys})",
+                look="icon" if history.has(history.at + way) else "icon idle",
+            )
+            for label, way, keys in (("Undo", -1, "Ctrl+Z"), ("Redo", 1, "Ctrl+Shift+Z"))
+        ]
+        present = "Present" if self.zoom == 1 else "Stop presenting"
+        row: list[Part] = [
+            Group(key="tabs", parts=tabs, look="bar tabs"),
+            *steps,
+            Button("Share", self._share),
+            Button(present, self.present, key="present", look="roomy"),
+        ]
+        dialogs = [Dialog("Share", self._sharing, partial(self._share, False))]
+        return [Group(parts=row, look="bar header"), *(dialogs if self._sharing else ())]
 
     def _outdate(self) -> None:
         for tab in self.tabs.values():
             tab.revision = None
 
-    def _restyle(self) -> None:
-        for figure in self.tab.figures:
-            if (figure.dark, figure.zoom) != (self.page.dark_theme, self.zoom):
-                figure.restyle(self.page.dark_theme, self.zoom)
+    def _restyle(self) -> bool:
+        stale = [one for one in self.tab.figures if (one.dark, one.zoom) != (self.dark, self.zoom)]
+        for figure in stale:
+            figure.restyle(self.dark, self.zoom)
+        return bool(stale)
 
     def _draw(self, seconds: float) -> bool:
-        if self.request is not None:
-            request, self.request = self.request, None
-            self.welcome(*request)
-        self.sidebar.tick()
-        state = (self.settings.revision, self.settings.error, self._choice.value)
-        if state != self._addressed:
-            self._addressed = state
-            self._frames.address.tags = [links.query(self._link()) or ""]
-        changed = self.tab.frame(seconds)
-        self._restyle()
-        if self.lessons is not None:
+        changed = self.tab.frame(seconds) | self._restyle()
+        if self.lessons is not None and self._own is not None:
             self.lessons.grade(self.tab)
+        self._note()
         return changed
 
 
 @cache
-def _first_problem(*arguments: str) -> rs.Problem:
+def first_problem(*arguments: str) -> rs.Problem:
     """`raresim serve PROBLEM` passes the problem's text as the one argument."""
-    return rs.loads(arguments[0]) if arguments else load_preset(FIRST_EXAMPLE)
+    return rs.loads(arguments[0]) if arguments else example(FIRST_EXAMPLE)
 
 
-def open_page(arguments: Sequence[str]) -> Page:
-    # It also keeps out the scripts of every extension that is merely imported.
-    pn.extension(js_files={name: theme.script_address(name) for name in ("canvas", "page")})
-    dashboard = Dashboard(_first_problem(*arguments))
-    dashboard.welcome(pn.state.session_args, pn.state.headers or {})
-    return dashboard.page
+def open_page(problem: rs.Problem) -> pn.Template:
+    """For the visitor whose request is being served."""
+    arguments: Mapping[str, Sequence[bytes]] = pn.state.session_args
+    asked = {name: given[0].decode(errors="replace") for name, given in arguments.items() if given}
+    return Dashboard(problem, asked).page

@@ -2,6 +2,6 @@
 
 import sys
 
-from .dashboard import open_page
+from .dashboard import first_problem, open_page
 
-open_page(sys.argv[1:]).servable()
+open_page(first_problem(*sys.argv[1:])).servable(title="raresim")

@@ -1,43 +1,98 @@
-// What the browser does by itself: keys, the address, copying, downloads, and coming back after a lost connection.
+// What the browser does by itself: the theme, the sidebar, keys, and coming back after a lost connection.
 window.raresim = {
+  SILENCE: 3500, // ms without the server's pulse, after which the visitor is told
+  lost: false,
+  commit() {}, // sends the text that is being typed
+
+  element(tag, properties = {}, ...children) {
+    const made = Object.assign(document.createElement(tag), properties)
+    made.append(...children)
+    return made
+  },
+
   model(name) {
     return [...Bokeh.documents[0]._all_models.values()].find((model) => model.name == name)
   },
 
-  listen(inbox, address) {
+  save(name, blob) {
+    const link = this.element("a", { href: URL.createObjectURL(blob), download: name })
+    link.click()
+    setTimeout(() => URL.revokeObjectURL(link.href), 10000)
+  },
+
+  // A browser may refuse storage.
+  recall(storage, name) {
+    try {
+      return JSON.parse(window[storage].getItem(`raresim ${name}`))
+    } catch {
+      return null
+    }
+  },
+
+  remember(storage, name, value) {
+    try {
+      window[storage].setItem(`raresim ${name}`, JSON.stringify(value))
+    } catch {}
+  },
+
+  showSidebar(open) {
+    document.documentElement.dataset.sidebar = open ? "open" : "closed"
+    document.getElementById("menu")?.setAttribute("aria-expanded", open)
+  },
+
+  // `tell` is for the words that `Dashboard._hear` knows.
+  listen(inbox, status, pulse) {
     let count = 0
-    document.addEventListener("keydown", (event) => {
-      const target = event.composedPath()[0]
-      const editing = target.matches?.("input, textarea, [role=combobox], [role=menuitem], [role=option]")
-      const pressing = event.key == " " && target.matches?.("button, [role=button], summary")
-      if (editing || pressing || event.ctrlKey || event.metaKey || event.altKey) return
-      if ([" ", "s", "r", "p", "ArrowLeft", "ArrowRight"].includes(event.key)) {
-        event.preventDefault()
-        inbox.tags = [event.key, ++count]
-      }
-    })
-    this.locate(address)
+    this.tell = (word, value = "") => this.lost || (inbox.tags = [word, value, ++count])
+    this.tell("address", location.origin + location.pathname)
+    this.tell("theme", document.documentElement.dataset.theme)
+    document.addEventListener("keydown", (event) => this.press(event))
+
+    let zoom = 1
+    const show = () => {
+      const now = JSON.parse(status.tags[0])
+      if (now.zoom != zoom) this.showSidebar((zoom = now.zoom) == 1 && !this.narrow.matches)
+      document.querySelector("main").style.setProperty("--zoom", zoom)
+      this.locate(now)
+    }
+    status.properties.tags.change.connect(show)
+    show()
+
+    // Ticks are counted, and not the time, so that a browser that was busy does not blame the server.
+    let silence = 0
+    pulse.properties.tags.change.connect(() => (silence = 0))
+    setInterval(() => {
+      silence += 250
+      document.getElementById("lost").hidden = !this.lost && silence < this.SILENCE
+    }, 250)
+    this.begin()
   },
 
-  locate(address) {
-    if (address.tags.length) history.replaceState(null, "", location.pathname + address.tags[0])
+  press(event) {
+    const target = event.composedPath()[0]
+    const key = event.key?.toLowerCase()
+    if ((event.ctrlKey || event.metaKey) && !event.altKey && (key == "z" || key == "y") && !this.lost) {
+      event.preventDefault()
+      this.commit()
+      return this.tell(key == "y" || event.shiftKey ? "redo" : "undo")
+    }
+    const busy = event.composedPath().some((node) => node.matches?.("input, textarea, select, dialog, #guide"))
+    const pressing = event.key == " " && target.matches?.("button, [role=button], summary")
+    if (busy || pressing || event.ctrlKey || event.metaKey || event.altKey) return
+    if ([" ", "s", "r", "p", "ArrowLeft", "ArrowRight"].includes(event.key)) {
+      event.preventDefault()
+      this.tell(event.key)
+    }
   },
 
-  // The address holds all settings, so reloading it is all that reconnecting takes.
+  // The address holds all that the server has seen, and `unseen` the rest, so reloading loses nothing.
   async reconnect() {
+    this.lost = true
     for (;;) {
       await new Promise((resolve) => setTimeout(resolve, 1000))
       const answer = await fetch("static/js/bokeh.min.js", { method: "HEAD", cache: "no-store" }).catch(() => null)
       if (answer?.ok) return location.reload()
     }
-  },
-
-  // A page that is served to a room over plain HTTP has no navigator.clipboard.
-  copy(button) {
-    const area = button.parentElement.querySelector("textarea")
-    area.select()
-    navigator.clipboard ? navigator.clipboard.writeText(area.value).catch(() => {}) : document.execCommand("copy")
-    button.nextElementSibling.textContent = " Copied."
   },
 
   csv(plot) {
@@ -74,3 +129,40 @@ window.raresim = {
     setTimeout(() => URL.revokeObjectURL(link.href), 10000)
   },
 }
+
+raresim.ready = new Promise((resolve) => (raresim.begin = resolve))
+raresim.narrow = matchMedia("(max-width: 800px)")
+
+// Edits that the server has not confirmed. They outlive a reload of the same address.
+raresim.unseen = (() => {
+  const stored = raresim.recall("sessionStorage", "unseen")
+  const earlier = stored?.address == location.href ? stored.edits : []
+  let edits = []
+  addEventListener("pagehide", () => {
+    raresim.commit()
+    raresim.remember("sessionStorage", "unseen", { address: location.href, edits })
+  })
+  return {
+    add: (place, message) => edits.push({ place, ...message }),
+    drop: (place, seen) => (edits = edits.filter((edit) => edit.place != place || edit.number > seen)),
+    take: (place) => earlier.filter((edit) => edit.place == place && !edit.taken && (edit.taken = true)),
+  }
+})()
+
+;(() => {
+  const root = document.documentElement
+  const asked = new URLSearchParams(location.search).get("theme") ?? raresim.recall("localStorage", "theme")
+  const isDark = asked ? asked == "dark" : matchMedia("(prefers-color-scheme: dark)").matches
+  root.dataset.theme = isDark ? "dark" : "light"
+  raresim.narrow.onchange = () => raresim.showSidebar(!raresim.narrow.matches)
+  raresim.narrow.onchange()
+  addEventListener("DOMContentLoaded", () => {
+    raresim.narrow.onchange()
+    document.getElementById("menu").onclick = () => raresim.showSidebar(root.dataset.sidebar == "closed")
+    document.getElementById("theme").onclick = () => {
+      root.dataset.theme = root.dataset.theme == "dark" ? "light" : "dark"
+      raresim.remember("localStorage", "theme", root.dataset.theme)
+      raresim.tell?.("theme", root.dataset.theme)
+    }
+  })
+})()

@@ -1,28 +1,18 @@
-"""Single inputs. Each shows its own error, and takes effect on Enter, on leaving, or on a pause."""
+"""Controls that stand alone among plots. Several in a row are cheaper as one `Form`."""
 
-import math
-import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
-from param.parameterized import Event
+import param
 
 from raresim_core import ProblemError
-from raresim_core.problem import values
 
-PAUSE_SECONDS = 0.9
-MARGIN = (5, 12)
-_COMPACT = {
-    "& .MuiInputBase-input": {"padding": "7px 10px"},
-    "& .MuiFormHelperText-root": {
-        "margin": "3px 2px 0",
-        "whiteSpace": "pre-wrap",
-        "fontSize": "12px",
-        "lineHeight": 1.3,
-    },
-}
+from . import parts
+from .form import Form
+
+LOOKS = {"contained": "main", "text": "quiet"}
 
 
 def error_text(error: ProblemError) -> str:
@@ -32,159 +22,84 @@ def error_text(error: ProblemError) -> str:
     return f"{error.message}\nHere: {before}▸{after}"
 
 
+class Control(pn.viewable.Viewer):
+    label = param.String()
+    visible = param.Boolean(True)
+    disabled = param.Boolean(False)
+
+    def __init__(self, **options: Any) -> None:
+        own = {name: options.pop(name) for name in list(options) if name in type(self).param}
+        super().__init__(**own)
+        self._form = Form(**options)
+        self._show()
+        self.param.watch(self._show, list(type(self).param))
+
+    def __panel__(self) -> Form:
+        return self._form
+
+    def _show(self, *_: object) -> None:
+        part = self._part()
+        part.key, part.disabled = "only", self.disabled
+        self._form.visible = self.visible
+        self._form.show([part])
+
+    def _part(self) -> parts.Part:
+        raise NotImplementedError
+
+
+class Button(Control):
+    act = param.Callable()
+    variant = param.String()
+
+    def _part(self) -> parts.Part:
+        return parts.Button(self.label, self.act, look=LOOKS.get(self.variant, ""))
+
+
+class Opener(Control):
+    act = param.Callable()
+
+    def _part(self) -> parts.Part:
+        return parts.Upload(self.label, self.act, look="quiet")
+
+
+class Select(Control):
+    options = param.Parameter((), doc="Titles, or values by their titles.")
+    value = param.Parameter()
+
+    def _by_title(self) -> dict[str, object]:
+        given = self.options
+        return dict(given) if isinstance(given, Mapping) else {title: title for title in given}
+
+    def _pick(self, title: str) -> None:
+        self.value = self._by_title()[title]
+
+    def _part(self) -> parts.Part:
+        options = self._by_title()
+        shown = next((title for title, value in options.items() if value == self.value), "")
+        return parts.Select(self.label, list(options), shown, self._pick)
+
+
+class Choice(Select):
+    """A button for each option."""
+
+    def _part(self) -> parts.Part:
+        buttons = [
+            parts.Button(title, partial(self._pick, title), value == self.value)
+            for title, value in self._by_title().items()
+        ]
+        return parts.Group(parts=buttons, look="choice")
+
+
 def select(
     label: str, options: Mapping[str, object] | Sequence[str], value: object, **layout: Any
-) -> pmui.Select:
-    layout = {"margin": MARGIN, "sizing_mode": "stretch_width"} | layout
-    return pmui.Select(label=label, options=options, value=value, size="small", **layout)
+) -> Select:
+    layout = {"margin": (5, 12), "sizing_mode": "stretch_width"} | layout
+    return Select(label=label, options=options, value=value, **layout)
 
 
-def choice(**layout: Any) -> pmui.RadioButtonGroup:
-    style = {
-        "& button": {"padding": "1px 8px", "whiteSpace": "nowrap", "width": "auto"},
-        "flexWrap": "wrap",
-    }
-    return pmui.RadioButtonGroup(size="small", sx=style, **{"margin": (0, 6)} | layout)
+def choice(**layout: Any) -> Choice:
+    return Choice(**{"margin": (0, 6)} | layout)
 
 
-def button(label: str, on_click: Callable[[], object], **options: Any) -> pmui.Button:
-    options = {"size": "small", "variant": "outlined", "margin": (2, 4)} | options
-    return pmui.Button(label=label, on_click=lambda _: on_click(), **options)
-
-
-class Field(pn.viewable.Viewer):
-    """`key` and `index` say which errors are this field's."""
-
-    def __init__(
-        self,
-        key: str,
-        label: str,
-        text: str,
-        on_change: Callable[[str], None],
-        index: int | None = None,
-        **options: Any,
-    ) -> None:
-        super().__init__()
-        self.key, self.index, self._on_change = key, index, on_change
-        options = {"margin": MARGIN, "sizing_mode": "stretch_width"} | options
-        self.input = pmui.TextInput(
-            label=label, value=text, size="small", max_length=100_000, sx=_COMPACT, **options
-        )
-        self._text = text
-        self._typed_at: float | None = None
-        self.input.param.watch(lambda event: self._commit(event.new), "value")
-        self.input.param.watch(self._typing, "value_input")
-
-    def __panel__(self) -> pn.viewable.Viewable:
-        return self.input
-
-    def _typing(self, _: Event) -> None:
-        self._typed_at = time.monotonic()
-
-    def _commit(self, text: str) -> None:
-        self._typed_at = None
-        if text != self._text:
-            self._text = text
-            self._on_change(text)
-
-    def tick(self) -> None:
-        if self._typed_at is not None and time.monotonic() - self._typed_at > PAUSE_SECONDS:
-            self._commit(self.input.value_input)
-
-    def display(self, text: str) -> None:
-        if text != self._text:
-            self._text = text
-            self.input.value = text
-
-    def show_error(self, error: ProblemError | None) -> bool:
-        mine = (
-            error is not None and error.key == self.key and self.index in (None, error.index or 0)
-        )
-        self.input.param.update(
-            error_state=mine, helper_text=error_text(error) if error and mine else ""
-        )
-        return mine
-
-
-class SliderField(Field):
-    """A number, typed or slid. The slider's range grows to hold what is typed."""
-
-    def __init__(
-        self,
-        key: str,
-        label: str,
-        text: str,
-        on_change: Callable[[str], None],
-        ends: tuple[float, float] | None = None,
-        log: bool = False,
-        **options: Any,
-    ) -> None:
-        super().__init__(
-            key,
-            label,
-            text,
-            on_change,
-            width=104,
-            sizing_mode=None,
-            margin=0,
-            styles={"height": "auto"},
-            **options,
-        )
-        self._log, self._ends, self._moving = log, ends, False
-        self.slider = pmui.FloatSlider(
-            show_value=False,
-            size="small",
-            sizing_mode="stretch_width",
-            margin=(3, 6, 0, 16),
-            tooltips=False,
-            css_classes=["slider"],
-        )
-        self.refit(text)
-        self.slider.param.watch(self._slid, "value")
-        self._row = pn.Row(self.input, self.slider, margin=MARGIN, sizing_mode="stretch_width")
-
-    def __panel__(self) -> pn.viewable.Viewable:
-        return self._row
-
-    def refit(self, text: str, afresh: bool = True) -> None:
-        try:
-            value = math.log10(values.positive(text)) if self._log else values.real(text)
-        except ProblemError:
-            return
-        low, high = self.slider.start, self.slider.end
-        if afresh or not low <= value <= high:
-            if self._log:
-                low, high = value - 1, value + 1
-            else:
-                reach = abs(value) or 1
-                low, high = self._ends or (value - reach, value + reach)
-            low, high = min(low, value), max(high, value)
-        self._moving = True
-        self.slider.param.update(start=low, end=high, value=value, step=(high - low) / 100)
-        self._moving = False
-
-    def _slid(self, event: Event) -> None:
-        if not self._moving:
-            digits = 2 - math.floor(math.log10(self.slider.end - self.slider.start))
-            text = (
-                f"{float(f'{10**event.new:.2g}'):g}"
-                if self._log
-                else f"{round(event.new, digits) + 0:.12g}"
-            )
-            super().display(text)
-            self._on_change(text)
-
-    def _commit(self, text: str) -> None:
-        if text != self._text:
-            self.refit(text, afresh=False)
-        super()._commit(text)
-
-    def display(self, text: str) -> None:
-        if text != self._text:
-            self.refit(text)
-        super().display(text)
-
-    def show_error(self, error: ProblemError | None) -> bool:
-        mine = super().show_error(error)
-        self.slider.visible, self.input.width = not mine, 290 if mine else 104
-        return mine
+def button(label: str, on_click: Callable[[], object], **options: Any) -> Button:
+    return Button(label=label, act=on_click, **{"margin": (2, 4)} | options)

@@ -3,8 +3,10 @@
 from raresim_core.methods import algorithms_for
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
+from raresim_core.problem.score import NAMED_SCORES
 
 from ..session.settings import Settings
+from ..session.texts import FILE_KEYS
 
 SELECTS = ("kind", "dynamics", "algorithm")
 MOST_SCORES = 8
@@ -40,30 +42,33 @@ def number_keys(settings: Settings) -> list[str]:
 
 
 def other_keys(settings: Settings) -> list[str]:
-    names = ["dynamics", "variables", *settings.chosen_dynamics.takes]
+    dynamics = settings.chosen_dynamics
+    placed = (*dynamics.written_as, *FILE_KEYS, "ends")
+    names = ["title", "dynamics", *(name for name in dynamics.takes if name not in placed)]
     if settings.score.strip() == "timed":
         names.append("threshold_path")
-    names.append("max_steps")
-    if settings.chosen_kind.has_paths:
-        names.append("table")
-    return names
+    if getattr(settings, "first_score", ""):
+        names.append("first_score")
+    return [*names, "max_steps"]
 
 
 def shows_noise(settings: Settings) -> bool:
     """Jumps have their own noise. There ε only spaces the thresholds, or is the file's own."""
-    algorithm, error = settings.chosen_algorithm, settings.error
+    algorithm = settings.chosen_algorithm
     return (
         settings.chosen_dynamics.needs_epsilon
         or (algorithm is not None and algorithm.splits)
         or settings.loaded.model.epsilon != 1
-        or (error is not None and error.key == "model.epsilon")
+        or any(error.key == "model.epsilon" for error in settings.errors)
     )
 
 
 def suggested_scores(settings: Settings) -> dict[str, str]:
     """By label."""
     problem = settings.problem
-    scores = dict(list(settings.loaded.scores.items())[:MOST_SCORES])
+    scores = dict(list(problem.scores.items())[:MOST_SCORES])
+    if "auto" in NAMED_SCORES and "auto" not in scores.values():
+        scores["auto"] = "auto"
     has_committor = problem.kind.is_race and problem.dynamics.diffuses and problem.dimension <= 2
     if has_committor and "committor" not in scores.values():
         scores["committor"] = "committor"

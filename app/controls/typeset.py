@@ -1,11 +1,16 @@
 """Formulas typeset in MathML, so that a person can see how they were read."""
 
-import panel as pn
+from collections.abc import Mapping
 
 from raresim_core import Problem
+from raresim_core.problem.callbacks import Callback
+from raresim_core.problem.dynamics.reactions import reactions_of
 from raresim_core.problem.formula import parse, to_mathml
 from raresim_core.problem.formula.printing import mathml_name
 
+from ..session.names import stem
+
+MOST_REACTIONS = 60
 LONGEST = 1500  # characters typed; more would fill the sidebar
 MATH = '<math displaystyle="true" style="margin: 2px 0">'
 NAMED = {
@@ -14,40 +19,44 @@ NAMED = {
     "committor": "ξ = ln of the computed committor",
     "cost_from_start": "ξ = U(x₀, ·), computed",
     "cost_to_target": "ξ = −U(·, B), computed",
+    "auto": "ξ is chosen by raresim",
+    "learned": "ξ is learned from pilot runs",
     "table": "ξ is read from the table",
 }
 
 
-def typeset_pane() -> pn.pane.HTML:
-    styles = {"max-height": "150px", "overflow": "auto", "font-size": "14px", "line-height": "1.6"}
-    return pn.pane.HTML(
-        margin=(0, 14, 4, 14), sizing_mode="stretch_width", styles=styles, disable_math=True
-    )
+def _line(left: str, terms: list[str]) -> str:
+    first, *rest = terms
+    return "<wbr>".join(f"{MATH}{term}</math>" for term in (left + first, *rest))
 
 
-def _equations(problem: Problem, equations: dict[str, str]) -> str:
+def _equations(problem: Problem, equations: Mapping[str, str]) -> str:
     """The markup comes from the parsed tree, never from the text."""
-    if sum(map(len, equations.values())) > LONGEST:
+    texts = equations.values()
+    if sum(map(len, texts)) > LONGEST or any(isinstance(text, Callback) for text in texts):
         return ""
     names, observed = (*problem.model.variables, *problem.parameters), problem.kind.observed_name
     if observed and observed not in names:
         names += (observed,)
     lines = []
     for left, text in equations.items():
-        first, *rest = to_mathml(parse(text, names, parameters=tuple(problem.parameters)))
-        lines.append(
-            "<wbr>".join(f"{MATH}{term}</math>" for term in (f"{left}<mo>=</mo>{first}", *rest))
-        )
+        tree = parse(text, names, parameters=tuple(problem.parameters))
+        lines.append(_line(f"{left}<mo>=</mo>", to_mathml(tree)))
     return "<br>".join(lines)
 
 
 def dynamics(problem: Problem) -> str:
-    model, written_as = problem.model, problem.dynamics.written_as
-    if "potential" in written_as and model.potential is not None:
-        return _equations(problem, {"<mi>V</mi>": model.potential})
-    if "drift" in written_as and model.drift is not None:
-        names = (f"<msub><mi>b</mi>{mathml_name(variable)}</msub>" for variable in model.variables)
-        return _equations(problem, dict(zip(names, model.drift, strict=True)))
+    """The model as it was typed, or each reaction with its whole rate."""
+    typed, written_as = problem.settings()["model"], problem.dynamics.written_as
+    if reactions := reactions_of(problem):
+        at = '<mtext mathsize="85%">&ensp;at rate&ensp;</mtext>'
+        shown = reactions[:MOST_REACTIONS]
+        return "<br>".join(_line(one.equation_mathml + at, one.rate_mathml) for one in shown)
+    if "potential" in written_as and "potential" in typed:
+        return _equations(problem, {"<mi>V</mi>": typed["potential"]})
+    if "drift" in written_as and "drift" in typed:
+        names = (f"<msub><mi>b</mi>{mathml_name(stem(name))}</msub>" for name in typed["variables"])
+        return _equations(problem, dict(zip(names, typed["drift"], strict=False)))
     return ""
 
 

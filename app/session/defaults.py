@@ -18,11 +18,11 @@ def _part_way(start: float, end: float, share: float) -> float:
     return float(f"{start + gap:.{3 + further_digits}g}")
 
 
-def bounds_of(problem: Problem) -> Bounds:
+def bounds_of(problem: Problem, variables: tuple[str, ...]) -> Bounds:
     model = problem.model
     low, high = frame(problem)[0]
     return Bounds(
-        variables=model.variables,
+        variables=model.variables if model.fields else variables,
         behind=_part_way(model.start[0], low, 0.3),
         ahead=_part_way(model.start[0], high, 0.6),
         dt=model.dt or 0.01,
@@ -30,14 +30,19 @@ def bounds_of(problem: Problem) -> Bounds:
 
 
 def missing_texts(
-    problem: Problem, kind: EventKind, dynamics: Dynamics, model_key: str, texts: Mapping[str, str]
+    problem: Problem,
+    variables: tuple[str, ...],
+    kind: EventKind,
+    dynamics: Dynamics,
+    texts: Mapping[str, str],
 ) -> dict[str, str]:
-    """`problem` is the last that worked, and `model_key` is the key that holds the model itself."""
-    bounds = bounds_of(problem)
+    """`problem` is the last that worked."""
+    bounds = bounds_of(problem, variables)
     starting = dynamics.starting_texts(bounds) | kind.starting_texts(bounds)
     empty = {name for name, text in texts.items() if not text.strip()}
-    unused = set(dynamics.written_as) - {model_key}
-    found = {name: text for name, text in starting.items() if name in empty - unused}
+    found = {name: text for name, text in starting.items() if name in empty}
+    if dynamics.needs_epsilon and "epsilon" in empty:
+        found["epsilon"] = "1"
 
     fitting = algorithms_for(kind.name, dynamics.name)
     if fitting and texts["algorithm"] not in fitting:

@@ -14,6 +14,7 @@ from .jobs import Jobs
 FRAME_SECONDS = 1 / 30
 SECONDS_A_VISITOR = 0.006  # so a full room shares the server evenly
 IDLE_SECONDS = 0.25
+PULSE_SECONDS = 1
 FIRST_FRAMES, ARRIVAL_SECONDS = 4, 0.8
 IN_FLIGHT = 2  # one being drawn, and one on its way
 PATIENCE = 60  # seconds for a browser to connect
@@ -47,7 +48,8 @@ def load() -> float:
 class Frames(pn.viewable.Viewer):
     """Calls `draw(seconds)` for each frame, with the time since the last.
 
-    `draw` says if it changed anything. This also carries the pressed keys, and the page's address.
+    `draw` says if it changed anything. This also carries the page's `status` to the browser, with a
+    pulse, and the browser's words to `on_word(word, value)`.
     """
 
     def __init__(
@@ -56,22 +58,23 @@ class Frames(pn.viewable.Viewer):
         jobs: Jobs,
         draw: Callable[[float], bool],
         on_return: Callable[[], None],
-        on_key: Callable[[str], None],
+        on_word: Callable[[str, str], None],
     ) -> None:
         super().__init__()
         self._document, self._jobs, self._draw, self._on_return = document, jobs, draw, on_return
         self._echo = Spacer(name="echo", tags=[-IN_FLIGHT])
-        inbox, self.address = Spacer(name="keys"), Spacer()
+        inbox, self.status, self._pulse = Spacer(name="keys"), Spacer(), Spacer(tags=[0.0])
         self._counter = Spacer(name="frame", tags=[0], width=0, height=0)
-        links = {"echo": self._echo, "inbox": inbox, "address": self.address}
+        links = {"echo": self._echo, "inbox": inbox, "status": self.status, "pulse": self._pulse}
         self._counter.js_on_change("tags", CustomJS(args=links, code=ECHO))
-        self.address.js_on_change("tags", CustomJS(code="raresim.locate(cb_obj)"))
-        inbox.on_change("tags", lambda attr, old, new: on_key(str(new[0])) if new else None)
+        inbox.on_change("tags", lambda attr, old, new: on_word(str(new[0]), str(new[1])))
         document.js_on_event(
             "document_ready",
-            CustomJS(args=links, code="echo.tags = [0]; raresim.listen(inbox, address)"),
+            CustomJS(args=links, code="echo.tags = [0]; raresim.listen(inbox, status, pulse)"),
         )
         document.js_on_event("connection_lost", CustomJS(code="raresim.reconnect()"))
+        # Bokeh would come back to a session that a new server does not have. The page reloads.
+        document.config.update(reconnect_session=False, notify_connection_status=False)
         self._opened = self._last = time.monotonic()
         self._seen = self._away = False
         # Panel's periodic callback flips its busy indicator on each tick, which is slow.
@@ -104,7 +107,10 @@ class Frames(pn.viewable.Viewer):
         sent, drawn = self._counter.tags[0], self._echo.tags[0]
         wait = IDLE_SECONDS
         try:
-            if self._visitor_is_here() and sent - drawn < IN_FLIGHT:
+            is_here = self._visitor_is_here()
+            if is_here and now - self._pulse.tags[0] > PULSE_SECONDS:
+                self._pulse.tags = [now]
+            if is_here and sent - drawn < IN_FLIGHT:
                 others_are_arriving = load() > 1 and quiet_seconds() < ARRIVAL_SECONDS
                 if sent > FIRST_FRAMES and others_are_arriving:
                     return

@@ -1,6 +1,6 @@
 """What one visitor may ask for.
 
-`raresim serve --room` sets RARESIM_ROOM to HOST:PORT, which tightens it.
+`raresim serve --room` sets RARESIM_ROOM to the room's host, which tightens it.
 """
 
 import os
@@ -13,6 +13,7 @@ from cachetools import LRUCache
 
 from raresim_core import Problem, ProblemError
 from raresim_core.methods import algorithm_for
+from raresim_core.problem.dynamics.reactions import reactions_of
 from raresim_core.problem.formula.tree import walk
 from raresim_core.running.ensemble import available_threads
 
@@ -22,6 +23,8 @@ class Limits(NamedTuple):
     paths: int  # kept of one watched run
     path_steps: int  # replicas times the steps to the horizon
     operations: int  # in the model
+    variables: int  # each site of a field is one
+    jumps: int  # each way of a reaction is one
     runs: int  # in one study
     seconds: float  # for one job
     threads: int
@@ -33,6 +36,8 @@ ALONE = Limits(
     paths=2_000_000,
     path_steps=50_000_000,
     operations=20_000,
+    variables=4096,
+    jumps=2000,
     runs=2_000_000,
     seconds=900,
     threads=available_threads(),
@@ -43,12 +48,14 @@ ROOM = Limits(
     paths=100_000,
     path_steps=2_000_000,
     operations=500,
+    variables=64,
+    jumps=40,
     runs=100_000,
     seconds=30,
     threads=1,
     models=20,
 )
-ROOM_HOST, _, ROOM_PORT = os.environ.get("RARESIM_ROOM", "").partition(":")
+ROOM_HOST = os.environ.get("RARESIM_ROOM", "").partition(":")[0]
 LIMITS = ROOM if ROOM_HOST else ALONE
 ELSEWHERE = "For more, save the problem and use the raresim command."
 
@@ -66,6 +73,13 @@ class Allowance:
     def __init__(self) -> None:
         self._added: deque[float] = deque(maxlen=LIMITS.models)
 
+    def allows(self, problem: Problem) -> bool:
+        try:
+            self.admit(problem)
+        except ProblemError:
+            return False
+        return True
+
     def admit(self, problem: Problem) -> None:
         """Raise `ProblemError` if the problem is past a limit."""
         algorithm = algorithm_for(problem)
@@ -76,6 +90,12 @@ class Allowance:
             raise past_limit(
                 "event.horizon", f"replicas × horizon / dt up to {LIMITS.path_steps:,}"
             )
+
+        if problem.dimension > LIMITS.variables:
+            raise past_limit("model.variables", f"up to {LIMITS.variables:,} variables or sites")
+        if len(problem.formulas.rates) > LIMITS.jumps:
+            key = "model.reactions" if reactions_of(problem) else "model.jumps"
+            raise past_limit(key, f"up to {LIMITS.jumps:,} reactions or jumps")
 
         trees = list(problem.formulas.landscape)
         if problem.formulas.score is not None:

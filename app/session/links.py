@@ -1,7 +1,9 @@
-"""The address holds the whole problem: ?problem=…&seed=…, with run, tab and typed where they apply.
+"""The address holds the whole problem: ?problem=…&seed=…, and further fields where they apply.
 
 `problem` is the problem file, compressed with zlib, in URL-safe base64. `typed` is likewise the
-fields, as JSON, present only while they hold a fault. A link is checked exactly as a file is.
+fields, as JSON, present only while they hold a fault, and `study` is Compare's fields. `lesson=2.3`
+is a step, and `own` is the packed query of what leaving the lesson gives back. A link is checked
+exactly as a file is.
 """
 
 import json
@@ -9,7 +11,7 @@ import zlib
 from base64 import urlsafe_b64decode, urlsafe_b64encode
 from collections.abc import Mapping
 from typing import NamedTuple
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, urlencode
 
 import raresim_core as rs
 from raresim_core.problem import values
@@ -30,6 +32,9 @@ class Link(NamedTuple):
     run: int | None = None
     tab: str = "Watch"
     typed: Mapping[str, object] | None = None
+    study: Mapping[str, str] | None = None
+    lesson: tuple[int, int] | None = None
+    own: "Link | None" = None
 
 
 def _packed(text: str) -> str:
@@ -45,31 +50,53 @@ def _unpacked(text: str) -> bytes:
 
 
 def query(link: Link) -> str | None:
-    """None if it would be too long."""
+    """None if it would be too long, even without its extras."""
     problem = link.problem
     if problem.table and problem.score_name != "table":
         problem = problem.replace(table=None)
     if problem.table is not None and problem.table.values.size > 5 * MAX_LENGTH:
         return None
+    own = query(link.own) if link.own else None
     fields = {
         "problem": _packed(problem.to_toml()),
         "seed": link.seed,
         "run": link.run,
         "tab": None if link.tab == "Watch" else link.tab,
         "typed": _packed(json.dumps(link.typed)) if link.typed else None,
+        "study": _packed(json.dumps(link.study)) if link.study else None,
+        "lesson": f"{link.lesson[0] + 1}.{link.lesson[1] + 1}" if link.lesson else None,
+        "own": _packed(own) if own else None,
     }
-    text = "?" + urlencode({name: value for name, value in fields.items() if value is not None})
-    if len(text) <= MAX_LENGTH:
-        return text
-    return query(link._replace(typed=None)) if link.typed else None
+    for extra in ("own", "study", "typed", ""):
+        given = {name: value for name, value in fields.items() if value is not None}
+        if len(text := "?" + urlencode(given)) <= MAX_LENGTH:
+            return text
+        fields.pop(extra, None)
+    return None
+
+
+def fields_of(text: str) -> dict[str, str]:
+    return dict(parse_qsl(text.removeprefix("?")))
 
 
 def read_link(fields: Mapping[str, str], default: rs.Problem) -> Link:
     """`example=NAME` may stand for the problem."""
+    typed, study, lesson, own = None, None, None, None
     try:
         problem = load_preset(fields["example"]) if "example" in fields else default
         problem = rs.loads(_unpacked(fields["problem"])) if "problem" in fields else problem
-        typed = dict(json.loads(_unpacked(fields["typed"]))) if "typed" in fields else None
+        if "typed" in fields:
+            typed = dict(json.loads(_unpacked(fields["typed"])))
+        if "study" in fields:
+            given = dict(json.loads(_unpacked(fields["study"])))
+            study = {str(name): str(text) for name, text in given.items()}
+        if "lesson" in fields:
+            number, _, step = fields["lesson"].partition(".")
+            lesson = int(number) - 1, int(step or 1) - 1
+        if "own" in fields:
+            inner = fields_of(_unpacked(fields["own"]).decode())
+            inner.pop("own", None)
+            own = read_link(inner, default)
     except rs.ProblemError:
         raise
     except (ValueError, TypeError, RecursionError, zlib.error):
@@ -77,4 +104,5 @@ def read_link(fields: Mapping[str, str], default: rs.Problem) -> Link:
             "", "It is cut short, damaged or too long. Ask for it again, or for the file."
         ) from None
     run = read("run", values.whole(0, MAX_RUNS), fields["run"]) if "run" in fields else None
-    return Link(problem, read_seed(fields.get("seed", 1)), run, fields.get("tab", "Watch"), typed)
+    seed, tab = read_seed(fields.get("seed", 1)), fields.get("tab", "Watch")
+    return Link(problem, seed, run, tab, typed, study, lesson, own)

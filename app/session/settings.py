@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import param
+from param.parameterized import Event
 
 from raresim_core import Problem, ProblemError
 from raresim_core.methods import algorithms_for
@@ -18,30 +19,27 @@ from raresim_core.problem.keys import KEYS, TABLES
 from raresim_core.problem.problem import to_toml
 from raresim_core.running.arguments import read_seed
 
+from . import variables
 from .defaults import missing_texts
+from .examples import OWN_NAME, titles
+from .faults import all_faults
 from .limits import Allowance
-
-DRIFT_FIELDS = 4  # with more variables the drift is typed as one list
-
-
-def as_text(value: object, bare: bool = False) -> str:
-    """A setting as a person would type it. A `bare` list has no brackets."""
-    if isinstance(value, tuple) and value and isinstance(value[0], values.Jump):
-        return "; ".join(f"{as_text(jump.change, bare=True)}: {jump.rate}" for jump in value)
-    if isinstance(value, tuple | list):
-        entries = ", ".join(as_text(entry) for entry in value)
-        return entries if bare and len(value) else f"[{entries}]"
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    return "" if value is None else str(value)
+from .names import renamed, stem
+from .tables import tables_of, with_functions, without_leftovers
+from .texts import as_text as as_text
+from .texts import texts_of, typed_keys
 
 
-def _given_as(problem: Problem) -> str:
-    """What `Settings.dynamics_from` is for a problem."""
-    written_as, given = problem.dynamics.written_as, problem.model.values()
-    if len(written_as) > 1:
-        return next((name for name in written_as if given.get(name) is not None), written_as[0])
-    return "drift" if problem.model.potential is None else "potential"
+class State(NamedTuple):
+    """All that `Settings.restore` needs."""
+
+    loaded: Problem
+    problem: Problem
+    typed: Mapping[str, object]
+    replayed: int | None
+    study: Mapping[str, str]
+    seed: int  # the last that made sense
+    has_fault: bool = False
 
 
 class Settings(param.Parameterized):
@@ -55,7 +53,9 @@ class Settings(param.Parameterized):
     dynamics: str
     algorithm: str
     score: str
+    variables: str
 
+    title: str = param.String(label="Name", doc="It also names the saved file.")
     dynamics_from: str = param.Selector(
         objects=["potential", "drift"], doc="The key that holds the model, where there is a choice."
     )
@@ -65,6 +65,7 @@ class Settings(param.Parameterized):
     replayed: int | None = param.Integer(
         None, doc="Which of the seed's runs is watched, if one was picked."
     )
+    study: dict[str, str] = param.Dict({}, doc="Compare's `title`, and the fields edited there.")
 
     problem: Problem = param.ClassSelector(class_=Problem)
     error: ProblemError | None = param.ClassSelector(
@@ -74,7 +75,7 @@ class Settings(param.Parameterized):
     revision: int = param.Integer(0, doc="Counts the changes that outdate a run.")
 
     def __init__(self, problem: Problem, seed: int = 1, replayed: int | None = None) -> None:
-        self._keys = [name for name in KEYS if name != "drift"]
+        self._keys = typed_keys()
         for name in self._keys:
             if name not in Settings.param:
                 Settings.param.add_parameter(name, param.String())
@@ -85,10 +86,13 @@ class Settings(param.Parameterized):
         # Whether `problem` may be run. One that was opened may be past the limits.
         self.admitted = False
         self.seed_value = seed
+        self._functions = problem.callbacks  # a link or a file can name these, and bring no other
         self._loading = False
+        self._faults: list[ProblemError] = []
         self.load(problem, seed, replayed)
         self.param.watch(self._fit_to_event, ["kind", "dynamics"])
         self.param.watch(self._fit_to_variables, "variables")
+        self.param.watch(self._keep_first_score, "score")
         self.param.watch(self._apply, list(self.typed()))
 
     @property
@@ -110,6 +114,28 @@ class Settings(param.Parameterized):
         written_as = self.chosen_dynamics.written_as
         return self.dynamics_from if self.dynamics_from in written_as else written_as[0]
 
+    @property
+    def is_rewritten(self) -> bool:
+        """Whether the model is no longer the one that was loaded."""
+        held_in = "drifts" if self.model_key == "drift" else self.model_key
+        names = ("variables", "dynamics_from", held_in)
+        return any(getattr(self, name) != self._loaded_texts[name] for name in names)
+
+    @property
+    def has_left_example(self) -> bool:
+        return self.is_rewritten and self.loaded.name in titles().values()
+
+    @property
+    def shown_name(self) -> str:
+        return OWN_NAME if self.has_left_example and self.title == self.loaded.name else self.title
+
+    @property
+    def errors(self) -> list[ProblemError]:
+        """`error`, and the faults in other fields."""
+        if self.error is None:
+            return []
+        return self._faults if self.error in self._faults else [self.error]
+
     @contextmanager
     def _as_one_change(self) -> Iterator[None]:
         """The texts make no problem until all of them are set."""
@@ -120,25 +146,23 @@ class Settings(param.Parameterized):
             self._loading = False
 
     def load(self, problem: Problem, seed: int | None = None, replayed: int | None = None) -> None:
-        texts = {}
-        for name in self._keys:
-            key = KEYS[name]
-            texts[name] = as_text(getattr(problem, key.table)[key], name in ("variables", "start"))
-        drift = problem.model.drift or ("0",) * problem.dimension
-        self.loaded = problem
+        seed = self.seed_value if seed is None else seed
+        typed = texts_of(problem) | {"seed": str(seed)}
+        self.restore(State(problem, problem, typed, replayed, {}, seed))
+
+    def state(self) -> State:
+        return State(self.loaded, self.problem, self.typed(), self.replayed, self.study, self.seed_value, self.error is not None)
+
+    def restore(self, state: State) -> None:
+        self.loaded, self._loaded_texts = state.loaded, texts_of(state.loaded)
+        self.seed_value = state.seed
         with self._as_one_change():
-            self.param.update(
-                **texts,
-                drifts=list(drift) if len(drift) <= DRIFT_FIELDS else [as_text(drift)],
-                dynamics_from=_given_as(problem),
-                parameters={name: as_text(value) for name, value in problem.parameters.items()},
-                seed=str(self.seed_value if seed is None else seed),
-                loads=self.loads + 1,
-            )
-        self._apply(replayed=replayed, fallback=problem)
+            self.param.update(**state.typed, study=dict(state.study), loads=self.loads + 1)
+        self._named = self._read_variables() or state.problem.model.variables
+        self._apply(replayed=state.replayed, fallback=state.problem)
 
     def typed(self) -> dict[str, object]:
-        names = (*self._keys, "dynamics_from", "drifts", "parameters", "seed")
+        names = (*self._keys, "title", "dynamics_from", "drifts", "parameters", "seed")
         return {name: getattr(self, name) for name in names}
 
     def retype(self, texts: Mapping[str, object]) -> None:
@@ -152,43 +176,42 @@ class Settings(param.Parameterized):
                         given = {values.name(key): str(text) for key, text in some}
                     if given != []:  # there is always a drift field
                         setattr(self, name, given)
+        self._named = self._read_variables() or self._named
         self._apply()
 
     def use_table(self, content: bytes) -> None:
         self.loaded = self.problem.replace({"method.score": content})
+        self._loaded_texts = texts_of(self.loaded)
         if self.score == "table":
             self._apply()
         else:
             self.score = "table"
 
-    def variable_names(self) -> tuple[str, ...]:
+    def _read_variables(self) -> tuple[str, ...]:
         try:
             return values.names(self.variables)
         except ProblemError:
-            return self.problem.model.variables
+            return ()
 
-    def drift_fields(self) -> int:
-        count = len(self.variable_names())
-        return count if count <= DRIFT_FIELDS else 1
+    def variable_names(self) -> tuple[str, ...]:
+        """As they were last typed without a fault."""
+        return self._named if self.variables.strip() else self.problem.model.variables
 
     def add_parameter(self, name: str) -> None:
         self.parameters = {**self.parameters, name: "1"}
 
+    def add_variable(self, name: str) -> None:
+        self.variables = ", ".join((*self.variable_names(), name))
+
     def to_dict(self) -> dict[str, Any]:
         """The tables of a problem file."""
-        tables = self.loaded.settings()
-        for name in self._keys:
-            tables[KEYS[name].table][name] = getattr(self, name).strip() or None
-        dynamics, model = self.chosen_dynamics, tables["model"]
-        used = {self.model_key, *dynamics.needs, *dynamics.takes}
-        for name in {"potential", "drift", *dynamics.written_as} - used:
-            model[name] = None
-        if self.model_key == "potential":
-            model["potential"] = self.potential  # even if empty, so that the error is this field's
-        elif self.model_key == "drift":
-            drifts = self.drifts[: self.drift_fields()]
-            model["drift"] = drifts if len(drifts) > 1 else drifts[0]
-        return tables | {"parameters": self.parameters}
+        typed = self.typed() | {"drifts": self.drifts[: len(self._named)], "title": self.shown_name}
+        tables = tables_of(typed, self.loaded, self.chosen_dynamics, self.model_key)
+        if self.has_left_example:
+            tables = tables | {"description": "", "scores": {}}
+        if self.is_rewritten:
+            tables = without_leftovers(tables, self.variable_names(), self.loaded)
+        return with_functions(tables, self._functions)
 
     def to_toml(self) -> str:
         if self.error is None:
@@ -206,37 +229,57 @@ class Settings(param.Parameterized):
         with self._as_one_change():
             if not (kind.has_paths and self.problem.model.values().get(self.dynamics_from)):
                 self.dynamics_from = "potential"
-            self.param.update(**missing_texts(self.problem, kind, dynamics, self.model_key, texts))
+            self.param.update(
+                **missing_texts(self.problem, self.variable_names(), kind, dynamics, texts)
+            )
+            if self.model_key != "drift" and not getattr(self, self.model_key).strip():
+                filled = (name for name in dynamics.written_as if getattr(self, name, ""))
+                self.dynamics_from = next(filled, self.model_key)
 
     def _fit_to_variables(self, _: object) -> None:
-        """A new number of variables should not break three other fields."""
-        names = self.variable_names()
-        count, model = len(names), self.problem.model
-        if self._loading or count == self.problem.dimension:
+        old, new = self._named, self._read_variables()
+        if self._loading or not new or set(map(stem, new)) & set(self.problem.parameters):
             return
-        reach = float(f"{typical_lengths(self.problem)[0]:.1g}")
-        start = list(model.start) + [0.0] * count
-        window = list(model.window or ()) + [(-reach, reach)] * count
-        new_drifts = [f"-{name}" for name in names[len(self.drifts) : DRIFT_FIELDS]]
+        self._named = new
+        renaming = variables.new_names(old, new, self.chosen_dynamics.has_inertia)
+        declared = (*map(stem, old), *renaming, *self.parameters)
+        texts = variables.rewritten(self.typed(), declared, renaming)
+        kept = tuple(renaming.get(stem(name), stem(name)) for name in old)
+        if kept != tuple(map(stem, new)):
+            reach = float(f"{typical_lengths(self.problem)[0]:.1g}")
+            texts |= variables.refitted(texts, kept, new, reach)
+        study = {
+            name: renamed(text, declared, renaming) if name in ("candidates", "formula") else text
+            for name, text in self.study.items()
+        }
         with self._as_one_change():
-            self.param.update(
-                start=as_text(start[:count], bare=True),
-                window=as_text(window[:count]) if model.window else "",
-                drifts=self.drifts + new_drifts,
-            )
+            self.param.update(**texts, study=study)
+
+    def _keep_first_score(self, event: Event) -> None:
+        """A score that raresim learns starts from the formula that it replaces."""
+        problem = self.problem
+        if self._loading or "first_score" not in KEYS or problem.score_name:
+            return
+        if event.new.strip().lower() in ("auto", "learned") and event.old == problem.method.score:
+            with self._as_one_change():
+                self.first_score = event.old
 
     def _apply(
         self, *_: object, replayed: int | None = None, fallback: Problem | None = None
     ) -> None:
         if self._loading:
             return
+        tables = self.to_dict()
         try:
-            problem, seed = Problem(self.to_dict()), read_seed(self.seed)
+            problem, seed = Problem(tables), read_seed(self.seed)
             self.allowance.admit(problem)
         except ProblemError as error:
+            problem = fallback or self.problem
+            self._faults = all_faults(error, tables, problem, stem(self._named[0]))
             if fallback is not None:
-                self.admitted = False
-            self.param.update(error=error, problem=fallback or self.problem)
+                self.admitted = self.allowance.allows(fallback)
+            revision = self.revision + (fallback is not None)
+            self.param.update(error=error, problem=problem, revision=revision)
             return
         self.seed_value, self.admitted = seed, True
         self.param.update(

@@ -5,7 +5,7 @@ from typing import Any
 import panel as pn
 
 _STYLE = "pre { margin: 0; font: inherit; white-space: pre-wrap; overflow-wrap: anywhere }"
-MUTED = "var(--mui-palette-text-secondary)"
+MUTED = "var(--muted)"
 
 
 def plain(
@@ -15,7 +15,7 @@ def plain(
         "font-size": f"calc({size}px * var(--zoom, 1))",
         "line-height": "1.35",
         "font-weight": "700" if bold else "400",
-        "font-family": "Roboto, sans-serif",
+        "font-family": "var(--font)",
     }
     if color:
         styles["color"] = color
@@ -26,6 +26,6 @@ def plain(
 
 def tint(pane: pn.pane.Str, tone: str | None, usual: str = "inherit") -> None:
     """`tone` is success, warning, error, or None for the usual colour."""
-    color = f"var(--mui-palette-{tone}-main)" if tone else usual
+    color = f"var(--{tone})" if tone else usual
     if pane.styles.get("color") != color:
         pane.styles = {**pane.styles, "color": color}

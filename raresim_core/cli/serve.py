@@ -61,10 +61,9 @@ def serve(
         options.append("--show")
     if room:
         hosts = [*own_addresses(), "localhost", "127.0.0.1"]
-        os.environ["RARESIM_ROOM"] = f"{hosts[0]}:{port}"
+        os.environ["RARESIM_ROOM"] = hosts[0]
         options += [f"--allow-websocket-origin={host}:{port}" for host in hosts]
         print(f"The room's address is http://{hosts[0]}:{port}/", flush=True)
-        print("Give it out once the log says that pages are ready, in a minute or so.", flush=True)
     if lesson:
         os.environ["RARESIM_LESSONS"] = os.pathsep.join(map(str, lesson))
         app_module("tabs.lessons.files").lessons()  # a fault in one should stop the start

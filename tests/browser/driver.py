@@ -56,20 +56,20 @@ def launch(playwright):
 
 
 @contextmanager
-def serving(*command, room=False):
+def serving(*command, room=False, port=0):
     """Runs `python -m COMMAND`, by default `panel serve app`. It gets an `address` and a `log`."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
+    with socket.create_server(("127.0.0.1", port)) as probe:
         port = probe.getsockname()[1]
     command = command or ("panel", "serve", "app", "--address", "localhost")
-    environment = (
-        {"RARESIM_ROOM": f"localhost:{port}"} if room else {}
-    )  # its limits, but on this machine only
+    # A room's limits, but on this machine only.
+    environment = {"RARESIM_ROOM": "localhost"} if room else {}
     with tempfile.TemporaryDirectory() as folder, (Path(folder) / "log").open("w") as log:
         arguments = [sys.executable, "-m", *command, "--port", str(port)]
         server = subprocess.Popen(
             arguments, cwd=ROOT, stdout=log, stderr=log, env=os.environ | environment
         )
         server.address, server.log = f"http://localhost:{port}/", Path(log.name)
+        server.port = port
         try:
             until(lambda: "running at" in server.log.read_text() or server.poll() is not None)
             assert server.poll() is None, server.log.read_text()
@@ -149,12 +149,14 @@ class Visitor:
         ).first.click()
 
     def pick(self, label, option):
-        control = self.page.locator(
-            ".MuiFormControl-root", has=self.page.locator("label", has_text=label)
-        )
-        control.get_by_role("combobox").filter(visible=True).first.click()
-        self.page.locator(".MuiMenuItem-root", has_text=option).first.click()
-        expect(self.page.locator(".MuiMenuItem-root")).to_have_count(0)
+        if label == "Example":
+            self.click("Examples")
+            self.page.get_by_role("dialog").get_by_role("button", name=option).first.click()
+            expect(self.page.get_by_role("dialog")).to_have_count(0)
+            return
+        control = self.page.get_by_role("combobox", name=label).filter(visible=True).first
+        title = control.locator("option", has_text=option).first.get_attribute("value")
+        control.select_option(title)
 
     def upload(self, label, path):
         self.page.locator("label", has_text=re.compile(rf"{re.escape(label)}\s*$")).filter(

@@ -3,6 +3,7 @@
 import raresim_core as rs
 from raresim_core.methods import algorithm_of, algorithms_for
 from raresim_core.problem.keys import KEYS
+from raresim_core.problem.score import NAMED_SCORES
 from raresim_core.studies import candidates
 
 LIMIT = "Extrapolate to dt → 0"
@@ -14,9 +15,23 @@ def _listed(value: float, *factors: float) -> str:
     return ", ".join(f"{value * factor:.4g}" for factor in factors)
 
 
+def _scores(problem: rs.Problem) -> list[str]:
+    """The problem's own score comes first. Beside it are those that it offers, or else `auto`."""
+    own = problem.method.score
+    if own is None or "method.score" in problem.callbacks:
+        return []
+    offered = list(problem.scores.values())
+    if own not in offered and "auto" in NAMED_SCORES:
+        offered.insert(0, "auto")
+    return list(dict.fromkeys([own, *offered]))[: candidates.MAX_CANDIDATES]
+
+
 def _candidates(problem: rs.Problem) -> dict[str, str]:
     """By what they vary."""
     suggested = candidates.suggestions(problem)
+    if "score" in algorithm_of(problem).keys and len(scores := _scores(problem)) > 1:
+        suggested.pop("Scores", None)
+        suggested = {"Scores": scores} | suggested
     if algorithm_of(problem).family == "particles":
         # The others would take far too long over as many runs as these need.
         fitting = algorithms_for(problem.event.kind, problem.model.dynamics)

@@ -1,22 +1,20 @@
 """The Compare tab: many runs of several candidates, and the other studies of many runs."""
 
-import io
 from collections.abc import Callable, Mapping
 from functools import partial
 from html import escape
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import panel as pn
-import panel_material_ui as pmui
 
 import raresim_core as rs
 from raresim_core.plans.database.writing import Writer
 from raresim_core.plans.exports import csv_text, runs_table
 
-from ...controls.fields import Field, button, select
-from ...controls.files import SMALL, open_button
+from ...controls.fields import error_text
+from ...controls.form import Form
+from ...controls.parts import Button, File, Group, Part, Progress, Select, Text, Upload
 from ...figures.chart import empty
 from ...figures.chart_figure import ChartFigure
 from ...figures.comparison import run_places
@@ -29,7 +27,6 @@ from ..base import STALE, Tab, area
 from .presets import LIMIT, presets_for
 from .tasks import FIELDS, KINDS, PRINT_COMPARISON, Display, Request, display_of
 
-GROWS = {"flex": "1 1 170px", "width": "auto"}
 WIDE = ("candidates", "values", "formula")
 
 
@@ -45,28 +42,15 @@ def table_html(rows: list[list[str]]) -> str:
 
 
 class Compare(Tab):
+    """Its fields are those of a ready-made study, under the edits in `settings.study`."""
+
     def __init__(self, settings: Settings, jobs: Jobs, go_to: Callable[[str], None]) -> None:
         super().__init__(settings, jobs, go_to)
-        self.texts = dict.fromkeys(FIELDS, "") | {"kind": "Candidates"}
-        self._fields: dict[str, Field] = {}
-        self._presets: dict[str, dict[str, str]] = {}
-        self._loads, self._updating, self._edited = -1, False, False
-        self._asked: tuple[int, str, Mapping[str, str]] = (-1, "", {})
+        self._presets = presets_for(settings.problem)
         self._display, self._script = Display(1, []), list[str]()
-        self._study = select("Study", [], None, width=210, sizing_mode=None, margin=(8, 4, 2, 6))
-        self._study.param.watch(
-            lambda event: None if self._updating else self.choose(event.new), "value"
-        )
-        self._go = button(
-            "Run", self._run_or_stop, variant="contained", width=64, margin=(10, 4, 2, 4)
-        )
-        self._inputs = pn.FlexBox(sizing_mode="stretch_width", styles=GROWS)
-        self._controls = pn.FlexBox(
-            self._study, self._inputs, self._go, sizing_mode="stretch_width"
-        )
-        self._progress = pmui.LinearProgress(
-            value=0, variant="determinate", sizing_mode="stretch_width", margin=(4, 8), height=4
-        )
+        self._error: rs.ProblemError | None = None
+        self._controls = Form("compare", sizing_mode="stretch_width", margin=(4, 6, 2, 6))
+        self._files = Form(sizing_mode="stretch_width", margin=(0, 2))
         self.table = pn.pane.HTML(
             sizing_mode="stretch_width",
             margin=(0, 8),
@@ -75,108 +59,60 @@ class Compare(Tab):
         )
         self.verdict = plain(bold=True, css_classes=["verdict"], margin=(3, 8, 0, 8))
         self.warnings = plain(size=12, css_classes=["warnings"], margin=(0, 8))
-        downloads = (
-            ("Save study", "study.sqlite", self._as_study),
-            ("Runs as CSV", "runs.csv", self._as_csv),
-        )
-        self._of_runs = [
-            button("Replay the outlier", self._replay_outlier, variant="text", margin=0)
-        ]
-        self._of_runs += [
-            pmui.FileDownload(
-                label=label, filename=name, callback=content, icon="", margin=0, **SMALL
-            )
-            for label, name, content in downloads
-        ]
-        self._extrapolate = button(LIMIT, lambda: self.choose(LIMIT), variant="text", margin=0)
-        opener = open_button("Open study", self._open, margin=0)
-        files = pn.FlexBox(
-            self._extrapolate, *self._of_runs, opener, sizing_mode="stretch_width", margin=(0, 6)
-        )
         self._figures = [
             ChartFigure("Every run", self._tapped, shaded=True),
             *(ChartFigure(f"Study plot {n}") for n in (2, 3, 4)),
         ]
         self._grid = area("plots", *self._figures)
         self._grid.stylesheets = [stylesheet("grid")]
-        top = area(
-            "top", self._controls, self._progress, self.table, self.verdict, self.warnings, files
-        )
+        top = area("top", self._controls, self.table, self.verdict, self.warnings, self._files)
         self.view = pn.Column(
             top, self._grid, sizing_mode="stretch_both", stylesheets=[stylesheet("compare")]
         )
+        self._show_controls()
 
     @property
     def figures(self) -> list[Figure]:
         return list(self._figures)
 
+    @property
+    def title(self) -> str:
+        asked = self.settings.study.get("title", "")
+        return asked if asked in self._presets else next(iter(self._presets))
+
+    @property
+    def texts(self) -> dict[str, str]:
+        study = self.settings.study
+        edits = study if study.get("title") == self.title else {}
+        edited = {name: text for name, text in edits.items() if name in FIELDS}
+        return dict.fromkeys(FIELDS, "") | self._presets[self.title] | edited
+
     def ask_for(self, title: str, texts: Mapping[str, str]) -> None:
         """The study to start with, for the problem that has just been loaded."""
-        self._asked = self.settings.loads, title, texts
+        self.settings.study = {"title": title, **texts}
 
     def restart(self) -> None:
-        """Fields that were edited stay as they are, until another problem is loaded."""
         self._presets = presets_for(self.settings.problem)
-        self._extrapolate.visible = LIMIT in self._presets
-        newly_loaded = self._loads != self.settings.loads
-        self._loads = self.settings.loads
-        loads, title, texts = self._asked
-        if newly_loaded and loads == self._loads and title in self._presets:
-            self.choose(title, texts)
-        elif not newly_loaded and self._study.value in self._presets:
-            self.choose(self._study.value, dict(self.texts) if self._edited else None)
-        else:
-            self.choose(next(iter(self._presets)))
-
-    def choose(self, title: str, texts: Mapping[str, str] | None = None) -> None:
-        self._updating = True
-        self._study.param.update(options=list(self._presets), value=title)
-        self._updating, self._edited = False, bool(texts)
-        self.texts |= {"until_error": "", **self._presets[title], **(texts or {})}
-        names = KINDS[self.texts["kind"]].fields
-        if tuple(self._fields) != names:
-            self._fields = {name: self._field(name) for name in names}
-            self._inputs.objects = [field.input for field in self._fields.values()]
-        for name, field in self._fields.items():
-            field.display(self.texts[name])
         self.run()
 
-    def _field(self, name: str) -> Field:
-        size: dict[str, Any] = (
-            {"styles": GROWS} if name in WIDE else {"width": 112, "sizing_mode": None}
-        )
-        label, doc = FIELDS[name]
-        return Field(
-            name,
-            label,
-            self.texts[name],
-            partial(self._edit, name),
-            description=doc,
-            margin=(8, 4, 2, 4),
-            **size,
-        )
+    def choose(self, title: str) -> None:
+        self.ask_for(title, {})
+        self.run()
 
     def _edit(self, name: str, text: str) -> None:
-        self.texts[name], self._edited = text, True
+        earlier = self.settings.study if self.settings.study.get("title") == self.title else {}
+        self.ask_for(self.title, earlier | {name: text})
         self.run()
-
-    def _run_or_stop(self) -> None:
-        if self._display.progress < 1:
-            self.jobs.stop("study")
-        else:
-            self.run()
 
     def run(self) -> None:
         self.jobs.cancel("study")
         self._show(Display(0, []))
         for figure in self._figures:
             figure.display(empty("", "Running…"))
-        settings = self.settings
-        request = Request(
-            settings.problem, settings.seed_value, dict(self.texts), settings.allowance.admit
-        )
+        settings, texts = self.settings, self.texts
+        request = Request(settings.problem, settings.seed_value, texts, settings.allowance.admit)
         try:
-            task = KINDS[self.texts["kind"]].task(request)
+            task = KINDS[texts["kind"]].task(request)
         except rs.ProblemError as error:
             self._fail(error)
             return
@@ -186,30 +122,53 @@ class Compare(Tab):
         )
 
     def _fail(self, error: rs.ProblemError) -> None:
-        self._show(self._display._replace(progress=1))
-        shown = [field.show_error(error) for field in self._fields.values()]
-        self.verdict.object = "Mend the marked field to go on." if any(shown) else str(error)
+        self._show(self._display._replace(progress=1), error)
+        is_marked = error.key in KINDS[self.texts["kind"]].fields
+        self.verdict.object = "Mend the marked field to go on." if is_marked else str(error)
         tint(self.verdict, "error")
         if not self._display.charts:
             for figure in self._figures:
                 figure.notify("There is no result.")
 
-    def _show(self, display: Display) -> None:
-        self._display, going = display, display.progress < 1
-        self._go.label = "Stop" if going else "Run"
-        self._progress.value = round(100 * display.progress)
+    def _field(self, name: str) -> Text:
+        (label, doc), error = FIELDS[name], self._error
+        field = Text(label, self.texts[name], partial(self._edit, name), help=doc)
+        field.look = "grows" if name in WIDE else ""
+        field.error = error_text(error) if error and error.key == name else ""
+        return field
+
+    def _show_controls(self) -> None:
+        """Run and Stop are two buttons, since an edit starts a run just before the click lands."""
+        display, going = self._display, self._display.progress < 1
+        row = [
+            Select("Study", list(self._presets), self.title, self.choose),
+            *map(self._field, KINDS[self.texts["kind"]].fields),
+            Button("Run", self.run, look="main"),
+            Button("Stop", partial(self.jobs.stop, "study"), disabled=not going),
+        ]
+        progress = Progress("Progress", round(display.progress, 2))
+        self._controls.show([Group(parts=row, look="bar study"), progress])
+
+        no_runs = going or display.comparison is None
+        files: list[Part] = [
+            Button("Replay the outlier", self._replay_outlier, disabled=no_runs),
+            Button("Save study", self._as_study, disabled=no_runs or not display.studies),
+            Button("Runs as CSV", self._as_csv, disabled=no_runs),
+            Upload("Open study", self._open),
+        ]
+        if LIMIT in self._presets:
+            files.insert(0, Button(LIMIT, partial(self.choose, LIMIT)))
+        for part in files:
+            part.look = "quiet"
+        self._files.show([Group(parts=files, look="bar")])
+
+    def _show(self, display: Display, error: rs.ProblemError | None = None) -> None:
+        self._display, self._error = display, error
+        self._show_controls()
         self.verdict.object, self.warnings.object = display.verdict, "\n".join(display.warnings)
         tint(self.verdict, None)
         tint(self.warnings, "warning")
         self.table.object = table_html(display.table) if display.table else ""
-        for field in self._fields.values():
-            field.show_error(None)
-        for control in self._of_runs:
-            control.disabled = (
-                going
-                or display.comparison is None
-                or (control is self._of_runs[1] and not display.studies)
-            )
         for place, figure in enumerate(self._figures if display.charts else ()):
             figure.__panel__().visible = place < len(display.charts)
             if place < len(display.charts):
@@ -239,18 +198,19 @@ class Compare(Tab):
 
     def _adopt(self, problem: rs.Problem, seed: int, run: int | None = None) -> None:
         """The sidebar takes these settings, and the study stays."""
+        study = self.settings.study
         self.settings.load(problem, seed, run)
-        self.revision, self._loads = self.settings.revision, self.settings.loads
+        self.settings.study, self.revision = study, self.settings.revision
 
-    def _as_study(self) -> io.BytesIO:
+    def _as_study(self) -> File:
         assert self._display.comparison is not None
         database = Writer(None, self._display.studies, self._display.comparison.swept).database
-        return io.BytesIO(database.serialize())
+        return File("study.sqlite", database.serialize())
 
-    def _as_csv(self) -> io.BytesIO:
+    def _as_csv(self) -> File:
         assert self._display.comparison is not None
         table = runs_table(self._display.comparison.candidates, self._display.comparison.swept)
-        return io.BytesIO(csv_text(table).encode("utf-8-sig"))
+        return File("runs.csv", csv_text(table).encode("utf-8-sig"))
 
     def _open(self, content: bytes) -> None:
         def work(job: Job) -> None:
@@ -265,8 +225,6 @@ class Compare(Tab):
         self.jobs.start("study", work, self._fail)
 
     def draw(self, seconds: float) -> bool:
-        for field in list(self._fields.values()):
-            field.tick()
         if self.settings.error is not None and self.changed("error", self.settings.error):
             self.warnings.object = STALE
             return True

@@ -1,0 +1,63 @@
+"""What follows from a change to the list of variables, so that it breaks no other field."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from raresim_core import ProblemError
+from raresim_core.problem import values
+from raresim_core.problem.keys import KEYS
+
+from .names import renamed, stem
+from .texts import as_text, drift_texts
+
+Entry = TypeVar("Entry")
+Names = tuple[str, ...]
+VELOCITY = "v_{}"
+
+
+def new_names(old: Names, new: Names, has_inertia: bool = False) -> dict[str, str]:
+    """A name that goes is renamed to the one that comes in its place. A reordering renames none."""
+    before, after = [*map(stem, old)], [*map(stem, new)]
+    found = {
+        was: now
+        for was, now in zip(before, after, strict=False)
+        if was not in after and now not in before
+    }
+    if has_inertia:
+        found |= {VELOCITY.format(was): VELOCITY.format(now) for was, now in found.items()}
+    return found
+
+
+def rewritten(
+    texts: Mapping[str, Any], declared: Names, renaming: Mapping[str, str]
+) -> dict[str, Any]:
+    """The texts that may hold formulas, in the new names."""
+    names = [name for name, key in KEYS.items() if name in texts and key.read is not values.word]
+    found: dict[str, Any] = {
+        name: renamed(texts[name], declared, renaming) for name in names if name != "variables"
+    }
+    return found | {"drifts": [renamed(text, declared, renaming) for text in texts["drifts"]]}
+
+
+def refitted(texts: Mapping[str, Any], old: Names, new: Names, reach: float) -> dict[str, Any]:
+    """The lists with an entry for each variable. `old` is already in the new names."""
+
+    def moved(entries: Sequence[Entry], fresh: Sequence[Entry]) -> list[Entry]:
+        known = dict(zip(old, entries, strict=False))
+        return [known.get(stem(name), other) for name, other in zip(new, fresh, strict=True)]
+
+    found: dict[str, Any] = {}
+    drifts = texts["drifts"]
+    with suppress(ProblemError):
+        drifts = drifts if len(drifts) >= len(old) else values.formulas(drifts[0])
+        if len(drifts) >= len(old):
+            found["drifts"] = drift_texts(moved(drifts, [f"-{stem(name)}" for name in new]))
+    with suppress(ProblemError):
+        start = values.start(texts["start"])
+        if not isinstance(start, values.ByName):
+            found["start"] = as_text(moved(start, [0.0] * len(new)), bare=True)
+    with suppress(ProblemError):
+        window = values.intervals(texts["window"])
+        found["window"] = as_text(moved(window, [(-reach, reach)] * len(new)))
+    return found
