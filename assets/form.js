@@ -58,7 +58,8 @@
 
   function slider(area, send) {
     const range = element("input", { type: "range", min: 0, max: 100 })
-    let low, high, log, epoch, moving
+    let low, high, log, epoch
+    let moving = false
     function slide(last) {
       const at = low + ((high - low) * range.value) / 100
       const digits = Math.max(0, 2 - Math.floor(Math.log10(high - low)))
@@ -268,7 +269,7 @@
     const { place, seen } = JSON.parse(model.state)
     let sent = seen
 
-    function send(key, value, more = {}) {
+    function send(key, value = "", more = {}) {
       const message = { key, value, number: ++sent, ...more }
       if (place && /^(Text|Select) /.test(key)) raresim.unseen.add(place, message)
       if (!raresim.lost) model.send_msg(message)

@@ -3,7 +3,7 @@
 from raresim_core.methods import algorithms_for
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
-from raresim_core.problem.score import NAMED_SCORES
+from raresim_core.problem.first_score import AUTO, FIRST_SCORE, PILOTED_SCORES, score_word
 
 from ..session.settings import Settings
 from ..session.texts import FILE_KEYS
@@ -47,8 +47,8 @@ def other_keys(settings: Settings) -> list[str]:
     names = ["title", "dynamics", *(name for name in dynamics.takes if name not in placed)]
     if settings.score.strip() == "timed":
         names.append("threshold_path")
-    if getattr(settings, "first_score", ""):
-        names.append("first_score")
+    if score_word(settings.score) in PILOTED_SCORES:
+        names.append(FIRST_SCORE.name)
     return [*names, "max_steps"]
 
 
@@ -67,8 +67,8 @@ def suggested_scores(settings: Settings) -> dict[str, str]:
     """By label."""
     problem = settings.problem
     scores = dict(list(problem.scores.items())[:MOST_SCORES])
-    if "auto" in NAMED_SCORES and "auto" not in scores.values():
-        scores["auto"] = "auto"
+    if AUTO not in scores.values():
+        scores[AUTO] = AUTO
     has_committor = problem.kind.is_race and problem.dynamics.diffuses and problem.dimension <= 2
     if has_committor and "committor" not in scores.values():
         scores["committor"] = "committor"

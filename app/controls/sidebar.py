@@ -6,7 +6,7 @@ from functools import partial
 import raresim_core as rs
 from raresim_core.problem.keys import KEYS
 
-from ..session.examples import OWN_NAME
+from ..session.examples import OWN_NAME, from_sbml
 from ..session.names import stem
 from ..session.settings import Settings
 from ..session.texts import IN_LINES
@@ -78,15 +78,13 @@ class Sidebar:
         if self._dialog == EXAMPLES:
             yield Dialog(EXAMPLES, gallery.examples(self._take), self._open_dialog, look="wide")
         elif self._dialog == NEW:
-            cards = gallery.starts(self._take)
-            if "sbml" in KEYS:
-                cards.append(Upload("Or upload an SBML file", self._open_sbml))
+            cards = [*gallery.starts(self._take), Upload("Or upload an SBML file", self._open_sbml)]
             yield Dialog(NEW, cards, self._open_dialog, look="wide")
 
     def _model(self) -> Iterator[Part]:
         settings = self.settings
         yield from self._field("variables")
-        if "[" in settings.variables and "ends" in KEYS:
+        if "[" in settings.variables and "ends" in settings.chosen_dynamics.takes:
             yield from self._field("ends")
         written_as = settings.chosen_dynamics.written_as
         if len(written_as) > 1 and settings.chosen_kind.has_paths:
@@ -182,7 +180,9 @@ class Sidebar:
         field.error = f"Fill this in. {field.help}" if is_missing else error_text(error)
         if name := error.unknown_name:
             ways = {"slider": self.settings.add_parameter, "variable": self.settings.add_variable}
-            offers = [Button(f"Make {name} a {way}", partial(add, name)) for way, add in ways.items()]
+            offers = [
+                Button(f"Make {name} a {way}", partial(add, name)) for way, add in ways.items()
+            ]
             yield Group(key=f"offers for {field.key}", parts=offers, look="bar")
 
     def _setter(self, name: str, text: str) -> Callable[[], None]:
@@ -211,7 +211,11 @@ class Sidebar:
             self.refuse(f"The file was not opened. {error}")
 
     def _open_sbml(self, content: bytes) -> None:
-        raise NotImplementedError
+        try:
+            self._take(from_sbml(content))
+        except rs.ProblemError as error:
+            self._dialog = ""
+            self.refuse(f"The SBML file was not opened. {error.message}")
 
     def _use_table(self, content: bytes) -> None:
         try:

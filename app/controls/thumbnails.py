@@ -7,7 +7,7 @@ import numpy as np
 from contourpy import contour_generator
 
 from raresim_core import Problem
-from raresim_core.problem.formula import Node
+from raresim_core.problem.formula import Node, margin
 from raresim_core.problem.geometry.frame import frame
 
 SIZE = np.array([120, 72])
@@ -35,7 +35,9 @@ def _states(problem: Problem, box: np.ndarray, places: np.ndarray) -> np.ndarray
 def _velocity(problem: Problem, states: np.ndarray) -> np.ndarray:
     """The drift, or the mean of the jumps."""
     formulas = problem.formulas
-    terms = np.stack([problem.evaluate(one, states) for one in formulas.rates or formulas.drift], -1)
+    terms = np.stack(
+        [problem.evaluate(one, states) for one in formulas.rates or formulas.drift], -1
+    )
     if not formulas.rates:
         return terms
     return terms @ np.array([jump.change for jump in problem.model.jumps or ()])
@@ -56,9 +58,11 @@ def _plane(problem: Problem) -> Iterator[str]:
     formulas = problem.formulas
 
     def region(condition: Node) -> list[np.ndarray]:
-        inside = np.pad(problem.evaluate(condition, states) > 0, 1).astype(float)
+        depth = np.abs(np.nan_to_num(problem.evaluate(margin(condition), states))).clip(1e-9, 1e9)
+        inside = np.where(problem.evaluate(condition, states) > 0, depth, -depth)
+        inside = np.pad(inside, 1, constant_values=-1e-9)
         wider = np.r_[-0.05, ticks, 1.05]
-        return [np.asarray(line) for line in contour_generator(wider, wider, inside).lines(0.5)]
+        return [np.asarray(line) for line in contour_generator(wider, wider, inside).lines(0)]
 
     yield _path(region(formulas.avoid), "avoid")
     yield _path(region(formulas.target), "target")

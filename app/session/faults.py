@@ -39,7 +39,9 @@ def all_faults(
         plain = [variable, f"{variable} > 1e99", "1"]
         is_entry = error.index is not None and isinstance(trial[table][name], list)
         earlier = [] if is_entry else [sound.get(table, {}).get(name)]
-        stand_ins = tried.setdefault((error.key, error.index if is_entry else None), earlier + plain)
+        stand_ins = tried.setdefault(
+            (error.key, error.index if is_entry else None), earlier + plain
+        )
         if not stand_ins:
             break
         if is_entry:

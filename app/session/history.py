@@ -26,7 +26,14 @@ class Moment(NamedTuple):
         typed = state.typed if state.has_fault else None
         own = self.own.link() if self.own else None
         return Link(
-            state.problem, state.seed, state.replayed, self.tab, typed, state.study, self.lesson, own
+            state.problem,
+            state.seed,
+            state.replayed,
+            self.tab,
+            typed,
+            state.study,
+            self.lesson,
+            own,
         )
 
 

@@ -5,7 +5,6 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import param
-from param.parameterized import Event
 
 from raresim_core import Problem, ProblemError
 from raresim_core.methods import algorithms_for
@@ -14,9 +13,11 @@ from raresim_core.problem import values
 from raresim_core.problem.declarations import Dynamics, EventKind
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
+from raresim_core.problem.first_score import with_first_score
 from raresim_core.problem.geometry.lengths import typical_lengths
-from raresim_core.problem.keys import KEYS, TABLES
+from raresim_core.problem.keys import TABLES
 from raresim_core.problem.problem import to_toml
+from raresim_core.problem.settings import normalized
 from raresim_core.running.arguments import read_seed
 
 from . import variables
@@ -92,7 +93,7 @@ class Settings(param.Parameterized):
         self.load(problem, seed, replayed)
         self.param.watch(self._fit_to_event, ["kind", "dynamics"])
         self.param.watch(self._fit_to_variables, "variables")
-        self.param.watch(self._keep_first_score, "score")
+        self.param.watch(self._fit_to_score, "score")
         self.param.watch(self._apply, list(self.typed()))
 
     @property
@@ -151,7 +152,15 @@ class Settings(param.Parameterized):
         self.restore(State(problem, problem, typed, replayed, {}, seed))
 
     def state(self) -> State:
-        return State(self.loaded, self.problem, self.typed(), self.replayed, self.study, self.seed_value, self.error is not None)
+        return State(
+            self.loaded,
+            self.problem,
+            self.typed(),
+            self.replayed,
+            self.study,
+            self.seed_value,
+            self.error is not None,
+        )
 
     def restore(self, state: State) -> None:
         self.loaded, self._loaded_texts = state.loaded, texts_of(state.loaded)
@@ -255,14 +264,16 @@ class Settings(param.Parameterized):
         with self._as_one_change():
             self.param.update(**texts, study=study)
 
-    def _keep_first_score(self, event: Event) -> None:
-        """A score that raresim learns starts from the formula that it replaces."""
-        problem = self.problem
-        if self._loading or "first_score" not in KEYS or problem.score_name:
+    def _fit_to_score(self, _: object) -> None:
+        """A score from pilot runs starts from the last formula that worked."""
+        if self._loading:
             return
-        if event.new.strip().lower() in ("auto", "learned") and event.old == problem.method.score:
-            with self._as_one_change():
-                self.first_score = event.old
+        tables = normalized(self.problem.settings())
+        before = tables["method"]
+        after = with_first_score(before, tables | {"method": before | {"score": self.score}})
+        names = [name for name in before | after if before.get(name) is not after.get(name)]
+        with self._as_one_change():
+            self.param.update({name: as_text(after.get(name)) for name in names})
 
     def _apply(
         self, *_: object, replayed: int | None = None, fallback: Problem | None = None

@@ -7,6 +7,7 @@ from raresim_core import Problem
 from raresim_core.problem.callbacks import Callback
 from raresim_core.problem.declarations import Dynamics
 from raresim_core.problem.dynamics import DYNAMICS
+from raresim_core.problem.first_score import FIRST_SCORE
 from raresim_core.problem.keys import KEYS, TABLES
 from raresim_core.problem.settings import Settings as Tables
 
@@ -65,6 +66,7 @@ def with_functions(tables: Tables, functions: Mapping[str, Callback]) -> Tables:
     """A text that names one of the page's own Python functions stands for it."""
     for path, function in functions.items():
         table, name = path.split(".")
-        if tables[table].get(name) == str(function):
-            tables[table][name] = function
+        for place in (name, FIRST_SCORE.name) if name == "score" else (name,):
+            if tables[table].get(place) == str(function):
+                tables[table][place] = function
     return tables

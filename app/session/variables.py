@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from raresim_core import ProblemError
 from raresim_core.problem import values
 from raresim_core.problem.keys import KEYS
+from raresim_core.problem.learned_score import WEIGHTS
 
 from .names import renamed, stem
 from .texts import as_text, drift_texts
@@ -33,9 +34,11 @@ def rewritten(
     texts: Mapping[str, Any], declared: Names, renaming: Mapping[str, str]
 ) -> dict[str, Any]:
     """The texts that may hold formulas, in the new names."""
-    names = [name for name, key in KEYS.items() if name in texts and key.read is not values.word]
+    names = texts.keys() & KEYS.keys() - {"variables", WEIGHTS.name}
     found: dict[str, Any] = {
-        name: renamed(texts[name], declared, renaming) for name in names if name != "variables"
+        name: renamed(texts[name], declared, renaming)
+        for name in names
+        if KEYS[name].read is not values.word
     }
     return found | {"drifts": [renamed(text, declared, renaming) for text in texts["drifts"]]}
 

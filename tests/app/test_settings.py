@@ -32,7 +32,7 @@ def test_every_preset_survives_the_fields_and_a_link_and_offers_sound_studies(na
     problem = rs.load(name)
     settings = Settings(problem)
     assert (settings.error, settings.problem) == (None, problem)
-    link = links.Link(problem, 5, 3, "Judge")
+    link = links.Link(problem, 5, 3, "Judge", None, {"runs": "7"}, (1, 2), links.Link(WELL))
     assert links.read_link(dict(parse_qsl(links.query(link)[1:])), None) == link
     for texts in presets_for(problem).values():
         task = KINDS[texts["kind"]].task(Request(problem, 1, texts, settings.allowance.admit))
@@ -63,6 +63,9 @@ def test_every_event_that_is_offered_works_at_once(kind, dynamics):
         {"example": "../../pyproject"},
         {"seed": "-1"},
         {"typed": "é"},
+        {"study": "é"},
+        {"lesson": "two"},
+        {"own": "é"},
     ],
 )
 def test_a_link_is_checked_like_a_file(fields):

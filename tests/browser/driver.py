@@ -34,6 +34,8 @@ FIND = """(name) => {
   const sources = shown.flatMap((plot) => plot.renderers.map((one) => one.data_source))
   return named.find((model) => shown.includes(model) || sources.includes(model))
 }"""
+LAYER = """([name, column]) =>
+  Array.from(window.plots?.layer(name)?.[column] ?? []).filter(Number.isFinite)"""
 
 expect.set_options(timeout=1000 * PATIENCE)
 
@@ -121,7 +123,10 @@ class Visitor:
         )
 
     def data(self, name, column="y"):
-        return self.model(name, f"Array.from(model.data['{column}']).filter(Number.isFinite)") or []
+        """Of a layer of a plot, or of a source with that name."""
+        found = self.page.evaluate(LAYER, [name, column])
+        numbers = f"Array.from(model.data?.['{column}'] ?? []).filter(Number.isFinite)"
+        return found or self.model(name, numbers) or []
 
     def pixel(self, plot, x, y):
         """Where on the screen a point of a plot is."""

@@ -2,8 +2,8 @@
 
 import raresim_core as rs
 from raresim_core.methods import algorithm_of, algorithms_for
+from raresim_core.problem.first_score import AUTO
 from raresim_core.problem.keys import KEYS
-from raresim_core.problem.score import NAMED_SCORES
 from raresim_core.studies import candidates
 
 LIMIT = "Extrapolate to dt → 0"
@@ -16,13 +16,13 @@ def _listed(value: float, *factors: float) -> str:
 
 
 def _scores(problem: rs.Problem) -> list[str]:
-    """The problem's own score comes first. Beside it are those that it offers, or else `auto`."""
+    """The problem's own score comes first. One that it does not offer itself stands beside auto."""
     own = problem.method.score
     if own is None or "method.score" in problem.callbacks:
         return []
     offered = list(problem.scores.values())
-    if own not in offered and "auto" in NAMED_SCORES:
-        offered.insert(0, "auto")
+    if own not in offered:
+        offered.insert(0, AUTO)
     return list(dict.fromkeys([own, *offered]))[: candidates.MAX_CANDIDATES]
 
 
