@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import raresim_core as rs
 from raresim_core.problem.dynamics.reactions import reactions_of
@@ -198,6 +199,13 @@ def test_trimers_at_small_counts_agree_with_the_master_equation():
     problem = network("3 A <-> B: 0.05, 2", {"A": 13}, domain="B < 4", horizon=2, score="B")
     truth = exit_chance(moves, (13, 0), lambda a, b: b < 4, 2)
     assert_agrees(rs.run(problem, 100, seed=1, threads=1), truth)
+
+
+def test_a_long_chain_of_reactions_agrees_with_its_binomial_law():
+    chain = [f"X{n} -> X{n + 1}: 1" for n in range(120)]
+    problem = network(chain, {"X0": 5}, domain="X120 < 3", horizon=115, score="X120")
+    truth = stats.binom(5, stats.gamma(120).cdf(115)).sf(2)
+    assert_agrees(rs.run(problem.replace(algorithm="crude"), 30, seed=1, threads=1), truth)
 
 
 def test_the_gene_preset_agrees_with_the_master_equation():

@@ -28,6 +28,7 @@ from ..scope import Scope
 from ..settings import Settings
 from ..stepping import Point, Stepper
 from .hamiltonian import steepest_for_moves
+from .network import is_network, network_step
 from .reaction_faults import likely_slips, reaction_fault
 from .reactions import REACTIONS, as_jumps, network, reactions_of
 
@@ -112,6 +113,8 @@ class Jumps(Dynamics):
 
         With a tilt ξ, a rate gains the factor exp(Δξ/ε).
         """
+        if tilt is None and is_network(problem, stepper):
+            return network_step(problem, stepper, point, time)
         plain = stepper.exactly_at(point, time, problem.formulas.rates)
         changes = [[number(step) for step in jump.change] for jump in problem.model.jumps or ()]
         rates, lifts = plain, [ZERO] * len(plain)
