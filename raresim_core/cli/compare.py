@@ -10,6 +10,7 @@ from ..problem import values
 from ..problem.settings import read
 from .options import Candidates, Json, Runs, Seed, Settings, Source, Threads, read_problem
 from .output import (
+    print_choice,
     print_columns,
     print_json,
     print_paragraph,
@@ -99,6 +100,8 @@ def report(comparison: "rs.Comparison", json: bool) -> None:
             extra = {name.replace("_", " "): trend.columns[name] for name in names}
             if extra:
                 print_columns({comparison.swept or "": trend.values, **extra}, most=24)
+        for candidate in comparison.candidates:
+            print_choice(candidate.result.choice, comparison.title(candidate))
         print_paragraph(comparison.verdict)
         print_warnings(comparison.warnings)
     if any(result.status != "ok" for result in comparison.results):

@@ -1,14 +1,27 @@
 """`raresim judge`, `raresim improve` and `raresim clones`"""
 
 from collections.abc import Iterable
+from json import dumps
+from pathlib import Path
 from typing import Annotated, cast
 
 import typer
 
 import raresim_core as rs
 
+from ..problem import ProblemError
+from ..problem.errors import file_name
+from ..problem.formula.parser import MAX_LENGTH
 from .options import Json, Nodes, Runs, Seed, Settings, Source, Threads, read_problem
-from .output import print_columns, print_json, print_paragraph, progress_bar
+from .output import (
+    cell,
+    print_columns,
+    print_json,
+    print_paragraph,
+    print_table,
+    printable,
+    progress_bar,
+)
 
 
 def judge(
@@ -20,17 +33,27 @@ def judge(
     settings: Settings = None,
     json: Json = False,
 ) -> None:
-    """Say why a score fails.
+    """Grade a score, and say why it fails.
 
-    It gives the conditions that the score meets, or without a grid the levels that its variance
-    comes from.
+    It gives the conditions that the score meets. Without a grid it sets the score beside a learned
+    one, and gives what it misses and the levels that its variance comes from.
     """
     with progress_bar(None, not json, "grids"):
         report = rs.judge(read_problem(source, settings), runs, seed, nodes=nodes, threads=threads)
     if json:
         print_json(report.to_dict())
         return
-    if shares := report.shares:
+    assessment = report.assessment
+    if assessment and (shares := assessment.shares):
+        columns = {
+            "from level": shares.levels[:-1],
+            "variance": shares.parts,
+            "ideal": shares.ideal,
+            "Loss at this ε": assessment.loss,
+        }
+        print_paragraph("By level, from the learned committor:")
+        print_columns(columns, most=24)
+    elif shares := report.shares:
         columns = {
             "from level": shares.levels[:-1],
             "variance": shares.parts,
@@ -48,19 +71,62 @@ def improve(
         list[str] | None,
         typer.Option(help="A parameter to tune. By default, all of the score's own."),
     ] = None,
+    learn: Annotated[
+        bool, typer.Option("--learn", help="Learn a score, even where one could be tuned.")
+    ] = False,
+    seed: Annotated[int, typer.Option(help="Of the pilot runs that a score is learned from.")] = 1,
+    threads: Threads = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the better problem here.")
+    ] = None,
     settings: Settings = None,
     json: Json = False,
 ) -> None:
-    """Tune the parameters of a score. One that has none gains linear and quadratic terms."""
+    """Find a better score: tune a typed one on a grid, or else learn one from pilot runs."""
+    from ..running.arguments import read_seed, read_threads
+    from ..scores.improvement import better_score
+    from ..scores.learning.effort import Effort
+
     problem = read_problem(source, settings)
+    if out is not None and (out.exists() or not out.parent.is_dir()):
+        message = f"{file_name(out)} exists, or its folder does not. Choose another name."
+        raise ProblemError("--out", message)
     with progress_bar(None, not json, "trials") as progress:
-        found = rs.improve(
-            problem, goal, tune=tune or None, progress=lambda done, _: progress(done)
+        effort = Effort(read_threads(threads), progress=progress.stage)
+        found = better_score(
+            problem,
+            goal,
+            tune or None,
+            lambda done, _: progress(done),
+            learn,
+            read_seed(seed),
+            effort,
         )
+    if out is not None:
+        with out.open("x", encoding="utf-8") as file:
+            file.write(found.problem.to_toml())
     if json:
         print_json(found.to_dict())
     else:
         print_paragraph(found.describe())
+        if found.choice and found.problem != found.original:
+            _print_learned(found, out)
+
+
+def _print_learned(found: "rs.Improvement", out: Path | None) -> None:
+    print_table(
+        [
+            ("", "before", "after"),
+            ("relative variance", cell(found.before), cell(found.after)),
+            ("seconds for 10%, as counted", cell(found.work_before), cell(found.work_after)),
+        ]
+    )
+    if out is not None:
+        print_paragraph(f"The problem with that score is in {file_name(out)}.")
+    elif len(found.formula) <= MAX_LENGTH:
+        print(f"score = {dumps(printable(found.formula))}")
+    else:
+        print_paragraph("It is too long to type. Save it with --out.")
 
 
 def clones(

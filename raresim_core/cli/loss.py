@@ -6,6 +6,7 @@ import numpy as np
 
 import raresim_core as rs
 
+from ..problem.first_score import PILOTED_SCORES
 from .options import Json, Nodes, Settings, Source, read_problem
 from .output import print_json, print_paragraph, print_table, print_warnings, progress_bar
 
@@ -29,7 +30,12 @@ def loss(
 ) -> None:
     """Judge a problem's score by Loss(l), without simulating."""
     problem = read_problem(source, settings)
-    with progress_bar(None, not json, "grids"):
+    with progress_bar(None, not json, "grids") as progress:
+        if problem.score_name in PILOTED_SCORES:
+            from ..scores.choosing import with_chosen_score
+            from ..scores.learning.effort import before_runs
+
+            problem, _ = with_chosen_score(problem, 1, before_runs(None, progress))
         curve = rs.loss(problem, nodes=nodes)
     if json:
         print_json(curve.to_dict())

@@ -4,14 +4,19 @@ import json
 import math
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from ..problem.wording import readable
 from .spelling import spelled
+
+if TYPE_CHECKING:
+    from ..running.choice import Choice
+    from ..scores.learning.effort import Stage
 
 WIDTH = 100
 
@@ -46,16 +51,36 @@ def print_warnings(warnings: Iterable[str]) -> None:
         print_paragraph(f"Warning: {warning}")
 
 
+def print_choice(choice: "Choice | None", title: str = "") -> None:
+    if choice is not None:
+        print_paragraph(f"{title}: {choice.sentence}" if title else choice.sentence)
+
+
+class Bar:
+    """Call it with the amount done. It also shows the learning that may come first."""
+
+    def __init__(self, bar: Progress, total: int | None, unit: str) -> None:
+        self._bar = bar
+        self._task = bar.add_task(unit, total=total)
+        self._learning = bar.add_task("", total=100, visible=False)
+
+    def __call__(self, done: int) -> None:
+        self._bar.update(self._learning, visible=False)
+        self._bar.update(self._task, completed=done, visible=True)
+
+    def stage(self, stage: "Stage") -> None:
+        self._bar.update(self._task, visible=False)
+        percent = int(100 * stage.share)
+        self._bar.update(self._learning, completed=percent, description=stage.text, visible=True)
+
+
 @contextmanager
-def progress_bar(
-    total: int | None, wanted: bool, unit: str = "runs"
-) -> Iterator[Callable[[int], None]]:
+def progress_bar(total: int | None, wanted: bool, unit: str = "runs") -> Iterator[Bar]:
     """On a terminal only. It gives a function to call with the amount done."""
-    columns = (BarColumn(), MofNCompleteColumn(), unit, TimeElapsedColumn())
+    columns = (BarColumn(), MofNCompleteColumn(), "{task.description}", TimeElapsedColumn())
     hidden = not (wanted and sys.stderr.isatty())
     with Progress(*columns, console=Console(stderr=True), transient=True, disable=hidden) as bar:
-        task = bar.add_task("", total=total)
-        yield lambda done: bar.update(task, completed=done)
+        yield Bar(bar, total, unit)
 
 
 def print_columns(columns: Mapping[str, Iterable[float]], most: int = 14) -> None:

@@ -9,6 +9,7 @@ import raresim_core as rs
 from .options import Json, Runs, Seed, Settings, Source, Threads, read_problem
 from .output import (
     cell,
+    print_choice,
     print_columns,
     print_json,
     print_paragraph,
@@ -48,6 +49,7 @@ def paths(
     print_table(
         [(formula, f"{cell(value)} ± {cell(error)}") for formula, (value, error) in means.items()]
     )
+    print_choice(found.choice)
     print_warnings(found.warnings)
 
 
@@ -75,4 +77,5 @@ def tail(
     if found.return_times is not None and found.return_time_errors is not None:
         columns |= {"return time": found.return_times, "± % of it": 100 * found.return_time_errors}
     print_columns(columns)
+    print_choice(found.choice)
     print_warnings(found.warnings)

@@ -8,7 +8,7 @@ import raresim_core as rs
 
 from ..problem.wording import counted, readable, scientific
 from .options import Json, Settings, Source, read_problem
-from .output import print_json, print_paragraph, print_table, print_warnings
+from .output import print_choice, print_json, print_paragraph, print_table, print_warnings
 from .study_options import StudyOptions, with_study_options
 
 MEASURES = {
@@ -69,5 +69,8 @@ def print_summary(result: "rs.Result") -> None:
         if name in MEASURES
     ]
     rows.append(("work", f"{readable(result.steps)} steps in {result.seconds:.2f} s"))
+    if result.pilot_steps:
+        rows.append(("pilots", f"{readable(result.pilot_steps)} steps, which do not count"))
     print_table(rows)
+    print_choice(result.choice)
     print_warnings(result.warnings)

@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..methods import algorithm_for
 from ..methods.outcome import Failure
 from ..notices import notify
 from ..problem import Problem, ProblemError
 from ..problem.errors import quoted
 from ..running.ensemble import Ensemble
-from ..scores.preparing import prepared
 from ..sources import Release, this_release
 
 if TYPE_CHECKING:
@@ -187,7 +187,8 @@ def _quiet_dask() -> Iterator[None]:
 
 
 def _run_chunk(problem: Problem, seed: int, first: int, count: int) -> Chunk:
-    ensemble = Ensemble(prepared(problem), seed, count, first)
+    """The client has chosen the score, so a worker never learns one."""
+    ensemble = Ensemble(algorithm_for(problem).prepare(problem), seed, count, first)
     ensemble.finish()
     return ensemble.rows, ensemble.failure, ensemble.seconds
 

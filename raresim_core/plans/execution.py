@@ -5,12 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..methods import algorithm_for
 from ..methods.lanes import ROW
 from ..methods.outcome import Failure
 from ..running.ensemble import Ensemble
 from ..running.result import Result
+from ..scores.choosing import with_chosen_score
+from ..scores.learning.effort import Effort
 from ..scores.prediction import predicted_variance
-from ..scores.preparing import prepared
 from ..sources import Release, this_release
 from .cluster import Cluster, ClusterEnsemble
 from .plan import Candidate, Plan
@@ -29,9 +31,20 @@ class Execution:
     stop does not depend on timing.
     """
 
-    def __init__(self, plan: Plan, threads: int = 1, cluster: Cluster | None = None) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        threads: int = 1,
+        cluster: Cluster | None = None,
+        effort: Effort | None = None,
+    ) -> None:
+        """A score that pilot runs must choose is chosen here and now, within `effort`."""
+        if plan.choice is None:
+            problem, choice = with_chosen_score(plan.problem, plan.seed, effort or Effort(threads))
+            if problem is not plan.problem:
+                plan = plan._replace(problem=problem, asked=plan.problem, choice=choice)
         self.plan = plan
-        self.problem = prepared(plan.problem)
+        self.problem = algorithm_for(plan.problem).prepare(plan.problem)
         self.releases: dict[int, Release] = {0: this_release()}
         self.finished = 0
         self.seconds = 0.0
@@ -108,6 +121,7 @@ class Execution:
             until_error=plan.until_error,
             _predictor=predicted_variance,
             _notes=release_notes(self.releases, self.finished),
+            choice=plan.choice,
         )
 
     def candidate(self) -> Candidate:

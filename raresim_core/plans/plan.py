@@ -7,6 +7,7 @@ from ..engine.streams import MAX_SEED
 from ..problem import Problem, values
 from ..problem.settings import read
 from ..running.arguments import MAX_RUNS, read_runs
+from ..running.choice import Choice
 from ..running.result import Result
 
 MIN_RUNS = 50
@@ -25,6 +26,9 @@ class Plan(NamedTuple):
     min_runs: int = 0
     label: str = ""
     value: float | None = None  # of the key that is swept
+    # Once pilot runs have chosen the score of `problem`: the problem as it was, and their choice.
+    asked: Problem | None = None
+    choice: Choice | None = None
 
 
 class Candidate(NamedTuple):

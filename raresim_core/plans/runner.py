@@ -5,9 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
-from ..problem import ProblemError
+from ..problem import Problem, ProblemError
+from ..problem.callbacks import Callback
 from ..problem.errors import file_name
+from ..problem.first_score import FIRST_SCORE
 from ..running.arguments import Progress, read_seed, read_threads
+from ..scores.learning.effort import before_runs
 from .autosave import RunsFile, StudyFile
 from .cluster import connected
 from .database.reading import Saved, read_study
@@ -71,7 +74,8 @@ class Runner:
             self._require_same_study(earlier, variants)
         plans = self._plans(variants, default_runs, earlier)
         with connected(self._scheduler) as cluster:
-            executions = [Execution(plan, self._threads, cluster) for plan in plans]
+            effort = before_runs(self._threads, self._progress)
+            executions = [Execution(plan, self._threads, cluster, effort) for plan in plans]
             if earlier is not None:
                 for execution, candidate, releases in zip(
                     executions, earlier.candidates, earlier.releases, strict=True
@@ -102,7 +106,8 @@ class Runner:
                 runs, until_error, min_runs = saved.runs, saved.until_error, saved.min_runs
         if runs is None:
             runs = MOST_FOR_AN_ERROR if until_error else default_runs
-        return make_plans(variants, runs, read_seed(seed), until_error, min_runs)
+        plans = make_plans(variants, runs, read_seed(seed), until_error, min_runs)
+        return plans if earlier is None else list(map(_with_saved_score, plans, earlier.plans))
 
     def _finish(self, executions: Sequence[Execution], swept: str | None) -> None:
         file = self._open(executions, swept)
@@ -123,6 +128,19 @@ class Runner:
         if _is_csv(self._out):
             return RunsFile(self._out, executions, swept)
         return StudyFile(self._out, executions, swept, self._resume)
+
+
+def _with_saved_score(plan: Plan, saved: Plan) -> Plan:
+    """A score that pilot runs chose is not chosen again."""
+    if saved.asked is None:
+        return plan
+    method = saved.problem.settings()["method"]
+    for name, value in method.items():
+        if isinstance(value, Callback):  # only its name was saved
+            given = plan.problem.method
+            method[name] = given.score if given.score == value else given[FIRST_SCORE]
+    problem = Problem(plan.problem.settings() | {"method": method})
+    return plan._replace(problem=problem, asked=saved.asked, choice=saved.choice)
 
 
 def _is_csv(path: Path) -> bool:
@@ -154,7 +172,9 @@ def _what_differs(
     if len(plans) != len(variants):
         return "the number of candidates"
     for plan, (_, _, problem) in zip(plans, variants, strict=True):
-        if key := first_difference(plan.problem, problem):
+        if first_difference(plan.problem, problem) is None:
+            continue
+        if key := first_difference(plan.asked or plan.problem, problem):
             return key
     if seed is not None and seed != plans[0].seed:
         return f"the seed, which is {plans[0].seed} there,"

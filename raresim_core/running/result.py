@@ -16,6 +16,7 @@ from ..problem.problem import notes_on
 from ..problem.wording import readable, scientific, strict
 from . import errors
 from .cautions import checks, skew
+from .choice import Choice, fields_of
 from .extrapolation import Limit
 
 JSON_FIELDS = (
@@ -54,6 +55,8 @@ class Result:
         failure: The first run that gave no estimate, and why; or None.
         until_error: The relative error at which the runs were to stop, if one was given.
         limit: The estimate as dt → 0, if that was asked for.
+        choice: For the scores `auto` and `learned`: what pilot runs chose, and what that gained.
+            `problem` then has the score that was chosen.
 
     Examples:
         >>> result = rs.run(rs.load("double-well"), runs=50, seed=1)
@@ -74,6 +77,7 @@ class Result:
     _predictor: Callable[[Problem], float | None] | None = field(default=None, repr=False)
     _notes: tuple[Caution, ...] = field(default=(), repr=False)  # on how the runs came about
     limit: Limit | None = None
+    choice: Choice | None = None
 
     @cached_property
     def _outcome(self) -> Outcome:
@@ -88,6 +92,11 @@ class Result:
     def steps(self) -> int:
         """The steps of all the runs together."""
         return self._outcome.steps
+
+    @property
+    def pilot_steps(self) -> int:
+        """The steps that went into choosing the score. They are not among `steps`."""
+        return self.choice.pilot_steps if self.choice else 0
 
     @property
     def extinct_runs(self) -> int:
@@ -202,7 +211,8 @@ class Result:
     def _reasons(self) -> list[Caution]:
         trust = Trust(self.relative_error, self.unmixed, self.skewed, self.doubted)
         found = checks.reasons(self._outcome, trust, self.until_error)
-        return [*found, *self._notes, *notes_on(self.problem)]
+        of_choice = self.choice.reasons if self.choice else ()
+        return [*found, *of_choice, *self._notes, *notes_on(self.problem)]
 
     @property
     def warnings(self) -> list[str]:
@@ -229,4 +239,4 @@ class Result:
         found = {name: getattr(self, name) for name in JSON_FIELDS} | self.measures
         if self.limit is not None:
             found["limit"] = self.limit.to_dict()
-        return strict(found)
+        return strict(found) | fields_of(self.choice)

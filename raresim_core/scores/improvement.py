@@ -1,28 +1,31 @@
-"""`improve`: tune the parameters of a score."""
+"""`improve`: tune the parameters of a score on a grid, or learn a better one."""
 
 import math
 from collections.abc import Callable, Iterable
-from itertools import combinations_with_replacement, count
 from typing import NamedTuple
 
-import numpy as np
-
+from ..methods import algorithm_of
 from ..problem import Problem, ProblemError, values
-from ..problem.formula import derivative, names_in, parse, to_text
+from ..problem.first_score import LEARNED
+from ..problem.learned_score import WEIGHTS, network_in
 from ..problem.settings import read
-from ..theory.cancelling import carry_on
-from ..theory.loss.curve import loss, rough_loss
-from ..theory.loss.sections import require_score
-from ..theory.quasipotential.window import costs_on
-from .compass_search import compass_search
-from .prediction import parts_of, predict, variance_on
+from ..problem.wording import readable, strict
+from ..running.arguments import read_seed, read_threads
+from ..running.choice import Choice, fields_of
+from ..theory.requirements import NoTheory
+from .assessment import as_splitting, require_paths
+from .choosing import choice_of
+from .contest import Contest
+from .learning.effort import DEFAULT_EFFORT, Effort
+from .learning.starts import with_first_score
+from .tuning import tuned
 
 GOALS = ("loss", "variance")
-NODES = 65
+CLEARLY = 0.85  # of a variance; one that falls less may be the same
 
 
 class Improvement(NamedTuple):
-    """A score, before and after tuning.
+    """A score, before and after it was tuned or learned.
 
     Attributes:
         original: The problem as it was given.
@@ -30,7 +33,9 @@ class Improvement(NamedTuple):
         goal: "loss" or "variance".
         parameters: The tuned values, by name.
         before: sup Loss, or N·Var p̂ / p², at first. It comes from a finer grid than the search's.
+            For a learned score it comes from runs, and is infinite if those failed.
         after: The same, with the better score.
+        choice: If it was learned: the figures of the pilot runs.
 
     Examples:
         >>> found = rs.improve(rs.load("headwind"))
@@ -44,9 +49,38 @@ class Improvement(NamedTuple):
     parameters: dict[str, float]
     before: float
     after: float
+    choice: Choice | None = None
+
+    @property
+    def work_before(self) -> float | None:
+        """If it was learned: the counted work of an error of 10%, as seconds of one core."""
+        return self.choice.work_before if self.choice else None
+
+    @property
+    def work_after(self) -> float | None:
+        """The same, with the better score."""
+        return self.choice.work_after if self.choice else None
+
+    @property
+    def formula(self) -> str:
+        """The better score as it could be typed, even if it was learned."""
+        problem, weights = self.problem, self.problem.method[WEIGHTS]
+        if problem.score_name == LEARNED and weights is not None:
+            return network_in(weights).formula(problem.model.variables)
+        return str(problem.method.score)
 
     def describe(self) -> str:
         """The better score and what it gains, in a sentence."""
+        if self.choice is not None:
+            doubts = (reason.sentence for reason in self.choice.reasons)
+            if self.problem != self.original:
+                return " ".join(
+                    [self.choice.sentence.replace(" is used", " was found", 1), *doubts]
+                )
+            staying = ""
+            if self.before < math.inf:
+                staying = f": the relative variance stays {readable(self.before, 2)}"
+            return " ".join([f"No better score was learned{staying}.", *doubts])
         what = "sup Loss" if self.goal == "loss" else "the predicted relative variance"
         if self.problem == self.original:
             return f"No better score was found in this family: {what} stays {self.before:.3g}."
@@ -61,113 +95,35 @@ class Improvement(NamedTuple):
         return {
             "goal": self.goal,
             "parameters": self.parameters,
-            "before": self.before,
-            "after": self.after,
+            "before": strict(self.before),
+            "after": strict(self.after),
+            "work_before": self.work_before,
+            "work_after": self.work_after,
+            **fields_of(self.choice),
+            "formula": self.formula,
             "score": self.problem.method.score,
             "problem": self.problem.to_toml(),
         }
 
 
-def _with_terms(problem: Problem, terms: dict[str, str], amounts: dict[str, float]) -> Problem:
-    """The problem with each term that has an amount added to its score, times that parameter."""
-    parameters = tuple(problem.parameters)
-    names = (*problem.model.variables, *parameters)
-    typed = to_text(parse(problem.method.score or "", names, parameters=parameters))
-    added = [f"{name}*{terms[name]}" for name in amounts]
-    return problem.replace({"method.score": " + ".join([typed, *added]), "parameters": amounts})
-
-
-def _reached(problem: Problem) -> np.ndarray:
-    """The nodes that cost no more than B does."""
-    costs = costs_on(problem, NODES)
-    return costs.grid.points(costs.grid.lattice)[costs.forward.costs <= costs.cost]
-
-
-def _score_span(problem: Problem) -> float:
-    scores = problem.evaluate(require_score(problem), costs_on(problem, NODES).instanton)
-    return float(np.ptp(np.nan_to_num(scores))) or 1.0
-
-
-def _first_step(problem: Problem, name: str) -> float:
-    """A quarter of its slider, or its own size, or else the power of ten that the score feels."""
-    if name in problem.sliders:
-        return float(np.ptp(problem.sliders[name])) / 4
-    if problem.parameters[name]:
-        return abs(problem.parameters[name])
-    effects = problem.evaluate(derivative(require_score(problem), name), _reached(problem))
-    effect = np.ptp(np.nan_to_num(effects, posinf=0, neginf=0))
-    return 10.0 ** round(math.log10(0.25 * _score_span(problem) / effect)) if effect else 1.0
-
-
-def _quadratic(problem: Problem) -> tuple[dict[str, str], list[float]]:
-    """New parameters for the terms up to second order about x0, and a first step for each."""
-    model, span = problem.model, _score_span(problem)
-    spacing = costs_on(problem, NODES).grid.spacing
-    sizes = np.abs(_reached(problem) - model.start).max(axis=0) + spacing
-    gaps = [
-        f"({name}{-x:+g})" if x else name
-        for name, x in zip(model.variables, model.start, strict=True)
-    ]
-    taken = {*problem.parameters, *model.variables}
-    new_names = (f"a{number}" for number in count(1) if f"a{number}" not in taken)
-    terms, steps = {}, []
-    for order in (2, 1):
-        for axes in reversed(list(combinations_with_replacement(range(problem.dimension), order))):
-            factors = [gaps[axis] for axis in axes]
-            is_square = order == 2 and axes[0] == axes[1]
-            terms[next(new_names)] = f"{factors[0]}^2" if is_square else "*".join(factors)
-            steps.append(0.25 * span / sizes[list(axes)].prod())
-    return terms, steps
-
-
-def _own_parameters(problem: Problem) -> list[str]:
-    """Those that only the score uses, so that changing them leaves the event as it is."""
-    of_model = dict(problem.model_parameters)
-    return [
-        name
-        for name in problem.parameters
-        if name in names_in(require_score(problem)) and name not in of_model
-    ]
-
-
-def _rough_cost(problem: Problem, goal: str) -> float:
-    """What the search lowers: sup Loss, or the logarithm of the variance."""
-    if goal == "loss":
-        return rough_loss(problem, NODES)
-    return math.log(parts_of(problem, variance_on(problem, NODES, 8, carry_on)).sum())
-
-
-def _measured(problem: Problem, goal: str) -> float:
-    if goal == "loss":
-        return loss(problem, nodes=129).max_loss
-    return predict(problem, nodes=193).relative_variance
-
-
-def _tuned(
-    family: Problem, steps: dict[str, float], goal: str, progress: Callable[[int, float], object]
-) -> dict[str, float]:
-    """The best values found for the parameters that have a first step."""
-    seen: dict[tuple[float, ...], float] = {}
-
-    def cost(point: np.ndarray) -> float:
-        key = tuple(float(f"{value:.12g}") for value in point)
-        if key not in seen:
-            try:
-                trial = family.replace(parameters=dict(zip(steps, key, strict=True)))
-                found = _rough_cost(trial, goal)
-            except ProblemError:
-                if not seen:  # the fault is in the score as it was given
-                    raise
-                found = math.inf
-            seen[key] = math.inf if math.isnan(found) else found
-            least = min(seen.values())
-            progress(len(seen), least if goal == "loss" else math.exp(least))
-        return seen[key]
-
-    gain = 5e-4 * costs_on(family, NODES).cost if goal == "loss" else 0.01
-    start = np.array([family.parameters[name] for name in steps])
-    best = compass_search(cost, start, np.array(list(steps.values())), gain)
-    return {name: float(value) for name, value in zip(steps, best, strict=True)}
+def improve_by_learning(
+    problem: Problem, seed: int = 1, effort: Effort = DEFAULT_EFFORT
+) -> Improvement:
+    """A learned score in place of the problem's own, if its variance is lower on fresh runs."""
+    require_paths(problem)
+    if problem.method.score is None and not algorithm_of(problem).has_levels:
+        problem = as_splitting(problem)
+    first = with_first_score(problem)
+    if "score" not in algorithm_of(first).keys:
+        first = as_splitting(first)
+    contest = Contest(first, seed, effort)
+    best = contest.enter_learned()
+    if best is None or not contest.variance(best) < CLEARLY * contest.variance(contest.first):
+        best = contest.first
+    choice = choice_of(contest, best)
+    before, after = contest.variance(contest.first), contest.variance(best)
+    better = problem if best is contest.first else contest.as_asked(best)
+    return Improvement(problem, better, "variance", {}, before, after, choice)
 
 
 def improve(
@@ -176,54 +132,75 @@ def improve(
     *,
     tune: Iterable[str] | None = None,
     progress: Callable[[int, float], object] = lambda trials, best: None,
+    learn: bool | float | None = None,
+    seed: int | float | None = None,
+    threads: int | float | None = None,
     **changes: object,
 ) -> Improvement:
-    """Tune the parameters of a score. One that has none gains linear and quadratic terms.
+    """Find a better score: tune a typed one on a grid where `loss` applies, or else learn one.
+
+    A typed score that has no parameters gains linear and quadratic terms to tune.
 
     Args:
-        problem: One that `loss` applies to, with a typed formula for its score.
-        goal: "loss" lowers sup Loss, and "variance" the predicted variance at this ε.
+        problem: Any problem that has paths.
+        goal: In tuning, "loss" lowers sup Loss, and "variance" the predicted variance at this ε.
         tune: The parameters to tune. By default, all that only the score uses.
-        progress: Hears the number of trials and the best value so far. It may raise to cancel.
+        progress: Hears the number of trials or rounds, and the best value so far. It may raise
+            to cancel.
+        learn: Learn a score from pilot runs, even where one could be tuned.
+        seed: Of those runs; 1 by default.
+        threads: How many they use. By default one for each core.
         **changes: Settings to change first, as for `Problem.replace`.
 
     Returns:
         The problem with the better score, and what it gains.
 
     Raises:
-        NoTheory: If `loss` or `predict` does not apply.
-        ProblemError: If the score is not a formula, or `tune` names a parameter not its own.
+        NoTheory: If `tune` is given, and `loss` or `predict` does not apply.
+        ProblemError: If the event has no paths, or `tune` names a parameter not the score's own.
 
     Examples:
         >>> rs.improve(rs.load("headwind")).parameters
         {'c': 0.0}
     """
-    problem, goal = problem.replace(**changes), read("goal", values.one_of(GOALS), goal)
-    if problem.score_name or "method.score" in problem.callbacks:
-        raise ProblemError(
-            "method.score",
-            "Only a typed formula can be tuned. Type one, with or without parameters.",
-        )
-    own = _own_parameters(problem)
-    names = own if tune is None else list(tune)
-    if not set(names) <= set(own):
-        listed = ", ".join(own) or "there are none"
-        raise ProblemError("tune", f"Only parameters of the score alone can be tuned: {listed}.")
+    options = {"learn": learn, "seed": seed, "threads": threads}
+    for word, value in options.items():
+        if word in problem.parameters and not isinstance(value, bool | None):
+            changes[word], options[word] = value, None  # it is meant for the model's own parameter
+    effort = Effort(
+        read_threads(options["threads"]),
+        progress=lambda stage: progress(stage.round, stage.variance or math.inf),
+    )
+    seed = read_seed(1 if options["seed"] is None else options["seed"])
+    problem = problem.replace(**changes)
+    return better_score(problem, goal, tune, progress, bool(options["learn"]), seed, effort)
 
-    if names:
-        found = _tuned(
-            problem, {name: _first_step(problem, name) for name in names}, goal, progress
-        )
-        better = problem.replace(parameters=found)
-    else:
-        terms, steps = _quadratic(problem)
-        family = _with_terms(problem, terms, dict.fromkeys(terms, 0.0))
-        amounts = _tuned(family, dict(zip(terms, steps, strict=True)), goal, progress)
-        found = {name: amount for name, amount in amounts.items() if amount}
-        better = _with_terms(problem, terms, found)
 
-    before, after = _measured(problem, goal), _measured(better, goal)
-    if after >= before or not found:
-        unchanged = {name: problem.parameters[name] for name in own}
-        return Improvement(problem, problem, goal, unchanged, before, before)
-    return Improvement(problem, better, goal, found, before, after)
+def better_score(
+    problem: Problem,
+    goal: str,
+    tune: Iterable[str] | None,
+    progress: Callable[[int, float], object],
+    learn: bool,
+    seed: int,
+    effort: Effort,
+) -> Improvement:
+    """As `improve`. `progress` hears of tuning, and the effort's own of learning."""
+    goal = read("goal", values.one_of(GOALS), goal)
+    if learn and tune is not None:
+        raise ProblemError("tune", "A learned score has no parameters to tune. Give only one.")
+    if tune is not None or (_can_tune(problem) and not learn):
+        try:
+            found = tuned(problem, goal, tune, progress)
+        except NoTheory as error:
+            if tune is not None or error.key == "model.window":
+                raise
+        else:
+            better, parameters, before, after = found
+            return Improvement(problem, better, goal, parameters, before, after)
+    return improve_by_learning(problem, seed, effort)
+
+
+def _can_tune(problem: Problem) -> bool:
+    is_formula = problem.score_name is None and "method.score" not in problem.callbacks
+    return is_formula and problem.method.score is not None and problem.dynamics.diffuses

@@ -1,15 +1,23 @@
 """`judge`: all that can be said of a score before a long run."""
 
+import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ..problem import Problem
+from ..problem import Problem, ProblemError
+from ..problem.wording import strict
+from ..running.arguments import read_runs, read_seed, read_threads
+from ..running.choice import Choice, fields_of
 from ..theory.cancelling import Checkpoint, carry_on
 from ..theory.loss.conditions import Conditions, FixedLevels, conditions, fixed_levels
 from ..theory.loss.curve import Loss, shared_loss
+from ..theory.loss.verdict import NOT_RARE
 from ..theory.quasipotential.action import Instanton, instanton
 from ..theory.quasipotential.costs import NODES
 from ..theory.requirements import NoTheory
+from .assessment import Assessment, assess
+from .choosing import with_chosen_score
+from .learning.effort import Effort
 from .prediction import fixed_levels_of
 from .variance_from_runs import VarianceShares, variance_shares
 
@@ -24,6 +32,8 @@ class Report:
         fixed_levels: The exponents of the variance, if the algorithm also has fixed levels.
         shares: Without a grid, which levels the variance comes from, told from runs.
         instanton: Without a grid, the cheapest path, if the model has a cost.
+        assessment: Where Loss gives no verdict, the one from pilot runs and a learned committor.
+        choice: For the scores `auto` and `learned`, what pilot runs chose. That is what is judged.
 
     Examples:
         >>> report = rs.judge(rs.load("double-well"), nodes=65)
@@ -36,6 +46,21 @@ class Report:
     fixed_levels: FixedLevels | None = None
     shares: VarianceShares | None = None
     instanton: Instanton | None = None
+    assessment: Assessment | None = None
+    choice: Choice | None = None
+
+    @property
+    def grade(self) -> str:
+        """good, fair or poor. Where the event is not rare, any score is good."""
+        if self.assessment:
+            return self.assessment.grade
+        rating = self.loss.judgement.rating if self.loss else "unknown"
+        return "good" if rating == "unknown" else rating
+
+    @property
+    def excess(self) -> float | None:
+        """The relative variance over that of the best score found. None if Loss gave the grade."""
+        return self.assessment.excess if self.assessment else None
 
     @property
     def warnings(self) -> list[str]:
@@ -50,11 +75,13 @@ class Report:
     @property
     def sentences(self) -> list[str]:
         """The whole report, in words."""
-        found = []
+        found = [self.choice.sentence] if self.choice else []
         if self.loss:
             found += [self.loss.verdict, *self.loss.warnings]
-            if self.loss.judgement.rating == "unknown" and "window" in self.cautions:
-                return found  # the rest would come from the same doubtful costs
+        if self.assessment:
+            found += self.assessment.sentences
+        if self.loss and self.loss.judgement.rating == "unknown" and "window" in self.cautions:
+            return found  # the rest would come from the same doubtful costs
         if self.conditions:
             found += self.conditions.sentences
         if fixed := self.fixed_levels:
@@ -63,11 +90,8 @@ class Report:
                 f"C1 = {fixed.c1:.3g} and C2 = {fixed.c2:.3g} "
                 "(Theorem 3.19): the relative variance grows like exp(max(C1, C2)/ε)."
             )
-        if self.shares:
-            found.append(
-                "There is no grid for this problem, so the score is judged from runs. "
-                + self.shares.describe()
-            )
+        if not self.loss:
+            found.append("There is no grid for this problem, so the score is judged from runs.")
         if self.instanton:
             cost, error = self.instanton.cost, self.instanton.error
             found.append(f"The least action found is U(x0, B) = {cost:.4g} ± {error:.1g}.")
@@ -79,6 +103,10 @@ class Report:
         if self.instanton:
             best_path = self.instanton._asdict() | {"path": self.instanton.path.tolist()}
         return {
+            "grade": self.grade,
+            "excess": strict(self.excess),
+            "assessment": self.assessment.to_dict() if self.assessment else None,
+            **fields_of(self.choice),
             "loss": self.loss.to_dict() if self.loss else None,
             "conditions": self.conditions.to_dict() if self.conditions else None,
             "shares": self.shares.to_dict() if self.shares else None,
@@ -102,6 +130,8 @@ def judge(
 ) -> Report:
     """Judge a score: on a grid where `loss` applies, and otherwise from runs of AMS.
 
+    Those are set beside the runs of the best score that can be computed or learned.
+
     Args:
         problem: Any problem that has paths and a score.
         runs: How many runs to make, where there is no grid.
@@ -116,25 +146,45 @@ def judge(
 
     Raises:
         NoTheory: If the window does not hold the start and a path to B.
-        ProblemError: If there is no score, the event has no paths, or the runs fail.
+        ProblemError: If the event has no paths, or the runs fail.
 
     Examples:
         >>> rs.judge(rs.load("headwind"), nodes=65).loss.judgement.fault
         'shortcut'
     """
     problem = problem.replace(**changes)
+    runs, seed = read_runs(runs), read_seed(seed)
+    effort = Effort(read_threads(threads), progress=lambda stage: checkpoint())
+    problem, choice = with_chosen_score(problem, seed, effort)
     try:
         curve = shared_loss(problem, nodes, checkpoint)
     except NoTheory as error:
         if error.key == "model.window":
             raise
-        path = None
-        with suppress(NoTheory):
-            path = instanton(problem, checkpoint=checkpoint)
-        shares = variance_shares(
-            problem, runs, seed, threads=threads, progress=lambda _: checkpoint()
-        )
-        return Report(shares=shares, instanton=path)
+        return replace(_from_runs(problem, runs, seed, effort, checkpoint), choice=choice)
     levels = fixed_levels_of(problem)
     exponents = None if levels is None else fixed_levels(curve, levels)
-    return Report(curve, conditions(curve), exponents)
+    is_rare = curve.cost + curve.error > NOT_RARE * problem.model.epsilon
+    has_no_verdict = curve.judgement.rating == "unknown" and is_rare
+    assessment = assess(problem, seed, effort) if has_no_verdict else None
+    return Report(curve, conditions(curve), exponents, assessment=assessment, choice=choice)
+
+
+def _from_runs(
+    problem: Problem, runs: int, seed: int, effort: Effort, checkpoint: Checkpoint
+) -> Report:
+    assessment = assess(problem, seed, effort)
+    path = shares = None
+    with suppress(NoTheory):
+        path = instanton(problem, checkpoint=checkpoint)
+    try:
+        shares = variance_shares(
+            assessment.problem, runs, seed, threads=effort.threads, progress=lambda _: checkpoint()
+        )
+    except ProblemError:
+        checkpoint()  # the fault may have been its own
+        if assessment.best_variance == math.inf:  # no score gets there, so the fault is another
+            raise
+    else:
+        assessment = replace(assessment, collapsed=shares.collapsed)  # with the problem's own N
+    return Report(shares=shares, instanton=path, assessment=assessment)

@@ -17,15 +17,20 @@ from ..running.arguments import Progress, read_runs, read_seed, read_threads
 from ..running.result import Result
 from ..running.watching.families import WATCHED
 from ..running.watching.watched import WatchedRun
+from .choosing import with_chosen_score
+from .learning.effort import DEFAULT_EFFORT, Effort, before_runs
 from .prediction import predicted_variance
 from .preparing import prepared
 
 T = TypeVar("T")
 
 
-def watch(problem: Problem, seed: int, index: int = 0) -> Any:
+def watch(problem: Problem, seed: int, index: int = 0, effort: Effort = DEFAULT_EFFORT) -> Any:
     """Run `index` of a seed, as the kind of `Watched` that suits its algorithm."""
-    return WATCHED[algorithm_for(problem).family](prepared(problem), seed, index)
+    problem, choice = with_chosen_score(problem, seed, effort)
+    watched = WATCHED[algorithm_for(problem).family](prepared(problem), seed, index)
+    watched.choice = choice
+    return watched
 
 
 class Replays:
@@ -41,8 +46,10 @@ class Replays:
             )
         self.runs, self.seed = read_runs(runs), read_seed(seed)
         self._threads, self._progress = read_threads(threads), progress
+        effort = before_runs(self._threads, progress)
+        problem, self.choice = with_chosen_score(problem, self.seed, effort)
         self.problem = prepared(problem)
-        self._notes: list[Caution] = []
+        self._notes = list(self.choice.reasons if self.choice else ())
         if not issubclass(algorithm_for(problem), ReplicaAlgorithm):
             score = self.problem.formulas.score
             assert score is not None
@@ -55,7 +62,7 @@ class Replays:
                 "This comes from AMS with the same score: "
                 f"{problem.method.algorithm} keeps no genealogy."
             )
-            self._notes = [Caution("other-algorithm", note)]
+            self._notes.append(Caution("other-algorithm", note))
         self._chain = WatchedRun(self.problem, self.seed).chain
         self._done, self._rows = 0, np.zeros(self.runs, ROW)
 

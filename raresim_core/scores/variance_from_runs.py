@@ -37,6 +37,7 @@ class _Tally(NamedTuple):
     pairs: np.ndarray  # the share of the pairs of final replicas that part there
     falls: np.ndarray  # the fall of the log weight there
     log_estimate: float | None
+    ancestors: int
 
 
 def _tally(edges: np.ndarray, run: WatchedRun) -> _Tally:
@@ -50,6 +51,7 @@ def _tally(edges: np.ndarray, run: WatchedRun) -> _Tally:
         pairs=np.bincount(intervals, pairs / max(successes, 1) ** 2, count),
         falls=np.bincount(intervals, falls, count),
         log_estimate=run.finish().log_estimate,
+        ancestors=int(run.finish().rows["ancestors"][0]),
     )
 
 
@@ -121,4 +123,5 @@ def variance_shares(
         parts=replicas * np.diff(np.log(unparted)) - ideal,
         errors=replicas * (parted_errors / unparted[:-1]),
         ideal=ideal,
+        collapsed=bool(np.median([tally.ancestors for tally in tallies]) <= 1),
     )

@@ -11,6 +11,7 @@ from ..problem.caution import Caution, codes, sentences
 from ..problem.formula import parse, simplify
 from ..problem.wording import strict
 from ..running.arguments import Progress
+from ..running.choice import Choice, fields_of
 from ..running.watching.watched import WatchedRun
 from ..scores.replays import Replays, log_shares
 from ..theory.quasipotential.window import window_for
@@ -37,6 +38,7 @@ class ReactivePaths:
         run_of: The run that each path comes from.
         warnings: What casts doubt on the sample, in sentences.
         cautions: A stable code for each of the warnings.
+        choice: For the scores `auto` and `learned`, what pilot runs chose.
 
     Examples:
         >>> paths = rs.reactive_paths(rs.load("double-well", replicas=20), runs=4, seed=1)
@@ -53,6 +55,7 @@ class ReactivePaths:
     run_of: np.ndarray = field(repr=False)
     warnings: list[str]
     cautions: list[str] = field(default_factory=list)
+    choice: Choice | None = None
 
     @property
     def durations(self) -> np.ndarray:
@@ -103,7 +106,7 @@ class ReactivePaths:
             "warnings": self.warnings,
             "cautions": self.cautions,
         }
-        return strict(fields)
+        return strict(fields) | fields_of(self.choice)
 
 
 def reactive_paths(
@@ -166,6 +169,7 @@ def reactive_paths(
         run_of=run_of,
         warnings=sentences(reasons),
         cautions=codes(reasons),
+        choice=replays.choice,
     )
 
 

@@ -9,10 +9,14 @@ import numpy as np
 
 from ..problem import Problem, values
 from ..problem.caution import codes, sentences
+from ..problem.first_score import LEARNED
 from ..problem.settings import read
 from ..problem.wording import strict
 from ..running.arguments import Progress
+from ..running.choice import Choice, fields_of
 from ..running.watching.watched import WatchedRun
+from ..scores.choosing import needs_pilots
+from ..scores.learning.starts import with_first_score
 from ..scores.replays import Replays, log_shares
 from .return_times import Passages, passage_times
 
@@ -37,6 +41,7 @@ class Tail:
         return_times: For an exit event, the mean wait for each level once the start is forgotten.
             It is NaN where the runs cannot tell.
         return_time_errors: Their relative errors.
+        choice: For the scores `auto` and `learned`, what pilot runs chose.
 
     Examples:
         >>> found = rs.tail(rs.load("double-well", replicas=20), runs=5, seed=1)
@@ -53,6 +58,7 @@ class Tail:
     cautions: list[str] = field(default_factory=list)
     return_times: np.ndarray | None = None
     return_time_errors: np.ndarray | None = None
+    choice: Choice | None = None
 
     @property
     def probabilities(self) -> np.ndarray:
@@ -63,7 +69,9 @@ class Tail:
         """What `raresim tail --json` prints."""
         curves = ("thresholds", "probabilities", "log10_probabilities", "relative_errors")
         others = ("return_times", "return_time_errors", "seed", "warnings", "cautions")
-        return strict({name: getattr(self, name) for name in curves + others})
+        return strict({name: getattr(self, name) for name in curves + others}) | fields_of(
+            self.choice
+        )
 
 
 def tail(
@@ -85,7 +93,8 @@ def tail(
         problem: Its event must be one that happens to a path.
         runs: How many independent runs.
         seed: Without it, one is drawn.
-        at: Up to 1,000 thresholds. By default there are 40, up to the event.
+        at: Up to 1,000 thresholds. By default there are 40, up to the event. Where they are
+            levels of the score, they make `auto` keep its first score.
         threads: All cores by default. The result does not depend on it.
         progress: Called now and then with the number of runs done.
         **changes: Settings to change first, as for `Problem.replace`.
@@ -101,7 +110,11 @@ def tail(
         >>> bool(found.probabilities[0] > found.probabilities[1] > 0)
         True
     """
-    replays = Replays(problem.replace(changes), runs, seed, threads, progress)
+    problem = problem.replace(changes)
+    is_open = needs_pilots(problem) and problem.score_name != LEARNED
+    if is_open and at is not None and not problem.kind.has_threshold:
+        problem = with_first_score(problem)  # the only score whose levels the caller can know
+    replays = Replays(problem, runs, seed, threads, progress)
     problem = replays.problem
     if at is None:
         thresholds = _default_thresholds(replays.run(0))
@@ -135,6 +148,7 @@ def tail(
         cautions=codes(reasons),
         return_times=return_times,
         return_time_errors=return_time_errors,
+        choice=replays.choice,
     )
 
 

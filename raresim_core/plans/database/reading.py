@@ -11,8 +11,9 @@ import numpy as np
 
 from ...methods.lanes import ROW
 from ...methods.outcome import Failure
-from ...problem import ProblemError, loads
+from ...problem import Problem, ProblemError, loads
 from ...problem.errors import file_name
+from ...running.choice import Choice
 from ...running.result import Result
 from ...scores.prediction import predicted_variance
 from ..plan import Candidate, Plan
@@ -79,6 +80,7 @@ def _read_candidate(
         record.min_runs,
         str(record.label),
         record.value,
+        *_read_choice(database, record.number),
     )
     releases = schema.stored_releases(database, record.number)
     result = Result(
@@ -91,8 +93,20 @@ def _read_candidate(
         until_error=plan.until_error,
         _predictor=predicted_variance,
         _notes=release_notes(releases, len(rows)),
+        choice=plan.choice,
     )
     return Candidate(plan.label, plan.value, result), plan, releases
+
+
+def _read_choice(database: sqlite3.Connection, number: int) -> tuple[Problem | None, Choice | None]:
+    """The problem as it was asked, and what was chosen for it, if its score was left open."""
+    query = "SELECT asked, choice FROM choices WHERE candidate = ?"
+    has_choices = "choices" in schema.table_names(database)
+    found = database.execute(query, (number,)).fetchone() if has_choices else None
+    if found is None:
+        return None, None
+    asked, fields = loads(found[0]), json.loads(found[1])
+    return asked, None if fields is None else Choice.from_fields(dict(fields))
 
 
 def _read_runs(database: sqlite3.Connection, record: _Record) -> np.ndarray:

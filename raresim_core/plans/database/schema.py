@@ -44,6 +44,9 @@ TABLES = (
 )
 # Not every file of this format has these.
 CODE_TABLE = "CREATE TABLE code (digest TEXT)"
+CHOICES_TABLE = (
+    "CREATE TABLE IF NOT EXISTS choices (candidate INTEGER PRIMARY KEY, asked TEXT, choice TEXT)"
+)
 RESUMED_TABLE = (
     "CREATE TABLE IF NOT EXISTS resumed (candidate INTEGER, run INTEGER, release TEXT, "
     "digest TEXT, PRIMARY KEY (candidate, run))"

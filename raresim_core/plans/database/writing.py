@@ -4,6 +4,7 @@ import json
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -117,6 +118,12 @@ class Writer:
                 "INSERT INTO candidates VALUES (?, ?, ?, ?, ?, 0, 0, 0, 0, NULL, ?)",
                 (number, plan.label, plan.value, text, plan.seed, checksum),
             )
+            if plan.asked is not None:
+                choice = json.dumps(plan.choice and asdict(plan.choice))
+                execute(schema.CHOICES_TABLE)
+                execute(
+                    "INSERT INTO choices VALUES (?, ?, ?)", (number, plan.asked.to_toml(), choice)
+                )
 
     def _update(self, number: int, execution: Execution) -> None:
         """Bring one candidate up to date, unless the file has more runs of it than we have."""

@@ -1,0 +1,212 @@
+"""A grade for any score, from its runs beside those of the best score that can be found."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..methods import algorithm_of
+from ..methods.replicas.ams import Ams
+from ..problem import Problem
+from ..problem.wording import readable, strict
+from ..theory.committor.variance_shares import VarianceShares
+from ..theory.computed_scores import with_score
+from ..theory.requirements import NoTheory
+from .choosing import with_chosen_score
+from .contest import Contest
+from .learning.effort import DEFAULT_EFFORT, Effort
+from .learning.forecast import Forecast, forecast
+from .learning.inputs import value_at
+from .learning.misses import misses
+from .learning.starts import REPLICAS, as_pilot, disagreement
+from .learning.trials import with_replicas
+
+GOOD, FAIR = 2.0, 5.0  # the excess below which a score is called so
+MOST_VISITED = 3000
+
+
+class Visited(NamedTuple):
+    """States at which the score's own runs made copies, evenly over its levels."""
+
+    points: np.ndarray
+    times: np.ndarray
+    scores: np.ndarray
+    log_committors: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """What pilot runs and the committor learned from them say of a score.
+
+    Attributes:
+        problem: The problem, with the score that is judged.
+        variance: Its N·Var p̂ / p². It is infinite if its runs fail or do not reach the event.
+        best_variance: That of the best score found, which may be this one.
+        collapsed: Whether most of its runs end with one ancestor.
+        learned: The problem with ln q̂ as its score. None if nothing could be learned.
+        shares: The variance that q̂ predicts, divided among the levels; or None.
+        levels: The middle of each interval of levels.
+        loss: Loss at this ε there, from q̂: ε·ln(p_l γ_l(q̂²) / p²).
+        visited: Some of the states, with their `scores` and `log_committors`.
+        misses: What the score misses, in sentences.
+        remark: What else the pilots showed.
+
+    Examples:
+        >>> found = rs.judge(rs.load("tandem"), runs=10).assessment
+        >>> found.grade, found.misses
+        ('poor', ['It ignores a.'])
+    """
+
+    problem: Problem
+    variance: float
+    best_variance: float
+    collapsed: bool
+    learned: Problem | None
+    shares: VarianceShares | None
+    levels: np.ndarray
+    loss: np.ndarray
+    visited: Visited
+    misses: list[str]
+    remark: str = ""
+
+    @property
+    def excess(self) -> float:
+        """The score's relative variance over that of the best score found."""
+        return _excess(self.variance, self.best_variance)
+
+    @property
+    def grade(self) -> str:
+        """good, fair or poor. Runs that collapse are never good."""
+        if self.excess < GOOD and not self.collapsed:
+            return "good"
+        return "fair" if self.excess < FAIR else "poor"
+
+    @property
+    def headline(self) -> str:
+        """The grade and its ground, in a sentence."""
+        opening = f"{self.grade.capitalize()} score:"
+        if self.variance == math.inf:
+            return f"{opening} its pilot runs died out, or did not finish."
+        variance, best = readable(self.variance, 2), readable(self.best_variance, 2)
+        if self.excess < 1.2:
+            ground = (
+                f"its relative variance is {variance}, and no score was found to be much better"
+            )
+        else:
+            ground = (
+                f"its relative variance is about {variance}, or {readable(self.excess, 2)} times "
+                f"the {best} of the best score found"
+            )
+        collapse = ", and its runs collapse to one ancestor" if self.collapsed else ""
+        return f"{opening} {ground}{collapse}."
+
+    @property
+    def where(self) -> str:
+        """The levels at which it goes wrong; nothing for a score that does not."""
+        if self.shares is None or self.excess < GOOD:
+            return ""
+        return self.shares.where()
+
+    @property
+    def remedy(self) -> str:
+        """What to do about it; nothing for a good score."""
+        if self.excess >= GOOD and self.best_variance < math.inf:
+            return "Improve it, or use the score auto."
+        if self.variance == math.inf:
+            return "Give a score that rises all the way to the event."
+        return "Use more replicas." if self.collapsed else ""
+
+    @property
+    def sentences(self) -> list[str]:
+        """All of it, in words."""
+        found = [self.headline, *self.misses, self.where, self.remark, self.remedy]
+        return [sentence for sentence in found if sentence]
+
+    def to_dict(self) -> dict[str, object]:
+        """The figures and the words, ready for JSON."""
+        words = ("grade", "excess", "variance", "best_variance", "collapsed", "misses", "where")
+        curve = {"source": "learned committor", "levels": self.levels, "loss": self.loss}
+        predicted = self.shares.relative_variance if self.shares else None
+        fields = {word: getattr(self, word) for word in words}
+        return strict(fields | {"predicted_variance": predicted, "loss_at_epsilon": curve})
+
+
+def _excess(variance: float, best: float) -> float:
+    """Below 1 the event is not rare, and a ratio of two such variances would be noise."""
+    return math.inf if variance == math.inf else max(variance, 1) / max(best, 1)
+
+
+def assess(
+    problem: Problem, seed: int = 1, effort: Effort = DEFAULT_EFFORT, quick: bool = False
+) -> Assessment:
+    """Grade the problem's score as AMS would use it. A quick grade has a third of the pilots."""
+    require_paths(problem)
+    problem, _ = with_chosen_score(as_splitting(problem), seed, effort)
+    problem = as_pilot(problem, max(problem.method.replicas, 2))
+    contest = Contest(problem, seed, effort, quick)
+    contest.enter_learned()
+    if not quick:
+        contest.enter_committor()
+    learner, own = contest.learner, contest.first
+    found = None if learner.learned is None else forecast(learner.firsts[0], learner.learned)
+
+    replicas = max(problem.method.replicas, REPLICAS)
+    variance = contest.variance(own)
+    others = [contest.variance(one) for one in contest.trials[1:]]
+    if any(map(own.is_far_below, contest.trials)):  # it misses most of p, so it is all variance
+        highest = max(one.log_estimate for one in contest.trials if one.arrivals > 1)
+        variance = max(variance, replicas * math.expm1(min(highest - own.log_estimate, 700)))
+    elif found is not None and own.is_collapsed:  # then the runs understate it
+        variance = max(variance, found.shares.relative_variance)
+    best = min([variance, *others])
+    is_crowded = (
+        problem.method.replicas <= REPLICAS
+        or with_replicas(own.variance, REPLICAS, replicas) > replicas / 2
+    )
+    is_flawed = found is not None and _excess(variance, best) >= GOOD
+    return Assessment(
+        problem=problem,
+        variance=variance,
+        best_variance=best,
+        collapsed=own.arrivals > 0 and own.is_collapsed and is_crowded,
+        learned=learner.learned,
+        shares=found.shares if found else None,
+        levels=(found.shares.levels[1:] + found.shares.levels[:-1]) / 2 if found else np.empty(0),
+        loss=problem.model.epsilon * np.log(found.second_moments if found else np.empty(0)),
+        visited=_visited(problem, found),
+        misses=misses(problem, found) if found and is_flawed else [],
+        remark=disagreement(learner.firsts),
+    )
+
+
+def require_paths(problem: Problem) -> None:
+    if not problem.kind.has_paths:
+        message = "An equilibrium average has no paths to an event. Choose another kind."
+        raise NoTheory("event.kind", message)
+
+
+def as_splitting(problem: Problem) -> Problem:
+    """With AMS in the place of an algorithm that has no levels, and the score that that uses."""
+    if algorithm_of(problem).has_levels:
+        return problem
+    if problem.method.score is None and algorithm_of(problem).strides:
+        with suppress(NoTheory):
+            score = with_score(problem, default=True).formulas.score
+            assert score is not None
+            changes = {"algorithm": Ams.name, "kill": 1, "score": "cost_from_start"}
+            return problem.replace(method=changes).scored(score)
+    replicas = problem.method.replicas if "score" in algorithm_of(problem).keys else REPLICAS
+    return problem.replace(method={"algorithm": Ams.name, "kill": 1, "replicas": max(replicas, 2)})
+
+
+def _visited(problem: Problem, found: Forecast | None) -> Visited:
+    size = problem.dimension
+    if found is None:
+        return Visited(np.empty((0, size)), np.empty(0), np.empty(0), np.empty(0))
+    every = 1 + len(found.entered.states) // MOST_VISITED
+    states = found.entered.states[::every]
+    assert problem.formulas.score is not None
+    scores = value_at(problem, problem.formulas.score, states)
+    return Visited(states[:, :size], states[:, size], scores, found.entered.log_committors[::every])

@@ -1,0 +1,101 @@
+"""Scores of one problem side by side, each on runs that no fit has seen."""
+
+from ..methods import algorithm_for, algorithm_of
+from ..problem import Problem, ProblemError
+from ..problem.learned_score import WEIGHTS
+from ..theory.computed_scores import with_score
+from .learning.effort import Effort
+from .learning.learner import Learner
+from .learning.regression import unmistakable
+from .learning.starts import REPLICAS, SHARE, as_pilot, with_plain_score
+from .learning.trials import Trial, trial
+
+RUNS = 48
+
+
+class Contest:
+    """It begins with the first scores. AMS stands in for every algorithm that has levels.
+
+    Args:
+        first: The problem, with the score to beat.
+        seed: All the runs follow from it.
+        effort: For the learning and the trials together.
+        quick: See `Learner`. The last round's pilots then serve as the learned score's trial.
+    """
+
+    def __init__(self, first: Problem, seed: int, effort: Effort, quick: bool = False) -> None:
+        self.problem = first
+        self.learner = Learner(first, seed, effort, quick)
+        self._has_levels = algorithm_of(first).has_levels
+        if self._has_levels:
+            self.trials = [pilots.trial for pilots in self.learner.firsts]
+        else:
+            self.trials = []
+            self._enter(first, "the first score")
+
+    @property
+    def first(self) -> Trial:
+        return self.trials[0]
+
+    @property
+    def cheapest(self) -> Trial:
+        """One whose estimate another shows to be too low is not cheap, but wrong."""
+        sound = [one for one in self.trials if not any(map(one.is_far_below, self.trials))]
+        return min(sound, key=lambda one: (self.work(one), -one.arrivals))
+
+    def variance(self, one: Trial) -> float:
+        """With as many replicas as the problem has, or as the pilots had if that is more."""
+        if not self._has_levels:
+            return one.variance
+        return one.variance_with(max(self.problem.method.replicas, REPLICAS))
+
+    def work(self, one: Trial) -> float:
+        return one.work(self.variance(one))
+
+    def is_settled_by(self, one: Trial, times_the_ideal: float) -> bool:
+        return self._has_levels and one is self.cheapest and one.is_near_ideal(times_the_ideal)
+
+    def enter_committor(self) -> Trial | None:
+        """None where it cannot be computed."""
+        self.learner.meter.begin("Computing the committor", 0.2)
+        word = unmistakable("committor", self.problem)
+        try:
+            problem = with_score(with_plain_score(self.problem, word))
+        except ProblemError:
+            return None
+        return self._enter(problem, "the committor")
+
+    def enter_learned(self) -> Trial | None:
+        """The last fit, or an earlier one if that was clearly better. None if there is no fit."""
+        learned = self.learner.learn()
+        if learned is None:
+            return None
+        earlier = [pilots.trial for pilots in self.learner.rounds] if self._has_levels else []
+        if earlier and self.learner.quick:
+            self.trials.append(earlier[-1])
+            return earlier[-1]
+        last = self._enter(learned, "the learned score")
+        best = min(earlier, key=self.variance, default=last)
+        if 2 * self.variance(best) < self.variance(last):
+            self.trials[-1] = best
+        return self.trials[-1]
+
+    def _enter(self, problem: Problem, title: str) -> Trial:
+        meter = self.learner.meter
+        meter.begin(f"Trying {title}", meter.stage.share + (1 - meter.stage.share) / 4)
+        if self._has_levels:
+            replicas = self.learner.replicas
+            problem, runs = as_pilot(problem, replicas), max(RUNS * REPLICAS // replicas, 12)
+        else:
+            problem, runs = (
+                algorithm_for(problem).prepare(problem),
+                algorithm_of(problem).usual_runs,
+            )
+        work = SHARE / 2 * meter.effort.budget
+        self.trials.append(trial(problem, next(self.learner.seeds), runs, work, meter))
+        return self.trials[-1]
+
+    def as_asked(self, one: Trial) -> Problem:
+        """The problem, with its own algorithm and settings, and that trial's score."""
+        method = one.problem.method
+        return self.problem.replace({"method.score": method.score, WEIGHTS.path: method[WEIGHTS]})

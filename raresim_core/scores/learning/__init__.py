@@ -1,0 +1,1 @@
+"""The committor, learned from the family trees of pilot runs. `learner.py` is the outline."""

@@ -1,0 +1,153 @@
+"""What a learned score is a function of.
+
+The inputs are the variables, and what else the event makes matter: the time, the sum so far, and
+how near the event is. Many variables are first reduced to the few directions that matter.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...problem import Problem, ProblemError
+from ...problem.boundaries import ranges
+from ...problem.formula import Node, margin, simplify, to_text
+from ...problem.formula.sites import entries_of
+from ...problem.score import typed_score
+
+MOST_DIRECT = 24  # variables that are inputs themselves
+MOST_DIRECTIONS, MOST_DIRECTION_WEIGHTS = 8, 50_000
+LONGEST_INPUT = 120  # characters; a printed score repeats it in each unit
+GROUPS = 12  # of states, by their level and again by their time
+# Of the variance of an input, the least share that the inputs before it must leave unexplained.
+NEW_IN_A_VARIABLE, NEW_IN_A_FORMULA = 1e-9, 1e-3
+
+
+class Inputs(NamedTuple):
+    formulas: tuple[str, ...]
+    directions: np.ndarray
+
+    def at(self, problem: Problem, states: np.ndarray) -> np.ndarray:
+        """[input, state]"""
+        columns = [value_at(problem, tree, states) for tree in self.trees(problem)]
+        points = states[:, : problem.dimension]
+        columns += [np.einsum("sv,v->s", points, row) for row in self.directions]
+        return np.array(columns).reshape(-1, len(states))
+
+    def trees(self, problem: Problem) -> list[Node]:
+        return [typed_score(text, problem.kind, problem.scope) for text in self.formulas]
+
+
+def value_at(problem: Problem, tree: Node, states: np.ndarray) -> np.ndarray:
+    """Of a score, at states as `Chain.read` gives them."""
+    size = problem.dimension
+    observed = states[:, size + 1] if problem.kind.has_threshold else None
+    return problem.evaluate(tree, states[:, :size], states[:, size], observed)
+
+
+def is_reduced(problem: Problem) -> bool:
+    return problem.dimension > MOST_DIRECT
+
+
+def useful_formulas(problem: Problem, states: np.ndarray, hints: Sequence[str]) -> tuple[str, ...]:
+    """The inputs that are defined at these states, and add something to those before them."""
+    plain = list(_of_the_state(problem))
+    further = [*_of_the_event(problem, states), *hints, *_of_fields(problem, states)]
+    kept, basis = [], list[np.ndarray]()
+    for text in dict.fromkeys([*plain, *further]):
+        try:
+            column = value_at(problem, typed_score(text, problem.kind, problem.scope), states)
+        except ProblemError:
+            continue
+        if len(text) > LONGEST_INPUT or not np.isfinite(column).all() or not np.ptp(column):
+            continue
+        column = (column - column.mean()) / np.ptp(column)
+        column /= column.std()
+        for earlier in basis:
+            column -= (column * earlier).mean() * earlier
+        if column.var() > (NEW_IN_A_VARIABLE if text in plain else NEW_IN_A_FORMULA):
+            kept.append(text)
+            basis.append(column / column.std())
+    return tuple(kept)
+
+
+def _of_the_state(problem: Problem) -> Iterator[str]:
+    if not is_reduced(problem):
+        for variable, bounds in zip(problem.model.variables, ranges(problem.model), strict=True):
+            if bounds.wraps:  # so that the score has no seam
+                angle = f"{2 * np.pi / bounds.width!r}*{variable}"
+                yield from (f"cos({angle})", f"sin({angle})")
+            else:
+                yield variable
+    if problem.kind.has_clock:
+        yield "t"
+
+
+def _of_the_event(problem: Problem, states: np.ndarray) -> Iterator[str]:
+    """Near the horizon q changes fast, as a function of the gap over the root of the time left."""
+    event, kind = problem.event, problem.kind
+    if kind.has_threshold:
+        gap = f"({event.observable})-({event.threshold!r})"
+        if kind.has_memory:
+            yield f"{event.observable}"
+            gap = f"{kind.observed_name}*t/{event.horizon!r}-({event.threshold!r})"
+    else:
+        gap = to_text(simplify(margin(problem.formulas.target)))
+    yield gap
+    if kind.has_clock:
+        assert event.horizon is not None
+        last_step = problem.dt / event.horizon if problem.dynamics.has_time_step else 0
+        left = f"{1 + max(last_step / 2, 0.005):.4g}-t/{event.horizon!r}"
+        yield f"sqrt({left})"
+        yield f"({gap})/sqrt({left})"
+    else:
+        yield to_text(simplify(margin(problem.formulas.avoid)))
+
+
+def _of_fields(problem: Problem, states: np.ndarray) -> Iterator[str]:
+    """Moments see a droplet wherever it forms, which no fixed direction does."""
+    for entry in entries_of(problem.model.variables):
+        if entry.size:
+            sites = states[:, entry.places]
+            centre = to_spread(sites.mean(), sites.std())
+            yield f"mean({entry.name})"
+            yield f"mean(({entry.name}[i]{-centre:+})^2)"
+            yield f"mean(({entry.name}[i]{-centre:+})^3)"
+
+
+def to_spread(value: float, spread: float) -> float:
+    """Rounded to about a hundredth of the spread."""
+    return round(float(value), 2 - int(np.floor(np.log10(spread or 1))))
+
+
+def directions(
+    problem: Problem, states: np.ndarray, counts: np.ndarray, exposures: np.ndarray
+) -> np.ndarray:
+    """The few linear forms along which states with heirs differ from their equals without.
+
+    In each group of states, that difference of means is the first step of partial least squares.
+    """
+    size = problem.dimension
+    if not is_reduced(problem):
+        return np.empty((0, size))
+    points, scales = states[:, :size], np.empty(size)
+    for entry in entries_of(problem.model.variables):  # a field's sites share their unit
+        scales[entry.places] = np.sqrt(points[:, entry.places].var(axis=0).mean()) or 1
+    differences = []
+    for order in [exposures, states[:, size]][: 1 + problem.kind.has_clock]:
+        for group in np.array_split(np.argsort(order, kind="stable"), GROUPS):
+            if counts[group].sum() > 0:
+                shares = counts[group] / counts[group].sum() - 1 / len(group)
+                differences.append(np.einsum("s,sv->v", shares, points[group]) / scales)
+    found = np.array(differences)
+    sizes, mixes = np.linalg.eigh(np.einsum("av,bv->ab", found, found))
+    count = min(MOST_DIRECTIONS, max(MOST_DIRECTION_WEIGHTS // size, 1))
+    largest = [place for place in np.argsort(-sizes)[:count] if sizes[place] > 1e-9 * sizes.max()]
+    rows = np.einsum("ak,av->kv", mixes[:, largest], found)
+    return rounded(np.round(rows / np.abs(rows).max(axis=1, keepdims=True), 3) / scales, 3)
+
+
+def rounded(numbers: np.ndarray, digits: int) -> np.ndarray:
+    """To so many significant digits, which keeps a stored score short."""
+    short = [float(f"{number:.{digits}g}") for number in numbers.ravel().tolist()]
+    return np.reshape(short, numbers.shape)

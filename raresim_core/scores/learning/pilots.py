@@ -1,0 +1,116 @@
+"""Pilot runs: AMS with one score, kept as the states that a fit and a forecast need."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...engine.chain import Chain
+from ...methods import algorithm_of
+from ...methods.lanes import ROW
+from ...problem import Problem, ProblemError
+from .effort import Meter, step_work
+from .tree_states import SampledRun, TreeStates
+from .trials import Trial, with_step_limit
+
+PROBE_RUNS = 2  # they tell what a run costs
+ONE_LANE = 3.5  # the work of a step that is taken alone and walked again, over that of any other
+RUN = 3e-3  # the work of setting one up
+STATES_A_REPLICA, ENTRANCES_A_RUN = 4, 400
+MOST_NUMBERS = 4_000_000  # in the states of one batch of pilots
+
+
+class Entrances(NamedTuple):
+    """A sample of a run's copies. Each began where a path first passed its level."""
+
+    states: np.ndarray
+    levels: np.ndarray
+    log_weights: np.ndarray  # the run's, once it had passed that level
+    stride: int  # the copies that each stands for
+
+
+class Pilot(NamedTuple):
+    row: np.void
+    tree: TreeStates
+    entrances: Entrances
+    levels: np.ndarray  # of its iterations
+    log_weights: np.ndarray  # after each of them
+
+
+class Pilots(NamedTuple):
+    trial: Trial
+    runs: tuple[Pilot, ...]
+    work: float
+    fault: ProblemError | None = None  # why one failed, which ended the batch
+
+    @property
+    def has_arrived(self) -> bool:
+        """Whether enough reached the event to learn from."""
+        return self.trial.arrivals >= max(2, len(self.runs) / 4)
+
+    @property
+    def has_heirs(self) -> bool:
+        return any(run.tree.heirs.any() for run in self.runs)
+
+
+def fly(problem: Problem, seed: int, runs: int, work: float, meter: Meter) -> Pilots:
+    """Up to so many runs of a prepared problem, within about that work."""
+    chain = SampledRun(algorithm_of(problem), problem, seed).chain
+    each_step = step_work(chain)
+    limited = with_step_limit(problem, work / 2 / (ONE_LANE * each_step))
+    most_states = max(MOST_NUMBERS // runs // len(chain.start), 16)
+    one = partial(_pilot, limited, seed, chain, most_states, meter)
+    done: list[Pilot] = []
+    spent, fault = 0.0, None
+    count = min(PROBE_RUNS, runs)
+    with ThreadPoolExecutor(meter.effort.threads) as pool:
+        while count > 0 and fault is None:
+            for found in pool.map(one, range(len(done), len(done) + count)):
+                if isinstance(found, _Failed):
+                    steps, fault = found
+                else:
+                    steps = int(found.row["steps"])
+                    done.append(found)
+                spent += RUN + steps * ONE_LANE * each_step
+                meter.charge(RUN + steps * ONE_LANE * each_step, steps)
+                if fault is not None:
+                    pool.shutdown(cancel_futures=True)
+                    break
+            affordable = int((work - spent) / spent * len(done))
+            count = min(runs - len(done), affordable, 8 * len(done))
+    rows = np.array([pilot.row for pilot in done], ROW)
+    trial = Trial(problem, rows if fault is None else rows[:0], each_step)
+    return Pilots(trial, tuple(done), spent, fault)
+
+
+class _Failed(NamedTuple):
+    steps: int
+    error: ProblemError
+
+
+def _pilot(
+    problem: Problem, seed: int, chain: Chain, most_states: int, meter: Meter, index: int
+) -> Pilot | _Failed:
+    run = SampledRun(algorithm_of(problem), problem, seed, index, chain)
+    while run.outcome is None:
+        meter.report()  # what it raises is no fault of the run
+        try:
+            run.advance()
+        except ProblemError as error:
+            return _Failed(run.steps, error)
+    if run.outcome.failure is not None:
+        return _Failed(run.steps, ProblemError("", run.outcome.failure.message))
+    replicas, entries = problem.method.replicas, run.entries
+    stride = 1 + (len(entries) - replicas) // min(ENTRANCES_A_RUN, most_states)
+    copies = np.arange(replicas + index % stride, len(entries), stride)
+    iterations = entries[1:][np.diff(entries["iteration"]) > 0]
+    return Pilot(
+        row=run.outcome.rows[0],
+        tree=run.sample(min(STATES_A_REPLICA * replicas, most_states)),
+        entrances=Entrances(
+            run.branchings(copies), entries["level"][copies], entries["log_weight"][copies], stride
+        ),
+        levels=iterations["level"],
+        log_weights=iterations["log_weight"],
+    )

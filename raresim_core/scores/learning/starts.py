@@ -1,0 +1,123 @@
+"""The first pilots. They cannot learn a channel that they never enter, so several scores begin."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import combinations
+
+import numpy as np
+
+from ...methods import algorithm_for
+from ...methods.replicas.ams import Ams
+from ...problem import Problem, ProblemError
+from ...problem.first_score import FIRST_SCORE, PILOTED_SCORES
+from ...problem.formula import margin, simplify, to_text
+from ...problem.learned_score import WEIGHTS
+from ...problem.wording import scientific
+from ...running.choice import shortened
+from .effort import Meter
+from .inputs import value_at
+from .pilots import Pilots, fly
+
+REPLICAS = 100
+MORE_REPLICAS = (1000, 10_000)  # if the pilots die out
+FEWEST_RUNS = 4
+SHARE = 0.2  # of the budget, for the pilots of one score
+
+
+def as_pilot(problem: Problem, replicas: int = REPLICAS) -> Problem:
+    """The problem as AMS runs it, prepared."""
+    changes = {"algorithm": Ams.name, "replicas": replicas, "kill": 1, "levels": None}
+    pilot = problem.replace(method=changes)
+    if problem.formulas.score is not None:
+        pilot = pilot.scored(problem.formulas.score)
+    return algorithm_for(pilot).prepare(pilot)
+
+
+def with_first_score(problem: Problem) -> Problem:
+    """The problem with the score that pilots begin with: its own, if it has one already."""
+    if problem.method.score is not None and problem.score_name not in PILOTED_SCORES:
+        return problem
+    if problem.formulas.score is not None and problem.method[FIRST_SCORE] is None:
+        return problem
+    given = problem.method[FIRST_SCORE]
+    try:
+        first = with_plain_score(problem, given or problem.kind.first_score(problem))
+        if first.score_name in PILOTED_SCORES:
+            raise ProblemError("", "Pilots must begin with a plain score. Give a formula.")
+        as_pilot(first)
+    except ProblemError as error:
+        if error.key not in ("", "method.score"):
+            raise
+        key = FIRST_SCORE.path if given else "method.score"
+        raise ProblemError(key, error.message) from None
+    return first
+
+
+def with_plain_score(problem: Problem, score: str | None) -> Problem:
+    return problem.replace({"method.score": score, WEIGHTS.path: None})
+
+
+def _from_the_event(problem: Problem) -> Iterator[Problem]:
+    """With the event's own score, and with the distance from A, which favours no way out."""
+    scores = [problem.kind.first_score(problem)]
+    if not problem.kind.has_clock:
+        scores.append(to_text(simplify(margin(problem.formulas.avoid))))
+    for score in scores:
+        with suppress(ProblemError):
+            yield as_pilot(with_plain_score(problem, score))
+
+
+def first_pilots(
+    first: Problem, seeds: Iterator[int], runs: int, meter: Meter, is_thorough: bool
+) -> list[Pilots]:
+    """Those of `first`, and then of the others. Unless thorough, it stops once some arrive."""
+    work = SHARE * meter.effort.budget
+    flown = [fly(as_pilot(first), next(seeds), runs, work, meter)]
+    for other in _from_the_event(first):
+        if any(pilots.has_arrived for pilots in flown):
+            if not is_thorough:
+                break
+            # A score that leads nowhere can go on for ever, and must not cost more than one did.
+            work = min(work, max(pilots.work for pilots in flown) / 2)
+        if not any(_ranks_alike(other, pilots) for pilots in flown):
+            flown.append(fly(other, next(seeds), max(runs // 3, FEWEST_RUNS), work, meter))
+
+    # Where a step of the score is passed by fewer than one replica in N, only more will do.
+    died_out = [pilots.trial.problem for pilots in flown if pilots.fault is None]
+    for replicas in MORE_REPLICAS:
+        for problem in died_out:
+            if not any(pilots.has_arrived for pilots in flown) and meter.left > work:
+                fewer = max(runs * 4 * REPLICAS // replicas, FEWEST_RUNS)
+                flown.append(fly(as_pilot(problem, replicas), next(seeds), fewer, work, meter))
+    return flown
+
+
+def _ranks_alike(problem: Problem, pilots: Pilots) -> bool:
+    """Whether its score would make much the same runs as these."""
+    one, other = problem.formulas.score, pilots.trial.problem.formulas.score
+    assert one is not None and other is not None
+    if one is other or not pilots.runs:
+        return one is other
+    states = np.concatenate([pilot.tree.states for pilot in pilots.runs[:FEWEST_RUNS]])
+    values, others = value_at(problem, one, states), value_at(problem, other, states)
+    order = np.argsort(others, kind="stable")
+    rises, falls = np.diff(others[order]) > 0, np.diff(values[order]) < 0
+    return bool(rises.any() and np.ptp(values) > 0 and falls.mean() < 1e-3 < rises.mean() + 1e-3)
+
+
+def disagreement(firsts: list[Pilots]) -> str:
+    """A sentence, if two first scores gave estimates that their errors cannot reconcile."""
+    for pair in combinations((pilots.trial for pilots in firsts), 2):
+        for low, high in (pair, pair[::-1]):
+            if low.is_far_below(high):
+                told = [
+                    f"{shortened(trial.problem.method.score or '')} gave "
+                    f"{scientific(trial.log_estimate / math.log(10), 2)}"
+                    for trial in (low, high)
+                ]
+                return (
+                    f"The first scores disagree: {' but '.join(told)}, "
+                    "so the former misses a way to the event."
+                )
+    return ""
