@@ -47,10 +47,18 @@ class Choice:
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> "Choice":
         """The reverse of `asdict`, through JSON. Wrong fields raise TypeError or ValueError."""
-        figures = ("variance_before", "variance_after", "work_before", "work_after")
+
+        def figure(word: str) -> float | None:
+            return None if fields.get(word) is None else float(fields[word])
+
         return cls(
-            *(str(fields.get(word, "")) for word in ("chosen", "score", "first_score")),
-            **{word: None if fields.get(word) is None else float(fields[word]) for word in figures},
+            chosen=str(fields.get("chosen")),
+            score=str(fields.get("score")),
+            first_score=str(fields.get("first_score")),
+            variance_before=figure("variance_before"),
+            variance_after=figure("variance_after"),
+            work_before=figure("work_before"),
+            work_after=figure("work_after"),
             pilot_steps=int(fields.get("pilot_steps", 0)),
             remark=str(fields.get("remark", "")),
             reasons=tuple(Caution(*map(str, reason)) for reason in fields.get("reasons", ())),

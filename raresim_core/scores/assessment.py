@@ -154,9 +154,9 @@ def assess(
 
     replicas = max(problem.method.replicas, REPLICAS)
     variance = contest.variance(own)
-    others = [contest.variance(one) for one in contest.trials[1:]]
-    if any(map(own.is_far_below, contest.trials)):  # it misses most of p, so it is all variance
-        highest = max(one.log_estimate for one in contest.trials if one.arrivals > 1)
+    others = [contest.variance(one) for one in contest.trials[1:] if contest.is_sound(one)]
+    if higher := [one for one in (*contest.trials, *contest.reserves) if own.is_far_below(one)]:
+        highest = max(one.log_estimate for one in higher)  # rare runs must make up the rest of p
         variance = max(variance, replicas * math.expm1(min(highest - own.log_estimate, 700)))
     elif found is not None and own.is_collapsed:  # then the runs understate it
         variance = max(variance, found.shares.relative_variance)

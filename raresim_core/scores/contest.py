@@ -1,5 +1,7 @@
 """Scores of one problem side by side, each on runs that no fit has seen."""
 
+import math
+
 from ..methods import algorithm_for, algorithm_of
 from ..problem import Problem, ProblemError
 from ..problem.learned_score import WEIGHTS
@@ -11,6 +13,7 @@ from .learning.starts import REPLICAS, SHARE, as_pilot, with_plain_score
 from .learning.trials import Trial, trial
 
 RUNS = 48
+ALIKE = 1.4  # works that differ by less are within the trials' errors
 
 
 class Contest:
@@ -27,21 +30,29 @@ class Contest:
         self.problem = first
         self.learner = Learner(first, seed, effort, quick)
         self._has_levels = algorithm_of(first).has_levels
-        if self._has_levels:
-            self.trials = [pilots.trial for pilots in self.learner.firsts]
-        else:
-            self.trials = []
+        own, *others = (pilots.trial for pilots in self.learner.firsts)
+        self.reserves = others if self._has_levels else []  # with too few runs to be ranked
+        self.trials = [own] if self._has_levels else []
+        if not self._has_levels:
             self._enter(first, "the first score")
 
     @property
     def first(self) -> Trial:
         return self.trials[0]
 
+    def is_sound(self, one: Trial) -> bool:
+        """One whose estimate another shows to be too low is not cheap, but wrong."""
+        is_refuted = any(map(one.is_far_below, [*self.trials, *self.reserves]))
+        return one.variance < math.inf and not is_refuted
+
     @property
     def cheapest(self) -> Trial:
-        """One whose estimate another shows to be too low is not cheap, but wrong."""
-        sound = [one for one in self.trials if not any(map(one.is_far_below, self.trials))]
-        return min(sound, key=lambda one: (self.work(one), -one.arrivals))
+        """Of those that cost about the least, the one whose runs are least skewed."""
+        sound = [*filter(self.is_sound, self.trials)] or [*filter(self.is_sound, self.reserves)]
+        if not sound:
+            return max([*self.trials, *self.reserves], key=lambda one: one.arrivals)
+        least = min(map(self.work, sound))
+        return min((one for one in sound if self.work(one) <= ALIKE * least), key=self.variance)
 
     def variance(self, one: Trial) -> float:
         """With as many replicas as the problem has, or as the pilots had if that is more."""
@@ -53,7 +64,7 @@ class Contest:
         return one.work(self.variance(one))
 
     def is_settled_by(self, one: Trial, times_the_ideal: float) -> bool:
-        return self._has_levels and one is self.cheapest and one.is_near_ideal(times_the_ideal)
+        return self._has_levels and self.is_sound(one) and one.is_near_ideal(times_the_ideal)
 
     def enter_committor(self) -> Trial | None:
         """None where it cannot be computed."""

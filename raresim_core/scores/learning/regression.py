@@ -12,10 +12,12 @@ from ...problem.fields import as_declared
 from ...problem.first_score import FIRST_SCORE, LEARNED
 from ...problem.learned_score import WEIGHTS, Network, network_in
 from .effort import Meter
-from .fitting import Counts, Layers, fit
+from .fitting import Counts, Fitting
 from .inputs import Inputs, directions, is_reduced, useful_formulas
 from .pilots import Pilots
+from .poisson import Layers
 
+MOST_ITERATIONS = 800
 FEWEST_ANCESTORS = 0.3  # that a run counts for, however it collapses
 
 
@@ -54,7 +56,8 @@ class Regression:
         self._formulas: tuple[str, ...] | None = None
         self._layers: Layers | None = None
 
-    def fit(self, batches: Sequence[Pilots], iterations: int) -> Problem:
+    def fit(self, batches: Sequence[Pilots], iterations: int, work: float) -> Problem:
+        """It takes at least so many iterations, and more if they fit within `work`."""
         problem = self._problem
         states, counts, lineages = _pooled(batches)
         if self._formulas is None:
@@ -64,10 +67,23 @@ class Regression:
         columns = inputs.at(problem, states)
         defined = np.isfinite(columns).all(axis=0)
         counts = Counts(*(column[defined] for column in counts))
-        start = self._rng if is_reduced(problem) or self._layers is None else self._layers
-        self._layers = fit(columns[:, defined], counts, lineages, start, iterations, self._meter)
+        fitting = Fitting(columns[:, defined], counts, lineages, self._meter)
+        iterations = min(max(iterations, int(work / fitting.work)), MOST_ITERATIONS)
+        earlier = None if is_reduced(problem) else self._layers  # its directions were others
+        self._layers = fitting.best(earlier, iterations, self._rng)
+        self._last = inputs, fitting
+        return self._with(inputs, self._layers)
+
+    def pruned(self) -> Problem:
+        """The last fit without the units that hardly bend, which makes a step cheaper."""
+        assert self._layers is not None
+        inputs, fitting = self._last
+        return self._with(inputs, fitting.pruned(self._layers))
+
+    def _with(self, inputs: Inputs, layers: Layers) -> Problem:
+        problem = self._problem
         variables = " ".join(as_declared(problem.model.variables))
-        network = Network(*inputs, *self._layers, variables, origin_of(problem))
+        network = Network(*inputs, *layers, variables, origin_of(problem))
         return problem.replace({WEIGHTS.path: network.to_text()})
 
 
