@@ -11,7 +11,7 @@ def predict(
 ) -> None:
     """The probability, the variance and the work that splitting will need, without simulating."""
     problem = read_problem(source, settings)
-    with progress_bar(None, not json, "grids"):
+    with progress_bar(None, not json, "equations"):
         found = rs.predict(problem, nodes=nodes)
     if json:
         print_json(found.to_dict())

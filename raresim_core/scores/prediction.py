@@ -1,4 +1,4 @@
-"""`predict`: what splitting will cost, from equations on a grid and without a run."""
+"""`predict`: what splitting will cost, from equations and without a run."""
 
 import math
 from collections.abc import Iterator
@@ -19,25 +19,31 @@ from ..theory.committor.solution import Committor, committor_on
 from ..theory.committor.variance import REFINEMENTS, Entrances, Profile
 from ..theory.committor.variance_shares import VarianceShares
 from ..theory.computed_scores import with_score
+from ..theory.jumps.network import AMPLE, QUICK, Limits
+from ..theory.jumps.solution import solved
+from ..theory.jumps.variance import stages_of
+from ..theory.loss.sections import just_above
 from ..theory.quasipotential.costs import FEWEST_NODES
 from ..theory.quasipotential.window import fit_window
 from .preparing import prepared
 
 NODES, QUICK_NODES = 257, 161
 ACCURACY = 0.1
+ROUGH_VARIANCE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """What a run will give and cost. It is for the diffusion itself, as dt → 0 and N grows.
+    """What a run will give and cost. It is for the process itself, as dt → 0 and N grows.
 
     Attributes:
         problem: The problem that it is for.
         probability: p.
-        probability_error: Its relative change from a grid half as fine.
+        probability_error: Its relative change from a grid half as fine. For jumps, a bound on what
+            the states that were cut off would add.
         probability_at_dt: p with the steps' overshoot of A and B, to first order.
         relative_variance: N·Var p̂ / p².
-        variance_error: Its relative change from a grid half as fine.
+        variance_error: Its relative change from a grid half as fine, or from fewer levels.
         shares: The variance, divided among the levels.
         replicas: How many give a relative error of 10%.
         steps: How many steps those take.
@@ -120,17 +126,43 @@ def parts_of(problem: Problem, profile: Profile) -> np.ndarray:
 class _Effort(NamedTuple):
     shares: VarianceShares
     variance_error: float
-    time: float  # that is simulated for each replica, with all its copies
+    steps: float  # for each replica, with all its copies
 
 
-def _crude_effort(committor: Committor, probability: float, error: float) -> _Effort:
+class _Forecast(NamedTuple):
+    probability: float
+    probability_error: float
+    probability_at_dt: float
+    effort: _Effort
+    doubts: list[Caution]
+
+
+def _crude_effort(probability: float, error: float, steps: float) -> _Effort:
     shares = VarianceShares(
         levels=np.array([0.0, 1.0]),
         parts=np.array([1 / probability - 1]),
         errors=np.zeros(1),
         ideal=np.array([-math.log(probability)]),
     )
-    return _Effort(shares, error, float(committor.durations[committor.lattice.source]))
+    return _Effort(shares, error, steps)
+
+
+def _drawn_shares(
+    levels: np.ndarray, parts: np.ndarray, ideal: np.ndarray, is_stall: np.ndarray
+) -> VarianceShares:
+    """Each part is for the way up from its level, and the last ends in B.
+
+    To be drawn, B is put a little above the last level. A stall has no width to be drawn over, so
+    its part goes with the levels above it.
+    """
+    levels = np.append(levels, levels[-1] + (np.ptp(levels) or 1) / 20)
+    kept = np.flatnonzero(np.append(True, ~is_stall[:-1]))
+    return VarianceShares(
+        levels=levels[[*kept, -1]],
+        parts=np.add.reduceat(parts, kept),
+        errors=np.zeros(len(kept)),
+        ideal=np.add.reduceat(ideal, kept),
+    )
 
 
 def _splitting_effort(problem: Problem, nodes: int, checkpoint: Checkpoint) -> _Effort:
@@ -142,34 +174,30 @@ def _splitting_effort(problem: Problem, nodes: int, checkpoint: Checkpoint) -> _
 
     copies = -np.expm1(-ideal) if _has_fixed_levels(problem) else ideal  # for each replica
     time = profile.durations[0] + profile.durations[1:] @ copies
-
-    # To be drawn, B is put a little above the last level. A stall has no width to be drawn over,
-    # so its part goes with the levels above it.
-    finite = profile.levels[:-1]
-    levels = np.append(finite, finite[-1] + (np.ptp(finite) or 1) / 20)
-    kept = np.flatnonzero(np.append(True, ~profile.ties[:-1]))
-    shares = VarianceShares(
-        levels=levels[[*kept, -1]],
-        parts=np.add.reduceat(parts, kept),
-        errors=np.zeros(len(kept)),
-        ideal=np.add.reduceat(ideal, kept),
-    )
-    return _Effort(shares, float(variance_error), time)
+    shares = _drawn_shares(profile.levels[:-1], parts, ideal, profile.ties)
+    return _Effort(shares, float(variance_error), time / problem.dt)
 
 
-def _reasons(
+def _from_grid(problem: Problem, nodes: int, checkpoint: Checkpoint) -> _Forecast:
+    half = (nodes + 1) // 2
+    fine, coarse = committor_on(problem, nodes), committor_on(problem, half)
+    change = math.log(fine.probability / coarse.probability)
+    probability = min(fine.probability * math.exp(change / 3), 1.0)  # the scheme is of second order
+    stepped = Committor(problem, half, stepped=True)
+    at_dt = min(probability * stepped.probability / coarse.probability, 1.0)
+    if _is_crude(problem):
+        steps = float(fine.durations[fine.lattice.source]) / problem.dt
+        effort = _crude_effort(probability, abs(change), steps)
+    else:
+        effort = _splitting_effort(problem, half, checkpoint)
+    doubts = list(_grid_doubts(problem, fine, effort, change, probability, at_dt))
+    return _Forecast(probability, abs(change), at_dt, effort, doubts)
+
+
+def _grid_doubts(
     problem: Problem, committor: Committor, effort: _Effort, change: float, p: float, p_at_dt: float
 ) -> Iterator[Caution]:
     """`change` is that of ln p, from the grid half as fine."""
-    algorithm, method = algorithm_of(problem), problem.method
-    yield from notes_on(problem)
-    kills_many = algorithm.is_adaptive and method.kill > 0.2 * method.replicas
-    if not algorithm.is_predicted or kills_many:
-        yield Caution(
-            "variance-of-ams",
-            "The variance is that of AMS with few replicas killed at a time, "
-            "not of this algorithm.",
-        )
     if max(abs(change), effort.variance_error / 2) > 0.15:
         yield Caution(
             "coarse-grid",
@@ -188,7 +216,46 @@ def _reasons(
             "window",
             "Reactive paths reach the window's edge, which reflects them here. Widen the window.",
         )
-    if not _is_crude(problem) and effort.shares.relative_variance > 2 * method.replicas:
+
+
+def _from_master_equation(problem: Problem, limits: Limits, checkpoint: Checkpoint) -> _Forecast:
+    found = solved(problem, limits, checkpoint)
+    first_steps = float(found.steps[0, 0])
+    if _is_crude(problem):
+        effort = _crude_effort(found.probability, found.error, first_steps)
+    else:
+        stages = stages_of(with_score(problem), found, fixed_levels_of(problem), checkpoint)
+        is_stall = np.append(stages.levels[1:] <= just_above(stages.levels[:-1]), False)
+        shares = _drawn_shares(stages.levels, stages.parts, stages.falls, is_stall)
+        effort = _Effort(shares, stages.error, first_steps + float(stages.steps.sum()))
+    doubts = []
+    if effort.variance_error > ROUGH_VARIANCE:
+        sentence = (
+            "There are too many states to solve for every level, so the variance may be off by "
+            f"{effort.variance_error:.0%}. The probability is exact."
+        )
+        doubts.append(Caution("coarse-grid", sentence))
+    return _Forecast(found.probability, found.error, found.probability, effort, doubts)
+
+
+def _forecast(problem: Problem, nodes: int, limits: Limits, checkpoint: Checkpoint) -> _Forecast:
+    if problem.dynamics.has_lattice:
+        return _from_master_equation(problem, limits, checkpoint)
+    return _from_grid(problem, nodes, checkpoint)
+
+
+def _reasons(problem: Problem, forecast: _Forecast) -> Iterator[Caution]:
+    algorithm, method = algorithm_of(problem), problem.method
+    yield from notes_on(problem)
+    kills_many = algorithm.is_adaptive and method.kill > 0.2 * method.replicas
+    if not algorithm.is_predicted or kills_many:
+        yield Caution(
+            "variance-of-ams",
+            "The variance is that of AMS with few replicas killed at a time, "
+            "not of this algorithm.",
+        )
+    yield from forecast.doubts
+    if not _is_crude(problem) and forecast.effort.shares.relative_variance > 2 * method.replicas:
         yield Caution(
             "few-replicas",
             "This is for large N. "
@@ -199,12 +266,13 @@ def _reasons(
 def predict(
     problem: Problem, *, nodes: int = NODES, checkpoint: Checkpoint = carry_on, **changes: object
 ) -> Prediction:
-    """The probability, the variance and the work, from equations on a grid and without a run.
+    """The probability, the variance and the work, from equations and without a run.
 
     They are for fms or crude if that is the problem's algorithm, and otherwise for AMS.
 
     Args:
-        problem: A diffusion in one or two variables that is to reach B before A.
+        problem: A diffusion in one or two variables that is to reach B before A, which is solved
+            on a grid; or a jump model with up to some 10⁵ states that matter, solved exactly.
         nodes: The number of nodes along a side of the grid.
         checkpoint: Called between levels. It may raise to cancel.
         **changes: Settings to change first, as for `Problem.replace`.
@@ -220,45 +288,38 @@ def predict(
         >>> found = rs.predict(rs.load("maier-stein"), nodes=129)
         >>> f"{found.probability:.0e}"
         '4e-08'
+        >>> f"{rs.predict(rs.load('queue')).probability:.2e}"
+        '4.57e-03'
     """
     problem = problem.replace(**changes)
     nodes = read("nodes", values.whole(4 * FEWEST_NODES - 3, 513), nodes)
-    half = (nodes + 1) // 2
-    fine, coarse = committor_on(problem, nodes), committor_on(problem, half)
-    change = math.log(fine.probability / coarse.probability)
-    probability = min(fine.probability * math.exp(change / 3), 1.0)  # the scheme is of second order
-    stepped = Committor(problem, half, stepped=True)
-    at_dt = min(probability * stepped.probability / coarse.probability, 1.0)
-    if _is_crude(problem):
-        effort = _crude_effort(fine, probability, abs(change))
-    else:
-        effort = _splitting_effort(problem, half, checkpoint)
+    forecast = _forecast(problem, nodes, AMPLE, checkpoint)
+    effort, reasons = forecast.effort, list(_reasons(problem, forecast))
     variance = effort.shares.relative_variance
     replicas = max(math.ceil(variance / ACCURACY**2), 2)
-    reasons = list(_reasons(problem, fine, effort, change, probability, at_dt))
     return Prediction(
         problem=problem,
-        probability=probability,
-        probability_error=abs(change),
-        probability_at_dt=at_dt,
+        probability=forecast.probability,
+        probability_error=forecast.probability_error,
+        probability_at_dt=forecast.probability_at_dt,
         relative_variance=variance,
         variance_error=effort.variance_error,
         shares=effort.shares,
         replicas=replicas,
-        steps=float(replicas * effort.time / problem.dt),
+        steps=float(replicas * effort.steps),
         warnings=sentences(reasons),
         cautions=codes(reasons),
     )
 
 
 def predicted_variance(problem: Problem, checkpoint: Checkpoint = carry_on) -> float | None:
-    """To set beside a measured one. None where there is no theory, or the grid is too coarse."""
+    """To set beside a measured one. None where there is no theory, or none that is quick."""
     if not algorithm_of(problem).is_predicted:
         return None
     try:
-        found = predict(problem, nodes=QUICK_NODES, checkpoint=checkpoint)
+        found = _forecast(problem, QUICK_NODES, QUICK, checkpoint)
     except ProblemError:
         checkpoint()  # the fault may have been its own
         return None
-    is_resolved = max(found.variance_error, found.probability_error) < 0.5
-    return found.relative_variance if is_resolved else None
+    is_resolved = max(found.effort.variance_error, found.probability_error) < 0.5
+    return found.effort.shares.relative_variance if is_resolved else None

@@ -29,11 +29,32 @@ def require_hitting(problem: Problem) -> None:
             f"This is defined for reaching B before A, and the event is '{problem.kind.name}'. "
             "Compare scores by their runs instead.",
         )
+    _require_uncertain(problem)
+
+
+def _require_uncertain(problem: Problem) -> None:
     if problem.starts_in_target:
         raise NoTheory(
             "model.start",
             "The start lies in B, so the event is certain and costs nothing. Move it.",
         )
+
+
+def can_be_listed(problem: Problem) -> bool:
+    """Whether it is of a kind that has a master equation. Its states may still be too many."""
+    return problem.dynamics.has_lattice and problem.kind.has_paths and not problem.kind.has_memory
+
+
+def require_listed(problem: Problem) -> None:
+    if not problem.dynamics.has_lattice:
+        raise NoTheory("model.dynamics", "Only the states of a jump model can be listed.")
+    if not can_be_listed(problem):
+        raise NoTheory(
+            "event.kind",
+            "The master equation is solved for events that the state and the time decide, and "
+            f"not for '{problem.kind.name}'. Use the score auto, and judge it from its runs.",
+        )
+    _require_uncertain(problem)
 
 
 def require_timeless_diffusion(problem: Problem, timeless: bool = True) -> None:

@@ -1,5 +1,6 @@
 """The states that a jump process can be in, listed from its start."""
 
+from itertools import repeat
 from threading import Lock
 from typing import NamedTuple
 
@@ -34,24 +35,49 @@ def reachable_states(problem: Definition, most: int) -> States:
 
     Those that end a path, in A or B, are listed but lead nowhere.
     """
-    start = np.array(problem.model.start)
-    changes = np.array([jump.change for jump in problem.model.jumps or ()])
-    grain = np.where(changes != 0, np.abs(changes), np.inf).min(axis=0) / RESOLUTION
-    seen, found, frontier = {(0.0,) * len(start)}, [start[None]], start[None]
-    # A winding corridor gains few states a round, so the rounds are bounded too.
-    for _ in range(50 + most // 20):
-        reached = _successors(problem, frontier, changes)
-        fresh = []
-        for row, key in enumerate(map(tuple, np.rint((reached - start) / grain).tolist())):
-            if key not in seen:
-                seen.add(key)
-                fresh.append(row)
-        found.append(frontier := reached[fresh])
-        if not fresh or len(seen) > most:
-            break
-    points = np.concatenate(found)[:most]
+    listed = StateList(problem)
+    is_complete = listed.explore(listed.points, most)
+    points = listed.points[:most]
     points.flags.writeable = False
-    return States(points, complete=not len(frontier))
+    return States(points, is_complete)
+
+
+class StateList:
+    """A list of states that grows from the start, which is the first of its `points`."""
+
+    def __init__(self, problem: Definition) -> None:
+        self.problem = problem
+        self.points = np.array([problem.model.start], float)
+        self.changes = np.array([jump.change for jump in problem.model.jumps or ()])
+        shortest = np.where(self.changes != 0, np.abs(self.changes), np.inf).min(axis=0)
+        self._grain = shortest / RESOLUTION
+        self._places = dict.fromkeys(self._keys(self.points), 0)
+
+    def _keys(self, points: np.ndarray) -> list[bytes]:
+        grains = np.rint((points - self.points[0]) / self._grain) + 0.0  # not −0
+        rows = np.ascontiguousarray(grains).view(f"V{grains.itemsize * grains.shape[1]}")
+        return rows.ravel().tolist()
+
+    def places(self, points: np.ndarray) -> np.ndarray:
+        """The row of each point; −1 if it is not listed."""
+        return np.fromiter(map(self._places.get, self._keys(points), repeat(-1)), int, len(points))
+
+    def explore(self, frontier: np.ndarray, most: int) -> bool:
+        """Add what these states lead to, until over `most` are listed. Tells if that was all."""
+        found, places = [self.points], self._places
+        # A winding corridor gains few states a round, so the rounds are bounded too.
+        for _ in range(50 + most // 20):
+            reached = _successors(self.problem, frontier, self.changes)
+            fresh = []
+            for row, key in enumerate(self._keys(reached)):
+                if key not in places:
+                    places[key] = len(places)
+                    fresh.append(row)
+            found.append(frontier := reached[fresh])
+            if not fresh or len(places) > most:
+                break
+        self.points = np.concatenate(found)
+        return not len(frontier)
 
 
 def _successors(problem: Definition, states: np.ndarray, changes: np.ndarray) -> np.ndarray:

@@ -12,11 +12,13 @@ from cachetools import LRUCache, cached
 
 from ...problem import Problem
 from ...problem.callbacks import Callback
+from ...problem.first_score import PILOTED_SCORES
 from ...problem.formula import Node, name, node, setting
 from ...problem.formula.names import TIME
 from ...problem.geometry.faults import undefined_score
 from ..committor.solution import committor_on
 from ..committor.timed import timed_committor
+from ..jumps.committor import exact_committor
 from ..quasipotential.costs import landscape_key
 from ..quasipotential.window import costs_on, window_for
 from ..requirements import NoTheory
@@ -47,6 +49,11 @@ def with_score(problem: Problem, default: bool = False) -> Problem:
         return problem
     if problem.starts_in_target:  # any score will do
         return problem.scored(name(problem.model.variables[0]))
+    if score_name in PILOTED_SCORES:
+        raise NoTheory(
+            "method.score",
+            "This score has yet to be learned. Use the problem that `run` or `improve` returns.",
+        )
     try:
         return problem.scored(_computed(problem))
     except NoTheory as error:
@@ -60,6 +67,8 @@ def _computed(problem: Problem) -> Node:
     """The score that the problem names, or else the default."""
     score_name = problem.score_name
     if score_name == "committor":
+        if problem.dynamics.has_lattice:
+            return exact_committor(problem)
         point = [name(variable) for variable in problem.model.variables]
         if problem.kind.has_clock:
             return timed_committor(problem).of([*point, name(TIME)])
