@@ -1,11 +1,14 @@
 """Signs that dt is changing the answer by much.
 
-The Euler chain parts from the diffusion in four ways, and there is a check for each:
+The Euler chain parts from the diffusion in five ways, and there is a check for each:
 
 - a step is long beside the time in which the drift changes;
 - each step adds ln|1 + λ dt| − Re λ dt to the growth of a mode λ, which can cancel a light damping;
 - a singular drift throws the rare step that lands near its pole far away, perhaps into the event;
-- a path that starts within a step of A can cross its edge and come back unseen.
+- a path that starts within a step of A can cross its edge and come back unseen;
+- a wall turns the drift of a step that passes it into a push away from it.
+
+With inertia the scheme is another, and `inertia` takes the place of the first two.
 """
 
 import math
@@ -21,12 +24,14 @@ from ...methods.replicas.ams import Ams
 from ...methods.replicas.machinery.base import ReplicaAlgorithm
 from ...methods.replicas.machinery.journaled import JournaledRun
 from ...problem import Problem, ProblemError
+from ...problem.boundaries import limits, ranges
 from ...problem.formula import margin, names_in
 from ...problem.formula.sites import whole_fields
 from ...problem.formula.tree import walk
 from ...problem.wording import readable
 from ...theory.committor.solution import OVERSHOOT
 from ...theory.stiffness import drift_at, linearised, step_across, step_sizes
+from .inertia import inertia_doubt
 
 MUCH = math.log(2.5)  # a change in ln p
 COARSE_STEP = 0.25  # dt times the drift's rate of change
@@ -46,9 +51,14 @@ def time_step_doubt(problem: Problem, log_estimate: float | None) -> str:
     try:
         problem = algorithm_for(problem).prepare(problem)
         modes = _modes(problem)
+        if problem.dynamics.has_inertia:
+            share = MUCH / _sensitivity(problem, log_estimate)
+            doubt = inertia_doubt(problem, modes.values, modes.weights, share)
+            return f"{doubt}, {REMEDY}." if doubt else _thrown(problem) or _near(problem)
         return (
             _too_long(problem, modes)
             or _misgrown(problem, modes, log_estimate)
+            or _bounced(problem, modes)
             or _thrown(problem)
             or _near(problem)
         )
@@ -62,6 +72,8 @@ class _Modes(NamedTuple):
     values: np.ndarray  # λ
     weights: np.ndarray  # each one's share of the spread of paths towards the event
     duration: float  # of a long path
+    points: np.ndarray
+    times: np.ndarray
 
 
 def _affordable(problem: Problem, steps: int) -> int:
@@ -100,7 +112,8 @@ def _modes(problem: Problem) -> _Modes:
         driven = np.linalg.pinv(vectors) @ near.noise
         spreads = np.abs(seen) ** 2 * (np.abs(driven) ** 2).sum(axis=-1) / damping
         weights = spreads / spreads.sum(axis=1, keepdims=True)
-    return _Modes(values, np.where(np.isfinite(weights), weights, 1 / values.shape[1]), duration)
+    weights = np.where(np.isfinite(weights), weights, 1 / values.shape[1])
+    return _Modes(values, weights, duration, points, times)
 
 
 def _too_long(problem: Problem, modes: _Modes) -> str:
@@ -129,11 +142,17 @@ def _share_of_damping(problem: Problem, modes: _Modes, among: np.ndarray) -> flo
     return float(abs((weights * excess).sum(axis=1).mean()) / damping)
 
 
+def _sensitivity(problem: Problem, log_estimate: float | None) -> float:
+    """The change in ln p for each share by which a variance is off."""
+    is_signed = problem.kind.may_be_negative(problem.event)
+    if not log_estimate or not math.isfinite(log_estimate) or is_signed:
+        return 1.0
+    return 1 + max(-log_estimate, 0)
+
+
 def _misgrown(problem: Problem, modes: _Modes, log_estimate: float | None) -> str:
     """A mode's variance is off by the share that its damping is, and so is an excursion's cost."""
-    kind, sensitivity = problem.kind, 1.0
-    if log_estimate and math.isfinite(log_estimate) and not kind.may_be_negative(problem.event):
-        sensitivity += max(-log_estimate, 0)
+    kind, sensitivity = problem.kind, _sensitivity(problem, log_estimate)
     oscillates = modes.values.imag != 0
     fed = _share_of_damping(problem, modes, oscillates)
     # Where a path ends at an edge, the crossings that steps miss make up for the wider spread.
@@ -155,6 +174,23 @@ def _misgrown(problem: Problem, modes: _Modes, log_estimate: float | None) -> st
     return (
         f"At dt = {problem.dt:g} {cause}. The estimate may be several times too high. "
         f"Try dt = {problem.dt * 0.1 / (sensitivity * share):.1g}, {REMEDY}."
+    )
+
+
+def _bounced(problem: Problem, modes: _Modes) -> str:
+    """Whether paths often take a step into a wall that is more drift than noise."""
+    points, wraps = modes.points, np.array([bounds.wraps for bounds in ranges(problem.model)])
+    low, high = limits(problem.model).T
+    with np.errstate(all="ignore"):
+        moves = drift_at(problem, points, modes.times) * problem.dt
+        hits = ((points + moves < low) | (points + moves > high)) & ~wraps
+        hits &= np.abs(moves) > step_sizes(problem, points, modes.times)
+    if not hits.any():
+        return ""
+    return (
+        f"At ({problem.describe(points[hits.any(axis=1)][0])}) a step of dt = {problem.dt:g} into "
+        "the wall is more drift than noise, and the mirror throws it back too far. The estimate "
+        f"may be several times too high. Try dt = {problem.dt / 20:.1g}, {REMEDY}."
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from ....problem import Problem
+from ....problem.boundaries import confined, displacement, limits, ranges
 from ....problem.formula import Node
 from ....problem.geometry.frame import scatter
 from ....problem.geometry.lengths import typical_lengths
@@ -46,10 +47,12 @@ def missed_well(problem: Problem, alpha: float = 1.0) -> str:
     home = _bottom(problem, potential, np.array(problem.model.start))
     for start in scatter(problem, 8):
         well = _bottom(problem, potential, start)
-        way = problem.evaluate(potential, np.linspace(home, well, 100))
+        move = displacement(problem.model, home, well)
+        points = confined(problem.model, np.linspace(home, home + move, 100))
+        way = problem.evaluate(potential, points)
         barrier, holds_weight = way.max() - max(way[0], way[-1]), way[-1] - way[0] < 3 * epsilon
         if holds_weight and barrier > 3 * hottest:
-            attempts = _attempts(problem, barrier, float(np.linalg.norm(well - home)))
+            attempts = _attempts(problem, barrier, float(np.linalg.norm(move)))
             if barrier / hottest > math.log(max(attempts, 1)) + 3:
                 where = problem.describe(well)
                 return f"a well at ({where}) seems to lie behind too high a barrier"
@@ -65,11 +68,18 @@ def _bottom(problem: Problem, potential: Node, start: np.ndarray) -> np.ndarray:
         slope = gradient(problem, potential, lengths * place)
         return energy / epsilon, slope * lengths / epsilon
 
+    wraps = np.array([[bounds.wraps] for bounds in ranges(problem.model)])
+    walls = np.where(wraps, [-np.inf, np.inf], limits(problem.model)) / lengths[:, None]
     with np.errstate(all="ignore"):
         found = optimize.minimize(
-            energy_and_slope, start / lengths, jac=True, method="L-BFGS-B", options={"maxiter": 40}
+            energy_and_slope,
+            start / lengths,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=walls,
+            options={"maxiter": 40},
         )
-    return lengths * (found.x.round(4) + 0)  # adding 0 turns −0 into 0
+    return confined(problem.model, lengths * (found.x.round(4) + 0))  # adding 0 turns −0 into 0
 
 
 def _attempts(problem: Problem, barrier: float, distance: float) -> float:
