@@ -6,22 +6,23 @@ is the cost W(x) of reaching x from there, cut off at the cost of the cheapest e
     ξ(x) = min(W(x), least W on the domain's edge).
 
 W is 2V/σ² for a gradient drift, and ½ (x − x*)ᵀ C⁻¹ (x − x*) for a linear drift A(x − x*), where
-A C + C Aᵀ = −σσᵀ. Otherwise it is integrated along a line, or found on a grid.
+A C + C Aᵀ = −σσᵀ. With inertia it is the whole energy. Otherwise it is integrated along a line,
+or found on a grid.
 Source: Buijsrogge, Dupuis and Snarski, §4.
 """
-
-from functools import partial
 
 import numpy as np
 from scipy import integrate, linalg
 
 from ...problem import Problem
+from ...problem.boundaries import confined, is_bounded, limits, ranges
 from ...problem.formula import Node, derivative, name, names_in, node, setting
 from ...problem.formula.algebra import dot
 from ...problem.formula.names import TIME
 from ...problem.geometry.frame import box_around, frame, scatter
 from ...problem.geometry.lengths import typical_lengths
 from ...problem.geometry.points import descend
+from ...problem.geometry.seams import torn_potential
 from ...problem.score_table import Table
 from ..coefficients import drift_at, sigma_at, sigma_entries
 from ..quasipotential.grid import crossing
@@ -41,7 +42,7 @@ def quasipotential(problem: Problem) -> Node:
     if TIME in names_in(*trees):
         raise NoTheory("method.score", f"A model that depends on t has no quasipotential. {REMEDY}")
     cost = _closed_form(problem)
-    if cost is None and problem.dimension == 1:
+    if cost is None and problem.dimension == 1 and not is_bounded(problem.model):
         cost = _on_a_line(problem)
     if cost is not None:
         return node("min", cost, setting("cap", _least_on_edge(problem, cost)))
@@ -72,6 +73,10 @@ def _closed_form(problem: Problem) -> Node | None:
     potential = problem.formulas.potential
     if not problem.dynamics.diffuses:
         return potential if problem.dynamics.has_gibbs_measure else None
+    if torn_potential(problem):  # it is a force round the ring, and no landscape
+        return None
+    if problem.dynamics.has_inertia:
+        return potential
     if not names_in(*sigma_entries(problem)).isdisjoint(problem.model.variables):
         return None
     sigma = sigma_at(problem, problem.model.start)
@@ -79,7 +84,7 @@ def _closed_form(problem: Problem) -> Node | None:
     isotropic = diffusion[0, 0] * np.eye(len(diffusion))
     if potential is not None and np.allclose(diffusion, isotropic, atol=1e-8 * diffusion.max()):
         return node("*", setting("2/σ²", 2 / diffusion[0, 0]), potential)
-    return _quadratic_form(problem, diffusion)
+    return None if is_bounded(problem.model) else _quadratic_form(problem, diffusion)
 
 
 def _quadratic_form(problem: Problem, diffusion: np.ndarray) -> Node | None:
@@ -123,14 +128,23 @@ def _attractor(problem: Problem) -> np.ndarray:
     if problem.dynamics.has_time_step:
         duration = min(duration, 20_000 * problem.dt)
 
+    wraps = np.array([bounds.wraps for bounds in ranges(problem.model)])
+    low, high = np.where(wraps, [[-np.inf], [np.inf]], limits(problem.model).T)
+
+    def point_at(place: np.ndarray) -> np.ndarray:
+        return confined(problem.model, (start + lengths * place).clip(low, high))
+
     def drift(_: float, place: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(drift_at(problem, start + lengths * place)) * duration / lengths
+        point = point_at(place)
+        velocity = np.nan_to_num(drift_at(problem, point))
+        is_held = np.where(velocity < 0, point <= low, point >= high)  # by a wall
+        return np.where(is_held, 0, velocity) * duration / lengths
 
     class Leaves:
         terminal = True  # the solver stops where this changes sign
 
         def __call__(self, _: float, place: np.ndarray) -> float:
-            return 0.5 - float(problem.evaluate(problem.formulas.target, start + lengths * place))
+            return 0.5 - float(problem.evaluate(problem.formulas.target, point_at(place)))
 
     origin = np.zeros(len(start))
     path = integrate.solve_ivp(drift, (0, 1), origin, "LSODA", events=Leaves(), rtol=1e-5)
@@ -139,7 +153,7 @@ def _attractor(problem: Problem) -> np.ndarray:
             "method.score",
             f"The drift itself leaves the domain, so there is no attractor in it. {REMEDY}",
         )
-    return start + lengths * path.y[:, -1]
+    return point_at(path.y[:, -1])
 
 
 def _on_a_line(problem: Problem) -> Node:
@@ -158,15 +172,17 @@ def _on_a_line(problem: Problem) -> Node:
 def _least_on_edge(problem: Problem, cost: Node) -> float:
     """Over the points where rays from the start first leave the domain."""
     start, scale = np.array(problem.model.start), np.ptp(frame(problem), axis=1)
-    is_outside = partial(problem.evaluate, problem.formulas.target)
     radii = np.geomspace(0.02, 20, 32)
+
+    def is_outside(points: np.ndarray) -> np.ndarray:
+        return problem.evaluate(problem.formulas.target, confined(problem.model, points))
 
     def at_exit(directions: np.ndarray) -> np.ndarray:
         rays = start + radii[:, None, None] * directions * scale
         outside = is_outside(rays)
         spans = rays[outside.argmax(axis=0), np.arange(len(directions))] - start
         share = crossing(is_outside, np.broadcast_to(start, spans.shape), start + spans, 24)
-        exits = start + share[:, None] * spans
+        exits = confined(problem.model, start + share[:, None] * spans)
         return np.where(outside.any(axis=0), problem.evaluate(cost, exits), np.inf)
 
     least = descend(at_exit, problem.dimension, 40)[1]
