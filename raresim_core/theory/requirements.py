@@ -65,6 +65,12 @@ def require_timeless_diffusion(problem: Problem, timeless: bool = True) -> None:
             "model.dynamics",
             "This is computed for diffusions only. Compare scores by their runs instead.",
         )
+    if problem.dynamics.has_inertia:
+        raise NoTheory(
+            "model.dynamics",
+            "With inertia the noise moves only the velocities, and this needs noise in every "
+            "direction. Judge the score from its runs instead (raresim judge).",
+        )
     trees = (*formulas.drift, *sigma_entries(problem), formulas.avoid, formulas.target)
     if timeless and TIME in names_in(*trees):
         raise NoTheory(
