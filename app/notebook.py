@@ -47,9 +47,9 @@ def _element(series: Series, x: hv.Dimension, y: hv.Dimension) -> hv.Element:
     color = COLORS[series.color][0] if series.color in COLORS else series.color
     points = (np.array(series.x, float), np.array(series.y, float))
     if series.style in LINES:
-        width, style = LINES[series.style]
+        look = LINES[series.style]
         return hv.Curve(points, x, y, label=series.label).opts(
-            color=color, line_width=width, **style
+            color=color, line_width=look.size, alpha=look.alpha, line_dash=look.dash
         )
     if series.style == "area":
         return hv.Polygons([points], [x, y], label=series.label).opts(
@@ -59,8 +59,9 @@ def _element(series: Series, x: hv.Dimension, y: hv.Dimension) -> hv.Element:
         return hv.Points((*points, series.values), [x, y], "share").opts(
             color="share", cmap=list(color), size=15, clim=(0, 1)
         )
+    look = DOTS[series.style]
     return hv.Scatter(points, x, y, label=series.label).opts(
-        color=color, size=DOTS[series.style][0], **DOTS[series.style][1]
+        color=color, size=look.size, alpha=look.alpha, marker=look.marker
     )
 
 
@@ -72,7 +73,7 @@ def _layers(chart: Chart) -> Iterator[hv.Element]:
         values = np.where(shade.bands < BANDS, middles, np.nan)
         image = hv.Image(values[::-1], [x, y], "value", bounds=tuple(shade.ends.T.ravel()))
         yield image.opts(
-            cmap=list(COLORS["field"][0]),
+            cmap=list(COLORS[shade.palette][0]),
             colorbar=True,
             clabel=shade.title,
             clim=(shade.low, shade.high),
@@ -93,6 +94,8 @@ def plot(subject: object) -> hv.Layout:
         }
         size = {"width": 470, "height": 340, "fontsize": {"legend": 8}}
         xlim, ylim = chart.ends()
+        if chart.is_equal:
+            size = {"frame_width": 330, "data_aspect": 1, "fontsize": {"legend": 8}}
         overlays.append(
             hv.Overlay([*_layers(chart)]).opts(
                 title=chart.title, xlim=xlim, ylim=ylim, **size, **ticks

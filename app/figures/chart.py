@@ -56,6 +56,8 @@ class Shade(NamedTuple):
     ends: np.ndarray
     low: float
     high: float
+    meaning: str = ""
+    palette: str = "field"
 
 
 class Chart(NamedTuple):
@@ -66,6 +68,7 @@ class Chart(NamedTuple):
     series: list[Series]
     shade: Shade | None = None
     notice: str = ""
+    is_equal: bool = False  # whether a unit is as long across as up
 
     def ends(self) -> list[tuple[float, float]]:
         return [

@@ -2,66 +2,50 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, GlyphRenderer, LinearColorMapper, Patch, Scatter
 
 from .chart import Chart
-from .figure import Figure, columns, label_powers_of_ten, set_span
+from .figure import Figure, label_powers_of_ten
+from .layers import Layer, Look
 from .legend import Key
-from .shading import Shading
+from .shading import scale_key
 
-LINES: dict[str, tuple[float, dict[str, Any]]] = {
-    "hair": (1, {"line_alpha": 0.7}),
-    "line": (1.6, {}),
-    "bold": (2.8, {}),
-    "dashed": (1.6, {"line_dash": "dashed"}),
-    "dotted": (1.6, {"line_dash": "dotted"}),
+LINES = {
+    "hair": Look("", 1, alpha=0.7),
+    "line": Look("", 1.6),
+    "bold": Look("", 2.8),
+    "dashed": Look("", 1.6, dash="dashed"),
+    "dotted": Look("", 1.6, dash="dotted"),
 }
-DOTS: dict[str, tuple[float, dict[str, Any]]] = {
-    "dot": (8, {}),
-    "speck": (4, {"fill_alpha": 0.55, "line_alpha": 0}),
-    "cross": (5, {"marker": "x"}),
+DOTS = {
+    "dot": Look("", 8),
+    "speck": Look("", 4, alpha=0.55),
+    "cross": Look("", 5, marker="x"),
+    "heat": Look("", 17),
 }
 SWATCHES = {"hair": "line", "speck": "dot", "cross": "dot"}
 
 
 class ChartFigure(Figure):
-    """`on_tap(x, y)` hears of clicks.
-
-    Only a `shaded` figure can show an image, since its colour bar cannot be added later.
-    """
+    """`on_tap(x, y)` hears of clicks."""
 
     def __init__(
         self, name: str, on_tap: Callable[[float, float], None] | None = None, shaded: bool = False
     ) -> None:
         super().__init__(name, "")
-        self.canvas.yaxis.ticker.desired_num_ticks = 4
-        self._layers: dict[tuple[str, str, int], GlyphRenderer] = {}
-        self._shading = Shading(self) if shaded else None
+        self.y_axis.ticker.desired_num_ticks = 4
+        self._layers: dict[tuple[str, str, int], Layer] = {}
         self.chart: Chart | None = None
         if on_tap is not None:
             self.canvas.on_event("tap", lambda event: on_tap(event.x, event.y))
 
-    def _add_layer(self, style: str, color: str) -> GlyphRenderer:
+    def _add_layer(self, style: str, color: str) -> Layer:
         if style in LINES:
-            width, options = LINES[style]
-            self.line(color, width, **options)
-        elif style in DOTS:
-            size, options = DOTS[style]
-            self.dots(color, size, **options)
-        elif style == "area":
-            glyph = Patch(x="x", y="y", fill_alpha=0.3, line_alpha=0)
-            self.add(glyph, ColumnDataSource(columns([], [])))
-            self.paint(glyph, fill_color=color)
-        else:
-            mapper = LinearColorMapper(self.color("heat"), low=0, high=1)
-            glyph = Scatter(x="x", y="y", fill_color={"field": "value", "transform": mapper})
-            self.add(glyph, ColumnDataSource(columns([], [], value=[])))
-            self.paint(glyph, line_color="ink")
-            self.scale(glyph, size=17)
-        return self.canvas.renderers[-1]
+            return self.line("", LINES[style]._replace(role=color))
+        if style in DOTS:
+            return self.dots("", DOTS[style]._replace(role=color))
+        return self.area("", Look(color, 0, alpha=0.3))
 
     def _show_series(self, chart: Chart) -> None:
         """Layers are used again by series that look the same, and emptied if there is none."""
@@ -73,37 +57,35 @@ class ChartFigure(Figure):
                 self._layers[key] = self._add_layer(series.style, series.color)
             layer = self._layers[key]
             unused.discard(layer)
-            layer.name = series.label or series.name
+            layer.restyle(layer.look, series.label or series.name)
             heat = {"value": series.values} if series.style == "heat" else {}
-            self.put(layer.data_source, columns(series.x, series.y, **heat))
+            layer.put(series.x, series.y, **heat)
         for layer in unused:
-            source = layer.data_source
-            self.put(source, {name: np.empty(0, np.float32) for name in source.data})
+            layer.put()
 
     def _show_scales(self, chart: Chart) -> None:
-        canvas, (across, up) = self.canvas, chart.ends()
-        for axis, span, scale, (low, high) in (
-            (canvas.xaxis[0], canvas.x_range, chart.x, across),
-            (canvas.yaxis[0], canvas.y_range, chart.y, up),
-        ):
+        ends = np.array(chart.ends())
+        axes, scales = (self.x_axis, self.y_axis), (chart.x, chart.y)
+        for axis, scale, (low, high) in zip(axes, scales, ends, strict=True):
             axis.update(axis_label=scale.label, major_label_text_alpha=float(scale.ticks))
             label_powers_of_ten(axis, scale.log, whole=high - low > 2.2)
             axis.ticker.min_interval = max(axis.ticker.min_interval, float(scale.counts))
-            set_span(span, low, high)
+        self.fit(ends)
+        self.keep_shape(chart.is_equal)
 
     def display(self, chart: Chart) -> None:
         self._show_series(chart)
-        if self._shading is not None:
-            self._shading.display(chart.shade)
-            self.canvas.grid.visible = chart.shade is None
+        self.shading.put(chart.shade)
+        self.show_grid(chart.shade is None)
         self._show_scales(chart)
-        keys = tuple(
+        keys = [
             Key(one.label, one.color, SWATCHES.get(one.style, one.style), one.meaning)
             for one in chart.series
             if one.label
-        )
-        if (chart.title, keys) != (self.title, self.keys) or self.chart is None:
-            self.title, self.meaning = chart.title, chart.meaning
-            self.explain(*keys)
+        ]
+        if chart.shade is not None:
+            keys.append(scale_key(chart.shade))
+        self.retitle(chart.title, chart.meaning)
+        self.explain(*keys)
         self.chart = chart
         self.notify(chart.notice)

@@ -45,7 +45,7 @@ class TemperingCharts:
         )
         self._low, self._high = low, high
         bands = banded(self._energies, low, high)
-        self._shade = Shade("V: potential", bands, self._plane.ends, low, high)
+        self._shade = Shade("potential V", bands, self._plane.ends, low, high)
         self._outline = with_gaps(self._plane.outline(problem.formulas.target))
         self._edges = np.linspace(self.window[0, 0], self.window[0, 1], BINS + 1)
         self._bins = np.searchsorted(self._edges, samples.points[..., 0])
@@ -96,7 +96,8 @@ class TemperingCharts:
             Series(points[:, 0], heights, "heat", "heat", COLD_LABEL, COLD_MEANING, values=cold)
         )
         meaning = "One particle for each temperature."
-        return Chart("Particles", meaning, self._scale(0), up, series, shade)
+        is_equal = self._plane.is_equal
+        return Chart("Particles", meaning, self._scale(0), up, series, shade, is_equal=is_equal)
 
     def histogram(self, at: int) -> Chart:
         weights, widths = self._cold[: at + 1].ravel(), np.diff(self._edges)
@@ -182,7 +183,7 @@ class TemperingCharts:
         symmetrised = -epsilon * np.logaddexp(-product / epsilon, -product.T / epsilon)
         high, ends = 1.3 * float(np.nanquantile(energies, 0.6)), self.window[[0, 0]]
         return [
-            Shade("", banded(values - np.nanmin(values), 0, high), ends, 0, high)
+            Shade("potential", banded(values - np.nanmin(values), 0, high), ends, 0, high)
             for values in (product, symmetrised)
         ]
 
@@ -199,6 +200,7 @@ class TemperingCharts:
                 self._scale(0, ", hot"),
                 [through(by_temperature, "speck", "blue", "the pair")],
                 self._pair[0],
+                is_equal=True,
             ),
             Chart(
                 "Symmetrised potential",
@@ -207,5 +209,6 @@ class TemperingCharts:
                 self._scale(0, ", particle 2"),
                 [through(points, "hair", "blue", "the pair's path")],
                 self._pair[1],
+                is_equal=True,
             ),
         ]

@@ -1,45 +1,41 @@
-"""A figure in the page: a canvas, colours that follow the theme, a legend, and a notice."""
+"""A figure in the page: a canvas, colours that follow the theme, a legend, and a notice.
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+The browser pans, zooms and reads out every canvas by itself: see `assets/plots.js`.
+"""
+
+from collections.abc import Sequence
+from html import escape
+from typing import TypeVar
 
 import numpy as np
 import panel as pn
-from bokeh.model import Model
 from bokeh.models import (
+    AllIndices,
     Axis,
-    ColumnDataSource,
+    CDSView,
+    Column,
+    CustomJS,
     CustomJSTickFormatter,
-    Glyph,
+    Div,
     GlyphRenderer,
-    Line,
+    Grid,
     LinearAxis,
+    Plot,
     Range1d,
-    Scatter,
+    Selection,
+    UnionRenderers,
 )
-from bokeh.plotting import figure as bokeh_figure
-from numpy.typing import ArrayLike
 
-from ..style.text import MUTED, plain
 from ..style.theme import COLORS, stylesheet
-from .chart import with_gaps
+from .layers import Areas, Curves, Dots, Labels, Layer, Look, Sheet
 from .legend import FONT, Key, legend_html
+from .shading import Shading
 
 WHOLE = ":host > div { width: 100% }"
+SHRINKS = {"min-height": "0", "min-width": "0"}
+BOX = {"position": "relative", "contain": "size", "display": "flex"}
 
-NOTICE = {
-    "position": "absolute",
-    "top": "45%",
-    "left": "14%",
-    "max-width": "72%",
-    "transform": "translateY(-40%)",
-    "text-align": "center",
-    "padding": "4px 8px",
-    "border-radius": "6px",
-    "pointer-events": "none",
-    "background": "color-mix(in srgb, var(--mui-palette-background-paper) 85%, transparent)",
-}
-
+SomeSheet = TypeVar("SomeSheet", bound=Sheet)
 
 POWER_OF_TEN = """
 const power = Math.floor(tick + 1e-9), digits = +(10 ** (tick - power)).toPrecision(2)
@@ -57,194 +53,240 @@ return text.replaceAll("-", "−")
 """
 
 
-def joined(lines: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
-    """The columns of many lines, drawn as one."""
-    points = with_gaps(lines)
-    return columns(points[:, 0], points[:, 1])
-
-
-def columns(x: ArrayLike, y: ArrayLike, **others: ArrayLike) -> dict[str, np.ndarray]:
-    with np.errstate(over="ignore"):
-        return {
-            name: np.array(values, np.float32)
-            for name, values in {"x": x, "y": y, **others}.items()
-        }
-
-
 def label_powers_of_ten(axis: Axis, wanted: bool = True, whole: bool = True) -> None:
     """For an axis that holds log10 of a number, which unlike a log axis cannot underflow."""
-    tags = ["log10 of " if wanted else ""]  # for the heading in a CSV
-    if axis.tags != tags:
-        code = POWER_OF_TEN if wanted else PLAIN_NUMBER
-        axis.update(tags=tags, formatter=CustomJSTickFormatter(code=code))
+    axis.tags = ["log10 of " if wanted else ""]  # for the pointer, and the heading in a CSV
+    axis.formatter.code = POWER_OF_TEN if wanted else PLAIN_NUMBER
     axis.ticker.min_interval = float(wanted and whole)
 
 
-def plain_numbers() -> CustomJSTickFormatter:
-    return CustomJSTickFormatter(code=PLAIN_NUMBER)
-
-
-def span(low: float = 0, high: float = 1) -> Range1d:
-    return Range1d(low, high)
-
-
 def set_span(target: Range1d, low: float, high: float) -> None:
-    high = high if high > low else low + (abs(low) or 1)
+    low, high = float(low), float(high if high > low else low + (abs(low) or 1))
     if (target.reset_start, target.reset_end) != (low, high):
-        target.update(
-            start=float(low), end=float(high), reset_start=float(low), reset_end=float(high)
-        )
+        target.update(start=low, end=high, reset_start=low, reset_end=high)
 
 
 class Figure(pn.viewable.Viewer):
+    """What is put in its layers reaches the browser with the next `send`."""
+
     def __init__(
-        self, title: str, meaning: str, x_label: str = "", y_label: str = "", **options: Any
+        self,
+        title: str,
+        meaning: str,
+        x_label: str = "",
+        y_label: str = "",
+        x_range: Range1d | None = None,
     ) -> None:
         super().__init__()
         self.title, self.meaning, self.dark, self.zoom = title, meaning, False, 1.0
         self.keys: Sequence[Key] = ()
-        self.layer = "overlay"  # for what is added next; only the overlay is drawn again by itself
-        self._painted: list[tuple[Model, dict[str, str]]] = []
-        self._sized: list[tuple[Model, str, float]] = []
-        defaults = {
-            "x_range": span(),
-            "y_range": span(),
-            "tools": "",
-            "toolbar_location": None,
-            "min_border": 6,
-        }
-        self.canvas = bokeh_figure(
-            name=title, sizing_mode="stretch_both", lod_threshold=None, **defaults | options
+        self.applies = True  # one that does not is left out of the page
+        self.selection, self.policy, self._filter = Selection(), UnionRenderers(), AllIndices()
+        self._sheets: list[Sheet] = []
+        self._renderers: dict[Sheet, GlyphRenderer] = {}
+        self._notice, self._is_written = "", False
+        self._ends: np.ndarray | None = None
+        self.close_up_ends: np.ndarray | None = None
+        self.x_axis, self.y_axis = self._new_axis(x_label), self._new_axis(y_label)
+        self.right_axis: LinearAxis | None = None
+        self._right_role = "muted"
+        self.grids = [Grid(dimension=0, axis=self.x_axis), Grid(dimension=1, axis=self.y_axis)]
+        self.canvas = Plot(
+            name=title,
+            sizing_mode="stretch_both",
+            styles=SHRINKS,
+            x_range=x_range or Range1d(0, 1),
+            y_range=Range1d(0, 1),
+            below=[self.x_axis],
+            left=[self.y_axis],
+            center=list(self.grids),
+            title=None,
+            toolbar_location=None,
+            lod_threshold=None,
+            min_border=6,
+            min_border_right=14,
         )
-        self.canvas.xaxis.axis_label, self.canvas.yaxis.axis_label = x_label, y_label
-        self.paint(
-            self.canvas,
-            background_fill_color="paper",
-            border_fill_color="paper",
-            outline_line_color="faint",
-        )
-        for grid in self.canvas.grid:
-            self.paint(grid, grid_line_color="grid")
-        for axis in self.canvas.axis:
-            self.style_axis(axis)
-        self._legend = pn.pane.HTML(
+        settle = CustomJS(code="plots.settle(cb_obj)")
+        for name in ("inner_width", "inner_height", "tags"):
+            self.canvas.js_on_change(name, settle)
+        self._legend = Div(
             margin=(0, 6),
             sizing_mode="stretch_width",
             disable_math=True,
-            stylesheets=[WHOLE, stylesheet("legend")],
+            stylesheets=[stylesheet("legend")],
         )
-        self._notice = plain(color=MUTED, visible=False, css_classes=["notice"], styles=NOTICE)
-        self._view: pn.Column | None = None
+        self._box = Column(
+            self._legend,
+            self.canvas,
+            sizing_mode="stretch_both",
+            css_classes=["figure"],
+            styles=BOX,
+        )
+        self._view: pn.pane.Bokeh | None = None
+        self.shading = self.add(Shading(self))
+        self._areas = self.add(Areas(self, f"{title} areas", "glyph"))
+        self._curves: dict[tuple[str, str], Curves] = {}
+        self.labels = self.add(Labels(self, f"{title} labels"))
+        self.paint()
 
-    def __panel__(self) -> pn.Column:
+    def __panel__(self) -> pn.pane.Bokeh:
         if self._view is None:
-            canvas = pn.pane.Bokeh(
-                self.canvas, sizing_mode="stretch_both", margin=0, styles={"min-height": "0"}
-            )
-            styles = {"position": "relative", "min-height": "0", "min-width": "0"}
-            self._view = pn.Column(
-                self._legend, canvas, self._notice, sizing_mode="stretch_both", styles=styles
-            )
+            self._view = pn.pane.Bokeh(self._box, sizing_mode="stretch_both", margin=0)
         return self._view
+
+    @property
+    def short_title(self) -> str:
+        """What a lesson calls it."""
+        return self.title.lower().split(" (")[0].removesuffix(" at this ε")
 
     def color(self, role: str) -> Sequence[str]:
         return COLORS[role][self.dark] if role in COLORS else role
 
-    def paint(self, model: Model, **roles: str) -> None:
-        self._painted.append((model, roles))
-        model.update(**{name: self.color(role) for name, role in roles.items()})
-
-    def scale(self, model: Model, **sizes: float) -> None:
-        """Sizes of type and lines, which grow for a projector."""
-        for name, size in sizes.items():
-            self._sized.append((model, name, size))
-            self._resize(model, name, size)
-
-    def _resize(self, model: Model, name: str, size: float) -> None:
-        size = round(size * self.zoom) if "border" in name else size * self.zoom
-        setattr(model, name, f"{size:g}px" if name.endswith("font_size") else size)
-
-    def restyle(self, dark: bool, zoom: float = 1.0) -> None:
-        self.dark, self.zoom = dark, zoom
-        for model, roles in self._painted:
-            model.update(**{name: self.color(role) for name, role in roles.items()})
-        for sized in self._sized:
-            self._resize(*sized)
-        self.explain(*self.keys)
-
-    def style_axis(self, axis: Axis, role: str = "muted") -> None:
-        axis.update(
+    @staticmethod
+    def _new_axis(label: str, range_name: str = "default") -> LinearAxis:
+        return LinearAxis(
+            axis_label=label,
+            y_range_name=range_name,
+            formatter=CustomJSTickFormatter(code=PLAIN_NUMBER),
             axis_label_text_font=FONT,
             major_label_text_font=FONT,
             axis_label_text_font_style="normal",
+            minor_tick_line_color=None,
+            major_tick_in=0,
+            major_tick_out=3,
+            axis_label_standoff=3,
         )
+
+    def add_right_axis(self, name: str, role: str) -> LinearAxis:
+        """It has no label: the legend names its curve, in the same colour."""
+        self.canvas.extra_y_ranges = {"right": Range1d(0, 1)}
+        self.right_axis, self._right_role = self._new_axis("", "right"), role
+        self.right_axis.update(name=name)
+        self.right_axis.ticker.desired_num_ticks = 3
+        self.canvas.right = [self.right_axis]
+        self._paint_axis(self.right_axis, role)
+        return self.right_axis
+
+    def _paint_axis(self, axis: Axis, role: str) -> None:
         axis.update(
-            minor_tick_line_color=None, major_tick_in=0, major_tick_out=3, axis_label_standoff=3
+            axis_line_color=self.color("faint"),
+            major_tick_line_color=self.color("faint"),
+            axis_label_text_color=self.color(role),
+            major_label_text_color=self.color(role),
+            axis_label_text_font_size=f"{12 * self.zoom:g}px",
+            major_label_text_font_size=f"{11 * self.zoom:g}px",
         )
-        axis.formatter = plain_numbers()
-        self.paint(axis, axis_line_color="faint", major_tick_line_color="faint")
-        self.paint(axis, axis_label_text_color=role, major_label_text_color=role)
-        self.scale(axis, axis_label_text_font_size=12, major_label_text_font_size=11)
 
-    def add_right_axis(self, label: str, role: str) -> LinearAxis:
-        self.canvas.extra_y_ranges = {"right": span()}
-        axis = LinearAxis(y_range_name="right", axis_label=label)
-        axis.ticker.desired_num_ticks = 3
-        self.canvas.add_layout(axis, "right")
-        self.style_axis(axis, role)
-        return axis
-
-    def add(
-        self, glyph: Glyph, source: ColumnDataSource, axis: str = "default", **options: Any
-    ) -> Glyph:
-        """Bokeh's `line` and its kin make five glyphs for each one drawn, which slows the page."""
-        options = {
-            "level": self.layer,
-            "selection_glyph": None,
-            "nonselection_glyph": None,
-        } | options
-        self.canvas.renderers.append(
-            GlyphRenderer(glyph=glyph, data_source=source, y_range_name=axis, **options)
+    def paint(self) -> None:
+        """All that is no layer, in the theme's colours and the zoom's sizes."""
+        paper = self.color("paper")
+        self.canvas.update(
+            background_fill_color=paper,
+            border_fill_color=paper,
+            outline_line_color=self.color("faint"),
         )
-        return glyph
+        for grid in self.grids:
+            grid.grid_line_color = self.color("grid")
+        for axis in (self.x_axis, self.y_axis):
+            self._paint_axis(axis, "muted")
+        if self.right_axis is not None:
+            self._paint_axis(self.right_axis, self._right_role)
 
-    def line(
-        self,
-        role: str,
-        width: float = 1.5,
-        name: str | None = None,
-        axis: str = "default",
-        **style: Any,
-    ) -> ColumnDataSource:
-        source = ColumnDataSource(columns([], []), name=name)
-        glyph = self.add(Line(x="x", y="y", **style), source, axis)
-        self.paint(glyph, line_color=role)
-        self.scale(glyph, line_width=width)
-        return source
+    def restyle(self, dark: bool, zoom: float = 1.0) -> None:
+        self.dark, self.zoom, self._is_written = dark, zoom, False
+        self.paint()
+        for sheet in self._sheets:
+            sheet.is_stale = True
+        self.send()
 
-    def dots(
-        self, role: str, size: float = 6, name: str | None = None, **style: Any
-    ) -> ColumnDataSource:
-        source = ColumnDataSource(columns([], []), name=name)
-        glyph = self.add(Scatter(x="x", y="y", **style), source)
-        self.paint(glyph, fill_color=role, line_color="paper" if size > 6 else role)
-        self.scale(glyph, size=size)
-        return source
+    def show_grid(self, wanted: bool) -> None:
+        for grid in self.grids:
+            grid.visible = wanted
 
-    @staticmethod
-    def put(source: ColumnDataSource, data: dict[str, np.ndarray]) -> None:
-        """Send only what changed."""
-        old = source.data
-        if not all(np.array_equal(old[name], data[name], equal_nan=True) for name in data):
-            source.data = data
+    def keep_shape(self, wanted: bool) -> None:
+        """Have a unit be as long across as up, so that a disc is round."""
+        self.canvas.tags = ["equal"] if wanted else []
+
+    @property
+    def shown_ends(self) -> np.ndarray:
+        """[across or up, low or high], before the reader pans or zooms."""
+        spans = self.canvas.x_range, self.canvas.y_range
+        return np.array([[span.start, span.end] for span in spans])
+
+    def fit(self, ends: np.ndarray) -> None:
+        self._ends = ends
+        across, up = ends if self.close_up_ends is None else self.close_up_ends
+        set_span(self.canvas.x_range, *across)
+        set_span(self.canvas.y_range, *up)
+
+    def close_up(self, ends: np.ndarray | None) -> None:
+        """Show this part, whatever `fit` asks for. None undoes that."""
+        if ends is not self.close_up_ends:
+            self.close_up_ends = ends
+            if self._ends is not None:
+                self.fit(self._ends)
+
+    def add(self, sheet: SomeSheet) -> SomeSheet:
+        self._sheets.append(sheet)
+        return sheet
+
+    def line(self, name: str, look: Look, axis: str = "default", level: str = "overlay") -> Layer:
+        """Lines that seldom change belong to the level glyph."""
+        if (level, axis) not in self._curves:
+            self._curves[level, axis] = self.add(Curves(self, f"{self.title} lines", level, axis))
+        return Layer(self._curves[level, axis], look, name)
+
+    def area(self, name: str, look: Look) -> Layer:
+        return Layer(self._areas, look, name)
+
+    def dots(self, name: str, look: Look) -> Layer:
+        return Layer(self.add(Dots(self, name, "overlay")), look, name)
 
     def explain(self, *keys: Key) -> None:
+        self._is_written &= keys == self.keys
         self.keys = keys
-        self._legend.object = legend_html(
-            self.title, self.meaning, keys, self.canvas.id, self.color, self.zoom
-        )
+
+    def retitle(self, title: str, meaning: str) -> None:
+        self._is_written &= (title, meaning) == (self.title, self.meaning)
+        self.title, self.meaning = title, meaning
 
     def notify(self, text: str = "") -> None:
         """Say over the plot why it is empty, or that it is on its way."""
-        if text != self._notice.object:
-            self._notice.param.update(object=text, visible=bool(text))
+        self._is_written &= text == self._notice
+        self._notice = text
+
+    def leave_out(self, wanted: bool) -> None:
+        """Its room goes to the other figures."""
+        self._box.styles = BOX | {"display": "none" if wanted else "flex"}
+
+    def send(self) -> bool:
+        """Returns whether anything had changed."""
+        changed = [sheet.send() for sheet in self._renderers]
+        new = [one for one in self._sheets if one not in self._renderers and not one.is_empty]
+        if new:
+            self._attach(new)
+        if self._is_written:
+            return any(changed) or bool(new)
+        legend = legend_html(
+            self.title, self.meaning, self.keys, self.canvas.id, self.color, self.zoom
+        )
+        notice = f'<p class="notice">{escape(self._notice)}</p>' if self._notice else ""
+        self._legend.text, self._is_written = legend + notice, True
+        return True
+
+    def _attach(self, sheets: list[Sheet]) -> None:
+        """All at once, since Bokeh walks through the whole page whenever it gains a model."""
+        for sheet in sheets:
+            sheet.is_stale = True
+            sheet.send()
+            self._renderers[sheet] = GlyphRenderer(
+                glyph=sheet.glyph,
+                data_source=sheet.source,
+                view=CDSView(filter=self._filter),
+                y_range_name=sheet.axis,
+                level=sheet.level,
+                selection_glyph=None,
+                nonselection_glyph=None,
+            )
+        in_order = sorted(self._sheets, key=lambda sheet: -sheet.depth)
+        self.canvas.renderers = [self._renderers[one] for one in in_order if one in self._renderers]

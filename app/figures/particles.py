@@ -8,6 +8,7 @@ import numpy as np
 from raresim_core import Problem
 from raresim_core.methods import algorithm_of
 from raresim_core.methods.particles.machinery.base import ARRIVED, KILLED, ParticleAlgorithm
+from raresim_core.problem.boundaries import broken_at_seams
 from raresim_core.problem.geometry.frame import frame, scatter
 from raresim_core.running.watching.particles import Particles
 from raresim_core.theory.quasipotential.subsolution import too_steep
@@ -40,6 +41,7 @@ class Projection(NamedTuple):
     paths: list[Paths]  # for each of `COLORS`
     across: Scale
     up: Scale
+    is_equal: bool
 
 
 class ParticleCharts:
@@ -94,6 +96,8 @@ class ParticleCharts:
         score = {"score against time": (time, time + 1)}
         if len(names) == 1:
             return variables | score
+        if self.problem.dynamics.has_inertia:
+            return {"the phase plane": (0, time // 2)} | score | variables
         return score | {f"the plane of {names[0]} and {names[1]}": (0, 1)} | variables
 
     def _project(self, axes: tuple[int, int]) -> Projection:
@@ -101,18 +105,19 @@ class ParticleCharts:
         top = min(math.ceil(np.nan_to_num(self.points[:, -1]).max()), 10**6)
         window = np.vstack([frame(problem), [0, self.end], [-0.3, top + 0.3]])
         levels = np.arange(1, top + 1, top // MOST_THRESHOLDS + 1) if self.splits else np.empty(0)
+        is_equal = False
         if axes[1] > problem.dimension:
             background, thresholds = [], segments(0, levels, self.end, levels)
         else:
             plane = Plane(problem.scored(self.score), axes, window)
-            background = self._sets(plane)
+            background, is_equal = self._sets(plane), plane.is_equal
             thresholds = with_gaps(plane.level_sets(self.first_score + levels * self.spacing))
         if self.splits:
             meaning = "They are ε·ln R apart in ξ."
             background.append(through(thresholds, "hair", "score", "thresholds", meaning))
         names = [*column_names(problem), "score, in thresholds"]
         across, up = (Scale(names[axis], ends=tuple(window[axis])) for axis in axes)
-        return Projection(background, self._paths_by_color(axes), across, up)
+        return Projection(background, self._paths_by_color(axes), across, up, is_equal)
 
     def _sets(self, plane: Plane) -> list[Series]:
         formulas = self.problem.formulas
@@ -141,8 +146,10 @@ class ParticleCharts:
                 rows += [*range(first, last, stride), last, -1]  # −1 stands for a gap
             chosen = np.array(rows, int)
             is_gap = chosen < 0
-            points = np.where(is_gap[:, None], np.nan, self.points[chosen][:, list(axes)])
-            found.append(Paths(points, self.times[np.where(is_gap, np.roll(chosen, 1), chosen)]))
+            points = np.where(is_gap[:, None], np.nan, self.points[chosen])
+            times = self.times[np.where(is_gap, np.roll(chosen, 1), chosen)]
+            broken = broken_at_seams(self.problem.model, np.column_stack([points, times]))
+            found.append(Paths(broken[:, list(axes)], np.nan_to_num(broken[:, -1], nan=np.inf)))
         return found
 
     def paths(self, now: float, axes: tuple[int, int]) -> Chart:
@@ -166,7 +173,8 @@ class ParticleCharts:
             "Crossing a threshold upward makes copies. "
             "In RESTART a copy dies when it falls back below its own."
         )
-        return Chart("Particles", meaning, projection.across, projection.up, series)
+        across, up = projection.across, projection.up
+        return Chart("Particles", meaning, across, up, series, is_equal=projection.is_equal)
 
     def alive(self, times: np.ndarray | float) -> np.ndarray:
         """Those that last to the very end still count then."""

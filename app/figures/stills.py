@@ -16,7 +16,6 @@ from .chart import (
     Chart,
     Scale,
     Series,
-    Shade,
     band,
     segments,
     steps,
@@ -47,14 +46,13 @@ def _landscape(
     instanton = [loss.costs.instanton] if loss and problem.dimension == 2 else []
     series = [
         _lines(level_sets, "hair", "score", "ξ"),
-        _lines([path[:, plane.axes] for path in paths], "hair", "blue", "replicas"),
+        _lines([plane.project(path) for path in paths], "hair", "blue", "replicas"),
         _lines(plane.outline(formulas.avoid), "bold", "red", "A"),
         _lines(plane.outline(plane.region(formulas.target)), "bold", "green", "event"),
         _lines(instanton, "dashed", "ink", "instanton"),
     ]
     x, y = (Scale(plane.labels[side], ends=tuple(plane.ends[side])) for side in (0, 1))
-    shade = Shade(behind.name, behind.bands, plane.ends, behind.low, behind.high)
-    return Chart("Landscape", "", x, y, series, shade)
+    return Chart("Landscape", "", x, y, series, behind.shade, is_equal=plane.is_equal)
 
 
 def of_loss(loss: "rs.Loss") -> list[Chart]:

@@ -1,7 +1,8 @@
 """What every tab is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 
+import numpy as np
 import panel as pn
 from panel.viewable import Viewable, Viewer
 
@@ -10,6 +11,7 @@ from raresim_core import Loss
 from ..figures.figure import Figure
 from ..session.jobs import Jobs
 from ..session.settings import Settings
+from ..style.theme import stylesheet
 
 STALE = "The picture is of the last settings that worked. Mend the marked field to go on."
 
@@ -45,6 +47,9 @@ class Tab:
         self.settings, self.jobs, self.go_to = settings, jobs, go_to
         self.revision: int | None = None  # of the settings that it shows
         self.changed = Changes()
+        self.shown: list[Figure] = []
+        self._wanted: Collection[str] = ()
+        self._close_up: np.ndarray | None = None
 
     @property
     def figures(self) -> list[Figure]:
@@ -61,7 +66,27 @@ class Tab:
             self.revision = self.settings.revision
             self.changed.forget()
             self.restart()
-        return self.draw(seconds)
+        drawn = self.draw(seconds)
+        self._arrange()
+        sent = [figure.send() for figure in self.shown]
+        return drawn or any(sent)
+
+    def focus(self, plots: Collection[str] = (), zoom: np.ndarray | None = None) -> None:
+        """Show only these plots, and this part of the first. With no arguments, all again."""
+        self._wanted, self._close_up = plots, zoom
+
+    def wants(self, name: str) -> bool:
+        return not self._wanted or name in self._wanted
+
+    def _arrange(self) -> None:
+        figures = self.figures
+        fitting = [figure for figure in figures if figure.applies]
+        shown = [figure for figure in fitting if self.wants(figure.short_title)] or fitting
+        if self.changed("shown", (figures, shown)):
+            self.shown = shown
+            for figure in figures:
+                figure.leave_out(figure not in shown)
+        figures[0].close_up(self._close_up)
 
     def restart(self) -> None:
         raise NotImplementedError
@@ -75,3 +100,38 @@ class Tab:
     def script(self) -> list[str]:
         """Python that repeats what it shows, given `problem`."""
         raise NotImplementedError
+
+
+class SplitTab(Tab):
+    """Words on top, a large picture on the left, and a stack of plots on the right."""
+
+    def lay_out(self, *words: pn.Column) -> None:
+        self._left, self._right = area("landscape"), area("levels")
+        self._stack: Sequence[Figure] = ()
+        self.view = pn.Column(
+            *words,
+            self._left,
+            self._right,
+            sizing_mode="stretch_both",
+            stylesheets=[stylesheet("watch")],
+        )
+
+    def place(self, left: Viewable | Viewer, right: Sequence[Figure]) -> None:
+        self._left.objects, self._right.objects, self._stack = [left], list(right), right
+
+    @property
+    def has_verdict(self) -> bool:
+        return True
+
+    def _arrange(self) -> None:
+        super()._arrange()
+        stacked = sum(figure in self._stack for figure in self.shown)
+        parts = {
+            "verdict": self.has_verdict,
+            "levels": stacked > 0,
+            "landscape": len(self.shown) > stacked,
+        }
+        classes = [f"no-{name}" for name, is_there in parts.items() if not is_there]
+        if self.changed("layout", (classes, stacked)):
+            self.view.css_classes = classes
+            self._right.styles = {"grid-area": "levels", "--plots": str(stacked)}

@@ -1,26 +1,32 @@
 """What a tab knows before any path is drawn: the plane, its backdrop, and Loss."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from threading import Event
 from typing import Generic, TypeVar
 
 import numpy as np
 import panel as pn
-import panel_material_ui as pmui
-from param.parameterized import Event as Change
 
 import raresim_core as rs
-from raresim_core.problem.geometry.frame import frame
+from raresim_core.problem.formula.names import TIME
+from raresim_core.problem.geometry.frame import clipped, frame
 from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.scores.assessment import Assessment
+from raresim_core.theory.jumps.committor import committor_plane
+from raresim_core.theory.jumps.network import BRIEF
 from raresim_core.theory.loss.curve import shared_loss
 from raresim_core.theory.quasipotential.costs import Costs, landscape_key
 from raresim_core.theory.quasipotential.window import costs_on, window_for
+from raresim_core.theory.requirements import can_be_listed
 
-from ..controls.fields import choice, select
+from ..controls.form import Form
+from ..controls.parts import Group, Select
+from ..figures.chart import LN10, thinned
+from ..figures.figure import SHRINKS
 from ..figures.landscape import backdrop
 from ..figures.landscape.base import Landscape
-from ..figures.landscape.faults import FaultsFigure
 from ..figures.landscape.plane import (
     Disc,
     Plane,
@@ -28,12 +34,32 @@ from ..figures.landscape.plane import (
     default_axes,
     has_other_planes,
     ranges,
+    rows_of,
 )
 from ..session import results
 from ..session.jobs import Job, Jobs
 from ..session.settings import Settings, as_text
 
 Shown = TypeVar("Shown", bound=Landscape)
+MOST_AXES = 60  # to pick from
+
+
+def _names_on(plane: Plane) -> tuple[str, ...] | None:
+    """The variables or the time on its axes, unless one is something else."""
+    problem = plane.problem
+    if plane.axes == [0, 1] and problem.dimension == 1 and not problem.kind.has_clock:
+        return problem.model.variables
+    time = TIME if problem.kind.has_clock else ""
+    observed = (problem.event.observable or "").strip()
+    columns = [*problem.model.variables, time, observed]
+    names = tuple(columns[axis] for axis in plane.axes)
+    return names if len(set(names) & {*problem.model.variables, TIME}) == 2 else None
+
+
+def _exact_committor(job: Job, problem: rs.Problem, names: tuple[str, ...]) -> backdrop.Gridded:
+    found = committor_plane(problem, names, limits=BRIEF, checkpoint=job.checkpoint)
+    window = np.array([(axis[0], max(axis[-1], axis[0] + 1e-9)) for axis in found.axes])
+    return backdrop.Gridded(found.log_chances.clip(-700) / LN10, window)
 
 
 class Scene(pn.viewable.Viewer, Generic[Shown]):
@@ -48,68 +74,103 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
     ) -> None:
         super().__init__()
         self._settings, self._jobs, self._on_loss = settings, jobs, on_loss
-        self.landscape: Shown = landscape(self._move)
+        self.landscape: Shown = landscape(self._move, self._draw_plane)
         self.costs: Costs | None = None
-        self.fields: dict[str, np.ndarray] = {}
-        self.revision, self.job = 0, f"theory for {landscape.__name__}"
+        self.jobs = [f"{what} for {landscape.__name__}" for what in ("Loss", "states")]
+        self.revision = 0
+        self._listed: tuple[str, ...] | None = None
+        self._offers: dict[str, backdrop.Offer] = {}
         self._problem, self._window = settings.problem, frame(settings.problem)
         self._run: WatchedRun | None = None
+        self._visited: np.ndarray | None = None
         self._instanton: np.ndarray | None = None
         self._chosen: str | None = None
-        self._updating = self._final = False
+        self._final = False
         self.sketched = Event()  # set once the first Loss is on its way, or there is none
-        self._brief = landscape is FaultsFigure  # it has too many backdrops to spell out
-        self._backdrops = choice()
-        self._backdrops.param.watch(self._choose, "value")
-        self._pickers: list[pmui.Select] = []
-        self._bar = pn.FlexBox(
-            self._backdrops, sizing_mode="stretch_width", margin=(0, 0, 2, 8), align_items="center"
+        self._planes: dict[str, int] = {}  # the columns that may be picked, if there is a choice
+        self._axes = list(default_axes(self._problem))
+        self._bar = Form(margin=(0, 0, 2, 36))
+        self._view = pn.Column(
+            self.landscape, self._bar, sizing_mode="stretch_both", styles=SHRINKS
         )
 
     def __panel__(self) -> pn.Column:
-        return pn.Column(
-            self.landscape,
-            self._bar,
-            sizing_mode="stretch_both",
-            styles={"min-height": "0", "min-width": "0"},
-        )
+        return self._view
 
     def update(self, problem: rs.Problem) -> None:
+        """Draw what the problem itself says. `judge` does the rest."""
         if landscape_key(problem) != landscape_key(self._problem):
             self.costs, self._window = None, frame(problem)
-        self._problem, self._run, self.fields, self._final = problem, None, {}, False
-        self._instanton = None
+        self._problem, self._offers, self._final = problem, {}, False
+        self._run = self._instanton = self._visited = self._listed = None
         self.sketched = Event()
-        self._jobs.start(self.job, partial(self._solve, problem), self._no_loss)
+        self._jobs.cancel(*self.jobs)
         self._offer_planes()
         self._draw_plane()
 
-    def follow(self, run: WatchedRun) -> None:
-        """A run has the computed score, and tells how long paths last and how far they go."""
-        new_score = self._problem.formulas.score is not run.problem.formulas.score
-        self._problem, self._run = run.problem, run
-        plane = self.landscape.plane
-        ends = ranges(run.problem, run, self._window)[plane.axes]
-        if new_score or not np.array_equal(ends, plane.ends):
+    def judge(self, problem: rs.Problem) -> None:
+        """With a score that needs no pilot runs."""
+        self._take_score(problem)
+        self._jobs.start(self.jobs[0], partial(self._solve, problem), self._no_loss)
+
+    def _take_score(self, problem: rs.Problem) -> None:
+        is_new = self._problem.formulas.score is not problem.formulas.score
+        self._problem = problem
+        if is_new:
             self._draw_plane()
 
-    def offer(self, name: str, field: np.ndarray) -> None:
-        self.fields[name] = field
+    def follow(self, run: WatchedRun) -> None:
+        """A run has the computed score, and tells how long paths last and how far they go."""
+        self._run = run
+        self._take_score(run.problem)
+        plane = self.landscape.plane
+        if not np.array_equal(self._ranges(plane.axes)[plane.axes], plane.home):
+            self._draw_plane()
+
+    def offer(self, name: str, field: backdrop.Offer) -> None:
+        self._offers[name] = field
         self._draw_backdrop()
+
+    def learn(self, found: Assessment) -> None:
+        """Pilot runs tell the committor, and where paths go."""
+        if found.learned is None or found.learned.formulas.score is None:
+            return
+        self._offers[backdrop.LEARNED] = backdrop.LogChance(
+            found.learned, found.learned.formulas.score
+        )
+        self._visited = rows_of(self._problem, found.visited.points, found.visited.times)
+        self._draw_plane()
 
     def _solve(self, problem: rs.Problem, job: Job) -> None:
         for nodes in (results.QUICK_NODES, results.FINE_NODES):
-            if problem.model.window is None:
-                job.post(self._set_window, window_for(problem))
             try:
+                if problem.model.window is None:
+                    job.post(self._set_window, window_for(problem))
                 loss = shared_loss(problem, nodes, job.checkpoint)
-            except rs.ProblemError:
-                # The costs need no score.
-                job.post(self._set_costs, costs_on(problem, results.FINE_NODES))
-                raise
+            except rs.ProblemError as error:
+                job.checkpoint()  # the fault may have been its own
+                job.post(self._no_loss, error)
+                with suppress(rs.ProblemError):  # the costs need no score
+                    job.post(self._set_costs, costs_on(problem, results.FINE_NODES))
+                return
             job.post(self._set_costs, loss.costs)
             job.post(self._on_loss, loss, None)
             job.post(self.sketched.set)
+
+    def _list_states(self, plane: Plane) -> None:
+        """A jump model's exact committor, averaged over what the plane leaves out."""
+        problem, names = self._settings.problem, _names_on(plane)
+        if not can_be_listed(problem) or names == self._listed:
+            return
+
+        def work(job: Job) -> None:
+            if names is not None:
+                exact = results.once(job, _exact_committor, problem, names)
+                job.post(self.offer, backdrop.COMMITTOR, exact)
+
+        self._listed = names
+        self._offers.pop(backdrop.COMMITTOR, None)
+        self._jobs.start(self.jobs[1], work, lambda _: None)  # there may be too many states
 
     def _no_loss(self, error: rs.ProblemError) -> None:
         self._final = True
@@ -128,51 +189,62 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
             self._draw_backdrop()
 
     def _offer_planes(self) -> None:
+        problem, options = self._problem, dict[str, int]()
+        if has_other_planes(problem):
+            names, defaults = column_names(problem), default_axes(problem)
+            some = thinned(problem.dimension, MOST_AXES).tolist()
+            axes = sorted({*some, *defaults, *range(problem.dimension, len(names))})
+            options = {names[axis]: axis for axis in axes}
+        if not options or options != self._planes:
+            self._planes, self._axes = options, list(default_axes(problem))
+
+    def _pick_axis(self, side: int, name: str) -> None:
+        """Picking the other axis swaps the two."""
+        if self._axes[1 - side] == self._planes[name]:
+            self._axes.reverse()
+        self._axes[side] = self._planes[name]
+        self._draw_plane()
+
+    def _show_bar(self, backdrops: list[str], shown: str) -> None:
+        selects = [Select("Backdrop", backdrops, shown, self._choose)] if backdrops[1:] else []
+        for side, label in enumerate(("Across", "Up") if self._planes else ()):
+            name = self.landscape.plane.labels[side]
+            selects.append(Select(label, list(self._planes), name, partial(self._pick_axis, side)))
+        self._bar.show([Group(parts=selects, look="bar")])
+
+    def _ranges(self, axes: list[int]) -> np.ndarray:
         problem = self._problem
-        names = column_names(problem) if has_other_planes(problem) else []
-        if names == (list(self._pickers[0].options) if self._pickers else []):
-            return
-        options = {name: axis for axis, name in enumerate(names)}
-        self._pickers = []
-        if names:
-            for label, axis in zip(("Across", "Up"), default_axes(problem), strict=True):
-                picker = select(
-                    label, options, axis, width=150, sizing_mode=None, margin=(6, 4, 0, 4)
-                )
-                picker.param.watch(lambda _: self._draw_plane(), "value")
-                self._pickers.append(picker)
-        self._bar.objects = [self._backdrops, *self._pickers]
+        found = ranges(problem, self._run, self._window)
+        if self._visited is not None and problem.model.window is None and self.costs is None:
+            low, high = np.quantile(self._visited[:, : problem.dimension], [0, 1], axis=0)
+            box = np.column_stack([low, high]) + 0.12 * np.outer(high - low, [-1, 1])
+            varies = np.flatnonzero(high > low)
+            found[varies] = clipped(problem, box)[varies]
+        if self.landscape.close_up_ends is not None:
+            found[axes] = self.landscape.close_up_ends
+        return found
 
     def _draw_plane(self) -> None:
-        across, up = [picker.value for picker in self._pickers] or default_axes(self._problem)
-        up = up if up != across else (across + 1) % (self._problem.dimension + 1)
-        self.landscape.show_plane(
-            Plane(self._problem, (across, up), ranges(self._problem, self._run, self._window))
-        )
+        (across, up), window = self._axes, self._ranges(self._axes)
+        plane = Plane(self._problem, (across, up), window, self._visited, fills=True)
+        self.landscape.show_plane(plane)
+        self._list_states(plane)
         self._draw_backdrop()
         self.revision += 1
 
-    def _choose(self, event: Change) -> None:
-        if not self._updating:
-            self._chosen = event.new
-            self._draw_backdrop()
+    def _choose(self, name: str) -> None:
+        self._chosen = name
+        self._draw_backdrop()
 
     def _draw_backdrop(self) -> None:
         has_costs = self.costs is not None or (self._problem.dimension <= 2 and not self._final)
-        names = [*backdrop.choices(self._problem, has_costs), *self.fields]
+        usual = backdrop.choices(self._problem, has_costs)
+        offered = [name for name in backdrop.MEANINGS if name in self._offers]
+        names = [*usual, *offered] if has_costs else [*offered, *usual]
         name = self._chosen if self._chosen in names else names[0]
-        options = {
-            one if self._brief else f"{one}: {meaning}": one
-            for one, meaning in backdrop.MEANINGS.items()
-            if one in names
-        }
-        self._updating = True
-        self._backdrops.options = options
-        self._backdrops.value = name
-        self._updating = False
-        self.landscape.show_backdrop(
-            backdrop.backdrop(name, self.landscape.plane, self.costs, self.fields)
-        )
+        self._show_bar(names, name)
+        plane = self.landscape.plane
+        self.landscape.show_backdrop(backdrop.backdrop(name, plane, self.costs, self._offers))
         self.landscape.show_instanton(
             self._instanton if self.costs is None else self.costs.instanton
         )
@@ -184,20 +256,17 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
 
     def _move(self, key: str, place: np.ndarray, disc: Disc | None) -> None:
         plane, variables = self.landscape.plane, self._problem.model.variables
-        digits = 2 - np.floor(np.log10(np.ptp(plane.ends, axis=1))).astype(int)
-        place = np.array(
-            [
-                round(float(value), int(count)) + 0
-                for value, count in zip(place, digits, strict=True)
-            ]
-        )
+        digits = 2 - np.floor(np.log10(np.ptp(plane.home, axis=1))).astype(int)
+        if self._problem.dynamics.has_lattice:
+            digits = digits.clip(max=0 if np.ptp(plane.home, axis=1).min() > 4 else None)
+        place = np.array([round(float(x), int(n)) + 0 for x, n in zip(place, digits, strict=True)])
         if disc is None:
             start = plane.origin.copy()
             start[plane.axes] = place
             self._settings.start = as_text(start[: len(variables)].tolist(), bare=True)
         else:
             squares = [
-                f"({name}{-value:+.12g})^2" if value else f"{name}^2"
-                for name, value in zip(variables, place, strict=True)
+                f"({variables[axis]}{-value:+.12g})^2" if value else f"{variables[axis]}^2"
+                for axis, value in zip(plane.axes, place, strict=True)
             ]
             setattr(self._settings, key, f"{' + '.join(squares)} <= {disc.radius**2:.6g}")

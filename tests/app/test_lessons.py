@@ -1,7 +1,8 @@
 """What each lesson's text says of the numbers."""
 
 import math
-from itertools import combinations, pairwise
+from itertools import pairwise
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -23,12 +24,10 @@ def study(step):
     return shown[-1].comparison
 
 
-def largest_gap(step):
-    pairs = combinations(study(step).results, 2)
-    return max(
-        abs(a.estimate - b.estimate) / math.hypot(a.standard_error, b.standard_error)
-        for a, b in pairs
-    )
+def overlap(step):
+    """Of the 95% intervals. It is negative if two are apart."""
+    lows, highs = zip(*(result.interval for result in study(step).results), strict=True)
+    return min(highs) - max(lows)
 
 
 def measure(name, step, problem, runs):
@@ -52,7 +51,10 @@ def measure(name, step, problem, runs):
         "ideal_variance": lambda: rs.ideal("norm", 5, runs=2000, seed=step.seed).to_dict()[
             "relative_variance"
         ],
-        "largest_gap": lambda: largest_gap(step),
+        "overlap": lambda: overlap(step),
+        "spreads_fall": lambda: all(
+            a.ratios.std() > b.ratios.std() for a, b in pairwise(study(step).results)
+        ),
         "variances_fall": lambda: all(
             a.relative_variance > b.relative_variance for a, b in pairwise(study(step).results)
         ),
@@ -87,9 +89,23 @@ def test_claim(step, claim):
         ('text = "a"\nexample = "franz"\nset = { epsilon = -1 }', "step 1, model.epsilon"),
         ('text = "a"\nexample = "franz"\ntab = "Jugde"', "Did you mean 'Judge'"),
         ('text = "a"\nexample = "double-well"\nset = { score = "secret.csv" }', "cannot name one"),
+        ('text = "a"\nexample = "franz"\nplots = ["visit"]', "Did you mean 'visits'"),
+        ('text = "a"\nexample = "franz"\ntab = "Judge"\nplots = ["visits"]', "Use one of land"),
+        ('text = "a"\nexample = "franz"\nzoom = [[0, 1]]', "step 1, zoom: Give two ranges"),
+        ('text = "a"\nexample = "franz"\nzoom = [[0, 1], [2, 1]]', "step 1, zoom"),
     ],
 )
 def test_a_faulty_lesson_names_its_step(step, words):
     with pytest.raises(rs.ProblemError) as refusal:
         read_lesson(f"[[steps]]\n{step}".encode())
     assert words in str(refusal.value)
+
+
+def test_a_step_may_choose_its_plots_and_its_zoom():
+    samples = Path(__file__).parents[1] / "formats"
+    [plain] = read_lesson((samples / "lesson-1.toml").read_bytes()).steps
+    assert (plain.plots, plain.zoom) == ((), None)
+    first, second = read_lesson((samples / "lesson-2.toml").read_bytes()).steps
+    assert first.plots == ("verdict", "landscape", "level progression")
+    assert first.zoom.tolist() == [[-1.3, -0.3], [-0.35, 0.35]]
+    assert (second.plots, second.zoom) == (("loss",), None)

@@ -24,7 +24,7 @@ NOTE_WIDTHS = """(label) => {  // of a button, in its first 30 frames
 
 
 def iteration(visitor):
-    return int(re.search(r"iteration ([\d,]+)", visitor.text("run .detail"))[1].replace(",", ""))
+    return int(re.search(r"iteration ([\d,]+)", visitor.text("detail"))[1].replace(",", ""))
 
 
 def test_it_plays_pauses_steps_and_ends(visitor):
@@ -123,7 +123,7 @@ def test_pointing_and_dragging(visitor):
     assert saved.model.start == pytest.approx((-0.6, 0.3), abs=0.02)
     assert saved.evaluate(saved.formulas.target, (0.9, -0.1))
 
-    for kind, words in (("End above", "Variance by level"), ("Leave a domain", "Domain to leave")):
+    for kind, words in (("End above", "Loss at this ε"), ("Leave a domain", "Domain to leave")):
         visitor.pick("Event", kind)
         visitor.sees(words)
     visitor.type("Noise ε", "0.1")
@@ -131,7 +131,10 @@ def test_pointing_and_dragging(visitor):
         "Score ξ", "cost_from_start"
     )  # RESTART reads a score as a cost, and the distance is far too steep
     visitor.pick("Algorithm", "RESTART")
+    visitor.sees("Shown: run")
+    visitor.click("Why?")
     visitor.sees("the largest population was")
+    visitor.page.keyboard.press("Escape")
     visitor.click("Domain")
 
 
@@ -148,7 +151,7 @@ def test_a_file_opens_and_its_text_stays_text(visitor, tmp_path):
     )
     (path := tmp_path / "problem.toml").write_bytes(problem.to_toml().encode("utf-16"))
     visitor.upload("Open", path)
-    visitor.sees("the model has 3")
+    visitor.sees("Loss at this ε")
     visitor.sees(MARKUP)
     visitor.pick("Up", "z")
     visitor.until(lambda: visitor.model("Landscape", "model.left[0].axis_label") == "z")

@@ -1,7 +1,7 @@
 """What lies behind the paths: a cost, the committor, the potential, the speed or the score."""
 
 from collections.abc import Mapping
-from functools import lru_cache, reduce
+from functools import reduce
 from threading import Lock
 from typing import NamedTuple
 
@@ -10,120 +10,146 @@ from cachetools import LRUCache, cached
 from scipy import ndimage
 
 from raresim_core import Problem
-from raresim_core.problem.formula import node, number
+from raresim_core.problem.formula import Node, node, number
 from raresim_core.theory.quasipotential.costs import Costs
 
-from ..chart import banded
+from ..chart import LN10, Shade, banded
 from .plane import Plane
 
-PIXELS = 420
+PIXELS = 480
 
-FROM_START = "U(x₀, ·)"
-TO_TARGET = "U(·, B)"
-COMMITTOR = "log₁₀ q"
-STEEP = "H > 0"
-POTENTIAL = "V"
-SPEED = "|b|"
-SCORE = "ξ"
+FROM_START = "cost from x₀"
+TO_TARGET = "cost to B"
+COMMITTOR = "committor"
+LEARNED = "learned committor"
+STEEP = "too steep"
+POTENTIAL = "potential"
+SPEED = "speed"
+SCORE = "score"
 MEANINGS = {
-    FROM_START: "cost from the start",
-    TO_TARGET: "cost to the target",
-    COMMITTOR: "committor",
-    STEEP: "share by which ξ is too steep",
-    POTENTIAL: "potential",
-    SPEED: "speed of the drift",
-    SCORE: "score",
+    COMMITTOR: "q, the chance of the event from each point. It is the best score there is.",
+    LEARNED: "q̂, the chance of the event from each point, as pilot runs tell it where they went.",
+    FROM_START: "U(x₀, ·). The chance of getting to a point is about exp(−cost/ε).",
+    TO_TARGET: "U(·, B). The chance of reaching B from a point is about exp(−cost/ε).",
+    STEEP: "The share by which ξ is too steep to be a subsolution.",
+    POTENTIAL: "V. The drift runs down it.",
+    SPEED: "|b|, the length of the drift.",
+    SCORE: "ξ, which should rise as the event comes nearer.",
 }
 
 
 class Backdrop(NamedTuple):
-    name: str
-    bands: np.ndarray
-    low: float
-    high: float
+    shade: Shade
     profile: np.ndarray  # for one variable: the curve itself
+
+
+class Gridded(NamedTuple):
+    """Values on a grid over a window, indexed by the variables. Those of a chance are log10."""
+
+    values: np.ndarray
+    window: np.ndarray
+
+
+class LogChance(NamedTuple):
+    """ln q̂, as a formula of a problem."""
+
+    problem: Problem
+    tree: Node
+
+
+Offer = Gridded | LogChance
 
 
 def choices(problem: Problem, has_costs: bool) -> list[str]:
     """The first is the default."""
-    model = SPEED if problem.formulas.potential is None else POTENTIAL
-    if not problem.kind.is_race:
-        return [SCORE, model]
+    formulas, model = problem.formulas, []
+    if formulas.potential is not None or formulas.drift:
+        model = [SPEED if formulas.potential is None else POTENTIAL]
+    if not (problem.kind.is_race and model):
+        return [SCORE, *model]
     costs = [FROM_START, TO_TARGET] if has_costs else []
-    if problem.dimension == 1 and model == POTENTIAL:
-        return [model, *costs]
-    return [*costs, model]
+    if problem.dimension == 1 and model == [POTENTIAL]:
+        return [*model, *costs]
+    return [*costs, *model]
 
 
-def _drawn(
-    name: str, values: np.ndarray, low: float, high: float, ends: np.ndarray | None
-) -> Backdrop:
-    """With `ends`, it is drawn as a curve between them."""
-    high = high if high > low else low + (abs(low) or 1)
-    rows, columns = (np.linspace(0, count - 1, PIXELS) for count in values.shape)
+def _drawn(name: str, field: Gridded, low: float, high: float, plane: Plane) -> Backdrop:
+    """Beyond its window a field is blank, unless it is off the scale nearly all round its edge."""
+    values, high = field.values, high if high > low else low + (abs(low) or 1)
+    is_curve = values.ndim == 1
+    if is_curve:
+        values = np.column_stack([values, values])
+    window = np.vstack([field.window[:1], plane.ends[1:] if is_curve else field.window[1:2]])
+    pixels = [np.linspace(first, last, PIXELS) for first, last in plane.ends]
+    places = [
+        (along - first) / (last - first) * (count - 1)
+        for along, (first, last), count in zip(pixels, window, values.shape, strict=True)
+    ]
+    edge = np.concatenate([values[0], values[-1], values[:, 0], values[:, -1]])
+    goes_on = np.mean(~(edge < high)) > 0.9
     fine = ndimage.map_coordinates(
-        np.clip(values, -1e100, 1e100), np.meshgrid(rows, columns, indexing="ij"), order=1
+        np.clip(values, -1e100, 1e100), np.meshgrid(*places), order=1, mode="nearest"
     )
-    profile = (
-        np.empty((0, 2))
-        if ends is None
-        else np.column_stack([np.linspace(ends[0], ends[1], PIXELS), fine[0]])
+    across, up = (
+        (along < -0.5) | (along > count - 0.5)
+        for along, count in zip(places, values.shape, strict=True)
     )
-    return Backdrop(name, banded(fine, low, high), float(low), float(high), profile)
+    fine[up[:, None] | across] = high if goes_on else np.nan
+    profile = np.column_stack([pixels[0], fine[0]]) if is_curve else np.empty((0, 2))
+    title = f"log₁₀ {name}" if name in (COMMITTOR, LEARNED) else name
+    bands = banded(fine, low, high)
+    return Backdrop(Shade(title, bands, plane.ends, low, high, MEANINGS[name]), profile)
 
 
-def _on_grid(name: str, field: np.ndarray, low: float, high: float, window: np.ndarray) -> Backdrop:
-    flat = field.ndim == 1
-    return _drawn(
-        name, np.tile(field, (2, 1)) if flat else field.T, low, high, window[0] if flat else None
-    )
+def _on_plane(values: np.ndarray, plane: Plane) -> Gridded:
+    is_curve = plane.problem.dimension == 1 and plane.axes[0] == 0
+    return Gridded(values[0] if is_curve else values.T, plane.ends)
 
 
-@lru_cache(maxsize=4)
-def _of_costs(name: str, costs: Costs) -> Backdrop:
+@cached(LRUCache(4), key=lambda name, costs, plane: (name, costs, plane.key), lock=Lock())
+def _of_costs(name: str, costs: Costs, plane: Plane) -> Backdrop:
     field, reach = (costs.from_start, 1.5) if name == FROM_START else (costs.to_target, 1.15)
-    largest = np.nanmax(field)
+    largest = float(np.nanmax(field))
     high = min(reach * costs.cost, largest)
-    return _on_grid(name, field, 0, high if high > 1e-3 * largest else largest, costs.window)
+    high = high if high > 1e-3 * largest else largest
+    return _drawn(name, Gridded(field, costs.window), 0, high, plane)
 
 
-def backdrop(
-    name: str, plane: Plane, costs: Costs | None, fields: Mapping[str, np.ndarray]
-) -> Backdrop:
-    """`fields` are further values on a grid over the window."""
-    if costs is not None and name in (FROM_START, TO_TARGET):
-        return _of_costs(name, costs)
-    if name in fields:
-        field = fields[name]
-        if name == STEEP:
-            return _on_grid(name, field, 0, 1, plane.ends)
-        return _on_grid(name, field, 1.3 * _at_start(plane, field), 0, plane.ends)
-    return _of_formulas(name, plane)
-
-
-@cached(
-    LRUCache(8),
-    key=lambda name, plane: (
-        name,
-        plane.problem,
-        plane.problem.formulas.score,
-        *plane.axes,
-        plane.ends.tobytes(),
-    ),
-    lock=Lock(),
-)
+@cached(LRUCache(8), key=lambda name, plane: (name, plane.key), lock=Lock())
 def _of_formulas(name: str, plane: Plane) -> Backdrop:
-    problem, formulas = plane.problem, plane.problem.formulas
+    formulas = plane.problem.formulas
     speed = reduce(lambda a, b: node("hypot", a, b), formulas.drift, number(0))
     values = plane.scores if name == SCORE else plane.evaluate(formulas.potential or speed)
-    flat, finite = problem.dimension == 1 and plane.axes[0] == 0, values[np.isfinite(values)]
-    shares = [0.1, 1] if name == SCORE else [0, 1 if flat else 0.75]
+    field, finite = _on_plane(values, plane), values[np.isfinite(values) & plane.is_at_home]
+    shares = [0.1, 1] if name == SCORE else [0, 1 if field.values.ndim == 1 else 0.75]
     low, high = np.quantile(finite, shares) if len(finite) else (0, 1)
-    return _drawn(name, values, low, high, plane.ends[0] if flat else None)
+    return _drawn(name, field, low, high, plane)
 
 
-def _at_start(plane: Plane, field: np.ndarray) -> float:
-    start, ends = plane.origin[: field.ndim], plane.ends[: field.ndim]
-    shares = (start - ends[:, 0]) / np.ptp(ends, axis=1)
-    nearest = (shares.clip(0, 1) * (np.array(field.shape) - 1)).round().astype(int)
-    return float(field[tuple(nearest)])
+def _of_chance(name: str, chance: LogChance, plane: Plane) -> Backdrop:
+    logs = np.minimum(plane.evaluate(chance.tree, problem=chance.problem) / LN10, 0)
+    logs[~plane.is_visited] = np.nan
+    at_start = float(chance.problem.evaluate(chance.tree, chance.problem.model.start)) / LN10
+    return _drawn(name, _on_plane(logs, plane), min(1.3 * at_start, -1), 0, plane)
+
+
+def _at_start(plane: Plane, field: Gridded) -> float:
+    count = field.values.ndim
+    shares = (plane.origin[plane.axes[:count]] - field.window[:, 0]) / np.ptp(field.window, axis=1)
+    nearest = (shares.clip(0, 1) * (np.array(field.values.shape) - 1)).round().astype(int)
+    return float(field.values[tuple(nearest)])
+
+
+def backdrop(name: str, plane: Plane, costs: Costs | None, offers: Mapping[str, Offer]) -> Backdrop:
+    """`offers` are the backdrops that have been worked out elsewhere."""
+    if costs is not None and name in (FROM_START, TO_TARGET):
+        return _of_costs(name, costs, plane)
+    match offers.get(name):
+        case LogChance() as chance:
+            return _of_chance(name, chance, plane)
+        case Gridded() as field if name == STEEP:
+            return _drawn(name, field, 0, 1, plane)
+        case Gridded() as field:
+            return _drawn(name, field, np.fmin(1.3 * _at_start(plane, field), -1), 0, plane)
+    is_awaited = name in (FROM_START, TO_TARGET)
+    return _of_formulas(choices(plane.problem, has_costs=False)[0] if is_awaited else name, plane)

@@ -1,179 +1,151 @@
 """The landscape: the level sets of ξ over the quasipotential, with A, B, x0 and the instanton."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from bokeh.core.properties import value
-from bokeh.models import (
-    ColumnDataSource,
-    CustomJS,
-    MultiPolygons,
-    PointDrawTool,
-    Scatter,
-    Text,
-)
 
-from ..chart import Shade
-from ..figure import Figure, columns, joined, set_span
-from ..legend import FONT, Key
-from ..shading import Shading
-from .backdrop import MEANINGS, Backdrop
+from ..figure import Figure, set_span
+from ..layers import Dots, Label, Layer, Look
+from ..legend import Key
+from ..shading import scale_key
+from .backdrop import Backdrop
+from .placing import Placer
 from .plane import Disc, Plane
 
 LEVEL_SETS = 11
 
-SCORE_KEYS = (
-    Key(
-        "level sets of ξ",
-        "score",
-        "line",
-        "A good score's level sets follow the bands of cost behind them.",
-    ),
-    Key(
-        "current level", "level", "bold", "Replicas that never crossed this line have been killed."
-    ),
+LEVEL_SETS_KEY = Key(
+    "levels of the score ξ",
+    "score",
+    "line",
+    "Lines of equal score. A good score's follow the bands behind them.",
 )
 INSTANTON = Key(
-    "instanton",
+    "best path",
     "ink",
     "dashed",
-    "The cheapest way from x₀ to B. As ε falls, successful paths follow it.",
+    "The instanton: the likeliest way from x₀ to B. As ε falls, successful paths follow it.",
 )
 
 
 class Landscape(Figure):
-    """`on_drag(name, point, disc)` hears of x0, A or B being moved."""
+    """`on_drag(name, point, disc)` hears of x0, A or B being moved.
+
+    A close-up needs a finer plane, which `on_close_up` should show.
+    """
 
     plane: Plane  # `show_plane` comes before anything else is shown
 
     def __init__(
-        self, on_drag: Callable[[str, np.ndarray, Disc | None], None] | None = None
+        self,
+        on_drag: Callable[[str, np.ndarray, Disc | None], None],
+        on_close_up: Callable[[], None],
     ) -> None:
-        meaning = (
-            "Where paths go. Drag x₀, and A or B where they are discs. "
-            "Scroll to zoom; double-click to undo that."
-        )
-        super().__init__("Landscape", meaning, tools="wheel_zoom", active_scroll="wheel_zoom")
-        self.canvas.grid.visible = False
-        self.canvas.js_on_event("doubletap", CustomJS(code="cb_obj.origin.reset.emit()"))
-        self.layer = "glyph"
-        self.profile_axis = self.add_right_axis("", "ink")
-        self.profile_axis.ticker.desired_num_ticks = 6
-        self.shading = Shading(self)
+        meaning = "Where paths go. Drag a ring to move x₀, A or B."
+        super().__init__("Landscape", meaning)
+        self.show_grid(False)
         self.regions = {
-            name: self._add_region(name, role) for name, role in (("A", "red"), ("B", "green"))
+            "avoid": self.area("A", Look("red", alpha=0.25)),
+            "target": self.area("B", Look("green", alpha=0.25)),
         }
-        self.level_sets = self.line("score", 0.9, "level sets", line_alpha=0.75)
-        self._on_drag = on_drag
-        self._handles: dict[str, tuple[np.ndarray, Disc | None]] = {}
-        self.layer = "overlay"
+        self.level_sets = self.line("level sets", Look("score", 0.9, 0.75), level="glyph")
+        self.profile = self.line("profile", Look("ink", 3, 0.8), axis="right")
         self.add_paths()
-        self._add_marks()
+        self.instanton = self.line("instanton", Look("ink", 2, dash="dashed"))
+        self.level = self.line("level", Look("level", 2.8))
+        self.lit_level = self.line("lit level", Look("ink", 1.8))
+        self.start = self.dots("start", Look("ink", 9))
+        rings = self.add(Dots(self, "handles", "overlay"))
+        rings.source.on_change("tags", self._dragged)
+        self._rings, self._on_drag, self._on_close_up = rings, on_drag, on_close_up
+        self.handles = Layer(rings, Look("ink", 23, alpha=0, dash="dotted"), "handles")
+        self._handles: dict[str, tuple[np.ndarray, Disc | None]] = {}
+        self._names: list[tuple[str, np.ndarray, int]] = []  # of x0 and the sets, and their rise
+        self.backdrop_key: Key | None = None
 
     def add_paths(self) -> None:
         """A subclass adds its own layers here, above the sets and below the marks."""
 
-    def _add_marks(self) -> None:
-        self.profile = self.line("ink", 3, "profile", axis="right", line_alpha=0.8)
-        self.instanton = self.line("ink", 2, "instanton", line_dash="dashed")
-        self.level = self.line("level", 2.8, "level")
-        self.lit_level = self.line("ink", 1.8, "lit level")
-        self.names = ColumnDataSource({"x": [], "y": [], "text": []}, name="names")
-        style: dict[str, Any] = {
-            "text_align": "center",
-            "text_baseline": "middle",
-            "text_font_style": "bold",
-        }
-        glyph = self.add(
-            Text(x="x", y="y", text="text", text_font=value(FONT), **style), self.names
-        )
-        self.paint(glyph, text_color="ink")
-        self.scale(glyph, text_font_size=14)
-        self.start = self.dots("ink", 9, "start")
-        glyph = self.add(Text(x="x", y="y", text=value("x₀"), y_offset=15, **style), self.start)
-        self.paint(glyph, text_color="ink")
-        self.scale(glyph, text_font_size=13)
-        self.handles = ColumnDataSource({"x": [], "y": []}, name="handles")
-        handle = Scatter(x="x", y="y", size=26, fill_alpha=0, line_alpha=0)
-        self.add(handle, self.handles, selection_glyph=handle.clone(fill_alpha=0.35))
-        tool = PointDrawTool(renderers=self.canvas.renderers[-1:], add=False)
-        self.canvas.add_tools(tool)
-        self.canvas.toolbar.update(active_drag=tool, active_tap=None)
-        if self._on_drag is not None:
-            self.handles.on_change("data", self._dragged)
+    def own_keys(self) -> list[Key]:
+        return []
 
-    def _add_region(self, name: str, role: str) -> ColumnDataSource:
-        source = ColumnDataSource({"xs": [], "ys": []}, name=name)
-        glyph = self.add(MultiPolygons(xs="xs", ys="ys", fill_alpha=0.25, line_width=1.5), source)
-        self.paint(glyph, fill_color=role, line_color=role)
-        return source
+    def update_legend(self) -> None:
+        levels = [] if self.level_sets.is_empty else [LEVEL_SETS_KEY]
+        self.explain(*levels, *self.own_keys(), *filter(None, [self.backdrop_key]))
 
     def show_plane(self, plane: Plane) -> None:
         self.plane = plane
-        self.canvas.xaxis[0].axis_label, self.canvas.yaxis[0].axis_label = plane.labels
-        set_span(self.canvas.x_range, *plane.ends[0])
-        set_span(self.canvas.y_range, *plane.ends[1])
+        self.x_axis.axis_label, self.y_axis.axis_label = plane.labels
+        self.keep_shape(plane.is_equal)
         start = plane.origin[plane.axes]
-        self.put(self.start, columns(start[:1], start[1:]))
+        self.start.put(start[:1], start[1:])
         shows_observed = plane.problem.dimension + 1 in plane.axes
         self._handles = {} if shows_observed else {"start": (start, None)}
-        self._show_regions(plane)
-        self.handles.selected.indices = []
-        places = [place for place, _ in self._handles.values()]
-        self.handles.data = {"x": [float(x) for x, _ in places], "y": [float(y) for _, y in places]}
+        self._names = [("x₀", start, -1)]
+        for key in self.regions:
+            self._show_region(key)
+        self.handles.put(*np.reshape([place for place, _ in self._handles.values()], (-1, 2)).T)
+        self._rings.is_stale = True  # the browser may have moved one
+        self.fit(plane.home)
+        self.name_places()
 
-    def _show_regions(self, plane: Plane) -> None:
-        """In a race they are named, and those that are discs get handles."""
-        is_race = plane.problem.kind.is_race
-        names: dict[str, list[float | str]] = {"x": [], "y": [], "text": []}
-        for name, key in (("A", "avoid"), ("B", "target")):
-            region = plane.region(getattr(plane.problem.formulas, key))
-            polygons = [
-                [ring.astype(np.float32) for ring in rings] for rings in plane.polygons(region)
-            ]
-            self.regions[name].data = {
-                "xs": [[[ring[:, 0] for ring in rings] for rings in polygons]],
-                "ys": [[[ring[:, 1] for ring in rings] for rings in polygons]],
-            }
-            if (middle := plane.middle(region)) is not None:
-                names["x"].append(middle[0])
-                names["y"].append(middle[1])
-                names["text"].append(name if is_race else "")
-            if is_race and (disc := plane.disc(region)) is not None:
-                self._handles[key] = (disc.centre, disc)
-        self.names.data = names
+    def close_up(self, ends: np.ndarray | None) -> None:
+        if ends is not self.close_up_ends:
+            self.close_up_ends = ends
+            self._on_close_up()
 
-    def _dragged(self, _: str, __: object, new: dict[str, list[float]]) -> None:
-        assert self._on_drag is not None
-        for (key, (place, disc)), *moved in zip(
-            self._handles.items(), new["x"], new["y"], strict=False
-        ):
-            if not np.allclose(place, moved, rtol=1e-9, atol=0):
-                self._on_drag(key, np.array(moved), disc)
-                return
+    def name_places(self) -> Placer:
+        """Returns what knows the room that is left."""
+        placer = Placer(self.shown_ends)
+        low, high = self.shown_ends.T
+        names: list[Label] = [
+            placer.at(text, point, rise=rise)
+            for text, point, rise in self._names
+            if self.plane.is_equal or ((low <= point) & (point <= high)).all()
+        ]
+        self.labels.put("places", *names)
+        return placer
+
+    def _show_region(self, key: str) -> None:
+        """One that is a disc gets a handle."""
+        plane, kind = self.plane, self.plane.problem.kind
+        region = plane.region(getattr(plane.problem.formulas, key))
+        self.regions[key].trace(ring for rings in plane.polygons(region) for ring in rings)
+        if (middle := plane.middle(region)) is not None:
+            name = "B" if kind.is_race else "target"
+            self._names.append(("A" if key == "avoid" else name, middle, 0))
+        if kind.is_race and (disc := plane.disc(region)) is not None:
+            self._handles[key] = (disc.centre, disc)
+
+    def _dragged(self, _: str, __: object, dropped: list[object]) -> None:
+        match dropped:
+            case [int(index), int() | float() as x, int() | float() as y, _]:
+                for key, (_place, disc) in list(self._handles.items())[index : index + 1]:
+                    self._on_drag(key, np.array([x, y], float), disc)
 
     def show_backdrop(self, backdrop: Backdrop) -> None:
-        flat, title = len(backdrop.profile) > 0, f"{backdrop.name}: {MEANINGS[backdrop.name]}"
-        shade = Shade(title, backdrop.bands, self.plane.ends, backdrop.low, backdrop.high)
-        self.shading.display(None if flat else shade)
-        self.profile_axis.update(axis_label=f"{title} (the thick curve)", visible=flat)
-        self.put(self.profile, columns(*backdrop.profile.T))
-        height = backdrop.high - backdrop.low
-        set_span(
-            self.canvas.extra_y_ranges["right"],
-            backdrop.low - 0.1 * height,
-            backdrop.high + 0.1 * height,
-        )
+        shade, is_curve = backdrop.shade, len(backdrop.profile) > 0
+        self.shading.put(None if is_curve else shade)
+        self.backdrop_key = scale_key(shade)
+        if is_curve:
+            self.backdrop_key = Key(f"{shade.title}, on the right", "ink", "bold", shade.meaning)
+            axis = self.right_axis or self.add_right_axis(shade.title, "ink")
+            axis.name, axis.ticker.desired_num_ticks = shade.title, 6
+            margin = 0.1 * (shade.high - shade.low)
+            set_span(self.canvas.extra_y_ranges["right"], shade.low - margin, shade.high + margin)
+        if self.right_axis is not None:
+            self.right_axis.visible = is_curve
+        self.profile.put(*backdrop.profile.T)
+        self.update_legend()
 
     def show_level_sets(self, low: float, high: float) -> None:
-        self.put(self.level_sets, joined(self.plane.level_sets(np.linspace(low, high, LEVEL_SETS))))
+        self.level_sets.trace(self.plane.level_sets(np.linspace(low, high, LEVEL_SETS)))
+        self.update_legend()
 
-    def show_level(self, source: ColumnDataSource, level: float | None) -> None:
-        self.put(source, joined([] if level is None else self.plane.level_sets([level])))
+    def show_level(self, layer: Layer, level: float | None) -> None:
+        layer.trace([] if level is None else self.plane.level_sets([level]))
 
     def show_instanton(self, points: np.ndarray | None) -> None:
-        lines = []
-        if points is not None and max(self.plane.axes) < points.shape[1]:
-            lines.append(points[:, self.plane.axes])
-        self.put(self.instanton, joined(lines))
+        fits = points is not None and max(self.plane.axes) < points.shape[1]
+        self.instanton.trace([self.plane.project(points)] if points is not None and fits else [])
+        self.update_legend()

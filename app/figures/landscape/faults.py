@@ -1,4 +1,4 @@
-"""The landscape at one level, with the paths that Loss(l) compares.
+"""The landscape at one level, with the paths that Loss(l) compares, and a better score's levels.
 
 After Cérou, Martel and Rousset, figures 2 and 3.
 """
@@ -7,77 +7,75 @@ import numpy as np
 
 from raresim_core import Loss
 
-from ..figure import columns, joined
+from ..layers import Layer, Look
 from ..legend import Key
-from .base import INSTANTON, SCORE_KEYS, Landscape
+from .base import Landscape
 from .plane import Contours
 
-KEYS = (
-    Key("this level", "level", "bold", "Point at the plots on the right to choose another."),
-    INSTANTON,
-    Key(
-        "typical path",
-        "blue",
-        "bold",
-        "The cheapest way to this level. Most replicas take it, whether or not it helps.",
-    ),
-    Key(
-        "lucky path",
-        "orange",
-        "bold",
-        "The rare way through this level that does most for the variance.",
-    ),
-    Key(
-        "as dear to reach",
-        "purple",
-        "dotted",
-        "Points that cost as much from x₀ as the instanton's crossing does.",
-    ),
-    Key(
-        "as near to B",
-        "green",
-        "dotted",
-        "Points as cheap to leave for B. A good level lies between the dotted lines.",
-    ),
-    Key(
-        "replicas' entrances",
-        "ink",
-        "dot",
-        "Where the replicas of the Watch tab's run first reached this level.",
-    ),
+ENTRANCES = Key(
+    "where replicas enter it",
+    "ink",
+    "dot",
+    "Where the replicas of the Watch tab's run first reached this level.",
+)
+LEVEL = Key("this level", "level", "bold", "Point at the plots on the right to choose another.")
+BETTER = Key("levels of the new score", "green", "bold", "They should follow the bands behind.")
+GLOSSARY = (
+    "On the picture: the best path is the instanton, the likeliest way to B. The typical path is "
+    "the cheapest way to this level, and most replicas take it. The lucky path is the rare way "
+    "through it that adds most to the variance. A good level lies between the two dotted lines, "
+    "whose points are as hard to reach, and as near to B, as the best path's crossing."
 )
 
 
 class FaultsFigure(Landscape):
     def add_paths(self) -> None:
-        self.dear = self.line("purple", 2, "as dear to reach", line_dash="dotted")
-        self.near = self.line("green", 2, "as near to B", line_dash="dotted")
-        self.typical = self.line("blue", 4, "typical path")
-        self.lucky = self.line("orange", 3, "lucky path")
-        self.sequel = self.line("orange", 1.5, "lucky sequel")
-        self.entrances = self.dots("ink", 4, "entrances")
-        self.explain(SCORE_KEYS[0])
+        self.dear = self.line("as hard to reach", Look("purple", 2, dash="dotted"))
+        self.near = self.line("as near to B", Look("green", 2, dash="dotted"))
+        self.typical = self.line("typical path", Look("blue", 4))
+        self.lucky = self.line("lucky path", Look("orange", 3))
+        self.sequel = self.line("lucky sequel", Look("orange", 1.5))
+        self.better = self.line("new level sets", Look("green", 1.8))
+        self.entrances = self.dots("entrances", Look("ink", 4))
+
+    def own_keys(self) -> list[Key]:
+        shown = ((LEVEL, self.level), (ENTRANCES, self.entrances), (BETTER, self.better))
+        return [key for key, layer in shown if not layer.is_empty]
 
     def _show_section(self, loss: Loss, level: float) -> None:
         section, costs = loss.section_near(level), loss.costs
-        from_start = Contours(costs.axes, costs.from_start.T)
-        to_target = Contours(costs.axes, costs.to_target.T)
-        self.put(self.dear, joined(from_start.lines(section.entry_cost)))
-        self.put(self.near, joined(to_target.lines(loss.cost - section.entry_cost)))
-        self.put(self.typical, joined([section.typical_path]))
-        self.put(self.lucky, joined([section.lucky_path]))
-        self.put(self.sequel, joined([section.lucky_sequel]))
+        self.dear.trace(Contours(costs.axes, costs.from_start.T).lines(section.entry_cost))
+        to_go = loss.cost - section.entry_cost
+        self.near.trace(Contours(costs.axes, costs.to_target.T).lines(to_go))
+        self.typical.trace([self.plane.project(section.typical_path)])
+        if loss.judgement.fault == "none":
+            self.lucky.put()
+            self.sequel.put()
+        else:
+            self.lucky.trace([self.plane.project(section.lucky_path)])
+            self.sequel.trace([self.plane.project(section.lucky_sequel)])
 
     def display(self, loss: Loss | None, level: float | None, entrances: np.ndarray) -> None:
-        planar = loss is not None and loss.problem.dimension == 2
-        if loss is not None and level is not None and planar:
+        if loss is not None and level is not None and loss.problem.dimension == 2:
             self._show_section(loss, level)
         else:
-            for source in (self.dear, self.near, self.typical, self.lucky, self.sequel):
-                self.put(source, columns([], []))
-        x, y = entrances[:, self.plane.axes].T if len(entrances) else ([], [])
-        self.put(self.entrances, columns(x, y))
+            for layer in (self.dear, self.near, self.typical, self.lucky, self.sequel):
+                layer.put()
+        self.entrances.put(*(entrances[:, self.plane.axes].T if len(entrances) else ()))
         self.show_level(self.level, level)
-        keys = KEYS if planar else (SCORE_KEYS[0], KEYS[0], KEYS[-1])
-        if keys != self.keys:
-            self.explain(*keys)
+        self._name_paths()
+        self.update_legend()
+
+    def _name_paths(self) -> None:
+        placer, labels = self.name_places(), []
+        named: tuple[tuple[str, Layer, float], ...] = (
+            ("typical path", self.typical, 1),
+            ("lucky path", self.lucky, 0.8),
+            ("best path", self.instanton, 0.8),
+            ("as hard to reach", self.dear, 0.3),
+            ("as near to B", self.near, 0.1),
+        )
+        for text, layer, share in named:
+            line = np.column_stack([layer.data["x"], layer.data["y"]])
+            labels += placer.along(text, line, layer.look.role, share)
+        self.labels.put("paths", *labels)

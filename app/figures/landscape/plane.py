@@ -1,21 +1,24 @@
 """The plane that the landscape shows, and the problem's sets and level sets in it."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import NamedTuple, cast
 
 import contourpy
 import numpy as np
+from scipy import ndimage
 
 from raresim_core import Problem
+from raresim_core.problem.boundaries import broken_at_seams, limits
 from raresim_core.problem.formula import Node, name, names_in, node, number
 from raresim_core.problem.formula.names import TIME
 from raresim_core.problem.geometry.frame import frame
-from raresim_core.problem.geometry.lengths import even_margin
+from raresim_core.problem.geometry.lengths import even_margin, noise_sizes
 from raresim_core.running.watching.watched import WatchedRun
 from raresim_core.theory.quasipotential.grid import crossing
 
-MESH = 161
+MESH, MOST_NUMBERS = 181, 2_000_000  # along a side, and in all the states of a mesh
+SHAPES = (0.66, 2.3)  # of a picture on a screen: its width over its height
 
 
 class Disc(NamedTuple):
@@ -33,10 +36,15 @@ def column_names(problem: Problem) -> list[str]:
 
 def default_axes(problem: Problem) -> tuple[int, int]:
     kind, time = problem.kind, problem.dimension
+    if problem.dynamics.has_inertia:  # the phase plane
+        return 0, problem.dimension // 2
     if kind.observed_label and (kind.has_memory or problem.dimension > 1):
         return time, time + 1
     if kind.has_clock and problem.dimension == 1:
         return time, 0
+    for field in problem.model.fields:
+        if field.size > 2:  # neighbours would be nearly equal
+            return field.first + field.size // 4, field.first + 3 * field.size // 4
     return 0, 1
 
 
@@ -48,6 +56,12 @@ def has_other_planes(problem: Problem) -> bool:
 
 def _observed_at_start(problem: Problem) -> float:
     return float(problem.evaluate(problem.formulas.observable or number(0), problem.model.start))
+
+
+def rows_of(problem: Problem, points: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """States as the rows of a path."""
+    observed = problem.evaluate(problem.formulas.observable or number(0), points, times)
+    return np.column_stack([points, times, observed])
 
 
 def _observed_range(problem: Problem, ends: np.ndarray | None) -> list[float]:
@@ -110,27 +124,104 @@ class Contours:
 class Plane:
     """`axes` are two columns of a path's rows: the variables, the time, and Φ if there is one.
 
-    The other variables stay at their values at x0. `window` has a range for every column.
+    `window` has a range for every column. The other columns stay at their values at x0; or, given
+    rows that paths have `visited`, they take the values that are usual at each point of the plane.
+    `home` is the part to show. With `fills`, `ends` reach further, so that equal axes are filled.
     """
 
-    def __init__(self, problem: Problem, axes: tuple[int, int], window: np.ndarray) -> None:
-        self.problem, self.axes = problem, list(axes)
-        self.labels = [column_names(problem)[axis] for axis in axes]
-        self.ends = window[self.axes]
+    def __init__(
+        self,
+        problem: Problem,
+        axes: tuple[int, int],
+        window: np.ndarray,
+        visited: np.ndarray | None = None,
+        fills: bool = False,
+    ) -> None:
+        self.problem, self.axes, self._visited = problem, list(axes), visited
+        names = column_names(problem)
+        self.labels = [names[axis] for axis in axes]
+        self.home = self.ends = window[self.axes]
         self.origin = np.array([*problem.model.start, 0.0, _observed_at_start(problem)])
-        self.ticks = [np.linspace(low, high, MESH) for low, high in self.ends]
+        self._lay_mesh()
+        self.is_equal = self._has_alike_axes()
+        if fills and self.is_equal:
+            self.ends = self._widened()
+            self._lay_mesh()
+
+    def _lay_mesh(self) -> None:
+        count = min(MESH, int((MOST_NUMBERS / self.problem.dimension) ** 0.5))
+        self.ticks = [np.linspace(low, high, count) for low, high in self.ends]
         self.mesh = np.stack(np.meshgrid(*self.ticks), axis=-1)
+
+    def _has_alike_axes(self) -> bool:
+        """Two variables with like noise and like ranges, or in which a set is a disc."""
+        problem, (width, height) = self.problem, np.ptp(self.home, axis=1)
+        if max(self.axes) >= problem.dimension or not 1 / 5 < width / height < 5:
+            return False
+        if problem.dynamics.has_inertia:
+            are_velocities = [2 * axis >= problem.dimension for axis in self.axes]
+            return are_velocities[0] == are_velocities[1] and 1 / 2 <= width / height <= 2
+        if 1 / 2 <= width / height <= 2 and np.isclose(*noise_sizes(problem)[self.axes]):
+            return True
+        return any(map(self.disc, (problem.formulas.avoid, problem.formulas.target)))
+
+    def _widened(self) -> np.ndarray:
+        width, height = np.ptp(self.home, axis=1)
+        sizes = np.array([max(width, SHAPES[1] * height), max(height, width / SHAPES[0])])
+        ends = self.home.mean(axis=1, keepdims=True) + np.outer(sizes, [-0.5, 0.5])
+        walls = limits(self.problem.model)[self.axes]
+        return ends.clip(walls[:, :1], walls[:, 1:])
+
+    @property
+    def key(self) -> Hashable:
+        """What a picture of it depends on."""
+        visited = None if self._visited is None else self._visited[:9].tobytes()
+        return self.problem, self.problem.formulas.score, *self.axes, self.ends.tobytes(), visited
 
     @property
     def has_time(self) -> bool:
         return self.problem.dimension in self.axes
 
-    def evaluate(self, tree: Node, places: np.ndarray | None = None) -> np.ndarray:
+    @property
+    def is_at_home(self) -> np.ndarray:
+        """For each point of the mesh."""
+        low, high = self.home.T
+        return np.asarray(((low <= self.mesh) & (self.mesh <= high)).all(axis=-1))
+
+    @cached_property
+    def is_visited(self) -> np.ndarray:
+        """For each point of the mesh, whether paths came near it."""
+        count = len(self.mesh)
+        if self._visited is None:
+            return np.ones((count, count), bool)
+        across, up = self._visited[:, self.axes].T
+        visits = np.histogram2d(up, across, count, self.ends[::-1].tolist())[0]
+        return ndimage.distance_transform_edt(visits == 0) <= count / 14
+
+    @cached_property
+    def _usual(self) -> np.ndarray:
+        """[across, up or 1, column]: each column as a linear function on the plane."""
+        if self._visited is None:
+            return np.vstack([np.zeros((2, len(self.origin))), self.origin])
+        offsets = self._visited - self.origin
+        slopes = np.linalg.lstsq(offsets[:, self.axes], offsets)[0]
+        return np.vstack([slopes, self.origin - self.origin[self.axes] @ slopes])
+
+    def project(self, path: np.ndarray) -> np.ndarray:
+        """A path's line in the plane, with a gap wherever it wraps round."""
+        return broken_at_seams(self.problem.model, path)[:, self.axes]
+
+    def evaluate(
+        self, tree: Node, places: np.ndarray | None = None, problem: Problem | None = None
+    ) -> np.ndarray:
+        """`problem` is the one that the formula belongs to, if that is another."""
         places = self.mesh if places is None else places
-        states = np.tile(self.origin, (*places.shape[:-1], 1))
+        states = places @ self._usual[:2] + self._usual[2]
+        if self._visited is not None:
+            states = states.clip(self._visited.min(axis=0), self._visited.max(axis=0))
         states[..., self.axes] = places
         observed = states[..., -1] if self.problem.dimension + 1 in self.axes else None
-        return self.problem.evaluate(tree, states[..., :-2], states[..., -2], observed)
+        return (problem or self.problem).evaluate(tree, states[..., :-2], states[..., -2], observed)
 
     def region(self, region: Node) -> Node:
         """An event that is decided at the horizon is drawn as a strip there."""
@@ -142,7 +233,7 @@ class Plane:
     @cached_property
     def scores(self) -> np.ndarray:
         score = self.problem.formulas.score
-        return np.full((MESH, MESH), np.nan) if score is None else self.evaluate(score)
+        return np.full(self.mesh.shape[:2], np.nan) if score is None else self.evaluate(score)
 
     @cached_property
     def _score_contours(self) -> Contours:
@@ -167,21 +258,21 @@ class Plane:
 
     def middle(self, region: Node) -> np.ndarray | None:
         """A place for the region's name."""
-        inside = self.mesh[self.evaluate(region)]
+        inside = self.mesh[self.evaluate(region) & self.is_at_home]
         if not len(inside):
             return None
         if self.evaluate(region, inside.mean(axis=0)):
             return inside.mean(axis=0)
-        upper_right = self.ends @ [0.07, 0.93]
+        upper_right = self.home @ [0.07, 0.93]
         distances = np.abs((inside - upper_right) / np.ptp(self.ends, axis=1)).sum(axis=1)
         return inside[distances.argmin()]
 
     def disc(self, region: Node) -> Disc | None:
         """The region as a disc, if it is one and so can be dragged."""
-        middle = self.middle(region)
-        if self.problem.dimension != 2 or self.has_time or middle is None:
+        if self.problem.dimension != 2 or max(self.axes) > 1:
             return None
-        if names_in(region) != set(self.problem.model.variables):
+        middle = self.middle(region)
+        if middle is None or names_in(region) != set(self.problem.model.variables):
             return None
         angles = np.arange(24) * 2.4
         size = 2 * np.ptp(self.ends, axis=1).max()

@@ -10,20 +10,25 @@ from raresim_core.running.watching.watched import WatchedRun
 from ...session.playback import Snapshot
 from ...style.theme import FAMILIES
 from ..chart import GAP
-from ..figure import columns, joined
+from ..layers import Look
 from ..legend import Key
-from .base import INSTANTON, SCORE_KEYS, Landscape
+from .base import INSTANTON, Landscape
+from .plane import Plane
 
 MOST_PATHS = 100
 POINTS, CLOSE_UP_POINTS = 80, 600
 MOST_STEPS = 500_000  # of one path; walking it again must not hold up the page
 SECONDS_A_FRAME = 0.02
+CROWD, HUSHED = 0.6, 0.12  # the opacity of the paths, as a rule and behind a story
 
 Sketch = tuple[np.ndarray, list[float]]  # a path's line, ending in a gap, and its best point
 _sketches: WeakKeyDictionary[WatchedRun, dict[tuple[int, tuple[int, ...]], Sketch]] = (
     WeakKeyDictionary()
 )
 
+LEVEL = Key(
+    "current level", "level", "bold", "Replicas that never crossed this line have been killed."
+)
 REPLICAS = Key(
     "replicas",
     "ink",
@@ -31,7 +36,7 @@ REPLICAS = Key(
     f"Up to {MOST_PATHS} living replicas' paths, coloured by their ancestor.",
 )
 PEAKS = Key(
-    "best point",
+    "highest score",
     "muted",
     "dot",
     "Where a replica's score is highest. The lowest of these sets the next level.",
@@ -48,15 +53,15 @@ STORY_KEYS = (
 )
 
 
-def _sketch(run: WatchedRun, entry: int, axes: tuple[int, ...]) -> Sketch:
+def _sketch(run: WatchedRun, entry: int, plane: Plane) -> Sketch:
     """Visitors who watch one run share them."""
-    sketches = _sketches.setdefault(run, {})
+    sketches, axes = _sketches.setdefault(run, {}), tuple(plane.axes)
     found = sketches.get((entry, axes))
     if found is None:
         if len(sketches) > 5000:
             sketches.clear()
         path = run.path(entry, POINTS, MOST_STEPS)
-        found = np.vstack([path.points[:, axes], GAP]), path.peak[list(axes)].tolist()
+        found = np.vstack([plane.project(path.points), GAP]), path.peak[list(axes)].tolist()
         sketches[entry, axes] = found
     return found
 
@@ -72,36 +77,34 @@ def _shown(snapshot: Snapshot) -> np.ndarray:
 
 class ReplicasFigure(Landscape):
     def add_paths(self) -> None:
-        first = len(self.canvas.renderers)
         self.families = [
-            self.line(color, 1, f"paths {n}", line_alpha=0.6) for n, color in enumerate(FAMILIES)
+            self.line(f"paths {n}", Look(color, 1, CROWD)) for n, color in enumerate(FAMILIES)
         ]
-        self._crowd = [renderer.glyph for renderer in self.canvas.renderers[first:]]
-        self.peaks = self.dots("muted", 3.5, "peaks")
-        self.parent = self.line("blue", 1, "parent")
-        self.inherited = self.line("blue", 2.5, "inherited")
-        self.killed, self.copy = self.line("red", 2, "killed path"), self.line("green", 2.5, "copy")
-        self.branching = self.dots("green", 11, "branching")
-        self.picked = self.line("ink", 2, "picked path")
+        self.peaks = self.dots("peaks", Look("muted", 3.5))
+        self.parent = self.line("parent", Look("blue", 1))
+        self.inherited = self.line("inherited", Look("blue", 2.5))
+        self.killed = self.line("killed path", Look("red", 2))
+        self.copy = self.line("copy", Look("green", 2.5))
+        self.branching = self.dots("branching", Look("green", 11))
+        self.picked = self.line("picked path", Look("ink", 2))
         # Each family's entries, the one drawn longest ago first.
         self._drawn: dict[int, list[int] | None] = {}
         self._peaks: list[list[list[float]]] = [[] for _ in FAMILIES]
         self._subject: object = None
-        self._telling = self._has_instanton = False
-        self._explain()
+        self._telling, self._has_levels = False, True
 
-    def _explain(self) -> None:
-        keys = list(SCORE_KEYS)
-        if self._has_instanton:
-            keys.append(INSTANTON)
-        keys += STORY_KEYS if self._telling else (REPLICAS, PEAKS)
-        if tuple(keys) != self.keys:
-            self.explain(*keys)
+    def own_keys(self) -> list[Key]:
+        if not self._has_levels:
+            return [REPLICAS._replace(label="paths", meaning="Some that arrived, and the latest.")]
+        best = [] if self.instanton.is_empty else [INSTANTON]
+        return [LEVEL, *best, *(STORY_KEYS if self._telling else (REPLICAS, PEAKS))]
 
-    def show_instanton(self, points: np.ndarray | None) -> None:
-        super().show_instanton(points)
-        self._has_instanton = len(self.instanton.data["x"]) > 0
-        self._explain()
+    def clear(self) -> None:
+        """The last run's paths would be wrong on a new plane."""
+        for layer in (*self.families, self.peaks, self.level, self.level_sets):
+            layer.put()
+        self._subject, self._peaks = None, [[] for _ in FAMILIES]
+        self.tell(None)
 
     def display(self, snapshot: Snapshot, most_families: int = len(FAMILIES)) -> bool:
         """Redraw the families that have waited longest. Returns False if there is more to do."""
@@ -109,6 +112,8 @@ class ReplicasFigure(Landscape):
         if subject != self._subject:
             self._subject, most_families = subject, len(FAMILIES)
             self._drawn = dict.fromkeys(range(len(FAMILIES)))
+            self._has_levels = snapshot.algorithm.has_levels
+            self.update_legend()
         shown = _shown(snapshot)
         families = snapshot.entries["ancestor"][shown] % len(FAMILIES)
         deadline = time.perf_counter() + SECONDS_A_FRAME
@@ -121,14 +126,14 @@ class ReplicasFigure(Landscape):
         # In a full room the best points are sent only with every other family.
         if stale and (most_families > 1 or stale[0] % 2 or len(stale) == 1):
             peaks = np.array([peak for some in self._peaks for peak in some]).reshape(-1, 2)
-            self.peaks.data = columns(*peaks.T)
+            self.peaks.put(*(peaks.T if self._has_levels else ()))
         self.show_level(self.level, snapshot.level)
         return self._drawn == members
 
     def _draw_family(self, run: WatchedRun, family: int, entries: list[int]) -> None:
-        sketches = [_sketch(run, entry, tuple(self.plane.axes)) for entry in entries]
+        sketches = [_sketch(run, entry, self.plane) for entry in entries]
         points = np.concatenate([np.empty((0, 2)), *(line for line, _ in sketches)])
-        self.families[family].data = columns(*points.T)
+        self.families[family].put(*points.T)
         self._peaks[family] = [peak for _, peak in sketches]
         del self._drawn[family]  # so that it goes last
         self._drawn[family] = entries
@@ -142,26 +147,25 @@ class ReplicasFigure(Landscape):
             row, axes = snapshot.entries[entry], self.plane.axes
             path = snapshot.run.path(entry, CLOSE_UP_POINTS, MOST_STEPS)
             clock = self.plane.problem.dimension
+            points, branching = path.points[:, : len(path.branching)], path.branching
             own = path.points[:, clock] > path.branching[clock]
             if row["parent"] >= 0:
-                layers[self.killed] = self._close_up(snapshot, row["replaces"])
+                layers[self.killed] = self._whole(snapshot, row["replaces"])
             if row["parent"] >= 0 and progress > 0.25:
-                layers[self.parent] = self._close_up(snapshot, row["parent"])
-                layers[self.inherited] = np.vstack(
-                    [path.points[~own][:, axes], path.branching[axes]]
-                )
+                layers[self.parent] = self._whole(snapshot, row["parent"])
+                layers[self.inherited] = self.plane.project(np.vstack([points[~own], branching]))
                 layers[self.branching] = path.branching[None, axes]
-            grown = path.points[own][: round(max(2 * progress - 1, 0) * own.sum()), axes]
-            layers[self.copy] = np.vstack([path.branching[axes], grown])
-        for source, points in layers.items():
-            self.put(source, columns(*points.T))
+            grown = points[own][: round(max(2 * progress - 1, 0) * own.sum())]
+            layers[self.copy] = self.plane.project(np.vstack([branching, grown]))
+        for layer, line in layers.items():
+            layer.put(*line.T)
         self._telling = snapshot is not None
-        for glyph in self._crowd:
-            glyph.line_alpha = 0.12 if self._telling else 0.6
-        self._explain()
+        for family in self.families:
+            family.restyle(family.look._replace(alpha=HUSHED if self._telling else CROWD))
+        self.update_legend()
 
     def pick(self, snapshot: Snapshot, entry: int | None) -> None:
-        self.put(self.picked, joined([] if entry is None else [self._close_up(snapshot, entry)]))
+        self.picked.trace([] if entry is None else [self._whole(snapshot, entry)])
 
-    def _close_up(self, snapshot: Snapshot, entry: int) -> np.ndarray:
-        return snapshot.run.path(entry, CLOSE_UP_POINTS, MOST_STEPS).points[:, self.plane.axes]
+    def _whole(self, snapshot: Snapshot, entry: int) -> np.ndarray:
+        return self.plane.project(snapshot.run.path(entry, CLOSE_UP_POINTS, MOST_STEPS).points)

@@ -1,16 +1,17 @@
 """The level axis and the cursor that three plots share."""
 
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import NamedTuple
 
-from bokeh.models import CustomJS, Spacer, Span
+from bokeh.models import CustomJS, Range1d, Spacer, Span
 
-from ..figure import Figure, set_span, span
+from ..figure import Figure, set_span
 
 # The line follows the pointer in the browser. The server hears of it at most every 50 ms.
 _POINT = """
 const inside = cb_obj.event_name != "mouseleave" && cb_obj.x >= range.start && cb_obj.x <= range.end
 for (const line of lines) line.setv({location: inside ? cb_obj.x : null}, {sync: false})
-pointer._latest = inside ? [cb_obj.x, cb_obj.y, plot] : []
+pointer._latest = inside ? [cb_obj.x, cb_obj.y, cb_obj.origin.name] : []
 pointer._timer ??= setTimeout(() => { pointer._timer = null; pointer.tags = pointer._latest }, 50)
 """
 
@@ -23,7 +24,7 @@ class Pointed(NamedTuple):
 
 class LevelAxis:
     def __init__(self) -> None:
-        self.range, self.pointer = span(), Spacer(name="pointer")
+        self.range, self.pointer = Range1d(0, 1), Spacer(name="pointer")
         self._figures: list[LevelFigure] = []
 
     @property
@@ -43,15 +44,17 @@ class LevelAxis:
 
     def join(self, *figures: "LevelFigure") -> None:
         self._figures = list(figures)
+        lines = [one.cursor for one in figures]
+        args = {"lines": lines, "pointer": self.pointer, "range": self.range}
+        follow = CustomJS(args=args, code=_POINT)
         for figure in figures:
-            args = {
-                "lines": [one.cursor for one in figures],
-                "pointer": self.pointer,
-                "range": self.range,
-            }
-            follow = CustomJS(args=args | {"plot": figure.title}, code=_POINT)
             for event in ("mousemove", "mouseleave", "tap"):
                 figure.canvas.js_on_event(event, follow)
+
+    def label_the_lowest(self, shown: Collection[Figure]) -> None:
+        stacked = [figure for figure in self._figures if figure in shown]
+        for figure in stacked:
+            figure.x_axis.axis_label = "level l of the score ξ" if figure is stacked[-1] else ""
 
     def mark(self, level: float | None) -> None:
         for figure in self._figures:
@@ -59,19 +62,19 @@ class LevelAxis:
 
 
 class LevelFigure(Figure):
-    def __init__(
-        self, axis: LevelAxis, title: str, meaning: str, y_label: str, x_label: str = ""
-    ) -> None:
-        borders: dict[str, Any] = {"min_border_left": 62, "min_border_right": 56}
-        super().__init__(title, meaning, x_label, y_label, x_range=axis.range, **borders)
+    def __init__(self, axis: LevelAxis, title: str, meaning: str, y_label: str) -> None:
         self.axis = axis
-        self.canvas.yaxis.ticker.desired_num_ticks = 4
-        self.current, self.cursor = self.rule("level", 1.5), self.rule("ink", 1, line_alpha=0.6)
-        self.scale(self.canvas, **borders)
+        self.current = Span(dimension="height", level="overlay")
+        self.cursor = Span(dimension="height", level="overlay", line_alpha=0.6)
+        super().__init__(title, meaning, "", y_label, axis.range)
+        self.y_axis.ticker.desired_num_ticks = 4
+        self.canvas.center += [self.current, self.cursor]
 
-    def rule(self, role: str, width: float, **options: Any) -> Span:
-        rule = Span(dimension="height", level="overlay", **options)
-        self.paint(rule, line_color=role)
-        self.scale(rule, line_width=width)
-        self.canvas.add_layout(rule)
-        return rule
+    def paint(self) -> None:
+        """The borders are the same for all, so that their levels stand above each other."""
+        super().paint()
+        self.current.update(line_color=self.color("level"), line_width=1.5 * self.zoom)
+        self.cursor.update(line_color=self.color("ink"), line_width=self.zoom)
+        self.canvas.update(
+            min_border_left=round(58 * self.zoom), min_border_right=round(38 * self.zoom)
+        )

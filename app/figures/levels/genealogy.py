@@ -7,14 +7,15 @@ from raresim_core.running.watching.genealogy import family_scores
 
 from ...session.playback import Snapshot
 from ...style.theme import FAMILIES
-from ..figure import columns, set_span
+from ..figure import set_span
+from ..layers import Look
 from ..legend import Key
 from .axis import LevelAxis, LevelFigure
 
 MOST_DEAD, MOST_LIVING = 900, 900  # branches drawn
 
 SURVIVING = Key(
-    "surviving lineage",
+    "surviving",
     "ink",
     "families",
     "A living replica and its forebears, in their ancestor's colour.",
@@ -40,15 +41,17 @@ class GenealogyFigure(LevelFigure):
         meaning = (
             "Who was copied from whom, and at which level. Point at a lineage to see its path."
         )
-        super().__init__(axis, "Genealogy", meaning, "replicas", "level l of the score ξ")
-        self.canvas.yaxis[0].update(major_label_text_alpha=0, major_tick_line_alpha=0)
-        self.canvas.ygrid.visible = False
+        super().__init__(axis, "Genealogy", meaning, "replicas")
+        self.y_axis.update(major_label_text_alpha=0, major_tick_line_alpha=0)
+        self.grids[1].visible = False
         set_span(self.canvas.y_range, -0.02, 1.02)
         self.add_right_axis("ancestors", "ink")
-        self.dead = self.line("faint", 0.7, "killed")
-        self.families = [self.line(color, 1, f"lineages {n}") for n, color in enumerate(FAMILIES)]
-        self.ancestors = self.line("ink", 1.5, "ancestors", axis="right", line_dash="dotted")
-        self.picked = self.line("ink", 2.5, "picked lineage")
+        self.dead = self.line("killed", Look("faint", 0.7))
+        self.families = [
+            self.line(f"lineages {n}", Look(color, 1)) for n, color in enumerate(FAMILIES)
+        ]
+        self.ancestors = self.line("ancestors", Look("ink", dash="dotted"), axis="right")
+        self.picked = self.line("picked lineage", Look("ink", 2.5))
         self._snapshot: Snapshot | None = None
         self._places = self._lasts = self._births = np.empty(0)
         self._count(None)
@@ -56,11 +59,10 @@ class GenealogyFigure(LevelFigure):
     def _count(self, ancestors: int | None) -> None:
         label = "ancestors left" if ancestors is None else f"{counted(ancestors, 'ancestor')} left"
         meaning = (
-            "How many of the first replicas still have descendants. "
+            "How many of the first replicas still have descendants, on the right-hand axis. "
             "With few left, the estimate is fragile."
         )
-        if (keys := (SURVIVING, KILLED, Key(label, "ink", "dotted", meaning))) != self.keys:
-            self.explain(*keys)
+        self.explain(SURVIVING, KILLED, Key(label, "ink", "dotted", meaning))
 
     def display(self, snapshot: Snapshot, first_level: float) -> None:
         entries, self._snapshot = snapshot.entries, snapshot
@@ -69,13 +71,13 @@ class GenealogyFigure(LevelFigure):
         dead = _sample(
             np.setdiff1d(np.arange(len(entries)), snapshot.alive, assume_unique=True), MOST_DEAD
         )
-        self.put(self.dead, self._branches(dead, entries["score"][dead]))
+        self.dead.put(*self._branches(dead, entries["score"][dead]))
         lasting = np.flatnonzero(self._lasts > -np.inf)
         if len(lasting) > MOST_LIVING:
             lasting = self._forebears(_sample(snapshot.alive, 100))
-        for family, source in enumerate(self.families):
+        for family, layer in enumerate(self.families):
             members = lasting[entries["ancestor"][lasting] % len(FAMILIES) == family]
-            self.put(source, self._branches(members, self._lasts[members]))
+            layer.put(*self._branches(members, self._lasts[members]))
 
         self._show_ancestors(snapshot, first_level)
 
@@ -87,7 +89,7 @@ class GenealogyFigure(LevelFigure):
         kept = np.union1d(every[:: len(deaths) // 150 + 1], every[-30:])
         levels = np.concatenate([[first_level], deaths[kept], [max(snapshot.level, first_level)]])
         left = np.append(size, size - 1 - kept)
-        self.put(self.ancestors, columns(np.repeat(levels, 2)[1:-1], np.repeat(left, 2)))
+        self.ancestors.put(np.repeat(levels, 2)[1:-1], np.repeat(left, 2))
         replicas = snapshot.run.problem.method.replicas
         set_span(self.canvas.extra_y_ranges["right"], -0.02 * replicas, 1.02 * replicas)
         self._count(snapshot.ancestors)
@@ -100,7 +102,7 @@ class GenealogyFigure(LevelFigure):
             found.append(parents[parents >= 0])
         return np.unique(np.concatenate(found))
 
-    def _branches(self, entries: np.ndarray, ends: np.ndarray) -> dict[str, np.ndarray]:
+    def _branches(self, entries: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each leaves its parent's line at its own level, and runs along to its end."""
         assert self._snapshot is not None
         parents = self._snapshot.entries["parent"][entries]
@@ -110,7 +112,7 @@ class GenealogyFigure(LevelFigure):
         y = np.column_stack(
             [np.where(parents < 0, places, self._places[parents]), places, places, gaps]
         )
-        return columns(x.ravel(), y.ravel())
+        return x.ravel(), y.ravel()
 
     def branch_at(self, level: float, place: float) -> int | None:
         """The branch nearest the pointer. Surviving ones are easier to hit."""
@@ -122,8 +124,8 @@ class GenealogyFigure(LevelFigure):
 
     def pick(self, entry: int | None) -> None:
         if entry is None or self._snapshot is None or entry >= len(self._snapshot.entries):
-            self.put(self.picked, columns([], []))
+            self.picked.put()
             return
         lineage = self._forebears(np.array([entry]))
         ends = np.append(self._births[lineage[1:]], self._snapshot.entries["score"][entry])
-        self.put(self.picked, self._branches(lineage, ends))
+        self.picked.put(*self._branches(lineage, ends))

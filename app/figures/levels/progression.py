@@ -8,7 +8,8 @@ from raresim_core import Loss
 
 from ...session.playback import Snapshot
 from ..chart import LN10, thinned
-from ..figure import columns, label_powers_of_ten, set_span
+from ..figure import label_powers_of_ten, set_span
+from ..layers import Look
 from ..legend import Key
 from .axis import LevelAxis, LevelFigure
 
@@ -18,7 +19,7 @@ MEASURED = Key(
     "this run", "blue", "bold", "The run's estimate of the chance of passing each level."
 )
 PREDICTED = Key(
-    "exp(−U/ε)",
+    "theory",
     "ink",
     "dashed",
     "What small-noise theory expects, without its prefactor: exp(−U(x0, S_l)/ε).",
@@ -32,25 +33,29 @@ ITERATIONS = Key(
 
 
 class ProgressionFigure(LevelFigure):
-    def __init__(self, axis: LevelAxis, x_label: str = "") -> None:
+    def __init__(self, axis: LevelAxis) -> None:
         meaning = "Each iteration multiplies the chance by the share of replicas that survive it."
-        super().__init__(axis, "Level progression", meaning, "chance", x_label)
-        label_powers_of_ten(self.canvas.yaxis[0])
-        self.add_right_axis("iteration", "green")
-        self.iterations = self.line("green", 1.2, "iteration", axis="right")
-        self.predicted = self.line("ink", 1.2, "predicted", line_dash="dashed")
-        self.measured, self.stages = self.line("blue", 2.5, "progression"), self.dots("blue", 7)
+        super().__init__(axis, "Level progression", meaning, "chance")
+        label_powers_of_ten(self.y_axis)
+        self._counter = self.add_right_axis("iteration", "green")
+        self.iterations = self.line("iteration", Look("green", 1.2), axis="right")
+        self.predicted = self.line("predicted", Look("ink", 1.2, dash="dashed"))
+        self.measured = self.line("progression", Look("blue", 2.5))
+        self.stages = self.dots("stages", Look("blue", 7))
         self._depths = {"predicted": 0.0, "measured": 0.0}
-        self.explain(MEASURED, PREDICTED, ITERATIONS)
+        self._explain()
+
+    def _explain(self) -> None:
+        theory = [] if self.predicted.is_empty else [PREDICTED]
+        self.explain(MEASURED, *theory, *([ITERATIONS] if self._counter.visible else []))
 
     def predict(self, loss: Loss | None) -> None:
         if loss is None:
             levels = logs = np.empty(0)
-            self.explain(MEASURED, ITERATIONS)
         else:
             levels, logs = loss.levels, -loss.cost_to_level / loss.problem.model.epsilon / LN10
-            self.explain(MEASURED, PREDICTED, ITERATIONS)
-        self.put(self.predicted, columns(levels, logs))
+        self.predicted.put(levels, logs)
+        self._explain()
         self._fit(predicted=-logs.min(initial=0))
 
     def _fit(self, **depths: float) -> None:
@@ -82,10 +87,12 @@ class ProgressionFigure(LevelFigure):
         algorithm, known = snapshot.algorithm, snapshot.run.entries
         measure = self._of_iterations if algorithm.has_levels else self._of_paths
         levels, logs, iterations = measure(snapshot)
-        curve = columns(np.append(first_level, levels), np.append(0, logs))
-        self.put(self.measured, curve)
+        curve = np.append(first_level, levels), np.append(0, logs)
+        self.measured.put(*curve)
         has_stages = algorithm.has_levels and not algorithm.is_adaptive
-        self.put(self.stages, curve if has_stages else columns([], []))
-        self.put(self.iterations, columns(curve["x"], np.append(0, iterations)))
+        self.stages.put(*(curve if has_stages else ()))
+        self.iterations.put(curve[0], np.append(0, iterations))
+        self._counter.visible = algorithm.has_levels
+        self._explain()
         most = max(known[-1]["iteration"], 1) if len(known) else 1
         set_span(self.canvas.extra_y_ranges["right"], -0.06 * most, 1.08 * most)

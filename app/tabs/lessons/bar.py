@@ -1,93 +1,97 @@
 """The Lessons tab: a bar that tells a story, above the tab that each step uses."""
 
 from collections.abc import Callable
+from functools import partial
 
 import panel as pn
 
 import raresim_core as rs
 from raresim_core.theory.quasipotential.costs import landscape_key
 
-from ...controls.fields import button, select
-from ...controls.files import open_button
+from ...controls.form import Form
+from ...controls.parts import Button, Group, Select, Upload
 from ...controls.transport import SPEEDS
 from ...session.settings import Settings
-from ...style.text import plain, tint
 from ..base import Tab
 from ..compare.tab import Compare
 from ..watch.tab import Watch
-from .files import Lesson, lessons, read_lesson
+from ..words import Lines, line
+from .files import MAX_STEPS, Lesson, lessons, read_lesson
 
 BAR = {
-    "border-bottom": "1px solid var(--mui-palette-divider)",
-    "background": "var(--mui-palette-action-hover)",
+    "border-bottom": "1px solid var(--line)",
+    "background": "var(--hover)",
 }
 
 
 class Lessons:
     def __init__(
-        self, settings: Settings, show: Callable[[str], Tab], leave: Callable[[str], None]
+        self, settings: Settings, show: Callable[[str], Tab], leave: Callable[[], None]
     ) -> None:
         self._settings, self._show = settings, show
         self._lessons = {lesson.title: lesson for lesson in lessons()}
-        self._choice = select(
-            "Lesson",
-            list(self._lessons),
-            next(iter(self._lessons)),
-            width=290,
-            sizing_mode=None,
-            margin=(8, 4, 0, 8),
-        )
-        self._choice.param.watch(lambda _: self.go(0), "value")
-        self._back = button("Back", lambda: self.turn(-1))
-        self._next = button("Next", lambda: self.turn(1), variant="contained")
-        leaving = button(
-            "Leave", lambda: leave(self.lesson.steps[self.at].tab), variant="text", margin=(2, 0)
-        )
-        buttons = pn.Row(
-            self._back,
-            self._next,
-            leaving,
-            open_button("Open lesson", self._open, margin=(2, 0)),
-            margin=(0, 4),
-        )
-        self.text = plain(size=14, css_classes=["lesson"])
-        self.ask = plain(size=14, bold=True, css_classes=["ask"])
-        self.score = plain(size=14, bold=True, css_classes=["grade"])
-        words = pn.Column(
-            self.text,
-            self.ask,
-            self.score,
-            sizing_mode="stretch_width",
-            margin=(6, 10),
-            styles={"flex": "1 1 300px", "width": "auto"},
-        )
+        self._title, self._leave = next(iter(self._lessons)), leave
+        self._form = Form(margin=(4, 4), width=330)
+        self._words = Lines((6, 10), flex="1 1 300px", width="auto")
+        self._focused: Tab | None = None
+        self._refusal = ""
         self.view = pn.FlexBox(
-            pn.Column(self._choice, buttons),
-            words,
+            self._form,
+            self._words,
             sizing_mode="stretch_width",
             styles=BAR | {"flex": "none"},
         )
         self.at = 0
-        self.go(0)
 
     @property
     def lesson(self) -> Lesson:
-        return self._lessons[self._choice.value]
+        return self._lessons[self._title]
+
+    @property
+    def place(self) -> tuple[int, int]:
+        """The indices of the lesson and of its step."""
+        return list(self._lessons).index(self._title), self.at
+
+    def open(self, lesson: int, step: int) -> None:
+        """Or the nearest place that there is."""
+        titles = list(self._lessons)
+        self._title = titles[min(max(lesson, 0), len(titles) - 1)]
+        self.go(min(max(step, 0), len(self.lesson.steps) - 1))
+
+    def close(self) -> None:
+        """The step's tab shows all its plots again."""
+        if self._focused is not None:
+            self._focused.focus()
+
+    def _choose(self, title: str) -> None:
+        self.open(list(self._lessons).index(title), 0)
+
+    def _show_controls(self) -> None:
+        buttons = [
+            Button("Back", partial(self.turn, -1)),
+            Button("Next", partial(self.turn, 1), look="main"),
+            Button("Leave", self._leave, look="quiet"),
+            Upload("Open lesson", self._open, look="quiet"),
+        ]
+        choice = Select("Lesson", list(self._lessons), self._title, self._choose)
+        self._form.show([choice, Group(parts=buttons, look="bar")])
 
     def turn(self, steps: int) -> None:
-        titles, wanted = list(self._lessons), self.at + steps
+        lesson, wanted = self.place[0], self.at + steps
         if 0 <= wanted < len(self.lesson.steps):
             self.go(wanted)
-        elif 0 <= (other := titles.index(self._choice.value) + steps) < len(titles):
-            self._choice.value = titles[other]
+        elif 0 <= lesson + steps < len(self._lessons):
+            self.open(lesson + steps, 0 if steps > 0 else MAX_STEPS)
 
     def go(self, at: int) -> None:
-        step, self.at = self.lesson.steps[at], at
+        step, self.at, self._refusal = self.lesson.steps[at], at, ""
         with pn.io.hold():
-            self.text.object = f"{at + 1} of {len(self.lesson.steps)}. {step.text}"
-            self.ask.object = step.ask
+            self._show_controls()
+            self._write("")
+            self.close()
             self._settings.load(step.problem, step.seed)
-            tab = self._show(step.tab)
+            tab = self._focused = self._show(step.tab)
+            tab.focus(step.plots, step.zoom)
             tab.jobs.cancel("study")  # the last step's, which would slow this one
             if isinstance(tab, Watch):
                 tab.transport.param.update(
@@ -96,15 +100,23 @@ class Lessons:
             if isinstance(tab, Compare) and step.study:
                 tab.ask_for(step.study, step.fields)
 
+    def _write(self, grade: str) -> None:
+        steps = self.lesson.steps
+        self._words.write(
+            line("lesson", f"{self.at + 1} of {len(steps)}. {steps[self.at].text}"),
+            line("ask", steps[self.at].ask),
+            line("grade", grade, "success" if grade.endswith("!") else "warning"),
+            line("grade", self._refusal, "error"),
+        )
+
     def _open(self, content: bytes) -> None:
         try:
             lesson = read_lesson(content)
         except rs.ProblemError as error:
-            self.ask.object = f"The lesson was not opened. {error}"
+            self._refusal = f"The lesson was not opened. {error}"
             return
         self._lessons[lesson.title] = lesson
-        self._choice.param.update(options=list(self._lessons), value=lesson.title)
-        self.go(0)
+        self._choose(lesson.title)
 
     def grade(self, tab: Tab) -> None:
         """In a challenge, by sup Loss."""
@@ -118,9 +130,7 @@ class Lessons:
             else:
                 verdict = "Well done!" if loss.grade <= step.goal else "Keep going."
                 text = (
-                    f"Your score loses {loss.grade:.1%} of U(x₀, B), "
+                    f"Your score loses {loss.grade:.1%} of the whole cost, "
                     f"and the goal is {step.goal:.0%}. {verdict}"
                 )
-        if text != self.score.object:
-            self.score.object = text
-            tint(self.score, "success" if text.endswith("!") else "warning")
+        self._write(text)

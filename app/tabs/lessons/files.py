@@ -6,6 +6,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 import raresim_core as rs
 from raresim_core.methods import algorithm_for
 from raresim_core.problem import values
@@ -32,9 +34,22 @@ STEP_KEYS = (
     "speed",
     "study",
     "fields",
+    "plots",
+    "zoom",
     "goal",
     "claims",
 )
+# What a step may choose, by tab: the titles of plots, and in Watch the verdict too.
+PLOTS = {
+    "Watch": "verdict, landscape, loss, level progression, genealogy, leading replica, profiles, "
+    "particles, population, tree, running mean, product potential, symmetrised potential, "
+    "weighted histogram, running estimate, visits",
+    "Judge": "landscape, loss, variance by level, score against committor, rounds, two clones",
+    "Compare": "every run, histograms, running mean, work for 10% accuracy, estimates, "
+    "relative variance, rarity, decay rate, work a run, "
+    "reactive paths, durations, at the end, every threshold, return times, rate function, "
+    "iterations, law of the estimate, variance",
+}
 
 
 class Step(NamedTuple):
@@ -46,6 +61,8 @@ class Step(NamedTuple):
     speed: str
     study: str
     fields: dict[str, str]
+    plots: tuple[str, ...]  # all, if it is empty
+    zoom: np.ndarray | None  # [across or up, low or high], of the first plot
     goal: float | None  # the share of U(x0, B) that the reader's score may lose
     claims: list[Mapping[str, object]]  # what the text says of the numbers, for the tests to check
 
@@ -64,6 +81,17 @@ def _among(key: str, given: object, options: Collection[str]) -> str:
     return spellings[word.lower()]
 
 
+def _plots(given: object, tab: str) -> tuple[str, ...]:
+    names = given if isinstance(given, list) else [given]
+    return tuple(_among("plots", name, PLOTS[tab].split(", ")) for name in names)
+
+
+def _zoom(given: object) -> np.ndarray:
+    if not isinstance(given, list) or len(given) != 2:
+        raise rs.ProblemError("zoom", "Give two ranges, across and up, as in [[-1, 1], [0, 2]].")
+    return np.array([read("zoom", values.interval, ends) for ends in given])
+
+
 def _step(given: object, base: rs.Problem | None) -> tuple[Step, rs.Problem]:
     """A step without a problem of its own takes the last one, but not the last step's `set`."""
     step = known_keys("steps", given, STEP_KEYS)
@@ -79,18 +107,19 @@ def _step(given: object, base: rs.Problem | None) -> tuple[Step, rs.Problem]:
     algorithm_for(problem)
     study = _among("study", step["study"], presets_for(problem)) if "study" in step else ""
     fields = known_keys("fields", step.get("fields", {}), list(FIELDS))
+    tab = _among("tab", step.get("tab", "Compare" if study else "Watch"), PLOTS)
     text = partial(read, "text", values.text)
     return Step(
         text=text(step["text"]),
         ask=text(step.get("ask", "")),
         problem=problem,
         seed=read_seed(step.get("seed", 1)),
-        tab=_among(
-            "tab", step.get("tab", "Compare" if study else "Watch"), ("Watch", "Judge", "Compare")
-        ),
+        tab=tab,
         speed=_among("speed", step.get("speed", "1 ×"), [*SPEEDS, "paused"]),
         study=study,
         fields={name: text(entry) for name, entry in fields.items()},
+        plots=_plots(step.get("plots", []), tab),
+        zoom=_zoom(step["zoom"]) if "zoom" in step else None,
         goal=read("goal", values.share, step["goal"]) if "goal" in step else None,
         claims=step.get("claims", []),
     ), base

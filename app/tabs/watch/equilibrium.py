@@ -16,6 +16,7 @@ from ...session import results
 from ...session.jobs import Job, Jobs
 from ...session.playback import Timeline
 from ...session.settings import Settings, as_text
+from ..words import Verdict
 from .view import View, Words
 
 LADDER_NOTE = (
@@ -30,7 +31,7 @@ class TemperingView(View):
     def __init__(self, settings: Settings, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
         self.particles, *self.pair = (
-            ChartFigure(name, shaded=True) for name in ("Particles", "Product", "Symmetrised")
+            ChartFigure(name) for name in ("Particles", "Product", "Symmetrised")
         )
         self._pair_row = pn.Row(
             *self.pair, sizing_mode="stretch_both", styles={"min-height": "0"}, visible=False
@@ -72,6 +73,9 @@ class TemperingView(View):
     ) -> None:
         self.charts, self.result, self.wells = charts, result, wells
         self._pair_row.visible = charts.has_pair
+        for figure in self.pair:
+            figure.applies = charts.has_pair
+        self.right[2].applies = len(charts.samples.ladder) > 1
         self._best.visible = wells is not None and wells.best != wells.ladder
         self._two.visible = charts.problem.dimension == 1 and len(charts.samples.ladder) > 2
         self.playback = Timeline(np.arange(len(charts.samples.times), dtype=float))
@@ -102,13 +106,15 @@ class TemperingView(View):
         at = int(self.side_position)
         so_far, size = samples.estimates[at], len(samples.ladder)
         burn_in = f"burn-in {result.measures['burn_in_time']:g}"
-        reason = "" if exact else "Above two variables there is no quadrature."
         words = Words(
             headline=f"So far {readable(so_far)}" if np.isfinite(so_far) else "Burning in…",
             detail=f"t = {samples.times[at]:,.4g}, {burn_in}, {counted(size, 'temperature')}",
             note=LADDER_NOTE if size > 1 else "",
-            verdict=f"Exact, by quadrature: {exact.describe()}" if exact else "",
-            reason=self.wells.describe() if self.wells else reason,
+            verdict=Verdict(
+                f"The exact answer is {exact.describe()}." if exact else "",
+                "It comes from quadrature." if exact else "",
+                details=(self.wells.describe(),) if self.wells else (),
+            ),
         )
         if not self.playback.at_end:
             return words

@@ -12,7 +12,6 @@ from raresim_core.problem.wording import counted, readable
 from raresim_core.running.watching.particles import WatchedParticles
 
 from ...controls.fields import choice
-from ...figures.chart import empty
 from ...figures.chart_figure import ChartFigure
 from ...figures.comparison import running_means
 from ...figures.particles import PROBES, ParticleCharts
@@ -20,10 +19,16 @@ from ...session import results
 from ...session.jobs import Job, Jobs
 from ...session.playback import Timeline
 from ...session.settings import Settings
+from ..words import Verdict
 from .view import View, Words
 
 RUNS, MOST_STEPS = 4000, 3 * 10**7
 SAMPLED_PATHS = 20  # where nothing splits, so that a run is one path
+SUBSOLUTIONS = (
+    "These algorithms read ξ as a cost. It must rise no faster than the true cost of getting "
+    "there, which makes it a subsolution; or else particles multiply, or weights scatter. "
+    "Source: Buijsrogge, Dupuis and Snarski."
+)
 FATES = {
     KILLED: "killed below the threshold of birth",
     FAILED: "ended without the event",
@@ -106,13 +111,11 @@ class ParticlesView(View):
             return changed
         population, tree, mean = self.right
         population.display(charts.population(now))
-        if charts.splits:
+        tree.applies, mean.applies = charts.splits, self.result.log10_estimate is not None
+        population.applies = charts.splits
+        if tree.applies:
             tree.display(charts.tree(now))
-        else:
-            tree.display(empty("Tree", f"{algorithm_of(charts.problem).title} never splits."))
-        if self.result.log10_estimate is None:
-            mean.display(empty("Running mean", "There is no estimate above 0."))
-        else:
+        if mean.applies:
             mean.display(running_means([("estimate", "blue", self.result)]))
         return True
 
@@ -123,20 +126,18 @@ class ParticlesView(View):
         arrived = int(((charts.fates == ARRIVED) & (charts.ended <= now)).sum())
         count = len(self._runs)
         which = f"run {self._runs[0].index}" if count == 1 else f"the first {count} runs"
-        tone: str | None = "error"
-        verdict = f"No estimate: {result.status}"
+        headline = f"No estimate: {result.status}"
         if result.status == "ok":
-            verdict = f"p̂ = {result.describe()}, from {counted(result.runs, 'run')}"
-            tone = "warning" if result.skewed else None
+            headline = f"p̂ = {result.describe()}"
+        alive = counted(int(charts.alive(now)), "particle")
         words = Words(
-            headline=f"t = {now:.3g}: {counted(int(charts.alive(now)), 'particle')}",
-            detail=f"{which} of seed {result.seed}; {arrived:,} arrived",
-            verdict=verdict,
-            reason=self._reason(result),
-            verdict_tone=tone,
+            headline=headline,
+            detail=f"from {counted(result.runs, 'run')}. Shown: {which}, t = {now:.3g}, {alive}, "
+            f"{arrived:,} arrived",
+            verdict=self._verdict(result),
         )
         if self.told:
-            return words._replace(note=self._story(self.playback.position))
+            return words._replace(note=self._story(self.playback.position), tone="story")
         if result.warnings:
             return words.with_cautions(result)
         if not all(run.particles.complete for run in self._runs):
@@ -145,18 +146,24 @@ class ParticlesView(View):
             return words._replace(note="Most runs rightly give 0, so one that does not is shown.")
         return words
 
-    def _reason(self, result: rs.Result) -> str:
-        measures, reason = result.measures, ""
+    def _verdict(self, result: rs.Result) -> Verdict:
+        measures, details = result.measures, []
         if "decay_rate" in measures:
-            reason = (
+            details.append(
                 f"The second moment decays at the rate {measures['decay_rate']:.2f} "
                 f"(2 is the best). A run takes {readable(measures['steps_a_run'], 2)} steps, "
-                f"and the largest population was {measures['largest_population']:,}. "
+                f"and the largest population was {measures['largest_population']:,}."
             )
+        details.append(SUBSOLUTIONS)
         steep = len(self.charts.steep) / PROBES
         if steep > 0.005:
-            reason += f"The score is too steep to be a subsolution on {steep:.0%} of the window."
-        return reason
+            sentence = f"The score is too steep on {steep:.0%} of the window."
+            return Verdict(sentence, "Scale it down, or cap it.", "warning", tuple(details))
+        if result.skewed or result.status != "ok":
+            sentence, remedy = "These runs cannot be trusted.", "Compare the other algorithms."
+            return Verdict(sentence, remedy, "warning", tuple(details))
+        remedy = "Judge grades its shape."
+        return Verdict("The score is nowhere too steep.", remedy, "success", tuple(details))
 
     def _story(self, now: float) -> str:
         charts, parts = self.charts, []

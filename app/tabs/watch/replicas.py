@@ -1,71 +1,42 @@
-"""Replicas: the landscape, Loss, the level progression and the genealogy."""
+"""Replicas on the landscape."""
 
+import math
 import time
 
-import numpy as np
-
 import raresim_core as rs
-from raresim_core.problem.wording import readable
-from raresim_core.running.watching.watched import WatchedRun
 
 from ...figures.landscape.replicas import ReplicasFigure
-from ...figures.levels.axis import LevelAxis
-from ...figures.levels.genealogy import GenealogyFigure
-from ...figures.levels.loss import LossFigure
-from ...figures.levels.progression import ProgressionFigure
-from ...session import results
 from ...session.frames import load
 from ...session.jobs import Job, Jobs
-from ...session.playback import Playback, Snapshot
+from ...session.playback import Snapshot
 from ...session.settings import Settings
+from .. import verdicts
 from ..scene import Scene
-from . import narration
-from .view import STORY_SECONDS, View, Words
+from .levels import LevelsView
+from .view import STORY_SECONDS
 
-TONES = {"good": "success", "fair": "warning", "poor": "error"}
-HINT = "The chance shown is that of the current level. At the end it becomes the estimate of p."
-JUDGING = Words(verdict="Judging the score…")
-SHARE_RUNS = 40
 HEAD_START = 0.3  # seconds for the first Loss, which a run and its drawing would hold up
 
 
-def _shares(job: Job, problem: rs.Problem) -> "rs.VarianceShares":
-    fewer = problem.replace({"method.replicas": min(max(problem.method.replicas, 100), 400)})
-    return rs.variance_shares(fewer, SHARE_RUNS, 1, threads=1, progress=job.checkpoint)
-
-
-class ReplicasView(View):
-    playback: Playback | None
-
+class ReplicasView(LevelsView):
     def __init__(self, settings: Settings, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
         self.left = self.scene = Scene(settings, jobs, ReplicasFigure, self._show_loss)
         self.landscape = self.scene.landscape
-        self.axis = LevelAxis()
-        self.loss_figure = LossFigure(self.axis)
-        self.progression = ProgressionFigure(self.axis)
-        self.genealogy = GenealogyFigure(self.axis)
-        self.axis.join(self.loss_figure, self.progression, self.genealogy)
-        self.right = [self.loss_figure, self.progression, self.genealogy]
         self.figures = [self.landscape, *self.right]
-        self.job_names = ("run", "shares", self.scene.job)
-        self._verdict = JUDGING  # of the score
-        self._words = Words()  # of the run
+        self.job_names = (*self.job_names, *self.scene.jobs)
 
     def restart(self) -> None:
-        self.loss, self._verdict, self._words = None, JUDGING, Words()
-        self.progression.predict(None)
-        self.loss_figure.clear("Computing…")
         self.scene.update(self.settings.problem)
+        self.landscape.clear()
         super().restart()
 
-    def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
-        def begun(run: WatchedRun) -> None:
-            Playback(run).warm_up()
-            job.post(setattr, self, "playback", Playback(run))
+    def judge(self) -> None:
+        self.scene.judge(self.problem)
 
+    def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
         self.scene.sketched.wait(HEAD_START)
-        results.watched(WatchedRun, problem, seed, index or 0, job, begun)
+        super().compute(problem, seed, index, job)
 
     def _show_loss(self, loss: "rs.Loss | None", error: rs.ProblemError | None) -> None:
         self.loss = loss
@@ -73,89 +44,25 @@ class ReplicasView(View):
         if loss is not None:
             self.progression.predict(loss)
             self.loss_figure.display(loss)
-            self._verdict = Words(
-                verdict=loss.judgement.headline,
-                reason=" ".join([loss.judgement.reason, *loss.warnings]),
-                verdict_tone=TONES.get(loss.judgement.rating),
-            )
-        elif (
-            isinstance(error, rs.NoTheory)
-            and error.key != "model.window"
-            and not self.settings.problem.starts_in_target
-        ):
-            why = error.message.split(". ")[0].replace("This is", "Loss is") + "."
-            self.loss_figure.clear(f"{why} Judging the score from {SHARE_RUNS} runs of AMS…")
-            problem = self.settings.problem
-            self.jobs.start(
-                "shares",
-                lambda job: job.post(self._show_shares, results.once(job, _shares, problem), why),
-                self._no_verdict,
-            )
+            if self.splits:
+                self.verdict = verdicts.of_loss(loss)
+        elif isinstance(error, rs.NoTheory):
+            self.grade_by_pilots()
         elif error is not None:
-            self._no_verdict(error)
+            self.no_verdict(error)
 
-    def _no_verdict(self, error: rs.ProblemError) -> None:
-        self.loss_figure.clear(f"No Loss. {error.message}")
-        self._verdict = Words(verdict="No verdict on this score.")
-
-    def _show_shares(self, shares: "rs.VarianceShares", why: str) -> None:
-        self.loss_figure.display_shares(shares)
-        self._verdict = Words(
-            verdict=f"The score, judged from {SHARE_RUNS} runs of AMS.",
-            reason=f"{shares.describe()} {why}",
-        )
-
-    def draw(self) -> bool:
-        assert self.playback is not None
-        snapshot = self.playback.snapshot()
-        parts = (self._draw_axes, self._draw_paths, self._draw_side, self._draw_pointer)
-        drawn = [part(snapshot) for part in parts]
-        waiting = snapshot.run.steps if snapshot.iteration == 0 else None
-        state = (self.changed.drawn.get("side"), snapshot.result, self.told, waiting)
-        if self.changed("words", state):
-            self._words = self._describe(snapshot)
+    def draw_left(self, snapshot: Snapshot) -> bool:
+        drawn = [part(snapshot) for part in (self._draw_axes, self._draw_paths, self._draw_pointer)]
         return any(drawn)
 
-    def words(self) -> Words:
-        judged = self._verdict
-        return self._words._replace(
-            verdict=judged.verdict, reason=judged.reason, verdict_tone=judged.verdict_tone
-        )
-
-    def _describe(self, snapshot: Snapshot) -> Words:
-        result, words = snapshot.result, Words(*narration.headline(snapshot))
-        if result is not None and "ending_share" in result.measures:
-            share = readable(result.measures["ending_share"], 2)
-            note = (
-                "Every replica has touched the threshold, "
-                f"but only the share q = {share} ends above it."
-            )
-            return words._replace(note=" ".join([note, *result.warnings]), tone="warning")
-        if result is not None and result.warnings:
-            return words.with_cautions(result)
-        if self.told:
-            return words._replace(note=narration.story(snapshot, self.told))
-        if result is None and snapshot.algorithm.has_levels:
-            return words._replace(note=HINT)
-        return words
-
     def _draw_axes(self, snapshot: Snapshot) -> bool:
-        """They fit all that has been computed, so that they stand still while it is shown."""
         run = snapshot.run
         progress = (run.result is not None, len(run.entries).bit_length())
         if not self.changed("axes", (progress, self.scene.revision)):
             return False
-        scores = run.entries["score"][np.abs(run.entries["score"]) < 1e30]
-        low, high = run.first_level, scores.max(initial=run.first_level)
-        last = high
-        if self.loss is not None:
-            # Past the level at which the cost stops rising, little happens.
-            rising = self.loss.cost_to_level < 0.995 * self.loss.cost
-            busy = self.loss.levels[min(int(rising.sum()), len(rising) - 1)]
-            high, last = max(high, busy), max(high, self.loss.levels[-1])
-        self.axis.fit(low, low + 1.05 * (high - low or 1))
+        low, high = self.fit_levels(run)
         self.scene.follow(run)
-        self.landscape.show_level_sets(low, last)
+        self.landscape.show_level_sets(*((low, high) if self.splits else (math.nan, math.nan)))
         self.changed.forget()
         self.changed("axes", (progress, self.scene.revision))
         return True
@@ -170,14 +77,6 @@ class ReplicasView(View):
             self.landscape.tell(snapshot if acted else None, self.told.start, progress)
             return True
         return changed
-
-    def _draw_side(self, snapshot: Snapshot) -> bool:
-        if not self.side_is_due(len(snapshot.entries)):
-            return False
-        self.axis.mark(snapshot.level if snapshot.iteration else None)
-        self.progression.display(snapshot, snapshot.run.first_level)
-        self.genealogy.display(snapshot, snapshot.run.first_level)
-        return True
 
     def _draw_pointer(self, snapshot: Snapshot) -> bool:
         pointed = self.axis.pointed

@@ -8,14 +8,15 @@ import panel as pn
 from raresim_core import Loss
 from raresim_core.methods import algorithms_for
 
+from ...controls.fields import button
 from ...controls.transport import STORY, Transport
 from ...figures.figure import Figure
 from ...session.jobs import Jobs
 from ...session.settings import Settings
-from ...style.text import MUTED, plain, tint
-from ...style.theme import stylesheet
-from ..base import STALE, Tab, area
+from ..base import STALE, SplitTab, area
+from ..words import Lines, line, progress_bar, verdict_lines
 from .equilibrium import TemperingView
+from .fields import FieldView, largest_field
 from .particles import ParticlesView
 from .replicas import ReplicasView
 from .view import STORY_SECONDS, View, Words
@@ -28,35 +29,34 @@ VIEWS: dict[str, type[View]] = {
 }
 
 
-class Watch(Tab):
+class Watch(SplitTab):
     """It holds the controls and the words. The figures belong to the algorithm's family's view."""
 
     def __init__(self, settings: Settings, jobs: Jobs, go_to: Callable[[str], None]) -> None:
         super().__init__(settings, jobs, go_to)
         self.transport = Transport(self.play_or_pause, self.step, self.reset)
-        self.headline = plain(size=16, bold=True, css_classes=["headline"])
-        self.detail = plain(size=12, color=MUTED, css_classes=["detail"])
-        self.verdict, self.reason = plain(bold=True, css_classes=["verdict"]), plain(size=12)
-        self.note = plain(size=12.5, css_classes=["note"], margin=(2, 8))
-        self._views: dict[type[View], View] = {}
-        self._left, self._right = area("landscape"), area("levels")
-        self.showing = self._view_for_problem()
-        self._place(self.showing)
-        numbers = pn.Column(
-            self.headline,
-            self.detail,
+        self._question, self._note = Lines((0, 8)), Lines((0, 8))
+        self._numbers = Lines((2, 0, 2, 6), flex="1 1 210px", width="auto")
+        self._verdict = Lines((0, 6))
+        self._controls = pn.FlexBox(
+            self.transport,
+            self._numbers,
             sizing_mode="stretch_width",
-            margin=(2, 0, 0, 8),
-            styles={"flex": "1 1 220px", "width": "auto"},
+            margin=(0, 6),
+            align_items="center",
         )
-        controls = pn.FlexBox(self.transport, numbers, sizing_mode="stretch_width", margin=(0, 6))
-        areas = (
-            area("run", controls, self.note),
-            area("verdict", self.verdict, self.reason),
-            self._left,
-            self._right,
+        self._judged = area("verdict", self._verdict)
+        self.lay_out(area("run", self._question, self._controls, self._note), self._judged)
+        self._views: dict[type[View], View] = {}
+        self.showing = self._view_for_problem()
+        self.place(self.showing.left, self.showing.right)
+        self._has_words_on_score = True
+
+    @property
+    def has_verdict(self) -> bool:
+        return self.showing.stage is not None or (
+            self._has_words_on_score and self.wants("verdict")
         )
-        self.view = pn.Column(*areas, sizing_mode="stretch_both", stylesheets=[stylesheet("watch")])
 
     @property
     def figures(self) -> list[Figure]:
@@ -71,12 +71,11 @@ class Watch(Tab):
         fitting = algorithms_for(problem.event.kind, problem.model.dynamics)
         algorithm = fitting.get(problem.method.algorithm)  # an opened file may name any
         view = VIEWS[algorithm.family] if algorithm else ReplicasView
+        if view is ReplicasView and largest_field(problem):
+            view = FieldView
         if view not in self._views:
             self._views[view] = view(self.settings, self.jobs)
         return self._views[view]
-
-    def _place(self, view: View) -> None:
-        self._left.objects, self._right.objects = [view.left], list(view.right)
 
     def play_or_pause(self) -> None:
         playback = self.showing.playback
@@ -100,11 +99,15 @@ class Watch(Tab):
         view = self._view_for_problem()
         if view is not self.showing:
             self.showing = view
-            self._place(view)
+            self.place(view.left, view.right)
+        problem = self.settings.problem
+        self._question.write(line("question", problem.kind.question(problem)))
         view.restart()
 
     def draw(self, seconds: float) -> bool:
         view, transport = self.showing, self.transport
+        if view.axis is not None:
+            view.axis.label_the_lowest(self.shown)
         if self.settings.error is not None:
             return self._say(view.words()._replace(note=STALE, tone="error"))
         if view.playback is not None and transport.playing and transport.speed != STORY:
@@ -117,16 +120,30 @@ class Watch(Tab):
         return drawn or said
 
     def _say(self, words: Words) -> bool:
-        at_end = self.showing.playback is not None and self.showing.playback.at_end
-        if not self.changed("words", (words, at_end, self.transport.playing)):
+        view, stage = self.showing, self.showing.stage
+        at_end = view.playback is not None and view.playback.at_end
+        progress = None if stage is None else (stage.text, stage.share)
+        if not self.changed(
+            "words", (words, at_end, self.transport.playing, progress, view.choice)
+        ):
             return False
         self.transport.display(at_end)
-        for name in ("headline", "detail", "note", "verdict", "reason"):
-            if (pane := getattr(self, name)).object != getattr(words, name):
-                pane.object = getattr(words, name)
-        tint(self.note, words.tone, "inherit" if self.showing.told else MUTED)
-        tint(self.verdict, words.verdict_tone)
+        if stage is not None:
+            words = Words("Choosing a score…", "The run starts once the pilot runs have ended.")
+            self._verdict.write(line("verdict", f"{stage.text}…"), progress_bar(stage.share))
+        else:
+            self._verdict.write(verdict_lines(words.verdict), line("note", view.choice))
+        self._offer_to_cancel(stage is not None)
+        self._has_words_on_score = bool(words.verdict.sentence or view.choice)
+        self._numbers.write(line("headline", words.headline), line("detail", words.detail))
+        self._note.write(line("note", words.note, words.tone))
         return True
+
+    def _offer_to_cancel(self, wanted: bool) -> None:
+        """The run then goes on with the first score."""
+        if wanted != (len(self._judged) > 1):
+            cancel = [button("Cancel", lambda: self.jobs.stop("run"))] if wanted else []
+            self._judged.objects = [self._judged[0], *cancel]
 
     def script(self) -> list[str]:
         return self.showing.script()

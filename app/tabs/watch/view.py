@@ -8,13 +8,17 @@ from typing import NamedTuple
 from panel.viewable import Viewable, Viewer
 
 import raresim_core as rs
+from raresim_core.scores.learning.effort import Stage
 
 from ...figures.figure import Figure
+from ...figures.levels.axis import LevelAxis
 from ...session.frames import load
 from ...session.jobs import Job, Jobs
 from ...session.playback import Playback, Timeline
 from ...session.settings import Settings
+from .. import pilots
 from ..base import Changes
+from ..words import Verdict
 
 STORY_SECONDS = 1.2
 SIDE_SECONDS = 0.2  # the plots on the right change slowly, and are redrawn less often
@@ -25,9 +29,7 @@ class Words(NamedTuple):
     detail: str = "The first run of an algorithm compiles it, once."
     note: str = ""
     tone: str | None = None
-    verdict: str = ""
-    reason: str = ""
-    verdict_tone: str | None = None
+    verdict: Verdict = Verdict()
 
     def with_cautions(self, result: rs.Result) -> "Words":
         tone = "warning" if result.status == "ok" else "error"
@@ -40,6 +42,7 @@ class View:
     right: Sequence[Figure]
     playback: Playback | Timeline | None = None  # None until there is something to show
     loss: rs.Loss | None = None
+    axis: LevelAxis | None = None
     job_names: tuple[str, ...] = ("run",)
 
     def __init__(self, settings: Settings, jobs: Jobs) -> None:
@@ -47,13 +50,32 @@ class View:
         self.told, self.told_at = range(0), 0.0  # the part of the run that Step last showed
         self.side_position = 0.0  # of the playback, when the figures on the right were drawn
         self._side_at = 0.0
+        self.problem = settings.problem  # once its score is settled, with that
+        self.stage: Stage | None = None  # while a score is being chosen
+        self.choice = ""  # what was chosen, and what that gained
 
     def restart(self) -> None:
         settings = self.settings
         self.playback, self.told, self.side_position = None, range(0), 0.0
         self.changed.forget()
-        work = partial(self.compute, settings.problem, settings.seed_value, settings.replayed)
-        self.jobs.start("run", work, partial(setattr, settings, "error"))
+        self.problem, self.stage, self.choice = settings.problem, None, ""
+        work = partial(self._work, settings.problem, settings.seed_value, settings.replayed)
+        self.jobs.start("run", work, self._fail)
+
+    def _work(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
+        problem, choice = pilots.settled(problem, seed, job, partial(setattr, self, "stage"))
+        job.post(self._settle, problem, choice)
+        self.compute(problem, seed, index, job)
+
+    def _settle(self, problem: rs.Problem, choice: str) -> None:
+        self.problem, self.stage, self.choice = problem, None, choice
+        self.judge()
+
+    def _fail(self, error: rs.ProblemError) -> None:
+        self.stage, self.settings.error = None, error
+
+    def judge(self) -> None:
+        """The score is settled."""
 
     def tell_next(self) -> None:
         if self.playback is not None:

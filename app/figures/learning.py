@@ -1,0 +1,34 @@
+"""A score against the learned committor, and the rounds in which a better one is learned."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .chart import Chart, Scale, Series, log10, thinned
+
+AGAINST, ROUNDS = "Score against committor", "Rounds"
+MOST_STATES = 1500
+
+
+def against_committor(scores: np.ndarray, log_committors: np.ndarray) -> Chart:
+    some = thinned(len(scores), MOST_STATES)
+    meaning = "States that the pilot runs passed through."
+    states = Series(scores[some], log_committors[some], "speck", "blue", "visited states", meaning)
+    meaning = (
+        "A good score is a thin, rising curve. Where it is thick, states of equal score have "
+        "very different chances."
+    )
+    return Chart(AGAINST, meaning, Scale("score ξ"), Scale("ln q̂"), [states])
+
+
+def rounds(variances: Mapping[int, float]) -> Chart:
+    """By the number of fits that the score had had."""
+    x, y = list(variances), log10(list(variances.values()))
+    meaning = "N·Var p̂ / p² in that round's pilot runs. They are few, so it is rough."
+    series = [
+        Series(x, y, "line", "green", name="trend"),
+        Series(x, y, "dot", "green", "relative variance", meaning),
+    ]
+    across = Scale("round (0 is the first score)", ends=(-0.3, max([2, *x]) + 0.3), counts=True)
+    meaning = "Each round runs with the last score, and fits a new one to all the runs so far."
+    return Chart(ROUNDS, meaning, across, Scale("variance", log=True), series)

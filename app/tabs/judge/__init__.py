@@ -1,0 +1,5 @@
+"""The Judge tab: what a score will cost, why, and a better one."""
+
+from .tab import Judge
+
+__all__ = ["Judge"]

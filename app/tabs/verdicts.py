@@ -1,0 +1,77 @@
+"""What is known of a score, as a verdict that a newcomer can act on."""
+
+import math
+
+from raresim_core import Loss
+from raresim_core.problem.wording import readable
+from raresim_core.scores.assessment import GOOD, Assessment
+
+from .words import Verdict
+
+TONES = {"good": "success", "fair": "warning", "poor": "error"}
+JUDGING = Verdict("Judging the score…")
+
+# By the main fault: what goes wrong, and what to do about it.
+FAULTS = {
+    "dead-end": (
+        "it draws the replicas away from the best path",
+        "Make it rise fastest along the dashed path, or let Judge improve it.",
+    ),
+    "shortcut": (
+        "it overlooks a shortcut, so a few lucky replicas take over",
+        "Give more credit to the places from which B is easy, or let Judge improve it.",
+    ),
+    "both": (
+        "it favours a dead end, and overlooks a shortcut",
+        "Make it rise fastest along the dashed path, or let Judge improve it.",
+    ),
+    "stall": (
+        "it stops rising on the way, so the replicas tie",
+        "Make it rise all the way to B, or let Judge improve it.",
+    ),
+}
+OF_LOSS = (
+    "U(x0, B) is the cost of the best path from the start to B, whose chance is about exp(−U/ε). "
+    "Loss is the part of that cost which splitting fails to save at a level: Loss_U through dead "
+    "ends, and Loss_O through lucky shortcuts. It leaves out prefactors, so exp(Loss/ε) tells how "
+    "the variance grows as ε falls, and not how large it is.",
+    "Source: Cérou, Martel and Rousset, Theorem 3.17.",
+)
+OF_RUNS = (
+    "The committor is the chance of the event from a state, and the best score there is. No grid "
+    "gives it for this problem, so it is fitted to the family trees of pilot runs. It knows "
+    "nothing of a way that no pilot run took.",
+    "The relative variance is N·Var p̂ / p². A score is good within 2 times the best found, and "
+    "fair within 5. Source of its split among the levels: Cérou, Martel and Rousset.",
+)
+
+
+def of_loss(loss: Loss) -> Verdict:
+    rating, fault, headline, reason = loss.judgement
+    if rating not in TONES:
+        return Verdict(headline, reason, None, tuple(loss.warnings))
+    details = (f"{headline} {reason}", *loss.warnings, *OF_LOSS)
+    doubt = " This verdict has a caution." if loss.warnings else ""
+    if fault == "none":
+        return Verdict("Good score: it loses nothing.", f"Keep it.{doubt}", "success", details)
+    if rating == "good":
+        return Verdict("Good score: it loses little.", f"Keep it.{doubt}", "success", details)
+    what, remedy = FAULTS[fault]
+    return Verdict(f"{rating.capitalize()} score: {what}.", remedy + doubt, TONES[rating], details)
+
+
+def of_assessment(found: Assessment, is_final: bool = True) -> Verdict:
+    """Its figures are left to the details."""
+    if found.variance == math.inf:
+        ground = "its pilot runs died out, or did not finish"
+    elif found.excess >= GOOD:
+        ground = f"its variance is about {readable(found.excess, 2)} times that of the best found"
+    elif found.collapsed:
+        ground = "its runs end with a single ancestor"
+    else:
+        ground = "none much better was found"
+    advice = [*found.misses[:2], found.remedy or "Keep it."]
+    if not is_final:
+        advice.append("More runs are checking this.")
+    sentence = f"{found.grade.capitalize()} score: {ground}."
+    return Verdict(sentence, " ".join(advice), TONES[found.grade], (*found.sentences, *OF_RUNS))

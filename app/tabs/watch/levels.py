@@ -1,0 +1,138 @@
+"""What every run of replicas shows: Loss, the level progression, the genealogy, and its words."""
+
+from functools import partial
+
+import numpy as np
+
+import raresim_core as rs
+from raresim_core.methods import algorithm_of
+from raresim_core.problem.wording import readable
+from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.scores.assessment import Assessment
+
+from ...figures.levels.axis import LevelAxis
+from ...figures.levels.genealogy import GenealogyFigure
+from ...figures.levels.loss import LossFigure
+from ...figures.levels.progression import ProgressionFigure
+from ...session import results
+from ...session.jobs import Job, Jobs
+from ...session.playback import Playback, Snapshot
+from ...session.settings import Settings
+from .. import pilots, verdicts
+from ..words import Verdict
+from . import narration
+from .view import View, Words
+
+HINT = "The chance shown is that of the current level. At the end it becomes the estimate."
+
+
+class LevelsView(View):
+    """A subclass adds the picture on the left."""
+
+    playback: Playback | None
+    axis: LevelAxis
+    job_names: tuple[str, ...] = ("run", "grade of the run")
+
+    def __init__(self, settings: Settings, jobs: Jobs) -> None:
+        super().__init__(settings, jobs)
+        self.axis = LevelAxis()
+        self.loss_figure = LossFigure(self.axis)
+        self.progression = ProgressionFigure(self.axis)
+        self.genealogy = GenealogyFigure(self.axis)
+        self.axis.join(self.loss_figure, self.progression, self.genealogy)
+        self.right = [self.loss_figure, self.progression, self.genealogy]
+        self.verdict = Verdict()
+        self._words = Words()  # of the run
+
+    def restart(self) -> None:
+        problem = self.settings.problem
+        self.splits = algorithm_of(problem).has_levels  # or else the score plays no part
+        self.loss, self._words = None, Words()
+        self.verdict = verdicts.JUDGING if self.splits else Verdict()
+        self.loss_figure.applies = self.genealogy.applies = self.splits
+        self.progression.applies = self.splits or problem.method.score is not None
+        self.progression.predict(None)
+        self.loss_figure.clear("Computing…")
+        super().restart()
+
+    def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
+        def begun(run: WatchedRun) -> None:
+            Playback(run).warm_up()
+            job.post(setattr, self, "playback", Playback(run))
+
+        results.watched(WatchedRun, problem, seed, index or 0, job, begun)
+
+    def grade_by_pilots(self) -> None:
+        if self.splits and not self.problem.starts_in_target:
+            self.loss_figure.clear("Learning the committor from pilot runs…")
+            work = partial(pilots.grade, self.problem, self.show_assessment)
+            self.jobs.start("grade of the run", work, self.no_verdict)
+        elif self.splits:
+            self.no_verdict(rs.ProblemError("", "The start lies in B, so the event is certain."))
+
+    def no_verdict(self, error: rs.ProblemError) -> None:
+        if self.verdict is verdicts.JUDGING:
+            self.loss_figure.applies = False
+            self.verdict = Verdict("No verdict on this score.", error.message)
+
+    def show_assessment(self, found: Assessment, is_final: bool) -> None:
+        self.verdict = verdicts.of_assessment(found, is_final)
+        if len(found.levels):
+            self.loss_figure.display_learned(found.levels, found.loss, self.problem.model.epsilon)
+        else:
+            self.loss_figure.clear("No pilot run reached the event.")
+
+    def draw(self) -> bool:
+        assert self.playback is not None
+        snapshot = self.playback.snapshot()
+        drawn = self.draw_left(snapshot)
+        if self.side_is_due(len(snapshot.entries)):
+            self._draw_side(snapshot)
+        waiting = snapshot.run.steps if snapshot.iteration == 0 else None
+        state = (self.changed.drawn.get("side"), snapshot.result, self.told, waiting)
+        if self.changed("words", state):
+            self._words = self._describe(snapshot)
+        return drawn
+
+    def draw_left(self, snapshot: Snapshot) -> bool:
+        raise NotImplementedError
+
+    def _draw_side(self, snapshot: Snapshot) -> None:
+        self.axis.mark(snapshot.level if snapshot.iteration else None)
+        self.progression.display(snapshot, snapshot.run.first_level)
+        if self.splits:
+            self.genealogy.display(snapshot, snapshot.run.first_level)
+
+    def fit_levels(self, run: WatchedRun) -> tuple[float, float]:
+        """To all that has been computed, so that it stands still. Returns the levels' range."""
+        scores = run.entries["score"][np.abs(run.entries["score"]) < 1e30]
+        low, high = run.first_level, scores.max(initial=run.first_level)
+        last = high
+        if self.loss is not None:
+            # Past the level at which the cost stops rising, little happens.
+            rising = self.loss.cost_to_level < 0.995 * self.loss.cost
+            busy = self.loss.levels[min(int(rising.sum()), len(rising) - 1)]
+            high, last = max(high, busy), max(high, self.loss.levels[-1])
+        self.axis.fit(low, low + 1.05 * (high - low or 1))
+        self.loss_figure.name_peak()
+        return low, last
+
+    def words(self) -> Words:
+        return self._words._replace(verdict=self.verdict)
+
+    def _describe(self, snapshot: Snapshot) -> Words:
+        result, words = snapshot.result, Words(*narration.headline(snapshot))
+        if result is not None and "ending_share" in result.measures:
+            share = readable(result.measures["ending_share"], 2)
+            note = (
+                "Every replica has touched the threshold, "
+                f"but only the share q = {share} ends above it."
+            )
+            return words._replace(note=" ".join([note, *result.warnings]), tone="warning")
+        if result is not None and result.warnings:
+            return words.with_cautions(result)
+        if self.told:
+            return words._replace(note=narration.story(snapshot, self.told), tone="story")
+        if result is None and self.splits:
+            return words._replace(note=HINT)
+        return words

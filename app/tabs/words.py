@@ -1,0 +1,54 @@
+"""Several lines of text in one model. Every line is escaped, so it may quote the user."""
+
+from html import escape
+from typing import NamedTuple
+
+import panel as pn
+
+from ..style.theme import stylesheet
+
+
+class Verdict(NamedTuple):
+    """One plain sentence and a remedy. The details are one click further."""
+
+    sentence: str = ""
+    remedy: str = ""
+    tone: str | None = None  # success, warning or error
+    details: tuple[str, ...] = ()
+
+
+def line(kind: str, text: str, tone: str | None = None) -> str:
+    """`kind` is its class in `words.css`."""
+    return f'<div class="{kind} {tone or ""}"><pre>{escape(text)}</pre></div>' if text else ""
+
+
+def progress_bar(share: float | None) -> str:
+    return "" if share is None else f'<progress value="{share:.2f}"></progress>'
+
+
+def verdict_lines(verdict: Verdict) -> str:
+    why = ""
+    if verdict.details:
+        paragraphs = "".join(f"<p>{escape(text)}</p>" for text in verdict.details)
+        why = f'<button popovertarget="why">Why?</button><div id="why" popover>{paragraphs}</div>'
+    remedy = f'<div class="remedy"><pre>{escape(verdict.remedy)}</pre> {why}</div>'
+    return line("verdict", verdict.sentence, verdict.tone) + remedy
+
+
+class Lines(pn.viewable.Viewer):
+    def __init__(self, margin: tuple[int, ...] = (0, 0), **styles: str) -> None:
+        super().__init__()
+        self._pane = pn.pane.HTML(
+            sizing_mode="stretch_width",
+            margin=margin,
+            disable_math=True,
+            styles=styles,
+            stylesheets=[stylesheet("words")],
+        )
+
+    def __panel__(self) -> pn.pane.HTML:
+        return self._pane
+
+    def write(self, *lines: str) -> None:
+        if (html := "".join(lines)) != self._pane.object:
+            self._pane.object = html

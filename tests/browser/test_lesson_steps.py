@@ -1,0 +1,52 @@
+import pytest
+from playwright.sync_api import expect
+
+from app.tabs.lessons.files import lessons
+from tests.browser.test_plots import CUT, ENDS
+from tests.browser.test_watch import MARKUP
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+
+def titles(visitor):
+    found = visitor.page.locator(".legend b").filter(visible=True).all_inner_texts()
+    return {title.lower().split(" (")[0].removesuffix(" at this ε") for title in found}
+
+
+def check_the_screen(visitor, step):
+    visitor.sees(step.text)
+    wanted = set(step.plots) - {"verdict", "rounds"}  # the rounds come when they are asked for
+    visitor.until(lambda: titles(visitor) == wanted)
+    if step.zoom is not None:
+        narrow = 2 * (step.zoom[0, 1] - step.zoom[0, 0])
+        width = f"(ends => ends[1] - ends[0])({ENDS})"
+        visitor.until(lambda: visitor.model("Landscape", width) < narrow)
+    assert visitor.page.locator("[aria-invalid=true]").count() == 0
+    assert visitor.page.locator(".lesson pre, .ask pre").evaluate_all(CUT) == []
+
+
+def test_every_step_shows_what_it_talks_about(visitor):
+    visitor.click("Lessons")
+    for lesson in lessons():
+        for number, step in enumerate(lesson.steps, 1):
+            check_the_screen(visitor, step)
+            visitor.screenshot(f"lesson {lesson.title[0]}.{number}")
+            if step.goal is not None:
+                visitor.sees("Keep going")
+                assert not (step.problem.scores or step.problem.parameters), "no hint, no slider"
+                visitor.type("Score ξ", step.claims[-1]["set"]["score"])
+                visitor.sees("Well done")
+            visitor.click("Next")
+
+    own = f'title = "{MARKUP}"\n[[steps]]\nexample = "double-well"\nplots = ["loss"]\n'
+    own += f'text = "{MARKUP}"\nask = "{MARKUP}?"'
+    visitor.upload(
+        "Open lesson", {"name": "own.toml", "mimeType": "text/plain", "buffer": own.encode()}
+    )
+    visitor.sees(f"1 of 1. {MARKUP}")
+    visitor.until(lambda: titles(visitor) == {"loss"})
+    assert visitor.page.locator("img[src=x]").count() == 0
+    visitor.click("Leave")
+    expect(visitor.page.locator(".lesson")).to_be_hidden()
+    visitor.click("Watch")
+    visitor.until(lambda: len(titles(visitor)) == 4)
