@@ -2,6 +2,9 @@
 
 import sys
 
+import panel as pn
+
 from .dashboard import first_problem, open_page
 
-open_page(first_problem(*sys.argv[1:])).servable(title="raresim")
+pn.extension()  # which keeps out the scripts of every extension that is merely imported
+open_page(first_problem(*sys.argv[1:])).servable()

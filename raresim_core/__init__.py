@@ -18,7 +18,7 @@ from .problem.keys import late_keys
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .notebook import plot
+    from .notebook import dashboard, plot
     from .running.result import Result
     from .scores.clones import TwoClones, two_clones
     from .scores.improvement import Improvement, improve
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 late_keys.append(lambda: import_module(".methods", __name__))
 
 _HOMES = {
-    "notebook": ("plot",),
+    "notebook": ("dashboard", "plot"),
     "scores.clones": ("TwoClones", "two_clones"),
     "studies.comparison": ("Comparison", "load_study"),
     "studies.history": ("history",),
@@ -78,6 +78,7 @@ __all__ = [
     "TwoClones",
     "VarianceShares",
     "compare",
+    "dashboard",
     "history",
     "ideal",
     "improve",

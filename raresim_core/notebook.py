@@ -7,6 +7,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from .problem import Problem
+
 PACKAGE = "raresim_app"
 
 
@@ -43,3 +45,30 @@ def plot(subject: object) -> Any:
         4
     """
     return app_module("notebook").plot(subject)
+
+
+def dashboard(problem: Problem, port: int = 0) -> Any:
+    """The page, opened on a problem of this process, which may hold Python functions.
+
+    A visitor can change everything else. No link or upload can bring a function.
+
+    Args:
+        problem: What the page opens with.
+        port: Where a notebook's or a script's page listens, on this machine only. 0 is any port.
+
+    Returns:
+        The page. A notebook shows it as a cell's value, and `show()` opens it in a browser.
+        `servable()` makes it the page of `panel serve my_model.py`.
+
+    Raises:
+        TypeError: If it is not given a problem.
+
+    Examples:
+        >>> page = rs.dashboard(rs.load("double-well", potential=lambda x: (x**2 - 1) ** 2 / 4))
+        >>> page.address.startswith("http://localhost:")
+        True
+        >>> page.stop()
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"Pass a problem, as rs.load gives, and not a {type(problem).__name__}.")
+    return app_module("own_server").page_for(problem, port)

@@ -22,8 +22,6 @@ def _variables() -> dict[str, str]:
 
 
 def page(**roots: Viewable) -> pn.Template:
-    # It keeps out the scripts of every extension that is merely imported.
-    pn.extension()
     template = pn.Template(asset("page.html"), items=roots)
     for name, value in _variables().items():
         template.add_variable(name, value)

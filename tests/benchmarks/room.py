@@ -2,7 +2,7 @@
 
 python -m tests.benchmarks.room [VISITS] [--cold]
 
-With --cold they arrive before the server has built its spare pages.
+They come to a fresh server that one visitor has seen. With --cold they come as soon as it listens.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from tornado.websocket import websocket_connect
 
 import raresim_core as rs
 from app.session.links import Link, query
-from tests.browser.driver import ROOT, serving, until
+from tests.browser.driver import ROOT, serving
 
 VISITORS, WATCH_SECONDS = 30, 5
 LOADED = {"type": "event", "name": "document_ready", "values": {"type": "map", "entries": []}}
@@ -59,8 +59,7 @@ class Client:
         }
         await self.send("PATCH-DOC", {"events": [event]})
 
-    async def visit(self):
-        self.ids, began, drawn = {}, time.perf_counter(), set()
+    async def connect(self):
         page = await AsyncHTTPClient().fetch(
             f"{self.address}app{self.asked}", request_timeout=200, connect_timeout=200
         )
@@ -74,6 +73,10 @@ class Client:
         for _ in range(3):  # the server's greeting
             await self.socket.read_message()
         await self.send("PULL-DOC-REQ", {})
+
+    async def visit(self):
+        self.ids, began, drawn = {}, time.perf_counter(), set()
+        await self.connect()
         while (message := await self.socket.read_message()) is not None:
             if isinstance(message, bytes) or len(message) < 60:
                 continue
@@ -134,9 +137,8 @@ async def frames(label, clients):
 async def main(server, visits, cold):
     AsyncHTTPClient.configure(None, max_clients=100)
     process = psutil.Process(server.pid)
-    leave(await crowd(server.address, 1))
-    until(lambda: "visitors are ready" in server.log.read_text() or cold, seconds=300)
-    await asyncio.sleep(1)
+    if not cold:
+        leave(await crowd(server.address, 1))
     clients = await crowd(server.address, VISITORS)
     longest = max(client.wait for client in clients)
     print(

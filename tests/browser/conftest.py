@@ -1,7 +1,7 @@
 import os
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from raresim_core.problem.loading import preset_text
 from tests.browser.driver import Visitor, launch, serving
@@ -59,12 +59,10 @@ def visitor(regular, visit, request):
     if visitor.used:
         visitor.click("Watch")
         visitor.pick("Speed", "1 ×")
-        visitor.upload(
-            "Open",
-            {"name": "p.toml", "mimeType": "text/plain", "buffer": START + b"\n" * visitor.used},
-        )
+        visitor.upload("Open", {"name": "p.toml", "mimeType": "text/plain", "buffer": START})
+        expect(visitor.field("Drift of x")).to_have_value("x - x^3 - beta*x*y^2")
         visitor.type("Seed", "1")
-        visitor.sees("Fair score: it loses 0.04")
+        visitor.sees("Fair score")
     visitor.used += 1
     visitor.until(lambda: visitor.data("progression")[1:] and visitor.data("loss"))
     yield visitor

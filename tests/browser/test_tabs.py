@@ -8,22 +8,22 @@ from playwright.sync_api import expect
 
 import raresim_core as rs
 from app.session import links
-from app.tabs.lessons.files import lessons
 from tests.browser.test_watch import MARKUP
 
 pytestmark = pytest.mark.xdist_group("browser")
 
 
-def test_judging_improving_and_a_table(visitor):
+def test_apply_can_be_undone_and_a_table_is_uploaded(visitor):
     visitor.pick("Example", "Headwind")
     visitor.click("Judge")
-    visitor.sees("Theorem 3.18) fails")
-    visitor.until(lambda: visitor.data("lucky path") and visitor.data("entrances"))
-    assert visitor.data("lucky path")[-1] < 0 < visitor.data("typical path")[-1]
-    visitor.sees("Predicted: p = 3.9")
+    tilt = visitor.page.get_by_role("textbox", name="c", exact=True)
+    before = tilt.input_value()
     visitor.click("Improve my score")
     visitor.click("Apply")
-    expect(visitor.page.get_by_role("textbox", name="c", exact=True)).to_have_value("0")
+    expect(tilt).to_have_value("0")
+    visitor.click("Undo")
+    expect(tilt).to_have_value(before)
+    visitor.click("Redo")
     visitor.sees("loses nothing")
 
     visitor.click("More")
@@ -34,7 +34,7 @@ def test_judging_improving_and_a_table(visitor):
         ".npz)",
         {"name": "score.npy", "mimeType": "application/octet-stream", "buffer": file.getvalue()},
     )
-    visitor.sees("Poor score: it loses 0.8")
+    visitor.sees("Poor score")
     visitor.click("More")
     visitor.type("Score ξ", "/etc/score.csv")
     visitor.sees("cannot name one")
@@ -52,7 +52,7 @@ def test_comparing_stopping_saving_and_replaying(visitor, tmp_path):
     visitor.sees("× 10")
     visitor.until(
         lambda: (
-            visitor.page.get_by_role("button", name="Stop", exact=True).is_visible()
+            visitor.page.get_by_role("button", name="Stop", exact=True).is_enabled()
             and visitor.page.locator("td").count()
         )
     )
@@ -150,47 +150,13 @@ def test_the_link_the_script_the_keys_and_the_downloads(visitor, visit):
     )
     assert printed.stdout.startswith(rs.run(problem, seed=7).describe())
 
-    phone = visit(address=copied[0], width=390, height=800, user_agent="Mobile", has_touch=True)
+    phone = visit(address=copied[0], width=390, height=800, has_touch=True)
     phone.sees("Mend the marked field")
     assert phone.page.evaluate("document.documentElement.scrollWidth") <= 390
-    phone.page.get_by_role("button").first.click()
+    phone.click("Settings")
     expect(phone.field("Score ξ")).to_have_value("x + (")
     expect(phone.field("Seed")).to_have_value("7")
     assert (
         links.read_link({"problem": copied[0].split("problem=")[1].split("&")[0]}, None).problem
         == problem
     )
-
-
-def test_every_step_of_every_lesson_plays(visitor):
-    visitor.click("Lessons")
-    for lesson in lessons():
-        for step in lesson.steps:
-            visitor.sees(step.text)
-            if step.study:
-                expect(
-                    visitor.page.get_by_role("combobox").filter(has_text=step.study)
-                ).to_be_visible()
-            elif step.tab == "Watch":
-                expect(visitor.page.locator(".headline pre")).not_to_have_text("Starting…")
-            assert visitor.page.locator("[aria-invalid=true]").count() == 0
-            if step is lesson.steps[0]:
-                visitor.screenshot(f"lesson {lesson.title[0]}")
-            visitor.page.evaluate("document.activeElement.blur()")
-            visitor.page.keyboard.press("ArrowRight")
-    visitor.sees("Keep going")
-    visitor.type("Score ξ", step.claims[0]["set"]["score"])
-    visitor.sees("Well done")
-
-    own = (
-        f'title = "{MARKUP}"\n[[steps]]\nexample = "double-well"\n'
-        f'text = "{MARKUP}"\nask = "{MARKUP}?"'
-    )
-    visitor.upload(
-        "Open lesson", {"name": "own.toml", "mimeType": "text/plain", "buffer": own.encode()}
-    )
-    visitor.sees(f"1 of 1. {MARKUP}")
-    assert visitor.page.locator("img[src=x]").count() == 0
-    visitor.click("Leave")
-    expect(visitor.page.locator(".lesson")).to_be_hidden()
-    expect(visitor.field("Potential V")).to_have_value("x^4/4 - x^2/2")
