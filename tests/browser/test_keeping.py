@@ -87,7 +87,17 @@ def test_a_lesson_and_compare_outlive_a_reload_and_leave_gives_the_model_back(vi
 
 def test_a_lost_server_is_announced_and_edits_wait_for_it(visit):
     """The server has a prefix and signs its sessions."""
-    command = ["panel", "serve", "app", "--address", "localhost", "--prefix", "class", "--session-ids", "signed"]
+    command = [
+        "panel",
+        "serve",
+        "app",
+        "--address",
+        "localhost",
+        "--prefix",
+        "class",
+        "--session-ids",
+        "signed",
+    ]
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("BOKEH_SECRET_KEY", "only for this test, " * 2)
         with serving(*command) as server:
