@@ -269,7 +269,7 @@ def _landscape(model: Model, scope: Scope) -> Motion:
     try:
         return Diffusion().parse(at_rest, positions)
     except ProblemError as error:
-        if error.unknown_name not in (entry.name for entry in entries_of(model.variables)):
+        if error.unknown_name not in [entry.name for entry in entries_of(model.variables)]:
             raise
         message = "V cannot depend on a velocity. Leave out the kinetic energy, which is added."
         raise ProblemError(error.key, message, error.text, error.position) from None
