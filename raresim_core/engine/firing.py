@@ -16,7 +16,7 @@ from . import elementary
 from .lowering import lower
 from .normals import between_0_and_1
 from .streams import GOLDEN, MIXERS
-from .vectors import DOUBLE, INT64, Array, Function, Vector, joined
+from .vectors import INT64, Array, Function, Vector, joined
 
 SPAN = 8
 
@@ -42,12 +42,14 @@ class Firing:
         high, low = (uniform.cast("bitcast", INT64) for uniform in uniforms)
         seed, zero = (high << 32) ^ low, left.like(0)
         is_stale = self._take_in(source, stride)
-        first = zero.like(self.side**2).where(is_stale, self.side**2 + 1)
+        first = seed.like(self.side**2).where(is_stale, self.side**2 + 1)
         goes_on = []
 
         def jump(turn: ir.Value, carried: list[Vector]) -> list[Vector]:
             chosen, waited, count = carried
-            is_last = self._apply(chosen) | count.compare(">=", most)
+            is_last = self._apply(
+                self.builder.extract_element(chosen.value, INT64(0))
+            ) | count.compare(">=", most)
             chosen, wait = self._choose(self._uniforms(seed, turn))
             goes_on.append(~is_last & (waited + wait).compare("<", left))
             return [
@@ -107,7 +109,7 @@ class Firing:
     def _each(self, items: Array, length: int, body: Callable[[Array], None]) -> Array:
         """Go through a list that begins with its count. Returns what follows it."""
         builder = self.builder
-        stop = builder.mul(items.load(1).whole(0), INT64(length))
+        stop = builder.mul(items.integer(), INT64(length))
 
         def one(offset: ir.Value, _: list[Vector]) -> list[Vector]:
             body(items + 1 + offset)
@@ -117,16 +119,16 @@ class Firing:
             self.function.repeat(stop, length, one)
         return items + 1 + stop
 
-    def _apply(self, jump: Vector) -> Vector:
+    def _apply(self, jump: ir.Value) -> Vector:
         """Make its changes, and bring the rates up to date. Returns whether it ends the step."""
-        entry = self.table + (self.table + jump.whole(0)).load(1).whole(0)
+        entry = self.table + (self.table + jump).integer()
 
         def change(item: Array) -> None:
-            variable = self.state + item.load(1).whole(0)
+            variable = self.state + item.integer()
             variable.store(variable.load(1) + (item + 1).load(1))
 
         def add_up(item: Array) -> None:
-            group = item.load(1).whole(0)
+            group = item.integer()
             rates = self._group(group)
             while rates.width > 1:
                 rates = Vector.__add__(*rates.halves())
@@ -134,26 +136,26 @@ class Firing:
 
         stale = self._each(entry + 1, 2, change)
         self._each(self._each(stale, 1, self._work_out), 1, add_up)
-        return entry.load(1).compare(">", 0)
+        return self.function.single(entry.integer()).compare(">", 0)
 
     def _group(self, group: ir.Value) -> Vector:
         return (self.rates + self.builder.mul(group, INT64(self.side))).load(self.side)
 
     def _work_out(self, item: Array) -> None:
         """A rate that is negative becomes NaN, and so does the wait."""
-        builder, record = self.builder, self.table + item.load(1).whole(0)
-        jump, after = record.load(1), builder.append_basic_block()
-        switch = builder.switch((record + 1).load(1).whole(0), after)
+        builder, record = self.builder, self.table + item.integer()
+        jump, after = record.integer(), builder.append_basic_block()
+        switch = builder.switch((record + 1).integer(), after)
         for kind, shape in enumerate(self.shapes):
             block = builder.append_basic_block()
             switch.add_case(INT64(kind), block)
             builder.position_at_end(block)
             slots = {}
             for word in sorted(names_in(shape)):
-                value = (record + 2 + int(word[1:])).load(1)
-                slots[word] = (self.state + value.whole(0)).load(1) if word[0] == "x" else value
+                slot = record + 2 + int(word[1:])
+                slots[word] = (self.state + slot.integer() if word[0] == "x" else slot).load(1)
             [rate] = lower([shape], slots)
-            (self.rates + jump.whole(0)).store(rate.where(rate.compare("<", 0), math.nan))
+            (self.rates + jump).store(rate.where(rate.compare("<", 0), math.nan))
             builder.branch(after)
         builder.position_at_end(after)
 
@@ -173,7 +175,7 @@ class Firing:
         place, _ = self._pick(self._group(group), uniforms[1])
         jump = self.function.single(group) * self.side + self.function.single(place)
         wait = -elementary.log(uniforms[2]) / abs(whole)
-        return jump.cast("sitofp", DOUBLE), wait.where(whole.compare("==", math.inf), math.nan)
+        return jump, wait.where(whole.compare("==", math.inf), math.nan)
 
     def _pick(self, weights: Vector, uniform: Vector) -> tuple[ir.Value, Vector]:
         """A place, by its weight, and the sum of all. Rounding never picks a weight of 0."""

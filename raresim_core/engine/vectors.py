@@ -178,6 +178,10 @@ class Array:
             self.builder.load(self.builder.bitcast(self.pointer, kind.as_pointer()), align=4),
         )
 
+    def integer(self) -> ir.Value:
+        """The first element, whose bits are those of a 64-bit integer."""
+        return self.builder.load(self.builder.bitcast(self.pointer, INT64.as_pointer()))
+
     def fill(self, width: int) -> Vector:
         """The first element, in every lane."""
         return self.load(1).pick([0] * width)

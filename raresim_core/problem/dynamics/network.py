@@ -13,6 +13,7 @@ Rates of one shape, such as c·A·B, share their code, and all else is a table o
     the count of the groups that those are in, and the groups.
 
 A rate's record is its jump, its shape, and the variable or the number in each of the shape's slots.
+Each item has 64 bits: a float for an amount or a number, and otherwise an integer.
 """
 
 import math
@@ -37,7 +38,7 @@ MOST_LANES = 16
 
 class Rate(NamedTuple):
     shape: Node  # in the slots x0, k1, …: x for a variable, and k for a number
-    slots: list[float]
+    slots: list[int]  # as the table holds them
     variables: list[int]
 
 
@@ -68,7 +69,7 @@ def network_step(problem: Definition, stepper: Stepper, point: Point, time: Node
     if problem.kind.ends_at_edge:  # the rest of an ended path's block is wasted, so keep it short
         [has_ended] = stepper.at(point, time, [node("or", formulas.avoid, formulas.target)])
         most = node("where", has_ended, ONE, most)
-    table = site_values(_table(problem, rates, shapes, side))
+    table = site_values(np.array(_table(problem, rates, shapes, side), np.int64).view(float))
     memory = site_values(np.zeros(MOST_LANES * memory_needed(state.size, side)))
     given = (state, table, memory, left, most, stepper.uniform(), stepper.uniform())
     fired = special("fire", given, state.size, payload=_program(tuple(shapes), side))
@@ -88,6 +89,10 @@ class Program(NamedTuple):
 
 
 _program = lru_cache(maxsize=64)(Program)  # equal ones must be one object, for the trees to be
+
+
+def _bits(value: float) -> int:
+    return int(np.float64(value).view(np.int64))
 
 
 def _shaped(rate: Node) -> Rate:
@@ -111,7 +116,7 @@ def _shaped(rate: Node) -> Rate:
         return rebuilt(current, [new if old in moving else slot(old) for old, new in pairs])
 
     shape = fold([rate], combine)[0] if rate in moving else slot(rate)
-    values = [part.value if part in moving else float(evaluate(part, {})) for part in slots]
+    values = [int(part.value) if part in moving else _bits(evaluate(part, {})) for part in slots]
     return Rate(shape, values, [int(part.value) for part in slots if part in moving])
 
 
@@ -124,13 +129,11 @@ def _followed(problem: Definition) -> np.ndarray:
     return np.array([variable in seen for variable in variables])
 
 
-def _table(
-    problem: Definition, rates: Sequence[Rate], shapes: list[Node], side: int
-) -> list[float]:
+def _table(problem: Definition, rates: Sequence[Rate], shapes: list[Node], side: int) -> list[int]:
     """After the places of the jumps' entries come those of two more: to do nothing, and to work
     out every rate.
     """
-    table = [0.0] * (side * side + 2)
+    table = [0] * (side * side + 2)
     records, kinds = [], {shape: kind for kind, shape in enumerate(shapes)}
     readers: list[list[int]] = [[] for _ in problem.model.variables]
     for jump, rate in enumerate(rates):
@@ -139,7 +142,7 @@ def _table(
         for variable in rate.variables:
             readers[variable].append(jump)
 
-    def add_entry(place: int, ends: bool, changes: dict[int, float], stale: set[int]) -> None:
+    def add_entry(place: int, ends: bool, changes: dict[int, int], stale: set[int]) -> None:
         # Rates of one shape come together, which spares the processor some wrong guesses.
         in_order = sorted(stale, key=lambda jump: kinds[rates[jump].shape])
         groups = {jump // side for jump in stale}
@@ -151,7 +154,8 @@ def _table(
     for place, change in enumerate(np.array([jump.change for jump in problem.model.jumps or ()])):
         moved = np.flatnonzero(change).tolist()
         stale = {jump for variable in moved for jump in readers[variable]}
-        add_entry(place, bool(followed[moved].any()), {one: change[one] for one in moved}, stale)
+        amounts = {variable: _bits(change[variable]) for variable in moved}
+        add_entry(place, bool(followed[moved].any()), amounts, stale)
     add_entry(side * side, False, {}, set())
     add_entry(side * side + 1, False, {}, set(range(len(rates))))
     return table
