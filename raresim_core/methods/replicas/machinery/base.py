@@ -38,9 +38,6 @@ class ReplicaAlgorithm(Algorithm):
     @classmethod
     def check(cls, problem: Problem) -> None:
         replicas = problem.method.replicas
-        if problem.method.score is None:
-            message = f"{cls.title} needs a score. Give a formula that is larger nearer the event."
-            raise ProblemError("method.score", message)
         if not 2 <= replicas <= MAX_REPLICAS:
             message = (
                 f"Splitting takes from 2 to {MAX_REPLICAS:,} replicas, not {replicas:,}. "
