@@ -6,7 +6,7 @@ from functools import cached_property
 
 from .formula import Node, node, number
 from .formula.algebra import ZERO
-from .formula.sites import by_variable
+from .formula.sites import by_entry, by_variable
 
 OBSERVED = (
     "observed Φ"  # the observable, or for an average its mean so far; no user can declare this name
@@ -69,11 +69,9 @@ class Formulas:
 
     @property
     def landscape(self) -> tuple[Node, ...]:
-        """All but the score."""
+        """All but the score. A field's drift is one tree, and so is its σ."""
+        drift, noise = self.drift, self.noise
+        if isinstance(self.sigma, Diagonal):
+            drift, noise = tuple(by_entry(drift, self.sigma.variables)), self.sigma.entries
         others = (self.potential, self.avoid, self.target, self.observable)
-        return (
-            self.drift
-            + self.noise
-            + self.rates
-            + tuple(tree for tree in others if tree is not None)
-        )
+        return drift + noise + self.rates + tuple(tree for tree in others if tree is not None)

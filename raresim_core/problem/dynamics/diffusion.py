@@ -13,7 +13,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ..boundaries import BOUNDARY_KEYS, folded, ranges
+from ..boundaries import BOUNDARY_KEYS, kept_in
 from ..callbacks import Callback
 from ..declarations import Bounds, Definition, Dynamics, Motion, Step
 from ..errors import ProblemError
@@ -99,14 +99,12 @@ class Diffusion(Dynamics):
             log_ratio = build("neg", inner(shifts, halfway, normals))
             normals = [build("+", z, shift) for z, shift in zip(normals, shifts, strict=True)]
         moved = []
-        drift, bounds = stepper.drift(point, time), ranges(problem.model)
-        for entry, x, row, b in zip(stepper.entries, point, spread, drift, strict=True):
+        for x, row, b in zip(point, spread, stepper.drift(point, time), strict=True):
             # The drift comes last in the sum, since it takes longest and the next step waits for
             # it.
             shaken = build("+", x, dot(row, normals))
-            landing = build("+", shaken, build("*", b, stepper.dt))
-            moved.append(folded(bounds[entry.first], landing)[0])
-        return Step(moved, stepper.dt, log_ratio)
+            moved.append(build("+", shaken, build("*", b, stepper.dt)))
+        return Step(kept_in(problem.model, moved), stepper.dt, log_ratio)
 
     def instability(
         self, problem: Definition, stepper: Stepper, point: Point, time: Node

@@ -60,6 +60,8 @@ def function_named(word: str) -> str | None:
 
 def plain(word: str) -> str:
     """One spelling for β and beta, and for x₁, x_1 and x1."""
+    if word.isascii() and "_" not in word:
+        return word
     word = unicodedata.normalize("NFKC", word)
     return re.sub(r"_(?=\d)", "", "".join(GREEK.get(letter, letter) for letter in word))
 

@@ -112,9 +112,14 @@ def packed(trees: Sequence[Node]) -> Node:
     return node("pack", *trees)
 
 
+@lru_cache(maxsize=64)
+def _by_entry(trees: tuple[Node, ...], variables: tuple[str, ...]) -> tuple[Node, ...]:
+    return tuple(packed(trees[entry.places]) for entry in entries_of(variables))
+
+
 def by_entry(trees: Sequence[Node], variables: tuple[str, ...]) -> list[Node]:
     """From a tree for each variable, a tree for each field and plain variable."""
-    return [packed(trees[entry.places]) for entry in entries_of(variables)]
+    return list(_by_entry(tuple(trees), variables))
 
 
 def by_variable(trees: Iterable[Node], variables: tuple[str, ...]) -> list[Node]:
