@@ -6,11 +6,13 @@ import typer
 
 import raresim_core as rs
 
+from ..problem.dynamics.reactions import reactions_of
 from ..problem.wording import counted, readable, scientific
 from .options import Json, Settings, Source, read_problem
 from .output import print_choice, print_json, print_paragraph, print_table, print_warnings
 from .study_options import StudyOptions, with_study_options
 
+MOST_REACTIONS = 8  # that are shown with their rates, to make mass action plain
 MEASURES = {
     "exact": "by quadrature",
     "burn_in_time": "burn-in time",
@@ -69,6 +71,9 @@ def print_summary(result: "rs.Result") -> None:
         if name in MEASURES
     ]
     rows.append(("work", f"{readable(result.steps)} steps in {result.seconds:.2f} s"))
+    reactions = reactions_of(problem)
+    if len(reactions) <= MOST_REACTIONS and any(one.constant for one in reactions):
+        rows += [(one.equation, f"at the rate {one.rate_text}") for one in reactions]
     if result.pilot_steps:
         rows.append(("pilots", f"{readable(result.pilot_steps)} steps, which do not count"))
     print_table(rows)

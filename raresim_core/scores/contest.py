@@ -6,6 +6,8 @@ from ..methods import algorithm_for, algorithm_of
 from ..problem import Problem, ProblemError
 from ..problem.learned_score import WEIGHTS
 from ..theory.computed_scores import with_score
+from ..theory.jumps.network import BRIEF
+from ..theory.jumps.solution import is_solvable
 from .learning.effort import Effort
 from .learning.learner import Learner
 from .learning.regression import unmistakable
@@ -69,6 +71,10 @@ class Contest:
     def enter_committor(self) -> Trial | None:
         """None where it cannot be computed."""
         self.learner.meter.begin("Computing the committor", 0.2)
+        if self.problem.dynamics.has_lattice and not is_solvable(
+            self.problem, BRIEF, self.learner.meter.report
+        ):
+            return None
         word = unmistakable("committor", self.problem)
         try:
             problem = with_score(with_plain_score(self.problem, word))

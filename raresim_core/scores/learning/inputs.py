@@ -18,6 +18,8 @@ from ...problem.score import typed_score
 MOST_DIRECT = 24  # variables that are inputs themselves
 MOST_DIRECTIONS, MOST_DIRECTION_WEIGHTS = 8, 50_000
 LONGEST_INPUT = 120  # characters; a printed score repeats it in each unit
+NUMBERS_AT_ONCE = 50_000  # so that the parts of a formula stay in the cache
+STANDS_OUT = 3.0  # the squared differences at a variable, over their median
 GROUPS = 12  # of states, by their level and again by their time
 # Of the variance of an input, the least share that the inputs before it must leave unexplained.
 NEW_IN_A_VARIABLE, NEW_IN_A_FORMULA = 1e-9, 1e-3
@@ -41,8 +43,11 @@ class Inputs(NamedTuple):
 def value_at(problem: Problem, tree: Node, states: np.ndarray) -> np.ndarray:
     """Of a score, at states as `Chain.read` gives them."""
     size = problem.dimension
-    observed = states[:, size + 1] if problem.kind.has_threshold else None
-    return problem.evaluate(tree, states[:, :size], states[:, size], observed)
+    found = []
+    for some in np.array_split(states, 1 + states.size // NUMBERS_AT_ONCE):
+        observed = some[:, size + 1] if problem.kind.has_threshold else None
+        found.append(problem.evaluate(tree, some[:, :size], some[:, size], observed))
+    return np.concatenate(found)
 
 
 def is_reduced(problem: Problem) -> bool:
@@ -111,8 +116,9 @@ def _of_fields(problem: Problem, states: np.ndarray) -> Iterator[str]:
             sites = states[:, entry.places]
             centre = to_spread(sites.mean(), sites.std())
             yield f"mean({entry.name})"
-            yield f"mean(({entry.name}[i]{-centre:+})^2)"
-            yield f"mean(({entry.name}[i]{-centre:+})^3)"
+            gap = f"({entry.name}[i]{-centre:+})"
+            yield f"mean({gap}*{gap})"
+            yield f"mean({gap}*{gap}*{gap})"
 
 
 def to_spread(value: float, spread: float) -> float:
@@ -121,7 +127,7 @@ def to_spread(value: float, spread: float) -> float:
 
 
 def directions(
-    problem: Problem, states: np.ndarray, counts: np.ndarray, exposures: np.ndarray
+    problem: Problem, states: np.ndarray, counts: np.ndarray, offsets: np.ndarray
 ) -> np.ndarray:
     """The few linear forms along which states with heirs differ from their equals without.
 
@@ -134,15 +140,20 @@ def directions(
     for entry in entries_of(problem.model.variables):  # a field's sites share their unit
         scales[entry.places] = np.sqrt(points[:, entry.places].var(axis=0).mean()) or 1
     differences = []
-    for order in [exposures, states[:, size]][: 1 + problem.kind.has_clock]:
+    for order in [offsets, states[:, size]][: 1 + problem.kind.has_clock]:
         for group in np.array_split(np.argsort(order, kind="stable"), GROUPS):
             if counts[group].sum() > 0:
                 shares = counts[group] / counts[group].sum() - 1 / len(group)
+                shares /= np.sqrt(np.square(shares).sum()) or 1  # so that all have equal noise
                 differences.append(np.einsum("s,sv->v", shares, points[group]) / scales)
     found = np.array(differences)
+    # Where a few variables carry the event, the noise of all the others would drown them.
+    energies = np.square(found).sum(axis=0)
+    if energies.max() > STANDS_OUT**2 * np.median(energies):
+        found *= energies > STANDS_OUT * np.median(energies)
     sizes, mixes = np.linalg.eigh(np.einsum("av,bv->ab", found, found))
     count = min(MOST_DIRECTIONS, max(MOST_DIRECTION_WEIGHTS // size, 1))
-    largest = [place for place in np.argsort(-sizes)[:count] if sizes[place] > 1e-9 * sizes.max()]
+    largest = [place for place in np.argsort(-sizes)[:count] if sizes[place] > 1e-3 * sizes.max()]
     rows = np.einsum("ak,av->kv", mixes[:, largest], found)
     return rounded(np.round(rows / np.abs(rows).max(axis=1, keepdims=True), 3) / scales, 3)
 

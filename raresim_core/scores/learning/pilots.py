@@ -18,7 +18,7 @@ PROBE_RUNS = 2  # they tell what a run costs
 ONE_LANE = 3.5  # the work of a step that is taken alone and walked again, over that of any other
 RUN = 3e-3  # the work of setting one up
 STATES_A_REPLICA, ENTRANCES_A_RUN = 4, 400
-MOST_NUMBERS = 4_000_000  # in the states of one batch of pilots
+MOST_NUMBERS = 2_500_000  # in the states of one batch of pilots
 
 
 class Entrances(NamedTuple):

@@ -44,8 +44,8 @@ class Trial(NamedTuple):
         """Whether its estimate is under half the other's, beyond doubt."""
         if min(self.arrivals, other.arrivals) < FEWEST_TO_TELL:
             return False
-        errors = (one.variance / one.paths / len(one.rows) for one in (self, other))
-        return other.log_estimate - self.log_estimate > math.log(2) + 3 * math.sqrt(sum(errors))
+        error = math.sqrt(self._squared_error + other._squared_error)
+        return other.log_estimate - self.log_estimate > math.log(2) + 3 * error
 
     @property
     def paths(self) -> int:
@@ -61,9 +61,9 @@ class Trial(NamedTuple):
     def variance(self) -> float:
         """N·Var p̂ / p².
 
-        The spread of a few skewed runs is mostly too low. So it is taken from the spread of their
-        logarithms, as for a log-normal law, if that gives more. Runs that keep several ancestors
-        also tell their own variance, which is as good as so many runs again.
+        The spread of a few skewed runs is mostly too low, so that of their logarithms is taken if
+        it is more. Runs that keep several ancestors also tell their own variance, which is as good
+        as so many runs again.
         """
         runs, logs = len(self.rows), self.rows["log_estimate"]
         algorithm = algorithm_of(self.problem)
@@ -73,13 +73,23 @@ class Trial(NamedTuple):
         found = float(ratios.var(ddof=1))
         if algorithm.is_log_normal:
             arrived = ratios > 0
-            spread = min(float(logs[arrived].var(ddof=1)), 20.0)
-            found = max(found, math.exp(spread) * runs / self.arrivals - 1)
+            found = max(found, (1 + self._log_spread) * runs / self.arrivals - 1)
             told = self.rows["relative_variance"][arrived]
             share = float(np.average(told, weights=ratios[arrived] ** 2))
             if not self.is_collapsed and 0 < share < 1:
                 found = (found + share / (1 - share)) / 2
         return self.paths * found
+
+    @property
+    def _log_spread(self) -> float:
+        logs = self.rows["log_estimate"]
+        return float(logs[np.isfinite(logs)].var(ddof=1))
+
+    @property
+    def _squared_error(self) -> float:
+        """Of `log_estimate`, at worst: as for a log-normal law, whose largest runs are not seen."""
+        spread = math.expm1(min(self._log_spread, 20.0))
+        return max(self.variance / self.paths, spread) / len(self.rows)
 
     def variance_with(self, replicas: int) -> float:
         return with_replicas(self.variance, self.paths, replicas)
