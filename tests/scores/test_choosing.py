@@ -29,7 +29,9 @@ def test_a_terminal_event_in_any_units(start, unit):
     problem = walk(start, unit, threshold=start + 3.5 * unit)
     result = rs.run(problem, 100, seed=1, score="learned")
     assert is_right(result, stats.norm.sf(4.5))
-    assert result.relative_variance < 2.5 * -stats.norm.logsf(4.5)
+    exact_committor = "(depth - 3.5 - (1 - t))/sqrt(1.0001 - t)"  # up to a rising function
+    best = rs.run(walk(threshold=3.5), 400, seed=1, score=exact_committor)
+    assert result.relative_variance < 1.6 * best.relative_variance
 
 
 def test_an_average_with_no_score():
@@ -98,7 +100,7 @@ def test_a_hopeless_first_score_is_rescued(first):
 
 
 def test_pilots_that_die_out_get_more_replicas():
-    model = {"variables": "n", "jumps": "1: 1; -1: 400", "start": 1}
+    model = {"variables": "n", "dynamics": "jump", "jumps": "1: 1; -1: 400", "start": 1}
     problem = rs.Problem({"model": model, "event": {"avoid": "n <= 0", "target": "n >= 4"}})
     result = rs.run(problem, 40, seed=1, score="learned", replicas=5000)
     assert result.choice.chosen == "learned"
@@ -106,7 +108,7 @@ def test_pilots_that_die_out_get_more_replicas():
 
 
 def test_an_event_that_cannot_happen_is_said_to_be_unlearned():
-    model = {"variables": "n", "jumps": "1: 3 - n; -1: n", "start": 0}
+    model = {"variables": "n", "dynamics": "jump", "jumps": "1: 3 - n; -1: n", "start": 0}
     event = {"kind": "exit", "domain": "n < 5", "horizon": 1}
     result = rs.run(rs.Problem({"model": model, "event": event}), 2, seed=1, score="learned")
     assert (result.estimate, result.choice.chosen) == (0, "first")
@@ -117,6 +119,7 @@ def test_first_scores_that_disagree_are_told_and_the_blind_one_is_dropped():
     # The way that the first score favours is 10⁴ times less likely than the other.
     model = {
         "variables": ["a", "b"],
+        "dynamics": "jump",
         "jumps": [
             {"change": [1, 0], "rate": "where(b == 0, 1, 0)"},
             {"change": [0, 1], "rate": "where(a == 0, 2.3, 0)"},

@@ -23,6 +23,7 @@ from raresim_core.scores.learning.tree_states import SampledRun
 RUIN = """
 [model]
 variables = ["n"]
+dynamics = "jump"
 jumps = "1: 1; -1: 2"
 start = [1]
 [event]
@@ -49,10 +50,10 @@ def test_the_heirs_of_each_state_are_the_final_paths_through_it():
         run.advance()
     sample = run.sample(4 * int(run.entries["steps"].sum()))  # so many that it is all of them
     arrived = np.flatnonzero(run.entries["score"] == math.inf)
-    through = np.concatenate([run.path(entry).points[:, 0] for entry in arrived])
+    through = np.concatenate([run.path(entry).points[:, 1] for entry in arrived])
     assert len(sample.heirs) == (run.entries["steps"] - 1).clip(0).sum()
     assert sample.heirs.max() > 1
-    assert sample.heirs.tolist() == [(through == x).sum() for x in sample.states[:, 0]]
+    assert sample.heirs.tolist() == [(through == p).sum() for p in sample.states[:, 1]]
 
     few = run.sample(100)
     assert few.weights.sum() == pytest.approx(len(sample.heirs), rel=0.1)

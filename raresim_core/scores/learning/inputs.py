@@ -16,7 +16,7 @@ from ...problem.formula.sites import entries_of
 from ...problem.score import typed_score
 
 MOST_DIRECT = 24  # variables that are inputs themselves
-MOST_DIRECTIONS, MOST_DIRECTION_WEIGHTS = 8, 50_000
+MOST_DIRECTIONS, MOST_DIRECTION_WEIGHTS = 4, 50_000
 LONGEST_INPUT = 120  # characters; a printed score repeats it in each unit
 NUMBERS_AT_ONCE = 50_000  # so that the parts of a formula stay in the cache
 STANDS_OUT = 3.0  # the squared differences at a variable, over their median
@@ -54,10 +54,15 @@ def is_reduced(problem: Problem) -> bool:
     return problem.dimension > MOST_DIRECT
 
 
-def useful_formulas(problem: Problem, states: np.ndarray, hints: Sequence[str]) -> tuple[str, ...]:
+def useful_formulas(
+    problem: Problem, states: np.ndarray, hints: Sequence[str], directions: np.ndarray
+) -> tuple[str, ...]:
     """The inputs that are defined at these states, and add something to those before them."""
     plain = list(_of_the_state(problem))
-    further = [*_of_the_event(problem, states), *hints, *_of_fields(problem, states)]
+    further = [*_of_the_event(problem), *hints]
+    # Where the event lies at a few sites, the moments would only tell one path from another.
+    if not len(directions) or directions.any(axis=0).mean() > 0.5:
+        further += _of_fields(problem, states)
     kept, basis = [], list[np.ndarray]()
     for text in dict.fromkeys([*plain, *further]):
         try:
@@ -88,7 +93,7 @@ def _of_the_state(problem: Problem) -> Iterator[str]:
         yield "t"
 
 
-def _of_the_event(problem: Problem, states: np.ndarray) -> Iterator[str]:
+def _of_the_event(problem: Problem) -> Iterator[str]:
     """Near the horizon q changes fast, as a function of the gap over the root of the time left."""
     event, kind = problem.event, problem.kind
     if kind.has_threshold:
@@ -153,7 +158,7 @@ def directions(
         found *= energies > STANDS_OUT * np.median(energies)
     sizes, mixes = np.linalg.eigh(np.einsum("av,bv->ab", found, found))
     count = min(MOST_DIRECTIONS, max(MOST_DIRECTION_WEIGHTS // size, 1))
-    largest = [place for place in np.argsort(-sizes)[:count] if sizes[place] > 1e-3 * sizes.max()]
+    largest = [place for place in np.argsort(-sizes)[:count] if sizes[place] > 1e-9 * sizes.max()]
     rows = np.einsum("ak,av->kv", mixes[:, largest], found)
     return rounded(np.round(rows / np.abs(rows).max(axis=1, keepdims=True), 3) / scales, 3)
 

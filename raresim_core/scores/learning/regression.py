@@ -60,9 +60,9 @@ class Regression:
         """It takes at least so many iterations, and more if they fit within `work`."""
         problem = self._problem
         states, counts, lineages = _pooled(batches)
-        if self._formulas is None:
-            self._formulas = useful_formulas(problem, states, self._hints)
         found = directions(problem, states, counts.heirs * counts.weights, counts.offsets)
+        if self._formulas is None:
+            self._formulas = useful_formulas(problem, states, self._hints, found)
         inputs = Inputs(self._formulas, found)
         columns = inputs.at(problem, states)
         defined = np.isfinite(columns).all(axis=0)

@@ -13,6 +13,7 @@ from .effort import NANOSECOND, PATH, Meter, step_work
 
 ACCURACY = 0.1  # the relative error whose work is quoted
 PROBE_RUNS = 8
+NEGLIGIBLE = 8.0  # ln of a factor below the mean. How much further a run lies makes no difference.
 FEWEST_TO_TELL = 6  # runs that arrived
 
 
@@ -83,7 +84,7 @@ class Trial(NamedTuple):
     @property
     def _log_spread(self) -> float:
         logs = self.rows["log_estimate"]
-        return float(logs[np.isfinite(logs)].var(ddof=1))
+        return float(logs[np.isfinite(logs)].clip(self.log_estimate - NEGLIGIBLE).var(ddof=1))
 
     @property
     def _squared_error(self) -> float:
