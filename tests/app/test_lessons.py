@@ -61,6 +61,9 @@ def measure(name, step, problem, runs):
         "first_variance_over_last": lambda: np.divide(
             *study(step).trends["parallel-tempering"].columns["relative_variance"][[0, -1]]
         ),
+        "learned_over_first": lambda: (
+            (found := rs.improve(problem, seed=step.seed)).after / found.before
+        ),
         "winner": lambda: study(step).winner,
     }[name]()
 
