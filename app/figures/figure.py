@@ -33,7 +33,7 @@ from .shading import Shading
 
 WHOLE = ":host > div { width: 100% }"
 SHRINKS = {"min-height": "0", "min-width": "0"}
-BOX = {"position": "relative", "contain": "size", "display": "flex"}
+BOX = ":host { position: relative; contain: size } :host(.left-out) { display: none !important }"
 
 SomeSheet = TypeVar("SomeSheet", bound=Sheet)
 
@@ -119,8 +119,7 @@ class Figure(pn.viewable.Viewer):
             self._legend,
             self.canvas,
             sizing_mode="stretch_both",
-            css_classes=["figure"],
-            styles=BOX,
+            stylesheets=[BOX],
         )
         self._view: pn.pane.Bokeh | None = None
         self.shading = self.add(Shading(self))
@@ -242,6 +241,13 @@ class Figure(pn.viewable.Viewer):
     def dots(self, name: str, look: Look) -> Layer:
         return Layer(self.add(Dots(self, name, "overlay")), look, name)
 
+    def clear(self, notice: str = "") -> None:
+        """Empty its lines, areas and dots."""
+        for sheet in self._sheets:
+            for layer in sheet.layers:
+                layer.put()
+        self.notify(notice)
+
     def explain(self, *keys: Key) -> None:
         self._is_written &= keys == self.keys
         self.keys = keys
@@ -257,7 +263,7 @@ class Figure(pn.viewable.Viewer):
 
     def leave_out(self, wanted: bool) -> None:
         """Its room goes to the other figures."""
-        self._box.styles = BOX | {"display": "none" if wanted else "flex"}
+        self._box.css_classes = ["left-out"] if wanted else []
 
     def send(self) -> bool:
         """Returns whether anything had changed."""

@@ -18,7 +18,10 @@ def against_committor(scores: np.ndarray, log_committors: np.ndarray) -> Chart:
         "A good score is a thin, rising curve. Where it is thick, states of equal score have "
         "very different chances."
     )
-    return Chart(AGAINST, meaning, Scale("score ξ"), Scale("ln q̂"), [states])
+    # A few hopeless states must not flatten the rest.
+    low = min(float(np.nanquantile(log_committors, 0.03)), -1.0)
+    chance = Scale("ln q̂", ends=(1.1 * low, -0.06 * low))
+    return Chart(AGAINST, meaning, Scale("score ξ"), chance, [states])
 
 
 def rounds(variances: Mapping[int, float]) -> Chart:

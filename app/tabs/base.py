@@ -13,6 +13,7 @@ from ..session.jobs import Jobs
 from ..session.settings import Settings
 from ..style.theme import stylesheet
 
+HIDDEN = ":host { display: none !important }"
 STALE = "The picture is of the last settings that worked. Mend the marked field to go on."
 
 
@@ -41,8 +42,6 @@ class Changes:
 
 
 class Tab:
-    view: pn.Column
-
     def __init__(self, settings: Settings, jobs: Jobs, go_to: Callable[[str], None]) -> None:
         self.settings, self.jobs, self.go_to = settings, jobs, go_to
         self.revision: int | None = None  # of the settings that it shows
@@ -50,6 +49,19 @@ class Tab:
         self.shown: list[Figure] = []
         self._wanted: Collection[str] = ()
         self._close_up: np.ndarray | None = None
+
+    @property
+    def view(self) -> pn.Column:
+        return self._view
+
+    @view.setter
+    def view(self, view: pn.Column) -> None:
+        """A style sheet that makes it a grid would also overrule its being hidden."""
+        self._view, own = view, list(view.stylesheets)
+        view.param.watch(
+            lambda event: setattr(view, "stylesheets", own if event.new else [*own, HIDDEN]),
+            "visible",
+        )
 
     @property
     def figures(self) -> list[Figure]:

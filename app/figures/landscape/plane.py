@@ -6,7 +6,6 @@ from typing import NamedTuple, cast
 
 import contourpy
 import numpy as np
-from scipy import ndimage
 
 from raresim_core import Problem
 from raresim_core.problem.boundaries import broken_at_seams, limits
@@ -18,6 +17,7 @@ from raresim_core.running.watching.watched import WatchedRun
 from raresim_core.theory.quasipotential.grid import crossing
 
 MESH, MOST_NUMBERS = 181, 2_000_000  # along a side, and in all the states of a mesh
+NEAR = 0.1  # of a picture
 SHAPES = (0.66, 2.3)  # of a picture on a screen: its width over its height
 
 
@@ -45,7 +45,14 @@ def default_axes(problem: Problem) -> tuple[int, int]:
     for field in problem.model.fields:
         if field.size > 2:  # neighbours would be nearly equal
             return field.first + field.size // 4, field.first + 3 * field.size // 4
-    return 0, 1
+    if problem.dimension <= 2:
+        return 0, 1
+    in_target = names_in(problem.formulas.target)
+    telling = [axis for axis, one in enumerate(problem.model.variables) if one in in_target]
+    if kind.has_clock and len(telling) == 1:
+        return time, telling[0]
+    across, up, *_ = dict.fromkeys([*telling, 0, 1])
+    return across, up
 
 
 def has_other_planes(problem: Problem) -> bool:
@@ -190,13 +197,13 @@ class Plane:
 
     @cached_property
     def is_visited(self) -> np.ndarray:
-        """For each point of the mesh, whether paths came near it."""
-        count = len(self.mesh)
+        """For each point of the mesh, whether it is in or near the convex hull of the visits."""
         if self._visited is None:
-            return np.ones((count, count), bool)
-        across, up = self._visited[:, self.axes].T
-        visits = np.histogram2d(up, across, count, self.ends[::-1].tolist())[0]
-        return ndimage.distance_transform_edt(visits == 0) <= count / 14
+            return np.ones(self.mesh.shape[:2], bool)
+        angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
+        directions = np.stack([np.cos(angles), np.sin(angles)]) / np.ptp(self.home, axis=1)[:, None]
+        reach = (self._visited[:, self.axes] @ directions).max(axis=0) + NEAR
+        return np.asarray((self.mesh @ directions <= reach).all(axis=-1))
 
     @cached_property
     def _usual(self) -> np.ndarray:

@@ -99,7 +99,7 @@ class ReplicasFigure(Landscape):
         best = [] if self.instanton.is_empty else [INSTANTON]
         return [LEVEL, *best, *(STORY_KEYS if self._telling else (REPLICAS, PEAKS))]
 
-    def clear(self) -> None:
+    def forget_run(self) -> None:
         """The last run's paths would be wrong on a new plane."""
         for layer in (*self.families, self.peaks, self.level, self.level_sets):
             layer.put()

@@ -63,20 +63,18 @@ LEARNED_KEY = Key(
 class LossFigure(LevelFigure):
     def __init__(self, axis: LevelAxis, shares: bool = False) -> None:
         title, meaning = SHARES if shares else LOSS
-        super().__init__(axis, title, meaning, "variance / level" if shares else "Loss")
+        super().__init__(axis, title, meaning, "variance" if shares else "Loss")
         self.under = self.area("ideal" if shares else "Loss_U", Look("blue", 0, 0.7))
         self.over = self.area("excess" if shares else "Loss_O", Look("orange", 0, 0.7))
         self.curve = self.line("variance" if shares else "loss", Look("ink"), level="glyph")
         self.peak = self.dots("critical level", Look("ink", 9))
 
-    def clear(self, reason: str) -> None:
-        for layer in (self.under, self.over, self.curve, self.peak):
-            layer.put()
+    def clear(self, notice: str = "") -> None:
+        super().clear(notice)
         self.labels.put("peak")
-        self.notify(reason)
 
     def _fill(self, levels: np.ndarray, under: np.ndarray, total: np.ndarray, top: float) -> None:
-        self.clear("")
+        self.clear()
         self.under.trace([band(levels, 0 * under, under)])
         self.over.trace([band(levels, under, total)])
         self.curve.put(levels, total)

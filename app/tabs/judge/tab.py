@@ -221,7 +221,7 @@ class Judge(SplitTab):
         if found.shares is None:
             self.loss_figure.clear("No pilot run reached the event.")
             return
-        self._cost = found.where or self._cost
+        self._cost = found.where.replace(" -", " −") or self._cost
         self.axis.fit(*found.shares.levels[[0, -1]])
         self.loss_figure.display_learned(found.levels, found.loss, problem.model.epsilon)
         self.shares_figure.display_shares(found.shares)

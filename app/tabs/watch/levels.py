@@ -51,8 +51,11 @@ class LevelsView(View):
         self.verdict = verdicts.JUDGING if self.splits else Verdict()
         self.loss_figure.applies = self.genealogy.applies = self.splits
         self.progression.applies = self.splits or problem.method.score is not None
+        for figure in self.right:
+            figure.clear()
+        self.axis.mark(None)
         self.progression.predict(None)
-        self.loss_figure.clear("Computing…")
+        self.loss_figure.notify("Computing…")
         super().restart()
 
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:

@@ -28,7 +28,7 @@ class ReplicasView(LevelsView):
 
     def restart(self) -> None:
         self.scene.update(self.settings.problem)
-        self.landscape.clear()
+        self.landscape.forget_run()
         super().restart()
 
     def judge(self) -> None:
