@@ -1,9 +1,6 @@
 // What BokehJS does, mostly again and again, that this page does not need.
 document.addEventListener("DOMContentLoaded", () => {
   try {
-    // Holding x₀ for 0.3 s before moving it would be a long press, and no drag. Nothing here uses a long press.
-    Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 1e9
-
     // It asks the browser for a CSS override of every colour and font. The page sets none.
     Bokeh.require("core/visuals/visual").VisualProperties.prototype._get_css_value = () => ""
 
@@ -12,16 +9,6 @@ document.addEventListener("DOMContentLoaded", () => {
     Object.defineProperty(renderer, "needs_clip", { get: () => true })
     // It rewrites a style sheet to place menus and elements on a glyph. None has any.
     renderer.update_position = () => {}
-
-    // It keeps four more copies of each line up to date, for selecting and muting.
-    const glyph = Bokeh.require("models/glyphs/line").LineView.prototype
-    for (const name of ["set_data", "set_visuals", "map_data"]) {
-      const usual = glyph[name]
-      glyph[name] = function (...args) {
-        const spare = this.base != null && this.parent.model.selection_glyph === null
-        return spare ? undefined : usual.apply(this, args)
-      }
-    }
 
     // Any new text or widget lays out every plot of the page again. Here CSS places them, so a plot can lay out itself,
     // and the rest can wait for a quiet moment. A widget takes its size at once, or it would jump away under a click.

@@ -102,7 +102,7 @@ def log10(values: ArrayLike) -> np.ndarray:
 
 def banded(values: np.ndarray, low: float, high: float) -> np.ndarray:
     """See `Shade.bands`."""
-    shares = (np.clip(values, -1e100, 1e100) - low) / (high - low or 1)
+    shares = (np.clip(values, -1e100, 1e100, dtype=float) - low) / (high - low or 1)
     return np.nan_to_num(np.clip(shares * BANDS, 0, BANDS - 1), nan=BANDS).astype(np.uint8)
 
 

@@ -1,6 +1,6 @@
 """A score against the learned committor, and the rounds in which a better one is learned."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -24,9 +24,9 @@ def against_committor(scores: np.ndarray, log_committors: np.ndarray) -> Chart:
     return Chart(AGAINST, meaning, Scale("score ξ"), chance, [states])
 
 
-def rounds(variances: Mapping[int, float]) -> Chart:
-    """By the number of fits that the score had had."""
-    x, y = list(variances), log10(list(variances.values()))
+def rounds(variances: Sequence[float]) -> Chart:
+    """That of the first score, and then of each that was learned."""
+    x, y = list(range(len(variances))), log10(variances)
     meaning = "N·Var p̂ / p² in that round's pilot runs. They are few, so it is rough."
     series = [
         Series(x, y, "line", "green", name="trend"),

@@ -138,8 +138,9 @@ class Landscape(Figure):
         self.profile.put(*backdrop.profile.T)
         self.update_legend()
 
-    def show_level_sets(self, low: float, high: float) -> None:
-        self.level_sets.trace(self.plane.level_sets(np.linspace(low, high, LEVEL_SETS)))
+    def show_level_sets(self, ends: tuple[float, float] | None) -> None:
+        levels = [] if ends is None else np.linspace(ends[0], ends[1], LEVEL_SETS).tolist()
+        self.level_sets.trace(self.plane.level_sets(levels))
         self.update_legend()
 
     def show_level(self, layer: Layer, level: float | None) -> None:

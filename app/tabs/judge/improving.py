@@ -26,7 +26,7 @@ from ..words import Lines, line, progress_bar
 LEARN = "learn"
 WAYS = {"tuning, for Loss": "loss", "tuning, for variance": "variance", "learning": LEARN}
 MOVE_SECONDS = 0.9
-LEVELS = np.linspace(0, 1, 9)[1:]
+LEVELS = np.linspace(0, 1, 10)[1:-1]
 
 
 def _figure(value: float | None, unit: str = "") -> str:
@@ -106,7 +106,7 @@ class Improver:
         self._jobs.cancel("improve")
         self.problem, self.levels = problem, MovingLevels()
         self.script: list[str] = []
-        self._variances: dict[int, float] = {}
+        self._variances: list[float] = []
         self.offer_tuning(False)
         self.say("")
 
@@ -131,7 +131,7 @@ class Improver:
 
     def start(self) -> None:
         way, seed = WAYS[self._way] if self._can_tune else LEARN, self._settings.seed_value
-        self.levels, self._variances = MovingLevels(), {}
+        self.levels, self._variances = MovingLevels(), []
         self.say("Starting…", share=0)
         if way == LEARN:
             work, arguments = partial(self._learn, self.problem, seed), f"learn=True, seed={seed}"
@@ -169,8 +169,8 @@ class Improver:
         self.say(f"{stage.text}…", share=stage.share)
         if stage.problem is not None:
             self._move_to(stage.problem)
-        if stage.variance is not None and stage.variance not in self._variances.values():
-            self._variances[stage.round] = stage.variance
+        if stage.variance is not None and stage.variance not in self._variances:
+            self._variances.append(stage.variance)
             self._on_chart(rounds(self._variances))
 
     def _offer(self, found: "rs.Improvement", gain: str) -> None:

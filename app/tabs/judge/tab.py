@@ -298,7 +298,7 @@ class Judge(SplitTab):
         if self.changed("level", (level, self.loss, self._run, self.scene.revision, view)):
             run = self._run
             points = np.empty(0) if run is None or level is None else entrances(run, level)
-            landscape.show_level_sets(*self.axis.ends)
+            landscape.show_level_sets(None if self.loss_figure.curve.is_empty else self.axis.ends)
             landscape.display(self.loss, level, points)
             self.axis.mark(level)
         return self._say()

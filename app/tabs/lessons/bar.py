@@ -121,6 +121,8 @@ class Lessons:
     def grade(self, tab: Tab) -> None:
         """In a challenge, by sup Loss."""
         loss, step = tab.shown_loss, self.lesson.steps[self.at]
+        if self._focused is not None and self._settings.problem.name != step.problem.name:
+            self._focused.focus(step.plots)  # the zoom was for another landscape
         text = ""
         if step.goal is not None and loss is not None:
             if landscape_key(loss.problem) != landscape_key(step.problem):

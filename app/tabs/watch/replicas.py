@@ -1,6 +1,5 @@
 """Replicas on the landscape."""
 
-import math
 import time
 
 import raresim_core as rs
@@ -60,9 +59,9 @@ class ReplicasView(LevelsView):
         progress = (run.result is not None, len(run.entries).bit_length())
         if not self.changed("axes", (progress, self.scene.revision)):
             return False
-        low, high = self.fit_levels(run)
+        ends = self.fit_levels(run)
         self.scene.follow(run)
-        self.landscape.show_level_sets(*((low, high) if self.splits else (math.nan, math.nan)))
+        self.landscape.show_level_sets(ends if self.splits else None)
         self.changed.forget()
         self.changed("axes", (progress, self.scene.revision))
         return True
