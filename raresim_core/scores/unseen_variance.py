@@ -1,0 +1,98 @@
+"""The variance of AMS with a score, including what its own runs would seldom meet.
+
+A poor score lets a few paths enter a level with a far better chance q than the rest. They carry
+the variance, and much of the mean, yet runs with that score may meet none. Paths that reach the
+event are those very ones, since their entrances have the law γ_l weighted by q. So
+
+    E q² / (E q)²  =  (the mean of q at the entrances of reactive paths) / E q.
+
+Runs with a learned score supply the reactive paths, and that score is q.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from ..methods import algorithm_of
+from ..methods.replicas.machinery.journaled import JournaledRun
+from ..problem import Problem
+from .learning.effort import Effort
+from .learning.forecast import Forecast, forecast
+from .learning.inputs import value_at
+from .learning.learner import Learner
+from .learning.pilots import Pilots
+from .learning.trials import with_step_limit
+
+SEED = 1
+MOST_RUNS, PATHS_A_RUN, POINTS_A_PATH = 24, 8, 8192
+LEVELS = 200  # at which the paths' entrances are found
+
+
+def unseen_variance(problem: Problem, effort: Effort) -> float | None:
+    """N·Var p̂ / p² as N grows, for a prepared problem. None if no committor can be learned."""
+    learner = Learner(problem, SEED, effort, quick=True)
+    learned = learner.learn()
+    seen = None if learned is None else forecast(learner.firsts[0], learned)
+    if learned is None or seen is None:
+        return None
+    moments = _reactive_moments(learner, learned, seen)
+    shares = seen.shares
+    return shares.relative_variance + 2 * float(
+        shares.ideal @ (moments - seen.second_moments).clip(0)
+    )
+
+
+def _reactive_moments(learner: Learner, learned: Problem, seen: Forecast) -> np.ndarray:
+    """E q² / (E q)² in each of the forecast's intervals; 0 where it cannot be told."""
+    problem, entered, count = learner.first, seen.entered, len(seen.second_moments)
+    assert problem.formulas.score is not None and learned.formulas.score is not None
+    levels = np.concatenate([run.entrances.levels for run in learner.firsts[0].runs])
+    ranks = np.linspace(0, len(levels) - 1, LEVELS).astype(int)
+    probes = np.argsort(levels, kind="stable")[ranks]
+
+    log_weights, log_committors = [], []
+    for log_weight, path in _reactive_paths(learner):
+        scores = value_at(problem, problem.formulas.score, path[:-1])
+        highest = np.fmax.accumulate(np.nan_to_num(scores, nan=-math.inf))
+        places = np.searchsorted(highest, levels[probes], "right")
+        logs = np.fmin(value_at(learned, learned.formulas.score, path[places]), 0)
+        log_weights.append(log_weight)
+        log_committors.append(np.where(places == len(highest), 0, logs))
+    if not log_weights:
+        return np.zeros(count)
+
+    # q̂·p_l is about p at every level, so the levels of an interval can be pooled.
+    unit = np.median(entered.surprises)
+    log_chances = (entered.surprises - entered.log_committors)[probes]
+    reactive = special.softmax(log_weights) @ np.exp(np.array(log_committors) + log_chances - unit)
+    among_reactive = _means(entered.bins[probes], reactive, np.ones(LEVELS), count)
+    among_all = _means(entered.bins, np.exp(entered.surprises - unit), entered.weights, count)
+    return np.divide(among_reactive, among_all, out=np.zeros(count), where=among_all > 0)
+
+
+def _means(bins: np.ndarray, values: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    totals = np.bincount(bins, weights, count)
+    return np.bincount(bins, weights * values, count) / np.where(totals > 0, totals, 1)
+
+
+def _reactive_paths(learner: Learner) -> Iterator[tuple[float, np.ndarray]]:
+    """With ln of their weights. They take about as much work as the learner's last round did."""
+    if not learner.rounds or not learner.rounds[-1].runs:
+        return
+    last: Pilots = learner.rounds[-1]
+    longest = max(int(run.row["steps"]) for run in last.runs)
+    pilot, seed = with_step_limit(last.trial.problem, 4 * longest), next(learner.seeds)
+    chain = None
+    for index in range(min(len(last.runs), MOST_RUNS)):
+        run = JournaledRun(algorithm_of(pilot), pilot, seed, index, chain)
+        chain = run.chain
+        while run.outcome is None:
+            learner.meter.report()
+            run.advance()
+        arrived = np.flatnonzero(run.entries["score"] == math.inf)
+        if run.outcome.failure is None and len(arrived):
+            log_weight = float(run.outcome.rows["log_estimate"][0])
+            for entry in arrived[np.linspace(0, len(arrived) - 1, PATHS_A_RUN).astype(int)]:
+                yield log_weight, run.path(entry, POINTS_A_PATH).points
