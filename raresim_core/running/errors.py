@@ -44,14 +44,27 @@ def _reach(outcome: Outcome, relative_error: float) -> float:
     return float(special.stdtrit(freedom, 0.975)) * relative_error
 
 
+def _upper_stretch(outcome: Outcome) -> float:
+    """How much further an interval must reach upward, by the first term of Edgeworth's series.
+
+    Runs that lack their few large values are low, and look too even as well (Hall; Johnson).
+    """
+    gaps = outcome.ratios - 1
+    if len(gaps) < FEW_RUNS or not gaps.any():
+        return 1.0
+    skewness = float((gaps**3).sum() / (gaps**2).sum() ** 1.5)  # of the mean
+    quantile = float(special.stdtrit(len(gaps) - 1, 0.975))
+    return 1 + max(skewness, 0) * (2 * quantile**2 + 1) / (6 * quantile)
+
+
 def log10_interval(outcome: Outcome, relative_error: float | None) -> tuple[float, float] | None:
-    """It is symmetric in the logarithm, since the estimates lean to the right."""
+    """It is taken in the logarithm, since the estimates lean to the right."""
     kind, event, centre = outcome.problem.kind, outcome.problem.event, outcome.log10_estimate
     if relative_error is None or centre is None or kind.may_be_negative(event):
         return None
     reach = _reach(outcome, relative_error) / LN10
     most = max(centre, 0.0) if kind.is_probability(event) else math.inf
-    return centre - reach, min(centre + reach, most)
+    return centre - reach, min(centre + reach * _upper_stretch(outcome), most)
 
 
 def interval(outcome: Outcome, relative_error: float | None) -> tuple[float, float] | None:

@@ -25,6 +25,8 @@ from ..theory.jumps.variance import stages_of
 from ..theory.loss.sections import just_above
 from ..theory.quasipotential.costs import FEWEST_NODES
 from ..theory.quasipotential.window import fit_window
+from .choosing import with_chosen_score
+from .learning.effort import Effort
 from .preparing import prepared
 
 NODES, QUICK_NODES = 257, 161
@@ -293,6 +295,7 @@ def predict(
     """
     problem = problem.replace(**changes)
     nodes = read("nodes", values.whole(4 * FEWEST_NODES - 3, 513), nodes)
+    problem, _ = with_chosen_score(problem, 1, Effort(progress=lambda stage: checkpoint()))
     forecast = _forecast(problem, nodes, AMPLE, checkpoint)
     effort, reasons = forecast.effort, list(_reasons(problem, forecast))
     variance = effort.shares.relative_variance

@@ -11,6 +11,7 @@ from ...methods.outcome import Outcome, Trust
 from ...problem import Problem
 from ...problem.caution import Caution
 from ...theory.computed_scores import is_tabulated
+from .bias import POOR, excess, is_known_low
 from .time_step import time_step_doubt
 
 
@@ -57,12 +58,17 @@ def _apparent_bias(algorithm: type[Algorithm], outcome: Outcome, trust: Trust) -
     if trust.skewed:
         runs, carried = len(outcome.ratios), np.sort(outcome.ratios)[::-1].cumsum()
         few = int(np.searchsorted(carried, runs / 2)) + 1
+        cause = f"half of the mean comes from {few:,} of {runs:,} runs"
+        if (times := excess(outcome)) > POOR and few > runs / 5:
+            cause = (
+                f"the variance is {times:.0f} times the ideal, and {runs:,} runs are few for that"
+            )
         return (
-            f"Apparent bias is likely: half of the mean comes from {few:,} of {runs:,} runs, "
+            f"Apparent bias is likely: {cause}, "
             "so the runs that matter most may be missing. "
             f"The estimate is then too low, and its interval too narrow. {algorithm.skew_remedy}"
         )
-    if trust.doubted:
+    if trust.doubted and not is_known_low(outcome):
         return (
             "Apparent bias is likely: the predicted variance is over three times the measured one, "
             "so the runs have not met the rare paths that carry it. "

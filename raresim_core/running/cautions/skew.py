@@ -51,3 +51,18 @@ def _implies_skewed_mean(hits: np.ndarray) -> bool:
     relative_variance = math.expm1(spread)
     squared_skewness = (relative_variance + 3) ** 2 * relative_variance
     return squared_skewness > len(hits) and spread > 0.5
+
+
+def upper_spread(hits: np.ndarray) -> float:
+    """The variance of the logarithms, told from their upper half: low runs do the mean no harm."""
+    logs = np.log(hits)
+    return 2 * float(np.square((logs - np.median(logs)).clip(0)).mean())
+
+
+def log_normal_skewness(hits: np.ndarray) -> float:
+    """Of the mean of so many log-normal values.
+
+    The spread of the logarithms shows the tail even when no run has landed in it yet.
+    """
+    variance = math.expm1(min(upper_spread(hits), 50))
+    return (variance + 3) * math.sqrt(variance / len(hits))

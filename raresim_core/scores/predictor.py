@@ -1,0 +1,58 @@
+"""Which prediction a result's variance is held against, and when one is worth the wait."""
+
+from collections.abc import Callable
+from functools import partial
+from threading import Condition
+
+import numpy as np
+from cachetools import LRUCache, cached
+
+from ..methods import algorithm_of
+from ..methods.outcome import FEW_RUNS, Outcome
+from ..problem import Problem, ProblemError
+from ..problem.score import LOG_COMMITTORS
+from ..running.cautions.bias import excess
+from ..theory.cancelling import Checkpoint, carry_on
+from ..theory.computed_scores import with_score
+from .learning.effort import Effort
+from .prediction import predicted_variance
+from .unseen_variance import unseen_variance
+
+BUDGET = 3.0  # seconds of counted work; most problems take a third of it
+# Learning is for studies that took about as long; and for smaller ones whose score looks wasteful.
+LONG_STUDY, SHORT_STUDY = 10**8, 10**7  # steps
+WASTEFUL = 3  # times the ideal variance
+
+
+def predictor_for(
+    rows: np.ndarray, checkpoint: Checkpoint = carry_on
+) -> Callable[[Problem], float | None]:
+    """For a `Result` with these runs: by equations, or else by a learned committor."""
+    return partial(_predicted, rows, checkpoint)
+
+
+def _predicted(rows: np.ndarray, checkpoint: Checkpoint, problem: Problem) -> float | None:
+    found = predicted_variance(problem, checkpoint)
+    if found is None and is_worth_learning(Outcome(problem, rows)):
+        return _learned(problem, checkpoint)
+    return found
+
+
+def is_worth_learning(outcome: Outcome) -> bool:
+    problem = outcome.problem
+    if not algorithm_of(problem).is_adaptive or len(outcome.ratios) < FEW_RUNS:
+        return False
+    # Learning again would judge a committor by a rougher one. Functions are slow, and may change.
+    if problem.score_name in LOG_COMMITTORS or problem.callbacks:
+        return False
+    return outcome.steps >= (SHORT_STUDY if excess(outcome) > WASTEFUL else LONG_STUDY)
+
+
+@cached(LRUCache(32), key=lambda problem, checkpoint: problem, condition=Condition())
+def _learned(problem: Problem, checkpoint: Checkpoint) -> float | None:
+    effort = Effort(budget=BUDGET, progress=lambda stage: checkpoint())
+    try:
+        return unseen_variance(with_score(problem), effort)
+    except ProblemError:
+        checkpoint()  # the fault may have been its own
+        return None
