@@ -32,10 +32,12 @@ def predictor_for(
 
 
 def _predicted(rows: np.ndarray, checkpoint: Checkpoint, problem: Problem) -> float | None:
-    found = predicted_variance(problem, checkpoint)
-    if found is None and is_worth_learning(Outcome(problem, rows)):
-        return _learned(problem, checkpoint)
-    return found
+    return predicted_variance(problem, checkpoint) or learned_prediction(problem, rows, checkpoint)
+
+
+def learned_prediction(problem: Problem, rows: np.ndarray, checkpoint: Checkpoint) -> float | None:
+    """None unless these runs make it worth the wait."""
+    return _learned(problem, checkpoint) if is_worth_learning(Outcome(problem, rows)) else None
 
 
 def is_worth_learning(outcome: Outcome) -> bool:
