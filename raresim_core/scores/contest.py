@@ -49,12 +49,17 @@ class Contest:
 
     @property
     def cheapest(self) -> Trial:
-        """Of those that cost about the least, the one whose runs are least skewed."""
+        """Of those that cost about the least, the one whose variance is least."""
         sound = [*filter(self.is_sound, self.trials)] or [*filter(self.is_sound, self.reserves)]
         if not sound:
             return max([*self.trials, *self.reserves], key=lambda one: one.arrivals)
-        least = min(map(self.work, sound))
-        return min((one for one in sound if self.work(one) <= ALIKE * least), key=self.variance)
+        least = min(map(self._likely_work, sound))
+        alike = (one for one in sound if self._likely_work(one) <= ALIKE * least)
+        return min(alike, key=self.variance)
+
+    def _likely_work(self, one: Trial) -> float:
+        """The more skewed the runs are, the more a few of them understate their variance."""
+        return self.work(one) * (1 + min(one.variance / one.paths, 1))
 
     def variance(self, one: Trial) -> float:
         """With as many replicas as the problem has, or as the pilots had if that is more."""

@@ -14,7 +14,8 @@ from raresim_core.methods.replicas.ams import Ams
 from raresim_core.problem.learned_score import network_in
 from raresim_core.scores.choosing import needs_pilots, with_chosen_score
 from raresim_core.scores.learning import poisson
-from raresim_core.scores.learning.effort import Effort
+from raresim_core.scores.learning.effort import Effort, Meter
+from raresim_core.scores.learning.fitting import Counts, Fitting
 from raresim_core.scores.learning.forecast import learned_variance
 from raresim_core.scores.learning.learner import Learner
 from raresim_core.scores.learning.starts import as_pilot
@@ -87,6 +88,18 @@ def test_it_learns_the_committor_of_the_gambler():
     fortunes = np.arange(1, 16)
     found = learned.evaluate(learned.formulas.score, fortunes[:, None])
     assert found == pytest.approx(np.log((2.0**fortunes - 1) / (2**16 - 1)), abs=0.35)
+
+
+def test_threads_do_not_change_a_bit_of_a_large_fit():
+    rng = np.random.default_rng(1)
+    inputs = rng.normal(size=(8, 40_000))
+    counts = Counts(rng.poisson(np.exp(inputs[0])), np.zeros(40_000), np.full(40_000, 1e-5))
+    one, other = (
+        Fitting(inputs, counts, 10, Meter(Effort(threads))).best(None, 10, np.random.default_rng(2))
+        for threads in (1, 3)
+    )
+    assert one.weights.tolist() == other.weights.tolist()
+    assert one.weights[0, 1] > 0.5
 
 
 def test_threads_do_not_change_a_bit(duffing):

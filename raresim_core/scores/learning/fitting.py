@@ -1,6 +1,8 @@
 """Fit the network to counts by Poisson regression: a count's mean is exp(ln q̂ + offset)."""
 
 import math
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +10,7 @@ from scipy import optimize
 
 from .effort import NANOSECOND, Meter
 from .inputs import rounded
-from .poisson import Layers, in_chunks, make_scratch, poisson_loss
+from .poisson import Layers, Scratch, in_chunks, make_scratch, poisson_loss
 
 UNITS = 12
 RIDGE = 0.01  # over the number of independent paths
@@ -16,6 +18,7 @@ DAMPING = 1.5  # of the whitening, so that a direction which hardly varies is no
 FIRST_SIZE = 0.3  # of a new unit's weights. So small a hinge is a parabola, which finds symmetries.
 STRAIGHT = 0.02  # a unit that departs less from a line, in ln q̂, is idle
 DIGITS = 5
+NUMBERS_A_PART, MOST_PARTS = 150_000, 4
 WORK_A_WEIGHT, WORK_A_STATE = 0.1 * NANOSECOND, 20 * NANOSECOND
 
 
@@ -25,6 +28,14 @@ class Counts(NamedTuple):
     heirs: np.ndarray
     offsets: np.ndarray
     weights: np.ndarray
+
+
+class _Part(NamedTuple):
+    """Some of the states, for one thread."""
+
+    inputs: np.ndarray
+    counts: np.ndarray
+    scratch: Scratch
 
 
 class Fitting:
@@ -40,8 +51,11 @@ class Fitting:
     def __init__(self, inputs: np.ndarray, counts: Counts, lineages: float, meter: Meter) -> None:
         self._whitening = _Whitening(inputs)
         self._white, self._counts, self._meter = self._whitening.of(inputs), counts, meter
-        self._chunks = in_chunks(self._white), in_chunks(np.array(counts))
-        self._scratch = make_scratch(UNITS)
+        parts = 1 + min(inputs.size // NUMBERS_A_PART, MOST_PARTS - 1)
+        pieces = (
+            np.array_split(in_chunks(rows), parts) for rows in (self._white, np.array(counts))
+        )
+        self._parts = [_Part(*part, make_scratch(UNITS)) for part in zip(*pieces, strict=True)]
         penalised = np.ones((UNITS + 1, len(self._white)))
         penalised[:, 0] = 0
         penalised[0] *= 0.1
@@ -59,13 +73,12 @@ class Fitting:
         else:
             kept = self._bent(self._whitening.inwards(earlier))
             weights[: len(kept.weights)], heights[: len(kept.heights)] = kept
-        found = optimize.minimize(
-            self._loss,
-            np.append(weights, heights),
-            jac=True,
-            method="L-BFGS-B",
-            options={"maxiter": iterations, "maxfun": 2 * iterations, "maxcor": 20, "ftol": 1e-9},
-        )
+        threads = min(self._meter.effort.threads, len(self._parts))
+        options = {"maxiter": iterations, "maxfun": 2 * iterations, "maxcor": 20, "ftol": 1e-9}
+        with ThreadPoolExecutor(threads) as pool:
+            loss = partial(self._loss, pool if threads > 1 else None)
+            start = np.append(weights, heights)
+            found = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options)
         return self._whitening.outwards(self._layers(found.x))
 
     def pruned(self, layers: Layers) -> Layers:
@@ -95,14 +108,20 @@ class Fitting:
     def _layers(self, flat: np.ndarray) -> Layers:
         return Layers(flat[:-UNITS].reshape(UNITS + 1, -1), flat[-UNITS:])
 
-    def _loss(self, flat: np.ndarray) -> tuple[float, np.ndarray]:
+    def _loss(self, pool: Executor | None, flat: np.ndarray) -> tuple[float, np.ndarray]:
+        """The parts are fixed by the data and added in order, so threads change no bit."""
         self._meter.charge(self.work)
         self._meter.report()
-        gradient = np.zeros(len(flat))
         layers = self._layers(flat.astype(np.float32))
-        loss = poisson_loss(*self._chunks, layers, self._scratch, self._layers(gradient))
+
+        def of_part(part: _Part, gradient: np.ndarray) -> float:
+            slopes = self._layers(gradient)
+            return poisson_loss(part.inputs, part.counts, layers, part.scratch, slopes)
+
+        gradients = np.zeros((len(self._parts), len(flat)))
+        loss = sum((pool.map if pool else map)(of_part, self._parts, gradients))
         penalty = self._ridge * flat
-        return loss + float((penalty * flat).sum()) / 2, gradient + penalty
+        return loss + float((penalty * flat).sum()) / 2, gradients.sum(axis=0) + penalty
 
 
 class _Whitening:

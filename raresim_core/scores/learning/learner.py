@@ -24,7 +24,7 @@ MOST_ROUNDS = 6
 FEWEST_ITERATIONS, QUICK_ITERATIONS = 150, 80
 FITTING = 0.4  # the work that a fit may take, over that of its last pilots
 # A variance, over the ideal −ln p, that is good enough; and one that will do if it falls no more.
-GOOD_ENOUGH, WILL_DO = 1.8, 3.0
+GOOD_ENOUGH, WILL_DO = 2.3, 4.0
 REPLICAS_A_RARITY = 4  # with fewer for each unit of −ln p, even a perfect score collapses
 
 

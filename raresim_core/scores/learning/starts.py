@@ -102,8 +102,9 @@ def _ranks_alike(problem: Problem, pilots: Pilots) -> bool:
     states = np.concatenate([pilot.tree.states for pilot in pilots.runs[:FEWEST_RUNS]])
     values, others = value_at(problem, one, states), value_at(problem, other, states)
     order = np.argsort(others, kind="stable")
-    rises, falls = np.diff(others[order]) > 0, np.diff(values[order]) < 0
-    return bool(rises.any() and np.ptp(values) > 0 and falls.mean() < 1e-3 < rises.mean() + 1e-3)
+    rises, own_rises = np.diff(others[order]) > 0, np.diff(values[order])
+    differ = np.where(rises, own_rises <= 0, own_rises != 0)
+    return bool(rises.any() and differ.mean() < 0.01)  # rounding may swap a few neighbours
 
 
 def disagreement(firsts: list[Pilots]) -> str:
