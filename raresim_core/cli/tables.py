@@ -53,8 +53,8 @@ def _fields(entry: "Entry", result: "Result") -> dict[str, object]:
 
 def _cells(entry: "Entry", result: "Result") -> list[str]:
     remarks = []
-    if result.skewed:
-        remarks.append("skewed")
+    if result.doubted:
+        remarks.append("skewed" if result.skewed else "doubted")
     if result.status != "ok":
         remarks.append(result.status)
     if "decay_rate" in result.measures:

@@ -12,7 +12,7 @@ from ..running.ensemble import Ensemble
 from ..running.result import Result
 from ..scores.choosing import with_chosen_score
 from ..scores.learning.effort import Effort
-from ..scores.prediction import predicted_variance
+from ..scores.predictor import predictor_for
 from ..sources import Release, this_release
 from .cluster import Cluster, ClusterEnsemble
 from .plan import Candidate, Plan
@@ -119,7 +119,7 @@ class Execution:
             seconds=self.seconds,
             failure=self.failure,
             until_error=plan.until_error,
-            _predictor=predicted_variance,
+            _predictor=predictor_for(self.rows),
             _notes=release_notes(self.releases, self.finished),
             choice=plan.choice,
         )

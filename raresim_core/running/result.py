@@ -1,6 +1,5 @@
 """What a number of independent runs tell. The sums are in `errors`, the doubts in `cautions`."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..methods import algorithm_of
-from ..methods.outcome import FEW_RUNS, LN10, Failure, Outcome, Trust
+from ..methods.outcome import LN10, Failure, Outcome, Trust
 from ..problem import Problem
 from ..problem.caution import Caution, codes, sentences
 from ..problem.problem import notes_on
 from ..problem.wording import readable, scientific, strict
 from . import errors
-from .cautions import checks, skew
+from .cautions import bias, checks
 from .choice import Choice, fields_of
 from .extrapolation import Limit
 
@@ -151,21 +150,19 @@ class Result:
     @cached_property
     def skewed(self) -> bool:
         """Whether a few runs carry the mean, which makes apparent bias likely."""
-        if self.problem.kind.may_be_negative(self.problem.event):
-            return False
-        return skew.is_skewed(self.ratios, algorithm_of(self.problem).is_log_normal)
+        return bias.is_skewed(self._outcome)
 
     @cached_property
     def predicted(self) -> float | None:
-        """`relative_variance` by `predict`. None if there is no theory, or the grid cannot tell."""
+        """`relative_variance` by `predict`, or in a large study by a learned committor; or None."""
         return self._predictor(self.problem) if self._predictor else None
 
     @property
     def doubted(self) -> bool:
         """Whether apparent bias is likely: the runs are skewed, or vary far less than predicted."""
-        if self.skewed or len(self.ratios) < FEW_RUNS:
-            return self.skewed
-        return (self.predicted or 0) > 3 * (self.relative_variance or math.inf)
+        if self.skewed or bias.is_known_low(self._outcome):
+            return True
+        return bias.hides_variance(self._outcome, lambda: self.predicted)
 
     @property
     def relative_error(self) -> float | None:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,7 +18,7 @@ from ..running.watching.families import WATCHED
 from ..running.watching.watched import WatchedRun
 from .choosing import with_chosen_score
 from .learning.effort import DEFAULT_EFFORT, Effort, before_runs
-from .prediction import predicted_variance
+from .predictor import predictor_for
 from .preparing import prepared
 
 T = TypeVar("T")
@@ -79,7 +78,7 @@ class Replays:
     @property
     def reasons(self) -> list[Caution]:
         """After `map`. What casts doubt on the runs' estimate casts it on all else from them."""
-        predictor = partial(predicted_variance, checkpoint=lambda: self._progress(self._done))
+        predictor = predictor_for(self._rows, lambda: self._progress(self._done))
         result = Result(self.problem, self.seed, self.runs, self._rows, 0.0, _predictor=predictor)
         return [*self._notes, *map(Caution, result.cautions, result.warnings)]
 

@@ -16,7 +16,7 @@ from raresim_core.scores.choosing import needs_pilots, with_chosen_score
 from raresim_core.scores.learning import poisson
 from raresim_core.scores.learning.effort import Effort, Meter
 from raresim_core.scores.learning.fitting import Counts, Fitting
-from raresim_core.scores.learning.forecast import learned_variance
+from raresim_core.scores.learning.forecast import forecast
 from raresim_core.scores.learning.learner import Learner
 from raresim_core.scores.learning.starts import as_pilot
 from raresim_core.scores.learning.tree_states import SampledRun
@@ -150,7 +150,9 @@ def test_broken_weights_are_refused(weights):
 @pytest.mark.parametrize("score", ["x + y/2", "x + y/4"])
 def test_the_forecast_matches_the_grid(score):
     problem = rs.load("headwind", score=score, dt=0.002)
-    assert learned_variance(problem) == pytest.approx(
+    learner = Learner(problem, 1, Effort(budget=3.0), quick=True)
+    found = forecast(learner.firsts[0], learner.learn())
+    assert found.shares.relative_variance == pytest.approx(
         rs.predict(problem).relative_variance, rel=0.3
     )
 

@@ -15,7 +15,7 @@ from ...problem import Problem, ProblemError, loads
 from ...problem.errors import file_name
 from ...running.choice import Choice
 from ...running.result import Result
-from ...scores.prediction import predicted_variance
+from ...scores.predictor import predictor_for
 from ..plan import Candidate, Plan
 from ..releases import Releases, release_notes
 from . import schema
@@ -91,7 +91,7 @@ def _read_candidate(
         seconds=float(record.seconds),
         failure=Failure(*json.loads(record.failure)) if record.failure else None,
         until_error=plan.until_error,
-        _predictor=predicted_variance,
+        _predictor=predictor_for(rows),
         _notes=release_notes(releases, len(rows)),
         choice=plan.choice,
     )

@@ -52,10 +52,12 @@ class Fitting:
         self._whitening = _Whitening(inputs)
         self._white, self._counts, self._meter = self._whitening.of(inputs), counts, meter
         parts = 1 + min(inputs.size // NUMBERS_A_PART, MOST_PARTS - 1)
-        pieces = (
-            np.array_split(in_chunks(rows), parts) for rows in (self._white, np.array(counts))
-        )
-        self._parts = [_Part(*part, make_scratch(UNITS)) for part in zip(*pieces, strict=True)]
+        own_inputs = np.array_split(in_chunks(self._white), parts)
+        own_counts = np.array_split(in_chunks(np.array(counts)), parts)
+        self._parts = [
+            _Part(some, theirs, make_scratch(UNITS))
+            for some, theirs in zip(own_inputs, own_counts, strict=True)
+        ]
         penalised = np.ones((UNITS + 1, len(self._white)))
         penalised[:, 0] = 0
         penalised[0] *= 0.1

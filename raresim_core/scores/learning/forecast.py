@@ -11,13 +11,10 @@ import numpy as np
 
 from ...problem import Problem
 from ...theory.committor.variance_shares import VarianceShares
-from .effort import Effort
 from .inputs import value_at
-from .learner import Learner
 from .pilots import Pilot, Pilots
 
 BINS = 24
-BRIEF = Effort(budget=3.0)
 
 
 class Entered(NamedTuple):
@@ -100,16 +97,3 @@ def _second_moment(entered: Entered, chosen: np.ndarray) -> float:
     weights, surprises = entered.weights[chosen], entered.surprises[chosen]
     ratios = np.exp(surprises - surprises.max())
     return float(np.average(ratios**2, weights=weights) / np.average(ratios, weights=weights) ** 2)
-
-
-def learned_variance(problem: Problem, seed: int = 1, effort: Effort = BRIEF) -> float | None:
-    """N·Var p̂ / p² of AMS with the problem's own score as N grows, from a quick q̂.
-
-    None if the pilots with that score fail, or no committor can be learned.
-    """
-    if problem.starts_in_target or not problem.kind.has_paths:
-        return None
-    learner = Learner(problem, seed, effort, quick=True)
-    learned = learner.learn()
-    found = None if learned is None else forecast(learner.firsts[0], learned)
-    return None if found is None else found.shares.relative_variance
