@@ -99,10 +99,14 @@ def ranges(
     ends = None
     if run is not None and len(run.entries):
         ends = run.ends
-        if problem.model.window is None and problem.kind.has_clock:
+        # Counts get a wide frame, most of which no path visits.
+        has_seen_all = problem.dynamics.has_lattice and run.result is not None
+        if problem.model.window is None and (problem.kind.has_clock or has_seen_all):
             seen = np.concatenate([ends, run.starts])[:, : problem.dimension]
-            low = np.minimum(seen.min(axis=0), window[:, 0])
-            high = np.maximum(seen.max(axis=0), window[:, 1])
+            low, high = seen.min(axis=0), seen.max(axis=0)
+            is_enough = has_seen_all & (high > low) & (run.entries["score"].max() == np.inf)
+            low = np.where(is_enough, low, np.minimum(low, window[:, 0]))
+            high = np.where(is_enough, high, np.maximum(high, window[:, 1]))
             window = np.column_stack([low, high]) + 0.15 * np.outer(high - low, [-1, 1])
     return np.vstack([window, [0, _duration(problem, ends)], _observed_range(problem, ends)])
 
