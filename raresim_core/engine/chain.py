@@ -19,7 +19,7 @@ from ..problem.formula.numeric import evaluate_all
 from ..problem.formula.sites import reduced, summed, whole_fields
 from ..problem.formula.tree import walk
 from ..problem.parsed import NEVER
-from ..problem.stepping import STEPS, Point, Stepper, place_of
+from ..problem.stepping import GOES_ON, STEPS, Point, Stepper, place_of
 from .binding import bind
 
 LARGEST_STATE = (
@@ -144,6 +144,8 @@ def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain
     [score] = stepper.at(point, time, [score], ending.observed or ZERO)
     rows = whole_fields(point)
     columns = [*rows, time] if ending.observed is None else [*rows, time, ending.observed]
+    if dynamics.is_in_python:
+        _stop_at_the_end(stepper, _height(rows, ZERO, ending, is_over))
     unstable, long_step = dynamics.instability(problem, stepper, point, time)
     chain = finished_chain(
         stepper, _height(rows, score, ending, is_over), columns, unstable, long_step
@@ -152,6 +154,12 @@ def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain
         clock_row=chain.clock_row if own_clock is None else place_of(own_clock),
         root_row=-1 if least_radicand is None else place_of(least_radicand),
     )
+
+
+def _stop_at_the_end(stepper: Stepper, flat_height: Node) -> None:
+    goes_on = node("where", node("==", flat_height, ZERO), ONE, ZERO)
+    updates = substitute(stepper.updates.values(), {GOES_ON.name: goes_on})
+    stepper.updates = dict(zip(stepper.updates, updates, strict=True))
 
 
 def _track_radicands(problem: Problem, stepper: Stepper, point: Point, time: Node) -> Node | None:

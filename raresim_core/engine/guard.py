@@ -15,7 +15,6 @@ import numpy as np
 
 from ..problem import Problem, ProblemError
 from ..problem.callbacks import Callback, Fault, Outputs
-from ..problem.formula.tree import walk
 from ..problem.geometry.states import ends_a_path
 
 SIGNALS = [
@@ -75,10 +74,7 @@ class Guard:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.stop: BaseException | None = None
-        formulas = problem.formulas
-        trees = filter(None, (*formulas.drift, formulas.potential, formulas.score))
-        parts = walk(trees) if problem.callbacks else ()
-        self.functions: set[Outputs] = {part.payload for part in parts if part.op == "call"}
+        self.functions = problem.formulas.functions if problem.callbacks else set()
         callback, score = problem.callbacks.get("method.score"), problem.formulas.score
         if callback is not None and score is not None and score.op == "table":
             self._check_tabulated(callback, score.payload.window)

@@ -78,6 +78,9 @@ def lower(
             if key not in calls:
                 calls[key] = args[0].apply(address_of(function), args[1:], function.count)
             return calls[key][int(current.value)]
+        if op == "output":  # it spares each of many outputs a list of all the arguments
+            [call] = current.args
+            return calls[call.payload, call.args][int(current.value)]
         if op == "whole power":
             return elementary.whole_power(args[0], int(current.args[1].value))
         if op in COMPARISONS:

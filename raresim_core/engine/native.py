@@ -58,7 +58,7 @@ def runs_at_full_speed(outputs: Outputs) -> bool:
 def _compiled(outputs: Outputs) -> object:
     function: Any = outputs.callback.function
     dimension, count = outputs.dimension, outputs.count
-    if not outputs.callback.is_numba:
+    if not (outputs.callback.is_numba and outputs.can_be_compiled):
         return None
 
     # The loop over lanes is compiled with the function, so that LLVM can inline and vectorise it.

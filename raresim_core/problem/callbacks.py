@@ -53,8 +53,8 @@ class Callback(str):
 
         Where its signature allows both, calls tell.
         """
-        if self._accepts(1) != self._accepts(dimension):
-            return self._accepts(1)
+        if self.accepts(1) != self.accepts(dimension):
+            return self.accepts(1)
         for value in PROBES:
             point = np.full(dimension, value)
             refusal = self._refusal(*point.tolist())
@@ -66,7 +66,7 @@ class Callback(str):
         is_numbas = "Typing" in type(refusal).__name__
         return is_numbas or isinstance(refusal, TypeError | IndexError | AttributeError)
 
-    def _accepts(self, count: int) -> bool:
+    def accepts(self, count: int) -> bool:
         assert self.function is not None
         plain, arguments = getattr(self.function, "py_func", self.function), [0.0] * count
         try:
@@ -118,9 +118,15 @@ class Fault(NamedTuple):
 class Outputs:
     """A callback as a formula's tree calls it: `count` numbers from a point."""
 
-    def __init__(self, callback: Callback, dimension: int, count: int) -> None:
+    can_be_compiled = True
+
+    def __init__(
+        self, callback: Callback, dimension: int, count: int, takes_array: bool = False
+    ) -> None:
         self.callback, self.dimension, self.count = callback, dimension, count
-        self.takes_array = callback.function is not None and callback.takes_array(dimension)
+        self.takes_array = takes_array or (
+            callback.function is not None and callback.takes_array(dimension)
+        )
         self.native: Any = None  # the engine keeps the compiled form here
         # How often the compiled form has raised, and then where it last did.
         self.raised = np.zeros(1 + dimension)
@@ -184,3 +190,13 @@ class Outputs:
         singly = [self.at_point(point)[output] for point in rows[checked]]
         agrees = np.allclose(found[checked], singly, rtol=1e-12, atol=0, equal_nan=True)
         return found if agrees else None
+
+
+class Membership(Outputs):
+    """A function that says whether a point is in a set."""
+
+    def _once(self, point: np.ndarray) -> np.ndarray | Exception:
+        found = super()._once(point)
+        if isinstance(found, Exception) or found[0] in (0, 1):
+            return found
+        return TypeError(f"it returned {found[0]:.4g}, not True or False")

@@ -11,11 +11,11 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .callbacks import Callback
+from .callbacks import Callback, Outputs
 from .caution import Caution
 from .errors import ProblemError
-from .formula import Node, margin, node, simplify, to_text
-from .formula.algebra import ONE, ZERO
+from .formula import Node, margin, name, node, number, simplify, to_text
+from .formula.algebra import ONE, ZERO, build, total
 from .formula.domains import undecided
 from .keys import AnyKey, Event, Method, Model
 from .parsed import NEVER, Formulas, Matrix
@@ -66,6 +66,7 @@ class Motion(NamedTuple):
     sigma: Matrix = ()
     rates: tuple[Node, ...] = ()
     radicands: tuple[Node, ...] = ()
+    successor: Outputs | None = None
 
 
 class Sets(NamedTuple):
@@ -147,6 +148,7 @@ class Dynamics(Kind, ABC):
     has_gibbs_measure: ClassVar[bool] = False  # with a potential V, it settles into exp(−V/ε)
     can_tilt: ClassVar[bool] = False  # `step` can push a path up a score
     refuses_moves: ClassVar[bool] = False  # a move to where V is undefined is not made
+    is_in_python: ClassVar[bool] = False  # no text can hold it, and it steps one path at a time
     needs_epsilon: ClassVar[bool] = True
     written_as: ClassVar[tuple[str, ...]]  # the keys, one of which holds the model itself
     implied_by: ClassVar[tuple[str, ...]] = ()  # keys that choose it, if `dynamics` is not given
@@ -261,8 +263,13 @@ class EventKind(Kind, ABC):
     def first_score(self, problem: Definition) -> str | None:
         """A plain score to start from.
 
-        Here: how far the state is from satisfying the target, with the sign turned.
+        Here: how far the state is from satisfying the target, with the sign turned. A Python
+        function does not tell that, so then it is the distance from the start.
         """
+        if self.target_key in problem.callbacks:
+            places = zip(problem.model.variables, problem.model.start, strict=True)
+            squares = (build("^", build("-", name(x), number(at)), number(2)) for x, at in places)
+            return to_text(node("sqrt", total(squares)))
         return to_text(simplify(node("neg", margin(problem.formulas.target))))
 
     def named_score(self, word: str, event: Event, method: Method, scope: Scope) -> Node | None:

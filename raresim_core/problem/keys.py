@@ -122,16 +122,16 @@ class Event(Section):
 
     kind: str = key(values.word, "Event", "The kind of event.", "hitting")
     avoid: str | None = key(
-        values.formula, "A, where a path fails", "The set to avoid, such as x <= -1.", None
+        values.function, "A, where a path fails", "The set to avoid, such as x <= -1.", None
     )
     target: str | None = key(
-        values.formula, "B, the target", "The set to reach, such as x >= 1.", None
+        values.function, "B, the target", "The set to reach, such as x >= 1.", None
     )
     domain: str | None = key(
-        values.formula, "Domain to leave", "The set to leave, such as -1 < x < 1.", None
+        values.function, "Domain to leave", "The set to leave, such as -1 < x < 1.", None
     )
     observable: str | None = key(
-        values.formula, "Observable Φ", "The formula that must pass the threshold.", None
+        values.function, "Observable Φ", "The formula that must pass the threshold.", None
     )
     threshold: float | None = key(
         values.real, "Threshold a", "The number that the observable must exceed.", None

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from .callbacks import Outputs
 from .formula import Node, node, number
 from .formula.algebra import ZERO
 from .formula.sites import by_entry, by_variable
+from .formula.tree import walk
 
 OBSERVED = (
     "observed Φ"  # the observable, or for an average its mean so far; no user can declare this name
@@ -59,6 +61,7 @@ class Formulas:
     observable: Node | None  # Φ; at equilibrium, the formula to average or the risk F
     score: Node | None  # None also while a computed score is still only a name
     radicands: tuple[Node, ...] = ()  # where one is negative, σ takes a root as 0
+    successor: Outputs | None = None  # the user's own step
 
     @property
     def noise(self) -> tuple[Node, ...]:
@@ -66,6 +69,13 @@ class Formulas:
         if isinstance(self.sigma, Diagonal):
             return self.sigma.sizes
         return tuple(entry for row in self.sigma for entry in row)
+
+    @property
+    def functions(self) -> set[Outputs]:
+        """The Python functions that a run calls."""
+        trees = (*self.drift, self.potential, self.avoid, self.target, self.observable, self.score)
+        found = {part.payload for part in walk(filter(None, trees)) if part.op == "call"}
+        return found | {self.successor} if self.successor else found
 
     @property
     def landscape(self) -> tuple[Node, ...]:

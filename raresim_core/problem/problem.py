@@ -24,6 +24,7 @@ from .events import EVENTS
 from .fields import as_declared, described, named_values
 from .files.sbml.taking import changed_with_sbml
 from .files.score_tables import take_table
+from .first_score import FIRST_SCORE
 from .formula import Node, evaluate, names_in
 from .formula.names import TIME
 from .geometry.seams import seam_cautions
@@ -200,9 +201,19 @@ class Problem:
     @property
     def callbacks(self) -> dict[str, Callback]:
         """The Python functions that stand for formulas, by key."""
-        texts = [("model.potential", self.model.potential), ("method.score", self.method.score)]
-        texts += [("model.drift", text) for text in self.model.drift or ()]
-        return {key: text for key, text in texts if isinstance(text, Callback)}
+        found = {}
+        for section in (self.model, self.event, self.method):
+            for name, value in section.values().items():
+                # A drift is a list, which may be one function.
+                for text in value if name == "drift" and value else (value,):
+                    if isinstance(text, Callback) and self._uses(name):
+                        found[KEYS[name].path] = text
+        return found
+
+    def _uses(self, name: str) -> bool:
+        if KEYS[name].table == "event":
+            return name in self.kind.needs + self.kind.takes
+        return name != FIRST_SCORE.name
 
     def require_callbacks(self) -> None:
         """Raise `ProblemError` if a function is missing, as it is in a problem that was saved."""

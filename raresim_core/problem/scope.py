@@ -4,16 +4,19 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from .callbacks import Callback, Outputs
+from .callbacks import Callback, Membership, Outputs
 from .errors import ProblemError
 from .fields import layout_of
-from .formula import Node, name, parse, simplify
+from .formula import Node, name, node, number, parse, simplify
 from .formula.indexing import Layout, resolved
 from .formula.sites import Field
 from .formula.tree import carrying
 from .keys import Model
 
-_outputs = lru_cache(maxsize=32)(Outputs)
+
+@lru_cache(maxsize=32)
+def _outputs(kind: type[Outputs], callback: Callback, dimension: int, count: int) -> Outputs:
+    return kind(callback, dimension, count)
 
 
 class Scope(NamedTuple):
@@ -49,16 +52,17 @@ class Scope(NamedTuple):
         """For a value whose last bit counts, such as a rate that may be just 0."""
         assert text is not None
         if isinstance(text, Callback):
-            return self.call(text, 1)[0]
+            [value] = self.call(text, 1, Membership if is_region else Outputs)
+            return node(">", value, number(0.5)) if is_region else value
         try:
             typed = parse(text, self.declared, is_region, self.parameters)
             return resolved(typed, self.layout, self.over) if self.layout.fields else typed
         except ProblemError as error:
             raise error.under(key, index) from None
 
-    def call(self, callback: Callback, count: int) -> list[Node]:
+    def call(self, callback: Callback, count: int, kind: type[Outputs] = Outputs) -> list[Node]:
         """A tree for each of the numbers that a Python function returns."""
-        outputs = _outputs(callback, len(self.variables), count)
+        outputs = _outputs(kind, callback, len(self.variables), count)
         arguments = [name(variable) for variable in self.variables] + list(self.gaps)
         return [carrying("call", outputs, arguments, output) for output in range(count)]
 

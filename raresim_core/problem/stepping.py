@@ -20,6 +20,7 @@ Point = Sequence[Node]  # a tree for each plain variable, and one for each whole
 MANY_JUMPS = 100  # with more, the variables are kept as one field, which is not held in registers
 
 STEPS = name("steps so far")  # it becomes the last row of the state
+GOES_ON = name("the path goes on")  # 1, or 0 for a step past its end that only fills a block
 
 
 def place_of(row: Node) -> int:

@@ -35,11 +35,9 @@ def available_threads() -> int:
 
 def lanes_for(problem: Problem, runs: int) -> int:
     """Idle lanes cost as much as busy ones, and each holds its run's replicas in memory."""
-    drift, score = whole_fields(problem.formulas.drift), problem.formulas.score
-    parts = walk(drift if score is None else (*drift, score))
-    operations = sum(1 for _ in walk(drift))
-    if any(part.op == "call" and not runs_at_full_speed(part.payload) for part in parts):
+    if problem.callbacks and not all(map(runs_at_full_speed, problem.formulas.functions)):
         return 1
+    operations = sum(1 for _ in walk(whole_fields(problem.formulas.drift)))
     most = algorithm_for(problem).most_lanes(problem)
     if len(problem.formulas.rates) > MANY_JUMPS:
         return 1
@@ -71,7 +69,7 @@ class Ensemble:
     ) -> None:
         """The problem must be `prepared`. The runs are written into `rows`, if it is given."""
         self.problem, self.first, self.queue = problem, first, make_queue(seed, first, count, rows)
-        threads = max(min(threads, count), 1)
+        threads = 1 if problem.dynamics.is_in_python else max(min(threads, count), 1)
         width = lanes or lanes_for(problem, math.ceil(count / threads))
         self._algorithm = algorithm or algorithm_for(problem)
         self.batches = [self._algorithm(problem, self.queue, width)]

@@ -84,7 +84,8 @@ def finer_problems(problem: Problem) -> list[tuple[str, float | None, Problem]]:
         return [("", None, problem)]
     if not problem.dynamics.diffuses:
         message = (
-            "Metropolis moves are the model itself, and have no limit as dt → 0. Run without it."
+            "Metropolis moves and a stepper's steps are the model itself, and have no limit as "
+            "dt → 0. Run without it."
         )
         raise ProblemError("extrapolate", message)
     found: list[tuple[str, float | None, Problem]] = [("", problem.dt, problem)]

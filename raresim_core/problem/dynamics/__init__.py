@@ -5,6 +5,7 @@ from ..registry import Registry
 from .diffusion import Diffusion
 from .jump import Jumps
 from .metropolis import Metropolis
+from .simulator import Simulator
 from .underdamped import Underdamped
 
 DYNAMICS = Registry[Dynamics](
@@ -12,4 +13,5 @@ DYNAMICS = Registry[Dynamics](
     Underdamped(),
     Metropolis(),
     Jumps(),
+    Simulator(),
 )

@@ -76,6 +76,8 @@ def undecided(condition: Node, varying: Collection[str]) -> Node | None:
     def may_be_undefined(part: Node) -> bool:
         if part.op == "/":
             return not names_in(part.args[1]).isdisjoint(varying)
+        if part.op == "call":
+            return True
         return (part.op in _PARTIAL or _is_root(part)) and not _never_negative_root(part)
 
     if not any(map(may_be_undefined, walk([condition]))):
