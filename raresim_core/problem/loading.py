@@ -15,6 +15,7 @@ from .files.encodings import decoded
 from .files.sbml import document
 from .files.sbml.taking import changed_with_sbml
 from .files.score_tables import names_a_file
+from .keys import KEYS
 from .problem import Problem, made_by
 from .settings import Settings, changed, home_of, normalized
 
@@ -39,7 +40,8 @@ def presets() -> list[str]:
 def preset_titles() -> dict[str, str]:
     """Grouped by the kind of event."""
     found = {name: tomllib.loads(preset_text(name)) for name in presets()}
-    order = sorted(found, key=lambda name: EVENTS.names.index(found[name]["event"]["kind"]))
+    kinds = {name: one["event"].get("kind", KEYS["kind"].default) for name, one in found.items()}
+    order = sorted(found, key=lambda name: EVENTS.names.index(kinds[name]))
     return {name: found[name]["name"] for name in order}
 
 

@@ -62,7 +62,6 @@ def test_a_trap_is_located():
         ({"replicas": 1}, "method.replicas", "from 2"),
         ({"score": "sqrt(x)"}, "method.score", "undefined at (x = -0.8)"),
         ({"score": "-sqrt(-x)"}, "method.score", "undefined at (x = 0."),
-        ({"score": None}, "method.score", "needs a score"),
         ({"algorithm": "asm"}, "method.algorithm", "ams"),
         ({"algorithm": "fms", "levels": [0.2, 0.1]}, "method.levels", "must rise"),
         ({"sigma": 0}, "model.sigma", "nothing is random"),

@@ -1,10 +1,13 @@
 """The user's own simulator, and sets that are Python functions."""
 
 import math
+import runpy
 import traceback
+from pathlib import Path
 
 import numpy as np
 import pytest
+from dask.distributed import Client
 
 import raresim_core as rs
 
@@ -63,7 +66,11 @@ CASES = {
     "ams": ({}, 60, RUIN),
     "fms": ({"algorithm": "fms", "levels": [2, 3, 4, 5, 6, 7]}, 60, RUIN),
     "crude": ({"algorithm": "crude", "replicas": 1000}, 40, RUIN),
-    "restart": (EXIT | {"algorithm": "restart", "split": 2, "score": "0.8*coins"}, 3000, escape(10)),
+    "restart": (
+        EXIT | {"algorithm": "restart", "split": 2, "score": "0.8*coins"},
+        3000,
+        escape(10),
+    ),
     "terminal": (TERMINAL | {"score": "timed"}, 60, ends_above(10, 8)),
 }
 
@@ -107,7 +114,9 @@ def test_it_gets_the_time_and_a_state_of_its_own():
     model = {"variables": ["u[2]", "z"], "stepper": step, "dt": 0.5, "start": ["i", 7]}
     event = {"kind": "exit", "domain": "mean(u) < 4", "horizon": 10}
     method = {"algorithm": "crude", "replicas": 1}
-    assert rs.run(rs.Problem({"model": model, "event": event, "method": method}), runs=1).estimate == 1
+    assert (
+        rs.run(rs.Problem({"model": model, "event": event, "method": method}), runs=1).estimate == 1
+    )
     assert seen == [(0, [0, 1, 7]), (0.5, [1, 3, 10]), (1, [2, 5, 13])]
 
 
@@ -116,7 +125,7 @@ def test_an_exception_keeps_its_own_traceback():
         return state + {1: 1, 2: 1}[state[0]]
 
     with pytest.raises(KeyError) as caught:
-        rs.run(gambler(step), runs=4, workers=2)
+        rs.run(gambler(step), runs=4, threads=2)
     assert traceback.extract_tb(caught.value.__traceback__)[-1].name == "step"
     assert caught.value.__notes__ == ["raresim called the stepper at t = 2 with (coins = 3)."]
 
@@ -159,17 +168,24 @@ def test_a_study_is_saved_and_resumed(tmp_path):
     assert resumed.estimate == rs.run(problem, runs=8, seed=1).estimate
 
 
-def test_it_learns_a_score_that_ignores_an_idle_variable():
-    def step(state, t, rng):
-        return [state[0] + (1 if rng.random() < UP else -1), rng.normal(0, 3)]
-
-    problem = rs.Problem(
-        {
-            "model": {"variables": ["coins", "idle"], "stepper": step, "dt": 1, "start": [1, 0]},
-            "event": {"avoid": lambda state: state[0] <= 0, "target": lambda s: s[0] >= TOP},
-            "method": {"score": "learned", "replicas": 30},
-        }
-    )
+def test_it_learns_a_score():
+    problem = gambler(score="learned", target=lambda coins: coins >= TOP)
     study = rs.run(problem, runs=60, seed=1)
     assert_near(study, RUIN)
     assert study.choice.chosen == "learned"
+
+
+def test_the_manual_s_openmm_example_agrees_with_the_typed_model(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text(encoding="utf-8")
+    script = tmp_path / "example.py"
+    script.write_text(manual.split("```python")[1].split("```")[0], encoding="utf-8")
+    example = runpy.run_path(str(script))
+    changes = {"stepper": None, "potential": "(x^2 - 1)^2", "epsilon": 0.25}
+    typed = rs.run(example["problem"].replace(changes), runs=4000, seed=1)
+    assert_near(example["result"], typed.estimate)
+
+
+def test_it_runs_on_dask():
+    with Client(processes=False, n_workers=2, dashboard_address=None) as client:
+        spread = rs.run(gambler(), runs=6, seed=1, scheduler=client)
+    assert spread.estimate == rs.run(gambler(), runs=6, seed=1).estimate

@@ -105,7 +105,7 @@ def _negative_root(outcome: Outcome) -> str:
 def _python_functions(problem: Problem) -> str:
     notes = []
     for key, callback in problem.callbacks.items():
-        if callback.function is None or callback.is_numba:
+        if callback.function is None or callback.is_numba or key == "model.stepper":
             continue
         if key == "method.score" and is_tabulated(problem):
             how = "was tabulated over the window"

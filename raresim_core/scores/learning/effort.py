@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 from ...engine.chain import Chain
 from ...engine.native import runs_at_full_speed
 from ...problem import Problem
+from ...problem.dynamics.simulator import Successor
 from ...problem.formula import Node
 from ...problem.formula.tree import walk
 from ...running.arguments import Progress, read_threads
@@ -17,6 +18,7 @@ NANOSECOND = 1e-9
 # In nanoseconds, with the lanes full.
 STEP, OPERATION, RANDOM_NUMBER, PATH = 1.0, 0.035, 0.7, 200.0
 PYTHON_CALL = 3000.0
+SIMULATOR_STEP = 30  # in Python calls; a guess, since timing it would let the clock make choices
 # In operations.
 DEARER = {"sqrt": 8, "/": 5, "lookup": 10, "call": 60, "^": 300} | dict.fromkeys(
     ("exp", "log", "sin", "cos", "expm1", "log1p"), 25
@@ -88,7 +90,10 @@ def step_work(chain: Chain) -> float:
     """Of one step and its height."""
     operations = sum(map(_operations, walk([*chain.updates, chain.height])))
     functions = {part.payload for part in walk([*chain.updates, chain.height]) if part.op == "call"}
-    in_python = sum(not runs_at_full_speed(function) for function in functions)
+    in_python = sum(
+        SIMULATOR_STEP if isinstance(function, Successor) else not runs_at_full_speed(function)
+        for function in functions
+    )
     random_numbers = chain.normals + chain.uniforms
     return NANOSECOND * (
         STEP + OPERATION * operations + RANDOM_NUMBER * random_numbers + PYTHON_CALL * in_python
