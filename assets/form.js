@@ -74,7 +74,7 @@
     range.fit = ({ label, slider: [newEpoch, ends, isLog] }, settled) => {
       Object.assign(range, { ariaLabel: `${label} slider`, settled })
       const value = (log = isLog) ? Math.log10(area.value) : +area.value
-      if (moving || !Number.isFinite(value)) return
+      if (moving || !settled || !Number.isFinite(value)) return
       if (epoch != newEpoch || !(low <= value && value <= high)) {
         const reach = log ? 1 : Math.abs(value) || 1
         ;[low, high] = ends ?? [value - reach, value + reach]

@@ -94,40 +94,6 @@ window.raresim = {
       if (answer?.ok) return location.reload()
     }
   },
-
-  csv(plot) {
-    const text = (value) => `"${(/^\s*[-=+@]/.test(value) ? "'" : "") + value.replaceAll('"', '""')}"`
-    const number = (value) => (Number.isFinite(value) ? +value.toPrecision(7) : "")
-    const heading = (axis) => (axis.tags[0] ?? "") + (axis.axis_label || "level")
-    const rows = [["series", heading(plot.below[0]), heading(plot.left[0]), "value"].map(text)]
-    for (const { data_source, name, visible } of plot.renderers) {
-      const { x, y, image, dw, dh, value, under } = data_source.data
-      const label = text(name ?? data_source.name ?? "")
-      if (!visible || x == null || label == '"handles"') continue
-      if (image == null) x.forEach((_, i) => rows.push([label, ...[x[i], y[i], (value ?? under)?.[i]].map(number)]))
-      else if (image.length) {
-        const [height, width] = image[0].shape
-        const [low, band, bands] = data_source.tags
-        const stride = Math.ceil(width / 140)
-        for (let i = 0; i < height; i += stride)
-          for (let j = 0; j < width; j += stride) {
-            const shade = image[0][i * width + j]
-            const place = [x[0] + (dw[0] * (j + 0.5)) / width, y[0] + (dh[0] * (i + 0.5)) / height]
-            rows.push([label, ...[...place, shade < bands ? low + band * (shade + 0.5) : NaN].map(number)])
-          }
-      }
-    }
-    return new Blob(["\ufeff", rows.join("\n"), "\n"], { type: "text/csv" })
-  },
-
-  async download(id, kind) {
-    const plot = Bokeh.documents[0].get_model_by_id(id)
-    const blob = kind == "csv" ? this.csv(plot) : await Bokeh.index.find_one(plot).export(kind).to_blob()
-    const link = document.createElement("a")
-    Object.assign(link, { href: URL.createObjectURL(blob), download: `${plot.name.replace(/\W+/g, "-")}.${kind}` })
-    link.click()
-    setTimeout(() => URL.revokeObjectURL(link.href), 10000)
-  },
 }
 
 raresim.ready = new Promise((resolve) => (raresim.begin = resolve))

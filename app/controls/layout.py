@@ -18,7 +18,12 @@ def options(settings: Settings, name: str) -> dict[str, str]:
     if name == "kind":
         return {one.title: one.name for one in EVENTS if algorithms_for(one.name, dynamics)}
     if name == "dynamics":
-        return {one.title: one.name for one in DYNAMICS if algorithms_for(kind, one.name)}
+        typable = (
+            one
+            for one in DYNAMICS
+            if one is settings.loaded.dynamics or not getattr(one, "is_in_python", False)
+        )
+        return {one.title: one.name for one in typable if algorithms_for(kind, one.name)}
     return {one.title: one.name for one in algorithms_for(kind, dynamics).values()}
 
 

@@ -60,7 +60,7 @@ class Sidebar:
         if len(self._faulty) > 1:
             lines.append(f"To mend: {'; '.join(self._faulty)}.")
         if any(lines):
-            parts.insert(0, Note("\n".join(filter(None, lines)), key="faults", look="faults"))
+            parts.append(Note("\n".join(filter(None, lines)), key="faults", look="faults"))
         self.view.show([Group(parts=parts, look="sidebar")])
 
     def _heading(self) -> Iterator[Part]:

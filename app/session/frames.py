@@ -77,6 +77,7 @@ class Frames(pn.viewable.Viewer):
         document.config.update(reconnect_session=False, notify_connection_status=False)
         self._opened = self._last = time.monotonic()
         self._seen = self._away = False
+        note_arrival()
         # Panel's periodic callback flips its busy indicator on each tick, which is slow.
         document.add_timeout_callback(self._tick, 1)
         document.on_session_destroyed(lambda _: jobs.cancel())

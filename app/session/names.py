@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
+from raresim_core.problem.callbacks import SAVED
 from raresim_core.problem.formula.names import WORD, Vocabulary, function_named
 
 _NUMBER_OR_WORD = re.compile(rf"[0-9.]+(?:[eE][-+]?[0-9]+)?|(?P<word>{WORD})")
@@ -28,6 +29,8 @@ def mentioned(text: str, declared: Iterable[str]) -> Iterator[str]:
 
 
 def renamed(text: str, declared: Iterable[str], new_names: Mapping[str, str]) -> str:
+    if SAVED.fullmatch(text):  # a Python function's name
+        return text
     vocabulary = Vocabulary(declared)
 
     def rewritten(found: re.Match[str]) -> str:

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import param
+from param.parameterized import Event
 
 from raresim_core import Problem, ProblemError
 from raresim_core.methods import algorithms_for
@@ -218,7 +219,7 @@ class Settings(param.Parameterized):
         tables = tables_of(typed, self.loaded, self.chosen_dynamics, self.model_key)
         if self.has_left_example:
             tables = tables | {"description": "", "scores": {}}
-        if self.is_rewritten:
+        if self.is_rewritten or self.parameters.keys() - self.loaded.parameters.keys():
             tables = without_leftovers(tables, self.variable_names(), self.loaded)
         return with_functions(tables, self._functions)
 
@@ -245,8 +246,9 @@ class Settings(param.Parameterized):
                 filled = (name for name in dynamics.written_as if getattr(self, name, ""))
                 self.dynamics_from = next(filled, self.model_key)
 
-    def _fit_to_variables(self, _: object) -> None:
-        old, new = self._named, self._read_variables()
+    def _fit_to_variables(self, event: Event) -> None:
+        old = self._named if event.old.strip() else self.problem.model.variables
+        new = self._read_variables()
         if self._loading or not new or set(map(stem, new)) & set(self.problem.parameters):
             return
         self._named = new

@@ -191,7 +191,7 @@ def test_sbml_is_uploaded_and_never_named():
     assert settings.error is None and "sbml" not in settings.problem.to_toml()
     part(sidebar, "New model").act()
     part(sidebar, "Or upload an SBML file").act(b"<html>")
-    assert "was not opened" in sidebar.view.parts[1].label
+    assert "was not opened" in sidebar.view.parts[-1].label
 
 
 def test_a_link_names_the_pages_own_functions_and_no_others():

@@ -21,12 +21,14 @@ LISTEN = """() => {
     window.began = performance.now()
     window.seen = []
   }, true)
-  for (const name of ["loss", "peaks"]) {
-    const source = raresim.model(name)
-    source.change.connect(() => {
-      seen.push([name, source.data.x.length, (performance.now() - began) / 1000])
-    })
-  }
+  const last = {}
+  raresim.model("frame").properties.tags.change.connect(() => {
+    for (const name of ["loss", "peaks"]) {
+      const y = Array.from(plots.layer(name)?.y ?? []).filter(Number.isFinite)
+      if (`${y}` != last[name]) seen.push([name, y.length, (performance.now() - began) / 1000])
+      last[name] = `${y}`
+    }
+  })
   window.began = 0
 }"""
 PAUSE = """(button) => new Promise((resolve) => {

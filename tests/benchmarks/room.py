@@ -82,7 +82,7 @@ class Client:
                 continue
             if not self.ids and '"doc"' in message[:20]:
                 found = re.findall(
-                    r'"id": ?"(\w+)", ?"attributes": ?\{[^{}]*?"name": ?"(echo|keys|loss|level)"',
+                    r'"id": ?"(\w+)", ?"attributes": ?\{[^{}]*?"name": ?"(echo|keys)"',
                     message,
                 )
                 self.ids = {name: number for number, name in found}
@@ -91,12 +91,8 @@ class Client:
             elif self.ids and (frame := re.search(r'"attr": ?"tags", ?"new": ?\[(\d+)\]', message)):
                 self.frames.append(time.perf_counter())
                 await self.echo(int(frame[1]))
-            if (
-                '"doc"' not in message[:20]
-                and '"ndarray"' in message
-                and '"shape":[0]' not in message[:400]
-            ):
-                drawn |= {name for name in ("loss", "level") if f'"{self.ids[name]}"' in message}
+            # A source is made when it first has data.
+            drawn |= {name for name in ("Loss areas", "peaks") if f'"{name}"' in message}
             if len(drawn) == 2 and not self.plotted.is_set():
                 self.wait = time.perf_counter() - began
                 self.plotted.set()

@@ -104,7 +104,7 @@ def test_a_lost_server_is_announced_and_edits_wait_for_it(visit):
             visitor = visit(address=f"{server.address}class/?example=double-well")
             visitor.type("Noise ε", "0.07")
             visitor.until(lambda: in_address(visitor).problem.model.epsilon == 0.07)
-            notice = visitor.page.get_by_role("alert").filter(has_text="server is lost")
+            notice = visitor.page.get_by_role("alert").filter(has_text="connection is lost")
             expect(notice).to_be_hidden()
             psutil.Process(server.pid).suspend()  # no socket closes, as when a network drops
             expect(notice).to_be_visible()

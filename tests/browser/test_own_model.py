@@ -20,6 +20,7 @@ rs.dashboard(rs.load("double-well", potential=well, replicas=10, epsilon=0.2)).s
 
 def test_a_new_model_in_five_actions(visitor):
     visitor.click("New model")
+    visitor.sees("Each start already runs")
     visitor.screenshot("new model")
     visitor.click("A potential")
     expect(visitor.field("Variables")).to_have_value("x")

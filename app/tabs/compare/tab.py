@@ -60,7 +60,7 @@ class Compare(Tab):
         self.verdict = plain(bold=True, css_classes=["verdict"], margin=(3, 8, 0, 8))
         self.warnings = plain(size=12, css_classes=["warnings"], margin=(0, 8))
         self._figures = [
-            ChartFigure("Every run", self._tapped, shaded=True),
+            ChartFigure("Every run", self._tapped),
             *(ChartFigure(f"Study plot {n}") for n in (2, 3, 4)),
         ]
         self._grid = area("plots", *self._figures)
