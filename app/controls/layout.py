@@ -1,9 +1,13 @@
 """Which keys stand where in the sidebar, as the chosen event, dynamics and algorithm declare."""
 
+import numpy as np
+
+from raresim_core import Problem
 from raresim_core.methods import algorithms_for
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
 from raresim_core.problem.first_score import AUTO, FIRST_SCORE, PILOTED_SCORES, score_word
+from raresim_core.theory.requirements import is_singular
 
 from ..session.settings import Settings
 from ..session.texts import FILE_KEYS
@@ -68,14 +72,23 @@ def shows_noise(settings: Settings) -> bool:
     )
 
 
+def _has_committor(problem: Problem) -> bool:
+    if not (problem.kind.is_race and problem.dynamics.diffuses and problem.dimension <= 2):
+        return False
+    start = problem.model.start
+    sigma = np.array(
+        [[problem.evaluate(one, start) for one in row] for row in problem.formulas.sigma]
+    )
+    return not is_singular(sigma @ sigma.T)
+
+
 def suggested_scores(settings: Settings) -> dict[str, str]:
     """By label."""
     problem = settings.problem
     scores = dict(list(problem.scores.items())[:MOST_SCORES])
     if AUTO not in scores.values():
         scores[AUTO] = AUTO
-    has_committor = problem.kind.is_race and problem.dynamics.diffuses and problem.dimension <= 2
-    if has_committor and "committor" not in scores.values():
+    if _has_committor(problem) and "committor" not in scores.values():
         scores["committor"] = "committor"
     if settings.loaded.table:
         scores["table"] = "table"

@@ -30,9 +30,7 @@ SWATCHES = {"hair": "line", "speck": "dot", "cross": "dot"}
 class ChartFigure(Figure):
     """`on_tap(x, y)` hears of clicks."""
 
-    def __init__(
-        self, name: str, on_tap: Callable[[float, float], None] | None = None, shaded: bool = False
-    ) -> None:
+    def __init__(self, name: str, on_tap: Callable[[float, float], None] | None = None) -> None:
         super().__init__(name, "")
         self.y_axis.ticker.desired_num_ticks = 4
         self._layers: dict[tuple[str, str, int], Layer] = {}

@@ -1,11 +1,12 @@
 """The examples, and the blank starts for a model of one's own."""
 
 import math
+import tomllib
 from functools import cache
 
 import raresim_core as rs
 from raresim_core.problem.files.sbml.taking import take_sbml
-from raresim_core.problem.loading import load_preset, preset_titles
+from raresim_core.problem.loading import load_preset, preset_text
 from raresim_core.problem.settings import normalized
 
 from ..style.theme import ASSETS
@@ -13,7 +14,11 @@ from ..style.theme import ASSETS
 OWN_NAME = "My model"
 
 example = cache(load_preset)
-titles = cache(preset_titles)
+
+
+@cache
+def titles() -> dict[str, str]:
+    return {name: tomllib.loads(preset_text(name))["name"] for name in rs.presets()}
 
 
 @cache

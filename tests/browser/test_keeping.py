@@ -62,6 +62,7 @@ def test_undo_and_redo_by_buttons_keys_and_the_browser(visitor):
 def test_a_lesson_and_compare_outlive_a_reload_and_leave_gives_the_model_back(visitor):
     visitor.click("Compare")
     visitor.type("Runs", "12")
+    expect(visitor.page.get_by_role("button", name="Reset", exact=True)).to_be_hidden()
     visitor.field("Candidates").fill("x | x + y^2")
     visitor.page.get_by_role("button", name="Run", exact=True).click()  # with no Enter
     expect(visitor.page.locator("td", has_text="x + y^2")).to_be_visible()
