@@ -75,7 +75,8 @@ def test_discs_are_round_and_every_plot_pans_zooms_and_resets(visitor):
 def test_an_exported_figure_has_its_title_and_legend(visitor):
     files = {}
     for kind in ("SVG", "PNG", "CSV"):
-        visitor.page.get_by_role("button", name=f"Download Landscape as {kind}").locator("..").hover()
+        folded = visitor.page.get_by_role("button", name=f"Download Landscape as {kind}")
+        folded.locator("..").hover()
         files[kind] = visitor.download(f"Download Landscape as {kind}")
     words = set(ElementTree.fromstring(files["SVG"]).itertext())
     assert {"Landscape", "best path", "replicas", "x₀", "B"} <= words
