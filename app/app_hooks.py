@@ -1,14 +1,12 @@
 """Compile the kernels and solve the first example while the server waits for its first visitor."""
 
 import gc
-import logging
 import threading
 
 from bokeh.server.contexts import BokehServerContext
 from bokeh.settings import settings
 from panel.io.server import RootHandler
 from tornado.web import RequestHandler
-from tornado.websocket import WebSocketClosedError
 
 from raresim_core.problem.loading import load_preset
 from raresim_core.scores.replays import watch
@@ -39,11 +37,6 @@ def _warm_up() -> None:
         watch(other, 1).advance(0)
 
 
-def _is_news(record: logging.LogRecord) -> bool:
-    """A tab that closes while a frame is on its way is no fault."""
-    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
-
-
 def _redirect_with_query(handler: RequestHandler, url: str) -> None:
     """Panel sends the root on to the app without the query, which holds a link's problem."""
     query = handler.request.query
@@ -51,7 +44,6 @@ def _redirect_with_query(handler: RequestHandler, url: str) -> None:
 
 
 def on_server_loaded(server: BokehServerContext) -> None:
-    logging.getLogger("asyncio").addFilter(_is_news)
     # Validation walks every page, only to warn that new figures are empty.
     settings.perform_document_validation.set_value(False)
     gc.set_threshold(50_000, 20, 100)  # pages are made of very many objects, which live long

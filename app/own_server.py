@@ -5,6 +5,8 @@ import threading
 import webbrowser
 
 import panel as pn
+from bokeh.core.validation import silence
+from bokeh.core.validation.warnings import MISSING_RENDERERS
 from bokeh.server.server import Server
 from tornado.ioloop import IOLoop
 
@@ -72,6 +74,7 @@ class OwnServer:
 
 
 def page_for(problem: rs.Problem, port: int) -> pn.Template | OwnServer:
+    silence(MISSING_RENDERERS)  # a figure gets them with its first data
     document = pn.state.curdoc
     is_served = document is not None and document.session_context is not None
     return open_page(problem) if is_served else OwnServer(problem, port)

@@ -1,5 +1,6 @@
 """The page's clock. A frame waits until the browser has drawn the last, so Pause acts at once."""
 
+import logging
 import math
 import time
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from weakref import WeakSet
 import panel as pn
 from bokeh.document import Document
 from bokeh.models import CustomJS, Spacer
+from tornado.websocket import WebSocketClosedError
 
 from .jobs import Jobs
 
@@ -24,6 +26,11 @@ ECHO = "const frame = cb_obj.tags; requestAnimationFrame(() => { echo.tags = fra
 
 _present: WeakSet["Frames"] = WeakSet()
 _last_arrival = -math.inf
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A tab that closes while a frame is on its way is no fault."""
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
 
 
 def note_arrival() -> None:
@@ -78,6 +85,7 @@ class Frames(pn.viewable.Viewer):
         self._opened = self._last = time.monotonic()
         self._seen = self._away = False
         note_arrival()
+        logging.getLogger("asyncio").addFilter(_is_news)
         # Panel's periodic callback flips its busy indicator on each tick, which is slow.
         document.add_timeout_callback(self._tick, 1)
         document.on_session_destroyed(lambda _: jobs.cancel())

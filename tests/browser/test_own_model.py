@@ -98,6 +98,7 @@ def test_the_page_for_python_functions(visit, tmp_path):
 
     page = rs.dashboard(rs.load("double-well", score=lambda x: x))
     try:
+        visitor.page.goto(f"{page.address}static/js/bokeh.min.js")  # any page of this machine
         visitor.page.set_content(page._repr_html_())  # as a notebook shows it
         inside = visitor.page.frame_locator("iframe")
         expect(inside.get_by_role("textbox", name="Score ξ")).to_have_value("<callable lambda>")

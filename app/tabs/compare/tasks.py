@@ -7,6 +7,8 @@ from functools import partial
 from statistics import fmean
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 import raresim_core as rs
 from raresim_core.plans.execution import Execution, advance_all
 from raresim_core.plans.plan import Plan, make_plans
@@ -16,6 +18,7 @@ from raresim_core.problem.wording import readable
 from raresim_core.running.arguments import read_runs
 from raresim_core.running.extrapolation import finer_problems
 from raresim_core.scores.prediction import predicted_variance
+from raresim_core.scores.predictor import learned_prediction
 from raresim_core.studies import candidates
 from raresim_core.studies.comparison import comparison_of
 
@@ -92,11 +95,14 @@ class Task(NamedTuple):
 def display_of(comparison: "rs.Comparison", progress: float, job: Job | None = None) -> Display:
     """Predictions take a moment, so they need a job. Without them no winner is named."""
 
-    def predictor(problem: rs.Problem) -> float | None:
-        return results.once(job, _predicted, problem) if job else None
+    def predictor(rows: np.ndarray, problem: rs.Problem) -> float | None:
+        if job is None:
+            return None
+        on_grid = results.once(job, _predicted, problem)
+        return on_grid or learned_prediction(problem, rows, job.checkpoint)
 
     chosen = (
-        one._replace(result=replace(one.result, _predictor=predictor))
+        one._replace(result=replace(one.result, _predictor=partial(predictor, one.result.rows)))
         for one in comparison.candidates
     )
     comparison = replace(comparison, candidates=tuple(chosen))
