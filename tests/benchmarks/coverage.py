@@ -1,63 +1,93 @@
 """How often the 95% interval covers a known answer, with and without the warning of apparent bias.
 
-python -m tests.benchmarks.coverage
+python -m tests.benchmarks.coverage [SEED]
 """
 
+import sys
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
 import raresim_core as rs
+from raresim_core.scores.prediction import predicted_variance
+from raresim_core.scores.predictor import learned_prediction
+from raresim_core.theory.cancelling import carry_on
 from tests import exact
 
-RUNS = (20, 100, 500)
+SIZES = (20, 100, 500)
 SMALL = {"replicas": 20}
+COLD = {"epsilon": 1 / 3}
 
-# preset, changes, runs in all, the answer
+
+class Case(NamedTuple):
+    preset: str
+    changes: dict
+    runs: int  # in all
+    truth: float
+    is_sound: bool = False  # its score
+
+
 CASES = [
-    ("double-well", {}, 20_000, exact.double_well(0.05)),
-    ("double-well", {"epsilon": 0.01, **SMALL}, 20_000, exact.double_well(0.01)),
-    ("double-well", {"epsilon": 0.01, "replicas": 6}, 40_000, exact.double_well(0.01)),
-    ("drifted-walk", {"replicas": 5}, 100_000, exact.drifted_walk()),
-    ("maier-stein", SMALL, 10_000, 4.482e-8),
-    ("maier-stein", {"score": "x", **SMALL}, 10_000, 4.482e-8),
-    ("maier-stein", {"score": "x"}, 4000, 4.482e-8),
-    ("three-well", {"score": "x"}, 4000, 3.181e-6),
-    ("drifted-tail", {"replicas": 100}, 20_000, 2.035e-4),
-    ("drifted-tail", {"replicas": 100, "epsilon": 1 / 3}, 10_000, 4.571e-10),
-    ("ou-exit", {}, 50_000, 5.241166e-4),
-    ("ou-exit", {"algorithm": "importance-sampling"}, 50_000, 5.241166e-4),
-    ("queue", {}, 50_000, 4.57e-3),
+    Case("double-well", {}, 8000, exact.double_well(0.05), True),
+    Case("double-well", {"epsilon": 0.01, **SMALL}, 20_000, exact.double_well(0.01), True),
+    Case("drifted-tail", {"replicas": 100}, 10_000, 2.035e-4, True),
+    Case("ou-exit", {}, 50_000, 5.241166e-4, True),
+    Case("queue", {}, 50_000, 4.57e-3, True),
+    Case("double-well", {"epsilon": 0.01, "replicas": 6}, 40_000, exact.double_well(0.01)),
+    Case("drifted-walk", {"replicas": 5}, 50_000, exact.drifted_walk()),
+    Case("maier-stein", SMALL, 4000, 4.482e-8),
+    Case("maier-stein", {"score": "x", **SMALL}, 4000, 4.482e-8),
+    Case("maier-stein", {"score": "x"}, 1000, 4.482e-8),
+    Case("three-well", {"score": "x"}, 2000, 3.181e-6),
+    Case("tandem", {}, 10_000, 1.138931e-9),
+    Case("drifted-tail", {"replicas": 100, **COLD}, 5000, 4.571e-10),
+    Case("drifted-tail", {"threshold_path": "t", **COLD}, 500, 4.571e-10),
+    Case("ou-average", {"threshold": 1.2, "horizon": 50, "replicas": 100}, 200, 5.59e-10),
+    Case("ou-exit", {"algorithm": "importance-sampling"}, 50_000, 5.241166e-4),
 ]
+by_equations = cache(predicted_variance)
 
 
-def tally(whole, truth):
-    """Cut the runs into studies, and count [studies, those that cover]: unwarned, then warned."""
-    counts = [[0, 0], [0, 0]]
-    for size in RUNS:
-        for first in range(0, min(whole.runs, 100 * size), size):
-            rows = whole.rows[first : first + size]
-            study = rs.Result(
-                whole.problem, whole.seed, size, rows, 0.0, _predictor=lambda _: whole.predicted
-            )
+def study_of(problem, rows):
+    """As `run` would have returned it."""
+
+    def predictor(problem):
+        return by_equations(problem) or learned_prediction(problem, rows, carry_on)
+
+    return rs.Result(problem, 0, len(rows), rows, 0.0, _predictor=predictor)
+
+
+def tally(case, seed):
+    """Cut the runs into studies: [size, whether warned] is (the studies, those that cover)."""
+    whole = rs.run(rs.load(case.preset, case.changes), case.runs, seed)
+    counts = np.zeros((len(SIZES), 2, 2), int)
+    for place, size in enumerate(SIZES):
+        for first in range(0, min(case.runs // size, 100) * size, size):
+            study = study_of(whole.problem, whole.rows[first : first + size])
             if study.interval is not None:
-                counts[study.doubted][0] += 1
-                counts[study.doubted][1] += study.interval[0] <= truth <= study.interval[1]
+                low, high = study.interval
+                counts[place, int(study.doubted)] += (1, low <= case.truth <= high)
     return counts
 
 
 def show(label, counts):
-    print(
-        f"{label:64}",
-        *(f"{covered / (studies or 1):6.0%} of {studies:4}" for studies, covered in counts),
-        flush=True,
-    )
+    cells = [f"{covered / (studies or 1):6.1%} of {studies:4}" for studies, covered in counts]
+    print(f"{label:72}", *cells, flush=True)
 
 
-def report(results):
-    print(f"{'':64} no warning     warning")
+def report(seed):
+    print(f"{'':72} no warning     warning")
     found = []
-    for (preset, changes, _, truth), whole in zip(CASES, results, strict=True):
-        found.append(tally(whole, truth))
-        show(f"{preset} {changes}", found[-1])
-    show("all", [[sum(one[warned][n] for one in found) for n in (0, 1)] for warned in (0, 1)])
+    for case in CASES:
+        found.append(tally(case, seed))
+        show(f"{case.preset} {case.changes}", found[-1].sum(axis=0))
+    sound = sum(counts for case, counts in zip(CASES, found, strict=True) if case.is_sound)
+    for size, counts in zip(SIZES, sound, strict=True):
+        show(f"sound scores, {size} runs", counts)
+    show("sound scores", sound.sum(axis=0))
+    show("all", sum(found).sum(axis=0))
 
 
 if __name__ == "__main__":
-    report(rs.run(rs.load(preset, changes), runs, seed=1) for preset, changes, runs, _ in CASES)
+    report(int(sys.argv[1]) if len(sys.argv) > 1 else 1)

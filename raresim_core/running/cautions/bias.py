@@ -21,6 +21,7 @@ LEAST_SHARE = 0.15  # of the runs above 0 that are effective, unless those are e
 MOST_SKEWNESS, HEAVY_TAIL = 6, 0.7
 POOR = 5  # times the ideal variance, as for a score's grade
 LEAST_SPREAD = 0.1  # of ln p̂; runs that agree better than this have a law close to normal
+TOLD_SHARE = 2 / 3  # of the variance, that the usual run of a wasteful score tells of itself
 UNSEEN = 3  # times the measured variance
 LOW_FOR_SURE = ("early-exits",)  # algorithms' own cautions that mean the same
 
@@ -57,7 +58,8 @@ def excess(outcome: Outcome) -> float:
         return 0.0
     spread = upper_spread(ratios[ratios > 0])
     if len(ratios) < FEW_RUNS:  # they may agree by luck, so what each tells of itself is a floor
-        spread = max(spread, float(np.nan_to_num(outcome.rows["relative_variance"]).mean()))
+        told = float(np.nan_to_num(outcome.rows["relative_variance"]).mean())
+        spread = max(spread, told / TOLD_SHARE)
     if spread < LEAST_SPREAD:
         return 0.0
     return algorithm.paths_a_run(outcome.problem) * spread / max(-(outcome.mean.log or 0), 1)

@@ -1,11 +1,8 @@
-"""Apparent bias: most runs fall far below p, a few carry the mean, and the interval misses."""
+"""Measures of how heavy a sample's upper tail is."""
 
 import math
 
 import numpy as np
-
-FEWEST_HITS = 12  # runs above 0
-EFFECTIVE_RUNS, AMPLE_RUNS = 25, 1000
 
 
 def tail_index(values: np.ndarray) -> float:
@@ -25,32 +22,6 @@ def tail_index(values: np.ndarray) -> float:
     likelihoods = count * (np.log(-rates / shapes) - shapes - 1)
     chances = np.exp(likelihoods - likelihoods.max())
     return float(np.log1p(-(chances @ rates) / chances.sum() * excess).mean())
-
-
-def is_skewed(ratios: np.ndarray, log_normal: bool) -> bool:
-    """`ratios` are the runs over their mean. `log_normal`: each is a product of many shares."""
-    runs, hits = len(ratios), ratios[ratios > 0]
-    if runs < 2 or not len(hits):
-        return False
-    effective_runs = runs**2 / float(hits @ hits)
-    if effective_runs > AMPLE_RUNS:
-        return False
-    if len(hits) < min(FEWEST_HITS, runs / 2) or effective_runs < min(EFFECTIVE_RUNS, 0.6 * runs):
-        return True
-    if log_normal and _implies_skewed_mean(hits):
-        return True
-    return effective_runs < 0.5 * len(hits) and tail_index(hits) > 0.6
-
-
-def _implies_skewed_mean(hits: np.ndarray) -> bool:
-    """Whether the mean of so many log-normal values has a skewness above 1.
-
-    The spread of the logarithms shows the tail even when no run has landed in it yet.
-    """
-    spread = min(float(np.log(hits).var()), 50)
-    relative_variance = math.expm1(spread)
-    squared_skewness = (relative_variance + 3) ** 2 * relative_variance
-    return squared_skewness > len(hits) and spread > 0.5
 
 
 def upper_spread(hits: np.ndarray) -> float:

@@ -23,6 +23,7 @@ from .race import Race
 
 FIRST_STATES = 1500
 NEGLIGIBLE, TOLERABLE = 1e-6, 1e-3  # of p: the leak that is aimed at, and the most that is allowed
+HOPELESS = 0.05  # a leak
 MOST_NUMBERS = 2 * 10**7  # states × jumps × variables
 
 _known: LRUCache[Hashable, Equations | ProblemError] = LRUCache(6)
@@ -74,6 +75,8 @@ def _solve(problem: Problem, limits: Limits, checkpoint: Checkpoint) -> Equation
         leak, count = found.leaked.sum(), len(listed.points)
         if leak <= NEGLIGIBLE * found.probability or leak < SMALLEST or count > most:
             break
+        if count > most / 5 and leak > HOPELESS and np.linalg.matrix_rank(listed.changes) > 2:
+            break  # in so many directions, five times the states reach little further
         listed.explore(listed.points[_leakiest(found)], min(2 * count, most))
         if len(listed.points) == count:
             break
@@ -109,7 +112,7 @@ def _require_answer(found: Equations) -> None:
     problem, points, leaked = found.problem, found.network.points, found.leaked
     if leaked.sum() > max(TOLERABLE * found.probability, SMALLEST):
         fault = problem.dynamics.fault_at(problem, points[leaked.argmax()])
-        raise fault or too_large(problem, f"more than {len(points):,} states matter")
+        raise fault or too_large(problem, f"paths go far beyond the first {len(points):,} states")
     if not found.probability > SMALLEST:
         raise NoTheory(
             problem.kind.target_key,
