@@ -25,7 +25,7 @@ def options(settings: Settings, name: str) -> dict[str, str]:
         typable = (
             one
             for one in DYNAMICS
-            if one is settings.loaded.dynamics or not getattr(one, "is_in_python", False)
+            if one is settings.loaded.dynamics or not one.is_in_python
         )
         return {one.title: one.name for one in typable if algorithms_for(kind, one.name)}
     return {one.title: one.name for one in algorithms_for(kind, dynamics).values()}

@@ -31,6 +31,7 @@ class Call:
         self.guard = guard
         self.fault: Fault | None = None  # the last
         self.in_function = False
+        self.last: dict[Outputs, tuple[list[float], list[float]]] = {}  # a point, and the values
 
     def evaluate(self, outputs: Outputs, point: np.ndarray) -> np.ndarray | None:
         """None where the function is undefined, and everywhere once the work must stop."""

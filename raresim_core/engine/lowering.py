@@ -76,7 +76,8 @@ def lower(
         if op == "call":
             function, key = current.payload, (current.payload, current.args)
             if key not in calls:
-                calls[key] = args[0].apply(address_of(function), args[1:], function.count)
+                needed = (args[-1] if function.may_be_skipped else some.like(1)).compare(">", 0)
+                calls[key] = args[0].apply(address_of(function), args[1:], function.count, needed)
             return calls[key][int(current.value)]
         if op == "output":  # it spares each of many outputs a list of all the arguments
             [call] = current.args

@@ -118,11 +118,23 @@ def _compiled(outputs: Outputs) -> object:
 
 def _interpreted(outputs: Outputs) -> object:
     def wrapper(given: Pointer, wanted: Pointer, width: int) -> None:
-        points = np.array(given[: outputs.dimension * width]).reshape(-1, width)
-        for lane, point in enumerate(points.T.copy()):
-            call = current.call
-            found = call.evaluate(outputs, point) if call else outputs.at_point(point)
+        numbers, call = given[: outputs.dimension * width], current.call
+        for lane in range(width):
+            point = numbers[lane::width]
+            # A stepper's path stands still from its end to the end of the block.
+            last_point, found = call.last.get(outputs, (None, None)) if call else (None, None)
+            if found is None or point != last_point:
+                found = _evaluate(outputs, point)
             for row in range(outputs.count):
                 wanted[row * width + lane] = np.nan if found is None else found[row]
 
     return ctypes.CFUNCTYPE(None, _POINTER, _POINTER, ctypes.c_int64)(wrapper)
+
+
+def _evaluate(outputs: Outputs, point: list[float]) -> list[float] | None:
+    if (call := current.call) is None:
+        return outputs.at_point(np.array(point)).tolist()
+    if (found := call.evaluate(outputs, np.array(point))) is None:
+        return None
+    call.last[outputs] = point, found.tolist()
+    return call.last[outputs][1]

@@ -95,11 +95,13 @@ class Vector:
             result = self.builder.insert_element(result, self._call(name, arguments), lane)
         return self.wrap(result)
 
-    def apply(self, address: int, others: Sequence["Vector"], outputs: int) -> list["Vector"]:
+    def apply(
+        self, address: int, others: Sequence["Vector"], outputs: int, needed: "Vector"
+    ) -> list["Vector"]:
         """Call `void f(points[·, width], outputs[·, width], width)`.
 
         This vector is the first coordinate. After the points there is room for one more, which `f`
-        may use.
+        may use. If no lane is `needed` there is no call, and the outputs mean nothing.
         """
         builder, width = self.builder, self.width
         with builder.goto_entry_block():
@@ -111,7 +113,9 @@ class Vector:
         for row, one in enumerate((self, *others)):
             (points + row * width).store(one)
         kind = ir.FunctionType(ir.VoidType(), [*(buffer.type for buffer in buffers), INT64])
-        builder.call(builder.inttoptr(INT64(address), kind.as_pointer()), [*buffers, INT64(width)])
+        with builder.if_then(builder.icmp_unsigned("!=", needed.mask(), INT64(0))):
+            function = builder.inttoptr(INT64(address), kind.as_pointer())
+            builder.call(function, [*buffers, INT64(width)])
         return [(found + row * width).load(width) for row in range(outputs)]
 
     def mask(self) -> ir.Value:

@@ -119,6 +119,7 @@ class Outputs:
     """A callback as a formula's tree calls it: `count` numbers from a point."""
 
     can_be_compiled = True
+    may_be_skipped = False  # it is called only if its last argument is positive
 
     def __init__(
         self, callback: Callback, dimension: int, count: int, takes_array: bool = False

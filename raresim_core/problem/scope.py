@@ -15,8 +15,8 @@ from .keys import Model
 
 
 @lru_cache(maxsize=32)
-def _outputs(kind: type[Outputs], callback: Callback, dimension: int, count: int) -> Outputs:
-    return kind(callback, dimension, count)
+def _outputs(callback: Callback, dimension: int, count: int, is_region: bool) -> Outputs:
+    return (Membership if is_region else Outputs)(callback, dimension, count)
 
 
 class Scope(NamedTuple):
@@ -52,7 +52,7 @@ class Scope(NamedTuple):
         """For a value whose last bit counts, such as a rate that may be just 0."""
         assert text is not None
         if isinstance(text, Callback):
-            [value] = self.call(text, 1, Membership if is_region else Outputs)
+            [value] = self.call(text, 1, is_region)
             return node(">", value, number(0.5)) if is_region else value
         try:
             typed = parse(text, self.declared, is_region, self.parameters)
@@ -60,9 +60,9 @@ class Scope(NamedTuple):
         except ProblemError as error:
             raise error.under(key, index) from None
 
-    def call(self, callback: Callback, count: int, kind: type[Outputs] = Outputs) -> list[Node]:
+    def call(self, callback: Callback, count: int, is_region: bool = False) -> list[Node]:
         """A tree for each of the numbers that a Python function returns."""
-        outputs = _outputs(kind, callback, len(self.variables), count)
+        outputs = _outputs(callback, len(self.variables), count, is_region)
         arguments = [name(variable) for variable in self.variables] + list(self.gaps)
         return [carrying("call", outputs, arguments, output) for output in range(count)]
 

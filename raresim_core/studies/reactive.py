@@ -8,7 +8,6 @@ import numpy as np
 
 from ..problem import Problem, ProblemError
 from ..problem.caution import Caution, codes, sentences
-from ..problem.formula import parse, simplify
 from ..problem.wording import strict
 from ..running.arguments import Progress
 from ..running.choice import Choice, fields_of
@@ -65,12 +64,7 @@ class ReactivePaths:
     def at_ends(self, formula: str) -> np.ndarray:
         """A formula, in which t is the duration, at the end of each path."""
         problem = self.problem
-        parameters = tuple(problem.parameters)
-        names = (*problem.model.variables, *parameters)
-        try:
-            tree = simplify(parse(formula, names, parameters=parameters))
-        except ProblemError as error:
-            raise error.under("formula") from None
+        tree = problem.scope.formula("formula", formula)
         found = problem.evaluate(tree, self.ends[:, :-1], self.durations)
         if not np.isfinite(found).all():
             where = problem.describe(self.ends[np.isfinite(found).argmin()])

@@ -1,6 +1,7 @@
 """Models as people write them get the right number, or a message that names the cause."""
 
 import math
+import re
 from fractions import Fraction
 
 import numba
@@ -180,7 +181,7 @@ def test_states_stay_on_their_lattice(up, down, start, unit):
             "target": "x > 1e-9",
         },
     ],
-    ids=str,
+    ids=lambda changes: re.sub(r" at 0x\w+", "", str(changes)),
 )
 def test_a_jump_in_v_opens_and_is_refused_when_run(changes):
     stepped = WELL.replace(changes)
@@ -207,7 +208,7 @@ def test_a_jump_in_v_opens_and_is_refused_when_run(changes):
         {"potential": STEPPED, "dynamics": "metropolis", "step": 0.2},
         {"potential": numba.njit(lambda x: abs(x - 0.3) + math.cos(9 * x))},
     ],
-    ids=str,
+    ids=lambda changes: re.sub(r" at 0x\w+", "", str(changes)),
 )
 def test_a_v_without_a_jump_in_reach_runs(changes):
     assert rs.run(WELL.replace(changes), 4, seed=1, threads=1).estimate > 0

@@ -180,7 +180,7 @@ def test_the_manual_s_openmm_example_agrees_with_the_typed_model(tmp_path):
     script = tmp_path / "example.py"
     script.write_text(manual.split("```python")[1].split("```")[0], encoding="utf-8")
     example = runpy.run_path(str(script))
-    changes = {"stepper": None, "potential": "(x^2 - 1)^2", "epsilon": 0.25}
+    changes = {"dynamics": None, "stepper": None, "potential": "(x^2 - 1)^2", "epsilon": 0.25}
     typed = rs.run(example["problem"].replace(changes), runs=4000, seed=1)
     assert_near(example["result"], typed.estimate)
 

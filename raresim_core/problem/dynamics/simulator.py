@@ -9,14 +9,15 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import values
 from ..callbacks import Callback, Outputs
 from ..declarations import Definition, Dynamics, Motion, Step
 from ..errors import ProblemError, quoted
 from ..fields import ENDS, described, spelled_out
-from ..formula import Node
-from ..formula.algebra import ONE
+from ..formula import Node, node
+from ..formula.algebra import ONE, ZERO
 from ..formula.sites import at_site, packed
 from ..formula.tree import carrying, special
 from ..keys import Key, Model
@@ -52,6 +53,7 @@ class Successor(Outputs):
     """The stepper as the engine calls it: on the state, t, two uniforms, and whether to step."""
 
     can_be_compiled = False
+    may_be_skipped = True
 
     def __init__(self, callback: Callback, variables: tuple[str, ...]) -> None:
         super().__init__(callback, len(variables) + 4, len(variables), takes_array=True)
@@ -62,9 +64,7 @@ class Successor(Outputs):
     def attempt(self, point: np.ndarray) -> np.ndarray:
         """What the stepper raises goes on to the user as it is."""
         state = point[: self.count]
-        time, high, low, goes_on = point[self.count :].tolist()
-        if not goes_on:
-            return state
+        time, high, low, _ = point[self.count :].tolist()
         assert self.callback.function is not None
         with _turn:
             self._seed["state"]["state"] = int(high * 2**64) << 64 | int(low * 2**64)
@@ -76,7 +76,7 @@ class Successor(Outputs):
                 raise
             return self._checked(returned, state, time)
 
-    def _checked(self, returned: object, state: np.ndarray, time: float) -> np.ndarray:
+    def _checked(self, returned: ArrayLike | None, state: np.ndarray, time: float) -> np.ndarray:
         try:
             found = np.array(returned, float).squeeze()
         except (TypeError, ValueError):
@@ -84,7 +84,7 @@ class Successor(Outputs):
         if returned is None or found is None:
             fault = f"{quoted(returned)}, which is no state"
         elif found.ndim > 1 or found.size != self.count:
-            fault = f"an array of the shape {np.shape(returned)}"  # type: ignore[arg-type]
+            fault = f"an array of the shape {np.shape(returned)}"
         elif np.isfinite(found).all():
             return found.reshape(self.count)
         else:
@@ -140,7 +140,10 @@ class Simulator(Dynamics):
         state = [at_site(row, site) for row in point for site in range(max(row.size, 1))]
         arguments = [*state, time, stepper.uniform(), stepper.uniform(), GOES_ON]
         call = carrying("call", problem.formulas.successor, arguments)
-        outputs = [special("output", (call,), place) for place in range(len(state))]
+        outputs = [
+            node("where", node(">", GOES_ON, ZERO), special("output", (call,), place), x)
+            for place, x in enumerate(state)
+        ]
         landing = [
             packed(outputs[entry.places]) if entry.size else outputs[entry.first]
             for entry in stepper.entries
