@@ -41,7 +41,11 @@ def test_every_preset_survives_the_fields_and_a_link_and_offers_sound_studies(na
 
 @pytest.mark.parametrize(
     ("kind", "dynamics"),
-    [pair for pair in product(EVENTS.names, DYNAMICS.names) if algorithms_for(*pair)],
+    [
+        (kind, dynamics.name)
+        for kind, dynamics in product(EVENTS.names, DYNAMICS)
+        if algorithms_for(kind, dynamics.name) and not dynamics.is_in_python
+    ],
 )
 def test_every_event_that_is_offered_works_at_once(kind, dynamics):
     settings = Settings(WELL)

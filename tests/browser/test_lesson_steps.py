@@ -27,6 +27,7 @@ def check_the_screen(visitor, step):
 
 def test_every_step_shows_what_it_talks_about(visitor):
     visitor.click("Lessons")
+    visitor.pick("Lesson", lessons()[0].title)  # the bar opens where an earlier test left it
     for lesson in lessons():
         for number, step in enumerate(lesson.steps, 1):
             check_the_screen(visitor, step)

@@ -7,9 +7,9 @@ import pytest
 
 import raresim_core as rs
 from raresim_core.engine.binding import bind
+from raresim_core.engine.chain import stepper_for
 from raresim_core.engine.passes import compile_probe
 from raresim_core.problem.formula import derivative, evaluate, name, number, parse, to_text
-from raresim_core.problem.stepping import Stepper
 from tests.engine.test_numerics import compiled_values, invoke
 
 PARAMETERS = {"K": 50.0, "a": 0.1, "b": 49.0}
@@ -39,11 +39,11 @@ def in_engine(text, points, parameters=PARAMETERS, as_rate=False):
             "jumps": [{"change": [1, 0], "rate": guarded.replace(" and t == 0", "")}],
         }
         problem = rs.Problem(settings)
-        trees = Stepper(problem).exactly_at(state, number(1), problem.formulas.rates)
+        trees = stepper_for(problem).exactly_at(state, number(1), problem.formulas.rates)
     else:
         settings["model"]["drift"] = [guarded, "0"]
         problem = rs.Problem(settings)
-        trees = Stepper(problem).at(state, number(1), problem.formulas.drift[:1])
+        trees = stepper_for(problem).at(state, number(1), problem.formulas.drift[:1])
     [tree], constants = bind(trees)
     code, found = compile_probe(tree), np.empty((len(points), 1))
     for point, value in zip(np.array(points, float), found, strict=True):
