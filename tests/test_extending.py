@@ -4,10 +4,12 @@ import re
 from pathlib import Path
 
 import raresim_core as rs
+from app.controls.layout import options
 from app.controls.sidebar import Sidebar
 from app.session.settings import Settings
 from raresim_core.methods import ALGORITHMS
 from raresim_core.problem.events import EVENTS
+from raresim_core.problem.keys import KEYS
 from tests.methods.outside_algorithm import ShareSplitting
 from tests.problem.outside_kinds import Survival
 
@@ -29,12 +31,14 @@ def test_the_sidebar_offers_a_new_event_and_a_new_algorithm(request):
         request.addfinalizer(lambda registry=registry, entry=entry: registry.remove(entry))
     settings = Settings(rs.load("double-well"))
     sidebar = Sidebar(settings)
-    assert sidebar.options("kind")["Stay in a corridor"] == "survival"
+    assert options(settings, "kind")["Stay in a corridor"] == "survival"
     settings.kind = "survival"
-    assert sidebar.options("algorithm")["Splitting by shares"] == "share-splitting"
+    assert options(settings, "algorithm")["Splitting by shares"] == "share-splitting"
     settings.algorithm = "share-splitting"
     settings.kill_share = "0.3"
-    assert {"corridor", "kill_share"} <= set(sidebar.unfold())
+    assert {KEYS["corridor"].label, KEYS["kill_share"].label} <= {
+        part.label for part in sidebar.view.parts
+    }
     assert settings.error is None
     assert (settings.problem.event.kind, settings.problem.method.kill_share) == ("survival", 0.3)
     assert rs.run(settings.problem, 1, 1).status == "ok"

@@ -24,7 +24,7 @@ def interface():
     found = {}
     for name in rs.__all__:
         if inspect.isclass(thing := getattr(rs, name)):
-            members = {*vars(thing), *getattr(thing, "__annotations__", ())}
+            members = set(dir(thing)).union(*map(inspect.get_annotations, thing.__mro__))
             found[name] = sorted(member for member in members if not member.startswith("_"))
         else:
             found[name] = list(inspect.signature(thing).parameters)
@@ -53,7 +53,7 @@ def test_samples_of_every_saved_format_open():
     link = read_link(
         dict(parse_qsl((SAMPLES / "link-1.txt").read_text(encoding="utf-8").strip()[1:])), None
     )
-    assert link == (problem, 7, 3, "Judge", {"score": "x + ("})
+    assert link[:5] == (problem, 7, 3, "Judge", {"score": "x + ("})
     study = rs.load_study(SAMPLES / "study-1.sqlite")
     assert (study.swept, [result.runs for result in study.results]) == ("epsilon", [20, 20])
     assert study.results[1].estimate == pytest.approx(0.03739357137343666, rel=1e-12)

@@ -23,9 +23,7 @@ def options(settings: Settings, name: str) -> dict[str, str]:
         return {one.title: one.name for one in EVENTS if algorithms_for(one.name, dynamics)}
     if name == "dynamics":
         typable = (
-            one
-            for one in DYNAMICS
-            if one is settings.loaded.dynamics or not one.is_in_python
+            one for one in DYNAMICS if one is settings.loaded.dynamics or not one.is_in_python
         )
         return {one.title: one.name for one in typable if algorithms_for(kind, one.name)}
     return {one.title: one.name for one in algorithms_for(kind, dynamics).values()}

@@ -27,7 +27,7 @@ def walk(start=0.0, unit=1.0, **event):
 @pytest.mark.parametrize(("start", "unit"), [(0, 1), (5e-3, 1e-9), (-3e8, 1e5)])
 def test_a_terminal_event_in_any_units(start, unit):
     problem = walk(start, unit, threshold=start + 3.5 * unit)
-    result = rs.run(problem, 100, seed=1, score="learned")
+    result = rs.run(problem, 1000, seed=1, score="learned")
     assert is_right(result, stats.norm.sf(4.5))
     exact_committor = "(depth - 3.5 - (1 - t))/sqrt(1.0001 - t)"  # up to a rising function
     best = rs.run(walk(threshold=3.5), 400, seed=1, score=exact_committor)
@@ -50,7 +50,7 @@ def test_a_field_through_a_few_directions():
     problem = rs.Problem({"model": model | {"epsilon": 1, "dt": 0.1, "start": 0}, "event": event})
     gains = 1 + 0.1 * (2 * np.cos(2 * np.pi * np.arange(sites) / sites) - 2.1)
     variance = 0.1 * sum((gains ** (2 * step)).mean() for step in range(steps))
-    result = rs.run(problem, 100, seed=1, score="learned")
+    result = rs.run(problem, 600, seed=1, score="learned")  # the runs are skewed
     assert is_right(result, stats.norm.sf(3 / math.sqrt(variance)))
     assert result.choice.variance_after < result.choice.variance_before / 2
 

@@ -6,7 +6,7 @@ import pytest
 import raresim_core as rs
 from tests import exact
 
-UNSEEN = "the predicted variance is over three times the measured one"
+UNSEEN = "the predicted variance is more than these runs can show"
 WELL = rs.load("double-well")
 
 

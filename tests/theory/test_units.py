@@ -12,7 +12,7 @@ from raresim_core.methods.equilibrium.machinery.mixing import missed_well
 from raresim_core.problem.geometry.frame import frame
 from raresim_core.problem.geometry.lengths import typical_lengths
 from raresim_core.problem.geometry.points import find_point
-from raresim_core.scores import improvement, prediction
+from raresim_core.scores import prediction, tuning
 from raresim_core.theory.computed_scores import with_score
 from raresim_core.theory.equilibrium.gibbs import exact_average
 from raresim_core.theory.quasipotential.action import instanton
@@ -33,7 +33,7 @@ windows = pytest.mark.parametrize("framed", [True, False], ids=["window", "no wi
 @pytest.fixture(autouse=True)
 def coarse_grids(monkeypatch):
     """A fault in the units shows on any grid, so searches and runs' cautions use coarse ones."""
-    monkeypatch.setattr(improvement, "NODES", 33)
+    monkeypatch.setattr(tuning, "NODES", 33)
     monkeypatch.setattr(prediction, "QUICK_NODES", 65)
 
 

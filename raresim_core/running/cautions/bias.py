@@ -75,4 +75,10 @@ def hides_variance(outcome: Outcome, predicted: Callable[[], float | None]) -> b
     """Runs that have met none of the rare paths look clean. A prediction takes time to make."""
     if len(outcome.ratios) < FEW_RUNS:
         return False
-    return (predicted() or 0) > UNSEEN * (relative_variance(outcome) or math.inf)
+    expected, measured = predicted() or 0, relative_variance(outcome) or math.inf
+    if expected <= measured:
+        return False
+    paths = algorithm_of(outcome.problem).paths_a_run(outcome.problem)
+    effective = len(outcome.ratios) / (1 + expected / paths)
+    is_poor = expected > POOR * max(-(outcome.mean.log or 0), 1)
+    return expected > UNSEEN * measured or (is_poor and effective < EFFECTIVE_RUNS)

@@ -70,8 +70,8 @@ def _apparent_bias(algorithm: type[Algorithm], outcome: Outcome, trust: Trust) -
         )
     if trust.doubted and not is_known_low(outcome):
         return (
-            "Apparent bias is likely: the predicted variance is over three times the measured one, "
-            "so the runs have not met the rare paths that carry it. "
+            "Apparent bias is likely: the predicted variance is more than these runs can show, "
+            "so they have not met the rare paths that carry it. "
             "Do not trust this interval. Use more replicas, or a better score."
         )
     return ""

@@ -104,7 +104,8 @@ def _ranks_alike(problem: Problem, pilots: Pilots) -> bool:
     order = np.argsort(others, kind="stable")
     rises, own_rises = np.diff(others[order]) > 0, np.diff(values[order])
     differ = np.where(rises, own_rises <= 0, own_rises != 0)
-    return bool(rises.any() and differ.mean() < 0.01)  # rounding may swap a few neighbours
+    # Rounding may swap a few neighbours. Ties say nothing, and on a lattice most neighbours tie.
+    return bool(differ.sum() < 0.01 * rises.sum())
 
 
 def disagreement(firsts: list[Pilots]) -> str:
