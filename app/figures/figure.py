@@ -265,11 +265,15 @@ class Figure(pn.viewable.Viewer):
         """Its room goes to the other figures."""
         self._box.css_classes = ["left-out"] if wanted else []
 
+    @property
+    def new_sheets(self) -> list[Sheet]:
+        """Those that have their first data, and are not on the canvas yet."""
+        return [one for one in self._sheets if one not in self._renderers and not one.is_empty]
+
     def send(self) -> bool:
         """Returns whether anything had changed."""
         changed = [sheet.send() for sheet in self._renderers]
-        new = [one for one in self._sheets if one not in self._renderers and not one.is_empty]
-        if new:
+        if new := self.new_sheets:
             self._attach(new)
         if self._is_written:
             return any(changed) or bool(new)

@@ -1,6 +1,7 @@
 """What every tab is."""
 
 from collections.abc import Callable, Collection, Sequence
+from contextlib import nullcontext
 
 import numpy as np
 import panel as pn
@@ -80,8 +81,14 @@ class Tab:
             self.restart()
         drawn = self.draw(seconds)
         self._arrange()
-        sent = [figure.send() for figure in self.shown]
-        return drawn or any(sent)
+        return self._send() or drawn
+
+    def _send(self) -> bool:
+        """Bokeh walks through the whole page for each figure that grows, unless it is frozen."""
+        growing = [figure.canvas.document for figure in self.shown if figure.new_sheets]
+        with growing[0].models.freeze() if growing and growing[0] else nullcontext():
+            sent = [figure.send() for figure in self.shown]
+        return any(sent)
 
     def focus(self, plots: Collection[str] = (), zoom: np.ndarray | None = None) -> None:
         """Show only these plots, and this part of the first. With no arguments, all again."""

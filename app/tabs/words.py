@@ -4,6 +4,7 @@ from html import escape
 from typing import NamedTuple
 
 import panel as pn
+from panel.models import HTML
 
 from ..style.theme import stylesheet
 
@@ -36,19 +37,16 @@ def verdict_lines(verdict: Verdict) -> str:
 
 
 class Lines(pn.viewable.Viewer):
+    """The model is written to directly. A pane would have Bokeh walk the page at each change."""
+
     def __init__(self, margin: tuple[int, ...] = (0, 0), **styles: str) -> None:
         super().__init__()
-        self._pane = pn.pane.HTML(
-            sizing_mode="stretch_width",
-            margin=margin,
-            disable_math=True,
-            styles=styles,
-            stylesheets=[stylesheet("words")],
-        )
+        layout = {"sizing_mode": "stretch_width", "margin": margin, "styles": styles}
+        self._model = HTML(disable_math=True, stylesheets=[stylesheet("words")], **layout)
+        self._pane = pn.pane.Bokeh(self._model, stylesheets=[stylesheet("words")], **layout)
 
-    def __panel__(self) -> pn.pane.HTML:
+    def __panel__(self) -> pn.pane.Bokeh:
         return self._pane
 
     def write(self, *lines: str) -> None:
-        if (html := "".join(lines)) != self._pane.object:
-            self._pane.object = html
+        self._model.text = escape("".join(lines))  # the browser's side undoes this escape

@@ -209,6 +209,12 @@ def shared_loss(problem: Problem, nodes: int, checkpoint: Checkpoint = carry_on)
     Only the verdict depends on ε, and nothing on the algorithm, so those settings are made plain.
     """
     require_hitting(problem)
+    return _kept(_plain(problem), nodes, checkpoint).for_problem(problem)
+
+
+@cached(LRUCache(24), condition=Condition())
+def _plain(problem: Problem) -> Problem:
+    """Making a problem searches its sets, which a whole room need do only once."""
     plain: dict[str, float | None] = {
         f"method.{name}": None for name in problem.method.values() if name != "score"
     }
@@ -216,7 +222,7 @@ def shared_loss(problem: Problem, nodes: int, checkpoint: Checkpoint = carry_on)
         plain["model.dt"] = 1
         if problem.score_name != "committor":
             plain["model.epsilon"] = 1
-    return _kept(problem.replace(plain), nodes, checkpoint).for_problem(problem)
+    return problem.replace(plain)
 
 
 def rough_loss(problem: Problem, nodes: int) -> float:
