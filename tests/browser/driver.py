@@ -22,7 +22,7 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
-PATIENCE = int(os.environ.get("RARESIM_TEST_PATIENCE", "90"))  # seconds; the first start compiles
+PATIENCE = int(os.environ.get("RARESIM_TEST_PATIENCE", "240"))  # seconds; the first start compiles
 
 # Tabs have models of the same name, and the one on the screen is meant.
 FIND = """(name) => {

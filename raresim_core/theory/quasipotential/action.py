@@ -129,6 +129,7 @@ class _Action:
                 "σ is singular, so a step in some direction has no finite cost. "
                 "Give every direction some noise.",
             )
+        self.metric_at_start = np.linalg.inv(self._diffusion(self.start))
 
     def points(self, places: np.ndarray) -> np.ndarray:
         return self.start + self.size * places
@@ -143,7 +144,9 @@ class _Action:
         """|d||b| − d·b of each segment. `slopes` gets its gradient in d."""
         points = self.points(middles)
         drift = drift_at(self.problem, points) / self.size
-        metric = np.linalg.inv(self._diffusion(points if self.sigma_varies else self.start))
+        metric = self.metric_at_start
+        if self.sigma_varies:
+            metric = np.linalg.inv(self._diffusion(points))
         pull = (metric @ drift[..., None])[..., 0]
         push = (metric @ steps[..., None])[..., 0]
         speed = np.sqrt((pull * drift).sum(axis=-1) + 1e-300)
