@@ -1,11 +1,9 @@
 """How numba kernels are declared, and the two things that they cannot say in plain Python."""
 
-from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
-import numba.extending
 from llvmlite import ir
 from numba.core import types
 from numba.core.base import BaseContext as Context
@@ -14,15 +12,12 @@ from numba.core.typing import Signature
 from numba.cpython.unsafe import numbers
 
 from .kernel_cache import KernelCache
+from .libraries import KernelCompiler
+from .routines import F, Intrinsic, Values, intrinsic, routine
 
-# numba's own annotations know neither all of its options, nor that an intrinsic's callers omit an
-# argument.
+# numba's own annotations do not know all of its options.
 njit: Any = numba.njit
-intrinsic: Any = numba.extending.intrinsic
 trailing_zeros: Any = numbers.trailing_zeros
-Values = Sequence[ir.Value]
-Intrinsic = tuple[Signature, Callable[..., ir.Value | None]]  # its type, and what writes its code
-F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
@@ -31,26 +26,27 @@ def kernel(function: F) -> F:
     A kernel allocates nothing, so it needs no reference counts, which would cost more than its
     work.
     """
-    compiled = njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
+    compiled = njit(
+        function,
+        nogil=True,
+        error_model="numpy",
+        _nrt=False,
+        no_cfunc_wrapper=True,
+        pipeline_class=KernelCompiler,
+    )
     with suppress(RuntimeError):  # if no folder can be written to, every start compiles
         compiled._cache = KernelCache(function)
     return compiled
 
 
-def kernel_routine(function: F, inline: bool = False) -> F:
+def kernel_routine(function: F) -> F:
     """A function that only kernels call."""
-    options = {
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-        "forceinline": inline,
-        "_nrt": False,
-    }
-    return njit(error_model="numpy", **options)(function)
+    return routine(function, inline=False)
 
 
 def kernel_part(function: F) -> F:
-    """A routine that is always inlined, so that its tuples of arrays are never copied."""
-    return kernel_routine(function, inline=True)
+    """A routine that is always inlined, since a call would cost more than its work."""
+    return routine(function, inline=True)
 
 
 @intrinsic

@@ -208,19 +208,23 @@ class Array:
         )
 
 
+def host_machine() -> binding.TargetMachine:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    return binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
+        cpu=binding.get_host_cpu_name(),
+        features=binding.get_host_cpu_features().flatten(),
+        opt=2,
+        jit=True,
+    )
+
+
 class Compiled:
     """Machine code, which lives as long as this object."""
 
     def __init__(self, module: ir.Module, scratch: int = 0) -> None:
         self.scratch = scratch
-        binding.initialize_native_target()
-        binding.initialize_native_asmprinter()
-        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-            cpu=binding.get_host_cpu_name(),
-            features=binding.get_host_cpu_features().flatten(),
-            opt=2,
-            jit=True,
-        )
+        machine = host_machine()
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         parsed = binding.parse_assembly(str(module))
         parsed.verify()

@@ -174,7 +174,8 @@ def was_thrown(walkers: Walkers, lane: int, step: int) -> bool:
     """
     length = 0.0
     for row in range(walkers.dimension):
-        length += (walkers.trace[row, step, lane] - walkers.trace[row, step - 1, lane]) ** 2
+        change = walkers.trace[row, step, lane] - walkers.trace[row, step - 1, lane]
+        length += change * change
     if length <= walkers.long_step:
         return False
     for row in range(len(walkers.start)):

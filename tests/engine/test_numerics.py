@@ -1,6 +1,7 @@
 """The generated code against NumPy."""
 
 import ctypes
+import inspect
 
 import numpy as np
 import pytest
@@ -82,7 +83,7 @@ def blocks(how_many, seed=1):
     streams = np.zeros((4, WIDTH), np.uint64)
     with np.errstate(over="ignore"):
         for lane in range(WIDTH):
-            open_stream.py_func(streams, lane, seed_key(seed), lane)
+            inspect.unwrap(open_stream)(streams, lane, seed_key(seed), lane)
     words, block = (
         np.zeros((normals.words_needed(COUNT), WIDTH), np.uint64),
         np.zeros((COUNT, WIDTH), np.float32),

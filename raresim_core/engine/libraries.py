@@ -1,0 +1,48 @@
+"""How far LLVM takes a routine, and a kernel.
+
+Left to itself numba optimises each function three times and makes machine code of it, and does all
+that again inside its caller, and inside that one's caller. Here it is done once for a whole kernel,
+by the hooks of numba's `CPUCodeLibrary`. Were those renamed, compiling would only be slower.
+"""
+
+import logging
+
+from llvmlite import binding
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import PassManager
+
+from .vectors import host_machine
+
+_log = logging.getLogger(__name__)
+
+
+class KernelLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: binding.ModuleRef) -> None:
+        """They are optimised with the whole."""
+
+    def _optimize_final_module(self) -> None:
+        tuning = binding.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_unrolling = False  # most loops are over the few rows of a state
+        tuning.loop_vectorization, tuning.slp_vectorization = True, False
+        builder = binding.create_pass_builder(host_machine(), tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class RoutineLibrary(KernelLibrary):
+    """Code that is only ever linked into other code."""
+
+    def _optimize_final_module(self) -> None:
+        """It is optimised with the kernel."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class KernelCompiler(Compiler):
+    def define_pipelines(self) -> list[PassManager]:
+        state = self.state
+        _log.info("Compiling for this machine. That takes a few seconds, and only the first time.")
+        state.library = KernelLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().define_pipelines()
