@@ -19,7 +19,7 @@ from .session.history import History, Moment
 from .session.jobs import Jobs
 from .session.scripts import script
 from .session.settings import Settings
-from .style.page import page
+from .style.page import Page
 from .tabs.base import Changes, Tab
 from .tabs.compare.tab import Compare
 from .tabs.judge import Judge
@@ -54,8 +54,7 @@ class Dashboard:
         self._open(asked)
         self.history = History(self._moment())
         self._note()
-        self._restyle()
-        self.page = page(header=self._header, sidebar=self.sidebar.view, main=self._main)
+        self.page = Page(header=self._header, sidebar=self.sidebar.view, main=self._main)
 
     @property
     def tab(self) -> Tab:
@@ -231,7 +230,7 @@ class Dashboard:
         return bool(stale)
 
     def _draw(self, seconds: float) -> bool:
-        changed = self.tab.frame(seconds) | self._restyle()
+        changed = self._restyle() | self.tab.frame(seconds)
         if self.lessons is not None and self._own is not None:
             self.lessons.grade(self.tab)
         self._note()

@@ -22,7 +22,7 @@ class Transport(pn.viewable.Viewer):
     ) -> None:
         super().__init__()
         self._on_play, self._on_step, self._on_reset = on_play, on_step, on_reset
-        self._form, self._at_end = Form(margin=(2, 2)), False
+        self._form, self._at_end = Form(margin=(2, 2, 2, 8)), False
         self._show()
         self.param.watch(self._show, ["playing", "speed"])
 

@@ -11,6 +11,7 @@ import numpy as np
 import panel as pn
 from bokeh.models import (
     AllIndices,
+    AllLabels,
     Axis,
     CDSView,
     Column,
@@ -20,6 +21,7 @@ from bokeh.models import (
     GlyphRenderer,
     Grid,
     LinearAxis,
+    LinearScale,
     Plot,
     Range1d,
     Selection,
@@ -67,7 +69,12 @@ def set_span(target: Range1d, low: float, high: float) -> None:
 
 
 class Figure(pn.viewable.Viewer):
-    """What is put in its layers reaches the browser with the next `send`."""
+    """What is put in its layers reaches the browser with the next `send`.
+
+    So does the canvas itself, the first time: one that is never shown costs the page little.
+    """
+
+    grid_lines = "xy"  # the axes whose ticks run across the picture
 
     def __init__(
         self,
@@ -87,16 +94,24 @@ class Figure(pn.viewable.Viewer):
         self._notice, self._is_written = "", False
         self._ends: np.ndarray | None = None
         self.close_up_ends: np.ndarray | None = None
+        self._all_labels = AllLabels()
         self.x_axis, self.y_axis = self._new_axis(x_label), self._new_axis(y_label)
         self.right_axis: LinearAxis | None = None
         self._right_role = "muted"
-        self.grids = [Grid(dimension=0, axis=self.x_axis), Grid(dimension=1, axis=self.y_axis)]
+        self.grids = [
+            Grid(dimension=side, axis=axis)
+            for side, axis in enumerate((self.x_axis, self.y_axis))
+            if "xy"[side] in self.grid_lines
+        ]
+        scale = LinearScale()
         self.canvas = Plot(
             name=title,
             sizing_mode="stretch_both",
             styles=SHRINKS,
             x_range=x_range or Range1d(0, 1),
             y_range=Range1d(0, 1),
+            x_scale=scale,
+            y_scale=scale,
             below=[self.x_axis],
             left=[self.y_axis],
             center=list(self.grids),
@@ -115,12 +130,7 @@ class Figure(pn.viewable.Viewer):
             disable_math=True,
             stylesheets=[stylesheet("legend")],
         )
-        self._box = Column(
-            self._legend,
-            self.canvas,
-            sizing_mode="stretch_both",
-            stylesheets=[BOX],
-        )
+        self.box = Column(sizing_mode="stretch_both", margin=0, stylesheets=[BOX])
         self._view: pn.pane.Bokeh | None = None
         self.shading = self.add(Shading(self))
         self._areas = self.add(Areas(self, f"{title} areas", "glyph"))
@@ -130,7 +140,7 @@ class Figure(pn.viewable.Viewer):
 
     def __panel__(self) -> pn.pane.Bokeh:
         if self._view is None:
-            self._view = pn.pane.Bokeh(self._box, sizing_mode="stretch_both", margin=0)
+            self._view = pn.pane.Bokeh(self.box)
         return self._view
 
     @property
@@ -141,12 +151,12 @@ class Figure(pn.viewable.Viewer):
     def color(self, role: str) -> Sequence[str]:
         return COLORS[role][self.dark] if role in COLORS else role
 
-    @staticmethod
-    def _new_axis(label: str, range_name: str = "default") -> LinearAxis:
+    def _new_axis(self, label: str, range_name: str = "default") -> LinearAxis:
         return LinearAxis(
             axis_label=label,
             y_range_name=range_name,
             formatter=CustomJSTickFormatter(code=PLAIN_NUMBER),
+            major_label_policy=self._all_labels,
             axis_label_text_font=FONT,
             major_label_text_font=FONT,
             axis_label_text_font_style="normal",
@@ -196,7 +206,6 @@ class Figure(pn.viewable.Viewer):
         self.paint()
         for sheet in self._sheets:
             sheet.is_stale = True
-        self.send()
 
     def show_grid(self, wanted: bool) -> None:
         for grid in self.grids:
@@ -263,12 +272,24 @@ class Figure(pn.viewable.Viewer):
 
     def leave_out(self, wanted: bool) -> None:
         """Its room goes to the other figures."""
-        self._box.css_classes = ["left-out"] if wanted else []
+        self.box.css_classes = ["left-out"] if wanted else []
 
     @property
     def new_sheets(self) -> list[Sheet]:
-        """Those that have their first data, and are not on the canvas yet."""
-        return [one for one in self._sheets if one not in self._renderers and not one.is_empty]
+        """Those that have their first data or will soon, and are not on the canvas yet."""
+        waiting = (one for one in self._sheets if one not in self._renderers)
+        return [one for one in waiting if one.is_expected or not one.is_empty]
+
+    @property
+    def will_grow(self) -> bool:
+        """Whether the next `send` adds models to the page."""
+        return not self.box.children or bool(self.new_sheets)
+
+    @staticmethod
+    def expect(*sheets: Sheet) -> None:
+        """These come with the canvas, which saves Bokeh a walk through the page for each."""
+        for sheet in sheets:
+            sheet.is_expected = True
 
     def send(self) -> bool:
         """Returns whether anything had changed."""
@@ -282,6 +303,8 @@ class Figure(pn.viewable.Viewer):
         )
         notice = f'<p class="notice">{escape(self._notice)}</p>' if self._notice else ""
         self._legend.text, self._is_written = legend + notice, True
+        if not self.box.children:
+            self.box.children = [self._legend, self.canvas]
         return True
 
     def _attach(self, sheets: list[Sheet]) -> None:

@@ -60,7 +60,7 @@ class Layer:
     """Points that look alike. NaN breaks a line."""
 
     def __init__(self, sheet: "Sheet", look: Look, name: str) -> None:
-        self._sheet, self.look, self.name = sheet, look, name
+        self.sheet, self.look, self.name = sheet, look, name
         self.data = columns([], [])
         sheet.layers.append(self)
         sheet.is_stale = True
@@ -75,7 +75,7 @@ class Layer:
         same = (np.array_equal(self.data.get(name, ()), new[name], equal_nan=True) for name in new)
         if not all(same):
             self.data = new
-            self._sheet.changed.add(self)
+            self.sheet.changed.add(self)
 
     def trace(self, lines: Iterable[np.ndarray]) -> None:
         """Each line is rows of x and y."""
@@ -84,7 +84,7 @@ class Layer:
     def restyle(self, look: Look, name: str | None = None) -> None:
         name = self.name if name is None else name
         if (look, name) != (self.look, self.name):
-            self.look, self.name, self._sheet.is_stale = look, name, True
+            self.look, self.name, self.sheet.is_stale = look, name, True
 
 
 class Sheet:
@@ -97,6 +97,7 @@ class Sheet:
         self.layers: list[Layer] = []
         self.changed: set[Layer] = set()
         self.is_stale = False  # whether all must be sent, and not only the changed layers
+        self.is_expected = False  # whether it is made before it has data
 
     @cached_property
     def source(self) -> ColumnDataSource:

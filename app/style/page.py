@@ -3,7 +3,9 @@
 from functools import cache
 from urllib.parse import quote
 
+import jinja2
 import panel as pn
+from bokeh.document import Document
 from panel.viewable import Viewable
 
 from .theme import ASSETS, asset
@@ -21,8 +23,25 @@ def _variables() -> dict[str, str]:
     }
 
 
-def page(**roots: Viewable) -> pn.Template:
-    template = pn.Template(asset("page.html"), items=roots)
-    for name, value in _variables().items():
-        template.add_variable(name, value)
-    return template
+@cache
+def _html() -> jinja2.Template:
+    return jinja2.Template(asset("page.html"))
+
+
+class Page(pn.Template):
+    def __init__(self, **roots: Viewable) -> None:
+        super().__init__(_html(), items=roots)
+        for name, value in _variables().items():
+            self.add_variable(name, value)
+
+    def __repr__(self) -> str:
+        """Panel asks for it once for each root, and its own describes every component."""
+        return "The page of raresim"
+
+    def server_doc(
+        self, doc: Document | None = None, title: str | None = None, location: bool = True
+    ) -> Document:
+        """Bokeh walks through the whole page for each new root, unless it is frozen."""
+        document = doc or pn.state.curdoc
+        with document.models.freeze():
+            return super().server_doc(document, title, location)

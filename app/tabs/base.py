@@ -5,6 +5,7 @@ from contextlib import nullcontext
 
 import numpy as np
 import panel as pn
+from bokeh.models import Column
 from panel.viewable import Viewable, Viewer
 
 from raresim_core import Loss
@@ -85,7 +86,7 @@ class Tab:
 
     def _send(self) -> bool:
         """Bokeh walks through the whole page for each figure that grows, unless it is frozen."""
-        growing = [figure.canvas.document for figure in self.shown if figure.new_sheets]
+        growing = [figure.box.document for figure in self.shown if figure.will_grow]
         with growing[0].models.freeze() if growing and growing[0] else nullcontext():
             sent = [figure.send() for figure in self.shown]
         return any(sent)
@@ -125,18 +126,20 @@ class SplitTab(Tab):
     """Words on top, a large picture on the left, and a stack of plots on the right."""
 
     def lay_out(self, *words: pn.Column) -> None:
-        self._left, self._right = area("landscape"), area("levels")
+        self._left = area("landscape")
+        self._right = Column(css_classes=["levels"], sizing_mode="stretch_both", margin=0)
         self._stack: Sequence[Figure] = ()
         self.view = pn.Column(
             *words,
             self._left,
-            self._right,
+            pn.pane.Bokeh(self._right),
             sizing_mode="stretch_both",
             stylesheets=[stylesheet("watch")],
         )
 
     def place(self, left: Viewable | Viewer, right: Sequence[Figure]) -> None:
-        self._left.objects, self._right.objects, self._stack = [left], list(right), right
+        self._left.objects, self._stack = [left], right
+        self._right.children = [figure.box for figure in right]
 
     @property
     def has_verdict(self) -> bool:

@@ -16,6 +16,7 @@ class Verdict(NamedTuple):
     remedy: str = ""
     tone: str | None = None  # success, warning or error
     details: tuple[str, ...] = ()
+    grade: str = ""  # good, fair or poor, if it is that of a score
 
 
 def line(kind: str, text: str, tone: str | None = None) -> str:
@@ -43,7 +44,7 @@ class Lines(pn.viewable.Viewer):
         super().__init__()
         layout = {"sizing_mode": "stretch_width", "margin": margin, "styles": styles}
         self._model = HTML(disable_math=True, stylesheets=[stylesheet("words")], **layout)
-        self._pane = pn.pane.Bokeh(self._model, stylesheets=[stylesheet("words")], **layout)
+        self._pane = pn.pane.Bokeh(self._model)
 
     def __panel__(self) -> pn.pane.Bokeh:
         return self._pane

@@ -2,8 +2,9 @@
 
 python -m tests.benchmarks.page_cost
 
-It is the CPU time of the server's process for the HTML, the websocket and the document. The two
-servers take turns, and each figure is the median of the rounds.
+It is the CPU time of the server's process for the HTML, the websocket and the document; and for the
+page, also its frames until Loss and the first replicas are drawn. The servers take turns,
+and each figure is the median of the rounds.
 """
 
 import asyncio
@@ -14,7 +15,7 @@ from statistics import median
 import psutil
 
 from tests.benchmarks.report import show
-from tests.benchmarks.room import Client
+from tests.benchmarks.room import Client, crowd, leave
 from tests.browser.driver import serving
 
 ROUNDS, PAGES = 5, 4
@@ -41,22 +42,32 @@ async def settle(server):
             return
 
 
-async def cost(server):
+async def see_plots(address):
+    leave(await crowd(address, 1))
+
+
+async def see_document(address):
+    client = Client(address)
+    await client.connect()
+    while '"doc"' not in str(await client.socket.read_message())[:20]:
+        pass
+    client.socket.close()
+
+
+async def cost(server, see):
     before = cpu_seconds(server)
     for _ in range(PAGES):
-        client = Client(server.address)
-        await client.connect()
-        while '"doc"' not in str(await client.socket.read_message())[:20]:
-            pass
-        client.socket.close()
+        await see(server.address)
     return (cpu_seconds(server) - before) / PAGES
 
 
-async def main(*servers):
-    for server in servers:
-        await cost(server)
+async def main(page, figures):
+    visits = (page, see_plots), (figures, see_document)
+    for server, see in visits:
+        await cost(server, see)
         await settle(server)
-    ours, bare = zip(*[[await cost(one) for one in servers] for _ in range(ROUNDS)], strict=True)
+    rounds = [[await cost(server, see) for server, see in visits] for _ in range(ROUNDS)]
+    ours, bare = zip(*rounds, strict=True)
     show("the page", median(ours), "s")
     show("four bare figures", median(bare), "s")
     show("their ratio", median(ours) / median(bare), most=3)

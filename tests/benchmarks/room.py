@@ -23,6 +23,11 @@ from tests.browser.driver import ROOT, serving
 VISITORS, WATCH_SECONDS = 30, 5
 LOADED = {"type": "event", "name": "document_ready", "values": {"type": "map", "entries": []}}
 READY = {"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": LOADED}
+# Words that come in the same frame as what they tell of.
+SIGNS = {
+    "Loss": re.compile("worst at"),
+    "replicas": re.compile(r"[1-9]\d* of [\d,]+ first paths|iteration \d"),
+}
 # The most that the room permits: its largest run, with the Judge tab's work beside it, and a study.
 HEAVY = [
     query(Link(rs.load("three-well", replicas=1000, epsilon=0.03), tab="Judge")),
@@ -91,9 +96,8 @@ class Client:
             elif self.ids and (frame := re.search(r'"attr": ?"tags", ?"new": ?\[(\d+)\]', message)):
                 self.frames.append(time.perf_counter())
                 await self.echo(int(frame[1]))
-            # A source is made when it first has data.
-            drawn |= {name for name in ("Loss areas", "peaks") if f'"{name}"' in message}
-            if len(drawn) == 2 and not self.plotted.is_set():
+            drawn |= {what for what, sign in SIGNS.items() if sign.search(message)}
+            if len(drawn) == len(SIGNS) and not self.plotted.is_set():
                 self.wait = time.perf_counter() - began
                 self.plotted.set()
 

@@ -35,6 +35,7 @@ class Landscape(Figure):
     """
 
     plane: Plane  # `show_plane` comes before anything else is shown
+    grid_lines = ""
 
     def __init__(
         self,
@@ -43,7 +44,6 @@ class Landscape(Figure):
     ) -> None:
         meaning = "Where paths go. Drag a ring to move x₀, A or B."
         super().__init__("Landscape", meaning)
-        self.show_grid(False)
         self.regions = {
             "avoid": self.area("A", Look("red", alpha=0.25)),
             "target": self.area("B", Look("green", alpha=0.25)),
@@ -62,6 +62,7 @@ class Landscape(Figure):
         self._handles: dict[str, tuple[np.ndarray, Disc | None]] = {}
         self._names: list[tuple[str, np.ndarray, int]] = []  # of x0 and the sets, and their rise
         self.backdrop_key: Key | None = None
+        self.expect(self.level_sets.sheet, self.level.sheet)
 
     def add_paths(self) -> None:
         """A subclass adds its own layers here, above the sets and below the marks."""

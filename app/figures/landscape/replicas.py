@@ -87,6 +87,7 @@ class ReplicasFigure(Landscape):
         self.copy = self.line("copy", Look("green", 2.5))
         self.branching = self.dots("branching", Look("green", 11))
         self.picked = self.line("picked path", Look("ink", 2))
+        self.expect(self.peaks.sheet)
         # Each family's entries, the one drawn longest ago first.
         self._drawn: dict[int, list[int] | None] = {}
         self._peaks: list[list[list[float]]] = [[] for _ in FAMILIES]

@@ -26,6 +26,7 @@ class LevelAxis:
     def __init__(self) -> None:
         self.range, self.pointer = Range1d(0, 1), Spacer(name="pointer")
         self._figures: list[LevelFigure] = []
+        self._follow = CustomJS(code=_POINT)
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -43,13 +44,12 @@ class LevelAxis:
         set_span(self.range, low - margin, high + margin)
 
     def join(self, *figures: "LevelFigure") -> None:
-        self._figures = list(figures)
-        lines = [one.cursor for one in figures]
-        args = {"lines": lines, "pointer": self.pointer, "range": self.range}
-        follow = CustomJS(args=args, code=_POINT)
+        self._figures += figures
+        lines = [one.cursor for one in self._figures]
+        self._follow.args = {"lines": lines, "pointer": self.pointer, "range": self.range}
         for figure in figures:
             for event in ("mousemove", "mouseleave", "tap"):
-                figure.canvas.js_on_event(event, follow)
+                figure.canvas.js_on_event(event, self._follow)
 
     def label_the_lowest(self, shown: Collection[Figure]) -> None:
         stacked = [figure for figure in self._figures if figure in shown]

@@ -37,13 +37,14 @@ def _sample(entries: np.ndarray, most: int) -> np.ndarray:
 
 
 class GenealogyFigure(LevelFigure):
+    grid_lines = "x"
+
     def __init__(self, axis: LevelAxis) -> None:
         meaning = (
             "Who was copied from whom, and at which level. Point at a lineage to see its path."
         )
         super().__init__(axis, "Genealogy", meaning, "replicas")
         self.y_axis.update(major_label_text_alpha=0, major_tick_line_alpha=0)
-        self.grids[1].visible = False
         set_span(self.canvas.y_range, -0.02, 1.02)
         self.add_right_axis("ancestors", "ink")
         self.dead = self.line("killed", Look("faint", 0.7))
@@ -52,8 +53,13 @@ class GenealogyFigure(LevelFigure):
         ]
         self.ancestors = self.line("ancestors", Look("ink", dash="dotted"), axis="right")
         self.picked = self.line("picked lineage", Look("ink", 2.5))
+        self.expect(self.dead.sheet, self.ancestors.sheet)
         self._snapshot: Snapshot | None = None
         self._places = self._lasts = self._births = np.empty(0)
+        self._count(None)
+
+    def clear(self, notice: str = "") -> None:
+        super().clear(notice)
         self._count(None)
 
     def _count(self, ancestors: int | None) -> None:

@@ -68,6 +68,7 @@ class LossFigure(LevelFigure):
         self.over = self.area("excess" if shares else "Loss_O", Look("orange", 0, 0.7))
         self.curve = self.line("variance" if shares else "loss", Look("ink"), level="glyph")
         self.peak = self.dots("critical level", Look("ink", 9))
+        self.expect(self.under.sheet, self.curve.sheet, self.peak.sheet, self.labels)
 
     def clear(self, notice: str = "") -> None:
         super().clear(notice)

@@ -42,6 +42,7 @@ class ProgressionFigure(LevelFigure):
         self.predicted = self.line("predicted", Look("ink", 1.2, dash="dashed"))
         self.measured = self.line("progression", Look("blue", 2.5))
         self.stages = self.dots("stages", Look("blue", 7))
+        self.expect(self.measured.sheet, self.iterations.sheet)
         self._depths = {"predicted": 0.0, "measured": 0.0}
         self._explain()
 

@@ -3,8 +3,6 @@
 import time
 from collections.abc import Callable
 
-import panel as pn
-
 from raresim_core import Loss
 from raresim_core.methods import algorithms_for
 
@@ -22,6 +20,7 @@ from .replicas import ReplicasView
 from .view import STORY_SECONDS, View, Words
 
 STORY_PAUSE = 2.5
+IN_LINES = {"flex-flow": "row wrap", "align-items": "center", "align-content": "start"}
 VIEWS: dict[str, type[View]] = {
     "replicas": ReplicasView,
     "particles": ParticlesView,
@@ -35,18 +34,13 @@ class Watch(SplitTab):
     def __init__(self, settings: Settings, jobs: Jobs, go_to: Callable[[str], None]) -> None:
         super().__init__(settings, jobs, go_to)
         self.transport = Transport(self.play_or_pause, self.step, self.reset)
-        self._question, self._note = Lines((0, 8)), Lines((0, 8))
-        self._numbers = Lines((2, 0, 2, 6), flex="1 1 210px", width="auto")
+        self._question, self._note = Lines((0, 8), flex="100%"), Lines((0, 8), flex="100%")
+        self._numbers = Lines((2, 6), flex="1 1 210px", width="auto")
         self._verdict = Lines((0, 6))
-        self._controls = pn.FlexBox(
-            self.transport,
-            self._numbers,
-            sizing_mode="stretch_width",
-            margin=(0, 6),
-            align_items="center",
-        )
         self._judged = area("verdict", self._verdict)
-        self.lay_out(area("run", self._question, self._controls, self._note), self._judged)
+        run = area("run", self._question, self.transport, self._numbers, self._note)
+        run.styles = run.styles | IN_LINES
+        self.lay_out(run, self._judged)
         self._views: dict[type[View], View] = {}
         self.showing = self._view_for_problem()
         self.place(self.showing.left, self.showing.right)
