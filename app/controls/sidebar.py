@@ -7,6 +7,7 @@ import raresim_core as rs
 from raresim_core.problem.keys import KEYS
 
 from ..session.examples import OWN_NAME, from_sbml
+from ..session.faults import unknown_names
 from ..session.names import stem
 from ..session.settings import Settings
 from ..session.texts import IN_LINES
@@ -179,11 +180,20 @@ class Sidebar:
         is_missing = not field.value.strip()
         field.error = f"Fill this in. {field.help}" if is_missing else error_text(error)
         if name := error.unknown_name:
-            ways = {"slider": self.settings.add_parameter, "variable": self.settings.add_variable}
-            offers = [
-                Button(f"Make {name} a {way}", partial(add, name)) for way, add in ways.items()
-            ]
-            yield Group(key=f"offers for {field.key}", parts=offers, look="bar")
+            yield Group(key=f"offers for {field.key}", parts=self._offers(name), look="bar")
+
+    def _offers(self, name: str) -> list[Part]:
+        settings = self.settings
+        shown = f"‘{name}’" if name.lower() == "a" else name
+        offers: list[Part] = [
+            Button(f"Make {shown} a slider", partial(settings.add_parameter, name)),
+            Button(f"Make {shown} a variable", partial(settings.add_variable, name)),
+        ]
+        is_first = len(self._faulty) == 1
+        if is_first and len(names := unknown_names(settings.to_dict())) > 1:
+            act = partial(settings.add_parameter, *names)
+            offers.append(Button(f"Make sliders of {', '.join(names)}", act, look="wraps"))
+        return offers
 
     def _setter(self, name: str, text: str) -> Callable[[], None]:
         return partial(setattr, self.settings, name, text)

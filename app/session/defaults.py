@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 
-from raresim_core import Problem
+from raresim_core import Problem, ProblemError
 from raresim_core.methods import algorithms_for
+from raresim_core.problem import values
 from raresim_core.problem.declarations import Bounds, Dynamics, EventKind
 from raresim_core.problem.geometry.frame import frame
 
@@ -18,13 +20,25 @@ def _part_way(start: float, end: float, share: float) -> float:
     return float(f"{start + gap:.{3 + further_digits}g}")
 
 
-def bounds_of(problem: Problem, variables: tuple[str, ...]) -> Bounds:
-    model = problem.model
+def _typed_start(problem: Problem, text: str) -> float:
+    """Of the first variable. It may be ahead of the problem, which is the last that worked."""
+    with suppress(ProblemError):
+        start = values.start(text)
+        if not isinstance(start, values.ByName) and isinstance(start[0], float):
+            return start[0]
+    return problem.model.start[0]
+
+
+def bounds_of(problem: Problem, variables: tuple[str, ...], typed_start: str = "") -> Bounds:
+    model, start = problem.model, _typed_start(problem, typed_start)
     low, high = frame(problem)[0]
+    if not low < start < high:
+        reach = max(high - low, abs(start)) / 2
+        low, high = start - reach, start + reach
     return Bounds(
         variables=model.variables if model.fields else variables,
-        behind=_part_way(model.start[0], low, 0.3),
-        ahead=_part_way(model.start[0], high, 0.6),
+        behind=_part_way(start, low, 0.3),
+        ahead=_part_way(start, high, 0.6),
         dt=model.dt or 0.01,
     )
 
@@ -37,7 +51,7 @@ def missing_texts(
     texts: Mapping[str, str],
 ) -> dict[str, str]:
     """`problem` is the last that worked."""
-    bounds = bounds_of(problem, variables)
+    bounds = bounds_of(problem, variables, texts["start"])
     starting = dynamics.starting_texts(bounds) | kind.starting_texts(bounds)
     empty = {name for name, text in texts.items() if not text.strip()}
     found = {name: text for name, text in starting.items() if name in empty}

@@ -8,7 +8,7 @@ from raresim_core import Problem, ProblemError
 from raresim_core.problem import values
 from raresim_core.problem.keys import KEYS
 
-MOST = 8
+MOST, MOST_UNKNOWN = 8, 12
 
 
 def _is_its_own(error: ProblemError, tables: Mapping[str, Any]) -> bool:
@@ -22,6 +22,20 @@ def _is_its_own(error: ProblemError, tables: Mapping[str, Any]) -> bool:
     except ProblemError:
         return True
     return False
+
+
+def unknown_names(tables: Mapping[str, Any]) -> list[str]:
+    """Those that must become parameters before the formulas can be read."""
+    found: list[str] = []
+    while len(found) < MOST_UNKNOWN:
+        try:
+            Problem({**tables, "parameters": tables["parameters"] | dict.fromkeys(found, "1")})
+        except ProblemError as error:
+            if error.unknown_name and error.unknown_name not in found:
+                found.append(error.unknown_name)
+                continue
+        break
+    return found
 
 
 def all_faults(

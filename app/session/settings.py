@@ -207,8 +207,8 @@ class Settings(param.Parameterized):
         """As they were last typed without a fault."""
         return self._named if self.variables.strip() else self.problem.model.variables
 
-    def add_parameter(self, name: str) -> None:
-        self.parameters = {**self.parameters, name: "1"}
+    def add_parameter(self, *names: str) -> None:
+        self.parameters = self.parameters | dict.fromkeys(names, "1")
 
     def add_variable(self, name: str) -> None:
         self.variables = ", ".join((*self.variable_names(), name))

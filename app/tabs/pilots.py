@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import raresim_core as rs
 from raresim_core.scores.assessment import Assessment, assess
@@ -22,7 +24,7 @@ class Skipped(Exception):
 
 
 def effort_for(job: Job, on_stage: Callable[[Stage], None] | None = None) -> Effort:
-    """The page calls `on_stage` a few times a second, and for every round."""
+    """`on_stage` is called a few times a second, and for every round, in the pilots' thread."""
     last_round, last_time = -1, 0.0
 
     def progress(stage: Stage) -> None:
@@ -33,7 +35,7 @@ def effort_for(job: Job, on_stage: Callable[[Stage], None] | None = None) -> Eff
         is_due = stage.round != last_round or time.monotonic() > last_time + REPORT_SECONDS
         if on_stage is not None and is_due:
             last_round, last_time = stage.round, time.monotonic()
-            job.post(on_stage, stage)
+            on_stage(stage)
 
     budget = min(Effort().budget, SHARE_OF_LIMIT * LIMITS.seconds)
     return Effort(LIMITS.threads, budget, progress)
@@ -46,7 +48,8 @@ def settled(
     if not needs_pilots(problem):
         return problem, ""
     try:
-        problem, choice = with_chosen_score(problem, seed, effort_for(job, on_stage))
+        effort = effort_for(job, partial(job.post, on_stage))
+        problem, choice = with_chosen_score(problem, seed, effort)
     except Skipped:
         first = with_first_score(problem)
         return first, f"Learning was cancelled, so the score is {first.method.score}."
@@ -59,5 +62,8 @@ def _assessed(job: Job, problem: rs.Problem, quick: bool) -> Assessment:
 
 def grade(problem: rs.Problem, show: Callable[[Assessment, bool], None], job: Job) -> None:
     """The page calls `show(assessment, is_final)` with a first grade, and then with a surer one."""
-    for quick in (True, False):
-        job.post(show, results.once(job, _assessed, problem, quick), not quick)
+    found = results.once(job, _assessed, problem, True)
+    job.post(show, found, False)
+    with suppress(rs.ProblemError):  # at the job's limit, the first grade stands
+        found = results.once(job, _assessed, problem, False)
+    job.post(show, found, True)

@@ -63,17 +63,19 @@ def _exact_committor(job: Job, problem: rs.Problem, names: tuple[str, ...]) -> b
 
 
 class Scene(pn.viewable.Viewer, Generic[Shown]):
-    """Keeps a landscape up to date. `on_loss` gets each curve, or else why there is none."""
+    """Keeps a landscape up to date. `on_loss` gets each curve, or `on_no_loss` the reason."""
 
     def __init__(
         self,
         settings: Settings,
         jobs: Jobs,
         landscape: type[Shown],
-        on_loss: Callable[[rs.Loss | None, rs.ProblemError | None], None],
+        on_loss: Callable[[rs.Loss], None],
+        on_no_loss: Callable[[rs.ProblemError], None],
     ) -> None:
         super().__init__()
-        self._settings, self._jobs, self._on_loss = settings, jobs, on_loss
+        self._settings, self._jobs = settings, jobs
+        self._on_loss, self._on_no_loss = on_loss, on_no_loss
         self.landscape: Shown = landscape(self._move, self._draw_plane)
         self.costs: Costs | None = None
         self.jobs = [f"{what} for {landscape.__name__}" for what in ("Loss", "states")]
@@ -154,7 +156,7 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
                     job.post(self._set_costs, costs_on(problem, results.FINE_NODES))
                 return
             job.post(self._set_costs, loss.costs)
-            job.post(self._on_loss, loss, None)
+            job.post(self._on_loss, loss)
             job.post(self.sketched.set)
 
     def _list_states(self, plane: Plane) -> None:
@@ -176,7 +178,7 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
         self._final = True
         self.sketched.set()
         self._draw_backdrop()
-        self._on_loss(None, error)
+        self._on_no_loss(error)
 
     def _set_window(self, window: np.ndarray) -> None:
         if not np.array_equal(window, self._window):

@@ -53,11 +53,13 @@ def of_loss(loss: Loss) -> Verdict:
     details = (f"{headline} {reason}", *loss.warnings, *OF_LOSS)
     doubt = " This verdict has a caution." if loss.warnings else ""
     if fault == "none":
-        return Verdict("Good score: it loses nothing.", f"Keep it.{doubt}", "success", details)
-    if rating == "good":
-        return Verdict("Good score: it loses little.", f"Keep it.{doubt}", "success", details)
-    what, remedy = FAULTS[fault]
-    return Verdict(f"{rating.capitalize()} score: {what}.", remedy + doubt, TONES[rating], details)
+        what, remedy = "it loses nothing", "Keep it."
+    elif rating == "good":
+        what, remedy = "it loses little", "Keep it."
+    else:
+        what, remedy = FAULTS[fault]
+    sentence = f"{rating.capitalize()} score: {what}."
+    return Verdict(sentence, remedy + doubt, TONES[rating], details, rating)
 
 
 def of_assessment(found: Assessment, is_final: bool = True) -> Verdict:
@@ -74,4 +76,12 @@ def of_assessment(found: Assessment, is_final: bool = True) -> Verdict:
     if not is_final:
         advice.append("More runs are checking this.")
     sentence = f"{found.grade.capitalize()} score: {ground}."
-    return Verdict(sentence, " ".join(advice), TONES[found.grade], (*found.sentences, *OF_RUNS))
+    details = (*found.sentences, *OF_RUNS)
+    return Verdict(sentence, " ".join(advice), TONES[found.grade], details, found.grade)
+
+
+def overruled(shape: Verdict, sentence: str, remedy: str) -> Verdict:
+    """A fault that the shape of the level sets does not show comes before their grade."""
+    if shape.grade:
+        remedy += f" The shape of its levels is {shape.grade}."
+    return Verdict(sentence, remedy, "warning", shape.details)

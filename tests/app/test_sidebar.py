@@ -220,3 +220,21 @@ def test_a_new_event_lies_around_a_start_that_is_far_from_zero():
     settings.kind = "hitting"
     assert settings.error is None
     assert not settings.problem.starts_in_target
+
+
+def test_every_unknown_name_becomes_a_slider_at_once():
+    sidebar = Sidebar(settings := Settings(blank_starts()[1]))
+    field(sidebar, "Drift of x").act("a/(1 + (y/K)^2) - x")
+    field(sidebar, "Drift of y").act("-decay*y")
+    part(sidebar, "Make sliders of a, K, decay").act()
+    assert settings.error is None
+    assert list(settings.problem.parameters) == ["a", "K", "decay"]
+
+
+def test_a_new_event_is_placed_round_a_start_that_did_not_fit_the_old():
+    settings = Settings(blank_starts()[1])
+    settings.start = "500, 0"
+    assert settings.error.key == "model.start"
+    settings.kind = "hitting"
+    assert settings.error is None
+    assert not settings.problem.starts_in_target

@@ -1,5 +1,7 @@
 """Judging a score, and watching a better one being learned."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -57,6 +59,16 @@ def test_without_a_grid_a_score_is_graded_and_a_better_one_learned(visitor):
     visitor.click("Apply")
     expect(visitor.field("Score ξ")).to_have_value("learned")
     visitor.sees("Good score")
+
+
+def test_particles_get_a_grade_and_loss_from_the_grid(visitor):
+    visitor.pick("Example", "Headwind")
+    visitor.type("Noise ε", "0.5")
+    visitor.pick("Algorithm", "Importance")
+    visitor.sees("Shown: the first")
+    visitor.sees(re.compile("Poor score: |shape of its levels is poor"))
+    exact = rs.loss(rs.load("headwind")).max_loss
+    visitor.until(lambda: max(visitor.data("loss") or [0]) == pytest.approx(exact, rel=0.02))
 
 
 def test_auto_says_what_it_chose_and_can_be_cancelled(visitor):

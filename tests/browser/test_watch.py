@@ -132,6 +132,8 @@ def test_pointing_and_dragging(visitor):
     )  # RESTART reads a score as a cost, and the distance is far too steep
     visitor.pick("Algorithm", "RESTART")
     visitor.sees("Shown: run")
+    visitor.sees(re.compile("(Good|Fair|Poor) score: |shape of its levels is "))
+    visitor.until(lambda: visitor.data("loss"))
     visitor.click("Why?")
     visitor.sees("the largest population was")
     visitor.page.keyboard.press("Escape")

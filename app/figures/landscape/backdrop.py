@@ -13,6 +13,7 @@ from raresim_core import Problem
 from raresim_core.problem.formula import Node, node, number
 from raresim_core.theory.quasipotential.costs import Costs
 
+from ...style.theme import BANDS
 from ..chart import LN10, Shade, banded
 from .plane import Plane
 
@@ -112,7 +113,13 @@ def _of_costs(name: str, costs: Costs, plane: Plane) -> Backdrop:
     largest = float(np.nanmax(field))
     high = min(reach * costs.cost, largest)
     high = high if high > 1e-3 * largest else largest
-    return _drawn(name, Gridded(field, costs.window), 0, high, plane)
+    drawn = _drawn(name, Gridded(field, costs.window), 0, high, plane)
+    if field.ndim == 2:  # the sets have no cost, beyond the window as within it
+        formulas = plane.problem.formulas
+        pixels = np.meshgrid(*(np.linspace(*ends, PIXELS) for ends in plane.ends))
+        in_a_set = plane.evaluate(node("or", formulas.avoid, formulas.target), np.dstack(pixels))
+        drawn.shade.bands[in_a_set] = BANDS
+    return drawn
 
 
 @cached(LRUCache(8), key=lambda name, plane: (name, plane.key), lock=Lock())

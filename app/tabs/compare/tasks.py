@@ -1,7 +1,8 @@
 """The kinds of study in the Compare tab. Each turns its fields into work, and that into charts."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from statistics import fmean
@@ -17,6 +18,8 @@ from raresim_core.problem.settings import read
 from raresim_core.problem.wording import readable
 from raresim_core.running.arguments import read_runs
 from raresim_core.running.extrapolation import finer_problems
+from raresim_core.scores.choosing import with_chosen_score
+from raresim_core.scores.learning.effort import Effort, Stage
 from raresim_core.scores.prediction import predicted_variance
 from raresim_core.scores.predictor import learned_prediction
 from raresim_core.studies import candidates
@@ -29,6 +32,7 @@ from ...figures.chart import Chart
 from ...session import results
 from ...session.jobs import Job
 from ...session.limits import LIMITS, past_limit
+from .. import pilots
 
 REPORT_SECONDS = 0.8
 PRINT_COMPARISON = 'print(*found.table(), found.verdict, sep="\\n")'
@@ -116,6 +120,19 @@ def _predicted(job: Job, problem: rs.Problem) -> float | None:
     return predicted_variance(problem, job.checkpoint)
 
 
+@contextmanager
+def _learning(job: Job, show: Callable[[Display], None]) -> Iterator[Effort]:
+    """For a score that pilot runs must choose."""
+
+    def tell(stage: Stage) -> None:
+        show(Display(0, [], f"Choosing a score: {stage.text.lower()}…"))
+
+    try:
+        yield pilots.effort_for(job, tell)
+    except pilots.Skipped:
+        raise rs.ProblemError("", "Stopped before the score was chosen.") from None
+
+
 def _comparing(
     request: Request,
     variants: list[tuple[str, float | None, rs.Problem]],
@@ -130,7 +147,8 @@ def _comparing(
     def work(job: Job, show: Callable[[Display], None]) -> None:
         def begin(plan: Plan) -> Execution:
             job.checkpoint()
-            return Execution(plan, LIMITS.threads)
+            with _learning(job, show) as effort:
+                return Execution(plan, LIMITS.threads, effort=effort)
 
         studies = tuple(map(begin, plans))
         shown = time.monotonic() - REPORT_SECONDS / 2
@@ -185,9 +203,16 @@ def _rate(request: Request) -> Task:
 
 
 def _single(
-    runs: int, compute: Callable[..., Found], finish: Callable[[Found], Display], script: list[str]
+    runs: int,
+    compute: Callable[..., Found],
+    finish: Callable[[Found], Display],
+    script: list[str],
+    request: Request | None = None,
 ) -> Task:
-    """A study that shows nothing until it is done. `compute` is given `progress`."""
+    """A study that shows nothing until it is done.
+
+    `compute` is given `progress`; and first the problem of a `request`, with its score chosen.
+    """
 
     def work(job: Job, show: Callable[[Display], None]) -> None:
         shown = time.monotonic()
@@ -203,7 +228,11 @@ def _single(
                 shown = time.monotonic()
                 show(Display(done / runs, []))
 
-        show(finish(compute(progress=progress)))
+        subject = []
+        if request is not None:
+            with _learning(job, show) as effort:
+                subject.append(with_chosen_score(request.problem, request.seed, effort)[0])
+        show(finish(compute(*subject, progress=progress)))
 
     return Task(work, script)
 
@@ -230,8 +259,8 @@ def _paths(request: Request) -> Task:
         f"found = rs.reactive_paths(problem, {runs}, {request.seed})",
         f'print(found.mean("t"), found.mean({formula!r}))',
     ]
-    compute = partial(rs.reactive_paths, request.problem, runs, request.seed, threads=1)
-    return _single(runs, compute, finish, script)
+    compute = partial(rs.reactive_paths, runs=runs, seed=request.seed, threads=1)
+    return _single(runs, compute, finish, script, request)
 
 
 def _tail(request: Request) -> Task:
@@ -249,8 +278,8 @@ def _tail(request: Request) -> Task:
         f"found = rs.tail(problem, {runs}, {request.seed})",
         "print(found.thresholds, found.probabilities)",
     ]
-    compute = partial(rs.tail, request.problem, runs, request.seed, threads=1)
-    return _single(runs, compute, finish, script)
+    compute = partial(rs.tail, runs=runs, seed=request.seed, threads=1)
+    return _single(runs, compute, finish, script, request)
 
 
 def _ideal(request: Request) -> Task:

@@ -126,8 +126,14 @@ class Improver:
         self.say("Cancelled. The score is as it was.")
 
     def apply(self) -> None:
-        if self._better is not None:
-            self._settings.load(self._better)
+        """The score that is replaced stays one click away, and Compare starts from both."""
+        if (better := self._better) is None:
+            return
+        old = self._settings.problem
+        is_kept = old.method.score in (better.method.score, *better.scores.values())
+        if not (is_kept or old.score_name or old.callbacks or old.method.score is None):
+            better = better.replace(scores={**better.scores, "before": old.method.score})
+        self._settings.load(better)
 
     def start(self) -> None:
         way, seed = WAYS[self._way] if self._can_tune else LEARN, self._settings.seed_value
@@ -141,14 +147,15 @@ class Improver:
         self._jobs.start("improve", work, lambda error: self.say(error.message, "error"))
 
     def _learn(self, problem: rs.Problem, seed: int, job: Job) -> None:
-        found = improve_by_learning(problem, seed, effort_for(job, self._show_stage))
+        effort = effort_for(job, partial(job.post, self._show_stage))
+        found = improve_by_learning(problem, seed, effort)
         gain = _gain((found.before, found.after), (found.work_before, found.work_after))
         job.post(self._offer, found, gain)
 
     def _tune(self, problem: rs.Problem, goal: str, job: Job) -> None:
         def progress(trials: int, best: float) -> None:
             job.checkpoint()
-            text = f"The best of {trials} trials gives {best:.3g}."
+            text = f"Trying formulas near yours: {trials} so far…"
             job.post(self.say, text, None, trials / (trials + 40))
 
         found = rs.improve(problem, goal, progress=progress)

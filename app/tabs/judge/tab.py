@@ -72,7 +72,7 @@ def entrances(run: WatchedRun, level: float) -> np.ndarray:
 class Judge(SplitTab):
     def __init__(self, settings: Settings, jobs: Jobs, go_to: Callable[[str], None]) -> None:
         super().__init__(settings, jobs, go_to)
-        self.scene = Scene(settings, jobs, FaultsFigure, self._show_loss)
+        self.scene = Scene(settings, jobs, FaultsFigure, self._show_loss, self._no_loss)
         self.axis = LevelAxis()
         self.loss_figure = LossFigure(self.axis)
         self.shares_figure = LossFigure(self.axis, shares=True)
@@ -154,16 +154,17 @@ class Judge(SplitTab):
             )
             self.loss_figure.applies = False
 
-    def _show_loss(self, loss: "rs.Loss | None", error: rs.ProblemError | None) -> None:
+    def _no_loss(self, error: rs.ProblemError) -> None:
+        self.loss = None
+        if isinstance(error, rs.NoTheory):
+            self.loss_figure.clear("Learning the committor from pilot runs…")
+            work = partial(pilots.grade, self._problem, self._show_assessment)
+            self.jobs.start("grade", work, self._fail)
+        else:
+            self._fail(error)
+
+    def _show_loss(self, loss: rs.Loss) -> None:
         is_first, self.loss = self.loss is None, loss
-        if loss is None:
-            if isinstance(error, rs.NoTheory):
-                self.loss_figure.clear("Learning the committor from pilot runs…")
-                work = partial(pilots.grade, self._problem, self._show_assessment)
-                self.jobs.start("grade", work, self._fail)
-            elif error is not None:
-                self._fail(error)
-            return
         self.axis.fit(loss.levels[0], loss.levels[-1])
         self.loss_figure.display(loss)
         self._verdict, self._is_graded = verdicts.of_loss(loss), True
@@ -203,9 +204,9 @@ class Judge(SplitTab):
 
     def _show_prediction(self, found: "rs.Prediction", seconds: float) -> None:
         times = found.relative_variance / max(float(found.shares.ideal.sum()), 1e-9)
+        size = "near the ideal" if times < 1.1 else f"at {readable(times, 2)} times the ideal"
         self._cost = (
-            f"Its variance is predicted at {readable(times, 2)} times the ideal, "
-            f"so an error of 10% takes {readable(seconds, 1)} s."
+            f"Its variance is predicted {size}, so an error of 10% takes {readable(seconds, 1)} s."
         )
         self._details["prediction"] = [
             " ".join([f"Predicted: {found.describe()}", *found.warnings])

@@ -38,9 +38,6 @@ class FieldView(LevelsView):
             figure.notify("Computing…")
         super().restart()
 
-    def judge(self) -> None:
-        self.grade_by_pilots()
-
     def draw_left(self, snapshot: Snapshot) -> bool:
         run, field = snapshot.run, largest_field(snapshot.run.problem)
         if field is None or not len(snapshot.entries):

@@ -1,61 +1,52 @@
 """What every run of replicas shows: Loss, the level progression, the genealogy, and its words."""
 
-from functools import partial
-
 import numpy as np
 
 import raresim_core as rs
 from raresim_core.methods import algorithm_of
 from raresim_core.problem.wording import readable
 from raresim_core.running.watching.watched import WatchedRun
-from raresim_core.scores.assessment import Assessment
 
-from ...figures.levels.axis import LevelAxis
 from ...figures.levels.genealogy import GenealogyFigure
-from ...figures.levels.loss import LossFigure
 from ...figures.levels.progression import ProgressionFigure
 from ...session import results
 from ...session.jobs import Job, Jobs
 from ...session.playback import Playback, Snapshot
 from ...session.settings import Settings
-from .. import pilots, verdicts
-from ..words import Verdict
 from . import narration
-from .view import View, Words
+from .graded import GradedView
+from .view import Words
 
 HINT = "The chance shown is that of the current level. At the end it becomes the estimate."
 
 
-class LevelsView(View):
+class LevelsView(GradedView):
     """A subclass adds the picture on the left."""
 
     playback: Playback | None
-    axis: LevelAxis
-    job_names: tuple[str, ...] = ("run", "grade of the run")
 
     def __init__(self, settings: Settings, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
-        self.axis = LevelAxis()
-        self.loss_figure = LossFigure(self.axis)
         self.progression = ProgressionFigure(self.axis)
         self.genealogy = GenealogyFigure(self.axis)
-        self.axis.join(self.loss_figure, self.progression, self.genealogy)
+        self.axis.join(self.progression, self.genealogy)
         self.right = [self.loss_figure, self.progression, self.genealogy]
-        self.verdict = Verdict()
         self._words = Words()  # of the run
+
+    @property
+    def is_graded(self) -> bool:
+        return self.splits
 
     def restart(self) -> None:
         problem = self.settings.problem
         self.splits = algorithm_of(problem).has_levels  # or else the score plays no part
-        self.loss, self._words = None, Words()
-        self.verdict = verdicts.JUDGING if self.splits else Verdict()
-        self.loss_figure.applies = self.genealogy.applies = self.splits
+        self._words = Words()
+        self.genealogy.applies = self.splits
         self.progression.applies = self.splits or problem.method.score is not None
         for figure in self.right:
             figure.clear()
         self.axis.mark(None)
         self.progression.predict(None)
-        self.loss_figure.notify("Computing…")
         super().restart()
 
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
@@ -65,25 +56,15 @@ class LevelsView(View):
 
         results.watched(WatchedRun, problem, seed, index or 0, job, begun)
 
-    def grade_by_pilots(self) -> None:
-        if self.splits and not self.problem.starts_in_target:
-            self.loss_figure.clear("Learning the committor from pilot runs…")
-            work = partial(pilots.grade, self.problem, self.show_assessment)
-            self.jobs.start("grade of the run", work, self.no_verdict)
-        elif self.splits:
-            self.no_verdict(rs.ProblemError("", "The start lies in B, so the event is certain."))
+    def fit_loss(self, low: float, high: float) -> None:
+        """The run sets the level axis, once it is there."""
+        if self.playback is None:
+            super().fit_loss(low, high)
+        self.changed.forget("axes")
 
-    def no_verdict(self, error: rs.ProblemError) -> None:
-        if self.verdict is verdicts.JUDGING:
-            self.loss_figure.applies = False
-            self.verdict = Verdict("No verdict on this score.", error.message)
-
-    def show_assessment(self, found: Assessment, is_final: bool) -> None:
-        self.verdict = verdicts.of_assessment(found, is_final)
-        if len(found.levels):
-            self.loss_figure.display_learned(found.levels, found.loss, self.problem.model.epsilon)
-        else:
-            self.loss_figure.clear("No pilot run reached the event.")
+    def show_loss(self, loss: rs.Loss) -> None:
+        super().show_loss(loss)
+        self.progression.predict(loss)
 
     def draw(self) -> bool:
         assert self.playback is not None

@@ -14,20 +14,24 @@ from raresim_core.running.watching.particles import WatchedParticles
 from ...controls.fields import choice
 from ...figures.chart_figure import ChartFigure
 from ...figures.comparison import running_means
+from ...figures.figure import SHRINKS
 from ...figures.particles import PROBES, ParticleCharts
 from ...session import results
 from ...session.jobs import Job, Jobs
 from ...session.playback import Timeline
 from ...session.settings import Settings
+from .. import verdicts
 from ..words import Verdict
-from .view import View, Words
+from .graded import GradedView
+from .view import Words
 
 RUNS, MOST_STEPS = 4000, 3 * 10**7
 SAMPLED_PATHS = 20  # where nothing splits, so that a run is one path
 SUBSOLUTIONS = (
     "These algorithms read ξ as a cost. It must rise no faster than the true cost of getting "
     "there, which makes it a subsolution; or else particles multiply, or weights scatter. "
-    "Source: Buijsrogge, Dupuis and Snarski."
+    "Source: Buijsrogge, Dupuis and Snarski. The grade and Loss are those of the shape of its "
+    "levels, as AMS would use them."
 )
 FATES = {
     KILLED: "killed below the threshold of birth",
@@ -58,17 +62,18 @@ def _worth_watching(result: "rs.Result") -> int:
     return int(hits[moderate.argmax()])
 
 
-class ParticlesView(View):
-    right: list[ChartFigure]
-
+class ParticlesView(GradedView):
     def __init__(self, settings: Settings, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
         self.paths, self._axes = ChartFigure("Particles"), choice(margin=(0, 8, 2, 44))
+        self.population, self.tree = ChartFigure("Population"), ChartFigure("Tree")
+        self.mean = ChartFigure("Running mean")
+        self.population.box.styles = {"max-height": "28%"}
         self.left = pn.Column(
-            self.paths, self._axes, sizing_mode="stretch_both", styles={"min-height": "0"}
+            self.paths, self._axes, self.population, sizing_mode="stretch_both", styles=SHRINKS
         )
-        self.right = [ChartFigure(name) for name in ("Population", "Tree", "Running mean")]
-        self.figures = [self.paths, *self.right]
+        self.right = [self.loss_figure, self.tree, self.mean]
+        self.figures = [self.paths, self.population, *self.right]
         self.result: rs.Result | None = None
 
     def restart(self) -> None:
@@ -109,7 +114,7 @@ class ParticlesView(View):
             self.paths.display(charts.paths(now, charts.views()[self._axes.value]))
         if not self.side_is_due(now):
             return changed
-        population, tree, mean = self.right
+        population, tree, mean = self.population, self.tree, self.mean
         population.display(charts.population(now))
         tree.applies, mean.applies = charts.splits, self.result.log10_estimate is not None
         population.applies = charts.splits
@@ -121,7 +126,7 @@ class ParticlesView(View):
 
     def words(self) -> Words:
         if self.playback is None or self.result is None:
-            return Words()
+            return Words(verdict=self.verdict)
         result, charts, now = self.result, self.charts, self.side_position
         arrived = int(((charts.fates == ARRIVED) & (charts.ended <= now)).sum())
         count = len(self._runs)
@@ -154,16 +159,15 @@ class ParticlesView(View):
                 f"(2 is the best). A run takes {readable(measures['steps_a_run'], 2)} steps, "
                 f"and the largest population was {measures['largest_population']:,}."
             )
-        details.append(SUBSOLUTIONS)
+        shape = self.verdict._replace(details=(*details, SUBSOLUTIONS, *self.verdict.details))
         steep = len(self.charts.steep) / PROBES
         if steep > 0.005:
             sentence = f"The score is too steep on {steep:.0%} of the window."
-            return Verdict(sentence, "Scale it down, or cap it.", "warning", tuple(details))
+            return verdicts.overruled(shape, sentence, "Scale it down, or cap it.")
         if result.skewed or result.status != "ok":
-            sentence, remedy = "These runs cannot be trusted.", "Compare the other algorithms."
-            return Verdict(sentence, remedy, "warning", tuple(details))
-        remedy = "Judge grades its shape."
-        return Verdict("The score is nowhere too steep.", remedy, "success", tuple(details))
+            sentence = "These runs cannot be trusted."
+            return verdicts.overruled(shape, sentence, "Try another algorithm.")
+        return shape._replace(remedy=f"It is nowhere too steep. {shape.remedy}")
 
     def _story(self, now: float) -> str:
         charts, parts = self.charts, []

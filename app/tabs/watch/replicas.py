@@ -9,7 +9,6 @@ from ...session.frames import load
 from ...session.jobs import Job, Jobs
 from ...session.playback import Snapshot
 from ...session.settings import Settings
-from .. import verdicts
 from ..scene import Scene
 from .levels import LevelsView
 from .view import STORY_SECONDS
@@ -20,7 +19,7 @@ HEAD_START = 0.3  # seconds for the first Loss, which a run and its drawing woul
 class ReplicasView(LevelsView):
     def __init__(self, settings: Settings, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
-        self.left = self.scene = Scene(settings, jobs, ReplicasFigure, self._show_loss)
+        self.left = self.scene = Scene(settings, jobs, ReplicasFigure, self.show_loss, self.no_loss)
         self.landscape = self.scene.landscape
         self.figures = [self.landscape, *self.right]
         self.job_names = (*self.job_names, *self.scene.jobs)
@@ -36,19 +35,6 @@ class ReplicasView(LevelsView):
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
         self.scene.sketched.wait(HEAD_START)
         super().compute(problem, seed, index, job)
-
-    def _show_loss(self, loss: "rs.Loss | None", error: rs.ProblemError | None) -> None:
-        self.loss = loss
-        self.changed.forget("axes")
-        if loss is not None:
-            self.progression.predict(loss)
-            self.loss_figure.display(loss)
-            if self.splits:
-                self.verdict = verdicts.of_loss(loss)
-        elif isinstance(error, rs.NoTheory):
-            self.grade_by_pilots()
-        elif error is not None:
-            self.no_verdict(error)
 
     def draw_left(self, snapshot: Snapshot) -> bool:
         drawn = [part(snapshot) for part in (self._draw_axes, self._draw_paths, self._draw_pointer)]
