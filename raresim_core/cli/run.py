@@ -7,7 +7,7 @@ import typer
 import raresim_core as rs
 
 from ..problem.dynamics.reactions import reactions_of
-from ..problem.wording import counted, readable, scientific
+from ..problem.wording import counted, readable, scientific, with_interval
 from .options import Json, Settings, Source, read_problem
 from .output import print_choice, print_json, print_paragraph, print_table, print_warnings
 from .study_options import StudyOptions, with_study_options
@@ -19,6 +19,8 @@ MEASURES = {
     "decay_rate": "decay rate (2 is best)",
     "steps_a_run": "steps a run",
     "largest_population": "largest population",
+    "flux": "cycles in unit time",
+    "cycle_chance": "chance of B in a cycle",
     "ending_share": "share q that ends above",
 }
 
@@ -39,7 +41,7 @@ def run(
     settings: Settings = None,
     json: Json = False,
 ) -> None:
-    """Estimate the probability of a problem's event, from one run by default."""
+    """Estimate the probability or the rate of a problem's event, from one run by default."""
     problem = read_problem(source, settings)
     total = None if study.until_error or extrapolate else study.runs
     with study.running(json, total) as options:
@@ -56,8 +58,7 @@ def print_summary(result: "rs.Result") -> None:
     problem = result.problem
     runs = counted(result.runs, "run")
     print_paragraph(f"{problem.name}: {runs} of {problem.method.algorithm}, seed {result.seed}")
-    is_mean = not problem.kind.has_paths and problem.formulas.observable
-    what = "mean" if is_mean else "probability"
+    what = problem.kind.quantity(problem.event)
     rows = [(what, result.describe() if result.status == "ok" else f"none: {result.status}")]
     if result.log10_interval:
         rows.append(("95% interval", " to ".join(map(scientific, result.log10_interval))))
@@ -65,6 +66,9 @@ def print_summary(result: "rs.Result") -> None:
         rows.append(("95% interval", " to ".join(map(readable, result.interval))))
     if result.limit is not None:
         rows.append(("as dt → 0", result.limit.describe()))
+    if result.mean_time is not None and result.duration is not None:
+        rows.append(("mean time", with_interval(result.mean_time, result.mean_time_interval)))
+        rows.append(("crossing lasts", with_interval(result.duration, result.duration_interval)))
     rows += [
         (MEASURES[name], readable(value))
         for name, value in result.measures.items()

@@ -49,6 +49,9 @@ class Chain(NamedTuple):
     root_row: int = -1
     # If a step can be several moves, this counts those after the first of each.
     extra_row: int = -1
+    leg_row: int = -1  # for a rate: the time since the path left A
+    # A stepper in Python is not called once a path has failed, unless this row is set to 1.
+    roaming_row: int = -1
 
     def read(self, states: np.ndarray) -> np.ndarray:
         """What a person wants of each state.
@@ -102,10 +105,13 @@ def finished_chain(
     )
 
 
-def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain:
+def path_chain(
+    problem: Problem, score: Node, tilt: Node | None = None, fails_in: Node | None = None
+) -> Chain:
     """One path of the problem.
 
-    With a `tilt`, the row after the variables is ln of its likelihood ratio.
+    With a `tilt`, the row after the variables is ln of its likelihood ratio. For a rate, the set
+    `fails_in` ends a path in the place of A, and may be `NEVER`.
     """
     dynamics, stepper = problem.dynamics, stepper_for(problem)
     point = stepper.point(dynamics.first_point(problem.model))
@@ -139,13 +145,17 @@ def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain
     ending = problem.kind.ending(
         problem, stepper, Move(point, time, step.point, next_time, is_over)
     )
+    if fails_in is not None:
+        fails = None if fails_in is NEVER else stepper.at(point, time, [fails_in])[0]
+        ending = ending._replace(fails=fails)
     if own_clock is not None:
         ending = ending._replace(undefined=(*ending.undefined, node("!=", own_clock, own_clock)))
     [score] = stepper.at(point, time, [score], ending.observed or ZERO)
     rows = whole_fields(point)
     columns = [*rows, time] if ending.observed is None else [*rows, time, ending.observed]
+    roaming = stepper.row() if dynamics.is_in_python and problem.kind.is_rate else None
     if dynamics.is_in_python:
-        _stop_at_the_end(stepper, _height(rows, ZERO, ending, is_over))
+        _stop_at_the_end(stepper, _height(rows, ZERO, ending, is_over), roaming)
     unstable, long_step = dynamics.instability(problem, stepper, point, time)
     chain = finished_chain(
         stepper, _height(rows, score, ending, is_over), columns, unstable, long_step
@@ -153,11 +163,16 @@ def path_chain(problem: Problem, score: Node, tilt: Node | None = None) -> Chain
     return chain._replace(
         clock_row=chain.clock_row if own_clock is None else place_of(own_clock),
         root_row=-1 if least_radicand is None else place_of(least_radicand),
+        leg_row=-1 if ending.leg is None else place_of(ending.leg),
+        roaming_row=-1 if roaming is None else place_of(roaming),
     )
 
 
-def _stop_at_the_end(stepper: Stepper, flat_height: Node) -> None:
+def _stop_at_the_end(stepper: Stepper, flat_height: Node, roaming: Node | None) -> None:
     goes_on = node("where", node("==", flat_height, ZERO), ONE, ZERO)
+    if roaming is not None:
+        stepper.updates[roaming] = roaming
+        goes_on = node("where", node("<", flat_height, ZERO), roaming, goes_on)
     updates = substitute(stepper.updates.values(), {GOES_ON.name: goes_on})
     stepper.updates = dict(zip(stepper.updates, updates, strict=True))
 

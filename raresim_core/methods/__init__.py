@@ -14,6 +14,7 @@ from .particles.restart import Restart, Splitting
 from .replicas.ams import Ams
 from .replicas.crude import Crude
 from .replicas.fms import Fms
+from .replicas.long_path import LongPath
 
 ALGORITHMS = Registry[type[Algorithm]](
     Ams,
@@ -22,6 +23,7 @@ ALGORITHMS = Registry[type[Algorithm]](
     Splitting,
     ImportanceSampling,
     Crude,
+    LongPath,
     InfiniteSwapping,
     ParallelTempering,
     Langevin,

@@ -87,6 +87,12 @@ def _diverged(problem: Problem, point: np.ndarray, thrown: bool) -> str:
 
 def _unfinished(algorithm: type[Algorithm], problem: Problem, stop: Stop) -> str:
     steps, where = int(stop.row["steps"]), problem.describe(stop.state[: problem.dimension])
+    if problem.kind.is_rate and stop.state[problem.dimension] == np.inf:
+        return (
+            f"The process comes to rest at ({where}), which is not in B. So its mean time to B is "
+            "infinite, and there is no rate. Add a jump out of that state, or ask for the chance "
+            "of B before it, with the kind hitting."
+        )
     opening = f"A run was stopped unfinished after {steps:,} steps, so there is no estimate."
     if not problem.kind.has_clock and stop.age > max(0.2 * steps, 1000):
         if problem.dynamics.has_time_step:
@@ -95,8 +101,8 @@ def _unfinished(algorithm: type[Algorithm], problem: Problem, stop: Stop) -> str
             lasted = f"{stop.age:,} {problem.dynamics.moves}"
         cause = (
             f"One path had gone on for {lasted} without reaching A or B, and was at ({where}). "
-            "It may be trapped in a well, or drifting away: "
-            "add that region to A, or raise method.max_steps."
+            f"It may be trapped in {'a third state' if problem.kind.is_rate else 'a well'}, "
+            "or drifting away: add that region to A, or raise method.max_steps."
         )
     else:
         limit, _ = algorithm.step_limits(problem)

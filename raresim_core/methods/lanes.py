@@ -23,6 +23,14 @@ EXPLODED = 5  # it had too many particles
 LOST = 6  # its next step was infinite or undefined
 CLAMPED = 7  # it finished, but on some path σ took the root of a negative number as 0
 
+# What only a run for a rate tells.
+RATE_FIELDS = [
+    ("duration", "f8"),  # the mean time of the last leg, from A to B
+    ("flux", "f8"),  # of cycles round A, in a unit of time; 0 if none were counted
+    ("drift", "f4"),  # a flux in the later half of the run less the earlier, over their sum
+    ("held", "f4"),  # the share of the time that went in stays longer than the cycles can show
+]
+
 ROW = np.dtype(
     [
         ("log_estimate", "f8"),  # ln |p̂|
@@ -37,12 +45,13 @@ ROW = np.dtype(
         ("negative", "?"),  # the mean of a formula may be
         ("extinct", "?"),
         ("ending", "u1"),
+        *RATE_FIELDS,
     ],
     align=True,
 )
 
 # What a lane is doing.
-FREE, BETWEEN_PATHS, WALKING, RETIRED = range(4)
+FREE, BETWEEN_PATHS, WALKING, RETIRED, BEFORE_CYCLES, CYCLING, AFTER_CYCLES = range(7)
 NO_LANE = -1
 
 

@@ -37,6 +37,16 @@ class Mean(NamedTuple):
     ratios: np.ndarray  # each run's estimate over the mean; empty if the mean is 0
 
 
+def rarity_of(rows: np.ndarray) -> float:
+    """−ln p. A rate has a unit, so its p is the chance of one cycle, or in one crossing's time."""
+    log_chance = float(np.logaddexp.reduce(rows["log_estimate"])) - math.log(len(rows))
+    if rows["flux"].any():
+        log_chance -= math.log(rows["flux"].mean())
+    elif rows["duration"].any():
+        log_chance += math.log(rows["duration"][rows["duration"] > 0].mean())
+    return max(-log_chance, 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """If one run fails, there is no estimate: leaving that run out would bias the mean."""
@@ -71,6 +81,11 @@ class Outcome:
     def log10_estimate(self) -> float | None:
         log, sign, ratios = self.mean
         return log / LN10 if log is not None and len(ratios) and sign > 0 else None
+
+    @property
+    def rarity(self) -> float:
+        """−ln p, which is the least relative variance that splitting can have."""
+        return rarity_of(self.rows) if len(self.ratios) else 0.0
 
     @property
     def steps(self) -> int:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..methods.lanes import RATE_FIELDS, ROW
 from ..problem import ProblemError
 from ..problem.errors import file_name
 from .plan import Candidate
@@ -48,7 +49,9 @@ def runs_table(candidates: Sequence[Candidate], swept: str | None) -> dict[str, 
     table["seed"] = for_each_run(one.result.seed for one in candidates)
     table["run"] = np.concatenate([np.arange(count) for count in counts])
     table["estimate"] = estimates_of(rows)
-    return table | {name: rows[name] for name in rows.dtype.names or ()}
+    has_rates = any(one.result.problem.kind.is_rate for one in candidates)
+    unused = () if has_rates else dict(RATE_FIELDS)
+    return table | {name: rows[name] for name in ROW.names or () if name not in unused}
 
 
 def _cell(value: Cell) -> Cell:

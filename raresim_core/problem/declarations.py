@@ -105,6 +105,7 @@ class Ending(NamedTuple):
     fails: Node | None = None
     undefined: tuple[Node, ...] = ()  # where one holds, the run stops with an error
     observed: Node | None = None  # the value of Φ that the threshold and the score see
+    leg: Node | None = None  # for a rate: the row that holds the time since the path left A
 
 
 class Bounds(NamedTuple):
@@ -224,6 +225,7 @@ class EventKind(Kind, ABC):
     has_paths: ClassVar[bool] = True  # it happens to a path; else it is an average at equilibrium
     has_clock: ClassVar[bool] = True  # a path ends at the horizon
     ends_at_edge: ClassVar[bool] = False  # it happens as soon as a path enters the target
+    is_rate: ClassVar[bool] = False  # it happens again and again, and the question is how often
     has_threshold: ClassVar[bool] = False  # it happens if Φ is above the threshold at the horizon
     has_memory: ClassVar[bool] = (
         False  # Φ is summed along the path, so the point alone does not tell how it stands
@@ -236,7 +238,7 @@ class EventKind(Kind, ABC):
 
     @property
     def is_race(self) -> bool:
-        """Whether it is B before A with no deadline, which is what Loss is defined for."""
+        """Whether it is B before A with no deadline, as each attempt at a transition is too."""
         return self.ends_at_edge and not self.has_clock
 
     @property
@@ -256,6 +258,10 @@ class EventKind(Kind, ABC):
 
     def is_probability(self, event: Event) -> bool:
         return True
+
+    def quantity(self, event: Event) -> str:
+        """What the estimate is, in a word."""
+        return "probability" if self.is_probability(event) else "mean"
 
     def may_be_negative(self, event: Event) -> bool:
         return False

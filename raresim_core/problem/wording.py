@@ -41,3 +41,9 @@ def strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [strict(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def with_interval(value: float, ends: tuple[float, float] | None) -> str:
+    if ends is None:
+        return readable(value)
+    return f"{readable(value)}, from {readable(ends[0])} to {readable(ends[1])}"

@@ -78,6 +78,30 @@ def interval(outcome: Outcome, relative_error: float | None) -> tuple[float, flo
     return estimate - reach, estimate + reach
 
 
+def mean_duration(outcome: Outcome) -> float | None:
+    """Of a transition's last leg. Each run counts in proportion to its estimate."""
+    if not outcome.problem.kind.is_rate or not len(outcome.ratios):
+        return None
+    return float(np.average(outcome.rows["duration"], weights=outcome.ratios))
+
+
+def duration_error(outcome: Outcome) -> float | None:
+    """The standard error of that ratio, from the spread between the runs."""
+    mean, arrivals = mean_duration(outcome), np.count_nonzero(outcome.ratios)
+    if mean is None or arrivals < 2:
+        return None
+    influence = outcome.ratios * (outcome.rows["duration"] - mean) / len(outcome.rows)
+    return math.sqrt(influence @ influence * arrivals / (arrivals - 1))
+
+
+def duration_interval(outcome: Outcome) -> tuple[float, float] | None:
+    mean, error = mean_duration(outcome), duration_error(outcome)
+    if mean is None or error is None:
+        return None
+    factor = math.exp(_reach(outcome, error / mean)) if mean else 1.0
+    return mean / factor, mean * factor
+
+
 def relative_variance(outcome: Outcome) -> float | None:
     if len(outcome.ratios) < 2:
         return None

@@ -37,6 +37,7 @@ JSON_FIELDS = (
     "warnings",
     "cautions",
 )
+RATE_FIELDS = ("mean_time", "mean_time_interval", "duration", "duration_error", "duration_interval")
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +130,7 @@ class Result:
 
     @property
     def estimate(self) -> float | None:
-        """The mean of the runs, or None if one failed."""
+        """The mean of the runs, or None if one failed. For a transition it is the rate."""
         return self._outcome.estimate
 
     @property
@@ -184,6 +185,34 @@ class Result:
         """A 95% interval for the estimate. None where the error cannot be told."""
         return errors.interval(self._outcome, self.relative_error)
 
+    @property
+    def mean_time(self) -> float | None:
+        """For a transition, the mean time from arriving in A to reaching B: 1 over the rate."""
+        return 1 / self.estimate if self.problem.kind.is_rate and self.estimate else None
+
+    @property
+    def mean_time_interval(self) -> tuple[float, float] | None:
+        """A 95% interval for `mean_time`."""
+        if self.mean_time is None or self.interval is None or not self.interval[0]:
+            return None
+        slowest, fastest = self.interval
+        return 1 / fastest, 1 / slowest
+
+    @property
+    def duration(self) -> float | None:
+        """For a transition, the mean time that the crossing takes: from last leaving A to B."""
+        return errors.mean_duration(self._outcome)
+
+    @property
+    def duration_error(self) -> float | None:
+        """The standard error of `duration`. It takes two runs or more."""
+        return None if self.unmixed else errors.duration_error(self._outcome)
+
+    @property
+    def duration_interval(self) -> tuple[float, float] | None:
+        """A 95% interval for `duration`."""
+        return None if self.unmixed else errors.duration_interval(self._outcome)
+
     @cached_property
     def relative_variance(self) -> float | None:
         """N·Var p̂ / p², where N is 1 without replicas. For AMS it is at best −ln p."""
@@ -233,7 +262,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `raresim run --json` prints."""
-        found = {name: getattr(self, name) for name in JSON_FIELDS} | self.measures
+        names = JSON_FIELDS + RATE_FIELDS if self.problem.kind.is_rate else JSON_FIELDS
+        found = {name: getattr(self, name) for name in names} | self.measures
         if self.limit is not None:
             found["limit"] = self.limit.to_dict()
         return strict(found) | fields_of(self.choice)

@@ -49,18 +49,20 @@ class Replays:
         problem, self.choice = with_chosen_score(problem, self.seed, effort)
         self.problem = prepared(problem)
         self._notes = list(self.choice.reasons if self.choice else ())
-        if not issubclass(algorithm_for(problem), ReplicaAlgorithm):
+        algorithm = algorithm_for(problem)
+        has_attempts = algorithm.has_levels or not problem.kind.is_rate
+        if not (issubclass(algorithm, ReplicaAlgorithm) and has_attempts):
             score = self.problem.formulas.score
+            if score is None:  # a long path needs none
+                problem = prepared(problem.replace({"method.algorithm": "ams"}), self.seed, effort)
+                score = problem.formulas.score
             assert score is not None
             changes = {
                 "method.algorithm": "ams",
                 "method.score": problem.method.score or "cost_from_start",
             }
             self.problem = problem.replace(changes).scored(score)
-            note = (
-                "This comes from AMS with the same score: "
-                f"{problem.method.algorithm} keeps no genealogy."
-            )
+            note = f"This comes from AMS with the same score: {algorithm.name} keeps no genealogy."
             self._notes.append(Caution("other-algorithm", note))
         self._chain = WatchedRun(self.problem, self.seed).chain
         self._done, self._rows = 0, np.zeros(self.runs, ROW)
@@ -94,9 +96,14 @@ class Replays:
 def log_shares(run: WatchedRun) -> np.ndarray:
     """ln of each path's weight in an unbiased mean over paths.
 
-    That is 1/N of the run's weight just before the path was killed, or at the end.
+    That is 1/N of the run's weight just before the path was killed, or at the end. For a rate it
+    is also multiplied by the flux of cycles.
     """
     entries = run.entries
     levels, firsts = np.unique(entries["level"], return_index=True)
     survived = np.searchsorted(levels, entries["score"]) - 1
-    return entries["log_weight"][firsts][survived.clip(0)] - math.log(run.problem.method.replicas)
+    log_weights = entries["log_weight"][firsts][survived.clip(0)]
+    if run.problem.kind.is_rate and run.outcome is not None:
+        flux = run.outcome.rows["flux"][0]
+        log_weights = log_weights + (math.log(flux) if flux else -math.inf)
+    return log_weights - math.log(run.problem.method.replicas)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ..methods import algorithm_of
+from ..methods.outcome import rarity_of
 from ..plans.database.reading import Source, read_study
 from ..plans.execution import Execution
 from ..plans.plan import Candidate
@@ -183,7 +184,7 @@ def _ideal_variance(result: Result) -> float | None:
     """−ln p, the relative variance of splitting by levels with the best score."""
     if result.log10_estimate is None or not algorithm_of(result.problem).has_levels:
         return None
-    return -(result.log_estimate or 0)
+    return rarity_of(result.rows)
 
 
 def _cell(number: float | None) -> str:

@@ -45,7 +45,7 @@ class Splitting(ParticleAlgorithm):
 
     @classmethod
     def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:
-        return kind.ends_at_edge
+        return kind.ends_at_edge and not kind.is_rate
 
     def make_chain(self) -> Chain:
         """The height is the score in thresholds, which so lie at 1, 2, 3, …"""

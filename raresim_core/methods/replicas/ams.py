@@ -65,7 +65,7 @@ class Ams(ReplicaAlgorithm):
         """With the vanilla score: of the paths that touch the threshold, the share to end above."""
         rows, log_estimate = outcome.rows, outcome.mean.log
         if outcome.problem.score_name != "vanilla" or not log_estimate or not len(outcome.ratios):
-            return {}
+            return super().measures(outcome)
         log_touched = special.logsumexp(rows["log_weight"][~rows["extinct"]]) - math.log(len(rows))
         return {"ending_share": math.exp(log_estimate - log_touched)}
 

@@ -6,10 +6,11 @@ The count is binomial, so the relative variance is (1 − p)/(N p), and an error
 
 import math
 
-from ...engine.chain import LARGEST_SCORE, Chain, path_chain
+from ...engine.chain import LARGEST_SCORE, Chain
 from ...engine.kernels import kernel
 from ...engine.walkers import height_at
 from ...problem import Problem
+from ...problem.declarations import Dynamics, EventKind
 from ...problem.formula import node, number
 from ...problem.wording import counted, readable
 from ..lanes import FINISHED, NO_LANE, close_run
@@ -27,6 +28,10 @@ class Crude(ReplicaAlgorithm):
     has_levels = is_log_normal = False
 
     @classmethod
+    def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:
+        return kind.has_paths and not kind.is_rate
+
+    @classmethod
     def check(cls, problem: Problem) -> None:
         """Any number of paths will do, and no score is needed."""
 
@@ -39,9 +44,9 @@ class Crude(ReplicaAlgorithm):
         """The estimate needs no score. A watcher still likes to see how far each path got."""
         score = self.problem.formulas.score
         if score is None or not self.watched:
-            return path_chain(self.problem, number(0))
+            return self.chain_with(number(0))
         is_defined = node("==", score, score)
-        return path_chain(self.problem, node("where", is_defined, score, number(-LARGEST_SCORE)))
+        return self.chain_with(node("where", is_defined, score, number(-LARGEST_SCORE)))
 
     def run_kernel(self) -> None:
         _count_hits(self.walk, self.problem.method.replicas)

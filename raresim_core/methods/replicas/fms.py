@@ -7,6 +7,7 @@ last stage. The estimate
     p̂ = ∏ (the share of the N replicas that passed each stage)
 
 is unbiased. It is 0 if no replica passes some stage, so the levels must not lie too far apart.
+For a rate this is forward flux sampling (Allen, Warren and ten Wolde): see `machinery.cycles`.
 """
 
 import math

@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.recfunctions import require_fields
 
 from ...methods.lanes import ROW
 from ...methods.outcome import Failure
@@ -71,9 +72,10 @@ def read_study(source: Source) -> Saved:
 def _read_candidate(
     database: sqlite3.Connection, record: _Record
 ) -> tuple[Candidate, Plan, Releases]:
-    rows = _read_runs(database, record)
+    problem = loads(record.problem)
+    rows = _read_runs(database, record, problem)
     plan = Plan(
-        loads(record.problem),
+        problem,
         record.seed,
         record.planned_runs,
         record.until_error,
@@ -109,11 +111,13 @@ def _read_choice(database: sqlite3.Connection, number: int) -> tuple[Problem | N
     return asked, None if fields is None else Choice.from_fields(dict(fields))
 
 
-def _read_runs(database: sqlite3.Connection, record: _Record) -> np.ndarray:
-    query = f"SELECT {', '.join(schema.COLUMNS)} FROM runs WHERE candidate = ? ORDER BY run"
-    rows = np.fromiter(database.execute(query, (record.number,)), schema.STORED).astype(ROW)
+def _read_runs(database: sqlite3.Connection, record: _Record, problem: Problem) -> np.ndarray:
+    layout = schema.layout_for(problem)
+    tables = "runs JOIN rates USING (candidate, run)" if problem.kind.is_rate else "runs"
+    query = f"SELECT {', '.join(layout.names or ())} FROM {tables} WHERE candidate = ? ORDER BY run"
+    rows = require_fields(np.fromiter(database.execute(query, (record.number,)), layout), ROW)
     checksum = schema.first_checksum(record.problem, record.seed)
-    if schema.extend_checksum(checksum, rows) != record.checksum:
+    if schema.extend_checksum(checksum, rows, layout) != record.checksum:
         raise sqlite3.DatabaseError("its runs do not match their checksum")
     return rows
 

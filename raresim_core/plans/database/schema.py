@@ -6,7 +6,9 @@ import zlib
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.recfunctions import require_fields
 
+from ...problem import Problem
 from ...sources import Release
 from ..releases import Releases
 
@@ -30,6 +32,9 @@ STORED = np.dtype(
     ]
 )
 COLUMNS = STORED.names or ()
+# A run for a rate has these too, in a table of their own.
+RATES = np.dtype([("duration", "<f8"), ("flux", "<f8"), ("drift", "<f4"), ("held", "<f4")])
+RATE_COLUMNS = RATES.names or ()
 _REALS = [name for name in COLUMNS if STORED[name].kind == "f"]
 _TYPED = ", ".join(f"{name} {'REAL' if name in _REALS else 'INTEGER'}" for name in COLUMNS)
 
@@ -47,6 +52,10 @@ CODE_TABLE = "CREATE TABLE code (digest TEXT)"
 CHOICES_TABLE = (
     "CREATE TABLE IF NOT EXISTS choices (candidate INTEGER PRIMARY KEY, asked TEXT, choice TEXT)"
 )
+RATES_TABLE = (
+    "CREATE TABLE IF NOT EXISTS rates (candidate INTEGER, run INTEGER, duration REAL, flux REAL, "
+    "drift REAL, held REAL, PRIMARY KEY (candidate, run)) WITHOUT ROWID"
+)
 RESUMED_TABLE = (
     "CREATE TABLE IF NOT EXISTS resumed (candidate INTEGER, run INTEGER, release TEXT, "
     "digest TEXT, PRIMARY KEY (candidate, run))"
@@ -60,10 +69,16 @@ def first_checksum(problem_text: str, seed: int) -> int:
     return zlib.crc32(f"{seed} {problem_text}".encode())
 
 
-def extend_checksum(checksum: int, rows: np.ndarray) -> int:
-    packed = rows.astype(STORED)
-    for name in _REALS:  # SQLite keeps neither the sign of 0 nor the bits of NaN
-        packed[name] = np.where(np.isnan(packed[name]), np.nan, packed[name] + 0)
+def layout_for(problem: Problem) -> np.dtype:
+    """What is stored of each of its runs."""
+    return np.dtype(STORED.descr + RATES.descr) if problem.kind.is_rate else STORED
+
+
+def extend_checksum(checksum: int, rows: np.ndarray, layout: np.dtype) -> int:
+    packed = require_fields(rows, layout)
+    for name in layout.names or ():
+        if layout[name].kind == "f":  # SQLite keeps neither the sign of 0 nor the bits of NaN
+            packed[name] = np.where(np.isnan(packed[name]), np.nan, packed[name] + 0)
     return zlib.crc32(packed.tobytes(), checksum)
 
 

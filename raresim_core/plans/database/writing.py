@@ -118,6 +118,8 @@ class Writer:
                 "INSERT INTO candidates VALUES (?, ?, ?, ?, ?, 0, 0, 0, 0, NULL, ?)",
                 (number, plan.label, plan.value, text, plan.seed, checksum),
             )
+            if plan.problem.kind.is_rate:
+                execute(schema.RATES_TABLE)
             if plan.asked is not None:
                 choice = json.dumps(plan.choice and asdict(plan.choice))
                 execute(schema.CHOICES_TABLE)
@@ -138,7 +140,9 @@ class Writer:
         for start in range(first, execution.finished, BATCH):
             rows = execution.rows[start : start + BATCH]
             self._insert_runs(number, start, rows)
-            checksum = schema.extend_checksum(checksum, rows)
+            if execution.problem.kind.is_rate:
+                self._insert_rates(number, start, rows)
+            checksum = schema.extend_checksum(checksum, rows, schema.layout_for(execution.problem))
         plan, seconds = execution.plan, execution.seconds
         failure = json.dumps(execution.failure) if execution.failure else None
         execute(
@@ -151,10 +155,15 @@ class Writer:
         estimates = estimates_of(rows).tolist()
         records = (
             (number, first + index, estimates[index], *row)
-            for index, row in enumerate(rows.tolist())
+            for index, row in enumerate(rows[list(schema.COLUMNS)].tolist())
         )
         blanks = ", ".join("?" for _ in schema.COLUMNS)
         self.database.executemany(f"INSERT INTO runs VALUES (?, ?, ?, {blanks})", records)
+
+    def _insert_rates(self, number: int, first: int, rows: np.ndarray) -> None:
+        figures = rows[list(schema.RATE_COLUMNS)].tolist()
+        records = ((number, run, *row) for run, row in enumerate(figures, first))
+        self.database.executemany("INSERT INTO rates VALUES (?, ?, ?, ?, ?, ?)", records)
 
     def _note_releases(self, number: int, execution: Execution, first: int) -> None:
         """Record each change of release among the runs from `first` on."""

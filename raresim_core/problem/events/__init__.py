@@ -7,9 +7,11 @@ from .exit import Exit
 from .hitting import Hitting
 from .stationary import Stationary
 from .terminal import Terminal
+from .transition import Transition
 
 EVENTS = Registry[EventKind](
     Hitting(),
+    Transition(),
     Exit(),
     Terminal(),
     Average(),

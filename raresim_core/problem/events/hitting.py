@@ -23,16 +23,20 @@ class Hitting(EventKind):
         return Sets(target=scope.region("event.target", event.target), avoid=avoid)
 
     def check(self, problem: Definition) -> None:
+        self.check_start(problem)
+        require_sets_defined_at_start(problem)
+        if (shared := find_overlap(problem)) is not None:
+            raise overlap_error(problem, shared)
+
+    def check_start(self, problem: Definition) -> None:
         start = problem.model.start
         if problem.evaluate(problem.formulas.avoid, start):
             where = problem.describe(start)
             message = (
-                f"The start ({where}) lies in A, so every path fails at once. Move it, or shrink A."
+                f"The start ({where}) lies in A, so every path fails at once. Move it, or "
+                "shrink A. For the rate from A to B, use the kind transition."
             )
             raise ProblemError("model.start", message)
-        require_sets_defined_at_start(problem)
-        if (shared := find_overlap(problem)) is not None:
-            raise overlap_error(problem, shared)
 
     def ending(self, problem: Definition, stepper: Stepper, move: Move) -> Ending:
         ending = super().ending(problem, stepper, move)

@@ -97,6 +97,7 @@ def _successors(problem: Definition, states: np.ndarray, changes: np.ndarray) ->
 def ends_a_path(problem: Definition, points: np.ndarray) -> np.ndarray:
     if not problem.kind.ends_at_edge:
         return np.zeros(points.shape[:-1], bool)
-    return problem.evaluate(problem.formulas.avoid, points) | problem.evaluate(
-        problem.formulas.target, points
-    )
+    in_target = problem.evaluate(problem.formulas.target, points)
+    if problem.kind.is_rate:  # the process goes on through A
+        return in_target
+    return problem.evaluate(problem.formulas.avoid, points) | in_target

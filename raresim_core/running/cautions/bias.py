@@ -62,7 +62,7 @@ def excess(outcome: Outcome) -> float:
         spread = max(spread, told / TOLD_SHARE)
     if spread < LEAST_SPREAD:
         return 0.0
-    return algorithm.paths_a_run(outcome.problem) * spread / max(-(outcome.mean.log or 0), 1)
+    return algorithm.paths_a_run(outcome.problem) * spread / max(outcome.rarity, 1)
 
 
 def is_known_low(outcome: Outcome) -> bool:
@@ -80,5 +80,5 @@ def hides_variance(outcome: Outcome, predicted: Callable[[], float | None]) -> b
         return False
     paths = algorithm_of(outcome.problem).paths_a_run(outcome.problem)
     effective = len(outcome.ratios) / (1 + expected / paths)
-    is_poor = expected > POOR * max(-(outcome.mean.log or 0), 1)
+    is_poor = expected > POOR * max(outcome.rarity, 1)
     return expected > UNSEEN * measured or (is_poor and effective < EFFECTIVE_RUNS)

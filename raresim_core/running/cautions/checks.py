@@ -12,6 +12,7 @@ from ...problem import Problem
 from ...problem.caution import Caution
 from ...theory.computed_scores import is_tabulated
 from .bias import POOR, excess, is_known_low
+from .rates import rate_doubts
 from .time_step import time_step_doubt
 
 
@@ -31,8 +32,9 @@ def reasons(outcome: Outcome, trust: Trust, until_error: float | None) -> list[C
         Caution("unmixed", trust.unmixed),
         Caution("error-not-reached", _error_not_reached(outcome, trust, until_error)),
         *algorithm.cautions(outcome),
+        *rate_doubts(outcome),
         Caution("underflow", _underflow(outcome)),
-        Caution("time-step", time_step_doubt(problem, outcome.mean.log)),
+        Caution("time-step", time_step_doubt(problem, -outcome.rarity)),
         Caution("negative-root", _negative_root(outcome)),
         Caution("python-function", _python_functions(problem)),
     ]

@@ -274,7 +274,7 @@ def _throw_on(problem: Problem, path: np.ndarray) -> np.ndarray | None:
 
 def _near(problem: Problem) -> str:
     """Near A the chance of escape grows with distance, and steps move A back by their overshoot."""
-    if not problem.kind.is_race:
+    if not problem.kind.is_race or problem.kind.is_rate:
         return ""
     start, depth = np.array(problem.model.start), margin(problem.formulas.avoid)
     with np.errstate(all="ignore"):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...engine.passes import BLOCK
 from ...methods import algorithm_of
+from ...methods.outcome import rarity_of
 from ...problem import Problem, ProblemError
 from ...running.ensemble import Ensemble
 from .effort import NANOSECOND, PATH, Meter, step_work
@@ -36,7 +37,7 @@ class Trial(NamedTuple):
     @property
     def rarity(self) -> float:
         """−ln p, which is the least relative variance that splitting can have."""
-        return max(-self.log_estimate, 0.0)
+        return rarity_of(self.rows)
 
     def is_near_ideal(self, factor: float) -> bool:
         return self.arrivals > 1 and self.variance <= factor * self.rarity + 1

@@ -1,17 +1,24 @@
 """The base of the algorithms whose N replicas each walk a whole path."""
 
+import math
 from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
+from scipy import special
 
 from ....engine.chain import Chain, path_chain
 from ....engine.walkers import aligned
 from ....problem import Problem, ProblemError
+from ....problem.caution import Caution
 from ....problem.declarations import Dynamics, EventKind
+from ....problem.formula import Node
 from ....problem.wording import counted
 from ...algorithm import Algorithm, require_defined_at_start
+from ...lanes import CYCLING
 from ...outcome import FEW_RUNS, Outcome, Trust
+from .basin import basin_of, inside_surface, roaming_start
+from .cycles import Schedule, make_cycles, sample_exits
 from .journal import grown, make_journal
 from .population import make_population
 from .records import grow, make_records
@@ -21,6 +28,9 @@ MAX_REPLICAS = 100_000
 MAX_RECORD_BYTES = 2 * 10**9
 FIRST_ENTRIES, FIRST_NUMBERS = 4096, 2**20  # of a journal
 FEW_REPLICAS, FEW_ANCESTORS = 20, 5
+# The count of cycles, for a rate. The burn-in is a share of its length.
+MEMORIES_A_REPLICA, MOST_STEPS_A_REPLICA, FEWEST_EXITS, BURN_IN = 2, 100_000, 50, 0.25
+FEWEST_TO_DRIFT, SURE, LEAST_DRIFT = 5, 4, 0.01  # runs, standard errors, and a share
 
 
 class ReplicaAlgorithm(Algorithm):
@@ -58,16 +68,39 @@ class ReplicaAlgorithm(Algorithm):
 
     def make_chain(self) -> Chain:
         assert self.problem.formulas.score is not None
-        return path_chain(self.problem, self.problem.formulas.score)
+        return self.chain_with(self.problem.formulas.score)
+
+    def chain_with(self, score: Node) -> Chain:
+        fails_in = inside_surface(self.problem) if self.problem.kind.is_rate else None
+        return path_chain(self.problem, score, fails_in=fails_in)
+
+    @classmethod
+    def schedule(cls, problem: Problem) -> Schedule:
+        """For a rate: how long to count cycles, so that each replica has an exit of its own."""
+        basin = basin_of(problem)
+        each = min(MEMORIES_A_REPLICA * basin.memory, MOST_STEPS_A_REPLICA * basin.step_time)
+        length = max(problem.method.replicas, FEWEST_EXITS) * each
+        return cls.in_whole_steps(problem, BURN_IN * length, length, BURN_IN * length)
+
+    @staticmethod
+    def in_whole_steps(problem: Problem, burn_in: float, length: float, stay: float) -> Schedule:
+        times = np.array([burn_in, length, stay])
+        if problem.dynamics.has_time_step:
+            times = np.ceil(times)
+        unit = problem.dt if problem.dynamics.has_time_step else 1.0
+        return Schedule(*times.tolist(), unit=unit)
 
     def allocate(self) -> None:
         rows = len(self.chain.start)
         first_entries = max(min(FIRST_ENTRIES, FIRST_NUMBERS // rows), 16)
+        problem, exits = self.problem, self.problem.method.replicas if self.has_levels else 0
+        schedule = self.schedule(problem) if problem.kind.is_rate else Schedule()
         self.walk = Walk(
             walkers=self.walkers,
             runs=self.runs,
             records=make_records(rows),
             journal=make_journal(rows, first_entries if self.watched else 0),
+            cycles=make_cycles(self.chain, self.runs, schedule, roaming_start(self.chain), exits),
             budget=aligned((1,), np.int64),
         )
         if self.has_levels:
@@ -80,7 +113,12 @@ class ReplicaAlgorithm(Algorithm):
     def advance(self, blocks: int) -> None:
         self._make_room()
         self.walk.budget[0] = blocks
-        self.run_kernel()
+        if not (self.problem.kind.is_rate and self.has_levels):
+            self.run_kernel()
+            return
+        if not (self.lanes["doing"] == CYCLING).any():
+            self.run_kernel()
+        sample_exits(self.walkers, self.runs, self.walk.cycles, self.walk.budget)
 
     def _make_room(self) -> None:
         records, journal, pages = self.walk.records, self.walk.journal, PAGES_A_LANE * self.width
@@ -95,6 +133,42 @@ class ReplicaAlgorithm(Algorithm):
             grow(records, 8 * pages)
         if self.watched and len(journal.entries) <= self.lanes[0]["paths"]:
             self.walk = self.walk._replace(journal=grown(journal))
+
+    @classmethod
+    def measures(cls, outcome: Outcome) -> dict[str, float]:
+        """For a rate, its two factors."""
+        if not outcome.rows["flux"].any() or not outcome.estimate:
+            return {}
+        flux = float(outcome.rows["flux"].mean())
+        return {"flux": flux, "cycle_chance": outcome.estimate / flux}
+
+    @classmethod
+    def cautions(cls, outcome: Outcome) -> list[Caution]:
+        idle = np.count_nonzero(outcome.rows["flux"] == 0)
+        if not (outcome.problem.kind.is_rate and cls.has_levels and idle):
+            return []
+        sentence = (
+            f"In {counted(idle, 'run')} the path never came out of A, so no cycle was counted. "
+            "Make A smaller, so that the process often leaves it."
+        )
+        return [Caution("no-cycles", sentence)]
+
+    @classmethod
+    def unmixed(cls, outcome: Outcome, spread_error: float | None) -> str:
+        drifts = outcome.rows["drift"].astype(float)
+        if not outcome.problem.kind.is_rate or len(drifts) < FEWEST_TO_DRIFT:
+            return ""
+        # Student's law, at the chance that the normal one has beyond so many standard errors.
+        errors = special.stdtrit(len(drifts) - 1, special.ndtr(SURE))
+        drift, error = drifts.mean(), drifts.std(ddof=1) / math.sqrt(len(drifts))
+        if abs(drift) <= max(errors * error, LEAST_DRIFT):
+            return ""
+        return (
+            f"The flux had not settled: it {'rose' if drift > 0 else 'fell'} by about "
+            f"{2 * abs(drift):.0%} from the first half of the count to the second. So the rate "
+            "has no interval. Start where the process has settled, or use more replicas, "
+            "which count for longer."
+        )
 
     @classmethod
     def evidence(cls, ancestors: int) -> str:

@@ -6,6 +6,7 @@ Without a count, each stage is passed by about 1/e of the replicas.
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -28,9 +29,11 @@ def with_levels(problem: Problem) -> Problem:
     count = problem.method.levels
     if isinstance(count, tuple):
         return problem
-    try:
-        levels = _from_grid(problem, count)
-    except NoTheory:
+    levels = None
+    if not problem.kind.is_rate:  # whose first stage, from the surface, has no cost to tell it by
+        with suppress(NoTheory):
+            levels = _from_grid(problem, count)
+    if levels is None:
         levels = _from_pilot(problem, count)
     return problem.replace({"method.levels": levels.tolist()})
 

@@ -13,10 +13,11 @@ import numpy as np
 from ....engine.kernels import kernel_part
 from ....engine.streams import uniform
 from ....engine.walkers import height_at
-from ...lanes import FINISHED, NO_LANE, Lane, close_run
+from ...lanes import FINISHED, NO_LANE, UNFINISHED, Lane, close_run, fail_run
+from .cycles import note_attempt, tell_rate
 from .journal import note_start
 from .records import first_above, next_record, release_page, take_page
-from .walking import Walk, end_path, next_idle_lane, start_path
+from .walking import Walk, end_path, is_rate, next_idle_lane, start_path
 
 REPLICA = np.dtype(
     [
@@ -53,6 +54,11 @@ def next_complete_lane(walk: Walk, population: Population, last: int) -> int:
             walk.budget[0] -= 1  # a run of no steps takes time too
         if lane.cursor > lane.survivors:
             population.scores[index, lane.cursor - 1] = lane.best
+            if is_rate(walk) and not note_attempt(
+                walk.walkers, walk.cycles, index, lane.replica, lane.stop
+            ):
+                fail_run(walk.walkers, walk.runs, index, UNFINISHED, lane.stop)
+                continue
         if lane.cursor == population.scores.shape[1]:
             admit_copies(population, lane, index)
             return index
@@ -122,7 +128,7 @@ def admit_copies(population: Population, lane: Lane, index: int) -> None:
 
 @kernel_part
 def _start_replica(walk: Walk, population: Population, index: int) -> None:
-    """The next place in the ranking gets a path: from x0 at first, and later from a survivor."""
+    """The next place in the ranking gets a path: a new one at first, and later a survivor's."""
     walkers, records, lane = walk.walkers, walk.records, walk.runs.lanes[index]
     replicas, ranking = population.replicas[index], population.ranking[index]
     is_first, rows = lane.survivors == 0, len(walkers.start)
@@ -138,9 +144,10 @@ def _start_replica(walk: Walk, population: Population, index: int) -> None:
     record = records.points[next_record(records, lane)]
 
     if is_first:
+        start = walk.cycles.exits[index, lane.cursor] if is_rate(walk) else walkers.start
         for row in range(rows):
-            record[row] = walkers.start[row]
-        record[rows] = height_at(walkers, walkers.start)
+            record[row] = start[row]
+        record[rows] = height_at(walkers, start)
         replica.ancestor, replica.entry, parent_entry = lane.cursor, -1, -1
     else:
         parent = replicas[ranking[int(uniform(walkers.streams, index) * lane.survivors)]]
@@ -148,6 +155,8 @@ def _start_replica(walk: Walk, population: Population, index: int) -> None:
         for row in range(rows + 1):
             record[row] = branching[row]
         replica.ancestor, parent_entry = parent.ancestor, parent.entry
+        if is_rate(walk):  # the killed path counts with 1/N of the weight that the run had
+            _weigh_overtime(walk, index, lane.replica, lane.survivors)
 
     start_path(walk, index, record, record[rows])
     note_start(walk.journal, walkers, lane, parent_entry, replica.entry, replica.ancestor)
@@ -155,6 +164,14 @@ def _start_replica(walk: Walk, population: Population, index: int) -> None:
     lane.cursor += 1
     if lane.best == math.inf:
         end_path(walk, lane)
+
+
+@kernel_part
+def _weigh_overtime(walk: Walk, index: int, replica: int, among: int) -> None:
+    overtime = walk.cycles.overtimes[index, replica]
+    if overtime:
+        weight = math.exp(walk.runs.lanes[index].log_weight) / among
+        walk.cycles.tallies[index].overtime += weight * overtime
 
 
 @kernel_part
@@ -183,3 +200,11 @@ def finish(walk: Walk, population: Population, index: int, zero_is_extinct: bool
     if hits:
         unrelated = 1 - related_pairs / hits / hits
         row.relative_variance = 1 - math.exp(lane.log_pairs) * size / (size - 1) * unrelated
+    if is_rate(walk):
+        row.duration = 0.0
+        for place in range(size):
+            replica = population.ranking[index, place]
+            _weigh_overtime(walk, index, replica, size)
+            if population.scores[index, place] == math.inf:
+                row.duration += walk.cycles.legs[index, replica] / hits
+        tell_rate(walk.cycles, index, row)

@@ -13,6 +13,7 @@ from ....engine.kernels import kernel_part
 from ....engine.passes import BLOCK
 from ....engine.walkers import Walkers, extra_moves, move, place, took_negative_root, was_thrown
 from ...lanes import (
+    BEFORE_CYCLES,
     BETWEEN_PATHS,
     FREE,
     NO_LANE,
@@ -25,6 +26,7 @@ from ...lanes import (
     fail_run,
     open_run,
 )
+from .cycles import Cycles
 from .journal import Journal, note_end
 from .records import PAGE, Records, next_record
 
@@ -38,7 +40,13 @@ class Walk(NamedTuple):
     runs: Runs
     records: Records
     journal: Journal
+    cycles: Cycles
     budget: np.ndarray  # [1]: the blocks of steps left before the kernel must return
+
+
+@kernel_part
+def is_rate(walk: Walk) -> bool:
+    return len(walk.cycles.tallies) > 0
 
 
 @kernel_part
@@ -57,6 +65,8 @@ def next_idle_lane(walk: Walk, last: int) -> int:
                 return NO_LANE
             if lane.doing == FREE:
                 open_run(walk.walkers, walk.runs, index)
+                if lane.doing == BETWEEN_PATHS and is_rate(walk):
+                    lane.doing = BEFORE_CYCLES
             if lane.doing == BETWEEN_PATHS:
                 return index
         if not (_has_room(walk) and _walk_block(walk)):

@@ -1,0 +1,248 @@
+"""A first look at the basin of A, by one plain path. It settles how cycles are counted.
+
+A cycle goes from inside a surface round A to the outside, and back. The mean time to B does not
+depend on that surface, so it is put where it is crossed often: on the edge of A if that is so, and
+else further in or out. The path also tells how long the process takes to forget where it was.
+"""
+
+import math
+from collections.abc import Hashable
+from functools import partial
+from threading import Condition
+from typing import NamedTuple
+
+import numpy as np
+from cachetools import LRUCache, cached
+
+from ....engine.chain import Chain, path_chain
+from ....engine.guard import Guard
+from ....engine.kernels import kernel
+from ....engine.passes import BLOCK
+from ....engine.streams import open_stream, seed_key
+from ....engine.walkers import Walkers, height_at, make_walkers, move, place
+from ....problem import Problem
+from ....problem.formula import Node, names_in, node, number, setting
+from ....problem.geometry.lengths import even_margin, geometry_key
+from ....problem.parsed import NEVER
+
+SEED = 2**62 + 2
+BATCHES, BATCH = 32, 64  # of samples, in one look
+RESOLVED, UNSEEN = 10, 2  # a memory, in samples: the longest that a look can tell, and the shortest
+LONGER, MOST_LOOKS = 4, 40  # each look is this many times as long as the last
+FEWEST_CYCLES = 64
+MOST_VARIABLES = 64  # that are sampled
+# Steps: the fewest and the most for a small model, and the most for one that is large or in Python.
+FEWEST_STEPS, MOST_STEPS, MOST_DEAR_STEPS = 500_000, 50_000_000, 700_000
+# The edge of A will do if the share of the time inside lies between these. Else it moves to give:
+LEAST_SHARE, MOST_SHARE, SHARE_WITHIN, SHARE_BEYOND = 0.1, 0.9, 0.8, 0.3
+HAIR = 1e-300
+
+LOOK = np.dtype(
+    [
+        ("time", "f8"),  # by the chain's clock
+        ("distance", "f8"),  # of the present state
+        ("steps", "i8"),
+        ("samples", "i8"),
+        ("cycles", "i8"),
+        ("is_stuck", "?"),  # the path has broken, or has no jump left
+    ],
+    align=True,
+)
+
+
+class Basin(NamedTuple):
+    """Times are by the chain's clock, which counts steps if they all take dt."""
+
+    surface: float  # the `distance` from A at which it lies
+    memory: float  # the time from one independent cycle to the next
+    step_time: float  # the mean
+    unsettled: str  # what was still drifting when the path ended; or nothing
+    distances: np.ndarray  # from A, at even times
+    points: np.ndarray  # the states at those times. A large model has only some of its variables.
+
+
+def distance(problem: Problem) -> Node:
+    """A formula that rises from inside A to the outside, and is negative just where A holds."""
+    avoid = problem.formulas.avoid
+    gap = even_margin(problem, avoid)
+    inside = node("where", node("<", gap, number(-HAIR)), gap, number(-HAIR))
+    outside = node("where", node(">", gap, number(HAIR)), gap, number(HAIR))
+    return node("where", avoid, inside, outside)
+
+
+def inside_surface(problem: Problem) -> Node:
+    """The set in which an attempt at a transition has failed."""
+    surface = basin_of(problem).surface
+    if surface == 0:
+        return problem.formulas.avoid
+    return node("<", distance(problem), setting("surface", surface))
+
+
+def roaming_start(chain: Chain) -> np.ndarray:
+    """x0, for a path that goes on through A."""
+    start = chain.start.copy()
+    if chain.roaming_row >= 0:
+        start[chain.roaming_row] = 1
+    return start
+
+
+def _key(problem: Problem) -> Hashable:
+    model = problem.model
+    return geometry_key(problem), model, problem.formulas.successor
+
+
+@cached(LRUCache(16), key=_key, condition=Condition())
+def basin_of(problem: Problem) -> Basin:
+    """It has a seed of its own, so it is the same for every study of a model."""
+    path = _Wanderer(problem)
+    tick = 1.0 if problem.dynamics.has_time_step else path.mean_wait()
+    fewest, most = _allowed_steps(problem)
+    found = Basin(0.0, tick, tick, "", np.empty(0), np.empty((0, len(path.variables))))
+    for _ in range(MOST_LOOKS):
+        look, samples = path.look(tick, found.surface, most)
+        if look["samples"] < len(samples):  # the runs will tell why
+            break
+        memories = _memories(samples[:, np.append(path.is_felt, True)])
+        memory = max(memories.max(), len(samples) / max(look["cycles"], FEWEST_CYCLES))
+        surface = _surface(samples[:, -1])
+        is_counted = look["cycles"] >= FEWEST_CYCLES
+        is_resolved = memories.max() <= RESOLVED
+        found = Basin(
+            surface=surface,
+            memory=max(found.memory, memory * tick if memory > UNSEEN else 0)
+            if is_counted
+            else max(found.memory, memories.max() * tick),
+            step_time=look["time"] / look["steps"],
+            unsettled="" if is_resolved else path.name_of(int(memories.argmax())),
+            distances=samples[:, -1],
+            points=samples[:, :-1],
+        )
+        is_enough = is_counted and is_resolved and memory <= RESOLVED and look["steps"] >= fewest
+        if is_enough or LONGER * look["steps"] > most:
+            break
+        tick *= LONGER
+    return found
+
+
+def _allowed_steps(problem: Problem) -> tuple[float, float]:
+    if any(not callback.is_numba for callback in problem.callbacks.values()):
+        return 0, MOST_DEAR_STEPS / LONGER
+    size = max(problem.dimension / 8, 1)
+    return FEWEST_STEPS / size, max(MOST_STEPS / size, MOST_DEAR_STEPS)
+
+
+def _memories(samples: np.ndarray) -> np.ndarray:
+    """The correlation time of each column in samples, by the means of batches.
+
+    An oscillation averages out while its amplitude lasts, so the size of the swings counts too.
+    """
+    gaps = samples - np.median(samples, axis=0)
+    gaps /= np.abs(gaps).max(axis=0) + HAIR
+    series = np.array([gaps, np.abs(gaps)])
+    means = series.reshape(2, BATCHES, BATCH, -1).mean(axis=2)
+    variances = series.var(axis=1)
+    return (BATCH / 2 * means.var(axis=1) / np.where(variances > 1e-20, variances, 1)).max(axis=0)
+
+
+def _surface(distances: np.ndarray) -> float:
+    share = np.mean(distances < 0)
+    values, counts = np.unique(distances, return_counts=True)
+    if LEAST_SHARE <= share <= MOST_SHARE or len(values) < 2:
+        return 0.0
+    wanted = SHARE_WITHIN if share > MOST_SHARE else SHARE_BEYOND
+    below = int(np.abs(counts.cumsum()[:-1] / len(distances) - wanted).argmin())
+    inner, outer = values[below : below + 2]
+    return 0.0 if inner < 0 < outer else float(inner + outer) / 2
+
+
+def _felt_variables(problem: Problem) -> set[str]:
+    """Those that can bear on A and B. A count of what has been made may grow, and do no harm."""
+    variables, formulas = problem.model.variables, problem.formulas
+    if not formulas.drift or problem.model.fields or len(variables) > MOST_VARIABLES:
+        return set(variables)
+    causes = {word: names_in(drift) for word, drift in zip(variables, formulas.drift, strict=True)}
+    felt = set(names_in(formulas.avoid, formulas.target, *formulas.noise))
+    for _ in variables:
+        felt |= {cause for word in felt for cause in causes.get(word, ())}
+    return felt
+
+
+class _Wanderer:
+    """One path, which goes on through A, and starts again after B. Its height is its distance."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._chain = path_chain(problem, distance(problem), fails_in=NEVER)
+        self._walkers, self._code = make_walkers(self._chain, 1)
+        self._guard, self._start = Guard(problem), roaming_start(self._chain)
+        self._walkers.trace[:] = self._start[:, None, None]
+        _open(self._walkers, seed_key(SEED))
+        count = min(problem.dimension, MOST_VARIABLES)
+        self.variables = np.linspace(0, problem.dimension - 1, count).round().astype(np.int64)
+        names, felt = (
+            [problem.model.variables[at] for at in self.variables],
+            _felt_variables(problem),
+        )
+        self.is_felt = np.array([word in felt for word in names])
+        self._names = [word for word in names if word in felt] + ["the distance from A"]
+
+    def name_of(self, column: int) -> str:
+        """Among the variables that are felt, and then the distance."""
+        return self._names[column]
+
+    def mean_wait(self) -> float:
+        look, _ = self.look(math.inf, 0.0, BATCHES * BATCH)
+        return float(look["time"] / max(look["steps"], 1)) or 1.0
+
+    def look(self, tick: float, surface: float, steps: float) -> tuple[np.void, np.ndarray]:
+        """Go on until there is a sample for each tick: some variables, and the distance."""
+        looks = np.zeros(1, LOOK)
+        samples = np.zeros((BATCHES * BATCH, len(self.variables) + 1))
+        walk = partial(_wander, self._walkers, self._start, self._chain.clock_row, self.variables)
+        look = looks[0]
+        while look["samples"] < len(samples) and look["steps"] < steps and not look["is_stuck"]:
+            until = int(min(look["steps"] + 2**17, steps))  # Ctrl-C is heard between calls
+            self._guard.run(partial(walk, tick, surface, until, looks, samples))
+        return look, samples
+
+
+@kernel
+def _open(walkers: Walkers, key: np.ndarray) -> None:
+    open_stream(walkers.streams, 0, key, 0)
+
+
+@kernel
+def _wander(
+    walkers: Walkers,
+    start: np.ndarray,
+    clock_row: int,
+    variables: np.ndarray,
+    tick: float,
+    surface: float,
+    until: int,
+    looks: np.ndarray,
+    samples: np.ndarray,
+) -> None:
+    look, trace = looks[0], walkers.trace
+    for row in range(len(start)):
+        walkers.point[row] = trace[row, BLOCK, 0]
+    look.distance = height_at(walkers, walkers.point)
+    while look.steps < until and look.samples < len(samples):
+        move(walkers)
+        for step in range(1, BLOCK + 1):
+            height = walkers.heights[step - 1, 0]
+            if not height > -math.inf:
+                look.is_stuck = True
+                return
+            look.steps += 1
+            look.time += trace[clock_row, step, 0] - trace[clock_row, step - 1, 0]
+            while look.samples < len(samples) and (look.samples + 1) * tick <= look.time:
+                for column in range(len(variables)):
+                    samples[look.samples, column] = trace[variables[column], step - 1, 0]
+                samples[look.samples, -1] = look.distance
+                look.samples += 1
+            look.cycles += look.distance < surface <= height
+            look.distance = height
+            if height == math.inf:
+                place(walkers, 0, start, BLOCK)
+                look.distance = height_at(walkers, start)
+                break
