@@ -84,11 +84,10 @@ class ReplicaAlgorithm(Algorithm):
 
     @staticmethod
     def in_whole_steps(problem: Problem, burn_in: float, length: float, stay: float) -> Schedule:
-        times = np.array([burn_in, length, stay])
-        if problem.dynamics.has_time_step:
-            times = np.ceil(times)
-        unit = problem.dt if problem.dynamics.has_time_step else 1.0
-        return Schedule(*times.tolist(), unit=unit)
+        if not problem.dynamics.has_time_step:
+            return Schedule(float(burn_in), float(length), float(stay))
+        burn_in, length, stay = np.ceil([burn_in, length, stay]).tolist()
+        return Schedule(burn_in, length, stay, float(problem.dt))
 
     def allocate(self) -> None:
         rows = len(self.chain.start)
@@ -144,7 +143,7 @@ class ReplicaAlgorithm(Algorithm):
 
     @classmethod
     def cautions(cls, outcome: Outcome) -> list[Caution]:
-        idle = np.count_nonzero(outcome.rows["flux"] == 0)
+        idle = int((outcome.rows["flux"] == 0).sum())
         if not (outcome.problem.kind.is_rate and cls.has_levels and idle):
             return []
         sentence = (
