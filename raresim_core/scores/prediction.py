@@ -25,7 +25,8 @@ from ..theory.jumps.variance import stages_of
 from ..theory.loss.sections import just_above
 from ..theory.quasipotential.costs import FEWEST_NODES
 from ..theory.quasipotential.window import fit_window
-from .choosing import with_chosen_score
+from ..theory.requirements import require_grid, require_hitting
+from .choosing import needs_pilots, with_chosen_score
 from .learning.effort import Effort
 from .preparing import prepared
 
@@ -246,6 +247,15 @@ def _forecast(problem: Problem, nodes: int, limits: Limits, checkpoint: Checkpoi
     return _from_grid(problem, nodes, checkpoint)
 
 
+def _require_equations(problem: Problem, checkpoint: Checkpoint) -> None:
+    """So that no score is learned for a problem which is then refused."""
+    if problem.dynamics.has_lattice:
+        solved(problem, AMPLE, checkpoint)
+    else:
+        require_hitting(problem)
+        require_grid(problem)
+
+
 def _reasons(problem: Problem, forecast: _Forecast) -> Iterator[Caution]:
     algorithm, method = algorithm_of(problem), problem.method
     yield from notes_on(problem)
@@ -295,6 +305,8 @@ def predict(
     """
     problem = problem.replace(**changes)
     nodes = read("nodes", values.whole(4 * FEWEST_NODES - 3, 513), nodes)
+    if needs_pilots(problem):
+        _require_equations(problem, checkpoint)
     problem, _ = with_chosen_score(problem, 1, Effort(progress=lambda stage: checkpoint()))
     forecast = _forecast(problem, nodes, AMPLE, checkpoint)
     effort, reasons = forecast.effort, list(_reasons(problem, forecast))

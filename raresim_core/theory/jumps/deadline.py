@@ -22,7 +22,8 @@ from .network import Limits, Network, too_large
 
 TINY = 1e-300  # less is taken as 0, since denormal floats are slow
 MOST_TIMES, FEWEST_TIMES, MOST_VALUES = 129, 17, 3 * 10**6  # of q(x, t)
-WORK_AT_ONCE = 10**8
+WORK_AT_ONCE = 10**7
+DRAINED = 0.05  # once no more than this chance is left, it is plain where the list must grow
 FEWEST_TICKS = 2000  # in `entered`
 
 
@@ -47,7 +48,8 @@ class Deadline(Equations):
         time_after = special.pdtrc(counts, ticks) / self._rate
         at_start = np.eye(1, len(totals))[0]
         weights = np.array([_poisson(counts, ticks), time_after])
-        at_end, self.occupation = _mixed(self._tick.T.tocsr(), weights, at_start, 0.0, checkpoint)
+        forward = self._tick.T.tocsr()
+        at_end, self.occupation = _mixed(forward, weights, at_start, 0.0, checkpoint, DRAINED)
         self.probability = min(float(at_end[network.in_target].sum()), 1.0)
         self.rounding = abs(at_end.sum() + self.leaked.sum() - 1)
 
@@ -108,8 +110,12 @@ def _mixed(
     first: np.ndarray,
     gain: np.ndarray | float,
     checkpoint: Checkpoint,
+    least: float = 0.0,
 ) -> np.ndarray:
-    """Σ weights[row, k] · v_k for each row, where v_0 is `first` and v_k+1 = matrix v_k + gain."""
+    """Σ weights[row, k] · v_k for each row, where v_0 is `first` and v_k+1 = matrix v_k + gain.
+
+    It stops early once a v sums to less than `least`.
+    """
     links = matrix.indptr, matrix.indices, matrix.data
     vectors, sums = np.array([first, first]), np.zeros((len(weights), len(first)))
     gains = np.full(len(first), gain, float)
@@ -117,6 +123,8 @@ def _mixed(
     for start in range(0, weights.shape[1], at_once):
         checkpoint()
         _mix(links, weights[:, start : start + at_once].copy(), gains, vectors, sums)
+        if vectors[0].sum() < least:
+            break
     return sums
 
 

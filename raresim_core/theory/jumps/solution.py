@@ -21,9 +21,10 @@ from .equations import SMALLEST, Equations
 from .network import AMPLE, BRIEF, Limits, Network, network_of, too_large
 from .race import Race
 
-FIRST_STATES = 1500
+FIRST_STATES, FEWEST_STATES = 1500, 100
 NEGLIGIBLE, TOLERABLE = 1e-6, 1e-3  # of p: the leak that is aimed at, and the most that is allowed
-HOPELESS = 0.05  # a leak
+# Leaks that five times the states will not stop: in many directions, and in one or two.
+HOPELESS, HOPELESS_IN_A_PLANE = 0.05, 0.9
 MOST_NUMBERS = 2 * 10**7  # states × jumps × variables
 
 _known: LRUCache[Hashable, Equations | ProblemError] = LRUCache(6)
@@ -68,15 +69,20 @@ def _solve(problem: Problem, limits: Limits, checkpoint: Checkpoint) -> Equation
 
     listed = StateList(problem)
     most = min(limits.states, MOST_NUMBERS // listed.changes.size)
+    if most < FEWEST_STATES:
+        jumps, variables = listed.changes.shape
+        raise too_large(problem, f"it has {jumps:,} kinds of jump among {variables:,} variables")
     is_complete = listed.explore(listed.points, min(FIRST_STATES, most))
+    if len(listed.points) > 2 * most:
+        raise too_large(problem, f"a few jumps lead to over {2 * most:,} states")
     found = solve_on(network_of(problem, listed))
     while True:
         checkpoint()
         leak, count = found.leaked.sum(), len(listed.points)
         if leak <= NEGLIGIBLE * found.probability or leak < SMALLEST or count > most:
             break
-        if count > most / 5 and leak > HOPELESS and np.linalg.matrix_rank(listed.changes) > 2:
-            break  # in so many directions, five times the states reach little further
+        if count > most / 5 and leak > _hopeless_leak(listed):
+            break
         listed.explore(listed.points[_leakiest(found)], min(2 * count, most))
         if len(listed.points) == count:
             break
@@ -90,6 +96,10 @@ def _solve(problem: Problem, limits: Limits, checkpoint: Checkpoint) -> Equation
     if is_complete or (kept := _visited(found)).mean() > 0.9:
         return found
     return solve_on(found.network.among(kept))
+
+
+def _hopeless_leak(listed: StateList) -> float:
+    return HOPELESS if np.linalg.matrix_rank(listed.changes) > 2 else HOPELESS_IN_A_PLANE
 
 
 def _leakiest(found: Equations) -> np.ndarray:

@@ -190,3 +190,17 @@ def test_an_impossible_event_and_a_negative_rate_are_named():
         rs.predict(TANDEM, target="a >= 15")
     with pytest.raises(rs.ProblemError, match=r"rate of jump 1 is -0\.5"):
         rs.predict(ruin(10), jumps="1: 4.5 - w; -1: 3")
+
+
+@pytest.mark.parametrize(
+    ("species", "cause"), [(20, "far beyond"), (150, "a few jumps"), (400, "800 kinds of jump")]
+)
+def test_a_huge_network_is_refused_before_any_score_is_learned(species, cause, monkeypatch):
+    monkeypatch.delattr("raresim_core.scores.choosing.Contest")
+    model = {
+        "reactions": [f"0 <-> X{k}: 20, 1" for k in range(species)],
+        "start": {f"X{k}": 20 for k in range(species)},
+    }
+    event = {"kind": "exit", "domain": "X0 < 50", "horizon": 100}
+    with pytest.raises(rs.NoTheory, match=f"too large to solve.*{cause}"):
+        rs.predict(problem(model, event, "auto"))
