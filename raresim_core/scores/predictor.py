@@ -11,7 +11,6 @@ from ..methods import algorithm_of
 from ..methods.outcome import FEW_RUNS, Outcome
 from ..problem import Problem, ProblemError
 from ..problem.score import LOG_COMMITTORS
-from ..running.cautions.bias import excess
 from ..theory.cancelling import Checkpoint, carry_on
 from ..theory.computed_scores import with_score
 from .learning.effort import Effort
@@ -19,9 +18,10 @@ from .prediction import predicted_variance
 from .unseen_variance import unseen_variance
 
 BUDGET = 3.0  # seconds of counted work; most problems take a third of it
-# Learning is for studies that took about as long; and for smaller ones whose score looks wasteful.
-LONG_STUDY, SHORT_STUDY = 10**8, 10**7  # steps
-WASTEFUL = 3  # times the ideal variance
+# Learning is for studies that took about as long, and for events so rare that a lucky path which
+# carries the mean may be missing from any number of runs that look clean.
+LONG_STUDY = 10**8  # steps
+RARE = 1e-5
 
 
 def predictor_for(
@@ -47,7 +47,7 @@ def is_worth_learning(outcome: Outcome) -> bool:
     # Learning again would judge a committor by a rougher one. Functions are slow, and may change.
     if problem.score_name in LOG_COMMITTORS or problem.callbacks:
         return False
-    return outcome.steps >= (SHORT_STUDY if excess(outcome) > WASTEFUL else LONG_STUDY)
+    return outcome.steps >= LONG_STUDY or (outcome.estimate or 0) < RARE
 
 
 @cached(LRUCache(32), key=lambda problem, checkpoint: problem, condition=Condition())

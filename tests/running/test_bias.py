@@ -6,7 +6,7 @@ import pytest
 import raresim_core as rs
 from raresim_core.methods.lanes import FINISHED, ROW
 from raresim_core.methods.outcome import Outcome
-from raresim_core.scores.predictor import is_worth_learning
+from raresim_core.scores.predictor import is_worth_learning, predictor_for
 
 WELL = rs.load("double-well", replicas=20)
 COLD = rs.load("drifted-tail", epsilon=1 / 3, threshold_path="t", replicas=1000)
@@ -51,13 +51,23 @@ def test_a_learned_committor_shows_what_the_runs_have_not_met():
     assert not is_worth_learning(Outcome(COLD, result.rows[:5]))
 
 
+def test_small_studies_of_a_rare_event_that_look_clean_are_doubted():
+    whole = rs.run(rs.load("drifted-tail", epsilon=1 / 3, replicas=100), 400, seed=1)
+    parts = [
+        rs.Result(whole.problem, 1, 20, rows, 0.0, _predictor=predictor_for(rows))
+        for rows in np.split(whole.rows, 20)
+    ]
+    assert not all(one.skewed for one in parts)
+    assert all(one.doubted for one in parts)
+
+
 def test_a_learned_committor_predicts_a_sound_score():
     result = rs.run(rs.load("drifted-tail", replicas=1000), 200, seed=1)
     assert 0.5 < result.predicted / result.relative_variance < 2
     assert not result.doubted
 
 
-def test_a_small_study_learns_nothing():
+def test_a_small_study_of_a_common_event_learns_nothing():
     assert rs.run(rs.load("drifted-tail", replicas=100), 20, seed=1).predicted is None
 
 
