@@ -18,7 +18,7 @@ from .choosing import choice_of
 from .contest import Contest
 from .learning.effort import DEFAULT_EFFORT, Effort
 from .learning.starts import with_first_score
-from .tuning import tuned
+from .tuning import OnBetter, Trials, tuned
 
 GOALS = ("loss", "variance")
 CLEARLY = 0.85  # of a variance; one that falls less may be the same
@@ -126,6 +126,18 @@ def improve_by_learning(
     return Improvement(problem, better, "variance", {}, before, after, choice)
 
 
+def improve_by_tuning(
+    problem: Problem,
+    goal: str,
+    tune: Iterable[str] | None = None,
+    progress: Trials = lambda trials, best: None,
+    on_better: OnBetter = lambda problem: None,
+) -> Improvement:
+    """The typed score with better parameters. Raises `NoTheory` where there is no grid."""
+    better, parameters, before, after = tuned(problem, goal, tune, progress, on_better)
+    return Improvement(problem, better, goal, parameters, before, after)
+
+
 def improve(
     problem: Problem,
     goal: str = "loss",
@@ -180,7 +192,7 @@ def better_score(
     problem: Problem,
     goal: str,
     tune: Iterable[str] | None,
-    progress: Callable[[int, float], object],
+    progress: Trials,
     learn: bool,
     seed: int,
     effort: Effort,
@@ -191,13 +203,10 @@ def better_score(
         raise ProblemError("tune", "A learned score has no parameters to tune. Give only one.")
     if tune is not None or (_can_tune(problem) and not learn):
         try:
-            found = tuned(problem, goal, tune, progress)
+            return improve_by_tuning(problem, goal, tune, progress)
         except NoTheory as error:
             if tune is not None or error.key == "model.window":
                 raise
-        else:
-            better, parameters, before, after = found
-            return Improvement(problem, better, goal, parameters, before, after)
     return improve_by_learning(problem, seed, effort)
 
 

@@ -18,6 +18,9 @@ from .prediction import parts_of, predict, variance_on
 
 NODES = 65
 
+Trials = Callable[[int, float], object]  # hears how many there were, and the best value so far
+OnBetter = Callable[[Problem], object]  # hears each trial that beats all those before it
+
 
 class Tuning(NamedTuple):
     """See `Improvement`."""
@@ -30,9 +33,8 @@ class Tuning(NamedTuple):
 
 def _with_terms(problem: Problem, terms: dict[str, str], amounts: dict[str, float]) -> Problem:
     """The problem with each term that has an amount added to its score, times that parameter."""
-    parameters = tuple(problem.parameters)
-    names = (*problem.model.variables, *parameters)
-    typed = to_text(parse(problem.method.score or "", names, parameters=parameters))
+    scope = problem.scope
+    typed = to_text(parse(problem.method.score or "", scope.declared, parameters=scope.parameters))
     added = [f"{name}*{terms[name]}" for name in amounts]
     return problem.replace({"method.score": " + ".join([typed, *added]), "parameters": amounts})
 
@@ -104,7 +106,7 @@ def _measured(problem: Problem, goal: str) -> float:
 
 
 def _searched(
-    family: Problem, steps: dict[str, float], goal: str, progress: Callable[[int, float], object]
+    family: Problem, steps: dict[str, float], goal: str, progress: Trials, on_better: OnBetter
 ) -> dict[str, float]:
     """The best values found for the parameters that have a first step."""
     seen: dict[tuple[float, ...], float] = {}
@@ -115,6 +117,8 @@ def _searched(
             try:
                 trial = family.replace(parameters=dict(zip(steps, key, strict=True)))
                 found = _rough_cost(trial, goal)
+                if seen and found < min(seen.values()):
+                    on_better(trial)
             except ProblemError:
                 if not seen:  # the fault is in the score as it was given
                     raise
@@ -134,7 +138,8 @@ def tuned(
     problem: Problem,
     goal: str,
     tune: Iterable[str] | None,
-    progress: Callable[[int, float], object],
+    progress: Trials,
+    on_better: OnBetter,
 ) -> Tuning:
     if problem.score_name or "method.score" in problem.callbacks:
         raise ProblemError(
@@ -148,14 +153,13 @@ def tuned(
         raise ProblemError("tune", f"Only parameters of the score alone can be tuned: {listed}.")
 
     if names:
-        found = _searched(
-            problem, {name: _first_step(problem, name) for name in names}, goal, progress
-        )
+        first_steps = {name: _first_step(problem, name) for name in names}
+        found = _searched(problem, first_steps, goal, progress, on_better)
         better = problem.replace(parameters=found)
     else:
         terms, steps = _quadratic(problem)
         family = _with_terms(problem, terms, dict.fromkeys(terms, 0.0))
-        amounts = _searched(family, dict(zip(terms, steps, strict=True)), goal, progress)
+        amounts = _searched(family, dict(zip(terms, steps, strict=True)), goal, progress, on_better)
         found = {name: amount for name, amount in amounts.items() if amount}
         better = _with_terms(problem, terms, found)
 

@@ -1,4 +1,8 @@
+import pytest
+
 import raresim_core as rs
+from raresim_core.scores.improvement import improve_by_tuning
+from raresim_core.theory.loss.curve import rough_loss
 
 HEADWIND = rs.load("headwind")
 STEIN = rs.load("maier-stein")
@@ -15,3 +19,22 @@ def test_improving_x_on_maier_stein():
         for problem in (found.original, found.problem)
     )
     assert before > 5 * after
+
+
+def test_tuning_shows_each_better_score_on_the_way():
+    shown = []
+    first = HEADWIND.replace(c=1.37)
+    found = improve_by_tuning(first, "loss", on_better=shown.append)
+    losses = [rough_loss(problem, 65) for problem in (first, *shown)]
+    assert len(shown) > 1
+    assert losses == sorted(set(losses), reverse=True)
+    assert shown[-1].parameters["c"] == pytest.approx(found.parameters["c"], abs=0.05)
+
+
+def test_a_score_of_a_field_with_two_sites_is_tuned():
+    model = {"variables": "u[2]", "drift": "i - 1", "epsilon": 0.2, "dt": 0.01, "start": 0}
+    event = {"avoid": "u[0] <= -0.3", "target": "u[0] >= 1"}
+    method = {"score": "mean(u) + u[0]/2"}
+    found = rs.improve(rs.Problem({"model": model, "event": event, "method": method}))
+    assert found.goal == "loss"
+    assert found.after < found.before / 2
