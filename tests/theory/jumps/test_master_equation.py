@@ -201,6 +201,6 @@ def test_a_huge_network_is_refused_before_any_score_is_learned(species, cause, m
         "reactions": [f"0 <-> X{k}: 20, 1" for k in range(species)],
         "start": {f"X{k}": 20 for k in range(species)},
     }
-    event = {"kind": "exit", "domain": "X0 < 50", "horizon": 100}
+    event = {"kind": "exit", "domain": "X0 < 50", "horizon": 10}
     with pytest.raises(rs.NoTheory, match=f"too large to solve.*{cause}"):
         rs.predict(problem(model, event, "auto"))
