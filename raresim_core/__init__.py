@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from .scores.clones import TwoClones, two_clones
     from .scores.improvement import Improvement, improve
     from .scores.judging import Report, judge
-    from .scores.prediction import Prediction, predict
+    from .scores.predicted import Prediction
+    from .scores.prediction import predict
     from .scores.variance_from_runs import variance_shares
     from .studies.comparison import Comparison, load_study
     from .studies.estimating import compare, rate_function, run, sweep
@@ -47,7 +48,8 @@ _HOMES = {
     "studies.ideal": ("Ideal", "ideal"),
     "scores.improvement": ("Improvement", "improve"),
     "scores.judging": ("Report", "judge"),
-    "scores.prediction": ("Prediction", "predict"),
+    "scores.predicted": ("Prediction",),
+    "scores.prediction": ("predict",),
     "studies.reactive": ("ReactivePaths", "reactive_paths"),
     "running.result": ("Result",),
     "studies.estimating": ("compare", "rate_function", "run", "sweep"),

@@ -9,17 +9,16 @@ from .output import print_json, print_paragraph, print_warnings, progress_bar
 def predict(
     source: Source, nodes: Nodes = 257, settings: Settings = None, json: Json = False
 ) -> None:
-    """The probability, the variance and the work that splitting will need, without simulating."""
+    """The probability or the mean time, and the work that splitting will need, from equations."""
     problem = read_problem(source, settings)
     with progress_bar(None, not json, "equations"):
         found = rs.predict(problem, nodes=nodes)
     if json:
         print_json(found.to_dict())
         return
-    print_paragraph(
-        f"{problem.name}: {found.describe()} That is about {found.seconds():.2g} s on one core."
-    )
-    if _is_predicted_by_levels(problem):
+    seconds = f" That is about {found.seconds():.2g} s on one core." if found.replicas else ""
+    print_paragraph(f"{problem.name}: {found.describe()}{seconds}")
+    if found.replicas and _is_predicted_by_levels(problem):
         print_paragraph(found.shares.describe())
     print_warnings(found.warnings)
 

@@ -19,6 +19,7 @@ from .formula.sites import Field, entries_of, fields_in
 from .formula.tree import site_names
 from .keys import Key, Model
 from .settings import Settings, read
+from .wording import abridged
 
 T = TypeVar("T")
 
@@ -176,7 +177,7 @@ def described(variables: tuple[str, ...], point: ArrayLike) -> str:
             parts.append(f"{entry.name} {span}")
         elif len(own):
             parts.append(f"{entry.name} = {own[0]:.4g}")
-    return ", ".join(parts)
+    return abridged(parts)
 
 
 def as_declared(variables: tuple[str, ...]) -> list[str]:

@@ -47,6 +47,7 @@ from .settings import (
     written,
 )
 from .start import start_point
+from .wording import abridged
 
 MAX_HORIZON_STEPS = 10**11
 
@@ -341,7 +342,7 @@ class Problem:
         return Problem, (self.settings(),)
 
     def __repr__(self) -> str:
-        variables = ", ".join(as_declared(self.model.variables))
+        variables = abridged(as_declared(self.model.variables))
         return f"<Problem {self.name!r}: {self.method.algorithm} in {variables}>"
 
 

@@ -1,6 +1,7 @@
 """Numbers as people read them, and as JSON holds them."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -30,6 +31,12 @@ def readable(value: float, digits: int = 3) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def abridged(words: Sequence[str], most: int = 12) -> str:
+    """A list in a message, which must stay short however large the model is."""
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
 
 
 def strict(value: Any) -> Any:

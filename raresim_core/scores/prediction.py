@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,7 @@ from ..problem import Problem, ProblemError, values
 from ..problem.caution import Caution, codes, sentences
 from ..problem.problem import notes_on
 from ..problem.settings import read
-from ..problem.wording import readable, strict
-from ..running.ensemble import Ensemble
+from ..problem.wording import readable
 from ..theory.cancelling import Checkpoint, carry_on
 from ..theory.committor.solution import Committor, committor_on
 from ..theory.committor.variance import REFINEMENTS, Entrances, Profile
@@ -25,76 +25,17 @@ from ..theory.jumps.variance import stages_of
 from ..theory.loss.sections import just_above
 from ..theory.quasipotential.costs import FEWEST_NODES
 from ..theory.quasipotential.window import fit_window
-from ..theory.requirements import require_grid, require_hitting
+from ..theory.rates.mean_time import rate_theory
+from ..theory.requirements import NoTheory, require_grid, require_hitting
+from .attempt import attempt_of
 from .choosing import needs_pilots, with_chosen_score
 from .learning.effort import Effort
+from .predicted import Prediction
 from .preparing import prepared
 
 NODES, QUICK_NODES = 257, 161
 ACCURACY = 0.1
 ROUGH_VARIANCE = 0.3
-
-
-@dataclass(frozen=True, eq=False)
-class Prediction:
-    """What a run will give and cost. It is for the process itself, as dt → 0 and N grows.
-
-    Attributes:
-        problem: The problem that it is for.
-        probability: p.
-        probability_error: Its relative change from a grid half as fine. For jumps, a bound on what
-            the states that were cut off would add.
-        probability_at_dt: p with the steps' overshoot of A and B, to first order.
-        relative_variance: N·Var p̂ / p².
-        variance_error: Its relative change from a grid half as fine, or from fewer levels.
-        shares: The variance, divided among the levels.
-        replicas: How many give a relative error of 10%.
-        steps: How many steps those take.
-        warnings: A sentence for each reason to doubt these.
-        cautions: A short, stable code for each of the warnings.
-
-    Examples:
-        >>> found = rs.predict(rs.load("headwind"), nodes=65)
-        >>> found.probability_at_dt < found.probability
-        True
-    """
-
-    problem: Problem
-    probability: float
-    probability_error: float
-    probability_at_dt: float
-    relative_variance: float
-    variance_error: float
-    shares: VarianceShares
-    replicas: int
-    steps: float
-    warnings: list[str]
-    cautions: list[str] = field(default_factory=list)
-
-    def seconds(self) -> float:
-        """`steps` at the speed of one core, which is timed for a moment."""
-        endless = self.problem.replace({"method.algorithm": "crude", "method.replicas": 10**9})
-        ensemble = Ensemble(prepared(endless), 0, 1)
-        ensemble.advance(0.05)
-        steps_taken = int(ensemble.batches[0].lanes["steps"].sum())
-        return self.steps * ensemble.seconds / max(steps_taken, 1)
-
-    def describe(self) -> str:
-        """The probability, the variance and the work, in words."""
-        return (
-            f"p = {readable(self.probability)}, and N·Var p̂ / p² = "
-            f"{readable(self.relative_variance)} against "
-            f"the ideal {readable(-math.log(self.probability))}. An error of 10% takes "
-            f"{readable(self.replicas, 2)} replicas and {readable(self.steps, 2)} steps."
-        )
-
-    def to_dict(self) -> dict[str, object]:
-        """What `raresim predict --json` prints."""
-        plain = {
-            key: value for key, value in vars(self).items() if key not in ("problem", "shares")
-        }
-        by_level = {"levels": self.shares.levels, "variance_parts": self.shares.parts}
-        return strict(plain | by_level | {"seconds": self.seconds()})
 
 
 def _has_fixed_levels(problem: Problem) -> bool:
@@ -116,6 +57,7 @@ def fixed_levels_of(problem: Problem) -> tuple[float, ...] | None:
 
 
 def variance_on(problem: Problem, nodes: int, refinements: int, checkpoint: Checkpoint) -> Profile:
+    problem = attempt_of(problem)
     entrances = Entrances(with_score(problem), committor_on(problem, nodes))
     if _has_fixed_levels(problem):
         return entrances.profile(fixed_levels_of(problem) or (), checkpoint)
@@ -138,6 +80,10 @@ class _Forecast(NamedTuple):
     probability_at_dt: float
     effort: _Effort
     doubts: list[Caution]
+
+
+_NO_SHARES = VarianceShares(np.empty(0), np.empty(0), np.empty(0), np.empty(0))
+_UNKNOWN = _Forecast(math.nan, math.nan, math.nan, _Effort(_NO_SHARES, math.nan, math.nan), [])
 
 
 def _crude_effort(probability: float, error: float, steps: float) -> _Effort:
@@ -242,6 +188,7 @@ def _from_master_equation(problem: Problem, limits: Limits, checkpoint: Checkpoi
 
 
 def _forecast(problem: Problem, nodes: int, limits: Limits, checkpoint: Checkpoint) -> _Forecast:
+    problem = attempt_of(problem)
     if problem.dynamics.has_lattice:
         return _from_master_equation(problem, limits, checkpoint)
     return _from_grid(problem, nodes, checkpoint)
@@ -285,6 +232,8 @@ def predict(
     Args:
         problem: A diffusion in one or two variables that is to reach B before A, which is solved
             on a grid; or a jump model with up to some 10⁵ states that matter, solved exactly.
+            For a transition it gives the mean time too, and for a potential in up to 64
+            variables the Eyring–Kramers law.
         nodes: The number of nodes along a side of the grid.
         checkpoint: Called between levels. It may raise to cancel.
         **changes: Settings to change first, as for `Problem.replace`.
@@ -305,13 +254,33 @@ def predict(
     """
     problem = problem.replace(**changes)
     nodes = read("nodes", values.whole(4 * FEWEST_NODES - 3, 513), nodes)
+    if problem.kind.is_rate and rate_theory(problem, nodes, AMPLE, checkpoint).generated is None:
+        return _for_a_rate(problem, nodes, checkpoint)  # which then needs no score
     if needs_pilots(problem):
         _require_equations(problem, checkpoint)
     problem, _ = with_chosen_score(problem, 1, Effort(progress=lambda stage: checkpoint()))
+    if problem.kind.is_rate:
+        return _for_a_rate(problem, nodes, checkpoint)
     forecast = _forecast(problem, nodes, AMPLE, checkpoint)
-    effort, reasons = forecast.effort, list(_reasons(problem, forecast))
-    variance = effort.shares.relative_variance
-    replicas = max(math.ceil(variance / ACCURACY**2), 2)
+    return _prediction(problem, forecast, list(_reasons(problem, forecast)))
+
+
+def _for_a_rate(problem: Problem, nodes: int, checkpoint: Checkpoint) -> Prediction:
+    """The rate stands even where the variance of an attempt cannot be had."""
+    theory = rate_theory(problem, nodes, AMPLE, checkpoint)
+    forecast, reasons = _UNKNOWN, notes_on(problem)
+    if theory.generated and algorithm_of(problem).has_levels:
+        with suppress(NoTheory):
+            forecast = _forecast(problem, nodes, AMPLE, checkpoint)._replace(doubts=[])
+            reasons = list(_reasons(problem, forecast))
+        checkpoint()  # the fault may have been its own
+    return replace(_prediction(problem, forecast, theory.doubts + reasons), _theory=theory)
+
+
+def _prediction(problem: Problem, forecast: _Forecast, reasons: list[Caution]) -> Prediction:
+    effort = forecast.effort
+    variance = math.nan if forecast is _UNKNOWN else effort.shares.relative_variance
+    replicas = 0 if forecast is _UNKNOWN else max(math.ceil(variance / ACCURACY**2), 2)
     return Prediction(
         problem=problem,
         probability=forecast.probability,

@@ -14,7 +14,9 @@ from ..problem.wording import readable, scientific, strict
 from ..running.extrapolation import bias_power, fit_to_zero, polynomial_fit
 from ..running.result import Result
 from ..theory.equilibrium.ladder import ladder
+from ..theory.jumps.network import BRIEF
 from ..theory.loss.curve import shared_loss
+from ..theory.rates.mean_time import barrier_of, rate_theory
 
 NODES = 129
 SMALL_NOISE = (
@@ -52,6 +54,8 @@ def trend_of(key: str, series: Sequence[Candidate]) -> Trend:
         fit, finding = _fit_time_step(problem, values[usable], logs[usable], errors[usable])
     elif can_fit and key == "horizon" and problem.kind.has_threshold:
         fit, finding = _fit_rate(values[usable], logs[usable], errors[usable])
+    elif can_fit and key == "epsilon" and problem.kind.is_rate:
+        fit, finding = _fit_arrhenius(columns, usable)
     elif key == "epsilon" and "max_loss" in columns:
         finding = SMALL_NOISE
     return Trend(values, columns, fit, finding)
@@ -95,6 +99,22 @@ def _fit_rate(horizons: np.ndarray, logs: np.ndarray, errors: np.ndarray) -> tup
     return fit, f"The rate function is {-slope:.4g} ± {error:.1g}."
 
 
+def _fit_arrhenius(columns: dict[str, np.ndarray], usable: np.ndarray) -> tuple[Fit, str]:
+    """ln k as a line in 1/ε. Its slope tends to minus the quasipotential as ε falls."""
+    points = (
+        columns[name][usable] for name in ("inverse_epsilon", "log_estimate", "relative_error")
+    )
+    (log_prefactor, slope), (_, error) = polynomial_fit(*points)
+    fit = {"activation": -slope, "activation_error": error, "log_prefactor": log_prefactor}
+    finding = (
+        f"Against 1/ε, ln k falls with a slope of {-slope:.4g} ± {error:.1g}, "
+        f"from a prefactor of {scientific(log_prefactor / math.log(10), 2)}."
+    )
+    if np.isfinite(cost := columns["cost"][0]):
+        finding += f" As ε falls, the slope tends to the quasipotential of B, which is {cost:.4g}."
+    return fit, finding
+
+
 def _measures(key: str, result: Result) -> Measures:
     is_positive = result.log10_estimate is not None
     measures = {
@@ -104,7 +124,9 @@ def _measures(key: str, result: Result) -> Measures:
         "work": result.work,
         "steps_a_run": result.steps / max(len(result.rows), 1),
     }
-    if key == "epsilon" and result.problem.kind.is_race:
+    if key == "epsilon" and result.problem.kind.is_rate:
+        measures |= _arrhenius_measures(result.problem)
+    elif key == "epsilon" and result.problem.kind.is_race:
         measures |= _small_noise_measures(result)
     if not result.problem.kind.has_paths:
         measures |= _decay_rates(result)
@@ -124,6 +146,19 @@ def _small_noise_measures(result: Result) -> Measures:
         curve = shared_loss(problem, NODES)
         measures["cost"] = curve.cost
         measures["max_loss"] = curve.max_loss if algorithm_of(problem).is_adaptive else None
+    return measures
+
+
+def _arrhenius_measures(problem: Problem) -> Measures:
+    """ln k by the generator and by the Eyring–Kramers law, and the slope that both tend to."""
+    measures: Measures = {"inverse_epsilon": 1 / problem.model.epsilon, "cost": None}
+    with suppress(ProblemError):
+        measures["cost"] = barrier_of(problem)
+        theory = rate_theory(problem, NODES, BRIEF)
+        if theory.generated:
+            measures["predicted_log_rate"] = -math.log(theory.generated.mean_time)
+        if theory.law:
+            measures["kramers_log_rate"] = theory.law.log_rate
     return measures
 
 

@@ -53,7 +53,7 @@ class Committor:
         self.lattice = lattice = Lattice(problem, window, nodes)
         avoid, target = problem.formulas.avoid, problem.formulas.target
         if stepped:
-            avoid, target = _receded(problem, avoid), _receded(problem, target)
+            avoid, target = receded(problem, avoid), receded(problem, target)
         self.in_avoid = problem.evaluate(avoid, lattice.points)
         self.in_target = problem.evaluate(target, lattice.points)
         if not self.in_target.any():
@@ -129,7 +129,7 @@ def filled_logs(values: np.ndarray) -> np.ndarray:
     return np.log(np.clip(values[tuple(nearest)], SMALLEST, 1)) - distances
 
 
-def _receded(problem: Problem, region: Node) -> Node:
+def receded(problem: Problem, region: Node) -> Node:
     """The region, less a rim as deep as a step's mean overshoot of its edge."""
     depth = even_margin(problem, region)
     slopes = [derivative(depth, variable) for variable in problem.model.variables]
@@ -150,5 +150,8 @@ def _solved(problem: Problem, nodes: int) -> Committor:
 
 def committor_on(problem: Problem, nodes: int = NODES) -> Committor:
     require_hitting(problem)
+    if problem.kind.is_rate:
+        message = "This is for paths from one point outside A. Use the kind hitting."
+        raise NoTheory("event.kind", message)
     require_grid(problem)
     return _solved(problem, nodes)

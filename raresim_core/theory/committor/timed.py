@@ -23,7 +23,7 @@ from ...problem.score_table import Table
 from ..coefficients import sigma_entries
 from ..quasipotential.costs import landscape_key
 from ..quasipotential.window import window_for
-from ..requirements import NoTheory
+from ..requirements import NoTheory, require_grid
 from .generator import Lattice, outflow, rates, solver
 from .solution import filled_logs
 
@@ -45,6 +45,7 @@ def timed_committor(problem: Problem) -> Table:
             "The committor of an average depends on the mean so far as well, and is not computed. "
             "Use timed.",
         )
+    require_grid(problem, timeless=False)
     lattice = Lattice(problem, window_for(problem), NODES, through_start=False)
     varies = TIME in names_in(*formulas.drift, *sigma_entries(problem), formulas.target)
     times, step = np.linspace(horizon, 0, 257 if problem.dimension == 1 else 65, retstep=True)

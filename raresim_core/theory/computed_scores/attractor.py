@@ -15,7 +15,7 @@ import numpy as np
 from scipy import integrate, linalg
 
 from ...problem import Problem
-from ...problem.boundaries import confined, is_bounded, limits, ranges
+from ...problem.boundaries import confined, is_bounded
 from ...problem.formula import Node, derivative, name, names_in, node, setting
 from ...problem.formula.algebra import dot
 from ...problem.formula.names import TIME
@@ -25,6 +25,7 @@ from ...problem.geometry.points import descend
 from ...problem.geometry.seams import torn_potential
 from ...problem.score_table import Table
 from ..coefficients import drift_at, sigma_at, sigma_entries
+from ..flow import followed
 from ..quasipotential.grid import crossing
 from ..quasipotential.subsolution import permitted
 from ..quasipotential.window import costs_on, window_for
@@ -122,38 +123,17 @@ def _quadratic_form(problem: Problem, diffusion: np.ndarray) -> Node | None:
 
 
 def _attractor(problem: Problem) -> np.ndarray:
-    """Where the drift takes the start. The solver sees typical lengths, and times from 0 to 1."""
-    start, lengths = np.array(problem.model.start), typical_lengths(problem)
+    """Where the drift takes the start by the horizon."""
     duration = problem.event.horizon or 0
     if problem.dynamics.has_time_step:
         duration = min(duration, 20_000 * problem.dt)
-
-    wraps = np.array([bounds.wraps for bounds in ranges(problem.model)])
-    low, high = np.where(wraps, [[-np.inf], [np.inf]], limits(problem.model).T)
-
-    def point_at(place: np.ndarray) -> np.ndarray:
-        return confined(problem.model, (start + lengths * place).clip(low, high))
-
-    def drift(_: float, place: np.ndarray) -> np.ndarray:
-        point = point_at(place)
-        velocity = np.nan_to_num(drift_at(problem, point))
-        is_held = np.where(velocity < 0, point <= low, point >= high)  # by a wall
-        return np.where(is_held, 0, velocity) * duration / lengths
-
-    class Leaves:
-        terminal = True  # the solver stops where this changes sign
-
-        def __call__(self, _: float, place: np.ndarray) -> float:
-            return 0.5 - float(problem.evaluate(problem.formulas.target, point_at(place)))
-
-    origin = np.zeros(len(start))
-    path = integrate.solve_ivp(drift, (0, 1), origin, "LSODA", events=Leaves(), rtol=1e-5)
-    if path.status:
+    found = followed(problem, np.array(problem.model.start), duration)
+    if found is None:
         raise NoTheory(
             "method.score",
             f"The drift itself leaves the domain, so there is no attractor in it. {REMEDY}",
         )
-    return point_at(path.y[:, -1])
+    return found
 
 
 def _on_a_line(problem: Problem) -> Node:

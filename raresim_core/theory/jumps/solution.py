@@ -19,6 +19,7 @@ from ..requirements import NoTheory, require_listed
 from .deadline import Deadline
 from .equations import SMALLEST, Equations
 from .network import AMPLE, BRIEF, Limits, Network, network_of, too_large
+from .passage import Passage
 from .race import Race
 
 FIRST_STATES, FEWEST_STATES = 1500, 100
@@ -64,7 +65,9 @@ def is_solvable(
 
 def _solve(problem: Problem, limits: Limits, checkpoint: Checkpoint) -> Equations:
     def solve_on(network: Network) -> Equations:
-        equations = Deadline if problem.kind.has_clock else Race
+        if problem.kind.has_clock:
+            return Deadline(problem, network, limits, checkpoint)
+        equations = Passage if problem.kind.is_rate else Race
         return equations(problem, network, limits, checkpoint)
 
     listed = StateList(problem)

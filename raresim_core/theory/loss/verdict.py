@@ -106,7 +106,7 @@ def _fault(loss: LossValues, doubt: float) -> tuple[str, str]:
 def _point(loss: LossValues, point: np.ndarray) -> str:
     """A point in words, to as many digits as the grid resolves."""
     spacing = loss.costs.grid.spacing
-    if np.abs((point - loss.problem.model.start) / spacing).max() < 2:
+    if np.abs((point - loss.costs.grid.problem.model.start) / spacing).max() < 2:
         return "the start"
     digits = -np.floor(np.log10(spacing * 2)).astype(int)
     rounded = [round(float(x), int(places)) for x, places in zip(point, digits, strict=True)]

@@ -23,6 +23,7 @@ from ...problem.geometry.lengths import even_margin
 from ...problem.geometry.points import find_point
 from ..cancelling import Checkpoint, carry_on
 from ..coefficients import drift_at, sigma_at, sigma_varies
+from ..flow import as_race
 from ..requirements import NoTheory, is_singular, require_hitting, require_timeless_diffusion
 from .subsolution import gradient
 
@@ -61,6 +62,8 @@ def instanton(
 ) -> Instanton:
     """The cheapest path from x0 to B that stays out of A, in any number of variables.
 
+    For a transition it sets out from the attractor in A.
+
     Args:
         problem: A diffusion that is to reach B before A.
         checkpoint: Called now and then. It may raise to cancel.
@@ -86,6 +89,7 @@ def instanton(
             "This search cannot follow a path round a ring or along a wall. In one or two "
             "variables `loss` finds that path, on a grid.",
         )
+    problem = as_race(problem)
     action, end = _Action(problem, checkpoint), find_point(problem, problem.formulas.target)
     if end is None:
         raise NoTheory("event.target", "No point of B could be found. Check that it is not empty.")

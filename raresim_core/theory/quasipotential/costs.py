@@ -106,6 +106,7 @@ def landscape_key(problem: Problem) -> Hashable:
     model = problem.model
     return (
         problem.formulas.landscape,
+        problem.kind.is_rate,
         problem.model_parameters,
         model.variables,
         model.start,

@@ -15,6 +15,7 @@ from ...problem import Problem
 from ...problem.geometry.frame import box_around, frame, landmarks, open_sides, whole_turns
 from ...problem.geometry.lengths import geometry_key
 from ...problem.geometry.states import reachable_states
+from ..flow import as_race
 from ..requirements import NoTheory, require_grid, require_hitting
 from .costs import FEWEST_NODES, NODES, Costs, landscape_key
 from .grid import Grid, sides_touched, widened
@@ -105,7 +106,7 @@ def fit_window(problem: Problem) -> Fit:
         with suppress(NoTheory):
             require_grid(problem)
             make_terrain(Grid(problem, frame(problem), FEWEST_NODES))  # refuses a singular σ
-            return _fitted(problem)
+            return _fitted(as_race(problem))
     return Fit(_travelled(problem), True)
 
 
@@ -127,4 +128,4 @@ def costs_on(problem: Problem, nodes: int = NODES) -> Costs:
     """The costs on the problem's window. They depend on neither ξ nor ε, so they are kept."""
     require_hitting(problem)
     require_grid(problem)
-    return _solved(problem, nodes)
+    return _solved(as_race(problem), nodes)

@@ -1,0 +1,1 @@
+"""The rate of a transition, from the generator and from the Eyring–Kramers law."""
