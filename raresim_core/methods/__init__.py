@@ -11,6 +11,8 @@ from .equilibrium.swapping import InfiniteSwapping
 from .equilibrium.tempering import ParallelTempering
 from .particles.importance import ImportanceSampling
 from .particles.restart import Restart, Splitting
+from .populations.cloning import Cloning
+from .populations.weighted_ensemble import RecycledEnsemble, WeightedEnsemble
 from .replicas.ams import Ams
 from .replicas.crude import Crude
 from .replicas.fms import Fms
@@ -22,6 +24,9 @@ ALGORITHMS = Registry[type[Algorithm]](
     Restart,
     Splitting,
     ImportanceSampling,
+    WeightedEnsemble,
+    RecycledEnsemble,
+    Cloning,
     Crude,
     LongPath,
     InfiniteSwapping,

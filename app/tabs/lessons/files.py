@@ -43,7 +43,8 @@ STEP_KEYS = (
 PLOTS = {
     "Watch": "verdict, landscape, loss, level progression, genealogy, leading replica, profiles, "
     "particles, population, tree, running mean, product potential, symmetrised potential, "
-    "weighted histogram, running estimate, visits",
+    "weighted histogram, running estimate, visits, walkers, weight in each bin, flux, "
+    "arrived weight, replicas, spread",
     "Judge": "landscape, loss, variance by level, score against committor, rounds, two clones",
     "Compare": "every run, histograms, running mean, work for 10% accuracy, estimates, "
     "relative variance, rarity, decay rate, work a run, "

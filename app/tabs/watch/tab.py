@@ -16,6 +16,7 @@ from ..words import Lines, line, progress_bar, verdict_lines
 from .equilibrium import TemperingView
 from .fields import FieldView, largest_field
 from .particles import ParticlesView
+from .populations import CloningView, WeightedView
 from .replicas import ReplicasView
 from .view import STORY_SECONDS, View, Words
 
@@ -25,6 +26,8 @@ VIEWS: dict[str, type[View]] = {
     "replicas": ReplicasView,
     "particles": ParticlesView,
     "equilibrium": TemperingView,
+    "bins": WeightedView,
+    "clones": CloningView,
 }
 
 

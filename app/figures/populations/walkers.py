@@ -1,0 +1,221 @@
+"""The walkers of a weighted ensemble among their bins, each as large as it is heavy."""
+
+from typing import NamedTuple
+
+import numpy as np
+from bokeh.core.properties import field
+
+from raresim_core import Problem
+from raresim_core.methods.populations.machinery.history import Generation, lineages
+from raresim_core.methods.populations.weighted_ensemble import edges_of
+from raresim_core.problem.boundaries import limits
+from raresim_core.problem.geometry.frame import frame
+
+from ..chart import Chart, Scale, Series, Shade, jitter, segments, thinned, through, with_gaps
+from ..chart_figure import ChartFigure
+from ..landscape import backdrop
+from ..landscape.plane import Plane, column_names, default_axes
+from ..layers import Dots, Layer, Look
+
+TITLE, LANDSCAPE, AGAINST_TIME = "Walkers", "the landscape", "score against time"
+MOST_WALKERS, MOST_EDGES = 2000, 60
+REMEMBERED = 40  # intervals, where time is an axis and has no horizon
+SMALLEST, LARGEST = 3.0, 17.0  # pixels
+# What the next resampling does to a walker: its label, its colour, and what that means.
+LOTS = (
+    ("merges", "muted", "It is dropped, and others in its bin take over its weight."),
+    ("goes on", "blue", "A larger dot has more of the living weight, on a logarithmic scale."),
+    ("splits", "orange", "It becomes several walkers, which share its weight."),
+    ("arrives", "green", "Its weight adds to the estimate."),
+)
+MERGES, GOES_ON, SPLITS, ARRIVES = range(4)
+
+
+class Crowd(NamedTuple):
+    """The dots of one frame."""
+
+    places: np.ndarray
+    sizes: np.ndarray
+    lots: np.ndarray
+
+
+class _SizedDots(Dots):
+    """The column `value` is each dot's size."""
+
+    def send_all(self) -> None:
+        super().send_all()
+        self.glyph.update(size=field("value"), line_alpha=0.9, line_width=0.6)
+
+
+class WalkersFigure(ChartFigure):
+    def __init__(self) -> None:
+        super().__init__(TITLE)
+        self._dots = [
+            Layer(self.add(_SizedDots(self, label, "overlay")), Look(color, 8, alpha=0.75), label)
+            for label, color, _ in LOTS
+        ]
+
+    def show(self, chart: Chart, crowd: Crowd) -> None:
+        self.display(chart)
+        for lot, layer in enumerate(self._dots):
+            chosen = crowd.lots == lot
+            layer.put(*crowd.places[chosen].T, value=self.zoom * crowd.sizes[chosen])
+
+
+def lots_of(generations: list[Generation], at: int) -> np.ndarray:
+    """For each walker of a generation. One whose path has failed has −1."""
+    now = generations[at]
+    lots = np.full(len(now.fates), GOES_ON)
+    if at + 1 < len(generations):
+        lots = np.bincount(generations[at + 1].parents, minlength=len(lots)).clip(max=SPLITS)
+    return np.select([now.fates > 0, now.fates < 0], [ARRIVES, -1], lots)
+
+
+class _Stage(NamedTuple):
+    """What does not change from frame to frame."""
+
+    axes: tuple[int, int]  # the last column, after those of a path, is the score
+    across: Scale
+    up: Scale
+    series: list[Series]
+    shade: Shade | None = None
+    is_equal: bool = False
+
+
+class WalkerCharts:
+    def __init__(self, problem: Problem, generations: list[Generation]) -> None:
+        self.problem, self.generations, self.edges = problem, generations, edges_of(problem)
+        some = [generations[at] for at in thinned(len(generations), 100)]
+        self._seen = np.concatenate([self._rows(one) for one in some])
+        logs = (one.log_weights for one in some)
+        self._lightest = min(*(float(one.min() - np.logaddexp.reduce(one)) for one in logs), -5.0)
+        self._shown_edges = self.edges[thinned(len(self.edges), MOST_EDGES)]
+        self._stages: dict[str, _Stage] = {}
+        self._floor = np.zeros((2, 2))  # with one variable: the curve that the walkers stand on
+        self._lift = 1.0  # and how far above it they are scattered
+
+    @property
+    def views(self) -> list[str]:
+        """The first is the default. A plane says little of many variables."""
+        is_flat = self.problem.dimension <= 2
+        return [LANDSCAPE, AGAINST_TIME] if is_flat else [AGAINST_TIME, LANDSCAPE]
+
+    def _rows(self, generation: Generation) -> np.ndarray:
+        """Walkers that jump keep clocks of their own, but are drawn at the common time."""
+        rows = np.column_stack([generation.points, generation.scores])
+        rows[:, self.problem.dimension] = generation.time
+        if self.problem.kind.is_rate:  # one that has arrived has the score of the start
+            rows[generation.fates > 0, -1] = generation.scores.max()
+        return rows
+
+    def _window(self) -> np.ndarray:
+        """A range for each column: the frame, and whatever else the walkers visit."""
+        problem, dimension = self.problem, self.problem.dimension
+        seen = np.where(np.abs(self._seen) < 1e100, self._seen, np.nan)
+        low, high = np.nan_to_num(np.nanquantile(seen, [0.001, 0.999], axis=0))
+        margins = np.where(high > low, 0.08 * (high - low), np.where(high, 0.1 * np.abs(high), 1))
+        window = np.column_stack([low - margins, high + margins])
+        framed = frame(problem)
+        if problem.model.window is not None:
+            window[:dimension] = framed
+        elif not problem.dynamics.has_lattice:  # counts get a wide frame, which no walker fills
+            window[:dimension, 0] = np.minimum(window[:dimension, 0], framed[:, 0])
+            window[:dimension, 1] = np.maximum(window[:dimension, 1], framed[:, 1])
+        walls = limits(problem.model)
+        window[:dimension] = window[:dimension].clip(walls[:, :1], walls[:, 1:])
+        window[dimension] = 0, self.generations[-1].time
+        return window
+
+    def _bins(self, lines: np.ndarray) -> Series:
+        meaning = "Lines of equal score ξ. Each bin between them keeps the same number of walkers."
+        return through(lines, "hair", "score", "edges of the bins", meaning)
+
+    def _against_time(self) -> _Stage:
+        window, time = self._window(), self.problem.dimension
+        lines = segments(0, self._shown_edges, window[time, 1], self._shown_edges)
+        across, up = (
+            Scale("time t", ends=tuple(window[time])),
+            Scale("score ξ", ends=(*window[-1],)),
+        )
+        return _Stage((time, -1), across, up, [self._bins(lines)])
+
+    def _landscape(self) -> _Stage:
+        problem, window, axes = self.problem, self._window(), default_axes(self.problem)
+        is_line = problem.dimension == 1 and not problem.kind.has_clock
+        if is_line:
+            window[1] = self._lay_floor(window[0])
+        plane, names = Plane(problem, axes, window, fills=not is_line), column_names(problem)
+        series = [self._bins(with_gaps(plane.level_sets(self._shown_edges)))]
+        for region, color, label in (
+            (problem.formulas.avoid, "red", "A"),
+            (problem.formulas.target, "green", problem.kind.target_name),
+        ):
+            rings = [ring for rings in plane.polygons(plane.region(region)) for ring in rings]
+            if rings:
+                series.append(through(with_gaps(rings)[:-1], "area", color, label))
+        across, up = (Scale(names[axis], ends=tuple(window[axis])) for axis in axes)
+        if is_line:
+            has_potential = problem.formulas.potential is not None
+            up = Scale("potential V" if has_potential else "", ends=up.ends, ticks=has_potential)
+            return _Stage(
+                axes, across, up, [*series, through(self._floor, "bold", "ink", name="V")]
+            )
+        name = backdrop.choices(problem, has_costs=False)[0]
+        shade = backdrop.backdrop(name, plane, None, {}).shade
+        return _Stage(axes, across, up, series, shade, plane.is_equal)
+
+    def _lay_floor(self, ends: np.ndarray) -> tuple[float, float]:
+        """Returns the range of heights to show."""
+        x, potential = np.linspace(ends[0], ends[1], 400), self.problem.formulas.potential
+        if potential is None:
+            self._floor = np.column_stack([x, np.zeros_like(x)])
+            return -0.1, 1.1
+        self._floor = np.column_stack([x, self.problem.evaluate(potential, x[:, None])])
+        visited = np.interp(self._seen[:, 0], *self._floor.T)
+        low, high = np.nanmin(self._floor[:, 1]), np.nanquantile(visited, 0.99)
+        self._lift = 0.45 * (high - low) or 1.0
+        return low - 0.2 * self._lift, high + 1.3 * self._lift
+
+    def _places(self, at: int, stage: _Stage) -> np.ndarray:
+        places = self._rows(self.generations[at])[:, list(stage.axes)]
+        if self.problem.dimension == 1 and stage.axes == (0, 1):
+            heights = 0.06 + 0.94 * jitter(np.arange(len(places)))
+            places[:, 1] = np.interp(places[:, 0], *self._floor.T) + self._lift * heights
+        return places
+
+    def _descent(self, at: int, stage: _Stage) -> np.ndarray:
+        """The lines from which the present walkers descend."""
+        first = 0 if self.problem.kind.has_clock and at < 10 * REMEMBERED else at - REMEMBERED
+        first, lines = max(first, 0), [np.empty((0, 2))]
+        living = lineages(self.generations[first : at + 1])
+        before = self._places(first, stage)
+        for later, walkers in enumerate(living[1:], first + 1):
+            places, walkers = self._places(later, stage), walkers[:MOST_WALKERS]
+            parents = before[self.generations[later].parents[walkers]]
+            lines.append(segments(*parents.T, *places[walkers].T))
+            before = places
+        return np.concatenate(lines)
+
+    def frame(self, at: int, view: str) -> tuple[Chart, Crowd]:
+        if view not in self._stages:
+            self._stages[view] = self._landscape() if view == LANDSCAPE else self._against_time()
+        stage, now = self._stages[view], self.generations[at]
+        series, across = list(stage.series), stage.across
+        if stage.axes[0] == self.problem.dimension:
+            meaning = "Where the present walkers come from. A fork is a split."
+            series.append(through(self._descent(at, stage), "hair", "faint", "descent", meaning))
+            if not self.problem.kind.has_clock:
+                span = self.generations[min(REMEMBERED, len(self.generations) - 1)].time
+                latest = max(now.time, span)
+                across = across._replace(ends=(latest - span, latest + 0.04 * span))
+            else:
+                across = across._replace(ends=(0, 1.02 * self.generations[-1].time))
+        series += [Series((), (), "dot", color, label, meaning) for label, color, meaning in LOTS]
+        meaning = "After each interval, heavy walkers split and light ones merge, bin by bin."
+        chart = Chart(TITLE, meaning, across, stage.up, series, stage.shade, "", stage.is_equal)
+        shown = thinned(len(now.fates), MOST_WALKERS)
+        log_shares = now.log_weights[shown] - np.logaddexp.reduce(now.log_weights)
+        heaviness = (1 - log_shares / self._lightest).clip(0, 1)
+        sizes = SMALLEST + (LARGEST - SMALLEST) * heaviness**1.5
+        places, lots = self._places(at, stage)[shown], lots_of(self.generations, at)[shown]
+        return chart, Crowd(places, np.where(lots == ARRIVES, sizes.clip(9), sizes), lots)

@@ -1,0 +1,1 @@
+"""Algorithms whose walkers move together, and are copied or dropped after each interval."""

@@ -1,0 +1,216 @@
+"""Cloning (Giardinà, Kurchan, Tailleur and Lecomte; Del Moral and Garnier).
+
+N replicas move together. After each interval they are resampled with the weights exp(k·ΔG), where
+k is the tilt and G the gain so far: ∫Φ dt for an average, or Φ for a terminal event. The population
+then follows the law that is tilted by exp(k·G), under which the event is common. With Z the product
+of the mean weights,
+
+    p̂ = Z · (the mean of exp(−k·G) over the replicas, counting 0 for those that miss the event)
+
+is unbiased for every k. Z estimates E exp(k·G), so ln Z / T tends to the scaled cumulant generating
+function of an average.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ...engine.kernels import kernel, kernel_part
+from ...problem import Problem, ProblemError, values
+from ...problem.caution import Caution
+from ...problem.declarations import Dynamics, EventKind
+from ...problem.formula import Node, name
+from ...problem.keys import Key
+from ...problem.parsed import OBSERVED
+from ...problem.wording import readable
+from ..lanes import FINISHED, close_run
+from ..outcome import Outcome
+from .machinery.base import (
+    INTERVAL,
+    PILOT_SEED,
+    PopulationAlgorithm,
+    RecordedRun,
+    end_time,
+    in_whole_steps,
+    remembered,
+)
+from .machinery.crowd import Crowd, present
+from .machinery.history import Generation
+from .machinery.resampling import log_sum, resample, weigh_bins
+from .machinery.tilting import PILOT_REPLICAS, chosen_interval, chosen_tilt
+from .machinery.walking import walk_interval
+
+MOST_ABOVE = 0.9  # the share of the tilted replicas that end in the event, if the tilt suits it
+LEAST_EVENNESS = 0.2  # the effective share of the replicas, at the usual resampling
+
+TILT = Key[float | None](
+    "method",
+    "tilt",
+    values.real,
+    "Tilt k",
+    "Replicas multiply like exp(k·gain in the observable). Optional.",
+    None,
+)
+
+
+class Cloning(PopulationAlgorithm):
+    name = "cloning"
+    title = "Cloning"
+    family = "clones"
+    keys = ("tilt", "replicas", "interval")
+    new_keys = (TILT, INTERVAL)
+    is_log_normal = True
+    skew_remedy = "Use more replicas, or leave method.tilt to the pilot."
+
+    @classmethod
+    def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:
+        return kind.has_threshold
+
+    @classmethod
+    def check(cls, problem: Problem) -> None:
+        if problem.method.replicas < 2:
+            raise ProblemError("method.replicas", "One replica has none to vie with. Use more.")
+
+    @classmethod
+    def prepare(cls, problem: Problem) -> Problem:
+        """Pilot runs settle the tilt and the interval, unless they are given."""
+        if problem.method[TILT] is not None and problem.method[INTERVAL] is not None:
+            return problem
+        return problem.replace(method=remembered(_tuned, problem))
+
+    @classmethod
+    def paths_a_run(cls, problem: Problem) -> int:
+        return problem.method.replicas
+
+    @classmethod
+    def most_walkers(cls, problem: Problem) -> int:
+        return problem.method.replicas
+
+    def score(self) -> Node:
+        return name(OBSERVED)
+
+    def allocate(self) -> None:
+        self.crowd = self.make_crowd(1, end_time(self.problem))
+        self._ancestors = np.zeros((2, self.problem.method.replicas), np.int64)
+
+    def run_kernel(self) -> None:
+        tilt = self.problem.method[TILT]
+        assert tilt is not None, "the problem is not prepared"
+        _cloning(self.crowd, tilt, self.problem.kind.has_memory, self._ancestors)
+
+    @classmethod
+    def measures(cls, outcome: Outcome) -> dict[str, float]:
+        """`log_generating` is ln E exp(k·G), and `scgf` that over the horizon."""
+        problem, logs = cls.as_run(outcome.problem), outcome.rows["log_weight"]
+        tilt, interval = problem.method[TILT], problem.method[INTERVAL]
+        if outcome.failure or not len(logs) or tilt is None or interval is None:
+            return {}
+        log_mean = float(special.logsumexp(logs)) - math.log(len(logs))
+        found = {
+            "tilt": tilt,
+            "interval_time": in_whole_steps(problem, interval),
+            "log_generating": log_mean,
+        }
+        if len(logs) > 1:
+            spread = np.exp(logs - log_mean).std(ddof=1)
+            found["log_generating_error"] = float(spread) / math.sqrt(len(logs))
+        if problem.kind.has_memory:
+            found["scgf"] = log_mean / end_time(problem)
+        return found
+
+    @classmethod
+    def cautions(cls, outcome: Outcome) -> list[Caution]:
+        rows, tilt = outcome.rows, cls.as_run(outcome.problem).method[TILT]
+        above, evenness = rows["memory"].mean(), rows["evenness"].mean()
+        opening = f"The tilt {readable(tilt or 0)} is too strong"
+        harm = "so the estimate is likely too low, and its interval too narrow"
+        if tilt and tilt > 0 and above > MOST_ABOVE and (outcome.estimate or 0) < 0.5:
+            sentence = (
+                f"{opening}: {above:.0%} of the replicas end above the threshold. The paths that "
+                f"just pass it carry the probability, and are missing, {harm}. "
+                "Lower method.tilt, or leave it to the pilot."
+            )
+        elif tilt and evenness < LEAST_EVENNESS:
+            sentence = (
+                f"{opening} for this interval: at each resampling about {evenness:.0%} of the "
+                f"replicas take all the weight, {harm}. Lower method.tilt or method.interval."
+            )
+        else:
+            return []
+        return [Caution("strong-tilt", sentence)]
+
+    @classmethod
+    def no_hits_advice(cls, outcome: Outcome) -> str:
+        return "Raise method.tilt, or use more replicas."
+
+
+def _tuned(problem: Problem) -> dict[str, object]:
+    def pilot(tilt: float, interval: float) -> list[Generation]:
+        method = {"tilt": tilt, "interval": interval, "replicas": PILOT_REPLICAS}
+        run = RecordedRun(Cloning, problem.replace(method=method), PILOT_SEED)
+        generations = run.to_its_end()
+        return [] if run.outcome and run.outcome.failure else generations
+
+    tilt = problem.method[TILT]
+    if tilt is None:
+        tilt = chosen_tilt(problem, pilot)
+    interval = problem.method[INTERVAL] or chosen_interval(problem, pilot, tilt)
+    return {"tilt": tilt, "interval": interval}
+
+
+@kernel
+def _cloning(crowd: Crowd, tilt: float, is_summed: bool, ancestors: np.ndarray) -> None:
+    """A replica's `log_weight` is the one that undoes the tilt, except while it is resampled."""
+    lane, tally = crowd.runs.lanes[0], crowd.tally[0]
+    while walk_interval(crowd):
+        members, own, earlier = present(crowd), ancestors[tally.side], ancestors[1 - tally.side]
+        if lane.iterations == 1:
+            lane.level = 0.0  # the sum of the resamplings' evenness
+        are_over, log_estimate = True, -math.inf
+        for member in members:
+            are_over &= abs(member.time) == math.inf
+        time = crowd.clock.end if are_over else tally.pause + crowd.clock.slack
+        factor = tilt * time if is_summed else tilt
+        for replica in range(len(members)):
+            member = members[replica]
+            own[replica] = earlier[member.parent] if lane.iterations > 1 else replica
+            if are_over and member.time == math.inf:
+                log_estimate = log_sum(log_estimate, member.log_weight)
+            member.log_weight += factor * member.score
+            member.bin = 0
+        weigh_bins(crowd)
+        lane.level += _evenness(crowd)
+        if are_over:
+            _finish(crowd, log_estimate, own)
+        else:
+            resample(crowd, len(members))
+            for copy in present(crowd):
+                copy.log_weight -= factor * copy.score
+        if crowd.watched:
+            return
+
+
+@kernel_part
+def _evenness(crowd: Crowd) -> float:
+    """The effective number of replicas, over N."""
+    squares = 0.0
+    for member in present(crowd):
+        squares += member.share**2
+    return crowd.bins[0].total ** 2 / squares / crowd.first_size
+
+
+@kernel_part
+def _finish(crowd: Crowd, log_estimate: float, ancestors: np.ndarray) -> None:
+    """Copies keep their parents' order, so each family lies together."""
+    lane, members, whole = crowd.runs.lanes[0], present(crowd), crowd.bins[0]
+    row = close_run(crowd.runs, lane, FINISHED, log_estimate)
+    above, families, last = 0.0, 0, -1
+    for replica in range(len(members)):
+        if members[replica].time == math.inf:
+            above += members[replica].share
+            families += ancestors[replica] != last
+            last = ancestors[replica]
+    row.log_weight = whole.log_top + math.log(whole.total)
+    row.ancestors, row.population = families, len(members)
+    row.memory, row.evenness = above / whole.total, lane.level / lane.iterations

@@ -1,0 +1,120 @@
+"""A rate as a steady flux: a walker that reaches B takes its weight back to the start.
+
+The weight that arrives in a unit of time is then one over the mean time from the start to B (Hill).
+A start outside A adds a lead-in to each such passage, which is not counted.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ....engine.kernels import kernel_part
+from ...lanes import Record
+from ...outcome import Outcome
+from .crowd import Crowd, record_type, score_at, state_of
+from .resampling import log_sum
+
+LEADING_IN = -math.inf  # the leg of a walker that has not yet been in A
+LEAST_DRIFT = 0.01  # of the flux; less is no harm, however sure
+FALSE_ALARMS = 0.002
+
+
+class Flux:
+    """The weight that has arrived since the burn-in, as a kernel sees an array of `FLUX`."""
+
+    log_early: float  # in the first half of that time
+    log_late: float
+    duration: float  # the weighted mean of its last legs
+    lead_in: float  # weight times the time that it spent on its way from the start to A
+
+
+FLUX = record_type(Flux)
+
+
+class Recycling(NamedTuple):
+    leg_row: int  # −1 if the event is no rate
+    burn_in: float  # a time
+    flux: np.ndarray  # [1]
+
+
+@kernel_part
+def begin_flux(recycling: Recycling) -> None:
+    flux = recycling.flux[0]
+    flux.log_early = flux.log_late = -math.inf
+    flux.duration = flux.lead_in = 0.0
+
+
+@kernel_part
+def recycle(crowd: Crowd, recycling: Recycling, member: Record, walker: int) -> None:
+    """Count the arrival. The walker keeps its clock, and catches up in the next interval."""
+    state, start, flux = state_of(crowd, walker), crowd.walkers.start, recycling.flux[0]
+    time, leg = _time_at(crowd, state), state[recycling.leg_row]
+    if leg != LEADING_IN and _is_counted(crowd, recycling, time):
+        if time - crowd.clock.slack < (recycling.burn_in + crowd.clock.end) / 2:
+            flux.log_early = log_sum(flux.log_early, member.log_weight)
+        else:
+            flux.log_late = log_sum(flux.log_late, member.log_weight)
+        share = math.exp(member.log_weight - log_sum(flux.log_early, flux.log_late))
+        flux.duration += share * (leg - flux.duration)
+    clock = state[crowd.clock.row]
+    for row in range(len(state)):
+        if crowd.watched:
+            crowd.arrivals[walker, row] = state[row]
+        state[row] = start[row]
+    state[crowd.clock.row] = clock
+    member.time, member.score = time, score_at(crowd, state)
+
+
+@kernel_part
+def count_lead_in(crowd: Crowd, recycling: Recycling, member: Record, walker: int) -> None:
+    """A walker that came to A in this interval is taken to have done so halfway."""
+    state, origin = state_of(crowd, walker), crowd.states[1 - crowd.tally[0].side, member.parent]
+    steps, began = state[len(state) - 1] - origin[len(state) - 1], _time_at(crowd, origin)
+    if origin[recycling.leg_row] != LEADING_IN or not steps or member.time == -math.inf:
+        return
+    spent = _time_at(crowd, state) - began
+    if state[recycling.leg_row] != LEADING_IN:
+        spent *= max((steps - 1) / (2 * steps), 1 / steps)
+    overlap = min(began + spent, crowd.clock.end) - max(began, recycling.burn_in)
+    recycling.flux[0].lead_in += math.exp(member.log_weight) * max(overlap, 0.0)
+
+
+@kernel_part
+def fill_in_rate(crowd: Crowd, recycling: Recycling, row: Record) -> None:
+    flux = recycling.flux[0]
+    log_arrived = log_sum(flux.log_early, flux.log_late)
+    row.log_estimate = log_arrived
+    if log_arrived > -math.inf:
+        row.log_estimate -= math.log(crowd.clock.end - recycling.burn_in - flux.lead_in)
+        row.drift = math.tanh((flux.log_late - flux.log_early) / 2)
+        row.duration = flux.duration
+
+
+@kernel_part
+def _time_at(crowd: Crowd, state: np.ndarray) -> float:
+    return state[crowd.clock.row] * crowd.clock.tick
+
+
+@kernel_part
+def _is_counted(crowd: Crowd, recycling: Recycling, time: float) -> bool:
+    return recycling.burn_in < time - crowd.clock.slack <= crowd.clock.end
+
+
+def drift_of(outcome: Outcome) -> float:
+    """The later half's flux less the earlier's, over their sum; or 0 if chance explains that."""
+    ratios, runs = outcome.ratios, len(outcome.ratios)
+    if runs < 2:
+        return 0.0
+    drifts = outcome.rows["drift"].astype(float)
+    drift = float(ratios @ drifts) / runs
+    error = math.sqrt(np.square(ratios * (drifts - drift)).sum() / runs / (runs - 1))
+    freedom = max(runs**2 / (ratios @ ratios) - 1, 1)
+    by_chance = special.stdtrit(freedom, 1 - FALSE_ALARMS / 2) * error
+    return drift if abs(drift) > max(by_chance, LEAST_DRIFT) else 0.0
+
+
+def still_on_its_way(duration: float, burn_in: float, run_time: float) -> float:
+    """The share of the flux that the first crossings' delay takes, if delays are exponential."""
+    return duration * math.exp(-burn_in / duration) / (run_time - burn_in) if duration else 0.0

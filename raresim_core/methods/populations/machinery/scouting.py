@@ -1,0 +1,124 @@
+"""What pilot runs tell of a problem's scales, in its own units: for the bins and the interval."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ....problem import Problem, ProblemError
+from ...replicas.ams import Ams
+from ...replicas.machinery.journaled import JournaledRun
+from .base import PILOT_SEED, step_time
+
+PILOT_REPLICAS = (100, 1000)  # the more, if the fewer die out
+PATHS, PATH_NUMBERS = 16, 10**6
+BIN_RARITY = 0.7  # −ln of the chance of passing a bin
+CLIMB_RARITY = 3  # likewise, of a climb that is timed
+INTERVALS_A_CLIMB = 2.7  # fewer leave too much to luck, and more cost more than they save
+LEAST_SHARE = 0.05  # of the time, below the lowest edge
+
+
+class Track(NamedTuple):
+    """The states of one path, short of its end."""
+
+    times: np.ndarray
+    scores: np.ndarray
+
+
+class Ascent(NamedTuple):
+    """What one run of AMS saw on its way to the event."""
+
+    levels: np.ndarray  # of the score
+    rarities: np.ndarray  # −ln of the chance of passing each
+    tracks: list[Track]  # of the paths that got furthest
+    duration: float  # the mean time that those took
+
+
+def ascent(problem: Problem) -> Ascent:
+    """The problem has its score as a tree."""
+    for replicas in PILOT_REPLICAS:
+        pilot = _ams_pilot(problem, replicas)
+        if pilot.outcome is None or not pilot.outcome.extinct_runs:
+            break
+    entries = pilot.entries
+    copies = entries[entries["iteration"] > 0]
+    levels, firsts = np.unique(copies["level"], return_index=True)
+    best = np.flatnonzero(entries["score"] == entries["score"].max(initial=-math.inf))
+    tracks = [_track(pilot, entry) for entry in best[:: len(best) // PATHS + 1]]
+    tracks = [track for track in tracks if len(track.times)]
+    durations = [np.ptp(track.times) for track in tracks]
+    duration = max(float(np.mean(durations or [0])), step_time(problem))
+    if pilot.outcome is not None:
+        duration = max(duration, float(np.nan_to_num(pilot.outcome.rows["duration"][0])))
+    # A path passes a level by rising above it, and an edge by reaching it.
+    return Ascent(np.nextafter(levels, math.inf), -copies["log_weight"][firsts], tracks, duration)
+
+
+def _ams_pilot(problem: Problem, replicas: int) -> JournaledRun:
+    """If it fails, so will the runs, and they say why."""
+    assert problem.formulas.score is not None
+    method = {"algorithm": Ams.name, "replicas": replicas, "kill": replicas // 10}
+    as_ams = problem.replace(method=method).scored(problem.formulas.score)
+    pilot = JournaledRun(Ams, Ams.prepare(as_ams), PILOT_SEED)
+    try:
+        while pilot.outcome is None:
+            pilot.advance()
+    except ProblemError as error:
+        if error.key != "method.replicas":  # one that only outgrew its room has told enough
+            raise
+    return pilot
+
+
+def _track(pilot: JournaledRun, entry: int) -> Track:
+    dimension = pilot.problem.dimension
+    points = pilot.path(entry, points=max(PATH_NUMBERS // dimension, 1000)).points
+    points = points[np.isfinite(points[:, -1])]
+    return Track(points[:, dimension].copy(), points[:, -1].copy())
+
+
+def bin_edges(found: Ascent, both_ways: bool, bins: int | None) -> np.ndarray:
+    """Edges at equal steps of rarity.
+
+    Above the pilot's first level, that is how seldom a path passes. Below it, it is how seldom the
+    pilot's best paths lie so high; or so low, if a path that falls behind may yet count.
+    """
+    usual = np.sort(np.concatenate([[], *(track.scores for track in found.tracks)]))
+    first_level = found.levels[0] if len(found.levels) else math.inf
+    lowest = special.logit(LEAST_SHARE) if both_ways else -BIN_RARITY
+    below = np.unique(usual[usual < first_level])[1:]
+    log_odds = special.logit(np.searchsorted(usual, below) / max(len(usual), 1))
+    below, bulk_rarities = below[log_odds > lowest], log_odds[log_odds > lowest] - lowest
+    levels = np.concatenate([below, found.levels])
+    rarities = np.concatenate([bulk_rarities, found.rarities + bulk_rarities.max(initial=0)])
+    if not len(levels):
+        return levels
+    bins = bins or math.ceil(rarities[-1] / BIN_RARITY) + 1
+    wanted = np.linspace(0, rarities[-1], bins)[1:]
+    return np.unique(levels[np.searchsorted(rarities, wanted).clip(max=len(levels) - 1)])
+
+
+def climbing_interval(found: Ascent) -> float:
+    """About the time in which a path that is on its way climbs a bin."""
+    if not len(found.levels):
+        return found.duration / 4
+    total = found.rarities[-1]
+    span = min(CLIMB_RARITY, total)
+    feet = np.linspace(0, total - span, 20)
+    lows, highs = (np.interp(at, found.rarities, found.levels) for at in (feet, feet + span))
+    climbs = [
+        _climb(track, low, high)
+        for track in found.tracks
+        for low, high in zip(lows, highs, strict=True)
+    ]
+    # A score that leaps passes many levels in one step, which says nothing of the time scale.
+    gradual = [time for time, steps in climbs if steps > 1]
+    times = gradual or [time for time, steps in climbs if steps] or [found.duration]
+    return float(np.median(times)) / INTERVALS_A_CLIMB
+
+
+def _climb(track: Track, low: float, high: float) -> tuple[float, int]:
+    """The time and the steps, from last being below `low` to first being at `high`."""
+    end = int(np.argmax(track.scores >= high))
+    begin = np.flatnonzero(track.scores[:end] < low).max(initial=0)
+    return track.times[end] - track.times[begin], end - begin
