@@ -97,6 +97,15 @@ def rates(comparison: Comparison) -> Chart:
     return Chart("Rate function", meaning, Scale("threshold a"), Scale("I(a)"), series)
 
 
+def generating_function(comparison: Comparison) -> Chart:
+    tilts, found, errors = np.array(comparison.scgf).T
+    meaning = (
+        "The slope of ln E exp(k∫Φ dt) against T. Its Legendre transform is the rate function."
+    )
+    series = with_errors(tilts, found, errors, "blue", "measured", "With two standard errors.")
+    return Chart("Generating function", meaning, Scale("tilt k"), Scale("λ(k)"), series)
+
+
 def charts(comparison: Comparison) -> list[Chart]:
     sweep = _Sweep(comparison)
 
@@ -128,6 +137,7 @@ def charts(comparison: Comparison) -> list[Chart]:
             "Decay rate", "Higher is better.", ("measured_decay_rate", "−ε ln(T·Var)"), *expected
         )
     elif comparison.rates:
+        third = generating_function(comparison) if comparison.scgf else third
         fourth = rates(comparison)
     elif sweep.key == "horizon":
         fourth = plain("Work a run", "The mean number of steps in one run.", "steps_a_run", "steps")

@@ -81,7 +81,10 @@ def rate(
     settings: Settings = None,
     json: Json = False,
 ) -> None:
-    """The rate function of a time average, from how ln p falls with the horizon."""
+    """The rate function of a time average, from how ln p falls with the horizon.
+
+    With --set algorithm=cloning, it also gives the scaled cumulant generating function.
+    """
     problem = read_problem(source, settings)
     with progress_bar(None, not json) as progress:
         comparison = rs.rate_function(

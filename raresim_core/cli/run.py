@@ -21,6 +21,10 @@ MEASURES = {
     "largest_population": "largest population",
     "flux": "cycles in unit time",
     "cycle_chance": "chance of B in a cycle",
+    "bin_count": "bins",
+    "interval_time": "resampled every",
+    "run_time": "run time",
+    "tilt": "tilt",
     "ending_share": "share q that ends above",
 }
 

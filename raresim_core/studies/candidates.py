@@ -9,6 +9,7 @@ from ..problem import Problem, ProblemError, values
 from ..problem.errors import quoted
 from ..problem.keys import KEYS
 from ..problem.settings import home_of, is_key, read
+from .generating import shared_tilt
 
 MAX_CANDIDATES, MAX_VALUES = 6, 24
 SHORT_KEYS = {
@@ -135,8 +136,12 @@ def rate_variants(
     times = read("horizons", values.reals, horizons)
     if len(set(times)) < 2:
         raise ProblemError("horizons", "A rate is a slope, so give at least two horizons.")
-    labels = [f"threshold={level:.12g}" for level in levels]
-    return variants(problem, {label: f"event.{label}" for label in labels}, "event.horizon", times)
+    candidates = {
+        f"threshold={level:.12g}": {"event.threshold": float(f"{level:.12g}")}
+        | shared_tilt(problem, level, max(times))
+        for level in levels
+    }
+    return variants(problem, candidates, "event.horizon", times)
 
 
 def spelled(problem: Problem, key: str) -> str:
@@ -154,7 +159,7 @@ def suggestions(problem: Problem) -> dict[str, list[str]]:
         found["Scores"] = list(problem.scores.values())[:MAX_CANDIDATES]
     found["Algorithms"] = [
         _at_equal_work(problem, name, algorithm.keys) for name, algorithm in fitting.items()
-    ]
+    ][:MAX_CANDIDATES]
     if "replicas" in keys:
         sizes = [size for size in (25, 100, 400) if size > method.kill]
         found["Replicas N"] = [f"{spelled(problem, 'N')}={size}" for size in sizes]

@@ -76,6 +76,12 @@ class Comparison:
         return rates
 
     @property
+    def scgf(self) -> list[tuple[float, float, float]]:
+        """After a sweep of the horizon by cloning: each tilt k, λ(k), and the error of λ(k)."""
+        fits = (trend.fit for trend in self.trends.values() if "scgf_limit" in trend.fit)
+        return [(fit["scgf_tilt"], fit["scgf_limit"], fit["scgf_limit_error"]) for fit in fits]
+
+    @property
     def _reasons(self) -> list[Caution]:
         """Each caution once, after the titles of its candidates unless it is about them all."""
         about: dict[Caution, list[str]] = {}

@@ -180,6 +180,9 @@ def rate_function(
 ) -> Comparison:
     """Estimate the rate function I(a) of a time average, from p ≈ exp(−T·I(a)) / √T.
 
+    With the algorithm `cloning`, it also estimates the scaled cumulant generating function λ(k), at
+    the tilt k that suits each threshold, or at the problem's own.
+
     Args:
         problem: Its event must be an observable above a threshold a, at a horizon T.
         thresholds: Up to six values of a. By default ½, ¾ and 1 times the problem's.
@@ -190,6 +193,7 @@ def rate_function(
 
     Returns:
         A sweep of the horizon for each threshold. Its `rates` are a, I(a) and the error of I(a).
+        With cloning, its `scgf` are k, λ(k) and the error of λ(k).
 
     Raises:
         ProblemError: If the event has no threshold, there is only one horizon, or as for `run`.

@@ -17,6 +17,7 @@ from ..theory.equilibrium.ladder import ladder
 from ..theory.jumps.network import BRIEF
 from ..theory.loss.curve import shared_loss
 from ..theory.rates.mean_time import barrier_of, rate_theory
+from .generating import fit_generating, generating_measures
 
 NODES = 129
 SMALL_NOISE = (
@@ -58,6 +59,9 @@ def trend_of(key: str, series: Sequence[Candidate]) -> Trend:
         fit, finding = _fit_arrhenius(columns, usable)
     elif key == "epsilon" and "max_loss" in columns:
         finding = SMALL_NOISE
+    if key == "horizon":
+        generating, told = fit_generating([one.result for one in series])
+        fit, finding = fit | generating, f"{finding} {told}".strip()
     return Trend(values, columns, fit, finding)
 
 
@@ -130,7 +134,7 @@ def _measures(key: str, result: Result) -> Measures:
         measures |= _small_noise_measures(result)
     if not result.problem.kind.has_paths:
         measures |= _decay_rates(result)
-    return measures
+    return measures | generating_measures(result)
 
 
 def _small_noise_measures(result: Result) -> Measures:

@@ -49,7 +49,7 @@ PLOTS = {
     "Compare": "every run, histograms, running mean, work for 10% accuracy, estimates, "
     "relative variance, rarity, decay rate, work a run, "
     "reactive paths, durations, at the end, every threshold, return times, rate function, "
-    "iterations, law of the estimate, variance",
+    "generating function, iterations, law of the estimate, variance",
 }
 
 
