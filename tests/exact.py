@@ -88,3 +88,32 @@ def gibbs(function, epsilon, potential=franz):
     x = np.linspace(-4, 4, 400_000)
     weights = np.exp(-potential(x) / epsilon)
     return weights @ function(x) / weights.sum()
+
+
+def mean_passage(drift, spread, dt, start, low, high, count=600):
+    """The mean time until x → x + drift(x)·dt + spread·√dt·Z passes `high`, from above `low`."""
+    nodes, weights = _nodes(low, high, count)
+    sources = np.append(nodes, start)
+    step = stats.norm((sources + drift(sources) * dt)[:, None], spread * math.sqrt(dt))
+    kernel = step.pdf(nodes) * weights
+    kernel *= step.cdf(high) / kernel.sum(axis=1, keepdims=True)  # so that no path is lost
+    return dt * (1 + kernel[-1] @ np.linalg.solve(np.eye(count) - kernel[:-1], np.ones(count)))
+
+
+def double_well_rate(epsilon, dt=0.01):
+    return 1 / mean_passage(lambda x: x - x**3, math.sqrt(2 * epsilon), dt, -1, -1.9, 0.9)
+
+
+def extinction(size, edge):
+    """An epidemic with R0 = 2: the mean time from `edge` cases to none, and the last leg's."""
+    cases = np.arange(1.0, size + 1)
+    up, down = 2 * cases * (size - cases) / size, cases
+    steps_down = np.zeros(size + 1)  # the mean time from n + 1 cases to n
+    for n in range(size - 1, -1, -1):
+        steps_down[n] = (1 + up[n] * steps_down[n + 1]) / down[n]
+    inner = slice(edge - 1)
+    leaving = (
+        np.diag((up + down)[inner]) - np.diag(up[: edge - 2], 1) - np.diag(down[1 : edge - 1], -1)
+    )
+    chances = np.linalg.solve(leaving, np.eye(edge - 1)[0] * down[0])
+    return steps_down[:edge].sum(), np.linalg.solve(leaving, chances)[-1] / chances[-1]

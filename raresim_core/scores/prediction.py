@@ -254,13 +254,11 @@ def predict(
     """
     problem = problem.replace(**changes)
     nodes = read("nodes", values.whole(4 * FEWEST_NODES - 3, 513), nodes)
-    if problem.kind.is_rate and rate_theory(problem, nodes, AMPLE, checkpoint).generated is None:
-        return _for_a_rate(problem, nodes, checkpoint)  # which then needs no score
+    if problem.kind.is_rate:
+        return _for_a_rate(problem, nodes, checkpoint)
     if needs_pilots(problem):
         _require_equations(problem, checkpoint)
     problem, _ = with_chosen_score(problem, 1, Effort(progress=lambda stage: checkpoint()))
-    if problem.kind.is_rate:
-        return _for_a_rate(problem, nodes, checkpoint)
     forecast = _forecast(problem, nodes, AMPLE, checkpoint)
     return _prediction(problem, forecast, list(_reasons(problem, forecast)))
 
@@ -269,7 +267,8 @@ def _for_a_rate(problem: Problem, nodes: int, checkpoint: Checkpoint) -> Predict
     """The rate stands even where the variance of an attempt cannot be had."""
     theory = rate_theory(problem, nodes, AMPLE, checkpoint)
     forecast, reasons = _UNKNOWN, notes_on(problem)
-    if theory.generated and algorithm_of(problem).has_levels:
+    if theory.generated and algorithm_of(problem).has_levels and not problem.dynamics.has_inertia:
+        problem, _ = with_chosen_score(problem, 1, Effort(progress=lambda stage: checkpoint()))
         with suppress(NoTheory):
             forecast = _forecast(problem, nodes, AMPLE, checkpoint)._replace(doubts=[])
             reasons = list(_reasons(problem, forecast))

@@ -187,7 +187,8 @@ def _from_noise(problem: Definition, known: np.ndarray) -> np.ndarray:
 def _from_drift(problem: Definition, known: np.ndarray) -> np.ndarray:
     """The length at which a variable weighs as much in the drift as one that it is tied to."""
     drift, start = problem.formulas.drift, np.array(problem.model.start)
-    if not drift or problem.formulas.potential is not None or not np.isfinite(known).any():
+    is_gradient = problem.formulas.potential is not None and not problem.dynamics.has_inertia
+    if not drift or is_gradient or not np.isfinite(known).any():
         return known
     # Nudges too small to leave the linear range, yet large enough to outlast rounding.
     lengths, sizes = (greatest_of_each_entry(problem, one) for one in (known, np.abs(start)))

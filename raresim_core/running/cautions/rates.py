@@ -12,7 +12,7 @@ from ..errors import mean_duration
 
 LONG_LEG = 0.1  # of the mean time
 MUCH_HELD = 0.05  # of the time
-SELDOM = 0.02  # the share of the time in A
+SELDOM, BUNCHED = 0.02, 30  # the share of the time in A, and the bunching of the visits to it
 THIRD_STATE_REMEDY = (
     "So the process is not a switch between two states, and one rate does not describe it. "
     "Add that state to A or to B, or ask for the rates into it and out of it."
@@ -26,9 +26,10 @@ def rate_doubts(outcome: Outcome) -> list[Caution]:
     has_functions = all(one.function is not None for one in problem.callbacks.values())
     basin = basin_of(problem) if has_functions else None
     third_state = _held(outcome) or (_lingers(problem, basin) if basin else "")
+    slow_part = "" if third_state else _long_leg(outcome) or _long_memory(outcome, basin)
     return [
         Caution("third-state", third_state),
-        Caution("not-metastable", "" if third_state else _long_leg(outcome)),
+        Caution("not-metastable", slow_part),
         Caution("unsettled", _unsettled(basin) if basin and not third_state else ""),
     ]
 
@@ -50,13 +51,15 @@ def _lingers(problem: Problem, basin: Basin) -> str:
     if not len(basin.points) or basin.points.shape[1] < problem.dimension:
         return ""
     share, centre = float(np.mean(basin.distances < 0)), _centre(problem, basin.points)
-    is_central = problem.evaluate(distance(problem), centre) < np.median(basin.distances) / 2
-    if share > SELDOM or is_central:
+    is_central = problem.evaluate(distance(problem), centre) <= max(
+        np.median(basin.distances) / 2, 0
+    )
+    if is_central or (share > SELDOM and basin.bunching < BUNCHED):
         return ""
     return (
         f"The process is in A for only {share:.1%} of the time, and lingers near "
-        f"({problem.describe(centre)}) instead. The estimate is for leaving that state. "
-        "Move A there, or add that state to B."
+        f"({problem.describe(centre)}) instead, so the mean time is mostly spent there. "
+        "Add that state to A or to B."
     )
 
 
@@ -75,11 +78,25 @@ def _long_leg(outcome: Outcome) -> str:
     duration, rate = mean_duration(outcome), outcome.estimate
     if duration is None or not rate or duration * rate < LONG_LEG:
         return ""
+    return _not_metastable("the crossing takes", duration, rate)
+
+
+def _long_memory(outcome: Outcome, basin: Basin | None) -> str:
+    problem = outcome.problem
+    if basin is None or basin.unsettled or not outcome.estimate:
+        return ""
+    time = basin.correlation * (problem.dt if problem.dynamics.has_time_step else 1)
+    if time * outcome.estimate < LONG_LEG:
+        return ""
+    return _not_metastable("the process remembers where it was for about", time, outcome.estimate)
+
+
+def _not_metastable(what: str, time: float, rate: float) -> str:
     return (
-        f"A is not metastable: the crossing takes {readable(duration, 2)}, which is "
-        f"{duration * rate:.0%} of the mean time. Either the barrier is low, or a third state "
-        "holds the paths on their way. The mean time stands, but the wait is not exponential, so "
-        "its reciprocal is no rate constant. Check that A fills the bottom of its well."
+        f"A is not metastable: {what} {readable(time, 2)}, which is {time * rate:.0%} of the mean "
+        "time. Either the barrier is low, or a third state holds the paths. The mean time stands, "
+        "but the wait is not exponential, so its reciprocal is no rate constant. "
+        "Check that A fills the bottom of its well, and add any third state to A or B."
     )
 
 

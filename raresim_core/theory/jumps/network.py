@@ -21,6 +21,7 @@ class Limits(NamedTuple):
 AMPLE = Limits(states=200_000, work=5e9)
 BRIEF = Limits(states=40_000, work=4e8)
 QUICK = Limits(states=10_000, work=1e8)
+UNLIMITED = Limits(states=0, work=np.inf)  # for states that are listed already
 
 
 class Network(NamedTuple):

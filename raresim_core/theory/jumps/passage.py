@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ...problem import Problem
 from ...problem.geometry.lengths import typical_lengths
-from ..cancelling import Checkpoint
+from ..cancelling import Checkpoint, carry_on
 from ..committor.generator import solver, trapped
 from ..flow import attractor_of
 from ..requirements import NoTheory
@@ -68,29 +68,42 @@ class Passage(Race):
 
     def _chance_of(self, ends: np.ndarray, free: np.ndarray) -> np.ndarray:
         found = ends.astype(float)
-        found[free] = self._solver(free, False, lambda: None)((self.network.flows @ found)[free])
+        found[free] = self._solver(free, False, carry_on)((self.network.flows @ found)[free])
         return found
 
     @cached_property
     def chances(self) -> np.ndarray:
         return self._chance_of(self.network.in_target, self._away)[None]
 
-    def mean_time_and_duration(self) -> tuple[float, float]:
-        """The clock starts on arrival in A, and the last leg is all the time on the way to B."""
-        network, problem = self.network, self.problem
+    @cached_property
+    def _in_a(self) -> np.ndarray:
+        problem, network = self.problem, self.network
+        return problem.evaluate(problem.formulas.avoid, network.points) & ~network.in_target
+
+    @cached_property
+    def _times(self) -> np.ndarray:
+        """The mean time in each state, from arriving in A to reaching B."""
         if not self.probability + self.leaked.sum() > 1 - LOST:
             raise self._never()
-        in_a = problem.evaluate(problem.formulas.avoid, network.points) & ~network.in_target
-        between = self._free & ~in_a
-        chances = self._chance_of(network.in_target, between)
-        times, arrives = self.occupation, 1.0
-        if not in_a[0]:
-            before = Race._occupation(self, between, lambda: None)
-            times, arrives = times - before, float((before @ network.flows)[in_a].sum())
+        if self._in_a[0]:
+            return self.occupation
+        before = Race._occupation(self, self._free & ~self._in_a, carry_on)
+        arrives = (before @ self.network.flows)[self._in_a].sum()
         if not arrives > LOST:
             message = "Paths from the start do not pass through A. Move the start into A."
             raise NoTheory("model.start", message)
-        return float(times.sum() / arrives), float(times[between] @ chances[between] / arrives)
+        return (self.occupation - before) / arrives
+
+    @property
+    def mean_time(self) -> float:
+        return float(self._times.sum())
+
+    @cached_property
+    def duration(self) -> float:
+        """The time in a state is on the last leg if B comes next, before A."""
+        between = self._free & ~self._in_a
+        chances = self._chance_of(self.network.in_target, between)
+        return float(self._times[between] @ chances[between])
 
     def _never(self) -> NoTheory:
         network = self.network

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ...problem import Problem
-from ...problem.caution import Caution
+from ...problem.caution import Caution, sentences
 from ...problem.wording import readable
 from ..cancelling import Checkpoint, carry_on
 from ..jumps.network import Limits
@@ -17,9 +17,11 @@ from ..quasipotential.window import costs_on
 from ..requirements import NoTheory
 from .kramers import Kramers, kramers
 from .on_grid import passage_on, solve, window_of
+from .phase_plane import passage_in, well_of
 
 LOW_BARRIER = 5  # in units of the temperature
 ROUGH_NODES = 129
+COARSER = 1.5  # times the step in the phase plane
 MOST_FOR_AN_INSTANTON = 32  # variables
 
 
@@ -61,10 +63,12 @@ def rate_theory(
     try:
         if problem.dynamics.has_lattice:
             return RateTheory(_from_master_equation(problem, limits, checkpoint), None, [])
+        if problem.dynamics.has_inertia:
+            return RateTheory(_from_phase_plane(problem), law, doubts)
         generated = _from_grid(problem, nodes)
     except NoTheory as refusal:
         if law is None:
-            raise
+            raise NoTheory(refusal.key, " ".join([refusal.message, *sentences(doubts)])) from None
         return RateTheory(None, law, [_only_the_law(problem, law, refusal)])
     return RateTheory(generated, law, [*_grid_doubts(problem, nodes, generated), *doubts])
 
@@ -72,18 +76,24 @@ def rate_theory(
 def _from_master_equation(problem: Problem, limits: Limits, checkpoint: Checkpoint) -> Generated:
     passage = solved(problem, limits, checkpoint)
     assert isinstance(passage, Passage)
-    mean_time, duration = passage.mean_time_and_duration()
-    return Generated(mean_time, passage.error, mean_time, duration)
+    return Generated(passage.mean_time, passage.error, passage.mean_time, passage.duration)
 
 
 def _from_grid(problem: Problem, nodes: int) -> Generated:
     half = (nodes + 1) // 2
-    fine, duration = passage_on(problem, nodes).passage.mean_time_and_duration()
-    coarse, _ = passage_on(problem, half).passage.mean_time_and_duration()
-    stepped, _ = solve(problem, window_of(problem), half, True).passage.mean_time_and_duration()
-    change = math.log(fine / coarse)
-    mean_time = fine * math.exp(change / 3)  # the scheme is of second order
-    return Generated(mean_time, abs(change), mean_time * stepped / coarse, duration)
+    fine, coarse = passage_on(problem, nodes).passage, passage_on(problem, half).passage.mean_time
+    stepped = solve(problem, window_of(problem), half, stepped=True).passage.mean_time
+    change = math.log(fine.mean_time / coarse)
+    mean_time = fine.mean_time * math.exp(change / 3)  # the scheme is of second order
+    return Generated(mean_time, abs(change), mean_time * stepped / coarse, fine.duration)
+
+
+def _from_phase_plane(problem: Problem) -> Generated:
+    well = well_of(problem)
+    fine, coarse = (passage_in(problem, well, step) for step in (well.step, COARSER * well.step))
+    change = math.log(fine.mean_time / coarse.mean_time)
+    mean_time = fine.mean_time * math.exp(change / (COARSER**2 - 1))
+    return Generated(mean_time, abs(change), mean_time, fine.duration)
 
 
 def _grid_doubts(problem: Problem, nodes: int, found: Generated) -> Iterator[Caution]:
@@ -113,7 +123,7 @@ def _only_the_law(problem: Problem, law: Kramers, refusal: NoTheory) -> Caution:
     )
     if problem.dynamics.has_inertia:
         sentence += " With weak friction the law is too high."
-    elif problem.dimension <= 2:
+    if problem.dimension <= 2:
         sentence += f" {refusal.message}"
     return Caution("small-noise-law", sentence)
 

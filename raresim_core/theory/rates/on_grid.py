@@ -1,6 +1,5 @@
 """A transition of a diffusion in one or two variables, as that of a jump process on a grid."""
 
-import math
 from threading import Condition
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from ...problem.score_table import Table
 from ..cancelling import carry_on
 from ..committor.generator import Lattice, rates
 from ..committor.solution import NODES, ROUGH_NODES, filled_logs, receded
-from ..jumps.network import Limits, Network
+from ..jumps.network import UNLIMITED, Network
 from ..jumps.passage import Passage
 from ..quasipotential.costs import landscape_key
 from ..quasipotential.grid import sides_touched, widened
@@ -22,7 +21,6 @@ from ..quasipotential.window import window_for
 from ..requirements import NoTheory, require_grid
 
 EDGE_SHARE = 0.01  # of a peak density: with more at the window's edge, that changes the rate
-UNLIMITED = Limits(states=0, work=math.inf)
 
 
 class OnGrid(NamedTuple):

@@ -16,7 +16,7 @@ from cachetools import LRUCache, cached
 
 from ....engine.chain import Chain, path_chain
 from ....engine.guard import Guard
-from ....engine.kernels import kernel
+from ....engine.kernels import kernel, kernel_part
 from ....engine.passes import BLOCK
 from ....engine.streams import open_stream, seed_key
 from ....engine.walkers import Walkers, height_at, make_walkers, move, place
@@ -24,12 +24,12 @@ from ....problem import Problem
 from ....problem.formula import Node, names_in, node, number, setting
 from ....problem.geometry.lengths import even_margin, geometry_key
 from ....problem.parsed import NEVER
+from ...lanes import Record
 
 SEED = 2**62 + 2
 BATCHES, BATCH = 32, 64  # of samples, in one look
 RESOLVED, UNSEEN = 10, 2  # a memory, in samples: the longest that a look can tell, and the shortest
 LONGER, MOST_LOOKS = 4, 40  # each look is this many times as long as the last
-FEWEST_CYCLES = 64
 MOST_VARIABLES = 64  # that are sampled
 # Steps: the fewest and the most for a small model, and the most for one that is large or in Python.
 FEWEST_STEPS, MOST_STEPS, MOST_DEAR_STEPS = 500_000, 50_000_000, 700_000
@@ -41,6 +41,10 @@ LOOK = np.dtype(
     [
         ("time", "f8"),  # by the chain's clock
         ("distance", "f8"),  # of the present state
+        ("stay", "f8"),  # the time since the path entered A, or left it
+        ("time_in_a", "f8"),
+        ("squares_in_a", "f8"),  # of the stays' lengths
+        ("squares_outside", "f8"),
         ("steps", "i8"),
         ("samples", "i8"),
         ("cycles", "i8"),
@@ -54,8 +58,10 @@ class Basin(NamedTuple):
     """Times are by the chain's clock, which counts steps if they all take dt."""
 
     surface: float  # the `distance` from A at which it lies
-    memory: float  # the time from one independent cycle to the next
+    correlation: float  # the longest time for which anything that bears on A and B remembers
+    memory: float  # the time from one independent cycle to the next: that, or a cycle's own
     step_time: float  # the mean
+    bunching: float  # of the visits to A: about 1, unless something holds the path between them
     unsettled: str  # what was still drifting when the path ended; or nothing
     distances: np.ndarray  # from A, at even times
     points: np.ndarray  # the states at those times. A large model has only some of its variables.
@@ -97,27 +103,26 @@ def basin_of(problem: Problem) -> Basin:
     path = _Wanderer(problem)
     tick = 1.0 if problem.dynamics.has_time_step else path.mean_wait()
     fewest, most = _allowed_steps(problem)
-    found = Basin(0.0, tick, tick, "", np.empty(0), np.empty((0, len(path.variables))))
+    found = Basin(0.0, 0.0, tick, tick, 1.0, "", np.empty(0), np.empty((0, len(path.variables))))
     for _ in range(MOST_LOOKS):
         look, samples = path.look(tick, found.surface, most)
         if look["samples"] < len(samples):  # the runs will tell why
             break
         memories = _memories(samples[:, np.append(path.is_felt, True)])
-        memory = max(memories.max(), len(samples) / max(look["cycles"], FEWEST_CYCLES))
-        surface = _surface(samples[:, -1])
-        is_counted = look["cycles"] >= FEWEST_CYCLES
-        is_resolved = memories.max() <= RESOLVED
+        longest, cycle = float(memories.max()), len(samples) / max(int(look["cycles"]), 1)
+        is_resolved, is_counted = longest <= RESOLVED, cycle <= RESOLVED
+        correlation = max(found.correlation, longest * tick if longest > UNSEEN else 0)
         found = Basin(
-            surface=surface,
-            memory=max(found.memory, memory * tick if memory > UNSEEN else 0)
-            if is_counted
-            else max(found.memory, memories.max() * tick),
-            step_time=look["time"] / look["steps"],
+            surface=_surface(samples[:, -1]),
+            correlation=correlation,
+            memory=max(correlation, min(cycle, BATCH) * tick),
+            step_time=float(look["time"] / look["steps"]),
+            bunching=_bunching(look),
             unsettled="" if is_resolved else path.name_of(int(memories.argmax())),
             distances=samples[:, -1],
             points=samples[:, :-1],
         )
-        is_enough = is_counted and is_resolved and memory <= RESOLVED and look["steps"] >= fewest
+        is_enough = is_counted and is_resolved and look["steps"] >= fewest
         if is_enough or LONGER * look["steps"] > most:
             break
         tick *= LONGER
@@ -142,6 +147,14 @@ def _memories(samples: np.ndarray) -> np.ndarray:
     means = series.reshape(2, BATCHES, BATCH, -1).mean(axis=2)
     variances = series.var(axis=1)
     return (BATCH / 2 * means.var(axis=1) / np.where(variances > 1e-20, variances, 1)).max(axis=0)
+
+
+def _bunching(look: np.void) -> float:
+    """A typical stay outside A, over what it would be if visits to A came at random times."""
+    if not look["squares_in_a"]:
+        return 1.0
+    share = look["time_in_a"] / look["time"]
+    return float(share**2 * look["squares_outside"] / look["squares_in_a"])
 
 
 def _surface(distances: np.ndarray) -> float:
@@ -210,6 +223,18 @@ def _open(walkers: Walkers, key: np.ndarray) -> None:
     open_stream(walkers.streams, 0, key, 0)
 
 
+@kernel_part
+def _pass_time(look: Record, wait: float, next_distance: float) -> None:
+    growth = wait * (2 * look.stay + wait)
+    if look.distance < 0:
+        look.time_in_a += wait
+        look.squares_in_a += growth
+    else:
+        look.squares_outside += growth
+    look.time += wait
+    look.stay = look.stay + wait if (look.distance < 0) == (next_distance < 0) else 0.0
+
+
 @kernel
 def _wander(
     walkers: Walkers,
@@ -234,7 +259,7 @@ def _wander(
                 look.is_stuck = True
                 return
             look.steps += 1
-            look.time += trace[clock_row, step, 0] - trace[clock_row, step - 1, 0]
+            _pass_time(look, trace[clock_row, step, 0] - trace[clock_row, step - 1, 0], height)
             while look.samples < len(samples) and (look.samples + 1) * tick <= look.time:
                 for column in range(len(variables)):
                     samples[look.samples, column] = trace[variables[column], step - 1, 0]
