@@ -173,7 +173,7 @@ def test_a_flux_that_drifts_gets_no_interval():
     model |= {"dt": 0.1, "start": [0, 0]}
     settled = transition(model, "x < 0", "x >= 1", "x")
     assert rs.run(settled, 20, seed=1).interval is not None
-    ageing = settled.replace(drift=["-x*(1 + a)", "1e-6"], target="x >= 0.5")
+    ageing = settled.replace(drift=["-x*(1 + a)", "1e-6"], target="x >= 1.5")
     result = rs.run(ageing, 6, seed=1)
     assert {"unsettled", "unmixed"} <= set(result.cautions)
     assert result.interval is result.mean_time_interval is result.duration_interval is None
