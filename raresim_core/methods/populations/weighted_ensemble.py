@@ -15,15 +15,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...engine.chain import Chain, path_chain
+from ...engine.chain import Chain
 from ...engine.kernels import kernel, kernel_part
 from ...engine.walkers import aligned
 from ...problem import Problem, values
 from ...problem.declarations import Dynamics, EventKind
-from ...problem.formula import Node, name
-from ...problem.formula.names import TIME
+from ...problem.formula import Node
 from ...problem.keys import AnyKey, Key
-from ...problem.parsed import NEVER
 from ...problem.wording import readable
 from ...theory.computed_scores import with_score
 from ..algorithm import require_defined_at_start
@@ -162,11 +160,7 @@ class RecycledEnsemble(WeightedEnsemble):
         return kind.is_rate
 
     def make_chain(self) -> Chain:
-        problem = self.problem
-        chain = path_chain(problem, name(TIME), fails_in=NEVER)
-        if not problem.evaluate(problem.formulas.avoid, problem.model.start):
-            chain.start[chain.leg_row] = rates.LEADING_IN
-        return chain
+        return rates.recycling_chain(self.problem)
 
     @classmethod
     def unmixed(cls, outcome: Outcome, spread_error: float | None) -> str:

@@ -132,17 +132,13 @@ class PopulationAlgorithm(Algorithm):
             raise ProblemError(f"method.{key}", message)
         self.lanes = self.lanes[:1]
         self.runs = self.runs._replace(lanes=self.lanes, last_points=self.runs.last_points[:1])
-        interval, slack = problem.method[INTERVAL], problem.dt / 2 * problem.dynamics.has_time_step
-        assert interval is not None, "the problem is not prepared"
-        tick = problem.dt if problem.dynamics.has_time_step else 1.0
-        clock = Clock(self.chain.clock_row, tick, in_whole_steps(problem, interval), slack, end)
         address, constants = self._compile_score()
         return Crowd(
             walkers=self.walkers,
             runs=self.runs,
             score=address,
             score_constants=constants,
-            clock=clock,
+            clock=self._clock(end),
             first_size=self.paths_a_run(problem),
             watched=self.watched,
             tally=aligned((1,), TALLY),
@@ -157,6 +153,15 @@ class PopulationAlgorithm(Algorithm):
             cursor=aligned((2,), np.int64),
             budget=aligned((1,), np.int64),
         )
+
+    def _clock(self, end: float) -> Clock:
+        problem, row, interval = self.problem, self.chain.clock_row, self.problem.method[INTERVAL]
+        assert interval is not None, "the problem is not prepared"
+        if problem.dynamics.has_time_step:
+            dt = problem.dt
+            return Clock(row, dt, in_whole_steps(problem, interval), dt / 2, end, takes_back=False)
+        is_one_jump = problem.dynamics.has_lattice and self.chain.extra_row < 0
+        return Clock(row, 1.0, interval, 0.0, end, takes_back=is_one_jump)
 
     def _compile_score(self) -> tuple[int, np.ndarray]:
         """It is no part of a step, so even a costly score costs little."""

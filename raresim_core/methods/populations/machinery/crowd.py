@@ -65,6 +65,7 @@ class Clock(NamedTuple):
     interval: float
     slack: float  # half a time step, so that rounding cannot move a pause
     end: float  # of the run; or +∞
+    takes_back: bool  # a step is one jump, which can be undone if it comes after a pause
 
 
 class Crowd(NamedTuple):

@@ -10,13 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ....engine.chain import LARGEST_SCORE, Chain, path_chain
 from ....engine.kernels import kernel_part
+from ....problem import Problem
+from ....problem.formula import name, node, number
+from ....problem.formula.algebra import ZERO
+from ....problem.formula.names import TIME
+from ....problem.parsed import NEVER
 from ...lanes import Record
 from ...outcome import Outcome
 from .crowd import Crowd, record_type, score_at, state_of
 from .resampling import log_sum
 
 LEADING_IN = -math.inf  # the leg of a walker that has not yet been in A
+COME_TO_A = LARGEST_SCORE
 LEAST_DRIFT = 0.01  # of the flux; less is no harm, however sure
 FALSE_ALARMS = 0.002
 
@@ -37,6 +44,18 @@ class Recycling(NamedTuple):
     leg_row: int  # −1 if the event is no rate
     burn_in: float  # a time
     flux: np.ndarray  # [1]
+
+
+def recycling_chain(problem: Problem) -> Chain:
+    """A ends no path. The height is the time, or `COME_TO_A` at the end of a lead-in."""
+    avoid, chain = problem.formulas.avoid, path_chain(problem, name(TIME), fails_in=NEVER)
+    if problem.evaluate(avoid, problem.model.start):
+        return chain
+    comes_to_a = node("and", avoid, node("<", name(f"s{chain.leg_row}"), ZERO))
+    height = node("where", comes_to_a, number(COME_TO_A), name(TIME))
+    chain = path_chain(problem, height, fails_in=NEVER)
+    chain.start[chain.leg_row] = LEADING_IN
+    return chain
 
 
 @kernel_part
@@ -69,16 +88,15 @@ def recycle(crowd: Crowd, recycling: Recycling, member: Record, walker: int) -> 
 
 @kernel_part
 def count_lead_in(crowd: Crowd, recycling: Recycling, member: Record, walker: int) -> None:
-    """A walker that came to A in this interval is taken to have done so halfway."""
+    """A walker stops on coming to A, so a stretch that begins as a lead-in is one to its end."""
     state, origin = state_of(crowd, walker), crowd.states[1 - crowd.tally[0].side, member.parent]
-    steps, began = state[len(state) - 1] - origin[len(state) - 1], _time_at(crowd, origin)
-    if origin[recycling.leg_row] != LEADING_IN or not steps or member.time == -math.inf:
+    if origin[recycling.leg_row] != LEADING_IN:
         return
-    spent = _time_at(crowd, state) - began
-    if state[recycling.leg_row] != LEADING_IN:
-        spent *= max((steps - 1) / (2 * steps), 1 / steps)
-    overlap = min(began + spent, crowd.clock.end) - max(began, recycling.burn_in)
-    recycling.flux[0].lead_in += math.exp(member.log_weight) * max(overlap, 0.0)
+    began, ended = _time_at(crowd, origin), _time_at(crowd, state)
+    counted = min(ended, crowd.clock.end) - max(began, recycling.burn_in)
+    recycling.flux[0].lead_in += math.exp(member.log_weight) * max(counted, 0.0)
+    if member.time == COME_TO_A:
+        member.time, state[recycling.leg_row] = ended, 0.0
 
 
 @kernel_part

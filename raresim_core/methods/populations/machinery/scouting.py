@@ -8,6 +8,7 @@ from scipy import special
 
 from ....problem import Problem, ProblemError
 from ...replicas.ams import Ams
+from ...replicas.machinery.basin import basin_of
 from ...replicas.machinery.journaled import JournaledRun
 from .base import PILOT_SEED, step_time
 
@@ -16,7 +17,8 @@ PATHS, PATH_NUMBERS = 16, 10**6
 BIN_RARITY = 0.7  # −ln of the chance of passing a bin
 CLIMB_RARITY = 3  # likewise, of a climb that is timed
 INTERVALS_A_CLIMB = 2.7  # fewer leave too much to luck, and more cost more than they save
-LEAST_SHARE = 0.05  # of the time, below the lowest edge
+FURTHER_LEVELS = 30
+LEAST_SHARE = 0.01  # of the time, below the lowest edge
 
 
 class Track(NamedTuple):
@@ -33,6 +35,7 @@ class Ascent(NamedTuple):
     rarities: np.ndarray  # −ln of the chance of passing each
     tracks: list[Track]  # of the paths that got furthest
     duration: float  # the mean time that those took
+    usual: np.ndarray  # scores at even times, from where paths set out
 
 
 def ascent(problem: Problem) -> Ascent:
@@ -52,7 +55,33 @@ def ascent(problem: Problem) -> Ascent:
     if pilot.outcome is not None:
         duration = max(duration, float(np.nan_to_num(pilot.outcome.rows["duration"][0])))
     # A path passes a level by rising above it, and an edge by reaching it.
-    return Ascent(np.nextafter(levels, math.inf), -copies["log_weight"][firsts], tracks, duration)
+    levels, rarities = np.nextafter(levels, math.inf), -copies["log_weight"][firsts]
+    usual = _usual_scores(problem, tracks)
+    if pilot.outcome is not None and pilot.outcome.extinct_runs:
+        top = float(entries["score"].max())
+        levels, rarities = _extended(levels, rarities, top, usual.min(initial=top))
+    return Ascent(levels, rarities, tracks, duration, usual)
+
+
+def _usual_scores(problem: Problem, tracks: list[Track]) -> np.ndarray:
+    """Those of the tracks. For a rate, paths set out from all the basin of A."""
+    assert problem.formulas.score is not None
+    points = basin_of(problem).points if problem.kind.is_rate else np.empty((0, 0))
+    if points.shape[1] < problem.dimension:
+        return np.concatenate([[], *(track.scores for track in tracks)])
+    scores = problem.evaluate(problem.formulas.score, points)
+    return np.append(scores[np.isfinite(scores)], [track.scores[0] for track in tracks])
+
+
+def _extended(
+    levels: np.ndarray, rarities: np.ndarray, top: float, bottom: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pilot died out at the `top`, so levels go on at its last pace. Empty bins cost little."""
+    pace = top - (levels[-1] if len(levels) else bottom)
+    further = np.arange(FURTHER_LEVELS if pace > 0 else 1)
+    more_levels = np.nextafter(top, math.inf) + pace * further
+    more_rarities = rarities.max(initial=0) + 2 * BIN_RARITY * (further + 1)
+    return np.append(levels, more_levels), np.append(rarities, more_rarities)
 
 
 def _ams_pilot(problem: Problem, replicas: int) -> JournaledRun:
@@ -81,9 +110,9 @@ def bin_edges(found: Ascent, both_ways: bool, bins: int | None) -> np.ndarray:
     """Edges at equal steps of rarity.
 
     Above the pilot's first level, that is how seldom a path passes. Below it, it is how seldom the
-    pilot's best paths lie so high; or so low, if a path that falls behind may yet count.
+    usual scores lie so high; or so low, if a path that falls behind may yet count.
     """
-    usual = np.sort(np.concatenate([[], *(track.scores for track in found.tracks)]))
+    usual = np.sort(found.usual)
     first_level = found.levels[0] if len(found.levels) else math.inf
     lowest = special.logit(LEAST_SHARE) if both_ways else -BIN_RARITY
     below = np.unique(usual[usual < first_level])[1:]

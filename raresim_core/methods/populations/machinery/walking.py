@@ -1,8 +1,8 @@
 """Walk every member of a population to the end of an interval, or of its path.
 
-A walker stops at its first step that is not before the pause. With jumps that is somewhat after it,
-and the walker keeps its own clock. Copying is unbiased at any such stopping time, so no dynamics
-needs to cut a step short.
+A walker stops at its first step that is not before the pause. A jump that comes after the pause is
+taken back, since a wait has no memory. Where a step is many jumps it stands, and the walker keeps
+its own clock: copying is unbiased at any such stopping time.
 """
 
 import math
@@ -187,7 +187,11 @@ def _land(crowd: Crowd, index: int) -> bool:
     _count_steps(crowd, index, step)
     crowd.runs.lanes[0].negative_root |= took_negative_root(walkers, index, step)
     tally.busy -= 1
-    member.time, member.score = walkers.heights[step - 1, index], score_at(crowd, state)
+    member.time = walkers.heights[step - 1, index]
+    if crowd.clock.takes_back and tally.pause < state[crowd.clock.row] < math.inf:
+        _take_back(crowd, index, step, state)
+        member.time = tally.pause
+    member.score = score_at(crowd, state)
     has_ended = abs(member.time) == math.inf
     member.fate = (member.time == math.inf) - (member.time == -math.inf)
     if has_ended and was_thrown(walkers, index, step):
@@ -199,6 +203,19 @@ def _land(crowd: Crowd, index: int) -> bool:
     else:
         return True
     return False
+
+
+@kernel_part
+def _take_back(crowd: Crowd, index: int, step: int, state: np.ndarray) -> None:
+    """The state at the pause, before the jump. What a path sums up grows evenly during a wait."""
+    trace, pause, clock_row = crowd.walkers.trace, crowd.tally[0].pause, crowd.clock.row
+    began = trace[clock_row, step - 1, index]
+    share = (pause - began) / (state[clock_row] - began)
+    for row in range(len(state) - 1):  # the last is the count of steps
+        before = trace[row, step - 1, index]
+        is_summed = row >= crowd.walkers.dimension and abs(before) < math.inf
+        state[row] = before + share * (state[row] - before) if is_summed else before
+    state[clock_row] = pause
 
 
 @kernel_part
