@@ -205,7 +205,7 @@ def _scouted(problem: Problem) -> dict[str, object]:
     if problem.starts_in_target:
         return {"bins": [], "interval": problem.dt}
     method, found = problem.method, ascent(problem)
-    interval = min(climbing_interval(found), end_time(problem) / FEWEST_INTERVALS)
+    interval = min(climbing_interval(problem, found), end_time(problem) / FEWEST_INTERVALS)
     chosen: dict[str, object] = {"interval": method[INTERVAL] or rounded(interval)}
     if problem.kind.is_rate:
         memory = basin_of(problem).memory * problem.dt

@@ -16,7 +16,9 @@ PILOT_REPLICAS = (100, 1000)  # the more, if the fewer die out
 PATHS, PATH_NUMBERS = 16, 10**6
 BIN_RARITY = 0.7  # −ln of the chance of passing a bin
 CLIMB_RARITY = 3  # likewise, of a climb that is timed
-INTERVALS_A_CLIMB = 2.7  # fewer leave too much to luck, and more cost more than they save
+# Fewer intervals leave too much to luck, and more cost more than they save. Walkers that jump
+# pause one by one, which costs more.
+INTERVALS_A_CLIMB, INTERVALS_OF_JUMPS = 2.7, 1.8
 FURTHER_LEVELS = 30
 LEAST_SHARE = 0.01  # of the time, below the lowest edge
 
@@ -127,7 +129,7 @@ def bin_edges(found: Ascent, both_ways: bool, bins: int | None) -> np.ndarray:
     return np.unique(levels[np.searchsorted(rarities, wanted).clip(max=len(levels) - 1)])
 
 
-def climbing_interval(found: Ascent) -> float:
+def climbing_interval(problem: Problem, found: Ascent) -> float:
     """About the time in which a path that is on its way climbs a bin."""
     if not len(found.levels):
         return found.duration / 4
@@ -143,7 +145,8 @@ def climbing_interval(found: Ascent) -> float:
     # A score that leaps passes many levels in one step, which says nothing of the time scale.
     gradual = [time for time, steps in climbs if steps > 1]
     times = gradual or [time for time, steps in climbs if steps] or [found.duration]
-    return float(np.median(times)) / INTERVALS_A_CLIMB
+    intervals = INTERVALS_A_CLIMB if problem.dynamics.has_time_step else INTERVALS_OF_JUMPS
+    return float(np.median(times)) / intervals
 
 
 def _climb(track: Track, low: float, high: float) -> tuple[float, int]:
