@@ -1,7 +1,7 @@
 // A one-minute tour, offered on a first visit. A stop whose subject is not on the screen is left out.
 ;(() => {
   const STOPS = [
-    [".headline", "The question", "raresim estimates the chance of an event too rare to wait for. The estimate stands here, and grows sharper as the run goes on."],
+    [".headline", "The question", "raresim estimates the chance, or the rate, of an event too rare to wait for. The estimate stands here, and grows sharper as the run goes on."],
     [".landscape", "Splitting, live", "Each line is one copy of the system. Those that lag are killed and the others are copied, so the crowd creeps towards the rare event."],
     [".levels", "How far it has got", "A score ξ says which copies are ahead. These plots follow the run along that score. If all copies come to share one ancestor, the estimate is shaky."],
     [".verdict", "Is the score any good?", "The verdict says so in a sentence. Judge shows why, and Compare tests scores against each other over many runs."],

@@ -12,10 +12,11 @@ from .thumbnails import thumbnail
 # The first that fits is an example's group.
 GROUPS: dict[str, Callable[[rs.Problem], bool]] = {
     "Sampling at equilibrium": lambda problem: not problem.kind.has_paths,
+    "Rates: how often, and how long it takes": lambda problem: problem.kind.is_rate,
     "Fields on a lattice": lambda problem: bool(problem.model.fields),
     "Jumps and reactions": lambda problem: problem.dynamics.has_lattice,
     "Escapes before a deadline": lambda problem: problem.kind.is_escape,
-    "Transitions: reaching B before A": lambda problem: problem.kind.is_race,
+    "Races: reaching B before A": lambda problem: problem.kind.is_race,
     "Tails: a value far above the usual": lambda problem: True,
 }
 

@@ -4,9 +4,12 @@ import numpy as np
 
 from raresim_core import Problem
 from raresim_core.methods import algorithms_for
+from raresim_core.methods.algorithm import Algorithm
+from raresim_core.problem.declarations import EventKind
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
 from raresim_core.problem.first_score import AUTO, FIRST_SCORE, PILOTED_SCORES, score_word
+from raresim_core.problem.keys import KEYS
 from raresim_core.theory.requirements import is_singular
 
 from ..session.settings import Settings
@@ -14,6 +17,27 @@ from ..session.texts import FILE_KEYS
 
 SELECTS = ("kind", "dynamics", "algorithm")
 MOST_SCORES = 8
+FOR_A_RATE = {
+    "avoid": (
+        "A, the state that it leaves",
+        "A condition that holds where the process usually stays, such as the bottom of a well.",
+    ),
+    "start": ("Start x₀", "A point in A, or near it. After B the process starts again here."),
+}
+
+
+def algorithm_title(algorithm: type[Algorithm], kind: EventKind) -> str:
+    """For a rate, fixed levels have a name of their own."""
+    has_fixed_levels = algorithm.has_levels and not algorithm.is_adaptive
+    return "Forward flux sampling" if kind.is_rate and has_fixed_levels else algorithm.title
+
+
+def wording(settings: Settings, name: str) -> tuple[str, str]:
+    """A field's label, and its help."""
+    if settings.chosen_kind.is_rate and name in FOR_A_RATE:
+        return FOR_A_RATE[name]
+    declared = KEYS.get(name) or settings.param[name]
+    return declared.label, declared.doc
 
 
 def options(settings: Settings, name: str) -> dict[str, str]:
@@ -26,7 +50,8 @@ def options(settings: Settings, name: str) -> dict[str, str]:
             one for one in DYNAMICS if one is settings.loaded.dynamics or not one.is_in_python
         )
         return {one.title: one.name for one in typable if algorithms_for(kind, one.name)}
-    return {one.title: one.name for one in algorithms_for(kind, dynamics).values()}
+    fitting = algorithms_for(kind, dynamics).values()
+    return {algorithm_title(one, settings.chosen_kind): one.name for one in fitting}
 
 
 def event_keys(settings: Settings) -> list[str]:

@@ -156,13 +156,13 @@ class Sidebar:
 
     def _field(self, name: str, slider: Slider | None = None) -> Iterator[Part]:
         settings = self.settings
-        declared = KEYS.get(name) or settings.param[name]
+        label, doc = layout.wording(settings, name)
         value = settings.shown_name if name == "title" else getattr(settings, name)
         act = partial(setattr, settings, name)
         if name in layout.SELECTS:
-            yield select(declared.label, layout.options(settings, name), value, act)
+            yield select(label, layout.options(settings, name), value, act)
             return
-        field = Text(declared.label, value, act, PLACEHOLDERS.get(name, ""), help=declared.doc)
+        field = Text(label, value, act, PLACEHOLDERS.get(name, ""), help=doc)
         field.slider, field.has_lines = slider, name in IN_LINES
         field.waits = name == "variables"  # or half a name would be written into the formulas
         if name == "variables" and settings.model_key in IN_LINES:

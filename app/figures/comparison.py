@@ -1,6 +1,7 @@
 """Candidates side by side."""
 
 import math
+from collections.abc import Sequence
 from itertools import cycle
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from raresim_core import Comparison, Result
 from raresim_core.methods import algorithm_of
+from raresim_core.methods.outcome import rarity_of
 from raresim_core.theory.ideal_laws import log_estimate_density
 
 from ..style.theme import CANDIDATES
@@ -26,7 +28,6 @@ from .chart import (
 )
 
 MOST_DOTS = 600
-ESTIMATE = Scale("one run's estimate", log=True)
 
 
 class Row(NamedTuple):
@@ -36,6 +37,14 @@ class Row(NamedTuple):
     label: str
     color: str
     result: Result
+
+
+def estimate_name(results: Sequence[Result]) -> str:
+    return "rate" if any(result.problem.kind.is_rate for result in results) else "estimate"
+
+
+def _of_one_run(comparison: Comparison) -> Scale:
+    return Scale(f"one run's {estimate_name(comparison.results)}", log=True)
 
 
 def _rows(comparison: Comparison) -> list[Row]:
@@ -79,13 +88,16 @@ def every_run(comparison: Comparison) -> Chart:
         "Each dot is a run above 0, and the black mark is the mean with its interval. "
         "Click a dot to replay it."
     )
-    return Chart("Every run (click one)", meaning, ESTIMATE, _row_scale(comparison), series)
+    return Chart(
+        "Every run (click one)", meaning, _of_one_run(comparison), _row_scale(comparison), series
+    )
 
 
 def _ideal_law(result: Result, low: float, high: float) -> Series:
     x, replicas = np.linspace(low, high, 200), result.problem.method.replicas
-    log_p = min(result.log_estimate or 0, -1e-9)
-    area = band(x, np.zeros_like(x), LN10 * log_estimate_density(log_p, replicas, x * LN10))
+    log_p = min(-rarity_of(result.rows), -1e-9)
+    log_chances = x * LN10 - (result.log_estimate or 0) + log_p  # a rate is a multiple of one
+    area = band(x, np.zeros_like(x), LN10 * log_estimate_density(log_p, replicas, log_chances))
     meaning = (
         "The law of AMS with exact conditional sampling, which is the best that any score can do."
     )
@@ -106,7 +118,7 @@ def histograms(comparison: Comparison) -> Chart:
             heights = np.histogram(some, edges)[0] / len(row.result.rows) / np.diff(edges)
             series.append(through(steps(edges, heights), "line", row.color, name=row.label))
     meaning = "A wide law whose peak lies left of its mean gives apparent bias."
-    return Chart("Histograms", meaning, ESTIMATE, Scale("density"), series)
+    return Chart("Histograms", meaning, _of_one_run(comparison), Scale("density"), series)
 
 
 def _running_mean(label: str, color: str, result: Result) -> list[Series]:
@@ -135,7 +147,9 @@ def running_means(labelled: list[tuple[str, str, Result]]) -> Chart:
     largest_error = max((result.relative_error or 1 for result in results), default=0)
     reach = min(max(4 * largest_error, 0.1), 1)
     runs = Scale("runs", ends=(0, max((len(result.rows) for result in results), default=1)))
-    estimate = Scale("estimate", log=True, ends=(min(centres) - reach, max(centres) + reach))
+    estimate = Scale(
+        estimate_name(results), log=True, ends=(min(centres) - reach, max(centres) + reach)
+    )
     meaning = "The mean so far, with its 95% band. A sudden leap is a run that carries the mean."
     return Chart("Running mean", meaning, runs, estimate, series)
 
@@ -148,7 +162,7 @@ def costs(comparison: Comparison) -> Chart:
             interval = segments(work - reach, -place, work + reach, -place)
             series += [
                 through(interval, "bold", color, name=f"{label}: interval"),
-                Series([work], [-place], "dot", color, name=label),
+                Series([work], [-place], "dot", color, label[:40], label),
             ]
     meaning = "Variance times work. Less is better, and a bar spans two standard errors either way."
     work_scale = Scale("steps", log=True)

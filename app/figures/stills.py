@@ -11,6 +11,7 @@ from raresim_core.running.watching.samples import WatchedSampler
 from raresim_core.running.watching.watched import WatchedRun
 from raresim_core.scores.replays import watch
 
+from ..session.playback import first_level
 from .chart import (
     LN10,
     Chart,
@@ -95,8 +96,8 @@ def _of_particles(run: WatchedParticles) -> list[Chart]:
 
 def _of_replicas(run: WatchedRun, loss: "rs.Loss | None") -> list[Chart]:
     entries, alive = run.entries, genealogy.living(run.entries)
-    births, ends = np.maximum(entries["level"], run.first_level), entries["score"]
-    top = ends[ends < 1e30].max(initial=run.first_level)
+    births, ends = np.maximum(entries["level"], first_level(run)), entries["score"]
+    top = ends[ends < 1e30].max(initial=first_level(run))
     plane = Plane(run.problem, default_axes(run.problem), ranges(run.problem, run))
     paths = [run.path(entry, 200).points for entry in alive[:100]]
     charts = [_landscape(plane, loss, np.append(births, top), paths)]

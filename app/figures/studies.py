@@ -53,7 +53,9 @@ def reactive(found: ReactivePaths, formula: str) -> list[Chart]:
     )
     return [
         Chart("Reactive paths", meaning, x, y, series, shade),
-        _weighted("Durations", "From x₀ to the event.", "time", found.durations, found.weights),
+        _weighted(
+            "Durations", "From a path's start to the event.", "time", found.durations, found.weights
+        ),
         _weighted(
             "At the end",
             "The formula's law at the paths' ends.",
@@ -80,13 +82,16 @@ def tail(found: Tail) -> list[Chart]:
     logs = np.where(np.isfinite(found.log10_probabilities), found.log10_probabilities, np.nan)
     if found.problem.kind.has_threshold:
         level, meaning = Scale("threshold a"), "The chance of ending above it."
+    elif found.problem.kind.is_rate:
+        level, meaning = Scale("level l of the score"), "How often a path from A passes it."
     else:
         level, meaning = Scale("level l of the score"), "The chance that the score passes it."
     series = [
         through(band(x, logs - reach, logs + reach), "area", "blue", "± 2 standard errors"),
         Series(x, logs, "line", "blue", "estimate"),
     ]
-    charts = [Chart("Every threshold", meaning, level, Scale("probability", log=True), series)]
+    quantity = Scale(found.problem.kind.quantity(found.problem.event), log=True)
+    charts = [Chart("Every threshold", meaning, level, quantity, series)]
     if found.return_times is not None:
         curve = [Series(log10(found.return_times), x, "bold", "blue", name="return time")]
         meaning = "The mean wait for the score to pass each level, once the start is forgotten."

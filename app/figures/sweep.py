@@ -9,7 +9,7 @@ from raresim_core.studies.trends import Trend
 
 from ..style.theme import CANDIDATES
 from .chart import LN10, Chart, Scale, Series, log10, with_errors
-from .comparison import every_run
+from .comparison import estimate_name, every_run
 
 NAMES = {
     "epsilon": "noise ε",
@@ -17,6 +17,15 @@ NAMES = {
     "kill": "kill k",
     "horizon": "horizon T",
     "swap_rate": "swap rate",
+}
+THEORIES = {
+    "predicted_log_rate": (
+        "line",
+        "muted",
+        "generator",
+        "The exact rate as dt → 0, from equations.",
+    ),
+    "kramers_log_rate": ("dashed", "red", "Eyring–Kramers", "From the well and the saddle alone."),
 }
 
 
@@ -65,7 +74,7 @@ def _fit_to_zero(trend: Trend, reach: float, color: str) -> Series:
     return Series(x, np.polyval(terms, x) / LN10, "dashed", color, "fit, to dt = 0", meaning)
 
 
-def _estimates(sweep: _Sweep) -> Chart:
+def _estimates(sweep: _Sweep, name: str) -> Chart:
     series, scale = [], sweep.scale
     for label, color, x, trend in sweep:
         if "power" in trend.fit:
@@ -75,7 +84,30 @@ def _estimates(sweep: _Sweep) -> Chart:
         logs, errors = trend.columns["log_estimate"], trend.columns["relative_error"]
         series += with_errors(x, logs / LN10, errors / LN10, color, label)
     meaning = "With bars of two standard errors."
-    return Chart("Estimates", meaning, scale, Scale("estimate", log=True), series)
+    return Chart("Estimates", meaning, scale, Scale(name, log=True), series)
+
+
+def _arrhenius(sweep: _Sweep) -> Chart:
+    """Theory is drawn once, beside the first candidate."""
+    series = []
+    for label, color, epsilons, trend in sweep:
+        logs, errors = trend.columns["log_estimate"], trend.columns["relative_error"]
+        label = label if len(sweep.trends) > 1 else "measured"
+        series += with_errors(1 / epsilons, logs / LN10, errors / LN10, color, label)
+    first = next(iter(sweep.trends.values()))
+    x, columns = 1 / first.values, first.columns
+    theory = [
+        Series(x, columns[column] / LN10, style, color, label, meaning)
+        for column, (style, color, label, meaning) in THEORIES.items()
+        if column in columns
+    ]
+    cost, known = columns["cost"][0], np.flatnonzero(np.isfinite(columns["log_estimate"]))
+    if np.isfinite(cost) and len(known):
+        line = columns["log_estimate"][known[0]] - cost * (x - x[known[0]])
+        meaning = "ln k falls by the quasipotential of B. It is drawn through the last point."
+        theory.append(Series(x, line / LN10, "dotted", "ink", f"slope −{cost:.3g}", meaning))
+    meaning = "As ε falls, ln k becomes a line in 1/ε. The bars are of two standard errors."
+    return Chart("Arrhenius plot", meaning, Scale("1/ε"), Scale("rate", log=True), theory + series)
 
 
 def _with_notice(chart: Chart) -> Chart:
@@ -141,7 +173,11 @@ def charts(comparison: Comparison) -> list[Chart]:
         fourth = rates(comparison)
     elif sweep.key == "horizon":
         fourth = plain("Work a run", "The mean number of steps in one run.", "steps_a_run", "steps")
-    found = [every_run(comparison), _estimates(sweep), third, fourth]
+    if sweep.has("inverse_epsilon"):
+        second = _arrhenius(sweep)
+    else:
+        second = _estimates(sweep, estimate_name(comparison.results))
+    found = [every_run(comparison), second, third, fourth]
     if sweep.key == "epsilon":
         reach = 1.06 * max(trend.values.max() for trend in sweep.trends.values())
         found[2:] = [chart._replace(x=chart.x._replace(ends=(0, reach))) for chart in found[2:]]

@@ -12,7 +12,19 @@ from raresim_core.methods.algorithm import Algorithm
 from raresim_core.running.watching import genealogy
 from raresim_core.running.watching.watched import WatchedRun
 
-RUN_SECONDS = 15  # at speed 1
+RUN_SECONDS, CYCLE_SECONDS = 15, 3  # at speed 1
+
+
+def has_cycles(run: WatchedRun) -> bool:
+    """Whether its replicas start from the exits of a plain path round A, and not from x0."""
+    return run.problem.kind.is_rate and algorithm_of(run.problem).has_levels
+
+
+def first_level(run: WatchedRun) -> float:
+    """The level that every replica has passed from its start."""
+    scores = run.entries["score"][: run.problem.method.replicas if has_cycles(run) else 0]
+    scores = scores[np.abs(scores) < 1e30]
+    return float(scores.min()) if len(scores) else run.first_level
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +33,7 @@ class Snapshot:
 
     run: WatchedRun
     entries: np.ndarray
+    cycled: float = 1.0  # the share of the stage of cycles that has been shown, if it has one
 
     @cached_property
     def algorithm(self) -> type[Algorithm]:
@@ -29,6 +42,12 @@ class Snapshot:
     @cached_property
     def alive(self) -> np.ndarray:
         return genealogy.living(self.entries)
+
+    @property
+    def exits(self) -> np.ndarray:
+        """The points at which the first replicas start, as many as the cycles have given."""
+        count = self.run.problem.method.replicas if has_cycles(self.run) else 0
+        return self.run.starts[: int(self.cycled * count)] if count else np.empty((0, 0))
 
     @property
     def iteration(self) -> int:
@@ -63,7 +82,8 @@ class Snapshot:
 
 class Playback:
     def __init__(self, run: WatchedRun) -> None:
-        self.run, self.position = run, 0.0
+        self.run = run
+        self.reset()
 
     def warm_up(self) -> None:
         """Compile what drawing needs, so that the page itself never waits for that."""
@@ -75,19 +95,24 @@ class Playback:
         return self.run.result is not None and self.position >= len(self.run.entries)
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self.run, self.run.entries[: int(self.position)])
+        return Snapshot(self.run, self.run.entries[: int(self.position)], self.cycled)
 
     def advance(self, seconds: float, speed: float) -> None:
         known = len(self.run.entries)
+        if self.cycled < 1:
+            if known or self.run.result is not None:  # or else the cycles are still being counted
+                self.cycled = min(self.cycled + seconds * speed / CYCLE_SECONDS, 1)
+            return
         self.position = min(self.position + seconds * speed * max(known, 1) / RUN_SECONDS, known)
 
     def reset(self) -> None:
-        self.position = 0
+        self.position, self.cycled = 0.0, 0.0 if has_cycles(self.run) else 1.0
 
     def step(self) -> range:
         """Go to the end of the next iteration, or else of the next path. Returns its entries."""
         entries, first = self.run.entries, int(self.position)
-        if first >= len(entries):
+        is_cycling, self.cycled = self.cycled < 1, 1.0
+        if is_cycling or first >= len(entries):
             return range(0)
         iterations = entries["iteration"]
         if not algorithm_of(self.run.problem).has_levels:

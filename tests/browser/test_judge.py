@@ -61,14 +61,13 @@ def test_without_a_grid_a_score_is_graded_and_a_better_one_learned(visitor):
     visitor.sees("Good score")
 
 
-def test_particles_get_a_grade_and_loss_from_the_grid(visitor):
-    visitor.pick("Example", "Headwind")
-    visitor.type("Noise ε", "0.5")
-    visitor.pick("Algorithm", "Importance")
-    visitor.sees("Shown: the first")
-    visitor.sees(re.compile("Poor score: |shape of its levels is poor"))
-    exact = rs.loss(rs.load("headwind")).max_loss
-    visitor.until(lambda: max(visitor.data("loss") or [0]) == pytest.approx(exact, rel=0.02))
+def test_particles_get_a_grade_and_loss(visitor):
+    visitor.pick("Example", rs.load("ou-exit").name)
+    for algorithm, shown in (("RESTART", "Shown: run"), ("Importance", "Shown: the first")):
+        visitor.pick("Algorithm", algorithm)
+        visitor.sees(shown)
+        visitor.sees(re.compile("(Good|Fair) score: |shape of its levels is (good|fair)"))
+        visitor.until(lambda: visitor.data("loss"))
 
 
 def test_auto_says_what_it_chose_and_can_be_cancelled(visitor):

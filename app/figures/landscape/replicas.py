@@ -5,17 +5,18 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from raresim_core.methods.replicas.machinery.basin import basin_of, inside_surface
 from raresim_core.running.watching.watched import WatchedRun
 
-from ...session.playback import Snapshot
+from ...session.playback import Snapshot, has_cycles
 from ...style.theme import FAMILIES
-from ..chart import GAP
+from ..chart import GAP, jitter
 from ..layers import Look
 from ..legend import Key
 from .base import INSTANTON, Landscape
 from .plane import Plane
 
-MOST_PATHS = 100
+MOST_PATHS, MOST_VISITS = 100, 1500
 POINTS, CLOSE_UP_POINTS = 80, 600
 MOST_STEPS = 500_000  # of one path; walking it again must not hold up the page
 SECONDS_A_FRAME = 0.02
@@ -40,6 +41,16 @@ PEAKS = Key(
     "muted",
     "dot",
     "Where a replica's score is highest. The lowest of these sets the next level.",
+)
+CYCLE_KEYS = (
+    Key("a plain path", "blue", "dot", "Where the process spends its time, at even moments."),
+    Key("exits", "red", "dot", "Where it came out through the surface. The replicas start here."),
+)
+SURFACE = Key(
+    "surface round A",
+    "red",
+    "dashed",
+    "The edge of A is seldom crossed, so cycles are counted here. The rate does not depend on it.",
 )
 STORY_KEYS = (
     Key("killed", "red", "bold", "The replica that was lowest."),
@@ -81,6 +92,9 @@ class ReplicasFigure(Landscape):
             self.line(f"paths {n}", Look(color, 1, CROWD)) for n, color in enumerate(FAMILIES)
         ]
         self.peaks = self.dots("peaks", Look("muted", 3.5))
+        self.surface = self.line("surface", Look("red", 1.5, dash="dashed"))
+        self.wandering = self.dots("plain path", Look("blue", 3, 0.35))
+        self.exits = self.dots("exits", Look("red", 5))
         self.parent = self.line("parent", Look("blue", 1))
         self.inherited = self.line("inherited", Look("blue", 2.5))
         self.killed = self.line("killed path", Look("red", 2))
@@ -92,18 +106,24 @@ class ReplicasFigure(Landscape):
         self._drawn: dict[int, list[int] | None] = {}
         self._peaks: list[list[list[float]]] = [[] for _ in FAMILIES]
         self._subject: object = None
-        self._telling, self._has_levels = False, True
+        self._surface_on: Plane | None = None
+        self._telling, self._has_levels, self._is_cycling = False, True, False
 
     def own_keys(self) -> list[Key]:
         if not self._has_levels:
             return [REPLICAS._replace(label="paths", meaning="Some that arrived, and the latest.")]
-        best = [] if self.instanton.is_empty else [INSTANTON]
-        return [LEVEL, *best, *(STORY_KEYS if self._telling else (REPLICAS, PEAKS))]
+        lines = ((INSTANTON, self.instanton), (SURFACE, self.surface))
+        shown = [key for key, layer in lines if not layer.is_empty]
+        if self._is_cycling:
+            return [*shown, *CYCLE_KEYS]
+        return [LEVEL, *shown, *(STORY_KEYS if self._telling else (REPLICAS, PEAKS))]
 
     def forget_run(self) -> None:
         """The last run's paths would be wrong on a new plane."""
-        for layer in (*self.families, self.peaks, self.level, self.level_sets):
+        cycles = self.surface, self.wandering, self.exits
+        for layer in (*self.families, self.peaks, self.level, self.level_sets, *cycles):
             layer.put()
+        self._is_cycling = False
         self._subject, self._peaks = None, [[] for _ in FAMILIES]
         self.tell(None)
 
@@ -115,6 +135,8 @@ class ReplicasFigure(Landscape):
             self._drawn = dict.fromkeys(range(len(FAMILIES)))
             self._has_levels = snapshot.algorithm.has_levels
             self.update_legend()
+        if has_cycles(snapshot.run):
+            self._show_cycles(snapshot)
         shown = _shown(snapshot)
         families = snapshot.entries["ancestor"][shown] % len(FAMILIES)
         deadline = time.perf_counter() + SECONDS_A_FRAME
@@ -130,6 +152,24 @@ class ReplicasFigure(Landscape):
             self.peaks.put(*(peaks.T if self._has_levels else ()))
         self.show_level(self.level, snapshot.level)
         return self._drawn == members
+
+    def _show_cycles(self, snapshot: Snapshot) -> None:
+        """The exits stay until the first replica is killed."""
+        problem, plane, exits = snapshot.run.problem, self.plane, snapshot.exits
+        basin, self._is_cycling = basin_of(problem), not len(snapshot.entries)
+        if basin.surface and self._surface_on is not plane:
+            self.surface.trace(plane.outline(inside_surface(problem)))
+        self._surface_on = plane
+        has_visits = self._is_cycling and basin.points.shape[1] == problem.dimension
+        visits = basin.points[: int(snapshot.cycled * MOST_VISITS) if has_visits else 0]
+        if len(visits) and plane.has_time:  # then they stand at heights that mean nothing
+            times = (
+                jitter(np.arange(len(visits))) * plane.home[plane.axes.index(problem.dimension), 1]
+            )
+            visits = np.column_stack([visits, times])
+        self.wandering.put(*(visits[:, plane.axes].T if len(visits) else ()))
+        self.exits.put(*(exits[:, plane.axes].T if len(exits) and not snapshot.iteration else ()))
+        self.update_legend()
 
     def _draw_family(self, run: WatchedRun, family: int, entries: list[int]) -> None:
         sketches = [_sketch(run, entry, self.plane) for entry in entries]

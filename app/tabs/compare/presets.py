@@ -38,13 +38,19 @@ def _candidates(problem: rs.Problem) -> dict[str, str]:
         suggested["Algorithms"] = [
             name for name, one in fitting.items() if one.family == "particles"
         ]
+    if problem.kind.is_rate:  # counting would see no transition, and take longest
+        fitting = algorithms_for(problem.event.kind, problem.model.dynamics)
+        guided = [name for name, one in fitting.items() if "score" in one.keys]
+        suggested = {"Algorithms": guided} | suggested | {"Algorithms": guided}
     return {title: " | ".join(some) for title, some in suggested.items()}
 
 
 def _swept_values(problem: rs.Problem) -> dict[str, str]:
     """By key."""
     kind, keys = problem.kind, algorithm_of(problem).keys
-    found = {"epsilon": _listed(problem.model.epsilon, 3, 2, 1.4, 1)}
+    found = {}
+    if problem.dynamics.needs_epsilon or problem.model.epsilon != 1 or not kind.is_rate:
+        found["epsilon"] = _listed(problem.model.epsilon, 3, 2, 1.4, 1)
     if problem.dynamics.diffuses and kind.has_paths:
         found["dt"] = _listed(problem.dt, 8, 4, 2, 1)
     if "replicas" in keys:

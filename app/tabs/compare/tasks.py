@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 import raresim_core as rs
+from raresim_core.methods import algorithms_for
 from raresim_core.plans.execution import Execution, advance_all
 from raresim_core.plans.plan import Plan, make_plans
 from raresim_core.problem import values
@@ -25,6 +26,7 @@ from raresim_core.scores.predictor import learned_prediction
 from raresim_core.studies import candidates
 from raresim_core.studies.comparison import comparison_of
 
+from ...controls.layout import algorithm_title
 from ...figures import comparison as comparison_charts
 from ...figures import studies as study_charts
 from ...figures import sweep as sweep_charts
@@ -174,7 +176,13 @@ def _comparing(
 
 
 def _compare(request: Request) -> Task:
-    chosen = request.candidates()
+    problem, texts = request.problem, request.candidates()
+    fitting = algorithms_for(problem.event.kind, problem.model.dynamics)
+    chosen: list[str] | dict[str, str] = texts
+    if problem.kind.is_rate and len(fitting.keys() & texts) == len(
+        texts
+    ):  # as the field knows them
+        chosen = {algorithm_title(fitting[name], problem.kind): name for name in texts}
     return _comparing(
         request, candidates.variants(request.problem, chosen), None, f"compare(problem, {chosen!r}"
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 import raresim_core as rs
 from raresim_core.problem.wording import readable
-from raresim_core.scores.improvement import improve_by_learning
+from raresim_core.scores.improvement import improve_by_learning, improve_by_tuning
 from raresim_core.scores.learning.effort import Stage
 from raresim_core.scores.prediction import QUICK_NODES
 
@@ -158,7 +158,8 @@ class Improver:
             text = f"Trying formulas near yours: {trials} so far…"
             job.post(self.say, text, None, trials / (trials + 40))
 
-        found = rs.improve(problem, goal, progress=progress)
+        moving = partial(job.post, self._move_to)
+        found = improve_by_tuning(problem, goal, progress=progress, on_better=moving)
         job.post(self._offer, found, "")
         with suppress(rs.NoTheory):
             before, after = (

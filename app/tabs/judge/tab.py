@@ -256,7 +256,7 @@ class Judge(SplitTab):
 
     def _show_tools(self) -> None:
         tools = self.improver.controls()
-        if self.loss is not None:
+        if self.loss is not None and not self._problem.kind.is_rate:
             meaning = "Check the highest Loss by simulation."
             tools.append(Button("Two clones", self.run_clones, help=meaning, look="quiet"))
         if self._learning is not None:

@@ -47,7 +47,7 @@ PLOTS = {
     "arrived weight, replicas, spread",
     "Judge": "landscape, loss, variance by level, score against committor, rounds, two clones",
     "Compare": "every run, histograms, running mean, work for 10% accuracy, estimates, "
-    "relative variance, rarity, decay rate, work a run, "
+    "relative variance, rarity, decay rate, work a run, arrhenius plot, "
     "reactive paths, durations, at the end, every threshold, return times, rate function, "
     "generating function, iterations, law of the estimate, variance",
 }

@@ -11,13 +11,11 @@ from ...figures.levels.genealogy import GenealogyFigure
 from ...figures.levels.progression import ProgressionFigure
 from ...session import results
 from ...session.jobs import Job, Jobs
-from ...session.playback import Playback, Snapshot
+from ...session.playback import Playback, Snapshot, first_level
 from ...session.settings import Settings
 from . import narration
 from .graded import GradedView
 from .view import Words
-
-HINT = "The chance shown is that of the current level. At the end it becomes the estimate."
 
 
 class LevelsView(GradedView):
@@ -42,7 +40,8 @@ class LevelsView(GradedView):
         self.splits = algorithm_of(problem).has_levels  # or else the score plays no part
         self._words = Words()
         self.genealogy.applies = self.splits
-        self.progression.applies = self.splits or problem.method.score is not None
+        has_chances = problem.method.score is not None and not problem.kind.is_rate
+        self.progression.applies = self.splits or has_chances
         for figure in self.right:
             figure.clear()
         self.axis.mark(None)
@@ -73,7 +72,13 @@ class LevelsView(GradedView):
         if self.side_is_due(len(snapshot.entries)):
             self._draw_side(snapshot)
         waiting = snapshot.run.steps if snapshot.iteration == 0 else None
-        state = (self.changed.drawn.get("side"), snapshot.result, self.told, waiting)
+        state = (
+            self.changed.drawn.get("side"),
+            snapshot.result,
+            self.told,
+            waiting,
+            snapshot.cycled,
+        )
         if self.changed("words", state):
             self._words = self._describe(snapshot)
         return drawn
@@ -83,15 +88,15 @@ class LevelsView(GradedView):
 
     def _draw_side(self, snapshot: Snapshot) -> None:
         self.axis.mark(snapshot.level if snapshot.iteration else None)
-        self.progression.display(snapshot, snapshot.run.first_level)
+        self.progression.display(snapshot, first_level(snapshot.run))
         if self.splits:
-            self.genealogy.display(snapshot, snapshot.run.first_level)
+            self.genealogy.display(snapshot, first_level(snapshot.run))
 
     def fit_levels(self, run: WatchedRun) -> tuple[float, float]:
         """To all that has been computed, so that it stands still. Returns the levels' range."""
         scores = run.entries["score"][np.abs(run.entries["score"]) < 1e30]
-        low, high = run.first_level, scores.max(initial=run.first_level)
-        last = high
+        low = first_level(run)
+        high = last = scores.max(initial=low)
         if self.loss is not None:
             # Past the level at which the cost stops rising, little happens.
             rising = self.loss.cost_to_level < 0.995 * self.loss.cost
@@ -117,6 +122,4 @@ class LevelsView(GradedView):
             return words.with_cautions(result)
         if self.told:
             return words._replace(note=narration.story(snapshot, self.told), tone="story")
-        if result is None and self.splits:
-            return words._replace(note=HINT)
-        return words
+        return words._replace(note=narration.hint(snapshot))

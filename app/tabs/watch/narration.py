@@ -2,14 +2,48 @@
 
 import math
 
+from raresim_core import Result
 from raresim_core.problem.declarations import EventKind
 from raresim_core.problem.wording import counted, readable, scientific
 
-from ...session.playback import Snapshot
+from ...session.playback import Snapshot, has_cycles
+from . import estimates
+
+OF_LEVELS = "The chance shown is that of the current level. At the end it becomes the estimate."
+OF_CYCLES = (
+    "First a plain path circles A. Each time that it comes out is one attempt at B, "
+    "and a sample of those exits is where the replicas start."
+)
+OF_ATTEMPTS = (
+    "The chance shown is that of one attempt. "
+    "At the end, times the number of attempts in a unit of time, it becomes the rate."
+)
 
 
 def _level(value: float) -> str:
     return f"{value:.4g}".replace("-", "−")
+
+
+def _work(snapshot: Snapshot, result: Result) -> str:
+    if snapshot.algorithm.has_levels:
+        done = counted(snapshot.iteration, "iteration")
+    elif result.problem.kind.is_rate:
+        done = "one long path"
+    else:
+        done = counted(result.problem.method.replicas, "path")
+    return f"{done}, {readable(result.steps, 2)} steps, seed {result.seed}"
+
+
+def hint(snapshot: Snapshot) -> str:
+    """How to read the headline."""
+    result = snapshot.result
+    if result is not None and estimates.times(result):
+        return f"{estimates.factors(result)} It took {_work(snapshot, result)}.".lstrip()
+    if result is not None or not snapshot.algorithm.has_levels:
+        return ""
+    if has_cycles(snapshot.run):
+        return OF_ATTEMPTS if len(snapshot.entries) else OF_CYCLES
+    return OF_LEVELS
 
 
 def headline(snapshot: Snapshot) -> tuple[str, str]:
@@ -17,13 +51,17 @@ def headline(snapshot: Snapshot) -> tuple[str, str]:
     problem, result = snapshot.run.problem, snapshot.result
     replicas, has_levels = problem.method.replicas, snapshot.algorithm.has_levels
     if result is not None and result.status != "ok":
-        return f"No estimate: {result.status}", f"after {readable(result.steps)} steps"
+        return estimates.headline(result), f"after {readable(result.steps)} steps"
     if result is not None:
-        work = counted(snapshot.iteration, "iteration") if has_levels else counted(replicas, "path")
-        detail = f"{work}, {readable(result.steps, 2)} steps, seed {result.seed}"
-        return f"p̂ = {result.describe()}", detail
+        return estimates.headline(result), estimates.times(result) or _work(snapshot, result)
 
     paths, there = len(snapshot.entries), f"in {problem.kind.target_name}"
+    if has_cycles(snapshot.run) and not paths:
+        return "Cycles round A", f"{len(snapshot.exits):,} of {replicas:,} exits sampled"
+    if not has_levels and problem.kind.is_rate:
+        so_far = snapshot.run.ends[:paths, problem.dimension].sum()
+        detail = f"on one long path, in a time of {readable(so_far)}"
+        return counted(snapshot.hits, "transition"), detail
     if not has_levels:
         hits = f"{snapshot.hits:,} of {counted(paths, 'path')} {there}"
         return hits, "every path starts afresh from x₀"
@@ -48,8 +86,9 @@ def _first_paths(snapshot: Snapshot, count: int) -> str:
     worst = _level(min(scores.min(), 1e300))
     best = "the event" if scores.max() == math.inf else _level(scores.max())
     end = "to the horizon" if snapshot.run.problem.kind.has_clock else "into A or B"
+    start = "those exits" if has_cycles(snapshot.run) else "x₀"
     return (
-        f"{counted(count, 'replica')} start from x₀ and run {end}. "
+        f"{counted(count, 'replica')} start from {start} and run {end}. "
         f"Each one's score is the highest ξ on its path (the dots): here from {worst} to {best}."
     )
 
@@ -59,6 +98,10 @@ def story(snapshot: Snapshot, told: range) -> str:
     entries, problem = snapshot.entries, snapshot.run.problem
     first, count = entries[told[0]], len(told)
     fate = _fate(first["score"], problem.kind)
+    if not snapshot.algorithm.has_levels and problem.kind.is_rate:
+        arrives = "reaches B, so the path starts again at x₀"
+        fate = arrives if first["score"] == math.inf else "does not reach B"
+        return f"Stretch {told[0] + 1:,} of the long path {fate}."
     if not snapshot.algorithm.has_levels:
         return f"Path {told[0] + 1:,} starts from x₀ and {fate}. It owes nothing to the others."
     if first["iteration"] == 0:

@@ -22,6 +22,7 @@ from ...session.playback import Timeline
 from ...session.settings import Settings
 from .. import verdicts
 from ..words import Verdict
+from . import estimates
 from .graded import GradedView
 from .view import Words
 
@@ -131,12 +132,9 @@ class ParticlesView(GradedView):
         arrived = int(((charts.fates == ARRIVED) & (charts.ended <= now)).sum())
         count = len(self._runs)
         which = f"run {self._runs[0].index}" if count == 1 else f"the first {count} runs"
-        headline = f"No estimate: {result.status}"
-        if result.status == "ok":
-            headline = f"p̂ = {result.describe()}"
         alive = counted(int(charts.alive(now)), "particle")
         words = Words(
-            headline=headline,
+            headline=estimates.headline(result),
             detail=f"from {counted(result.runs, 'run')}. Shown: {which}, t = {now:.3g}, {alive}, "
             f"{arrived:,} arrived",
             verdict=self._verdict(result),

@@ -53,7 +53,7 @@ class ReplicasView(LevelsView):
         return True
 
     def _draw_paths(self, snapshot: Snapshot) -> bool:
-        changed = self.changed("paths", len(snapshot.entries))
+        changed = self.changed("paths", (len(snapshot.entries), snapshot.cycled))
         if changed and not self.landscape.display(snapshot, max(int(8 / load()), 1)):
             self.changed.forget("paths")
         acted = len(self.told) == 1 or (len(self.told) > 1 and snapshot.iteration > 0)
