@@ -47,9 +47,18 @@ def _of_one_run(comparison: Comparison) -> Scale:
     return Scale(f"one run's {estimate_name(comparison.results)}", log=True)
 
 
+def colors(comparison: Comparison) -> list[str]:
+    """One for each candidate; or in a sweep of several, one for each of those."""
+    keys: list[object] = [one.label for one in comparison.candidates]
+    if len(set(keys)) == 1:
+        keys = [one.value for one in comparison.candidates]
+    palette = dict(zip(dict.fromkeys(keys), cycle(CANDIDATES)))
+    return [palette[key] for key in keys]
+
+
 def _rows(comparison: Comparison) -> list[Row]:
     """Those with an estimate above 0, since the scales are logarithmic."""
-    colored = zip(comparison.candidates, cycle(CANDIDATES))
+    colored = zip(comparison.candidates, colors(comparison), strict=True)
     return [
         Row(place, comparison.title(candidate), color, candidate.result)
         for place, (candidate, color) in enumerate(colored)

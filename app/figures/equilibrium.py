@@ -25,7 +25,7 @@ from .chart import (
 )
 from .landscape.plane import Plane
 
-BINS, PAIR_POINTS = 70, 900
+BINS, PAIR_POINTS, PAIR_DOTS = 70, 100, 3000
 COLD_LABEL = "share of the cold, 0 to 1"
 COLD_MEANING = "Blue holds the coldest temperature, and so counts. Orange is hot, and explores."
 
@@ -188,10 +188,12 @@ class TemperingCharts:
         ]
 
     def pair(self, at: int) -> list[Chart]:
-        recent = slice(max(at - PAIR_POINTS, 0), at + 1)
-        points = self.samples.points[recent, :, 0]
-        first_is_cold = self.samples.shares[recent, :1, 0] > 0.5
+        """Crossings are rare, so the dots are of all the time so far."""
+        stride = len(self.samples.times) // PAIR_DOTS + 1
+        points = self.samples.points[: at + 1 : stride, :, 0]
+        first_is_cold = self.samples.shares[: at + 1 : stride, :1, 0] > 0.5
         by_temperature = np.where(first_is_cold, points, points[:, ::-1])
+        path = self.samples.points[max(at - PAIR_POINTS, 0) : at + 1, :, 0]
         return [
             Chart(
                 "Product potential",
@@ -207,7 +209,10 @@ class TemperingCharts:
                 "Whichever particle climbs is the hot one, so the barrier is α times as high.",
                 self._scale(0, ", particle 1"),
                 self._scale(0, ", particle 2"),
-                [through(points, "hair", "blue", "the pair's path")],
+                [
+                    through(points, "speck", "blue", "the pair"),
+                    through(path, "hair", "ink", "lately"),
+                ],
                 self._pair[1],
                 is_equal=True,
             ),

@@ -1,5 +1,6 @@
 """Several lines of text in one model. Every line is escaped, so it may quote the user."""
 
+from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
 
@@ -7,6 +8,8 @@ import panel as pn
 from panel.models import HTML
 
 from ..style.theme import stylesheet
+
+SHOWN_CAUTIONS = 2
 
 
 class Verdict(NamedTuple):
@@ -28,11 +31,22 @@ def progress_bar(share: float | None) -> str:
     return "" if share is None else f'<progress value="{share:.2f}"></progress>'
 
 
+def _one_click_further(label: str, texts: Sequence[str]) -> str:
+    paragraphs = "".join(f"<p>{escape(text)}</p>" for text in texts)
+    return f'<button popovertarget="more">{label}</button><div id="more" popover>{paragraphs}</div>'
+
+
+def caution_lines(cautions: Sequence[str]) -> str:
+    """Many would leave no room for the plots."""
+    shown = "\n".join(cautions[:SHOWN_CAUTIONS])
+    more = ""
+    if len(cautions) > SHOWN_CAUTIONS:
+        more = _one_click_further(f"All {len(cautions)} cautions", cautions)
+    return f'<div class="warnings warning"><pre>{escape(shown)}</pre> {more}</div>'
+
+
 def verdict_lines(verdict: Verdict) -> str:
-    why = ""
-    if verdict.details:
-        paragraphs = "".join(f"<p>{escape(text)}</p>" for text in verdict.details)
-        why = f'<button popovertarget="why">Why?</button><div id="why" popover>{paragraphs}</div>'
+    why = _one_click_further("Why?", verdict.details) if verdict.details else ""
     remedy = f'<div class="remedy"><pre>{escape(verdict.remedy)}</pre> {why}</div>'
     return line("verdict", verdict.sentence, verdict.tone) + remedy
 

@@ -82,13 +82,17 @@ def _observed_range(problem: Problem, ends: np.ndarray | None) -> list[float]:
     return [threshold - 1.35 * gap, threshold + 0.45 * gap]
 
 
-def _duration(problem: Problem, ends: np.ndarray | None) -> float:
+def _duration(problem: Problem, run: WatchedRun | None) -> float:
+    """Long enough for most of the latest paths, and of those that arrived."""
     if problem.kind.has_clock and problem.event.horizon:
         return problem.event.horizon
-    times = np.empty(0) if ends is None else ends[-200:, problem.dimension]
-    times = times[np.isfinite(times)]
-    usual = float(np.quantile(times, 0.95)) if len(times) else 0
-    return 1.1 * usual or 100 * problem.dt
+    if run is None or not len(run.entries):
+        return 100 * problem.dt
+    times = run.ends[:, problem.dimension]
+    arrivals = times[run.entries["score"][: len(times)] == np.inf]
+    groups = (some[np.isfinite(some)] for some in (times[-200:], arrivals))
+    usual = max((np.quantile(some, 0.95) for some in groups if len(some)), default=0)
+    return 1.1 * float(usual) or 100 * problem.dt
 
 
 def ranges(
@@ -108,7 +112,7 @@ def ranges(
             low = np.where(is_enough, low, np.minimum(low, window[:, 0]))
             high = np.where(is_enough, high, np.maximum(high, window[:, 1]))
             window = np.column_stack([low, high]) + 0.15 * np.outer(high - low, [-1, 1])
-    return np.vstack([window, [0, _duration(problem, ends)], _observed_range(problem, ends)])
+    return np.vstack([window, [0, _duration(problem, run)], _observed_range(problem, ends)])
 
 
 class Contours:

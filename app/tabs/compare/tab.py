@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from html import escape
-from itertools import cycle
 
 import numpy as np
 import panel as pn
@@ -17,24 +16,24 @@ from ...controls.form import Form
 from ...controls.parts import Button, File, Group, Part, Progress, Select, Text, Upload
 from ...figures.chart import empty
 from ...figures.chart_figure import ChartFigure
-from ...figures.comparison import run_places
+from ...figures.comparison import colors, run_places
 from ...figures.figure import WHOLE, Figure
 from ...session.jobs import Job, Jobs
 from ...session.settings import Settings
-from ...style.text import plain, tint
-from ...style.theme import CANDIDATES, COLORS, stylesheet
+from ...style.theme import COLORS, stylesheet
 from ..base import STALE, Tab, area
+from ..words import Lines, caution_lines, line
 from .presets import LIMIT, presets_for
 from .tasks import FIELDS, KINDS, PRINT_COMPARISON, Display, Request, display_of
 
 WIDE = ("candidates", "values", "formula")
 
 
-def table_html(rows: list[list[str]]) -> str:
+def table_html(rows: list[list[str]], roles: list[str]) -> str:
     """The first row is the heading. Each other begins with a dot of its candidate's colour."""
     heading, *body = rows
     lines = ["".join(f"<th>{escape(text)}</th>" for text in heading)]
-    for (first, *others), color in zip(body, cycle(CANDIDATES)):
+    for (first, *others), color in zip(body, roles, strict=True):
         dot = f'<span style="color: {COLORS[color][0]}">●</span>'
         cells = [f"{dot} {escape(first)}", *map(escape, others)]
         lines.append("".join(f"<td>{cell}</td>" for cell in cells))
@@ -57,15 +56,14 @@ class Compare(Tab):
             disable_math=True,
             stylesheets=[WHOLE, stylesheet("table")],
         )
-        self.verdict = plain(bold=True, css_classes=["verdict"], margin=(3, 8, 0, 8))
-        self.warnings = plain(size=12, css_classes=["warnings"], margin=(0, 8))
+        self._words = Lines((3, 8, 0, 8))
         self._figures = [
             ChartFigure("Every run", self._tapped),
             *(ChartFigure(f"Study plot {n}") for n in (2, 3, 4)),
         ]
         self._grid = area("plots", *self._figures)
         self._grid.stylesheets = [stylesheet("grid")]
-        top = area("top", self._controls, self.table, self.verdict, self.warnings, self._files)
+        top = area("top", self._controls, self.table, self._words, self._files)
         self.view = pn.Column(
             top, self._grid, sizing_mode="stretch_both", stylesheets=[stylesheet("compare")]
         )
@@ -124,8 +122,8 @@ class Compare(Tab):
     def _fail(self, error: rs.ProblemError) -> None:
         self._show(self._display._replace(progress=1), error)
         is_marked = error.key in KINDS[self.texts["kind"]].fields
-        self.verdict.object = "Mend the marked field to go on." if is_marked else str(error)
-        tint(self.verdict, "error")
+        verdict = "Mend the marked field to go on." if is_marked else str(error)
+        self._words.write(line("verdict", verdict, "error"), caution_lines(self._display.warnings))
         if not self._display.charts:
             for figure in self._figures:
                 figure.notify("There is no result.")
@@ -165,10 +163,10 @@ class Compare(Tab):
     def _show(self, display: Display, error: rs.ProblemError | None = None) -> None:
         self._display, self._error = display, error
         self._show_controls()
-        self.verdict.object, self.warnings.object = display.verdict, "\n".join(display.warnings)
-        tint(self.verdict, None)
-        tint(self.warnings, "warning")
-        self.table.object = table_html(display.table) if display.table else ""
+        self._words.write(line("verdict", display.verdict), caution_lines(display.warnings))
+        self.table.object = ""
+        if display.table and display.comparison:
+            self.table.object = table_html(display.table, colors(display.comparison))
         for place, figure in enumerate(self._figures if display.charts else ()):
             figure.__panel__().visible = place < len(display.charts)
             if place < len(display.charts):
@@ -226,7 +224,7 @@ class Compare(Tab):
 
     def draw(self, seconds: float) -> bool:
         if self.settings.error is not None and self.changed("error", self.settings.error):
-            self.warnings.object = STALE
+            self._words.write(line("verdict", self._display.verdict), line("note", STALE, "error"))
             return True
         return False
 
