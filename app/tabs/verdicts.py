@@ -2,7 +2,7 @@
 
 import math
 
-from raresim_core import Loss
+from raresim_core import Loss, Prediction
 from raresim_core.problem.wording import readable
 from raresim_core.scores.assessment import GOOD, Assessment
 
@@ -78,6 +78,23 @@ def of_assessment(found: Assessment, is_final: bool = True) -> Verdict:
     sentence = f"{found.grade.capitalize()} score: {ground}."
     details = (*found.sentences, *OF_RUNS)
     return Verdict(sentence, " ".join(advice), TONES[found.grade], details, found.grade)
+
+
+def of_prediction(found: Prediction, seconds: float) -> str:
+    """What a run will cost; and for a rate, what it should give."""
+    sentences = []
+    if not math.isnan(found.relative_variance):
+        times = found.relative_variance / max(float(found.shares.ideal.sum()), 1e-9)
+        size = "near the ideal" if times < 1.1 else f"at {readable(times, 2)} times the ideal"
+        sentences.append(
+            f"Its variance is predicted {size}, so an error of 10% takes {readable(seconds, 1)} s."
+        )
+    if found.rate and found.mean_time:
+        sentences.append(
+            f"Theory gives a rate of {readable(found.rate)}, "
+            f"or a mean time of {readable(found.mean_time)}."
+        )
+    return " ".join(sentences)
 
 
 def overruled(shape: Verdict, sentence: str, remedy: str) -> Verdict:

@@ -1,5 +1,6 @@
 """Several lines of text in one model. Every line is escaped, so it may quote the user."""
 
+import re
 from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from panel.models import HTML
 from ..style.theme import stylesheet
 
 SHOWN_CAUTIONS = 2
+_POWER = re.compile(r"[\d.]+ × 10[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 
 
 class Verdict(NamedTuple):
@@ -24,7 +26,8 @@ class Verdict(NamedTuple):
 
 def line(kind: str, text: str, tone: str | None = None) -> str:
     """`kind` is its class in `words.css`."""
-    return f'<div class="{kind} {tone or ""}"><pre>{escape(text)}</pre></div>' if text else ""
+    unbroken = _POWER.sub(r"<span>\g<0></span>", escape(text))
+    return f'<div class="{kind} {tone or ""}"><pre>{unbroken}</pre></div>' if text else ""
 
 
 def progress_bar(share: float | None) -> str:

@@ -18,6 +18,7 @@ from ..chart import LN10, Shade, banded
 from .plane import Plane
 
 PIXELS = 480
+IMPOSSIBLE = -300  # log10 of a chance
 
 FROM_START = "cost from x₀"
 TO_TARGET = "cost to B"
@@ -133,11 +134,19 @@ def _of_formulas(name: str, plane: Plane) -> Backdrop:
     return _drawn(name, field, low, high, plane)
 
 
+def _least_shown(at_start: float, logs: np.ndarray) -> float:
+    """Of log10 of a chance. A rate starts in A, where there is none."""
+    possible = logs[logs > IMPOSSIBLE]
+    if not at_start > IMPOSSIBLE:
+        return min(float(np.quantile(possible, 0.02)) if len(possible) else 0, -1)
+    return min(1.3 * at_start, -1)
+
+
 def _of_chance(name: str, chance: LogChance, plane: Plane) -> Backdrop:
     logs = np.minimum(plane.evaluate(chance.tree, problem=chance.problem) / LN10, 0)
     logs[~plane.is_visited] = np.nan
     at_start = float(chance.problem.evaluate(chance.tree, chance.problem.model.start)) / LN10
-    return _drawn(name, _on_plane(logs, plane), min(1.3 * at_start, -1), 0, plane)
+    return _drawn(name, _on_plane(logs, plane), _least_shown(at_start, logs), 0, plane)
 
 
 def _at_start(plane: Plane, field: Gridded) -> float:
@@ -157,6 +166,8 @@ def backdrop(name: str, plane: Plane, costs: Costs | None, offers: Mapping[str, 
         case Gridded() as field if name == STEEP:
             return _drawn(name, field, 0, 1, plane)
         case Gridded() as field:
-            return _drawn(name, field, np.fmin(1.3 * _at_start(plane, field), -1), 0, plane)
+            return _drawn(
+                name, field, _least_shown(_at_start(plane, field), field.values), 0, plane
+            )
     is_awaited = name in (FROM_START, TO_TARGET)
     return _of_formulas(choices(plane.problem, has_costs=False)[0] if is_awaited else name, plane)

@@ -13,6 +13,7 @@ from .placing import Placer
 from .plane import Disc, Plane
 
 LEVEL_SETS = 11
+NEAR = 0.03  # of the picture; a name this near x0 steps aside
 
 LEVEL_SETS_KEY = Key(
     "levels of the score ξ",
@@ -114,7 +115,10 @@ class Landscape(Figure):
         self.regions[key].trace(ring for rings in plane.polygons(region) for ring in rings)
         if (middle := plane.middle(region)) is not None:
             name = "B" if kind.is_race else "target"
-            self._names.append(("A" if key == "avoid" else name, middle, 0))
+            is_on_start = np.abs(middle - plane.origin[plane.axes]) < NEAR * np.ptp(
+                plane.home, axis=1
+            )
+            self._names.append(("A" if key == "avoid" else name, middle, int(is_on_start.all())))
         if kind.is_race and (disc := plane.disc(region)) is not None:
             self._handles[key] = (disc.centre, disc)
 

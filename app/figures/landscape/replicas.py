@@ -162,14 +162,20 @@ class ReplicasFigure(Landscape):
         self._surface_on = plane
         has_visits = self._is_cycling and basin.points.shape[1] == problem.dimension
         visits = basin.points[: int(snapshot.cycled * MOST_VISITS) if has_visits else 0]
-        if len(visits) and plane.has_time:  # then they stand at heights that mean nothing
-            times = (
-                jitter(np.arange(len(visits))) * plane.home[plane.axes.index(problem.dimension), 1]
-            )
-            visits = np.column_stack([visits, times])
-        self.wandering.put(*(visits[:, plane.axes].T if len(visits) else ()))
-        self.exits.put(*(exits[:, plane.axes].T if len(exits) and not snapshot.iteration else ()))
+        self.wandering.put(*self._scattered(visits).T)
+        if self._is_cycling:
+            self.exits.put(*self._scattered(exits[:, : problem.dimension]).T)
+        else:
+            self.exits.put(*(() if snapshot.iteration else exits[:, plane.axes].T))
         self.update_legend()
+
+    def _scattered(self, states: np.ndarray) -> np.ndarray:
+        """States that belong to no one time are spread along its axis, if the plane has one."""
+        plane = self.plane
+        if not len(states):
+            return np.empty((0, 2))
+        end = plane.home[plane.axes.index(plane.problem.dimension), 1] if plane.has_time else 0
+        return np.column_stack([states, end * jitter(np.arange(len(states)))])[:, plane.axes]
 
     def _draw_family(self, run: WatchedRun, family: int, entries: list[int]) -> None:
         sketches = [_sketch(run, entry, self.plane) for entry in entries]

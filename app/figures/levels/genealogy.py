@@ -98,7 +98,7 @@ class GenealogyFigure(LevelFigure):
         self.ancestors.put(np.repeat(levels, 2)[1:-1], np.repeat(left, 2))
         replicas = snapshot.run.problem.method.replicas
         set_span(self.canvas.extra_y_ranges["right"], -0.02 * replicas, 1.02 * replicas)
-        self._count(snapshot.ancestors)
+        self._count(snapshot.ancestors or None)
 
     def _forebears(self, entries: np.ndarray) -> np.ndarray:
         assert self._snapshot is not None

@@ -69,10 +69,12 @@ class LossFigure(LevelFigure):
         self.curve = self.line("variance" if shares else "loss", Look("ink"), level="glyph")
         self.peak = self.dots("critical level", Look("ink", 9))
         self.expect(self.under.sheet, self.curve.sheet, self.peak.sheet, self.labels)
+        self._is_flat = False
 
     def clear(self, notice: str = "") -> None:
         super().clear(notice)
         self.labels.put("peak")
+        self._is_flat = False
 
     def _fill(self, levels: np.ndarray, under: np.ndarray, total: np.ndarray, top: float) -> None:
         self.clear()
@@ -97,7 +99,8 @@ class LossFigure(LevelFigure):
         top = 1.4 * max(loss.max_loss, 0.15 * loss.cost)
         self._fill(loss.levels, loss.loss_under, loss.loss, top)
         if loss.judgement.fault == "none":
-            self.labels.put("peak", Label("0 at every level", loss.levels[0], top / 2, side=1))
+            self._is_flat = True
+            self.name_peak()
         else:
             self._mark_peak(loss.levels, loss.loss)
 
@@ -113,6 +116,9 @@ class LossFigure(LevelFigure):
 
     def name_peak(self) -> None:
         """On the side where the level axis has room."""
+        if self._is_flat:
+            middle = float(np.mean(self.axis.ends)), self.canvas.y_range.end / 2
+            self.labels.put("peak", Label("0 at every level", *middle))
         for level, height in zip(self.peak.data["x"], self.peak.data["y"], strict=True):
             text = f"worst at {level:.3g}".replace("-", "−")
             side = -1 if level > np.mean(self.axis.ends) else 1

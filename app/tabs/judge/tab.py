@@ -1,5 +1,6 @@
 """The verdict on a score, and the pictures that explain it."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -8,11 +9,11 @@ import numpy as np
 
 import raresim_core as rs
 from raresim_core.methods import algorithm_of
-from raresim_core.problem.wording import readable
 from raresim_core.running.watching.watched import WatchedRun
 from raresim_core.scores.assessment import Assessment
 from raresim_core.scores.learning.effort import Stage
 from raresim_core.theory.committor.solution import committor_on
+from raresim_core.theory.computed_scores import with_score
 from raresim_core.theory.quasipotential.window import window_for
 
 from ...controls.form import Form
@@ -50,8 +51,18 @@ def _prediction(job: Job, problem: rs.Problem) -> tuple["rs.Prediction", float]:
     return found, found.seconds()
 
 
+def _log10_of_score(problem: rs.Problem) -> Gridded:
+    assert problem.formulas.score is not None
+    window = window_for(problem)
+    axes = (np.linspace(low, high, results.FINE_NODES) for low, high in window)
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    return Gridded(problem.evaluate(problem.formulas.score, points) / LN10, window)
+
+
 def _log10_committor(problem: rs.Problem) -> Gridded:
     """Over the window that is drawn, which the committor's own may exceed."""
+    if problem.kind.is_rate:
+        return _log10_of_score(with_score(problem.replace({"method.score": "committor"})))
     table, window = committor_on(problem).table(), window_for(problem)
     axes = (np.linspace(low, high, len(table.values)) for low, high in window)
     return Gridded(table(0, *np.meshgrid(*axes, indexing="ij")) / LN10, window)
@@ -203,15 +214,13 @@ class Judge(SplitTab):
         self.scene.offer(STEEP, Gridded(report.conditions.shortfall, report.loss.costs.window))
 
     def _show_prediction(self, found: "rs.Prediction", seconds: float) -> None:
-        times = found.relative_variance / max(float(found.shares.ideal.sum()), 1e-9)
-        size = "near the ideal" if times < 1.1 else f"at {readable(times, 2)} times the ideal"
-        self._cost = (
-            f"Its variance is predicted {size}, so an error of 10% takes {readable(seconds, 1)} s."
-        )
+        self._cost = verdicts.of_prediction(found, seconds)
         self._details["prediction"] = [
             " ".join([f"Predicted: {found.describe()}", *found.warnings])
         ]
-        if self.loss is not None and self.shares_figure.applies:
+        if math.isnan(found.relative_variance):
+            self.shares_figure.applies &= self.loss is None
+        elif self.loss is not None and self.shares_figure.applies:
             self.shares_figure.display_shares(found.shares)
 
     def _show_assessment(self, found: Assessment, is_final: bool) -> None:
