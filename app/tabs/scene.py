@@ -218,7 +218,11 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
         problem = self._problem
         found = ranges(problem, self._run, self._window)
         if self._visited is not None and problem.model.window is None and self.costs is None:
-            low, high = np.quantile(self._visited[:, : problem.dimension], [0, 1], axis=0)
+            seen = self._visited[:, : problem.dimension]
+            if (run := self._run) is not None:  # the last copies may be made well short of B
+                arrivals = run.ends[run.entries["score"] == np.inf]
+                seen = np.vstack([seen, arrivals[:, : problem.dimension]])
+            low, high = np.quantile(seen, [0, 1], axis=0)
             box = np.column_stack([low, high]) + 0.12 * np.outer(high - low, [-1, 1])
             varies = np.flatnonzero(high > low)
             found[varies] = clipped(problem, box)[varies]

@@ -31,7 +31,7 @@ def test_every_step_shows_what_it_talks_about(visitor):
     for lesson in lessons():
         for number, step in enumerate(lesson.steps, 1):
             check_the_screen(visitor, step)
-            visitor.screenshot(f"lesson {lesson.title[0]}.{number}")
+            visitor.screenshot(f"lesson {lesson.title.split()[0]}{number}")
             if step.goal is not None:
                 visitor.sees("Keep going")
                 assert not (step.problem.scores or step.problem.parameters), "no hint, no slider"

@@ -10,6 +10,8 @@ from ..layers import Label, Look
 from ..legend import Key
 from .axis import LevelAxis, LevelFigure
 
+NEGLIGIBLE = 0.05  # of ε, for a learned Loss
+
 KEYS = (
     Key(
         "dead end",
@@ -69,12 +71,12 @@ class LossFigure(LevelFigure):
         self.curve = self.line("variance" if shares else "loss", Look("ink"), level="glyph")
         self.peak = self.dots("critical level", Look("ink", 9))
         self.expect(self.under.sheet, self.curve.sheet, self.peak.sheet, self.labels)
-        self._is_flat = False
+        self._flat = ""  # what stands over a curve that has no peak
 
     def clear(self, notice: str = "") -> None:
         super().clear(notice)
         self.labels.put("peak")
-        self._is_flat = False
+        self._flat = ""
 
     def _fill(self, levels: np.ndarray, under: np.ndarray, total: np.ndarray, top: float) -> None:
         self.clear()
@@ -99,8 +101,7 @@ class LossFigure(LevelFigure):
         top = 1.4 * max(loss.max_loss, 0.15 * loss.cost)
         self._fill(loss.levels, loss.loss_under, loss.loss, top)
         if loss.judgement.fault == "none":
-            self._is_flat = True
-            self.name_peak()
+            self._mark_flat("0 at every level")
         else:
             self._mark_peak(loss.levels, loss.loss)
 
@@ -108,7 +109,14 @@ class LossFigure(LevelFigure):
         self.retitle(*LEARNED)
         self.explain(LEARNED_KEY)
         self._fill(levels, 0 * loss, loss, 1.4 * max(loss.max(), epsilon))
-        self._mark_peak(levels, loss)
+        if loss.max() < NEGLIGIBLE * epsilon:
+            self._mark_flat("near 0 at every level")
+        else:
+            self._mark_peak(levels, loss)
+
+    def _mark_flat(self, words: str) -> None:
+        self._flat = words
+        self.name_peak()
 
     def _mark_peak(self, levels: np.ndarray, loss: np.ndarray) -> None:
         self.peak.put([levels[loss.argmax()]], [loss.max()])
@@ -116,9 +124,9 @@ class LossFigure(LevelFigure):
 
     def name_peak(self) -> None:
         """On the side where the level axis has room."""
-        if self._is_flat:
+        if self._flat:
             middle = float(np.mean(self.axis.ends)), self.canvas.y_range.end / 2
-            self.labels.put("peak", Label("0 at every level", *middle))
+            self.labels.put("peak", Label(self._flat, *middle))
         for level, height in zip(self.peak.data["x"], self.peak.data["y"], strict=True):
             text = f"worst at {level:.3g}".replace("-", "−")
             side = -1 if level > np.mean(self.axis.ends) else 1

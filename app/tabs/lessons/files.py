@@ -148,7 +148,5 @@ def read_lesson(content: bytes) -> Lesson:
 def lessons() -> list[Lesson]:
     """Those that `raresim serve --lesson` named come first."""
     own = filter(None, os.environ.get("RARESIM_LESSONS", "").split(os.pathsep))
-    return [
-        read_lesson(read_bytes(path, MAX_BYTES))
-        for path in (*map(Path, own), *sorted((ASSETS / "lessons").glob("*.toml")))
-    ]
+    ours = sorted(ASSETS.glob("lessons/*.toml"), key=lambda path: int(path.name.partition("-")[0]))
+    return [read_lesson(read_bytes(path, MAX_BYTES)) for path in (*map(Path, own), *ours)]
