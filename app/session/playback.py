@@ -81,6 +81,9 @@ class Snapshot:
 
 
 class Playback:
+    position: float  # in entries
+    cycled: float  # see `Snapshot`
+
     def __init__(self, run: WatchedRun) -> None:
         self.run = run
         self.reset()

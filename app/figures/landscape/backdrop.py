@@ -117,7 +117,7 @@ def _of_costs(name: str, costs: Costs, plane: Plane) -> Backdrop:
     drawn = _drawn(name, Gridded(field, costs.window), 0, high, plane)
     if field.ndim == 2:  # the sets have no cost, beyond the window as within it
         formulas = plane.problem.formulas
-        pixels = np.meshgrid(*(np.linspace(*ends, PIXELS) for ends in plane.ends))
+        pixels = np.meshgrid(*(np.linspace(low, high, PIXELS) for low, high in plane.ends))
         in_a_set = plane.evaluate(node("or", formulas.avoid, formulas.target), np.dstack(pixels))
         drawn.shade.bands[in_a_set] = BANDS
     return drawn
