@@ -123,12 +123,16 @@ class Comparison:
             "runs": [f"{len(result.rows):,}" for result in results],
             "estimate": [_estimate_cell(result) for result in results],
             "95% interval": [_interval_cell(result) for result in results],
+            "mean time": [_cell(result.mean_time) for result in results],
+            "duration": [_cell(result.duration) for result in results],
             "rel. variance": [_cell(result.relative_variance) for result in results],
             "predicted": [_cell(variance) for variance in predicted],
             "ideal": [_cell(_ideal_variance(result)) for result in results],
             "extinct": [_extinct_cell(result) for result in results],
             "steps for 10%": [_cell(result.work) for result in results],
         }
+        if not any(result.problem.kind.is_rate for result in results):
+            del columns["mean time"], columns["duration"]
         if not any(predicted):
             del columns["predicted"]
         return [list(columns), *map(list, zip(*columns.values(), strict=True))]

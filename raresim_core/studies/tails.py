@@ -29,6 +29,7 @@ class Tail:
 
     For a terminal or average event, it is the chance that the observable ends above the threshold.
     Otherwise it is the chance that the score passes the threshold, or that the event happens.
+    For a transition it is the rate of the attempts that do.
 
     Attributes:
         problem: The problem that was run.
