@@ -21,7 +21,6 @@ PLACEHOLDERS = {
     "variables": "x, y, or a field such as u[16]",
     "window": "automatic",
     "sigma": "√2 with a potential, else 1",
-    "levels": "automatic",
     "max_steps": "automatic",
     "threshold_path": "the threshold throughout",
 }
@@ -162,7 +161,9 @@ class Sidebar:
         if name in layout.SELECTS:
             yield select(label, layout.options(settings, name), value, act)
             return
-        field = Text(label, value, act, PLACEHOLDERS.get(name, ""), help=doc)
+        is_optional = name in layout.method_keys(settings) and KEYS[name].default is None
+        placeholder = PLACEHOLDERS.get(name, "automatic" if is_optional else "")
+        field = Text(label, value, act, placeholder, help=doc)
         field.slider, field.has_lines = slider, name in IN_LINES
         field.waits = name == "variables"  # or half a name would be written into the formulas
         if name == "variables" and settings.model_key in IN_LINES:

@@ -4,9 +4,12 @@ from collections.abc import Callable
 from threading import Condition, Lock
 from typing import TypeVar, TypeVarTuple
 
+import numpy as np
 from cachetools import LRUCache, cached
 
 import raresim_core as rs
+from raresim_core.plans.execution import Execution
+from raresim_core.plans.plan import Plan
 from raresim_core.running.watching.watched import Watched, WatchedRun
 from raresim_core.scores.replays import watch
 
@@ -53,6 +56,18 @@ def watched(
             return run
         begun = None
         job.checkpoint()
+
+
+def some_runs(job: Job, problem: rs.Problem, seed: int, runs: int, most_steps: int) -> rs.Result:
+    """As many of the runs as fit in a fixed number of steps, whatever the machine's speed."""
+    study = Execution(Plan(problem, seed, runs))
+    while not study.done and study.rows["steps"].sum() < most_steps:
+        job.checkpoint()
+        study.advance(0.05)
+    count = int(np.searchsorted(study.rows["steps"].cumsum(), most_steps)) + 1
+    rows = study.rows[:count]
+    failure = study.failure if count >= study.finished else None
+    return rs.Result(study.problem, seed, len(rows), rows, study.seconds, failure)
 
 
 @cached(

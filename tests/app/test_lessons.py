@@ -1,6 +1,7 @@
 """What each lesson's text says of the numbers."""
 
 import math
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,12 +17,19 @@ from app.tabs.lessons.files import lessons, read_lesson
 
 def study(step):
     """What the Compare tab shows last at this step."""
-    texts, shown = presets_for(step.problem)[step.study] | step.fields, []
+    return _study(step.problem, step.seed, step.study, *step.fields.items())
+
+
+@cache
+def _study(problem, seed, title, *fields):
+    texts, shown = presets_for(problem)[title] | dict(fields), []
     job = SimpleNamespace(checkpoint=lambda *_: None, stopped=False)
-    KINDS[texts["kind"]].task(Request(step.problem, step.seed, texts, lambda _: None)).work(
-        job, shown.append
-    )
+    KINDS[texts["kind"]].task(Request(problem, seed, texts, lambda _: None)).work(job, shown.append)
     return shown[-1].comparison
+
+
+def of_study(step, name):
+    return [getattr(result, name) for result in study(step).results]
 
 
 def overlap(step):
@@ -64,6 +72,14 @@ def measure(name, step, problem, runs):
         "learned_over_first": lambda: (
             (found := rs.improve(problem, seed=step.seed)).after / found.before
         ),
+        "mean_time": lambda: run().mean_time,
+        "duration": lambda: run().duration,
+        "steps_to_count": lambda: 100 * rs.predict(problem).mean_time / problem.dt,
+        "most_work": lambda: max(of_study(step, "work")),
+        "least_work": lambda: min(of_study(step, "work")),
+        "works_apart": lambda: max(works := of_study(step, "work")) / min(works),
+        "estimates_apart": lambda: max(found := of_study(step, "estimate")) / min(found),
+        "activation": lambda: next(iter(study(step).trends.values())).fit["activation"],
         "winner": lambda: study(step).winner,
     }[name]()
 

@@ -42,7 +42,7 @@ def test_a_rate_is_watched_judged_and_compared(visitor):
     visitor.until(lambda: visitor.data("variance"))
 
     visitor.click("Compare")
-    for title in ("Adaptive multilevel splitting", "Forward flux sampling"):
+    for title in ("Adaptive multilevel splitting", "Forward flux sampling", "Weighted ensemble"):
         expect(visitor.page.locator("td", has_text=title)).to_be_visible()
         visitor.until(lambda title=title: visitor.data(f"{title}: interval"))
     visitor.pick("Study", "Sweep: epsilon")

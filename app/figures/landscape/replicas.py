@@ -17,6 +17,7 @@ from .base import INSTANTON, Landscape
 from .plane import Plane
 
 MOST_PATHS, MOST_VISITS = 100, 1500
+MOST_STRETCHES = 12  # of a long path, each of which fills its basin
 POINTS, CLOSE_UP_POINTS = 80, 600
 MOST_STEPS = 500_000  # of one path; walking it again must not hold up the page
 SECONDS_A_FRAME = 0.02
@@ -82,7 +83,8 @@ def _shown(snapshot: Snapshot) -> np.ndarray:
     entries, alive = snapshot.entries, snapshot.alive
     if snapshot.algorithm.has_levels:
         return alive[entries["replica"][alive] < MOST_PATHS]
-    half, hits = MOST_PATHS // 2, alive[entries["score"][alive] == np.inf]
+    half = (MOST_STRETCHES if snapshot.run.problem.kind.is_rate else MOST_PATHS) // 2
+    hits = alive[entries["score"][alive] == np.inf]
     return np.union1d(hits[:half], alive[-half:])
 
 

@@ -179,9 +179,8 @@ def _compare(request: Request) -> Task:
     problem, texts = request.problem, request.candidates()
     fitting = algorithms_for(problem.event.kind, problem.model.dynamics)
     chosen: list[str] | dict[str, str] = texts
-    if problem.kind.is_rate and len(fitting.keys() & texts) == len(
-        texts
-    ):  # as the field knows them
+    are_algorithms = len(fitting.keys() & texts) == len(texts)
+    if problem.kind.is_rate and are_algorithms:  # by the names that the field knows them by
         chosen = {algorithm_title(fitting[name], problem.kind): name for name in texts}
     return _comparing(
         request, candidates.variants(request.problem, chosen), None, f"compare(problem, {chosen!r}"
@@ -207,7 +206,13 @@ def _limit(request: Request) -> Task:
 def _rate(request: Request) -> Task:
     given = request.texts["thresholds"], request.texts["horizons"]
     call = f"rate_function(problem, {given[0]!r}, {given[1]!r}"
-    return _comparing(request, candidates.rate_variants(request.problem, *given), "horizon", call)
+
+    def work(job: Job, show: Callable[[Display], None]) -> None:
+        variants = candidates.rate_variants(request.problem, *given)  # pilots may choose tilts
+        _comparing(request, variants, "horizon", call).work(job, show)
+
+    line = f"found = rs.{call}, runs={request.runs()}, seed={request.seed})"
+    return Task(work, [line, PRINT_COMPARISON])
 
 
 def _single(

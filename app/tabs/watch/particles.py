@@ -6,8 +6,6 @@ import panel as pn
 import raresim_core as rs
 from raresim_core.methods import algorithm_of
 from raresim_core.methods.particles.machinery.base import ARRIVED, FAILED, KILLED
-from raresim_core.plans.execution import Execution
-from raresim_core.plans.plan import Plan
 from raresim_core.problem.wording import counted, readable
 from raresim_core.running.watching.particles import WatchedParticles
 
@@ -41,18 +39,6 @@ FATES = {
 }
 
 
-def _ensemble(job: Job, problem: rs.Problem, seed: int) -> "rs.Result":
-    """As many of the runs as fit in a fixed number of steps, whatever the machine's speed."""
-    study = Execution(Plan(problem, seed, RUNS))
-    while not study.done and study.rows["steps"].sum() < MOST_STEPS:
-        job.checkpoint()
-        study.advance(0.05)
-    count = int(np.searchsorted(study.rows["steps"].cumsum(), MOST_STEPS)) + 1
-    rows = study.rows[:count]
-    failure = study.failure if count >= study.finished else None
-    return rs.Result(study.problem, seed, len(rows), rows, study.seconds, failure)
-
-
 def _worth_watching(result: "rs.Result") -> int:
     """Most runs rightly give 0. This is the first of moderate size that does not."""
     hits = np.flatnonzero(result.log_estimates > -np.inf)
@@ -84,7 +70,7 @@ class ParticlesView(GradedView):
         super().restart()
 
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
-        result = results.once(job, _ensemble, problem, seed)
+        result = results.once(job, results.some_runs, problem, seed, RUNS, MOST_STEPS)
         if index is not None:
             shown = [index]
         elif not algorithm_of(problem).splits:
