@@ -98,7 +98,9 @@ def duration_interval(outcome: Outcome) -> tuple[float, float] | None:
     mean, error = mean_duration(outcome), duration_error(outcome)
     if mean is None or error is None:
         return None
-    factor = math.exp(_reach(outcome, error / mean)) if mean else 1.0
+    effective_runs = len(outcome.ratios) ** 2 / (outcome.ratios @ outcome.ratios)
+    reach = special.stdtrit(max(effective_runs - 1, 1), 0.975) * error
+    factor = math.exp(reach / mean) if mean else 1.0
     return mean / factor, mean * factor
 
 

@@ -101,7 +101,7 @@ def _pooled(batches: Sequence[Pilots]) -> tuple[np.ndarray, Counts, float]:
         if any(map(batch.trial.is_far_below, trials)):  # it would teach that a good way is shut
             continue
         logs = np.array([run.row["log_estimate"] for run in batch.runs])
-        typical = np.logaddexp.reduce(logs) - math.log(len(logs))
+        typical = -batch.trial.rarity
         replicas = batch.trial.paths
         ancestors = max(replicas / max(batch.trial.variance, 1), FEWEST_ANCESTORS)
         lineages += ancestors * np.isfinite(logs).sum()

@@ -84,6 +84,21 @@ def test_a_rate_in_other_units_is_the_same_run():
     assert found.log10_interval[0] > 0
 
 
+def test_a_score_is_learned_alike_in_any_unit_of_time():
+    """With 3 replicas in 100 passing each stair, some pilots die out, and those teach too."""
+
+    def learned(unit):
+        jumps = f"1: {unit}; -1: {30 * unit}*min(n, 1)"
+        model = {"variables": "n", "dynamics": "jump", "jumps": jumps, "start": 0}
+        return rs.run(transition(model, "n <= 0", "n >= 5", "learned"), seed=1).problem
+
+    slow, quick = learned(1.0), learned(2.0**40)
+    states = np.arange(1.0, 5)[:, None]
+    scores = [one.evaluate(one.formulas.score, states) for one in (slow, quick)]
+    assert scores[0] == pytest.approx(scores[1], abs=0.05)
+    assert np.diff(scores[0]) == pytest.approx(math.log(30), abs=0.7)
+
+
 def test_a_rotor_with_inertia_agrees_with_its_generator():
     exact.assert_agrees(rs.run(rotor(), 400, seed=1), rs.predict(rotor()).rate)
 
