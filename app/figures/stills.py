@@ -7,6 +7,7 @@ import numpy as np
 import raresim_core as rs
 from raresim_core.running.watching import genealogy
 from raresim_core.running.watching.particles import WatchedParticles
+from raresim_core.running.watching.populations import WatchedPopulation
 from raresim_core.running.watching.samples import WatchedSampler
 from raresim_core.running.watching.watched import WatchedRun
 from raresim_core.scores.replays import watch
@@ -29,6 +30,7 @@ from .landscape import backdrop
 from .landscape.base import LEVEL_SETS
 from .landscape.plane import Plane, default_axes, ranges
 from .particles import ParticleCharts
+from .populations.stills import of_population
 
 LEVEL = Scale("level l of the score ξ")
 
@@ -123,6 +125,8 @@ def of_run(problem: rs.Problem, seed: int = 1) -> list[Chart]:
         return _of_sampler(run)
     if isinstance(run, WatchedParticles):
         return _of_particles(run)
+    if isinstance(run, WatchedPopulation):
+        return of_population(run)
     assert isinstance(run, WatchedRun)
     loss = None
     with suppress(rs.ProblemError):

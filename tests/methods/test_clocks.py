@@ -24,7 +24,12 @@ EXIT = rs.load("ou-exit")
         ("ou-exit", {"score": "timed"}, "method.score", "terminal and average"),
         ("ou-exit", {"score": "sqrt(x + 0.1)"}, "method.score", "undefined at"),
         ("ou-exit", {"domain": None}, "event.domain", "missing"),
-        ("ou-tail", {"algorithm": "restart"}, "method.algorithm", "Use one of ams, fms, crude"),
+        (
+            "ou-tail",
+            {"algorithm": "restart"},
+            "method.algorithm",
+            "Use one of ams, fms, weighted-ensemble",
+        ),
         ("ou-tail", {"observable": "sqrt(x + 0.1)"}, "event.observable", "undefined at"),
         (
             "metropolis-well",

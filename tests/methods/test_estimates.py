@@ -57,6 +57,18 @@ CASES = {
         400,
         lambda: exact.double_well(0.05),
     ),
+    "weighted ensemble": (
+        "double-well",
+        {"algorithm": "weighted-ensemble"},
+        200,
+        lambda: exact.double_well(0.05),
+    ),
+    "weighted ensemble, few walkers in given bins": (
+        "drifted-walk",
+        {"algorithm": "weighted-ensemble", "walkers": 3, "bins": [1.1, 1.3, 1.5, 1.7]},
+        30_000,
+        exact.drifted_walk,
+    ),
     "σ is 1 with a drift": ("double-well", DRIFT, 400, lambda: exact.double_well(0.025)),
     "σ = 1 with a potential": ("double-well", {"sigma": 1}, 400, lambda: exact.double_well(0.025)),
     "σ = √2 with a drift": (
@@ -98,6 +110,8 @@ CASES = {
             ("a threshold path", {"threshold_path": "t"}, 400),
             ("committor", {"score": "committor"}, 100),
             ("fms", {"algorithm": "fms"}, 400),
+            ("weighted ensemble", {"algorithm": "weighted-ensemble"}, 400),
+            ("cloning", {"algorithm": "cloning"}, 200),
             ("crude", {"algorithm": "crude", "replicas": 20_000}, 100),
             (
                 "a drift in t",
@@ -113,6 +127,10 @@ CASES = {
         )
         for score in ("timed", "mean*t + x")
     },
+    "average, cloning": (
+        *("ou-average", {"dt": 0.05, "algorithm": "cloning"}, 600),
+        lambda: stats.norm.sf(0.8 / exact.ou_variance(0.05, 500, 2)[1] ** 0.5),
+    ),
     "three steps of 0.1": (
         *("drifted-tail", {"horizon": 0.3, "dt": 0.1, "algorithm": "crude"}, 400),
         lambda: stats.norm.sf(2.2 / 0.6**0.5),
@@ -129,6 +147,7 @@ CASES = {
             ("restart", 20_000),
             ("splitting", 20_000),
             ("importance-sampling", 40_000),
+            ("weighted-ensemble", 200),
         )
     },
     "exit, long": ("ou-exit", {}, 4000, lambda: exact.ou_exit(40)),
@@ -162,6 +181,7 @@ CASES = {
             ("restart", 20_000),
             ("importance-sampling", 10_000),
             ("crude", 8000),
+            ("weighted-ensemble", 400),
         )
     },
     "jumps, terminal": (

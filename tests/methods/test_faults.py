@@ -7,7 +7,7 @@ from raresim_core.running.ensemble import Ensemble
 from raresim_core.scores.replays import watch
 
 WELL = rs.load("double-well")
-ALGORITHMS = ["ams", "fms", "crude"]
+ALGORITHMS = ["ams", "fms", "crude", "weighted-ensemble"]
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

@@ -20,7 +20,7 @@ from ...engine.kernels import kernel, kernel_part
 from ...problem import Problem, ProblemError, values
 from ...problem.caution import Caution
 from ...problem.declarations import Dynamics, EventKind
-from ...problem.formula import Node, name
+from ...problem.formula import Node, name, node, number
 from ...problem.keys import Key
 from ...problem.parsed import OBSERVED
 from ...problem.wording import readable
@@ -61,7 +61,7 @@ class Cloning(PopulationAlgorithm):
     keys = ("tilt", "replicas", "interval")
     new_keys = (TILT, INTERVAL)
     is_log_normal = True
-    skew_remedy = "Use more replicas, or leave method.tilt to the pilot."
+    skew_remedy = "Use more replicas, or another method.tilt."
 
     @classmethod
     def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:
@@ -88,7 +88,10 @@ class Cloning(PopulationAlgorithm):
         return problem.method.replicas
 
     def score(self) -> Node:
-        return name(OBSERVED)
+        """Φ, or its mean so far. It is kept finite, so that differences of it mean something."""
+        observed, most = name(OBSERVED), number(values.LARGEST)
+        capped = node("where", node(">", observed, most), most, observed)
+        return node("where", node("<", observed, node("neg", most)), node("neg", most), capped)
 
     def allocate(self) -> None:
         self.crowd = self.make_crowd(1, end_time(self.problem))
@@ -129,7 +132,7 @@ class Cloning(PopulationAlgorithm):
             sentence = (
                 f"{opening}: {above:.0%} of the replicas end above the threshold. The paths that "
                 f"just pass it carry the probability, and are missing, {harm}. "
-                "Lower method.tilt, or leave it to the pilot."
+                "Lower method.tilt."
             )
         elif tilt and evenness < LEAST_EVENNESS:
             sentence = (
@@ -165,30 +168,40 @@ def _cloning(crowd: Crowd, tilt: float, is_summed: bool, ancestors: np.ndarray) 
     lane, tally = crowd.runs.lanes[0], crowd.tally[0]
     while walk_interval(crowd):
         members, own, earlier = present(crowd), ancestors[tally.side], ancestors[1 - tally.side]
-        if lane.iterations == 1:
-            lane.level = 0.0  # the sum of the resamplings' evenness
-        are_over, log_estimate = True, -math.inf
-        for member in members:
-            are_over &= abs(member.time) == math.inf
-        time = crowd.clock.end if are_over else tally.pause + crowd.clock.slack
-        factor = tilt * time if is_summed else tilt
+        are_over, best = True, members[0].score
         for replica in range(len(members)):
             member = members[replica]
             own[replica] = earlier[member.parent] if lane.iterations > 1 else replica
-            if are_over and member.time == math.inf:
-                log_estimate = log_sum(log_estimate, member.log_weight)
-            member.log_weight += factor * member.score
+            are_over &= abs(member.time) == math.inf
+            best = max(best, member.score) if tilt > 0 else min(best, member.score)
+        log_estimate = _log_arrived(crowd, tilt) if are_over else math.nan
+        factor = tilt
+        if is_summed:
+            factor *= crowd.clock.end if are_over else tally.pause + crowd.clock.slack
+        for member in members:  # gains count from the best, lest rounding swallow the weights
+            member.log_weight += factor * (member.score - best)
             member.bin = 0
         weigh_bins(crowd)
-        lane.level += _evenness(crowd)
+        so_far = lane.level if lane.iterations > 1 else 0.0
+        lane.level = so_far + _evenness(crowd)
         if are_over:
-            _finish(crowd, log_estimate, own)
+            _finish(crowd, log_estimate, factor * best, own)
         else:
             resample(crowd, len(members))
             for copy in present(crowd):
-                copy.log_weight -= factor * copy.score
+                copy.log_weight -= factor * (copy.score - best)
         if crowd.watched:
             return
+
+
+@kernel_part
+def _log_arrived(crowd: Crowd, tilt: float) -> float:
+    """Without a tilt it is a plain count, which rounding must not spoil."""
+    log_weight, hits = -math.inf, 0
+    for member in present(crowd):
+        if member.time == math.inf:
+            log_weight, hits = log_sum(log_weight, member.log_weight), hits + 1
+    return math.log(hits / crowd.first_size) if hits and not tilt else log_weight
 
 
 @kernel_part
@@ -201,7 +214,7 @@ def _evenness(crowd: Crowd) -> float:
 
 
 @kernel_part
-def _finish(crowd: Crowd, log_estimate: float, ancestors: np.ndarray) -> None:
+def _finish(crowd: Crowd, log_estimate: float, log_best: float, ancestors: np.ndarray) -> None:
     """Copies keep their parents' order, so each family lies together."""
     lane, members, whole = crowd.runs.lanes[0], present(crowd), crowd.bins[0]
     row = close_run(crowd.runs, lane, FINISHED, log_estimate)
@@ -211,6 +224,6 @@ def _finish(crowd: Crowd, log_estimate: float, ancestors: np.ndarray) -> None:
             above += members[replica].share
             families += ancestors[replica] != last
             last = ancestors[replica]
-    row.log_weight = whole.log_top + math.log(whole.total)
+    row.log_weight = log_best + whole.log_top + math.log(whole.total)
     row.ancestors, row.population = families, len(members)
     row.memory, row.evenness = above / whole.total, lane.level / lane.iterations

@@ -172,6 +172,12 @@ class RecycledEnsemble(WeightedEnsemble):
             cause = f"{(1 + drift) / 2:.0%} of it came in the later half of the count"
         elif rates.still_on_its_way(duration, burn_in, run_time) > rates.LEAST_DRIFT:
             cause = f"a crossing takes {readable(duration, 2)}, and the burn-in {readable(burn_in)}"
+        elif (held := rates.held_flux(outcome, run_time)) > rates.LEAST_DRIFT:
+            return (
+                "The flux has not settled, so the rate has no interval: weight gathers in a third "
+                f"state, at {readable(held, 2)} times the flux into B, and stays for most of a "
+                "run. Add that state to A or to B, or use ams, which follows such stays to the end."
+            )
         else:
             return ""
         longer = readable(max(4 * run_time, 2 * CROSSINGS * duration), 2)
@@ -242,7 +248,8 @@ def _weighted_ensemble(crowd: Crowd, edges: Edges, recycling: rates.Recycling) -
             earliest = min(earliest, abs(member.time))
         weigh_bins(crowd)
         if earliest == math.inf or (is_last_interval(crowd) and earliest >= tally.pause):
-            row = close_run(crowd.runs, lane, FINISHED, tally.log_arrived)
+            is_certain = tally.log_failed == -math.inf  # which rounding must not spoil
+            row = close_run(crowd.runs, lane, FINISHED, 0.0 if is_certain else tally.log_arrived)
             row.population, row.ancestors = tally.most, min(lane.hits, 1)
             if is_rate:
                 rates.fill_in_rate(crowd, recycling, row)

@@ -18,8 +18,8 @@ from ....problem.formula.algebra import ZERO
 from ....problem.formula.names import TIME
 from ....problem.parsed import NEVER
 from ...lanes import Record
-from ...outcome import Outcome
-from .crowd import Crowd, record_type, score_at, state_of
+from ...outcome import LARGEST_LOG, Outcome
+from .crowd import Crowd, present, record_type, score_at, state_of
 from .resampling import log_sum
 
 LEADING_IN = -math.inf  # the leg of a walker that has not yet been in A
@@ -108,6 +108,10 @@ def fill_in_rate(crowd: Crowd, recycling: Recycling, row: Record) -> None:
         row.log_estimate -= math.log(crowd.clock.end - recycling.burn_in - flux.lead_in)
         row.drift = math.tanh((flux.log_late - flux.log_early) / 2)
         row.duration = flux.duration
+    row.log_weight = -math.inf  # of the walkers that have been away for half the run
+    for walker in range(crowd.tally[0].size):
+        if state_of(crowd, walker)[recycling.leg_row] > crowd.clock.end / 2:
+            row.log_weight = log_sum(row.log_weight, present(crowd)[walker].log_weight)
 
 
 @kernel_part
@@ -131,6 +135,12 @@ def drift_of(outcome: Outcome) -> float:
     freedom = max(runs**2 / (ratios @ ratios) - 1, 1)
     by_chance = special.stdtrit(freedom, 1 - FALSE_ALARMS / 2) * error
     return drift if abs(drift) > max(by_chance, LEAST_DRIFT) else 0.0
+
+
+def held_flux(outcome: Outcome, run_time: float) -> float:
+    """The flux into stays that outlast half a run, over the flux into B."""
+    log_held = special.logsumexp(outcome.rows["log_weight"]) - math.log(len(outcome.rows))
+    return math.exp(min(log_held - math.log(run_time / 2) - (outcome.mean.log or 0), LARGEST_LOG))
 
 
 def still_on_its_way(duration: float, burn_in: float, run_time: float) -> float:
