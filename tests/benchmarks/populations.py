@@ -8,26 +8,16 @@ import time
 
 import raresim_core as rs
 from raresim_core.scores.preparing import prepared
+from tests.benchmarks.report import show
 
-ROUNDS, SECONDS, TARGET = 5, 0.3, 2
-WELL_RATE = {"kind": "transition", "start": -1, "epsilon": 0.02}
-EPIDEMIC = {
-    "model": {
-        "variables": "I",
-        "dynamics": "jump",
-        "jumps": "1: I*(100 - I)/50; -1: I",
-        "start": 50,
-    },
-    "event": {"kind": "transition", "avoid": "I >= 50", "target": "I <= 0"},
-    "method": {"score": "-I"},
-}
+ROUNDS, SECONDS = 5, 0.3
 CASES = [
-    ("a rate in a double well", rs.load("double-well", WELL_RATE), "weighted-ensemble"),
-    ("an epidemic's end, by jumps", rs.Problem(EPIDEMIC), "weighted-ensemble"),
-    ("maier-stein", rs.load("maier-stein"), "weighted-ensemble"),
-    ("ou-tail", rs.load("ou-tail"), "weighted-ensemble"),
-    ("ou-tail", rs.load("ou-tail"), "cloning"),
-    ("ou-average", rs.load("ou-average"), "cloning"),
+    ("double-well-rate", "weighted-ensemble"),
+    ("disease-extinction", "weighted-ensemble"),
+    ("maier-stein", "weighted-ensemble"),
+    ("ou-tail", "weighted-ensemble"),
+    ("ou-tail", "cloning"),
+    ("ou-average", "cloning"),
 ]
 
 
@@ -48,9 +38,8 @@ def runs_for(problem):
 
 
 def main():
-    print("problem, algorithm: ns a step, AMS's, their ratio; ms for an error of 10%, AMS's")
-    for title, problem, algorithm in CASES:
-        sides = [prepared(problem.replace(algorithm=name)) for name in (algorithm, "ams")]
+    for preset, algorithm in CASES:
+        sides = [prepared(rs.load(preset, algorithm=name)) for name in (algorithm, "ams")]
         counts, steps, works = [runs_for(side) for side in sides], ([], []), ([], [])
         for seed in range(1, ROUNDS + 1):
             for side, runs, step, work in zip(sides, counts, steps, works, strict=True):
@@ -59,12 +48,8 @@ def main():
                 work.append(1e3 * seconds * (result.spread_error / 0.1) ** 2)
         ratio = statistics.median(own / ams for own, ams in zip(*steps, strict=True))
         (own, ams), (own_work, ams_work) = (map(statistics.median, one) for one in (steps, works))
-        verdict = "met" if ratio <= TARGET else "MISSED"
-        print(
-            f"{title}, {algorithm}: {own:.1f}, {ams:.1f}, {ratio:.2f} ({verdict}); "
-            f"{own_work:.0f}, {ams_work:.0f}",
-            flush=True,
-        )
+        show(f"{preset}, {algorithm}: a step of {own:.1f} ns, over AMS's {ams:.1f}", ratio, most=2)
+        show(f"  an error of 10%, for which AMS takes {ams_work:.0f} ms", own_work, "ms")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ def test_a_weighted_ensemble_spreads_and_its_flux_settles(visitor):
     open_problem(visitor, rs.load("double-well-rate", epsilon=0.05, walkers=8))
     visitor.sees("Potential V")
     visitor.pick("Algorithm", "Weighted ensemble")
-    visitor.sees("a crossing takes")
+    visitor.sees("the crossing lasts")
     visitor.click("Step")
     visitor.click("Reset")
     visitor.until(lambda: 0 < len(visitor.data("goes on")) + len(visitor.data("splits")) <= 8)

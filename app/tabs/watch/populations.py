@@ -8,8 +8,6 @@ import panel as pn
 import raresim_core as rs
 from raresim_core.methods.populations.machinery.history import Generation
 from raresim_core.methods.populations.weighted_ensemble import WALKERS
-from raresim_core.plans.execution import Execution
-from raresim_core.plans.plan import Plan
 from raresim_core.problem.wording import counted, readable, scientific
 from raresim_core.running.watching.populations import WatchedPopulation
 
@@ -23,6 +21,7 @@ from ...session.jobs import Job, Jobs
 from ...session.playback import Timeline
 from ...session.settings import Settings
 from ..words import Verdict
+from . import estimates
 from .graded import GradedView
 from .view import View, Words
 
@@ -40,18 +39,6 @@ TILTED = (
 )
 
 
-def _some_runs(job: Job, problem: rs.Problem, seed: int) -> rs.Result:
-    """As many as fit in a fixed number of steps, whatever the machine's speed."""
-    study = Execution(Plan(problem, seed, RUNS))
-    while not study.done and study.rows["steps"].sum() < MOST_STEPS:
-        job.checkpoint()
-        study.advance(0.05)
-    count = int(np.searchsorted(study.rows["steps"].cumsum(), MOST_STEPS)) + 1
-    rows = study.rows[:count]
-    failure = study.failure if count >= study.finished else None
-    return rs.Result(study.problem, seed, len(rows), rows, study.seconds, failure)
-
-
 class PopulationView(View, Generic[Charts]):
     """It plays a run's generations. A subclass draws them."""
 
@@ -65,7 +52,7 @@ class PopulationView(View, Generic[Charts]):
         super().restart()
 
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
-        result = results.once(job, _some_runs, problem, seed)
+        result = results.once(job, results.some_runs, problem, seed, RUNS, MOST_STEPS)
         if index is None:
             index = result.failure.run if result.failure else 0
         run = results.watched(WatchedPopulation, problem, seed, index, job)
@@ -124,14 +111,13 @@ class PopulationView(View, Generic[Charts]):
         if self.playback is None or self.result is None:
             return Words(verdict=self.judged())
         result, at = self.result, self._at(self.side_position)
-        symbol = "k̂" if result.problem.kind.is_rate else "p̂"
-        headline = f"{symbol} = {result.describe()}"
+        headline = estimates.headline(result)
         detail = f"from {counted(result.runs, 'run')}."
         if self.generations:
             time = readable(self.generations[at].time)
             detail += f" Shown: run {self._run.index}, t = {time}, {self.standing(at)}"
         if result.status != "ok":
-            return Words(f"No estimate: {result.status}", detail).with_cautions(result)
+            return Words(headline, detail).with_cautions(result)
         words = Words(headline, detail, self.remark(result), verdict=self.judged())
         if self.told and self.generations:
             return words._replace(note=self.story(self._at(self.playback.position)), tone="story")
@@ -190,10 +176,8 @@ class WeightedView(PopulationView[weights.WeightCharts], GradedView):
     def remark(self, result: rs.Result) -> str:
         bins, interval = int(result.measures["bin_count"]), result.measures["interval_time"]
         remark = f"There are {counted(bins, 'bin')}, and the interval is {readable(interval)}."
-        if result.mean_time is None or result.duration is None:
-            return remark
-        mean_time, duration = readable(result.mean_time), readable(result.duration)
-        return f"The mean time is {mean_time}, and a crossing takes {duration}. {remark}"
+        times = estimates.times(result)
+        return f"The rate stands for a {times}. {remark}" if times else remark
 
     def judged(self) -> Verdict:
         if not self.verdict.details:

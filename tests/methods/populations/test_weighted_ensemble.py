@@ -97,7 +97,8 @@ def test_a_simulator_has_the_rate_of_the_same_model_typed():
 
     model = {"variables": "x", "stepper": step, "dt": 0.2, "start": -1}
     problem = transition(model, "x < -0.9", "x >= 0.9", "x", walkers=3, **WEIGHTED)
-    exact.assert_agrees(rs.run(problem, 8, seed=1), exact.double_well_rate(0.15, dt=0.2))
+    result = rs.run(problem, 8, seed=1, bins=[-0.6, -0.3, 0], interval=0.4, run_time=200)
+    exact.assert_agrees(result, exact.double_well_rate(0.15, dt=0.2))
 
 
 def test_the_living_and_the_ended_weight_sum_to_one_and_full_bins_are_even():
