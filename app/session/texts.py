@@ -46,7 +46,9 @@ def texts_of(problem: Problem) -> dict[str, object]:
         elif name in IN_LINES:
             texts[name] = "\n".join(model[name])
         else:
-            texts[name] = as_text(key.read(model[name]), name in ("variables", "start"))
+            value = key.read(model[name])
+            is_one_number = isinstance(value, tuple) and [*map(type, value)] == [float]
+            texts[name] = as_text(value, is_one_number or name in ("variables", "start"))
     drift = model.get("drift") or ["0"] * len(model.get("variables") or problem.model.variables)
     ways = (*problem.dynamics.written_as, "potential", "drift")
     return texts | {

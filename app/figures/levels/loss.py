@@ -76,6 +76,8 @@ class LossFigure(LevelFigure):
     def clear(self, notice: str = "") -> None:
         super().clear(notice)
         self.labels.put("peak")
+        if notice:
+            self.explain()
         self._flat = ""
 
     def _fill(self, levels: np.ndarray, under: np.ndarray, total: np.ndarray, top: float) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from html import escape
 
 import numpy as np
 import panel as pn
@@ -20,24 +19,14 @@ from ...figures.comparison import colors, run_places
 from ...figures.figure import WHOLE, Figure
 from ...session.jobs import Job, Jobs
 from ...session.settings import Settings
-from ...style.theme import COLORS, stylesheet
+from ...style.theme import stylesheet
 from ..base import STALE, Tab, area
 from ..words import Lines, caution_lines, line
 from .presets import LIMIT, presets_for
+from .table import table_html
 from .tasks import FIELDS, KINDS, PRINT_COMPARISON, Display, Request, display_of
 
 WIDE = ("candidates", "values", "formula")
-
-
-def table_html(rows: list[list[str]], roles: list[str]) -> str:
-    """The first row is the heading. Each other begins with a dot of its candidate's colour."""
-    heading, *body = rows
-    lines = ["".join(f"<th>{escape(text)}</th>" for text in heading)]
-    for (first, *others), color in zip(body, roles, strict=True):
-        dot = f'<span style="color: {COLORS[color][0]}">●</span>'
-        cells = [f"{dot} {escape(first)}", *map(escape, others)]
-        lines.append("".join(f"<td>{cell}</td>" for cell in cells))
-    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
 class Compare(Tab):
