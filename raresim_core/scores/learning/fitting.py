@@ -29,6 +29,11 @@ class Counts(NamedTuple):
     offsets: np.ndarray
     weights: np.ndarray
 
+    def in_own_units(self) -> "Counts":
+        """The same loss with no count above 1. Its cap on a mean must lie above every count."""
+        units = np.maximum(self.heirs, 1)
+        return Counts(self.heirs / units, self.offsets - np.log(units), self.weights * units)
+
 
 class _Part(NamedTuple):
     """Some of the states, for one thread."""
@@ -53,7 +58,7 @@ class Fitting:
         self._white, self._counts, self._meter = self._whitening.of(inputs), counts, meter
         parts = 1 + min(inputs.size // NUMBERS_A_PART, MOST_PARTS - 1)
         own_inputs = np.array_split(in_chunks(self._white), parts)
-        own_counts = np.array_split(in_chunks(np.array(counts)), parts)
+        own_counts = np.array_split(in_chunks(np.array(counts.in_own_units())), parts)
         self._parts = [
             _Part(some, theirs, make_scratch(UNITS))
             for some, theirs in zip(own_inputs, own_counts, strict=True)
@@ -86,11 +91,21 @@ class Fitting:
     def pruned(self, layers: Layers) -> Layers:
         return self._whitening.outwards(self._bent(self._whitening.inwards(layers)))
 
+    def carried_over(self, layers: Layers, others: np.ndarray) -> Layers:
+        """From other inputs at the same states, each of which is replaced by its best fit."""
+        others = np.vstack([np.ones(others.shape[1]), others])
+        weights = np.einsum("ua,ba->ub", layers.weights, self._least_squares(others))
+        return self._whitening.outwards(Layers(weights, layers.heights))
+
     def _plane(self) -> np.ndarray:
         """The least-squares fit of minus the offset, which is ln q if the score was perfect."""
+        return self._least_squares(-self._counts.offsets[None])[:, 0]
+
+    def _least_squares(self, rows: np.ndarray) -> np.ndarray:
+        """[white input, row]"""
         white = self._white
         normal = np.einsum("as,bs->ab", white, white) + 1e-3 * np.eye(len(white))
-        return np.linalg.solve(normal, np.einsum("as,s->a", white, -self._counts.offsets))
+        return np.linalg.solve(normal, np.einsum("as,bs->ab", white, rows))
 
     def _bent(self, layers: Layers) -> Layers:
         """Without the idle units, whose lines go into the linear term."""

@@ -31,7 +31,11 @@ class Inputs(NamedTuple):
 
     def at(self, problem: Problem, states: np.ndarray) -> np.ndarray:
         """[input, state]"""
-        columns = [value_at(problem, tree, states) for tree in self.trees(problem)]
+        places = {word: place for place, word in enumerate(problem.model.variables)}
+        columns = [
+            states[:, places[text]] if text in places else value_at(problem, tree, states)
+            for text, tree in zip(self.formulas, self.trees(problem), strict=True)
+        ]
         points = states[:, : problem.dimension]
         columns += [np.einsum("sv,v->s", points, row) for row in self.directions]
         return np.array(columns).reshape(-1, len(states))

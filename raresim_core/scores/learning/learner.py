@@ -21,8 +21,7 @@ from .trials import Trial
 PILOT_STREAM = 0x70696C6F74  # sets the pilots' seeds apart from the study's
 RUNS, QUICK_RUNS = 48, 24  # in a round
 MOST_ROUNDS = 6
-FEWEST_ITERATIONS, QUICK_ITERATIONS = 150, 80
-FITTING = 0.4  # the work that a fit may take, over that of its last pilots
+SWEEPS, QUICK_SWEEPS = 3, 1  # of a fit
 # A variance, over the ideal −ln p, that is good enough; and one that will do if it falls no more.
 GOOD_ENOUGH, WILL_DO = 2.3, 4.0
 REPLICAS_A_RARITY = 4  # with fewer for each unit of −ln p, even a perfect score collapses
@@ -95,9 +94,7 @@ class Learner:
         number = len(self.rounds) + 1
         self.meter.begin(f"Fitting score {number}", 1 - 0.85 * 0.7 ** (number - 1))
         batches = [*self.firsts, *self.rounds]
-        iterations = QUICK_ITERATIONS if self.quick else FEWEST_ITERATIONS
-        work = 0 if self.quick else FITTING * (self.rounds or self.firsts[:1])[-1].work
-        self.learned = regression.fit(batches, iterations, work)
+        self.learned = regression.fit(batches, QUICK_SWEEPS if self.quick else SWEEPS)
         variance = (self.rounds or self.firsts[:1])[-1].trial.variance
         self.meter.stage = self.meter.stage._replace(
             round=number, problem=self.learned, variance=variance if variance < math.inf else None

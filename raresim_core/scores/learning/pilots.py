@@ -1,5 +1,6 @@
 """Pilot runs: AMS with one score, kept as the states that a fit and a forecast need."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
@@ -11,14 +12,15 @@ from ...methods import algorithm_of
 from ...methods.lanes import ROW
 from ...problem import Problem, ProblemError
 from .effort import Meter, step_work
+from .lookahead import Pedigree
 from .tree_states import SampledRun, TreeStates
 from .trials import Trial, with_step_limit
 
 PROBE_RUNS = 2  # they tell what a run costs
 ONE_LANE = 3.5  # the work of a step that is taken alone and walked again, over that of any other
 RUN = 3e-3  # the work of setting one up
-STATES_A_REPLICA, ENTRANCES_A_RUN = 4, 400
-MOST_NUMBERS = 2_500_000  # in the states of one batch of pilots
+STATES_A_REPLICA, ENTRANCES_A_RUN = 2, 4000
+MOST_NUMBERS = 4_000_000  # in the entrances of one batch of pilots
 
 
 class Entrances(NamedTuple):
@@ -28,12 +30,15 @@ class Entrances(NamedTuple):
     levels: np.ndarray
     log_weights: np.ndarray  # the run's, once it had passed that level
     stride: int  # the copies that each stands for
+    paths: np.ndarray  # their places in the pedigree
+    walked: np.ndarray  # False for one that began in the event
 
 
 class Pilot(NamedTuple):
     row: np.void
     tree: TreeStates
     entrances: Entrances
+    pedigree: Pedigree
     levels: np.ndarray  # of its iterations
     log_weights: np.ndarray  # after each of them
 
@@ -109,7 +114,15 @@ def _pilot(
         row=run.outcome.rows[0],
         tree=run.sample(min(STATES_A_REPLICA * replicas, most_states)),
         entrances=Entrances(
-            run.branchings(copies), entries["level"][copies], entries["log_weight"][copies], stride
+            states=run.branchings(copies),
+            levels=entries["level"][copies],
+            log_weights=entries["log_weight"][copies],
+            stride=stride,
+            paths=copies,
+            walked=entries["steps"][copies] > 0,
+        ),
+        pedigree=Pedigree(
+            entries["parent"].copy(), entries["log_weight"].copy(), entries["score"] == math.inf
         ),
         levels=iterations["level"],
         log_weights=iterations["log_weight"],

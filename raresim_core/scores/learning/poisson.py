@@ -22,6 +22,15 @@ class Layers(NamedTuple):
     weights: np.ndarray
     heights: np.ndarray
 
+    def at(self, inputs: np.ndarray) -> np.ndarray:
+        """ln q̂ for each column of `inputs`."""
+        found = []
+        for some in np.array_split(inputs, 1 + inputs.shape[1] // (8 * CHUNK), axis=1):
+            affine = np.einsum("ua,as->us", self.weights[:, 1:], some) + self.weights[:, :1]
+            hinges = np.sqrt(1 + np.square(affine[1:]))
+            found.append(affine[0] + np.einsum("u,us->s", self.heights, hinges))
+        return np.concatenate(found)
+
 
 class Scratch(NamedTuple):
     arguments: np.ndarray  # [unit, state of a chunk]

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-import math
 from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from .fitting import Counts, Fitting
 from .inputs import Inputs, directions, is_reduced, useful_formulas
 from .pilots import Pilots
 from .poisson import Layers
+from .pooling import pooled
 
-MOST_ITERATIONS = 800
-FEWEST_ANCESTORS = 0.3  # that a run counts for, however it collapses
+ITERATIONS = 60  # of a sweep
 
 
 def origin_of(problem: Problem) -> str:
@@ -46,6 +47,12 @@ def unmistakable(word: str, problem: Problem) -> str:
     return word.upper() if word in problem.scope.declared else word
 
 
+class _Fit(NamedTuple):
+    inputs: Inputs
+    layers: Layers
+    fitting: Fitting
+
+
 class Regression:
     """Successive fits for one problem. They share their formulas, and so their compiled code."""
 
@@ -53,65 +60,48 @@ class Regression:
         self._problem = problem.replace({"method.score": unmistakable(LEARNED, problem)})
         self._hints, self._meter = hints, meter
         self._rng = np.random.default_rng(seed)
-        self._formulas: tuple[str, ...] | None = None
-        self._layers: Layers | None = None
+        self._last: _Fit | None = None
 
-    def fit(self, batches: Sequence[Pilots], iterations: int, work: float) -> Problem:
-        """It takes at least so many iterations, and more if they fit within `work`."""
+    def fit(self, batches: Sequence[Pilots], sweeps: int) -> Problem:
+        """Each sweep looks ahead with the one before it, and the very first has only final heirs.
+
+        They are short, and each has a fresh sample, so that none fits the noise of one.
+        """
+        found = self._last or self._sweep(batches, None)
+        for _ in range(sweeps):
+            found = self._sweep(batches, found)
+        self._last = found
+        return self._with(found.inputs, found.layers)
+
+    def _sweep(self, batches: Sequence[Pilots], last: _Fit | None) -> _Fit:
         problem = self._problem
-        states, counts, lineages = _pooled(batches)
+        ahead = None if last is None else partial(self._log_committors, last)
+        states, counts, lineages = pooled(batches, ahead, self._rng, self._meter)
         found = directions(problem, states, counts.heirs * counts.weights, counts.offsets)
-        if self._formulas is None:
-            self._formulas = useful_formulas(problem, states, self._hints, found)
-        inputs = Inputs(self._formulas, found)
+        if last is None:
+            inputs = Inputs(useful_formulas(problem, states, self._hints, found), found)
+        else:
+            inputs = Inputs(last.inputs.formulas, found)
         columns = inputs.at(problem, states)
         defined = np.isfinite(columns).all(axis=0)
         counts = Counts(*(column[defined] for column in counts))
         fitting = Fitting(columns[:, defined], counts, lineages, self._meter)
-        iterations = min(max(iterations, int(work / fitting.work)), MOST_ITERATIONS)
-        earlier = None if is_reduced(problem) else self._layers  # its directions were others
-        self._layers = fitting.best(earlier, iterations, self._rng)
-        self._last = inputs, fitting
-        return self._with(inputs, self._layers)
+        earlier = None if last is None else last.layers
+        if last is not None and is_reduced(problem):  # its directions were others
+            earlier = fitting.carried_over(last.layers, last.inputs.at(problem, states[defined]))
+        return _Fit(inputs, fitting.best(earlier, ITERATIONS, self._rng), fitting)
+
+    def _log_committors(self, fit: _Fit, states: np.ndarray) -> np.ndarray:
+        return fit.layers.at(fit.inputs.at(self._problem, states))
 
     def pruned(self) -> Problem:
         """The last fit without the units that hardly bend, which makes a step cheaper."""
-        assert self._layers is not None
-        inputs, fitting = self._last
-        return self._with(inputs, fitting.pruned(self._layers))
+        assert self._last is not None
+        inputs, layers, fitting = self._last
+        return self._with(inputs, fitting.pruned(layers))
 
     def _with(self, inputs: Inputs, layers: Layers) -> Problem:
         problem = self._problem
         variables = " ".join(as_declared(problem.model.variables))
         network = Network(*inputs, *layers, variables, origin_of(problem))
         return problem.replace({WEIGHTS.path: network.to_text()})
-
-
-def _pooled(batches: Sequence[Pilots]) -> tuple[np.ndarray, Counts, float]:
-    """The states of all the runs, their counts, and about how many independent paths they hold.
-
-    Weighting a run by its estimate would make the counts exactly unbiased, but leave a few runs
-    with all the weight. So it is weighted by the root of that.
-    """
-    batches = [batch for batch in batches if batch.has_heirs]
-    trials = [batch.trial for batch in batches]
-    states, heirs, offsets, weights = [], [], [], []
-    lineages = 0.0
-    for batch in batches:
-        if any(map(batch.trial.is_far_below, trials)):  # it would teach that a good way is shut
-            continue
-        logs = np.array([run.row["log_estimate"] for run in batch.runs])
-        typical = -batch.trial.rarity
-        replicas = batch.trial.paths
-        ancestors = max(replicas / max(batch.trial.variance, 1), FEWEST_ANCESTORS)
-        lineages += ancestors * np.isfinite(logs).sum()
-        for run, log_estimate in zip(batch.runs, logs, strict=True):
-            final = run.row["log_weight"] if log_estimate > -math.inf else typical
-            weight = math.sqrt(ancestors) / replicas * math.exp((final - typical) / 2)
-            states.append(run.tree.states)
-            heirs.append(run.tree.heirs)
-            offsets.append(run.tree.log_shares - final)
-            weights.append(run.tree.weights * weight)
-    counts = Counts(*map(np.concatenate, (heirs, offsets, weights)))
-    total = (counts.weights * counts.heirs).sum()
-    return np.concatenate(states), counts._replace(weights=counts.weights / total), lineages
