@@ -11,6 +11,7 @@ from ..methods import algorithm_of
 from ..methods.replicas.ams import Ams
 from ..problem import Problem
 from ..problem.wording import readable, strict
+from ..running.cautions.bias import UNSEEN
 from ..theory.committor.variance_shares import VarianceShares
 from ..theory.computed_scores import with_score
 from ..theory.requirements import NoTheory
@@ -22,6 +23,7 @@ from .learning.inputs import value_at
 from .learning.misses import misses
 from .learning.starts import REPLICAS, as_pilot, disagreement
 from .learning.trials import with_replicas
+from .unseen_variance import whole_forecast
 
 GOOD, FAIR = 2.0, 5.0  # the excess below which a score is called so
 MOST_VISITED = 3000
@@ -141,7 +143,10 @@ def _excess(variance: float, best: float) -> float:
 def assess(
     problem: Problem, seed: int = 1, effort: Effort = DEFAULT_EFFORT, quick: bool = False
 ) -> Assessment:
-    """Grade the problem's score as AMS would use it. A quick grade has a third of the pilots."""
+    """Grade the problem's score as AMS would use it.
+
+    A quick grade has a third of the pilots, and sees only the faults that those have met.
+    """
     require_paths(problem)
     problem, _ = with_chosen_score(as_splitting(problem), seed, effort)
     problem = as_pilot(problem, max(problem.method.replicas, 2))
@@ -150,7 +155,9 @@ def assess(
     if not quick:
         contest.enter_committor()
     learner, own = contest.learner, contest.first
-    found = None if learner.learned is None else forecast(learner.firsts[0], learner.learned)
+    found = None
+    if learner.learned is not None:
+        found = forecast(learner.firsts[0], learner.learned) if quick else whole_forecast(learner)
 
     replicas = max(problem.method.replicas, REPLICAS)
     variance = contest.variance(own)
@@ -158,8 +165,11 @@ def assess(
     if higher := [one for one in (*contest.trials, *contest.reserves) if own.is_far_below(one)]:
         highest = max(one.log_estimate for one in higher)  # rare runs must make up the rest of p
         variance = max(variance, replicas * math.expm1(min(highest - own.log_estimate, 700)))
-    elif found is not None and own.is_collapsed:  # then the runs understate it
-        variance = max(variance, found.shares.relative_variance)
+    elif found is not None:
+        # Runs understate it if they collapse, or have met none of the paths that carry it.
+        predicted = found.shares.relative_variance
+        if own.is_collapsed or predicted > UNSEEN * max(variance, 1):
+            variance = max(variance, predicted)
     best = min([variance, *others])
     is_crowded = (
         problem.method.replicas <= REPLICAS

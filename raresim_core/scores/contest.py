@@ -19,7 +19,7 @@ ALIKE = 1.4  # works that differ by less are within the trials' errors
 
 
 class Contest:
-    """It begins with the first scores. AMS stands in for every algorithm that has levels.
+    """It begins with the first scores. AMS stands in for any algorithm with levels or bins.
 
     Args:
         first: The problem, with the score to beat.
@@ -31,7 +31,8 @@ class Contest:
     def __init__(self, first: Problem, seed: int, effort: Effort, quick: bool = False) -> None:
         self.problem = first
         self.learner = Learner(first, seed, effort, quick)
-        self._has_levels = algorithm_of(first).has_levels
+        algorithm = algorithm_of(first)
+        self._has_levels = algorithm.has_levels or "bins" in algorithm.keys
         own, *others = (pilots.trial for pilots in self.learner.firsts)
         self.reserves = others if self._has_levels else []  # with too few runs to be ranked
         self.trials = [own] if self._has_levels else []

@@ -21,7 +21,7 @@ BUDGET = 3.0  # seconds of counted work; most problems take a third of it
 # Learning is for studies that took about as long, and for events so rare that a lucky path which
 # carries the mean may be missing from any number of runs that look clean.
 LONG_STUDY = 10**8  # steps
-RARE = 1e-5
+RARE = 11.5  # −ln p, for p = 10⁻⁵
 
 
 def predictor_for(
@@ -47,7 +47,7 @@ def is_worth_learning(outcome: Outcome) -> bool:
     # Learning again would judge a committor by a rougher one. Functions are slow, and may change.
     if problem.score_name in LOG_COMMITTORS or problem.callbacks:
         return False
-    return outcome.steps >= LONG_STUDY or (outcome.estimate or 0) < RARE
+    return outcome.steps >= LONG_STUDY or outcome.rarity > RARE
 
 
 @cached(LRUCache(32), key=lambda problem, checkpoint: problem, condition=Condition())

@@ -11,6 +11,7 @@ Runs with a learned score supply the reactive paths, and that score is q.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -33,15 +34,20 @@ LEVELS = 200  # at which the paths' entrances are found
 def unseen_variance(problem: Problem, effort: Effort) -> float | None:
     """N·Var p̂ / p² as N grows, for a prepared problem. None if no committor can be learned."""
     learner = Learner(problem, SEED, effort, quick=True)
-    learned = learner.learn()
+    learner.learn()
+    found = whole_forecast(learner)
+    return None if found is None else found.shares.relative_variance
+
+
+def whole_forecast(learner: Learner) -> Forecast | None:
+    """For the score that a learner began with, once it has learned. None if it could not."""
+    learned = learner.learned
     seen = None if learned is None else forecast(learner.firsts[0], learned)
     if learned is None or seen is None:
         return None
-    moments = _reactive_moments(learner, learned, seen)
-    shares = seen.shares
-    return shares.relative_variance + 2 * float(
-        shares.ideal @ (moments - seen.second_moments).clip(0)
-    )
+    moments = np.maximum(_reactive_moments(learner, learned, seen), seen.second_moments)
+    parts = seen.shares.parts + 2 * seen.shares.ideal * (moments - seen.second_moments)
+    return Forecast(replace(seen.shares, parts=parts), moments, seen.entered)
 
 
 def _reactive_moments(learner: Learner, learned: Problem, seen: Forecast) -> np.ndarray:
@@ -91,6 +97,7 @@ def _reactive_paths(learner: Learner) -> Iterator[tuple[float, np.ndarray]]:
         while run.outcome is None:
             learner.meter.report()
             run.advance()
+        learner.meter.charge(last.work / len(last.runs), run.steps)
         arrived = np.flatnonzero(run.entries["score"] == math.inf)
         if run.outcome.failure is None and len(arrived):
             log_weight = float(run.outcome.rows["log_estimate"][0])

@@ -68,3 +68,12 @@ def test_improve_leaves_a_perfect_score():
     found = rs.improve(rs.load("drifted-walk"), learn=True)
     assert found.problem == found.original
     assert found.describe().startswith("No better score was learned")
+
+
+def test_a_score_whose_runs_look_clean_is_graded_by_what_they_have_not_met():
+    """With 1000 replicas they neither collapse nor vary much, and are mostly too low."""
+    problem = rs.load("drifted-tail", epsilon=1 / 2, threshold_path="t")
+    seen, whole = assess(problem, quick=True), assess(problem)
+    assert whole.grade == "poor"
+    assert whole.variance > 3 * seen.variance
+    assert whole.loss.max() > seen.loss.max()

@@ -18,6 +18,8 @@ from raresim_core.scores.learning.effort import Effort, Meter
 from raresim_core.scores.learning.fitting import Counts, Fitting
 from raresim_core.scores.learning.forecast import forecast
 from raresim_core.scores.learning.learner import Learner
+from raresim_core.scores.learning.lookahead import heirs_ahead
+from raresim_core.scores.learning.pilots import fly
 from raresim_core.scores.learning.starts import as_pilot
 from raresim_core.scores.learning.tree_states import SampledRun
 
@@ -169,3 +171,27 @@ def test_it_learns_for_a_model_and_a_first_score_in_numba():
     result = rs.run(problem, 60, seed=1, score="learned")
     assert result.choice.chosen == "learned"
     assert abs(result.estimate - 0.002419) < 4 * result.standard_error
+
+
+@pytest.mark.parametrize("stride", [1, 3])
+def test_heirs_ahead_have_the_mean_of_the_committor(stride):
+    problem = as_pilot(rs.loads(RUIN), replicas=50)
+    exact = np.log((2.0 ** np.arange(17) - 1).clip(1) / (2**16 - 1))
+    found, expected = [], []
+    for run in fly(problem, 1, 200, 10.0, Meter(Effort())).runs:
+        states, _, log_weights, _, paths, walked = run.entrances
+        logs, some = exact[states[:, 0].astype(int)], slice(None, None, stride)
+        heirs = heirs_ahead(run.pedigree, paths[some], stride, logs[some], exact[1])
+        found.append(heirs[walked[some]].sum())
+        expected.append(np.exp(logs + log_weights - exact[1])[some][walked[some]].sum())
+    gaps = np.subtract(found, expected) / np.mean(expected)
+    assert abs(gaps.mean()) < 4 * gaps.std() / math.sqrt(len(gaps)) < 0.1
+
+
+def test_a_count_of_thousands_is_fitted_like_any_other():
+    inputs = np.random.default_rng(1).normal(size=(1, 2000))
+    heirs = 5000 * np.exp(inputs[0])
+    counts = Counts(heirs, np.zeros(2000), np.full(2000, 1 / heirs.sum()))
+    fitting = Fitting(inputs, counts, 1000, Meter(Effort()))
+    layers = fitting.best(None, 200, np.random.default_rng(2))
+    assert layers.at(np.array([[0.0, 1.0]])) == pytest.approx(np.log(5000) + np.arange(2), abs=0.1)

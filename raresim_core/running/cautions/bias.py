@@ -23,7 +23,7 @@ POOR = 5  # times the ideal variance, as for a score's grade
 LEAST_SPREAD = 0.1  # of ln p̂; runs that agree better than this have a law close to normal
 TOLD_SHARE = 2 / 3  # of the variance, that the usual run of a wasteful score tells of itself
 UNSEEN = 3  # times the measured variance
-LOW_FOR_SURE = ("early-exits",)  # algorithms' own cautions that mean the same
+LOW_FOR_SURE = ("early-exits", "strong-tilt")  # algorithms' own cautions that mean the same
 
 
 def is_skewed(outcome: Outcome) -> bool:
