@@ -20,7 +20,8 @@ def with_rebop(reactions, start, horizon, paths):
     model = rebop.Gillespie()
     for reactants, products, constant in reactions:
         model.add_reaction(constant, reactants, products)
-    return lambda: [model.run(start, horizon, 1, rng=seed) for seed in range(paths)]
+    sparse = len(start) > 20  # left to itself it stays dense at 200 species, and is far slower
+    return lambda: [model.run(start, horizon, 1, rng=seed, sparse=sparse) for seed in range(paths)]
 
 
 def with_gillespy2(reactions, start, horizon, paths):

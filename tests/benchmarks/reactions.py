@@ -1,4 +1,4 @@
-"""The time of a reaction, beside rebop and GillesPy2's compiled solver.
+"""The CPU time of a reaction, beside rebop and GillesPy2's compiled solver.
 
 python -m tests.benchmarks.reactions PYTHON
 
@@ -62,10 +62,14 @@ def compare(python, enzymes):
     jumps = rs.run(problem, 1, 1, threads=1).steps
     show(f"{label}: reading, compiling and one path", time.process_time() - began, "s")
     given["paths"], rounds = max(round(JUMPS / jumps), 8), []
+    rs.run(problem, given["paths"], 1, threads=1)  # so many runs have lanes, and code of their own
     for _ in range(ROUNDS):
-        ours = rs.run(problem, given["paths"], 1, threads=1)
-        peers = [peer_seconds(python, peer, given) for peer in ("rebop", "gillespy2")]
-        rounds.append((ours.seconds / ours.runs, *peers))
+        began = time.process_time()
+        rs.run(problem, given["paths"], 1, threads=1)
+        each = (time.process_time() - began) / given["paths"]
+        few = given | {"paths": max(given["paths"] // enzymes, 1)}  # a peer's jump costs them all
+        peers = [peer_seconds(python, peer, few) for peer in ("rebop", "gillespy2")]
+        rounds.append((each, *peers))
     ours, *peers = zip(*rounds, strict=True)
     show(f"{label}: a jump", median(ours) / jumps * 1e9, "ns")
     for peer, theirs in zip(("rebop", "GillesPy2"), peers, strict=True):

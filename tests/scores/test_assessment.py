@@ -18,7 +18,7 @@ def test_a_score_that_ignores_a_variable():
 
 
 def test_a_score_that_ignores_the_clock():
-    found = assess(rs.load("drifted-tail", score="x", replicas=100), quick=True)
+    found = assess(rs.load("drifted-tail", score="x", replicas=100, epsilon=0.5), quick=True)
     assert found.grade == "poor"
     assert found.misses == ["It gives no credit for time left."]
 

@@ -20,7 +20,7 @@ from .trials import Trial
 
 PILOT_STREAM = 0x70696C6F74  # sets the pilots' seeds apart from the study's
 RUNS, QUICK_RUNS = 48, 24  # in a round
-MOST_ROUNDS = 6
+MOST_ROUNDS = 5
 SWEEPS, QUICK_SWEEPS = 3, 1  # of a fit
 # A variance, over the ideal −ln p, that is good enough; and one that will do if it falls no more.
 GOOD_ENOUGH, WILL_DO = 2.3, 4.0

@@ -14,6 +14,7 @@ from .pilots import Pilot, Pilots
 
 FEWEST_ANCESTORS = 0.3  # that a run counts for, however it collapses
 AHEAD = 0.8  # the share of the weight that goes to the copies, once there is a q̂ to look ahead with
+MOST_BATCHES = 3  # whose copies are used: those with the best scores
 MOST_COPIES, MOST_NUMBERS = 25_000, 2_000_000  # that are fitted, and in their states
 NEIGHBOURS = 21  # the fewest copies, one after another, that tell what is usual at their level
 LUCKIEST = 4.0  # the most that a copy's ln q̂ is believed to lie above its neighbours'
@@ -36,7 +37,8 @@ def pooled(
     batches = _sound(batches)
     lineages = sum(_ancestors(batch) * batch.trial.arrivals for batch in batches)
     states, counts = _on_the_trees(batches)
-    copies = None if last is None else _of_copies(batches, last, rng, meter)
+    best = sorted(batches, key=lambda batch: batch.trial.variance)[:MOST_BATCHES]
+    copies = None if last is None else _of_copies(best, last, rng, meter)
     if copies is None:
         return Pool(states, _with_total(counts, 1), lineages)
     more_states, more = copies
