@@ -45,6 +45,7 @@ CASES = [
     Case("drifted-tail", {"threshold_path": "t", **COLD}, 500, 4.571e-10),
     Case("ou-average", {"threshold": 1.2, "horizon": 50, "replicas": 100}, 200, 5.59e-10),
     Case("ou-exit", {"algorithm": "importance-sampling"}, 50_000, 5.241166e-4),
+    Case("ou-tail", {"dt": 0.02, "threshold": 3.2}, 4000, 2.773927e-6, True),
 ]
 by_equations = cache(predicted_variance)
 
