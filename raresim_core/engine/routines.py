@@ -15,6 +15,7 @@ from numba.core.typing import Signature
 
 from .libraries import RoutineLibrary
 from .references import passed, passed_as
+from .vectors import INT64, Array, Vector, single
 
 # numba's own annotations know neither the fields of what it compiles, nor that an intrinsic's
 # callers omit an argument.
@@ -37,11 +38,8 @@ def _lowered(function: F, kinds: tuple[types.Type, ...], inline: bool) -> Lowere
 
 def routine(function: F, inline: bool) -> F:
     """What a kernel calls in place of the function."""
-    parameters = inspect.signature(function)
 
-    @wraps(function)
-    def typed(typing: TypingContext, *given: types.Type, **named: types.Type) -> Intrinsic:
-        kinds = [types.unliteral(kind) for kind in parameters.bind(*given, **named).args]
+    def typed(kinds: list[types.Type]) -> Intrinsic:
         callee = _lowered(function, tuple(map(passed_as, kinds)), inline)
 
         def write(context: Context, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
@@ -51,7 +49,40 @@ def routine(function: F, inline: bool) -> F:
 
         return callee.signature.return_type(*kinds), write
 
-    first = inspect.Parameter("typing", inspect.Parameter.POSITIONAL_ONLY)
-    with_typing = parameters.replace(parameters=[first, *parameters.parameters.values()])
-    typed.__signature__ = with_typing  # type: ignore[attr-defined]
-    return intrinsic(typed)
+    return _in_place_of(function, typed)
+
+
+def vector_part(function: Callable[..., Vector | None]) -> Callable[..., int]:
+    """A part of a kernel that is written on SIMD vectors, in the notation of `vectors`.
+
+    It gets each array as an `Array`, each real as a `Vector` of one lane, and each integer as an
+    offset. If it returns truth values, the kernel gets them as the bits of an integer.
+    """
+
+    def write(context: Context, builder: ir.IRBuilder, given: Signature, args: Values) -> ir.Value:
+        def argument(kind: types.Type, value: ir.Value) -> Array | Vector | ir.Value:
+            if isinstance(kind, types.Array):
+                data = context.make_array(kind)(context, builder, value).data
+                return Array(builder, data, context.get_data_type(kind.dtype))
+            if isinstance(kind, types.Float):
+                return single(builder, value)
+            return context.cast(builder, value, kind, types.int64)
+
+        found = function(*map(argument, given.args, args))
+        return INT64(0) if found is None else found.mask()
+
+    return _in_place_of(function, lambda kinds: (types.int64(*kinds), write))
+
+
+def _in_place_of(function: F, typed: Callable[[list[types.Type]], Intrinsic]) -> Lowered:
+    """An intrinsic with the function's parameters. A constant does not make it a new type."""
+    own = inspect.signature(function)
+
+    @wraps(function)
+    def define(typing: TypingContext, *given: types.Type, **named: types.Type) -> Intrinsic:
+        return typed([types.unliteral(kind) for kind in own.bind(*given, **named).args])
+
+    parameters = [inspect.Parameter("typing", inspect.Parameter.POSITIONAL_ONLY)]
+    parameters += own.parameters.values()
+    define.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return intrinsic(define)

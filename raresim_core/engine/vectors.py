@@ -136,6 +136,14 @@ class Vector:
         mask = ir.Constant(ir.VectorType(INT32, len(lanes)), list(lanes))
         return self.wrap(self.builder.shuffle_vector(self.value, self.value, mask))
 
+    def fill(self, width: int) -> "Vector":
+        """The first lane, in so many."""
+        return self.pick([0] * width)
+
+    def counting_up(self) -> "Vector":
+        """With 0, 1, 2, … added to its lanes."""
+        return self + self.wrap(ir.Constant(self.value.type, list(range(self.width))))
+
     def halves(self) -> tuple["Vector", "Vector"]:
         half = self.width // 2
         return self.pick(range(half)), self.pick(range(half, 2 * half))
@@ -150,6 +158,11 @@ class Vector:
             module, ir.FunctionType(kinds[0], kinds), name
         )
         return self.builder.call(declared, arguments)
+
+
+def single(builder: ir.IRBuilder, value: ir.Value) -> Vector:
+    empty = ir.Constant(ir.VectorType(value.type, 1), ir.Undefined)
+    return Vector(builder, builder.insert_element(empty, value, INT32(0)))
 
 
 def joined(parts: Sequence[Vector]) -> Vector:
@@ -179,7 +192,7 @@ class Array:
         kind = ir.VectorType(self.element, width)
         return Vector(
             self.builder,
-            self.builder.load(self.builder.bitcast(self.pointer, kind.as_pointer()), align=4),
+            self.builder.load(self.builder.bitcast(self.pointer, kind.as_pointer()), align=1),
         )
 
     def integer(self) -> ir.Value:
@@ -188,7 +201,12 @@ class Array:
 
     def fill(self, width: int) -> Vector:
         """The first element, in every lane."""
-        return self.load(1).pick([0] * width)
+        return self.load(1).fill(width)
+
+    def columns(self, count: int, width: int) -> list[Vector]:
+        """Of a table that has `count` of them, down `width` rows."""
+        table = self.load(count * width)
+        return [table.pick(range(column, count * width, count)) for column in range(count)]
 
     def gather(self, places: Vector) -> Vector:
         """`places` are whole numbers, held as reals."""
@@ -204,7 +222,7 @@ class Array:
         self.builder.store(
             vector.value,
             self.builder.bitcast(self.pointer, vector.value.type.as_pointer()),
-            align=4,
+            align=1,
         )
 
 
@@ -276,8 +294,7 @@ class Function:
 
     def single(self, value: ir.Value) -> Vector:
         """As a vector of one lane."""
-        empty = ir.Constant(ir.VectorType(value.type, 1), ir.Undefined)
-        return Vector(self.builder, self.builder.insert_element(empty, value, INT32(0)))
+        return single(self.builder, value)
 
     def choose(
         self, condition: ir.Value, usual: Callable[[], Vector], other: Callable[[], Vector]

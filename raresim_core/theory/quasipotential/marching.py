@@ -17,8 +17,10 @@ import numpy as np
 from numpy import uint64
 
 from ...engine.kernels import kernel, kernel_part, kernel_routine
+from .bidding import bid_from
+from .front import Front, make_front, pop_cheapest
 from .rings import index_round, short_way
-from .segments import arc_cost, chord_cost, is_blocked, is_on_mirror, slide_cost, step_cost
+from .segments import arc_cost, chord_cost, is_blocked
 from .terrain import Terrain
 
 
@@ -29,12 +31,6 @@ class Solution(NamedTuple):
     ranks: np.ndarray  # the order of acceptance
     parents: np.ndarray  # the node nearest the start of its last hop, or −1
     hops: np.ndarray  # that hop's dx, dy and bulge
-
-
-class Front(NamedTuple):
-    bids: np.ndarray  # [node]: its cheapest hop so far; −∞ if it is accepted or out of bounds
-    heap: np.ndarray  # [place]: a node; heap[0] is their number
-    slots: np.ndarray  # [node]: its place in the heap, or 0
 
 
 def unsolved(count: int) -> Solution:
@@ -59,12 +55,7 @@ def march(
     `source` is the node where all paths begin, if there is one. No path goes on from a node that
     costs more than its ceiling.
     """
-    count = len(allowed)
-    front = Front(
-        bids=np.where(allowed, np.inf, -np.inf),
-        heap=np.zeros(count + 1, np.int32),
-        slots=np.zeros(count, np.int32),
-    )
+    count, front = len(allowed), make_front(terrain, allowed, solution.parents)
     ceilings = np.full(count, np.inf) if ceilings is None else ceilings
     last_rank = int(solution.ranks.max())
     _march(terrain, solution, front, seeds.astype(np.int64), source, ceilings, last_rank)
@@ -82,94 +73,22 @@ def _march(
     rank: int,
 ) -> None:
     for node in seeds:
-        _bid_from(terrain, solution, front, node)
+        bid_from(terrain, front, node, solution.costs[node])
     while front.heap[0]:
-        node = _pop(front)
+        node = pop_cheapest(front)
         _settle(terrain, solution, node, front.bids[node], solution.parents[node] == source)
         rank += 1
         front.bids[node], solution.ranks[node] = -math.inf, rank
         if solution.costs[node] < ceilings[node]:
-            _bid_from(terrain, solution, front, node)
-
-
-@kernel_routine
-def _bid_from(terrain: Terrain, solution: Solution, front: Front, node: int) -> None:
-    """On a ring a node also bids from a whole turn ahead, and from a whole turn behind."""
-    down, across = terrain.periods
-    for di in range(-down, down + 1, max(down, 1)):
-        for dj in range(-across, across + 1, max(across, 1)):
-            _bid_from_image(terrain, solution, front, node, di, dj)
+            bid_from(terrain, front, node, solution.costs[node])
 
 
 @kernel_part
-def _half_step(twice: float, period: int) -> uint64:
-    """The index in `fields` that is nearest to half of this."""
-    if period and not 0 <= twice <= 2 * period:
-        twice %= 2 * period
-    return uint64(int(twice + 0.5))
-
-
-@kernel_routine
-def _bid_from_image(
-    terrain: Terrain, solution: Solution, front: Front, node: int, di: int, dj: int
-) -> None:
+def _accepted(terrain: Terrain, solution: Solution, row: int, column: int) -> int:
+    """The node there, if it has a cost; else −1."""
     rows, columns = terrain.wall.shape
-    row, column, reach = node // columns + di, node % columns + dj, terrain.reach[node]
-    x, y, cost = terrain.places[node, 0] + di, terrain.places[node, 1] + dj, solution.costs[node]
-    may_slide = is_on_mirror(terrain, x, y)
-    for i in range(max(row - reach, 0), min(row + reach + 1, rows)):
-        across = int(math.sqrt(reach * (reach + 1) - (i - row) ** 2))
-        for j in range(max(column - across, 0), min(column + across + 1, columns)):
-            other = uint64(i * columns + j)
-            if front.bids[other] > cost:
-                dx, dy = terrain.places[other, 0] - x, terrain.places[other, 1] - y
-                middle_i = _half_step(2 * x + dx, terrain.periods[0])
-                middle = terrain.fields[middle_i, _half_step(2 * y + dy, terrain.periods[1])]
-                field = middle[0], middle[1], middle[2], middle[3], middle[4]
-                bid = cost + step_cost(field, terrain.sense, dx, dy)
-                if may_slide:
-                    bid = min(bid, cost + slide_cost(terrain, x, y, dx, dy))
-                if bid < front.bids[other] and not is_blocked(terrain, node, x, y, dx, dy):
-                    solution.parents[other] = node
-                    _lower(front, other, bid)
-
-
-@kernel_part
-def _lower(front: Front, node: uint64, bid: float) -> None:
-    heap, place = front.heap, front.slots[node]
-    if place == 0:
-        heap[0] += 1
-        place = heap[0]
-    while place > 1 and front.bids[heap[place >> 1]] > bid:
-        heap[place] = heap[place >> 1]
-        front.slots[heap[place]] = place
-        place >>= 1
-    heap[place], front.slots[node], front.bids[node] = node, place, bid
-
-
-@kernel_part
-def _pop(front: Front) -> int:
-    heap, bids = front.heap, front.bids
-    first, last, size, place = heap[1], heap[heap[0]], heap[0] - 1, 1
-    while 2 * place <= size:
-        left = 2 * place
-        right_is_less = left < size and bids[heap[left + 1]] < bids[heap[left]]
-        child = left + right_is_less
-        if bids[heap[child]] >= bids[last]:
-            break
-        heap[place], front.slots[heap[child]] = heap[child], place
-        place = child
-    heap[0], heap[place], front.slots[last] = size, last, place
-    return first
-
-
-@kernel_routine
-def _accepted(terrain: Terrain, solution: Solution, node: int, di: int, dj: int) -> int:
-    """The node at this offset, if it has a cost; else −1."""
-    rows, columns = terrain.wall.shape
-    i = index_round(node // columns + di, terrain.periods[0])
-    j = index_round(node % columns + dj, terrain.periods[1])
-    if 0 <= i < rows and 0 <= j < columns and solution.costs[i * columns + j] < math.inf:
+    i, j = index_round(row, terrain.periods[0]), index_round(column, terrain.periods[1])
+    if 0 <= i < rows and 0 <= j < columns and solution.costs[uint64(i * columns + j)] < math.inf:
         return i * columns + j
     return -1
 
@@ -190,13 +109,13 @@ def _second_difference(
 
 
 @kernel_routine
-def _sag(terrain: Terrain, solution: Solution, near: int, far: int, di: int, dj: int) -> float:
+def _sag(
+    terrain: Terrain, solution: Solution, before: int, near: int, far: int, after: int
+) -> float:
     """The cost's second difference along an edge.
 
     It is the milder of those at the two ends (the minmod limiter), so that kinks do not ring.
     """
-    before = _accepted(terrain, solution, near, -di, -dj)
-    after = _accepted(terrain, solution, far, di, dj)
     at_near = _second_difference(terrain, solution, before, near, far)
     at_far = _second_difference(terrain, solution, near, far, after)
     if math.isnan(at_near):
@@ -241,15 +160,18 @@ def _best_edge(
     cost, x, y, dx, dy = _foot(terrain, solution, node, near, near, 0.0, 0.0)
     at_near = cost + chord_cost(terrain, x, y, dx, dy)
     least, best = at_near, (near, 0.0, 0.0)
+    row, column = divmod(near, terrain.wall.shape[1])
     for di in range(-1, 2):
         for dj in range(-1, 2):
-            far = _accepted(terrain, solution, near, di, dj)
+            far = _accepted(terrain, solution, row + di, column + dj)
             if far < 0:
                 continue
             squared_lengths = 0.81 * (di * di + dj * dj) * (dx * dx + dy * dy)
             if (di * dx + dj * dy) ** 2 >= squared_lengths:  # along the hop: |cos| ≥ 0.9
                 continue
-            sag = _sag(terrain, solution, near, far, di, dj)
+            before = _accepted(terrain, solution, row - di, column - dj)
+            after = _accepted(terrain, solution, row + 2 * di, column + 2 * dj)
+            sag = _sag(terrain, solution, before, near, far, after)
             half = _foot(terrain, solution, node, near, far, sag, 0.5)
             end = _foot(terrain, solution, node, near, far, sag, 1.0)
             at_half = half[0] + chord_cost(terrain, *half[1:])

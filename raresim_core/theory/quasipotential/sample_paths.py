@@ -7,9 +7,11 @@ import numpy as np
 
 from ...problem import Problem
 from ...problem.boundaries import confined
-from ...problem.formula import Node
+from ...problem.geometry.axes import values_of
 from ...problem.geometry.lengths import typical_lengths
 from ...problem.geometry.states import ends_a_path
+from ...problem.parsed import Diagonal
+from ..coefficients import drift_at, sigma_at
 
 PATHS, STEPS = 32, 200
 STRIDE = 0.05  # the longest step, as a share of the way from the start plus a typical length
@@ -24,24 +26,13 @@ def visited(problem: Problem) -> np.ndarray:
     points, times = np.tile(start, (PATHS, 1)), np.zeros(PATHS)
     found = [start[None]]
 
-    def value(tree: Node) -> np.ndarray:
-        if tree.op == "number":  # most entries of a large σ are
-            return np.full(len(points), tree.value)
-        return problem.evaluate(tree, points, times)
-
-    def values(trees: tuple[Node, ...]) -> np.ndarray:
-        return np.stack([value(tree) for tree in trees], axis=-1)
-
     for _ in range(STEPS):
-        drift = values(problem.formulas.drift)
-        sigma = np.stack([values(row) for row in problem.formulas.sigma], axis=1)
-        noise = np.sqrt(problem.model.epsilon) * sigma
-        normals = random.standard_normal((len(points), noise.shape[-1]))
+        drift = drift_at(problem, points, times)
+        variances, kicks = _noise(problem, points, times, random)
         longest = STRIDE * (lengths + np.abs(points - start))
         with np.errstate(all="ignore"):
-            limits = np.minimum(longest / np.abs(drift), longest**2 / np.square(noise).sum(axis=-1))
+            limits = np.minimum(longest / np.abs(drift), longest**2 / variances)
             dt = np.minimum(limits.min(axis=1), horizon / 50)[:, None]
-            kicks = np.einsum("pik,pk->pi", noise, normals)
             points, times = points + drift * dt + kicks * np.sqrt(dt), times + dt[:, 0]
         points = confined(problem.model, points)
         in_range = (np.abs(points - start) < FARTHEST * lengths).all(axis=1)
@@ -52,3 +43,17 @@ def visited(problem: Problem) -> np.ndarray:
         if not going.any():
             break
     return np.concatenate(found)
+
+
+def _noise(
+    problem: Problem, points: np.ndarray, times: np.ndarray, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each point and variable: the variance in a unit of time, and a draw of that noise."""
+    sigma, size = problem.formulas.sigma, np.sqrt(problem.model.epsilon)
+    with np.errstate(all="ignore"):
+        if isinstance(sigma, Diagonal):
+            sizes = size * values_of(problem, sigma.sizes, points, times)
+            return np.square(sizes), sizes * random.standard_normal(points.shape)
+        noise = size * np.moveaxis(sigma_at(problem, points, times), -1, 0)
+        normals = random.standard_normal((len(points), noise.shape[-1]))
+        return np.square(noise).sum(axis=-1), np.einsum("pik,pk->pi", noise, normals)

@@ -23,27 +23,35 @@ def _cell(place: float, count: int) -> tuple[int, float]:
 
 
 @kernel_part
-def _blend(table: np.ndarray, at: uint64, down: uint64, along: uint64, u: float, v: float) -> float:
+def _blend(table: np.ndarray, at: int, down: int, along: int, u: float, v: float) -> float:
     """Bilinear interpolation in the cell whose first corner is `at`."""
-    near, far = table.flat[at], table.flat[at + down]
-    near += v * (table.flat[at + along] - near)
-    far += v * (table.flat[at + down + along] - far)
+    near, far = table.flat[uint64(at)], table.flat[uint64(at + down)]
+    near += v * (table.flat[uint64(at + along)] - near)
+    far += v * (table.flat[uint64(at + down + along)] - far)
     return near + u * (far - near)
 
 
 @kernel_part
 def field_at(terrain: Terrain, x: float, y: float) -> Field:
-    fields = terrain.fields
-    i, u = _cell(2 * brought_round(x, terrain.periods[0]), fields.shape[0])
-    j, v = _cell(2 * brought_round(y, terrain.periods[1]), fields.shape[1])
-    at, down, along = uint64(5 * (i * fields.shape[1] + j)), uint64(5 * fields.shape[1]), uint64(5)
-    return (
-        _blend(fields, at, down, along, u, v),
-        _blend(fields, at + uint64(1), down, along, u, v),
-        _blend(fields, at + uint64(2), down, along, u, v),
-        _blend(fields, at + uint64(3), down, along, u, v),
-        _blend(fields, at + uint64(4), down, along, u, v),
-    )
+    drifts, metrics, (rows, columns, _) = terrain.drifts, terrain.metrics, terrain.drifts.shape
+    i, u = _cell(2 * brought_round(x, terrain.periods[0]), rows)
+    j, v = _cell(2 * brought_round(y, terrain.periods[1]), columns)
+    at = i * columns + j
+    bx = _blend(drifts, 2 * at, 2 * columns, 2, u, v)
+    by = _blend(drifts, 2 * at + 1, 2 * columns, 2, u, v)
+    if len(metrics) == 1:
+        return bx, by, metrics[0, 0, 0], metrics[0, 0, 1], metrics[0, 0, 2]
+    xx = _blend(metrics, 3 * at, 3 * columns, 3, u, v)
+    xy = _blend(metrics, 3 * at + 1, 3 * columns, 3, u, v)
+    return bx, by, xx, xy, _blend(metrics, 3 * at + 2, 3 * columns, 3, u, v)
+
+
+@kernel_part
+def field_on_node(terrain: Terrain, i: uint64, j: uint64) -> Field:
+    """At a node of the tables, which have twice as many cells each way as the grid."""
+    drift = terrain.drifts[i, j]
+    metric = terrain.metrics[0, 0] if len(terrain.metrics) == 1 else terrain.metrics[i, j]
+    return drift[0], drift[1], metric[0], metric[1], metric[2]
 
 
 @kernel_part
@@ -65,20 +73,31 @@ def wall_at(terrain: Terrain, x: float, y: float) -> float:
     wall = terrain.wall
     i, u = _cell(brought_round(x, terrain.periods[0]), wall.shape[0])
     j, v = _cell(brought_round(y, terrain.periods[1]), wall.shape[1])
-    return _blend(wall, uint64(i * wall.shape[1] + j), uint64(wall.shape[1]), uint64(1), u, v)
+    return _blend(wall, i * wall.shape[1] + j, wall.shape[1], 1, u, v)
 
 
 @kernel_part
 def is_blocked(terrain: Terrain, node: int, x: float, y: float, dx: float, dy: float) -> bool:
     """Whether a hop that starts or ends at `node` crosses a wall."""
     cells = max(abs(dx), abs(dy))
-    if cells + 2 < terrain.clearance[node]:
-        return False
-    pieces = 2 + int(1.5 * cells)
+    return cells + 2 >= terrain.clearance[uint64(node)] and _meets_wall(
+        terrain, x, y, dx, dy, cells
+    )
+
+
+@kernel_routine
+def _meets_wall(terrain: Terrain, x: float, y: float, dx: float, dy: float, cells: float) -> bool:
+    """It looks every two thirds of a cell, but strides over what is known to be clear."""
+    rows, columns = terrain.wall.shape
+    piece, pieces = 1, 2 + int(1.5 * cells)
     deepest = 4 * GRAZE if cells < 1.5 else GRAZE
-    for piece in range(1, pieces):
-        if wall_at(terrain, x + dx * piece / pieces, y + dy * piece / pieces) > deepest:
+    while piece < pieces:
+        at_x, at_y = x + dx * piece / pieces, y + dy * piece / pieces
+        corner = _cell(at_x, rows)[0] * columns + _cell(at_y, columns)[0]
+        clearance = terrain.clearance[uint64(corner)]
+        if clearance < 2 and wall_at(terrain, at_x, at_y) > deepest:
             return True
+        piece += 1 + max(3 * (clearance - 2) // 2, 0)
     return False
 
 

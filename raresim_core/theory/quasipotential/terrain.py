@@ -13,10 +13,12 @@ from ..requirements import NoTheory
 from .grid import Grid
 
 SHORTEST_REACH, LONGEST_REACH = 3, 10  # cells
+SPAN = 8  # hops that are priced at once
 
 
 class Terrain(NamedTuple):
-    fields: np.ndarray  # [2i, 2j] and the points between: b₁, b₂, M₁₁, M₁₂, M₂₂, in grid units
+    drifts: np.ndarray  # [2i, 2j] and the points between: b₁ and b₂, in grid units
+    metrics: np.ndarray  # M₁₁, M₁₂ and M₂₂, likewise; if σ is constant, one row of SPAN copies
     sense: float  # −1 to walk paths backwards from their end
     reach: np.ndarray  # [node]: the longest hop from it
     places: np.ndarray  # [node]
@@ -70,16 +72,19 @@ def make_terrain(grid: Grid) -> Terrain:
             "score from its runs.",
         )
     places = np.moveaxis(np.indices([2 * count - 1 for count in grid.shape]) / 2, 0, -1)
-    fields = np.zeros((*places.shape[:2], 5))
+    drifts = np.zeros(places.shape)
     for axis, tree in enumerate(grid.problem.formulas.drift):
-        fields[..., axis] = grid.evaluate(tree, places) / grid.spacing[axis]
-    fields[..., 2:] = _metric(grid, places if sigma_varies(grid.problem) else places[0, 0])
-    fields[~(np.abs(fields) < 1e75)] = np.nan
-    reach = _reach(fields[::2, ::2])
+        drifts[..., axis] = grid.evaluate(tree, places) / grid.spacing[axis]
+    varies = sigma_varies(grid.problem)
+    metrics = _metric(grid, places if varies else np.zeros((1, SPAN, 2)))
+    for table in (drifts, metrics):
+        table[~(np.abs(table) < 1e75)] = np.nan
+    reach = _reach(drifts[::2, ::2], metrics[::2, ::2] if varies else metrics[0, 0])
     for period in filter(None, grid.periods):  # a hop must be the short way round
         reach = np.minimum(reach, int(period) // 2 - 2)
     return Terrain(
-        fields=fields,
+        drifts=drifts,
+        metrics=metrics,
         sense=1.0,
         reach=reach,
         places=grid.places,
@@ -96,17 +101,18 @@ def _mirrors(grid: Grid) -> np.ndarray:
     return ~grid.open_sides & (grid.periods == 0)[:, None]
 
 
-def _reach(fields: np.ndarray) -> np.ndarray:
+def _reach(drifts: np.ndarray, metrics: np.ndarray) -> np.ndarray:
     """Long hops follow a drift along the level sets, but must not skip over a change in it."""
+    xx, xy, yy = np.moveaxis(np.broadcast_to(metrics, (*drifts.shape[:2], 3)), -1, 0)
 
     def squared(vectors: np.ndarray) -> np.ndarray:
         x, y = vectors[..., 0], vectors[..., 1]
-        return fields[..., 2] * x * x + 2 * fields[..., 3] * x * y + fields[..., 4] * y * y
+        return xx * x * x + 2 * xy * x * y + yy * y * y
 
     with np.errstate(all="ignore"):
-        change = np.maximum(*map(squared, np.gradient(fields[..., :2], axis=(0, 1))))
-        metric_change = np.hypot(*np.gradient(np.log(fields[..., 2] + fields[..., 4])))
-        drift_change = np.sqrt(change / squared(fields))
+        change = np.maximum(*map(squared, np.gradient(drifts, axis=(0, 1))))
+        metric_change = np.hypot(*np.gradient(np.log(xx + yy)))
+        drift_change = np.sqrt(change / squared(drifts))
         # The number of cells over which either changes by its own size.
         scale = np.nan_to_num(1 / np.maximum(drift_change, 2 * metric_change), nan=0)
     reach = np.full(scale.shape, SHORTEST_REACH, np.int32)
