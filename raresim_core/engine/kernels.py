@@ -74,3 +74,15 @@ def take_ticket(typing: TypingContext, counter: types.Array) -> Intrinsic:
         return builder.atomic_rmw("add", pointer, ir.IntType(64)(1), "monotonic")
 
     return numba.int64(counter), generate
+
+
+@intrinsic
+def natural(typing: TypingContext, number: types.Integer) -> Intrinsic:
+    """The number, which must not be negative. As an index, it is spared the test for that."""
+
+    def generate(context: Context, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
+        value = context.cast(builder, args[0], number, types.int64)
+        builder.assume(builder.icmp_signed(">=", value, value.type(0)))
+        return value
+
+    return numba.int64(number), generate

@@ -5,15 +5,17 @@ whose steps must come one after another, is still observed a whole vector at a t
 """
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from itertools import accumulate
 from typing import NamedTuple
 
 from llvmlite import ir
 
-from ..problem.formula import Node
+from ..problem.formula import Node, node
 from ..problem.formula.tree import walk
+from .chain import LARGEST_SCORE
 from .site_loops import SPAN, SiteLoops
 from .vectors import DOUBLE, FLOAT, INT64, Array, Compiled, Function, Vector
 
@@ -145,36 +147,54 @@ def compile_stride(updates: tuple[Node, ...], normals: int, height: Node, width:
 
     It is for paths that branch every few steps. The further arguments are
 
-    - `heights[BLOCK, width]`
+    - `heights[BLOCK, width]`, which gets those of the step at which a lane left
     - `bounds[2, width]`. A lane whose lower bound is NaN never leaves them.
-    - `cursor[2]`: the step to go on from, times the width; and a bit for each lane that left.
+    - `cursor[2]`: the step to go on from, and a bit for each lane that left.
     """
     stepping = _Stepping(updates, normals, width, DOUBLE, DOUBLE, INT64)
     heights, bounds, cursor = stepping.others
     builder = stepping.function.builder
     low, high = bounds.load(width), (bounds + width).load(width)
     fixed = _constants([height], stepping.constants, width)
-    masks = []
+    score, endings = _apart(height)
 
     def step(offset: ir.Value, state: list[Vector]) -> list[Vector]:
         state = stepping.step(offset, state)
         inputs, following = fixed | stepping.by_name(state), stepping.following(offset)
         fields = _fields([height], "s", partial(stepping.place, offset=following))
-        [value] = SiteLoops(stepping.function, inputs, fields, stepping.constants).lower([height])
-        (heights + offset).store(value)
-        within = value.compare(">=", low) & value.compare("<", high)
-        masks.append((~within & low.compare("==", low)).mask())
-        builder.store(following, cursor.pointer)
-        builder.store(masks[0], (cursor + 1).pointer)
+        loops = SiteLoops(stepping.function, inputs, fields, stepping.constants)
+        value, level, *ends = loops.lower([height, score, *endings])
+        # The processor cannot foresee the way out, so it must learn of it early: from the score,
+        # which is ready before the height, and for a single lane from each test on its own.
+        tests = [level.compare(">=", high), ~level.compare(">=", low), *ends]
+        left = low.compare("==", low)
+        if width > 1:
+            tests = [left := left & reduce(operator.or_, tests)]
+        with stepping.function.returning_if(tests):
+            (heights + offset).store(value)
+            builder.store(builder.udiv(following, INT64(width)), cursor.pointer)
+            builder.store(left.mask(), (cursor + 1).pointer)
         return state
 
-    def some_lane_left() -> ir.Value:
-        return builder.icmp_unsigned("!=", masks[0], INT64(0))
-
-    first = builder.load(cursor.pointer)
-    state = stepping.load(first)
-    stepping.function.repeat(BLOCK * width, width, step, state, first, some_lane_left)
+    first = builder.mul(builder.load(cursor.pointer), INT64(width))
+    stepping.function.repeat(BLOCK * width, width, step, stepping.load(first), first)
+    builder.store(INT64(BLOCK), cursor.pointer)
     return stepping.function.compile()
+
+
+def _apart(height: Node) -> tuple[Node, list[Node]]:
+    """The score inside a height, and the conditions under which the height is not finite."""
+    endings = []
+    while height.op == "where":
+        condition, yes, no = height.args
+        if no.op == "number" and not math.isfinite(no.value):
+            condition, yes, no = node("not", condition), no, yes
+        if yes.op == "number" and not math.isfinite(yes.value):
+            endings.append(condition)
+        elif not (yes.op == "number" and abs(yes.value) == LARGEST_SCORE and no in condition.args):
+            break
+        height = no
+    return height, endings
 
 
 @lru_cache(KEPT)

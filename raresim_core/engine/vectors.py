@@ -3,7 +3,8 @@
 Nothing is reordered or approximated, so a lane's result does not depend on the vector's width.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from llvmlite import binding, ir
 
@@ -291,6 +292,20 @@ class Function:
         builder.cbranch(builder.and_(more, builder.not_(leave())) if leave else more, loop, after)
         builder.position_at_end(after)
         return results
+
+    @contextmanager
+    def returning_if(self, conditions: Sequence[Vector]) -> Iterator[None]:
+        """If any holds in any lane, the function does what is written inside this, and returns."""
+        builder = self.builder
+        way_out = builder.append_basic_block()
+        for condition in conditions:
+            way_on, holds = builder.append_basic_block(), condition.mask()
+            branch = builder.cbranch(builder.icmp_unsigned("!=", holds, INT64(0)), way_out, way_on)
+            branch.set_weights([1, 9])
+            builder.position_at_end(way_on)
+        with builder.goto_block(way_out):
+            yield
+            builder.ret_void()
 
     def single(self, value: ir.Value) -> Vector:
         """As a vector of one lane."""

@@ -6,7 +6,7 @@ a threshold, however long the horizon is.
 
 import math
 
-from ....engine.kernels import kernel_part, trailing_zeros
+from ....engine.kernels import kernel_part, natural
 from ....engine.walkers import extra_moves, height_at, place, took_negative_root
 from ...lanes import EXPLODED, FINISHED, Lane, close_run, fail_run
 from ...trail import mark
@@ -19,13 +19,13 @@ MOST_THRESHOLDS = 100  # in one step; far fewer already make the population expl
 @kernel_part
 def step_of(swarm: Swarm) -> int:
     """The step of the block that the lanes have come to."""
-    return swarm.cursor[0] >> trailing_zeros(len(swarm.runs.lanes))
+    return natural(swarm.cursor[0])
 
 
 @kernel_part
 def height_of(swarm: Swarm, index: int) -> float:
     """Of the lane's particle: +∞ in the event, and −∞ where its path has failed."""
-    return swarm.walkers.heights[step_of(swarm) - 1, index]
+    return swarm.walkers.heights[natural(step_of(swarm) - 1), index]
 
 
 @kernel_part
@@ -50,7 +50,7 @@ def split(swarm: Swarm, index: int, factor: int, height: float) -> None:
         if particles > MAX_POPULATION or lane.depth == DEPTH:
             fail_run(walkers, swarm.runs, index, EXPLODED, step)
             return
-        group = swarm.groups[index, lane.depth]
+        group = swarm.groups[index, natural(lane.depth)]
         if floor == lane.region:  # the particle itself waits below its copies
             group.floor, group.count = lane.floor, 1
             group.parent, group.particle = lane.parent, lane.replica
@@ -60,7 +60,7 @@ def split(swarm: Swarm, index: int, factor: int, height: float) -> None:
             particles *= factor
         group.region = region
         for row in range(len(walkers.start)):
-            swarm.states[index, lane.depth, row] = walkers.trace[row, step, index]
+            swarm.states[index, natural(lane.depth), row] = walkers.trace[row, step, index]
         lane.depth += 1
     swarm.census[index, slot] += particles - 1
     lane.iterations += 1
@@ -82,7 +82,8 @@ def end_particle(swarm: Swarm, index: int, fate: int) -> None:
     """The next particle takes its turn. After the last, the run is over."""
     walkers, lane, step = swarm.walkers, swarm.runs.lanes[index], step_of(swarm)
     note(swarm, lane, step, height_of(swarm, index), fate)
-    lane.negative_root |= took_negative_root(walkers, index, step)
+    if took_negative_root(walkers, index, step):
+        lane.negative_root = 1
     if lane.depth:
         slot = slot_at(swarm.census[index], lane, walkers.trace[swarm.time_row, step, index])
         gone = slot if fate == KILLED else slot + 1
@@ -96,17 +97,19 @@ def end_particle(swarm: Swarm, index: int, fate: int) -> None:
 @kernel_part
 def _take_turn(swarm: Swarm, index: int, step: int) -> None:
     """The lane goes on with a particle from the top of its stack."""
-    lane = swarm.runs.lanes[index]
-    group, state = swarm.groups[index, lane.depth - 1], swarm.states[index, lane.depth - 1]
-    lane.floor, lane.region, lane.parent = group.floor, group.region, group.parent
-    is_new = group.particle < 0
-    lane.paths += is_new
-    lane.replica = lane.paths if is_new else group.particle
-    lane.steps += extra_moves(swarm.walkers, index, step)
-    place(swarm.walkers, index, state, step)
-    lane.steps -= extra_moves(swarm.walkers, index, step)
+    walkers, lane = swarm.walkers, swarm.runs.lanes[index]
+    top = natural(lane.depth - 1)
+    group, state = swarm.groups[index, top], swarm.states[index, top]
+    lane.floor, lane.region = group.floor, group.region
+    left_behind = extra_moves(walkers, index, step)
+    place(walkers, index, state, step)
+    if walkers.extra_row >= 0:
+        lane.steps += left_behind - extra_moves(walkers, index, step)
     if len(swarm.trail.rows):
-        note(swarm, lane, step, height_at(swarm.walkers, state), GOING)
+        is_new = group.particle < 0
+        lane.paths += is_new
+        lane.replica, lane.parent = lane.paths if is_new else group.particle, group.parent
+        note(swarm, lane, step, height_at(walkers, state), GOING)
     group.count -= 1
     lane.depth -= group.count == 0
 
@@ -124,7 +127,7 @@ def finish(swarm: Swarm, index: int) -> None:
 @kernel_part
 def note(swarm: Swarm, lane: Lane, step: int, height: float, fate: int) -> None:
     """If the run is watched, add the particle's state and its `NOTES` to the trail."""
-    at = mark(swarm.trail, swarm.walkers, step)
+    at = mark(swarm.trail, swarm.walkers, step) if len(swarm.trail.rows) else -1
     if at >= 0:
         notes = (float(lane.replica), float(lane.parent), float(lane.floor), height, float(fate))
         for column in range(len(notes)):

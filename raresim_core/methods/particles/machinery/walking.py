@@ -5,7 +5,7 @@ A kernel loops over `next_crossing`, and so says only what happens at a threshol
 
 import math
 
-from ....engine.kernels import call, kernel_part, trailing_zeros
+from ....engine.kernels import call, kernel_part, natural, trailing_zeros
 from ....engine.passes import BLOCK
 from ....engine.walkers import draw_noise, height_at, place, was_thrown
 from ...lanes import (
@@ -24,7 +24,7 @@ from .census import MAX_POPULATION, largest_population
 from .stack import finish, height_of, note, step_of
 
 CENSUS_STEPS = 2**20  # from one look at the population to the next
-LOWEST = -1e308
+LOWEST = -(2**62)  # an integer, as the regions are, since a choice between those is quicker
 
 
 @kernel_part
@@ -35,7 +35,7 @@ def next_crossing(swarm: Swarm, last: int) -> int:
     """
     in_block = last != NO_LANE
     if in_block:
-        _set_bounds(swarm, last)
+        _set_bounds(swarm, natural(last))
     while True:
         if not (in_block or _begin_block(swarm)):
             return NO_LANE
@@ -79,7 +79,7 @@ def _next_in_block(swarm: Swarm) -> int:
     walkers, cursor = swarm.walkers, swarm.cursor
     while True:
         while not cursor[1]:
-            if cursor[0] >= BLOCK * len(swarm.runs.lanes):
+            if cursor[0] == BLOCK:
                 return NO_LANE
             arrays = (
                 walkers.trace,
@@ -94,9 +94,11 @@ def _next_in_block(swarm: Swarm) -> int:
         index = trailing_zeros(cursor[1])
         cursor[1] &= cursor[1] - 1
         height, step = height_of(swarm, index), step_of(swarm)
+        if abs(height) < math.inf:
+            return index
         if math.isnan(height):
             break_run(walkers, swarm.runs, index, step)
-        elif abs(height) == math.inf and was_thrown(walkers, index, step):
+        elif was_thrown(walkers, index, step):
             fail_run(walkers, swarm.runs, index, THROWN, step - 1)
         else:
             return index
@@ -135,6 +137,8 @@ def _check_limits(swarm: Swarm, index: int) -> None:
 def _set_bounds(swarm: Swarm, index: int) -> None:
     """An idle lane is never out of bounds. A watched one always is, so that every step is seen."""
     lane = swarm.runs.lanes[index]
-    low = lane.region if swarm.kills and lane.region > 0 else LOWEST
-    swarm.bounds[0, index] = low if lane.doing == WALKING else math.nan
+    if lane.doing != WALKING:
+        swarm.bounds[0, index] = math.nan
+        return
+    swarm.bounds[0, index] = lane.region if swarm.kills and lane.region > 0 else LOWEST
     swarm.bounds[1, index] = LOWEST if len(swarm.trail.rows) else lane.region + 1
