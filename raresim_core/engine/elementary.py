@@ -30,14 +30,23 @@ def polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
 
 
 def exp(x: Vector) -> Vector:
-    x = x.at_least(-746).at_most(710)
+    series, power = _exp_apart(x)
+    usual = (series.cast("bitcast", INT64) + (power << 52)).cast("bitcast", DOUBLE)
+    return usual.unless_any(~abs(x).compare("<", 700), lambda: _extreme_exp(x))
+
+
+def _exp_apart(x: Vector) -> tuple[Vector, Vector]:
+    """A number near 1, and an integer whose low bits are the power of two to multiply it by."""
     rounded = x.times_plus(LOG2_E, ROUNDER)
     for part in LN2_PARTS:
         x = (rounded - ROUNDER).times_plus(-part, x)
     series = x.times_plus(polynomial(x, [1 / factorial(n) for n in range(1, 13)]), 1)
-    # The power of two comes in halves, so that overflow and gradual underflow happen as they
-    # should.
-    power = rounded.cast("bitcast", INT64)
+    return series, rounded.cast("bitcast", INT64)
+
+
+def _extreme_exp(x: Vector) -> Vector:
+    """The power comes in halves, so that overflow and gradual underflow happen as they should."""
+    series, power = _exp_apart(x.at_least(-746).at_most(710))
     for half in (power >> 1, power - (power >> 1)):
         series = series * ((half + 1023) << 52).cast("bitcast", DOUBLE)
     return series

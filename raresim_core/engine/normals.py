@@ -4,6 +4,7 @@ The transform is in single precision, which doubles its speed. Its radius takes 
 the tail is right out to 9σ, where one made from 32 bits would end at 6.7σ.
 """
 
+import sys
 from functools import cache
 from math import factorial, log, pi
 
@@ -27,18 +28,22 @@ def _advance(state: list[Vector]) -> tuple[Vector, list[Vector]]:
 
 
 def _halves(word: Vector) -> tuple[Vector, Vector]:
-    return (word >> 32).cast("trunc", INT32), word.cast("trunc", INT32)
+    """The high and the low."""
+    both = word.wrap(word.builder.bitcast(word.value, ir.VectorType(INT32, 2 * word.width)))
+    odd, even = both.pick(range(1, both.width, 2)), both.pick(range(0, both.width, 2))
+    return (odd, even) if sys.byteorder == "little" else (even, odd)
 
 
-def _radius(word: Vector) -> Vector:
-    """√(−2 ln u), for the uniform u that 64 bits stand for."""
+def _squared_radius(word: Vector) -> Vector:
+    """−2 ln u, for the uniform u that 64 bits stand for."""
     high, low = ((half >> 1).cast("sitofp", FLOAT) for half in _halves(word))
-    shifted = low.times_plus(2.0**-31, high + 2.0**-32).cast("bitcast", INT32) - ROOT_HALF
-    exponent = (shifted.shift_signed(23) - 31).cast("sitofp", FLOAT)
+    shifted = low.times_plus(2.0**-31, high + 2.0**-32).cast("bitcast", INT32)
+    shifted -= ROOT_HALF + (31 << 23)  # and divided by 2³¹
+    exponent = shifted.shift_signed(23).cast("sitofp", FLOAT)
     mantissa = ((shifted & 0x7FFFFF) + ROOT_HALF).cast("bitcast", FLOAT)
     ratio = (mantissa - 1) / (mantissa + 1)
     series = polynomial(ratio * ratio, [-4 / (2 * n + 1) for n in range(4)])
-    return abs(exponent.times_plus(-2 * log(2), ratio * series)).intrinsic("sqrt")
+    return abs(exponent.times_plus(-2 * log(2), ratio * series))
 
 
 def _pair(radius: Vector, bits: Vector) -> tuple[Vector, Vector]:
@@ -77,11 +82,14 @@ def compile_draw(count: int, width: int, uniform_count: int = 0) -> Compiled:
             (words + offset + third * quarter).store(word)
         return state
 
-    def transform(offset: ir.Value, _: list[Vector]) -> list[Vector]:
-        first, second, angles = (
-            (words + offset + third * quarter).load(span) for third in range(3)
-        )
-        pairs = map(_pair, map(_radius, (first, second)), _halves(angles))
+    # Two loops, since the processor overlaps short chains of operations better than long ones.
+    def take_logarithms(offset: ir.Value, _: list[Vector]) -> list[Vector]:
+        (normals + offset).store(_squared_radius((words + offset).load(span)))
+        return []
+
+    def turn(offset: ir.Value, _: list[Vector]) -> list[Vector]:
+        radii = [(normals + offset + at).load(span).intrinsic("sqrt") for at in (0, quarter)]
+        pairs = map(_pair, radii, _halves((words + offset + 2 * quarter).load(span)))
         for place, normal in enumerate(normal for pair in pairs for normal in pair):
             (normals + offset + place * quarter).store(normal)
         return []
@@ -99,5 +107,6 @@ def compile_draw(count: int, width: int, uniform_count: int = 0) -> Compiled:
     for n, word in enumerate(state):
         (streams + n * width).store(word)
     if count:
-        function.repeat(quarter, span, transform)
+        function.repeat(2 * quarter, span, take_logarithms)
+        function.repeat(quarter, span, turn)
     return function.compile()

@@ -149,7 +149,7 @@ def compile_stride(updates: tuple[Node, ...], normals: int, height: Node, width:
 
     - `heights[BLOCK, width]`, which gets those of the step at which a lane left
     - `bounds[2, width]`. A lane whose lower bound is NaN never leaves them.
-    - `cursor[2]`: the step to go on from, and a bit for each lane that left.
+    - `cursor[2]`: the step to go on from, times the width; and a bit for each lane that left.
     """
     stepping = _Stepping(updates, normals, width, DOUBLE, DOUBLE, INT64)
     heights, bounds, cursor = stepping.others
@@ -172,13 +172,14 @@ def compile_stride(updates: tuple[Node, ...], normals: int, height: Node, width:
             tests = [left := left & reduce(operator.or_, tests)]
         with stepping.function.returning_if(tests):
             (heights + offset).store(value)
-            builder.store(builder.udiv(following, INT64(width)), cursor.pointer)
+            builder.store(following, cursor.pointer)
             builder.store(left.mask(), (cursor + 1).pointer)
         return state
 
-    first = builder.mul(builder.load(cursor.pointer), INT64(width))
+    first = builder.load(cursor.pointer)
     stepping.function.repeat(BLOCK * width, width, step, stepping.load(first), first)
-    builder.store(INT64(BLOCK), cursor.pointer)
+    builder.store(INT64(BLOCK * width), cursor.pointer)
+    builder.store(INT64(0), (cursor + 1).pointer)
     return stepping.function.compile()
 
 
@@ -199,12 +200,12 @@ def _apart(height: Node) -> tuple[Node, list[Node]]:
 
 @lru_cache(KEPT)
 def compile_observe(height: Node, layout: Layout) -> Compiled:
-    """`observe(trace, constants, heights[BLOCK, width], tops[width])`.
+    """`observe(trace, constants, heights[BLOCK, width], bests[width], marks[width])`.
 
-    A lane's top is its greatest height in the block, or +∞ if its path ends there.
+    A lane's mark gets a bit for each step at which its path may pass its best height, or ends.
     """
-    function = Function(DOUBLE, DOUBLE, DOUBLE, DOUBLE)
-    trace, constants, heights, tops = function.arrays
+    function = Function(DOUBLE, DOUBLE, DOUBLE, DOUBLE, INT64)
+    trace, constants, heights, bests, marks = function.arrays
     calls_a_function = any(part.op == "call" for part in walk([height]))
     width = span = layout.width
     if not layout.rows:
@@ -217,13 +218,16 @@ def compile_observe(height: Node, layout: Layout) -> Compiled:
         loops = SiteLoops(function, fixed | state, _fields([height], "s", place), constants)
         [value] = loops.lower([height])
         (heights + offset).store(value)
-        fails = ~value.compare(">", -math.inf)
-        return [carried[0].at_least(value.where(fails, math.inf))]
+        best, bit, mark = carried
+        is_quiet = value.compare("<=", best) & value.compare(">", -math.inf)
+        return [best.at_least(value), bit << span // width, (mark | bit).where(is_quiet, mark)]
 
-    [top] = function.repeat(BLOCK * width, span, observe, [fixed["c0"].like(-math.inf)])
-    while top.width > width:
-        top = Vector.at_least(*top.halves())
-    tops.store(top)
+    best = bests.load(width).pick([place % width for place in range(span)])
+    bit = function.integers([1 << place // width for place in range(span)])
+    *_, mark = function.repeat(BLOCK * width, span, observe, [best, bit, bit.like(0)])
+    while mark.width > width:
+        mark = operator.or_(*mark.halves())
+    marks.store(mark)
     return function.compile()
 
 

@@ -219,6 +219,13 @@ class Array:
             result = builder.insert_element(result, element, lane)
         return Vector(builder, result)
 
+    def prefetch(self) -> None:
+        """Bring the first element into the cache. The address need not be a valid one."""
+        arguments = [self.pointer, INT32(0), INT32(3), INT32(1)]  # to read, to keep, and data
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        fetch = self.builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        self.builder.call(fetch, arguments)
+
     def store(self, vector: Vector) -> None:
         self.builder.store(
             vector.value,
@@ -306,6 +313,9 @@ class Function:
         with builder.goto_block(way_out):
             yield
             builder.ret_void()
+
+    def integers(self, values: list[int]) -> Vector:
+        return Vector(self.builder, ir.Constant(ir.VectorType(INT64, len(values)), values))
 
     def single(self, value: ir.Value) -> Vector:
         """As a vector of one lane."""

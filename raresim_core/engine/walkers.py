@@ -44,7 +44,8 @@ class Walkers(NamedTuple):
     # [row of the state, step of the block, lane]. Step 0 is the point before the block.
     trace: np.ndarray
     heights: np.ndarray  # [step of the block − 1, lane]
-    tops: np.ndarray  # [lane]
+    bests: np.ndarray  # [lane]: the height that its path has to pass
+    marks: np.ndarray  # [lane]: a bit for each row of `heights` that may pass that, or is an end
     point: np.ndarray  # scratch, for one state
     answer: np.ndarray  # scratch, for one number
 
@@ -91,7 +92,8 @@ def make_walkers(chain: Chain, width: int, strides: bool = False) -> tuple[Walke
         uniforms=aligned((chain.uniforms * BLOCK, width)),
         trace=_trace(len(chain.start), layout),
         heights=aligned((BLOCK, width)),
-        tops=aligned((width,)),
+        bests=aligned((width,)),
+        marks=aligned((width,), np.int64),
         point=aligned(chain.start.shape),
         answer=aligned((1,)),
     )
@@ -129,7 +131,8 @@ def take_steps(walkers: Walkers) -> None:
 def move(walkers: Walkers) -> None:
     """Take a block of steps in every lane, and find their heights."""
     take_steps(walkers)
-    call(walkers.observe, (walkers.trace, walkers.constants, walkers.heights, walkers.tops))
+    found = walkers.heights, walkers.bests, walkers.marks
+    call(walkers.observe, (walkers.trace, walkers.constants, *found))
 
 
 @kernel_part

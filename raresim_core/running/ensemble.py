@@ -4,7 +4,7 @@ import math
 import os
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 
 import numpy as np
@@ -22,8 +22,9 @@ from ..problem.formula.sites import whole_fields
 from ..problem.formula.tree import walk
 from ..problem.stepping import MANY_JUMPS
 
-CALL_SECONDS = 0.002  # how long a kernel runs before it looks at the clock
-MOST_BLOCKS = 20_000  # in one call
+# How long a kernel runs before it looks at the clock. Between calls, threads wait for the GIL.
+SHORTEST_CALL, LONGEST_CALL = 0.001, 0.01
+MOST_BLOCKS = 50_000  # in one call
 # Lanes side by side, the fewest runs that fill them, and the most operations in a drift.
 WIDTHS = ((16, 128, 40), (8, 6, 2000), (4, 3, 4000))
 FEW_SITES = 64  # with more, one run fills the vectors, and several would overflow the cache
@@ -78,7 +79,8 @@ class Ensemble:
             self.batches.append(self._algorithm(problem, self.queue, width, chain=chain))
         self.failure: Failure | None = None
         self.finished, self.seconds = 0, 0.0
-        self._blocks = dict.fromkeys(self.batches, 2)
+        self._paces = dict.fromkeys(self.batches, 2 / LONGEST_CALL)  # blocks a second
+        self._pool = ThreadPoolExecutor(max(threads - 1, 1))  # its threads end with it
         self._guard = Guard(problem)
         self._faults: dict[int, Fault] = {}  # what a user's function raised as each run failed
         for batch in self.batches:
@@ -95,15 +97,15 @@ class Ensemble:
     def advance(self, seconds: float) -> None:
         began = time.perf_counter()
         first, *others = self.batches
-        with ThreadPoolExecutor(len(others) or 1) as pool:
-            futures = [pool.submit(self._work, batch, began + seconds) for batch in others]
-            try:
-                self._work(first, began + seconds)
-                for future in futures:
-                    future.result()
-            except BaseException as error:
-                self._guard.halt(error)  # the other threads may be in a slow function
-                raise
+        futures = [self._pool.submit(self._work, batch, began + seconds) for batch in others]
+        try:
+            self._work(first, began + seconds)
+            for future in futures:
+                future.result()
+        except BaseException as error:
+            self._guard.halt(error)  # the other threads may be in a slow function
+            wait(futures)
+            raise
         self.seconds += time.perf_counter() - began
         self._collect()
 
@@ -113,12 +115,14 @@ class Ensemble:
             progress(self.finished)
 
     def _work(self, batch: Algorithm, deadline: float) -> None:
+        """The last call is cut to end at the deadline, so that no thread waits for another."""
         while not batch.done:
-            began = time.perf_counter()
-            self._call(batch, self._blocks[batch])
+            began, pace = time.perf_counter(), self._paces[batch]
+            seconds = min(max(deadline - began, SHORTEST_CALL), LONGEST_CALL)
+            blocks = min(math.ceil(pace * seconds), MOST_BLOCKS)
+            self._call(batch, blocks)
             now = time.perf_counter()
-            growth = min(CALL_SECONDS / max(now - began, 1e-6), 2)
-            self._blocks[batch] = min(max(int(self._blocks[batch] * growth), 1), MOST_BLOCKS)
+            self._paces[batch] = min(blocks / max(now - began, 1e-6), 2 * pace)
             if now >= deadline:
                 break
 

@@ -1,10 +1,14 @@
 """The engine's speed, beside AMS in plain C. It needs a C compiler.
 
-python -m tests.benchmarks.engine
+python -m tests.benchmarks.engine [PART ...]
+
+Work on one core is timed in CPU seconds, as the C program is. Only `threads` needs idle cores.
 """
 
 import json
+import multiprocessing
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -15,11 +19,12 @@ import numba
 import raresim_core as rs
 from raresim_core.engine.kernels import call
 from raresim_core.engine.passes import BLOCK
+from raresim_core.engine.walkers import draw_noise
 from raresim_core.running.ensemble import Ensemble
 from raresim_core.scores.preparing import prepared
 from tests.benchmarks.report import show
 
-ROUNDS = 3  # the two sides take turns, since a shared machine's speed wanders
+ROUNDS = 5  # the two sides take turns, since a shared machine's speed wanders
 
 
 def in_c(folder, flags, problem, runs):
@@ -33,75 +38,97 @@ def in_c(folder, flags, problem, runs):
     return json.loads(subprocess.run([program, *arguments], capture_output=True, check=True).stdout)
 
 
-def speed(problem, runs, threads=1, lanes=None):
-    """Steps a second, and runs a second."""
-    ensemble = Ensemble(prepared(problem), 1, runs, threads=threads, lanes=lanes)
+def speed(problem, runs, lanes=None):
+    """Steps a second, and runs a second, on one core."""
+    ensemble = Ensemble(prepared(problem), 1, runs, lanes=lanes)
+    began = time.thread_time()
     ensemble.finish()
-    return ensemble.rows["steps"].sum() / ensemble.seconds, runs / ensemble.seconds
+    seconds = time.thread_time() - began
+    return ensemble.rows["steps"].sum() / seconds, runs / seconds
 
 
 def ratio(one, other):
     return median(one() / other() for _ in range(ROUNDS))
 
 
-def against_c(folder):
-    for name, flags, alone, many in (
-        ("maier-stein", [], 1.5, 3),
-        ("three-well", ["-DTHREE_WELL"], 1, 2.5),
-    ):
-        problem, rounds = rs.load(name), []
-        for _ in range(ROUNDS):
-            c = in_c(folder, flags, problem, 20)
-            single, (steps, runs) = speed(problem, 20, lanes=1)[0], speed(problem, 256)
-            rounds.append(
-                (
-                    c["steps"] / c["seconds"],
-                    single,
-                    steps,
-                    single * c["seconds"] / c["steps"],
-                    runs * c["seconds"] / 20,
-                )
-            )
-        c, single, steps, one_ratio, many_ratio = map(median, zip(*rounds, strict=True))
-        for label, value in (("C", c), ("one run", single), ("256 runs", steps)):
-            show(f"{name}: {label}", value / 1e6, "M steps/s")
-        show(f"{name}: one run's steps a second, over C's", one_ratio, "×", least=alone)
-        show(f"{name}: runs a second on one core, over C's", many_ratio, "×", least=many)
-        profile(problem, 1e9 / steps)
+def against_c():
+    with tempfile.TemporaryDirectory() as folder:
+        _against_c(folder, "maier-stein", [], c_runs=32, alone=1.5)
+        _against_c(folder, "three-well", ["-DTHREE_WELL"], c_runs=64, alone=1)
+
+
+def _against_c(folder, name, flags, c_runs, alone):
+    """Both sides' runs have the same law but differ in length, so their steps are compared."""
+    problem, rounds = rs.load(name), []
+    for _ in range(ROUNDS):
+        found = in_c(folder, flags, problem, c_runs)
+        c = found["steps"] / found["seconds"]
+        many, single = speed(problem, 256)[0], speed(problem, 16, lanes=1)[0]
+        rounds.append((c, single, many, single / c, many / c))
+    c, single, many, one_ratio, many_ratio = map(median, zip(*rounds, strict=True))
+    for label, value in (("C", c), ("one run", single), ("256 runs", many)):
+        show(f"{name}: {label}", value / 1e6, "M steps/s")
+    show(f"{name}: one run, over C", one_ratio, "×", least=alone)
+    show(f"{name}: whole runs on one core, over C", many_ratio, "×", least=5)
+    profile(problem, 1e9 / many)
 
 
 @numba.njit
 def _repeat(walkers, which, count):
+    trace, constants = walkers.trace, walkers.constants
     for _ in range(count):
         if which == 0:
-            call(walkers.draw, (walkers.streams, walkers.words, walkers.normals, walkers.uniforms))
+            draw_noise(walkers)
         elif which == 1:
-            call(
-                walkers.step, (walkers.trace, walkers.normals, walkers.uniforms, walkers.constants)
-            )
+            call(walkers.step, (trace, walkers.normals, walkers.uniforms, constants))
         else:
-            call(walkers.observe, (walkers.trace, walkers.constants, walkers.heights, walkers.tops))
+            call(walkers.observe, (trace, constants, walkers.heights, walkers.bests, walkers.marks))
 
 
-def profile(problem, whole):
+def profile(problem, whole, blocks=10_000):
     [batch] = Ensemble(prepared(problem), 1, 256).batches
+    batch.advance(1)  # which opens the streams
     _repeat(batch.walkers, 0, 1)
+
+    def nanoseconds(which):
+        began = time.thread_time()
+        _repeat(batch.walkers, which, blocks)
+        return (time.thread_time() - began) * 1e9 / (blocks * BLOCK * batch.width)
+
     for which, label in enumerate(("normals", "Euler steps", "score, A and B")):
-        began = time.perf_counter()
-        _repeat(batch.walkers, which, 20_000)
-        whole -= (part := (time.perf_counter() - began) * 1e9 / (20_000 * BLOCK * batch.width))
+        whole -= (part := median(nanoseconds(which) for _ in range(ROUNDS)))
         show(f"  {label}", part, "ns a step")
-    show("  records, selection and the unused ends of blocks", whole, "ns a step")
+    show("  records, selection, and the unused ends of blocks and lanes", whole, "ns a step")
+
+
+def _wall_seconds(name, first, runs, threads, together=None):
+    ensemble = Ensemble(prepared(rs.load(name)), 1, runs, first, threads)
+    if together:
+        together.wait()
+    ensemble.finish()
+    return ensemble.seconds
+
+
+def threads(runs=256):
+    """The same runs on one thread, on two, and in two processes that take half each."""
+    context, half = multiprocessing.get_context("spawn"), runs // 2
+    with context.Manager() as manager, context.Pool(2) as pool:
+        together = manager.Barrier(2)
+        for name in ("maier-stein", "three-well"):
+            halves = [(name, first, half, 1, together) for first in (0, half)]
+            rounds = []
+            for _ in range(ROUNDS):
+                one, two = (_wall_seconds(name, 0, runs, count) for count in (1, 2))
+                apart = max(pool.starmap(_wall_seconds, halves, chunksize=1))
+                rounds.append((one / two, one / apart, apart / two))
+            threaded, processes, share = map(median, zip(*rounds, strict=True))
+            show(f"{name}: two threads over one", threaded, "×")
+            show(f"{name}: two processes over one", processes, "×")
+            show(f"{name}: two threads over two processes", share, "×", least=0.9)
 
 
 def scaling():
     stein, well = rs.load("maier-stein"), rs.load("double-well")
-    show(
-        "two threads over one",
-        ratio(lambda: speed(stein, 256, 2)[0], lambda: speed(stein, 128)[0]),
-        "×",
-        least=1.7,
-    )
     show(
         "time for 10 times the runs",
         10 * ratio(lambda: speed(well, 200)[1], lambda: speed(well, 2000)[1]),
@@ -120,7 +147,7 @@ def scaling():
         other = stein.replace(score=score)
         show(
             f"{label} as the score, over the formula",
-            ratio(lambda other=other: speed(other, 64)[0], lambda: speed(stein, 64)[0]),
+            ratio(lambda other=other: speed(other, 32)[0], lambda: speed(stein, 32)[0]),
             "×",
         )
 
@@ -137,12 +164,12 @@ def clocks():
     hit = leaving.replace(
         kind="hitting", avoid="x <= -0.1", target="x >= 0.75", score="x", algorithm="ams"
     )
-    for label, lanes, least in (("runs of RESTART", None, 0.5), ("one run of RESTART", 1, None)):
+    for label, lanes in (("runs of RESTART", None), ("one run of RESTART", 1)):
         found = ratio(
             lambda lanes=lanes: speed(leaving, 8000, lanes=lanes)[0],
             lambda: speed(hit, 300, lanes=1)[0],
         )
-        show(f"{label}, over one run of AMS", found, "×", least=least)
+        show(f"{label}, over one run of AMS", found, "×", least=0.5)
 
 
 def tempering():
@@ -172,9 +199,8 @@ def tempering():
     )
 
 
+PARTS = {part.__name__: part for part in (against_c, threads, scaling, clocks, tempering)}
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        against_c(scratch)
-    scaling()
-    clocks()
-    tempering()
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

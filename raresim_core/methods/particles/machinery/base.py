@@ -39,7 +39,7 @@ class Swarm(NamedTuple):
     states: np.ndarray  # [lane, depth]: where they are
     census: np.ndarray  # [lane, slot]: births less deaths
     bounds: np.ndarray  # [low or high, lane]: the heights between which nothing happens
-    cursor: np.ndarray  # [step of the block, a bit for each lane that is out of bounds]
+    cursor: np.ndarray  # [step of the block × lanes, a bit for each lane that is out of bounds]
     budget: np.ndarray  # [1]: the blocks of steps left before the kernel must return
     trail: Trail
 

@@ -6,7 +6,7 @@ a threshold, however long the horizon is.
 
 import math
 
-from ....engine.kernels import kernel_part, natural
+from ....engine.kernels import kernel_part, natural, trailing_zeros
 from ....engine.walkers import extra_moves, height_at, place, took_negative_root
 from ...lanes import EXPLODED, FINISHED, Lane, close_run, fail_run
 from ...trail import mark
@@ -19,7 +19,7 @@ MOST_THRESHOLDS = 100  # in one step; far fewer already make the population expl
 @kernel_part
 def step_of(swarm: Swarm) -> int:
     """The step of the block that the lanes have come to."""
-    return natural(swarm.cursor[0])
+    return natural(swarm.cursor[0]) >> trailing_zeros(len(swarm.runs.lanes))
 
 
 @kernel_part

@@ -79,7 +79,7 @@ def _next_in_block(swarm: Swarm) -> int:
     walkers, cursor = swarm.walkers, swarm.cursor
     while True:
         while not cursor[1]:
-            if cursor[0] == BLOCK:
+            if cursor[0] >= BLOCK * len(swarm.runs.lanes):
                 return NO_LANE
             arrays = (
                 walkers.trace,

@@ -7,11 +7,16 @@ and not the time simulated. A path's records lie in a chain of pages, from a poo
 from typing import NamedTuple
 
 import numpy as np
+from llvmlite import ir
 
-from ....engine.kernels import kernel_part
+from ....engine.kernels import kernel_part, natural
+from ....engine.routines import vector_part
+from ....engine.vectors import Array
+from ....engine.walkers import aligned
 from ...lanes import Lane, Record
 
 PAGE = 16
+FETCHED_LINES = 8  # of the cache: a page of a model in two variables
 LEAST_GROWTH = 2**16  # pages times rows, so that large states do not take a pool far too large
 
 
@@ -22,7 +27,7 @@ class Records(NamedTuple):
 
 
 def make_records(rows: int) -> Records:
-    return Records(np.zeros((0, rows + 1)), np.zeros(0, np.int32), np.zeros(16, np.int64))
+    return Records(np.zeros((0, rows + 1)), np.zeros(0, np.int32), aligned((2,), np.int64))
 
 
 def grow(records: Records, least: int) -> None:
@@ -33,16 +38,29 @@ def grow(records: Records, least: int) -> None:
     records.links.resize(new, refcheck=False)
     records.links[old:] = np.arange(old + 1, new + 1)
     records.links[-1] = records.free[0]
-    records.free[:2] = old, records.free[1] + new - old
+    records.free[:] = old, records.free[1] + new - old
 
 
 @kernel_part
 def take_page(records: Records) -> int:
-    page = records.free[0]
+    page = natural(records.free[0])
     records.free[0] = records.links[page]
     records.free[1] -= 1
     records.links[page] = -1
+    _fetch(records, records.free[0])
     return page
+
+
+@kernel_part
+def _fetch(records: Records, page: int) -> None:
+    """The pool is larger than the cache, so a page is asked for as soon as it is known."""
+    _fetch_numbers(records.points, page * PAGE * records.points.shape[1])
+
+
+@vector_part
+def _fetch_numbers(numbers: Array, first: ir.Value) -> None:
+    for line in range(FETCHED_LINES):
+        (numbers + first + 8 * line).prefetch()
 
 
 @kernel_part
@@ -63,19 +81,21 @@ def next_record(records: Records, lane: Lane) -> int:
         records.links[lane.page] = page
         lane.page, lane.filled = page, 0
     lane.filled += 1
-    return lane.page * PAGE + lane.filled - 1
+    return natural(lane.page * PAGE + lane.filled - 1)
 
 
 @kernel_part
 def first_above(records: Records, replica: Record, level: float) -> int:
     """Its first record strictly above the level. Levels only rise, so earlier pages are freed."""
     last = records.points.shape[1] - 1
-    while (
-        records.links[replica.page] >= 0
-        and records.points[(replica.page + 1) * PAGE - 1, last] <= level
-    ):
-        replica.page = release_page(records, replica.page)
-    place = replica.page * PAGE
-    while records.points[place, last] <= level:
+    page = natural(replica.page)
+    _fetch(records, page)
+    while records.links[page] >= 0:
+        _fetch(records, records.links[page])
+        if records.points[natural((page + 1) * PAGE - 1), last] > level:
+            break
+        page = replica.page = natural(release_page(records, page))
+    place = page * PAGE
+    while records.points[natural(place), last] <= level:
         place += 1
     return place

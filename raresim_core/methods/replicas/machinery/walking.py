@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....engine.kernels import kernel_part
+from ....engine.kernels import kernel_part, natural, trailing_zeros
 from ....engine.passes import BLOCK
 from ....engine.walkers import Walkers, extra_moves, move, place, took_negative_root, was_thrown
 from ...lanes import (
@@ -58,7 +58,7 @@ def next_idle_lane(walk: Walk, last: int) -> int:
     lanes, budget = walk.runs.lanes, walk.budget
     while last != NO_LANE or budget[0] > 0:
         for index in range(max(last, 0), len(lanes)):
-            lane = lanes[index]
+            lane = lanes[natural(index)]
             if lane.doing > BETWEEN_PATHS:
                 continue
             if budget[0] < 0 or not _has_room(walk):
@@ -89,6 +89,7 @@ def start_path(walk: Walk, index: int, state: np.ndarray, height: float) -> None
     lane = walk.runs.lanes[index]
     place(walk.walkers, index, state, BLOCK)
     lane.doing, lane.best, lane.age, lane.stop = WALKING, height, 0, BLOCK
+    walk.walkers.bests[index] = height
 
 
 @kernel_part
@@ -103,8 +104,10 @@ def end_path(walk: Walk, lane: Lane) -> None:
 def _scan(walk: Walk, index: int) -> int:
     """Keep the block's records. Returns the step at which the path stops, or 0."""
     walkers, lane = walk.walkers, walk.runs.lanes[index]
-    best, rows, stop = lane.best, len(walkers.start), 0
-    for step in range(1, BLOCK + 1):
+    best, marks, rows, stop = lane.best, walkers.marks[index], len(walkers.start), 0
+    while marks:
+        step = trailing_zeros(marks) + 1
+        marks &= marks - 1
         height = walkers.heights[step - 1, index]
         if height > best:
             best = height
@@ -116,7 +119,7 @@ def _scan(walk: Walk, index: int) -> int:
         if not abs(height) < math.inf:
             stop = step
             break
-    lane.best = best
+    lane.best = walkers.bests[index] = best
     return stop
 
 
@@ -125,26 +128,40 @@ def _walk_block(walk: Walk) -> bool:
     """One block of steps. Returns whether any lane had a path to walk."""
     walkers, runs = walk.walkers, walk.runs
     move(walkers)
-    busy = False
+    # Which lanes need more than counting cannot be foreseen, so they are found without a branch.
+    busy, eventful = False, 0
     for index in range(len(runs.lanes)):
         lane = runs.lanes[index]
-        if lane.doing != WALKING:
-            continue
-        busy = True
-        stop = _scan(walk, index) if walkers.tops[index] > lane.best else 0
-        taken = stop if stop else BLOCK
-        lane.steps += taken + extra_moves(walkers, index, taken) - extra_moves(walkers, index, 0)
-        lane.age += taken
-        if lane.steps > runs.max_steps or lane.age > runs.max_age:
-            excess = max(lane.steps - runs.max_steps, lane.age - runs.max_age)
-            lane.steps -= excess
-            fail_run(walkers, runs, index, UNFINISHED, max(taken - excess, 0))
-        elif stop and math.isnan(walkers.heights[stop - 1, index]):
-            break_run(walkers, runs, index, stop)
-        elif stop and was_thrown(walkers, index, stop):
-            fail_run(walkers, runs, index, THROWN, stop - 1)
-        elif stop:
-            lane.stop = stop
-            lane.negative_root |= took_negative_root(walkers, index, stop)
-            end_path(walk, lane)
+        if lane.doing == WALKING:
+            busy = True
+            lane.steps += BLOCK
+            lane.age += BLOCK
+            is_over = (lane.steps > runs.max_steps) | (lane.age > runs.max_age)
+            eventful |= (is_over | (walkers.marks[index] != 0) | (walkers.extra_row >= 0)) << index
+    while eventful:
+        _follow_block(walk, trailing_zeros(eventful))
+        eventful &= eventful - 1
     return busy
+
+
+@kernel_part
+def _follow_block(walk: Walk, index: int) -> None:
+    """The lane has been charged a whole block of plain steps, which is here put right."""
+    walkers, runs, lane = walk.walkers, walk.runs, walk.runs.lanes[index]
+    stop = _scan(walk, index)
+    taken = stop if stop else BLOCK
+    extra = extra_moves(walkers, index, taken) - extra_moves(walkers, index, 0)
+    lane.steps += taken - BLOCK + extra
+    lane.age += taken - BLOCK
+    if lane.steps > runs.max_steps or lane.age > runs.max_age:
+        excess = max(lane.steps - runs.max_steps, lane.age - runs.max_age)
+        lane.steps -= excess
+        fail_run(walkers, runs, index, UNFINISHED, max(taken - excess, 0))
+    elif stop and math.isnan(walkers.heights[stop - 1, index]):
+        break_run(walkers, runs, index, stop)
+    elif stop and was_thrown(walkers, index, stop):
+        fail_run(walkers, runs, index, THROWN, stop - 1)
+    elif stop:
+        lane.stop = stop
+        lane.negative_root |= took_negative_root(walkers, index, stop)
+        end_path(walk, lane)
