@@ -13,7 +13,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing import BaseContext as TypingContext
 from numba.core.typing import Signature
 
-from .libraries import RoutineLibrary
+from .libraries import RoutineCompiler, RoutineLibrary, with_needs
 from .references import passed, passed_as
 from .vectors import INT64, Array, Vector, single
 
@@ -33,7 +33,9 @@ def _lowered(function: F, kinds: tuple[types.Type, ...], inline: bool) -> Lowere
     flags.error_model, flags.nrt, flags.forceinline = "numpy", False, inline
     typing, target = cpu_target.typing_context, cpu_target.target_context
     library = RoutineLibrary(target.codegen(), function.__qualname__)
-    return compiler.compile_extra(typing, target, function, kinds, None, flags, {}, library)
+    return compiler.compile_extra(
+        typing, target, function, kinds, None, flags, {}, library, RoutineCompiler
+    )
 
 
 def routine(function: F, inline: bool) -> F:
@@ -44,7 +46,7 @@ def routine(function: F, inline: bool) -> F:
 
         def write(context: Context, builder: ir.IRBuilder, _: Signature, args: Values) -> ir.Value:
             values = [passed(builder, kind, one) for kind, one in zip(kinds, args, strict=True)]
-            context.add_linking_libs([callee.library])
+            context.add_linking_libs(with_needs(callee.library))
             return context.call_internal(builder, callee.fndesc, callee.signature, values)
 
         return callee.signature.return_type(*kinds), write

@@ -120,9 +120,12 @@ def test_the_radius_is_right_beyond_where_samples_reach():
     )
     function, found = Function(INT64, FLOAT), np.empty(len(words), np.float32)
     source, target = function.arrays
-    function.repeat(
-        4096, 8, lambda at, _: (target + at).store(normals._radius((source + at).load(8))) or []
-    )
+
+    def radii(at, _):
+        (target + at).store(normals._squared_radius((source + at).load(8)).intrinsic("sqrt"))
+        return []
+
+    function.repeat(4096, 8, radii)
     invoke(function.compile(), words, found)
     np.testing.assert_allclose(
         found**2, -2 * np.log((high + (low + 0.5) / 2**31) / 2**31), rtol=1e-6, atol=3e-7

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from ...engine.kernels import kernel_part
+from ...engine.kernels import kernel_part, natural
 from .terrain import LONGEST_REACH, SPAN, Terrain
 
 
@@ -61,10 +61,10 @@ def pop_cheapest(front: Front) -> int:
         place = child
     _put(front, place, last, key)
     heap[0] = size
-    return np.int64(first)
+    return natural(first)
 
 
 @kernel_part
-def _put(front: Front, place: int, node: int, bid: float) -> None:
+def _put(front: Front, place: int | uint64, node: int | uint64, bid: float) -> None:
     front.heap[uint64(place)], front.keys[uint64(place)] = node, bid
     front.slots[uint64(node)] = place
