@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +72,16 @@ class Assessment:
     visited: Visited
     misses: list[str]
     remark: str = ""
+
+    def beside_the_ideal(self, shares: VarianceShares) -> "Assessment":
+        """From the score's own runs, for when no pilot finished and so no score can be compared."""
+        variance = shares.relative_variance
+        remark = (
+            "The pilot runs were too long for the work that learning may do, so the best score is "
+            "taken to be the ideal one, whose relative variance is −ln p."
+        )
+        best = min(variance, float(shares.ideal.sum()))
+        return replace(self, variance=variance, best_variance=best, shares=shares, remark=remark)
 
     @property
     def excess(self) -> float:

@@ -187,4 +187,6 @@ def _from_runs(
             raise
     else:
         assessment = replace(assessment, collapsed=shares.collapsed)  # with the problem's own N
+        if assessment.best_variance == math.inf:  # a run is more than the pilots may take
+            assessment = assessment.beside_the_ideal(shares)
     return Report(shares=shares, instanton=path, assessment=assessment)

@@ -18,7 +18,7 @@ NANOSECOND = 1e-9
 # In nanoseconds, with the lanes full.
 STEP, OPERATION, RANDOM_NUMBER, PATH = 1.0, 0.035, 0.7, 200.0
 PYTHON_CALL = 3000.0
-SIMULATOR_STEP = 30  # in Python calls; a guess, since timing it would let the clock make choices
+SIMULATOR_STEP = 10  # in Python calls; a guess, since timing it would let the clock make choices
 # In operations.
 DEARER = {"sqrt": 8, "/": 5, "lookup": 10, "call": 60, "^": 300} | dict.fromkeys(
     ("exp", "log", "sin", "cos", "expm1", "log1p"), 25

@@ -18,6 +18,7 @@ from .trials import Trial, with_step_limit
 
 PROBE_RUNS = 2  # they tell what a run costs
 ONE_LANE = 3.5  # the work of a step that is taken alone and walked again, over that of any other
+WALKED_AGAIN = 1.3  # the same for a step in Python, which is always taken alone
 RUN = 3e-3  # the work of setting one up
 STATES_A_REPLICA, ENTRANCES_A_RUN = 2, 4000
 MOST_NUMBERS = 4_000_000  # in the entrances of one batch of pilots
@@ -63,7 +64,8 @@ def fly(problem: Problem, seed: int, runs: int, work: float, meter: Meter) -> Pi
     """Up to so many runs of a prepared problem, within about that work."""
     chain = SampledRun(algorithm_of(problem), problem, seed).chain
     each_step = step_work(chain)
-    limited = with_step_limit(problem, work / 2 / (ONE_LANE * each_step))
+    pilot_step = each_step * (WALKED_AGAIN if problem.dynamics.is_in_python else ONE_LANE)
+    limited = with_step_limit(problem, work / 2 / pilot_step)
     most_states = max(MOST_NUMBERS // runs // len(chain.start), 16)
     one = partial(_pilot, limited, seed, chain, most_states, meter)
     done: list[Pilot] = []
@@ -77,8 +79,8 @@ def fly(problem: Problem, seed: int, runs: int, work: float, meter: Meter) -> Pi
                 else:
                     steps = int(found.row["steps"])
                     done.append(found)
-                spent += RUN + steps * ONE_LANE * each_step
-                meter.charge(RUN + steps * ONE_LANE * each_step, steps)
+                spent += RUN + steps * pilot_step
+                meter.charge(RUN + steps * pilot_step, steps)
                 if fault is not None:
                     pool.shutdown(cancel_futures=True)
                     break
