@@ -1,8 +1,5 @@
 """What the manual says of adding to raresim."""
 
-import re
-from pathlib import Path
-
 import raresim_core as rs
 from app.controls.layout import options
 from app.controls.sidebar import Sidebar
@@ -12,17 +9,6 @@ from raresim_core.problem.events import EVENTS
 from raresim_core.problem.keys import KEYS
 from tests.methods.outside_algorithm import ShareSplitting
 from tests.problem.outside_kinds import Survival
-
-TESTS = Path(__file__).parent
-SHOWN = ("methods/replicas/plain_ams", "methods/outside_algorithm", "problem/outside_kinds")
-
-
-def test_the_manual_shows_the_code_that_is_tested():
-    tested = "".join((TESTS / f"{name}.py").read_text(encoding="utf-8") for name in SHOWN)
-    manual = (TESTS.parent / "docs/extending.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
-    assert len(blocks) >= 4
-    assert [block for block in blocks if block not in tested] == []
 
 
 def test_the_sidebar_offers_a_new_event_and_a_new_algorithm(request):

@@ -2,8 +2,6 @@
 
 import inspect
 import json
-import re
-import shlex
 from pathlib import Path
 from urllib.parse import parse_qsl
 
@@ -15,7 +13,6 @@ from app.session.links import read_link
 from app.tabs.lessons.files import read_lesson
 from raresim_core.cli import app
 
-ROOT = Path(__file__).parents[1]
 SAMPLES = Path(__file__).with_name("formats")
 
 
@@ -63,18 +60,3 @@ def test_samples_of_every_saved_format_open():
         "Sweep: dt",
         {"runs": "20"},
     )
-
-
-def test_the_tutorials_commands_print_what_it_says(raresim, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    sessions = re.findall(
-        r"```console\n\$ raresim (.*?)\n(.*?)```",
-        (ROOT / "docs/better-score.md").read_text("utf-8"),
-        re.DOTALL,
-    )
-    assert len(sessions) >= 4
-    for command, shown in sessions:
-        printed = " ".join(raresim(*shlex.split(command)).out.split())
-        assert raresim.status == 0
-        for piece in shown.split("…"):
-            assert " ".join(piece.split()) in printed

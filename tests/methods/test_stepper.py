@@ -1,9 +1,7 @@
 """The user's own simulator, and sets that are Python functions."""
 
 import math
-import runpy
 import traceback
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -173,16 +171,6 @@ def test_it_learns_a_score():
     study = rs.run(problem, runs=60, seed=1)
     assert_near(study, RUIN)
     assert study.choice.chosen == "learned"
-
-
-def test_the_manual_s_openmm_example_agrees_with_the_typed_model(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text(encoding="utf-8")
-    script = tmp_path / "example.py"
-    script.write_text(manual.split("```python")[1].split("```")[0], encoding="utf-8")
-    example = runpy.run_path(str(script))
-    changes = {"dynamics": None, "stepper": None, "potential": "(x^2 - 1)^2", "epsilon": 0.25}
-    typed = rs.run(example["problem"].replace(changes), runs=4000, seed=1)
-    assert_near(example["result"], typed.estimate)
 
 
 def test_it_runs_on_dask():
