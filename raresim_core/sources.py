@@ -46,7 +46,12 @@ def digest_with_imports(file: Path) -> str:
 
 
 def _digest(files: Iterable[Path]) -> str:
-    return hashlib.sha256("\0".join(sorted(map(_text, files))).encode()).hexdigest()[:12]
+    return hashlib.sha256(b"".join(sorted(map(_fingerprint, files)))).hexdigest()[:12]
+
+
+@cache
+def _fingerprint(file: Path) -> bytes:
+    return hashlib.sha256(_text(file).encode()).digest()
 
 
 @cache
@@ -62,10 +67,15 @@ def _text(file: Path) -> str:
 def _imported_files(file: Path) -> frozenset[Path]:
     if file == ROOT / "__init__.py":  # it names every module, and loads them only on demand
         return frozenset()
-    names = (name.split(".") for name in _imported_names(file))
-    places = [ROOT.joinpath(*parts) for package, *parts in names if package == ROOT.name]
-    files = (one for place in places for one in (place.with_suffix(".py"), place / "__init__.py"))
-    return frozenset(one for one in files if one.is_file())
+    modules = _modules()
+    return frozenset(modules[name] for name in _imported_names(file) if name in modules)
+
+
+@cache
+def _modules() -> dict[str, Path]:
+    """The file of each, by its full name."""
+    names = {file: file.relative_to(ROOT.parent).with_suffix("") for file in ROOT.rglob("*.py")}
+    return {".".join(name.parts).removesuffix(".__init__"): file for file, name in names.items()}
 
 
 def _imported_names(file: Path) -> Iterator[str]:

@@ -1,5 +1,7 @@
 """The `raresim` command."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated, NoReturn
 
@@ -7,6 +9,7 @@ import typer
 
 from ..problem import ProblemError
 from ..version import __version__
+from .output import telling_of_compiling
 from .overview import COMMANDS, GroupedCommands
 from .spelling import spelled
 from .streams import OutputLost, guarded_streams
@@ -41,7 +44,9 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    with guarded_streams():
+    if arguments is None:  # the process is this command's own
+        _collect_seldom()
+    with guarded_streams(), telling_of_compiling():
         try:
             try:
                 app(arguments, prog_name="raresim")
@@ -62,6 +67,12 @@ def main(arguments: list[str] | None = None) -> None:
             _stop(
                 f"The system refused: {error}. Check the path, the permissions and the free space."
             )
+
+
+def _collect_seldom() -> None:
+    """Importing and compiling make very many objects, which live until the process ends."""
+    gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)
 
 
 def _stop(message: str) -> NoReturn:

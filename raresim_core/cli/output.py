@@ -1,6 +1,7 @@
 """What commands print: JSON for programs, and progress and summaries for people."""
 
 import json
+import logging
 import math
 import sys
 import textwrap
@@ -81,6 +82,30 @@ def progress_bar(total: int | None, wanted: bool, unit: str = "runs") -> Iterato
     hidden = not (wanted and sys.stderr.isatty())
     with Progress(*columns, console=Console(stderr=True), transient=True, disable=hidden) as bar:
         yield Bar(bar, total, unit)
+
+
+class _Once(logging.Handler):
+    has_told = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.has_told:
+            print(record.getMessage(), file=sys.stderr)  # above the progress bar, if there is one
+        self.has_told = True
+
+
+@contextmanager
+def telling_of_compiling() -> Iterator[None]:
+    """On a terminal only, as with a progress bar."""
+    log, handler = logging.getLogger("raresim_core.engine"), _Once()
+    level = log.level
+    if sys.stderr.isatty():
+        log.setLevel(logging.INFO)
+        log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+        log.removeHandler(handler)
 
 
 def print_columns(columns: Mapping[str, Iterable[float]], most: int = 14) -> None:

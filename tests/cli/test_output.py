@@ -7,12 +7,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 import typer.main
 
 import raresim_core as rs
 from raresim_core.cli import app, main
+from raresim_core.cli.output import telling_of_compiling
 from raresim_core.cli.spelling import spelled
+from raresim_core.engine.libraries import KernelCompiler
 
 ROOT = Path(rs.__file__).parents[1]
 ENCODINGS = ["ascii", "cp1252", "cp437"]
@@ -133,3 +136,12 @@ def test_the_rooms_benchmark_takes_a_flag_without_a_count():
     from tests.benchmarks.room import arguments
 
     assert vars(arguments(["--cold"])) == {"visits": 300, "cold": True}
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_terminal_is_told_once_of_compiling(capsys, monkeypatch, is_terminal):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    with telling_of_compiling():
+        for _ in range(2):
+            numba.njit(lambda: 1, pipeline_class=KernelCompiler)()
+    assert capsys.readouterr().err.count("Compiling for this machine") == int(is_terminal)

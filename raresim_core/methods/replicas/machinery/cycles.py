@@ -261,7 +261,8 @@ def tell_count(cycles: Cycles, index: int, row: Record) -> float:
     squares = rise = 0.0
     for period in range(PERIODS):
         share = counts[period] / max(count, 1)
-        squares += (share - 1 / PERIODS) ** 2
+        excess = share - 1 / PERIODS
+        squares += excess * excess
         rise += share if period >= PERIODS / 2 else -share
     row.drift = rise
     return squares * PERIODS / (PERIODS - 1)
