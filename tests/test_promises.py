@@ -32,12 +32,44 @@ def interface():
     }
 
 
-def test_the_released_interface_is_still_there():
+@pytest.mark.parametrize(
+    "sample", sorted(SAMPLES.glob("interface*.json")), ids=lambda one: one.name
+)
+def test_the_released_interface_is_still_there(sample):
     now = interface()
-    for name, members in json.loads(
-        (SAMPLES / "interface.json").read_text(encoding="utf-8")
-    ).items():
+    for name, members in json.loads(sample.read_text(encoding="utf-8")).items():
         assert [member for member in now[name] if member in members] == members
+
+
+def test_every_public_name_is_in_a_sample():
+    samples = [json.loads(one.read_text("utf-8")) for one in SAMPLES.glob("interface*.json")]
+    for name, members in interface().items():
+        assert set(members) <= {member for sample in samples for member in sample.get(name, ())}
+
+
+def test_the_fields_of_a_rate_are_still_there(raresim):
+    for command, fields in json.loads((SAMPLES / "rate-fields.json").read_text("utf-8")).items():
+        assert set(fields) <= set(raresim.json(command, "disease-extinction"))
+
+
+def test_samples_of_the_later_kinds_open():
+    rate, cloning = (rs.load(SAMPLES / f"{name}-1.toml") for name in ("transition", "cloning"))
+    method = rate.method
+    assert (rate.event.kind, method.bins, method.walkers) == ("transition", (-40, -30, -20, -10), 6)
+    assert (method.interval, method.run_time, cloning.method.tilt) == (0.25, 30, 0.5)
+    field = rs.load(SAMPLES / "field-1.toml")
+    assert (field.dimension, field.model.ends) == (24, "mirror")
+    learned = rs.load(SAMPLES / "learned-1.toml")
+    assert learned.evaluate(learned.formulas.score, [3, 4]) == pytest.approx(-13.65044792)
+
+    query = (SAMPLES / "link-1-lesson.txt").read_text(encoding="utf-8").strip()
+    link = read_link(dict(parse_qsl(query[1:])), None)
+    assert (link.problem, link.study, link.lesson) == (rate, {"runs": "20"}, (1, 2))
+    assert link.own[:2] == (cloning, 3)
+
+    chosen, fixed = rs.load_study(SAMPLES / "study-1-rates.sqlite").results
+    assert (chosen.choice.chosen, fixed.problem.method.algorithm) == ("first", "fms")
+    assert (chosen.estimate, chosen.duration) == pytest.approx((7.957995981e-4, 4.438779407))
 
 
 def test_samples_of_every_saved_format_open():

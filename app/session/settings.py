@@ -14,10 +14,10 @@ from raresim_core.problem import values
 from raresim_core.problem.declarations import Dynamics, EventKind
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
+from raresim_core.problem.files.toml_text import to_toml
 from raresim_core.problem.first_score import with_first_score
 from raresim_core.problem.geometry.lengths import typical_lengths
 from raresim_core.problem.keys import TABLES
-from raresim_core.problem.problem import to_toml
 from raresim_core.problem.settings import normalized
 from raresim_core.running.arguments import read_seed
 

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import tomli_w
 from numpy.typing import ArrayLike
 
 from ..notices import notify
@@ -18,19 +17,18 @@ from .callbacks import Callback
 from .caution import Caution
 from .declarations import Dynamics, EventKind
 from .differences import difference_gaps
-from .dynamics import DYNAMICS
 from .errors import ProblemError
-from .events import EVENTS
 from .fields import as_declared, described, named_values
 from .files.sbml.taking import changed_with_sbml
 from .files.score_tables import take_table
+from .files.toml_text import to_toml
 from .first_score import FIRST_SCORE
 from .formula import Node, evaluate, names_in
 from .formula.names import TIME
 from .geometry.seams import seam_cautions
 from .keys import KEYS, Event, Method, Model
+from .kinds import dynamics_for, event_named, require_keys
 from .parsed import OBSERVED, Formulas
-from .registry import Entry, Registry
 from .scope import Scope
 from .score import parse_score, score_name
 from .score_table import Table, check_table
@@ -48,8 +46,6 @@ from .settings import (
 )
 from .start import start_point
 from .wording import abridged
-
-MAX_HORIZON_STEPS = 10**11
 
 
 class Problem:
@@ -103,7 +99,10 @@ class Problem:
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self._read(normalized(settings))
-        self._require_keys()
+        require_keys(self)
+        if self.table is not None and self.score_name == "table":
+            check = partial(check_table, self.table, self.model.variables)
+            read("method.score", check, self.model.window)
         self.formulas = self._parse()
         if all(callback.function is not None for callback in self.callbacks.values()):
             self.dynamics.check(self)
@@ -113,12 +112,12 @@ class Problem:
     def _read(self, given: Settings) -> None:
         self.name = read("name", values.text, given.get("name", "Untitled"))
         self.description = read("description", values.text, given.get("description", ""))
-        self.dynamics = _dynamics_for(given["model"])
+        self.dynamics = dynamics_for(given["model"])
         self._notes = tuple(self.dynamics.read_files(given))
         self.parameters = read_named(given, "parameters", values.name, values.real)
         self.model = self._read_model(given)
         self.event = make_section(Event, read_values("event", given))
-        self.kind = _registered(EVENTS, "event.kind", self.event.kind)
+        self.kind = event_named(self.event.kind)
         self.table = take_table(given, self.model)
         self.method = make_section(Method, read_values("method", given))
         self.sliders = read_named(given, "sliders", values.name, values.interval)
@@ -139,21 +138,6 @@ class Problem:
         if model.window is not None:
             Scope(model.variables, ()).require_one_each("model.window", len(model.window))
         return model
-
-    def _require_keys(self) -> None:
-        for name in self.dynamics.needs + self.kind.required(self.event):
-            key = KEYS[name]
-            if getattr(self, key.table)[key] is None:
-                raise missing(name)
-        if self.kind.has_clock and self.dynamics.has_time_step:
-            assert self.event.horizon is not None
-            if not 1 - 1e-9 <= self.event.horizon / self.dt <= MAX_HORIZON_STEPS:
-                span = f"from one step of dt = {self.dt:g} to {MAX_HORIZON_STEPS:.0e} steps"
-                message = f"The horizon must be {span}. Change it, or dt."
-                raise ProblemError("event.horizon", message)
-        if self.table is not None and self.score_name == "table":
-            check = partial(check_table, self.table, self.model.variables)
-            read("method.score", check, self.model.window)
 
     def _parse(self) -> Formulas:
         model = self.model
@@ -315,7 +299,7 @@ class Problem:
 
     def _written_model(self) -> Settings:
         model = written(self._typed_model)
-        if _dynamics_for(model) is not self.dynamics:  # a key that it ignores implies another
+        if dynamics_for(model) is not self.dynamics:  # a key that it ignores implies another
             return {"dynamics": self.dynamics.name} | model
         return model
 
@@ -359,23 +343,3 @@ def made_by(names: Iterable[str], settings: Settings, notes: tuple[Caution, ...]
 
 def notes_on(problem: Problem) -> list[Caution]:
     return [*problem._notes, *problem._slips]
-
-
-def to_toml(settings: Settings) -> str:
-    text = tomli_w.dumps({key: value for key, value in settings.items() if key != "table"})
-    if "table" not in settings:
-        return text
-    grid = settings["table"].to_dict()
-    heading = f"[table]\nwindow = {grid['window']}\nshape = {grid['shape']}"
-    return f"{text}\n{heading}\nvalues = '''\n{grid['values']}'''\n"
-
-
-def _dynamics_for(model: Settings) -> Dynamics:
-    """The one that is named, or else the one that a key implies."""
-    implied = (one.name for one in DYNAMICS if not model.keys().isdisjoint(one.implied_by))
-    name = model.get("dynamics", next(implied, KEYS["dynamics"].default))
-    return _registered(DYNAMICS, "model.dynamics", name)
-
-
-def _registered(registry: Registry[Entry], key: str, name: str) -> Entry:
-    return registry[read(key, values.one_of(registry.names), name)]
