@@ -3,23 +3,21 @@
 from collections.abc import Callable
 from functools import lru_cache, reduce
 from itertools import pairwise
-from typing import NoReturn
 
-from ..errors import ProblemError, quoted
+from ..errors import ProblemError
 from .algebra import has_finite_constants, simplify
 from .arguments import argument_doubt
-from .names import DERIVED, INDEX, RECIPROCALS, TIME, Vocabulary
+from .names import DERIVED, INDEX, RECIPROCALS, Vocabulary
 from .numeric import FUNCTIONS
+from .reader import CLOSERS, Reader
 from .tokens import Token, tokenize
 from .tree import COMPARISONS, Node, name, names_in, node, number, walk
 
 MAX_LENGTH = 10_000
-MAX_NESTING = 50
 MAX_EXPONENT = 1000
 
-_CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _OVER_SITES = {"sum": "sum", "mean": "mean", "max": "largest", "min": "least"}
-_OPERAND_STARTS = ("number", "name", "constant", "function", "√", "frac", *_CLOSERS)
+_OPERAND_STARTS = ("number", "name", "constant", "function", "√", "frac", *CLOSERS)
 _vocabulary = lru_cache(maxsize=16)(Vocabulary)  # a thousand rates share a thousand names
 
 
@@ -40,64 +38,8 @@ def parse(
     return _Parser(text, tokenize(text, vocabulary), vocabulary).formula(condition)
 
 
-class _Parser:
+class _Parser(Reader):
     """Recursive descent: one method for each strength of binding, the weakest first."""
-
-    def __init__(self, text: str, tokens: list[Token], vocabulary: Vocabulary) -> None:
-        self.text, self.tokens = text, tokens
-        self.variables, self.fields = vocabulary.variables, vocabulary.fields
-        self.factors: set[int] = set()  # where `mean` has turned out to be only a name
-        self.at = 0
-        self.depth = 0
-        self.in_bars = False  # directly inside |…|, where the next bar closes
-        self.compared = False  # on the right of a comparison, where a bar may mean "or"
-
-    @property
-    def next(self) -> Token:
-        return self.tokens[self.at]
-
-    def take(self) -> Token:
-        self.at += 1
-        return self.tokens[self.at - 1]
-
-    def fail(self, message: str, token: Token) -> NoReturn:
-        raise ProblemError("", message, self.text, token.start)
-
-    def two_readings(self, one: str, other: str, token: Token) -> NoReturn:
-        self.fail(f"This could be {one} or {other}. Write the one you mean.", token)
-
-    def since(self, token: Token) -> str:
-        """The text from `token` to the last token taken."""
-        text = self.text[token.start : self.tokens[self.at - 1].end]
-        return text if len(text) <= 40 else "…" + text[-39:]
-
-    def checked(self, tree: Node, condition: bool, token: Token) -> Node:
-        if condition and not tree.is_condition:
-            self.fail("A condition is needed here, not a number. Compare it, as in x >= 1.", token)
-        if tree.is_condition and not condition:
-            self.fail(
-                "A number is needed here, not a condition. Use where(condition, 1, 0).", token
-            )
-        return tree
-
-    def numeric(self, rule: Callable[[], Node]) -> Node:
-        first = self.next
-        return self.checked(rule(), False, first)
-
-    def nested(self, rule: Callable[[], Node]) -> Node:
-        self.depth += 1
-        if self.depth > MAX_NESTING:
-            self.fail(f"The formula is nested more than {MAX_NESTING} deep. Flatten it.", self.next)
-        tree = rule()
-        self.depth -= 1
-        return tree
-
-    def enclosed(self, rule: Callable[[], Node], in_bars: bool = False) -> Node:
-        outside = self.in_bars, self.compared
-        self.in_bars, self.compared = in_bars, False
-        tree = self.nested(rule)
-        self.in_bars, self.compared = outside
-        return tree
 
     def formula(self, condition: bool) -> Node:
         first = self.next
@@ -114,22 +56,6 @@ class _Parser:
                 "A constant here is infinite or undefined, like 1/0 or log(-1). Correct it.", first
             )
         return self.checked(tree, condition, first)
-
-    def unexpected(self) -> NoReturn:
-        token, before = self.next, self.tokens[max(self.at - 1, 0)]
-        if token.kind == "," and before.kind == self.tokens[self.at + 1].kind == "number":
-            whole, part = before.text, self.tokens[self.at + 1].text
-            self.two_readings(f"{whole}.{part}", f"the two numbers {whole} and {part}", token)
-        if token.kind == "end":
-            self.fail("The formula ends too early. Complete it, or remove the last sign.", token)
-        if token.kind in _CLOSERS.values():
-            self.fail(
-                f"This '{token.text}' closes nothing, or comes too early. Check the brackets.",
-                token,
-            )
-        self.fail(
-            f"{quoted(token.text)} cannot stand here. Remove it, or add what is missing.", token
-        )
 
     def either(self) -> Node:
         return self.joined(("or", "|"), "or", self.both)
@@ -204,23 +130,6 @@ class _Parser:
             return self.next.kind in _OPERAND_STARTS
         return not self.in_bars and (not self.compared or self.bar_opens())
 
-    def bar_opens(self) -> bool:
-        """On the right of a comparison: does the next bar open |…|, rather than mean "or"?"""
-        ahead: list[Token] = []  # the bars and comparisons up to the end of this clause
-        depth = 0
-        for token in self.tokens[self.at + 1 :]:
-            depth += (token.kind in _CLOSERS) - (token.kind in _CLOSERS.values())
-            if depth < 0 or (depth == 0 and token.kind in ("and", "or", ",")) or len(ahead) == 2:
-                break
-            if token.kind in COMPARISONS or (depth == 0 and token.kind == "|"):
-                ahead.append(token)
-        if not ahead or ahead[0].kind != "|" or ahead[0] is self.tokens[self.at + 1]:
-            return False
-        if len(ahead) == 2:
-            inside = self.text[self.next.end : ahead[0].start].strip()[:40]
-            self.two_readings(f"'… * abs({inside})'", f"'… or {inside} …'", self.next)
-        return True
-
     def signed(self) -> Node:
         if self.next.kind not in ("+", "-"):
             return self.power()
@@ -245,7 +154,7 @@ class _Parser:
             # x^2y is a monomial as everyone writes it, but e^2x and a^bx are written for both
             # readings.
             monomial = exponent.op == "number" and base.op not in ("number", "e")
-            closed = self.tokens[self.at - 1].kind in _CLOSERS.values()
+            closed = self.tokens[self.at - 1].kind in CLOSERS.values()
             touching = self.next.start == self.tokens[self.at - 1].end
             if not monomial and not closed and touching and self.next.kind in _OPERAND_STARTS:
                 power, rest = self.since(second), self.next
@@ -302,19 +211,10 @@ class _Parser:
             self.close(opener)
             if self.next.kind == "[":
                 self.fail(f"A field has one index. For a product, write {word}[…]*(…).", owner)
-        elif self.next.kind in _CLOSERS and not self.time_follows() and not self.holds_a_variable():
+        elif self.next.kind in CLOSERS and not self.time_follows() and not self.holds_a_variable():
             self.fail(f"Write {word}[…] for a site, or {word}*(…) for a product.", owner)
         self.argument(owner)
         return tree
-
-    def holds_a_variable(self) -> bool:
-        """Whether the brackets that open next do."""
-        depth = 0
-        for token in self.tokens[self.at :]:
-            depth += (token.kind in _CLOSERS) - (token.kind in _CLOSERS.values())
-            if depth == 0 or (token.kind == "name" and token.text in self.variables):
-                break
-        return depth > 0
 
     def goes_over_sites(self, tree: Node) -> bool:
         """Whether it names a field as u or u[i], other than inside a sum of its own."""
@@ -329,7 +229,7 @@ class _Parser:
     def reduction_in_place_of(self, word: Token) -> Node | None:
         """A declared `mean` or `sum` still goes over a field that it is applied to."""
         at = self.at
-        if word.text not in _OVER_SITES or self.next.kind not in _CLOSERS or at in self.factors:
+        if word.text not in _OVER_SITES or self.next.kind not in CLOSERS or at in self.factors:
             return None
         if self.fields:
             opener, inside = self.take(), self.enclosed(self.either)
@@ -339,20 +239,6 @@ class _Parser:
         self.at = at
         self.factors.add(at)
         return None
-
-    def close(self, opener: Token) -> None:
-        closer = _CLOSERS.get(opener.kind, "|")
-        if self.next.kind == ",":
-            self.unexpected()
-        if self.next.kind != closer:
-            self.fail(f"This '{opener.text}' is not closed. Add the missing '{closer}'.", opener)
-        self.take()
-
-    def time_follows(self) -> bool:
-        return [token.text for token in self.tokens[self.at : self.at + 3]] in (
-            ["(", TIME, ")"],
-            ["[", TIME, "]"],
-        )
 
     def argument(self, owner: Token, raised: bool = False) -> None:
         """Pass over the (t) of x(t) or x²(t), and refuse brackets that may not be a factor."""
@@ -366,7 +252,7 @@ class _Parser:
     def root(self) -> Node:
         first = self.next
         tree = node("sqrt", self.numeric(lambda: self.nested(self.atom)))
-        if first.kind not in (*_CLOSERS, "|") and self.next.kind in ("name", "constant", "("):
+        if first.kind not in (*CLOSERS, "|") and self.next.kind in ("name", "constant", "("):
             inside, rest = self.since(first), self.next
             if rest.start == first.end:
                 self.nested(self.atom)
@@ -389,7 +275,7 @@ class _Parser:
             power = [self.take() for _ in range(4)][2]
         elif self.next.kind == "superscript" and self.next.text.isdigit():
             power = self.take()
-        if self.next.kind not in _CLOSERS:
+        if self.next.kind not in CLOSERS:
             self.fail(
                 f"Put the argument in brackets right after the name: {function.text}(x).", function
             )
