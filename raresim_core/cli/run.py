@@ -22,6 +22,7 @@ MEASURES = {
     "flux": "cycles in unit time",
     "cycle_chance": "chance of B in a cycle",
     "bin_count": "bins",
+    "bin_walkers": "walkers in each",
     "interval_time": "resampled every",
     "run_time": "run time",
     "tilt": "tilt",

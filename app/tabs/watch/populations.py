@@ -39,6 +39,11 @@ TILTED = (
 )
 
 
+def _first_with_a_hit(result: rs.Result) -> int:
+    """A run whose walkers all fail at once has nothing to show."""
+    return int(np.argmax(result.log_estimates > -np.inf))
+
+
 class PopulationView(View, Generic[Charts]):
     """It plays a run's generations. A subclass draws them."""
 
@@ -54,7 +59,7 @@ class PopulationView(View, Generic[Charts]):
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
         result = results.once(job, results.some_runs, problem, seed, RUNS, MOST_STEPS)
         if index is None:
-            index = result.failure.run if result.failure else 0
+            index = result.failure.run if result.failure else _first_with_a_hit(result)
         run = results.watched(WatchedPopulation, problem, seed, index, job)
         assert result.warnings is not None  # they take time, so they are worked out here
         generations = run.history.generations
@@ -165,7 +170,7 @@ class WeightedView(PopulationView[weights.WeightCharts], GradedView):
         merged, _, split, arrived = np.bincount(lots[lots >= 0], minlength=4).tolist()
         story = (
             f"The walkers have moved for an interval. Now {split:,} split and {merged:,} merge "
-            f"into others, which leaves {self._run.problem.method[WALKERS]:,} in each bin and "
+            f"into others, which leaves {self._run.problem.method[WALKERS]} in each bin and "
             "changes no bin's weight."
         )
         if not arrived:
@@ -175,9 +180,9 @@ class WeightedView(PopulationView[weights.WeightCharts], GradedView):
 
     def remark(self, result: rs.Result) -> str:
         bins, interval = int(result.measures["bin_count"]), result.measures["interval_time"]
-        remark = f"There are {counted(bins, 'bin')}, and the interval is {readable(interval)}."
+        remark = f"{counted(bins, 'bin')}, resampled every {readable(interval)}."
         times = estimates.times(result)
-        return f"The rate stands for a {times}. {remark}" if times else remark
+        return f"{times.capitalize()}. {remark}" if times else remark
 
     def judged(self) -> Verdict:
         if not self.verdict.details:

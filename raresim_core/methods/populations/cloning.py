@@ -83,10 +83,6 @@ class Cloning(PopulationAlgorithm):
     def paths_a_run(cls, problem: Problem) -> int:
         return problem.method.replicas
 
-    @classmethod
-    def most_walkers(cls, problem: Problem) -> int:
-        return problem.method.replicas
-
     def score(self) -> Node:
         """Φ, or its mean so far. It is kept finite, so that differences of it mean something."""
         observed, most = name(OBSERVED), number(values.LARGEST)

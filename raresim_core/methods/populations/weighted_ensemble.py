@@ -47,6 +47,9 @@ from .machinery.walking import is_last_interval, stop_at, walk_interval
 # Once the living weight is this small a share of what has arrived, the last paths just run out.
 LOG_NEGLIGIBLE = math.log(0.1)
 CROSSINGS = 30  # the times of a crossing, in a run for a rate
+# In a bin. A run for a rate makes many crossings, so it needs fewer.
+USUAL_WALKERS, WALKERS_FOR_A_RATE, MOST_CHOSEN_WALKERS = 32, 10, 1000
+STEPS_A_WALKER = 10**5
 FEWEST_INTERVALS = 8  # before a horizon
 
 BINS = Key[int | tuple[float, ...] | None](
@@ -57,7 +60,14 @@ BINS = Key[int | tuple[float, ...] | None](
     "How many bins to place on ξ, or the list of their edges. Optional.",
     None,
 )
-WALKERS = Key("method", "walkers", values.whole(1, 10**6), "Walkers n", "In each bin.", 32)
+WALKERS = Key[int | None](
+    "method",
+    "walkers",
+    values.whole(1, 10**6),
+    "Walkers n",
+    "How many each bin keeps. Optional.",
+    None,
+)
 RUN_TIME = Key[float | None](
     "method",
     "run_time",
@@ -86,7 +96,7 @@ class WeightedEnsemble(PopulationAlgorithm):
 
     @classmethod
     def prepare(cls, problem: Problem) -> Problem:
-        """A pilot run settles the bins, the interval and a rate's run time, if they are open."""
+        """A pilot run settles the keys that were left open."""
         problem = with_score(problem, default=True)
         method, score = problem.method, problem.formulas.score
         assert score is not None
@@ -96,22 +106,22 @@ class WeightedEnsemble(PopulationAlgorithm):
         return problem.replace(method=remembered(_scouted, problem)).scored(score)
 
     @classmethod
-    def paths_a_run(cls, problem: Problem) -> int:
-        return problem.method[WALKERS]
+    def first_walkers(cls, problem: Problem) -> int:
+        return problem.method[WALKERS] or USUAL_WALKERS
 
     @classmethod
     def most_walkers(cls, problem: Problem) -> int:
-        return problem.method[WALKERS] * (len(edges_of(problem)) + 1)
+        return cls.first_walkers(problem) * (len(edges_of(problem)) + 1)
 
     @classmethod
     def step_limits(cls, problem: Problem) -> tuple[int, int]:
-        """A run whose length is known has room for all its bins to be full."""
+        """There is room for all the bins to be full, for as long as a run is known to last."""
         in_a_run, in_a_path = super().step_limits(problem)
         length = min(window_of(problem)[1], end_time(problem))
-        if problem.method.max_steps or length == math.inf:
+        if problem.method.max_steps:
             return in_a_run, in_a_path
-        planned = 4 * cls.most_walkers(problem) * length / step_time(problem)
-        return int(min(in_a_run + planned, 10**18)), in_a_path
+        each = STEPS_A_WALKER + (4 * length / step_time(problem) if length < math.inf else 0)
+        return int(min(in_a_run + cls.most_walkers(problem) * each, 10**18)), in_a_path
 
     def score(self) -> Node:
         assert self.problem.formulas.score is not None
@@ -132,6 +142,7 @@ class WeightedEnsemble(PopulationAlgorithm):
             return {}
         found = {
             "bin_count": len(edges_of(problem)) + 1,
+            "bin_walkers": cls.first_walkers(problem),
             "interval_time": in_whole_steps(problem, interval),
             "largest_population": int(outcome.rows["population"].max()),
         }
@@ -209,10 +220,13 @@ def window_of(problem: Problem) -> tuple[float, float]:
 def _scouted(problem: Problem) -> dict[str, object]:
     """The keys that were left open."""
     if problem.starts_in_target:
-        return {"bins": [], "interval": problem.dt}
+        return {"bins": [], "walkers": 1, "interval": problem.dt}
     method, found = problem.method, ascent(problem)
     interval = min(climbing_interval(problem, found), end_time(problem) / FEWEST_INTERVALS)
     chosen: dict[str, object] = {"interval": method[INTERVAL] or rounded(interval)}
+    usual = WALKERS_FOR_A_RATE if problem.kind.is_rate else USUAL_WALKERS
+    needed = min(math.ceil(found.longest_odds), MOST_CHOSEN_WALKERS)
+    chosen["walkers"] = method[WALKERS] or max(usual, needed)
     if problem.kind.is_rate:
         memory = basin_of(problem).memory * problem.dt
         chosen["run_time"] = method[RUN_TIME] or rounded(CROSSINGS * (found.duration + memory))

@@ -75,3 +75,13 @@ def test_a_parameter_keeps_its_name(key):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_notebook_plots_a_run(name):
     assert len(rs.plot(PROBLEMS[name])) == 3
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_one_run_has_no_error_bar(name):
+    result = rs.run(PROBLEMS[name], 1, seed=1)
+    assert (result.interval, result.cautions[0]) == (None, "rough-error")
+
+
+def test_a_few_runs_for_a_probability_have_a_rough_error_bar():
+    assert rs.run(PROBLEMS["hitting"], 5, seed=1, walkers=200).cautions == ["rough-error"]

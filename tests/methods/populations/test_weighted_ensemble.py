@@ -168,6 +168,15 @@ def test_a_trap_is_located():
     assert float(result.warnings[0].split("x = ")[1].split(")")[0]) == pytest.approx(1, abs=0.3)
 
 
+def test_long_odds_on_a_lattice_get_more_walkers():
+    """Each step up has a chance of 1/101, which no placing of bins can help."""
+    model = {"variables": "n", "dynamics": "jump", "jumps": "1: 1; -1: 100", "start": 1}
+    ruin = rs.Problem({"model": model, "event": {"avoid": "n <= 0", "target": "n >= 4"}})
+    result = rs.run(ruin, 1500, seed=1, score="n", **WEIGHTED)
+    assert result.measures["bin_walkers"] >= 80
+    exact.assert_agrees(result, 99 / (100**4 - 1))
+
+
 def test_a_count_of_bins_is_kept_to():
     assert rs.run(WELL, seed=1, bins=7).measures["bin_count"] == 7
 

@@ -19,6 +19,7 @@ from ....problem.formula.names import TIME
 from ....problem.formula.sites import whole_fields
 from ....problem.keys import Key
 from ...algorithm import Algorithm, Queue
+from ...outcome import FEW_RUNS, Outcome, Trust
 from ...single_run import SingleRun
 from .crowd import BIN, MEMBER, TALLY, Clock, Crowd
 from .history import Generation, History
@@ -26,6 +27,7 @@ from .history import Generation, History
 MAX_WALKERS = 1_000_000
 MAX_BYTES = 2 * 10**9
 PILOT_SEED = 2**62
+WIDE_SPREAD = 0.4  # of the runs, over their mean
 
 Chooser = Callable[[Problem], dict[str, object]]  # the keys of [method] that were left open
 
@@ -99,9 +101,14 @@ class PopulationAlgorithm(Algorithm):
         super().__init__(problem, queue, widest(problem), watched, chain)
 
     @classmethod
-    @abstractmethod
+    def first_walkers(cls, problem: Problem) -> int:
+        """How many set out from the start. The problem is prepared."""
+        return cls.paths_a_run(problem)
+
+    @classmethod
     def most_walkers(cls, problem: Problem) -> int:
-        """At one time. The problem is prepared."""
+        """At one time."""
+        return cls.first_walkers(problem)
 
     @classmethod
     def most_lanes(cls, problem: Problem) -> float:
@@ -113,6 +120,19 @@ class PopulationAlgorithm(Algorithm):
         with suppress(ProblemError):  # its functions may not have been saved
             return cls.prepare(problem)
         return problem
+
+    @classmethod
+    def rough_error(cls, outcome: Outcome, trust: Trust) -> str:
+        """A run cannot tell its own variance, and a few may agree by luck.
+
+        A run for a rate is a long average, whose law is close to normal unless it is wide.
+        """
+        runs = len(outcome.ratios)
+        if not 1 < runs < FEW_RUNS or trust.skewed or trust.unmixed:
+            return super().rough_error(outcome, trust)
+        if outcome.ratios.std(ddof=1) <= (WIDE_SPREAD if outcome.problem.kind.is_rate else 0):
+            return ""
+        return f"The error bar is itself rough: {runs} runs are few. Use {FEW_RUNS} or more."
 
     @abstractmethod
     def score(self) -> Node:
@@ -139,7 +159,7 @@ class PopulationAlgorithm(Algorithm):
             score=address,
             score_constants=constants,
             clock=self._clock(end),
-            first_size=self.paths_a_run(problem),
+            first_size=self.first_walkers(problem),
             watched=self.watched,
             tally=aligned((1,), TALLY),
             members=np.zeros((2, room), MEMBER),

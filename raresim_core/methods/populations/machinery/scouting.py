@@ -18,7 +18,7 @@ BIN_RARITY = 0.7  # −ln of the chance of passing a bin
 CLIMB_RARITY = 3  # likewise, of a climb that is timed
 # Fewer intervals leave too much to luck, and more cost more than they save. Walkers that jump
 # pause one by one, which costs more.
-INTERVALS_A_CLIMB, INTERVALS_OF_JUMPS = 2.7, 1.8
+INTERVALS_A_CLIMB, INTERVALS_OF_JUMPS = 2.7, 2.2
 FURTHER_LEVELS = 30
 LEAST_SHARE = 0.01  # of the time, below the lowest edge
 
@@ -38,6 +38,11 @@ class Ascent(NamedTuple):
     tracks: list[Track]  # of the paths that got furthest
     duration: float  # the mean time that those took
     usual: np.ndarray  # scores at even times, from where paths set out
+
+    @property
+    def longest_odds(self) -> float:
+        """Against passing one level. On a lattice, no finer bins can shorten them."""
+        return math.exp(np.diff(self.rarities, prepend=0).max(initial=0))
 
 
 def ascent(problem: Problem) -> Ascent:

@@ -26,6 +26,7 @@ from .crowd import Crowd, present, score_at, state_of
 
 IDLE = -1
 LOWEST = -1e308
+HAIR = 1e-6  # of an interval: more than the rounding of a pause
 
 
 @kernel_part
@@ -71,10 +72,9 @@ def next_interval(crowd: Crowd, size: int) -> None:
     tally.most, earliest = max(tally.most, size), math.inf
     for member in present(crowd):
         earliest = min(earliest, abs(member.time))
-    reached = max(tally.pause, earliest) + clock.slack
-    pause = reached + clock.interval - (reached + clock.slack) % clock.interval
-    if pause <= reached:  # the interval is lost in the time's rounding
-        pause = reached * (1 + 1e-15)
+    passed = np.floor((max(tally.pause, earliest) + clock.slack) / clock.interval + HAIR)
+    pause = (passed + 1) * clock.interval - clock.slack
+    pause = max(pause, earliest * (1 + 1e-15))  # the interval may be lost in the time's rounding
     tally.pause = min(pause, clock.end - clock.slack)
 
 
