@@ -1,6 +1,7 @@
 import pytest
 
 import raresim_core as rs
+from tests import exact
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -29,9 +30,9 @@ def test_a_weighted_ensemble_spreads_and_its_flux_settles(visitor):
     sizes = visitor.data("goes on", "value")
     assert max(sizes) > 1.5 * min(sizes)
     assert len(set(visitor.data("edges of the bins", "x"))) > 5
-    visitor.sees("Again")
+    visitor.until(lambda: max(visitor.data("its mean: the rate", "x"), default=0) > 100)
     rate = 10 ** visitor.data("its mean: the rate")[-1]
-    assert rate == pytest.approx(0.0014, rel=0.5)
+    assert rate == pytest.approx(exact.double_well_rate(0.05), rel=0.5)
 
     visitor.type("Run time", "5")
     visitor.sees("The flux has not settled")

@@ -180,7 +180,7 @@ class WeightedView(PopulationView[weights.WeightCharts], GradedView):
 
     def remark(self, result: rs.Result) -> str:
         bins, interval = int(result.measures["bin_count"]), result.measures["interval_time"]
-        remark = f"{counted(bins, 'bin')}, resampled every {readable(interval)}."
+        remark = f"It has {counted(bins, 'bin')}, and resamples every {readable(interval)}."
         times = estimates.times(result)
         return f"{times.capitalize()}. {remark}" if times else remark
 

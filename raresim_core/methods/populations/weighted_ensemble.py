@@ -49,6 +49,7 @@ LOG_NEGLIGIBLE = math.log(0.1)
 CROSSINGS = 30  # the times of a crossing, in a run for a rate
 # In a bin. A run for a rate makes many crossings, so it needs fewer.
 USUAL_WALKERS, WALKERS_FOR_A_RATE, MOST_CHOSEN_WALKERS = 32, 10, 1000
+FEWEST_TO_PASS = 3  # of a bin's walkers, on average, at the hardest level
 STEPS_A_WALKER = 10**5
 FEWEST_INTERVALS = 8  # before a horizon
 
@@ -225,7 +226,7 @@ def _scouted(problem: Problem) -> dict[str, object]:
     interval = min(climbing_interval(problem, found), end_time(problem) / FEWEST_INTERVALS)
     chosen: dict[str, object] = {"interval": method[INTERVAL] or rounded(interval)}
     usual = WALKERS_FOR_A_RATE if problem.kind.is_rate else USUAL_WALKERS
-    needed = min(math.ceil(found.longest_odds), MOST_CHOSEN_WALKERS)
+    needed = min(round(FEWEST_TO_PASS * found.longest_odds), MOST_CHOSEN_WALKERS)
     chosen["walkers"] = method[WALKERS] or max(usual, needed)
     if problem.kind.is_rate:
         memory = basin_of(problem).memory * problem.dt

@@ -79,7 +79,7 @@ def test_a_notebook_plots_a_run(name):
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_one_run_has_no_error_bar(name):
-    result = rs.run(PROBLEMS[name], 1, seed=1)
+    result = rs.run(PROBLEMS[name], 1, seed=1, replicas=400, walkers=32)
     assert (result.interval, result.cautions[0]) == (None, "rough-error")
 
 

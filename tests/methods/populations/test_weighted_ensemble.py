@@ -173,7 +173,7 @@ def test_long_odds_on_a_lattice_get_more_walkers():
     model = {"variables": "n", "dynamics": "jump", "jumps": "1: 1; -1: 100", "start": 1}
     ruin = rs.Problem({"model": model, "event": {"avoid": "n <= 0", "target": "n >= 4"}})
     result = rs.run(ruin, 1500, seed=1, score="n", **WEIGHTED)
-    assert result.measures["bin_walkers"] >= 80
+    assert result.measures["bin_walkers"] >= 200
     exact.assert_agrees(result, 99 / (100**4 - 1))
 
 

@@ -151,6 +151,8 @@ def climbing_interval(problem: Problem, found: Ascent) -> float:
     gradual = [time for time, steps in climbs if steps > 1]
     times = gradual or [time for time, steps in climbs if steps] or [found.duration]
     intervals = INTERVALS_A_CLIMB if problem.dynamics.has_time_step else INTERVALS_OF_JUMPS
+    if not problem.kind.is_rate:  # two lucky steps in one interval would outweigh a whole run
+        intervals *= max(math.log(found.longest_odds), 1)
     return float(np.median(times)) / intervals
 
 
