@@ -21,6 +21,7 @@ from .trials import Trial
 PILOT_STREAM = 0x70696C6F74  # sets the pilots' seeds apart from the study's
 RUNS, QUICK_RUNS = 48, 24  # in a round
 MOST_ROUNDS = 5
+MOST_DEAR_ROUNDS = 2  # with a simulator, whose steps are costly
 SWEEPS, QUICK_SWEEPS = 3, 1  # of a fit
 # A variance, over the ideal −ln p, that is good enough; and one that will do if it falls no more.
 GOOD_ENOUGH, WILL_DO = 2.3, 4.0
@@ -105,7 +106,8 @@ class Learner:
         if not self.rounds:
             return True
         is_spent = self.meter.left < SHARE * self.meter.effort.budget
-        if self.quick or is_spent or len(self.rounds) == MOST_ROUNDS:
+        most = MOST_DEAR_ROUNDS if self.first.dynamics.is_in_python else MOST_ROUNDS
+        if self.quick or is_spent or len(self.rounds) == most:
             return False
         *earlier, last = (pilots.trial for pilots in self.rounds)
         if last.is_near_ideal(GOOD_ENOUGH):
