@@ -22,15 +22,24 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
 default_role = "code"  # docstrings quote names as Markdown does
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseException, tuple",
+    "exclude-members": "__init__, __new__",
+}
 autodoc_member_order = "bysource"
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented"
 autodoc_class_signature = "separated"
+napoleon_numpy_docstring = False
 napoleon_use_ivar = True
+add_module_names = False
+python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_logo = html_favicon = "../assets/logo.svg"
+html_theme_options = {"light_css_variables": {"code-font-size": "73%"}}  # 100 columns fit
 html_static_path = ["tools/site.css"]
 html_css_files = ["site.css"]
 html_show_copyright = False
@@ -64,8 +73,6 @@ def read_as_prose(
     lines[:] = [re.sub(r"(?<!\S)\|(?=\S)", r"\\|", line) for line in lines]
     if what in ("property", "attribute") and lines:
         lines[0] = f": {lines[0]}"  # the words before a colon would be taken for its type
-    if what == "module":
-        lines.clear()  # api.rst has its own introduction
 
 
 def setup(app: Sphinx) -> None:

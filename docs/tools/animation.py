@@ -25,6 +25,7 @@ def scene(visitor: Visitor, verdict: str) -> list[Image.Image]:
     """One run, from its start to its estimate."""
     visitor.sees(verdict)
     visitor.until(lambda: visitor.data("loss"))
+    visitor.wait(10)  # until the finer grid has replaced the first
     visitor.click("Reset")
     play = visitor.page.get_by_role("button", name=re.compile("^Play")).filter(visible=True)
     visitor.wait(1)

@@ -3,6 +3,7 @@
 import ast
 import re
 
+import raresim_core as rs
 from raresim_core.methods import algorithms_for
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
@@ -39,6 +40,12 @@ def test_every_caution_is_explained():
 def test_every_command_is_listed():
     table = page("commands.md").split("\n## ")[0]
     assert first_column(table) == set(COMMANDS)
+
+
+def test_every_public_name_is_in_the_reference():
+    assert set(re.findall(r"^\.\. auto\w+:: (\w+)", page("api.rst"), re.MULTILINE)) == set(
+        rs.__all__
+    )
 
 
 def test_every_key_event_and_dynamics_is_listed():
