@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..engine.guard import Guard
-from ..engine.native import runs_at_full_speed
+from ..engine.widths import widest
 from ..methods import Algorithm, algorithm_for
 from ..methods.algorithm import make_queue
 from ..methods.failures import explain
@@ -18,16 +18,11 @@ from ..methods.lanes import BROKEN, LOST, PENDING
 from ..methods.outcome import Failure, Stop
 from ..problem import Problem
 from ..problem.callbacks import Fault
-from ..problem.formula.sites import whole_fields
-from ..problem.formula.tree import walk
-from ..problem.stepping import MANY_JUMPS
 
 # How long a kernel runs before it looks at the clock. Between calls, threads wait for the GIL.
 SHORTEST_CALL, LONGEST_CALL = 0.001, 0.01
 MOST_BLOCKS = 50_000  # in one call
-# Lanes side by side, the fewest runs that fill them, and the most operations in a drift.
-WIDTHS = ((16, 128, 40), (8, 6, 2000), (4, 3, 4000))
-FEW_SITES = 64  # with more, one run fills the vectors, and several would overflow the cache
+FEWEST_RUNS = {16: 128, 8: 6, 4: 3}  # that fill so many lanes
 
 
 def available_threads() -> int:
@@ -36,18 +31,9 @@ def available_threads() -> int:
 
 def lanes_for(problem: Problem, runs: int) -> int:
     """Idle lanes cost as much as busy ones, and each holds its run's replicas in memory."""
-    if problem.callbacks and not all(map(runs_at_full_speed, problem.formulas.functions)):
-        return 1
-    operations = sum(1 for _ in walk(whole_fields(problem.formulas.drift)))
-    most = algorithm_for(problem).most_lanes(problem)
-    if len(problem.formulas.rates) > MANY_JUMPS:
-        return 1
-    if problem.model.fields:
-        most = min(most, 8 if problem.dimension <= FEW_SITES else 1)
-    for width, fewest_runs, most_operations in WIDTHS:
-        if runs >= fewest_runs and operations <= most_operations and width <= most:
-            return width
-    return 1
+    most = min(widest(problem), algorithm_for(problem).most_lanes(problem))
+    filled = (width for width, fewest in FEWEST_RUNS.items() if runs >= fewest)
+    return max((width for width in filled if width <= most), default=1)
 
 
 class Ensemble:
