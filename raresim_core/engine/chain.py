@@ -52,6 +52,7 @@ class Chain(NamedTuple):
     leg_row: int = -1  # for a rate: the time since the path left A
     # A stepper in Python is not called once a path has failed, unless this row is set to 1.
     roaming_row: int = -1
+    ratchets: bool = False  # see `compile_stride`
 
     def read(self, states: np.ndarray) -> np.ndarray:
         """What a person wants of each state.

@@ -142,44 +142,52 @@ def compile_step(updates: tuple[Node, ...], normals: int, width: int) -> Compile
 
 
 @lru_cache(KEPT)
-def compile_stride(updates: tuple[Node, ...], normals: int, height: Node, width: int) -> Compiled:
+def compile_stride(
+    updates: tuple[Node, ...], normals: int, height: Node, width: int, ratchets: bool
+) -> Compiled:
     """Steps until some lane's height leaves its bounds, or the block ends.
 
     It is for paths that branch every few steps. The further arguments are
 
     - `heights[BLOCK, width]`, which gets those of the step at which a lane left
-    - `bounds[2, width]`. A lane whose lower bound is NaN never leaves them.
+    - `bounds[2, width]`. A lane whose lower bound is NaN never leaves them. If it `ratchets`, an
+      upper bound follows the height down, to the next of 1, 2, 3, … above it.
     - `cursor[2]`: the step to go on from, times the width; and a bit for each lane that left.
     """
     stepping = _Stepping(updates, normals, width, DOUBLE, DOUBLE, INT64)
     heights, bounds, cursor = stepping.others
-    builder = stepping.function.builder
-    low, high = bounds.load(width), (bounds + width).load(width)
+    function, builder, low = stepping.function, stepping.function.builder, bounds.load(width)
     fixed = _constants([height], stepping.constants, width)
     score, endings = _apart(height)
 
-    def step(offset: ir.Value, state: list[Vector]) -> list[Vector]:
-        state = stepping.step(offset, state)
+    def report(offset: ir.Value, left: ir.Value, high: Vector) -> None:
+        builder.store(offset, cursor.pointer)
+        builder.store(left, (cursor + 1).pointer)
+        if ratchets:
+            (bounds + width).store(high)
+
+    def step(offset: ir.Value, carried: list[Vector]) -> list[Vector]:
+        high, state = carried[0], stepping.step(offset, carried[1:])
         inputs, following = fixed | stepping.by_name(state), stepping.following(offset)
         fields = _fields([height], "s", partial(stepping.place, offset=following))
-        loops = SiteLoops(stepping.function, inputs, fields, stepping.constants)
+        loops = SiteLoops(function, inputs, fields, stepping.constants)
         value, level, *ends = loops.lower([height, score, *endings])
+        lowered = high.at_most(level.at_least(0).intrinsic("floor") + 1) if ratchets else high
         # The processor cannot foresee the way out, so it must learn of it early: from the score,
         # which is ready before the height, and for a single lane from each test on its own.
         tests = [level.compare(">=", high), ~level.compare(">=", low), *ends]
         left = low.compare("==", low)
         if width > 1:
-            tests = [left := left & reduce(operator.or_, tests)]
-        with stepping.function.returning_if(tests):
+            left &= reduce(operator.or_, tests)
+        with function.returning_if([left] if width > 1 else tests):
             (heights + offset).store(value)
-            builder.store(following, cursor.pointer)
-            builder.store(left.mask(), (cursor + 1).pointer)
-        return state
+            report(following, left.mask(), lowered.where(left, high) if width > 1 else high)
+        return [lowered, *state]
 
     first = builder.load(cursor.pointer)
-    stepping.function.repeat(BLOCK * width, width, step, stepping.load(first), first)
-    builder.store(INT64(BLOCK * width), cursor.pointer)
-    builder.store(INT64(0), (cursor + 1).pointer)
+    carried = [(bounds + width).load(width), *stepping.load(first)]
+    high, *_ = function.repeat(BLOCK * width, width, step, carried, first)
+    report(INT64(BLOCK * width), INT64(0), high)
     return stepping.function.compile()
 
 

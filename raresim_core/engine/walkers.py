@@ -69,7 +69,8 @@ def make_walkers(chain: Chain, width: int, strides: bool = False) -> tuple[Walke
     height, unstable = compile_probe(chain.height), compile_probe(chain.unstable)
     layout = trace_layout(chain.updates, width)
     if strides:
-        step, observe = compile_stride(chain.updates, chain.normals, chain.height, width), height
+        step = compile_stride(chain.updates, chain.normals, chain.height, width, chain.ratchets)
+        observe = height
     else:
         step = compile_step(chain.updates, chain.normals, width)
         observe = compile_observe(chain.height, layout)

@@ -53,7 +53,7 @@ class Splitting(ParticleAlgorithm):
         at_start = float(np.nan_to_num(problem.evaluate(score, problem.model.start)))
         rise = node("-", score, setting("first score", at_start))
         spacing = setting("spacing", problem.model.epsilon * math.log(problem.method.split))
-        return path_chain(problem, node("/", rise, spacing))
+        return path_chain(problem, node("/", rise, spacing))._replace(ratchets=self.kills)
 
     def run_kernel(self) -> None:
         _restart(self.swarm, self.problem.method.split)

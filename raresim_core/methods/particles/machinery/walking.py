@@ -1,4 +1,4 @@
-"""The scheduling of lanes: step every particle until one leaves its region, and hand that one back.
+"""The scheduling of lanes: step every particle until one splits or ends, and hand that one back.
 
 A kernel loops over `next_crossing`, and so says only what happens at a threshold or at an end.
 """
@@ -57,12 +57,14 @@ def _begin_block(swarm: Swarm) -> bool:
     swarm.budget[0] -= 1
     busy = False
     for index in range(len(lanes)):
-        if lanes[index].doing == FREE:
+        is_new = lanes[index].doing == FREE
+        if is_new:
             _begin_run(swarm, index)
         if lanes[index].doing == WALKING:
             _check_limits(swarm, index)
         busy |= lanes[index].doing in (WALKING, FREE)
-        _set_bounds(swarm, index)
+        if is_new or lanes[index].doing != WALKING:
+            _set_bounds(swarm, index)
     if not busy:
         return False
     for row in range(len(walkers.start)):
@@ -94,6 +96,8 @@ def _next_in_block(swarm: Swarm) -> int:
         index = trailing_zeros(cursor[1])
         cursor[1] &= cursor[1] - 1
         height, step = height_of(swarm, index), step_of(swarm)
+        if not len(swarm.trail.rows):  # on its way it may have fallen below some thresholds
+            swarm.runs.lanes[index].region = int(swarm.bounds[1, index]) - 1
         if abs(height) < math.inf:
             return index
         if math.isnan(height):
@@ -140,5 +144,5 @@ def _set_bounds(swarm: Swarm, index: int) -> None:
     if lane.doing != WALKING:
         swarm.bounds[0, index] = math.nan
         return
-    swarm.bounds[0, index] = lane.region if swarm.kills and lane.region > 0 else LOWEST
+    swarm.bounds[0, index] = lane.floor if swarm.kills and lane.floor > 0 else LOWEST
     swarm.bounds[1, index] = LOWEST if len(swarm.trail.rows) else lane.region + 1
