@@ -8,7 +8,7 @@ window.plots = Object.assign(window.plots ?? {}, {
     const heading = (axis) => (axis.tags[0] ?? "") + (axis.axis_label || "level")
     const rows = [["series", heading(plot.below[0]), heading(plot.left[0]), "value"].map(text)]
     for (const { name, x, y, image, dw, dh, value, text: words } of this.layers(plot)) {
-      if (words != null || name == "handles") continue
+      if (words != null || name == "handles" || name == "current level") continue
       const add = (...numbers) => rows.push([text(name), ...numbers.map(number)])
       if (image == null) x.forEach((_, i) => add(x[i], y[i], value?.[i]))
       else if (image.length) {

@@ -134,8 +134,22 @@ window.plots = Object.assign(window.plots ?? {}, {
       font: 12px/1.35 Roboto, sans-serif; white-space: pre; color: white; background: #1b2430d9`
   },
 
+  // An upright line at x through every plot on this range. With no x, none.
+  showCursor(range, x) {
+    this.cursor ??= document.body.appendChild(document.createElement("div"))
+    const views = x == null ? [] : [...Bokeh.index.all_views()].filter((one) => one.canvas_view && one.model.x_range == range)
+    const lines = views.filter((view) => view.el.offsetWidth).map(({ canvas_view, frame }) => {
+      const canvas = canvas_view.el.getBoundingClientRect(), line = raresim.element("div", { className: "cursor" })
+      const [left, top] = [canvas.left + frame.x_scale.compute(x), canvas.top + frame.bbox.top]
+      Object.assign(line.style, { left: `${left}px`, top: `${top}px`, height: `${frame.bbox.height}px` })
+      return line
+    })
+    this.cursor.replaceChildren(...lines)
+  },
+
   // A finger scrolls the page, unless it is on a handle.
   press(event) {
+    this.showCursor()
     const found = event.button == 0 && this.under(event), handle = found && this.handleAt(found)
     if (found && (handle != null || event.pointerType != "touch")) this.drag = { ...found, handle, hasMoved: false }
   },
@@ -192,4 +206,5 @@ for (const [name, listener] of Object.entries({
   dblclick: (event) => plots.under(event) && plots.home(plots.under(event).plot),
 }))
   document.addEventListener(name, listener, { passive: false }) // after Bokeh's own, which reset the cursor
+document.addEventListener("scroll", () => plots.showCursor(), true)
 document.documentElement.addEventListener("pointerleave", () => plots.read(null))

@@ -102,6 +102,8 @@ def test_pointing_and_dragging(visitor):
     visitor.sees("p̂ =")
     visitor.page.mouse.move(*visitor.pixel("Loss", 0.5, 0.01), steps=3)
     visitor.until(lambda: max(visitor.data("lit level") or [0]) == pytest.approx(0.5, abs=0.02))
+    lines = visitor.page.locator(".cursor").evaluate_all("all => all.map((one) => one.offsetLeft)")
+    assert lines == pytest.approx([visitor.pixel("Loss", 0.5, 0.01)[0]] * 3, abs=2)
     visitor.page.mouse.move(*visitor.pixel("Genealogy", 1.0, 0.5), steps=3)
     visitor.until(lambda: visitor.data("picked path"))
 

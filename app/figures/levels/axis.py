@@ -1,16 +1,20 @@
 """The level axis and the cursor that three plots share."""
 
 from collections.abc import Collection
+from functools import cached_property
 from typing import NamedTuple
 
-from bokeh.models import CustomJS, Range1d, Spacer, Span
+from bokeh.models import CustomJS, Range1d, Spacer
 
 from ..figure import Figure, set_span
+from ..layers import Layer, Look
 
-# The line follows the pointer in the browser. The server hears of it at most every 50 ms.
+ROOM_TO_PAN = 10  # heights of a plot
+
+# The server hears of the pointer at most every 50 ms.
 _POINT = """
 const inside = cb_obj.event_name != "mouseleave" && cb_obj.x >= range.start && cb_obj.x <= range.end
-for (const line of lines) line.setv({location: inside ? cb_obj.x : null}, {sync: false})
+plots.showCursor(range, inside ? cb_obj.x : null)
 pointer._latest = inside ? [cb_obj.x, cb_obj.y, cb_obj.origin.name] : []
 pointer._timer ??= setTimeout(() => { pointer._timer = null; pointer.tags = pointer._latest }, 50)
 """
@@ -26,7 +30,8 @@ class LevelAxis:
     def __init__(self) -> None:
         self.range, self.pointer = Range1d(0, 1), Spacer(name="pointer")
         self._figures: list[LevelFigure] = []
-        self._follow = CustomJS(code=_POINT)
+        self._follow = CustomJS(args={"pointer": self.pointer, "range": self.range}, code=_POINT)
+        self.level: float | None = None  # the one that is marked
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -45,8 +50,6 @@ class LevelAxis:
 
     def join(self, *figures: "LevelFigure") -> None:
         self._figures += figures
-        lines = [one.cursor for one in self._figures]
-        self._follow.args = {"lines": lines, "pointer": self.pointer, "range": self.range}
         for figure in figures:
             for event in ("mousemove", "mouseleave", "tap"):
                 figure.canvas.js_on_event(event, self._follow)
@@ -57,24 +60,34 @@ class LevelAxis:
             figure.x_axis.axis_label = "level l of the score ξ" if figure is stacked[-1] else ""
 
     def mark(self, level: float | None) -> None:
-        for figure in self._figures:
-            figure.current.location = level
+        self.level = level
 
 
 class LevelFigure(Figure):
+    grid_lines = "y"
+
     def __init__(self, axis: LevelAxis, title: str, meaning: str, y_label: str) -> None:
-        self.axis = axis
-        self.current = Span(dimension="height", level="overlay")
-        self.cursor = Span(dimension="height", level="overlay", line_alpha=0.6)
         super().__init__(title, meaning, "", y_label, axis.range)
+        self.axis = axis
         self.y_axis.ticker.desired_num_ticks = 4
-        self.canvas.center += [self.current, self.cursor]
+
+    @cached_property
+    def _current(self) -> Layer:
+        """It is made last, so that it lies on top."""
+        return self.line("current level", Look("level"))
 
     def paint(self) -> None:
         """The borders are the same for all, so that their levels stand above each other."""
         super().paint()
-        self.current.update(line_color=self.color("level"), line_width=1.5 * self.zoom)
-        self.cursor.update(line_color=self.color("ink"), line_width=self.zoom)
         self.canvas.update(
             min_border_left=round(58 * self.zoom), min_border_right=round(38 * self.zoom)
         )
+
+    def send(self) -> bool:
+        if (level := self.axis.level) is None:
+            self._current.put()
+        else:
+            low, high = self.canvas.y_range.start, self.canvas.y_range.end
+            reach = ROOM_TO_PAN * (high - low)
+            self._current.put([level, level], [low - reach, high + reach])
+        return super().send()

@@ -37,7 +37,7 @@ def _sample(entries: np.ndarray, most: int) -> np.ndarray:
 
 
 class GenealogyFigure(LevelFigure):
-    grid_lines = "x"
+    grid_lines = ""
 
     def __init__(self, axis: LevelAxis) -> None:
         meaning = (

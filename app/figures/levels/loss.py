@@ -68,9 +68,9 @@ class LossFigure(LevelFigure):
         super().__init__(axis, title, meaning, "variance" if shares else "Loss")
         self.under = self.area("ideal" if shares else "Loss_U", Look("blue", 0, 0.7))
         self.over = self.area("excess" if shares else "Loss_O", Look("orange", 0, 0.7))
-        self.curve = self.line("variance" if shares else "loss", Look("ink"), level="glyph")
-        self.peak = self.dots("critical level", Look("ink", 9))
-        self.expect(self.under.sheet, self.curve.sheet, self.peak.sheet, self.labels)
+        self.curve = self.line("variance" if shares else "loss", Look("ink"))
+        self._peak: tuple[float, float] | None = None
+        self.expect(self.under.sheet, self.curve.sheet, self.labels)
         self._flat = ""  # what stands over a curve that has no peak
 
     def clear(self, notice: str = "") -> None:
@@ -78,7 +78,7 @@ class LossFigure(LevelFigure):
         self.labels.put("peak")
         if notice:
             self.explain()
-        self._flat = ""
+        self._peak, self._flat = None, ""
 
     def _fill(self, levels: np.ndarray, under: np.ndarray, total: np.ndarray, top: float) -> None:
         self.clear()
@@ -121,7 +121,7 @@ class LossFigure(LevelFigure):
         self.name_peak()
 
     def _mark_peak(self, levels: np.ndarray, loss: np.ndarray) -> None:
-        self.peak.put([levels[loss.argmax()]], [loss.max()])
+        self._peak = float(levels[loss.argmax()]), float(loss.max())
         self.name_peak()
 
     def name_peak(self) -> None:
@@ -129,7 +129,9 @@ class LossFigure(LevelFigure):
         if self._flat:
             middle = float(np.mean(self.axis.ends)), self.canvas.y_range.end / 2
             self.labels.put("peak", Label(self._flat, *middle))
-        for level, height in zip(self.peak.data["x"], self.peak.data["y"], strict=True):
+        elif self._peak is not None:
+            level, height = self._peak
             text = f"worst at {level:.3g}".replace("-", "−")
             side = -1 if level > np.mean(self.axis.ends) else 1
-            self.labels.put("peak", Label(text, level, 1.15 * height, side=side))
+            name = Label(text, level, height, side=side, rise=1)
+            self.labels.put("peak", Label("●", level, height), name)
