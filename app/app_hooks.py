@@ -5,6 +5,7 @@ import threading
 
 from bokeh.server.contexts import BokehServerContext
 from bokeh.settings import settings
+from numba.core.compiler_lock import global_compiler_lock
 from panel.io.server import RootHandler
 from tornado.web import RequestHandler
 
@@ -22,9 +23,10 @@ OTHERS = ("ou-exit", "franz")  # one for each further kernel
 
 def _warm_up() -> None:
     problem = load_preset("maier-stein")
-    run = watch(problem, 1)
-    run.advance(1)
-    Playback(run).warm_up()
+    with global_compiler_lock:  # or a visitor's Loss would be compiled before anything moves
+        run = watch(problem, 1)
+        run.advance(1)
+        Playback(run).warm_up()
     for nodes in (results.QUICK_NODES, results.FINE_NODES):
         shared_loss(problem, nodes)
     gc.collect()

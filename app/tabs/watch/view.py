@@ -26,7 +26,7 @@ SIDE_SECONDS = 0.2  # the plots on the right change slowly, and are redrawn less
 
 class Words(NamedTuple):
     headline: str = "Starting…"
-    detail: str = "The first run of an algorithm compiles it, once."
+    detail: str = "Compiling takes some seconds, the first time only."
     note: str = ""
     tone: str | None = None
     verdict: Verdict = Verdict()
