@@ -28,7 +28,7 @@ ROUNDS = int(os.environ.get("ROUNDS", "5"))
 
 
 def installed(source, folder):
-    for package in ("raresim_core", "app"):
+    for package in ("raresim_core", "app", "assets"):
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(Path(source) / package, folder / package, ignore=ignore)
     compileall.compile_dir(folder, quiet=2)
@@ -66,6 +66,7 @@ def picture(copy, cache, browser):
         visitor = Visitor(browser, f"http://localhost:{port}/")
         visitor.until(lambda: visitor.wait(0.1) or visitor.data("progression")[1:])
         found = time.perf_counter() - began, sum(server.cpu_times()[:2])
+        visitor.until(lambda: visitor.data("loss"))  # so that the next start is truly warm
         visitor.page.context.close()
         return found
     finally:
