@@ -8,6 +8,8 @@ import pytest
 import raresim_core as rs
 from raresim_core.methods.replicas.machinery.basin import basin_of
 from raresim_core.running.ensemble import Ensemble
+from raresim_core.scores.learning.effort import Effort
+from raresim_core.scores.learning.learner import Learner
 from raresim_core.scores.preparing import prepared
 from raresim_core.scores.replays import watch
 from tests import exact
@@ -85,18 +87,23 @@ def test_a_rate_in_other_units_is_the_same_run():
 
 
 def test_a_score_is_learned_alike_in_any_unit_of_time():
-    """With 3 replicas in 100 passing each stair, some pilots die out, and those teach too."""
+    """With 3 replicas in 100 passing each stair, some pilots die out, and those teach too.
 
-    def learned(unit):
+    Only the first round can be compared: after it, rounding sends the pilots different ways.
+    """
+
+    def first_and_last(unit):
         jumps = f"1: {unit}; -1: {30 * unit}*min(n, 1)"
         model = {"variables": "n", "dynamics": "jump", "jumps": jumps, "start": 0}
-        return rs.run(transition(model, "n <= 0", "n >= 5", "learned"), seed=1).problem
+        problem, stages = prepared(transition(model, "n <= 0", "n >= 5", "n")), []
+        learner = Learner(problem, 1, Effort(progress=stages.append))
+        fits = [learner.learn(), next(stage.problem for stage in stages if stage.round == 1)]
+        assert not all(run.pedigree.has_arrived.any() for run in learner.firsts[0].runs)
+        return [fit.evaluate(fit.formulas.score, np.arange(1.0, 5)[:, None]) for fit in fits[::-1]]
 
-    slow, quick = learned(1.0), learned(2.0**40)
-    states = np.arange(1.0, 5)[:, None]
-    scores = [one.evaluate(one.formulas.score, states) for one in (slow, quick)]
-    assert scores[0] == pytest.approx(scores[1], abs=0.05)
-    assert np.diff(scores[0]) == pytest.approx(math.log(30), abs=0.7)
+    (slow_first, slow_last), (quick_first, quick_last) = map(first_and_last, (1.0, 2.0**40))
+    assert slow_first == pytest.approx(quick_first, abs=0.05)
+    assert np.diff([slow_last, quick_last]) == pytest.approx(math.log(30), abs=0.7)
 
 
 def test_a_rotor_with_inertia_agrees_with_its_generator():
