@@ -12,7 +12,7 @@ from numba.core.codegen import CodeLibrary, CPUCodegen, JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import PassManager
 
-from .vectors import host_machine
+from .machine import host_machine
 
 _log = logging.getLogger(__name__)
 # These serve what a routine does not have: inner functions, `with`, and sums of whole arrays.

@@ -16,6 +16,7 @@ from llvmlite import ir
 from ..problem.formula import Node, node
 from ..problem.formula.tree import walk
 from .chain import LARGEST_SCORE
+from .machine import strip_width
 from .site_loops import SPAN, SiteLoops
 from .vectors import DOUBLE, FLOAT, INT64, Array, Compiled, Function, Vector
 
@@ -214,28 +215,35 @@ def compile_observe(height: Node, layout: Layout) -> Compiled:
     """
     function = Function(DOUBLE, DOUBLE, DOUBLE, DOUBLE, INT64)
     trace, constants, heights, bests, marks = function.arrays
-    calls_a_function = any(part.op == "call" for part in walk([height]))
     width = span = layout.width
-    if not layout.rows:
-        span = max(width, 32 if calls_a_function else SPAN)  # a call pays off over many points
+    if any(part.op == "call" for part in walk([height])) and not layout.rows:
+        span = max(width, 32)  # a call pays off over many points
+    elif not layout.rows:
+        span = min(max(width, SPAN), strip_width())
+    strip, steps = min(width, span), max(span // width, 1)  # a vector's lanes, and its steps
     fixed = _constants([height], constants, span)
 
-    def observe(offset: ir.Value, carried: list[Vector]) -> list[Vector]:
-        place = partial(layout.place, trace, offset=function.builder.add(offset, INT64(width)))
-        state = {word: place(row).load(span) for word, row in _used([height], "s")}
-        loops = SiteLoops(function, fixed | state, _fields([height], "s", place), constants)
-        [value] = loops.lower([height])
-        (heights + offset).store(value)
-        best, bit, mark = carried
-        is_quiet = value.compare("<=", best) & value.compare(">", -math.inf)
-        return [best.at_least(value), bit << span // width, (mark | bit).where(is_quiet, mark)]
+    def observe_strip(first: ir.Value, _: list[Vector]) -> list[Vector]:
+        def observe(offset: ir.Value, carried: list[Vector]) -> list[Vector]:
+            after = function.builder.add(offset, INT64(width))
+            place = partial(layout.place, trace + first, offset=after)
+            state = {word: place(row).load(span) for word, row in _used([height], "s")}
+            loops = SiteLoops(function, fixed | state, _fields([height], "s", place), constants)
+            [value] = loops.lower([height])
+            (heights + first + offset).store(value)
+            best, bit, mark = carried
+            is_quiet = value.compare("<=", best) & value.compare(">", -math.inf)
+            return [best.at_least(value), bit << steps, (mark | bit).where(is_quiet, mark)]
 
-    best = bests.load(width).pick([place % width for place in range(span)])
-    bit = function.integers([1 << place // width for place in range(span)])
-    *_, mark = function.repeat(BLOCK * width, span, observe, [best, bit, bit.like(0)])
-    while mark.width > width:
-        mark = operator.or_(*mark.halves())
-    marks.store(mark)
+        best = (bests + first).load(strip).pick([place % strip for place in range(span)])
+        bit = function.integers([1 << place // strip for place in range(span)])
+        *_, mark = function.repeat(BLOCK * width, steps * width, observe, [best, bit, bit.like(0)])
+        while mark.width > strip:
+            mark = operator.or_(*mark.halves())
+        (marks + first).store(mark)
+        return []
+
+    function.repeat(width, strip, observe_strip)
     return function.compile()
 
 

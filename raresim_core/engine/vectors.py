@@ -8,6 +8,8 @@ from contextlib import contextmanager
 
 from llvmlite import binding, ir
 
+from .machine import host_machine
+
 DOUBLE, FLOAT, INT64, INT32 = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32)
 
 
@@ -232,17 +234,6 @@ class Array:
             self.builder.bitcast(self.pointer, vector.value.type.as_pointer()),
             align=1,
         )
-
-
-def host_machine() -> binding.TargetMachine:
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    return binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-        cpu=binding.get_host_cpu_name(),
-        features=binding.get_host_cpu_features().flatten(),
-        opt=2,
-        jit=True,
-    )
 
 
 class Compiled:
