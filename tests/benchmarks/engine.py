@@ -24,7 +24,7 @@ from raresim_core.running.ensemble import Ensemble
 from raresim_core.scores.preparing import prepared
 from tests.benchmarks.report import show
 
-ROUNDS = 5  # the two sides take turns, since a shared machine's speed wanders
+ROUNDS = 11  # the two sides take turns, since a shared machine's speed wanders
 
 
 def in_c(folder, flags, problem, runs):

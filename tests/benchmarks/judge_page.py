@@ -16,14 +16,14 @@ import raresim_core as rs
 from tests.benchmarks.report import show
 from tests.browser.driver import Visitor, launch, serving
 
-ROUNDS = 3
+ROUNDS = 5
 GRADE = re.compile("(Good|Fair|Poor) score")
 
 
 def one_round(visitor, problem):
     visitor.pick("Example", "Double well")
     visitor.sees("loses nothing")
-    visitor.sees("times the ideal")
+    visitor.sees("the ideal, so")
     content = problem.to_toml().encode()
     began = time.monotonic()
     visitor.upload("Open", {"name": "p.toml", "mimeType": "text/plain", "buffer": content})

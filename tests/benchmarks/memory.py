@@ -25,6 +25,8 @@ for attempt in (
     lambda: well.replace(variables=[f"x{n}" for n in range(10**5)]),
     lambda: well.replace(score=bomb.getvalue()),
     lambda: well.replace(score=b"1,2\\n" * 6_000_000),
+    lambda: well.replace(score=b"1," * 12_000_000),
+    lambda: well.replace(score=(b"1 " * 3000 + b"\\n") * 3000),
     lambda: rs.loads("a = " + "[" * 500_000),
     lambda: rs.loads("#" * 10**7),
     lambda: rs.load("/dev/zero"),

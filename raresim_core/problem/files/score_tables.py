@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 from typing import IO
 
 import numpy as np
@@ -24,6 +25,9 @@ from .encodings import decoded
 Source = Table | np.ndarray | os.PathLike | bytes
 
 MAX_BYTES = 25_000_000
+# A CSV past these is refused before its cells are read. They leave room for headers and comments.
+MOST_LINES, MOST_CELLS = MAX_VALUES + 20, 2 * MAX_VALUES
+WIDE = 100  # with more columns it is a grid, in which nearly every cell is a value
 SUFFIXES = (".csv", ".tsv", ".txt", ".npy", ".npz")
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "inf", "-inf")
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's error
@@ -197,16 +201,21 @@ def _from_points(rows: np.ndarray, variables: Sequence[str]) -> Table:
     return _on_axes(values, list(axes), variables)
 
 
+def _is_mostly_digits(line: str) -> bool:
+    return len(re.findall(r"\d", line)) > len(line) / 4
+
+
 def _cells(text: str) -> list[list[str]]:
-    lines = [line for line in text.split("\n") if line.strip(' \t,;"\xa0')]
-    if len(lines) > MAX_VALUES + 20:
-        require_size(len(lines))
-    sample = next(
-        (line for line in reversed(lines) if len(re.findall(r"\d", line)) > len(line) / 4), ""
-    )
+    filled = (line for line in io.StringIO(text) if line.strip(' \t\n,;"\xa0'))
+    lines = [line.removesuffix("\n") for line in islice(filled, MOST_LINES + 1)]
+    sample = next((line for line in reversed(lines) if _is_mostly_digits(line[:1000])), "")
     marks = [mark for mark in ";\t|," if mark in sample]
-    if marks[:1] == [","] and re.search(r"\d +[-+\d]", sample):
+    if marks[:1] == [","] and re.search(r"\d +[-+\d]", sample[:1000]):
         marks = []  # decimal commas between spaces
+    columns = len(sample.rstrip(' \t,;|"').split(marks[0] if marks else None, MOST_CELLS))
+    if len(lines) > MOST_LINES or (columns > WIDE and columns * len(lines) > MOST_CELLS):
+        message = f"The table has over {MAX_VALUES:,} values. Thin it to at most that many."
+        raise ProblemError("", message)
     try:
         rows = (
             csv.reader(lines, delimiter=marks[0], skipinitialspace=True)
