@@ -16,6 +16,7 @@ from .learning.trials import Trial, trial
 
 RUNS = 48
 ALIKE = 1.4  # works that differ by less are within the trials' errors
+REMATCH = 4  # times as many runs
 
 
 class Contest:
@@ -103,7 +104,25 @@ class Contest:
             self.trials[-1] = best
         return self.trials[-1]
 
+    def rematch(self) -> Trial:
+        """The first and the last score again, on more runs. Returns the last one's trial.
+
+        They share their seed, so two scores that rank all states alike come out the same.
+        """
+        seed = next(self.learner.seeds)
+        again = [
+            self._trial(one.problem, "both scores again", seed, REMATCH)
+            for one in (self.first, self.trials[-1])
+        ]
+        if all(one.variance < math.inf for one in again):
+            self.trials[0], self.trials[-1] = again
+        return self.trials[-1]
+
     def _enter(self, problem: Problem, title: str) -> Trial:
+        self.trials.append(self._trial(problem, title, next(self.learner.seeds)))
+        return self.trials[-1]
+
+    def _trial(self, problem: Problem, title: str, seed: int, times: int = 1) -> Trial:
         meter = self.learner.meter
         meter.begin(f"Trying {title}", meter.stage.share + (1 - meter.stage.share) / 4)
         if self._has_levels:
@@ -114,9 +133,7 @@ class Contest:
                 algorithm_for(problem).prepare(problem),
                 algorithm_of(problem).usual_runs,
             )
-        work = SHARE / 2 * meter.effort.budget
-        self.trials.append(trial(problem, next(self.learner.seeds), runs, work, meter))
-        return self.trials[-1]
+        return trial(problem, seed, times * runs, SHARE / 2 * meter.effort.budget, meter)
 
     def as_asked(self, one: Trial) -> Problem:
         """The problem, with its own algorithm and settings, and that trial's score."""

@@ -22,6 +22,7 @@ from .tuning import OnBetter, Trials, tuned
 
 GOALS = ("loss", "variance")
 CLEARLY = 0.85  # of a variance; one that falls less may be the same
+SURELY = 0.4  # and one that falls less than this may have been lucky in a single trial
 
 
 class Improvement(NamedTuple):
@@ -118,7 +119,13 @@ def improve_by_learning(
         first = as_splitting(first)
     contest = Contest(first, seed, effort)
     best = contest.enter_learned()
-    if best is None or not contest.variance(best) < CLEARLY * contest.variance(contest.first):
+
+    def falls_to(share: float) -> bool:
+        return best is not None and contest.variance(best) < share * contest.variance(contest.first)
+
+    if falls_to(CLEARLY) and not falls_to(SURELY):
+        best = contest.rematch()
+    if best is None or not falls_to(CLEARLY):
         best = contest.first
     choice = choice_of(contest, best)
     before, after = contest.variance(contest.first), contest.variance(best)

@@ -11,6 +11,20 @@ from raresim_core.scores.learning.effort import Effort
 from raresim_core.theory.committor.solution import committor_on
 from raresim_core.theory.committor.variance import Entrances
 
+QUEUE = """
+[model]
+variables = ["waiting"]
+dynamics = "jump"
+jumps = "1: 90; -1: 150*min(waiting, 1)"
+start = [0]
+[event]
+kind = "transition"
+avoid = "waiting <= 0"
+target = "waiting >= 40"
+[method]
+score = "waiting"
+"""
+
 
 def test_a_score_that_ignores_a_variable():
     found = assess(rs.load("duffing"), quick=True)
@@ -71,6 +85,17 @@ def test_improve_leaves_a_perfect_score():
     found = rs.improve(rs.load("drifted-walk"), learn=True)
     assert found.problem == found.original
     assert found.describe().startswith("No better score was learned")
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_improve_takes_no_lucky_trial_for_a_gain(seed):
+    """In one variable, all rising scores give the same runs."""
+    found = rs.improve(rs.loads(QUEUE), seed=seed)
+    assert found.problem == found.original
+
+
+def test_a_perfect_score_loses_exactly_nothing():
+    assert set(assess(rs.loads(QUEUE), quick=True).loss) == {0.0}
 
 
 def test_a_score_whose_runs_look_clean_is_graded_by_what_they_have_not_met():
