@@ -45,11 +45,12 @@ def judge(
         return
     assessment = report.assessment
     if assessment and (shares := assessment.shares):
+        epsilon = assessment.problem.model.epsilon
         columns = {
             "from level": shares.levels[:-1],
             "variance": shares.parts,
             "ideal": shares.ideal,
-            "Loss at this ε": assessment.loss,
+            "Loss at this ε": (assessment.loss / epsilon).round(3) * epsilon,  # the rest is noise
         }
         print_paragraph("By level, from the learned committor:")
         print_columns(columns, most=24)

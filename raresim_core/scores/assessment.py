@@ -186,7 +186,6 @@ def assess(
         or with_replicas(own.variance, REPLICAS, replicas) > replicas / 2
     )
     is_flawed = found is not None and _excess(variance, best) >= GOOD
-    logs = np.log(found.second_moments if found else np.empty(0))
     return Assessment(
         problem=problem,
         variance=variance,
@@ -195,7 +194,7 @@ def assess(
         learned=learner.learned,
         shares=found.shares if found else None,
         levels=(found.shares.levels[1:] + found.shares.levels[:-1]) / 2 if found else np.empty(0),
-        loss=problem.model.epsilon * logs.round(9) + 0.0,  # so that no loss is 0, not ±10⁻¹⁵
+        loss=problem.model.epsilon * np.log(found.second_moments if found else np.empty(0)),
         visited=_visited(problem, found),
         misses=misses(problem, found) if found and is_flawed else [],
         remark=disagreement(learner.firsts),

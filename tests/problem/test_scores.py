@@ -81,9 +81,9 @@ def test_tables_as_people_save_them(name):
         (saved(np.save, np.array([{}, {}])), "not real numbers"),
         (saved(np.save, VALUES)[:-9], "not a whole"),
         (saved(np.savez_compressed, np.zeros((600, 600))), "at most 300,000"),
-        pytest.param(b"1,2\n" * 400_000, "over 300,000 values", id="long"),
-        pytest.param(b"1," * 700_000, "over 300,000 values", id="wide"),
-        pytest.param((b"1 " * 800 + b"\n") * 800, "over 300,000 values", id="large"),
+        (b"1,2\n" * 400_000, "over 300,000 values"),
+        (b"1," * 700_000, "over 300,000 values"),
+        ((b"1 " * 800 + b"\n") * 800, "over 300,000 values"),
         ("", "no rows of numbers"),
         (LONG.replace("0.5,0.25,0.625", "0.5,0.25,0,625"), "longer than the header"),
         (
@@ -97,7 +97,7 @@ def test_tables_as_people_save_them(name):
             "Give the variables and one more",
         ),
     ],
-    ids=range(18),
+    ids=range(21),
 )
 def test_bad_tables_name_the_fault(content, words):
     with pytest.raises(rs.ProblemError) as refusal:

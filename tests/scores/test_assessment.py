@@ -94,10 +94,6 @@ def test_improve_takes_no_lucky_trial_for_a_gain(seed):
     assert found.problem == found.original
 
 
-def test_a_perfect_score_loses_exactly_nothing():
-    assert set(assess(rs.loads(QUEUE), quick=True).loss) == {0.0}
-
-
 def test_a_score_whose_runs_look_clean_is_graded_by_what_they_have_not_met():
     """With 1000 replicas they neither collapse nor vary much, and are mostly too low."""
     problem = rs.load("drifted-tail", epsilon=1 / 2, threshold_path="t")
