@@ -131,6 +131,13 @@ def test_every_command_speaks_to_programs_and_to_people(raresim, arguments, fiel
     assert words in " ".join(raresim(*arguments.split()).out.split())
 
 
+def test_a_perfect_score_has_a_loss_of_zero_and_not_of_rounding(raresim):
+    """With one count that moves by one, every rising score has the committor's level sets."""
+    _, _, *rows = raresim("judge", "disease-extinction").out.splitlines()
+    losses = [row.split(maxsplit=3)[3] for row in rows if row.startswith("  ")]
+    assert losses.count("0") > len(losses) / 2
+
+
 def test_the_papers_exact_values():
     exact_values = {(entry.table, entry.setting): entry.exact for entry in entries()}
     assert exact_values["1", "n = 40"] == pytest.approx(3.982866e-8, rel=1e-4)
