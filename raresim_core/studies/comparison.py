@@ -125,7 +125,7 @@ class Comparison:
             "95% interval": [_interval_cell(result) for result in results],
             "mean time": [_cell(result.mean_time) for result in results],
             "duration": [_cell(result.duration) for result in results],
-            "rel. variance": [_cell(result.relative_variance) for result in results],
+            "rel. variance": _variance_cells(results),
             "predicted": [_cell(variance) for variance in predicted],
             "ideal": [_cell(_ideal_variance(result)) for result in results],
             "extinct": [_extinct_cell(result) for result in results],
@@ -201,6 +201,16 @@ def _cell(number: float | None) -> str:
     if number is None:
         return "–"
     return readable(number, 3 if number < 1e3 else 2)
+
+
+def _variance_cells(results: Sequence[Result]) -> list[str]:
+    """Without replicas it is the variance of a whole run, which would pass for a far better one."""
+    sizes = [algorithm_of(result.problem).paths_a_run(result.problem) for result in results]
+    cells = [_cell(result.relative_variance) for result in results]
+    return [
+        f"{cell} (N = 1)" if size == 1 < max(sizes) and result.relative_variance else cell
+        for cell, size, result in zip(cells, sizes, results, strict=True)
+    ]
 
 
 def _estimate_cell(result: Result) -> str:

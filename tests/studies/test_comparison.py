@@ -22,6 +22,15 @@ def test_the_winner_is_named_only_when_the_data_can_tell():
         assert words in found.verdict
 
 
+def test_the_variance_of_a_whole_run_is_marked_beside_that_of_replicas():
+    def marked(*candidates):
+        heading, *rows = rs.compare(WELL, candidates, 4, 1).table()
+        return [row[heading.index("rel. variance")].endswith("(N = 1)") for row in rows]
+
+    assert marked("ams", "weighted-ensemble") == [False, True]
+    assert marked("weighted-ensemble", "weighted-ensemble; walkers=8") == [False, False]
+
+
 def test_apparent_bias_is_flagged_where_it_happens():
     rare = WELL.replace(epsilon=0.01)
     assert not rs.run(rare, 200, 1).skewed
