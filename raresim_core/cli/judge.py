@@ -109,7 +109,7 @@ def improve(
     if json:
         print_json(found.to_dict())
     else:
-        print_paragraph(found.describe())
+        print_paragraph(found.describe() + (" Add --learn to try." if found.is_poor else ""))
         if found.choice and found.problem != found.original:
             _print_learned(found, out)
 

@@ -23,6 +23,7 @@ from .tuning import OnBetter, Trials, tuned
 GOALS = ("loss", "variance")
 CLEARLY = 0.85  # of a variance; one that falls less may be the same
 SURELY = 0.4  # and one that falls less than this may have been lucky in a single trial
+STILL_POOR = "The score is still poor, and learning one may do better."
 
 
 class Improvement(NamedTuple):
@@ -37,6 +38,7 @@ class Improvement(NamedTuple):
             For a learned score it comes from runs, and is infinite if those failed.
         after: The same, with the better score.
         choice: If it was learned: the figures of the pilot runs.
+        is_poor: If it was tuned: whether Loss still rates the score as poor.
 
     Examples:
         >>> found = rs.improve(rs.load("headwind"))
@@ -51,6 +53,7 @@ class Improvement(NamedTuple):
     before: float
     after: float
     choice: Choice | None = None
+    is_poor: bool = False
 
     @property
     def work_before(self) -> float | None:
@@ -83,12 +86,14 @@ class Improvement(NamedTuple):
                 staying = f": the relative variance stays {readable(self.before, 2)}"
             return " ".join([f"No better score was learned{staying}.", *doubts])
         what = "sup Loss" if self.goal == "loss" else "the predicted relative variance"
+        remedy = f" {STILL_POOR}" if self.is_poor else ""
         if self.problem == self.original:
-            return f"No better score was found in this family: {what} stays {self.before:.3g}."
+            staying = f"{what} stays {self.before:.3g}"
+            return f"No better score was found in this family: {staying}.{remedy}"
         found = ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items())
         return (
             f"ξ = {self.problem.method.score} with {found} "
-            f"takes {what} from {self.before:.3g} to {self.after:.3g}."
+            f"takes {what} from {self.before:.3g} to {self.after:.3g}.{remedy}"
         )
 
     def to_dict(self) -> dict[str, object]:
@@ -98,6 +103,7 @@ class Improvement(NamedTuple):
             "parameters": self.parameters,
             "before": strict(self.before),
             "after": strict(self.after),
+            "is_poor": self.is_poor,
             "work_before": self.work_before,
             "work_after": self.work_after,
             **fields_of(self.choice),
@@ -141,8 +147,13 @@ def improve_by_tuning(
     on_better: OnBetter = lambda problem: None,
 ) -> Improvement:
     """The typed score with better parameters. Raises `NoTheory` where there is no grid."""
-    better, parameters, before, after = tuned(problem, goal, tune, progress, on_better)
-    return Improvement(problem, better, goal, parameters, before, after)
+    better, parameters, before, after, is_poor = tuned(problem, goal, tune, progress, on_better)
+    return Improvement(problem, better, goal, parameters, before, after, is_poor=is_poor)
+
+
+def is_stuck(found: Improvement) -> bool:
+    """A poor score has no parameters, and no added term helps, as on a plateau of sup Loss."""
+    return found.is_poor and not found.parameters
 
 
 def improve(
@@ -158,7 +169,8 @@ def improve(
 ) -> Improvement:
     """Find a better score: tune a typed one on a grid where `loss` applies, or else learn one.
 
-    A typed score that has no parameters gains linear and quadratic terms to tune.
+    A typed score that has no parameters gains linear and quadratic terms to tune. If it is poor and
+    none of them helps, a score is learned after all.
 
     Args:
         problem: Any problem that has paths.
@@ -210,7 +222,9 @@ def better_score(
         raise ProblemError("tune", "A learned score has no parameters to tune. Give only one.")
     if tune is not None or (_can_tune(problem) and not learn):
         try:
-            return improve_by_tuning(problem, goal, tune, progress)
+            found = improve_by_tuning(problem, goal, tune, progress)
+            if tune is not None or not is_stuck(found):
+                return found
         except NoTheory as error:
             if tune is not None or error.key == "model.window":
                 raise

@@ -13,10 +13,12 @@ from ..theory.cancelling import carry_on
 from ..theory.loss.curve import loss, rough_loss
 from ..theory.loss.sections import require_score
 from ..theory.quasipotential.window import costs_on
+from ..theory.requirements import NoTheory
 from .compass_search import compass_search
 from .prediction import parts_of, predict, variance_on
 
-NODES = 65
+NODES, FINER_NODES = 65, 129
+LEAST_GAIN = 0.01  # as a share; less may be the grid's error
 
 Trials = Callable[[int, float], object]  # hears how many there were, and the best value so far
 OnBetter = Callable[[Problem], object]  # hears each trial that beats all those before it
@@ -29,6 +31,7 @@ class Tuning(NamedTuple):
     parameters: dict[str, float]
     before: float
     after: float
+    is_poor: bool
 
 
 def _with_terms(problem: Problem, terms: dict[str, str], amounts: dict[str, float]) -> Problem:
@@ -101,8 +104,15 @@ def _rough_cost(problem: Problem, goal: str) -> float:
 
 def _measured(problem: Problem, goal: str) -> float:
     if goal == "loss":
-        return loss(problem, nodes=129).max_loss
+        return loss(problem, nodes=FINER_NODES).max_loss
     return predict(problem, nodes=193).relative_variance
+
+
+def _is_poor(problem: Problem) -> bool:
+    try:
+        return loss(problem, nodes=FINER_NODES).judgement.rating == "poor"
+    except NoTheory:  # a variance can be predicted for some problems that have no Loss
+        return False
 
 
 def _searched(
@@ -164,7 +174,7 @@ def tuned(
         better = _with_terms(problem, terms, found)
 
     before, after = _measured(problem, goal), _measured(better, goal)
-    if after >= before or not found:
-        unchanged = {name: problem.parameters[name] for name in own}
-        return Tuning(problem, unchanged, before, before)
-    return Tuning(better, found, before, after)
+    if after >= (1 - LEAST_GAIN) * before or not found:
+        better, after = problem, before
+        found = {name: problem.parameters[name] for name in own}
+    return Tuning(better, found, before, after, _is_poor(better))

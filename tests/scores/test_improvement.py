@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 import raresim_core as rs
@@ -38,3 +40,28 @@ def test_a_score_of_a_field_with_two_sites_is_tuned():
     found = rs.improve(rs.Problem({"model": model, "event": event, "method": method}))
     assert found.goal == "loss"
     assert found.after < found.before / 2
+
+
+def test_a_tuned_score_that_is_still_poor_says_so():
+    found = rs.improve(STEIN, score="y")
+    assert found.goal == "loss"
+    assert found.is_poor
+    assert "still poor" in found.describe()
+    assert not rs.improve(HEADWIND).is_poor
+
+
+def test_a_poor_score_that_no_term_helps_gives_way_to_a_learned_one():
+    model = {
+        "variables": ["gap", "gain"],
+        "potential": "(gap^2 - 1)^2 + 2*(gain - 0.4*gap^2)^2",
+        "epsilon": 0.08,
+        "dt": 0.005,
+        "start": [-0.8, 0.3],
+    }
+    event = {"avoid": "gap < -0.95", "target": "gap > 0.9"}
+    found = rs.improve(rs.Problem({"model": model, "event": event, "method": {"score": "gain"}}))
+    assert found.problem.score_name == "learned"
+    result = rs.run(found.problem, 40, seed=1)
+    exact = rs.predict(found.problem, score="committor").probability_at_dt
+    assert abs(result.estimate - exact) < 4 * result.standard_error
+    assert result.relative_variance < 3 * -math.log(exact)

@@ -10,7 +10,12 @@ import numpy as np
 
 import raresim_core as rs
 from raresim_core.problem.wording import readable
-from raresim_core.scores.improvement import improve_by_learning, improve_by_tuning
+from raresim_core.scores.improvement import (
+    STILL_POOR,
+    improve_by_learning,
+    improve_by_tuning,
+    is_stuck,
+)
 from raresim_core.scores.learning.effort import Stage
 from raresim_core.scores.prediction import QUICK_NODES
 
@@ -140,10 +145,10 @@ class Improver:
         self.levels, self._variances = MovingLevels(), []
         self.say("Starting…", share=0)
         if way == LEARN:
-            work, arguments = partial(self._learn, self.problem, seed), f"learn=True, seed={seed}"
+            work, argument = partial(self._learn, self.problem, seed), "learn=True"
         else:
-            work, arguments = partial(self._tune, self.problem, way), repr(way)
-        self.script = [f"print(rs.improve(problem, {arguments}).describe())"]
+            work, argument = partial(self._tune, self.problem, way, seed), repr(way)
+        self.script = [f"print(rs.improve(problem, {argument}, seed={seed}).describe())"]
         self._jobs.start("improve", work, lambda error: self.say(error.message, "error"))
 
     def _learn(self, problem: rs.Problem, seed: int, job: Job) -> None:
@@ -152,7 +157,7 @@ class Improver:
         gain = _gain((found.before, found.after), (found.work_before, found.work_after))
         job.post(self._offer, found, gain)
 
-    def _tune(self, problem: rs.Problem, goal: str, job: Job) -> None:
+    def _tune(self, problem: rs.Problem, goal: str, seed: int, job: Job) -> None:
         def progress(trials: int, best: float) -> None:
             job.checkpoint()
             text = f"Trying formulas near yours: {trials} so far…"
@@ -160,6 +165,9 @@ class Improver:
 
         moving = partial(job.post, self._move_to)
         found = improve_by_tuning(problem, goal, progress=progress, on_better=moving)
+        if is_stuck(found):
+            self._learn(problem, seed, job)
+            return
         job.post(self._offer, found, "")
         with suppress(rs.NoTheory):
             before, after = (
@@ -194,6 +202,10 @@ class Improver:
         values = "".join(f", {name} = {value:g}" for name, value in found.parameters.items())
         offer = f"{what}{values}: its levels are green. Apply makes it yours."
         doubts = " ".join(one.sentence for one in found.choice.reasons) if found.choice else ""
+        if found.is_poor:
+            doubts = STILL_POOR
         self.advice.write(
-            line("gain", gain, "success"), line("advice", offer), line("note", doubts, "warning")
+            line("gain", gain, "success"),
+            line("advice", offer),
+            line("note", doubts, "warning"),
         )
