@@ -19,12 +19,11 @@ from scipy import ndimage
 from ...problem import Problem
 from ...problem.formula import Node, derivative, node, number
 from ...problem.formula.algebra import dot
-from ...problem.geometry.frame import whole_turns
 from ...problem.geometry.lengths import even_margin
 from ...problem.score_table import Table
 from ..quasipotential.costs import landscape_key
-from ..quasipotential.grid import sides_touched, widened
-from ..quasipotential.window import window_for
+from ..quasipotential.grid import sides_touched
+from ..quasipotential.window import widened_for_noise
 from ..requirements import NoTheory, require_grid, require_hitting
 from .generator import Lattice, outflow, rates, solver, trapped
 
@@ -109,18 +108,11 @@ class Committor:
 )
 def _window(problem: Problem) -> np.ndarray:
     """That of the costs, which holds the paths as ε → 0, widened to hold them at this ε."""
-    window = trial = window_for(problem)
-    if problem.model.window is not None:
-        return window
-    for _ in range(6):
-        try:
-            sides = Committor(problem, ROUGH_NODES, window=trial).crowded_sides(EDGE_SHARE / 3)
-        except NoTheory:
-            break
-        window, trial = trial, whole_turns(problem, widened(trial, sides, 0.4))
-        if not sides.any():
-            break
-    return window
+
+    def crowded(window: np.ndarray) -> np.ndarray:
+        return Committor(problem, ROUGH_NODES, window=window).crowded_sides(EDGE_SHARE / 3)
+
+    return widened_for_noise(problem, crowded, share=0.4, tries=6)
 
 
 def filled_logs(values: np.ndarray) -> np.ndarray:

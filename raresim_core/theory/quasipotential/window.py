@@ -4,6 +4,7 @@ A path that leaves the window must pay to reach one of its sides. So once every 
 B does, the best path lies inside. The window is grown on a rough grid until that holds.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from threading import Condition
 from typing import NamedTuple
@@ -129,3 +130,21 @@ def costs_on(problem: Problem, nodes: int = NODES) -> Costs:
     require_hitting(problem)
     require_grid(problem)
     return _solved(as_race(problem), nodes)
+
+
+def widened_for_noise(
+    problem: Problem, crowded: Callable[[np.ndarray], np.ndarray], share: float, tries: int
+) -> np.ndarray:
+    """The window of the costs, with its `crowded` sides moved out by a share until none is."""
+    window = trial = window_for(problem)
+    if problem.model.window is not None:
+        return window
+    for _ in range(tries):
+        try:
+            sides = crowded(trial)
+        except NoTheory:
+            break
+        window, trial = trial, whole_turns(problem, widened(trial, sides, share))
+        if not sides.any():
+            break
+    return window

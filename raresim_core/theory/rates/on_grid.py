@@ -8,7 +8,6 @@ from cachetools import LRUCache, cached
 from scipy import sparse
 
 from ...problem import Problem
-from ...problem.geometry.frame import whole_turns
 from ...problem.score_table import Table
 from ..cancelling import carry_on
 from ..committor.generator import Lattice, rates
@@ -16,8 +15,8 @@ from ..committor.solution import NODES, ROUGH_NODES, filled_logs, receded
 from ..jumps.network import UNLIMITED, Network
 from ..jumps.passage import Passage
 from ..quasipotential.costs import landscape_key
-from ..quasipotential.grid import sides_touched, widened
-from ..quasipotential.window import window_for
+from ..quasipotential.grid import sides_touched
+from ..quasipotential.window import widened_for_noise
 from ..requirements import NoTheory, require_grid
 
 EDGE_SHARE = 0.01  # of a peak density: with more at the window's edge, that changes the rate
@@ -81,18 +80,11 @@ def solve(problem: Problem, window: np.ndarray, nodes: int, stepped: bool = Fals
 )
 def window_of(problem: Problem) -> np.ndarray:
     """That of the costs, widened to hold the basin and the paths at this ε."""
-    window = trial = window_for(problem)
-    if problem.model.window is not None:
-        return window
-    for _ in range(8):
-        try:
-            sides = solve(problem, trial, ROUGH_NODES).crowded_sides(EDGE_SHARE / 100)
-        except NoTheory:
-            break
-        window, trial = trial, whole_turns(problem, widened(trial, sides, 0.25))
-        if not sides.any():
-            break
-    return window
+
+    def crowded(window: np.ndarray) -> np.ndarray:
+        return solve(problem, window, ROUGH_NODES).crowded_sides(EDGE_SHARE / 100)
+
+    return widened_for_noise(problem, crowded, share=0.25, tries=8)
 
 
 @cached(
