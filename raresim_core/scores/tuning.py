@@ -10,7 +10,7 @@ import numpy as np
 from ..problem import Problem, ProblemError
 from ..problem.formula import derivative, names_in, parse, to_text
 from ..theory.cancelling import carry_on
-from ..theory.loss.curve import loss, rough_loss
+from ..theory.loss.curve import rough_loss, shared_loss
 from ..theory.loss.sections import require_score
 from ..theory.quasipotential.window import costs_on
 from ..theory.requirements import NoTheory
@@ -104,13 +104,13 @@ def _rough_cost(problem: Problem, goal: str) -> float:
 
 def _measured(problem: Problem, goal: str) -> float:
     if goal == "loss":
-        return loss(problem, nodes=FINER_NODES).max_loss
+        return shared_loss(problem, FINER_NODES).max_loss
     return predict(problem, nodes=193).relative_variance
 
 
 def _is_poor(problem: Problem) -> bool:
     try:
-        return loss(problem, nodes=FINER_NODES).judgement.rating == "poor"
+        return shared_loss(problem, FINER_NODES).judgement.rating == "poor"
     except NoTheory:  # a variance can be predicted for some problems that have no Loss
         return False
 
