@@ -145,10 +145,12 @@ class Improver:
         self.levels, self._variances = MovingLevels(), []
         self.say("Starting…", share=0)
         if way == LEARN:
-            work, argument = partial(self._learn, self.problem, seed), "learn=True"
+            work, arguments = partial(self._learn, self.problem, seed), "learn=True"
         else:
-            work, argument = partial(self._tune, self.problem, way, seed), repr(way)
-        self.script = [f"print(rs.improve(problem, {argument}, seed={seed}).describe())"]
+            work, arguments = partial(self._tune, self.problem, way, seed), repr(way)
+        if "seed" not in self.problem.parameters:  # or the call would change that parameter
+            arguments += f", seed={seed}"
+        self.script = [f"print(rs.improve(problem, {arguments}).describe())"]
         self._jobs.start("improve", work, lambda error: self.say(error.message, "error"))
 
     def _learn(self, problem: rs.Problem, seed: int, job: Job) -> None:
@@ -205,7 +207,5 @@ class Improver:
         if found.is_poor:
             doubts = STILL_POOR
         self.advice.write(
-            line("gain", gain, "success"),
-            line("advice", offer),
-            line("note", doubts, "warning"),
+            line("gain", gain, "success"), line("advice", offer), line("note", doubts, "warning")
         )
