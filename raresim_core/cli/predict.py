@@ -17,7 +17,7 @@ def predict(
         print_json(found.to_dict())
         return
     seconds = f" That is about {found.seconds():.2g} s on one core." if found.replicas else ""
-    print_paragraph(f"{problem.name}: {found.describe()}{seconds}")
+    print_paragraph(f"{problem.name}: {found.headline}{seconds}")
     if found.replicas and _is_predicted_by_levels(problem):
         print_paragraph(found.shares.describe())
     print_warnings(found.warnings)

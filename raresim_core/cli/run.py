@@ -64,13 +64,13 @@ def print_summary(result: "rs.Result") -> None:
     runs = counted(result.runs, "run")
     print_paragraph(f"{problem.name}: {runs} of {problem.method.algorithm}, seed {result.seed}")
     what = problem.kind.quantity(problem.event)
-    rows = [(what, result.describe() if result.status == "ok" else f"none: {result.status}")]
+    rows = [(what, result.headline if result.status == "ok" else f"none: {result.status}")]
     if result.log10_interval:
         rows.append(("95% interval", " to ".join(map(scientific, result.log10_interval))))
     elif result.interval:
         rows.append(("95% interval", " to ".join(map(readable, result.interval))))
     if result.limit is not None:
-        rows.append(("as dt → 0", result.limit.describe()))
+        rows.append(("as dt → 0", result.limit.headline))
     if result.mean_time is not None and result.duration is not None:
         rows.append(("mean time", with_interval(result.mean_time, result.mean_time_interval)))
         rows.append(("crossing lasts", with_interval(result.duration, result.duration_interval)))

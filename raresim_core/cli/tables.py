@@ -65,7 +65,7 @@ def _cells(entry: "Entry", result: "Result") -> list[str]:
         entry.setting,
         cell(entry.paper),
         cell(entry.exact),
-        result.describe(),
+        result.headline,
         f"{result.runs:,}",
         ", ".join(remarks),
     ]

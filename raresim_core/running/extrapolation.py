@@ -36,7 +36,8 @@ class Limit:
     estimates: tuple[float | None, ...]
     steps: int  # at all of them together
 
-    def describe(self) -> str:
+    @property
+    def headline(self) -> str:
         if self.estimate is None:
             return "no estimate"
         if self.log10_estimate is None:
@@ -46,6 +47,9 @@ class Limit:
         if self.relative_error is None:
             return value
         return f"{value} ± {readable(100 * self.relative_error, 2)}%"
+
+    def describe(self) -> str:
+        return self.headline
 
     def to_dict(self) -> dict[str, Any]:
         return strict(vars(self))

@@ -250,7 +250,8 @@ class Result:
         """A stable code for each of `warnings`."""
         return codes(self._reasons)
 
-    def describe(self) -> str:
+    @property
+    def headline(self) -> str:
         """The estimate and its error, as people read them."""
         if self.log_estimate is None:
             return "no estimate"
@@ -259,6 +260,10 @@ class Result:
         if self.relative_error is None:
             return value
         return f"{value} ± {readable(100 * self.relative_error, 2)}%"
+
+    def describe(self) -> str:
+        """`headline`, and then a line for each of `warnings`."""
+        return self.headline
 
     def to_dict(self) -> dict[str, Any]:
         """What `raresim run --json` prints."""

@@ -103,12 +103,17 @@ class Prediction:
         steps_taken = int(ensemble.batches[0].lanes["steps"].sum())
         return self.steps * ensemble.seconds / max(steps_taken, 1)
 
-    def describe(self) -> str:
+    @property
+    def headline(self) -> str:
         """The probability, the variance and the work, in words."""
         if self._theory is None:
             return self._describe_race()
         attempt = "" if math.isnan(self.steps) else f" In one attempt, {self._describe_race()}"
         return _describe_rate(self._theory) + attempt
+
+    def describe(self) -> str:
+        """`headline`, and then a line for each of `warnings`."""
+        return self.headline
 
     def _describe_race(self) -> str:
         return (

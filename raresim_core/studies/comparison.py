@@ -216,7 +216,7 @@ def _variance_cells(results: Sequence[Result]) -> list[str]:
 def _estimate_cell(result: Result) -> str:
     if result.status != "ok":
         return result.status
-    return f"{result.describe()} ⚠" if result.doubted else result.describe()
+    return f"{result.headline} ⚠" if result.doubted else result.headline
 
 
 def _interval_cell(result: Result) -> str:
