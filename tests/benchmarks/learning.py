@@ -50,7 +50,7 @@ def main():
         result, seconds = timed(rs.run, problem, seed=seed, until_error=ERROR, score="auto")
         shares.append(seconds / typed)
         print(
-            f"seed {seed}: auto gave {result.describe()} in {seconds:.1f} s, of which its "
+            f"seed {seed}: auto gave {result.headline} in {seconds:.1f} s, of which its "
             f"{result.runs} runs took {result.seconds:.1f} s, with a relative variance of "
             f"{result.relative_variance:.0f}; the typed score needs {typed:.0f} s",
             flush=True,

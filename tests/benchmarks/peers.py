@@ -21,7 +21,7 @@ PEERS = {"stochrare": ["stochrare", "scipy<1.12", "matplotlib"], "pyrevs": ["pyr
 if __name__ == "__main__":
     ours = rs.run(rs.load("double-well"), 2000, 1, threads=1)
     show("exact", exact.double_well(0.05))
-    show(f"raresim: {ours.describe()}", ours.seconds / ours.runs, "s a run")
+    show(f"raresim: {ours.headline}", ours.seconds / ours.runs, "s a run")
     for name, packages in PEERS.items():
         with tempfile.TemporaryDirectory() as folder:
             subprocess.run(

@@ -44,7 +44,7 @@ if __name__ == "__main__":
     rs.run(problem, 1, 0)
     began = time.process_time()
     ours = rs.run(problem, OUR_RUNS, 1, threads=1)
-    label = f"raresim: {ours.describe()}, and a run spreads by {ours.ratios.std():.0%}"
+    label = f"raresim: {ours.headline}, and a run spreads by {ours.ratios.std():.0%}"
     show(label, (time.process_time() - began) / OUR_RUNS, "s a run")
 
     given = SETTINGS | {"edges": problem.method.bins, "epsilon": problem.model.epsilon}

@@ -90,4 +90,4 @@ def test_auto_says_what_it_chose_and_can_be_cancelled(visitor):
     visitor.pick("Speed", "Flat out")
     result = rs.run(rs.load("tandem", score="auto"), seed=1)
     visitor.sees(result.choice.sentence)
-    visitor.sees(f"p̂ = {result.describe()}")
+    visitor.sees(f"p̂ = {result.headline}")

@@ -33,7 +33,7 @@ def test_a_rate_is_watched_judged_and_compared(visitor):
     for title, name in (("Count on", "crude"), ("Forward flux", "fms"), ("Adaptive", "ams")):
         visitor.pick("Algorithm", title)
         result = rs.run(problem, seed=1, algorithm=name)
-        visitor.sees(f"Rate k̂ = {result.describe()}")
+        visitor.sees(f"Rate k̂ = {result.headline}")
         visitor.sees(f"mean time {readable(result.mean_time)}; the crossing lasts")
     expect(visitor.page.get_by_text("probabilit").filter(visible=True)).to_have_count(0)
 

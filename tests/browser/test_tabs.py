@@ -90,7 +90,7 @@ def test_comparing_stopping_saving_and_replaying(visitor, tmp_path):
     visitor.page.mouse.click(*visitor.pixel("Every run", *place))
     visitor.pick("Speed", "Flat out")
     visitor.sees(
-        f"p̂ = {rs.Result(result.problem, 5, 1, result.rows[run : run + 1], 0.0).describe()}"
+        f"p̂ = {rs.Result(result.problem, 5, 1, result.rows[run : run + 1], 0.0).headline}"
     )
 
 
@@ -104,7 +104,7 @@ def test_extrapolating_in_dt(visitor):
     visitor.click("Extrapolate to dt → 0")
     visitor.sees(
         "As dt → 0 the estimates tend to "
-        + rs.run(problem, 100, 1, extrapolate=True).limit.describe()
+        + rs.run(problem, 100, 1, extrapolate=True).limit.headline
     )
 
 

@@ -49,7 +49,7 @@ def test_it_plays_pauses_steps_and_ends(visitor):
     visitor.sees("0 of 100 first paths")
     visitor.pick("Speed", "Flat out")
     visitor.click("Play")
-    visitor.sees(f"p̂ = {rs.run(rs.load('maier-stein'), seed=1).describe()}")
+    visitor.sees(f"p̂ = {rs.run(rs.load('maier-stein'), seed=1).headline}")
 
 
 def test_a_typed_potential_and_score_change_the_plots(visitor):
@@ -66,10 +66,10 @@ def test_a_typed_potential_and_score_change_the_plots(visitor):
     visitor.type("Noise ε", "0.05")
     visitor.pick("Speed", "Flat out")
     typed = rs.load("maier-stein", potential="(x^2 - 1)^2/4 + y^2", score="x", epsilon=0.05)
-    visitor.sees(f"p̂ = {rs.run(typed, seed=1).describe()}")
+    visitor.sees(f"p̂ = {rs.run(typed, seed=1).headline}")
     for title, name in (("Fixed-level", "fms"), ("Crude", "crude")):
         visitor.pick("Algorithm", title)
-        visitor.sees(f"p̂ = {rs.run(typed, seed=1, algorithm=name).describe()}")
+        visitor.sees(f"p̂ = {rs.run(typed, seed=1, algorithm=name).headline}")
 
 
 def test_errors_stand_under_their_fields_and_lose_nothing(visitor):
