@@ -119,7 +119,7 @@ class TemperingView(View):
         if not self.playback.at_end:
             return words
         if result.status == "ok":
-            words = words._replace(headline=f"Estimate {result.describe()}")
+            words = words._replace(headline=f"Estimate {result.headline}")
         else:
             words = words._replace(headline=f"No estimate: {result.status}")
         return words.with_cautions(result) if result.warnings else words

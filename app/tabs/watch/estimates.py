@@ -8,7 +8,7 @@ def headline(result: Result) -> str:
     if result.status != "ok":
         return f"No estimate: {result.status}"
     symbol = "Rate k̂" if result.problem.kind.is_rate else "p̂"
-    return f"{symbol} = {result.describe()}"
+    return f"{symbol} = {result.headline}"
 
 
 def times(result: Result) -> str:

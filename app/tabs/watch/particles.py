@@ -169,5 +169,5 @@ class ParticlesView(GradedView):
         runs = self.result.runs if self.result else RUNS
         return [
             f"result = rs.run(problem, runs={runs}, seed={self.settings.seed_value})",
-            "print(result.describe(), result.measures)",
+            'print(result.describe(), result.measures, sep="\\n")',
         ]

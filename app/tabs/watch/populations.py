@@ -132,7 +132,7 @@ class PopulationView(View, Generic[Charts]):
         runs = self.result.runs if self.result else RUNS
         return [
             f"result = rs.run(problem, runs={runs}, seed={self.settings.seed_value})",
-            "print(result.describe(), result.measures)",
+            'print(result.describe(), result.measures, sep="\\n")',
         ]
 
 
