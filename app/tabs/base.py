@@ -8,7 +8,7 @@ import panel as pn
 from bokeh.models import Column
 from panel.viewable import Viewable, Viewer
 
-from raresim_core import Loss
+from raresim_core import Loss, Problem
 
 from ..figures.figure import Figure
 from ..session.jobs import Jobs
@@ -117,8 +117,13 @@ class Tab:
     def leave(self) -> None:
         """Another tab is shown."""
 
+    @property
+    def subject(self) -> Problem:
+        """The problem on the screen, with the score that was chosen for it."""
+        return self.settings.problem
+
     def script(self) -> list[str]:
-        """Python that repeats what it shows, given `problem`."""
+        """Python that repeats what it shows, given its subject as `problem`."""
         raise NotImplementedError
 
 

@@ -199,7 +199,7 @@ def _limit(request: Request) -> Task:
         request, finer_problems(request.problem), "dt", "run(problem, extrapolate=True"
     )
     return task._replace(
-        script=[task.script[0], "print(found.describe(), found.limit.describe(), found.warnings)"]
+        script=[task.script[0], "print(found.describe())", "print(found.limit.headline)"]
     )
 
 

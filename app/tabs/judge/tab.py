@@ -215,9 +215,7 @@ class Judge(SplitTab):
 
     def _show_prediction(self, found: "rs.Prediction", seconds: float) -> None:
         self._cost = verdicts.of_prediction(found, seconds)
-        self._details["prediction"] = [
-            " ".join([f"Predicted: {found.describe()}", *found.warnings])
-        ]
+        self._details["prediction"] = [" ".join([f"Predicted: {found.headline}", *found.warnings])]
         if math.isnan(found.relative_variance):
             self.shares_figure.applies &= self.loss is None
         elif self.loss is not None and self.shares_figure.applies:
