@@ -115,6 +115,8 @@ class Dashboard:
         if link.typed:
             self.settings.retype(link.typed)
         self.settings.study = dict(link.study or {})
+        if link.candidate:
+            self.settings.replay(link.run, link.candidate)
         return self._moment()._replace(tab=link.tab if link.tab in TABS else "Watch")
 
     def _open(self, fields: Mapping[str, str]) -> None:
@@ -175,7 +177,7 @@ class Dashboard:
     def _share(self, wanted: bool = True) -> None:
         self._sharing = []
         if wanted:
-            code = script(self.settings.problem, self.tab.script())
+            code = script(self.tab.subject, self.tab.script())
             self._sharing = share_parts(self.settings, self._address, self._query(), code)
 
     def _note(self, continues: bool = False) -> None:

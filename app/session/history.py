@@ -19,7 +19,7 @@ class Moment(NamedTuple):
     def work(self) -> object:
         """A change in this can be undone. To look at another tab is no change."""
         state = self.state
-        return state.loaded, state.typed, state.replayed, state.study, self.lesson
+        return state.loaded, state.typed, state.replayed, state.candidate, state.study, self.lesson
 
     def link(self) -> Link:
         state = self.state
@@ -34,6 +34,7 @@ class Moment(NamedTuple):
             state.study,
             self.lesson,
             own,
+            state.candidate,
         )
 
 

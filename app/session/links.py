@@ -2,8 +2,9 @@
 
 `problem` is the problem file, compressed with zlib, in URL-safe base64. `typed` is likewise the
 fields, as JSON, present only while they hold a fault, and `study` is Compare's fields. `lesson=2.3`
-is a step, and `own` is the packed query of what leaving the lesson gives back. A link is checked
-exactly as a file is.
+is a step, and `own` is the packed query of what leaving the lesson gives back. `run` is the run
+that is watched; in a replay, `of` is the packed query of its candidate, with a `label`. A link is
+checked exactly as a file is.
 """
 
 import json
@@ -18,6 +19,8 @@ from raresim_core.problem import values
 from raresim_core.problem.loading import MAX_BYTES, load_preset
 from raresim_core.problem.settings import read
 from raresim_core.running.arguments import MAX_RUNS, read_seed
+
+from .settings import Watched
 
 MAX_LENGTH = 6000
 TOO_LARGE = (
@@ -35,6 +38,7 @@ class Link(NamedTuple):
     study: Mapping[str, str] | None = None
     lesson: tuple[int, int] | None = None
     own: "Link | None" = None
+    candidate: Watched | None = None
 
 
 def _packed(text: str) -> str:
@@ -57,21 +61,29 @@ def query(link: Link) -> str | None:
     if problem.table is not None and problem.table.values.size > 5 * MAX_LENGTH:
         return None
     own = query(link.own) if link.own else None
+    run, of = link.run, None
+    if (candidate := link.candidate) is not None:
+        if inner := query(Link(candidate.problem, candidate.seed)):
+            of = _packed(f"{inner}&{urlencode({'label': candidate.label})}")
+        else:
+            run = None
     fields = {
         "problem": _packed(problem.to_toml()),
         "seed": link.seed,
-        "run": link.run,
+        "run": run,
+        "of": of,
         "tab": None if link.tab == "Watch" else link.tab,
         "typed": _packed(json.dumps(link.typed)) if link.typed else None,
         "study": _packed(json.dumps(link.study)) if link.study else None,
         "lesson": f"{link.lesson[0] + 1}.{link.lesson[1] + 1}" if link.lesson else None,
         "own": _packed(own) if own else None,
     }
-    for extra in ("own", "study", "typed", ""):
+    for extra in ("own", "of", "study", "typed", ""):
         given = {name: value for name, value in fields.items() if value is not None}
         if len(text := "?" + urlencode(given)) <= MAX_LENGTH:
             return text
-        fields.pop(extra, None)
+        if fields.pop(extra, None) and extra == "of":
+            del fields["run"]
     return None
 
 
@@ -81,7 +93,7 @@ def fields_of(text: str) -> dict[str, str]:
 
 def read_link(fields: Mapping[str, str], default: rs.Problem) -> Link:
     """`example=NAME` may stand for the problem."""
-    typed, study, lesson, own = None, None, None, None
+    typed, study, lesson, own, candidate = None, None, None, None, None
     try:
         problem = load_preset(fields["example"]) if "example" in fields else default
         problem = rs.loads(_unpacked(fields["problem"])) if "problem" in fields else problem
@@ -97,6 +109,12 @@ def read_link(fields: Mapping[str, str], default: rs.Problem) -> Link:
             inner = fields_of(_unpacked(fields["own"]).decode())
             inner.pop("own", None)
             own = read_link(inner, default)
+        if "of" in fields:
+            inner = fields_of(_unpacked(fields["of"]).decode())
+            studied = rs.loads(_unpacked(inner.get("problem", "")))
+            candidate = Watched(
+                studied, read_seed(inner.get("seed", 1)), inner.get("label", "")[:200]
+            )
     except rs.ProblemError:
         raise
     except (ValueError, TypeError, RecursionError, zlib.error):
@@ -105,4 +123,4 @@ def read_link(fields: Mapping[str, str], default: rs.Problem) -> Link:
         ) from None
     run = read("run", values.whole(0, MAX_RUNS), fields["run"]) if "run" in fields else None
     seed, tab = read_seed(fields.get("seed", 1)), fields.get("tab", "Watch")
-    return Link(problem, seed, run, tab, typed, study, lesson, own)
+    return Link(problem, seed, run, tab, typed, study, lesson, own, candidate)

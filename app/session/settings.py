@@ -32,6 +32,14 @@ from .texts import as_text as as_text
 from .texts import texts_of, typed_keys
 
 
+class Watched(NamedTuple):
+    """Whose run Watch shows. With a label it is a study's candidate, and not the visitor's own."""
+
+    problem: Problem
+    seed: int
+    label: str = ""
+
+
 class State(NamedTuple):
     """All that `Settings.restore` needs."""
 
@@ -42,6 +50,7 @@ class State(NamedTuple):
     study: Mapping[str, str]
     seed: int  # the last that made sense
     has_fault: bool = False
+    candidate: Watched | None = None
 
 
 class Settings(param.Parameterized):
@@ -66,6 +75,9 @@ class Settings(param.Parameterized):
     seed: str = param.String("1", label="Seed", doc="The same seed gives the same run.")
     replayed: int | None = param.Integer(
         None, doc="Which of the seed's runs is watched, if one was picked."
+    )
+    candidate: Watched | None = param.ClassSelector(
+        class_=Watched, doc="The candidate of a study that this run is of. Any edit ends a replay."
     )
     study: dict[str, str] = param.Dict({}, doc="Compare's `title`, and the fields edited there.")
 
@@ -132,6 +144,16 @@ class Settings(param.Parameterized):
         return OWN_NAME if self.has_left_example and self.title == self.loaded.name else self.title
 
     @property
+    def watched(self) -> Watched:
+        return self.candidate or Watched(self.problem, self.seed_value)
+
+    def replay(self, run: int | None = None, candidate: Watched | None = None) -> None:
+        """Have Watch show this run, and change no setting. With no arguments, the own run again."""
+        if candidate is not None and not self.allowance.allows(candidate.problem):
+            run = candidate = None
+        self._apply(replayed=run, candidate=candidate)
+
+    @property
     def errors(self) -> list[ProblemError]:
         """`error`, and the faults in other fields."""
         if self.error is None:
@@ -161,6 +183,7 @@ class Settings(param.Parameterized):
             self.study,
             self.seed_value,
             self.error is not None,
+            self.candidate,
         )
 
     def restore(self, state: State) -> None:
@@ -169,7 +192,7 @@ class Settings(param.Parameterized):
         with self._as_one_change():
             self.param.update(**state.typed, study=dict(state.study), loads=self.loads + 1)
         self._named = self._read_variables() or state.problem.model.variables
-        self._apply(replayed=state.replayed, fallback=state.problem)
+        self._apply(replayed=state.replayed, candidate=state.candidate, fallback=state.problem)
 
     def typed(self) -> dict[str, object]:
         names = (*self._keys, "title", "dynamics_from", "drifts", "parameters", "seed")
@@ -278,11 +301,15 @@ class Settings(param.Parameterized):
             self.param.update({name: as_text(after.get(name)) for name in names})
 
     def _apply(
-        self, *_: object, replayed: int | None = None, fallback: Problem | None = None
+        self,
+        *_: object,
+        replayed: int | None = None,
+        candidate: Watched | None = None,
+        fallback: Problem | None = None,
     ) -> None:
         if self._loading:
             return
-        tables = self.to_dict()
+        tables, watching = self.to_dict(), {"replayed": replayed, "candidate": candidate}
         try:
             problem, seed = Problem(tables), read_seed(self.seed)
             self.allowance.admit(problem)
@@ -291,10 +318,8 @@ class Settings(param.Parameterized):
             self._faults = all_faults(error, tables, problem, stem(self._named[0]))
             if fallback is not None:
                 self.admitted = self.allowance.allows(fallback)
-            revision = self.revision + (fallback is not None)
-            self.param.update(error=error, problem=problem, revision=revision)
+            revision = self.revision + (fallback is not None or candidate != self.candidate)
+            self.param.update(error=error, problem=problem, revision=revision, **watching)
             return
         self.seed_value, self.admitted = seed, True
-        self.param.update(
-            error=None, problem=problem, replayed=replayed, revision=self.revision + 1
-        )
+        self.param.update(error=None, problem=problem, revision=self.revision + 1, **watching)

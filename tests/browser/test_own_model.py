@@ -32,7 +32,7 @@ def test_a_new_model_in_five_actions(visitor):
     model = {"variables": "q", "potential": "q^4/4", "epsilon": 0.1, "dt": 0.01, "start": 0}
     event = {"kind": "exit", "domain": "q < 1.3", "horizon": 5}
     own = rs.Problem({"name": "My model", "model": model, "event": event, "method": {"score": "q"}})
-    visitor.sees(rs.run(own, seed=1).describe())
+    visitor.sees(rs.run(own, seed=1).headline)
     assert rs.loads(visitor.download("Save")) == own
 
     one_line = visitor.field("Potential V").bounding_box()["height"]
@@ -93,7 +93,7 @@ def test_the_page_for_python_functions(visit, tmp_path):
         visitor.until(lambda: "seed=4" in visitor.page.url)
         visitor.page.reload()
         visitor.pick("Speed", "Flat out")
-        visitor.sees(rs.run(rs.load("double-well", replicas=10, epsilon=0.2), seed=4).describe())
+        visitor.sees(rs.run(rs.load("double-well", replicas=10, epsilon=0.2), seed=4).headline)
         visitor.page.goto("about:blank")
 
     page = rs.dashboard(rs.load("double-well", score=lambda x: x))
