@@ -1,7 +1,7 @@
 """What a figure shows, as plain data. The page draws it with Bokeh, a notebook with HoloViews."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,14 @@ from ..style.theme import BANDS
 
 LN10 = math.log(10)
 GAP = np.full((1, 2), np.nan)  # a point that breaks a line
+
+
+class Data(NamedTuple):
+    """The numbers behind a part of a figure, for its CSV. The axes name the columns x and y."""
+
+    name: str
+    columns: Mapping[str, ArrayLike]
+    note: str = ""  # what it leaves out, if it is a sample
 
 
 class Series(NamedTuple):
@@ -24,6 +32,11 @@ class Series(NamedTuple):
     meaning: str = ""
     name: str = ""  # in the CSV, if there is no label
     values: ArrayLike = ()  # for heat: from 0 to 1
+    data: Mapping[str, ArrayLike] | None = None  # what it stands for, if not for its points
+
+    def only_drawn(self) -> "Series":
+        """It is left out of the CSV."""
+        return self._replace(data={})
 
     @property
     def is_empty(self) -> bool:
@@ -69,6 +82,7 @@ class Chart(NamedTuple):
     shade: Shade | None = None
     notice: str = ""
     is_equal: bool = False  # whether a unit is as long across as up
+    sample: str = ""  # what the points leave out, for an export to say
 
     def ends(self) -> list[tuple[float, float]]:
         return [
@@ -118,9 +132,32 @@ def with_errors(
     """Points, with bars of two standard errors."""
     middles, reach = np.array(y, float), 2 * np.array(errors, float)
     bars = segments(x, middles - reach, x, middles + reach)
+    data = {"x": x, "y": middles, "standard error": errors}
     return [
-        through(bars, "line", color, name=f"{label}: ± 2 standard errors"),
-        Series(x, middles, "dot", color, label, meaning),
+        through(bars, "line", color).only_drawn(),
+        Series(x, middles, "dot", color, label, meaning, data=data),
+    ]
+
+
+def histogram(
+    edges: np.ndarray, heights: np.ndarray, color: str, label: str, floor: float = 0.0
+) -> list[Series]:
+    """Its area, and its outline."""
+    outline = steps(edges, (heights - floor).clip(0)) + np.array([0, floor])
+    middles = (edges[:-1] + edges[1:]) / 2
+    data = {"x": middles, "y": heights, "bin from": edges[:-1], "bin to": edges[1:]}
+    return [
+        through(outline, "area", color).only_drawn(),
+        through(outline, "line", color, label)._replace(data=data),
+    ]
+
+
+def with_band(curve: Series, reach: np.ndarray, label: str = "") -> list[Series]:
+    """The curve, on an area that reaches this far above and below it."""
+    x, y = np.asarray(curve.x), np.asarray(curve.y)
+    return [
+        through(band(x, y - reach, y + reach), "area", curve.color, label).only_drawn(),
+        curve._replace(data={"x": x, "y": y, "low": y - reach, "high": y + reach}),
     ]
 
 
@@ -139,6 +176,11 @@ def band(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
 def thinned(count: int, most: int = 400) -> np.ndarray:
     """Evenly spaced indices below `count`."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
+
+
+def sample_of(shown: int, count: int, things: str) -> str:
+    """For `Chart.sample`. Nothing if all are shown."""
+    return f"A sample: {shown:,} of {count:,} {things}." if shown < count else ""
 
 
 def jitter(indices: np.ndarray) -> np.ndarray:
