@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
-from ..problem import Problem, ProblemError
+from ..problem import ProblemError
 from ..problem.callbacks import Callback
 from ..problem.errors import file_name
 from ..problem.first_score import FIRST_SCORE
@@ -139,7 +139,7 @@ def _with_saved_score(plan: Plan, saved: Plan) -> Plan:
         if isinstance(value, Callback):  # only its name was saved
             given = plan.problem.method
             method[name] = given.score if given.score == value else given[FIRST_SCORE]
-    problem = Problem(plan.problem.settings() | {"method": method})
+    problem = plan.problem.replace(method=dict.fromkeys(plan.problem.method.values()) | method)
     return plan._replace(problem=problem, asked=saved.asked, choice=saved.choice)
 
 

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .callbacks import Callback, Outputs
 from .caution import Caution
 from .errors import ProblemError
+from .fields import ENDS
 from .formula import Node, margin, name, node, number, simplify, to_text
 from .formula.algebra import ONE, ZERO, build, total
 from .formula.domains import undecided
@@ -126,6 +127,14 @@ class Kind:
     takes: ClassVar[tuple[str, ...]] = ()  # those that may be
     new_keys: ClassVar[tuple[AnyKey, ...]] = ()  # those among them that are not in `keys.py`
 
+    def keys_in_use(self, given: Settings) -> set[str]:
+        """The keys of its table that have an effect, if those that are `given` stand there."""
+        return {*self.needs, *self.takes, *(key.name for key in self.new_keys)}
+
+    def way_to_use(self, problem: Definition, key: str) -> str:
+        """How to ask for what an unused key seems to mean, if another kind is not the answer."""
+        return ""
+
     def check(self, problem: Definition) -> None:
         """Raise `ProblemError` if the problem makes no sense.
 
@@ -155,6 +164,17 @@ class Dynamics(Kind, ABC):
     implied_by: ClassVar[tuple[str, ...]] = ()  # keys that choose it, if `dynamics` is not given
     moves: ClassVar[str] = "steps"  # in messages
     fewer_moves: ClassVar[str] = "make the event less rare"  # how a run can take fewer of them
+
+    def keys_in_use(self, given: Settings) -> set[str]:
+        """ε and dt always count, since files are saved with them whatever the dynamics."""
+        shared = ("dynamics", "variables", "start", "window", "epsilon", "dt")
+        keys = {*shared, *self.written_as, *super().keys_in_use(given)}
+        return keys if "[" in str(given.get("variables")) else keys - {ENDS.name}
+
+    def way_to_use(self, problem: Definition, key: str) -> str:
+        if key == ENDS.name:
+            return "Only a field, such as u[16], has ends. A variable's range is set by walls."
+        return ""
 
     def read_files(self, given: Settings) -> list[Caution]:
         """Put what a file holds in the place of the key that gives it. Returns notes on that."""
@@ -245,6 +265,9 @@ class EventKind(Kind, ABC):
     def is_escape(self) -> bool:
         """Whether it is an edge to be passed before a deadline."""
         return self.ends_at_edge and self.has_clock
+
+    def keys_in_use(self, given: Settings) -> set[str]:
+        return {"kind", *super().keys_in_use(given)}
 
     @abstractmethod
     def parse(self, event: Event, scope: Scope) -> Sets: ...

@@ -91,7 +91,7 @@ def load(
     given = _with_files_in(path.parent, normalized(given))
     if isinstance(model := changed(given, changes)["model"].get("sbml"), str):
         changes = {**changes, "model.sbml": Path(model.strip())}
-    return made_by(changes, _with_files_in(Path(), changed_with_sbml(given, changes)))
+    return made_by(given, changes, _with_files_in(Path(), changed_with_sbml(given, changes)))
 
 
 def _with_files_in(folder: Path, settings: Settings) -> Settings:
@@ -141,7 +141,8 @@ def loads(
         True
     """
     changes = dict(changes or {}) | settings
-    return made_by(changes, changed_with_sbml(_parse(content, changes), changes))
+    given = normalized(_parse(content, changes))
+    return made_by(given, changes, changed_with_sbml(given, changes))
 
 
 def parse_toml(content: str | bytes) -> Settings:

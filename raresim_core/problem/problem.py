@@ -27,7 +27,14 @@ from .formula import Node, evaluate, names_in
 from .formula.names import TIME
 from .geometry.seams import seam_cautions
 from .keys import KEYS, Event, Method, Model
-from .kinds import dynamics_for, event_named, require_keys
+from .kinds import (
+    dynamics_for,
+    event_named,
+    keys_without_effect,
+    left_behind,
+    require_keys,
+    unused_key,
+)
 from .parsed import OBSERVED, Formulas
 from .scope import Scope
 from .score import parse_score, score_name
@@ -96,6 +103,7 @@ class Problem:
     formulas: Formulas
     _notes: tuple[Caution, ...]  # on how it was asked for; its results repeat them
     _slips: tuple[Caution, ...] = ()  # in the model as it now stands; likewise
+    _left_behind: frozenset[str] = frozenset()  # keys that a change of kind has left unused
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self._read(normalized(settings))
@@ -232,11 +240,10 @@ class Problem:
             (0.01, 5.0)
         """
         changes = dict(changes or {}) | settings
-        return (
-            made_by(changes, changed_with_sbml(self.settings(), changes), self._notes)
-            if changes
-            else self
-        )
+        if not changes:
+            return self
+        before = self.settings()
+        return made_by(before, changes, changed_with_sbml(before, changes), self)
 
     def scored(self, score: Node) -> "Problem":
         """A copy that holds its score as this tree. It still saves as it was typed."""
@@ -322,18 +329,28 @@ class Problem:
         vars(made).update(vars(self))
         return made
 
-    def __reduce__(self) -> tuple[type["Problem"], tuple[Settings]]:
-        return Problem, (self.settings(),)
+    def __reduce__(self) -> tuple[type["Problem"], tuple[Settings], dict[str, object]]:
+        return (
+            Problem,
+            (self.settings(),),
+            {"_notes": self._notes, "_left_behind": self._left_behind},
+        )
 
     def __repr__(self) -> str:
         variables = abridged(as_declared(self.model.variables))
         return f"<Problem {self.name!r}: {self.method.algorithm} in {variables}>"
 
 
-def made_by(names: Iterable[str], settings: Settings, notes: tuple[Caution, ...] = ()) -> Problem:
-    """The problem that changes to these names gave, with a note on each that could be misread."""
-    problem = Problem(settings)
-    found = (*problem._notes, *ambiguities(names, problem.parameters))
+def made_by(
+    before: Settings, changes: Mapping[str, Any], after: Settings, earlier: Problem | None = None
+) -> Problem:
+    """The problem that changes gave, with a note on each that could be misread.
+
+    `earlier` is the problem of the settings `before`, if they made one.
+    """
+    problem, notes = Problem(after), earlier._notes if earlier else ()
+    problem._left_behind = left_behind(before, changes, earlier._left_behind if earlier else ())
+    found = (*problem._notes, *ambiguities(changes, problem.parameters))
     fresh = [note for note in found if note not in notes]
     for note in fresh:
         notify(note.sentence)
@@ -341,5 +358,19 @@ def made_by(names: Iterable[str], settings: Settings, notes: tuple[Caution, ...]
     return problem
 
 
+def unused_keys(problem: Problem) -> list[str]:
+    """The keys that were given to no effect, but for those that a change has left behind."""
+    found = keys_without_effect(problem.settings())
+    return [name for name in found if name not in problem._left_behind]
+
+
+def with_unused_keys(problem: Problem, names: Iterable[str]) -> Problem:
+    """A copy in which any other key without an effect counts as left behind."""
+    made = copy.copy(problem)
+    made._left_behind = frozenset(keys_without_effect(problem.settings())).difference(names)
+    return made
+
+
 def notes_on(problem: Problem) -> list[Caution]:
-    return [*problem._notes, *problem._slips]
+    unused = [unused_key(problem, name) for name in unused_keys(problem)]
+    return [*unused, *problem._notes, *problem._slips]

@@ -14,6 +14,7 @@ from ...methods.lanes import ROW
 from ...methods.outcome import Failure
 from ...problem import Problem, ProblemError, loads
 from ...problem.errors import file_name
+from ...problem.problem import with_unused_keys
 from ...running.choice import Choice
 from ...running.result import Result
 from ...scores.predictor import predictor_for
@@ -72,7 +73,7 @@ def read_study(source: Source) -> Saved:
 def _read_candidate(
     database: sqlite3.Connection, record: _Record
 ) -> tuple[Candidate, Plan, Releases]:
-    problem = loads(record.problem)
+    problem = with_unused_keys(loads(record.problem), _read_unused(database, record.number))
     rows = _read_runs(database, record, problem)
     plan = Plan(
         problem,
@@ -98,6 +99,14 @@ def _read_candidate(
         choice=plan.choice,
     )
     return Candidate(plan.label, plan.value, result), plan, releases
+
+
+def _read_unused(database: sqlite3.Connection, number: int) -> list[str]:
+    """The keys that the study warned of when it was run."""
+    if "unused" not in schema.table_names(database):
+        return []
+    query = "SELECT key FROM unused WHERE candidate = ?"
+    return [name for (name,) in database.execute(query, (number,))]
 
 
 def _read_choice(database: sqlite3.Connection, number: int) -> tuple[Problem | None, Choice | None]:

@@ -56,6 +56,7 @@ RATES_TABLE = (
     "CREATE TABLE IF NOT EXISTS rates (candidate INTEGER, run INTEGER, duration REAL, flux REAL, "
     "drift REAL, held REAL, PRIMARY KEY (candidate, run)) WITHOUT ROWID"
 )
+UNUSED_TABLE = "CREATE TABLE IF NOT EXISTS unused (candidate INTEGER, key TEXT)"
 RESUMED_TABLE = (
     "CREATE TABLE IF NOT EXISTS resumed (candidate INTEGER, run INTEGER, release TEXT, "
     "digest TEXT, PRIMARY KEY (candidate, run))"

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...problem import ProblemError, loads
 from ...problem.errors import file_name
+from ...problem.problem import unused_keys
 from ..execution import Execution
 from ..exports import estimates_of
 from ..plan import first_difference
@@ -120,6 +121,9 @@ class Writer:
             )
             if plan.problem.kind.is_rate:
                 execute(schema.RATES_TABLE)
+            for name in unused_keys(plan.problem):
+                execute(schema.UNUSED_TABLE)
+                execute("INSERT INTO unused VALUES (?, ?)", (number, name))
             if plan.asked is not None:
                 choice = json.dumps(plan.choice and asdict(plan.choice))
                 execute(schema.CHOICES_TABLE)

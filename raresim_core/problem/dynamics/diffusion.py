@@ -54,6 +54,14 @@ class Diffusion(Dynamics):
     can_tilt = True
     fewer_moves = "use a larger ε or dt"
 
+    def way_to_use(self, problem: Definition, key: str) -> str:
+        if key != "jumps":
+            return super().way_to_use(problem, key)
+        return (
+            'A diffusion does not jump. For the jumps alone, choose the dynamics "jump". '
+            "For both at once, write a stepper in Python."
+        )
+
     def spelled_out(self, typed: Settings, parameters: Mapping[str, float]) -> Settings:
         return spelled_out(typed, parameters)
 

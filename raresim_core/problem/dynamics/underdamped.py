@@ -82,6 +82,14 @@ class Underdamped(Dynamics):
     can_tilt = True
     fewer_moves = "use a larger ε or dt"
 
+    def way_to_use(self, problem: Definition, key: str) -> str:
+        if key != "sigma":
+            return super().way_to_use(problem, key)
+        return (
+            "With inertia, the noise on a velocity is √(2γε/m). "
+            "Set it by the friction γ, the mass m and ε."
+        )
+
     def spelled_out(self, typed: Settings, parameters: Mapping[str, float]) -> Settings:
         """A velocity that the start leaves out is 0, and its window holds all likely speeds."""
         if "variables" not in typed or "start" not in typed:

@@ -1,5 +1,6 @@
 """Reaching B before A: a path from x0 goes on, however long, until it enters one of them."""
 
+from ..callbacks import Callback
 from ..declarations import Bounds, Definition, Ending, EventKind, Move, Sets
 from ..errors import ProblemError
 from ..formula import node
@@ -21,6 +22,21 @@ class Hitting(EventKind):
     def parse(self, event: Event, scope: Scope) -> Sets:
         avoid = scope.region("event.avoid", event.avoid)
         return Sets(target=scope.region("event.target", event.target), avoid=avoid)
+
+    def way_to_use(self, problem: Definition, key: str) -> str:
+        if key != "horizon":
+            return ""
+        way = 'For B by that time, choose the kind "exit", with the outside of B as its domain.'
+        if self.is_rate or not problem.dynamics.has_time_step:
+            return way
+        time = f"{problem.event.horizon:.15g}"
+        avoid, target = problem.event.avoid, problem.event.target
+        if isinstance(avoid, Callback) or isinstance(target, Callback):
+            return way
+        return (
+            f'{way} For B before A and by that time, make A "({avoid}) or t > {time}" '
+            f'and B "({target}) and t <= {time}".'
+        )
 
     def check(self, problem: Definition) -> None:
         self.check_start(problem)

@@ -9,6 +9,7 @@ from ..geometry.faults import require_sets_defined_at_start
 from ..keys import Event
 from ..parsed import NEVER
 from ..scope import Scope
+from ..settings import Settings
 
 
 class Stationary(EventKind):
@@ -20,6 +21,15 @@ class Stationary(EventKind):
 
     def required(self, event: Event) -> tuple[str, ...]:
         return self.needs if self.is_probability(event) else ("horizon",)
+
+    def keys_in_use(self, given: Settings) -> set[str]:
+        keys = super().keys_in_use(given)
+        return keys - {"target"} if any(map(given.get, self.takes)) else keys
+
+    def way_to_use(self, problem: Definition, key: str) -> str:
+        if key != "target":
+            return ""
+        return "A mean is asked for in its place. Remove that formula to ask about the target."
 
     def is_probability(self, event: Event) -> bool:
         return not (event.mean_of or event.risk)
