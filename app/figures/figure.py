@@ -35,7 +35,11 @@ from .shading import Shading
 
 WHOLE = ":host > div { width: 100% }"
 SHRINKS = {"min-height": "0", "min-width": "0"}
-BOX = ":host { position: relative; contain: size } :host(.left-out) { display: none !important }"
+BOX = """
+:host { position: relative; contain: size }
+:host(.left-out) { display: none !important }
+:host(.stale) { --dim: 0.3 }
+"""
 
 SomeSheet = TypeVar("SomeSheet", bound=Sheet)
 
@@ -91,7 +95,7 @@ class Figure(pn.viewable.Viewer):
         self.selection, self.policy, self._filter = Selection(), UnionRenderers(), AllIndices()
         self._sheets: list[Sheet] = []
         self._renderers: dict[Sheet, GlyphRenderer] = {}
-        self._notice, self._is_written = "", False
+        self._notice, self._is_written, self._is_left_out = "", False, False
         self._ends: np.ndarray | None = None
         self.close_up_ends: np.ndarray | None = None
         self._all_labels = AllLabels()
@@ -107,7 +111,7 @@ class Figure(pn.viewable.Viewer):
         self.canvas = Plot(
             name=title,
             sizing_mode="stretch_both",
-            styles=SHRINKS,
+            styles=SHRINKS | {"opacity": "var(--dim, 1)", "transition": "opacity 0.2s"},
             x_range=x_range or Range1d(0, 1),
             y_range=Range1d(0, 1),
             x_scale=scale,
@@ -266,13 +270,24 @@ class Figure(pn.viewable.Viewer):
         self.title, self.meaning = title, meaning
 
     def notify(self, text: str = "") -> None:
-        """Say over the plot why it is empty, or that it is on its way."""
+        """Say over the plot why it is empty, or that it is on its way. What it held is dimmed."""
         self._is_written &= text == self._notice
         self._notice = text
+        self._classify()
+
+    def give_up(self, why: str) -> None:
+        """Say this, if it was on its way."""
+        if self._notice.endswith("…"):
+            self.notify(why)
 
     def leave_out(self, wanted: bool) -> None:
         """Its room goes to the other figures."""
-        self.box.css_classes = ["left-out"] if wanted else []
+        self._is_left_out = wanted
+        self._classify()
+
+    def _classify(self) -> None:
+        classes = {"left-out": self._is_left_out, "stale": self._notice}
+        self.box.css_classes = [name for name, holds in classes.items() if holds]
 
     @property
     def new_sheets(self) -> list[Sheet]:

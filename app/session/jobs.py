@@ -5,18 +5,38 @@ import os
 import sys
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
+
+from numba.core import event
 
 from raresim_core import ProblemError
 
 from .limits import ELSEWHERE, LIMITS
 
 NICENESS = 10
+COMPILING = "Compiling, the first time only"
 
 
 class Cancelled(Exception):
     pass
+
+
+class _Compiler(event.Listener):
+    """Knows the threads that are in numba's compiler, or wait their turn at it."""
+
+    def __init__(self) -> None:
+        self.depths = Counter[int | None]()
+
+    def on_start(self, _: event.Event) -> None:
+        self.depths[threading.get_ident()] += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self.depths[threading.get_ident()] -= 1
+
+
+_compiler = _Compiler()
+event.register("numba:compiler_lock", _compiler)
 
 
 class Job:
@@ -28,6 +48,7 @@ class Job:
     ) -> None:
         self.stopped = False  # asked to end early, with what it has
         self.cancelled, self._deadline = False, time.monotonic() + LIMITS.seconds
+        self._task = "Starting"
         self._mail: deque[tuple[Callable[..., None], tuple[object, ...]]] = deque()
         # In a list, so that the thread can let go of it, and old jobs do not pile up in a chain.
         earlier = [] if after is None else [after]
@@ -43,6 +64,14 @@ class Job:
             raise ProblemError(
                 "", f"This was stopped at the page's limit of {LIMITS.seconds:g} s. {ELSEWHERE}"
             )
+
+    def doing(self, task: str) -> None:
+        """Say what whoever waits for it is now waiting for."""
+        self._task = task
+
+    @property
+    def task(self) -> str:
+        return COMPILING if _compiler.depths[self._thread.ident] > 0 else self._task
 
     def post(self, receiver: Callable[..., None], *results: object) -> None:
         """Have the page call `receiver(*results)`, where it is safe to touch plots and widgets."""
@@ -123,6 +152,10 @@ class Jobs:
 
     def running(self, name: str) -> bool:
         return name in self._jobs and self._jobs[name].running and not self._jobs[name].cancelled
+
+    def doing(self, name: str) -> str:
+        """Nothing if it is not running."""
+        return self._jobs[name].task if self.running(name) else ""
 
     def deliver(self) -> bool:
         delivered = [job.deliver() for job in list(self._jobs.values())]

@@ -1,0 +1,58 @@
+"""A score that suits an algorithm.
+
+Levels and bins use only the shape of the score's level sets. Particles read the score as a cost
+as well. One that is steeper than the true cost multiplies them without end, and one that is much
+flatter gets none to the event. The committor has the right slope everywhere.
+"""
+
+import numpy as np
+
+from ..methods import algorithm_of
+from ..methods.particles.machinery.base import ParticleAlgorithm
+from ..problem import Problem
+from ..problem.first_score import LEARNED
+from ..problem.geometry.frame import scatter
+from ..theory.quasipotential.subsolution import gradient, permitted, too_steep
+from ..theory.requirements import NoTheory, can_be_listed, is_singular, require_grid
+from .learning.regression import unmistakable
+
+PROBES = 1000
+STEEP = 0.005  # the share of the window on which a score may be too steep
+FLAT = 1.25  # times as steep as it is, that a score could be over most of the window
+
+
+def suited_score(problem: Problem) -> str | None:
+    """A score for the problem's algorithm, or None if its own will do. It answers at once."""
+    if not issubclass(algorithm_of(problem), ParticleAlgorithm) or _is_like_a_cost(problem):
+        return None
+    return unmistakable("committor" if has_committor(problem) else LEARNED, problem)
+
+
+def has_committor(problem: Problem) -> bool:
+    """Whether it is solved in a moment, on a grid or on the states of one or two counts."""
+    if can_be_listed(problem):
+        return problem.dimension <= 2
+    try:
+        require_grid(problem, timeless=not problem.kind.has_clock)
+    except NoTheory:
+        return False
+    start = problem.model.start
+    sigma = np.array(
+        [[problem.evaluate(one, start) for one in row] for row in problem.formulas.sigma]
+    )
+    return not is_singular(sigma @ sigma.T)
+
+
+def _is_like_a_cost(problem: Problem) -> bool:
+    """A score that raresim makes is. A function in Python has no slope to tell by."""
+    if problem.formulas.score is None or problem.score_name == LEARNED:
+        return True
+    if "method.score" in problem.callbacks:
+        return True
+    if problem.callbacks:
+        return False
+    score, points = ParticleAlgorithm.importance(problem), scatter(problem, PROBES)
+    room = permitted(problem, points, gradient(problem, score, points))
+    room = room[np.isfinite(room)]  # a score that is capped is flat there
+    is_flat = not len(room) or np.median(room) > FLAT
+    return not is_flat and too_steep(problem, score, points).mean() <= STEEP
