@@ -29,6 +29,7 @@ from bokeh.models import (
 )
 
 from ..style.theme import COLORS, stylesheet
+from .chart import Data
 from .layers import Areas, Curves, Dots, Labels, Layer, Look, Sheet
 from .legend import FONT, Key, legend_html
 from .shading import Shading
@@ -95,7 +96,12 @@ class Figure(pn.viewable.Viewer):
         self.selection, self.policy, self._filter = Selection(), UnionRenderers(), AllIndices()
         self._sheets: list[Sheet] = []
         self._renderers: dict[Sheet, GlyphRenderer] = {}
+<<<<<<< ours
         self._notice, self._is_written, self._is_left_out = "", False, False
+=======
+        self._sample = ""
+        self._notice, self._is_written = "", False
+>>>>>>> theirs
         self._ends: np.ndarray | None = None
         self.close_up_ends: np.ndarray | None = None
         self._all_labels = AllLabels()
@@ -280,6 +286,24 @@ class Figure(pn.viewable.Viewer):
         if self._notice.endswith("…"):
             self.notify(why)
 
+    def note_sample(self, text: str) -> None:
+        """What the picture leaves out, for its exports to say."""
+        self._is_written &= text == self._sample
+        self._sample = text
+
+    def data(self) -> list[Data]:
+        """The numbers that are drawn, but for those of the image."""
+        found = []
+        for layer in (one for sheet in self._sheets for one in sheet.layers if not one.is_empty):
+            if layer.stands_for is not None:
+                found.append(Data(layer.name, layer.stands_for))
+                continue
+            points = dict(layer.data)
+            if layer.sheet.axis == "right" and self.right_axis is not None:
+                points[self.right_axis.name] = points.pop("y")
+            found.append(Data(layer.name, points, self._sample))
+        return found
+
     def leave_out(self, wanted: bool) -> None:
         """Its room goes to the other figures."""
         self._is_left_out = wanted
@@ -317,7 +341,8 @@ class Figure(pn.viewable.Viewer):
             self.title, self.meaning, self.keys, self.canvas.id, self.color, self.zoom
         )
         notice = f'<p class="notice">{escape(self._notice)}</p>' if self._notice else ""
-        self._legend.text, self._is_written = legend + notice, True
+        sample = f'<p class="sample" hidden>{escape(self._sample)}</p>'
+        self._legend.text, self._is_written = legend + notice + sample, True
         if not self.box.children:
             self.box.children = [self._legend, self.canvas]
         return True

@@ -4,7 +4,7 @@ A `Sheet` is one renderer, which is made when one of its layers first has data. 
 figure are the rows of one sheet, and a frame sends only the rows that have changed.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -62,6 +62,7 @@ class Layer:
     def __init__(self, sheet: "Sheet", look: Look, name: str) -> None:
         self.sheet, self.look, self.name = sheet, look, name
         self.data = columns([], [])
+        self.stands_for: Mapping[str, ArrayLike] | None = None  # in a CSV, in place of the points
         sheet.layers.append(self)
         sheet.is_stale = True
 

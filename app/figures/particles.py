@@ -14,7 +14,7 @@ from raresim_core.running.watching.particles import Particles
 from raresim_core.theory.quasipotential.subsolution import too_steep
 
 from ..style.theme import CANDIDATES
-from .chart import Chart, Scale, Series, jitter, segments, thinned, through, with_gaps
+from .chart import Chart, Scale, Series, jitter, sample_of, segments, thinned, through, with_gaps
 from .landscape.plane import Plane, column_names
 
 MOST_PARTICLES, MOST_POINTS, MOST_THRESHOLDS = 1500, 9000, 40
@@ -174,7 +174,10 @@ class ParticleCharts:
             "In RESTART a copy dies when it falls back below its own."
         )
         across, up = projection.across, projection.up
-        return Chart("Particles", meaning, across, up, series, is_equal=projection.is_equal)
+        sample = f"A sample: up to {MOST_PARTICLES:,} particles, at some of their steps."
+        return Chart(
+            "Particles", meaning, across, up, series, is_equal=projection.is_equal, sample=sample
+        )
 
     def alive(self, times: np.ndarray | float) -> np.ndarray:
         """Those that last to the very end still count then."""
@@ -205,4 +208,5 @@ class ParticleCharts:
             Scale("time t", ends=(0, self.end)),
             Scale("threshold of birth", ends=(-0.3, self.floors.max() + 1)),
             [through(births, "hair", "faint", "birth"), through(lives, "hair", "blue", "life")],
+            sample=sample_of(len(self.shown), len(self.born), "particles"),
         )

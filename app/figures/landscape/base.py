@@ -60,6 +60,7 @@ class Landscape(Figure):
         rings.source.on_change("tags", self._dragged)
         self._rings, self._on_drag, self._on_close_up = rings, on_drag, on_close_up
         self.handles = Layer(rings, Look("ink", 23, alpha=0, dash="dotted"), "handles")
+        self.handles.stands_for = {}
         self._handles: dict[str, tuple[np.ndarray, Disc | None]] = {}
         self._names: list[tuple[str, np.ndarray, int]] = []  # of x0 and the sets, and their rise
         self.backdrop_key: Key | None = None

@@ -104,6 +104,7 @@ class ReplicasFigure(Landscape):
         self.branching = self.dots("branching", Look("green", 11))
         self.picked = self.line("picked path", Look("ink", 2))
         self.expect(self.peaks.sheet)
+        self.note_sample(f"A sample: up to {MOST_PATHS} paths, each at about {POINTS} moments.")
         # Each family's entries, the one drawn longest ago first.
         self._drawn: dict[int, list[int] | None] = {}
         self._peaks: list[list[list[float]]] = [[] for _ in FAMILIES]

@@ -6,7 +6,7 @@ from raresim_core import Problem
 from raresim_core.methods.populations.machinery.history import Generation, coarsened, lineages
 
 from ...style.theme import FAMILIES
-from ..chart import Chart, Scale, Series, segments, steps, thinned, through
+from ..chart import Chart, Scale, Series, histogram, segments, thinned, through
 
 REPLICAS, GENEALOGY, SPREAD = "Replicas", "Genealogy", "Spread"
 MOST_LINES, MOST_GENERATIONS, BARS = 12_000, 120, 30
@@ -18,6 +18,9 @@ class CloneCharts:
         self.generations = coarsened(generations, MOST_GENERATIONS)
         self.threshold, self.end = problem.event.threshold or 0, generations[-1].time
         self._some = thinned(self.size, max(MOST_LINES // len(self.generations), 1))
+        self._sample = (
+            f"A sample: up to {len(self._some):,} replicas, at {len(self.generations)} moments."
+        )
         self._ancestors = [np.arange(self.size)]
         for generation in self.generations[1:]:
             self._ancestors.append(self._ancestors[-1][generation.parents])
@@ -71,21 +74,27 @@ class CloneCharts:
             Series([0, self.end], level, "dashed", "ink", "threshold"),
         ]
         meaning = "Those that gain most are copied, so the population drifts to the threshold."
-        return Chart(REPLICAS, meaning, Scale("time t", ends=(0, self.end)), self._observed, series)
+        return Chart(
+            REPLICAS,
+            meaning,
+            Scale("time t", ends=(0, self.end)),
+            self._observed,
+            series,
+            sample=self._sample,
+        )
 
     def genealogy(self, at: int) -> Chart:
         meaning = "If one line takes over within a few intervals, the tilt is too strong."
         replicas = Scale("replica", ends=(0, self.size + 1), counts=True)
         time = Scale("time t", ends=(0, self.end))
-        return Chart(GENEALOGY, meaning, time, replicas, self._tree(at, True))
+        return Chart(GENEALOGY, meaning, time, replicas, self._tree(at, True), sample=self._sample)
 
     def spread(self, at: int) -> Chart:
         scores = self.generations[at].scores.clip(self._bars[0], self._bars[-1])
         counts, _ = np.histogram(scores, self._bars)
-        outline, top = steps(self._bars, counts), 1.1 * max(counts.max(), self.size / 3)
+        top = 1.1 * max(counts.max(), self.size / 3)
         series = [
-            through(outline, "area", "blue"),
-            through(outline, "line", "blue", name="replicas now"),
+            *histogram(self._bars, counts, "blue", "replicas now"),
             Series([self.threshold, self.threshold], [0, top], "dashed", "ink", "threshold"),
         ]
         meaning = "With a good tilt, the replicas end on both sides of the threshold."

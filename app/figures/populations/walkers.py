@@ -11,7 +11,18 @@ from raresim_core.methods.populations.weighted_ensemble import edges_of
 from raresim_core.problem.boundaries import limits
 from raresim_core.problem.geometry.frame import frame
 
-from ..chart import Chart, Scale, Series, Shade, jitter, segments, thinned, through, with_gaps
+from ..chart import (
+    Chart,
+    Scale,
+    Series,
+    Shade,
+    jitter,
+    sample_of,
+    segments,
+    thinned,
+    through,
+    with_gaps,
+)
 from ..chart_figure import ChartFigure
 from ..landscape import backdrop
 from ..landscape.plane import Plane, column_names, default_axes
@@ -37,6 +48,7 @@ class Crowd(NamedTuple):
     places: np.ndarray
     sizes: np.ndarray
     lots: np.ndarray
+    log_weights: np.ndarray
 
 
 class _SizedDots(Dots):
@@ -59,7 +71,9 @@ class WalkersFigure(ChartFigure):
         self.display(chart)
         for lot, layer in enumerate(self._dots):
             chosen = crowd.lots == lot
-            layer.put(*crowd.places[chosen].T, value=self.zoom * crowd.sizes[chosen])
+            x, y = crowd.places[chosen].T
+            layer.put(x, y, value=self.zoom * crowd.sizes[chosen])
+            layer.stands_for = {"x": x, "y": y, "ln of weight": crowd.log_weights[chosen]}
 
 
 def lots_of(generations: list[Generation], at: int) -> np.ndarray:
@@ -218,4 +232,6 @@ class WalkerCharts:
         heaviness = (1 - log_shares / self._lightest).clip(0, 1)
         sizes = SMALLEST + (LARGEST - SMALLEST) * heaviness**1.5
         places, lots = self._places(at, stage)[shown], lots_of(self.generations, at)[shown]
-        return chart, Crowd(places, np.where(lots == ARRIVES, sizes.clip(9), sizes), lots)
+        sizes = np.where(lots == ARRIVES, sizes.clip(9), sizes)
+        chart = chart._replace(sample=sample_of(len(shown), len(now.fates), "walkers"))
+        return chart, Crowd(places, sizes, lots, now.log_weights[shown])

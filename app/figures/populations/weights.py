@@ -9,7 +9,7 @@ from raresim_core import Problem
 from raresim_core.methods.populations.machinery.history import Generation
 from raresim_core.methods.populations.weighted_ensemble import edges_of, window_of
 
-from ..chart import LN10, Chart, Scale, Series, steps, thinned, through
+from ..chart import LN10, Chart, Scale, Series, histogram, sample_of, thinned, through
 from .walkers import WalkerCharts
 
 BIN_WEIGHTS, FLUX, ARRIVED = "Weight in each bin", "Flux", "Arrived weight"
@@ -50,14 +50,13 @@ class WeightCharts:
 
     def bin_weights(self, at: int) -> Chart:
         count, floor = len(self.edges) + 1, self._lightest
-        outline = steps(np.arange(count + 1) + 0.5, (self._log_weights(at) / LN10 - floor).clip(0))
-        outline[:, 1] += floor
+        edges, logs = np.arange(count + 1) + 0.5, self._log_weights(at) / LN10
         return Chart(
             BIN_WEIGHTS,
             "Each bin has as many walkers as any other, however little weight it holds.",
             Scale("bin, in order of the score", ends=(0.5, count + 0.5), counts=True),
             Scale("weight", log=True, ends=(floor, -0.05 * floor)),
-            [through(outline, "area", "blue"), through(outline, "line", "blue", name="bin weight")],
+            histogram(edges, logs, "blue", "bin weight", floor),
         )
 
     @cached_property
@@ -85,14 +84,23 @@ class WeightCharts:
         burn_in = np.array([(0, low), (0, high), (self.burn_in, high), (self.burn_in, low)])
         shown = thinned(at + 1)
         series = [
-            through(burn_in, "area", "faint", "burn-in", "What arrives this early does not count."),
+            through(
+                burn_in, "area", "faint", "burn-in", "What arrives this early does not count."
+            )._replace(data={"x": [0, self.burn_in]}),
             Series(middles[past], fluxes[past], "speck", "green", "flux"),
-            Series(middles[past], fluxes[past], "hair", "green", name="flux, joined"),
+            Series(middles[past], fluxes[past], "hair", "green", name="flux, joined").only_drawn(),
             Series(self.times[shown], means[shown], "bold", "blue", "its mean: the rate"),
         ]
         meaning = "The weight that reaches B in a unit of time. It must level off in the burn-in."
         up = Scale("flux into B", log=True, ends=(low, high))
-        return Chart(FLUX, meaning, Scale("time t", ends=(0, end)), up, series)
+        return Chart(
+            FLUX,
+            meaning,
+            Scale("time t", ends=(0, end)),
+            up,
+            series,
+            sample=sample_of(len(shown), at + 1, "intervals"),
+        )
 
     def _arrived(self, at: int) -> Chart:
         shown, arrived = thinned(at + 1), self.so_far
@@ -104,4 +112,11 @@ class WeightCharts:
         ]
         meaning = "The living weight, the arrived and the failed always sum to 1."
         up = Scale("weight", log=True, ends=(low, -0.06 * low))
-        return Chart(ARRIVED, meaning, Scale("time t", ends=(0, self.times[-1])), up, series)
+        return Chart(
+            ARRIVED,
+            meaning,
+            Scale("time t", ends=(0, self.times[-1])),
+            up,
+            series,
+            sample=sample_of(len(shown), at + 1, "intervals"),
+        )
