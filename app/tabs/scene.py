@@ -83,6 +83,7 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
         self._listed: tuple[str, ...] | None = None
         self._offers: dict[str, backdrop.Offer] = {}
         self._problem, self._window = settings.problem, frame(settings.problem)
+        self._asked = settings.problem  # before its score was settled
         self._run: WatchedRun | None = None
         self._visited: np.ndarray | None = None
         self._instanton: np.ndarray | None = None
@@ -103,7 +104,8 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
         """Draw what the problem itself says. `judge` does the rest."""
         if landscape_key(problem) != landscape_key(self._problem):
             self.costs, self._window = None, frame(problem)
-        self._problem, self._offers, self._final = problem, {}, False
+        self._problem = self._asked = problem
+        self._offers, self._final = {}, False
         self._run = self._instanton = self._visited = self._listed = None
         self.sketched = Event()
         self._jobs.cancel(*self.jobs)
@@ -161,7 +163,7 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
 
     def _list_states(self, plane: Plane) -> None:
         """A jump model's exact committor, averaged over what the plane leaves out."""
-        problem, names = self._settings.problem, _names_on(plane)
+        problem, names = self._asked, _names_on(plane)
         if not can_be_listed(problem) or names == self._listed:
             return
 

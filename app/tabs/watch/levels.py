@@ -36,7 +36,7 @@ class LevelsView(GradedView):
         return self.splits
 
     def restart(self) -> None:
-        problem = self.settings.problem
+        problem = self.settings.watched.problem
         self.splits = algorithm_of(problem).has_levels  # or else the score plays no part
         self._words = Words()
         self.genealogy.applies = self.splits

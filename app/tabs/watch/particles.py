@@ -168,6 +168,6 @@ class ParticlesView(GradedView):
     def script(self) -> list[str]:
         runs = self.result.runs if self.result else RUNS
         return [
-            f"result = rs.run(problem, runs={runs}, seed={self.settings.seed_value})",
+            f"result = rs.run(problem, runs={runs}, seed={self.settings.watched.seed})",
             'print(result.describe(), result.measures, sep="\\n")',
         ]

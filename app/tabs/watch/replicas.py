@@ -25,7 +25,7 @@ class ReplicasView(LevelsView):
         self.job_names = (*self.job_names, *self.scene.jobs)
 
     def restart(self) -> None:
-        self.scene.update(self.settings.problem)
+        self.scene.update(self.settings.watched.problem)
         self.landscape.forget_run()
         super().restart()
 

@@ -3,10 +3,12 @@
 import time
 from collections.abc import Callable
 
-from raresim_core import Loss
+from raresim_core import Loss, Problem
 from raresim_core.methods import algorithms_for
 
 from ...controls.fields import button
+from ...controls.form import Form
+from ...controls.parts import Button, Group, Note
 from ...controls.transport import STORY, Transport
 from ...figures.figure import Figure
 from ...session.jobs import Jobs
@@ -41,7 +43,10 @@ class Watch(SplitTab):
         self._numbers = Lines((2, 6), flex="1 1 210px", width="auto")
         self._verdict = Lines((0, 6))
         self._judged = area("verdict", self._verdict)
-        run = area("run", self._question, self.transport, self._numbers, self._note)
+        self._replaying = Form(margin=(0, 8), styles={"flex": "100%"})
+        run = area(
+            "run", self._replaying, self._question, self.transport, self._numbers, self._note
+        )
         run.styles = run.styles | IN_LINES
         self.lay_out(run, self._judged)
         self._views: dict[type[View], View] = {}
@@ -64,7 +69,7 @@ class Watch(SplitTab):
         return self.showing.loss
 
     def _view_for_problem(self) -> View:
-        problem = self.settings.problem
+        problem = self.settings.watched.problem
         fitting = algorithms_for(problem.event.kind, problem.model.dynamics)
         algorithm = fitting.get(problem.method.algorithm)  # an opened file may name any
         view = VIEWS[algorithm.family] if algorithm else ReplicasView
@@ -78,7 +83,10 @@ class Watch(SplitTab):
         playback = self.showing.playback
         if playback is not None and playback.at_end:
             self.transport.playing = True
-            self.settings.seed = str(self.settings.seed_value + 1)
+            if self.settings.candidate is None:
+                self.settings.seed = str(self.settings.seed_value + 1)
+            else:
+                self.reset()
         else:
             self.transport.playing, self.showing.told = not self.transport.playing, range(0)
 
@@ -97,9 +105,26 @@ class Watch(SplitTab):
         if view is not self.showing:
             self.showing = view
             self.place(view.left, view.right)
-        problem = self.settings.problem
+        problem = self.settings.watched.problem
         self._question.write(line("question", problem.kind.question(problem)))
+        self._tell_of_replay()
         view.restart()
+
+    def _tell_of_replay(self) -> None:
+        if (candidate := self.settings.candidate) is None:
+            self._replaying.show([])
+            return
+        said = f"Replaying run {self.settings.replayed} of “{candidate.label}”."
+        parts = [
+            Note(f"{said} Your settings are unchanged.", key="replay"),
+            Button("Back to the study", self._back_to_study),
+            Button("Watch my own run", self.settings.replay, look="quiet"),
+        ]
+        self._replaying.show([Group(parts=parts, look="bar replay")])
+
+    def _back_to_study(self) -> None:
+        self.settings.replay()
+        self.go_to("Compare")
 
     def draw(self, seconds: float) -> bool:
         view, transport = self.showing, self.transport
@@ -141,6 +166,10 @@ class Watch(SplitTab):
         if wanted != (len(self._judged) > 1):
             cancel = [button("Cancel", lambda: self.jobs.stop("run"))] if wanted else []
             self._judged.objects = [self._judged[0], *cancel]
+
+    @property
+    def subject(self) -> Problem:
+        return self.showing.problem
 
     def script(self) -> list[str]:
         return self.showing.script()

@@ -58,8 +58,9 @@ class View:
         settings = self.settings
         self.playback, self.told, self.side_position = None, range(0), 0.0
         self.changed.forget()
-        self.problem, self.stage, self.choice = settings.problem, None, ""
-        work = partial(self._work, settings.problem, settings.seed_value, settings.replayed)
+        problem, seed, _ = settings.watched
+        self.problem, self.stage, self.choice = problem, None, ""
+        work = partial(self._work, problem, seed, settings.replayed)
         self.jobs.start("run", work, self._fail)
 
     def _work(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
@@ -99,10 +100,11 @@ class View:
         raise NotImplementedError
 
     def script(self) -> list[str]:
-        seed, index = self.settings.seed_value, self.settings.replayed
+        seed, index = self.settings.watched.seed, self.settings.replayed
         if index:
             return [
-                f"result = rs.run(problem, runs={index + 1}, seed={seed})",
-                "print(result.rows[-1])  # the run on the screen",
+                f"runs = rs.run(problem, runs={index + 1}, seed={seed})",
+                f"result = rs.Result(runs.problem, {seed}, 1, runs.rows[-1:], 0)  # the last alone",
+                "print(result.describe())",
             ]
         return [f"result = rs.run(problem, seed={seed})", "print(result.describe())"]
