@@ -96,12 +96,8 @@ class Figure(pn.viewable.Viewer):
         self.selection, self.policy, self._filter = Selection(), UnionRenderers(), AllIndices()
         self._sheets: list[Sheet] = []
         self._renderers: dict[Sheet, GlyphRenderer] = {}
-<<<<<<< ours
         self._notice, self._is_written, self._is_left_out = "", False, False
-=======
         self._sample = ""
-        self._notice, self._is_written = "", False
->>>>>>> theirs
         self._ends: np.ndarray | None = None
         self.close_up_ends: np.ndarray | None = None
         self._all_labels = AllLabels()
