@@ -12,6 +12,7 @@ from .controls.form import Form
 from .controls.parts import Button, Dialog, Group, Part
 from .controls.share import share_parts
 from .controls.sidebar import Sidebar
+from .figures.exports import csv_file
 from .session import links
 from .session.examples import example
 from .session.frames import Frames
@@ -163,6 +164,10 @@ class Dashboard:
         elif word == "open":  # an entry of the browser's history from before a reload
             self._open(links.fields_of(value))
             self.history = History(self._moment())
+        elif word == "csv":
+            for figure in self.tab.figures:
+                if figure.canvas.id == value:
+                    self._header.hand_over(csv_file(figure))
         elif word == "p":
             self.present()
         elif word.startswith("Arrow") and self.lessons is not None and self._own is not None:

@@ -86,4 +86,8 @@ class Form(JSComponent):
                 part.value = value[:MAX_TEXT]
                 act(part.value)
         elif isinstance(file := act(), File):
-            self._send_msg({"name": file.name, "content": b64encode(file.content).decode()})
+            self.hand_over(file)
+
+    def hand_over(self, file: File) -> None:
+        """The browser saves it."""
+        self._send_msg({"name": file.name, "content": b64encode(file.content).decode()})
