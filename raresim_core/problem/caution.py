@@ -18,5 +18,10 @@ def sentences(reasons: Iterable[Caution]) -> list[str]:
     return [caution.sentence for caution in reasons]
 
 
+def with_warnings(headline: str, warnings: Iterable[str]) -> str:
+    """What a result's `describe` gives: its figures, and then a line for each warning."""
+    return "\n".join([headline, *(f"Warning: {warning}" for warning in warnings)])
+
+
 def codes(reasons: Iterable[Caution]) -> list[str]:
     return [caution.code for caution in reasons]

@@ -16,7 +16,7 @@ import numpy as np
 from ..methods import algorithm_of
 from ..methods.outcome import LARGEST_LOG, LN10
 from ..problem import Problem, ProblemError
-from ..problem.caution import Caution
+from ..problem.caution import Caution, sentences, with_warnings
 from ..problem.wording import readable, scientific, strict
 
 # The change in ln p, from a line to the parabola, past which the next order may matter too.
@@ -35,6 +35,7 @@ class Limit:
     dts: tuple[float, ...]
     estimates: tuple[float | None, ...]
     steps: int  # at all of them together
+    doubts: tuple[Caution, ...] = ()  # of the limit itself; the result has them among its own
 
     @property
     def headline(self) -> str:
@@ -49,10 +50,10 @@ class Limit:
         return f"{value} ± {readable(100 * self.relative_error, 2)}%"
 
     def describe(self) -> str:
-        return self.headline
+        return with_warnings(self.headline, sentences(self.doubts))
 
     def to_dict(self) -> dict[str, Any]:
-        return strict(vars(self))
+        return strict({name: value for name, value in vars(self).items() if name != "doubts"})
 
 
 class Measured(Protocol):
@@ -127,7 +128,7 @@ def fit_to_zero(spans: np.ndarray, y: np.ndarray, errors: np.ndarray) -> Fit:
     return polynomial_fit(spans, y, errors, 2 if can_bend else 1)
 
 
-def limit_of(results: Sequence[Measured]) -> tuple[Limit, list[Caution]]:
+def limit_of(results: Sequence[Measured]) -> Limit:
     """From the results of `finer_problems`."""
     first, problem = results[0], results[0].problem
     unknown = Limit(
@@ -140,20 +141,19 @@ def limit_of(results: Sequence[Measured]) -> tuple[Limit, list[Caution]]:
         steps=sum(result.steps for result in results),
     )
     if len(results) == 1 or problem.starts_in_target:
-        same = replace(
+        return replace(
             unknown,
             estimate=first.estimate,
             standard_error=first.standard_error,
             log10_estimate=first.log10_estimate,
             relative_error=first.relative_error,
         )
-        return same, []
     for result in results:
         if not result.relative_error:
-            return unknown, [_no_limit(result)]
+            return replace(unknown, doubts=(_no_limit(result),))
     spans = np.array(unknown.dts) ** bias_power(problem)
     if problem.kind.may_be_negative(problem.event):
-        return _through_values(unknown, spans, results), []
+        return _through_values(unknown, spans, results)
     return _through_logarithms(unknown, spans, results)
 
 
@@ -180,9 +180,7 @@ def _through_values(unknown: Limit, spans: np.ndarray, results: Sequence[Measure
     )
 
 
-def _through_logarithms(
-    unknown: Limit, spans: np.ndarray, results: Sequence[Measured]
-) -> tuple[Limit, list[Caution]]:
+def _through_logarithms(unknown: Limit, spans: np.ndarray, results: Sequence[Measured]) -> Limit:
     finest, problem = results[-1], results[-1].problem
     logs = np.array([result.log10_estimate for result in results], float) * LN10
     errors = np.array([result.relative_error for result in results], float)
@@ -200,12 +198,12 @@ def _through_logarithms(
     )
     doubt = _doubt(finest, spans, fit)
     if not doubt:
-        return limit, []
+        return limit
     sentence = (
         f"The limit as dt → 0 rests on runs down to dt = {problem.dt:g}, "
         f"and is itself in doubt. {doubt}"
     )
-    return limit, [Caution("doubtful-limit", sentence)]
+    return replace(limit, doubts=(Caution("doubtful-limit", sentence),))
 
 
 def _doubt(finest: Measured, spans: np.ndarray, fit: Fit) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from ..methods import algorithm_of
 from ..methods.outcome import LN10, Failure, Outcome, Trust
 from ..problem import Problem
-from ..problem.caution import Caution, codes, sentences
+from ..problem.caution import Caution, codes, sentences, with_warnings
 from ..problem.problem import notes_on
 from ..problem.wording import readable, scientific, strict
 from . import errors
@@ -263,7 +263,7 @@ class Result:
 
     def describe(self) -> str:
         """`headline`, and then a line for each of `warnings`."""
-        return self.headline
+        return with_warnings(self.headline, self.warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """What `raresim run --json` prints."""

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from ..problem import Problem
+from ..problem.caution import with_warnings
 from ..problem.wording import readable, scientific, strict
 from ..running.ensemble import Ensemble
 from ..theory.committor.variance_shares import VarianceShares
@@ -113,7 +114,7 @@ class Prediction:
 
     def describe(self) -> str:
         """`headline`, and then a line for each of `warnings`."""
-        return self.headline
+        return with_warnings(self.headline, self.warnings)
 
     def _describe_race(self) -> str:
         return (

@@ -93,8 +93,8 @@ def _with_limit(problem: Problem, runner: Runner) -> Result:
     finer = finer_problems(problem)
     candidates = runner.carry_out(finer, swept="dt" if len(finer) > 1 else None, default_runs=1)
     results = [candidate.result for candidate in candidates]
-    limit, doubts = limit_of(results)
-    return replace(results[0], limit=limit, _notes=(*results[0]._notes, *doubts))
+    limit = limit_of(results)
+    return replace(results[0], limit=limit, _notes=(*results[0]._notes, *limit.doubts))
 
 
 def compare(

@@ -89,9 +89,7 @@ def test_comparing_stopping_saving_and_replaying(visitor, tmp_path):
     place = result.log_estimates[run] / np.log(10), 0.6 * (run * 0.618034 % 1 - 0.5)
     visitor.page.mouse.click(*visitor.pixel("Every run", *place))
     visitor.pick("Speed", "Flat out")
-    visitor.sees(
-        f"p̂ = {rs.Result(result.problem, 5, 1, result.rows[run : run + 1], 0.0).headline}"
-    )
+    visitor.sees(f"p̂ = {rs.Result(result.problem, 5, 1, result.rows[run : run + 1], 0.0).headline}")
 
 
 def test_extrapolating_in_dt(visitor):
