@@ -29,6 +29,6 @@ def test_a_limit_tells_why_there_is_none():
 
 def test_the_commands_warn_once(raresim):
     for command in ("run", "predict"):
-        arguments = (command, "double-well", "--set", "dt=0.5", "--set", "start=-0.99")
+        arguments = (command, "double-well", "--set", "dt=0.2", "--set", "replicas=2")
         warnings = raresim(*arguments).out.split("Warning: ")[1:]
         assert len({warning.strip() for warning in warnings}) == len(warnings) > 0
