@@ -227,10 +227,10 @@ class Label(NamedTuple):
 class Labels(Sheet):
     """Words on the picture, in groups that are replaced as a whole."""
 
-    SIZE, GAP = 12.5, 7
+    SIZE, GAP, STYLE, LEVEL = 12.5, 7, "bold", "overlay"
 
     def __init__(self, painter: Painter, name: str) -> None:
-        super().__init__(painter, name, "overlay")
+        super().__init__(painter, name, self.LEVEL)
         self._groups: dict[str, Sequence[Label]] = {}
 
     @property
@@ -251,7 +251,7 @@ class Labels(Sheet):
             x_offset="across",
             y_offset="down",
             text_font=value(FONT),
-            text_font_style="bold",
+            text_font_style=self.STYLE,
             text_baseline="middle",
             background_fill_alpha=field("backing"),
             border_radius=3,
@@ -274,3 +274,9 @@ class Labels(Sheet):
             "down": [-label.rise * 2.4 * self.GAP * zoom for label in labels],
             "backing": [0.75 if len(label.text) > 2 else 0 for label in labels],
         }
+
+
+class Numbers(Labels):
+    """Small ones, that lie under all that moves."""
+
+    SIZE, STYLE, LEVEL = 10.5, "normal", "glyph"

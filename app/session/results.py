@@ -10,6 +10,8 @@ from cachetools import LRUCache, cached
 import raresim_core as rs
 from raresim_core.plans.execution import Execution
 from raresim_core.plans.plan import Plan
+from raresim_core.problem.first_score import COMPUTED_SCORES
+from raresim_core.problem.wording import counted
 from raresim_core.running.watching.watched import Watched, WatchedRun
 from raresim_core.scores.replays import watch
 
@@ -17,11 +19,19 @@ from .jobs import Job
 from .limits import LIMITS
 
 QUICK_NODES, FINE_NODES = 97, 257
+SOLVING = "Solving for the cost on a grid"
 SHARED_REPLICAS = 1000  # larger runs would fill the memory
 
 Run = TypeVar("Run", bound=Watched)
 Found = TypeVar("Found")
 Arguments = TypeVarTuple("Arguments")
+
+
+def preparation(problem: rs.Problem) -> str:
+    """What comes before the first step."""
+    if problem.score_name in COMPUTED_SCORES:
+        return f"Computing the score ‘{problem.score_name}’"
+    return "Preparing the run"
 
 
 def _start(problem: rs.Problem, seed: int, index: int) -> tuple[Watched, Lock]:
@@ -44,8 +54,10 @@ def watched(
 ) -> Run:
     """The finished run. Whoever wants it helps it along. `begun` gets it after the first slice."""
     start = _started if problem.method.replicas <= SHARED_REPLICAS else _start
+    job.doing(preparation(problem))
     run, lock = start(problem, seed, index)
     assert isinstance(run, family)
+    job.doing("Recording the run that will be shown")
     while True:
         with lock:
             if run.result is None:
@@ -60,14 +72,23 @@ def watched(
 
 def some_runs(job: Job, problem: rs.Problem, seed: int, runs: int, most_steps: int) -> rs.Result:
     """As many of the runs as fit in a fixed number of steps, whatever the machine's speed."""
+    job.doing(preparation(problem))
     study = Execution(Plan(problem, seed, runs))
     while not study.done and study.rows["steps"].sum() < most_steps:
+        job.doing(f"Running: {study.finished:,} of at most {counted(runs, 'run')} are done")
         job.checkpoint()
         study.advance(0.05)
     count = int(np.searchsorted(study.rows["steps"].cumsum(), most_steps)) + 1
     rows = study.rows[:count]
     failure = study.failure if count >= study.finished else None
     return rs.Result(study.problem, seed, len(rows), rows, study.seconds, failure)
+
+
+def check(job: Job, result: rs.Result) -> None:
+    """Its cautions take time, which must not be the page's."""
+    job.doing("Checking the estimate")
+    assert result.warnings is not None
+    job.doing("Drawing")
 
 
 @cached(

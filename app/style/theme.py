@@ -21,7 +21,8 @@ COLORS: dict[str, tuple[Sequence[str], Sequence[str]]] = {
     "faint": ("#b4bcc6", "#4d5866"),
     "grid": ("#eceff3", "#232a32"),
     "level": ("#c2185b", "#ff6ea5"),
-    "score": ("#a0527a", "#d9a3c0"),
+    "score": ("#c0508a", "#e08cb8"),
+    "contour": ("#3d5a7a", "#8fb0d1"),
     "blue": ("#0072B2", "#56B4E9"),
     "orange": ("#D98A00", "#F0B030"),
     "red": ("#D55E00", "#FF8243"),
@@ -30,8 +31,8 @@ COLORS: dict[str, tuple[Sequence[str], Sequence[str]]] = {
     "pink": ("#CC79A7", "#E79FC7"),
     "heat": (interp_palette(["#D55E00", "#c9c3b8", "#0072B2"], 32),) * 2,
     "field": (
-        interp_palette(["#ffffff", "#dbe3ec", "#94a7bd"], BANDS),
-        interp_palette(["#0b0e12", "#232f3e", "#52667f"], BANDS),
+        interp_palette(["#ffffff", "#e9eef4", "#c9d4e1"], BANDS),
+        interp_palette(["#0b0e12", "#19222d", "#2e3b4c"], BANDS),
     ),
 }
 

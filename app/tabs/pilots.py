@@ -32,6 +32,7 @@ def effort_for(job: Job, on_stage: Callable[[Stage], None] | None = None) -> Eff
         job.checkpoint()
         if job.stopped:
             raise Skipped
+        job.doing(stage.text)
         is_due = stage.round != last_round or time.monotonic() > last_time + REPORT_SECONDS
         if on_stage is not None and is_due:
             last_round, last_time = stage.round, time.monotonic()
@@ -47,6 +48,7 @@ def settled(
     """The problem with a score in the place of `auto` or `learned`, and what was chosen."""
     if not needs_pilots(problem):
         return problem, ""
+    job.doing("Starting pilot runs")
     try:
         effort = effort_for(job, partial(job.post, on_stage))
         problem, choice = with_chosen_score(problem, seed, effort)

@@ -146,6 +146,7 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
         self._draw_plane()
 
     def _solve(self, problem: rs.Problem, job: Job) -> None:
+        job.doing(results.SOLVING)
         for nodes in (results.QUICK_NODES, results.FINE_NODES):
             try:
                 if problem.model.window is None:
@@ -168,6 +169,7 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
             return
 
         def work(job: Job) -> None:
+            job.doing("Solving the master equation")
             if names is not None:
                 exact = results.once(job, _exact_committor, problem, names)
                 job.post(self.offer, backdrop.COMMITTOR, exact)

@@ -75,7 +75,7 @@ def test_auto_says_what_it_chose_and_can_be_cancelled(visitor):
     visitor.until(lambda: backdrop(visitor) == "log₁₀ committor")
     visitor.type("Score ξ", "learned")
     expect(visitor.page.locator("progress").filter(visible=True)).to_have_count(1)
-    visitor.click("Cancel")
+    visitor.click("Use the first score")
     visitor.sees("Learning was cancelled, so the score is -S5.")
     visitor.click("Judge")
     visitor.type("Score ξ", "-S5")

@@ -14,10 +14,11 @@ from raresim_core.problem.formula import Node, node, number
 from raresim_core.theory.quasipotential.costs import Costs
 
 from ...style.theme import BANDS
-from ..chart import LN10, Shade, banded
-from .plane import Plane
+from ..chart import LN10, Shade, banded, with_gaps
+from .plane import Contours, Plane
 
 PIXELS = 480
+MOST_CONTOURS = 10
 IMPOSSIBLE = -300  # log10 of a chance
 
 FROM_START = "cost from x₀"
@@ -43,6 +44,7 @@ MEANINGS = {
 class Backdrop(NamedTuple):
     shade: Shade
     profile: np.ndarray  # for one variable: the curve itself
+    contours: dict[float, np.ndarray]  # for two: the lines at some round values
 
 
 class Gridded(NamedTuple):
@@ -75,6 +77,23 @@ def choices(problem: Problem, has_costs: bool) -> list[str]:
     return [*costs, *model]
 
 
+def _round_values(low: float, high: float) -> list[float]:
+    """Evenly spaced, and strictly between the two."""
+    least = (high - low) / MOST_CONTOURS
+    step = min(
+        one for one in 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10]) if one >= least
+    )
+    counts = np.arange(np.floor(low / step + 0.01) + 1, high / step - 0.01)
+    return [float(f"{count * step:.12g}") for count in counts]
+
+
+def _contours(
+    pixels: list[np.ndarray], values: np.ndarray, low: float, high: float
+) -> dict[float, np.ndarray]:
+    found = Contours([along[::2] for along in pixels], values[::2, ::2])
+    return {value: with_gaps(found.lines(value)) for value in _round_values(low, high)}
+
+
 def _drawn(name: str, field: Gridded, low: float, high: float, plane: Plane) -> Backdrop:
     """Beyond its window a field is blank, unless it is off the scale nearly all round its edge."""
     values, high = field.values, high if high > low else low + (abs(low) or 1)
@@ -96,11 +115,14 @@ def _drawn(name: str, field: Gridded, low: float, high: float, plane: Plane) -> 
         (along < -0.5) | (along > count - 0.5)
         for along, count in zip(places, values.shape, strict=True)
     )
-    fine[up[:, None] | across] = high if goes_on else np.nan
+    is_beyond = up[:, None] | across
+    fine[is_beyond] = np.nan
+    contours = {} if is_curve or name in (SCORE, STEEP) else _contours(pixels, fine, low, high)
+    fine[is_beyond] = high if goes_on else np.nan
     profile = np.column_stack([pixels[0], fine[0]]) if is_curve else np.empty((0, 2))
     title = f"log₁₀ {name}" if name in (COMMITTOR, LEARNED) else name
     bands = banded(fine, low, high)
-    return Backdrop(Shade(title, bands, plane.ends, low, high, MEANINGS[name]), profile)
+    return Backdrop(Shade(title, bands, plane.ends, low, high, MEANINGS[name]), profile, contours)
 
 
 def _on_plane(values: np.ndarray, plane: Plane) -> Gridded:

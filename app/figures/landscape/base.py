@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..figure import Figure, set_span
-from ..layers import Dots, Label, Layer, Look
+from ..layers import Dots, Label, Layer, Look, Numbers
 from ..legend import Key
 from ..shading import scale_key
 from .backdrop import Backdrop
@@ -19,7 +19,7 @@ LEVEL_SETS_KEY = Key(
     "levels of the score ξ",
     "score",
     "line",
-    "Lines of equal score. A good score's follow the bands behind them.",
+    "Lines of equal score. Where the paths go, a good score's run beside the numbered lines.",
 )
 INSTANTON = Key(
     "best path",
@@ -49,6 +49,9 @@ class Landscape(Figure):
             "avoid": self.area("A", Look("red", alpha=0.25)),
             "target": self.area("B", Look("green", alpha=0.25)),
         }
+        self.contours = self.line("contours", Look("contour", 1.1), level="glyph")
+        self._contours: dict[float, np.ndarray] = {}
+        self._numbers = self.add(Numbers(self, "contour values"))
         self.level_sets = self.line("level sets", Look("score", 0.9, 0.75), level="glyph")
         self.profile = self.line("profile", Look("ink", 3, 0.8), axis="right")
         self.add_paths()
@@ -74,7 +77,7 @@ class Landscape(Figure):
 
     def update_legend(self) -> None:
         levels = [] if self.level_sets.is_empty else [LEVEL_SETS_KEY]
-        self.explain(*levels, *self.own_keys(), *filter(None, [self.backdrop_key]))
+        self.explain(*levels, *filter(None, [self.backdrop_key]), *self.own_keys())
 
     def show_plane(self, plane: Plane) -> None:
         self.plane = plane
@@ -97,8 +100,11 @@ class Landscape(Figure):
             self.close_up_ends = ends
             self._on_close_up()
 
-    def name_places(self) -> Placer:
-        """Returns what knows the room that is left."""
+    def path_names(self, placer: Placer) -> list[Label]:
+        return []
+
+    def name_places(self) -> None:
+        """Names come first, and the contours' values take the room that is left."""
         placer = Placer(self.shown_ends)
         low, high = self.shown_ends.T
         names: list[Label] = [
@@ -106,8 +112,13 @@ class Landscape(Figure):
             for text, point, rise in self._names
             if self.plane.is_equal or ((low <= point) & (point <= high)).all()
         ]
-        self.labels.put("places", *names)
-        return placer
+        self.labels.put("places", *names, *self.path_names(placer))
+        values = [
+            label
+            for value, line in self._contours.items()
+            for label in placer.on(f"{value:g}".replace("-", "−"), line, "contour")
+        ]
+        self._numbers.put("values", *values)
 
     def _show_region(self, key: str) -> None:
         """One that is a disc gets a handle."""
@@ -133,6 +144,10 @@ class Landscape(Figure):
         shade, is_curve = backdrop.shade, len(backdrop.profile) > 0
         self.shading.put(None if is_curve else shade)
         self.backdrop_key = scale_key(shade)
+        if backdrop.contours:
+            meaning = f"{shade.meaning} Each line has its value on it."
+            self.backdrop_key = Key(f"levels of the {shade.title}", "contour", "line", meaning)
+        self._show_contours(backdrop.contours, shade.title)
         if is_curve:
             self.backdrop_key = Key(f"{shade.title}, on the right", "ink", "bold", shade.meaning)
             axis = self.right_axis or self.add_right_axis(shade.title, "ink")
@@ -143,6 +158,15 @@ class Landscape(Figure):
             self.right_axis.visible = is_curve
         self.profile.put(*backdrop.profile.T)
         self.update_legend()
+
+    def _show_contours(self, contours: dict[float, np.ndarray], title: str) -> None:
+        self._contours = contours
+        rows = [np.insert(line, 2, value, axis=1) for value, line in contours.items()]
+        x, y, values = np.concatenate([np.empty((0, 3)), *rows]).T
+        self.contours.put(x, y)
+        known = np.isfinite(x)
+        self.contours.stands_for = {"x": x[known], "y": y[known], title: values[known]}
+        self.name_places()
 
     def show_level_sets(self, ends: tuple[float, float] | None) -> None:
         levels = [] if ends is None else np.linspace(ends[0], ends[1], LEVEL_SETS).tolist()

@@ -7,9 +7,10 @@ import numpy as np
 
 from raresim_core import Loss
 
-from ..layers import Layer, Look
+from ..layers import Label, Layer, Look
 from ..legend import Key
 from .base import Landscape
+from .placing import Placer
 from .plane import Contours
 
 ENTRANCES = Key(
@@ -19,7 +20,7 @@ ENTRANCES = Key(
     "Where the replicas of the Watch tab's run first reached this level.",
 )
 LEVEL = Key("this level", "level", "bold", "Point at the plots on the right to choose another.")
-BETTER = Key("levels of the new score", "green", "bold", "They should follow the bands behind.")
+BETTER = Key("levels of the new score", "green", "bold", "They should follow the numbered lines.")
 GLOSSARY = (
     "On the picture: the best path is the instanton, the likeliest way to B. The typical path is "
     "the cheapest way to this level, and most replicas take it. The lucky path is the rare way "
@@ -63,11 +64,11 @@ class FaultsFigure(Landscape):
                 layer.put()
         self.entrances.put(*(entrances[:, self.plane.axes].T if len(entrances) else ()))
         self.show_level(self.level, level)
-        self._name_paths()
+        self.name_places()
         self.update_legend()
 
-    def _name_paths(self) -> None:
-        placer, labels = self.name_places(), []
+    def path_names(self, placer: Placer) -> list[Label]:
+        labels = []
         named: tuple[tuple[str, Layer, float], ...] = (
             ("typical path", self.typical, 1),
             ("lucky path", self.lucky, 0.8),
@@ -78,4 +79,4 @@ class FaultsFigure(Landscape):
         for text, layer, share in named:
             line = np.column_stack([layer.data["x"], layer.data["y"]])
             labels += placer.along(text, line, layer.look.role, share)
-        self.labels.put("paths", *labels)
+        return labels

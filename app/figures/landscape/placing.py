@@ -43,6 +43,17 @@ class Placer:
                     return [Label(text, line[index, 0], line[index, 1], role, side, rise)]
         return []
 
+    def on(self, text: str, line: np.ndarray, role: str) -> list[Label]:
+        """Across the line, as low in the picture as there is room. Or nowhere."""
+        line = line[np.isfinite(line).all(axis=1)]
+        line = line[thinned(len(line), 60)]
+        places, half = self._shares(line), LETTER * len(text) / 2 + 0.01
+        for index in places[:, 1].argsort():
+            if self._is_free(places[index], half, places[:0]):
+                self._taken = np.vstack([self._taken, [*places[index], half]])
+                return [Label(text, line[index, 0], line[index, 1], role)]
+        return []
+
     def _is_free(self, middle: np.ndarray, half: float, line: np.ndarray) -> bool:
         gaps = np.abs(self._taken[:, :2] - middle)
         on_a_label = (gaps[:, 0] < self._taken[:, 2] + half) & (gaps[:, 1] < LINE)

@@ -65,7 +65,7 @@ class TemperingView(View):
         if len(run.samples.ladder) > 1:
             with suppress(rs.NoTheory):
                 wells = rs.ladder(problem)
-        assert result.warnings is not None  # they take time, so they are worked out here
+        results.check(job, result)
         job.post(self._begin, TemperingCharts(run.problem, run.samples), result, wells)
 
     def _begin(

@@ -13,7 +13,7 @@ from ...session.jobs import Job, Jobs
 from ...session.settings import Settings
 from .. import pilots, verdicts
 from ..words import Verdict
-from .view import View
+from .view import RUN, View
 
 GRADING = "grade of the run"
 
@@ -22,7 +22,7 @@ class GradedView(View):
     """It keeps `verdict` and `loss_figure` up to date: by a grid, or else by pilot runs."""
 
     axis: LevelAxis
-    job_names: tuple[str, ...] = ("run", GRADING)
+    job_names: tuple[str, ...] = (RUN, GRADING)
 
     def __init__(self, settings: Settings, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
@@ -47,7 +47,20 @@ class GradedView(View):
         if self.is_graded:
             self.jobs.start(GRADING, partial(self._solve, self.problem), self.no_loss)
 
+    def judging(self) -> str:
+        if self.verdict is not verdicts.JUDGING:
+            return ""
+        return next(filter(None, map(self.jobs.doing, self.job_names[1:])), "")
+
+    def stop_judging(self) -> None:
+        if self.verdict is verdicts.JUDGING:
+            self.jobs.cancel(*self.job_names[1:])
+            self._no_verdict(
+                rs.ProblemError("", "Judging was stopped. The Judge tab does it anew.")
+            )
+
     def _solve(self, problem: rs.Problem, job: Job) -> None:
+        job.doing(results.SOLVING)
         problem = as_splitting(problem)
         for nodes in (results.QUICK_NODES, results.FINE_NODES):
             job.post(self.show_loss, shared_loss(problem, nodes, job.checkpoint))

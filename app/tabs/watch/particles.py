@@ -8,6 +8,7 @@ from raresim_core.methods import algorithm_of
 from raresim_core.methods.particles.machinery.base import ARRIVED, FAILED, KILLED
 from raresim_core.problem.wording import counted, readable
 from raresim_core.running.watching.particles import WatchedParticles
+from raresim_core.scores.suiting import STEEP, suited_score
 
 from ...controls.fields import choice
 from ...figures.chart_figure import ChartFigure
@@ -32,6 +33,7 @@ SUBSOLUTIONS = (
     "Source: Buijsrogge, Dupuis and Snarski. The grade and Loss are those of the shape of its "
     "levels, as AMS would use them."
 )
+UNSUITED = "This algorithm reads ξ as a cost, and this score is none, so the runs may never end."
 FATES = {
     KILLED: "killed below the threshold of birth",
     FAILED: "ended without the event",
@@ -64,12 +66,13 @@ class ParticlesView(GradedView):
         self.result: rs.Result | None = None
 
     def restart(self) -> None:
-        self.result = None
+        self.result, self._suits = None, True
         for figure in self.figures:
             figure.notify("Computing…")
         super().restart()
 
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
+        job.post(setattr, self, "_suits", suited_score(problem) is None)
         result = results.once(job, results.some_runs, problem, seed, RUNS, MOST_STEPS)
         if index is not None:
             shown = [index]
@@ -78,7 +81,7 @@ class ParticlesView(GradedView):
         else:
             shown = [result.failure.run if result.failure else _worth_watching(result)]
         runs = [results.watched(WatchedParticles, problem, seed, one, job) for one in shown]
-        assert result.warnings is not None  # they take time, so they are worked out here
+        results.check(job, result)
         charts = ParticleCharts(runs[0].problem, [run.particles for run in runs])
         job.post(self._begin, result, charts, runs)
 
@@ -113,7 +116,7 @@ class ParticlesView(GradedView):
 
     def words(self) -> Words:
         if self.playback is None or self.result is None:
-            return Words(verdict=self.verdict)
+            return Words(note="" if self._suits else UNSUITED, tone="warning", verdict=self.verdict)
         result, charts, now = self.result, self.charts, self.side_position
         arrived = int(((charts.fates == ARRIVED) & (charts.ended <= now)).sum())
         count = len(self._runs)
@@ -145,7 +148,7 @@ class ParticlesView(GradedView):
             )
         shape = self.verdict._replace(details=(*details, SUBSOLUTIONS, *self.verdict.details))
         steep = len(self.charts.steep) / PROBES
-        if steep > 0.005:
+        if steep > STEEP:
             sentence = f"The score is too steep on {steep:.0%} of the window."
             return verdicts.overruled(shape, sentence, "Scale it down, or cap it.")
         if result.skewed or result.status != "ok":

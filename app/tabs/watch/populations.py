@@ -61,7 +61,7 @@ class PopulationView(View, Generic[Charts]):
         if index is None:
             index = result.failure.run if result.failure else _first_with_a_hit(result)
         run = results.watched(WatchedPopulation, problem, seed, index, job)
-        assert result.warnings is not None  # they take time, so they are worked out here
+        results.check(job, result)
         generations = run.history.generations
         charts = self.charts_of(run.problem, generations) if generations else None
         job.post(self._begin, result, run, charts)

@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 from raresim_core import Loss, Problem
 from raresim_core.methods import algorithms_for
 
-from ...controls.fields import button
 from ...controls.form import Form
 from ...controls.parts import Button, Group, Note
 from ...controls.transport import STORY, Transport
@@ -14,13 +14,14 @@ from ...figures.figure import Figure
 from ...session.jobs import Jobs
 from ...session.settings import Settings
 from ..base import STALE, SplitTab, area
+from ..waits import WaysOut
 from ..words import Lines, line, progress_bar, verdict_lines
 from .equilibrium import TemperingView
 from .fields import FieldView, largest_field
 from .particles import ParticlesView
 from .populations import CloningView, WeightedView
 from .replicas import ReplicasView
-from .view import STORY_SECONDS, View, Words
+from .view import RUN, STORY_SECONDS, View, Words
 
 STORY_PAUSE = 2.5
 IN_LINES = {"flex-flow": "row wrap", "align-items": "center", "align-content": "start"}
@@ -42,13 +43,12 @@ class Watch(SplitTab):
         self._question, self._note = Lines((0, 8), flex="100%"), Lines((0, 8), flex="100%")
         self._numbers = Lines((2, 6), flex="1 1 210px", width="auto")
         self._verdict = Lines((0, 6))
-        self._judged = area("verdict", self._verdict)
+        self._end_run, self._end_judging = WaysOut(flex="100%"), WaysOut()
         self._replaying = Form(margin=(0, 8), styles={"flex": "100%"})
-        run = area(
-            "run", self._replaying, self._question, self.transport, self._numbers, self._note
-        )
+        rows = self._question, self.transport, self._numbers, self._note, self._end_run
+        run = area("run", self._replaying, *rows)
         run.styles = run.styles | IN_LINES
-        self.lay_out(run, self._judged)
+        self.lay_out(run, area("verdict", self._verdict, self._end_judging))
         self._views: dict[type[View], View] = {}
         self.showing = self._view_for_problem()
         self.place(self.showing.left, self.showing.right)
@@ -56,9 +56,7 @@ class Watch(SplitTab):
 
     @property
     def has_verdict(self) -> bool:
-        return self.showing.stage is not None or (
-            self._has_words_on_score and self.wants("verdict")
-        )
+        return self._has_words_on_score and self.wants("verdict")
 
     @property
     def figures(self) -> list[Figure]:
@@ -81,7 +79,9 @@ class Watch(SplitTab):
 
     def play_or_pause(self) -> None:
         playback = self.showing.playback
-        if playback is not None and playback.at_end:
+        if self.showing.is_cancelled:
+            self.transport.playing, self.revision = True, None
+        elif playback is not None and playback.at_end:
             self.transport.playing = True
             if self.settings.candidate is None:
                 self.settings.seed = str(self.settings.seed_value + 1)
@@ -131,41 +131,38 @@ class Watch(SplitTab):
         if view.axis is not None:
             view.axis.label_the_lowest(self.shown)
         if self.settings.error is not None:
-            return self._say(view.words()._replace(note=STALE, tone="error"))
+            return self._say(view.says()._replace(note=STALE, tone="error"))
         if view.playback is not None and transport.playing and transport.speed != STORY:
             view.told = range(0)
             view.playback.advance(seconds, transport.speed)
         elif transport.playing and time.monotonic() - view.told_at > STORY_SECONDS + STORY_PAUSE:
             view.tell_next()
         drawn = view.playback is not None and view.draw()
-        said = self._say(view.words())
+        said = self._say(view.says())
         return drawn or said
 
     def _say(self, words: Words) -> bool:
-        view, stage = self.showing, self.showing.stage
-        at_end = view.playback is not None and view.playback.at_end
-        progress = None if stage is None else (stage.text, stage.share)
-        if not self.changed(
-            "words", (words, at_end, self.transport.playing, progress, view.choice)
-        ):
-            return False
+        view, offered = self.showing, self._offer_ways_out()
+        at_end = view.is_cancelled or (view.playback is not None and view.playback.at_end)
+        share = view.stage and view.stage.share
+        if not self.changed("words", (words, at_end, self.transport.playing, share, view.choice)):
+            return offered
         self.transport.display(at_end)
-        if stage is not None:
-            words = Words("Choosing a score…", "The run starts once the pilot runs have ended.")
-            self._verdict.write(line("verdict", f"{stage.text}…"), progress_bar(stage.share))
-        else:
-            self._verdict.write(verdict_lines(words.verdict), line("note", view.choice))
-        self._offer_to_cancel(stage is not None)
+        self._verdict.write(verdict_lines(words.verdict), line("note", view.choice))
         self._has_words_on_score = bool(words.verdict.sentence or view.choice)
         self._numbers.write(line("headline", words.headline), line("detail", words.detail))
-        self._note.write(line("note", words.note, words.tone))
+        self._note.write(line("note", words.note, words.tone), progress_bar(share))
         return True
 
-    def _offer_to_cancel(self, wanted: bool) -> None:
-        """The run then goes on with the first score."""
-        if wanted != (len(self._judged) > 1):
-            cancel = [button("Cancel", lambda: self.jobs.stop("run"))] if wanted else []
-            self._judged.objects = [self._judged[0], *cancel]
+    def _offer_ways_out(self) -> bool:
+        view, of_run, of_judging = self.showing, [], []
+        if self.jobs.running(RUN):
+            of_run.append(Button("Cancel", view.cancel))
+            if view.stage is not None:
+                of_run.append(Button("Use the first score", partial(self.jobs.stop, RUN)))
+        elif view.judging():
+            of_judging.append(Button("Cancel", view.stop_judging))
+        return self._end_run.offer(*of_run) | self._end_judging.offer(*of_judging)
 
     @property
     def subject(self) -> Problem:

@@ -20,13 +20,14 @@ from .. import pilots
 from ..base import Changes
 from ..words import Verdict
 
+RUN = "run"  # the job
 STORY_SECONDS = 1.2
 SIDE_SECONDS = 0.2  # the plots on the right change slowly, and are redrawn less often
 
 
 class Words(NamedTuple):
     headline: str = "Starting…"
-    detail: str = "Compiling takes some seconds, the first time only."
+    detail: str = ""
     note: str = ""
     tone: str | None = None
     verdict: Verdict = Verdict()
@@ -43,7 +44,7 @@ class View:
     playback: Playback | Timeline | None = None  # None until there is something to show
     loss: rs.Loss | None = None
     axis: LevelAxis | None = None
-    job_names: tuple[str, ...] = ("run",)
+    job_names: tuple[str, ...] = (RUN,)
 
     def __init__(self, settings: Settings, jobs: Jobs) -> None:
         self.settings, self.jobs, self.changed = settings, jobs, Changes()
@@ -53,15 +54,17 @@ class View:
         self.problem = settings.problem  # once its score is settled, with that
         self.stage: Stage | None = None  # while a score is being chosen
         self.choice = ""  # what was chosen, and what that gained
+        self.is_cancelled = False
 
     def restart(self) -> None:
         settings = self.settings
         self.playback, self.told, self.side_position = None, range(0), 0.0
+        self.is_cancelled = False
         self.changed.forget()
         problem, seed, _ = settings.watched
         self.problem, self.stage, self.choice = problem, None, ""
         work = partial(self._work, problem, seed, settings.replayed)
-        self.jobs.start("run", work, self._fail)
+        self.jobs.start(RUN, work, self._fail)
 
     def _work(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
         problem, choice = pilots.settled(problem, seed, job, partial(setattr, self, "stage"))
@@ -74,9 +77,27 @@ class View:
 
     def _fail(self, error: rs.ProblemError) -> None:
         self.stage, self.settings.error = None, error
+        self._give_up("There is no result.")
+
+    def cancel(self) -> None:
+        self.jobs.cancel(RUN)
+        self.stage, self.is_cancelled = None, True
+        self._give_up("Cancelled.")
+
+    def _give_up(self, why: str) -> None:
+        self.stop_judging()
+        for figure in self.figures:
+            figure.give_up(why)
 
     def judge(self) -> None:
         """The score is settled."""
+
+    def judging(self) -> str:
+        """What a verdict waits for, if it does."""
+        return ""
+
+    def stop_judging(self) -> None:
+        """No verdict is to come."""
 
     def tell_next(self) -> None:
         if self.playback is not None:
@@ -98,6 +119,20 @@ class View:
 
     def words(self) -> Words:
         raise NotImplementedError
+
+    def says(self) -> Words:
+        """Its words, with what it is waiting for."""
+        words = self.words()
+        if task := self.judging():
+            words = words._replace(verdict=words.verdict._replace(remedy=f"{task}."))
+        if self.is_cancelled:
+            return Words("Cancelled", "Press Again to start it anew.", verdict=words.verdict)
+        if self.playback is not None:
+            return words
+        if task := self.jobs.doing(RUN):
+            headline = "Choosing a score…" if self.stage else "No estimate yet…"
+            return words._replace(headline=headline, detail=f"{task}.")
+        return words if self.settings.error is None else words._replace(headline="No estimate")
 
     def script(self) -> list[str]:
         seed, index = self.settings.watched.seed, self.settings.replayed
