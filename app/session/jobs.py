@@ -65,6 +65,13 @@ class Job:
                 "", f"This was stopped at the page's limit of {LIMITS.seconds:g} s. {ELSEWHERE}"
             )
 
+    def pause(self) -> None:
+        """For as long as it is stopped. It then has its whole time again."""
+        while self.stopped and not self.cancelled:
+            time.sleep(0.1)
+        self._deadline = time.monotonic() + LIMITS.seconds
+        self.checkpoint()
+
     def doing(self, task: str) -> None:
         """Say what whoever waits for it is now waiting for."""
         self._task = task
@@ -149,6 +156,9 @@ class Jobs:
     def stop(self, name: str) -> None:
         if name in self._jobs:
             self._jobs[name].stopped = True
+
+    def go_on(self, name: str) -> None:
+        self._jobs[name].stopped = False
 
     def running(self, name: str) -> bool:
         return name in self._jobs and self._jobs[name].running and not self._jobs[name].cancelled
