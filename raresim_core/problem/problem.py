@@ -25,6 +25,7 @@ from .files.toml_text import to_toml
 from .first_score import FIRST_SCORE
 from .formula import Node, evaluate, names_in
 from .formula.names import TIME
+from .geometry.arcs import cut_sets
 from .geometry.seams import seam_cautions
 from .keys import KEYS, Event, Method, Model
 from .kinds import (
@@ -115,7 +116,7 @@ class Problem:
         if all(callback.function is not None for callback in self.callbacks.values()):
             self.dynamics.check(self)
             self.kind.check(self)
-            self._slips = (*self.dynamics.notes(self), *seam_cautions(self))
+            self._slips = (*self.dynamics.notes(self), *seam_cautions(self), *cut_sets(self))
 
     def _read(self, given: Settings) -> None:
         self.name = read("name", values.text, given.get("name", "Untitled"))
