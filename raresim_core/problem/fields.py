@@ -19,27 +19,43 @@ from .formula.sites import Field, entries_of, fields_in
 from .formula.tree import site_names
 from .keys import Key, Model
 from .settings import Settings, read
+from .values import MAX_STATE
 from .wording import abridged
 
 T = TypeVar("T")
 
 MAX_SITES = 10_000  # in one field
-MAX_STATE = 40_000  # in all of them
 
 
-def _ends(value: values.Raw) -> float | str:
+End = float | str
+
+
+def _end(value: values.Raw) -> End:
     """A kind of end, a number, or a formula in the parameters."""
     if isinstance(value, str) and value.strip().lower() in (PERIODIC, MIRROR):
         return value.strip().lower()
     return values.real_or_formula(value)
 
 
-ENDS: Key[float | str | None] = Key(
+def _ends(value: values.Raw) -> End | tuple[End, ...]:
+    """One for both ends, or the first and the last. "0,5" may be a decimal, and is no pair."""
+    if re.fullmatch(r"\s*[-+]?\d+,\d+\s*", str(value)):
+        return _end(value)
+    ends = values.listed(value, _end)
+    if len(ends) > 2:
+        values.refuse(f'A field has two ends, not {len(ends)}. Give a pair, as in [1, "{MIRROR}"].')
+    if PERIODIC in ends and len(set(ends)) > 1:
+        values.refuse(f'"{PERIODIC}" joins the two ends, so it cannot be just one. Give it alone.')
+    return ends if len(ends) == 2 else ends[0]
+
+
+ENDS: Key[End | tuple[End, ...] | None] = Key(
     "model",
     "ends",
     _ends,
     "Ends",
-    f"What lies beyond a field's ends: {PERIODIC}, {MIRROR}, or a number.",
+    f"What lies beyond a field's ends: {PERIODIC}, {MIRROR}, or a number. "
+    f"A pair, as in [1, {MIRROR}], gives the first and the last.",
     None,
 )
 
@@ -135,22 +151,21 @@ def layout_of(model: Model, parameters: Mapping[str, float]) -> Layout:
     if not (fields := fields_in(model.variables)):
         return Layout()
     given = model[ENDS]
-    ends: str | Node | None
-    if given is None or given in (PERIODIC, MIRROR):
-        ends = given and str(given)
-    elif isinstance(given, str):
-        ends = _value_beyond(given, tuple(parameters))
-    else:
-        ends = number(given)
+    pair = given if isinstance(given, tuple) else (given, given)
+    ends = tuple(_beyond(end, tuple(parameters)) for end in pair if end is not None)
     return Layout(fields, ends, tuple(parameters.items()))
 
 
-def _value_beyond(text: str, parameters: tuple[str, ...]) -> Node:
+def _beyond(end: End, parameters: tuple[str, ...]) -> str | Node:
+    if not isinstance(end, str):
+        return number(end)
+    if end in (PERIODIC, MIRROR):
+        return end
     try:
-        return parse(text, parameters, False, parameters)
+        return parse(end, parameters, False, parameters)
     except ProblemError:
         message = (
-            f"{quoted(text)} is not known.{suggestion(text, (PERIODIC, MIRROR))} "
+            f"{quoted(end)} is not known.{suggestion(end, (PERIODIC, MIRROR))} "
             f'Use "{PERIODIC}", "{MIRROR}", or a number.'
         )
         raise ProblemError(ENDS.path, message) from None

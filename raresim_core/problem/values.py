@@ -23,6 +23,7 @@ Reader = Callable[[Raw], T]
 Window = tuple[tuple[float, float], ...]
 
 MAX_VARIABLES = 100
+MAX_STATE = 40_000  # with the sites of all fields
 MAX_NAMED = 1000
 MAX_LEVELS = 10_000
 MAX_JUMPS = 100
@@ -192,7 +193,7 @@ def start(value: Raw) -> tuple[float | str, ...] | ByName[float | str]:
     """In the variables' order, or by name. An entry may be a formula in the parameters."""
     if isinstance(value, Mapping) or (isinstance(value, str) and re.match(r"[^<>=!]*=[^=]", value)):
         return by_name(value, real_or_formula)
-    return listed(value, real_or_formula, MAX_NAMED)
+    return listed(value, real_or_formula, MAX_STATE)
 
 
 def formulas(value: Raw) -> tuple[str, ...]:
@@ -222,12 +223,27 @@ def distinct(declared: tuple[str, ...]) -> tuple[str, ...]:
 
 def _variable(value: Raw) -> str:
     """A name, or a field such as u[16]."""
-    field = re.fullmatch(r"(.+?)\s*\[\s*([0-9]{1,9})\s*\]", text(value))
-    return f"{name(field[1])}[{int(field[2])}]" if field else name(value)
+    if field := re.fullmatch(r"([^[]+?)\s*\[\s*([0-9]{1,9})\s*\]", text(value)):
+        return f"{name(field[1])}[{int(field[2])}]"
+    if grid := re.fullmatch(r"(\w+)\s*\[\s*(\d{1,9})[][,x× ]+(\d{1,9})\s*\]", text(value)):
+        u, rows, columns = grid[1], int(grid[2]), int(grid[3])
+        refuse(
+            f"A field has one index. Lay the grid out row by row, as {u}[{rows * columns}]. "
+            f"The neighbours of a site are then {u}[i-{columns}] and {u}[i+{columns}], and within "
+            f"its row {u}[i-1] and {u}[i+1]. Its column is i - {columns}*floor(i/{columns})."
+        )
+    if "[" in text(value):
+        refuse(f"{quoted(value)} is not a field. Give it one size, in digits, as in u[16].")
+    return name(value)
 
 
 def names(value: Raw) -> tuple[str, ...]:
-    found = listed(value, _variable)
+    found = listed(value, _variable, MAX_STATE)
+    if len(found) > MAX_VARIABLES:
+        refuse(
+            f"There are {len(found):,} names, and at most {MAX_VARIABLES} can be given. Declare "
+            f"one field, x[{len(found)}], whose sites are x[0] to x[{len(found) - 1}]."
+        )
     distinct(tuple(word.partition("[")[0] for word in found))
     return found
 

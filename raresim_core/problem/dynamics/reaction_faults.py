@@ -8,6 +8,7 @@ from ..declarations import Definition
 from ..errors import ProblemError
 from ..files.reaction_text import KEY
 from ..formula import Node, evaluate, names_in
+from ..formula.tree import walk
 from .reactions import Reaction
 
 WHOLE_STATE = 8  # with more species, a message shows only those that bear on the reaction
@@ -29,7 +30,16 @@ def reaction_fault(
         word, needed = lacking[0], -reaction.change[lacking[0]]
         message = (
             f"{opening}, where it would take {word} below 0. Make the rate 0 there, as "
-            f"where({word} >= {needed}, …, 0) does, or use mass action, with ->."
+            f"where({word} >= {needed}, …, 0) does, or use mass action, as in A -> B: k."
+        )
+    elif (
+        rate < 0
+        and reaction.constant is None
+        and any(part.op == "-" for part in walk([reaction.rate]))
+    ):
+        message = (
+            f"{opening}. It must be 0 or more wherever the process can go. If it is a net rate, "
+            "give each way its own, as in A <=> B: f*A, b*B. Otherwise use max(…, 0)."
         )
     else:
         message = (
@@ -74,10 +84,13 @@ def _never_firing(problem: Definition, reactions: Sequence[Reaction]) -> list[Ca
     model = problem.model
     present = {word for word, count in zip(model.variables, model.start, strict=True) if count}
     present |= {word for one in reactions for word, step in one.change.items() if step > 0}
+    present |= problem.parameters.keys()
     notes = []
     for reaction in reactions:
-        absent = [word for word, _ in reaction.reactants if word not in present]
-        if absent and reaction.constant:
+        needed = _factors(reaction.rate) & reaction.fixed
+        if reaction.constant:
+            needed |= dict(reaction.reactants).keys()
+        if absent := [word for word, _ in reaction.reactants if word in needed - present]:
             sentence = (
                 f"{absent[0]} starts at 0 and nothing makes it, so {reaction.title}, never fires. "
                 f"Check the spelling, or give {absent[0]} a count in model.start."

@@ -50,6 +50,7 @@ class Reaction(NamedTuple):
     rate: Node  # the whole rate
     constant: Node | None  # c, under mass action
     is_backward: bool
+    fixed: frozenset[str] = frozenset()  # the network's species that no reaction changes
 
     @property
     def title(self) -> str:
@@ -60,12 +61,13 @@ class Reaction(NamedTuple):
     def change(self) -> dict[str, int]:
         net = Counter(dict(self.products))
         net.subtract(dict(self.reactants))
-        return dict(net)
+        return {word: step for word, step in net.items() if word not in self.fixed}
 
     @property
     def equation(self) -> str:
         def side(terms: Side) -> str:
-            words = (word if count == 1 else f"{count} {word}" for word, count in terms)
+            marked = (("$" * (word in self.fixed) + word, count) for word, count in terms)
+            words = (word if count == 1 else f"{count} {word}" for word, count in marked)
             return " + ".join(words) or "∅"
 
         return f"{side(self.reactants)} → {side(self.products)}"
@@ -74,7 +76,7 @@ class Reaction(NamedTuple):
     def equation_mathml(self) -> str:
         def term(word: str, count: int) -> str:
             coefficient = "" if count == 1 else f'<mn>{count}</mn><mspace width="0.17em"/>'
-            return coefficient + mathml_name(word)
+            return coefficient + "<mtext>$</mtext>" * (word in self.fixed) + mathml_name(word)
 
         def side(terms: Side) -> str:
             return "<mo>+</mo>".join(term(*one) for one in terms) or "<mi>∅</mi>"
@@ -124,7 +126,7 @@ def as_jumps(typed: Settings, parameters: Mapping[str, float]) -> Settings:
     if "jumps" in typed:
         raise ProblemError(KEY, "The model has both reactions and jumps. Remove one of the two.")
     entries = typed["reactions"]
-    species = typed.get("variables") or _mentioned(entries)
+    species = typed.get("variables") or _mentioned(entries, parameters)
     places = {word: place for place, word in enumerate(species)}
     jumps = []
     for reaction in network(entries, species, tuple(parameters)):
@@ -152,8 +154,14 @@ def _count(species: str, amount: float) -> float:
 _cut_up = lru_cache(maxsize=16)(cut_up)
 
 
-def _mentioned(entries: tuple[str, ...]) -> tuple[str, ...]:
-    """In the order of their first mention."""
+def _fixed(entries: tuple[str, ...]) -> set[str]:
+    """A species that is marked with $ anywhere is held fixed everywhere."""
+    terms = (term for parts in _cut_up(entries) for term in parts.reactants + parts.products)
+    return {plain(term.species) for term in terms if term.is_fixed}
+
+
+def _mentioned(entries: tuple[str, ...], parameters: Iterable[str]) -> tuple[str, ...]:
+    """In the order of their first mention. One that is held fixed may be a parameter instead."""
     found: dict[str, str] = {}
     for parts in _cut_up(entries):
         for term in sorted(parts.reactants + parts.products, key=lambda term: term.at):
@@ -161,7 +169,11 @@ def _mentioned(entries: tuple[str, ...]) -> tuple[str, ...]:
             if len(found) > MAX_SPECIES:
                 message = f"This brings the species to over {MAX_SPECIES:,}. Use fewer."
                 raise parts.line.error(message, term.at)
-    return tuple(found.values())
+    fixed = _fixed(entries)
+    if found.keys() <= fixed:
+        raise ProblemError(KEY, "Every species is held fixed, so nothing happens. Remove a $.")
+    constants = fixed.intersection(map(plain, parameters))
+    return tuple(word for spelling, word in found.items() if spelling not in constants)
 
 
 @lru_cache(maxsize=16)
@@ -169,8 +181,10 @@ def network(
     entries: tuple[str, ...], species: tuple[str, ...], parameters: tuple[str, ...]
 ) -> tuple[Reaction, ...]:
     scope = Scope(species, parameters)
-    spellings = {plain(word): word for word in species}
-    taken = set(map(plain, parameters))
+    fixed = _fixed(entries)
+    spellings = {plain(word): word for word in parameters if plain(word) in fixed}
+    spellings |= {plain(word): word for word in species}
+    taken = set(map(plain, parameters)) - fixed
     reactions = []
     for parts in _cut_up(entries):
         _require_plain_label(parts, spellings)
@@ -180,7 +194,8 @@ def network(
         reactions.append(_one_way(parts, left, right, False, scope))
         if len(parts.rates) == 2:
             reactions.append(_one_way(parts, right, left, True, scope))
-    return tuple(reactions)
+    held = frozenset(spellings[word] for word in fixed)
+    return tuple(reaction._replace(fixed=held) for reaction in reactions)
 
 
 def _require_plain_label(parts: Parts, spellings: Mapping[str, str]) -> None:
@@ -198,7 +213,8 @@ def _require_species(line: Line, term: Term, spellings: Mapping[str, str], taken
     if plain(word) in taken:
         message = (
             f"{word} is both a species and a parameter. Rename one. "
-            f"If the number is its first count, give it as start = {{ {word} = … }}."
+            f"If the number is its first count, give it as start = {{ {word} = … }}. "
+            f"If it is held fixed, write ${word}."
         )
         raise line.error(message, term.at)
     if plain(word) not in spellings:

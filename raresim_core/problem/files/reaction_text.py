@@ -1,4 +1,7 @@
-"""Read reactions as people type them: `label: 2 A + B -> C: rate  # comment`."""
+"""Read reactions as people type them: `label: 2 A + B -> C: rate  # comment`.
+
+Antimony's `S -> X; k*S` gives the whole rate, and its `$L` is a species that is held fixed.
+"""
 
 import re
 import tomllib
@@ -25,7 +28,10 @@ _ARROW = re.compile(
 )
 _COMMENT = re.compile(r"#|^\s*(?://|%)")
 _LIST_MARK = re.compile(r"\s*(?:\(?[0-9]+\)|[0-9]+\.(?=\s)|[-•](?=\s+\w))")
-_TERM = re.compile(rf"(?:(?P<count>[0-9]+(?:\.[0-9]*)?)\s*[*×·⋅]?\s*)?(?P<species>{WORD})")
+_TERM = re.compile(
+    rf"(?:(?P<count>[0-9]+(?:\.[0-9]*)?)\s*[*×·⋅]?\s*)?(?P<fixed>\$)?(?P<species>{WORD})"
+)
+_BEFORE_RATE = re.compile("[:@;]")
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
 _EXAMPLE = "S + I -> 2 I: beta"
 
@@ -34,6 +40,7 @@ class Term(NamedTuple):
     species: str
     coefficient: int
     at: int  # its place in the text
+    is_fixed: bool
 
 
 class Line(NamedTuple):
@@ -86,9 +93,19 @@ def _uncommented(line: str) -> str:
 def _entries(line: str) -> list[str]:
     line = _INVISIBLE.sub("", line).strip()
     code = _uncommented(line)
-    entries = [piece.strip() for piece in code.split(";") if piece.strip()] or [""]
+    entries = [""]
+    for piece in filter(None, map(str.strip, code.split(";"))):
+        if _lacks_rate(entries[-1]) and not _ARROW.search(piece):
+            entries[-1] += f"; {piece}"
+        else:
+            entries.append(piece)
     entries[-1] = (entries[-1] + line[len(code) :]).strip()
     return [entry for entry in entries if entry]
+
+
+def _lacks_rate(entry: str) -> bool:
+    arrow = _ARROW.search(entry)
+    return arrow is not None and not _BEFORE_RATE.search(entry, arrow.end())
 
 
 def cut_up(entries: tuple[str, ...]) -> list[Parts]:
@@ -100,14 +117,20 @@ def _parts(line: Line) -> Parts:
     text = line.text
     arrow = _ARROW.search(text)
     if arrow is None:
+        if value := re.fullmatch(rf"(\$?{WORD})\s*=\s*[-+.0-9eE]+", text):
+            remedy = "Give a constant among the parameters, and a first count in the start."
+            raise line.error(f"This gives {value[1]} a value, and is no reaction. {remedy}", 0)
         stray = re.search(rf"{_DASH}|[<>=]", text)
         remedy = f"Write -> or <-> between the two sides, as in {_EXAMPLE}."
         raise line.error(f"It has no whole arrow. {remedy}", stray.start() if stray else 0)
-    colon = re.compile("[:@]").search(text, arrow.end())
+    colon = _BEFORE_RATE.search(text, arrow.end())
     end = colon.start() if colon else len(text)
     if second := _ARROW.search(text, arrow.end(), end):
         raise line.error("It has two arrows. Give each reaction a line of its own.", second.start())
-    kind = arrow.lastgroup or ""
+    kind, is_antimony = arrow.lastgroup or "", text[end : end + 1] == ";"
+    if is_antimony and kind.startswith("both"):
+        remedy = "Give each way a line, or both rates after a colon: A <=> B: f*A, b*B."
+        raise line.error(f"After a semicolon comes the rate of one way. {remedy}", end)
     rates = _rates(line, end, kind.startswith("both"))
     label, start = _label(line, arrow.start())
     left, right = _side(line, start, arrow.start()), _side(line, arrow.end(), end)
@@ -115,7 +138,7 @@ def _parts(line: Line) -> Parts:
         raise line.error("It has no species. Name one on either side.", arrow.start())
     if kind == "backward":
         left, right = right, left
-    return Parts(line, label, left, right, rates, not kind.endswith("whole"))
+    return Parts(line, label, left, right, rates, not (is_antimony or kind.endswith("whole")))
 
 
 def _label(line: Line, end: int) -> tuple[str, int]:
@@ -174,7 +197,7 @@ def _term(line: Line, text: str, at: int) -> Term:
     if not (count.is_integer() and 1 <= count <= MAX_COEFFICIENT):
         remedy = f"Give a whole number from 1 to {MAX_COEFFICIENT:,}."
         raise line.error(f"{count:g} cannot be a number of molecules. {remedy}", at)
-    return Term(species, int(count), at + found.start("species"))
+    return Term(species, int(count), at + found.start("species"), bool(found["fixed"]))
 
 
 def _rates(line: Line, colon: int, is_reversible: bool) -> tuple[slice, ...]:

@@ -18,13 +18,14 @@ from .sites import Field, reduced, site_index, taken
 from .tree import REDUCTIONS, Node, fold, name, names_in, node, number, rebuilt, substitute
 
 PERIODIC, MIRROR = "periodic", "mirror"
+Ends = tuple[str | Node, ...]  # the first and the last: PERIODIC, MIRROR, or the value beyond
 
 
 class Layout(NamedTuple):
     """The fields of a model, and what an index needs."""
 
     fields: tuple[Field, ...] = ()
-    ends: str | Node | None = None  # PERIODIC, MIRROR, or the value beyond them
+    ends: Ends = ()
     parameters: tuple[tuple[str, float], ...] = ()
 
 
@@ -83,9 +84,7 @@ def _reduction(op: str, tree: Node) -> Node:
     return reduced(op, tree, size)
 
 
-def _entry(
-    typed: Node, field: Field, parameters: Mapping[str, float], ends: str | Node | None
-) -> Node:
+def _entry(typed: Node, field: Field, parameters: Mapping[str, float], ends: Ends) -> Node:
     index, text, size = typed.args[1], to_text(typed), field.size
     if not names_in(index) <= {INDEX, *parameters}:
         _refuse(f"The index of {text} changes as a path moves. Use only i, numbers and parameters.")
@@ -100,20 +99,39 @@ def _entry(
         return name(f"{field.name}[{int(places)}]")
     outside = (places < 0) | (places >= size)
     if not outside.any():
-        sources = places
-    elif ends is None:
+        return (
+            field.tree
+            if (places == np.arange(size)).all()
+            else taken(field.tree, places, ZERO, text)
+        )
+    if not ends:
         first = int(outside.argmax())
         _refuse(
             f"At i = {first}, {text} is {field.name}[{places[first]:.0f}], which is out of range: "
             f'the sites are {span}. Say what lies beyond them with model.ends: "{PERIODIC}", '
             f'"{MIRROR}", or a number.'
         )
-    elif ends == PERIODIC:
-        sources = places % size
-    elif ends == MIRROR:
-        sources = np.minimum(places % (2 * size), (-1 - places) % (2 * size))
-    else:
-        sources = np.where(outside, -1, places)
-    if (sources == np.arange(size)).all():
+    return _past_the_ends(field, _turned_back(places, size, ends), ends, text)
+
+
+def _turned_back(places: np.ndarray, size: int, ends: Ends) -> np.ndarray:
+    """Wrapped or mirrored. A place that is still out of range lies beyond an end with a value."""
+    if PERIODIC in ends:
+        return places % size
+    if ends == (MIRROR, MIRROR):
+        return np.minimum(places % (2 * size), (-1 - places) % (2 * size))
+    if ends[0] == MIRROR:
+        return np.maximum(places, -1 - places)
+    return np.minimum(places, 2 * size - 1 - places) if ends[1] == MIRROR else places
+
+
+def _past_the_ends(field: Field, places: np.ndarray, ends: Ends, text: str) -> Node:
+    sites, below, above = np.arange(field.size), places < 0, places >= field.size
+    if (places == sites).all():
         return field.tree
-    return taken(field.tree, sources, ends if isinstance(ends, Node) else ZERO, text)
+    first, last = (end if isinstance(end, Node) else ZERO for end in ends)
+    sources = np.where(below | above, -1, places)
+    tree = taken(field.tree, sources, first if below.any() else last, text)
+    if first is not last and below.any() and above.any():
+        return taken(tree, np.where(above, -1, sites), last, text)
+    return tree

@@ -207,7 +207,8 @@ class _Parser(Reader):
             opener = self.take()
             tree = node("entry", tree, self.numeric(lambda: self.enclosed(self.sum)))
             if self.next.kind == ",":
-                self.fail(f"A field has one index, as in {word}[{INDEX}].", owner)
+                way = f"On a grid with rows of n sites, the next row is at {word}[{INDEX} + n]."
+                self.fail(f"A field has one index, as in {word}[{INDEX}]. {way}", owner)
             self.close(opener)
             if self.next.kind == "[":
                 self.fail(f"A field has one index. For a product, write {word}[…]*(…).", owner)

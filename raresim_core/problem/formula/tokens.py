@@ -55,15 +55,26 @@ _TOKEN = re.compile(
     rf"|(?P<sign>{'|'.join(map(re.escape, sorted(_SIGNS, key=len, reverse=True)))})"
 )
 
+_REMAINDER = "For a remainder, write a - b*floor(a/b)."
 _HINTS = {
     "=": "Use <= or >= to compare; a formula needs no left-hand side.",
     "\\": "Write this LaTeX command as plain text.",
     ";": "Give one formula, with nothing after it.",
     **dict.fromkeys("?:", "For a choice, write where(condition, a, b)."),
-    **dict.fromkeys("%#", "Remove any comment. For a remainder, write a - b*floor(a/b)."),
+    **dict.fromkeys("%#", f"Remove any comment. {_REMAINDER}"),
     **dict.fromkeys(
         "'′∇∂", "Write the derivative out, or give the potential instead of the drift."
     ),
+}
+# Functions that other languages have.
+_WAYS_ROUND = {
+    **dict.fromkeys(
+        ("round", "rint", "nint"), "For the nearest whole number, write floor(x + 0.5)."
+    ),
+    **dict.fromkeys(("mod", "fmod", "rem", "remainder"), _REMAINDER),
+    **dict.fromkeys(("trunc", "fix", "int"), "For the whole part, write sign(x)*floor(abs(x))."),
+    **dict.fromkeys(("clip", "clamp"), "Write min(max(x, low), high)."),
+    **dict.fromkeys(("heaviside", "piecewise"), _HINTS["?"]),
 }
 
 
@@ -183,9 +194,13 @@ def _read_word(
         raise ProblemError(
             "", f"This could be {one} or {other}. Write the one you mean.", text, start
         )
+    elif (called := following in ("(", "[")) and word.lower() in _WAYS_ROUND:
+        message = f"Formulas have no function {word}. {_WAYS_ROUND[word.lower()]}"
+        raise ProblemError("", message, text, start)
     else:
-        called = following in ("(", "[")
         hint = suggestion(word, [*vocabulary.declared, *(FUNCTIONS if called else ())])
+        if word.lower() == "mod":
+            hint = f" {_REMAINDER}"
         if (power := re.fullmatch(r"(.+?)([0-9])", word)) and vocabulary.lookup(power[1]):
             hint = f" Did you mean {power[1]}^{power[2]}?"
         if re.fullmatch(r"d(t|[WB](_?t)?)", word):
@@ -193,7 +208,6 @@ def _read_word(
                 " Leave differentials out: give the factor of dt as the drift, and that of dW as σ."
             )
         known = ", ".join(vocabulary.declared[:12])
-        message = (
-            f"{quoted(word)} is not known.{hint} Declare it as a parameter, or use one of: {known}."
-        )
+        other = f"use one of: {known}" if known else "write its value"
+        message = f"{quoted(word)} is not known.{hint} Declare it as a parameter, or {other}."
         raise ProblemError("", message, text, start, None if fault_in_name(word) else word)
