@@ -42,6 +42,7 @@ late_keys.append(lambda: import_module(".methods", __name__))
 
 _HOMES = {
     "notebook": ("dashboard", "plot"),
+    "plans.plan": ("Candidate",),
     "scores.clones": ("TwoClones", "two_clones"),
     "studies.comparison": ("Comparison", "load_study"),
     "studies.history": ("history",),
@@ -63,6 +64,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Candidate",
     "Comparison",
     "Ideal",
     "Improvement",

@@ -80,6 +80,8 @@ class Tab:
             self.revision = self.settings.revision
             self.changed.forget()
             self.restart()
+        if self.changed("dim", is_stale := self.settings.error is not None):
+            self.view.styles = self.view.styles | {"--dim": "0.4" if is_stale else "1"}
         drawn = self.draw(seconds)
         self._arrange()
         return self._send() or drawn

@@ -32,10 +32,21 @@ class Plan(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """The result of a plan, under the plan's label."""
+    """One row of a `Comparison`.
+
+    Attributes:
+        label: What it is called.
+        value: That of the key that is swept, or None.
+        result: Its runs.
+
+    Examples:
+        >>> result = rs.run(rs.load("double-well"), runs=3, seed=1)
+        >>> rs.Comparison((rs.Candidate("mine", None, result),)).table()[1][:2]
+        ['mine', '3']
+    """
 
     label: str
-    value: float | None  # of the key that is swept
+    value: float | None
     result: Result
 
 
@@ -56,12 +67,16 @@ def make_plans(
     ]
 
 
-def first_difference(one: Problem, other: Problem) -> str | None:
-    """The first key that changes the runs, and is not the same in both problems."""
-    mine, theirs = one.to_dict(), other.to_dict()
+def differences(one: Problem, other: Problem) -> dict[str, object]:
+    """The keys that change the runs and are not the same in both, with their values in `other`."""
+    mine, theirs, found = one.to_dict(), other.to_dict(), {}
     for table in ("model", "parameters", "event", "method", "table"):
         left, right = mine.get(table, {}), theirs.get(table, {})
         for key in left | right:
             if repr(left.get(key)) != repr(right.get(key)):
-                return f"{table}.{key}"
-    return None
+                found[f"{table}.{key}"] = right.get(key)
+    return found
+
+
+def first_difference(one: Problem, other: Problem) -> str | None:
+    return next(iter(differences(one, other)), None)

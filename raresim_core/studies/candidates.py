@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
 from ..methods import ALGORITHMS, algorithms_for
 from ..plans.plan import Variant
@@ -9,9 +10,11 @@ from ..problem import Problem, ProblemError, values
 from ..problem.errors import quoted
 from ..problem.keys import KEYS
 from ..problem.settings import home_of, is_key, read
+from ..scores.suiting import suited_score
 from .generating import shared_tilt
 
 MAX_CANDIDATES, MAX_VALUES = 6, 24
+AS_TYPED = "as typed"  # the label of a candidate that changes nothing
 SHORT_KEYS = {
     "N": "replicas",
     "k": "kill",
@@ -101,7 +104,7 @@ def _labelled(candidates: Candidates) -> list[tuple[str, Changes]]:
     labelled: list[tuple[str, Changes]] = []
     for number, (name, candidate) in enumerate(given, 1):
         label = _as_text(candidate) if name is None else str(name)
-        label = label[:200] or "as typed"
+        label = label[:200] or AS_TYPED
         if any(label == earlier for earlier, _ in labelled):
             label += f" ({number})"
         labelled.append((label, candidate))
@@ -157,9 +160,7 @@ def suggestions(problem: Problem) -> dict[str, list[str]]:
     found = {}
     if problem.scores and "score" in keys:
         found["Scores"] = list(problem.scores.values())[:MAX_CANDIDATES]
-    found["Algorithms"] = [
-        _at_equal_work(problem, name, algorithm.keys) for name, algorithm in fitting.items()
-    ][:MAX_CANDIDATES]
+    found["Algorithms"] = [as_rival(problem, name) for name in list(fitting)[:MAX_CANDIDATES]]
     if "replicas" in keys:
         sizes = [size for size in (25, 100, 400) if size > method.kill]
         found["Replicas N"] = [f"{spelled(problem, 'N')}={size}" for size in sizes]
@@ -171,9 +172,18 @@ def suggestions(problem: Problem) -> dict[str, list[str]]:
     return found
 
 
-def _at_equal_work(problem: Problem, algorithm: str, keys: tuple[str, ...]) -> str:
-    """At equilibrium, one particle must run K times as long as K temperatures do."""
-    if problem.kind.has_paths or "temperatures" in keys:
+def as_rival(problem: Problem, algorithm: str) -> str:
+    """The candidate that gives an algorithm a fair chance: with a score that suits it.
+
+    At equilibrium, one particle must run K times as long as K temperatures do.
+    """
+    if problem.kind.has_paths:
+        score = None
+        if algorithm != problem.method.algorithm:
+            with suppress(ProblemError):  # running it tells why
+                score = suited_score(problem.replace({"method.algorithm": algorithm}))
+        return f"{algorithm}; {spelled(problem, 'score')}={score}" if score else algorithm
+    if "temperatures" in algorithms_for(problem.event.kind, problem.model.dynamics)[algorithm].keys:
         return algorithm
     horizon = len(problem.method.ladder) * (problem.event.horizon or 0)
     return f"{algorithm}; {spelled(problem, 'horizon')}={horizon:g}"

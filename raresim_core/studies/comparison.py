@@ -8,7 +8,6 @@ from typing import Any
 from ..methods import algorithm_of
 from ..methods.outcome import rarity_of
 from ..plans.database.reading import Source, read_study
-from ..plans.execution import Execution
 from ..plans.plan import Candidate
 from ..problem.caution import Caution, codes, sentences
 from ..problem.wording import readable, scientific
@@ -162,11 +161,6 @@ class Comparison:
             "warnings": self.warnings,
             "cautions": self.cautions,
         }
-
-
-def comparison_of(executions: Sequence[Execution], swept: str | None) -> Comparison:
-    """The runs that are finished so far."""
-    return Comparison(tuple(execution.candidate() for execution in executions), swept)
 
 
 def load_study(source: Source) -> Comparison:

@@ -7,6 +7,7 @@ from raresim_core.problem.keys import KEYS
 from raresim_core.studies import candidates
 
 LIMIT = "Extrapolate to dt → 0"
+OPENED = {"Candidates": "Opened comparison", "Sweep": "Opened sweep"}  # their titles, by kind
 
 Texts = dict[str, str]  # a study's `kind`, and the text of its fields
 
@@ -36,7 +37,9 @@ def _candidates(problem: rs.Problem) -> dict[str, str]:
         # The others would take far too long over as many runs as these need.
         fitting = algorithms_for(problem.event.kind, problem.model.dynamics)
         suggested["Algorithms"] = [
-            name for name, one in fitting.items() if one.family == "particles"
+            candidates.as_rival(problem, name)
+            for name, one in fitting.items()
+            if one.family == "particles"
         ]
     if problem.kind.is_rate:  # counting would see no transition, and take longest
         fitting = algorithms_for(problem.event.kind, problem.model.dynamics)

@@ -1,30 +1,31 @@
 """The kinds of study in the Compare tab. Each turns its fields into work, and that into charts."""
 
+import json
+import re
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from statistics import fmean
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 import raresim_core as rs
 from raresim_core.methods import algorithms_for
 from raresim_core.plans.execution import Execution, advance_all
-from raresim_core.plans.plan import Plan, make_plans
+from raresim_core.plans.plan import Plan, Variant, differences, make_plans
+from raresim_core.plans.releases import Releases
 from raresim_core.problem import values
 from raresim_core.problem.settings import read
 from raresim_core.problem.wording import readable
 from raresim_core.running.arguments import read_runs
 from raresim_core.running.extrapolation import finer_problems
 from raresim_core.scores.choosing import with_chosen_score
-from raresim_core.scores.learning.effort import Effort, Stage
 from raresim_core.scores.prediction import predicted_variance
 from raresim_core.scores.predictor import learned_prediction
 from raresim_core.studies import candidates
-from raresim_core.studies.comparison import comparison_of
 
 from ...controls.layout import algorithm_title
 from ...figures import comparison as comparison_charts
@@ -34,10 +35,12 @@ from ...figures.chart import Chart
 from ...session import results
 from ...session.jobs import Job
 from ...session.limits import LIMITS, past_limit
+from ...session.scripts import variant
 from .. import pilots
 
 REPORT_SECONDS = 0.8
-PRINT_COMPARISON = 'print(*found.table(), found.verdict, sep="\\n")'
+PRINT_COMPARISON = 'print(*found.table(), found.verdict, *found.warnings, sep="\\n")'
+NAMED = re.compile(r'("(?:[^"\\]|\\.)*")\s*:(.*)', re.DOTALL)
 
 Found = TypeVar("Found")
 
@@ -45,7 +48,8 @@ Found = TypeVar("Found")
 FIELDS = {
     "candidates": (
         "Candidates, between bars",
-        "Up to six. Each is a score, an algorithm, or changes such as N=400; k=4.",
+        "Up to six. Each is a score, an algorithm, or changes such as N=400; k=4. "
+        'To name one, begin it like this: "many": N=400.',
     ),
     "key": (
         "Setting",
@@ -66,14 +70,29 @@ FIELDS = {
 }
 
 
+class Begun(Protocol):
+    """A candidate's runs so far: an `Execution`, or those in a file."""
+
+    @property
+    def plan(self) -> Plan: ...
+    @property
+    def releases(self) -> Releases: ...
+    def result(self) -> rs.Result: ...
+
+
 class Display(NamedTuple):
+    """With no charts it tells only the progress."""
+
     progress: float
     charts: list[Chart]
     verdict: str = ""
     warnings: tuple[str, ...] = ()
     table: list[list[str]] | None = None
     comparison: "rs.Comparison | None" = None
-    studies: tuple[Execution, ...] = ()
+    studies: Sequence[Begun] = ()
+    problem: rs.Problem | None = None  # what the script calls `problem`
+    script: Callable[[], list[str]] = list  # it gives just this
+    state: str = "going"  # or predicting, paused, stopped, or done
 
 
 class Request(NamedTuple):
@@ -81,6 +100,7 @@ class Request(NamedTuple):
     seed: int
     texts: dict[str, str]
     admit: Callable[[rs.Problem], None]
+    earlier: Sequence[Begun] = ()  # runs that need not be made again
 
     def runs(self, copies: int = 1) -> int:
         runs = read_runs(self.texts["runs"])
@@ -88,18 +108,65 @@ class Request(NamedTuple):
             raise past_limit("runs", f"up to {LIMITS.runs:,} runs in all")
         return runs
 
-    def candidates(self) -> list[str]:
-        """A bar divides only between spaces, so that |x| stays whole."""
-        return [piece.strip() for piece in self.texts["candidates"].split(" | ")]
+    def candidates(self) -> list[str] | dict[str, str]:
+        """By name, if any has one. A bar divides only between spaces, so that |x| stays whole."""
+        pieces = [piece.strip() for piece in self.texts["candidates"].split(" | ")]
+        named = dict(map(_with_name, pieces))
+        if all(_with_name(piece) == (piece, piece) for piece in pieces):
+            return pieces
+        if len(named) < len(pieces):
+            raise rs.ProblemError("candidates", "Two candidates have one name. Rename one.")
+        return named
+
+
+def _with_name(piece: str) -> tuple[str, str]:
+    with suppress(ValueError):
+        if found := NAMED.fullmatch(piece):
+            return json.loads(found[1]), found[2].strip()
+    return piece, piece
+
+
+def named(name: str, changes: str) -> str:
+    """A candidate as its field holds it."""
+    quoted = json.dumps(name, ensure_ascii=False).replace(" | ", r" \u007c ")
+    return f"{quoted}: {changes}".strip()
+
+
+Show = Callable[[Display], None]
 
 
 class Task(NamedTuple):
-    work: Callable[[Job, Callable[[Display], None]], None]
+    """`script` gives what the work shows if it runs to its end."""
+
+    work: Callable[[Job, Show], None]
     script: list[str]
 
 
-def display_of(comparison: "rs.Comparison", progress: float, job: Job | None = None) -> Display:
-    """Predictions take a moment, so they need a job. Without them no winner is named."""
+def _one_by_one(
+    problem: rs.Problem, plans: Sequence[Plan], counts: Sequence[int], swept: str | None
+) -> list[str]:
+    """A script in which each candidate has its own number of runs, and the score that it had."""
+    rows = [
+        f"    rs.Candidate({plan.label!r}, {plan.value!r}, "
+        f"rs.run({variant(problem, plan.problem)}, runs={runs}, seed={plan.seed})),"
+        for plan, runs in zip(plans, counts, strict=True)
+        if runs
+    ]
+    ending = f"found = rs.Comparison(candidates, {swept!r})"
+    return ["candidates = (", *rows, ")", ending, PRINT_COMPARISON]
+
+
+def display_of(
+    problem: rs.Problem,
+    studies: Sequence[Begun],
+    swept: str | None,
+    progress: float = 1.0,
+    job: Job | None = None,
+) -> Display:
+    """Predictions take a moment, so they need a job. Without them no winner is named.
+
+    Once the runs have ended, a candidate that has had none is left out.
+    """
 
     def predictor(rows: np.ndarray, problem: rs.Problem) -> float | None:
         if job is None:
@@ -107,107 +174,134 @@ def display_of(comparison: "rs.Comparison", progress: float, job: Job | None = N
         on_grid = results.once(job, _predicted, problem)
         return on_grid or learned_prediction(problem, rows, job.checkpoint)
 
-    chosen = (
-        one._replace(result=replace(one.result, _predictor=partial(predictor, one.result.rows)))
-        for one in comparison.candidates
+    plans, chosen, counts = [], [], []
+    for study in studies:
+        plan, result = study.plan, study.result()
+        if progress < 1 or len(result.rows) or result.failure:
+            result = replace(result, _predictor=partial(predictor, result.rows))
+            plans.append(plan)
+            chosen.append(rs.Candidate(plan.label, plan.value, result))
+            counts.append(result.failure.run + 1 if result.failure else len(result.rows))
+    if not chosen:
+        return Display(0, [], studies=studies, problem=problem)
+    comparison = rs.Comparison(tuple(chosen), swept)
+    return Display(
+        progress,
+        (sweep_charts if swept else comparison_charts).charts(comparison),
+        comparison.verdict if job or swept else "",
+        tuple(comparison.warnings) if progress >= 1 else (),
+        comparison.table(),
+        comparison,
+        studies,
+        problem,
+        partial(_one_by_one, problem, plans, counts, swept),
     )
-    comparison = replace(comparison, candidates=tuple(chosen))
-    charts = (sweep_charts if comparison.swept else comparison_charts).charts(comparison)
-    verdict = comparison.verdict if job or comparison.swept else ""
-    warnings = tuple(comparison.warnings) if progress >= 1 else ()
-    return Display(progress, charts, verdict, warnings, comparison.table(), comparison)
 
 
 def _predicted(job: Job, problem: rs.Problem) -> float | None:
     return predicted_variance(problem, job.checkpoint)
 
 
-@contextmanager
-def _learning(job: Job, show: Callable[[Display], None]) -> Iterator[Effort]:
-    """For a score that pilot runs must choose."""
+def conclude(job: Job, show: Show, display: Callable[..., Display], state: str) -> None:
+    """Show the runs at once, and again with their predictions."""
+    show(display()._replace(state="predicting"))
+    job.doing("Predicting the variance, to check the runs against it")
+    show(display(job=job)._replace(state=state))
 
-    def tell(stage: Stage) -> None:
-        show(Display(0, [], f"Choosing a score: {stage.text.lower()}…"))
 
-    try:
-        yield pilots.effort_for(job, tell)
-    except pilots.Skipped:
-        raise rs.ProblemError("", "Stopped before the score was chosen.") from None
+def _execution(plan: Plan, earlier: Sequence[Begun], job: Job) -> Execution:
+    """It goes on from any earlier runs of the same problem and seed."""
+    job.checkpoint()
+    job.doing(f"Preparing {plan.label or 'the runs'}")
+    for old in earlier:
+        if old.plan.seed != plan.seed or differences(asked(old.plan), plan.problem):
+            continue
+        plan = plan._replace(problem=old.plan.problem, asked=old.plan.asked, choice=old.plan.choice)
+        if isinstance(old, Execution) and old.plan == plan:
+            return old  # with the runs that it is in the middle of
+        execution = Execution(plan, LIMITS.threads)
+        execution.restore(old.result(), old.releases)
+        return execution
+    return Execution(plan, LIMITS.threads, effort=pilots.effort_for(job))
+
+
+def asked(plan: Plan) -> rs.Problem:
+    """Its problem before any score was chosen for it."""
+    return plan.asked or plan.problem
 
 
 def _comparing(
-    request: Request,
-    variants: list[tuple[str, float | None, rs.Problem]],
-    swept: str | None,
-    call: str,
+    request: Request, variants: list[Variant], swept: str | None, call: str = ""
 ) -> Task:
-    error = request.texts.get("until_error", "").strip() or None
+    """`call` begins the one that makes these variants, if there is such a function."""
+    problem, error = request.problem, request.texts.get("until_error", "").strip() or None
     plans = make_plans(variants, request.runs(len(variants)), request.seed, error)
     for plan in plans:
         request.admit(plan.problem)
+    if call:
+        until = f", until_error={plans[0].until_error!r}" if error else ""
+        line = f"found = rs.{call}, runs={plans[0].runs}, seed={request.seed}{until})"
+        script = [line, PRINT_COMPARISON]
+    else:
+        script = _one_by_one(problem, plans, [plan.runs for plan in plans], swept)
 
-    def work(job: Job, show: Callable[[Display], None]) -> None:
-        def begin(plan: Plan) -> Execution:
-            job.checkpoint()
-            with _learning(job, show) as effort:
-                return Execution(plan, LIMITS.threads, effort=effort)
-
-        studies = tuple(map(begin, plans))
+    def work(job: Job, show: Show) -> None:
+        studies = [_execution(plan, request.earlier, job) for plan in plans]
+        display = partial(display_of, problem, studies, swept)
         shown = time.monotonic() - REPORT_SECONDS / 2
-
-        def report(progress: float, predicting: Job | None = None) -> Display:
-            display = display_of(comparison_of(studies, swept), progress, predicting)
-            return display._replace(studies=studies)
-
         try:
-            while not job.stopped and advance_all(studies, 0.15):
+            while not job.stopped:
+                job.doing(f"Running: {sum(one.finished for one in studies):,} runs are done")
+                if not advance_all(studies, 0.15):
+                    break
                 job.checkpoint()
                 if time.monotonic() - shown > REPORT_SECONDS:
                     shares = [1 if one.done else one.finished / one.plan.runs for one in studies]
-                    show(report(0.999 * fmean(shares)))
+                    show(display(0.999 * fmean(shares)))
                     shown = time.monotonic()
-        finally:
-            show(report(1))
-        show(report(1, job))
+        except rs.ProblemError:
+            show(display())
+            raise
+        is_done = all(one.done for one in studies)
+        # What pilots choose depends on the work that the page allows them.
+        if is_done and call and not any(one.plan.asked for one in studies):
+            show = partial(_with_script, show, script)
+        conclude(job, show, display, "done" if is_done else "stopped")
 
-    until = f", until_error={plans[0].until_error!r}" if error else ""
-    line = f"found = rs.{call}, runs={plans[0].runs}, seed={request.seed}{until})"
-    return Task(work, [line, PRINT_COMPARISON])
+    return Task(work, script)
+
+
+def _with_script(show: Show, script: list[str], display: Display) -> None:
+    show(display._replace(script=script.copy))
 
 
 def _compare(request: Request) -> Task:
-    problem, texts = request.problem, request.candidates()
+    problem, chosen = request.problem, request.candidates()
     fitting = algorithms_for(problem.event.kind, problem.model.dynamics)
-    chosen: list[str] | dict[str, str] = texts
-    are_algorithms = len(fitting.keys() & texts) == len(texts)
+    are_algorithms = isinstance(chosen, list) and len(fitting.keys() & chosen) == len(chosen)
     if problem.kind.is_rate and are_algorithms:  # by the names that the field knows them by
-        chosen = {algorithm_title(fitting[name], problem.kind): name for name in texts}
-    return _comparing(
-        request, candidates.variants(request.problem, chosen), None, f"compare(problem, {chosen!r}"
-    )
+        chosen = {algorithm_title(fitting[name], problem.kind): name for name in chosen}
+    variants = candidates.variants(problem, chosen)
+    return _comparing(request, variants, None, f"compare(problem, {chosen!r}")
 
 
 def _sweep(request: Request) -> Task:
     key, numbers = request.texts["key"].strip(), request.texts["values"]
-    variants = candidates.variants(request.problem, request.candidates(), key, numbers)  # type: ignore[arg-type]
+    variants = candidates.variants(request.problem, request.candidates(), key, numbers)
     call = f"sweep(problem, {key!r}, {numbers!r}, candidates={request.candidates()!r}"
     return _comparing(request, variants, candidates.swept_key(request.problem, key), call)
 
 
 def _limit(request: Request) -> Task:
-    task = _comparing(
-        request, finer_problems(request.problem), "dt", "run(problem, extrapolate=True"
-    )
-    return task._replace(
-        script=[task.script[0], "print(found.describe())", "print(found.limit.headline)"]
-    )
+    return _comparing(request, finer_problems(request.problem), "dt")
 
 
 def _rate(request: Request) -> Task:
     given = request.texts["thresholds"], request.texts["horizons"]
     call = f"rate_function(problem, {given[0]!r}, {given[1]!r}"
 
-    def work(job: Job, show: Callable[[Display], None]) -> None:
+    def work(job: Job, show: Show) -> None:
+        job.doing("Preparing each threshold")
         variants = candidates.rate_variants(request.problem, *given)  # pilots may choose tilts
         _comparing(request, variants, "horizon", call).work(job, show)
 
@@ -222,30 +316,34 @@ def _single(
     script: list[str],
     request: Request | None = None,
 ) -> Task:
-    """A study that shows nothing until it is done.
+    """A study that shows nothing until it is done. Stop holds it where it is.
 
     `compute` is given `progress`; and first the problem of a `request`, with its score chosen.
     """
 
-    def work(job: Job, show: Callable[[Display], None]) -> None:
+    def work(job: Job, show: Show) -> None:
         shown = time.monotonic()
 
         def progress(done: int) -> None:
             nonlocal shown
             job.checkpoint()
+            if done == runs:  # other visitors may be waiting for the same prediction
+                job.doing("Checking the runs")
+                return
             if job.stopped:
-                raise rs.ProblemError(
-                    "", "Stopped. This study shows nothing until all of its runs are done."
-                )
+                show(Display(done / runs, [], state="paused"))
+                job.pause()
+            job.doing(f"Running: {done:,} of {runs:,} runs are done")
             if time.monotonic() - shown > REPORT_SECONDS:
                 shown = time.monotonic()
                 show(Display(done / runs, []))
 
-        subject = []
+        problem = None
         if request is not None:
-            with _learning(job, show) as effort:
-                subject.append(with_chosen_score(request.problem, request.seed, effort)[0])
-        show(finish(compute(*subject, progress=progress)))
+            problem, _ = with_chosen_score(request.problem, request.seed, pilots.effort_for(job))
+        job.doing("Preparing the runs")
+        found = compute(problem, progress=progress) if problem else compute(progress=progress)
+        show(finish(found)._replace(problem=problem, script=script.copy, state="done"))
 
     return Task(work, script)
 
@@ -270,7 +368,7 @@ def _paths(request: Request) -> Task:
 
     script = [
         f"found = rs.reactive_paths(problem, {runs}, {request.seed})",
-        f'print(found.mean("t"), found.mean({formula!r}))',
+        f'print(found.mean("t"), found.mean({formula!r}), *found.warnings, sep="\\n")',
     ]
     compute = partial(rs.reactive_paths, runs=runs, seed=request.seed, threads=1)
     return _single(runs, compute, finish, script, request)
@@ -289,7 +387,7 @@ def _tail(request: Request) -> Task:
 
     script = [
         f"found = rs.tail(problem, {runs}, {request.seed})",
-        "print(found.thresholds, found.probabilities)",
+        'print(found.thresholds, found.probabilities, *found.warnings, sep="\\n")',
     ]
     compute = partial(rs.tail, runs=runs, seed=request.seed, threads=1)
     return _single(runs, compute, finish, script, request)
