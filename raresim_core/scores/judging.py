@@ -1,8 +1,10 @@
 """`judge`: all that can be said of a score before a long run."""
 
 import math
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ..problem import Problem, ProblemError
 from ..problem.wording import strict
@@ -15,11 +17,16 @@ from ..theory.loss.verdict import NOT_RARE
 from ..theory.quasipotential.action import Instanton, instanton
 from ..theory.quasipotential.costs import NODES
 from ..theory.requirements import NoTheory
-from .assessment import Assessment, assess
+from .assessment import Assessment, as_splitting, assess
 from .choosing import with_chosen_score
-from .learning.effort import Effort
+from .learning.effort import Effort, Stage, read_budget
 from .prediction import fixed_levels_of
 from .variance_from_runs import VarianceShares, variance_shares
+
+RUNS = 100
+SOLVING = "Solving for the cost and Loss on a grid"
+
+Once = Callable[..., Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,12 +127,13 @@ class Report:
 
 def judge(
     problem: Problem,
-    runs: int = 100,
+    runs: int = RUNS,
     seed: int = 1,
     *,
     nodes: int = NODES,
     threads: int | None = None,
     checkpoint: Checkpoint = carry_on,
+    budget: float | None = None,
     **changes: object,
 ) -> Report:
     """Judge a score: on a grid where `loss` applies, and otherwise from runs of AMS.
@@ -139,6 +147,7 @@ def judge(
         nodes: The number of nodes along a side of the grid.
         threads: How many the runs use. By default one for each core.
         checkpoint: Called now and then. It may raise to cancel.
+        budget: The most that pilot runs may spend, in seconds of counted work; 60 by default.
         **changes: Settings to change first, as for `Problem.replace`.
 
     Returns:
@@ -152,31 +161,88 @@ def judge(
         >>> rs.judge(rs.load("headwind"), nodes=65).loss.judgement.fault
         'shortcut'
     """
+    if "budget" in problem.parameters and budget is not None:
+        changes["budget"], budget = budget, None  # it is meant for the model's own parameter
     problem = problem.replace(**changes)
     runs, seed = read_runs(runs), read_seed(seed)
-    effort = Effort(read_threads(threads), progress=lambda stage: checkpoint())
+    effort = Effort(read_threads(threads), read_budget(budget), lambda stage: checkpoint())
     problem, choice = with_chosen_score(problem, seed, effort)
+    *_, (report, _) = reports(problem, effort, runs, seed, nodes)
+    return replace(report, choice=choice)
+
+
+def reports(
+    problem: Problem,
+    effort: Effort,
+    runs: int = RUNS,
+    seed: int = 1,
+    nodes: int = NODES,
+    sketch_nodes: int | None = None,
+    once: Once | None = None,
+) -> Iterator[tuple[Report, bool]]:
+    """Ever better reports on a score that is chosen, each with whether its grade is final.
+
+    Args:
+        problem: With that score.
+        effort: For pilot runs. Its `progress` hears of every stage.
+        runs: As for `judge`, and so are `seed` and `nodes`.
+        sketch_nodes: If given, a grid of this size or a few pilots give a rough grade first.
+        once: Called as `once(step, *arguments)` in place of `step(effort, *arguments)` for each
+            step that makes runs, so that a server can share them.
+    """
+    take = once or (lambda step, *arguments: step(effort, *arguments))
+
+    def assessments() -> Iterator[Assessment]:
+        if sketch_nodes:
+            yield take(_assessed, problem, seed, True)
+        yield take(_assessed, problem, seed, False)
+
+    scored = as_splitting(problem) if problem.method.score is None else problem
+    solving = _stage(effort, SOLVING)
     try:
-        curve = shared_loss(problem, nodes, checkpoint)
+        if sketch_nodes:
+            yield Report(shared_loss(scored, sketch_nodes, solving)), False
+        curve = shared_loss(scored, nodes, solving)
     except NoTheory as error:
         if error.key == "model.window":
             raise
-        return replace(_from_runs(problem, runs, seed, effort, checkpoint), choice=choice)
+        for assessment in assessments():
+            yield Report(assessment=assessment), False
+        report = take(_with_own_runs, assessment, runs, seed)
+        yield report, True
+        yield replace(report, instanton=take(_best_path, problem)), True
+        return
+
+    report = Report(curve)
+    is_rare = curve.cost + curve.error > NOT_RARE * problem.model.epsilon
+    if curve.judgement.rating == "unknown" and is_rare:
+        for assessment in assessments():
+            report = Report(curve, assessment=assessment)
+            yield report, False
+    yield report, True
+    _stage(effort, "Checking the conditions for efficiency")
     levels = fixed_levels_of(problem)
     exponents = None if levels is None else fixed_levels(curve, levels)
-    is_rare = curve.cost + curve.error > NOT_RARE * problem.model.epsilon
-    has_no_verdict = curve.judgement.rating == "unknown" and is_rare
-    assessment = assess(problem, seed, effort) if has_no_verdict else None
-    return Report(curve, conditions(curve), exponents, assessment=assessment, choice=choice)
+    yield replace(report, conditions=conditions(curve), fixed_levels=exponents), True
 
 
-def _from_runs(
-    problem: Problem, runs: int, seed: int, effort: Effort, checkpoint: Checkpoint
-) -> Report:
-    assessment = assess(problem, seed, effort)
-    path = shares = None
-    with suppress(NoTheory):
-        path = instanton(problem, checkpoint=checkpoint)
+def _stage(effort: Effort, text: str) -> Checkpoint:
+    """Tell that it begins. The checkpoint tells that it goes on."""
+
+    def checkpoint(*_: object) -> None:
+        effort.progress(Stage(text, 0.0))
+
+    checkpoint()
+    return checkpoint
+
+
+def _assessed(effort: Effort, problem: Problem, seed: int, quick: bool) -> Assessment:
+    return assess(problem, seed, effort, quick)
+
+
+def _with_own_runs(effort: Effort, assessment: Assessment, runs: int, seed: int) -> Report:
+    """They have the problem's own N, and may be longer than a pilot may."""
+    checkpoint = _stage(effort, "Checking the grade with full runs")
     try:
         shares = variance_shares(
             assessment.problem, runs, seed, threads=effort.threads, progress=lambda _: checkpoint()
@@ -185,8 +251,14 @@ def _from_runs(
         checkpoint()  # the fault may have been its own
         if assessment.best_variance == math.inf:  # no score gets there, so the fault is another
             raise
-    else:
-        assessment = replace(assessment, collapsed=shares.collapsed)  # with the problem's own N
-        if assessment.best_variance == math.inf:  # a run is more than the pilots may take
-            assessment = assessment.beside_the_ideal(shares)
-    return Report(shares=shares, instanton=path, assessment=assessment)
+        return Report(assessment=assessment)
+    assessment = replace(assessment, collapsed=shares.collapsed)
+    if assessment.best_variance == math.inf:
+        assessment = assessment.beside_the_ideal(shares)
+    return Report(shares=shares, assessment=assessment)
+
+
+def _best_path(effort: Effort, problem: Problem) -> Instanton | None:
+    with suppress(NoTheory):
+        return instanton(problem, checkpoint=_stage(effort, "Looking for the best path"))
+    return None

@@ -8,10 +8,11 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 from ...engine.chain import Chain
 from ...engine.native import runs_at_full_speed
-from ...problem import Problem
+from ...problem import Problem, values
 from ...problem.dynamics.simulator import Successor
 from ...problem.formula import Node
 from ...problem.formula.tree import walk
+from ...problem.settings import read
 from ...running.arguments import Progress, read_threads
 
 NANOSECOND = 1e-9
@@ -45,6 +46,10 @@ class Effort(NamedTuple):
 
 
 DEFAULT_EFFORT = Effort()
+
+
+def read_budget(budget: object) -> float:
+    return DEFAULT_EFFORT.budget if budget is None else read("budget", values.positive, budget)
 
 
 @runtime_checkable
