@@ -2,6 +2,7 @@
 // Bokeh's tools would each be a model on the server, and its pan cannot share a plot with its handles.
 window.plots = Object.assign(window.plots ?? {}, {
   REACH: 15, // pixels from a handle within which it is caught
+  HOLD: 250, // ms that a finger must rest on a handle to catch it
   watched: new WeakSet(),
   moved: new WeakSet(), // ranges that the reader has panned or zoomed
 
@@ -147,11 +148,12 @@ window.plots = Object.assign(window.plots ?? {}, {
     this.cursor.replaceChildren(...lines)
   },
 
-  // A finger scrolls the page, unless it is on a handle.
+  // A finger scrolls the page, unless it first rests on a handle. A tap reads the numbers.
   press(event) {
     this.showCursor()
     const found = event.button == 0 && this.under(event), handle = found && this.handleAt(found)
-    if (found && (handle != null || event.pointerType != "touch")) this.drag = { ...found, handle, hasMoved: false }
+    if (found && (handle != null || event.pointerType != "touch")) this.drag = { ...found, handle, hasMoved: false, since: event.timeStamp }
+    if (event.pointerType == "touch") this.read(found || null, event)
   },
 
   point(event) {
@@ -163,6 +165,7 @@ window.plots = Object.assign(window.plots ?? {}, {
     const { view, plot, place: last, handle } = this.drag, place = this.place(view, event)
     const shift = [last[0] - place[0], last[1] - place[1]]
     if (!this.drag.hasMoved && Math.hypot(shift[0] * plot.inner_width, shift[1] * plot.inner_height) < 4) return
+    if (event.pointerType == "touch" && event.timeStamp - this.drag.since < this.HOLD) return void (this.drag = null)
     Object.assign(this.drag, { place, hasMoved: true })
     view.canvas_view.events_el.style.cursor = "grabbing"
     if (handle == null) this.move(plot, (side) => [shift[side], 1 + shift[side]])
@@ -200,11 +203,11 @@ for (const [name, listener] of Object.entries({
   pointerdown: (event) => plots.press(event),
   pointermove: (event) => plots.point(event),
   pointerup: () => plots.release(),
-  pointercancel: () => plots.release(),
+  pointercancel: () => (plots.release(), plots.read(null)),
   touchmove: (event) => plots.drag && event.preventDefault(),
   wheel: (event) => plots.wheel(event),
   dblclick: (event) => plots.under(event) && plots.home(plots.under(event).plot),
 }))
   document.addEventListener(name, listener, { passive: false }) // after Bokeh's own, which reset the cursor
-document.addEventListener("scroll", () => plots.showCursor(), true)
-document.documentElement.addEventListener("pointerleave", () => plots.read(null))
+document.addEventListener("scroll", () => (plots.showCursor(), plots.read(null)), true)
+document.documentElement.addEventListener("pointerleave", (event) => event.pointerType == "touch" || plots.read(null))

@@ -1,5 +1,6 @@
 """Formulas typeset in MathML, so that a person can see how they were read."""
 
+import re
 from collections.abc import Mapping
 
 from raresim_core import Problem
@@ -12,7 +13,7 @@ from ..session.names import stem
 
 MOST_REACTIONS = 60
 LONGEST = 1500  # characters typed; more would fill the sidebar
-MATH = '<math displaystyle="true" style="margin: 2px 0">'
+LETTER = 0.62  # em
 NAMED = {
     "vanilla": "ξ = Φ",
     "timed": "ξ = Φ − a below the threshold, and t/T above",
@@ -25,9 +26,14 @@ NAMED = {
 }
 
 
+def _math(term: str) -> str:
+    width = LETTER * len(re.sub("<[^>]*>", "", term))
+    return f'<math displaystyle="true" style="--across: {width:.1f}">{term}</math>'
+
+
 def _line(left: str, terms: list[str]) -> str:
     first, *rest = terms
-    return "<wbr>".join(f"{MATH}{term}</math>" for term in (left + first, *rest))
+    return "<wbr>".join(map(_math, (left + first, *rest)))
 
 
 def _equations(problem: Problem, equations: Mapping[str, str]) -> str:

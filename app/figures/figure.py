@@ -113,7 +113,7 @@ class Figure(pn.viewable.Viewer):
         self.canvas = Plot(
             name=title,
             sizing_mode="stretch_both",
-            styles=SHRINKS | {"opacity": "var(--dim, 1)", "transition": "opacity 0.2s"},
+            styles=SHRINKS | {"opacity": "var(--dim, 1)"},
             x_range=x_range or Range1d(0, 1),
             y_range=Range1d(0, 1),
             x_scale=scale,

@@ -70,6 +70,10 @@ class Layer:
     def is_empty(self) -> bool:
         return not len(self.data["x"])
 
+    @property
+    def points(self) -> np.ndarray:
+        return np.column_stack([self.data["x"], self.data["y"]])
+
     def put(self, x: ArrayLike = (), y: ArrayLike = (), **others: ArrayLike) -> None:
         """With no arguments, it is emptied."""
         new = columns(x, y, **others)

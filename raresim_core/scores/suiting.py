@@ -2,7 +2,8 @@
 
 Levels and bins use only the shape of the score's level sets. Particles read the score as a cost
 as well. One that is steeper than the true cost multiplies them without end, and one that is much
-flatter gets none to the event. The committor has the right slope everywhere.
+flatter gets none to the event. The committor has the right slope everywhere. A cap, which keeps a
+cost from being too steep, leaves the replicas above it tied.
 """
 
 import numpy as np
@@ -18,12 +19,23 @@ from .learning.regression import unmistakable
 
 PROBES = 1000
 STEEP = 0.005  # the share of the window on which a score may be too steep
+TIED = 0.005  # and at its cap
 FLAT = 1.25  # times as steep as it is, that a score could be over most of the window
 
 
 def suited_score(problem: Problem) -> str | None:
     """A score for the problem's algorithm, or None if its own will do. It answers at once."""
-    if not issubclass(algorithm_of(problem), ParticleAlgorithm) or _is_like_a_cost(problem):
+    algorithm = algorithm_of(problem)
+    if (
+        "score" not in algorithm.keys
+        or problem.formulas.score is None
+        or problem.score_name == LEARNED
+    ):
+        return None  # raresim makes it, if there is any
+    if "method.score" in problem.callbacks:
+        return None  # it has no slope to tell by
+    reads_a_cost = issubclass(algorithm, ParticleAlgorithm)
+    if _is_like_a_cost(problem) if reads_a_cost else not _is_capped(problem):
         return None
     return unmistakable("committor" if has_committor(problem) else LEARNED, problem)
 
@@ -43,12 +55,17 @@ def has_committor(problem: Problem) -> bool:
     return not is_singular(sigma @ sigma.T)
 
 
+def _is_capped(problem: Problem) -> bool:
+    """Whether it is min(c, f), and reaches c short of the event."""
+    score = problem.formulas.score
+    if score is None or score.op != "min":
+        return False
+    points = scatter(problem, PROBES)
+    scores = problem.evaluate(score, points)[~problem.evaluate(problem.formulas.target, points)]
+    return bool((scores == scores.max(initial=-np.inf)).sum() > TIED * PROBES)
+
+
 def _is_like_a_cost(problem: Problem) -> bool:
-    """A score that raresim makes is. A function in Python has no slope to tell by."""
-    if problem.formulas.score is None or problem.score_name == LEARNED:
-        return True
-    if "method.score" in problem.callbacks:
-        return True
     if problem.callbacks:
         return False
     score, points = ParticleAlgorithm.importance(problem), scatter(problem, PROBES)

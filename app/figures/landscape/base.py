@@ -13,6 +13,7 @@ from .placing import Placer
 from .plane import Disc, Plane
 
 LEVEL_SETS = 11
+MOST_NUMBERED = 5  # contours; of more, every second one is
 NEAR = 0.03  # of the picture; a name this near x0 steps aside
 
 LEVEL_SETS_KEY = Key(
@@ -113,10 +114,12 @@ class Landscape(Figure):
             if self.plane.is_equal or ((low <= point) & (point <= high)).all()
         ]
         self.labels.put("places", *names, *self.path_names(placer))
+        crowded = np.vstack([self.start.points, self.instanton.points])
+        lines = list(self._contours.items())
         values = [
             label
-            for value, line in self._contours.items()
-            for label in placer.on(f"{value:g}".replace("-", "−"), line, "contour")
+            for value, line in (lines[1::2] if len(lines) > MOST_NUMBERED else lines)
+            for label in placer.on(f"{value:g}".replace("-", "−"), line, "contour", crowded)
         ]
         self._numbers.put("values", *values)
 
@@ -145,7 +148,7 @@ class Landscape(Figure):
         self.shading.put(None if is_curve else shade)
         self.backdrop_key = scale_key(shade)
         if backdrop.contours:
-            meaning = f"{shade.meaning} Each line has its value on it."
+            meaning = f"{shade.meaning} The lines are evenly spaced in it."
             self.backdrop_key = Key(f"levels of the {shade.title}", "contour", "line", meaning)
         self._show_contours(backdrop.contours, shade.title)
         if is_curve:
@@ -179,4 +182,5 @@ class Landscape(Figure):
     def show_instanton(self, points: np.ndarray | None) -> None:
         fits = points is not None and max(self.plane.axes) < points.shape[1]
         self.instanton.trace([self.plane.project(points)] if points is not None and fits else [])
+        self.name_places()
         self.update_legend()

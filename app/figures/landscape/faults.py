@@ -77,6 +77,5 @@ class FaultsFigure(Landscape):
             ("as near to B", self.near, 0.1),
         )
         for text, layer, share in named:
-            line = np.column_stack([layer.data["x"], layer.data["y"]])
-            labels += placer.along(text, line, layer.look.role, share)
+            labels += placer.along(text, layer.points, layer.look.role, share)
         return labels

@@ -43,12 +43,13 @@ class Placer:
                     return [Label(text, line[index, 0], line[index, 1], role, side, rise)]
         return []
 
-    def on(self, text: str, line: np.ndarray, role: str) -> list[Label]:
-        """Across the line, as low in the picture as there is room. Or nowhere."""
+    def on(self, text: str, line: np.ndarray, role: str, crowded: np.ndarray) -> list[Label]:
+        """Across the line, as far from the `crowded` points as there is room. Or nowhere."""
         line = line[np.isfinite(line).all(axis=1)]
         line = line[thinned(len(line), 60)]
         places, half = self._shares(line), LETTER * len(text) / 2 + 0.01
-        for index in places[:, 1].argsort():
+        gaps = np.linalg.norm(places[:, None] - self._shares(crowded), axis=2)
+        for index in np.fmin.reduce(gaps, axis=1).argsort()[::-1]:
             if self._is_free(places[index], half, places[:0]):
                 self._taken = np.vstack([self._taken, [*places[index], half]])
                 return [Label(text, line[index, 0], line[index, 1], role)]

@@ -38,8 +38,9 @@ LOTS = (
     ("goes on", "blue", "A larger dot has more of the living weight, on a logarithmic scale."),
     ("splits", "orange", "It becomes several walkers, which share its weight."),
     ("arrives", "green", "Its weight adds to the estimate."),
+    ("fails", "red", "Its path has ended without the event."),
 )
-MERGES, GOES_ON, SPLITS, ARRIVES = range(4)
+MERGES, GOES_ON, SPLITS, ARRIVES, FAILS = range(5)
 
 
 class Crowd(NamedTuple):
@@ -77,12 +78,12 @@ class WalkersFigure(ChartFigure):
 
 
 def lots_of(generations: list[Generation], at: int) -> np.ndarray:
-    """For each walker of a generation. One whose path has failed has −1."""
+    """For each walker of a generation."""
     now = generations[at]
     lots = np.full(len(now.fates), GOES_ON)
     if at + 1 < len(generations):
         lots = np.bincount(generations[at + 1].parents, minlength=len(lots)).clip(max=SPLITS)
-    return np.select([now.fates > 0, now.fates < 0], [ARRIVES, -1], lots)
+    return np.select([now.fates > 0, now.fates < 0], [ARRIVES, FAILS], lots)
 
 
 class _Stage(NamedTuple):

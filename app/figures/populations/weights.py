@@ -43,7 +43,11 @@ class WeightCharts:
         return generation.scores[alive], generation.log_weights[alive]
 
     def _log_weights(self, at: int) -> np.ndarray:
-        scores, log_weights = self._living(self.generations[at])
+        """Once no walker lives on, these are the weights with which the last ones ended."""
+        now = self.generations[at]
+        scores, log_weights = self._living(now)
+        if not len(scores):
+            scores, log_weights = now.scores, now.log_weights
         found = np.full(len(self.edges) + 1, -math.inf)
         np.logaddexp.at(found, np.searchsorted(self.edges, scores, "right"), log_weights)
         return found
@@ -109,13 +113,14 @@ class WeightCharts:
         series = [
             Series(self.times[shown], living[shown], "line", "blue", "still living"),
             Series(self.times[shown], arrived[shown], "bold", "green", "arrived: the estimate"),
+            Series(self.times[[at]], arrived[[at]], "dot", "green", name="arrived so far"),
         ]
         meaning = "The living weight, the arrived and the failed always sum to 1."
         up = Scale("weight", log=True, ends=(low, -0.06 * low))
         return Chart(
             ARRIVED,
             meaning,
-            Scale("time t", ends=(0, self.times[-1])),
+            Scale("time t", ends=(0, 1.02 * self.times[-1])),
             up,
             series,
             sample=sample_of(len(shown), at + 1, "intervals"),

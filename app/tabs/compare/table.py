@@ -1,23 +1,10 @@
-"""The table of candidates, which gives up its lesser columns before it would scroll sideways."""
+"""The table of candidates. Its type shrinks to fit, and then it scrolls: no column is dropped."""
 
 from html import escape
 
 from ...style.theme import COLORS
 
-LESSER = ("ideal", "extinct", "predicted", "95% interval", "duration", "runs")  # the least first
-LETTER, PADDING, LONGEST = 0.53, 0.7, 26  # in em, in em, and the letters of a candidate's name
-
-
-def _narrowing(rows: list[list[str]]) -> str:
-    """CSS that hides each of those once there is no room for it."""
-    heading, rules = rows[0], []
-    lengths = (min(max(map(len, column)), LONGEST) for column in zip(*rows, strict=True))
-    widths = [LETTER * length + PADDING for length in lengths]
-    for place in (heading.index(name) for name in LESSER if name in heading):
-        hidden = f"tr > :nth-child({place + 1}) {{ display: none }}"
-        rules.append(f"@container (width < {sum(widths):.1f}em) {{ {hidden} }}")
-        widths[place] = 0
-    return "".join(rules)
+LETTER, PADDING = 0.53, 0.7  # in em
 
 
 def table_html(rows: list[list[str]], roles: list[str]) -> str:
@@ -29,4 +16,5 @@ def table_html(rows: list[list[str]], roles: list[str]) -> str:
         cells = [f"{dot} {escape(first)}", *map(escape, others)]
         lines.append("".join(f"<td>{cell}</td>" for cell in cells))
     table = "".join(f"<tr>{line}</tr>" for line in lines)
-    return f"<style>{_narrowing(rows)}</style><table>{table}</table>"
+    width = sum(LETTER * max(map(len, column)) + PADDING for column in zip(*rows, strict=True))
+    return f'<table style="--across: {width:.0f}; --rows: {len(rows)}">{table}</table>'

@@ -57,7 +57,7 @@ class ParticlesView(GradedView):
         self.paths, self._axes = ChartFigure("Particles"), choice(margin=(0, 8, 2, 44))
         self.population, self.tree = ChartFigure("Population"), ChartFigure("Tree")
         self.mean = ChartFigure("Running mean")
-        self.population.box.styles = {"max-height": "28%"}
+        self.population.box.styles = {"max-height": "max(28%, 130px * var(--zoom, 1))"}
         self.left = pn.Column(
             self.paths, self._axes, self.population, sizing_mode="stretch_both", styles=SHRINKS
         )

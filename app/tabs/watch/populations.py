@@ -167,7 +167,9 @@ class WeightedView(PopulationView[weights.WeightCharts], GradedView):
 
     def story(self, at: int) -> str:
         lots = walkers.lots_of(self.generations, at)
-        merged, _, split, arrived = np.bincount(lots[lots >= 0], minlength=4).tolist()
+        merged, _, split, arrived, _ = np.bincount(lots, minlength=len(walkers.LOTS)).tolist()
+        if at + 1 == len(self.generations) and not self.problem.kind.is_rate:
+            return f"The last paths have ended, {arrived:,} of them with the event."
         story = (
             f"The walkers have moved for an interval. Now {split:,} split and {merged:,} merge "
             f"into others, which leaves {self._run.problem.method[WALKERS]} in each bin and "
