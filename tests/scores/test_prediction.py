@@ -53,6 +53,8 @@ def test_the_prediction_counts_ties(score):
     assert found.shares.relative_variance == pytest.approx(found.relative_variance)
 
 
-def test_a_trap_is_refused_and_not_miscomputed():
+def test_a_trap_is_solved_while_floats_can_count_the_time_in_it():
+    problem = rs.load("double-well", target="x >= 1.45", avoid="x <= -1.45", algorithm="crude")
+    assert rs.predict(problem, epsilon=0.004).probability == pytest.approx(0.5, rel=0.01)
     with pytest.raises(rs.NoTheory, match="trapped"):
-        rs.predict(rs.load("double-well", target="x >= 1.45", avoid="x <= -1.45", epsilon=0.004))
+        rs.predict(problem, epsilon=0.0002)

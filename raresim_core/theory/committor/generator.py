@@ -11,12 +11,10 @@ through a wall is mirrored in it, as a step is, and one past the end of a ring c
 Sources: Selling for the split, and Scharfetter and Gummel for the rates.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
-from scipy.sparse.linalg import splu
 
 from ...problem import Problem
 from ...problem.boundaries import confined, limits
@@ -196,32 +194,8 @@ def rates(links: Links, lengths: np.ndarray | None = None) -> np.ndarray:
     return links.strengths / spans / special.exprel(np.minimum(-links.peclets * reach, 700))
 
 
-def outflow(
-    links: Links, flows: np.ndarray, free: np.ndarray, cut: np.ndarray
-) -> sparse.csc_matrix:
-    """Minus the generator among the free nodes. A `cut` link leads out of them."""
-    own = np.broadcast_to(np.arange(len(free))[:, None, None], flows.shape)
-    live, numbers = free[own] & (links.ends != own) & (flows > 0), np.cumsum(free) - 1
-    inner, size = live & ~cut & free[links.ends], int(free.sum())
-    matrix = sparse.csc_matrix(
-        (-flows[inner], (numbers[own[inner]], numbers[links.ends[inner]])), (size, size)
-    )
-    return matrix + sparse.diags((flows * live).sum(axis=(1, 2))[free], format="csc")
-
-
-def solver(matrix: sparse.csc_matrix) -> Callable[..., np.ndarray]:
-    """Without row pivoting only the diagonal has subtractions, so small values keep digits."""
-    try:
-        return splu(
-            matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        ).solve
-    except RuntimeError:
-        raise trapped() from None
-
-
-def trapped() -> NoTheory:
-    return NoTheory(
-        "event.avoid",
-        "Paths can be trapped away from A and B for so long that the equations lose all accuracy. "
-        "Add the trap to A, narrow the window, or use a larger ε.",
-    )
+def flows_of(links: Links, flows: np.ndarray) -> sparse.csr_array:
+    """[from, to]: the rates between nodes, from those along links."""
+    own = np.broadcast_to(np.arange(len(flows))[:, None, None], flows.shape)
+    live = (links.ends != own) & (flows > 0)
+    return sparse.csr_array((flows[live], (own[live], links.ends[live])), shape=(len(flows),) * 2)

@@ -21,15 +21,15 @@ from ...problem.formula import Node, derivative, node, number
 from ...problem.formula.algebra import dot
 from ...problem.geometry.lengths import even_margin
 from ...problem.score_table import Table
+from ..elimination import SMALLEST, Elimination, elimination_order
 from ..quasipotential.costs import landscape_key
 from ..quasipotential.grid import sides_touched
 from ..quasipotential.window import widened_for_noise
 from ..requirements import NoTheory, require_grid, require_hitting
-from .generator import Lattice, outflow, rates, solver, trapped
+from .generator import Lattice, flows_of, rates
 
 NODES, ROUGH_NODES = 257, 49
 EDGE_SHARE = 0.03  # of the reactive paths' peak density: more at the window's edge changes p
-SMALLEST = 1e-290
 OVERSHOOT = 0.5826  # −ζ(½)/√(2π) (Siegmund; Broadie, Glasserman and Kou)
 
 
@@ -69,27 +69,20 @@ class Committor:
         self.lengths, self.wins = np.minimum(to_avoid, to_target), to_target < to_avoid
         self.links = lattice.shortened(self.links, self.lengths)
         flows, cut = rates(self.links, self.lengths), self.lengths < np.inf
-        inflows = np.stack(
-            [(flows * ends).sum(axis=(1, 2))[self.free] for ends in (self.wins, cut)], axis=1
-        )
-        solve = solver(outflow(self.links, flows, self.free, cut))
-        self.values, certain = self.in_target.astype(float), np.ones(len(self.free))
-        self.values[self.free], certain[self.free] = solve(inflows).T
+        jumps = flows_of(self.links, flows * ~cut)
+        self.order = elimination_order(jumps)
+        free, exits = self.order[self.free[self.order]], (flows * cut).sum(axis=(1, 2))
+        equations = Elimination(jumps, exits, free)
+        self.values = equations.backward((flows * self.wins).sum(axis=(1, 2))) + self.in_target
         self.probability = float(self.values[lattice.source])
-        # Every path ends in A or B. How far that chance is from 1 shows the digits lost.
-        if not abs(certain[lattice.source] - 1) < 1e-3:
-            raise trapped()
         if not self.probability > SMALLEST:
             raise NoTheory(
                 "model.epsilon",
                 f"The committor at the start is below {SMALLEST:g}, or B cannot be reached inside "
                 "the window. Use a larger ε, or the score cost_to_target.",
             )
-        self.durations = np.zeros(len(self.free))
-        self.durations[self.free] = solve(np.ones(self.free.sum()))
-        self.occupation = np.zeros(len(self.free))
-        at_source = (np.flatnonzero(self.free) == lattice.source).astype(float)
-        self.occupation[self.free] = solve(at_source, "T")
+        self.durations = equations.backward(np.ones(len(self.free)))
+        self.occupation = equations.forward(np.arange(len(self.free)) == lattice.source)
 
     def crowded_sides(self, share: float = EDGE_SHARE) -> np.ndarray:
         """The sides at which reactive paths have more than this share of their peak density."""

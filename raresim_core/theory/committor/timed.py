@@ -14,17 +14,17 @@ from threading import Condition
 
 import numpy as np
 from cachetools import LRUCache, cached
-from scipy import sparse
 
 from ...problem import Problem
 from ...problem.formula import names_in
 from ...problem.formula.names import TIME
 from ...problem.score_table import Table
 from ..coefficients import sigma_entries
+from ..elimination import Elimination, elimination_order
 from ..quasipotential.costs import landscape_key
 from ..quasipotential.window import window_for
 from ..requirements import NoTheory, require_grid
-from .generator import Lattice, outflow, rates, solver
+from .generator import Lattice, flows_of, rates
 from .solution import filled_logs
 
 NODES = 65
@@ -72,12 +72,14 @@ def _backward_step(lattice: Lattice, time: float, duration: float) -> Callable[[
         lengths = np.full(links.ends.shape, np.inf)
     cut = lengths < np.inf
     flows = rates(lattice.shortened(links, lengths, time), lengths) * duration / SUBSTEPS
-    inflow = (flows * cut).sum(axis=(1, 2))[free]
-    solve = solver(outflow(links, flows, free, cut) + sparse.identity(len(inflow), format="csc"))
+    inflow = (flows * cut).sum(axis=(1, 2))
+    jumps = flows_of(links, flows * ~cut)
+    order = elimination_order(jumps)
+    equations = Elimination(jumps, inflow + 1, order[free[order]])
 
     def step_back(values: np.ndarray) -> None:
         values[~free] = 1
         for _ in range(SUBSTEPS):
-            values[free] = solve(values[free] + inflow)
+            values[free] = equations.backward(values + inflow)[free]
 
     return step_back

@@ -19,9 +19,10 @@ from scipy import ndimage
 
 from ...problem import Problem
 from ..cancelling import Checkpoint, carry_on
+from ..elimination import Elimination
 from ..loss.level_choice import with_stalls
 from ..loss.sections import HUGE, just_above, require_score
-from .generator import outflow, rates, solver
+from .generator import flows_of, rates
 from .solution import Committor
 
 FIRST_LEVELS, REFINEMENTS = 10, 20
@@ -84,9 +85,9 @@ class Entrances:
         flows, cut = rates(links, lengths), lengths < np.inf
 
         # The time spent at a node, times a link's rate, is the chance of entering by that link.
-        occupation = np.zeros(len(free))
-        at_source = (np.flatnonzero(free) == source).astype(float)
-        occupation[free] = solver(outflow(links, flows, free, cut))(at_source, "T")
+        jumps, exits = flows_of(links, flows * ~cut), (flows * cut).sum(axis=(1, 2))
+        equations = Elimination(jumps, exits, solved.order[free[solved.order]])
+        occupation = equations.forward(np.arange(len(free)) == source)
         enters = free[:, None, None] & cut & (solved.wins | (to_level < solved.lengths))
         masses = (occupation[:, None, None] * flows)[enters]
         reached = masses.sum()
@@ -161,7 +162,7 @@ class Entrances:
     def adaptive_profile(self, refinements: int, checkpoint: Checkpoint) -> Profile:
         """Levels are added where the integral is least sure."""
         solved = self.committor
-        negligible = 1e-4 * solved.probability * solved.occupation.max()
+        negligible = 1e-4 * solved.probability * solved.occupation[solved.lattice.source]
         likely = solved.free & (solved.occupation > negligible)
         top = max(float(self.scores[likely].max()), self.first_level)
         evenly = np.linspace(self.first_level, top, FIRST_LEVELS + 1)

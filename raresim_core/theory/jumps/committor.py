@@ -11,7 +11,8 @@ from ...problem.formula.algebra import ONE, ZERO
 from ...problem.formula.names import TIME
 from ...problem.score_table import Table
 from ..cancelling import Checkpoint, carry_on
-from .equations import SMALLEST, Equations
+from ..elimination import SMALLEST
+from .equations import Equations
 from .lookup import lookup
 from .network import AMPLE, Limits
 from .solution import solved

@@ -9,8 +9,6 @@ from ...problem import Problem
 from ..cancelling import Checkpoint
 from .network import Limits, Network
 
-SMALLEST = 1e-290
-
 
 class Entered(NamedTuple):
     """For each level, means over all paths where they first pass it; 0 on those that never do."""

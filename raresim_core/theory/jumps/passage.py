@@ -6,20 +6,18 @@ mean number of pieces is one over the chance that a piece ends the path, which i
 positive terms.
 """
 
-from collections.abc import Callable
+import math
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ...problem import Problem
 from ...problem.geometry.lengths import typical_lengths
 from ..cancelling import Checkpoint, carry_on
-from ..committor.generator import solver, trapped
+from ..elimination import SMALLEST, Elimination
 from ..flow import attractor_of
 from ..requirements import NoTheory
-from .equations import SMALLEST
-from .race import Race
+from .race import Race, Sweeps
 
 LOST = 1e-6  # the chance of never reaching B that may be put down to rounding
 
@@ -27,28 +25,25 @@ LOST = 1e-6  # the chance of never reaching B that may be put down to rounding
 class Passage(Race):
     """`occupation` is of the whole path, and `chances` are of B before home."""
 
-    def _occupation(self, free: np.ndarray, checkpoint: Checkpoint) -> np.ndarray:
-        network, home = self.network, self._home
+    few_sweeps = math.inf  # a return to one state takes many jumps, and so as many sweeps
+
+    def _whole_occupation(self, checkpoint: Checkpoint) -> np.ndarray:
+        network, home, free = self.network, self._home, self._free
         if not free[home]:
             return np.zeros(len(free))
         self._away = free & (np.arange(len(free)) != home)
-        solve = self._solver(self._away, True, checkpoint)
         at_home = np.eye(1, len(free), home)[0]
-
-        def spread(arrivals: np.ndarray) -> np.ndarray:
-            times = np.zeros(len(free))
-            times[self._away] = solve(arrivals[self._away])
-            return times
-
-        first, cycle = spread(np.eye(1, len(free))[0]), spread(at_home @ network.flows) + at_home
+        away = self._equations(self._away, checkpoint)
+        cycle = away.forward(at_home @ network.flows) + at_home
         ending = cycle @ (network.flows @ (~free).astype(float) + network.leaks)
-        returning = (cycle @ network.flows)[home]
-        if not abs((ending + returning) / network.totals[home] - 1) < 1e-4:
-            raise trapped()
         if not ending > SMALLEST * network.totals[home]:
             raise too_slow(self.problem)
-        reaches_home = (first @ network.flows)[home] if home else 1.0
-        return first + cycle * (reaches_home / ending)
+        self._from_home = cycle / ending
+        return self._occupation_from(np.eye(1, len(free))[0], away)
+
+    def _occupation_from(self, arrivals: np.ndarray, away: Elimination | Sweeps) -> np.ndarray:
+        first = away.forward(arrivals)
+        return first + (arrivals + first @ self.network.flows)[self._home] * self._from_home
 
     @cached_property
     def _home(self) -> int:
@@ -56,20 +51,8 @@ class Passage(Race):
         gaps = (self.network.points - attractor_of(self.problem)) / typical_lengths(self.problem)
         return int(np.where(self._free, np.square(gaps).sum(axis=1), np.inf).argmin())
 
-    def _solver(
-        self, free: np.ndarray, forward: bool, checkpoint: Checkpoint
-    ) -> Callable[[np.ndarray], np.ndarray]:
-        """A return to one state takes many jumps, and so as many sweeps. Factorise if possible."""
-        if self._factor_work > self.limits.work:
-            return super()._solver(free, forward, checkpoint)
-        flows = self.network.flows[free][:, free]
-        matrix = sparse.diags_array(self.network.totals[free]) - (flows.T if forward else flows)
-        return solver(sparse.csc_matrix(matrix)) if free.any() else np.array
-
     def _chance_of(self, ends: np.ndarray, free: np.ndarray) -> np.ndarray:
-        found = ends.astype(float)
-        found[free] = self._solver(free, False, carry_on)((self.network.flows @ found)[free])
-        return found
+        return ends + self._equations(free, carry_on).backward(self.network.flows @ (1.0 * ends))
 
     @cached_property
     def chances(self) -> np.ndarray:
@@ -87,12 +70,13 @@ class Passage(Race):
             raise self._never()
         if self._in_a[0]:
             return self.occupation
-        before = Race._occupation(self, self._free & ~self._in_a, carry_on)
-        arrives = (before @ self.network.flows)[self._in_a].sum()
-        if not arrives > LOST:
+        before = self._occupation(self._free & ~self._in_a, carry_on)
+        arrivals = (before @ self.network.flows) * self._in_a
+        if not arrivals.sum() > LOST:
             message = "Paths from the start do not pass through A. Move the start into A."
             raise NoTheory("model.start", message)
-        return (self.occupation - before) / arrives
+        away = self._equations(self._away, carry_on)
+        return self._occupation_from(arrivals / arrivals.sum(), away)
 
     @property
     def mean_time(self) -> float:

@@ -5,7 +5,7 @@ equations, transposed, give the mean time that a path spends in each state, and 
 it leaves by each link. Both solvers here add positive terms, so tiny chances keep their digits.
 """
 
-from collections.abc import Callable
+import math
 from functools import cached_property
 
 import numpy as np
@@ -14,16 +14,17 @@ from scipy.sparse import csgraph
 
 from ...engine.kernels import kernel
 from ...problem import Problem
-from ..cancelling import Checkpoint
-from ..committor.generator import solver, trapped
+from ..cancelling import Checkpoint, carry_on
+from ..elimination import Elimination, elimination_order
 from .equations import Entered, Equations
 from .network import Limits, Network, too_large
 
 SWEEPS_AT_ONCE, SETTLED = 8, 1e-9
-FEW_SWEEPS = 600  # a factorisation is chosen if it costs less than so many
 
 
 class Race(Equations):
+    few_sweeps = 600.0  # an elimination is chosen if it costs less than so many
+
     def __init__(
         self, problem: Problem, network: Network, limits: Limits, checkpoint: Checkpoint
     ) -> None:
@@ -32,50 +33,45 @@ class Race(Equations):
         self._free = _can_end(network)
         self._sweeps = 0  # the most that a solution has taken; 0 while factorising
         self._factor_work = _factor_work(network)
-        self.occupation = self._occupation(self._free, checkpoint)
+        self.occupation = self._whole_occupation(checkpoint)
         arrivals = self.occupation @ network.flows
         self.probability = min(float(arrivals[network.in_target].sum()), 1.0)
         # Every path ends somewhere. How far that chance is from 1 shows the digits lost.
         self.rounding = abs(arrivals[~self._free].sum() + self.leaked.sum() - self._free[0])
-        if not self.rounding < 1e-4:
-            raise trapped()
 
     @property
     def level_work(self) -> float:
         return self._sweeps * self.network.size or self._factor_work
 
-    def _solver(
-        self, free: np.ndarray, forward: bool, checkpoint: Checkpoint
-    ) -> Callable[[np.ndarray], np.ndarray]:
-        flows, totals = self.network.flows[free][:, free], self.network.totals[free]
-        flows = sparse.csr_array(flows.T if forward else flows)
-        most_sweeps = min(self.limits.work, self._factor_work) / self.network.size
+    @cached_property
+    def _order(self) -> np.ndarray:
+        return elimination_order(self.network.flows)
 
-        def solve(sources: np.ndarray) -> np.ndarray:
-            if most_sweeps > FEW_SWEEPS or self._factor_work > self.limits.work:
-                found, sweeps = _relaxed(flows, totals, sources, most_sweeps, checkpoint)
-                if found is not None:
-                    self._sweeps = max(self._sweeps, sweeps)
-                    return found
-                if self._factor_work > self.limits.work:
-                    cause = f"paths wander for too long among its {len(free):,} states"
-                    raise too_large(self.problem, cause)
-                self._factor_work = min(self._factor_work, FEW_SWEEPS * self.network.size)
-            return solver(sparse.csc_matrix(sparse.diags_array(totals) - flows))(sources)
+    def _equations(self, free: np.ndarray, checkpoint: Checkpoint) -> "Elimination | Sweeps":
+        """Of the free states. Sweeps are tried if they may settle before an elimination ends."""
+        affordable = min(self.limits.work, self.few_sweeps * self.network.size)
+        if self._factor_work <= affordable:
+            return self._eliminated(free, checkpoint)
+        return Sweeps(self, free, checkpoint)
 
-        return solve
+    def _eliminated(self, free: np.ndarray, checkpoint: Checkpoint) -> Elimination:
+        if self._factor_work > self.limits.work:
+            cause = f"paths wander for too long among its {len(free):,} states"
+            raise too_large(self.problem, cause)
+        self.few_sweeps = math.inf
+        states = self._order[free[self._order]]
+        return Elimination(self.network.flows, self.network.leaks, states, checkpoint)
+
+    def _whole_occupation(self, checkpoint: Checkpoint) -> np.ndarray:
+        return self._occupation(self._free, checkpoint)
 
     def _occupation(self, free: np.ndarray, checkpoint: Checkpoint) -> np.ndarray:
-        found = np.zeros(len(free))
-        if free[0]:
-            at_start = np.eye(1, int(free.sum()))[0]
-            found[free] = self._solver(free, True, checkpoint)(at_start)
-        return found
+        if not free[0]:
+            return np.zeros(len(free))
+        return self._equations(free, checkpoint).forward(np.eye(1, len(free))[0])
 
     def _backward(self, sources: np.ndarray) -> np.ndarray:
-        found = np.zeros(len(sources))
-        found[self._free] = self._solver(self._free, False, lambda: None)(sources[self._free])
-        return found
+        return self._equations(self._free, carry_on).backward(sources)
 
     @cached_property
     def chances(self) -> np.ndarray:
@@ -95,6 +91,36 @@ class Race(Equations):
             masses = self._occupation(self._free & ~above, checkpoint) @ self.network.flows
             sums.append(weights @ (masses * above))
         return Entered(*np.transpose(sums))
+
+
+class Sweeps:
+    """The equations of a race's free states, relaxed; or eliminated, if that is too slow."""
+
+    def __init__(self, race: Race, free: np.ndarray, checkpoint: Checkpoint) -> None:
+        self._race, self._free, self._checkpoint = race, free, checkpoint
+
+    def backward(self, sources: np.ndarray) -> np.ndarray:
+        found = self._relaxed(self._race.network.flows, sources)
+        return self._eliminated.backward(sources) if found is None else found
+
+    def forward(self, arrivals: np.ndarray) -> np.ndarray:
+        found = self._relaxed(self._race.network.flows.T.tocsr(), arrivals)
+        return self._eliminated.forward(arrivals) if found is None else found
+
+    @cached_property
+    def _eliminated(self) -> Elimination:
+        return self._race._eliminated(self._free, self._checkpoint)
+
+    def _relaxed(self, flows: sparse.csr_array, sources: np.ndarray) -> np.ndarray | None:
+        race, free = self._race, self._free
+        most_sweeps = min(race.limits.work, race._factor_work) / race.network.size
+        flows, totals = flows[free][:, free], race.network.totals[free]
+        relaxed, sweeps = _relaxed(flows, totals, sources[free], most_sweeps, self._checkpoint)
+        if relaxed is None:
+            return None
+        race._sweeps, found = max(race._sweeps, sweeps), np.zeros(len(free))
+        found[free] = relaxed
+        return found
 
 
 def _factor_work(network: Network) -> float:

@@ -15,9 +15,10 @@ from ...problem import Problem, ProblemError
 from ...problem.geometry.lengths import geometry_key
 from ...problem.geometry.states import StateList
 from ..cancelling import Checkpoint, carry_on
+from ..elimination import SMALLEST
 from ..requirements import NoTheory, require_listed
 from .deadline import Deadline
-from .equations import SMALLEST, Equations
+from .equations import Equations
 from .network import AMPLE, BRIEF, Limits, Network, network_of, too_large
 from .passage import Passage
 from .race import Race
@@ -98,7 +99,10 @@ def _solve(problem: Problem, limits: Limits, checkpoint: Checkpoint) -> Equation
     _require_answer(found)
     if is_complete or (kept := _visited(found)).mean() > 0.9:
         return found
-    return solve_on(found.network.among(kept))
+    pruned = solve_on(found.network.among(kept))
+    # A well that few paths reach may yet hold most of the time, so the way to it matters too.
+    keeps_the_time = pruned.occupation.sum() > (1 - TOLERABLE) * found.occupation.sum()
+    return pruned if keeps_the_time else found
 
 
 def _hopeless_leak(listed: StateList) -> float:

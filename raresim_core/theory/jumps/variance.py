@@ -20,7 +20,8 @@ from ...problem.formula import names_in
 from ...problem.formula.names import TIME
 from ...problem.geometry.faults import undefined_score
 from ..cancelling import Checkpoint
-from .equations import SMALLEST, Entered, Equations
+from ..elimination import SMALLEST
+from .equations import Entered, Equations
 from .network import too_large
 
 HUGE = 1e300  # no score is larger, so only the event passes this level

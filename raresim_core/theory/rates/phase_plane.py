@@ -20,7 +20,7 @@ from ...problem.geometry.seams import torn_potential
 from ..cancelling import carry_on
 from ..coefficients import drift_at
 from ..flow import attractor_of
-from ..jumps.network import UNLIMITED, Network
+from ..jumps.network import AMPLE, Network
 from ..jumps.passage import Passage
 from ..requirements import NoTheory
 
@@ -133,7 +133,7 @@ def passage_in(problem: Problem, well: Well, step: float) -> Passage:
         has_ended=in_target,
         in_target=in_target,
     )
-    passage = Passage(problem, network, UNLIMITED, carry_on)
+    passage = Passage(problem, network, AMPLE, carry_on)
     if passage.leaked.sum() > MOST_LEAK:
         raise NoTheory("event.target", "Paths get far from A without entering B. Check B.")
     return passage

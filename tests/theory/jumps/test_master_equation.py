@@ -112,8 +112,7 @@ def test_what_is_cut_off_is_bounded():
 
 def test_sweeps_agree_with_a_factorisation(monkeypatch):
     network = solved(TANDEM).network
-    monkeypatch.setattr(race, "FEW_SWEEPS", 0)
-    monkeypatch.setattr(race, "solver", None)
+    monkeypatch.setattr(race, "Elimination", None)
     monkeypatch.setattr(race, "_factor_work", lambda network: math.inf)
     swept = race.Race(TANDEM, network, BRIEF, lambda: None)
     monkeypatch.undo()
