@@ -116,7 +116,7 @@ def _parse(content: str | bytes, changes: Mapping[str, Any], name: str = "model.
         )
         raise ProblemError("", message)
     model = content.encode() if isinstance(content, str) else content
-    return {"name": Path(name).stem, "model": {"sbml": model}}
+    return {"name": Path(name.removesuffix(".gz")).stem, "model": {"sbml": model}}
 
 
 def loads(

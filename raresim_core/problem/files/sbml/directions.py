@@ -1,14 +1,15 @@
 """Split the net rate of a reversible reaction into its two directions.
 
 The cut is made at one difference, and nothing is multiplied out: in k·P·(P − 1)/2 − r·D the
-"− 1" is part of the forward rate.
+"− 1" is part of the forward rate. A factor without species, such as 1 − efficacy, is never cut.
 """
 
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from functools import partial, reduce
 
 from ...formula import Node, names_in, node, number
 from ...formula.algebra import ONE, ZERO
+from ...formula.names import TIME
 from ...formula.tree import walk
 from ...values import refuse
 
@@ -24,11 +25,22 @@ _UNSPLIT = (
 class Directions:
     """Names stand for numbers that are 0 or more.
 
-    `paired` are the species of which the reaction takes or gives several molecules.
+    Args:
+        species: Those whose counts can change.
+        taking_part: The reactants and products, also those that are held fixed.
+        paired: Those of which the reaction takes or gives several molecules.
+        value: What a formula in the parameters comes to.
     """
 
-    def __init__(self, species: Container[str], paired: Container[str]) -> None:
-        self._species, self._paired = species, paired
+    def __init__(
+        self,
+        species: Container[str],
+        taking_part: Container[str],
+        paired: Container[str],
+        value: Callable[[Node], float],
+    ) -> None:
+        self._species, self._taking_part, self._paired = species, taking_part, paired
+        self._value = value
 
     def split(self, rate: Node) -> tuple[Node, Node]:
         """The forward and the backward rate. One that there is not is ZERO."""
@@ -36,6 +48,8 @@ class Directions:
             return rate, ZERO
         if rate.op == "number":
             return ZERO, number(-rate.value)
+        if self._is_constant(rate):
+            return ZERO, node("neg", rate)
         if rate.op in ("+", "-", "neg"):
             return self._split_sum(rate)
         if rate.op == "where":
@@ -71,6 +85,13 @@ class Directions:
     def _has_species(self, tree: Node) -> bool:
         return any(word in self._species for word in names_in(tree))
 
+    def _is_constant(self, tree: Node) -> bool:
+        """Whether it is one factor without species. A sign that is written out is a direction."""
+        if tree.op in ("*", "/", "neg"):
+            return False
+        moving = (self._species, self._taking_part, (TIME,))
+        return not any(word in group for word in names_in(tree) for group in moving)
+
     def _is_one_way(self, tree: Node) -> bool:
         is_so: dict[Node, bool] = {}
         for part in walk([tree]):
@@ -86,6 +107,8 @@ class Directions:
             else:
                 keeps = part.op in _KEEP_THE_SIGN and all(args)
                 is_so[part] = keeps or part.op in _NEVER_NEGATIVE or self._counts_pairs(part)
+            if not is_so[part] and self._is_constant(part):
+                is_so[part] = self._value(part) >= 0
         return is_so[tree]
 
     def _counts_pairs(self, tree: Node) -> bool:

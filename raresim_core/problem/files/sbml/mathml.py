@@ -1,6 +1,7 @@
 """libSBML's formulas as trees, with the file's own functions written out."""
 
 import math
+import re
 from collections.abc import Callable
 from functools import partial, reduce
 from itertools import pairwise
@@ -13,12 +14,14 @@ from ...formula.names import DERIVED, RECIPROCALS, TIME, function_named
 from ...formula.numeric import FUNCTIONS
 from ...formula.tree import walk
 from ...values import refuse
+from .document import CSYMBOL
 
 if TYPE_CHECKING:
     import libsbml
 
 MAX_TERMS = 3000  # of one formula, written out
 MAX_WORK = 500_000  # terms of all the formulas and calls together
+AVOGADRO = 6.02214179e23  # as SBML Level 3 defines it
 
 Meaning = Callable[[str], Node]  # of an id
 
@@ -54,20 +57,14 @@ class Formulas:
         import libsbml
 
         kind, word = formula.getType(), formula.getName() or formula.getOperatorName()
+        if word and word.startswith(CSYMBOL):
+            return _symbol(word.removeprefix(CSYMBOL))
         if kind == libsbml.AST_NAME:
             return meaning(word)
-        if kind == libsbml.AST_NAME_TIME:
-            return name(TIME)
         if kind in (libsbml.AST_CONSTANT_TRUE, libsbml.AST_CONSTANT_FALSE):
             return _TRUE if formula.getValue() else _FALSE
         if formula.isNumber() or formula.isConstant():
             return _constant(formula)
-        if kind == libsbml.AST_FUNCTION_DELAY:
-            refuse(
-                "It has a delay, and a jump process has no memory. Write it as a chain of steps."
-            )
-        if kind == libsbml.AST_FUNCTION_RATE_OF:
-            refuse("It uses rateOf, and a count that jumps has no derivative. Remove it.")
         if not formula.hasCorrectNumberArguments():
             refuse(f"{quoted(word)} has the wrong number of arguments. Mend the formula.")
         args = [self._tree(operand, meaning) for operand in _operands(formula)]
@@ -88,6 +85,24 @@ class Formulas:
         if body is None:
             refuse(f"The function {quoted(function)} calls itself. Write it out.")
         return self.bounded(substitute([body], dict(zip(slots, args, strict=True)))[0])
+
+
+def _symbol(url: str) -> Node:
+    """A csymbol means what its URL says, whatever its label is."""
+    match re.sub(r"^https?://(www\.)?sbml\.org/sbml/symbols/", "", url):
+        case "time":
+            return name(TIME)
+        case "avogadro":
+            return number(AVOGADRO)
+        case "delay":
+            refuse(
+                "It has a delay, and a jump process has no memory. Write it as a chain of steps."
+            )
+        case "rateOf":
+            refuse("It uses rateOf, and a count that jumps has no derivative. Remove it.")
+        case word if word.startswith("distrib/"):
+            refuse(f"It draws a random number, {quoted(word)}. Put a fixed value in its place.")
+    refuse(f"It uses the csymbol {quoted(url)}, which is not one of SBML's. Write it out.")
 
 
 def _argument(slots: dict[str, str], word: str) -> Node:

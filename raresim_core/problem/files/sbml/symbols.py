@@ -204,11 +204,14 @@ class Symbols:
     def _assigned(self, word: str) -> Node:
         with reading(f"the initial assignment to {quoted(word)}"):
             tree = self._as_count(word, self.formula(self._initial[word].getMath()))
-            at_first = {
-                variable: self.start(self.variables[variable])
-                for variable in sorted(names_in(tree) & self.variables.keys())
-            }
-            return self._formulas.bounded(substitute([tree], at_first | {TIME: ZERO})[0])
+            return self._formulas.bounded(self._at_start(tree))
+
+    def _at_start(self, tree: Node) -> Node:
+        counts = {
+            variable: self.start(self.variables[variable])
+            for variable in sorted(names_in(tree) & self.variables.keys())
+        }
+        return substitute([tree], counts | {TIME: ZERO})[0]
 
     def _size_around(self, word: str, always: bool = False) -> Node | None:
         """That of its compartment, if the id stands for a concentration."""
@@ -218,19 +221,27 @@ class Symbols:
         compartment = self._compartments.get(species.getCompartment())
         if compartment is None:
             refuse(f"The species {quoted(word)} is in no compartment of the file. Put it in one.")
-        if compartment.getSpatialDimensionsAsDouble() == 0:
+        # In Level 2 a point has no size. In Level 3 it may have one, like any other compartment.
+        place = compartment.getId()
+        has_size = compartment.getLevel() > 2 and (
+            compartment.isSetSize() or self.is_computed(place) or self._names[place] in self._given
+        )
+        if compartment.getSpatialDimensionsAsDouble() == 0 and not has_size:
             return None
-        return self.value(compartment.getId())
+        return self.value(place)
 
     def _as_count(self, word: str, meaning: Node) -> Node:
         size = self._size_around(word)
         return meaning if size is None else node("*", meaning, size)
 
     def _counted(self, word: str, stated: Node) -> Node:
-        """From the value as the file states it, which may be a concentration."""
+        """From the value as the file states it, which may be a concentration at the start.
+
+        If the compartment then grows, it is the count that stays.
+        """
         if word in self._species and self._species[word].isSetInitialConcentration():
             size = self._size_around(word, always=True)
-            return stated if size is None else node("*", stated, size)
+            return stated if size is None else node("*", stated, self._at_start(size))
         return stated
 
 

@@ -12,6 +12,7 @@ from ...formula import Node, evaluate, names_in, to_text
 from ...formula.algebra import ZERO
 from ...formula.names import TIME
 from ...values import refuse
+from ...wording import abridged
 from ..reaction_text import MAX_REACTIONS
 from .directions import Directions, cancelled
 from .document import Document
@@ -19,6 +20,8 @@ from .symbols import Names, Symbols, reading, stated_stoichiometry
 
 if TYPE_CHECKING:
     import libsbml
+
+MOST_CUTS, LONGEST_RATE = 25, 300  # that a note shows
 
 
 class Translation:
@@ -34,6 +37,7 @@ class Translation:
         self._document, self._model, self._names = document, document.model, names
         self._symbols = symbols = Symbols(self._model, names, given, starts)
         self._one_way: list[str] = []  # reactions that are reversible in name only
+        self._cuts: list[str] = []  # each net rate that became two, in words
         self._frozen: set[str] = set()  # parameters whose value went into a stoichiometry
         self._mentioned: dict[str, None] = {}
         reactions = list(self._model.getListOfReactions())
@@ -60,9 +64,9 @@ class Translation:
             right = self._side(reaction.getListOfProducts())
             if not left and not right:
                 return None
-            if TIME in names_in(law):
+            if TIME in names_in(cancelled(law)):
                 refuse("Its rate depends on time, which cannot be simulated exactly. Remove that.")
-            forward, backward = self._directions(reaction, law)
+            forward, backward = map(cancelled, self._directions(reaction, law))
         # A modifier stands on both sides, so that it is a species even if no reaction changes it.
         for word in sorted(names_in(law) & symbols.variables.keys() - {*left, *right}):
             left[word] = right[word] = 1
@@ -70,20 +74,29 @@ class Translation:
         arrow, rates = ("=>", [forward]) if backward is ZERO else ("<=>", [forward, backward])
         sides = f"{_side_text(left)} {arrow} {_side_text(right)}"
         label = re.sub(r"\W", "_", label)
-        return f"{label}: {sides}: {', '.join(to_text(cancelled(rate)) for rate in rates)}"
+        return f"{label}: {sides}: {', '.join(map(to_text, rates))}"
 
     def _directions(self, reaction: "libsbml.Reaction", law: Node) -> tuple[Node, Node]:
         if not reaction.getReversible():
             return law, ZERO
-        paired = set()
+        taking_part, paired = set[str](), set[str]()
         for references in (reaction.getListOfReactants(), reaction.getListOfProducts()):
             counts: Counter[str] = Counter()
             for one in references:
                 counts[self._names.of[one.getSpecies()]] += round(self._stoichiometry(one))
+            taking_part |= counts.keys()
             paired |= {word for word, count in counts.items() if count > 1}
-        forward, backward = Directions(self._symbols.variables, paired).split(law)
+        symbols = self._symbols
+        forward, backward = Directions(
+            symbols.variables, taking_part, paired, symbols.number
+        ).split(law)
         if backward is ZERO:
             self._one_way.append(reaction.getId())
+        else:
+            ahead, back = (_shortened(to_text(cancelled(rate))) for rate in (forward, backward))
+            self._cuts.append(
+                f"{reaction.getId()} goes forwards at {ahead} and backwards at {back}"
+            )
         return forward, backward
 
     def _side(self, references: "libsbml.ListOfSpeciesReferences") -> dict[str, int]:
@@ -143,27 +156,35 @@ class Translation:
                 f"{', '.join(passed_over)}."
             )
         if renamed := [f"{old} is {new}" for old, new in self._names.renamed.items()]:
-            sentences.append(f"Some SBML ids cannot be names here, so {_few(renamed)}.")
+            sentences.append(f"Some SBML ids cannot be names here, so {abridged(renamed)}.")
         if self._one_way:
             sentences.append(
-                f"The SBML file calls {_few(self._one_way)} reversible, but gives no backward "
+                f"The SBML file calls {abridged(self._one_way)} reversible, but gives no backward "
                 "rate, so none was taken."
+            )
+        if self._cuts:
+            rest = len(self._cuts) - MOST_CUTS
+            sentences.append(
+                "The SBML file gives a reversible reaction one net rate, which was cut in two: "
+                f"{'; '.join(self._cuts[:MOST_CUTS])}. "
+                + (f"The saved problem has the rates of {rest:,} more. " if rest > 0 else "")
+                + 'If one does not go backwards, give it reversible="false" in the file.'
             )
         if self._frozen:
             sentences.append(
-                f"Stoichiometries were computed from {_few(sorted(self._frozen))} as the SBML file "
-                "was read. To change them, read it again."
+                f"Stoichiometries were computed from {abridged(sorted(self._frozen))} as the "
+                "SBML file was read. To change them, read it again."
             )
-        if _is_in_moles(self._model):
+        if units := _units_other_than_items(self._model):
             sentences.append(
-                "The SBML file's amounts are in moles, and each unit was taken as one molecule. "
-                "If they are not counts, export the model in numbers of particles."
+                f"The SBML file's amounts are in {abridged(units)}, and each unit was taken as "
+                "one molecule. If they are not counts, export the model in numbers of particles."
             )
         return [Caution("sbml", sentence) for sentence in sentences]
 
 
-def _few(words: list[str]) -> str:
-    return ", ".join(words[:6]) + (f" and {len(words) - 6} more" if len(words) > 6 else "")
+def _shortened(rate: str) -> str:
+    return rate if len(rate) <= LONGEST_RATE else rate[:LONGEST_RATE] + "…"
 
 
 def _side_text(counts: Mapping[str, int]) -> str:
@@ -175,14 +196,31 @@ def _number_or_text(tree: Node) -> float | str:
     return to_text(tree) if names_in(tree) else float(evaluate(tree, {}))
 
 
-def _is_in_moles(model: "libsbml.Model") -> bool:
-    """By the file's own word. Level 2 implies moles, but files of counts often leave that be."""
+def _units_other_than_items(model: "libsbml.Model") -> list[str]:
+    """Of the species and of the reactions' extents. Level 3 has no default, and may name none."""
+    default = model.getSubstanceUnits() if model.getLevel() > 2 else "substance"
+    named = [one.getSubstanceUnits() or default for one in model.getListOfSpecies()]
+    units = (_unit_in_words(model, unit) for unit in (*named, model.getExtentUnits()) if unit)
+    return [unit for unit in dict.fromkeys(units) if unit != "items"]
+
+
+def _unit_in_words(model: "libsbml.Model", unit: str) -> str:
+    definition = model.getUnitDefinition(unit)
+    if definition is None and unit == "substance" and model.getLevel() == 2:
+        return "moles (the default of Level 2)"
+    parts = definition.getListOfUnits() if definition else ()
+    text = " × ".join(map(_factor_of_unit, parts)) or unit
+    return f"{text}s" if text in ("item", "mole", "gram") else f"units of {text}"
+
+
+def _factor_of_unit(part: "libsbml.Unit") -> str:
+    """What Level 3 leaves out has the default of Level 2."""
     import libsbml
 
-    for species in model.getListOfSpecies():
-        unit = species.getSubstanceUnits() or model.getSubstanceUnits() or "substance"
-        definition = model.getUnitDefinition(unit)
-        kinds = [one.getKind() for one in definition.getListOfUnits()] if definition else []
-        if unit == "mole" or libsbml.UNIT_KIND_MOLE in kinds:
-            return True
-    return False
+    size = part.getMultiplier() if part.isSetMultiplier() else 1.0
+    scale = part.getScale() if part.isSetScale() else 0
+    power = part.getExponentAsDouble() if part.isSetExponent() else 1.0
+    text = libsbml.UnitKind_toString(part.getKind())
+    size *= float(f"1e{scale}")
+    text = text if math.isclose(size, 1) else f"{size:g} {text}"
+    return text if power == 1 else f"({text})^{power:g}"
