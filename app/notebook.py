@@ -27,7 +27,7 @@ def _charts(subject: object) -> list[Chart]:
         case rs.Loss():
             return stills.of_loss(subject)
         case rs.Prediction():
-            return [stills.of_shares(subject.shares)]
+            return stills.of_prediction(subject)
         case rs.VarianceShares():
             return [stills.of_shares(subject)]
         case rs.ReactivePaths():

@@ -24,6 +24,10 @@ settings.load_profile("seeded")
 providers._get_local_constants = lambda: providers._local_constants
 
 
+def pytest_addoption(parser):
+    parser.addoption("--exhaustive", action="store_true", help="Run all, where a sample is usual.")
+
+
 def pytest_runtest_setup(item):
     """The page draws for as long as a browser test lasts, so the whole takes less time if the
     others give way.

@@ -19,6 +19,7 @@ from .chart import (
     Scale,
     Series,
     band,
+    log10,
     segments,
     steps,
     thinned,
@@ -78,6 +79,26 @@ def of_shares(shares: "rs.VarianceShares") -> Chart:
         for part, color, label in parts
     ]
     return Chart("Variance by level", "", LEVEL, Scale("variance / level"), series)
+
+
+def of_prediction(found: "rs.Prediction") -> list[Chart]:
+    """The variance by level, where that is known; and for a rate, what each theory gives."""
+    charts = [of_shares(found.shares)] if len(found.shares.parts) else []
+    if found.rate is None:
+        return charts
+    from_generator = None if found.mean_time_error is None else found.rate
+    rates = (from_generator, "blue", "generator"), (found.kramers_rate, "orange", "Eyring–Kramers")
+    series = [
+        Series(log10([rate]), [-place], "dot", color, label)
+        for place, (rate, color, label) in enumerate(rates)
+        if rate
+    ]
+    logs = np.concatenate([one.x for one in series])
+    across = Scale("rate", log=True, ends=(logs.min() - 1, logs.max() + 1))
+    return [
+        Chart("Predicted rate", "", across, Scale("", ends=(-2, 1), ticks=False), series),
+        *charts,
+    ]
 
 
 def _of_sampler(run: WatchedSampler) -> list[Chart]:

@@ -9,6 +9,7 @@ import typer
 
 from ..problem import ProblemError
 from ..version import __version__
+from .ideal import ideal
 from .output import telling_of_compiling
 from .overview import COMMANDS, GroupedCommands
 from .spelling import spelled
@@ -25,7 +26,9 @@ app = typer.Typer(
 )
 for commands in COMMANDS.values():
     for command in commands:
-        app.command()(command)
+        # A threshold may be negative, which is no option.
+        settings = {"ignore_unknown_options": command is ideal}
+        app.command(context_settings=settings)(command)
 
 
 def _show_version(wanted: bool) -> None:

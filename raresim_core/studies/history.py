@@ -7,6 +7,7 @@ from ..problem.settings import read
 from ..running.arguments import MAX_RUNS, read_seed
 from ..running.watching.genealogy import living
 from ..running.watching.particles import WatchedParticles
+from ..running.watching.populations import WatchedPopulation
 from ..running.watching.samples import WatchedSampler
 from ..running.watching.watched import WatchedRun
 from ..scores.replays import watch
@@ -27,7 +28,9 @@ def history(problem: Problem, seed: int, run: int = 0, *, every: int = 1) -> dic
 
     Returns:
         The tables `genealogy` and `paths`, each a dict of columns. The paths are those of the
-        replicas alive at the end, or of all the particles. At equilibrium there is no genealogy.
+        replicas alive at the end, or of all the particles. Weighted ensemble and cloning have a
+        row in both for each walker at the end of each interval; in a long run, of every second or
+        fourth, and so on. At equilibrium there is no genealogy.
 
     Raises:
         ProblemError: If an argument is wrong, or the paths have over five million points.
@@ -47,6 +50,8 @@ def history(problem: Problem, seed: int, run: int = 0, *, every: int = 1) -> dic
         return _sampler_tables(watched, names, every)
     if isinstance(watched, WatchedParticles):
         return _particle_tables(watched, names, every)
+    if isinstance(watched, WatchedPopulation):
+        return _population_tables(watched, names, every)
     assert isinstance(watched, WatchedRun)
     return _replica_tables(watched, names, every)
 
@@ -82,6 +87,31 @@ def _particle_tables(watched: WatchedParticles, names: list[str], every: int) ->
     }
     paths = {"particle no.": particles.owners[::every], **_named(particles.points[::every], names)}
     return {"genealogy": genealogy, "paths": paths}
+
+
+def _population_tables(
+    watched: WatchedPopulation, names: list[str], every: int
+) -> dict[str, Table]:
+    generations = watched.history.generations
+    if not generations:
+        raise ProblemError("", "The run ended before its first resampling, so it has no history.")
+    sizes = [len(one.scores) for one in generations]
+    firsts = np.cumsum([0, *sizes])
+    parents = [one.parents + first for one, first in zip(generations[1:], firsts, strict=False)]
+    fates = np.concatenate([one.fates for one in generations])
+    genealogy = {
+        "walker": np.arange(firsts[-1]),
+        "parent": np.concatenate([np.full(sizes[0], -1), *parents]),
+        "generation": np.repeat(np.arange(len(sizes)), sizes),
+        "log_weight": np.concatenate([one.log_weights for one in generations]),
+        "fate": np.array(["failed", "going", "arrived"])[fates + 1],
+    }
+    paths = {
+        "walker no.": genealogy["walker"],
+        **_named(np.concatenate([one.points for one in generations]), names),
+        "score ξ": np.concatenate([one.scores for one in generations]),
+    }
+    return {"genealogy": genealogy, "paths": {name: one[::every] for name, one in paths.items()}}
 
 
 def _replica_tables(watched: WatchedRun, names: list[str], every: int) -> dict[str, Table]:

@@ -42,7 +42,7 @@ def adaptive_rate(log_p: float, logs: np.ndarray) -> np.ndarray:
 
 def crude_rate(log_p: float, logs: np.ndarray) -> np.ndarray:
     """I(y) for crude Monte Carlo: the relative entropy of a coin of bias y to one of bias p."""
-    log_ratio_of_misses = np.log1p(-np.exp(logs)) - math.log1p(-math.exp(log_p))
+    log_ratio_of_misses = np.log(-np.expm1(logs)) - math.log(-math.expm1(log_p))
     return np.exp(logs) * (logs - log_p) - np.expm1(logs) * log_ratio_of_misses
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..boundaries import confined, is_bounded, limits, ranges
 from ..declarations import Definition
-from ..formula import Node
+from ..formula import Node, names_in
 from .axes import axes
 from .lengths import noise_sizes, typical_lengths
 from .points import (
@@ -94,7 +94,10 @@ def _edge_points(problem: Definition, region: Node) -> np.ndarray:
         if problem.dimension == 2
         else np.vstack([along, -along])
     )
-    hits = first_entries(problem, region, around * lengths, RADII)
+    named = names_in(region, problem.formulas.observable or region)
+    may_hit = (around != 0) @ [variable in named for variable in problem.model.variables]
+    hits = np.full(around.shape, np.nan)
+    hits[may_hit] = first_entries(problem, region, around[may_hit] * lengths, RADII)
     found = np.isfinite(hits[:, 0])
     if not found.all():
         # The two walls of a channel count, but not where a ray only grazes one.

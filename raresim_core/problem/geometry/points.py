@@ -9,7 +9,7 @@ from ..declarations import Definition
 from ..formula import Node
 from .axes import field_moves, greatest_of_each_entry
 from .lengths import even_margin, typical_lengths
-from .states import reachable_states
+from .states import MOST_NUMBERS, reachable_states
 
 ROUNDS, SAMPLES = 24, 256
 RAYS, FARTHEST = 64, 30  # in a plane; in typical lengths
@@ -90,6 +90,9 @@ def first_entries(
     problem: Definition, region: Node, directions: np.ndarray, radii: np.ndarray
 ) -> np.ndarray:
     """Where each ray from the start first enters the region; NaN if at none of the radii."""
+    if len(directions) > 1 and directions.size * len(radii) > MOST_NUMBERS:
+        halves = np.array_split(directions, 2)
+        return np.vstack([first_entries(problem, region, half, radii) for half in halves])
     start, rays = np.array(problem.model.start), np.arange(len(directions))
     along = np.broadcast_to(radii[:, None], (len(radii), len(rays)))
     for _ in range(4):

@@ -8,10 +8,15 @@ import numpy as np
 from cachetools import LRUCache, cached
 
 from ..declarations import Definition
-from .lattice import snapped
+from ..fields import named_values
+from ..formula.names import TIME
+from ..formula.numeric import evaluate_all
+from .lattice import axes, snapped
 from .lengths import geometry_key
 
 BATCH, LONGEST_STRIDE = 512, 64  # states tried at once, and repeats of one jump among them
+MOST_NUMBERS = 4 * 10**6  # in the states that are tried at once, and in those that are returned
+MOST_RATES = 10**5  # formulas that one exploration may work out, each for many states
 RESOLUTION = 2**20  # two states are one if they differ by less than the shortest jump over this
 
 
@@ -31,11 +36,11 @@ class States(NamedTuple):
     lock=Lock(),
 )
 def reachable_states(problem: Definition, most: int) -> States:
-    """Up to `most` states, the nearer first.
+    """Up to `most` states, the nearer first; fewer if there are hundreds of variables.
 
     Those that end a path, in A or B, are listed but lead nowhere.
     """
-    listed = StateList(problem)
+    listed, most = StateList(problem), min(most, MOST_NUMBERS // problem.dimension)
     is_complete = listed.explore(listed.points, most)
     points = listed.points[:most]
     points.flags.writeable = False
@@ -51,6 +56,7 @@ class StateList:
         self.changes = np.array([jump.change for jump in problem.model.jumps or ()])
         shortest = np.where(self.changes != 0, np.abs(self.changes), np.inf).min(axis=0)
         self._grain = shortest / RESOLUTION
+        self._is_exact = all(axis is None or axis.adds_exactly for axis in axes(problem.model))
         self._places = dict.fromkeys(self._keys(self.points), 0)
 
     def _keys(self, points: np.ndarray) -> list[bytes]:
@@ -65,33 +71,49 @@ class StateList:
     def explore(self, frontier: np.ndarray, most: int) -> bool:
         """Add what these states lead to, until over `most` are listed. Tells if that was all."""
         found, places = [self.points], self._places
+        at_once = max(MOST_NUMBERS // self.changes.size, 1)  # states, each with all its jumps
         # A winding corridor gains few states a round, so the rounds are bounded too.
-        for _ in range(50 + most // 20):
-            reached = _successors(self.problem, frontier, self.changes)
-            fresh = []
+        for _ in range(min(50 + most // 20, max(MOST_RATES // len(self.changes), 50))):
+            reached, fresh = self._successors(frontier[:at_once]), []
             for row, key in enumerate(self._keys(reached)):
                 if key not in places:
                     places[key] = len(places)
                     fresh.append(row)
-            found.append(frontier := reached[fresh])
-            if not fresh or len(places) > most:
+            found.append(reached[fresh])
+            frontier = np.concatenate([frontier[at_once:], found[-1]])
+            if not len(frontier) or len(places) > most:
                 break
         self.points = np.concatenate(found)
         return not len(frontier)
 
+    def _successors(self, states: np.ndarray) -> np.ndarray:
+        """Where each jump leads.
 
-def _successors(problem: Definition, states: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    """Where each jump leads.
+        From few states it is repeated, so that a long line takes few rounds.
+        """
+        problem, changes = self.problem, self.changes
+        stride = min(BATCH // (len(states) * len(changes)), LONGEST_STRIDE)
+        if stride <= 1:
+            jumps, rows = np.nonzero(
+                (rates_at(problem, states) > 0) & ~ends_a_path(problem, states)
+            )
+            return self._snapped(states[rows] + changes[jumps])
+        found = [np.empty((0, problem.dimension))]
+        for change, rate in zip(changes, problem.formulas.rates, strict=True):
+            lines = self._snapped(states + np.arange(stride + 1)[:, None, None] * change)
+            fires = (problem.evaluate(rate, lines[:-1]) > 0) & ~ends_a_path(problem, lines[:-1])
+            found.append(lines[1:][np.logical_and.accumulate(fires)])
+        return np.concatenate(found)
 
-    From few states it is repeated, so that a long line takes few rounds.
-    """
-    stride = min(max(BATCH // (len(states) * len(changes)), 1), LONGEST_STRIDE)
-    found = [np.empty((0, problem.dimension))]
-    for change, rate in zip(changes, problem.formulas.rates, strict=True):
-        lines = snapped(problem.model, states + np.arange(stride + 1)[:, None, None] * change)
-        fires = (problem.evaluate(rate, lines[:-1]) > 0) & ~ends_a_path(problem, lines[:-1])
-        found.append(lines[1:][np.logical_and.accumulate(fires)])
-    return np.concatenate(found)
+    def _snapped(self, points: np.ndarray) -> np.ndarray:
+        return points if self._is_exact else snapped(self.problem.model, points)
+
+
+def rates_at(problem: Definition, states: np.ndarray) -> np.ndarray:
+    """[jump, state]: every rate at every state."""
+    known = {TIME: 0.0, **problem.parameters, **named_values(problem.model.variables, states)}
+    rates = evaluate_all(problem.formulas.rates, known)
+    return np.array([np.broadcast_to(rate, len(states)) for rate in rates], float)
 
 
 def ends_a_path(problem: Definition, points: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...problem import Problem
 from ...problem.geometry.lattice import snapped
-from ...problem.geometry.states import StateList, ends_a_path
+from ...problem.geometry.states import StateList, ends_a_path, rates_at
 from ..requirements import NoTheory
 
 
@@ -59,7 +59,7 @@ def network_of(problem: Problem, listed: StateList) -> Network:
     """A state with a rate that is negative or undefined only leaks: it may be too rare to count."""
     points, count = listed.points, len(listed.points)
     has_ended = ends_a_path(problem, points)
-    rates = np.array([problem.evaluate(rate, points) for rate in problem.formulas.rates], float)
+    rates = rates_at(problem, points)
     rates[:, has_ended] = 0
     is_faulty = ~(np.isfinite(rates) & (rates >= 0)).all(axis=0)
     rates[:, is_faulty] = 0
