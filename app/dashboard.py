@@ -30,6 +30,8 @@ from .tabs.watch.tab import Watch
 FIRST_EXAMPLE = "maier-stein"
 TABS: dict[str, type[Tab]] = {"Watch": Watch, "Judge": Judge, "Compare": Compare}
 LESSONS = "Lessons"
+TURNS = {"ArrowLeft": -1, "ArrowRight": 1, "PageUp": -1, "PageDown": 1}
+UNKEPT = "This browser cannot keep so large a problem, so a reload would lose it. Save it."
 PRESENTING_ZOOM = 1.4
 SHRINKS = {"min-height": "0"}
 
@@ -39,7 +41,7 @@ class Dashboard:
 
     def __init__(self, problem: rs.Problem, asked: Mapping[str, str]) -> None:
         self.settings, self.jobs = Settings(problem), Jobs()
-        self.sidebar = Sidebar(self.settings, self._note, self._end_lesson)
+        self.sidebar = Sidebar(self.settings, self._note)
         self.tabs: dict[str, Tab] = {}
         self.lessons: Lessons | None = None
         self.dark, self.zoom = asked.get("theme") == "dark", 1.0
@@ -52,8 +54,7 @@ class Dashboard:
         self._frames = Frames(document, self.jobs, self._draw, self._outdate, self._hear)
         self._header = Form(after=self._note, sizing_mode="stretch_width")
         self._main = pn.Column(self._frames, sizing_mode="stretch_both", styles=SHRINKS)
-        self._open(asked)
-        self.history = History(self._moment())
+        self._open({} if "kept" in asked else asked)  # the browser will say what it has kept
         self._note()
         self.page = Page(header=self._header, sidebar=self.sidebar.view, main=self._main)
 
@@ -77,17 +78,20 @@ class Dashboard:
             if name != LESSONS:
                 self.show(name)
             elif self._own is None:
-                self._begin_lesson(self._moment(), self.lessons.place if self.lessons else (0, 0))
+                self._begin_lesson(self._moment(), self._lesson_bar().place)
             else:
                 self.leave_lesson()
 
-    def _begin_lesson(self, own: Moment, place: tuple[int, int]) -> None:
-        self._own = own
+    def _lesson_bar(self) -> Lessons:
         if self.lessons is None:
             self.lessons = Lessons(self.settings, self.show, self.leave_lesson)
             self._main.insert(0, self.lessons.view)
-        self.lessons.view.visible = True
-        self.lessons.open(*place)
+        return self.lessons
+
+    def _begin_lesson(self, own: Moment, place: tuple[int, int]) -> None:
+        self._own, bar = own, self._lesson_bar()
+        bar.view.visible = True
+        bar.open(*place)
 
     def _end_lesson(self) -> None:
         if self.lessons is not None and self._own is not None:
@@ -99,8 +103,11 @@ class Dashboard:
             self._restore(self._own)
 
     def _moment(self) -> Moment:
-        place = self.lessons.place if self.lessons and self._own else None
-        return Moment(self.settings.state(), self._shown or "Watch", place, self._own)
+        state, tab = self.settings.state(), self._shown or "Watch"
+        if self.lessons is None or self._own is None:
+            return Moment(state, tab)
+        lesson = self.lessons.lesson
+        return Moment(state, tab, self.lessons.place, self._own, lesson.id, lesson.file)
 
     def _restore(self, moment: Moment) -> None:
         with pn.io.hold():
@@ -120,23 +127,35 @@ class Dashboard:
             self.settings.replay(link.run, link.candidate)
         return self._moment()._replace(tab=link.tab if link.tab in TABS else "Watch")
 
-    def _open(self, fields: Mapping[str, str]) -> None:
-        """Take on what a link asks for."""
+    def _open(self, fields: Mapping[str, str], longest: int = links.MAX_LENGTH) -> None:
+        """Take on what a link asks for, and begin a new history."""
         self._end_lesson()
+        before = None
         try:
-            link = links.read_link(fields, self._first)
+            link = links.read_link(fields, self._first, longest)
         except rs.ProblemError as error:
             self.sidebar.refuse(f"The link was not opened. {error}")
             self.show(self._shown or "Watch")
-            return
-        if link.lesson is None and link.tab != LESSONS:
-            self.show(self._take(link).tab if fields or self._shown else "Watch")
-            return
-        holds_step = link.lesson is not None and "problem" in fields
-        own = link.own or (links.Link(self._first) if holds_step else link)
-        self._begin_lesson(self._take(own), link.lesson or (0, 0))
+        else:
+            if link.lesson is None and link.tab != LESSONS:
+                self.show(self._take(link).tab if fields or self._shown else "Watch")
+            else:
+                before = self._open_lesson(link, link.lesson is not None and "problem" in fields)
+        self.history = History(before or self._moment())
+
+    def _open_lesson(self, link: links.Link, holds_step: bool) -> Moment | None:
+        """Without the lesson, its problem is opened, and Undo leads to the moment returned."""
+        own = self._take(link.own or (links.Link(self._first) if holds_step else link))
+        try:
+            place = self._lesson_bar().place_of(link)
+        except rs.ProblemError as error:
+            self.show(self._take(link).tab)
+            self.sidebar.refuse(f"The link's problem is open, but not its lesson. {error}")
+            return own if link.own else None
+        self._begin_lesson(own, place)
         if holds_step:
             self.show(self._take(link).tab)
+        return None
 
     def _travel(self, index: int) -> None:
         if self.history.has(index) and index != self.history.at:
@@ -161,39 +180,40 @@ class Dashboard:
             self._step(1 if word == "redo" else -1)
         elif word == "travel":
             self._travel(int(value))
-        elif word == "open":  # an entry of the browser's history from before a reload
-            self._open(links.fields_of(value))
-            self.history = History(self._moment())
+        elif word == "open":  # what the browser kept, or an entry of its history before a reload
+            self._open(links.fields_of(value), links.MAX_KEPT)
+        elif word == "unkept":
+            self.sidebar.refuse(UNKEPT)
         elif word == "csv":
             for figure in self.tab.figures:
                 if figure.canvas.id == value:
                     self._header.hand_over(csv_file(figure))
         elif word == "p":
             self.present()
-        elif word.startswith("Arrow") and self.lessons is not None and self._own is not None:
-            self.lessons.turn(1 if word == "ArrowRight" else -1)
+        elif word in TURNS and self.lessons is not None and self._own is not None:
+            self.lessons.turn(TURNS[word])
         elif watch is not None and word in (" ", "s", "r"):
             {" ": watch.play_or_pause, "s": watch.step, "r": watch.reset}[word]()
         self._note()
 
-    def _query(self) -> str | None:
-        return links.query(self.history.now.link())
-
-    def _share(self, wanted: bool = True) -> None:
+    def _share(self, link: links.Link | None) -> None:
         self._sharing = []
-        if wanted:
+        if link is not None:
             code = script(self.tab.subject, self.tab.script())
-            self._sharing = share_parts(self.settings, self._address, self._query(), code)
+            self._sharing = share_parts(self.settings, self._address, link, code, self._share)
 
     def _note(self, continues: bool = False) -> None:
         """Put any change in the history, the address and the header."""
         settings, history = self.settings, self.history
         edits = settings.revision, settings.error, settings.study, self._shown, self._own is None
-        if not self._changed("page", (edits, history, history.at, self.zoom, bool(self._sharing))):
+        if not self._changed("page", (edits, history, history.at, self.zoom, self._sharing)):
             return
         history.note(self._moment(), continues)
+        query, kept = links.address(history.now.link())
         status = {
-            "query": self._query() or "",
+            "query": query,
+            "kept": kept,
+            "in_lesson": self._own is not None,
             "history": history.name,
             "at": history.at,
             "additions": history.additions,
@@ -220,10 +240,10 @@ class Dashboard:
         row: list[Part] = [
             Group(key="tabs", parts=tabs, look="bar tabs"),
             *steps,
-            Button("Share", self._share),
+            Button("Share", lambda: self._share(self.history.now.link())),
             Button(present, self.present, key="present", look="roomy"),
         ]
-        dialogs = [Dialog("Share", self._sharing, partial(self._share, False))]
+        dialogs = [Dialog("Share", self._sharing, partial(self._share, None))]
         return [Group(parts=row, look="bar header"), *(dialogs if self._sharing else ())]
 
     def _outdate(self) -> None:
@@ -239,7 +259,7 @@ class Dashboard:
     def _draw(self, seconds: float) -> bool:
         changed = self._restyle() | self.tab.frame(seconds)
         if self.lessons is not None and self._own is not None:
-            self.lessons.grade(self.tab)
+            self.lessons.follow(self.tab)
         self._note()
         return changed
 

@@ -219,14 +219,22 @@
 
   function Section(_, sendAny) {
     const button = element("button", { ariaExpanded: "false" })
+    const summary = element("p", { className: "note summary", onclick: () => button.click() })
     let reason
-    return container("div", "section", button, sendAny, (part, parts) => {
-      const unfold = (open) => ([button.ariaExpanded, parts.hidden] = [`${open}`, !open])
+    const box = container("div", "section", button, sendAny, (part, parts) => {
+      function unfold(open) {
+        button.ariaExpanded = `${open}`
+        parts.hidden = !open
+        summary.hidden = open || !part.summary
+      }
       button.onclick = () => unfold(parts.hidden)
       setText(button, part.label)
+      setText(summary, part.summary)
       unfold(button.ariaExpanded == "true" || (!!part.reason && part.reason != reason))
       reason = part.reason
     })
+    button.after(summary)
+    return box
   }
 
   function Dialog(send, sendAny) {

@@ -2,6 +2,8 @@
 window.raresim = {
   SILENCE: 3500, // ms without the server's pulse, after which the visitor is told
   lost: false,
+  inLesson: false,
+  zoom: 1,
   commit() {}, // sends the text that is being typed
 
   element(tag, properties = {}, ...children) {
@@ -32,7 +34,10 @@ window.raresim = {
   remember(storage, name, value) {
     try {
       window[storage].setItem(`raresim ${name}`, JSON.stringify(value))
-    } catch {}
+      return true
+    } catch {
+      return false
+    }
   },
 
   showSidebar(open) {
@@ -46,13 +51,16 @@ window.raresim = {
     this.tell = (word, value = "") => this.lost || (inbox.tags = [word, value, ++count])
     this.tell("address", location.origin + location.pathname)
     this.tell("theme", document.documentElement.dataset.theme)
-    document.addEventListener("keydown", (event) => this.press(event))
+    for (const name of ["keydown", "keyup"]) addEventListener(name, (event) => this.press(event), true)
 
-    let zoom = 1
     const show = () => {
       const now = JSON.parse(status.tags[0])
-      if (now.zoom != zoom) this.showSidebar((zoom = now.zoom) == 1 && !this.narrow.matches)
-      document.querySelector("main").style.setProperty("--zoom", zoom)
+      if (now.zoom != this.zoom) {
+        this.zoom = now.zoom
+        this.narrow.onchange()
+      }
+      document.querySelector("main").style.setProperty("--zoom", this.zoom)
+      this.inLesson = now.in_lesson
       this.locate(now)
     }
     status.properties.tags.change.connect(show)
@@ -68,21 +76,26 @@ window.raresim = {
     this.begin()
   },
 
+  // Space is never a button's, since the one last clicked has the focus. Enter presses that.
+  // Its keyup is stopped too, on which Firefox would press it.
   press(event) {
-    const target = event.composedPath()[0]
-    const key = event.key?.toLowerCase()
-    if ((event.ctrlKey || event.metaKey) && !event.altKey && (key == "z" || key == "y") && !this.lost) {
+    const within = (selector) => event.composedPath().some((node) => node.matches?.(selector))
+    const [key, isDown] = [event.key?.toLowerCase(), event.type == "keydown"]
+    if (isDown && (event.ctrlKey || event.metaKey) && !event.altKey && (key == "z" || key == "y") && !this.lost) {
       event.preventDefault()
       this.commit()
       return this.tell(key == "y" || event.shiftKey ? "redo" : "undo")
     }
-    const busy = event.composedPath().some((node) => node.matches?.("input, textarea, select, dialog, #guide"))
-    const pressing = event.key == " " && target.matches?.("button, [role=button], summary")
-    if (busy || pressing || event.ctrlKey || event.metaKey || event.altKey) return
-    if ([" ", "s", "r", "p", "ArrowLeft", "ArrowRight"].includes(event.key)) {
-      event.preventDefault()
-      this.tell(event.key)
-    }
+    if (event.ctrlKey || event.metaKey || event.altKey || within("dialog, #guide")) return
+    const isOurs =
+      (event.key == " " && !within("textarea")) ||
+      (["PageUp", "PageDown"].includes(event.key) && this.inLesson) || // what a presenter's remote sends
+      (["s", "r", "p", "ArrowLeft", "ArrowRight"].includes(event.key) && !within("input, textarea, select"))
+    if (!isOurs) return
+    event.preventDefault()
+    if (!isDown || (event.repeat && event.key == " ")) return
+    this.commit()
+    this.tell(event.key)
   },
 
   // The address holds all that the server has seen, and `unseen` the rest, so reloading loses nothing.
@@ -120,7 +133,7 @@ raresim.unseen = (() => {
   const asked = new URLSearchParams(location.search).get("theme") ?? raresim.recall("localStorage", "theme")
   const isDark = asked ? asked == "dark" : matchMedia("(prefers-color-scheme: dark)").matches
   root.dataset.theme = isDark ? "dark" : "light"
-  raresim.narrow.onchange = () => raresim.showSidebar(!raresim.narrow.matches)
+  raresim.narrow.onchange = () => raresim.showSidebar(!raresim.narrow.matches && raresim.zoom == 1)
   raresim.narrow.onchange()
   addEventListener("DOMContentLoaded", () => {
     raresim.narrow.onchange()

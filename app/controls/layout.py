@@ -1,8 +1,8 @@
 """Which keys stand where in the sidebar, as the chosen event, dynamics and algorithm declare."""
 
-import numpy as np
+import re
+from collections.abc import Iterable, Mapping
 
-from raresim_core import Problem
 from raresim_core.methods import algorithms_for
 from raresim_core.methods.algorithm import Algorithm
 from raresim_core.problem.declarations import EventKind
@@ -10,13 +10,16 @@ from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
 from raresim_core.problem.first_score import AUTO, FIRST_SCORE, PILOTED_SCORES, score_word
 from raresim_core.problem.keys import KEYS
-from raresim_core.theory.requirements import is_singular
+from raresim_core.problem.kinds import unused_key
+from raresim_core.problem.problem import unused_keys
+from raresim_core.scores.suiting import has_committor
 
 from ..session.settings import Settings
 from ..session.texts import FILE_KEYS
 
 SELECTS = ("kind", "dynamics", "algorithm")
 MOST_SCORES = 8
+BRIEF = 40  # characters of a text that is quoted
 FOR_A_RATE = {
     "avoid": (
         "A, the state that it leaves",
@@ -77,7 +80,9 @@ def other_keys(settings: Settings) -> list[str]:
     dynamics = settings.chosen_dynamics
     placed = (*dynamics.written_as, *FILE_KEYS, "ends")
     names = ["title", "dynamics", *(name for name in dynamics.takes if name not in placed)]
-    if settings.score.strip() == "timed":
+    if settings.score.strip() == "timed" or (
+        settings.threshold_path and settings.chosen_kind.has_threshold
+    ):
         names.append("threshold_path")
     if score_word(settings.score) in PILOTED_SCORES:
         names.append(FIRST_SCORE.name)
@@ -95,14 +100,38 @@ def shows_noise(settings: Settings) -> bool:
     )
 
 
-def _has_committor(problem: Problem) -> bool:
-    if not (problem.kind.is_race and problem.dynamics.diffuses and problem.dimension <= 2):
-        return False
-    start = problem.model.start
-    sigma = np.array(
-        [[problem.evaluate(one, start) for one in row] for row in problem.formulas.sigma]
+def brief(text: str) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= BRIEF else f"{text[: BRIEF - 1]}…"
+
+
+def not_default(settings: Settings, names: Iterable[str]) -> dict[str, str]:
+    """What the fields of these keys show, unless it is empty or the default."""
+    texts = {name: getattr(settings, name).strip() for name in names if name in KEYS}
+    for name in texts.keys() & SELECTS:
+        titles = {word: title for title, word in options(settings, name).items()}
+        texts[name] = "" if texts[name] == KEYS[name].default else titles.get(texts[name], "")
+    return {name: text for name, text in texts.items() if text}
+
+
+def listed(settings: Settings, texts: Mapping[str, str]) -> str:
+    """Each after its field's label, without the words that explain it."""
+    labels = (wording(settings, name)[0].partition(",")[0] for name in texts)
+    return " · ".join(
+        f"{label}: {brief(text)}" for label, text in zip(labels, texts.values(), strict=True)
     )
-    return not is_singular(sigma @ sigma.T)
+
+
+def unused(settings: Settings) -> list[str]:
+    """The caution on each key that has no effect, in the page's own words."""
+    labels = {f"'{name}'": key.label.partition(",")[0] for name, key in KEYS.items()}
+    labels |= {f'"{one.name}"': f"“{one.title}”" for one in (*EVENTS, *DYNAMICS)}
+    return [
+        re.sub(r"'\w+'|\"[\w-]+\"", lambda word: labels.get(word[0], word[0]), caution.sentence)
+        for caution in (
+            unused_key(settings.problem, name) for name in unused_keys(settings.problem)
+        )
+    ]
 
 
 def suggested_scores(settings: Settings) -> dict[str, str]:
@@ -111,7 +140,7 @@ def suggested_scores(settings: Settings) -> dict[str, str]:
     scores = dict(list(problem.scores.items())[:MOST_SCORES])
     if AUTO not in scores.values():
         scores[AUTO] = AUTO
-    if _has_committor(problem) and "committor" not in scores.values():
+    if problem.kind.is_race and has_committor(problem) and "committor" not in scores.values():
         scores["committor"] = "committor"
     if settings.loaded.table:
         scores["table"] = "table"

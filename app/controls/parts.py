@@ -102,6 +102,7 @@ class Section(Group):
     """The visitor folds it. It unfolds by itself at each new `reason`."""
 
     reason: str = ""
+    summary: str = ""  # what it holds, shown while it is folded
 
 
 @dataclass

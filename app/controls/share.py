@@ -1,17 +1,30 @@
 """The link, its QR code, and the script that repeats what is on the screen."""
 
+from collections.abc import Callable
 from functools import partial
 from urllib.parse import urlsplit
 
 import segno
 
+from ..session import links
 from ..session.limits import ROOM_HOST
-from ..session.links import TOO_LARGE
 from ..session.settings import Settings
 from .files import problem_file
-from .parts import Button, Copyable, Markup, Note, Part
+from .parts import Button, Copyable, Group, Markup, Note, Part
 
 QR_LENGTH = 1500  # a denser code cannot be read from across a room
+LOGIN_LENGTH = 3000  # a login keeps the address in a cookie, which holds little more
+TOO_LARGE = (
+    f"This problem is too large for a link, which holds {links.MAX_LENGTH:,} characters. "
+    "Share its file instead."
+)
+# What a link may have had no room for.
+LEFT_OUT = {
+    "of": "the replay",
+    "lesson_file": "the lesson that you opened",
+    "study": "Compare's fields",
+    "typed": "the edits that have not taken effect",
+}
 LOCAL = ("localhost", "127.0.0.1")
 
 
@@ -24,6 +37,12 @@ def _link_parts(address: str) -> list[Part]:
         picture = segno.make(address, error="L").svg_data_uri(light="#fff")
         found = [Markup(html=f'<img class="qr" alt="QR code of the link" src="{picture}">')]
     found.append(Copyable("Copy link", address))
+    if len(address) > LOGIN_LENGTH:
+        warning = (
+            f"This link has {len(address):,} characters. One of over {LOGIN_LENGTH:,} may be lost "
+            "behind a login, so there share the file instead."
+        )
+        found.append(Note(warning, look="caution"))
     if host in LOCAL:
         found.append(
             Note("It works on this machine only. For a class, start with raresim serve --room.")
@@ -31,10 +50,33 @@ def _link_parts(address: str) -> list[Part]:
     return found
 
 
-def share_parts(settings: Settings, page: str, query: str | None, script: str) -> list[Part]:
-    """`page` is the address without its query."""
+def _contents(link: links.Link, query: str, leave_out_own: Callable[[], None]) -> list[Part]:
+    """What the link holds that cannot be seen, and what can be seen that it does not hold."""
+    held, found = links.fields_of(query), list[Part]()
+    if "own" in held:
+        said = Note("The link also holds your model from before the lesson. Leave gives it back.")
+        offer = Button("Share only the lesson", leave_out_own)
+        found.append(Group(key="own", parts=[said, offer], look="caution"))
+    wanted = links.fields_of(links.whole_query(link) or "").keys() - held.keys()
+    if lost := [words for name, words in LEFT_OUT.items() if name in wanted]:
+        found.append(Note(f"The link has no room for {' or '.join(lost)}.", look="caution"))
+    return found
+
+
+def share_parts(
+    settings: Settings,
+    page: str,
+    link: links.Link,
+    script: str,
+    share: Callable[[links.Link], None],
+) -> list[Part]:
+    """`page` is the address without its query. `share` shows another link in this one's place."""
+    found: list[Part] = [Note(TOO_LARGE)]
+    if (query := links.query(link)) is not None:
+        leave_out_own = partial(share, link._replace(own=None))
+        found = [*_link_parts(page + query), *_contents(link, query, leave_out_own)]
     return [
-        *([Note(TOO_LARGE)] if query is None else _link_parts(page + query)),
+        *found,
         Copyable("Copy as Python", script),
         Button("Save the file", partial(problem_file, settings)),
     ]

@@ -4,16 +4,17 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import raresim_core as rs
+from raresim_core.problem.files.sbml.document import is_xml
 from raresim_core.problem.keys import KEYS
 
-from ..session.examples import OWN_NAME, from_sbml
+from ..session.examples import OWN_NAME
 from ..session.faults import unknown_names
 from ..session.names import stem
 from ..session.settings import Settings
 from ..session.texts import IN_LINES
 from . import gallery, layout, typeset
 from .fields import error_text
-from .files import problem_file
+from .files import open_file, problem_file
 from .form import Form
 from .parts import Button, Dialog, Group, Markup, Note, Part, Section, Slider, Text, Upload, select
 
@@ -28,16 +29,13 @@ EXAMPLES, NEW = "Examples", "New model"
 TABLE = "Upload a score table (CSV, .npy, .npz)"
 
 
-class Sidebar:
-    """`on_open` is called when another problem has taken the place of the one in the fields."""
+def _offer(key: str, said: str, button: Button, look: str = "offer") -> Group:
+    return Group(key=key, parts=[Note(said, key=key), button], look=look)
 
-    def __init__(
-        self,
-        settings: Settings,
-        after: Callable[[bool], None] | None = None,
-        on_open: Callable[[], None] = lambda: None,
-    ) -> None:
-        self.settings, self._on_open = settings, on_open
+
+class Sidebar:
+    def __init__(self, settings: Settings, after: Callable[[bool], None] | None = None) -> None:
+        self.settings = settings
         self.view = Form("sidebar", after, sizing_mode="stretch_width")
         self._dialog = self._refusal = ""
         self._unplaced: list[rs.ProblemError] = []
@@ -73,12 +71,19 @@ class Sidebar:
         ]
         yield Group(key="files", parts=actions, look="bar spread")
         yield Note(settings.shown_name, key="name", look="name")
-        if settings.loaded.description and not settings.has_left_example:
-            yield Note(settings.loaded.description, key="description")
+        if settings.description:
+            yield Note(settings.description, key="description")
+        if settings.shed:
+            gone = layout.listed(settings, settings.shed)
+            said = f"These were the example's, and went with its model. {gone}"
+            yield _offer("shed", said, Button("Keep them", settings.take_back_shed))
+        if unused := layout.unused(settings):
+            remove = Button("Remove", settings.drop_unused_keys)
+            yield _offer("unused", "\n".join(unused), remove, look="caution")
         if self._dialog == EXAMPLES:
             yield Dialog(EXAMPLES, gallery.examples(self._take), self._open_dialog, look="wide")
         elif self._dialog == NEW:
-            cards = [*gallery.starts(self._take), Upload("Or upload an SBML file", self._open_sbml)]
+            cards = [*gallery.starts(self._take), Upload("Or upload an SBML file", self._open_file)]
             yield Dialog(NEW, cards, self._open_dialog, look="wide")
 
     def _model(self) -> Iterator[Part]:
@@ -134,6 +139,14 @@ class Sidebar:
             ]
             yield Group(key="scores", parts=chips, look="chips")
         yield from self._field("algorithm")
+        if settings.set_aside:
+            said = (
+                f"This algorithm reads ξ as a cost, which {layout.brief(settings.set_aside)} is "
+                f"not. So the score is now {settings.score}."
+            )
+            yield _offer(
+                "aside", said, Button("Use my score", self._setter("score", settings.set_aside))
+            )
         names = (*layout.method_keys(settings), *layout.number_keys(settings))
         numbers = [part for name in names for part in self._field(name)]
         yield Group(key="numbers", parts=numbers, look="numbers")
@@ -151,7 +164,8 @@ class Sidebar:
     def _section(self, title: str, names: list[str]) -> Section:
         before = len(self._faulty)
         parts = [part for name in names for part in self._field(name)]
-        return Section(title, parts, " ".join(self._faulty[before:]))
+        summary = layout.listed(self.settings, layout.not_default(self.settings, names))
+        return Section(title, parts, " ".join(self._faulty[before:]), summary)
 
     def _field(self, name: str, slider: Slider | None = None) -> Iterator[Part]:
         settings = self.settings
@@ -212,21 +226,14 @@ class Sidebar:
 
     def _take(self, problem: rs.Problem) -> None:
         self._dialog = ""
-        self._on_open()
         self.settings.load(problem)
 
     def _open_file(self, content: bytes) -> None:
+        self._dialog = ""
         try:
-            self._take(rs.loads(content))
+            open_file(self.settings, content)
         except rs.ProblemError as error:
-            self.refuse(f"The file was not opened. {error}")
-
-    def _open_sbml(self, content: bytes) -> None:
-        try:
-            self._take(from_sbml(content))
-        except rs.ProblemError as error:
-            self._dialog = ""
-            self.refuse(f"The SBML file was not opened. {error.message}")
+            self.refuse(f"The file was not opened. {error.message if is_xml(content) else error}")
 
     def _use_table(self, content: bytes) -> None:
         try:

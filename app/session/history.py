@@ -14,6 +14,8 @@ class Moment(NamedTuple):
     tab: str
     lesson: tuple[int, int] | None = None  # the lesson and its step
     own: "Moment | None" = None  # what leaving the lesson gives back
+    lesson_id: str | None = None
+    lesson_file: str | None = None
 
     @property
     def work(self) -> object:
@@ -23,18 +25,19 @@ class Moment(NamedTuple):
 
     def link(self) -> Link:
         state = self.state
-        typed = state.typed if state.has_fault else None
         own = self.own.link() if self.own else None
         return Link(
             state.problem,
             state.seed,
             state.replayed,
             self.tab,
-            typed,
+            state.unsaved or None,
             state.study,
             self.lesson,
             own,
             state.candidate,
+            self.lesson_id,
+            self.lesson_file,
         )
 
 

@@ -14,7 +14,7 @@ from cachetools import LRUCache
 from raresim_core import Problem, ProblemError
 from raresim_core.methods import algorithm_for
 from raresim_core.problem.dynamics.reactions import reactions_of
-from raresim_core.problem.formula.tree import walk
+from raresim_core.problem.formula.tree import Node, walk
 from raresim_core.running.ensemble import available_threads
 
 
@@ -67,6 +67,35 @@ def past_limit(key: str, limit: str) -> ProblemError:
     return ProblemError(key, f"The page takes {limit}. {ELSEWHERE}")
 
 
+def _operations(problem: Problem) -> tuple[list[Node], int]:
+    """Those of its formulas, and how many copies of them a step computes."""
+    trees = list(problem.formulas.landscape)
+    if problem.formulas.score is not None:
+        trees.append(problem.formulas.score)
+    parts = list(walk(trees))
+    copies = 1 if problem.kind.has_paths else len(problem.method.ladder)
+    return parts, copies
+
+
+def require_within_limits(problem: Problem) -> None:
+    algorithm = algorithm_for(problem)
+    replicas = problem.method.replicas if "replicas" in algorithm.keys else 0
+    if replicas > LIMITS.replicas:
+        raise past_limit("method.replicas", f"up to {LIMITS.replicas:,}")
+    if replicas * problem.horizon_steps > LIMITS.path_steps:
+        raise past_limit("event.horizon", f"replicas × horizon / dt up to {LIMITS.path_steps:,}")
+
+    if problem.dimension > LIMITS.variables:
+        raise past_limit("model.variables", f"up to {LIMITS.variables:,} variables or sites")
+    if len(problem.formulas.rates) > LIMITS.jumps:
+        key = "model.reactions" if reactions_of(problem) else "model.jumps"
+        raise past_limit(key, f"up to {LIMITS.jumps:,} reactions or jumps")
+
+    parts, copies = _operations(problem)
+    if copies * len(parts) > LIMITS.operations:
+        raise past_limit("", f"formulas of up to {LIMITS.operations:,} operations")
+
+
 class Allowance:
     """One visitor's."""
 
@@ -81,35 +110,14 @@ class Allowance:
         return True
 
     def admit(self, problem: Problem) -> None:
-        """Raise `ProblemError` if the problem is past a limit."""
-        algorithm = algorithm_for(problem)
-        replicas = problem.method.replicas if "replicas" in algorithm.keys else 0
-        if replicas > LIMITS.replicas:
-            raise past_limit("method.replicas", f"up to {LIMITS.replicas:,}")
-        if replicas * problem.horizon_steps > LIMITS.path_steps:
-            raise past_limit(
-                "event.horizon", f"replicas × horizon / dt up to {LIMITS.path_steps:,}"
-            )
-
-        if problem.dimension > LIMITS.variables:
-            raise past_limit("model.variables", f"up to {LIMITS.variables:,} variables or sites")
-        if len(problem.formulas.rates) > LIMITS.jumps:
-            key = "model.reactions" if reactions_of(problem) else "model.jumps"
-            raise past_limit(key, f"up to {LIMITS.jumps:,} reactions or jumps")
-
-        trees = list(problem.formulas.landscape)
-        if problem.formulas.score is not None:
-            trees.append(problem.formulas.score)
-        parts = list(walk(trees))
-        copies = 1 if problem.kind.has_paths else len(problem.method.ladder)
-        if copies * len(parts) > LIMITS.operations:
-            raise past_limit("", f"formulas of up to {LIMITS.operations:,} operations")
-
+        """Raise `ProblemError` if the problem is past a limit, or one new model too many."""
+        require_within_limits(problem)
+        parts, copies = _operations(problem)
         # A setting's value is no part of the compiled code.
         shape = tuple(
             part.op if part.op == "setting" else (part.op, part.name, part.value) for part in parts
         )
-        self._count((shape, problem.event.kind, algorithm.name, copies))
+        self._count((shape, problem.event.kind, problem.method.algorithm, copies))
 
     def _count(self, model: object) -> None:
         now = time.monotonic()

@@ -1,32 +1,33 @@
 """The address holds the whole problem: ?problem=…&seed=…, and further fields where they apply.
 
 `problem` is the problem file, compressed with zlib, in URL-safe base64. `typed` is likewise the
-fields, as JSON, present only while they hold a fault, and `study` is Compare's fields. `lesson=2.3`
-is a step, and `own` is the packed query of what leaving the lesson gives back. `run` is the run
-that is watched; in a replay, `of` is the packed query of its candidate, with a `label`. A link is
-checked exactly as a file is.
+texts that it does not hold, as JSON, and `study` is Compare's fields. `lesson=2.3` is a step,
+`lesson_id` tells of which lesson, `lesson_file` is the packed lesson if a visitor opened it, and
+`own` is the packed query of what leaving the lesson gives back. `run` is the run that is watched;
+in a replay, `of` is the packed query of its candidate, with a `label`. What is too long for an
+address, the browser keeps under the name `kept`. A link is checked exactly as a file is.
 """
 
 import json
 import zlib
 from base64 import urlsafe_b64decode, urlsafe_b64encode
 from collections.abc import Mapping
+from functools import partial
+from hashlib import sha256
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
 import raresim_core as rs
 from raresim_core.problem import values
-from raresim_core.problem.loading import MAX_BYTES, load_preset
+from raresim_core.problem.loading import MAX_BYTES, MAX_FILE_BYTES, load_preset
 from raresim_core.problem.settings import read
 from raresim_core.running.arguments import MAX_RUNS, read_seed
 
 from .settings import Watched
 
 MAX_LENGTH = 6000
-TOO_LARGE = (
-    f"This problem is too large for a link, which holds {MAX_LENGTH:,} characters. "
-    "Share its file instead."
-)
+MAX_KEPT = 2_000_000  # a browser stores some five million characters for a site
+EXTRAS = ("own", "of", "lesson_file", "study", "typed")  # left out of a long link, in this order
 
 
 class Link(NamedTuple):
@@ -39,31 +40,33 @@ class Link(NamedTuple):
     lesson: tuple[int, int] | None = None
     own: "Link | None" = None
     candidate: Watched | None = None
+    lesson_id: str | None = None
+    lesson_file: str | None = None
 
 
 def _packed(text: str) -> str:
     return urlsafe_b64encode(zlib.compress(text.encode(errors="replace"), 9)).decode().rstrip("=")
 
 
-def _unpacked(text: str) -> bytes:
-    unpacker = zlib.decompressobj()
-    content = unpacker.decompress(urlsafe_b64decode(text + "=="), MAX_BYTES + 1)
-    if not unpacker.eof or len(text) > MAX_LENGTH:
+def _unpacked(text: str, longest: int) -> bytes:
+    unpacker, most = zlib.decompressobj(), MAX_BYTES if longest == MAX_LENGTH else MAX_FILE_BYTES
+    content = unpacker.decompress(urlsafe_b64decode(text + "=="), most + 1)
+    if not unpacker.eof or len(text) > longest:
         raise ValueError
     return content
 
 
-def query(link: Link) -> str | None:
-    """None if it would be too long, even without its extras."""
+def whole_query(link: Link) -> str | None:
+    """With nothing left out. None if it is too long even for the browser to keep."""
     problem = link.problem
     if problem.table and problem.score_name != "table":
         problem = problem.replace(table=None)
-    if problem.table is not None and problem.table.values.size > 5 * MAX_LENGTH:
+    if problem.table is not None and problem.table.values.size > MAX_KEPT // 4:
         return None
-    own = query(link.own) if link.own else None
+    own = whole_query(link.own) if link.own else None
     run, of = link.run, None
     if (candidate := link.candidate) is not None:
-        if inner := query(Link(candidate.problem, candidate.seed)):
+        if inner := whole_query(Link(candidate.problem, candidate.seed)):
             of = _packed(f"{inner}&{urlencode({'label': candidate.label})}")
         else:
             run = None
@@ -76,42 +79,71 @@ def query(link: Link) -> str | None:
         "typed": _packed(json.dumps(link.typed)) if link.typed else None,
         "study": _packed(json.dumps(link.study)) if link.study else None,
         "lesson": f"{link.lesson[0] + 1}.{link.lesson[1] + 1}" if link.lesson else None,
+        "lesson_id": link.lesson_id,
+        "lesson_file": _packed(link.lesson_file) if link.lesson_file else None,
         "own": _packed(own) if own else None,
     }
-    for extra in ("own", "of", "study", "typed", ""):
-        given = {name: value for name, value in fields.items() if value is not None}
-        if len(text := "?" + urlencode(given)) <= MAX_LENGTH:
+    given = {name: str(value) for name, value in fields.items() if value is not None}
+    return _shortened(given, MAX_KEPT)
+
+
+def _shortened(fields: dict[str, str], longest: int) -> str | None:
+    for extra in (*EXTRAS, ""):
+        if len(text := "?" + urlencode(fields)) <= longest:
             return text
         if fields.pop(extra, None) and extra == "of":
-            del fields["run"]
+            fields.pop("run", None)
     return None
+
+
+def query(link: Link) -> str | None:
+    """For others to open. None if it would be too long, even without its extras."""
+    whole = whole_query(link)
+    return whole and _shortened(fields_of(whole), MAX_LENGTH)
+
+
+def address(link: Link) -> tuple[str, str | None]:
+    """The query for the address bar, and the whole one if the browser must keep that beside it."""
+    whole = whole_query(link)
+    if whole is None:
+        return "?kept=nothing", None
+    if len(whole) <= MAX_LENGTH:
+        return whole, None
+    short, name = _shortened(fields_of(whole), MAX_LENGTH), sha256(whole.encode()).hexdigest()[:12]
+    return f"{short}&kept={name}" if short else f"?kept={name}", whole
 
 
 def fields_of(text: str) -> dict[str, str]:
     return dict(parse_qsl(text.removeprefix("?")))
 
 
-def read_link(fields: Mapping[str, str], default: rs.Problem) -> Link:
+def read_link(fields: Mapping[str, str], default: rs.Problem, longest: int = MAX_LENGTH) -> Link:
     """`example=NAME` may stand for the problem."""
-    typed, study, lesson, own, candidate = None, None, None, None, None
+    if "kept" in fields and "problem" not in fields:
+        message = "Its model is too large for a link, and this browser has not kept it."
+        raise rs.ProblemError("", f"{message} Open its file.")
+    typed, study, lesson, own, candidate, lesson_file = None, None, None, None, None, None
+    unpacked = partial(_unpacked, longest=longest)
     try:
         problem = load_preset(fields["example"]) if "example" in fields else default
-        problem = rs.loads(_unpacked(fields["problem"])) if "problem" in fields else problem
+        problem = rs.loads(unpacked(fields["problem"])) if "problem" in fields else problem
         if "typed" in fields:
-            typed = dict(json.loads(_unpacked(fields["typed"])))
+            typed = dict(json.loads(unpacked(fields["typed"])))
         if "study" in fields:
-            given = dict(json.loads(_unpacked(fields["study"])))
+            given = dict(json.loads(unpacked(fields["study"])))
             study = {str(name): str(text) for name, text in given.items()}
         if "lesson" in fields:
             number, _, step = fields["lesson"].partition(".")
             lesson = int(number) - 1, int(step or 1) - 1
+        if "lesson_file" in fields:
+            lesson_file = unpacked(fields["lesson_file"]).decode()
         if "own" in fields:
-            inner = fields_of(_unpacked(fields["own"]).decode())
+            inner = fields_of(unpacked(fields["own"]).decode())
             inner.pop("own", None)
-            own = read_link(inner, default)
+            own = read_link(inner, default, longest)
         if "of" in fields:
-            inner = fields_of(_unpacked(fields["of"]).decode())
-            studied = rs.loads(_unpacked(inner.get("problem", "")))
+            inner = fields_of(unpacked(fields["of"]).decode())
+            studied = rs.loads(unpacked(inner.get("problem", "")))
             candidate = Watched(
                 studied, read_seed(inner.get("seed", 1)), inner.get("label", "")[:200]
             )
@@ -123,4 +155,5 @@ def read_link(fields: Mapping[str, str], default: rs.Problem) -> Link:
         ) from None
     run = read("run", values.whole(0, MAX_RUNS), fields["run"]) if "run" in fields else None
     seed, tab = read_seed(fields.get("seed", 1)), fields.get("tab", "Watch")
-    return Link(problem, seed, run, tab, typed, study, lesson, own, candidate)
+    link = Link(problem, seed, run, tab, typed, study, lesson, own, candidate)
+    return link._replace(lesson_id=fields.get("lesson_id"), lesson_file=lesson_file)

@@ -14,22 +14,29 @@ from raresim_core.problem import values
 from raresim_core.problem.declarations import Dynamics, EventKind
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
-from raresim_core.problem.files.toml_text import to_toml
 from raresim_core.problem.first_score import with_first_score
 from raresim_core.problem.geometry.lengths import typical_lengths
-from raresim_core.problem.keys import TABLES
-from raresim_core.problem.settings import normalized
+from raresim_core.problem.keys import KEYS
+from raresim_core.problem.problem import unused_keys
+from raresim_core.problem.settings import MAX_ENTRIES, normalized
 from raresim_core.running.arguments import read_seed
+from raresim_core.scores.suiting import suited_score
 
 from . import variables
+from .challenge import Challenge
 from .defaults import missing_texts
+from .downhill import NOISE, downhill_texts
 from .examples import OWN_NAME, titles
 from .faults import all_faults
 from .limits import Allowance
 from .names import renamed, stem
-from .tables import tables_of, with_functions, without_leftovers
+from .origin import Origin, Texts
+from .sbml import PLACEHOLDER
+from .tables import idle_keys, tables_of, with_functions, without_idle_parameters
 from .texts import as_text as as_text
 from .texts import texts_of, typed_keys
+
+FURTHER_TEXTS = ("title", "dynamics_from", "drifts", "parameters", "scores", "set_aside", "seed")
 
 
 class Watched(NamedTuple):
@@ -44,12 +51,13 @@ class State(NamedTuple):
     """All that `Settings.restore` needs."""
 
     loaded: Problem
+    origin: Origin
     problem: Problem
     typed: Mapping[str, object]
     replayed: int | None
     study: Mapping[str, str]
     seed: int  # the last that made sense
-    has_fault: bool = False
+    unsaved: Mapping[str, object]  # those of `typed` that a link must hold beside `problem`
     candidate: Watched | None = None
 
 
@@ -65,6 +73,9 @@ class Settings(param.Parameterized):
     algorithm: str
     score: str
     variables: str
+    potential: str
+    sigma: str
+    threshold_path: str
 
     title: str = param.String(label="Name", doc="It also names the saved file.")
     dynamics_from: str = param.Selector(
@@ -72,6 +83,8 @@ class Settings(param.Parameterized):
     )
     drifts: list[str] = param.List(item_type=str, doc="The drift, a formula for each field.")
     parameters: dict[str, str] = param.Dict({})
+    scores: dict[str, str] = param.Dict({}, doc="The scores to offer, by label.")
+    set_aside: str = param.String(doc="The typed score, while the algorithm needs another.")
     seed: str = param.String("1", label="Seed", doc="The same seed gives the same run.")
     replayed: int | None = param.Integer(
         None, doc="Which of the seed's runs is watched, if one was picked."
@@ -85,6 +98,7 @@ class Settings(param.Parameterized):
     error: ProblemError | None = param.ClassSelector(
         class_=ProblemError, doc="Why the text is no problem, or why it cannot be run."
     )
+    challenge: Challenge | None = param.ClassSelector(class_=Challenge, doc="Of a lesson's step.")
     loads: int = param.Integer(0, doc="Counts the times that all settings were replaced.")
     revision: int = param.Integer(0, doc="Counts the changes that outdate a run.")
 
@@ -107,7 +121,8 @@ class Settings(param.Parameterized):
         self.param.watch(self._fit_to_event, ["kind", "dynamics"])
         self.param.watch(self._fit_to_variables, "variables")
         self.param.watch(self._fit_to_score, "score")
-        self.param.watch(self._apply, list(self.typed()))
+        self.param.watch(self._fit_to_algorithm, "algorithm")
+        self.param.watch(self._apply, list(self.typed()), precedence=1)
 
     @property
     def chosen_kind(self) -> EventKind:
@@ -131,9 +146,10 @@ class Settings(param.Parameterized):
     @property
     def is_rewritten(self) -> bool:
         """Whether the model is no longer the one that was loaded."""
-        held_in = "drifts" if self.model_key == "drift" else self.model_key
-        names = ("variables", "dynamics_from", held_in)
-        return any(getattr(self, name) != self._loaded_texts[name] for name in names)
+        return self._origin.differs(*self._model())
+
+    def _model(self) -> tuple[Texts, tuple[str, ...], str]:
+        return self.typed(), self._named if self.variables.strip() else (), self.model_key
 
     @property
     def has_left_example(self) -> bool:
@@ -142,6 +158,32 @@ class Settings(param.Parameterized):
     @property
     def shown_name(self) -> str:
         return OWN_NAME if self.has_left_example and self.title == self.loaded.name else self.title
+
+    @property
+    def description(self) -> str:
+        """Without what was said of a model or an event that is gone."""
+        if self.has_left_example:
+            return ""
+        own_keys = ("kind", *self.loaded.kind.needs)
+        has_event = any(getattr(self, name) != self._origin.texts[name] for name in own_keys)
+        said = self.loaded.description
+        return said.removeprefix(PLACEHOLDER).strip() if has_event else said
+
+    @property
+    def shed(self) -> dict[str, str]:
+        """The example's folded settings that went with its model, by key."""
+        hidden = self._origin.hidden.items()
+        return {
+            name: text for name, text in hidden if name in self._gone and not getattr(self, name)
+        }
+
+    def take_back_shed(self) -> None:
+        self.param.update(self.shed)
+
+    def drop_unused_keys(self) -> None:
+        unused = {KEYS[name].path: None for name in unused_keys(self.loaded)}
+        self.loaded = self.loaded.replace(unused)
+        self._apply()
 
     @property
     def watched(self) -> Watched:
@@ -171,32 +213,57 @@ class Settings(param.Parameterized):
 
     def load(self, problem: Problem, seed: int | None = None, replayed: int | None = None) -> None:
         seed = self.seed_value if seed is None else seed
-        typed = texts_of(problem) | {"seed": str(seed)}
-        self.restore(State(problem, problem, typed, replayed, {}, seed))
+        origin = Origin.of(problem)
+        typed = {**origin.texts, "seed": str(seed)}
+        self.restore(State(problem, origin, problem, typed, replayed, {}, seed, {}))
 
     def state(self) -> State:
         return State(
             self.loaded,
+            self._origin,
             self.problem,
             self.typed(),
             self.replayed,
             self.study,
             self.seed_value,
-            self.error is not None,
+            self.unsaved(),
             self.candidate,
         )
 
+    def unsaved(self) -> dict[str, object]:
+        """The texts that `problem` does not hold.
+
+        They are a score that was set aside, a potential that gave way to a drift, and while there
+        is a fault, every edit since.
+        """
+        found: dict[str, object] = {"set_aside": self.set_aside} if self.set_aside else {}
+        if self.model_key == "drift" and self.potential.strip():
+            found["potential"] = self.potential
+        if self.error is not None:
+            typed, held = self.typed(), texts_of(self.problem) | {"seed": str(self.seed_value)}
+            typed |= {"title": self.shown_name, "scores": self.to_dict()["scores"]}
+            idle = idle_keys(typed, self.chosen_dynamics, self.chosen_kind)
+            found |= {
+                key: text for key, text in typed.items() if text != held[key] and key not in idle
+            }
+        return found
+
     def restore(self, state: State) -> None:
-        self.loaded, self._loaded_texts = state.loaded, texts_of(state.loaded)
+        self.loaded, self._origin = state.loaded, state.origin
         self.seed_value = state.seed
         with self._as_one_change():
             self.param.update(**state.typed, study=dict(state.study), loads=self.loads + 1)
-        self._named = self._read_variables() or state.problem.model.variables
+        self._take_texts_as_they_are(state.problem.model.variables)
         self._apply(replayed=state.replayed, candidate=state.candidate, fallback=state.problem)
 
-    def typed(self) -> dict[str, object]:
-        names = (*self._keys, "title", "dynamics_from", "drifts", "parameters", "seed")
-        return {name: getattr(self, name) for name in names}
+    def _take_texts_as_they_are(self, variables: tuple[str, ...]) -> None:
+        """All were set at once, so none is to be fitted to a change in another."""
+        self._named = self._read_variables() or variables
+        self._gone, self._last_key = self._origin.outdated(*self._model()), self.model_key
+        self._drift_from = self.potential if self.model_key == "drift" else None
+
+    def typed(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*self._keys, *FURTHER_TEXTS)}
 
     def retype(self, texts: Mapping[str, object]) -> None:
         """Take what `typed` gave. It comes from a link, so what does not fit is left out."""
@@ -204,17 +271,19 @@ class Settings(param.Parameterized):
             for name in self.typed().keys() & texts.keys():
                 given = texts[name]
                 with suppress(ValueError, TypeError):
-                    if name == "parameters" and isinstance(given, dict):
-                        some = list(given.items())[:100]
-                        given = {values.name(key): str(text) for key, text in some}
+                    if name in ("parameters", "scores") and isinstance(given, dict):
+                        read = values.name if name == "parameters" else values.text
+                        some = list(given.items())[:MAX_ENTRIES]
+                        given = {read(key): str(text) for key, text in some}
                     if given != []:  # there is always a drift field
                         setattr(self, name, given)
-        self._named = self._read_variables() or self._named
+        self._take_texts_as_they_are(self._named)
         self._apply()
 
     def use_table(self, content: bytes) -> None:
         self.loaded = self.problem.replace({"method.score": content})
-        self._loaded_texts = texts_of(self.loaded)
+        with self._as_one_change():
+            self.param.update(title=self.loaded.name, scores=dict(self.loaded.scores))
         if self.score == "table":
             self._apply()
         else:
@@ -239,20 +308,39 @@ class Settings(param.Parameterized):
     def to_dict(self) -> dict[str, Any]:
         """The tables of a problem file."""
         typed = self.typed() | {"drifts": self.drifts[: len(self._named)], "title": self.shown_name}
-        tables = tables_of(typed, self.loaded, self.chosen_dynamics, self.model_key)
+        dynamics, kind = self.chosen_dynamics, self.chosen_kind
+        tables = tables_of(typed, self.loaded, dynamics, kind, self.model_key)
+        tables["description"] = self.description
         if self.has_left_example:
-            tables = tables | {"description": "", "scores": {}}
+            tables["scores"] = {}
         if self.is_rewritten or self.parameters.keys() - self.loaded.parameters.keys():
-            tables = without_leftovers(tables, self.variable_names(), self.loaded)
+            tables = without_idle_parameters(tables, self.variable_names(), self.loaded)
         return with_functions(tables, self._functions)
 
-    def to_toml(self) -> str:
-        if self.error is None:
-            return self.problem.to_toml()
-        tables = self.to_dict()
-        for table in TABLES:
-            tables[table] = {name: text for name, text in tables[table].items() if text is not None}
-        return to_toml(tables)
+    def _fit_to_model_key(self) -> None:
+        """After a potential the drift is −∇V, with the same noise. An edited one is kept."""
+        was_drift, is_drift = self._last_key == "drift", self.model_key == "drift"
+        self._last_key = self.model_key
+        if was_drift == is_drift or not self.potential.strip():
+            return
+        slopes = downhill_texts(self.typed())
+        if is_drift and self.potential != self._drift_from:
+            if slopes is not None:
+                self._drift_from, self.drifts = self.potential, slopes
+                self.sigma = self.sigma.strip() or NOISE
+        elif was_drift and self.drifts == slopes:
+            self._drift_from = None
+            self.sigma = "" if self.sigma == NOISE else self.sigma
+
+    def _fit_to_model(self) -> None:
+        """An example's folded settings go when its model does, and come back with it."""
+        gone = self._origin.outdated(*self._model())
+        for name in gone ^ self._gone:
+            own = self._origin.hidden[name]
+            old, new = (own, "") if name in gone else ("", own)
+            if getattr(self, name) == old:
+                setattr(self, name, new)
+        self._gone = gone
 
     def _fit_to_event(self, *_: object) -> None:
         if self._loading:
@@ -268,6 +356,8 @@ class Settings(param.Parameterized):
             if self.model_key != "drift" and not getattr(self, self.model_key).strip():
                 filled = (name for name in dynamics.written_as if getattr(self, name, ""))
                 self.dynamics_from = next(filled, self.model_key)
+        if self.algorithm != texts["algorithm"]:
+            self._fit_to_algorithm()
 
     def _fit_to_variables(self, event: Event) -> None:
         old = self._named if event.old.strip() else self.problem.model.variables
@@ -277,11 +367,18 @@ class Settings(param.Parameterized):
         self._named = new
         renaming = variables.new_names(old, new, self.chosen_dynamics.has_inertia)
         declared = (*map(stem, old), *renaming, *self.parameters)
-        texts = variables.rewritten(self.typed(), declared, renaming)
         kept = tuple(renaming.get(stem(name), stem(name)) for name in old)
-        if kept != tuple(map(stem, new)):
-            reach = float(f"{typical_lengths(self.problem)[0]:.1g}")
-            texts |= variables.refitted(texts, kept, new, reach)
+
+        def changed(texts: Texts) -> Texts:
+            found = variables.rewritten(texts, declared, renaming)
+            if kept != tuple(map(stem, new)):
+                reach = float(f"{typical_lengths(self.problem)[0]:.1g}")
+                found |= variables.refitted({**texts, **found}, kept, new, reach)
+            return found
+
+        texts, self._origin = changed(self.typed()), self._origin.following(changed, old, new)
+        if self._drift_from == self.potential:
+            self._drift_from = texts["potential"]
         study = {
             name: renamed(text, declared, renaming) if name in ("candidates", "formula") else text
             for name, text in self.study.items()
@@ -289,7 +386,7 @@ class Settings(param.Parameterized):
         with self._as_one_change():
             self.param.update(**texts, study=study)
 
-    def _fit_to_score(self, _: object) -> None:
+    def _fit_to_score(self, *_: object) -> None:
         """A score from pilot runs starts from the last formula that worked."""
         if self._loading:
             return
@@ -298,7 +395,24 @@ class Settings(param.Parameterized):
         after = with_first_score(before, tables | {"method": before | {"score": self.score}})
         names = [name for name in before | after if before.get(name) is not after.get(name)]
         with self._as_one_change():
-            self.param.update({name: as_text(after.get(name)) for name in names})
+            self.param.update({name: as_text(after.get(name)) for name in names}, set_aside="")
+
+    def _fit_to_algorithm(self, *_: object) -> None:
+        """It gets a score that suits it. The typed one comes back when that suits again."""
+        if self._loading:
+            return
+        own, tables = self.set_aside or self.score, self.to_dict()
+        tables["method"]["score"] = own.strip() or None
+        try:
+            suited = suited_score(Problem(with_functions(tables, self._functions)))
+        except ProblemError:
+            return
+        if (suited or own) != self.score:
+            with self._as_one_change():
+                self.score = suited or own
+            self._fit_to_score()
+        with self._as_one_change():
+            self.set_aside = own if suited not in (None, own) else ""
 
     def _apply(
         self,
@@ -309,6 +423,9 @@ class Settings(param.Parameterized):
     ) -> None:
         if self._loading:
             return
+        with self._as_one_change():
+            self._fit_to_model_key()
+            self._fit_to_model()
         tables, watching = self.to_dict(), {"replayed": replayed, "candidate": candidate}
         try:
             problem, seed = Problem(tables), read_seed(self.seed)

@@ -4,47 +4,55 @@ from collections.abc import Mapping
 from typing import Any
 
 from raresim_core import Problem
+from raresim_core.methods import ALGORITHMS, algorithms_for
 from raresim_core.problem.callbacks import Callback
-from raresim_core.problem.declarations import Dynamics
-from raresim_core.problem.dynamics import DYNAMICS
+from raresim_core.problem.declarations import Dynamics, EventKind
 from raresim_core.problem.first_score import FIRST_SCORE
-from raresim_core.problem.keys import KEYS, TABLES
+from raresim_core.problem.keys import KEYS, TABLES, keys_under
+from raresim_core.problem.problem import unused_keys
 from raresim_core.problem.settings import Settings as Tables
 
 from .names import mentioned, stem
 
 
 def tables_of(
-    typed: Mapping[str, Any], loaded: Problem, dynamics: Dynamics, model_key: str
+    typed: Mapping[str, Any], loaded: Problem, dynamics: Dynamics, kind: EventKind, model_key: str
 ) -> Tables:
-    """What has no field is as it was loaded. The model's fields that are out of sight are left."""
+    """What has no field is as it was loaded, and a field that has no effect is left out.
+
+    A file's own idle keys stay, with their caution, until its event or its dynamics is changed.
+    """
     tables = loaded.settings()
     for name in typed.keys() & KEYS.keys():
         tables[KEYS[name].table][name] = typed[name].strip() or None
-    unused = {"potential", "drift"}
-    if dynamics is not loaded.dynamics:
-        unused |= {name for one in DYNAMICS for name in (*one.written_as, *one.takes)}
-        unused |= {key.name for one in DYNAMICS for key in one.new_keys}
-    unused = unused - {*dynamics.needs, *dynamics.takes} | set(dynamics.written_as)
-    tables["model"] |= dict.fromkeys(unused)
+    tables["model"] |= dict.fromkeys(dynamics.written_as)
     if model_key == "drift":
         drifts = typed["drifts"]
         tables["model"]["drift"] = drifts if len(drifts) > 1 else drifts[0]
     else:
         tables["model"][model_key] = typed[model_key]  # even if empty: the error is this field's
-    return tables | {"name": typed["title"].strip() or None, "parameters": typed["parameters"]}
+    idle = idle_keys(typed, dynamics, kind)
+    if dynamics is loaded.dynamics and kind is loaded.kind:
+        idle -= {*unused_keys(loaded), *loaded.settings()["method"]}
+    for name in idle:
+        tables[KEYS[name].table][name] = None
+    named = {table: typed[table] for table in ("parameters", "scores")}
+    return tables | named | {"name": typed["title"].strip() or None}
 
 
-def without_leftovers(tables: Tables, variables: tuple[str, ...], loaded: Problem) -> Tables:
-    """Without the scores in variables that are gone, and the parameters that nothing uses."""
-    names, earlier = set(map(stem, variables)), set(map(stem, loaded.model.variables))
-    gone = set() if loaded.dynamics.has_inertia and names <= earlier else earlier - names
-    declared = (*names, *gone, *tables["parameters"])
-    scores = {
-        label: text
-        for label, text in tables.get("scores", {}).items()
-        if gone.isdisjoint(mentioned(text, declared))
-    }
+def idle_keys(typed: Mapping[str, Any], dynamics: Dynamics, kind: EventKind) -> set[str]:
+    """Those that neither this event, this dynamics, nor any algorithm that suits them would use."""
+    given = {name: text.strip() for name, text in typed.items() if name in KEYS and text.strip()}
+    suitable = algorithms_for(kind.name, dynamics.name).values()
+    idle = {*keys_under("model"), *keys_under("event")}
+    idle |= {name for algorithm in ALGORITHMS for name in algorithm.keys}
+    idle |= set() if kind.has_threshold else {"threshold_path"}
+    used = {name for algorithm in suitable for name in algorithm.keys}
+    return idle - used - dynamics.keys_in_use(given) - kind.keys_in_use(given) - {"max_steps"}
+
+
+def without_idle_parameters(tables: Tables, variables: tuple[str, ...], loaded: Problem) -> Tables:
+    names = set(map(stem, variables))
     texts = [
         str(line)
         for table in TABLES
@@ -52,11 +60,11 @@ def without_leftovers(tables: Tables, variables: tuple[str, ...], loaded: Proble
         if given is not None and name != "variables"
         for line in (given if isinstance(given, list) else [given])
     ]
-    used = set(mentioned(" ".join([*texts, *scores.values()]), declared))
+    declared = (*names, *tables["parameters"])
+    used = set(mentioned(" ".join([*texts, *tables["scores"].values()]), declared))
     if not names.isdisjoint(tables["parameters"]):  # a variable may take a dead slider's name
         used -= names - set(dict(loaded.model_parameters))
     return tables | {
-        "scores": scores,
         "parameters": {name: text for name, text in tables["parameters"].items() if name in used},
         "sliders": {name: ends for name, ends in loaded.sliders.items() if name in used},
     }

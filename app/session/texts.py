@@ -49,11 +49,13 @@ def texts_of(problem: Problem) -> dict[str, object]:
             value = key.read(model[name])
             is_one_number = isinstance(value, tuple) and [*map(type, value)] == [float]
             texts[name] = as_text(value, is_one_number or name in ("variables", "start"))
-    drift = model.get("drift") or ["0"] * len(model.get("variables") or problem.model.variables)
+    drift = model.get("drift") or [""] * len(model.get("variables") or problem.model.variables)
     ways = (*problem.dynamics.written_as, "potential", "drift")
     return texts | {
         "title": problem.name,
         "drifts": drift_texts([str(formula) for formula in drift]),
         "dynamics_from": next(name for name in ways if name in model),
+        "set_aside": "",
+        "scores": dict(problem.scores),
         "parameters": {name: as_text(value) for name, value in problem.parameters.items()},
     }

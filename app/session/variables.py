@@ -6,10 +6,11 @@ from typing import Any, TypeVar
 
 from raresim_core import ProblemError
 from raresim_core.problem import values
+from raresim_core.problem.dynamics.underdamped import FRICTION, MASS
 from raresim_core.problem.keys import KEYS
 from raresim_core.problem.learned_score import WEIGHTS
 
-from .names import renamed, stem
+from .names import mentioned, renamed, stem
 from .texts import as_text, drift_texts
 
 Entry = TypeVar("Entry")
@@ -40,17 +41,35 @@ def rewritten(
         for name in names
         if KEYS[name].read is not values.word
     }
-    return found | {"drifts": [renamed(text, declared, renaming) for text in texts["drifts"]]}
+    return found | {
+        "drifts": [renamed(text, declared, renaming) for text in texts["drifts"]],
+        "set_aside": renamed(texts["set_aside"], declared, renaming),
+        "scores": {
+            label: renamed(text, declared, renaming) for label, text in texts["scores"].items()
+        },
+    }
 
 
 def refitted(texts: Mapping[str, Any], old: Names, new: Names, reach: float) -> dict[str, Any]:
-    """The lists with an entry for each variable. `old` is already in the new names."""
+    """The lists with an entry for each variable, and the scores whose variables are all left.
+
+    `old` is already in the new names.
+    """
 
     def moved(entries: Sequence[Entry], fresh: Sequence[Entry]) -> list[Entry]:
         known = dict(zip(old, entries, strict=False))
         return [known.get(stem(name), other) for name, other in zip(new, fresh, strict=True)]
 
-    found: dict[str, Any] = {}
+    gone = set(old) - set(map(stem, new))
+    gone |= {VELOCITY.format(name) for name in gone}
+    declared = (*old, *gone, *texts["parameters"])
+    found: dict[str, Any] = {
+        "scores": {
+            label: text
+            for label, text in texts["scores"].items()
+            if gone.isdisjoint(mentioned(text, declared))
+        }
+    }
     drifts = texts["drifts"]
     with suppress(ProblemError):
         drifts = drifts if len(drifts) >= len(old) else values.formulas(drifts[0])
@@ -63,4 +82,9 @@ def refitted(texts: Mapping[str, Any], old: Names, new: Names, reach: float) -> 
     with suppress(ProblemError):
         window = values.intervals(texts["window"])
         found["window"] = as_text(moved(window, [(-reach, reach)] * len(new)))
+    for name in ("sigma", MASS.name, FRICTION.name):
+        with suppress(ProblemError):
+            entries = KEYS[name].read(texts[name])
+            if isinstance(entries, tuple) and len(entries) == len(old) > 1:
+                found[name] = as_text(moved(entries, ["1"] * len(new)))
     return found

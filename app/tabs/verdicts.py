@@ -6,6 +6,7 @@ from raresim_core import Loss, Prediction
 from raresim_core.problem.wording import readable
 from raresim_core.scores.assessment import GOOD, Assessment
 
+from ..session.challenge import Challenge
 from .words import Verdict
 
 TONES = {"good": "success", "fair": "warning", "poor": "error"}
@@ -46,7 +47,8 @@ OF_RUNS = (
 )
 
 
-def of_loss(loss: Loss) -> Verdict:
+def of_loss(loss: Loss, challenge: Challenge | None = None) -> Verdict:
+    """In a challenge, it is the goal that tells whether to keep the score."""
     rating, fault, headline, reason = loss.judgement
     if rating not in TONES:
         return Verdict(headline, reason, None, tuple(loss.warnings))
@@ -59,7 +61,18 @@ def of_loss(loss: Loss) -> Verdict:
     else:
         what, remedy = FAULTS[fault]
     sentence = f"{rating.capitalize()} score: {what}."
-    return Verdict(sentence, remedy + doubt, TONES[rating], details, rating)
+    tone = TONES[rating]
+    if challenge is not None and challenge.applies_to(loss):
+        if challenge.is_met(loss):
+            sentence = sentence if rating == "good" else "Good enough: it meets the goal."
+            remedy, tone = "Keep it.", "success"
+        elif loss.problem.score_name:
+            sentence, tone = "Not your own: this score was computed.", "warning"
+            remedy = "Type a formula whose level sets look like these."
+        elif rating == "good":
+            sentence, tone = "Nearly: it loses little, but more than the goal.", "warning"
+            remedy = FAULTS[fault][1]
+    return Verdict(sentence, remedy + doubt, tone, details, rating)
 
 
 def of_assessment(found: Assessment, is_final: bool = True) -> Verdict:

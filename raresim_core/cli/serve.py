@@ -63,10 +63,11 @@ def serve(
         hosts = [*own_addresses(), "localhost", "127.0.0.1"]
         os.environ["RARESIM_ROOM"] = hosts[0]
         options += [f"--allow-websocket-origin={host}:{port}" for host in hosts]
-        print(f"The room's address is http://{hosts[0]}:{port}/", flush=True)
     if lesson:
         os.environ["RARESIM_LESSONS"] = os.pathsep.join(map(str, lesson))
         app_module("tabs.lessons.files").lessons()  # a fault in one should stop the start
+    if room:
+        print(f"The room's address is http://{hosts[0]}:{port}/", flush=True)
     from panel.command import main as panel
 
     sys.argv = ["panel", "serve", str(app_folder()), *options, "--args", problem.to_toml()]

@@ -23,7 +23,7 @@ def study(step):
 @cache
 def _study(problem, seed, title, *fields):
     texts, shown = presets_for(problem)[title] | dict(fields), []
-    job = SimpleNamespace(checkpoint=lambda *_: None, stopped=False)
+    job = SimpleNamespace(checkpoint=lambda *_: None, doing=lambda _: None, stopped=False)
     KINDS[texts["kind"]].task(Request(problem, seed, texts, lambda _: None)).work(job, shown.append)
     return shown[-1].comparison
 

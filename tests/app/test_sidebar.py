@@ -201,7 +201,7 @@ def test_a_link_names_the_pages_own_functions_and_no_others():
     served = rs.load("double-well", potential=well)
     settings, _ = opened(served)
     settings.epsilon = "0.2"
-    settings.load(rs.loads(settings.to_toml()))
+    settings.load(rs.loads(settings.problem.to_toml()))
     assert settings.problem == served.replace(epsilon=0.2)
     settings.potential = "<callable exit>"
     assert "Only the name of <callable exit>" in settings.error.message

@@ -16,6 +16,8 @@ def titles(visitor):
 def check_the_screen(visitor, step):
     visitor.sees(step.text)
     wanted = set(step.plots) - {"verdict", "rounds"}  # the rounds come when they are asked for
+    if step.study == "Sweep: swap_rate":  # it is there for a reader who sweeps the temperatures
+        wanted.remove("decay rate")
     visitor.until(lambda: titles(visitor) == wanted)
     if step.zoom is not None:
         narrow = 2 * (step.zoom[0, 1] - step.zoom[0, 0])

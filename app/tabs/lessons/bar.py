@@ -2,22 +2,25 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import chain, count
 
 import panel as pn
 
 import raresim_core as rs
-from raresim_core.theory.quasipotential.costs import landscape_key
 
 from ...controls.form import Form
 from ...controls.parts import Button, Group, Select, Upload
 from ...controls.transport import SPEEDS
+from ...session.challenge import Challenge
+from ...session.links import Link
 from ...session.settings import Settings
 from ..base import Tab
 from ..compare.tab import Compare
 from ..watch.tab import Watch
 from ..words import Lines, line
-from .files import MAX_STEPS, Lesson, lessons, read_lesson
+from .files import MAX_STEPS, Lesson, find_lesson, lessons, read_lesson
 
+ELSEWHERE = "This is not the step's problem. Leave gives back the model from before the lesson."
 BAR = {
     "border-bottom": "1px solid var(--line)",
     "background": "var(--hover)",
@@ -29,66 +32,87 @@ class Lessons:
         self, settings: Settings, show: Callable[[str], Tab], leave: Callable[[], None]
     ) -> None:
         self._settings, self._show = settings, show
-        self._lessons = {lesson.title: lesson for lesson in lessons()}
-        self._title, self._leave = next(iter(self._lessons)), leave
-        self._form = Form(margin=(4, 4), width=330)
-        self._words = Lines((6, 10), flex="1 1 300px", width="auto")
+        self._lessons, self._leave = list(lessons()), leave
+        self._form = Form(margin=(4, 4), styles={"flex": "1 1 330px"})
+        self._words = Lines((6, 10), flex="999 1 calc(380px * var(--zoom, 1))", width="auto")
         self._focused: Tab | None = None
-        self._refusal = ""
+        self._refusal, self._is_on_step = "", True
         self.view = pn.FlexBox(
             self._form,
             self._words,
             sizing_mode="stretch_width",
             styles=BAR | {"flex": "none"},
+            visible=False,
         )
-        self.at = 0
+        self.number = self.at = 0
 
     @property
     def lesson(self) -> Lesson:
-        return self._lessons[self._title]
+        return self._lessons[self.number]
 
     @property
     def place(self) -> tuple[int, int]:
         """The indices of the lesson and of its step."""
-        return list(self._lessons).index(self._title), self.at
+        return self.number, self.at
+
+    def place_of(self, link: Link) -> tuple[int, int]:
+        """A link with no lesson's id is from before there were any, and goes by the number."""
+        number, step = link.lesson or (0, 0)
+        if link.lesson_file is not None:
+            return self._add(link.lesson_file.encode()), step
+        found = number if link.lesson_id is None else find_lesson(self._lessons, link.lesson_id)
+        if found is None or not 0 <= found < len(self._lessons):
+            raise rs.ProblemError("", "It is not offered here. Give its file to Open lesson.")
+        return found, step
 
     def open(self, lesson: int, step: int) -> None:
-        """Or the nearest place that there is."""
-        titles = list(self._lessons)
-        self._title = titles[min(max(lesson, 0), len(titles) - 1)]
+        """Or the nearest step that there is."""
+        self.number = lesson
         self.go(min(max(step, 0), len(self.lesson.steps) - 1))
 
     def close(self) -> None:
         """The step's tab shows all its plots again."""
+        self._settings.challenge = None
         if self._focused is not None:
             self._focused.focus()
 
-    def _choose(self, title: str) -> None:
-        self.open(list(self._lessons).index(title), 0)
+    def _labels(self) -> list[str]:
+        labels: list[str] = []
+        for lesson in self._lessons:
+            numbered = (f"{lesson.title} ({copy})" for copy in count(2))
+            labels.append(next(one for one in chain([lesson.title], numbered) if one not in labels))
+        return labels
 
     def _show_controls(self) -> None:
         buttons = [
             Button("Back", partial(self.turn, -1)),
             Button("Next", partial(self.turn, 1), look="main"),
             Button("Leave", self._leave, look="quiet"),
-            Upload("Open lesson", self._open, look="quiet"),
+            Upload("Open lesson", self._open, look="quiet roomy"),
         ]
-        choice = Select("Lesson", list(self._lessons), self._title, self._choose)
-        self._form.show([choice, Group(parts=buttons, look="bar")])
+        if not self._is_on_step:
+            buttons.append(Button("Return to the step", partial(self.go, self.at)))
+        labels = self._labels()
+        choice = Select(
+            "Lesson", labels, labels[self.number], lambda label: self.open(labels.index(label), 0)
+        )
+        self._form.show([Group(parts=[choice, *buttons], look="bar lessons")])
 
     def turn(self, steps: int) -> None:
-        lesson, wanted = self.place[0], self.at + steps
-        if 0 <= wanted < len(self.lesson.steps):
-            self.go(wanted)
-        elif 0 <= lesson + steps < len(self._lessons):
-            self.open(lesson + steps, 0 if steps > 0 else MAX_STEPS)
+        if 0 <= self.at + steps < len(self.lesson.steps):
+            self.go(self.at + steps)
+        elif 0 <= self.number + steps < len(self._lessons):
+            self.open(self.number + steps, 0 if steps > 0 else MAX_STEPS)
 
     def go(self, at: int) -> None:
         step, self.at, self._refusal = self.lesson.steps[at], at, ""
+        self._is_on_step = True
         with pn.io.hold():
             self._show_controls()
             self._write("")
             self.close()
+            if step.goal is not None:
+                self._settings.challenge = Challenge(step.problem, step.goal)
             self._settings.load(step.problem, step.seed)
             tab = self._focused = self._show(step.tab)
             tab.focus(step.plots, step.zoom)
@@ -109,30 +133,31 @@ class Lessons:
             line("grade", self._refusal, "error"),
         )
 
+    def _add(self, content: bytes) -> int:
+        lesson = read_lesson(content)
+        if (found := find_lesson(self._lessons, lesson.id)) is not None:
+            return found
+        self._lessons.append(lesson)
+        return len(self._lessons) - 1
+
     def _open(self, content: bytes) -> None:
         try:
-            lesson = read_lesson(content)
+            self.open(self._add(content), 0)
         except rs.ProblemError as error:
             self._refusal = f"The lesson was not opened. {error}"
-            return
-        self._lessons[lesson.title] = lesson
-        self._choose(lesson.title)
 
-    def grade(self, tab: Tab) -> None:
-        """In a challenge, by sup Loss."""
-        loss, step = tab.shown_loss, self.lesson.steps[self.at]
-        if self._focused is not None and self._settings.problem.name != step.problem.name:
-            self._focused.focus(step.plots)  # the zoom was for another landscape
-        text = ""
-        if step.goal is not None and loss is not None:
-            if landscape_key(loss.problem) != landscape_key(step.problem):
-                text = "The landscape has changed, so this is not graded."
-            elif loss.problem.score_name:
-                text = "A computed score does not count. Type a formula."
-            else:
-                verdict = "Well done!" if loss.grade <= step.goal else "Keep going."
-                text = (
-                    f"Your score loses {loss.grade:.1%} of the whole cost, "
-                    f"and the goal is {step.goal:.0%}. {verdict}"
-                )
-        self._write(text)
+    def follow(self, tab: Tab) -> None:
+        """Keep up with what the reader does: mark a challenge, and notice another problem."""
+        settings, step = self._settings, self.lesson.steps[self.at]
+        if (is_on_step := settings.problem.name == step.problem.name) != self._is_on_step:
+            self._is_on_step = is_on_step
+            self._show_controls()
+            if self._focused is not None:
+                self._focused.focus(*((step.plots, step.zoom) if is_on_step else ()))
+        is_current = settings.error is None and tab.revision == settings.revision
+        if not is_on_step:
+            self._write(ELSEWHERE)
+        elif settings.challenge and tab.shown_loss and is_current:
+            self._write(settings.challenge.mark(tab.shown_loss))
+        else:
+            self._write("")

@@ -1,8 +1,10 @@
 """A lesson is a TOML file: a title, and steps that each set the controls and say what to watch."""
 
 import os
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache, partial
+from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,16 +13,18 @@ import numpy as np
 import raresim_core as rs
 from raresim_core.methods import algorithm_for
 from raresim_core.problem import values
-from raresim_core.problem.errors import quoted, suggestion
+from raresim_core.problem.errors import file_name, quoted, suggestion
 from raresim_core.problem.files.disk import read_bytes
+from raresim_core.problem.files.encodings import decoded
 from raresim_core.problem.loading import MAX_BYTES, load_preset, parse_toml
 from raresim_core.problem.settings import FORMAT, known_keys, read
 from raresim_core.running.arguments import read_seed
 
 from ...controls.transport import SPEEDS
+from ...session.limits import require_within_limits
 from ...style.theme import ASSETS
 from ..compare.presets import presets_for
-from ..compare.tasks import FIELDS
+from ..compare.tasks import FIELDS, KINDS, Request
 
 MAX_STEPS = 40
 STEP_KEYS = (
@@ -71,6 +75,8 @@ class Step(NamedTuple):
 class Lesson(NamedTuple):
     title: str
     steps: list[Step]
+    id: str  # in a link: a digest of its file, after its title if the server offers it
+    file: str | None  # if a visitor opened it, since then a link must carry it
 
 
 def _among(key: str, given: object, options: Collection[str]) -> str:
@@ -91,6 +97,13 @@ def _zoom(given: object) -> np.ndarray:
     if not isinstance(given, list) or len(given) != 2:
         raise rs.ProblemError("zoom", "Give two ranges, across and up, as in [[-1, 1], [0, 2]].")
     return np.array([read("zoom", values.interval, ends) for ends in given])
+
+
+def _require_within_limits(step: Step) -> None:
+    require_within_limits(step.problem)
+    if step.study:
+        texts = dict.fromkeys(FIELDS, "") | presets_for(step.problem)[step.study] | step.fields
+        KINDS[texts["kind"]].task(Request(step.problem, step.seed, texts, require_within_limits))
 
 
 def _step(given: object, base: rs.Problem | None) -> tuple[Step, rs.Problem]:
@@ -127,6 +140,7 @@ def _step(given: object, base: rs.Problem | None) -> tuple[Step, rs.Problem]:
 
 
 def read_lesson(content: bytes) -> Lesson:
+    """A step that the page would refuse is refused now, and not in front of a class."""
     given = known_keys("", parse_toml(content), ("format", "title", "steps"))
     read("format", values.whole(1, FORMAT), given.get("format", FORMAT))
     if not isinstance(given.get("steps"), list) or not 1 <= len(given["steps"]) <= MAX_STEPS:
@@ -138,10 +152,33 @@ def read_lesson(content: bytes) -> Lesson:
     for entry in given["steps"]:
         try:
             step, base = _step(entry, base)
+            _require_within_limits(step)
         except rs.ProblemError as error:
             raise error.under(f"step {len(steps) + 1}, {error.key}".rstrip(", ")) from None
         steps.append(step)
-    return Lesson(read("title", values.text, given.get("title", "Untitled"))[:80], steps)
+    title, text = read("title", values.text, given.get("title", "Untitled"))[:80], decoded(content)
+    return Lesson(title, steps, sha256(text.encode(errors="replace")).hexdigest()[:8], text)
+
+
+def _offered(path: Path) -> Lesson:
+    try:
+        lesson = read_lesson(read_bytes(path, MAX_BYTES))
+    except rs.ProblemError as error:
+        raise error.under(f"lesson {file_name(path)}, {error.key}".rstrip(", ")) from None
+    words = "-".join(re.findall(r"[^\W_]+", lesson.title.lower()))
+    return lesson._replace(id=f"{words}.{lesson.id}", file=None)
+
+
+def find_lesson(among: Sequence[Lesson], wanted: str) -> int | None:
+    """The place of the one with this id; or else of the only one that is offered with its title.
+
+    So a link outlives a correction to the lesson's file.
+    """
+    ids, title = [lesson.id for lesson in among], wanted.rpartition(".")[0]
+    if wanted in ids:
+        return ids.index(wanted)
+    namesakes = [place for place, one in enumerate(ids) if one.rpartition(".")[0] == title]
+    return namesakes[0] if title and len(namesakes) == 1 else None
 
 
 @cache
@@ -149,4 +186,4 @@ def lessons() -> list[Lesson]:
     """Those that `raresim serve --lesson` named come first."""
     own = filter(None, os.environ.get("RARESIM_LESSONS", "").split(os.pathsep))
     ours = sorted(ASSETS.glob("lessons/*.toml"), key=lambda path: int(path.name.partition("-")[0]))
-    return [read_lesson(read_bytes(path, MAX_BYTES)) for path in (*map(Path, own), *ours)]
+    return [_offered(path) for path in (*map(Path, own), *ours)]
