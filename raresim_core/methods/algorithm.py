@@ -64,6 +64,8 @@ class Algorithm(ABC):
     shares_temperatures: ClassVar[bool] = False  # each particle has a share of every temperature
     strides: ClassVar[bool] = False  # it steps by `compile_stride`
     skew_remedy: ClassVar[str] = "Use more runs."  # when a few runs carry the mean
+    # What an export calls the fields of a row that it puts to a use of its own.
+    column_names: ClassVar[tuple[tuple[str, str], ...]] = ()
     no_hits: ClassVar[str] = (
         "No path reached the event, so the estimate is 0: it is impossible, or too rare for this."
     )

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..methods import algorithm_of
 from ..methods.lanes import RATE_FIELDS, ROW
 from ..problem import ProblemError
 from ..problem.errors import file_name
@@ -51,7 +52,13 @@ def runs_table(candidates: Sequence[Candidate], swept: str | None) -> dict[str, 
     table["estimate"] = estimates_of(rows)
     has_rates = any(one.result.problem.kind.is_rate for one in candidates)
     unused = () if has_rates else dict(RATE_FIELDS)
-    return table | {name: rows[name] for name in ROW.names or () if name not in unused}
+    table |= {name: rows[name] for name in ROW.names or () if name not in unused}
+    renamed = [dict(algorithm_of(one.result.problem).column_names) for one in candidates]
+    for field, name in dict.fromkeys(pair for names in renamed for pair in names.items()):
+        is_renamed = np.repeat([names.get(field) == name for names in renamed], counts)
+        table[name] = np.where(is_renamed, rows[field], np.nan)
+        table[field] = np.where(is_renamed, np.nan, table[field])
+    return table
 
 
 def _cell(value: Cell) -> Cell:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..methods import algorithm_for
-from ..methods.populations.cloning import TILT
+from ..methods.populations.cloning import RAMP, TILT
 from ..methods.populations.machinery.base import end_time
 from ..problem import Problem
 from ..running.extrapolation import polynomial_fit
@@ -27,7 +27,8 @@ def shared_tilt(problem: Problem, threshold: float, horizon: float) -> dict[str,
     if TILT.name not in algorithm.keys:
         return {}
     longest = problem.replace({"event.threshold": threshold, "event.horizon": horizon})
-    return {TILT.path: algorithm.prepare(longest).method[TILT]}
+    chosen = algorithm.prepare(longest).method
+    return {key.path: chosen[key] for key in (TILT, RAMP)}
 
 
 def generating_measures(result: Result) -> dict[str, float | None]:

@@ -9,6 +9,9 @@ of the mean weights,
 
 is unbiased for every k. Z estimates E exp(k·G), so ln Z / T tends to the scaled cumulant generating
 function of an average.
+
+A process may forget its early gains, and favouring them then only wastes replicas. With a ramp τ,
+the tilt at the time t is k·exp(−(T − t)/τ). It still ends at k, so p̂ and Z keep their meaning.
 """
 
 import math
@@ -36,12 +39,12 @@ from .machinery.base import (
     remembered,
 )
 from .machinery.crowd import Crowd, present
-from .machinery.history import Generation
 from .machinery.resampling import log_sum, resample, weigh_bins
-from .machinery.tilting import PILOT_REPLICAS, chosen_interval, chosen_tilt
+from .machinery.tilting import PILOT_REPLICAS, Piloted, Tuning, chosen_interval, chosen_tilt
 from .machinery.walking import walk_interval
 
 MOST_ABOVE = 0.9  # the share of the tilted replicas that end in the event, if the tilt suits it
+SHARE_ABOVE = "memory"  # the field of a row with that share; saved studies fix its name
 LEAST_EVENNESS = 0.2  # the effective share of the replicas, at the usual resampling
 
 TILT = Key[float | None](
@@ -52,16 +55,25 @@ TILT = Key[float | None](
     "Replicas multiply like exp(k·gain in the observable). Optional.",
     None,
 )
+RAMP = Key[float | None](
+    "method",
+    "ramp",
+    values.positive,
+    "Ramp",
+    "The tilt grows by a factor e in this time, and is full at the horizon. Optional.",
+    None,
+)
 
 
 class Cloning(PopulationAlgorithm):
     name = "cloning"
     title = "Cloning"
     family = "clones"
-    keys = ("tilt", "replicas", "interval")
-    new_keys = (TILT, INTERVAL)
+    keys = ("tilt", "ramp", "replicas", "interval")
+    new_keys = (TILT, RAMP, INTERVAL)
     is_log_normal = True
     skew_remedy = "Use more replicas, or another method.tilt."
+    column_names = ((SHARE_ABOVE, "share_above"),)
 
     @classmethod
     def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:
@@ -74,7 +86,7 @@ class Cloning(PopulationAlgorithm):
 
     @classmethod
     def prepare(cls, problem: Problem) -> Problem:
-        """Pilot runs settle the tilt and the interval, unless they are given."""
+        """Pilot runs settle the tilt, with its ramp, and the interval, unless they are given."""
         if problem.method[TILT] is not None and problem.method[INTERVAL] is not None:
             return problem
         return problem.replace(method=remembered(_tuned, problem))
@@ -92,11 +104,13 @@ class Cloning(PopulationAlgorithm):
     def allocate(self) -> None:
         self.crowd = self.make_crowd(1, end_time(self.problem))
         self._ancestors = np.zeros((2, self.problem.method.replicas), np.int64)
+        self._evenness = np.zeros(2)  # a weighted sum over the resamplings, and the sum of weights
 
     def run_kernel(self) -> None:
-        tilt = self.problem.method[TILT]
+        tilt, ramp = self.problem.method[TILT], self.problem.method[RAMP] or math.inf
         assert tilt is not None, "the problem is not prepared"
-        _cloning(self.crowd, tilt, self.problem.kind.has_memory, self._ancestors)
+        is_summed = self.problem.kind.has_memory
+        _cloning(self.crowd, tilt, ramp, is_summed, self._ancestors, self._evenness)
 
     @classmethod
     def measures(cls, outcome: Outcome) -> dict[str, float]:
@@ -111,6 +125,8 @@ class Cloning(PopulationAlgorithm):
             "interval_time": in_whole_steps(problem, interval),
             "log_generating": log_mean,
         }
+        if ramp := problem.method[RAMP]:
+            found["ramp_time"] = ramp
         if len(logs) > 1:
             spread = np.exp(logs - log_mean).std(ddof=1)
             found["log_generating_error"] = float(spread) / math.sqrt(len(logs))
@@ -121,7 +137,7 @@ class Cloning(PopulationAlgorithm):
     @classmethod
     def cautions(cls, outcome: Outcome) -> list[Caution]:
         rows, tilt = outcome.rows, cls.as_run(outcome.problem).method[TILT]
-        above, evenness = rows["memory"].mean(), rows["evenness"].mean()
+        above, evenness = rows[SHARE_ABOVE].mean(), rows["evenness"].mean()
         opening = f"The tilt {readable(tilt or 0)} is too strong"
         harm = "so the estimate is likely too low, and its interval too narrow"
         if tilt and tilt > 0 and above > MOST_ABOVE and (outcome.estimate or 0) < 0.5:
@@ -141,25 +157,36 @@ class Cloning(PopulationAlgorithm):
 
     @classmethod
     def no_hits_advice(cls, outcome: Outcome) -> str:
+        if cls.cautions(outcome):  # the tilt is too strong already
+            return "Use more replicas."
         return "Raise method.tilt, or use more replicas."
 
 
 def _tuned(problem: Problem) -> dict[str, object]:
-    def pilot(tilt: float, interval: float) -> list[Generation]:
-        method = {"tilt": tilt, "interval": interval, "replicas": PILOT_REPLICAS}
-        run = RecordedRun(Cloning, problem.replace(method=method), PILOT_SEED)
+    def pilot(tuning: Tuning, index: int) -> Piloted:
+        method = {**tuning._asdict(), "replicas": PILOT_REPLICAS}
+        run = RecordedRun(Cloning, problem.replace(method=method), PILOT_SEED, index)
         generations = run.to_its_end()
-        return [] if run.outcome and run.outcome.failure else generations
+        log_estimate = run.outcome.mean.log if run.outcome else None
+        return (
+            Piloted([], -math.inf) if log_estimate is None else Piloted(generations, log_estimate)
+        )
 
-    tilt = problem.method[TILT]
+    tilt, ramp, interval = (problem.method[key] for key in (TILT, RAMP, INTERVAL))
     if tilt is None:
-        tilt = chosen_tilt(problem, pilot)
-    interval = problem.method[INTERVAL] or chosen_interval(problem, pilot, tilt)
-    return {"tilt": tilt, "interval": interval}
+        tilt, ramp = chosen_tilt(problem, pilot, ramp)
+    return Tuning(tilt, ramp, interval or chosen_interval(problem, pilot, tilt, ramp))._asdict()
 
 
 @kernel
-def _cloning(crowd: Crowd, tilt: float, is_summed: bool, ancestors: np.ndarray) -> None:
+def _cloning(
+    crowd: Crowd,
+    tilt: float,
+    ramp: float,
+    is_summed: bool,
+    ancestors: np.ndarray,
+    evenness: np.ndarray,
+) -> None:
     """A replica's `log_weight` is the one that undoes the tilt, except while it is resampled."""
     lane, tally = crowd.runs.lanes[0], crowd.tally[0]
     while walk_interval(crowd):
@@ -171,17 +198,19 @@ def _cloning(crowd: Crowd, tilt: float, is_summed: bool, ancestors: np.ndarray) 
             are_over &= abs(member.time) == math.inf
             best = max(best, member.score) if tilt > 0 else min(best, member.score)
         log_estimate = _log_arrived(crowd, tilt) if are_over else math.nan
-        factor = tilt
-        if is_summed:
-            factor *= crowd.clock.end if are_over else tally.pause + crowd.clock.slack
+        time = crowd.clock.end if are_over else tally.pause + crowd.clock.slack
+        strength = math.exp((time - crowd.clock.end) / ramp)
+        factor = tilt * strength * (time if is_summed else 1.0)
         for member in members:  # gains count from the best, lest rounding swallow the weights
             member.log_weight += factor * (member.score - best)
             member.bin = 0
         weigh_bins(crowd)
-        so_far = lane.level if lane.iterations > 1 else 0.0
-        lane.level = so_far + _evenness(crowd)
+        if lane.iterations == 1:
+            evenness[0] = evenness[1] = 0.0
+        evenness[0] += strength**2 * _evenness(crowd)  # it tells nothing while the tilt is weak
+        evenness[1] += strength**2
         if are_over:
-            _finish(crowd, log_estimate, factor * best, own)
+            _finish(crowd, log_estimate, factor * best, own, evenness[0] / evenness[1])
         else:
             resample(crowd, len(members))
             for copy in present(crowd):
@@ -210,7 +239,9 @@ def _evenness(crowd: Crowd) -> float:
 
 
 @kernel_part
-def _finish(crowd: Crowd, log_estimate: float, log_best: float, ancestors: np.ndarray) -> None:
+def _finish(
+    crowd: Crowd, log_estimate: float, log_best: float, ancestors: np.ndarray, evenness: float
+) -> None:
     """Copies keep their parents' order, so each family lies together."""
     lane, members, whole = crowd.runs.lanes[0], present(crowd), crowd.bins[0]
     row = close_run(crowd.runs, lane, FINISHED, log_estimate)
@@ -222,4 +253,4 @@ def _finish(crowd: Crowd, log_estimate: float, log_best: float, ancestors: np.nd
             last = ancestors[replica]
     row.log_weight = log_best + whole.log_top + math.log(whole.total)
     row.ancestors, row.population = families, len(members)
-    row.memory, row.evenness = above / whole.total, lane.level / lane.iterations
+    row.memory, row.evenness = above / whole.total, evenness

@@ -55,10 +55,12 @@ def test_the_pilot_makes_the_threshold_usual():
     assert rs.run(AVERAGE, seed=1).measures["tilt"] == pytest.approx(ideal, rel=0.2)
 
 
-def test_the_pilot_tilts_less_where_early_gains_are_forgotten():
+def test_the_pilot_ramps_the_tilt_up_where_early_gains_are_forgotten():
     tail = rs.load("ou-tail", algorithm="cloning")
     variance = exact.ou_variance(tail.dt, tail.horizon_steps, tail.model.epsilon)[0]
-    assert 0.4 < rs.run(tail, seed=1).measures["tilt"] * variance / tail.event.threshold < 0.75
+    measures = rs.run(tail, seed=1).measures
+    assert measures["tilt"] == pytest.approx(tail.event.threshold / variance, rel=0.2)
+    assert measures["ramp_time"] == pytest.approx(1, rel=0.3)  # the process's own time
 
 
 def test_the_generating_function_of_ornstein_uhlenbeck_is_k_squared():

@@ -215,7 +215,7 @@ class PopulationAlgorithm(Algorithm):
         if len(crowd.arrivals):
             states = np.where(members["fate"][:, None] > 0, crowd.arrivals[:size], states)
         return Generation(
-            time=float(tally["last_pause"]) + crowd.clock.slack,
+            time=min(float(tally["last_pause"]) + crowd.clock.slack, end_time(self.problem)),
             points=self.chain.read(states),
             scores=members["score"].copy(),
             log_weights=members["log_weight"].copy(),

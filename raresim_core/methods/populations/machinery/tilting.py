@@ -1,13 +1,14 @@
-"""Pilot runs choose cloning's tilt and its interval.
+"""Pilot runs choose cloning's tilt, its ramp and its interval.
 
 The tilt k* makes the threshold the usual outcome. The tilted mean of the observable rises with the
-tilt, so secants find it. Where the process forgets its early gains, a weaker tilt does better. The
-interval lets the log weights spread by a little under 1: a longer one leaves few replicas
-effective, and each resampling costs time and adds some noise of its own.
+tilt, so secants find it. Where the process forgets its early gains, a weaker tilt or a ramp does
+better. The interval lets the log weights spread by a little under 1: a longer one leaves few
+replicas effective, and each resampling costs time and adds some noise of its own.
 """
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -20,36 +21,83 @@ PILOT_REPLICAS, MOST_PILOTS = 256, 14
 SPREAD = 0.7  # of the log weights at a resampling
 NEAR = 0.3  # standard deviations of the observable, from the threshold
 FIRST_INTERVALS, FEWEST_INTERVALS, MOST_INTERVALS = 16, 4, 10**4
-
-Pilot = Callable[[float, float], list[Generation]]  # from a tilt and an interval; empty if it fails
-
-
-def chosen_tilt(problem: Problem, pilot: Pilot) -> float:
-    interval, is_summed = _first_interval(problem), problem.kind.has_memory
-    search = _Search(end_time(problem) if is_summed else 1.0, problem.event.threshold or 0)
-    generations = plain = pilot(0.0, interval)
-    tilt = 0.0
-    for _ in range(MOST_PILOTS):
-        if not generations:  # the runs will fail too, and say why
-            break
-        tilt, is_near = search.after(tilt, generations[-1])
-        if is_near:
-            break
-        interval = _better_interval(problem, tilt, interval, generations)
-        generations = pilot(tilt, interval)
-    return rounded(_tempered(tilt, plain, is_summed)) if tilt else 0.0
+MOST_SPREAD = 1.2  # that a tilt may give at the shortest interval
+RESOLVED = 0.5  # the least ρ one interval before the end, for a pilot to show how it falls
+LONGEST_RAMP, TRIAL_RUNS = 2, 8  # in horizons; and the runs that judge it
+CLEARLY, FAR_BELOW = 0.7, 5  # the share of the variance that it must leave; and in ln p̂
 
 
-def chosen_interval(problem: Problem, pilot: Pilot, tilt: float) -> float:
+class Tuning(NamedTuple):
+    tilt: float
+    ramp: float | None
+    interval: float
+
+
+class Piloted(NamedTuple):
+    generations: list[Generation]  # none if the run failed
+    log_estimate: float
+
+
+Pilot = Callable[[Tuning, int], Piloted]  # the run with that index
+
+
+def chosen_tilt(problem: Problem, pilot: Pilot, ramp: float | None) -> tuple[float, float | None]:
+    """The tilt, and its ramp unless that is given. A ramp must do better than none, in trials."""
+    plain = pilot(Tuning(0.0, None, _first_interval(problem)), 0).generations
+    if not plain:  # the runs will fail too, and say why
+        return 0.0, ramp
+    tilt = _searched(problem, pilot, plain, ramp)
+    if ramp is not None or not tilt or problem.kind.has_memory:
+        return tilt, ramp
+    if (ramp := _forgetting_time(problem, pilot, plain)) is None:
+        return tilt, None
+    steady, ramped = (tilt, None), (_searched(problem, pilot, plain, ramp), ramp)
+    is_better = _variance(problem, pilot, *ramped) < CLEARLY * _variance(problem, pilot, *steady)
+    return ramped if is_better else steady
+
+
+def chosen_interval(problem: Problem, pilot: Pilot, tilt: float, ramp: float | None) -> float:
     interval = _first_interval(problem)
     for _ in range(MOST_PILOTS):
-        generations = pilot(tilt, interval) if tilt else []
+        generations = pilot(Tuning(tilt, ramp, interval), 0).generations if tilt else []
         if not generations:
             break
-        last, interval = interval, _better_interval(problem, tilt, interval, generations)
+        spread = _spread(problem, tilt, generations)
+        last, interval = interval, _better_interval(problem, interval, spread)
         if 0.75 < interval / last < 1.33:
             break
     return rounded(interval)
+
+
+def _searched(problem: Problem, pilot: Pilot, plain: list[Generation], ramp: float | None) -> float:
+    interval, is_summed = _first_interval(problem), problem.kind.has_memory
+    search = _Search(end_time(problem) if is_summed else 1.0, problem.event.threshold or 0)
+    tilt, generations = 0.0, plain
+    for _ in range(MOST_PILOTS):
+        tilt, is_near = search.after(tilt, generations[-1])
+        if is_near:
+            break
+        interval = _better_interval(problem, interval, _spread(problem, tilt, generations))
+        generations = pilot(Tuning(tilt, ramp, interval), 0).generations
+        if not generations:
+            break
+        spread = _spread(problem, tilt, generations)
+        if spread > MOST_SPREAD and _better_interval(problem, interval, spread) == interval:
+            tilt *= MOST_SPREAD / spread  # more would only leave one replica to be copied
+            break
+    return rounded(tilt if ramp else _tempered(tilt, plain, is_summed)) if tilt else 0.0
+
+
+def _variance(problem: Problem, pilot: Pilot, tilt: float, ramp: float | None) -> float:
+    """Of ln p̂ about the best of a few runs, which shows a tail that p̂ itself would hide.
+
+    A run that gives 0 counts as far below the best.
+    """
+    tuning = Tuning(tilt, ramp, chosen_interval(problem, pilot, tilt, ramp))
+    logs = np.array([pilot(tuning, 1 + index).log_estimate for index in range(TRIAL_RUNS)])
+    if logs.max() == -math.inf:
+        return math.inf
+    return float(np.square((logs - logs.max()).clip(-FAR_BELOW)).mean())
 
 
 def _first_interval(problem: Problem) -> float:
@@ -60,36 +108,60 @@ def _gains(generation: Generation, is_summed: bool) -> np.ndarray:
     return generation.scores * generation.time if is_summed else generation.scores
 
 
-def _better_interval(
-    problem: Problem, tilt: float, interval: float, generations: list[Generation]
-) -> float:
-    """The spread of the gains grows like a power of the interval, from ½ to 1."""
-    variances, before, horizon = [], np.zeros(1), end_time(problem)
+def _spread(problem: Problem, tilt: float, generations: list[Generation]) -> float:
+    """Of the log weights at a resampling, with this tilt in full."""
+    variances, before = [], np.zeros(1)
     for generation in generations:
         gains = _gains(generation, problem.kind.has_memory)
         variances.append(np.var(gains - before[generation.parents]))
         before = gains
-    spread = abs(tilt) * math.sqrt(np.mean(variances))
-    factor = np.clip(SPREAD / (spread or 1e-300), 1 / 4, 4) ** (4 / 3)
+    return abs(tilt) * math.sqrt(np.mean(variances))
+
+
+def _better_interval(problem: Problem, interval: float, spread: float) -> float:
+    """The spread grows like a power of the interval, from ½ to 1."""
+    horizon, factor = end_time(problem), np.clip(SPREAD / (spread or 1e-300), 1 / 4, 4) ** (4 / 3)
     wanted = np.clip(interval * factor, horizon / MOST_INTERVALS, horizon / FEWEST_INTERVALS)
     return in_whole_steps(problem, float(wanted))
 
 
-def _tempered(tilt: float, plain: list[Generation], is_summed: bool) -> float:
-    """The tilt of least variance for a normal process, from k* and a pilot with no tilt.
+def _slopes(plain: list[Generation], is_summed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """For each generation of a pilot with no tilt, the last first: ρ, and the variance of G.
 
-    At the time t the ideal tilt is k*·ρ, where ρ is the slope of the last gain against the gain
-    so far. Any other tilt k adds exp((k − k*·ρ)² · Var G) to the variance.
+    ρ is the slope of the last gain against the gain so far. For a normal process the ideal tilt at
+    that time is k*·ρ, and any other tilt k adds exp((k − k*·ρ)² · Var G) to the variance.
     """
     replicas, last = np.arange(PILOT_REPLICAS), _gains(plain[-1], is_summed)
-    shares, exponents = np.linspace(1, 0.4, 13), []
+    slopes, variances = [], []
     for generation in plain[::-1]:
-        gains = _gains(generation, is_summed)[replicas]
-        (variance, covariance), _ = np.cov(gains, last)
-        slope = covariance / variance if variance else 1.0
-        exponents.append(np.square(tilt * (shares - slope)) * variance)
+        (variance, covariance), _ = np.cov(_gains(generation, is_summed)[replicas], last)
+        slopes.append(covariance / variance if variance and np.ptp(last) else 1.0)
+        variances.append(variance)
         replicas = generation.parents[replicas]
-    return tilt * float(shares[special.logsumexp(exponents, axis=0).argmin()])
+    return np.array(slopes), np.array(variances)
+
+
+def _tempered(tilt: float, plain: list[Generation], is_summed: bool) -> float:
+    """The steady tilt of least variance, from k*."""
+    shares, (slopes, variances) = np.linspace(1, 0.4, 13), _slopes(plain, is_summed)
+    exponents = np.square(tilt * (shares[:, None] - slopes)) * variances
+    return tilt * float(shares[special.logsumexp(exponents, axis=1).argmin()])
+
+
+def _forgetting_time(problem: Problem, pilot: Pilot, plain: list[Generation]) -> float | None:
+    """The τ for which ρ is nearest to exp(−(T − t)/τ); or None if it hardly falls."""
+    horizon, interval = end_time(problem), _first_interval(problem)
+    slopes, variances = _slopes(plain, is_summed=False)
+    while slopes[1:2].sum() < RESOLVED and horizon / interval < MOST_INTERVALS / FIRST_INTERVALS:
+        last, interval = interval, in_whole_steps(problem, interval / FIRST_INTERVALS)
+        if interval == last or not (finer := pilot(Tuning(0.0, None, interval), 0).generations):
+            break
+        plain = finer
+        slopes, variances = _slopes(plain, is_summed=False)
+    left = horizon - np.array([generation.time for generation in plain[::-1]])
+    ramps = np.geomspace(interval / 4, LONGEST_RAMP * horizon, 100)
+    best = (np.square(np.exp(-left / ramps[:, None]) - slopes) @ variances)[::-1].argmin()
+    return rounded(ramps[::-1][best]) if best else None
 
 
 class _Search:
