@@ -20,14 +20,13 @@ import numpy as np
 from ...engine.passes import BLOCK
 from ...methods import algorithm_for
 from ...methods.algorithm import make_queue
+from ...methods.equilibrium.machinery.poles import THROW, may_have_a_pole
 from ...methods.replicas.ams import Ams
 from ...methods.replicas.machinery.base import ReplicaAlgorithm
 from ...methods.replicas.machinery.journaled import JournaledRun
 from ...problem import Problem, ProblemError
 from ...problem.boundaries import limits, ranges
-from ...problem.formula import margin, names_in
-from ...problem.formula.sites import whole_fields
-from ...problem.formula.tree import walk
+from ...problem.formula import margin
 from ...problem.wording import readable
 from ...theory.committor.solution import OVERSHOOT
 from ...theory.stiffness import drift_at, linearised, step_across, step_sizes
@@ -35,7 +34,6 @@ from .inertia import inertia_doubt
 
 MUCH = math.log(2.5)  # a change in ln p
 COARSE_STEP = 0.25  # dt times the drift's rate of change
-THROW = 5  # a move by the drift of this many times a step's noise
 PILOT_SEED, PILOT_REPLICAS, PILOT_RUNS = 2**62 + 1, 100, 4
 LOOKS, LOOKED_STEPS, PILOT_STEPS, TRACED_NUMBERS = 64, 10**6, 2 * 10**7, 10**6
 SLOWER_IN_PYTHON, CHEAP_SITES = 1000, 32
@@ -194,21 +192,10 @@ def _bounced(problem: Problem, modes: _Modes) -> str:
     )
 
 
-def _may_have_a_pole(problem: Problem) -> bool:
-    variables = set(problem.model.variables)
-    for part in walk(whole_fields(problem.formulas.drift)):
-        unbounded_in = {"/": part.args[1:], "^": part.args[:1]}.get(part.op, ())
-        if part.op in ("log", "log10", "log1p", "tan", "atanh", "call"):
-            unbounded_in = part.args
-        if unbounded_in and not variables.isdisjoint(names_in(*unbounded_in)):
-            return True
-    return False
-
-
 @lru_cache(maxsize=64)
 def _thrown(problem: Problem) -> str:
     """Trace some paths that arrive, and count those that a singular drift threw."""
-    if not problem.kind.has_paths or not _may_have_a_pole(problem):
+    if not problem.kind.has_paths or not may_have_a_pole(problem):
         return ""
     paths = _arriving_paths(problem)
     places = [place for path in paths if (place := _throw_on(problem, path)) is not None]

@@ -24,6 +24,7 @@ from ...trail import MOST_NUMBERS, make_trail
 from .batches import BATCHES, Tally, average
 from .mixing import REMEDY, unmixed_cause
 from .overheating import overheated
+from .poles import kept_from_poles
 from .sums import BOTTOM, Share, Sum, added
 
 MOST_SAMPLES = 40_000  # of a watched run
@@ -67,7 +68,8 @@ class EquilibriumAlgorithm(Algorithm):
     def moved(self, stepper: Stepper, particle: Particle, heat: Node) -> Particle:
         """After one step at the temperature ε·heat."""
         step = self.problem.dynamics.step(self.problem, stepper, particle.point, ZERO, heat)
-        return Particle(step.point, particle.label)
+        landing = kept_from_poles(self.problem, stepper, particle.point, step.point, heat)
+        return Particle(landing, particle.label)
 
     def step(
         self, stepper: Stepper, particles: list[Particle]
