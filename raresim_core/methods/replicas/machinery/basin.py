@@ -6,8 +6,9 @@ else further in or out. The path also tells how long the process takes to forget
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from functools import partial
+from itertools import tee
 from threading import Condition
 from typing import NamedTuple
 
@@ -21,10 +22,11 @@ from ....engine.passes import BLOCK
 from ....engine.streams import open_stream, seed_key
 from ....engine.walkers import Walkers, height_at, make_walkers, move, place
 from ....problem import Problem
-from ....problem.formula import Node, names_in, node, number, setting
+from ....problem.formula import Node, node, number, setting
 from ....problem.geometry.lengths import even_margin, geometry_key
 from ....problem.parsed import NEVER
 from ...lanes import Record
+from .influence import changes_the_motion, in_the_sets, with_causes
 
 SEED = 2**62 + 2
 BATCHES, BATCH = 32, 64  # of samples, in one look
@@ -52,6 +54,7 @@ LOOK = np.dtype(
     ],
     align=True,
 )
+Look = tuple[float, np.void, np.ndarray]  # the time between samples, an item of `LOOK`, the samples
 
 
 class Basin(NamedTuple):
@@ -102,13 +105,39 @@ def basin_of(problem: Problem) -> Basin:
     """It has a seed of its own, so it is the same for every study of a model."""
     path = _Wanderer(problem)
     tick = 1.0 if problem.dynamics.has_time_step else path.mean_wait()
-    fewest, most = _allowed_steps(problem)
-    found = Basin(0.0, 0.0, tick, tick, 1.0, "", np.empty(0), np.empty((0, len(path.variables))))
+    looks, again = tee(_looks(problem, path, tick))
+    formulas = problem.formulas
+    may_matter = np.ones(problem.dimension, bool)
+    if formulas.drift and not problem.model.fields and problem.dimension <= MOST_VARIABLES:
+        may_matter = with_causes(problem, formulas.avoid, formulas.target, *formulas.noise)
+    found = _first_settled(problem, looks, tick, path.variables, may_matter)
+    if found.unsettled:  # what never settles may be harmless, and is then not waited for
+        matters = _that_matter(problem, found.points, path.variables)
+        found = _first_settled(problem, again, tick, path.variables, matters)
+    return found
+
+
+def _looks(problem: Problem, path: "_Wanderer", tick: float) -> Iterator[Look]:
+    """Ever longer stretches of the path, as far as it may go."""
+    most, surface = _allowed_steps(problem)[1], 0.0
     for _ in range(MOST_LOOKS):
-        look, samples = path.look(tick, found.surface, most)
+        look, samples = path.look(tick, surface, most)
         if look["samples"] < len(samples):  # the runs will tell why
-            break
-        memories = _memories(samples[:, np.append(path.is_felt, True)])
+            return
+        yield tick, look, samples
+        if LONGER * look["steps"] > most:
+            return
+        tick, surface = tick * LONGER, _surface(samples[:, -1])
+
+
+def _first_settled(
+    problem: Problem, looks: Iterator[Look], tick: float, sampled: np.ndarray, matters: np.ndarray
+) -> Basin:
+    """By the first look in which the variables that matter have settled, or else by the last."""
+    found = Basin(0.0, 0.0, tick, tick, 1.0, "", np.empty(0), np.empty((0, len(sampled))))
+    names = [*_names(problem, sampled[matters[sampled]]), "the distance from A"]
+    for tick, look, samples in looks:
+        memories = _memories(samples[:, np.append(matters[sampled], True)])
         longest, cycle = float(memories.max()), len(samples) / max(int(look["cycles"]), 1)
         is_resolved, is_counted = longest <= RESOLVED, cycle <= RESOLVED
         correlation = max(found.correlation, longest * tick if longest > UNSEEN else 0)
@@ -118,15 +147,30 @@ def basin_of(problem: Problem) -> Basin:
             memory=max(correlation, min(cycle, BATCH) * tick),
             step_time=float(look["time"] / look["steps"]),
             bunching=_bunching(look),
-            unsettled="" if is_resolved else path.name_of(int(memories.argmax())),
+            unsettled="" if is_resolved else names[memories.argmax()],
             distances=samples[:, -1],
             points=samples[:, :-1],
         )
-        is_enough = is_counted and is_resolved and look["steps"] >= fewest
-        if is_enough or LONGER * look["steps"] > most:
+        if is_counted and is_resolved and look["steps"] >= _allowed_steps(problem)[0]:
             break
-        tick *= LONGER
     return found
+
+
+def _that_matter(problem: Problem, points: np.ndarray, sampled: np.ndarray) -> np.ndarray:
+    """The sets' own variables and their causes, less those that drift to no effect."""
+    matters = with_causes(problem, problem.formulas.avoid, problem.formulas.target)
+    if len(sampled) == problem.dimension:
+        drifting = matters & (_memories(points) > RESOLVED) & ~in_the_sets(problem)
+        steady = matters & ~drifting
+        for cause in np.flatnonzero(drifting):
+            matters[cause] = changes_the_motion(problem, points, cause, steady)
+    return matters
+
+
+def _names(problem: Problem, places: np.ndarray) -> list[str]:
+    is_own, variables = in_the_sets(problem), problem.model.variables
+    cause = ", which drives the variables of A and B,"
+    return [variables[place] + ("" if is_own[place] else cause) for place in places]
 
 
 def _allowed_steps(problem: Problem) -> tuple[float, float]:
@@ -168,18 +212,6 @@ def _surface(distances: np.ndarray) -> float:
     return 0.0 if inner < 0 < outer else float(inner + outer) / 2
 
 
-def _felt_variables(problem: Problem) -> set[str]:
-    """Those that can bear on A and B. A count of what has been made may grow, and do no harm."""
-    variables, formulas = problem.model.variables, problem.formulas
-    if not formulas.drift or problem.model.fields or len(variables) > MOST_VARIABLES:
-        return set(variables)
-    causes = {word: names_in(drift) for word, drift in zip(variables, formulas.drift, strict=True)}
-    felt = set(names_in(formulas.avoid, formulas.target, *formulas.noise))
-    for _ in variables:
-        felt |= {cause for word in felt for cause in causes.get(word, ())}
-    return felt
-
-
 class _Wanderer:
     """One path, which goes on through A, and starts again after B. Its height is its distance."""
 
@@ -191,16 +223,6 @@ class _Wanderer:
         _open(self._walkers, seed_key(SEED))
         count = min(problem.dimension, MOST_VARIABLES)
         self.variables = np.linspace(0, problem.dimension - 1, count).round().astype(np.int64)
-        names, felt = (
-            [problem.model.variables[at] for at in self.variables],
-            _felt_variables(problem),
-        )
-        self.is_felt = np.array([word in felt for word in names])
-        self._names = [word for word in names if word in felt] + ["the distance from A"]
-
-    def name_of(self, column: int) -> str:
-        """Among the variables that are felt, and then the distance."""
-        return self._names[column]
 
     def mean_wait(self) -> float:
         look, _ = self.look(math.inf, 0.0, BATCHES * BATCH)
