@@ -26,6 +26,7 @@ class Crude(ReplicaAlgorithm):
     keys = ("replicas",)
     is_predicted = True
     has_levels = is_log_normal = False
+    skew_remedy = "Use more paths, or splitting."
 
     @classmethod
     def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:

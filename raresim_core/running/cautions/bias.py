@@ -72,13 +72,17 @@ def is_known_low(outcome: Outcome) -> bool:
 
 
 def hides_variance(outcome: Outcome, predicted: Callable[[], float | None]) -> bool:
-    """Runs that have met none of the rare paths look clean. A prediction takes time to make."""
-    if len(outcome.ratios) < FEW_RUNS:
+    """Runs that have met none of the rare paths look clean. A prediction takes time to make.
+
+    A plain count has no such paths, since every hit weighs the same.
+    """
+    algorithm = algorithm_of(outcome.problem)
+    if len(outcome.ratios) < FEW_RUNS or not algorithm.is_log_normal:
         return False
     expected, measured = predicted() or 0, relative_variance(outcome) or math.inf
     if expected <= measured:
         return False
-    paths = algorithm_of(outcome.problem).paths_a_run(outcome.problem)
-    effective = len(outcome.ratios) / (1 + expected / paths)
-    is_poor = expected > POOR * max(outcome.rarity, 1)
+    spread = expected / algorithm.paths_a_run(outcome.problem)
+    effective = len(outcome.ratios) / (1 + spread)
+    is_poor = expected > POOR * max(outcome.rarity, 1) and spread > LEAST_SPREAD
     return expected > UNSEEN * measured or (is_poor and effective < EFFECTIVE_RUNS)

@@ -12,21 +12,25 @@ from ...problem import Problem
 from ...problem.caution import Caution
 from ...theory.computed_scores import is_tabulated
 from .bias import POOR, excess, is_known_low
+from .falling import falling_score
 from .rates import rate_doubts
 from .time_step import time_step_doubt
 
 
 def reasons(outcome: Outcome, trust: Trust, until_error: float | None) -> list[Caution]:
     problem, algorithm = outcome.problem, algorithm_of(outcome.problem)
+    falling = falling_score(problem) if "score" in algorithm.keys else ""
     if outcome.failure:
-        return [Caution(outcome.failure.status, outcome.failure.message)]
+        failed = Caution(outcome.failure.status, outcome.failure.message)
+        return [failed, Caution("falling-score", falling)] if falling else [failed]
     if problem.starts_in_target:
         return [Caution("certain", "The start lies in B, so the event is certain.")]
     if not len(outcome.rows):
         return []
     found = [
-        Caution("no-hits", _no_hits(algorithm, outcome)),
-        Caution("extinction", _extinction(algorithm, outcome)),
+        Caution("falling-score", falling),
+        Caution("no-hits", _no_hits(algorithm, outcome, is_explained=bool(falling))),
+        Caution("extinction", _extinction(algorithm, outcome, is_explained=bool(falling))),
         Caution("rough-error", algorithm.rough_error(outcome, trust)),
         Caution("apparent-bias", _apparent_bias(algorithm, outcome, trust)),
         Caution("unmixed", trust.unmixed),
@@ -41,17 +45,20 @@ def reasons(outcome: Outcome, trust: Trust, until_error: float | None) -> list[C
     return [caution for caution in found if caution.sentence]
 
 
-def _no_hits(algorithm: type[Algorithm], outcome: Outcome) -> str:
+def _no_hits(algorithm: type[Algorithm], outcome: Outcome, is_explained: bool) -> str:
     if len(outcome.ratios):
         return ""
+    if is_explained:
+        return "No path reached the event, so the estimate is 0."
     advice = missing_target(outcome.problem) or algorithm.no_hits_advice(outcome)
     return f"{algorithm.no_hits} {advice}".strip()
 
 
-def _extinction(algorithm: type[Algorithm], outcome: Outcome) -> str:
+def _extinction(algorithm: type[Algorithm], outcome: Outcome, is_explained: bool) -> str:
     if not outcome.extinct_runs:
         return ""
-    runs, cause = len(outcome.rows), algorithm.extinction_cause(outcome.problem)
+    runs = len(outcome.rows)
+    cause = "" if is_explained else algorithm.extinction_cause(outcome.problem)
     share = "The run" if runs == 1 else f"{outcome.extinct_runs:,} of {runs:,} runs"
     return f"{share} died out and gave 0, which stays in the mean. {cause}".strip()
 
