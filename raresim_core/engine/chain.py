@@ -107,14 +107,21 @@ def finished_chain(
 
 
 def path_chain(
-    problem: Problem, score: Node, tilt: Node | None = None, fails_in: Node | None = None
+    problem: Problem,
+    score: Node,
+    tilt: Node | None = None,
+    fails_in: Node | None = None,
+    longest_wait: float | None = None,
 ) -> Chain:
     """One path of the problem.
 
     With a `tilt`, the row after the variables is ln of its likelihood ratio. For a rate, the set
-    `fails_in` ends a path in the place of A, and may be `NEVER`.
+    `fails_in` ends a path in the place of A, and may be `NEVER`. A wait for a jump is cut into
+    steps of `longest_wait`, if that is given.
     """
     dynamics, stepper = problem.dynamics, stepper_for(problem)
+    if longest_wait is not None:
+        stepper.longest_wait = setting("longest wait", longest_wait)
     point = stepper.point(dynamics.first_point(problem.model))
     log_weight = None if tilt is None else stepper.row()
     own_clock = None if dynamics.has_time_step else stepper.row()

@@ -50,8 +50,13 @@ def algorithm_of(problem: Problem) -> type[Algorithm]:
         others = " or ".join(other for other in DYNAMICS.names if algorithms_for(kind, other))
         message = f"No algorithm estimates the event '{kind}' of {dynamics} dynamics"
         if not (problem.kind.has_paths or problem.dynamics.has_gibbs_measure):
-            message += ", which has no potential, and so no Gibbs measure"
-        message += f". Use {others}."
+            message += (
+                ", which has no potential, and so no Gibbs measure. For the chance of X > a once "
+                'it has settled, choose the kind "terminal", with the observable X, the threshold '
+                "a, and a horizon by which it has forgotten its start."
+            )
+        else:
+            message += f". Use {others or 'another event'}."
         raise ProblemError("model.dynamics", message)
     if name not in fitting:
         if name in ALGORITHMS.names:

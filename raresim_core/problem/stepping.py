@@ -41,6 +41,7 @@ class Stepper:
         self.entries = entries_of(model.variables)
         self.keeps_together = len(formulas.rates) > MANY_JUMPS and len(self.entries) > 1
         self.extra_moves: Node | None = None  # a row
+        self.longest_wait: Node | None = None  # a step ends after this time, even with no jump
         self.rows: list[Node] = []
         self.start: list[float] = []
         self.updates: dict[Node, Node] = {}
@@ -83,6 +84,15 @@ class Stepper:
         """For a step that stands for several, so that the work is told truly."""
         self.extra_moves = self.row()
         self.updates[self.extra_moves] = node("+", self.extra_moves, count)
+
+    def cut_short(self, wait: Node, left: Node) -> Node:
+        """The time that a step takes, if the next jump is after `wait` and the end after `left`."""
+        wait = node("min", wait, node("+", left, left))  # twice, so that it surely passes the end
+        return wait if self.longest_wait is None else node("min", wait, self.longest_wait)
+
+    def time_allowed(self, left: Node) -> Node:
+        """Within which a jump must come, to be part of this step."""
+        return left if self.longest_wait is None else node("min", left, self.longest_wait)
 
     def normal(self, sites: int = 0) -> Node:
         """One, or one for each of so many sites."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..methods import algorithm_of
+from ..methods.replicas.machinery.waits import longest_wait, may_wait_long
 from ..problem import Problem, ProblemError, values
 from ..problem.caution import Caution, codes, sentences
 from ..problem.problem import notes_on
@@ -46,6 +47,13 @@ def _has_fixed_levels(problem: Problem) -> bool:
 def _is_crude(problem: Problem) -> bool:
     algorithm = algorithm_of(problem)
     return algorithm.is_predicted and not algorithm.has_levels
+
+
+def _splits_within_waits(problem: Problem) -> bool:
+    algorithm = algorithm_of(problem)
+    if not (algorithm.has_levels and may_wait_long(problem)):
+        return False
+    return longest_wait(algorithm, prepared(problem)) is not None
 
 
 def fixed_levels_of(problem: Problem) -> tuple[float, ...] | None:
@@ -213,6 +221,13 @@ def _reasons(problem: Problem, forecast: _Forecast) -> Iterator[Caution]:
             "The variance is that of AMS with few replicas killed at a time, "
             "not of this algorithm.",
         )
+    elif _splits_within_waits(problem):
+        yield Caution(
+            "variance-of-ams",
+            "The variance and the work are those of copying only at jumps. The event needs a long "
+            "wait, so runs also copy within it, and do far better.",
+        )
+        return
     yield from forecast.doubts
     if not _is_crude(problem) and forecast.effort.shares.relative_variance > 2 * method.replicas:
         yield Caution(
@@ -300,6 +315,8 @@ def predicted_variance(problem: Problem, checkpoint: Checkpoint = carry_on) -> f
     if not algorithm_of(problem).is_predicted:
         return None
     try:
+        if _splits_within_waits(problem):
+            return None
         found = _forecast(problem, QUICK_NODES, QUICK, checkpoint)
     except ProblemError:
         checkpoint()  # the fault may have been its own

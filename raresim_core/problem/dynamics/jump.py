@@ -137,9 +137,8 @@ class Jumps(Dynamics):
         happens = node("<", wait, number(math.inf))
         if problem.kind.has_clock:
             left = node("-", setting("horizon", problem.event.horizon or 0), time)
-            happens = node("<", wait, left)
-            # Twice, so that it surely passes the end.
-            wait = node("min", wait, node("+", left, left))
+            happens = node("<", wait, stepper.time_allowed(left))
+            wait = stepper.cut_short(wait, left)
 
         landing = _landing(problem.model, point, change)
         moved = [node("where", happens, new, old) for new, old in zip(landing, point, strict=True)]

@@ -71,13 +71,21 @@ def network_step(problem: Definition, stepper: Stepper, point: Point, time: Node
         most = node("where", has_ended, ONE, most)
     table = site_values(np.array(_table(problem, rates, shapes, side), np.int64).view(float))
     memory = site_values(np.zeros(MOST_LANES * memory_needed(state.size, side)))
-    given = (state, table, memory, left, most, stepper.uniform(), stepper.uniform())
+    given = (
+        state,
+        table,
+        memory,
+        stepper.time_allowed(left),
+        most,
+        stepper.uniform(),
+        stepper.uniform(),
+    )
     fired = special("fire", given, state.size, payload=_program(tuple(shapes), side))
 
     wait, count = (special("fired", (fired,), output) for output in range(2))
     stepper.count_extra_moves(node("max", node("-", count, ONE), ZERO))
-    if problem.kind.has_clock:  # twice, so that it surely passes the end
-        wait = node("min", wait, node("+", left, left))
+    if problem.kind.has_clock:
+        wait = stepper.cut_short(wait, left)
     return Step([at_site(fired, place) for place in range(state.size)], wait)
 
 

@@ -21,7 +21,8 @@ from .basin import basin_of, inside_surface, roaming_start
 from .cycles import Schedule, make_cycles, sample_exits
 from .journal import grown, make_journal
 from .population import make_population
-from .records import grow, make_records
+from .records import PAGE, grow, make_records
+from .waits import longest_wait
 from .walking import PAGES_A_LANE, Walk
 
 MAX_REPLICAS = 100_000
@@ -54,6 +55,14 @@ class ReplicaAlgorithm(Algorithm):
                 "For more, add runs."
             )
             raise ProblemError("method.replicas", message)
+        most = MAX_RECORD_BYTES // (PAGE * (problem.dimension + 1) * 8)
+        if cls.has_levels and replicas > most:
+            message = (
+                f"Each replica keeps at least {PAGE} states of {problem.dimension:,} numbers, so "
+                f"{MAX_RECORD_BYTES / 1e9:g} GB hold at most {most:,} replicas, not {replicas:,}. "
+                "Use fewer, and add runs."
+            )
+            raise ProblemError("method.replicas", message)
         require_defined_at_start(problem)
 
     @classmethod
@@ -72,7 +81,8 @@ class ReplicaAlgorithm(Algorithm):
 
     def chain_with(self, score: Node) -> Chain:
         fails_in = inside_surface(self.problem) if self.problem.kind.is_rate else None
-        return path_chain(self.problem, score, fails_in=fails_in)
+        wait = longest_wait(type(self), self.problem)
+        return path_chain(self.problem, score, fails_in=fails_in, longest_wait=wait)
 
     @classmethod
     def schedule(cls, problem: Problem) -> Schedule:
@@ -122,7 +132,7 @@ class ReplicaAlgorithm(Algorithm):
     def _make_room(self) -> None:
         records, journal, pages = self.walk.records, self.walk.journal, PAGES_A_LANE * self.width
         if records.free[1] < 4 * pages:
-            if records.points.nbytes > MAX_RECORD_BYTES:
+            if records.points.nbytes > MAX_RECORD_BYTES or self._will_outgrow_memory():
                 other = "a larger dt" if self.problem.dynamics.has_time_step else "a coarser score"
                 message = (
                     f"The paths need over {MAX_RECORD_BYTES / 1e9:g} GB. "
@@ -132,6 +142,15 @@ class ReplicaAlgorithm(Algorithm):
             grow(records, 8 * pages)
         if self.watched and len(journal.entries) <= self.lanes[0]["paths"]:
             self.walk = self.walk._replace(journal=grown(journal))
+
+    def _will_outgrow_memory(self) -> bool:
+        """Whether the first paths show beyond doubt that those of all the replicas will not fit."""
+        records = self.walk.records
+        if not self.has_levels or records.points.nbytes < MAX_RECORD_BYTES / 10:
+            return False
+        has_path = self.population.replicas["page"] >= 0
+        taken = records.points.nbytes * (1 - records.free[1] / len(records.links))
+        return has_path.sum() >= FEW_REPLICAS and taken / has_path.mean() > 1.25 * MAX_RECORD_BYTES
 
     @classmethod
     def measures(cls, outcome: Outcome) -> dict[str, float]:
