@@ -101,7 +101,7 @@ class Compare(Tab):
         return dict.fromkeys(FIELDS, "") | self._studies[self.title] | edited
 
     @property
-    def _wanted(self) -> object:
+    def _question(self) -> object:
         return self.settings.problem, self.settings.seed_value, self.texts
 
     @property
@@ -115,7 +115,7 @@ class Compare(Tab):
     def restart(self) -> None:
         """A replay, for one, changes nothing that the study rests on."""
         self._presets = presets_for(self.settings.problem)
-        if self._wanted != self._asked or (self._is_busy and not self.jobs.running("study")):
+        if self._question != self._asked or (self._is_busy and not self.jobs.running("study")):
             self.run()
         self._refresh()
 
@@ -130,13 +130,13 @@ class Compare(Tab):
 
     def run(self) -> None:
         """Runs that have been made already are not made again."""
-        settings, texts, is_same = self.settings, self.texts, self._wanted == self._asked
+        settings, texts, is_same = self.settings, self.texts, self._question == self._asked
         if is_same and self._state == "paused" and self.jobs.running("study"):
             self.jobs.go_on("study")
             self._enter("going")
             return
         self.jobs.cancel("study")
-        self._asked, self._is_stale = self._wanted, self._is_stale or not is_same
+        self._asked, self._is_stale = self._question, self._is_stale or not is_same
         self._progress *= is_same
         problem, admit = settings.problem, settings.allowance.admit
         try:
@@ -299,7 +299,7 @@ class Compare(Tab):
         self.settings.seed = str(seed)
         self._presets = presets_for(self.settings.problem)
         self.ask_for(found.title, found.texts)
-        self._asked = self._wanted
+        self._asked = self._question
 
     def _status(self) -> str:
         if self.settings.error is not None:
