@@ -14,7 +14,7 @@
 
   function keep(name, query) {
     const others = allKept().filter(([other]) => other != name)
-    for (let count = Math.min(others.length, MOST_KEPT); query && count >= 0; count--)
+    for (let count = Math.min(others.length, MOST_KEPT - 1); query && count >= 0; count--)
       if (raresim.remember("localStorage", "kept", [[name, query], ...others.slice(0, count)])) return true
     return false
   }

@@ -140,10 +140,8 @@ class Sidebar:
             yield Group(key="scores", parts=chips, look="chips")
         yield from self._field("algorithm")
         if settings.set_aside:
-            said = (
-                f"This algorithm reads ξ as a cost, which {layout.brief(settings.set_aside)} is "
-                f"not. So the score is now {settings.score}."
-            )
+            own = layout.brief(settings.set_aside)
+            said = f"{own} does not suit this algorithm, so the score is now {settings.score}."
             yield _offer(
                 "aside", said, Button("Use my score", self._setter("score", settings.set_aside))
             )

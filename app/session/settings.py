@@ -404,6 +404,8 @@ class Settings(param.Parameterized):
         own, tables = self.set_aside or self.score, self.to_dict()
         tables["method"]["score"] = own.strip() or None
         try:
+            if not self.set_aside and suited_score(self.problem) is not None:
+                return  # it did not suit the last algorithm either, so it is meant
             suited = suited_score(Problem(with_functions(tables, self._functions)))
         except ProblemError:
             return

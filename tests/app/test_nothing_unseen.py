@@ -1,5 +1,7 @@
 """Nothing unseen changes the answer, and nothing typed is lost."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -232,6 +234,14 @@ def test_a_file_saved_with_faults_opens_everywhere_and_loses_nothing():
     assert field(sidebar, "r").error
 
 
+def test_the_sample_of_an_unfinished_file_opens():
+    settings, sidebar = opened("queue")
+    part(sidebar, "Open").act(
+        (Path(__file__).parents[1] / "formats/unfinished-1.toml").read_bytes()
+    )
+    assert (settings.score, settings.problem.method.score) == ("x + (", "x")
+
+
 def test_a_problem_past_the_pages_limits_is_saved_as_it_was_typed():
     settings, sidebar = opened("double-well")
     settings.replicas = "1000000"
@@ -324,9 +334,11 @@ def test_sbml_in_which_nothing_can_happen_says_so():
 def test_a_score_is_set_aside_for_an_algorithm_that_it_does_not_suit():
     settings, sidebar = opened("maier-stein")
     typed, settings.algorithm = settings.score, "restart"
-    assert settings.problem.score_name == "committor" and "as a cost" in said(sidebar)
+    assert settings.problem.score_name == "committor" and "does not suit" in said(sidebar)
     again, _ = reloaded(settings)
     again.algorithm = "ams"
     assert again.problem == rs.load("maier-stein")
     part(sidebar, "Use my score").act()
     assert (settings.problem.method.score, settings.set_aside) == (typed, "")
+    settings.algorithm = "splitting"
+    assert settings.score == typed

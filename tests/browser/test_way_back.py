@@ -119,7 +119,8 @@ def test_an_opened_lesson_outlives_a_reload_and_an_example_keeps_the_way_back(vi
 def test_a_link_to_a_lesson_that_is_gone_shows_no_other_and_keeps_the_own_model(visitor):
     visitor.type("Drift of y", "-3y")
     visitor.click("Lessons")
-    visitor.until(lambda: "lesson_id=" in visitor.page.url)
+    visitor.pick("Lesson", "2. AMS")
+    visitor.until(lambda: "lesson_id=2-ams" in visitor.page.url)
     visitor.page.goto(visitor.page.url.replace("lesson_id=", "lesson_id=x"))
     visitor.sees("not its lesson")
     expect(visitor.page.locator(".lesson")).to_be_hidden()
@@ -131,7 +132,7 @@ def test_the_verdict_agrees_with_the_challenge(visitor):
     visitor.click("Lessons")
     visitor.pick("Lesson", "Challenge")
     visitor.sees("Keep going")
-    visitor.type("Score ξ", "x + 0.25y")
+    visitor.type("Score ξ", "x + 0.15y")
     visitor.sees("more than the goal")
     assert "Keep going" in visitor.text("grade") and "Keep it" not in visitor.text("remedy")
     visitor.screenshot("challenge")
