@@ -12,7 +12,17 @@ import raresim_core as rs
 from ..problem import ProblemError
 from ..problem.errors import file_name
 from ..problem.formula.parser import MAX_LENGTH
-from .options import Json, Nodes, Runs, Seed, Settings, Source, Threads, read_problem
+from .options import (
+    Json,
+    Nodes,
+    Runs,
+    Seed,
+    Settings,
+    Source,
+    Threads,
+    read_problem,
+    with_slips_told,
+)
 from .output import (
     cell,
     print_columns,
@@ -88,7 +98,7 @@ def improve(
     from ..scores.improvement import better_score
     from ..scores.learning.effort import Effort
 
-    problem = read_problem(source, settings)
+    problem = with_slips_told(read_problem(source, settings))
     if out is not None and (out.exists() or not out.parent.is_dir()):
         message = f"{file_name(out)} exists, or its folder does not. Choose another name."
         raise ProblemError("--out", message)
@@ -140,7 +150,7 @@ def clones(
     json: Json = False,
 ) -> None:
     """Check sup Loss by simulation: how often AMS with two replicas ends within one iteration."""
-    problem = read_problem(source, settings)
+    problem = with_slips_told(read_problem(source, settings))
     noises = cast("Iterable[float] | None", epsilons)  # it reads text too
     with progress_bar(None, not json) as progress:
         found = rs.two_clones(

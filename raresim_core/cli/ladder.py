@@ -2,13 +2,13 @@
 
 import raresim_core as rs
 
-from .options import Json, Settings, Source, read_problem
+from .options import Json, Settings, Source, read_problem, with_slips_told
 from .output import print_json, print_paragraph
 
 
 def ladder(source: Source, settings: Settings = None, json: Json = False) -> None:
     """The best temperatures for two wells, and the decay rate of the problem's own."""
-    found = rs.ladder(read_problem(source, settings))
+    found = rs.ladder(with_slips_told(read_problem(source, settings)))
     if json:
         print_json(found.to_dict())
         return

@@ -5,8 +5,10 @@ from typing import Annotated
 
 import typer
 
+from ..notices import notify
 from ..problem import Problem, ProblemError, load
 from ..problem.errors import quoted
+from ..problem.problem import slips_in
 
 Source = Annotated[
     str, typer.Argument(metavar="PROBLEM", help="A problem file, or a preset's name.")
@@ -60,3 +62,10 @@ def parse_settings(settings: list[str] | None) -> dict[str, object]:
 
 def read_problem(source: str, settings: list[str] | None) -> Problem:
     return load(source, parse_settings(settings))
+
+
+def with_slips_told(problem: Problem) -> Problem:
+    """For a command whose answer has no warnings of its own."""
+    for slip in slips_in(problem):
+        notify(slip.sentence)
+    return problem

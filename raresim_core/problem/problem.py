@@ -372,6 +372,10 @@ def with_unused_keys(problem: Problem, names: Iterable[str]) -> Problem:
     return made
 
 
+def slips_in(problem: Problem) -> list[Caution]:
+    """What the problem allows as it now stands, but may not mean."""
+    return [*(unused_key(problem, name) for name in unused_keys(problem)), *problem._slips]
+
+
 def notes_on(problem: Problem) -> list[Caution]:
-    unused = [unused_key(problem, name) for name in unused_keys(problem)]
-    return [*unused, *problem._notes, *problem._slips]
+    return [*problem._notes, *slips_in(problem)]

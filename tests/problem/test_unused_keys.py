@@ -106,3 +106,8 @@ def test_a_saved_study_warns_of_what_its_run_did(tmp_path):
     with closing(sqlite3.connect(path)) as database:  # as the first release saved it
         database.execute("DROP TABLE unused")
     assert "unused-key" not in rs.load_study(path).results[0].cautions
+
+
+def test_a_command_whose_answer_has_no_warnings_tells_of_the_key_too(raresim, caplog):
+    raresim.json("ladder", "franz", "--set", "mass=2")
+    assert "'mass' has no effect" in caplog.text
