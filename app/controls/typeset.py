@@ -1,7 +1,7 @@
 """Formulas typeset in MathML, so that a person can see how they were read."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from xml.etree.ElementTree import Element, fromstring, tostring
 
 from raresim_core import Problem
 from raresim_core.problem.callbacks import Callback
@@ -13,7 +13,8 @@ from ..session.names import stem
 
 MOST_REACTIONS = 60
 LONGEST = 1500  # characters typed; more would fill the sidebar
-LETTER = 0.62  # em
+WIDEST = 24  # symbols in a term that stays on one line
+MATH = '<math displaystyle="true" style="margin: 2px 0">'
 NAMED = {
     "vanilla": "ξ = Φ",
     "timed": "ξ = Φ − a below the threshold, and t/T above",
@@ -26,14 +27,34 @@ NAMED = {
 }
 
 
-def _math(term: str) -> str:
-    width = LETTER * len(re.sub("<[^>]*>", "", term))
-    return f'<math displaystyle="true" style="--across: {width:.1f}">{term}</math>'
+def _in_a_row(element: Element) -> Iterator[Element]:
+    if element.tag != "mrow" or element.attrib:
+        yield element
+        return
+    for child in element:
+        yield from _in_a_row(child)
+
+
+def _pieces(term: str) -> list[str]:
+    """A browser never breaks MathML, so a long term is cut at the signs inside its brackets."""
+    row = fromstring(f"<mrow>{term}</mrow>".replace("&nbsp;", "\xa0"))
+    if len("".join(row.itertext())) <= WIDEST:
+        return [term]
+    pieces, depth, is_first = [""], 0, True
+    for symbol in _in_a_row(row):
+        if symbol.text in ("+", "−"):
+            symbol.set("form", symbol.get("form", "prefix" if is_first else "infix"))
+            if depth == 1 and not is_first:
+                pieces.append("")
+        depth += (symbol.text == "(") - (symbol.text == ")")
+        is_first = symbol.text in ("(", ",")
+        pieces[-1] += tostring(symbol, "unicode")
+    return pieces
 
 
 def _line(left: str, terms: list[str]) -> str:
-    first, *rest = terms
-    return "<wbr>".join(map(_math, (left + first, *rest)))
+    first, *rest = (piece for term in terms for piece in _pieces(term))
+    return "<wbr>".join(f"{MATH}{term}</math>" for term in (left + first, *rest))
 
 
 def _equations(problem: Problem, equations: Mapping[str, str]) -> str:

@@ -20,7 +20,7 @@ from .learning.regression import unmistakable
 PROBES = 1000
 STEEP = 0.005  # the share of the window on which a score may be too steep
 TIED = 0.005  # and at its cap
-FLAT = 1.25  # times as steep as it is, that a score could be over most of the window
+FLAT = 1.03  # times as steep as it is, that a score could be over most of the window
 
 
 def suited_score(problem: Problem) -> str | None:

@@ -57,6 +57,8 @@ def visitor(regular, visit, request):
     """One page for most tests, since loading is slow. Each finds it playing Maier–Stein."""
     visitor = regular
     if visitor.used:
+        if visitor.page.locator(".lesson").is_visible():
+            visitor.click("Leave")
         visitor.click("Watch")
         visitor.pick("Speed", "1 ×")
         visitor.upload("Open", {"name": "p.toml", "mimeType": "text/plain", "buffer": START})

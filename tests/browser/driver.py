@@ -36,6 +36,7 @@ FIND = """(name) => {
 }"""
 LAYER = """([name, column]) =>
   Array.from(window.plots?.layer(name)?.[column] ?? []).filter(Number.isFinite)"""
+LEGIBLE = Path(__file__).with_name("legible.js").read_text(encoding="utf-8")
 
 expect.set_options(timeout=1000 * PATIENCE)
 
@@ -172,6 +173,17 @@ class Visitor:
         with self.page.expect_download() as download:
             self.click(label, role)
         return Path(download.value.path()).read_bytes()
+
+    def resize(self, width, height=768):
+        self.page.set_viewport_size({"width": width, "height": height})
+
+    def illegible(self):
+        """What cannot be read or pressed, once the layout has had time to settle."""
+        for pause in (0.4, 0.5, 1, 2, 4):
+            self.wait(pause)
+            if not (faults := self.page.evaluate(LEGIBLE)):
+                break
+        return faults
 
     def screenshot(self, name):
         self.page.screenshot(path=SCREENSHOTS / f"{name}.png")
