@@ -8,7 +8,7 @@ from .declarations import Definition, Dynamics, EventKind
 from .dynamics import DYNAMICS
 from .errors import ProblemError
 from .events import EVENTS
-from .keys import KEYS
+from .keys import KEYS, Event
 from .settings import Settings, changed, missing, read
 
 MAX_HORIZON_STEPS = 10**11
@@ -45,7 +45,7 @@ def keys_without_effect(tables: Settings) -> list[str]:
         for table in ("model", "event")
     )
     used = dynamics_for(model).keys_in_use(model)
-    used |= event_named(event.get("kind", KEYS["kind"].default)).keys_in_use(event)
+    used |= event_named(event.get("kind") or Event().kind).keys_in_use(event)
     return [name for name in (*model, *event) if name not in used]
 
 
