@@ -33,7 +33,7 @@ REACTIONS: Key[tuple[str, ...] | None] = Key(
     read_reactions,
     "Reactions",
     "One on each line, as in S + I -> 2 I: beta/N. After -> or <-> comes the constant of mass "
-    "action, and after => or <=> the whole rate.",
+    "action, and after => or <=> the whole rate, as also in S -> X; k*S. $L is held fixed.",
     None,
 )
 

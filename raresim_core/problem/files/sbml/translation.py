@@ -162,14 +162,6 @@ class Translation:
                 f"The SBML file calls {abridged(self._one_way)} reversible, but gives no backward "
                 "rate, so none was taken."
             )
-        if self._cuts:
-            rest = len(self._cuts) - MOST_CUTS
-            sentences.append(
-                "The SBML file gives a reversible reaction one net rate, which was cut in two: "
-                f"{'; '.join(self._cuts[:MOST_CUTS])}. "
-                + (f"The saved problem has the rates of {rest:,} more. " if rest > 0 else "")
-                + 'If one does not go backwards, give it reversible="false" in the file.'
-            )
         if self._frozen:
             sentences.append(
                 f"Stoichiometries were computed from {abridged(sorted(self._frozen))} as the "
@@ -179,6 +171,14 @@ class Translation:
             sentences.append(
                 f"The SBML file's amounts are in {abridged(units)}, and each unit was taken as "
                 "one molecule. If they are not counts, export the model in numbers of particles."
+            )
+        if self._cuts:
+            rest = len(self._cuts) - MOST_CUTS
+            sentences.append(
+                "The SBML file gives a reversible reaction one net rate, which was cut in two: "
+                f"{'; '.join(self._cuts[:MOST_CUTS])}. "
+                + (f"The saved problem has the rates of {rest:,} more. " if rest > 0 else "")
+                + 'If one does not go backwards, give it reversible="false" in the file.'
             )
         return [Caution("sbml", sentence) for sentence in sentences]
 
