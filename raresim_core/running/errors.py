@@ -120,5 +120,5 @@ def work(outcome: Outcome, relative_error: float | None) -> float | None:
 def work_error(outcome: Outcome) -> float:
     """By each run's influence on ln(variance / mean²), and never less than for normal runs."""
     gaps = outcome.ratios - 1
-    influence = gaps**2 / (gaps**2).mean() - 2 * gaps
+    influence = gaps**2 / ((gaps**2).mean() or 1) - 2 * gaps
     return float(max(influence.std(), math.sqrt(2)) / math.sqrt(len(gaps)))
