@@ -75,7 +75,7 @@ class Sidebar:
             yield Note(settings.description, key="description")
         if settings.shed:
             gone = layout.listed(settings, settings.shed)
-            said = f"These were the example's, and went with its model. {gone}"
+            said = f"The example's folded settings went with its model. {gone}"
             yield _offer("shed", said, Button("Keep them", settings.take_back_shed))
         if unused := layout.unused(settings):
             remove = Button("Remove", settings.drop_unused_keys)

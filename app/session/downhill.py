@@ -124,4 +124,6 @@ def _times(size: float, term: Node) -> Node:
         return node("*", _times(size, term.args[0]), term.args[1])
     if term is ONE:
         return number(size)
-    return {1: term, -1: node("neg", term)}.get(size, node("*", number(size), term))
+    if abs(size) == 1:
+        return term if size > 0 else node("neg", term)
+    return node("*", number(size), term)

@@ -61,7 +61,7 @@ def whole_query(link: Link) -> str | None:
     problem = link.problem
     if problem.table and problem.score_name != "table":
         problem = problem.replace(table=None)
-    if problem.table is not None and problem.table.values.size > MAX_KEPT // 4:
+    if problem.table is not None and problem.table.values.size > MAX_KEPT // 10:
         return None
     own = whole_query(link.own) if link.own else None
     run, of = link.run, None

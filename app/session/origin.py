@@ -24,17 +24,13 @@ class Origin(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "Origin":
-        texts, hidden = texts_of(problem), {}
-        for preset in (name for name, title in titles().items() if title == problem.name):
-            own = texts_of(example(preset))
-            folded = {"window", *problem.dynamics.takes} - {"ends", *problem.dynamics.written_as}
-            hidden = {
-                key: text for key, text in own.items() if key in folded and text == texts[key]
-            }
-        variables = problem.settings()["model"].get("variables", ())
-        return cls(
-            texts, tuple(variables), {key: str(text) for key, text in hidden.items() if text}
-        )
+        texts = texts_of(problem)
+        preset = next((name for name, title in titles().items() if title == problem.name), None)
+        own = texts_of(example(preset)) if preset else {}
+        folded = {"window", *problem.dynamics.takes} - {"ends", *problem.dynamics.written_as}
+        hidden = {key: str(text) for key, text in own.items() if key in folded and text}
+        hidden = {key: text for key, text in hidden.items() if text == texts[key]}
+        return cls(texts, tuple(problem.settings()["model"].get("variables", ())), hidden)
 
     def following(
         self, change: Callable[[Texts], Texts], old: tuple[str, ...], new: tuple[str, ...]

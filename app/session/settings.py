@@ -76,6 +76,7 @@ class Settings(param.Parameterized):
     potential: str
     sigma: str
     threshold_path: str
+    loaded: Problem
 
     title: str = param.String(label="Name", doc="It also names the saved file.")
     dynamics_from: str = param.Selector(
@@ -278,7 +279,7 @@ class Settings(param.Parameterized):
                     if given != []:  # there is always a drift field
                         setattr(self, name, given)
         self._take_texts_as_they_are(self._named)
-        self._apply()
+        self._apply(replayed=self.replayed)
 
     def use_table(self, content: bytes) -> None:
         self.loaded = self.problem.replace({"method.score": content})
@@ -323,11 +324,11 @@ class Settings(param.Parameterized):
         self._last_key = self.model_key
         if was_drift == is_drift or not self.potential.strip():
             return
-        slopes = downhill_texts(self.typed())
-        if is_drift and self.potential != self._drift_from:
-            if slopes is not None:
-                self._drift_from, self.drifts = self.potential, slopes
-                self.sigma = self.sigma.strip() or NOISE
+        # Without a formula for the slope, empty fields ask for one.
+        slopes = downhill_texts(self.typed()) or (None if any(self.drifts) else self.drifts)
+        if is_drift and slopes is not None and self.potential != self._drift_from:
+            self._drift_from, self.drifts = self.potential, slopes
+            self.sigma = self.sigma.strip() or NOISE
         elif was_drift and self.drifts == slopes:
             self._drift_from = None
             self.sigma = "" if self.sigma == NOISE else self.sigma

@@ -10,7 +10,10 @@ from typing import Annotated
 import typer
 
 from ..notebook import app_folder, app_module
-from ..problem import ProblemError
+from ..problem import Problem, ProblemError
+from ..problem.keys import KEYS
+from ..problem.kinds import keys_without_effect
+from ..problem.problem import unused_keys
 from .options import Settings, read_problem
 
 
@@ -39,6 +42,12 @@ def _require_free(port: int) -> None:
         raise ProblemError("--port", message) from None
 
 
+def _without_leftovers(problem: Problem) -> Problem:
+    """The page gets it as a file, in which a key that --set left behind would look like a slip."""
+    left = set(keys_without_effect(problem.settings())) - set(unused_keys(problem))
+    return problem.replace({KEYS[name].path: None for name in left})
+
+
 def serve(
     source: Annotated[
         str, typer.Argument(metavar="PROBLEM", help="The problem to open with.")
@@ -54,7 +63,7 @@ def serve(
     settings: Settings = None,
 ) -> None:
     """Start the dashboard, on this machine only unless --room is given."""
-    problem = read_problem(source, settings)
+    problem = _without_leftovers(read_problem(source, settings))
     _require_free(port)
     options = ["--address", "0.0.0.0" if room else "localhost", "--port", str(port)]
     if show:

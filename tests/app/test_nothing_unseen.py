@@ -1,5 +1,6 @@
 """Nothing unseen changes the answer, and nothing typed is lost."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -161,6 +162,14 @@ def test_an_opened_file_keeps_an_unused_key_and_the_page_says_so():
     assert settings.problem == rs.load("double-well") and "no effect" not in said(sidebar)
 
 
+def test_serve_hands_the_page_no_key_that_a_change_left_behind(raresim, monkeypatch):
+    monkeypatch.setattr("panel.command.main", lambda: None)
+    monkeypatch.setattr(sys, "argv", [])
+    changes = ("kind=exit", "domain=x < 1", "horizon=2", "threshold=5")
+    raresim("serve", "double-well", "--port", "0", *(f"--set={change}" for change in changes))
+    assert keys_without_effect(rs.loads(sys.argv[-1]).settings()) == ["threshold"]
+
+
 SLOPED = [
     *map(rs.load, ("double-well", "allen-cahn", "three-well", "muller-brown")),
     rs.load("allen-cahn", ends="periodic", potential="sum(cos(u[i] - u[i-2]) + i*u) + mean(u)^2"),
@@ -207,6 +216,9 @@ def test_a_slope_that_no_formula_gives_is_asked_for_and_never_run_as_zero():
         settings, _ = opened(problem)
         settings.dynamics_from = "drift"
         assert (settings.error.key, settings.problem) == ("model.drift", problem)
+        assert settings.sigma == "sqrt(2)"
+        settings.dynamics_from = "potential"
+        assert (settings.error, settings.problem) == (None, problem)
 
 
 def test_scores_and_noise_follow_their_variables():

@@ -111,9 +111,9 @@ class Lessons:
             self._show_controls()
             self._write("")
             self.close()
-            if step.goal is not None:
-                self._settings.challenge = Challenge(step.problem, step.goal)
             self._settings.load(step.problem, step.seed)
+            if step.goal is not None:
+                self._settings.challenge = Challenge(self._settings.problem, step.goal)
             tab = self._focused = self._show(step.tab)
             tab.focus(step.plots, step.zoom)
             tab.jobs.cancel("study")  # the last step's, which would slow this one
