@@ -1,5 +1,7 @@
 """An SBML file holds no event. It opens on a placeholder that trial paths have shown can happen."""
 
+from textwrap import shorten
+
 import numpy as np
 
 import raresim_core as rs
@@ -14,6 +16,7 @@ PLACEHOLDER = (
     "SBML holds no event, so the one below is a placeholder: a count gets as far as only a "
     "few of a hundred trial paths did. Type your own over it."
 )
+LONGEST_NOTES = 900  # characters
 PATHS, JUMPS = 100, 200
 MOST_WORK = 300_000  # operations of the rates, times jumps; the page waits meanwhile
 MOST_SPECIES = 200  # that are followed
@@ -25,7 +28,8 @@ def from_sbml(content: bytes) -> rs.Problem:
     species = next(iter(tables["model"]["start"]))
     event = {"kind": "exit", "horizon": 1, "domain": f"{species} < 1e300"}
     problem = rs.Problem(tables | {"event": event, "method": {"score": species}})
-    return problem.replace(_placeholder(problem), description=" ".join([PLACEHOLDER, *notes]))
+    said = shorten(" ".join([PLACEHOLDER, *notes]), LONGEST_NOTES, placeholder=" …")
+    return problem.replace(_placeholder(problem), description=said)
 
 
 def _trial_paths(problem: rs.Problem) -> tuple[np.ndarray, np.ndarray]:

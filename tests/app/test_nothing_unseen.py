@@ -15,6 +15,7 @@ from app.session.sbml import PLACEHOLDER
 from raresim_core.problem.geometry.frame import frame, scatter
 from raresim_core.problem.kinds import keys_without_effect
 from tests.app.test_sidebar import DECAY, field, opened, part
+from tests.problem.sbml_files import reaction, sbml, species
 
 OWN = """
 name = "Grazing"
@@ -294,36 +295,22 @@ def test_share_warns_of_a_long_link_and_of_the_model_from_before_a_lesson():
     assert part(sidebar, "Copy link").text == "https://example.org/" + links.query(plain)
 
 
-def sbml(amounts, reactions):
-    """Each reaction is a reactant, a product and a constant. A name may be empty."""
-
-    def side(tag, name):
-        return f'<{tag}><speciesReference species="{name}"/></{tag}>' if name else ""
-
-    species = "".join(
-        f'<species id="{name}" compartment="jar" initialAmount="{amount}"/>'
-        for name, amount in amounts.items()
-    )
-    laws = "".join(
-        f'<reaction id="r{place}" reversible="false">{side("listOfReactants", old)}'
-        f'{side("listOfProducts", new)}<kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML">'
-        f"<apply><times/><cn>{constant:f}</cn>{f'<ci>{old}</ci>' if old else '<cn>1</cn>'}</apply>"
-        "</math></kineticLaw></reaction>"
-        for place, (old, new, constant) in enumerate(reactions)
-    )
-    head = DECAY.decode().partition("<listOfSpecies>")[0]
-    lists = f"<listOfSpecies>{species}</listOfSpecies><listOfReactions>{laws}</listOfReactions>"
-    return f"{head}{lists}</model></sbml>".encode()
+def network(amounts, laws):
+    """SBML, from the amounts by name and the laws by equation."""
+    reactions = [reaction(f"r{number}", *law) for number, law in enumerate(laws.items())]
+    return sbml([species(*amount) for amount in amounts.items()], reactions)
 
 
 @pytest.mark.parametrize(
     "content",
     [
         DECAY,
-        sbml({"closed": 60, "open": 0}, [("closed", "open", 2000), ("open", "closed", 9000)]),
-        sbml({"idle": 3, "rna": 30}, [("", "rna", 0.0003), ("rna", "", 0.00001)]),
-        sbml({"fuel": 10**6, "ash": 0}, [("fuel", "ash", 1)]),
-        sbml({"off": 1, "on": 0}, [("off", "on", 3), ("on", "off", 3)]),
+        network(
+            {"shut": 60, "open": 0}, {"shut => open": "2000*shut", "open => shut": "9000*open"}
+        ),
+        network({"idle": 3, "rna": 30}, {"=> rna": "0.0003", "rna =>": "0.00001*rna"}),
+        network({"fuel": 10**6, "ash": 0}, {"fuel => ash": "fuel"}),
+        network({"off": 1, "on": 0}, {"off => on": "3*off", "on => off": "3*on"}),
     ],
     ids=["decay", "fast isomers", "slow birth and death", "large counts", "one gene"],
 )
@@ -337,9 +324,17 @@ def test_sbml_opens_on_a_placeholder_that_can_happen_and_is_not_the_rule(content
     assert "placeholder" not in said(sidebar) + settings.problem.description
 
 
+def test_sbml_with_very_many_notes_opens():
+    law = "1.2345678*A*A*A/(1+A+B) - 2.3456789*B"
+    cut = [reaction(f"r{number}", "A <=> B", law) for number in range(30)]
+    settings, sidebar = opened("queue")
+    part(sidebar, "Open").act(sbml([species("A", 6), species("B", 2)], cut))
+    assert settings.problem.description.startswith(PLACEHOLDER)
+
+
 def test_sbml_in_which_nothing_can_happen_says_so():
     settings, sidebar = opened("queue")
-    part(sidebar, "Open").act(sbml({"a": 0, "b": 0}, [("a", "b", 1)]))
+    part(sidebar, "Open").act(network({"a": 0, "b": 0}, {"a => b": "a"}))
     assert "No reaction can happen" in said(sidebar) and settings.problem == rs.load("queue")
 
 

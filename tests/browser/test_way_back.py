@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 import raresim_core as rs
 from app.tabs.lessons.files import lessons
-from tests.app.test_nothing_unseen import bulky, sbml
+from tests.app.test_nothing_unseen import bulky, network
 from tests.browser.test_keeping import in_address
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -46,7 +46,7 @@ def test_typing_over_an_example_and_saving_with_a_fault(visitor):
 
     visitor.field("Score ξ").fill("x + (")
     saved = visitor.download("Save")
-    visitor.upload("Open", as_file(gzip.compress(sbml({"a": 40, "b": 0}, [("a", "b", 1)]))))
+    visitor.upload("Open", as_file(gzip.compress(network({"a": 40, "b": 0}, {"a => b": "a"}))))
     visitor.sees("is a placeholder")
     expect(visitor.field("Domain to leave")).to_be_visible()
     visitor.screenshot("sbml")
