@@ -131,12 +131,18 @@ def with_errors(
 ) -> list[Series]:
     """Points, with bars of two standard errors."""
     middles, reach = np.array(y, float), 2 * np.array(errors, float)
-    bars = segments(x, middles - reach, x, middles + reach)
+    lines = segments(x, middles - reach, x, middles + reach)
     data = {"x": x, "y": middles, "standard error": errors}
     return [
-        through(bars, "line", color).only_drawn(),
+        through(lines, "line", color).only_drawn(),
         Series(x, middles, "dot", color, label, meaning, data=data),
     ]
+
+
+def bars(edges: np.ndarray, heights: np.ndarray) -> dict[str, ArrayLike]:
+    """What a histogram's outline stands for."""
+    middles = (edges[:-1] + edges[1:]) / 2
+    return {"x": middles, "y": heights, "bin from": edges[:-1], "bin to": edges[1:]}
 
 
 def histogram(
@@ -144,11 +150,9 @@ def histogram(
 ) -> list[Series]:
     """Its area, and its outline."""
     outline = steps(edges, (heights - floor).clip(0)) + np.array([0, floor])
-    middles = (edges[:-1] + edges[1:]) / 2
-    data = {"x": middles, "y": heights, "bin from": edges[:-1], "bin to": edges[1:]}
     return [
         through(outline, "area", color).only_drawn(),
-        through(outline, "line", color, label)._replace(data=data),
+        through(outline, "line", color, label)._replace(data=bars(edges, heights)),
     ]
 
 

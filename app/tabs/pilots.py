@@ -2,18 +2,20 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 
 import raresim_core as rs
-from raresim_core.scores.assessment import Assessment, assess
 from raresim_core.scores.choosing import needs_pilots, with_chosen_score
+from raresim_core.scores.judging import reports
 from raresim_core.scores.learning.effort import Effort, Stage
 from raresim_core.scores.learning.starts import with_first_score
 
 from ..session import results
+from ..session.challenge import Challenge
 from ..session.jobs import Job
 from ..session.limits import LIMITS
+from . import verdicts
+from .words import Verdict
 
 SHARE_OF_LIMIT = 0.4  # counted work is that of an idle core, and a page's core is not idle
 REPORT_SECONDS = 0.15
@@ -38,8 +40,16 @@ def effort_for(job: Job, on_stage: Callable[[Stage], None] | None = None) -> Eff
             last_round, last_time = stage.round, time.monotonic()
             on_stage(stage)
 
-    budget = min(Effort().budget, SHARE_OF_LIMIT * LIMITS.seconds)
-    return Effort(LIMITS.threads, budget, progress)
+    return Effort(LIMITS.threads, _budget(), progress)
+
+
+def _budget() -> float:
+    return min(Effort().budget, SHARE_OF_LIMIT * LIMITS.seconds)
+
+
+def budget_argument() -> str:
+    """For a call in a script, so that its pilots are those of the page."""
+    return "" if _budget() == Effort().budget else f", budget={_budget():g}"
 
 
 def settled(
@@ -58,14 +68,46 @@ def settled(
     return problem, choice.sentence if choice else ""
 
 
-def _assessed(job: Job, problem: rs.Problem, quick: bool) -> Assessment:
-    return assess(problem, effort=effort_for(job), quick=quick)
+def _step(job: Job, step: Callable[..., object], *arguments: object) -> object:
+    return step(effort_for(job), *arguments)
 
 
-def grade(problem: rs.Problem, show: Callable[[Assessment, bool], None], job: Job) -> None:
-    """The page calls `show(assessment, is_final)` with a first grade, and then with a surer one."""
-    found = results.once(job, _assessed, problem, True)
-    job.post(show, found, False)
-    with suppress(rs.ProblemError):  # at the job's limit, the first grade stands
-        found = results.once(job, _assessed, problem, False)
-    job.post(show, found, True)
+def judge(
+    problem: rs.Problem, show: Callable[[rs.Report, bool], None], job: Job, whole: bool = False
+) -> None:
+    """The page calls `show(report, is_final)` until the grade is final, or the report `whole`."""
+    if problem.starts_in_target:
+        raise rs.ProblemError("", "The start lies in B, so the event is certain.")
+    once, report = partial(results.once, job, _step), None
+    stages = reports(problem, effort_for(job), sketch_nodes=results.QUICK_NODES, once=once)
+    try:
+        for report, is_final in stages:
+            job.post(show, report, is_final)
+            if is_final and not whole:
+                return
+    except rs.ProblemError:
+        if report is None or not is_overdue(job):
+            raise
+        job.post(show, report, True)  # the last grade stands
+
+
+def is_overdue(job: Job) -> bool:
+    """Whether it has met the page's limit."""
+    try:
+        job.checkpoint()
+    except rs.ProblemError:
+        return True
+    return False
+
+
+def verdict_of(report: rs.Report, is_final: bool, challenge: Challenge | None = None) -> Verdict:
+    if report.assessment is not None:
+        return verdicts.of_assessment(report.assessment, is_final)
+    assert report.loss is not None
+    return verdicts.of_loss(report.loss, challenge)
+
+
+def judging_script(verdict: Verdict) -> list[str]:
+    """Nothing, unless the score has been judged."""
+    call = f'print(*rs.judge(problem{budget_argument()}).sentences, sep="\\n")'
+    return [call] if verdict.grade or verdict.details else []

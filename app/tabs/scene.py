@@ -1,7 +1,5 @@
-"""What a tab knows before any path is drawn: the plane, its backdrop, and Loss."""
+"""What a tab knows before any path is drawn: the plane, and its backdrop."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from threading import Event
 from typing import Generic, TypeVar
@@ -16,7 +14,6 @@ from raresim_core.running.watching.watched import WatchedRun
 from raresim_core.scores.assessment import Assessment
 from raresim_core.theory.jumps.committor import committor_plane
 from raresim_core.theory.jumps.network import BRIEF
-from raresim_core.theory.loss.curve import shared_loss
 from raresim_core.theory.quasipotential.costs import Costs, landscape_key
 from raresim_core.theory.quasipotential.window import costs_on, window_for
 from raresim_core.theory.requirements import can_be_listed
@@ -63,22 +60,14 @@ def _exact_committor(job: Job, problem: rs.Problem, names: tuple[str, ...]) -> b
 
 
 class Scene(pn.viewable.Viewer, Generic[Shown]):
-    """Keeps a landscape up to date. `on_loss` gets each curve, or `on_no_loss` the reason."""
+    """Keeps a landscape up to date."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        jobs: Jobs,
-        landscape: type[Shown],
-        on_loss: Callable[[rs.Loss], None],
-        on_no_loss: Callable[[rs.ProblemError], None],
-    ) -> None:
+    def __init__(self, settings: Settings, jobs: Jobs, landscape: type[Shown]) -> None:
         super().__init__()
         self._settings, self._jobs = settings, jobs
-        self._on_loss, self._on_no_loss = on_loss, on_no_loss
         self.landscape: Shown = landscape(self._move, self._draw_plane)
         self.costs: Costs | None = None
-        self.jobs = [f"{what} for {landscape.__name__}" for what in ("Loss", "states")]
+        self.jobs = [f"{what} for {landscape.__name__}" for what in ("costs", "states")]
         self.revision = 0
         self._listed: tuple[str, ...] | None = None
         self._offers: dict[str, backdrop.Offer] = {}
@@ -89,7 +78,7 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
         self._instanton: np.ndarray | None = None
         self._chosen: str | None = None
         self._final = False
-        self.sketched = Event()  # set once the first Loss is on its way, or there is none
+        self.sketched = Event()  # set once the first costs are on their way, or there are none
         self._planes: dict[str, int] = {}  # the columns that may be picked, if there is a choice
         self._axes = list(default_axes(self._problem))
         self._bar = Form(margin=(0, 0, 2, 36))
@@ -101,7 +90,7 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
         return self._view
 
     def update(self, problem: rs.Problem) -> None:
-        """Draw what the problem itself says. `judge` does the rest."""
+        """Draw what the problem itself says. `solve` does the rest."""
         if landscape_key(problem) != landscape_key(self._problem):
             self.costs, self._window = None, frame(problem)
         self._problem = self._asked = problem
@@ -112,10 +101,10 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
         self._offer_planes()
         self._draw_plane()
 
-    def judge(self, problem: rs.Problem) -> None:
+    def solve(self, problem: rs.Problem) -> None:
         """With a score that needs no pilot runs."""
         self._take_score(problem)
-        self._jobs.start(self.jobs[0], partial(self._solve, problem), self._no_loss)
+        self._jobs.start(self.jobs[0], partial(self._solve, problem), self._no_costs)
 
     def _take_score(self, problem: rs.Problem) -> None:
         is_new = self._problem.formulas.score is not problem.formulas.score
@@ -147,19 +136,10 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
 
     def _solve(self, problem: rs.Problem, job: Job) -> None:
         job.doing(results.SOLVING)
+        if problem.model.window is None:
+            job.post(self._set_window, window_for(problem))
         for nodes in (results.QUICK_NODES, results.FINE_NODES):
-            try:
-                if problem.model.window is None:
-                    job.post(self._set_window, window_for(problem))
-                loss = shared_loss(problem, nodes, job.checkpoint)
-            except rs.ProblemError as error:
-                job.checkpoint()  # the fault may have been its own
-                job.post(self._no_loss, error)
-                with suppress(rs.ProblemError):  # the costs need no score
-                    job.post(self._set_costs, costs_on(problem, results.FINE_NODES))
-                return
-            job.post(self._set_costs, loss.costs)
-            job.post(self._on_loss, loss)
+            job.post(self._set_costs, costs_on(problem, nodes))
             job.post(self.sketched.set)
 
     def _list_states(self, plane: Plane) -> None:
@@ -178,11 +158,10 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
         self._offers.pop(backdrop.COMMITTOR, None)
         self._jobs.start(self.jobs[1], work, lambda _: None)  # there may be too many states
 
-    def _no_loss(self, error: rs.ProblemError) -> None:
+    def _no_costs(self, _: rs.ProblemError) -> None:
         self._final = True
         self.sketched.set()
         self._draw_backdrop()
-        self._on_no_loss(error)
 
     def _set_window(self, window: np.ndarray) -> None:
         if not np.array_equal(window, self._window):

@@ -137,5 +137,9 @@ class Contest:
 
     def as_asked(self, one: Trial) -> Problem:
         """The problem, with its own algorithm and settings, and that trial's score."""
-        method = one.problem.method
-        return self.problem.replace({"method.score": method.score, WEIGHTS.path: method[WEIGHTS]})
+        return with_score_of(self.problem, one.problem)
+
+
+def with_score_of(problem: Problem, other: Problem) -> Problem:
+    method = other.method
+    return problem.replace({"method.score": method.score, WEIGHTS.path: method[WEIGHTS]})

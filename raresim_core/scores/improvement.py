@@ -1,7 +1,7 @@
 """`improve`: tune the parameters of a score on a grid, or learn a better one."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from ..methods import algorithm_of
@@ -15,8 +15,8 @@ from ..running.choice import Choice, fields_of
 from ..theory.requirements import NoTheory
 from .assessment import as_splitting, require_paths
 from .choosing import choice_of
-from .contest import Contest
-from .learning.effort import DEFAULT_EFFORT, Effort
+from .contest import Contest, with_score_of
+from .learning.effort import DEFAULT_EFFORT, Effort, Stage, read_budget
 from .learning.starts import with_first_score
 from .tuning import OnBetter, Trials, tuned
 
@@ -113,13 +113,35 @@ class Improvement(NamedTuple):
         }
 
 
+def _with_use_for_a_score(problem: Problem) -> Problem:
+    has_none = problem.method.score is None and not algorithm_of(problem).has_levels
+    return as_splitting(problem) if has_none else problem
+
+
+def best_so_far(problem: Problem, rounds: Sequence[Stage]) -> Improvement | None:
+    """From the rounds of a learning that was cut short. None before its first fit.
+
+    Each round has a new fit, and the variance of the score before it. If no fit has yet done
+    clearly better than the first score, it is the last, and `after` is NaN.
+    """
+    if not rounds:
+        return None
+    before, *variances = (stage.variance or math.inf for stage in rounds)
+    after, best = min(zip(variances, range(len(rounds)), strict=False), default=(math.inf, 0))
+    if after >= CLEARLY * before:
+        after, best = math.nan, -1
+    fit = rounds[best].problem
+    assert fit is not None
+    better = with_score_of(_with_use_for_a_score(problem), fit)
+    return Improvement(problem, better, "variance", {}, before, after)
+
+
 def improve_by_learning(
     problem: Problem, seed: int = 1, effort: Effort = DEFAULT_EFFORT
 ) -> Improvement:
     """A learned score in place of the problem's own, if its variance is lower on fresh runs."""
     require_paths(problem)
-    if problem.method.score is None and not algorithm_of(problem).has_levels:
-        problem = as_splitting(problem)
+    problem = _with_use_for_a_score(problem)
     first = with_first_score(problem)
     if "score" not in algorithm_of(first).keys:
         first = as_splitting(first)
@@ -151,7 +173,7 @@ def improve_by_tuning(
     return Improvement(problem, better, goal, parameters, before, after, is_poor=is_poor)
 
 
-def is_stuck(found: Improvement) -> bool:
+def _is_stuck(found: Improvement) -> bool:
     """A poor score has no parameters, and no added term helps, as on a plateau of sup Loss."""
     return found.is_poor and not found.parameters
 
@@ -165,6 +187,7 @@ def improve(
     learn: bool | float | None = None,
     seed: int | float | None = None,
     threads: int | float | None = None,
+    budget: float | None = None,
     **changes: object,
 ) -> Improvement:
     """Find a better score: tune a typed one on a grid where `loss` applies, or else learn one.
@@ -181,6 +204,7 @@ def improve(
         learn: Learn a score from pilot runs, even where one could be tuned.
         seed: Of those runs; 1 by default.
         threads: How many they use. By default one for each core.
+        budget: The most that learning may spend, in seconds of counted work; 60 by default.
         **changes: Settings to change first, as for `Problem.replace`.
 
     Returns:
@@ -194,12 +218,13 @@ def improve(
         >>> rs.improve(rs.load("headwind")).parameters
         {'c': 0.0}
     """
-    options = {"learn": learn, "seed": seed, "threads": threads}
+    options = {"learn": learn, "seed": seed, "threads": threads, "budget": budget}
     for word, value in options.items():
         if word in problem.parameters and not isinstance(value, bool | None):
             changes[word], options[word] = value, None  # it is meant for the model's own parameter
     effort = Effort(
         read_threads(options["threads"]),
+        read_budget(options["budget"]),
         progress=lambda stage: progress(stage.round, stage.variance or math.inf),
     )
     seed = read_seed(1 if options["seed"] is None else options["seed"])
@@ -220,17 +245,27 @@ def better_score(
     goal = read("goal", values.one_of(GOALS), goal)
     if learn and tune is not None:
         raise ProblemError("tune", "A learned score has no parameters to tune. Give only one.")
-    if tune is not None or (_can_tune(problem) and not learn):
-        try:
-            found = improve_by_tuning(problem, goal, tune, progress)
-            if tune is not None or not is_stuck(found):
-                return found
-        except NoTheory as error:
-            if tune is not None or error.key == "model.window":
-                raise
-    return improve_by_learning(problem, seed, effort)
+    if tune is not None:
+        return improve_by_tuning(problem, goal, tune, progress)
+    found = None if learn else tuned_if_able(problem, goal, progress)
+    return found or improve_by_learning(problem, seed, effort)
 
 
-def _can_tune(problem: Problem) -> bool:
+def tuned_if_able(
+    problem: Problem, goal: str, progress: Trials, on_better: OnBetter = lambda problem: None
+) -> Improvement | None:
+    """None if a score must be learned instead."""
+    if not can_tune(problem):
+        return None
+    try:
+        found = improve_by_tuning(problem, goal, None, progress, on_better)
+    except NoTheory as error:
+        if error.key == "model.window":
+            raise
+        return None
+    return None if _is_stuck(found) else found
+
+
+def can_tune(problem: Problem) -> bool:
     is_formula = problem.score_name is None and "method.score" not in problem.callbacks
     return is_formula and problem.method.score is not None and problem.dynamics.diffuses

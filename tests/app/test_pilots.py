@@ -32,7 +32,7 @@ def choose(running, on_error):
 
 
 def grade(running, on_error):
-    running.start("it", lambda job: pilots.grade(PROBLEM, print, job), on_error)
+    running.start("it", lambda job: pilots.judge(PROBLEM, print, job), on_error)
 
 
 def improve(running, on_error):

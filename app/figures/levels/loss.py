@@ -3,8 +3,9 @@
 import numpy as np
 
 from raresim_core import Loss, VarianceShares
+from raresim_core.scores.assessment import Assessment
 
-from ..chart import band
+from ..chart import band, bars
 from ..figure import set_span
 from ..layers import Label, Look
 from ..legend import Key
@@ -65,7 +66,7 @@ LEARNED_KEY = Key(
 class LossFigure(LevelFigure):
     def __init__(self, axis: LevelAxis, shares: bool = False) -> None:
         title, meaning = SHARES if shares else LOSS
-        super().__init__(axis, title, meaning, "variance" if shares else "Loss")
+        super().__init__(axis, title, meaning, "variance / level" if shares else "Loss")
         self.under = self.area("ideal" if shares else "Loss_U", Look("blue", 0, 0.7))
         self.over = self.area("excess" if shares else "Loss_O", Look("orange", 0, 0.7))
         self.curve = self.line("variance" if shares else "loss", Look("ink"))
@@ -85,6 +86,7 @@ class LossFigure(LevelFigure):
         self.under.trace([band(levels, 0 * under, under)])
         self.over.trace([band(levels, under, total)])
         self.curve.put(levels, total)
+        self.curve.stands_for = {"x": levels, "y": total}
         set_span(self.canvas.y_range, -0.03 * top, top)
 
     def display_shares(self, shares: VarianceShares) -> None:
@@ -95,6 +97,10 @@ class LossFigure(LevelFigure):
         top = 1.15 * min(total.max(), 12 * abs(shares.parts.sum()) / np.ptp(shares.levels))
         levels = np.repeat(shares.levels, 2)[1:-1]
         self._fill(levels, np.minimum(ideal, total.clip(0)), total.clip(0), top)
+        edges = shares.levels
+        parts = (shares.ideal, shares.parts - shares.ideal, shares.parts)
+        for layer, part in zip((self.under, self.over, self.curve), parts, strict=True):
+            layer.stands_for = bars(edges, part / widths) | {"part of the variance": part}
 
     def display(self, loss: Loss) -> None:
         self.retitle(*LOSS)
@@ -102,15 +108,22 @@ class LossFigure(LevelFigure):
         # Never zoom in so far that the grid's noise looks like a loss.
         top = 1.4 * max(loss.max_loss, 0.15 * loss.cost)
         self._fill(loss.levels, loss.loss_under, loss.loss, top)
+        self.under.stands_for = {"x": loss.levels, "y": loss.loss_under}
+        self.over.stands_for = {"x": loss.levels, "y": loss.loss_over}
         if loss.judgement.fault == "none":
             self._mark_flat("0 at every level")
         else:
             self._mark_peak(loss.levels, loss.loss)
 
-    def display_learned(self, levels: np.ndarray, loss: np.ndarray, epsilon: float) -> None:
+    def display_learned(self, found: Assessment) -> None:
+        if found.shares is None:
+            self.clear("No pilot run reached the event.")
+            return
+        levels, loss, epsilon = found.levels, found.loss, found.problem.model.epsilon
         self.retitle(*LEARNED)
         self.explain(LEARNED_KEY)
         self._fill(levels, 0 * loss, loss, 1.4 * max(loss.max(), epsilon))
+        self.under.stands_for = self.over.stands_for = {}
         if loss.max() < NEGLIGIBLE * epsilon:
             self._mark_flat("near 0 at every level")
         else:

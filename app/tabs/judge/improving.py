@@ -5,16 +5,21 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from threading import Lock
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 import raresim_core as rs
+from raresim_core.problem.first_score import LEARNED
+from raresim_core.problem.formula import parse, to_text
 from raresim_core.problem.wording import readable
 from raresim_core.scores.improvement import (
     STILL_POOR,
+    best_so_far,
+    can_tune,
     improve_by_learning,
-    improve_by_tuning,
-    is_stuck,
+    tuned_if_able,
 )
 from raresim_core.scores.learning.effort import Stage
 from raresim_core.scores.prediction import QUICK_NODES
@@ -24,14 +29,22 @@ from ...figures.chart import Chart
 from ...figures.landscape.plane import Contours, Plane
 from ...figures.learning import rounds
 from ...session.jobs import Job, Jobs
+from ...session.limits import LIMITS
+from ...session.names import renamed
+from ...session.scripts import variant
 from ...session.settings import Settings
-from ..pilots import effort_for
+from ...session.texts import as_text
+from ..pilots import REPORT_SECONDS, budget_argument, effort_for, is_overdue
 from ..words import Lines, line, progress_bar
 
-LEARN = "learn"
+JOB, LEARN = "improve", "learn"
 WAYS = {"tuning, for Loss": "loss", "tuning, for variance": "variance", "learning": LEARN}
 MOVE_SECONDS = 0.9
 LEVELS = np.linspace(0, 1, 10)[1:-1]
+PREDICTIONS = (
+    "for one in (problem, better.problem):",
+    f"    print(rs.predict(one, nodes={QUICK_NODES}).describe())",
+)
 
 
 def _figure(value: float | None, unit: str = "") -> str:
@@ -88,8 +101,65 @@ class MovingLevels:
         return [one for level in LEVELS for one in contours.lines(level)]
 
 
+class _Learning:
+    """One that visitors share, so that a class which asks at once has it done once.
+
+    The first to ask does the work, and the others follow its rounds.
+    """
+
+    def __init__(self, problem: rs.Problem, seed: int) -> None:
+        self._problem, self._seed, self._lock = problem, seed, Lock()
+        self._stage, self._rounds = Stage("Starting", 0.0), dict[int, Stage]()
+        self._found: rs.Improvement | None = None
+
+    @property
+    def rounds(self) -> list[Stage]:
+        return list(self._rounds.values())
+
+    def follow(self, job: Job, show: Callable[[Stage, list[Stage]], None]) -> "rs.Improvement":
+        def tell(stage: Stage) -> None:
+            self._stage = stage
+            if stage.round:
+                self._rounds.setdefault(stage.round, stage)
+            job.post(show, stage, self.rounds)
+
+        while not self._lock.acquire(timeout=REPORT_SECONDS):
+            job.checkpoint()
+            job.post(show, self._stage, self.rounds)
+        try:
+            if self._found is None:
+                found = improve_by_learning(self._problem, self._seed, effort_for(job, tell))
+                job.checkpoint()  # or pilots may have taken the limit for a fault of the score
+                self._found = found
+        finally:
+            self._lock.release()
+        job.post(show, self._stage, self.rounds)
+        return self._found
+
+
+_learning = cached(LRUCache(8), lock=Lock())(_Learning)
+
+
+def _with_before(better: rs.Problem, old: rs.Problem) -> rs.Problem:
+    """With the old score among its own. A parameter that was tuned stands there as it was."""
+    if old.method.score is None or old.score_name in (LEARNED, "table") or old.callbacks:
+        return better
+    numbers = {
+        name: f"({as_text(value)})"
+        for name, value in old.parameters.items()
+        if better.parameters[name] != value
+    }
+    before, scope = old.method.score, old.scope
+    if numbers:
+        bracketed = renamed(before, scope.declared, numbers)
+        before = to_text(parse(bracketed, scope.declared, parameters=scope.parameters))
+    if before in (better.method.score, *better.scores.values()):
+        return better
+    return better.replace(scores={**better.scores, "before": before})
+
+
 class Improver:
-    """`on_chart` gets the rounds so far, and `script` repeats what was asked for."""
+    """`on_chart` gets the rounds so far, and `script` gives the result that is shown."""
 
     def __init__(self, settings: Settings, jobs: Jobs, on_chart: Callable[[Chart], None]) -> None:
         self._settings, self._jobs, self._on_chart = settings, jobs, on_chart
@@ -103,21 +173,19 @@ class Improver:
             parts.append(Button("Cancel", self.cancel))
         elif self._better is not None:
             parts.append(Button("Apply", self.apply, look="main"))
-        if self._can_tune:
+        if self.has_grid and can_tune(self.problem):
             parts.append(Select("By", list(WAYS), self._way, partial(setattr, self, "_way")))
         return parts
 
     def reset(self, problem: rs.Problem) -> None:
-        self._jobs.cancel("improve")
-        self.problem, self.levels = problem, MovingLevels()
-        self.script: list[str] = []
-        self._variances: list[float] = []
-        self.offer_tuning(False)
+        self._jobs.cancel(JOB)
+        self.problem, self.has_grid = problem, False
+        self.learned: rs.Problem | None = None  # the committor that the grade came from
+        self._clear()
         self.say("")
 
-    def offer_tuning(self, has_grid: bool) -> None:
-        """Only a typed formula can be tuned, and only on a grid."""
-        self._can_tune = has_grid and not self.problem.score_name
+    def _clear(self) -> None:
+        self.levels, self.script, self._rounds = MovingLevels(), list[str](), 0
 
     def say(self, text: str, tone: str | None = None, share: float | None = None) -> None:
         """With a `share`, the work goes on."""
@@ -126,72 +194,106 @@ class Improver:
         self.advice.write(progress_bar(share), line("advice", text, tone))
 
     def cancel(self) -> None:
-        self._jobs.cancel("improve")
-        self.levels = MovingLevels()
+        self._jobs.cancel(JOB)
+        self._clear()
         self.say("Cancelled. The score is as it was.")
+
+    def come_back(self) -> None:
+        """Jobs end while a visitor is away."""
+        if self._is_busy and not self._jobs.running(JOB):
+            self.start()
 
     def apply(self) -> None:
         """The score that is replaced stays one click away, and Compare starts from both."""
-        if (better := self._better) is None:
-            return
-        old = self._settings.problem
-        is_kept = old.method.score in (better.method.score, *better.scores.values())
-        if not (is_kept or old.score_name or old.callbacks or old.method.score is None):
-            better = better.replace(scores={**better.scores, "before": old.method.score})
-        self._settings.load(better)
+        if self._better is not None:
+            self._settings.load(_with_before(self._better, self._settings.problem))
 
     def start(self) -> None:
-        way, seed = WAYS[self._way] if self._can_tune else LEARN, self._settings.seed_value
-        self.levels, self._variances = MovingLevels(), []
+        problem, way = self.problem, WAYS[self._way] if self.has_grid else "loss"
+        # In the script, such a keyword would change the parameter.
+        seed = 1 if "seed" in problem.parameters else self._settings.seed_value
+        arguments = "learn=True" if way == LEARN else repr(way)
+        arguments += "" if seed == 1 else f", seed={seed}"
+        self._clear()
         self.say("Starting…", share=0)
-        if way == LEARN:
-            work, arguments = partial(self._learn, self.problem, seed), "learn=True"
-        else:
-            work, arguments = partial(self._tune, self.problem, way, seed), repr(way)
-        if "seed" not in self.problem.parameters:  # or the call would change that parameter
-            arguments += f", seed={seed}"
-        self.script = [f"print(rs.improve(problem, {arguments}).describe())"]
-        self._jobs.start("improve", work, lambda error: self.say(error.message, "error"))
+        self.script = [
+            f"better = rs.improve(problem, {arguments}{budget_argument()})",
+            "print(better.describe())",
+        ]
+        self._jobs.start(JOB, partial(self._work, problem, way, seed), self._fail)
 
-    def _learn(self, problem: rs.Problem, seed: int, job: Job) -> None:
-        effort = effort_for(job, partial(job.post, self._show_stage))
-        found = improve_by_learning(problem, seed, effort)
-        gain = _gain((found.before, found.after), (found.work_before, found.work_after))
-        job.post(self._offer, found, gain)
+    def _fail(self, error: rs.ProblemError) -> None:
+        self._clear()
+        self.say(error.message, "error")
 
-    def _tune(self, problem: rs.Problem, goal: str, seed: int, job: Job) -> None:
-        def progress(trials: int, best: float) -> None:
+    def _work(self, problem: rs.Problem, way: str, seed: int, job: Job) -> None:
+        """At the page's limit, the best score so far is offered."""
+        learning, trials = _learning(problem, seed), list[rs.Problem]()
+        try:
+            if way == LEARN or not self._tune(problem, way, trials, job):
+                found = learning.follow(job, self._show_rounds)
+                gain = _gain((found.before, found.after), (found.work_before, found.work_after))
+                job.post(self._offer, found, gain)
+        except rs.ProblemError:
+            first_fit = [Stage("", 0, 1, self.learned)] if self.learned else []
+            best = best_so_far(problem, learning.rounds or first_fit)
+            if trials and not learning.rounds:
+                tuned = dict(trials[-1].parameters.items() - problem.parameters.items())
+                best = rs.Improvement(problem, trials[-1], way, tuned, math.nan, math.nan)
+            if best is None or not is_overdue(job):
+                raise
+            job.post(self._offer_so_far, best)
+
+    def _tune(self, problem: rs.Problem, goal: str, trials: list[rs.Problem], job: Job) -> bool:
+        """Whether it could. Each score that beats those before it is added to `trials`."""
+
+        def progress(count: int, best: float) -> None:
             job.checkpoint()
-            text = f"Trying formulas near yours: {trials} so far…"
-            job.post(self.say, text, None, trials / (trials + 40))
+            text = f"Trying formulas near yours: {count} so far…"
+            job.post(self.say, text, None, count / (count + 40))
 
-        moving = partial(job.post, self._move_to)
-        found = improve_by_tuning(problem, goal, progress=progress, on_better=moving)
-        if is_stuck(found):
-            self._learn(problem, seed, job)
-            return
+        def on_better(trial: rs.Problem) -> None:
+            trials.append(trial)
+            job.post(self._move_to, trial)
+
+        if (found := tuned_if_able(problem, goal, progress, on_better)) is None:
+            return False
         job.post(self._offer, found, "")
-        with suppress(rs.NoTheory):
+        with suppress(rs.ProblemError):  # the offer stands without the figures
             before, after = (
                 rs.predict(one, nodes=QUICK_NODES, checkpoint=job.checkpoint)
                 for one in (problem, found.problem)
             )
             variances = before.relative_variance, after.relative_variance
             job.post(self._offer, found, _gain(variances, (before.seconds(), after.seconds())))
+            job.post(lambda: self.script.extend(PREDICTIONS))
+        return True
 
     def _move_to(self, problem: rs.Problem) -> None:
         if not self.levels.scores or self.levels.scores[-1] is not problem:
             self.levels.go_to(problem, self.problem)
 
-    def _show_stage(self, stage: Stage) -> None:
+    def _show_rounds(self, stage: Stage, so_far: list[Stage]) -> None:
         self.say(f"{stage.text}…", share=stage.share)
-        if stage.problem is not None:
-            self._move_to(stage.problem)
-        if stage.variance is not None and stage.variance not in self._variances:
-            self._variances.append(stage.variance)
-            self._on_chart(rounds(self._variances))
+        if len(so_far) > self._rounds and (latest := so_far[-1].problem) is not None:
+            self._rounds = len(so_far)
+            self._move_to(latest)
+            self._on_chart(rounds([one.variance or math.nan for one in so_far]))
 
-    def _offer(self, found: "rs.Improvement", gain: str) -> None:
+    def _offer_so_far(self, best: "rs.Improvement") -> None:
+        """Where the limit fell is a matter of timing, so the script holds the score itself."""
+        gain, proof = "", "It has not been checked."
+        if not math.isnan(best.after):
+            gain = f"Relative variance {_figure(best.before)} → {_figure(best.after)}."
+            proof = "Its variance is that of a few pilot runs."
+        note = (
+            f"This is the best score so far, at the page's limit of {LIMITS.seconds:g} s. {proof}"
+        )
+        self._offer(best, gain, note)
+        better = variant(best.original, best.problem)
+        self.script = [f"better = {better}  # the best so far", "print(better.to_toml())"]
+
+    def _offer(self, found: "rs.Improvement", gain: str, doubts: str = "") -> None:
         if found.problem == found.original:
             self.levels = MovingLevels()
             self.say(found.describe())
@@ -203,7 +305,8 @@ class Improver:
         what = f"ξ = {found.problem.method.score}" if is_typed else "A learned score"
         values = "".join(f", {name} = {value:g}" for name, value in found.parameters.items())
         offer = f"{what}{values}: its levels are green. Apply makes it yours."
-        doubts = " ".join(one.sentence for one in found.choice.reasons) if found.choice else ""
+        if found.choice:
+            doubts = " ".join(one.sentence for one in found.choice.reasons)
         if found.is_poor:
             doubts = STILL_POOR
         self.advice.write(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -14,6 +13,7 @@ from raresim_core.scores.assessment import Assessment
 from raresim_core.scores.learning.effort import Stage
 from raresim_core.theory.committor.solution import committor_on
 from raresim_core.theory.computed_scores import with_score
+from raresim_core.theory.loss.conditions import Conditions
 from raresim_core.theory.quasipotential.window import window_for
 
 from ...controls.form import Form
@@ -34,16 +34,13 @@ from ...session.settings import Settings
 from .. import pilots, verdicts
 from ..base import STALE, SplitTab, area
 from ..scene import Scene
+from ..waits import WaysOut
 from ..words import Lines, Verdict, line, progress_bar, verdict_lines
 from .improving import Improver
 
 CLONE_RUNS, MOST_ENTRANCES = 100_000, 60
-JOBS = ("judge", "report", "grade", "entrances", "improve", "clones")
+JOBS = ("choice", "judge", "prediction", "entrances")  # that nobody has to ask for
 AT_EQUILIBRIUM = "At equilibrium there is no score to judge. The Watch tab judges the ladder."
-
-
-def _report(job: Job, problem: rs.Problem) -> "rs.Report":
-    return rs.judge(problem, threads=1, checkpoint=job.checkpoint)
 
 
 def _prediction(job: Job, problem: rs.Problem) -> tuple["rs.Prediction", float]:
@@ -83,7 +80,7 @@ def entrances(run: WatchedRun, level: float) -> np.ndarray:
 class Judge(SplitTab):
     def __init__(self, settings: Settings, jobs: Jobs, go_to: Callable[[str], None]) -> None:
         super().__init__(settings, jobs, go_to)
-        self.scene = Scene(settings, jobs, FaultsFigure, self._show_loss, self._no_loss)
+        self.scene = Scene(settings, jobs, FaultsFigure)
         self.axis = LevelAxis()
         self.loss_figure = LossFigure(self.axis)
         self.shares_figure = LossFigure(self.axis, shares=True)
@@ -91,8 +88,13 @@ class Judge(SplitTab):
         self.states_figure, self.asked_figure = ChartFigure(AGAINST), ChartFigure("Asked for")
         self.improver = Improver(settings, jobs, self._show_asked)
         self._words = Lines((0, 6))
-        self._tools = Form()
-        self.lay_out(area("run", self._words), area("verdict", self._tools, self.improver.advice))
+        self._tools, self._way_out, self._clones = Form(), WaysOut(), Lines()
+        self._asked: tuple[rs.Problem, int] | None = None  # the problem and the seed
+        self._clones_script: list[str] = []
+        self.lay_out(
+            area("run", self._words, self._way_out),
+            area("verdict", self._tools, self.improver.advice, self._clones),
+        )
         self.place(self.scene, self.figures[1:])
         self._forget(settings.problem)
 
@@ -104,8 +106,8 @@ class Judge(SplitTab):
         self._verdict, self._choice, self._cost = verdicts.JUDGING, "", ""
         self._details: dict[str, list[str]] = {}
         self._learning: float | None = None
-        self._asked: list[str] = []
-        self._is_graded = False
+        self._report: rs.Report | None = None
+        self._is_settled = self._is_stopped = False
 
     @property
     def shown_loss(self) -> rs.Loss | None:
@@ -117,7 +119,8 @@ class Judge(SplitTab):
         return [self.scene.landscape, *levels, self.states_figure, self.asked_figure]
 
     def leave(self) -> None:
-        if any(self.jobs.running(name) for name in (*JOBS, *self.scene.jobs)):
+        """What the visitor has asked for goes on."""
+        if self._task:
             self.jobs.cancel(*JOBS, *self.scene.jobs)
             self.revision = None
 
@@ -125,17 +128,39 @@ class Judge(SplitTab):
         problem = self.settings.problem
         self.jobs.cancel(*JOBS)
         self._forget(problem)
-        self.improver.reset(problem)
+        if (problem, self.settings.seed_value) != self._asked:
+            self._asked = problem, self.settings.seed_value
+            self.improver.reset(problem)
+            self._forget_clones()
+            self.asked_figure.applies = False
+        self.improver.come_back()
+        if not self.jobs.running("clones"):
+            self.asked_figure.give_up("Cancelled.")
         self.loss_figure.clear("Computing…")
         self.loss_figure.applies = problem.kind.has_paths
-        for figure in self.figures[2:]:
-            figure.applies = False
+        self.shares_figure.applies = self.states_figure.applies = False
         self.scene.update(problem)
         if problem.kind.has_paths:
             work = partial(self._settle, problem, self.settings.seed_value)
-            self.jobs.start("judge", work, self._fail)
+            self.jobs.start("choice", work, self._fail)
         else:
             self._verdict = Verdict(AT_EQUILIBRIUM)
+
+    @property
+    def _task(self) -> str:
+        """What the verdict and its figures are waiting for."""
+        return next(filter(None, map(self.jobs.doing, (*JOBS, *self.scene.jobs))), "")
+
+    def stop(self) -> None:
+        """What is known by now stays."""
+        self.jobs.cancel(*JOBS, *self.scene.jobs)
+        self._is_stopped = True
+        if self._verdict is verdicts.JUDGING:
+            self._verdict = Verdict("No verdict on this score.", "Judging was stopped.")
+        elif self._report is not None:
+            self._verdict = pilots.verdict_of(self._report, True, self.settings.challenge)
+        for figure in (self.loss_figure, self.shares_figure):
+            figure.give_up("Stopped.")
 
     def _settle(self, problem: rs.Problem, seed: int, job: Job) -> None:
         job.post(self._judge, *pilots.settled(problem, seed, job, self._show_stage))
@@ -144,74 +169,73 @@ class Judge(SplitTab):
         self._verdict, self._learning = Verdict("Choosing a score…", stage.text), stage.share
 
     def _judge(self, problem: rs.Problem, choice: str) -> None:
-        self._problem, self._choice = problem, choice
+        self._problem, self._choice, self._is_settled = problem, choice, True
         self._verdict, self._learning = verdicts.JUDGING, None
-        self.improver.problem = problem
-        self.scene.judge(problem)
-        work = partial(self._watch, problem, self.settings.seed_value, self.settings.replayed or 0)
+        if problem != self.improver.problem:
+            self.improver.reset(problem)
+        self.scene.solve(problem)
+        work = partial(pilots.judge, problem, self._show_report, whole=True)
+        self.jobs.start("judge", work, self._fail)
+        index = 0 if self.settings.candidate else self.settings.replayed or 0
+        work = partial(self._watch, problem, self.settings.seed_value, index)
         self.jobs.start("entrances", work, lambda _: None)  # the Watch tab reports a run's faults
 
     def _watch(self, problem: rs.Problem, seed: int, index: int, job: Job) -> None:
+        job.doing("Making a run, to show where its replicas cross each level")
         if algorithm_of(problem).family == "replicas":
             run = results.watched(WatchedRun, problem, seed, index, job)
             run.warm_up()
             job.post(setattr, self, "_run", run)
 
     def _fail(self, error: rs.ProblemError) -> None:
-        if not self._is_graded:
-            self._verdict, self._learning = (
-                Verdict("No verdict on this score.", error.message),
-                None,
-            )
-            self.loss_figure.applies = False
+        self._verdict, self._learning = Verdict("No verdict on this score.", error.message), None
+        self.loss_figure.applies = self.shares_figure.applies = False
 
-    def _no_loss(self, error: rs.ProblemError) -> None:
-        self.loss = None
-        if isinstance(error, rs.NoTheory):
-            self.loss_figure.clear("Learning the committor from pilot runs…")
-            work = partial(pilots.grade, self._problem, self._show_assessment)
-            self.jobs.start("grade", work, self._fail)
-        else:
-            self._fail(error)
+    def _show_report(self, report: rs.Report, is_final: bool) -> None:
+        self._report = report
+        self._verdict = pilots.verdict_of(report, is_final, self.settings.challenge)
+        if report.loss is not None:
+            self._show_loss(report.loss)
+        elif report.assessment is not None:
+            self._show_assessment(report.assessment)
+        if report.loss is not None and report.conditions is not None:
+            self._show_conditions(report.loss, report.conditions, report.sentences)
+        if report.instanton is not None:
+            self.scene.show_instanton(report.instanton.path)
+        has_equations = report.loss is not None or self._problem.dynamics.has_lattice
+        if is_final and has_equations and self.changed("prediction"):
+            work = partial(self._predict, self._problem, report.loss is not None)
+            self.jobs.start("prediction", work, self._no_prediction)
 
     def _show_loss(self, loss: rs.Loss) -> None:
         is_first, self.loss = self.loss is None, loss
         self.axis.fit(loss.levels[0], loss.levels[-1])
         self.loss_figure.display(loss)
-        self._verdict, self._is_graded = verdicts.of_loss(loss), True
-        self.improver.offer_tuning(True)
+        self.improver.has_grid = True
         if is_first:
             algorithm = algorithm_of(self._problem)
             self.shares_figure.applies = algorithm.has_levels or algorithm.family != "replicas"
             self.shares_figure.clear("Computing…")
-            self.jobs.start("report", partial(self._explain, self._problem), self._no_prediction)
 
-    def _explain(self, problem: rs.Problem, job: Job) -> None:
-        job.post(self._show_report, results.once(job, _report, problem))
+    def _predict(self, problem: rs.Problem, has_grid: bool, job: Job) -> None:
+        job.doing("Predicting the variance")
         job.post(self._show_prediction, *results.once(job, _prediction, problem))
-        job.post(self.scene.offer, COMMITTOR, _log10_committor(problem))
+        if has_grid:
+            job.doing("Computing the committor")
+            job.post(self.scene.offer, COMMITTOR, _log10_committor(problem))
 
     def _no_prediction(self, error: rs.ProblemError) -> None:
-        self.shares_figure.applies = False
-        self._details["refusal"] = [f"There is no prediction. {error.message}"]
+        if self.loss is not None:
+            self.shares_figure.applies = False
+            self._details["refusal"] = [f"There is no prediction. {error.message}"]
 
-    def _explain_without_grid(self, problem: rs.Problem, job: Job) -> None:
-        with suppress(rs.NoTheory):
-            if problem.dynamics.has_lattice:
-                job.post(self._show_prediction, *results.once(job, _prediction, problem))
-            else:
-                path = rs.instanton(problem, checkpoint=job.checkpoint).path
-                job.post(self.scene.show_instanton, path)
-
-    def _show_report(self, report: "rs.Report") -> None:
-        if report.loss is None or report.conditions is None:
-            return
-        said = {report.loss.verdict, *report.loss.warnings}
-        theorems = " ".join(text for text in report.sentences if text not in said)
-        self._details["report"] = [f"{theorems} The grid's error is {report.loss.error:.1g}."]
-        if report.loss.problem.dimension == 2:
+    def _show_conditions(self, loss: rs.Loss, met: Conditions, sentences: list[str]) -> None:
+        said = {loss.verdict, *loss.warnings, *self._verdict.details}
+        theorems = " ".join(text for text in sentences if text not in said)
+        self._details["report"] = [f"{theorems} The grid's error is {loss.error:.1g}."]
+        if loss.problem.dimension == 2:
             self._details["report"].append(GLOSSARY)
-        self.scene.offer(STEEP, Gridded(report.conditions.shortfall, report.loss.costs.window))
+        self.scene.offer(STEEP, Gridded(met.shortfall, loss.costs.window))
 
     def _show_prediction(self, found: "rs.Prediction", seconds: float) -> None:
         self._cost = verdicts.of_prediction(found, seconds)
@@ -221,17 +245,17 @@ class Judge(SplitTab):
         elif self.loss is not None and self.shares_figure.applies:
             self.shares_figure.display_shares(found.shares)
 
-    def _show_assessment(self, found: Assessment, is_final: bool) -> None:
-        problem = self._problem
-        self._verdict, self._is_graded = verdicts.of_assessment(found, is_final), True
-        if is_final:
-            self.jobs.start("report", partial(self._explain_without_grid, problem), self._fail)
-        if found.shares is None:
-            self.loss_figure.clear("No pilot run reached the event.")
+    def _show_assessment(self, found: Assessment) -> None:
+        if not self.changed("assessment", found):
             return
+        problem = self._problem
+        if found.shares is not None:
+            self.axis.fit(*found.shares.levels[[0, -1]])
+        self.loss_figure.display_learned(found)
+        if found.shares is None or not len(found.levels):
+            return
+        self.improver.learned = found.learned
         self._cost = found.where.replace(" -", " −") or self._cost
-        self.axis.fit(*found.shares.levels[[0, -1]])
-        self.loss_figure.display_learned(found.levels, found.loss, problem.model.epsilon)
         self.shares_figure.display_shares(found.shares)
         self._level = float(found.levels[found.loss.argmax()])
         self.states_figure.display(
@@ -249,46 +273,64 @@ class Judge(SplitTab):
 
     def run_clones(self) -> None:
         problem, seed = self._problem, self.settings.seed_value
+        self._forget_clones()
         self._show_asked(empty("Two clones", "Checking the highest Loss, with pairs of replicas…"))
 
         def work(job: Job) -> None:
             found = rs.two_clones(
                 problem, CLONE_RUNS, seed, threads=LIMITS.threads, progress=job.checkpoint
             )
-            job.post(self._show_asked, two_clones(found))
-            job.post(self.improver.say, found.describe())
+            job.post(self._show_clones, found, seed)
 
-        self._asked = [f"print(rs.two_clones(problem, {CLONE_RUNS}, {seed}).describe())"]
         self.jobs.start("clones", work, lambda error: self.asked_figure.notify(error.message))
 
-    def _show_tools(self) -> None:
-        tools = self.improver.controls()
-        if self.loss is not None and not self._problem.kind.is_rate:
+    def _show_clones(self, found: "rs.TwoClones", seed: int) -> None:
+        self._show_asked(two_clones(found))
+        self._clones.write(line("advice", found.describe()))
+        self._clones_script = [f"print(rs.two_clones(problem, {CLONE_RUNS}, {seed}).describe())"]
+
+    def _forget_clones(self) -> None:
+        self.jobs.cancel("clones")
+        self.asked_figure.give_up("Cancelled.")
+        self._clones.write()
+        self._clones_script = []
+
+    def _show_tools(self) -> bool:
+        tools = self.improver.controls() if self._is_settled else []
+        if self.jobs.running("clones"):
+            tools.append(Button("Cancel the clones", self._forget_clones, look="quiet"))
+        elif self.loss is not None and not self._problem.kind.is_rate:
             meaning = "Check the highest Loss by simulation."
             tools.append(Button("Two clones", self.run_clones, help=meaning, look="quiet"))
         if self._learning is not None:
-            tools.append(Button("Cancel", partial(self.jobs.stop, "judge"), key="choosing"))
-        if self.changed("tools", [tool.label for tool in tools]):
+            tools.append(Button("Cancel", partial(self.jobs.stop, "choice"), key="choosing"))
+        if self._is_stopped:
+            tools.append(Button("Judge again", partial(setattr, self, "revision", None)))
+        if is_new := self.changed("tools", [tool.label for tool in tools]):
             self._tools.show([Group(parts=tools, look="bar")])
+        is_waiting = self._task and self._learning is None
+        stop = [Button("Stop judging", self.stop, look="quiet")] if is_waiting else []
+        return self._way_out.offer(*stop) or is_new
 
     def _say(self) -> bool:
         details = [text for texts in self._details.values() for text in texts]
         verdict = self._verdict._replace(details=(*self._verdict.details, *details))
-        is_stale = self.settings.error is not None
+        is_stale, task = self.settings.error is not None, self._task
         lines = (
             verdict_lines(verdict),
             progress_bar(self._learning),
             line("note", STALE, "error") if is_stale else line("cost", self._cost),
             line("note", self._choice),
+            line("note", f"{task}…" if task and self._learning is None else ""),
         )
         self._words.write(*lines)
         return self.changed("words", lines)
 
     def draw(self, seconds: float) -> bool:
         self.axis.label_the_lowest(self.shown)
-        self._show_tools()
+        has_new_tools = self._show_tools()
         if self.settings.error is not None:
-            return self._say()
+            return self._say() or has_new_tools
         if self.axis.pointed is not None:
             self._level = self.axis.pointed.level
         level = self._level
@@ -309,7 +351,7 @@ class Judge(SplitTab):
             landscape.show_level_sets(None if self.loss_figure.curve.is_empty else self.axis.ends)
             landscape.display(self.loss, level, points)
             self.axis.mark(level)
-        return self._say()
+        return self._say() or has_new_tools
 
     @staticmethod
     def _telling_level(loss: "rs.Loss") -> float:
@@ -318,8 +360,12 @@ class Judge(SplitTab):
             loss.critical_level, float(np.interp(0.3 * loss.cost, loss.cost_to_level, loss.levels))
         )
 
+    @property
+    def subject(self) -> rs.Problem:
+        return self._problem
+
     def script(self) -> list[str]:
-        lines = ['print(*rs.judge(problem).sentences, sep="\\n")']
+        lines = pilots.judging_script(self._verdict) or ["# There is no verdict."]
         if "prediction" in self._details:
             lines.append("print(rs.predict(problem).describe())")
-        return [*lines, *self.improver.script, *self._asked]
+        return [*lines, *self.improver.script, *self._clones_script]

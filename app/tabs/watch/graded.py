@@ -3,7 +3,7 @@
 from functools import partial
 
 import raresim_core as rs
-from raresim_core.scores.assessment import Assessment, as_splitting
+from raresim_core.scores.assessment import Assessment
 from raresim_core.theory.loss.curve import shared_loss
 
 from ...figures.levels.axis import LevelAxis
@@ -45,7 +45,10 @@ class GradedView(View):
 
     def judge(self) -> None:
         if self.is_graded:
-            self.jobs.start(GRADING, partial(self._solve, self.problem), self.no_loss)
+            work = partial(pilots.judge, self.problem, self._show_report)
+            self.jobs.start(GRADING, work, self._no_verdict)
+        else:  # theory still tells the chance of each level
+            self.jobs.start(GRADING, partial(self._solve, self.problem), lambda _: None)
 
     def judging(self) -> str:
         if self.verdict is not verdicts.JUDGING:
@@ -60,10 +63,7 @@ class GradedView(View):
             )
 
     def _solve(self, problem: rs.Problem, job: Job) -> None:
-        job.doing(results.SOLVING)
-        problem = as_splitting(problem)
-        for nodes in (results.QUICK_NODES, results.FINE_NODES):
-            job.post(self.show_loss, shared_loss(problem, nodes, job.checkpoint))
+        job.post(self.show_loss, shared_loss(problem, results.QUICK_NODES, job.checkpoint))
 
     def fit_loss(self, low: float, high: float) -> None:
         """These are the levels that Loss is known at."""
@@ -73,31 +73,22 @@ class GradedView(View):
         self.loss = loss
         self.fit_loss(loss.levels[0], loss.levels[-1])
         self.loss_figure.display(loss)
-        if self.is_graded:
-            self.verdict = verdicts.of_loss(loss)
 
-    def no_loss(self, error: rs.ProblemError) -> None:
-        self.loss = None
-        if not self.is_graded:
-            return
-        if self.problem.starts_in_target:
-            self._no_verdict(rs.ProblemError("", "The start lies in B, so the event is certain."))
-        elif isinstance(error, rs.NoTheory):
-            self.loss_figure.clear("Learning the committor from pilot runs…")
-            work = partial(pilots.grade, self.problem, self.show_assessment)
-            self.jobs.start(GRADING, work, self._no_verdict)
-        else:
-            self._no_verdict(error)
+    def _show_report(self, report: rs.Report, is_final: bool) -> None:
+        self.verdict = pilots.verdict_of(report, is_final, self.settings.challenge)
+        if report.loss is not None:
+            self.show_loss(report.loss)
+        elif report.assessment is not None:
+            self.show_assessment(report.assessment)
 
     def _no_verdict(self, error: rs.ProblemError) -> None:
-        if self.verdict is verdicts.JUDGING:
-            self.loss_figure.applies = False
-            self.verdict = Verdict("No verdict on this score.", error.message)
+        self.loss, self.loss_figure.applies = None, False
+        self.verdict = Verdict("No verdict on this score.", error.message)
 
-    def show_assessment(self, found: Assessment, is_final: bool) -> None:
-        self.verdict = verdicts.of_assessment(found, is_final)
-        if found.shares is None:
-            self.loss_figure.clear("No pilot run reached the event.")
-            return
-        self.fit_loss(*found.shares.levels[[0, -1]])
-        self.loss_figure.display_learned(found.levels, found.loss, self.problem.model.epsilon)
+    def show_assessment(self, found: Assessment) -> None:
+        if found.shares is not None:
+            self.fit_loss(*found.shares.levels[[0, -1]])
+        self.loss_figure.display_learned(found)
+
+    def script(self) -> list[str]:
+        return [*super().script(), *pilots.judging_script(self.verdict)]

@@ -13,13 +13,13 @@ from ..scene import Scene
 from .levels import LevelsView
 from .view import STORY_SECONDS
 
-HEAD_START = 0.3  # seconds for the first Loss, which a run and its drawing would hold up
+HEAD_START = 0.3  # seconds for the first costs, which a run and its drawing would hold up
 
 
 class ReplicasView(LevelsView):
     def __init__(self, settings: Settings, jobs: Jobs) -> None:
         super().__init__(settings, jobs)
-        self.left = self.scene = Scene(settings, jobs, ReplicasFigure, self.show_loss, self.no_loss)
+        self.left = self.scene = Scene(settings, jobs, ReplicasFigure)
         self.landscape = self.scene.landscape
         self.figures = [self.landscape, *self.right]
         self.job_names = (*self.job_names, *self.scene.jobs)
@@ -30,7 +30,8 @@ class ReplicasView(LevelsView):
         super().restart()
 
     def judge(self) -> None:
-        self.scene.judge(self.problem)
+        self.scene.solve(self.problem)
+        super().judge()
 
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
         self.scene.sketched.wait(HEAD_START)
@@ -79,9 +80,3 @@ class ReplicasView(LevelsView):
         self.landscape.pick(snapshot, picked)
         self.genealogy.pick(told if picked is None else picked)
         return True
-
-    def script(self) -> list[str]:
-        lines = super().script()
-        if self.loss is not None:
-            lines.append("print(rs.loss(problem).verdict)")
-        return lines
