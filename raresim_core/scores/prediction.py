@@ -22,7 +22,7 @@ from ..theory.committor.variance_shares import VarianceShares
 from ..theory.computed_scores import with_score
 from ..theory.jumps.network import AMPLE, QUICK, Limits
 from ..theory.jumps.solution import solved
-from ..theory.jumps.variance import stages_of
+from ..theory.jumps.variance import COUNTLESS, stages_of
 from ..theory.loss.sections import just_above
 from ..theory.quasipotential.costs import FEWEST_NODES
 from ..theory.quasipotential.window import fit_window
@@ -30,6 +30,7 @@ from ..theory.rates.mean_time import rate_theory
 from ..theory.requirements import NoTheory, require_grid, require_hitting
 from .attempt import attempt_of
 from .choosing import needs_pilots, with_chosen_score
+from .killing import Iterations, iterations, kills_many
 from .learning.effort import Effort
 from .predicted import Prediction
 from .preparing import prepared
@@ -73,7 +74,14 @@ def variance_on(problem: Problem, nodes: int, refinements: int, checkpoint: Chec
 
 
 def parts_of(problem: Problem, profile: Profile) -> np.ndarray:
+    if kills_many(problem):
+        return _iterations_of(problem, profile).parts
     return profile.fixed_parts() if _has_fixed_levels(problem) else profile.adaptive_parts()
+
+
+def _iterations_of(problem: Problem, profile: Profile) -> Iterations:
+    ties = np.where(profile.ties, 1, COUNTLESS)
+    return iterations(problem, np.diff(profile.minus_log_p), ties, profile.second_moments[1:])
 
 
 class _Effort(NamedTuple):
@@ -130,6 +138,8 @@ def _splitting_effort(problem: Problem, nodes: int, checkpoint: Checkpoint) -> _
     variance_error = abs(coarse_parts.sum() / (parts.sum() or 1) - 1)
 
     copies = -np.expm1(-ideal) if _has_fixed_levels(problem) else ideal  # for each replica
+    if kills_many(problem):
+        copies = _iterations_of(problem, profile).copies
     time = profile.durations[0] + profile.durations[1:] @ copies
     shares = _drawn_shares(profile.levels[:-1], parts, ideal, profile.ties)
     return _Effort(shares, float(variance_error), time / problem.dt)
@@ -214,8 +224,7 @@ def _require_equations(problem: Problem, checkpoint: Checkpoint) -> None:
 def _reasons(problem: Problem, forecast: _Forecast) -> Iterator[Caution]:
     algorithm, method = algorithm_of(problem), problem.method
     yield from notes_on(problem)
-    kills_many = algorithm.is_adaptive and method.kill > 0.2 * method.replicas
-    if not algorithm.is_predicted or kills_many:
+    if not algorithm.is_predicted:
         yield Caution(
             "variance-of-ams",
             "The variance is that of AMS with few replicas killed at a time, "

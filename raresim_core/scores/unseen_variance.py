@@ -19,6 +19,8 @@ from scipy import special
 from ..methods import algorithm_of
 from ..methods.replicas.machinery.journaled import JournaledRun
 from ..problem import Problem
+from ..theory.jumps.variance import COUNTLESS
+from .killing import iterations, kills_many
 from .learning.effort import Effort
 from .learning.forecast import Forecast, forecast
 from .learning.inputs import value_at
@@ -36,7 +38,14 @@ def unseen_variance(problem: Problem, effort: Effort) -> float | None:
     learner = Learner(problem, SEED, effort, quick=True)
     learner.learn()
     found = whole_forecast(learner)
-    return None if found is None else found.shares.relative_variance
+    if found is None:
+        return None
+    variance, falls = found.shares.relative_variance, found.shares.ideal
+    if not kills_many(problem):
+        return variance
+    parts, _ = iterations(problem, falls, np.full(len(falls), COUNTLESS), found.second_moments)
+    # Where replicas tie, the pilots have already killed many at a time.
+    return max(float(parts.sum()), variance if problem.dynamics.has_lattice else 0)
 
 
 def whole_forecast(learner: Learner) -> Forecast | None:
