@@ -7,7 +7,7 @@ import typer
 import raresim_core as rs
 
 from ..problem.dynamics.reactions import reactions_of
-from ..problem.wording import counted, readable, scientific, with_interval
+from ..problem.wording import counted, readable, with_interval
 from .options import Json, Settings, Source, read_problem
 from .output import print_choice, print_json, print_paragraph, print_table, print_warnings
 from .study_options import StudyOptions, with_study_options
@@ -26,6 +26,7 @@ MEASURES = {
     "interval_time": "resampled every",
     "run_time": "run time",
     "tilt": "tilt",
+    "ramp_time": "ramp",
     "ending_share": "share q that ends above",
 }
 
@@ -60,15 +61,16 @@ def run(
 
 
 def print_summary(result: "rs.Result") -> None:
+    from ..studies.comparison import estimate_and_interval
+
     problem = result.problem
     runs = counted(result.runs, "run")
     print_paragraph(f"{problem.name}: {runs} of {problem.method.algorithm}, seed {result.seed}")
     what = problem.kind.quantity(problem.event)
-    rows = [(what, result.headline if result.status == "ok" else f"none: {result.status}")]
-    if result.log10_interval:
-        rows.append(("95% interval", " to ".join(map(scientific, result.log10_interval))))
-    elif result.interval:
-        rows.append(("95% interval", " to ".join(map(readable, result.interval))))
+    estimate, interval = estimate_and_interval(result)
+    rows = [(what, estimate if result.status == "ok" else f"none: {result.status}")]
+    if interval:
+        rows.append(("95% interval", interval))
     if result.limit is not None:
         rows.append(("as dt → 0", result.limit.headline))
     if result.mean_time is not None and result.duration is not None:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+MOST_DIGITS = 6
+
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -50,7 +52,26 @@ def strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def digits_within(log10_ends: Sequence[float] | None) -> int:
+    """How many digits tell the ends of an interval apart. Its estimate needs as many.
+
+    Numbers that are rounded alike keep their order, so it then lies between the two.
+    """
+    width = abs(log10_ends[1] - log10_ends[0]) * math.log(10) if log10_ends else math.inf
+    if not 0 < width < math.inf:
+        return 3
+    assert log10_ends is not None
+    leading = 10 ** (max(log10_ends) % 1)
+    return min(max(math.ceil(1 - math.log10(leading * width / 4)), 3), MOST_DIGITS)
+
+
+def log10_sizes(ends: Sequence[float] | None) -> list[float] | None:
+    """For `digits_within`. None unless the ends have one sign."""
+    return [math.log10(abs(end)) for end in ends] if ends and ends[0] * ends[1] > 0 else None
+
+
 def with_interval(value: float, ends: tuple[float, float] | None) -> str:
     if ends is None:
         return readable(value)
-    return f"{readable(value)}, from {readable(ends[0])} to {readable(ends[1])}"
+    middle, low, high = (readable(one, digits_within(log10_sizes(ends))) for one in (value, *ends))
+    return f"{middle}, from {low} to {high}"

@@ -10,7 +10,7 @@ from ..methods.outcome import rarity_of
 from ..plans.database.reading import Source, read_study
 from ..plans.plan import Candidate
 from ..problem.caution import Caution, codes, sentences
-from ..problem.wording import readable, scientific
+from ..problem.wording import digits_within, log10_sizes, readable, scientific
 from ..running.result import Result
 from .ranking import Ranking, rank
 from .trends import Trend, trend_of
@@ -121,7 +121,7 @@ class Comparison:
             "candidate": [self.title(candidate) for candidate in self.candidates],
             "runs": [f"{len(result.rows):,}" for result in results],
             "estimate": [_estimate_cell(result) for result in results],
-            "95% interval": [_interval_cell(result) for result in results],
+            "95% interval": [estimate_and_interval(result)[1] or "–" for result in results],
             "mean time": [_cell(result.mean_time) for result in results],
             "duration": [_cell(result.duration) for result in results],
             "rel. variance": _variance_cells(results),
@@ -210,12 +210,22 @@ def _variance_cells(results: Sequence[Result]) -> list[str]:
 def _estimate_cell(result: Result) -> str:
     if result.status != "ok":
         return result.status
-    return f"{result.headline} ⚠" if result.doubted else result.headline
+    estimate, _ = estimate_and_interval(result)
+    return f"{estimate} ⚠" if result.doubted else estimate
 
 
-def _interval_cell(result: Result) -> str:
-    ends = result.log10_interval
-    return " to ".join(scientific(end, 2) for end in ends) if ends else "–"
+def estimate_and_interval(result: Result) -> tuple[str, str]:
+    """As people read them, with the digits that it takes for the one to lie in the other."""
+    if result.log10_interval is not None:
+        digits = digits_within(result.log10_interval)
+        value = scientific(result.log10_estimate or 0, digits)
+        ends = [scientific(end, digits) for end in result.log10_interval]
+    elif result.interval is not None:
+        digits = digits_within(log10_sizes(result.interval))
+        value, *ends = (readable(one, digits) for one in (result.estimate or 0, *result.interval))
+    else:
+        return result.headline, ""
+    return f"{value} ± {readable(100 * (result.relative_error or 0), 2)}%", " to ".join(ends)
 
 
 def _extinct_cell(result: Result) -> str:

@@ -31,10 +31,17 @@ class Visit:
 
     def settle(self):
         """Until no job is left, and all that they found is shown."""
-        while True:
-            self.until(lambda: not any(map(self.jobs.running, list(self.jobs._jobs))))
-            if not self.jobs.deliver():
-                return self.frame()
+
+        def is_idle():
+            return not any(map(self.jobs.running, list(self.jobs._jobs)))
+
+        def stays_idle():
+            started = dict(self.jobs._jobs)
+            if was_idle := is_idle():
+                self.frame()
+            return was_idle and started == self.jobs._jobs
+
+        self.until(stays_idle)
 
     def printed(self):
         """By Share's script."""
