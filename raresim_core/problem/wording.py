@@ -67,7 +67,9 @@ def digits_within(log10_ends: Sequence[float] | None) -> int:
 
 def log10_sizes(ends: Sequence[float] | None) -> list[float] | None:
     """For `digits_within`. None unless the ends have one sign."""
-    return [math.log10(abs(end)) for end in ends] if ends and ends[0] * ends[1] > 0 else None
+    if not ends or min(ends) <= 0 <= max(ends):
+        return None
+    return [math.log10(abs(end)) for end in ends]
 
 
 def with_interval(value: float, ends: tuple[float, float] | None) -> str:

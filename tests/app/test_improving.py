@@ -76,8 +76,7 @@ def test_the_script_learns_the_score_that_a_room_offers(parameters, monkeypatch)
     improving._learning.cache_clear()
     visit = judging(DUFFING.replace(epsilon=0.09, parameters=parameters), seed=7)
     press(visit, "Improve my score")
-    names = {"rs": rs, "problem": visit.tab.subject}
-    exec(visit.tab.improver.script[0], names)
+    names = visit.run(visit.tab.improver.script)
     assert names["better"].problem == visit.tab.improver._better != visit.tab.subject
 
 
@@ -97,8 +96,7 @@ def test_at_the_limit_the_best_score_so_far_is_offered(fits, monkeypatch):
     advice = said(visit.tab.improver.advice)
     assert "the best score so far" in advice
     assert ("Relative variance" in advice) == (fits == 2)
-    names = {"rs": rs, "problem": visit.tab.subject}
-    exec(visit.tab.improver.script[0], names)
+    names = visit.run(visit.tab.improver.script)
     button(visit.tab._tools, "Apply").act()
     assert visit.settings.problem.method == names["better"].method
     first, learned = (rs.run(one, 100, 3) for one in (DUFFING, visit.settings.problem))

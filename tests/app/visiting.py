@@ -2,8 +2,11 @@
 
 import contextlib
 import io
+import runpy
+import tempfile
 import time
 from html import unescape
+from pathlib import Path
 
 from app.session.jobs import Jobs
 from app.session.scripts import script
@@ -46,8 +49,15 @@ class Visit:
     def printed(self):
         """By Share's script."""
         with contextlib.redirect_stdout(io.StringIO()) as output:
-            exec(script(self.tab.subject, self.tab.script()), {})
+            self.run(self.tab.script())
         return output.getvalue()
+
+    def run(self, lines):
+        """Returns the names that the script leaves."""
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "shared.py"
+            path.write_text(script(self.tab.subject, lines), encoding="utf-8")
+            return runpy.run_path(path)
 
 
 def button(form, label):
