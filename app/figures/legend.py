@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..style.theme import FAMILIES
 
-FONT = "Roboto, sans-serif"
+FONT = "Roboto, Arial, sans-serif"
 STROKES = {"line": "1.5px solid", "bold": "3px solid"}
 CORNERS = (
     '<svg viewBox="0 0 12 12" width="0.85em" fill="none" stroke="currentColor" stroke-width="1.3">'

@@ -92,7 +92,7 @@ class Job:
         self.post(receiver, *results)
 
     def deliver(self) -> bool:
-        delivered = bool(self._mail)
+        delivered = bool(self._mail) and not self.cancelled
         while not self.cancelled:
             try:
                 receiver, results = self._mail.popleft()

@@ -41,9 +41,9 @@ def _one_click_further(label: str, texts: Sequence[str]) -> str:
 
 def caution_lines(cautions: Sequence[str]) -> str:
     """Many would leave no room for the plots."""
-    shown = "\n".join(cautions[:SHOWN_CAUTIONS])
-    more = ""
+    shown, more = "\n".join(cautions), ""
     if len(cautions) > SHOWN_CAUTIONS:
+        shown = cautions[0]
         more = _one_click_further(f"All {len(cautions)} cautions", cautions)
     return f'<div class="warnings warning"><pre>{escape(shown)}</pre> {more}</div>'
 

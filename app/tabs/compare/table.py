@@ -1,4 +1,4 @@
-"""The table of candidates. Its type shrinks to fit, and then it scrolls: no column is dropped."""
+"""The table of candidates. Its type shrinks to fit, and then it scrolls: no figure is dropped."""
 
 from html import escape
 
@@ -7,8 +7,14 @@ from ...style.theme import COLORS
 LETTER, PADDING = 0.53, 0.7  # in em
 
 
+def _without_blank_columns(rows: list[list[str]]) -> list[list[str]]:
+    filled = (column for column in zip(*rows, strict=True) if set(column[1:]) != {"–"})
+    return [list(row) for row in zip(*filled, strict=True)]
+
+
 def table_html(rows: list[list[str]], roles: list[str]) -> str:
     """The first row is the heading. Each other begins with a dot of its candidate's colour."""
+    rows = _without_blank_columns(rows)
     heading, *body = rows
     lines = ["".join(f"<th>{escape(text)}</th>" for text in heading)]
     for (first, *others), color in zip(body, roles, strict=True):
