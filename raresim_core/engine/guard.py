@@ -21,7 +21,26 @@ SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGALRM") if hasattr(signal, name)
 ]
 CHECKED_POINTS = 1000  # of a score that was tabulated
+MOST_RECORDED_BYTES, ENTRY_BYTES = 400 * 10**6, 150  # in a run, and beside each state
 Handler = Callable[[int, FrameType | None], object]
+
+
+class Recording:
+    """The steps of a stepper that does not repeat them, so that a path can be walked again."""
+
+    def __init__(self) -> None:
+        self.is_full = False
+        self._landings: dict[bytes, bytes] = {}
+
+    def attempt(self, stepper: Outputs, point: np.ndarray) -> np.ndarray:
+        seeds = point[-3:-1].tobytes()  # no two steps of a run have the same
+        if (known := self._landings.get(seeds)) is not None:
+            return np.frombuffer(known)
+        found = np.asarray(stepper.attempt(point))
+        self.is_full = len(self._landings) * (found.nbytes + ENTRY_BYTES) >= MOST_RECORDED_BYTES
+        if not self.is_full:
+            self._landings[seeds] = found.tobytes()
+        return found
 
 
 class Call:
@@ -39,7 +58,7 @@ class Call:
             return None
         try:
             self.in_function = True
-            found = outputs.attempt(point)
+            found = self.guard.attempt(outputs, point)
             self.in_function = False
         except BaseException as error:
             self.in_function = False
@@ -75,6 +94,7 @@ class Guard:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.stop: BaseException | None = None
+        self.recording: Recording | None = None
         self.functions = problem.formulas.functions if problem.callbacks else set()
         callback, score = problem.callbacks.get("method.score"), problem.formulas.score
         if callback is not None and score is not None and score.op == "table":
@@ -94,6 +114,11 @@ class Guard:
                 continue
             if found.erratic or not (found.is_mathematical or ends_a_path(problem, point)):
                 raise found.as_error("method.score", problem.describe(point))
+
+    def attempt(self, outputs: Outputs, point: np.ndarray) -> np.ndarray | Fault:
+        if self.recording is not None and outputs is self.problem.formulas.successor:
+            return self.recording.attempt(outputs, point)
+        return outputs.attempt(point)
 
     def halt(self, reason: BaseException) -> None:
         if self.stop is None:

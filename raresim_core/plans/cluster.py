@@ -10,16 +10,18 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..methods import algorithm_for
 from ..methods.outcome import Failure
+from ..methods.stepper_trial import fingerprint, trial_of
 from ..notices import notify
 from ..problem import Problem, ProblemError
+from ..problem.dynamics.simulator import STEPPER
 from ..problem.errors import quoted
-from ..running.ensemble import Ensemble
+from ..running.ensemble import Ensemble, lanes_for
 from ..sources import Release, this_release
 
 if TYPE_CHECKING:
@@ -28,9 +30,23 @@ if TYPE_CHECKING:
 CHUNK_SECONDS = 1.0
 FIRST_CHUNK, LARGEST_CHUNK = 8, 200_000
 CONNECT_SECONDS = 10
-Chunk = tuple[np.ndarray, Failure | None, float]  # the rows, a failure, and the seconds spent
-# What a worker sends back: its release, or why it has none; and what it did.
-Answer = tuple[tuple[str, str] | str, Chunk | None]
+MOST_FINGERPRINTS = 64
+SENDING = (
+    "Define your Python functions in a module that every worker can import. Build anything that "
+    "cannot be pickled, such as OpenMM's context, in a cached function of that module."
+)
+
+T = TypeVar("T")
+# What a worker sends back: its release, or why it has none; why it could not unpack the work, if
+# so; and what it did.
+Answer = tuple[tuple[str, str] | str, str, Any]
+
+
+class Chunk(NamedTuple):
+    rows: np.ndarray
+    failure: Failure | None
+    seconds: float
+    fingerprint: bytes | None  # of a stepper's own noise, on that worker
 
 
 class Cluster:
@@ -43,7 +59,7 @@ class Cluster:
         with self._explaining_errors():
             answers = self._client.run(_portable_task(None), on_error="ignore")
         for worker, answer in answers.items():
-            _checked_chunk(answer, f"The worker {worker}")
+            _checked(answer, f"The worker {worker}")
 
     def slots(self) -> int:
         """How many chunks can run at once."""
@@ -55,20 +71,34 @@ class Cluster:
         self._waiting = not slots
         return slots
 
-    def submit(self, work: Callable[[], Chunk], priority: int) -> "Future":
+    def submit(self, work: Callable[[], object], priority: int) -> "Future":
         task = _portable_task(work)
         with self._explaining_errors():
             return self._client.submit(task, pure=False, priority=priority)
 
-    def chunk(self, future: "Future", seconds: float) -> Chunk | None:
-        """None if it is not done in that time."""
+    def outcome(self, future: "Future", seconds: float) -> Any:
+        """None if it is not done in that time. What the work raised is raised here, as it is."""
+        from distributed import KilledWorker
+
         with self._explaining_errors():
             with suppress(TimeoutError):
                 future.exception(timeout=seconds)
             if not future.done():
                 return None
-            answer = future.result()
-        return _checked_chunk(answer, "A worker")
+            error = future.exception() if future.status == "error" else None
+            if error is None or isinstance(error, KilledWorker):
+                return _checked(future.result(), "A worker")
+            error = error.with_traceback(future.traceback())
+        error.add_note("That was on a Dask worker.")
+        raise error
+
+    def result(self, work: Callable[[], T], waiting: Callable[[], object]) -> T:
+        """Of one piece of work. `waiting` is called now and then, and may raise to cancel."""
+        future = self.submit(work, priority=0)
+        while (found := self.outcome(future, CHUNK_SECONDS / 5)) is None:
+            self.slots()  # which says so if there are none
+            waiting()
+        return found
 
     @contextmanager
     def _explaining_errors(self) -> Iterator[None]:
@@ -94,7 +124,7 @@ class Cluster:
         return f"The cluster failed ({kind}: {str(error)[:200]}). Check its workers' logs"
 
 
-def _portable_task(work: Callable[[], Chunk] | None) -> Callable[[], Answer]:
+def _portable_task(work: Callable[[], object] | None) -> Callable[[], Answer]:
     """A task that any worker or scheduler can unpack, with or without raresim.
 
     Dask hangs on a task that it cannot unpack. So this one travels as code, and holds nothing but
@@ -102,7 +132,12 @@ def _portable_task(work: Callable[[], Chunk] | None) -> Callable[[], Answer]:
     """
     import cloudpickle
 
-    packed = cloudpickle.dumps(work)
+    try:
+        packed = cloudpickle.dumps(work)
+    except Exception as error:
+        cause = f"{type(error).__name__}: {str(error)[:200]}"
+        message = f"A function cannot be sent to the workers ({cause}). {SENDING}"
+        raise ProblemError("scheduler", message) from error
     wanted = tuple(this_release())
     home = this_release.__module__
 
@@ -113,19 +148,22 @@ def _portable_task(work: Callable[[], Chunk] | None) -> Callable[[], Answer]:
         try:
             version = importlib.import_module(home.partition(".")[0]).__version__
         except Exception as error:
-            return f"{type(error).__name__}: {error}", None
+            return f"{type(error).__name__}: {error}", "", None
         try:
             release = tuple(importlib.import_module(home).this_release())
         except ImportError:
             release = (version, "")
-        unpacked = pickle.loads(packed) if release == wanted else None
-        return release, unpacked() if unpacked else None
+        try:
+            unpacked = pickle.loads(packed) if release == wanted else None
+        except Exception as error:
+            return release, f"{type(error).__name__}: {error}", None
+        return release, "", unpacked() if unpacked else None
 
     return raresim_runs
 
 
-def _checked_chunk(answer: Answer, worker: str) -> Chunk | None:
-    release, chunk = answer
+def _checked(answer: Answer, worker: str) -> Any:
+    release, not_unpacked, found = answer
     remedy = "Install the same release on every worker, and restart them."
     if isinstance(release, str):
         raise ProblemError(
@@ -134,7 +172,10 @@ def _checked_chunk(answer: Answer, worker: str) -> Chunk | None:
     if release != this_release():
         cause = f"{worker} has raresim {Release(*release)}, and this is {this_release()}"
         raise ProblemError("scheduler", f"{cause}, so its runs may differ. {remedy}")
-    return chunk
+    if not_unpacked:
+        message = f"{worker} cannot load a function ({not_unpacked[:200]}). {SENDING}"
+        raise ProblemError("scheduler", message)
+    return found
 
 
 @contextmanager
@@ -186,11 +227,12 @@ def _quiet_dask() -> Iterator[None]:
             logger.removeFilter(has_no_traceback)
 
 
-def _run_chunk(problem: Problem, seed: int, first: int, count: int) -> Chunk:
+def _run_chunk(problem: Problem, seed: int, first: int, count: int, is_compared: bool) -> Chunk:
     """The client has chosen the score, so a worker never learns one."""
+    noise = fingerprint(problem) if is_compared else None
     ensemble = Ensemble(algorithm_for(problem).prepare(problem), seed, count, first)
     ensemble.finish()
-    return ensemble.rows, ensemble.failure, ensemble.seconds
+    return Chunk(ensemble.rows, ensemble.failure, ensemble.seconds, noise)
 
 
 class ClusterEnsemble:
@@ -203,7 +245,9 @@ class ClusterEnsemble:
         self.failure: Failure | None = None
         self._problem, self._seed, self._cluster, self._rows = problem, seed, cluster, rows
         self._futures: deque[Future] = deque()
-        self._sent, self._size = 0, FIRST_CHUNK
+        self._least = lanes_for(problem, FIRST_CHUNK)  # so many cost little more than one
+        self._sent, self._size = 0, self._least
+        self._fingerprints: set[bytes] = set()
 
     @property
     def done(self) -> bool:
@@ -212,27 +256,39 @@ class ClusterEnsemble:
     def advance(self, seconds: float) -> None:
         began = time.perf_counter()
         self._send_chunks()
-        chunk = self._cluster.chunk(self._futures[0], seconds)
+        chunk = self._cluster.outcome(self._futures[0], seconds)
         while chunk is not None:
             self._futures.popleft()
             self._keep(chunk)
             is_next_ready = bool(self._futures) and self._futures[0].done() and not self.done
-            chunk = self._cluster.chunk(self._futures[0], seconds) if is_next_ready else None
+            chunk = self._cluster.outcome(self._futures[0], seconds) if is_next_ready else None
         self.seconds += time.perf_counter() - began
 
     def _send_chunks(self) -> None:
-        """Keep three waiting for each slot, so that no worker is idle."""
-        slots = max(self._cluster.slots(), 1)
-        while len(self._futures) < 3 * slots and self._sent < len(self._rows):
-            left = len(self._rows) - self._sent
-            count = min(self._size, left, max(left // slots, FIRST_CHUNK))
-            work = partial(_run_chunk, self._problem, self._seed, self.first + self._sent, count)
+        """Keep three waiting for each slot, and none over its share, so that no worker is idle."""
+        slots = self._cluster.slots()
+        is_compared = (
+            trial_of(self._problem).is_noisy_itself and len(self._fingerprints) < MOST_FINGERPRINTS
+        )
+        while len(self._futures) < max(3 * slots, 1) and self._sent < len(self._rows):
+            share = (len(self._rows) - self._sent) // slots if slots else 0
+            first, count = self.first + self._sent, min(self._size, max(share, 1))
+            work = partial(_run_chunk, self._problem, self._seed, first, count, is_compared)
             self._futures.append(self._cluster.submit(work, priority=-self._sent))
             self._sent += count
 
     def _keep(self, chunk: Chunk) -> None:
-        rows, self.failure, seconds = chunk
+        rows, self.failure, seconds, noise = chunk
+        if noise in self._fingerprints:
+            raise ProblemError(
+                STEPPER.path,
+                "Its own generator gives the same numbers on each worker, so the runs would repeat "
+                "each other. Draw the noise from rng, or make the generator on the worker, with "
+                "no seed.",
+            )
+        if noise is not None:
+            self._fingerprints.add(noise)
         self._rows[self.finished : self.finished + len(rows)] = rows
         self.finished += len(rows)
         growth = min(CHUNK_SECONDS / (seconds + 1e-6), 8)
-        self._size = int(np.clip(len(rows) * growth, FIRST_CHUNK, LARGEST_CHUNK))
+        self._size = int(np.clip(len(rows) * growth, self._least, LARGEST_CHUNK))

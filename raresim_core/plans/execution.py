@@ -1,17 +1,19 @@
 """A plan while it is carried out: it advances a slice of time at a time, and can be resumed."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..methods import algorithm_for
 from ..methods.lanes import ROW
 from ..methods.outcome import Failure
+from ..methods.stepper_trial import Trial, try_before_study
+from ..problem import Problem
 from ..running.ensemble import Ensemble
 from ..running.result import Result
 from ..scores.choosing import with_chosen_score
-from ..scores.learning.effort import Effort
+from ..scores.learning.effort import Effort, Stage
 from ..scores.predictor import predictor_for
 from ..sources import Release, this_release
 from .cluster import Cluster, ClusterEnsemble
@@ -39,8 +41,10 @@ class Execution:
         effort: Effort | None = None,
     ) -> None:
         """A score that pilot runs must choose is chosen here and now, within `effort`."""
+        effort = effort or Effort(threads)
+        _try_stepper(plan.problem, cluster, effort)
         if plan.choice is None:
-            problem, choice = with_chosen_score(plan.problem, plan.seed, effort or Effort(threads))
+            problem, choice = with_chosen_score(plan.problem, plan.seed, effort)
             if problem is not plan.problem:
                 plan = plan._replace(problem=problem, asked=plan.problem, choice=choice)
         self.plan = plan
@@ -126,6 +130,17 @@ class Execution:
 
     def candidate(self) -> Candidate:
         return Candidate(self.plan.label, self.plan.value, self.result())
+
+
+def _try_stepper(problem: Problem, cluster: Cluster | None, effort: Effort) -> None:
+    """On a worker if there is one, since only those may have the simulator."""
+
+    def carry_out(work: Callable[[], Trial]) -> Trial:
+        if cluster is None:
+            return work()
+        return cluster.result(work, lambda: effort.progress(Stage("Trying the stepper", 0.0)))
+
+    try_before_study(problem, carry_out)
 
 
 def advance_all(executions: Sequence[Execution], seconds: float) -> bool:

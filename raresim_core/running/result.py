@@ -9,6 +9,7 @@ import numpy as np
 
 from ..methods import algorithm_of
 from ..methods.outcome import LN10, Failure, Outcome, Trust
+from ..methods.stepper_trial import Trial, trial_of
 from ..problem import Problem
 from ..problem.caution import Caution, codes, sentences, with_warnings
 from ..problem.problem import notes_on
@@ -160,7 +161,20 @@ class Result:
 
     @property
     def doubted(self) -> bool:
-        """Whether apparent bias is likely: the runs are skewed, or vary far less than predicted."""
+        """Whether apparent bias is likely, or a stepper has a hidden memory or no noise."""
+        return bool(self._trial.remembered) or self._has_no_noise or self._seems_biased
+
+    @cached_property
+    def _trial(self) -> Trial:
+        return trial_of(self.problem)
+
+    @property
+    def _has_no_noise(self) -> bool:
+        return self._trial.has_no_noise(self.rows)
+
+    @property
+    def _seems_biased(self) -> bool:
+        """The runs are skewed, or vary far less than predicted."""
         if self.skewed or bias.is_known_low(self._outcome):
             return True
         return bias.hides_variance(self._outcome, lambda: self.predicted)
@@ -168,7 +182,7 @@ class Result:
     @property
     def relative_error(self) -> float | None:
         """The standard error over the estimate's size. None where it cannot be told."""
-        return None if self.unmixed else self.spread_error
+        return None if self.unmixed or self._has_no_noise else self.spread_error
 
     @property
     def standard_error(self) -> float | None:
@@ -235,10 +249,11 @@ class Result:
 
     @cached_property
     def _reasons(self) -> list[Caution]:
-        trust = Trust(self.relative_error, self.unmixed, self.skewed, self.doubted)
+        trust = Trust(self.relative_error, self.unmixed, self.skewed, self._seems_biased)
         found = checks.reasons(self._outcome, trust, self.until_error)
         of_choice = self.choice.reasons if self.choice else ()
-        return [*found, *of_choice, *self._notes, *notes_on(self.problem)]
+        of_stepper = self._trial.cautions(self.rows)
+        return [*of_stepper, *found, *of_choice, *self._notes, *notes_on(self.problem)]
 
     @property
     def warnings(self) -> list[str]:

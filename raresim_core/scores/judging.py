@@ -6,7 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..methods.stepper_trial import trial_of
 from ..problem import Problem, ProblemError
+from ..problem.caution import Caution, codes, sentences
 from ..problem.wording import strict
 from ..running.arguments import read_runs, read_seed, read_threads
 from ..running.choice import Choice, fields_of
@@ -70,14 +72,18 @@ class Report:
         return self.assessment.excess if self.assessment else None
 
     @property
+    def _of_stepper(self) -> list[Caution]:
+        return trial_of(self.assessment.problem).cautions() if self.assessment else []
+
+    @property
     def warnings(self) -> list[str]:
-        """A sentence for each reason to doubt Loss."""
-        return self.loss.warnings if self.loss else []
+        """A sentence for each reason to doubt Loss, or a stepper."""
+        return self.loss.warnings if self.loss else sentences(self._of_stepper)
 
     @property
     def cautions(self) -> list[str]:
         """A short, stable code for each of the warnings."""
-        return self.loss.cautions if self.loss else []
+        return self.loss.cautions if self.loss else codes(self._of_stepper)
 
     @property
     def sentences(self) -> list[str]:
@@ -86,7 +92,7 @@ class Report:
         if self.loss:
             found += [self.loss.verdict, *self.loss.warnings]
         if self.assessment:
-            found += self.assessment.sentences
+            found += [*self.assessment.sentences, *sentences(self._of_stepper)]
         if self.loss and self.loss.judgement.rating == "unknown" and "window" in self.cautions:
             return found  # the rest would come from the same doubtful costs
         if self.conditions:

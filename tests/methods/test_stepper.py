@@ -115,7 +115,7 @@ def test_it_gets_the_time_and_a_state_of_its_own():
     assert (
         rs.run(rs.Problem({"model": model, "event": event, "method": method}), runs=1).estimate == 1
     )
-    assert seen == [(0, [0, 1, 7]), (0.5, [1, 3, 10]), (1, [2, 5, 13])]
+    assert seen[-3:] == [(0, [0, 1, 7]), (0.5, [1, 3, 10]), (1, [2, 5, 13])]
 
 
 def test_an_exception_keeps_its_own_traceback():

@@ -7,8 +7,10 @@ costly, so it is not called once a path has ended.
 import threading
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any, cast
 
 import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
 from numpy.typing import ArrayLike
 
 from .. import values
@@ -49,6 +51,30 @@ STEPPER: Key[str | None] = Key(
 )
 
 
+class _StepSeeds(ISpawnableSeedSequence):
+    """The seed sequence of a step's `rng`, from which `rng.spawn` takes its children.
+
+    Few steppers ask for it, so it is made only then.
+    """
+
+    def __init__(self) -> None:
+        self.begin(0)
+
+    def begin(self, entropy: int) -> None:
+        self.entropy = entropy
+        self._made: np.random.SeedSequence | None = None
+
+    def _sequence(self) -> np.random.SeedSequence:
+        self._made = self._made or np.random.SeedSequence(self.entropy)
+        return self._made
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
+        return self._sequence().generate_state(n_words, dtype)
+
+    def spawn(self, n_children: int) -> list[Any]:
+        return self._sequence().spawn(n_children)
+
+
 class Successor(Outputs):
     """The stepper as the engine calls it: on the state, t, two uniforms, and whether to step."""
 
@@ -58,7 +84,8 @@ class Successor(Outputs):
     def __init__(self, callback: Callback, variables: tuple[str, ...]) -> None:
         super().__init__(callback, len(variables) + 4, len(variables), takes_array=True)
         self.variables = variables
-        self._generator = np.random.Generator(np.random.PCG64(0))
+        self._seeds = _StepSeeds()
+        self._generator = np.random.Generator(np.random.PCG64(cast(Any, self._seeds)))
         self._seed = dict(self._generator.bit_generator.state)
 
     def attempt(self, point: np.ndarray) -> np.ndarray:
@@ -67,7 +94,8 @@ class Successor(Outputs):
         time, high, low, _ = point[self.count :].tolist()
         assert self.callback.function is not None
         with _turn:
-            self._seed["state"]["state"] = int(high * 2**64) << 64 | int(low * 2**64)
+            self._seeds.begin(int(high * 2**64) << 64 | int(low * 2**64))
+            self._seed["state"]["state"] = self._seeds.entropy
             self._generator.bit_generator.state = self._seed
             try:
                 returned = self.callback.function(state.copy(), time, self._generator)

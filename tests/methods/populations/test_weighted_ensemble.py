@@ -11,6 +11,7 @@ from scipy import special, stats
 import raresim_core as rs
 from raresim_core.methods.populations.machinery import history
 from raresim_core.methods.populations.machinery.edges import make_edges
+from raresim_core.methods.stepper_trial import FEW_STEPS
 from raresim_core.scores.replays import watch
 from tests import exact
 from tests.methods.test_stepper import RUIN, Counted, gambler
@@ -88,7 +89,7 @@ def test_a_simulator_is_called_once_a_step():
     problem = gambler(stepper, bins=[2, 3, 4, 5, 6, 7], interval=1, walkers=4, **WEIGHTED)
     result = rs.run(problem, 150, seed=1)
     assert abs(result.estimate - RUIN) < 4 * result.standard_error < RUIN
-    assert stepper.calls == result.steps
+    assert stepper.calls == result.steps + 2 * FEW_STEPS
 
 
 def test_a_simulator_has_the_rate_of_the_same_model_typed():

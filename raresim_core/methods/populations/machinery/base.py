@@ -118,6 +118,7 @@ class PopulationAlgorithm(Algorithm):
     def as_run(cls, problem: Problem) -> Problem:
         """With what its pilots chose. A saved study leaves that out, since they choose alike."""
         with suppress(ProblemError):  # its functions may not have been saved
+            problem.require_callbacks()
             return cls.prepare(problem)
         return problem
 

@@ -163,7 +163,7 @@ def _that_matter(problem: Problem, points: np.ndarray, sampled: np.ndarray) -> n
         drifting = matters & (_memories(points) > RESOLVED) & ~in_the_sets(problem)
         steady = matters & ~drifting
         for cause in np.flatnonzero(drifting):
-            matters[cause] = changes_the_motion(problem, points, cause, steady)
+            matters[cause] = changes_the_motion(problem, points, int(cause), steady)
     return matters
 
 

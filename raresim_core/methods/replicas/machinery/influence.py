@@ -52,7 +52,7 @@ def _laws(problem: Problem) -> dict[str, list[Node]]:
     laws: dict[str, list[Node]] = {entry.name: [] for entry in entries_of(variables)}
     if formulas.rates:
         for jump, rate in zip(problem.model.jumps or (), formulas.rates, strict=True):
-            for place in np.flatnonzero(jump.change):
+            for place in np.flatnonzero(jump.change).tolist():
                 laws[variables[place].partition("[")[0]].append(rate)
     elif formulas.drift:
         sigma = formulas.sigma

@@ -1,6 +1,7 @@
 """One run of replicas with its journal: who was copied from whom, and every path on demand."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property, partial
 from threading import Lock
 from typing import NamedTuple
@@ -8,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ....engine.chain import Chain
+from ....engine.guard import Recording
 from ....engine.walkers import make_walkers
 from ....problem import Problem, ProblemError
 from ...algorithm import Algorithm
 from ...single_run import SingleRun
+from ...stepper_trial import trial_of
 from .base import ReplicaAlgorithm
 from .journal import ENTRY, Journal, replay, replay_scores
 
@@ -27,7 +30,10 @@ class Path(NamedTuple):
 
 
 class JournaledRun(SingleRun):
-    """No path is stored. Each is walked again, from the random stream that it had."""
+    """Each path is walked again, from the random stream that it had.
+
+    Only the steps of a stepper with noise or a memory of its own are stored.
+    """
 
     _batch: ReplicaAlgorithm
     entries = np.zeros(0, ENTRY)  # a row for each path so far
@@ -44,6 +50,8 @@ class JournaledRun(SingleRun):
         super().__init__(algorithm, problem, seed, index, chain)
         self._walkers, self._code = make_walkers(self.chain, 1)
         self._lock = Lock()
+        if not trial_of(problem).repeats:
+            self._guard.recording = Recording()
 
     @property
     def _journal(self) -> Journal:
@@ -92,10 +100,12 @@ class JournaledRun(SingleRun):
         stride = 1 << (max(steps - 1, 0) // points).bit_length() if points else 1
         count = math.ceil(steps / stride) + 1
         rows = np.full((count + 1, journal.starts.shape[1] + 1), np.nan)  # the peak comes last
-        with self._lock:
-            self._guard.run(
-                partial(replay, journal, self._walkers, int(entry), stride, rows[:-1], rows[-1])
-            )
+        self._walk_again(
+            partial(replay, journal, self._walkers, int(entry), stride, rows[:-1], rows[-1])
+        )
+        is_whole = self.problem.callbacks and (count - 1) * stride >= self.length(entry)
+        if is_whole and not np.array_equal(rows[-2, :-1], journal.ends[entry], equal_nan=True):
+            raise _no_replay(self.problem, "It gave other values when a path was walked again")
         rows = np.column_stack([self.chain.read(rows[:, :-1]), rows[:, -1]])
         [branching] = self.chain.read(journal.starts[[entry]])
         return Path(rows[:-1], rows[-1], branching)
@@ -105,6 +115,20 @@ class JournaledRun(SingleRun):
         if self.problem.dynamics.has_time_step:  # then the clock counts steps
             times = np.round(times / self.problem.dt)
         found = np.full((len(self.entries), len(times)), -math.inf)
-        with self._lock:
-            replay_scores(self._journal, self._walkers, self.chain.clock_row, times, found)
+        self._walk_again(
+            partial(replay_scores, self._journal, self._walkers, self.chain.clock_row, times, found)
+        )
         return found
+
+    def _walk_again(self, kernel: Callable[[], None]) -> None:
+        if self._guard.recording is not None and self._guard.recording.is_full:
+            cause = "It does not repeat its steps, and this run has too many to keep"
+            raise _no_replay(self.problem, cause)
+        with self._lock:
+            self._guard.run(kernel)
+
+
+def _no_replay(problem: Problem, cause: str) -> ProblemError:
+    key = min(problem.callbacks, key=lambda key: not key.startswith("model."))
+    remedy = "Let it depend only on its arguments: a stepper draws all its noise from rng."
+    return ProblemError(key, f"{cause}, so the paths cannot be shown. {remedy}")
