@@ -1,30 +1,6 @@
-// A plot as a file: SVG or PNG with its title and legend, or its data as CSV.
+// A plot as a file: SVG or PNG with its title, legend and axis labels. Its CSV comes from the server.
 window.plots = Object.assign(window.plots ?? {}, {
   PNG_WIDTH: 2400,
-
-  csv(plot) {
-    const text = (value) => `"${(/^\s*[-=+@]/.test(value) ? "'" : "") + value.replaceAll('"', '""')}"`
-    const number = (value) => (Number.isFinite(value) ? +value.toPrecision(7) : "")
-    const heading = (axis) => (axis.tags[0] ?? "") + (axis.axis_label || "level")
-    const rows = [["series", heading(plot.below[0]), heading(plot.left[0]), "value"].map(text)]
-    for (const { name, x, y, image, dw, dh, value, text: words } of this.layers(plot)) {
-      if (words != null || name == "handles" || name == "current level") continue
-      const add = (...numbers) => rows.push([text(name), ...numbers.map(number)])
-      if (image == null) x.forEach((_, i) => add(x[i], y[i], value?.[i]))
-      else if (image.length) {
-        const [height, width] = image[0].shape
-        const [low, band, bands] = this.source(plot, name).tags
-        const stride = Math.ceil(width / 140)
-        for (let i = 0; i < height; i += stride)
-          for (let j = 0; j < width; j += stride) {
-            const shade = image[0][i * width + j]
-            const place = [x[0] + (dw[0] * (j + 0.5)) / width, y[0] + (dh[0] * (i + 0.5)) / height]
-            add(...place, shade < bands ? low + band * (shade + 0.5) : NaN)
-          }
-      }
-    }
-    return new Blob(["\ufeff", rows.join("\n"), "\n"], { type: "text/csv" })
-  },
 
   element(parent, tag, attributes, text = "") {
     const made = document.createElementNS("http://www.w3.org/2000/svg", tag)
@@ -48,7 +24,12 @@ window.plots = Object.assign(window.plots ?? {}, {
   async svg(plot, legend) {
     const view = Bokeh.index.find_one(plot), { width, height } = view.bbox, box = legend.getBoundingClientRect()
     const top = Math.ceil(box.height) + 10
-    const whole = this.element(null, "svg", { width, height: height + top, viewBox: `0 0 ${width} ${height + top}` })
+    // On the page, the plots of a stack share one label, and the legend names a right-hand axis.
+    const [[below], [right]] = [plot.below, plot.right], row = 1.5 * parseFloat(below.axis_label_text_font_size)
+    const [under, beside] = [below, right].map((axis) => (axis?.visible && !axis.axis_label && axis.name) || "")
+    const sample = legend.parentNode.querySelector(".sample")?.textContent ?? ""
+    const size = { width: width + row * !!beside, height: top + height + row * (!!under + !!sample) }
+    const whole = this.element(null, "svg", { ...size, viewBox: `0 0 ${size.width} ${size.height}` })
     this.element(whole, "rect", { width: "100%", height: "100%", fill: plot.border_fill_color })
     for (const entry of legend.querySelectorAll("b, span")) {
       const { color, fontSize, fontWeight, fontFamily, lineHeight } = getComputedStyle(entry)
@@ -64,6 +45,14 @@ window.plots = Object.assign(window.plots ?? {}, {
     const drawn = await (await view.export("svg").to_blob()).text()
     const picture = new DOMParser().parseFromString(drawn, "image/svg+xml").documentElement
     this.element(whole, "g", { transform: `translate(0 ${top})` }).append(picture)
+    const write = (text, axis, place) => {
+      const type = { "font-size": axis.axis_label_text_font_size, "font-family": axis.axis_label_text_font }
+      if (text) this.element(whole, "text", { fill: axis.axis_label_text_color, "dominant-baseline": "central", ...type, ...place }, text)
+    }
+    const { hcenter, vcenter } = view.frame.bbox, centred = { "text-anchor": "middle" }
+    write(under, below, { x: hcenter, y: top + height + row / 3, ...centred })
+    write(beside, right ?? below, { transform: `translate(${width + row / 3} ${top + vcenter}) rotate(-90)`, ...centred })
+    write(sample, below, { x: 6, y: size.height - row / 2, "font-style": "italic" })
     return new Blob([new XMLSerializer().serializeToString(whole)], { type: "image/svg+xml" })
   },
 
@@ -77,6 +66,7 @@ window.plots = Object.assign(window.plots ?? {}, {
   },
 
   async download(id, kind, button) {
+    if (kind == "csv") return raresim.tell("csv", id)
     const legend = button.closest(".legend"), blob = await this[kind](this.byId(id), legend)
     const name = legend.querySelector("b").textContent.replace(/\W+/g, "-").replace(/^-|-$/g, "") || "figure"
     raresim.save(`${name}.${kind}`, blob)

@@ -157,11 +157,13 @@ def histogram(
 
 
 def with_band(curve: Series, reach: np.ndarray, label: str = "") -> list[Series]:
-    """The curve, on an area that reaches this far above and below it."""
+    """The curve, on an area that reaches this far above and below it. A long one is thinned."""
     x, y = np.asarray(curve.x), np.asarray(curve.y)
+    data, kept = {"x": x, "y": y, "low": y - reach, "high": y + reach}, thinned(len(x))
+    area = band(*(data[name][kept] for name in ("x", "low", "high")))
     return [
-        through(band(x, y - reach, y + reach), "area", curve.color, label).only_drawn(),
-        curve._replace(data={"x": x, "y": y, "low": y - reach, "high": y + reach}),
+        through(area, "area", curve.color, label).only_drawn(),
+        curve._replace(x=x[kept], y=y[kept], data=data),
     ]
 
 

@@ -58,6 +58,7 @@ class ChartFigure(Figure):
             layer.restyle(layer.look, series.label or series.name)
             heat = {"value": series.values} if series.style == "heat" else {}
             layer.put(series.x, series.y, **heat)
+            layer.stands_for = series.data
         for layer in unused:
             layer.put()
 
@@ -85,5 +86,6 @@ class ChartFigure(Figure):
             keys.append(scale_key(chart.shade))
         self.retitle(chart.title, chart.meaning)
         self.explain(*keys)
+        self.note_sample(chart.sample)
         self.chart = chart
         self.notify(chart.notice)

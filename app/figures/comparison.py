@@ -19,12 +19,13 @@ from .chart import (
     Scale,
     Series,
     band,
+    histogram,
     jitter,
     log10,
+    sample_of,
     segments,
-    steps,
-    thinned,
     through,
+    with_band,
 )
 
 MOST_DOTS = 600
@@ -88,29 +89,36 @@ def every_run(comparison: Comparison) -> Chart:
         low, high = result.log10_interval or (mean, mean)
         in_legend = label[:40] if len(comparison.candidates) <= len(CANDIDATES) else ""
         interval = segments(low, -place, high, -place)
+        dots = through(places[places[:, 0] == place, 2:], "speck", color, in_legend, label, label)
+        runs = {"x": result.log_estimates / LN10, "run": np.arange(len(result.rows))}
+        summary = {"x": [mean], "low": [low], "high": [high]} if high > low else {"x": [mean]}
         series += [
-            through(places[places[:, 0] == place, 2:], "speck", color, in_legend, label),
-            through(interval, "bold", "ink", name=f"{label}: 95% interval"),
-            Series([mean], [-place], "dot", "ink", name=f"{label}: mean"),
+            dots._replace(data=runs),
+            through(interval, "bold", "ink").only_drawn(),
+            Series([mean], [-place], "dot", "ink", name=f"{label}: mean", data=summary),
         ]
+    if series:
+        series.append(Series((), (), "bold", "ink", "mean, 95% interval"))
+    above = sum(np.count_nonzero(row.result.ratios > 0) for row in _rows(comparison))
+    sample = sample_of(len(places), int(above), "runs above 0")
     meaning = (
         "Each dot is a run above 0, and the black mark is the mean with its interval. "
         "Click a dot to replay it."
     )
-    return Chart(
-        "Every run (click one)", meaning, _of_one_run(comparison), _row_scale(comparison), series
-    )
+    scales = _of_one_run(comparison), _row_scale(comparison)
+    return Chart("Every run (click one)", meaning, *scales, series, sample=sample)
 
 
 def _ideal_law(result: Result, low: float, high: float) -> Series:
     x, replicas = np.linspace(low, high, 200), result.problem.method.replicas
     log_p = min(-rarity_of(result.rows), -1e-9)
     log_chances = x * LN10 - (result.log_estimate or 0) + log_p  # a rate is a multiple of one
-    area = band(x, np.zeros_like(x), LN10 * log_estimate_density(log_p, replicas, log_chances))
+    density = LN10 * log_estimate_density(log_p, replicas, log_chances)
     meaning = (
         "The law of AMS with exact conditional sampling, which is the best that any score can do."
     )
-    return through(area, "area", "muted", f"ideal, N = {replicas}", meaning)
+    area = through(band(x, 0 * x, density), "area", "muted", f"ideal, N = {replicas}", meaning)
+    return area._replace(data={"x": x, "y": density})
 
 
 def histograms(comparison: Comparison) -> Chart:
@@ -125,7 +133,7 @@ def histograms(comparison: Comparison) -> Chart:
             series.append(_ideal_law(best, edges[0], edges[-1]))
         for row, some in zip(rows, logs, strict=True):
             heights = np.histogram(some, edges)[0] / len(row.result.rows) / np.diff(edges)
-            series.append(through(steps(edges, heights), "line", row.color, name=row.label))
+            series.append(histogram(edges, heights, row.color, row.label[:40])[-1])
     meaning = "A wide law whose peak lies left of its mean gives apparent bias."
     return Chart("Histograms", meaning, _of_one_run(comparison), Scale("density"), series)
 
@@ -138,12 +146,7 @@ def _running_mean(label: str, color: str, result: Result) -> list[Series]:
     errors = np.sqrt(variances / np.maximum(runs - 1, 1))
     logs = log10(means) + (result.log10_estimate or 0)
     reach = 2 * errors / np.where(means > 0, means, np.nan) / LN10
-    kept = thinned(len(ratios))
-    runs, logs, reach = runs[kept], logs[kept], reach[kept]
-    return [
-        through(band(runs, logs - reach, logs + reach), "area", color, name=f"{label}: interval"),
-        Series(runs, logs, "line", color, name=label),
-    ]
+    return with_band(Series(runs, logs, "line", color, label[:40], label), reach)
 
 
 def running_means(labelled: list[tuple[str, str, Result]]) -> Chart:
@@ -169,9 +172,10 @@ def costs(comparison: Comparison) -> Chart:
         if result.work:
             work, reach = math.log10(result.work), 2 * result.work_error / LN10
             interval = segments(work - reach, -place, work + reach, -place)
+            data = {"x": [work], "low": [work - reach], "high": [work + reach]}
             series += [
-                through(interval, "bold", color, name=f"{label}: interval"),
-                Series([work], [-place], "dot", color, label[:40], label),
+                through(interval, "bold", color).only_drawn(),
+                Series([work], [-place], "dot", color, label[:40], label, data=data),
             ]
     meaning = "Variance times work. Less is better, and a bar spans two standard errors either way."
     work_scale = Scale("steps", log=True)

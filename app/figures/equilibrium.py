@@ -15,12 +15,13 @@ from .chart import (
     Scale,
     Series,
     Shade,
-    band,
     banded,
     log10,
+    sample_of,
     segments,
     thinned,
     through,
+    with_band,
     with_gaps,
 )
 from .landscape.plane import Plane
@@ -136,17 +137,16 @@ class TemperingCharts:
     def estimate(self, at: int) -> Chart:
         samples, kept = self.samples, thinned(len(self.samples.times))
         kept, end = np.append(kept[kept < at], at), float(samples.times[-1])
-        times, means, reach = samples.times[kept], samples.estimates[kept], 2 * samples.errors[kept]
-        series = [
-            through(band(times, means - reach, means + reach), "area", "blue", "± 2 errors"),
-            Series(times, means, "line", "blue", "so far"),
-        ]
+        so_far = Series(samples.times[kept], samples.estimates[kept], "line", "blue", "so far")
+        series = with_band(so_far, 2 * samples.errors[kept], "± 2 errors")
         if self.exact is not None:
             exact = [self.exact.value, self.exact.value]
             series.append(Series([0, end], exact, "dashed", "ink", "exact", "By quadrature."))
         meaning = "It begins after the burn-in. The band comes from batches of time."
-        time = Scale("time t", ends=(0, end))
-        return Chart("Running estimate", meaning, time, self._estimate_scale(), series)
+        time, sample = Scale("time t", ends=(0, end)), sample_of(len(kept), at + 1, "moments")
+        return Chart(
+            "Running estimate", meaning, time, self._estimate_scale(), series, sample=sample
+        )
 
     def visits(self, at: int) -> Chart:
         size = len(self.samples.ladder)
@@ -159,7 +159,10 @@ class TemperingCharts:
                 CANDIDATES[particle % len(CANDIDATES)],
             )
             label = "a particle" if particle == 0 else ""
-            series.append(through(bars, "bold", color, label, name=f"particle {particle + 1}"))
+            data = {"x": rungs, "y": shares[particle], "particle": np.full(size, particle + 1)}
+            series.append(
+                through(bars, "bold", color, label, name="a particle")._replace(data=data)
+            )
         high = min(2.2 / size, 1.05)
         if algorithm_of(self.problem).swaps:
             accepted = self.samples.acceptance[: at + 1].mean(axis=0)
@@ -191,6 +194,7 @@ class TemperingCharts:
         """Crossings are rare, so the dots are of all the time so far."""
         stride = len(self.samples.times) // PAIR_DOTS + 1
         points = self.samples.points[: at + 1 : stride, :, 0]
+        sample = sample_of(len(points), at + 1, "moments")
         first_is_cold = self.samples.shares[: at + 1 : stride, :1, 0] > 0.5
         by_temperature = np.where(first_is_cold, points, points[:, ::-1])
         path = self.samples.points[max(at - PAIR_POINTS, 0) : at + 1, :, 0]
@@ -203,6 +207,7 @@ class TemperingCharts:
                 [through(by_temperature, "speck", "blue", "the pair")],
                 self._pair[0],
                 is_equal=True,
+                sample=sample,
             ),
             Chart(
                 "Symmetrised potential",
@@ -215,5 +220,6 @@ class TemperingCharts:
                 ],
                 self._pair[1],
                 is_equal=True,
+                sample=sample,
             ),
         ]

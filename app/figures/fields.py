@@ -12,6 +12,7 @@ from .chart import Chart, Scale, Series, Shade, banded, thinned, through, with_g
 LEADER, PROFILES = "Leading replica", "Profiles"
 MOST_SITES, MOMENTS, MOST_PROFILES = 200, 128, 100
 MOST_WORK = 20_000_000  # steps times sites of one path; walking it again must not hold up the page
+SAMPLE = f"A sample: up to {MOST_PROFILES} replicas, {MOST_SITES} sites and {MOMENTS} moments."
 
 
 class FieldCharts:
@@ -63,7 +64,9 @@ class FieldCharts:
         ends = np.array([(0, end), self._space.ends])
         shade = Shade(self.field.name, bands, ends, *self._values, palette="heat")
         meaning = "The whole path of the replica with the highest score."
-        return Chart(LEADER, meaning, Scale("time t", ends=(0, end)), self._space, [], shade)
+        return Chart(
+            LEADER, meaning, Scale("time t", ends=(0, end)), self._space, [], shade, sample=SAMPLE
+        )
 
     def _profile(self, entry: int, level: float) -> np.ndarray:
         """Where the path first passed the level, or else was highest."""
@@ -85,4 +88,4 @@ class FieldCharts:
         series.append(Series(self._sites, self._start, "dashed", "ink", "start"))
         values = Scale(self.field.name, ends=self._values)
         meaning = "The shapes by which the field gets this far."
-        return Chart(PROFILES, meaning, self._space, values, series)
+        return Chart(PROFILES, meaning, self._space, values, series, sample=SAMPLE)

@@ -21,7 +21,8 @@ def against_committor(scores: np.ndarray, log_committors: np.ndarray) -> Chart:
     # A few hopeless states must not flatten the rest.
     low = min(float(np.nanquantile(log_committors, 0.03)), -1.0)
     chance = Scale("ln q̂", ends=(1.1 * low, -0.06 * low))
-    return Chart(AGAINST, meaning, Scale("score ξ"), chance, [states])
+    sample = "A sample of the states that pilot runs passed through."
+    return Chart(AGAINST, meaning, Scale("score ξ"), chance, [states], sample=sample)
 
 
 def rounds(variances: Sequence[float]) -> Chart:
@@ -29,7 +30,12 @@ def rounds(variances: Sequence[float]) -> Chart:
     x, y = list(range(len(variances))), log10(variances)
     meaning = "N·Var p̂ / p² in that round's pilot runs. They are few, so it is rough."
     series = [
-        Series(x, y, "line", "green", name="trend"),
+        Series(
+            x,
+            y,
+            "line",
+            "green",
+        ).only_drawn(),
         Series(x, y, "dot", "green", "relative variance", meaning),
     ]
     across = Scale("round (0 is the first score)", ends=(-0.3, max([2, *x]) + 0.3), counts=True)

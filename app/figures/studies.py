@@ -13,11 +13,11 @@ from .chart import (
     Scale,
     Series,
     Shade,
-    band,
     banded,
+    histogram,
     log10,
-    steps,
     through,
+    with_band,
     with_errors,
     with_gaps,
 )
@@ -31,11 +31,7 @@ def _weighted(
     title: str, meaning: str, label: str, values: np.ndarray, weights: np.ndarray | None
 ) -> Chart:
     heights, edges = np.histogram(values, 40, weights=weights, density=True)
-    outline = steps(edges, heights)
-    series = [
-        through(outline, "area", "blue", name="density"),
-        through(outline, "line", "blue", name="outline"),
-    ]
+    series = histogram(edges, heights, "blue", "reactive paths")
     return Chart(title, meaning, Scale(label), Scale("density"), series)
 
 
@@ -59,7 +55,7 @@ def reactive(found: ReactivePaths, formula: str) -> list[Chart]:
         _weighted(
             "At the end",
             "The formula's law at the paths' ends.",
-            "the formula",
+            formula[:60],
             found.at_ends(formula),
             found.weights,
         ),
@@ -86,14 +82,11 @@ def tail(found: Tail) -> list[Chart]:
         level, meaning = Scale("level l of the score"), "How often a path from A passes it."
     else:
         level, meaning = Scale("level l of the score"), "The chance that the score passes it."
-    series = [
-        through(band(x, logs - reach, logs + reach), "area", "blue", "± 2 standard errors"),
-        Series(x, logs, "line", "blue", "estimate"),
-    ]
+    series = with_band(Series(x, logs, "line", "blue", "estimate"), reach, "± 2 standard errors")
     quantity = Scale(found.problem.kind.quantity(found.problem.event), log=True)
     charts = [Chart("Every threshold", meaning, level, quantity, series)]
     if found.return_times is not None:
-        curve = [Series(log10(found.return_times), x, "bold", "blue", name="return time")]
+        curve = [Series(log10(found.return_times), x, "bold", "blue", "return time")]
         meaning = "The mean wait for the score to pass each level, once the start is forgotten."
         charts.append(Chart("Return times", meaning, Scale("return time", log=True), level, curve))
     return charts
@@ -128,7 +121,7 @@ def _iterations(found: Ideal) -> Chart:
     width = max(int(np.ptp(counts)) // 30, 1)
     edges = np.arange(counts.min(), counts.max() + width + 1, width) - 0.5
     heights, _ = np.histogram(counts, edges, density=True)
-    series = [through(steps(edges, heights), "area", "blue", "runs")]
+    series = histogram(edges, heights, "blue", "runs")
     if found.kill == 1:
         whole = np.arange(edges[0] + 0.5, edges[-1])
         law = laws.iteration_law(found.log_probability, found.replicas, whole)
@@ -141,7 +134,7 @@ def _estimate_law(found: Ideal, heights: np.ndarray, edges: np.ndarray) -> Chart
     x, variance = np.linspace(edges[0], edges[-1], 100), -found.log_probability / found.replicas
     normal = np.exp(-((x + variance / 2) ** 2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
     series = [
-        through(steps(edges, heights), "area", "blue", "runs"),
+        *histogram(edges, heights, "blue", "runs"),
         Series(x, normal, "line", "ink", "log-normal limit"),
     ]
     meaning = "It is log-normal as n grows with −ln p / n fixed."

@@ -53,9 +53,11 @@ class _Sweep:
             y = trend.columns.get(column, x * np.nan)
             y = log10(y) if log else y
             in_legend = "" if found else label
-            found.append(Series(x, y, style, color, in_legend, name=f"{name}: {column}"))
+            curve = Series(x, y, style, color, in_legend, name=f"{name}: {label or column}")
             if style == "line":
-                found.append(Series(x, y, "dot", color, name=name))
+                found += [curve.only_drawn(), Series(x, y, "dot", color, name)]
+            else:
+                found.append(curve)
         return found
 
     def against(

@@ -72,7 +72,7 @@ def test_comparing_stopping_saving_and_replaying(visitor, tmp_path):
     expect(visitor.page.locator("td", has_text=MARKUP)).to_be_visible()
     assert b"\n'=1+1,6,0," in visitor.download("Runs as CSV")
     visitor.page.get_by_role("button", name="Download Every run (click one) as CSV").focus()
-    assert b'\n"\'=1+1",' in visitor.download("Download Every run (click one) as CSV")
+    assert b"\n'=1+1," in visitor.download("Download Every run (click one) as CSV")
     assert visitor.page.locator("img[src=x]").count() == 0
     overflow = (
         "(view => view.layout.bbox.height - view.el.offsetHeight)(Bokeh.index.find_one(model))"
@@ -125,7 +125,7 @@ def test_the_link_the_script_the_keys_and_the_downloads(visitor, visit):
     visitor.page.keyboard.press("p")
     visitor.page.keyboard.press(" ")
     visitor.sees("Pause")
-    for kind, mark in (("SVG", b"<svg"), ("PNG", b"\x89PNG"), ("CSV", b'"progression",')):
+    for kind, mark in (("SVG", b"<svg"), ("PNG", b"\x89PNG"), ("CSV", b"\nprogression,")):
         visitor.page.get_by_role("button", name=f"Download Level progression as {kind}").focus()
         assert mark in visitor.download(f"Download Level progression as {kind}")
 

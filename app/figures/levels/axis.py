@@ -9,6 +9,7 @@ from bokeh.models import CustomJS, Range1d, Spacer
 from ..figure import Figure, set_span
 from ..layers import Layer, Look
 
+LEVEL = "level l of the score ξ"
 ROOM_TO_PAN = 10  # heights of a plot
 
 # The server hears of the pointer at most every 50 ms.
@@ -57,7 +58,7 @@ class LevelAxis:
     def label_the_lowest(self, shown: Collection[Figure]) -> None:
         stacked = [figure for figure in self._figures if figure in shown]
         for figure in stacked:
-            figure.x_axis.axis_label = "level l of the score ξ" if figure is stacked[-1] else ""
+            figure.x_axis.axis_label = LEVEL if figure is stacked[-1] else ""
 
     def mark(self, level: float | None) -> None:
         self.level = level
@@ -68,13 +69,15 @@ class LevelFigure(Figure):
 
     def __init__(self, axis: LevelAxis, title: str, meaning: str, y_label: str) -> None:
         super().__init__(title, meaning, "", y_label, axis.range)
-        self.axis = axis
+        self.axis, self.x_axis.name = axis, LEVEL
         self.y_axis.ticker.desired_num_ticks = 4
 
     @cached_property
     def _current(self) -> Layer:
         """It is made last, so that it lies on top."""
-        return self.line("current level", Look("level"))
+        layer = self.line("current level", Look("level"))
+        layer.stands_for = {}
+        return layer
 
     def paint(self) -> None:
         """The borders are the same for all, so that their levels stand above each other."""

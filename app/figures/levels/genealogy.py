@@ -7,6 +7,7 @@ from raresim_core.running.watching.genealogy import family_scores
 
 from ...session.playback import Snapshot
 from ...style.theme import FAMILIES
+from ..chart import Data
 from ..figure import set_span
 from ..layers import Look
 from ..legend import Key
@@ -60,6 +61,7 @@ class GenealogyFigure(LevelFigure):
 
     def clear(self, notice: str = "") -> None:
         super().clear(notice)
+        self._snapshot = None
         self._count(None)
 
     def _count(self, ancestors: int | None) -> None:
@@ -79,6 +81,8 @@ class GenealogyFigure(LevelFigure):
         )
         self.dead.put(*self._branches(dead, entries["score"][dead]))
         lasting = np.flatnonzero(self._lasts > -np.inf)
+        is_whole = len(lasting) <= MOST_LIVING and len(dead) + len(snapshot.alive) == len(entries)
+        self.note_sample("" if is_whole else "A sample of the branches is drawn.")
         if len(lasting) > MOST_LIVING:
             lasting = self._forebears(_sample(snapshot.alive, 100))
         for family, layer in enumerate(self.families):
@@ -86,6 +90,22 @@ class GenealogyFigure(LevelFigure):
             layer.put(*self._branches(members, self._lasts[members]))
 
         self._show_ancestors(snapshot, first_level)
+
+    def data(self) -> list[Data]:
+        """Every path so far, and not the branches that are drawn of some."""
+        if self._snapshot is None:
+            return []
+        entries = self._snapshot.entries
+        paths = {
+            "path": np.arange(len(entries)),
+            "parent": np.where(entries["parent"] < 0, None, entries["parent"]),
+            "ancestor": entries["ancestor"],
+            "iteration": entries["iteration"],
+            "copied at level": self._births,
+            "highest score": entries["score"],
+            "alive": np.isin(np.arange(len(entries)), self._snapshot.alive),
+        }
+        return [Data("paths", paths)]
 
     def _show_ancestors(self, snapshot: Snapshot, first_level: float) -> None:
         """A staircase that falls by one where a family dies out. The last steps are all drawn."""

@@ -7,7 +7,7 @@ import numpy as np
 from raresim_core import Loss
 
 from ...session.playback import Snapshot
-from ..chart import LN10, thinned
+from ..chart import LN10, sample_of, thinned
 from ..figure import label_powers_of_ten, set_span
 from ..layers import Look
 from ..legend import Key
@@ -72,6 +72,7 @@ class ProgressionFigure(LevelFigure):
         )
         _, firsts = np.unique(copies["iteration"], return_index=True)
         kept = copies[firsts[thinned(len(firsts), POINTS)]]
+        self.note_sample(sample_of(len(kept), len(firsts), "iterations"))
         self._fit(measured=-known[-1]["log_weight"] / LN10 if len(known) else 0)
         return kept["level"], kept["log_weight"] / LN10, kept["iteration"]
 
@@ -81,6 +82,7 @@ class ProgressionFigure(LevelFigure):
         count = max(len(scores), 1)
         # Most of the picture lies in the best few paths.
         ranks = np.unique(np.geomspace(1, count, POINTS).astype(int))[::-1][: len(scores)]
+        self.note_sample(sample_of(len(ranks), len(scores), "paths"))
         self._fit(measured=math.log10(snapshot.run.problem.method.replicas))
         return scores[count - ranks], np.log10(ranks / count), np.full(len(ranks), np.nan)
 
