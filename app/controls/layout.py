@@ -106,8 +106,9 @@ def brief(text: str) -> str:
 
 
 def not_default(settings: Settings, names: Iterable[str]) -> dict[str, str]:
-    """What the fields of these keys show, unless it is empty or the default."""
-    texts = {name: getattr(settings, name).strip() for name in names if name in KEYS}
+    """What the fields of these keys show, unless it is their default. Some have none."""
+    optional = KEYS.keys() - {"start", *settings.chosen_kind.needs}
+    texts = {name: getattr(settings, name).strip() for name in names if name in optional}
     for name in texts.keys() & SELECTS:
         titles = {word: title for title, word in options(settings, name).items()}
         texts[name] = "" if texts[name] == KEYS[name].default else titles.get(texts[name], "")
@@ -115,10 +116,9 @@ def not_default(settings: Settings, names: Iterable[str]) -> dict[str, str]:
 
 
 def listed(settings: Settings, texts: Mapping[str, str]) -> str:
-    """Each after its field's label, without the words that explain it."""
-    labels = (wording(settings, name)[0].partition(",")[0] for name in texts)
+    """Each after its field's label."""
     return " · ".join(
-        f"{label}: {brief(text)}" for label, text in zip(labels, texts.values(), strict=True)
+        f"{wording(settings, name)[0]}: {brief(text)}" for name, text in texts.items()
     )
 
 

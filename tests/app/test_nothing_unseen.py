@@ -127,7 +127,9 @@ def test_a_folded_section_says_what_is_not_the_default():
     settings.max_steps = "1000"
     event, more = summaries(sidebar)
     assert more == "Dynamics: Langevin with inertia · Step limit: 1000"
-    assert "B: x > 0.3" in event and "Window: [[-1.7, 0.7], [-1, 1]]" in event
+    assert event == "Window: [[-1.7, 0.7], [-1, 1]]"
+    settings.param.update(kind="exit", window="")
+    assert summaries(sidebar)[0] == "Event: Leave a domain in time"
 
 
 @pytest.mark.parametrize(
