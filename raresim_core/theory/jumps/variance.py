@@ -42,6 +42,8 @@ class Stages(NamedTuple):
     parts: np.ndarray  # of the relative variance
     steps: np.ndarray  # of the copies, for each replica
     error: float  # about the relative error of the sum of `parts`
+    counts: np.ndarray  # of the stages that each entry stands for
+    moments: np.ndarray  # E q² / (E q)² at the end of each
 
 
 def _scores(problem: Problem, found: Equations) -> np.ndarray:
@@ -87,6 +89,8 @@ def _stages(levels: np.ndarray, counts: np.ndarray, entered: Entered, found: Equ
         parts=counts * (np.expm1(fall) + 2 * np.sinh(fall) * (mean_moments - 1)),
         steps=counts * -np.expm1(-fall) * mean_steps,
         error=abs(falls.sum() + np.log(found.probability)) / max(falls.sum(), 1),
+        counts=counts,
+        moments=moments,
     )
 
 
