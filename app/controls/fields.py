@@ -55,13 +55,6 @@ class Button(Control):
         return parts.Button(self.label, self.act, look=LOOKS.get(self.variant, ""))
 
 
-class Opener(Control):
-    act = param.Callable()
-
-    def _part(self) -> parts.Part:
-        return parts.Upload(self.label, self.act, look="quiet")
-
-
 class Select(Control):
     options = param.Parameter((), doc="Titles, or values by their titles.")
     value = param.Parameter()
