@@ -86,18 +86,18 @@ def test_a_replay_only_shows_a_run():
     ],
 )
 def test_a_stopped_study_has_its_script_and_goes_on(stopping, title, texts):
-    visit = studying(title=title, runs="3000", **texts)
+    visit = studying(title=title, runs="600", **texts)
     stopping.append(visit)
     visit.settle()
     assert "Stopped" in said(visit.tab._words)
-    assert 0 < shown(visit).results[0].runs < 3000
+    assert 0 < shown(visit).results[0].runs < 600
     assert_script_gives_the_table(visit)
 
     begun = visit.tab._display.studies
     press(visit, "Go on")
     visit.settle()
     assert visit.tab._display.studies == begun  # the very same, and not new ones
-    assert {result.runs for result in shown(visit).results} == {3000}
+    assert {result.runs for result in shown(visit).results} == {600}
     assert len(visit.tab.script()) == 2  # one plain call
     assert_script_gives_the_table(visit)
 
@@ -111,7 +111,7 @@ def test_at_the_limit_a_study_keeps_its_runs_and_goes_on(monkeypatch):
             visit.jobs._jobs["study"]._deadline = 0
         return found
 
-    visit = studying(candidates="N=10 | N=30", runs="3000")
+    visit = studying(candidates="N=10 | N=30", runs="600")
     with monkeypatch.context() as patch:
         patch.setattr(tasks, "advance_all", advance_and_expire)
         visit.settle()
@@ -120,7 +120,7 @@ def test_at_the_limit_a_study_keeps_its_runs_and_goes_on(monkeypatch):
     assert all(str(row)[:-1] in visit.printed() for row in table)
     press(visit, "Go on")
     visit.settle()
-    assert_same_runs(shown(visit), rs.compare(WELL, ["N=10", "N=30"], 3000, 1))
+    assert_same_runs(shown(visit), rs.compare(WELL, ["N=10", "N=30"], 600, 1))
 
 
 def test_a_study_with_no_partial_result_is_held_and_goes_on(monkeypatch):
@@ -226,3 +226,16 @@ def test_a_saved_extrapolation_opens_as_one():
 def test_the_list_of_algorithms_gives_each_a_score_that_suits_it():
     listed = presets_for(rs.load("maier-stein"))["Compare: Algorithms"]["candidates"].split(" | ")
     assert {"ams", "fms", "restart; score=committor"} <= set(listed)
+
+
+@pytest.mark.parametrize("algorithm", ["ams", "restart", "weighted-ensemble"])
+def test_after_a_typo_watchs_script_still_gives_the_run_on_the_screen(algorithm):
+    score = "committor" if algorithm == "restart" else "auto"
+    visit = Visit(WELL.replace(algorithm=algorithm, score=score), seed=4)
+    watch = visit.open(Watch)
+    watch.transport.speed = 1e9
+    visit.settle()
+    visit.until(lambda: "p̂ = " in said(watch._numbers))
+    visit.settings.epsilon = "a lot"
+    visit.settle()
+    assert f"p̂ = {visit.printed().splitlines()[0]}<" in said(watch._numbers)

@@ -98,7 +98,7 @@ class GenealogyFigure(LevelFigure):
         entries = self._snapshot.entries
         paths = {
             "path": np.arange(len(entries)),
-            "parent": np.where(entries["parent"] < 0, None, entries["parent"]),
+            "parent": np.where(entries["parent"] < 0, "", entries["parent"].astype(str)),
             "ancestor": entries["ancestor"],
             "iteration": entries["iteration"],
             "copied at level": self._births,

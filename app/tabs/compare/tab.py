@@ -171,7 +171,8 @@ class Compare(Tab):
         self._refresh()
 
     def _show(self, display: Display) -> None:
-        self._progress, self._earlier = display.progress, display.studies or self._earlier
+        self._progress = 1.0 if display.state == "done" else display.progress
+        self._earlier = display.studies or self._earlier
         if display.charts:
             self._display, self._is_stale = display, False
             self.table.object = ""

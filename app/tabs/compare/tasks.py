@@ -160,7 +160,7 @@ def display_of(
     problem: rs.Problem,
     studies: Sequence[Begun],
     swept: str | None,
-    progress: float = 1.0,
+    has_ended: bool = True,
     job: Job | None = None,
 ) -> Display:
     """Predictions take a moment, so they need a job. Without them no winner is named.
@@ -174,10 +174,11 @@ def display_of(
         on_grid = results.once(job, _predicted, problem)
         return on_grid or learned_prediction(problem, rows, job.checkpoint)
 
-    plans, chosen, counts = [], [], []
+    plans, chosen, counts, shares = [], [], [], []
     for study in studies:
         plan, result = study.plan, study.result()
-        if progress < 1 or len(result.rows) or result.failure:
+        shares.append(len(result.rows) / max(plan.runs, 1))
+        if not has_ended or len(result.rows) or result.failure:
             result = replace(result, _predictor=partial(predictor, result.rows))
             plans.append(plan)
             chosen.append(rs.Candidate(plan.label, plan.value, result))
@@ -186,10 +187,10 @@ def display_of(
         return Display(0, [], studies=studies, problem=problem)
     comparison = rs.Comparison(tuple(chosen), swept)
     return Display(
-        progress,
+        fmean(shares),
         (sweep_charts if swept else comparison_charts).charts(comparison),
         comparison.verdict if job or swept else "",
-        tuple(comparison.warnings) if progress >= 1 else (),
+        tuple(comparison.warnings) if has_ended else (),
         comparison.table(),
         comparison,
         studies,
@@ -256,8 +257,7 @@ def _comparing(
                     break
                 job.checkpoint()
                 if time.monotonic() - shown > REPORT_SECONDS:
-                    shares = [1 if one.done else one.finished / one.plan.runs for one in studies]
-                    show(display(0.999 * fmean(shares)))
+                    show(display(has_ended=False))
                     shown = time.monotonic()
         except rs.ProblemError:
             show(display())

@@ -38,6 +38,7 @@ from ..waits import WaysOut
 from ..words import Lines, Verdict, line, progress_bar, verdict_lines
 from .improving import Improver
 
+CLONES = "Two clones"
 CLONE_RUNS, MOST_ENTRANCES = 100_000, 60
 JOBS = ("choice", "judge", "prediction", "entrances")  # that nobody has to ask for
 AT_EQUILIBRIUM = "At equilibrium there is no score to judge. The Watch tab judges the ladder."
@@ -274,7 +275,7 @@ class Judge(SplitTab):
     def run_clones(self) -> None:
         problem, seed = self._problem, self.settings.seed_value
         self._forget_clones()
-        self._show_asked(empty("Two clones", "Checking the highest Loss, with pairs of replicas…"))
+        self._show_asked(empty(CLONES, "Checking the highest Loss, with pairs of replicas…"))
 
         def work(job: Job) -> None:
             found = rs.two_clones(
@@ -291,7 +292,8 @@ class Judge(SplitTab):
 
     def _forget_clones(self) -> None:
         self.jobs.cancel("clones")
-        self.asked_figure.give_up("Cancelled.")
+        if self.asked_figure.title == CLONES:
+            self.asked_figure.applies = False
         self._clones.write()
         self._clones_script = []
 
@@ -301,7 +303,7 @@ class Judge(SplitTab):
             tools.append(Button("Cancel the clones", self._forget_clones, look="quiet"))
         elif self.loss is not None and not self._problem.kind.is_rate:
             meaning = "Check the highest Loss by simulation."
-            tools.append(Button("Two clones", self.run_clones, help=meaning, look="quiet"))
+            tools.append(Button(CLONES, self.run_clones, help=meaning, look="quiet"))
         if self._learning is not None:
             tools.append(Button("Cancel", partial(self.jobs.stop, "choice"), key="choosing"))
         if self._is_stopped:
