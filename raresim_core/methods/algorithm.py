@@ -92,6 +92,11 @@ class Algorithm(ABC):
         return problem
 
     @classmethod
+    def recalled(cls, problem: Problem) -> Problem:
+        """For a saved study that does not say what its pilots chose: with what its results need."""
+        return problem
+
+    @classmethod
     def paths_a_run(cls, problem: Problem) -> int:
         """N, the number of paths that a run starts with."""
         return 1

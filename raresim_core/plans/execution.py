@@ -48,7 +48,8 @@ class Execution:
             if problem is not plan.problem:
                 plan = plan._replace(problem=problem, asked=plan.problem, choice=choice)
         self.plan = plan
-        self.problem = algorithm_for(plan.problem).prepare(plan.problem)
+        tuned = plan.problem.replace(plan.tuned) if plan.tuned else plan.problem
+        self.problem = algorithm_for(tuned).prepare(tuned)
         self.releases: dict[int, Release] = {0: this_release()}
         self.finished = 0
         self.seconds = 0.0

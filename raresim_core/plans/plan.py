@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..engine.streams import MAX_SEED
+from ..methods import algorithm_of
 from ..problem import Problem, values
 from ..problem.settings import read
 from ..running.arguments import MAX_RUNS, read_runs
@@ -29,6 +30,7 @@ class Plan(NamedTuple):
     # Once pilot runs have chosen the score of `problem`: the problem as it was, and their choice.
     asked: Problem | None = None
     choice: Choice | None = None
+    tuned: dict[str, object] | None = None  # of a saved study: see `tuned_settings`
 
 
 class Candidate(NamedTuple):
@@ -76,6 +78,16 @@ def differences(one: Problem, other: Problem) -> dict[str, object]:
             if repr(left.get(key)) != repr(right.get(key)):
                 found[f"{table}.{key}"] = right.get(key)
     return found
+
+
+def tunable_keys(problem: Problem) -> set[str]:
+    return {f"method.{key}" for key in algorithm_of(problem).keys if key != "score"}
+
+
+def tuned_settings(planned: Problem, prepared: Problem) -> dict[str, object]:
+    """What pilots chose besides the score: levels, bins, a tilt."""
+    own = tunable_keys(planned)
+    return {key: value for key, value in differences(planned, prepared).items() if key in own}
 
 
 def first_difference(one: Problem, other: Problem) -> str | None:

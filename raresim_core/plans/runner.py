@@ -107,7 +107,7 @@ class Runner:
         if runs is None:
             runs = MOST_FOR_AN_ERROR if until_error else default_runs
         plans = make_plans(variants, runs, read_seed(seed), until_error, min_runs)
-        return plans if earlier is None else list(map(_with_saved_score, plans, earlier.plans))
+        return plans if earlier is None else list(map(_with_saved_choices, plans, earlier.plans))
 
     def _finish(self, executions: Sequence[Execution], swept: str | None) -> None:
         file = self._open(executions, swept)
@@ -130,8 +130,9 @@ class Runner:
         return StudyFile(self._out, executions, swept, self._resume)
 
 
-def _with_saved_score(plan: Plan, saved: Plan) -> Plan:
-    """A score that pilot runs chose is not chosen again."""
+def _with_saved_choices(plan: Plan, saved: Plan) -> Plan:
+    """What pilot runs chose is not chosen again."""
+    plan = plan._replace(tuned=saved.tuned)
     if saved.asked is None:
         return plan
     method = saved.problem.settings()["method"]

@@ -79,6 +79,7 @@ class Result:
     _notes: tuple[Caution, ...] = field(default=(), repr=False)  # on how the runs came about
     limit: Limit | None = None
     choice: Choice | None = None
+    _saved_trial: Trial | None = field(default=None, repr=False)  # a file holds no stepper
 
     @cached_property
     def _outcome(self) -> Outcome:
@@ -166,7 +167,7 @@ class Result:
 
     @cached_property
     def _trial(self) -> Trial:
-        return trial_of(self.problem)
+        return self._saved_trial or trial_of(self.problem)
 
     @property
     def _has_no_noise(self) -> bool:

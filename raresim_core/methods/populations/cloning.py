@@ -15,6 +15,7 @@ the tilt at the time t is k·exp(−(T − t)/τ). It still ends at k, so p̂ an
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -40,7 +41,14 @@ from .machinery.base import (
 )
 from .machinery.crowd import Crowd, present
 from .machinery.resampling import log_sum, resample, weigh_bins
-from .machinery.tilting import PILOT_REPLICAS, Piloted, Tuning, chosen_interval, chosen_tilt
+from .machinery.tilting import (
+    PILOT_REPLICAS,
+    Piloted,
+    Tuning,
+    chosen_interval,
+    chosen_tilt,
+    steady_tilt,
+)
 from .machinery.walking import walk_interval
 
 MOST_ABOVE = 0.9  # the share of the tilted replicas that end in the event, if the tilt suits it
@@ -92,6 +100,13 @@ class Cloning(PopulationAlgorithm):
         return problem.replace(method=remembered(_tuned, problem))
 
     @classmethod
+    def recalled(cls, problem: Problem) -> Problem:
+        """Such a study is older than ramps."""
+        if problem.method[TILT] is None and not problem.callbacks:
+            problem = problem.replace({TILT.path: steady_tilt(problem, partial(_pilot, problem))})
+        return super().recalled(problem)
+
+    @classmethod
     def paths_a_run(cls, problem: Problem) -> int:
         return problem.method.replicas
 
@@ -115,7 +130,7 @@ class Cloning(PopulationAlgorithm):
     @classmethod
     def measures(cls, outcome: Outcome) -> dict[str, float]:
         """`log_generating` is ln E exp(k·G), and `scgf` that over the horizon."""
-        problem, logs = cls.as_run(outcome.problem), outcome.rows["log_weight"]
+        problem, logs = outcome.problem, outcome.rows["log_weight"]
         tilt, interval = problem.method[TILT], problem.method[INTERVAL]
         if outcome.failure or not len(logs) or tilt is None or interval is None:
             return {}
@@ -136,7 +151,7 @@ class Cloning(PopulationAlgorithm):
 
     @classmethod
     def cautions(cls, outcome: Outcome) -> list[Caution]:
-        rows, tilt = outcome.rows, cls.as_run(outcome.problem).method[TILT]
+        rows, tilt = outcome.rows, outcome.problem.method[TILT]
         above, evenness = rows[SHARE_ABOVE].mean(), rows["evenness"].mean()
         opening = f"The tilt {readable(tilt or 0)} is too strong"
         harm = "so the estimate is likely too low, and its interval too narrow"
@@ -162,16 +177,16 @@ class Cloning(PopulationAlgorithm):
         return "Raise method.tilt, or use more replicas."
 
 
-def _tuned(problem: Problem) -> dict[str, object]:
-    def pilot(tuning: Tuning, index: int) -> Piloted:
-        method = {**tuning._asdict(), "replicas": PILOT_REPLICAS}
-        run = RecordedRun(Cloning, problem.replace(method=method), PILOT_SEED, index)
-        generations = run.to_its_end()
-        log_estimate = run.outcome.mean.log if run.outcome else None
-        return (
-            Piloted([], -math.inf) if log_estimate is None else Piloted(generations, log_estimate)
-        )
+def _pilot(problem: Problem, tuning: Tuning, index: int) -> Piloted:
+    method = {**tuning._asdict(), "replicas": PILOT_REPLICAS}
+    run = RecordedRun(Cloning, problem.replace(method=method), PILOT_SEED, index)
+    generations = run.to_its_end()
+    log_estimate = run.outcome.mean.log if run.outcome else None
+    return Piloted([], -math.inf) if log_estimate is None else Piloted(generations, log_estimate)
 
+
+def _tuned(problem: Problem) -> dict[str, object]:
+    pilot = partial(_pilot, problem)
     tilt, ramp, interval = (problem.method[key] for key in (TILT, RAMP, INTERVAL))
     if tilt is None:
         tilt, ramp = chosen_tilt(problem, pilot, ramp)

@@ -138,7 +138,7 @@ class WeightedEnsemble(PopulationAlgorithm):
 
     @classmethod
     def measures(cls, outcome: Outcome) -> dict[str, float]:
-        problem = cls.as_run(outcome.problem)
+        problem = outcome.problem
         if not len(outcome.rows) or not (interval := problem.method[INTERVAL]):
             return {}
         found = {
@@ -178,7 +178,7 @@ class RecycledEnsemble(WeightedEnsemble):
     def unmixed(cls, outcome: Outcome, spread_error: float | None) -> str:
         if not len(outcome.ratios):
             return ""
-        burn_in, run_time = window_of(cls.as_run(outcome.problem))
+        burn_in, run_time = window_of(outcome.problem)
         duration = float(np.average(outcome.rows["duration"], weights=outcome.ratios))
         if drift := rates.drift_of(outcome):
             cause = f"{(1 + drift) / 2:.0%} of it came in the later half of the count"

@@ -10,15 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.recfunctions import require_fields
 
+from ...methods import algorithm_of
 from ...methods.lanes import ROW
 from ...methods.outcome import Failure
+from ...methods.stepper_trial import Trial
 from ...problem import Problem, ProblemError, loads
 from ...problem.errors import file_name
 from ...problem.problem import with_unused_keys
 from ...running.choice import Choice
 from ...running.result import Result
 from ...scores.predictor import predictor_for
-from ..plan import Candidate, Plan
+from ..plan import Candidate, Plan, tunable_keys, tuned_settings
 from ..releases import Releases, release_notes
 from . import schema
 
@@ -75,6 +77,7 @@ def _read_candidate(
 ) -> tuple[Candidate, Plan, Releases]:
     problem = with_unused_keys(loads(record.problem), _read_unused(database, record.number))
     rows = _read_runs(database, record, problem)
+    tuned, trial = _read_pilots(database, record.number, problem)
     plan = Plan(
         problem,
         record.seed,
@@ -84,10 +87,11 @@ def _read_candidate(
         str(record.label),
         record.value,
         *_read_choice(database, record.number),
+        tuned,
     )
     releases = schema.stored_releases(database, record.number)
     result = Result(
-        plan.problem,
+        problem.replace(tuned) if tuned else problem,
         plan.seed,
         runs=len(rows),
         rows=rows,
@@ -97,6 +101,7 @@ def _read_candidate(
         _predictor=predictor_for(rows),
         _notes=release_notes(releases, len(rows)),
         choice=plan.choice,
+        _saved_trial=trial,
     )
     return Candidate(plan.label, plan.value, result), plan, releases
 
@@ -107,6 +112,21 @@ def _read_unused(database: sqlite3.Connection, number: int) -> list[str]:
         return []
     query = "SELECT key FROM unused WHERE candidate = ?"
     return [name for (name,) in database.execute(query, (number,))]
+
+
+def _read_pilots(
+    database: sqlite3.Connection, number: int, problem: Problem
+) -> tuple[dict[str, object], Trial]:
+    """The settings that pilots chose, and what the trial of a stepper found."""
+    query = "SELECT tuned, trial FROM pilots WHERE candidate = ?"
+    has_pilots = "pilots" in schema.table_names(database)
+    found = database.execute(query, (number,)).fetchone() if has_pilots else None
+    if found is None:
+        return tuned_settings(problem, algorithm_of(problem).recalled(problem)), Trial()
+    tuned = dict(json.loads(found[0]))
+    if not tuned.keys() <= tunable_keys(problem):
+        raise sqlite3.DatabaseError("its pilots chose a setting that none can")
+    return tuned, Trial(**json.loads(found[1]))
 
 
 def _read_choice(database: sqlite3.Connection, number: int) -> tuple[Problem | None, Choice | None]:

@@ -56,6 +56,9 @@ RATES_TABLE = (
     "CREATE TABLE IF NOT EXISTS rates (candidate INTEGER, run INTEGER, duration REAL, flux REAL, "
     "drift REAL, held REAL, PRIMARY KEY (candidate, run)) WITHOUT ROWID"
 )
+PILOTS_TABLE = (
+    "CREATE TABLE IF NOT EXISTS pilots (candidate INTEGER PRIMARY KEY, tuned TEXT, trial TEXT)"
+)
 UNUSED_TABLE = "CREATE TABLE IF NOT EXISTS unused (candidate INTEGER, key TEXT)"
 RESUMED_TABLE = (
     "CREATE TABLE IF NOT EXISTS resumed (candidate INTEGER, run INTEGER, release TEXT, "

@@ -9,12 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ...methods.stepper_trial import Trial, trial_of
 from ...problem import ProblemError, loads
 from ...problem.errors import file_name
 from ...problem.problem import unused_keys
 from ..execution import Execution
 from ..exports import estimates_of
-from ..plan import first_difference
+from ..plan import first_difference, tuned_settings
 from . import schema
 
 WAIT_SECONDS = 0.1  # for a file that another program holds
@@ -124,6 +125,11 @@ class Writer:
             for name in unused_keys(plan.problem):
                 execute(schema.UNUSED_TABLE)
                 execute("INSERT INTO unused VALUES (?, ?)", (number, name))
+            tuned, trial = tuned_settings(plan.problem, execution.problem), trial_of(plan.problem)
+            if tuned or trial != Trial():
+                found = number, json.dumps(tuned), json.dumps(trial._asdict())
+                execute(schema.PILOTS_TABLE)
+                execute("INSERT INTO pilots VALUES (?, ?, ?)", found)
             if plan.asked is not None:
                 choice = json.dumps(plan.choice and asdict(plan.choice))
                 execute(schema.CHOICES_TABLE)

@@ -73,7 +73,7 @@ def _recently(choose: Chooser, problem: Problem) -> dict[str, object]:
 
 
 def remembered(choose: Chooser, problem: Problem) -> dict[str, object]:
-    """A study, its watched run and its cautions all ask what the pilots chose."""
+    """A study and its watched run both ask what the pilots chose."""
     if problem.callbacks:  # a function may have changed under its name
         return choose(problem)
     return _recently(choose, problem)
@@ -115,8 +115,8 @@ class PopulationAlgorithm(Algorithm):
         return 1
 
     @classmethod
-    def as_run(cls, problem: Problem) -> Problem:
-        """With what its pilots chose. A saved study leaves that out, since they choose alike."""
+    def recalled(cls, problem: Problem) -> Problem:
+        """The pilots have a seed of their own, so they choose alike again."""
         with suppress(ProblemError):  # its functions may not have been saved
             problem.require_callbacks()
             return cls.prepare(problem)

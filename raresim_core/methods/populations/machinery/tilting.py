@@ -43,9 +43,7 @@ Pilot = Callable[[Tuning, int], Piloted]  # the run with that index
 
 def chosen_tilt(problem: Problem, pilot: Pilot, ramp: float | None) -> tuple[float, float | None]:
     """The tilt, and its ramp unless that is given. A ramp must do better than none, in trials."""
-    plain = pilot(Tuning(0.0, None, _first_interval(problem)), 0).generations
-    if not plain:  # the runs will fail too, and say why
-        return 0.0, ramp
+    plain = _plain(pilot, _first_interval(problem))
     tilt = _searched(problem, pilot, plain, ramp)
     if ramp is not None or not tilt or problem.kind.has_memory:
         return tilt, ramp
@@ -54,6 +52,11 @@ def chosen_tilt(problem: Problem, pilot: Pilot, ramp: float | None) -> tuple[flo
     steady, ramped = (tilt, None), (_searched(problem, pilot, plain, ramp), ramp)
     is_better = _variance(problem, pilot, *ramped) < CLEARLY * _variance(problem, pilot, *steady)
     return ramped if is_better else steady
+
+
+def steady_tilt(problem: Problem, pilot: Pilot) -> float:
+    """The best that has no ramp."""
+    return _searched(problem, pilot, _plain(pilot, _first_interval(problem)), None)
 
 
 def chosen_interval(problem: Problem, pilot: Pilot, tilt: float, ramp: float | None) -> float:
@@ -69,7 +72,13 @@ def chosen_interval(problem: Problem, pilot: Pilot, tilt: float, ramp: float | N
     return rounded(interval)
 
 
+def _plain(pilot: Pilot, interval: float) -> list[Generation]:
+    return pilot(Tuning(0.0, None, interval), 0).generations
+
+
 def _searched(problem: Problem, pilot: Pilot, plain: list[Generation], ramp: float | None) -> float:
+    if not plain:  # the runs will fail too, and say why
+        return 0.0
     interval, is_summed = _first_interval(problem), problem.kind.has_memory
     search = _Search(end_time(problem) if is_summed else 1.0, problem.event.threshold or 0)
     tilt, generations = 0.0, plain
@@ -154,7 +163,7 @@ def _forgetting_time(problem: Problem, pilot: Pilot, plain: list[Generation]) ->
     slopes, variances = _slopes(plain, is_summed=False)
     while slopes[1:2].sum() < RESOLVED and horizon / interval < MOST_INTERVALS / FIRST_INTERVALS:
         last, interval = interval, in_whole_steps(problem, interval / FIRST_INTERVALS)
-        if interval == last or not (finer := pilot(Tuning(0.0, None, interval), 0).generations):
+        if interval == last or not (finer := _plain(pilot, interval)):
             break
         plain = finer
         slopes, variances = _slopes(plain, is_summed=False)
