@@ -72,6 +72,7 @@ def test_a_lesson_and_compare_outlive_a_reload_and_leave_gives_the_model_back(vi
 
     visitor.field("Drift of y").fill("-3y + (")
     visitor.click("Lessons")
+    visitor.pick("Lesson", "1. Why")  # the bar opens where an earlier test left it
     visitor.sees("1 of ")
     visitor.click("Next")
     visitor.until(lambda: in_address(visitor).lesson == (0, 1))
