@@ -45,8 +45,10 @@ BOX = """
 SomeSheet = TypeVar("SomeSheet", bound=Sheet)
 
 POWER_OF_TEN = """
-const power = Math.floor(tick + 1e-9), digits = +(10 ** (tick - power)).toPrecision(2)
-if (power > -2 && power < 3) return `${+(10 ** tick).toPrecision(2)}`
+const gap = Math.LN10 * Math.abs((ticks[1] ?? tick + 1) - ticks[0])
+const needed = Math.min(Math.max(Math.ceil(1 - Math.log10(gap)), 2), 6)
+const power = Math.floor(tick + 1e-9), digits = +(10 ** (tick - power)).toPrecision(needed)
+if (power > -2 && power < 3) return `${+(10 ** tick).toPrecision(needed)}`
 const raised = "10" + [...`${power}`].map(c => "⁰¹²³⁴⁵⁶⁷⁸⁹"[c] ?? "⁻").join("")
 return digits == 1 ? raised : `${digits}×${raised}`
 """

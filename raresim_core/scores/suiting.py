@@ -13,11 +13,12 @@ from ..methods.particles.machinery.base import ParticleAlgorithm
 from ..problem import Problem
 from ..problem.first_score import LEARNED
 from ..problem.geometry.frame import scatter
+from ..problem.geometry.states import reachable_states
 from ..theory.quasipotential.subsolution import gradient, permitted, too_steep
 from ..theory.requirements import NoTheory, can_be_listed, is_singular, require_grid
 from .learning.regression import unmistakable
 
-PROBES = 1000
+PROBES, FEW_STATES = 1000, 1500
 STEEP = 0.005  # the share of the window on which a score may be too steep
 TIED = 0.005  # and at its cap
 FLAT = 1.03  # times as steep as it is, that a score could be over most of the window
@@ -41,9 +42,9 @@ def suited_score(problem: Problem) -> str | None:
 
 
 def has_committor(problem: Problem) -> bool:
-    """Whether it is solved in a moment, on a grid or on the states of one or two counts."""
+    """Whether it is solved in a moment: on a grid, on few states, or for one or two counts."""
     if can_be_listed(problem):
-        return problem.dimension <= 2
+        return problem.dimension <= 2 or reachable_states(problem, FEW_STATES).complete
     try:
         require_grid(problem, timeless=not problem.kind.has_clock)
     except NoTheory:

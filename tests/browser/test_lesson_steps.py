@@ -25,11 +25,16 @@ def check_the_screen(visitor, step):
         visitor.until(lambda: visitor.model("Landscape", width) < narrow)
     assert visitor.page.locator("[aria-invalid=true]").count() == 0
     assert visitor.page.locator(".lesson pre, .ask pre").evaluate_all(CUT) == []
+    if step.study.startswith(("Compare", "Sweep")):
+        visitor.sees("95% interval")
+        assert visitor.page.locator("th, td").evaluate_all(CUT) == []
+    assert visitor.illegible() == [], step.text
 
 
-def test_every_step_shows_what_it_talks_about(visitor):
+def test_every_step_shows_what_it_talks_about_on_a_small_projector(visit):
+    visitor = visit(width=1024)
     visitor.click("Lessons")
-    visitor.pick("Lesson", lessons()[0].title)  # the bar opens where an earlier test left it
+    visitor.click("Present")
     for lesson in lessons():
         for number, step in enumerate(lesson.steps, 1):
             check_the_screen(visitor, step)
@@ -37,7 +42,9 @@ def test_every_step_shows_what_it_talks_about(visitor):
             if step.goal is not None:
                 visitor.sees("Keep going")
                 assert not (step.problem.scores or step.problem.parameters), "no hint, no slider"
+                visitor.click("Settings")
                 visitor.type("Score ξ", step.claims[-1]["set"]["score"])
+                visitor.click("Settings")
                 visitor.sees("Well done")
             visitor.click("Next")
 

@@ -81,7 +81,7 @@ def test_an_exported_figure_has_its_title_and_legend(visitor):
     words = set(ElementTree.fromstring(files["SVG"]).itertext())
     assert {"Landscape", "best path", "replicas", "x₀", "B"} <= words
     assert struct.unpack(">I", files["PNG"][16:20])[0] >= 2000
-    assert b'\n"instanton",' in files["CSV"]
+    assert b"\ninstanton," in files["CSV"]
 
 
 def test_no_text_is_cut_and_no_plot_is_a_sliver(visitor):

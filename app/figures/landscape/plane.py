@@ -34,14 +34,22 @@ def column_names(problem: Problem) -> list[str]:
     return names
 
 
+def _moving(problem: Problem) -> list[int]:
+    """The variables, without those that no jump changes, such as a source of molecules."""
+    every = range(problem.dimension)
+    jumps = (problem.model.jumps or ()) if problem.dynamics.has_lattice else ()
+    return [axis for axis in every if any(jump.change[axis] for jump in jumps)] or list(every)
+
+
 def default_axes(problem: Problem) -> tuple[int, int]:
     kind, time = problem.kind, problem.dimension
     if problem.dynamics.has_inertia:  # the phase plane
         return 0, problem.dimension // 2
     if kind.observed_label and (kind.has_memory or problem.dimension > 1):
         return time, time + 1
-    if kind.has_clock and problem.dimension == 1:
-        return time, 0
+    moving = _moving(problem)
+    if len(moving) == 1:
+        return (time, moving[0]) if kind.has_clock else (moving[0], time)
     for field in problem.model.fields:
         if field.size > 2:  # neighbours would be nearly equal
             return field.first + field.size // 4, field.first + 3 * field.size // 4
@@ -51,7 +59,7 @@ def default_axes(problem: Problem) -> tuple[int, int]:
     telling = [axis for axis, one in enumerate(problem.model.variables) if one in in_target]
     if kind.has_clock and len(telling) == 1:
         return time, telling[0]
-    across, up, *_ = dict.fromkeys([*telling, 0, 1])
+    across, up, *_ = dict.fromkeys([*telling, *moving])
     return across, up
 
 

@@ -106,6 +106,7 @@ class WalkerCharts:
         self._lightest = min(*(float(one.min() - np.logaddexp.reduce(one)) for one in logs), -5.0)
         self._shown_edges = self.edges[thinned(len(self.edges), MOST_EDGES)]
         self._stages: dict[str, _Stage] = {}
+        self._arrivals: dict[tuple[int, int], np.ndarray] = {}
         self._floor = np.zeros((2, 2))  # with one variable: the curve that the walkers stand on
         self._lift = 1.0  # and how far above it they are scattered
 
@@ -211,6 +212,19 @@ class WalkerCharts:
             before = places
         return np.concatenate(lines)
 
+    def _arrived(self, at: int, stage: _Stage) -> np.ndarray:
+        """Where some of the walkers of earlier generations arrived."""
+        if stage.axes not in self._arrivals:
+            found = [
+                np.insert(self._places(when, stage)[one.fates > 0], 2, when, axis=1)
+                for when, one in enumerate(self.generations)
+                if (one.fates > 0).any()
+            ]
+            rows = np.concatenate([np.empty((0, 3)), *found])
+            self._arrivals[stage.axes] = rows[thinned(len(rows))] if len(rows) else rows
+        rows = self._arrivals[stage.axes]
+        return rows[rows[:, 2] < at]
+
     def frame(self, at: int, view: str) -> tuple[Chart, Crowd]:
         if view not in self._stages:
             self._stages[view] = self._landscape() if view == LANDSCAPE else self._against_time()
@@ -225,6 +239,7 @@ class WalkerCharts:
                 across = across._replace(ends=(latest - span, latest + 0.04 * span))
             else:
                 across = across._replace(ends=(0, 1.02 * self.generations[-1].time))
+        series.append(through(self._arrived(at, stage), "speck", "green", "arrived before"))
         series += [Series((), (), "dot", color, label, meaning) for label, color, meaning in LOTS]
         meaning = "After each interval, heavy walkers split and light ones merge, bin by bin."
         chart = Chart(TITLE, meaning, across, stage.up, series, stage.shade, "", stage.is_equal)
