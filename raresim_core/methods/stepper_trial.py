@@ -17,6 +17,7 @@ from cachetools import LRUCache
 
 from ..notices import notify
 from ..problem import Problem
+from ..problem.callbacks import lacks_function
 from ..problem.caution import Caution
 from ..problem.geometry.states import ends_a_path
 from .lanes import ROW
@@ -62,12 +63,13 @@ _NO_NOISE = (
 _MEMORY = (
     "The stepper keeps part of its state to itself: a step of {} depends on the calls before it. "
     "A copy of a path does not inherit that part, so the estimate may be wrong by a large factor. "
-    "Make it one of model.variables, as a velocity or a clock must be."
+    "Add it to the variables, as a velocity or a clock must be."
 )
 _OWN_NOISE = (
     "The stepper has noise of its own: the same state, t and rng give another step. No memory was "
     "found in it, and with fresh noise the estimate is sound. But a seed does not repeat the "
-    "study, so a run that is replayed has other paths. For that, draw all the noise from rng."
+    "study, so a run that is replayed has other paths, and a very long one cannot be drawn. For "
+    "that, draw all the noise from rng."
 )
 
 Work = Callable[[], Trial]
@@ -77,8 +79,11 @@ _lock = RLock()
 
 def trial_of(problem: Problem, carry_out: Callable[[Work], Trial] = lambda work: work()) -> Trial:
     """It is made once for a stepper, here or wherever `carry_out` sends it."""
-    lacks_function = any(one.function is None for one in problem.callbacks.values())
-    if problem.formulas.successor is None or lacks_function or problem.starts_in_target:
+    if (
+        not problem.formulas.successor
+        or lacks_function(problem.callbacks)
+        or problem.starts_in_target
+    ):
         return Trial()
     with _lock:
         if (found := _trials.get(_key(problem))) is None:

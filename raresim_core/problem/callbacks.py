@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,6 +85,11 @@ class Callback(str):
         except Exception as error:
             return error
         return None
+
+
+def lacks_function(callbacks: Mapping[str, Callback]) -> bool:
+    """Whether a problem was read back from a file, which kept only a function's name."""
+    return any(one.function is None for one in callbacks.values())
 
 
 class Fault(NamedTuple):

@@ -128,3 +128,6 @@ def test_no_path_is_shown_that_cannot_be_walked_again(monkeypatch):
     monkeypatch.setattr(guard, "MOST_RECORDED_BYTES", 10_000)
     with pytest.raises(rs.ProblemError, match="too many to keep"):
         rs.reactive_paths(gambler(with_own_noise()), 2, seed=1)
+    run = watch(gambler(with_own_noise()), 1)
+    run.finish()
+    assert set(run.sketch(len(run.entries) - 1, 100).points[:, 0]) == {TOP}

@@ -10,6 +10,7 @@ from ...engine.kernels import kernel, kernel_part
 from ...engine.passes import BLOCK
 from ...engine.walkers import move
 from ...problem import Problem
+from ...problem.callbacks import lacks_function
 from ...problem.declarations import Dynamics, EventKind
 from ...problem.wording import counted, readable
 from ..lanes import AFTER_CYCLES, BETWEEN_PATHS, CYCLING, FINISHED, FREE, close_run, open_run
@@ -51,7 +52,7 @@ class LongPath(Crude):
     @classmethod
     def no_hits_advice(cls, outcome: Outcome) -> str:
         """None in a time t puts k below 3/t, with a confidence of 95%."""
-        if any(one.function is None for one in outcome.problem.callbacks.values()):
+        if lacks_function(outcome.problem.callbacks):
             return "Use splitting."
         schedule = cls.schedule(outcome.problem)
         bound = 3 / (len(outcome.rows) * schedule.length * schedule.unit)

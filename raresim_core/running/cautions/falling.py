@@ -6,6 +6,7 @@ import numpy as np
 
 from ...problem import Problem, ProblemError
 from ...problem.boundaries import confined
+from ...problem.callbacks import lacks_function
 from ...problem.formula import names_in
 from ...problem.formula.algebra import ZERO
 from ...problem.formula.sites import entries_of
@@ -20,8 +21,8 @@ MOST_AXES = 16
 def falling_score(problem: Problem) -> str:
     """A sentence if the user's score is lower somewhere on the edge of B, and nowhere higher."""
     score = problem.formulas.score
-    lacks_function = any(one.function is None for one in problem.callbacks.values())
-    if score is None or problem.score_name or lacks_function or problem.starts_in_target:
+    is_users = not problem.score_name and not lacks_function(problem.callbacks)
+    if score is None or not is_users or problem.starts_in_target:
         return ""
     with suppress(ProblemError), np.errstate(all="ignore"):
         first = float(problem.evaluate(score, problem.model.start))

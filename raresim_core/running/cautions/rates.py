@@ -6,6 +6,7 @@ from ...methods.outcome import Outcome
 from ...methods.replicas.machinery.basin import Basin, basin_of, distance
 from ...problem import Problem
 from ...problem.boundaries import confined, ranges
+from ...problem.callbacks import lacks_function
 from ...problem.caution import Caution
 from ...problem.wording import readable
 from ..errors import mean_duration
@@ -23,8 +24,7 @@ def rate_doubts(outcome: Outcome) -> list[Caution]:
     problem = outcome.problem
     if not problem.kind.is_rate:
         return []
-    has_functions = all(one.function is not None for one in problem.callbacks.values())
-    basin = basin_of(problem) if has_functions else None
+    basin = None if lacks_function(problem.callbacks) else basin_of(problem)
     third_state = _held(outcome) or (_lingers(problem, basin) if basin else "")
     slow_part = "" if third_state else _long_leg(outcome) or _long_memory(outcome, basin)
     return [

@@ -26,6 +26,7 @@ from ...methods.replicas.machinery.base import ReplicaAlgorithm
 from ...methods.replicas.machinery.journaled import JournaledRun
 from ...problem import Problem, ProblemError
 from ...problem.boundaries import limits, ranges
+from ...problem.callbacks import lacks_function
 from ...problem.formula import margin
 from ...problem.wording import readable
 from ...theory.committor.solution import OVERSHOOT
@@ -43,8 +44,7 @@ REMEDY = "or extrapolate to dt = 0"
 
 def time_step_doubt(problem: Problem, log_estimate: float | None) -> str:
     """Why the Euler chain's answer may be far from the diffusion's, or nothing."""
-    lacks_function = any(one.function is None for one in problem.callbacks.values())
-    if not problem.dynamics.diffuses or lacks_function:
+    if not problem.dynamics.diffuses or lacks_function(problem.callbacks):
         return ""
     try:
         problem = algorithm_for(problem).prepare(problem)

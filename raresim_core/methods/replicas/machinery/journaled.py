@@ -29,6 +29,10 @@ class Path(NamedTuple):
     branching: np.ndarray  # where it left its parent, without the score
 
 
+class NoReplay(ProblemError):
+    """A Python function does not repeat itself, so a path cannot be walked again."""
+
+
 class JournaledRun(SingleRun):
     """Each path is walked again, from the random stream that it had.
 
@@ -110,6 +114,17 @@ class JournaledRun(SingleRun):
         [branching] = self.chain.read(journal.starts[[entry]])
         return Path(rows[:-1], rows[-1], branching)
 
+    def sketch(self, entry: int, points: int, most_steps: int | None = None) -> Path:
+        """As `path`, for a picture. Of one that cannot be walked again, it has only the end."""
+        try:
+            return self.path(entry, points, most_steps)
+        except NoReplay:
+            start, end = self.chain.read(
+                np.array([self._journal.starts[entry], self._journal.ends[entry]])
+            )
+            end = np.append(end, self.entries["score"][entry])
+            return Path(np.array([end, end]), np.full_like(end, np.nan), start)
+
     def scores_by(self, times: np.ndarray) -> np.ndarray:
         """[entry, time]: the highest score on its whole path up to each time. The times ascend."""
         if self.problem.dynamics.has_time_step:  # then the clock counts steps
@@ -128,7 +143,7 @@ class JournaledRun(SingleRun):
             self._guard.run(kernel)
 
 
-def _no_replay(problem: Problem, cause: str) -> ProblemError:
+def _no_replay(problem: Problem, cause: str) -> NoReplay:
     key = min(problem.callbacks, key=lambda key: not key.startswith("model."))
     remedy = "Let it depend only on its arguments: a stepper draws all its noise from rng."
-    return ProblemError(key, f"{cause}, so the paths cannot be shown. {remedy}")
+    return NoReplay(key, f"{cause}, so the paths cannot be shown. {remedy}")
