@@ -35,7 +35,7 @@ class FieldCharts:
         """Rows of the shown sites, then the time and the score. The peak is among them."""
         if entry not in self._paths:
             dimension = self.run.problem.dimension
-            path = self.run.path(entry, MOMENTS, MOST_WORK // dimension)
+            path = self.run.sketch(entry, MOMENTS, MOST_WORK // dimension)
             rows = np.vstack([path.points, path.peak])[:, [*self._columns, dimension, -1]]
             rows = rows[np.isfinite(rows[:, -2])].astype(np.float32)
             self._paths[entry] = rows[rows[:, -2].argsort(kind="stable")]

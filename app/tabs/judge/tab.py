@@ -71,7 +71,7 @@ def entrances(run: WatchedRun, level: float) -> np.ndarray:
     passing = np.flatnonzero((run.entries["level"] < level) & (run.entries["score"] >= level))
     found, most_steps = [], 400_000 // run.problem.dimension
     for entry in passing[:MOST_ENTRANCES]:
-        path = run.path(entry, min(2000, most_steps // 10), most_steps).points
+        path = run.sketch(entry, min(2000, most_steps // 10), most_steps).points
         above = path[:, -1] >= level
         if above.any():
             found.append(path[above.argmax()])
