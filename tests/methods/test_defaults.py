@@ -134,7 +134,7 @@ LEFTWARD = problem(WELLS, {"avoid": "x >= 0.9", "target": "x <= -0.9"}, score="x
 )
 def test_a_falling_score_is_told_to_turn_its_sign(falling):
     result = rs.run(falling, 2, seed=1)
-    assert "Turn the score's sign" in warning(result, "falling-score")
+    assert "turn its sign" in warning(result, "falling-score")
     assert "more levels" not in " ".join(result.warnings)
 
 

@@ -33,8 +33,8 @@ def falling_score(problem: Problem) -> str:
             return (
                 f"The score falls towards the event: it is {readable(first)} at the start, and "
                 f"{readable(last[lowest])} at ({problem.describe(edge[lowest])}). Splitting copies "
-                "the paths that score highest, so it drives them away. Turn the score's sign, and "
-                "that of any levels or bins."
+                "the paths that score highest, so it drives them away. A score must rise towards "
+                "B: turn its sign, and that of any levels or bins."
             )
     return ""
 
