@@ -116,6 +116,7 @@
     box.append(error)
     box.update = (given, settled) => {
       box.describe((part = given))
+      if (part.leads) raresim.leadingField = box
       if (settled && !dirty && area.value != (part.value ?? "")) area.value = part.value ?? ""
       Object.assign(area, { placeholder: part.placeholder ?? "", ariaInvalid: `${!!part.error}` })
       if (part.error && !error.textContent) requestAnimationFrame(() => error.scrollIntoView({ block: "nearest" }))

@@ -138,6 +138,8 @@ raresim.unseen = (() => {
   addEventListener("DOMContentLoaded", () => {
     raresim.narrow.onchange()
     document.getElementById("menu").onclick = () => raresim.showSidebar(root.dataset.sidebar == "closed")
+    const showLead = () => raresim.narrow.matches && raresim.leadingField?.scrollIntoView({ block: "center" })
+    document.getElementById("menu").addEventListener("click", showLead, { once: true })
     document.getElementById("theme").onclick = () => {
       root.dataset.theme = root.dataset.theme == "dark" ? "light" : "dark"
       raresim.remember("localStorage", "theme", root.dataset.theme)

@@ -90,6 +90,7 @@ class Text(Part):
     slider: Slider | None = None
     has_lines: bool = False
     waits: bool = False
+    leads: bool = False  # a phone's settings first open on it
 
 
 @dataclass

@@ -177,6 +177,7 @@ class Sidebar:
         placeholder = PLACEHOLDERS.get(name, "automatic" if is_optional else "")
         field = Text(label, value, act, placeholder, help=doc)
         field.slider, field.has_lines = slider, name in IN_LINES
+        field.leads = name == "score"
         field.waits = name == "variables"  # or half a name would be written into the formulas
         if name == "variables" and settings.model_key in IN_LINES:
             field.placeholder = ", ".join(settings.problem.model.variables[:12])
