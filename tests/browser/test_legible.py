@@ -44,18 +44,7 @@ def test_every_tab_and_a_lesson_are_legible_at_every_width_in_both_themes(visit)
     check_every_screen(visitor, "Lesson")
 
 
-@pytest.mark.parametrize(
-    ("subject", "style", "fault"),
-    [
-        (".question", "color: #ccc", "has a contrast of 1.6"),
-        (".question", "font-size: 8px", "is tiny"),
-        (".question", "height: 6px; overflow: hidden", "is cut off"),
-        (".question", "translate: 0 300px", "lies on a plot"),
-        (".remedy", "translate: 0 -18px", "lies over"),
-        (".question", "position: fixed; inset: 0; z-index: 9", 'the button "Step" is covered'),
-    ],
-)
-def test_the_check_finds_a_planted_fault(visitor, subject, style, fault):
+def test_the_check_finds_planted_faults(visitor):
     assert visitor.illegible() == []
     plant = f"""(one, style) => {{
       one.style.cssText = style
@@ -63,8 +52,16 @@ def test_the_check_finds_a_planted_fault(visitor, subject, style, fault):
       one.style.cssText = ""
       return found
     }}"""
-    found = visitor.page.locator(subject).filter(visible=True).first.evaluate(plant, style)
-    assert fault in " ".join(found)
+    for subject, style, fault in (
+        (".question", "color: #ccc", "has a contrast of 1.6"),
+        (".question", "font-size: 8px", "is tiny"),
+        (".question", "height: 6px; overflow: hidden", "is cut off"),
+        (".question", "translate: 0 300px", "lies on a plot"),
+        (".remedy", "translate: 0 -18px", "lies over"),
+        (".question", "position: fixed; inset: 0; z-index: 9", 'the button "Step" is covered'),
+    ):
+        found = visitor.page.locator(subject).filter(visible=True).first.evaluate(plant, style)
+        assert fault in " ".join(found)
 
 
 def test_a_long_formula_is_whole_or_shows_that_there_is_more(visitor):

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -13,6 +14,12 @@ def titles(visitor):
     return {title.lower().split(" (")[0].removesuffix(" at this ε") for title in found}
 
 
+def is_zoomed_to(visitor, zoom):
+    """Equal axes show more along one of the two."""
+    sizes = np.ptp(np.reshape(visitor.model("Landscape", ENDS), (2, 2)), axis=1)
+    return min(sizes / np.ptp(zoom, axis=1)) == pytest.approx(1, abs=0.01)
+
+
 def check_the_screen(visitor, step):
     visitor.sees(step.text)
     wanted = set(step.plots) - {"verdict", "rounds"}  # the rounds come when they are asked for
@@ -20,9 +27,7 @@ def check_the_screen(visitor, step):
         wanted.remove("decay rate")
     visitor.until(lambda: titles(visitor) == wanted)
     if step.zoom is not None:
-        narrow = 2 * (step.zoom[0, 1] - step.zoom[0, 0])
-        width = f"(ends => ends[1] - ends[0])({ENDS})"
-        visitor.until(lambda: visitor.model("Landscape", width) < narrow)
+        visitor.until(lambda: is_zoomed_to(visitor, step.zoom))
     assert visitor.page.locator("[aria-invalid=true]").count() == 0
     assert visitor.page.locator(".lesson pre, .ask pre").evaluate_all(CUT) == []
     if step.study.startswith(("Compare", "Sweep")):

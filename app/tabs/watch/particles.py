@@ -170,7 +170,7 @@ class ParticlesView(GradedView):
                 parts.append(f"{counted(count, 'particle')} {what}")
         return f"At t = {now:.4g}: {'; '.join(parts)}."
 
-    def script(self) -> list[str]:
+    def run_script(self) -> list[str]:
         runs = self.result.runs if self.result else RUNS
         return [
             f"result = rs.run(problem, runs={runs}, seed={self.settings.watched.seed})",

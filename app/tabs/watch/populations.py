@@ -128,7 +128,7 @@ class PopulationView(View, Generic[Charts]):
             return words._replace(note=self.story(self._at(self.playback.position)), tone="story")
         return words.with_cautions(result) if result.warnings else words
 
-    def script(self) -> list[str]:
+    def run_script(self) -> list[str]:
         runs = self.result.runs if self.result else RUNS
         return [
             f"result = rs.run(problem, runs={runs}, seed={self.settings.watched.seed})",

@@ -135,6 +135,9 @@ class View:
         return words if self.settings.error is None else words._replace(headline="No estimate")
 
     def script(self) -> list[str]:
+        return self.run_script()
+
+    def run_script(self) -> list[str]:
         seed, index = self.settings.watched.seed, self.settings.replayed
         if index:
             return [
