@@ -69,6 +69,7 @@ class ChartFigure(Figure):
             axis.update(axis_label=scale.label, major_label_text_alpha=float(scale.ticks))
             label_powers_of_ten(axis, scale.log, whole=high - low > 2.2)
             axis.ticker.min_interval = max(axis.ticker.min_interval, float(scale.counts))
+        self.x_axis.ticker.desired_num_ticks = 4 if chart.x.log else 6  # powers are long
         self.fit(ends)
         self.keep_shape(chart.is_equal)
 
