@@ -191,7 +191,11 @@ def test_open_study_fills_the_fields_so_that_run_gives_the_same(case, tmp_path):
     visit.settle()
     assert visit.tab._display.table == saved.table()
     assert (visit.tab.texts["runs"], visit.settings.seed_value) == ("12", 5)
-    assert (visit.settings.problem == WELL) == (case == "of this problem")
+    if case.startswith("of "):
+        assert (visit.settings.problem, visit.tab.texts["candidates"]) == (
+            problem,
+            " | ".join(*given),
+        )
     assert_script_gives_the_table(visit)
 
     texts = dict(visit.settings.study)

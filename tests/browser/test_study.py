@@ -86,7 +86,7 @@ def test_a_study_is_stopped_goes_on_is_replayed_and_opens_again(visitor):
     visitor.upload("Open study", {"name": "s.sqlite", "mimeType": "text/plain", "buffer": saved})
     expect(visitor.field("Time step dt")).to_have_value("0.01")
     expect(visitor.field("Runs")).to_have_value("40")
-    assert visitor.field("Candidates").input_value().startswith("N=10 | ")
+    expect(visitor.field("Candidates")).to_have_value("N=10 | x^3")
     visitor.click("Run")
     visitor.until(lambda: [row[1:] for row in table(visitor)] == [row[1:] for row in whole])
 

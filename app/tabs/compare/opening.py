@@ -10,6 +10,7 @@ from raresim_core.plans.database.reading import Saved
 from raresim_core.plans.plan import Plan, Variant, differences
 from raresim_core.plans.releases import Releases
 from raresim_core.problem.keys import KEYS
+from raresim_core.problem.settings import home_of
 from raresim_core.running.extrapolation import finer_problems
 from raresim_core.studies import candidates
 
@@ -86,12 +87,29 @@ def _filling(problem: rs.Problem, saved: Saved, must_fit: bool) -> Filling | Non
     return None
 
 
+def _likely_base(plans: Sequence[Plan]) -> rs.Problem:
+    """The first candidate's problem, with what its label changed as the others have it."""
+    first = asked(plans[0])
+    changed = [candidates.changes_in(first, plan.label) for plan in plans]
+    homes = [{".".join(home_of(path, first.parameters)) for path in some} for some in changed]
+    undone = {
+        path: value
+        for plan, own in zip(plans, homes, strict=True)
+        for path, value in differences(first, asked(plan)).items()
+        if path in homes[0] - own
+    }
+    return first.replace(undone)
+
+
 def filling(saved: Saved, own: rs.Problem) -> Filling | None:
-    """With the visitor's own problem if the study is of that, or else with its first candidate's.
+    """With the visitor's own problem if the study is of that, or else with one from the file.
 
     None if no fields can tell its candidates apart, as with two tables for scores.
     """
-    for problem in (own, asked(saved.plans[0])):
+    bases = [own, asked(saved.plans[0])]
+    with suppress(rs.ProblemError):  # a label need not be made of changes
+        bases.insert(1, _likely_base(saved.plans))
+    for problem in bases:
         with suppress(rs.ProblemError):
             if found := _filling(problem, saved, must_fit=problem is own):
                 return found

@@ -28,7 +28,7 @@ from ...figures.levels.axis import LevelAxis
 from ...figures.levels.loss import LossFigure
 from ...figures.studies import two_clones
 from ...session import results
-from ...session.jobs import Job, Jobs
+from ...session.jobs import COMPILING, Job, Jobs
 from ...session.limits import LIMITS
 from ...session.settings import Settings
 from .. import pilots, verdicts
@@ -36,6 +36,7 @@ from ..base import STALE, SplitTab, area
 from ..scene import Scene
 from ..waits import WaysOut
 from ..words import Lines, Verdict, line, progress_bar, verdict_lines
+from . import improving
 from .improving import Improver
 
 CLONES = "Two clones"
@@ -318,6 +319,8 @@ class Judge(SplitTab):
         details = [text for texts in self._details.values() for text in texts]
         verdict = self._verdict._replace(details=(*self._verdict.details, *details))
         is_stale, task = self.settings.error is not None, self._task
+        if COMPILING in map(self.jobs.doing, (improving.JOB, "clones")):
+            task = COMPILING  # they tell the rest themselves
         lines = (
             verdict_lines(verdict),
             progress_bar(self._learning),
