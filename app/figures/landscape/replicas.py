@@ -72,7 +72,7 @@ def _sketch(run: WatchedRun, entry: int, plane: Plane) -> Sketch:
     if found is None:
         if len(sketches) > 5000:
             sketches.clear()
-        path = run.path(entry, POINTS, MOST_STEPS)
+        path = run.sketch(entry, POINTS, MOST_STEPS)
         found = np.vstack([plane.project(path.points), GAP]), path.peak[list(axes)].tolist()
         sketches[entry, axes] = found
     return found
@@ -195,7 +195,7 @@ class ReplicasFigure(Landscape):
         )
         if snapshot is not None:
             row, axes = snapshot.entries[entry], self.plane.axes
-            path = snapshot.run.path(entry, CLOSE_UP_POINTS, MOST_STEPS)
+            path = snapshot.run.sketch(entry, CLOSE_UP_POINTS, MOST_STEPS)
             clock = self.plane.problem.dimension
             points, branching = path.points[:, : len(path.branching)], path.branching
             own = path.points[:, clock] > path.branching[clock]
@@ -218,4 +218,4 @@ class ReplicasFigure(Landscape):
         self.picked.trace([] if entry is None else [self._whole(snapshot, entry)])
 
     def _whole(self, snapshot: Snapshot, entry: int) -> np.ndarray:
-        return self.plane.project(snapshot.run.path(entry, CLOSE_UP_POINTS, MOST_STEPS).points)
+        return self.plane.project(snapshot.run.sketch(entry, CLOSE_UP_POINTS, MOST_STEPS).points)

@@ -4,17 +4,20 @@ from html import escape
 
 from ...style.theme import COLORS
 
+LESSER = ("runs", "95% interval")
 LETTER, PADDING = 0.53, 0.7  # in em
 
 
-def _without_blank_columns(rows: list[list[str]]) -> list[list[str]]:
+def _arranged(rows: list[list[str]]) -> list[list[str]]:
+    """Without blank columns, and with the lesser ones last, where a phone has to scroll to them."""
     filled = (column for column in zip(*rows, strict=True) if set(column[1:]) != {"–"})
-    return [list(row) for row in zip(*filled, strict=True)]
+    ordered = sorted(filled, key=lambda column: column[0] in LESSER)
+    return [list(row) for row in zip(*ordered, strict=True)]
 
 
 def table_html(rows: list[list[str]], roles: list[str]) -> str:
     """The first row is the heading. Each other begins with a dot of its candidate's colour."""
-    rows = _without_blank_columns(rows)
+    rows = _arranged(rows)
     heading, *body = rows
     lines = ["".join(f"<th>{escape(text)}</th>" for text in heading)]
     for (first, *others), color in zip(body, roles, strict=True):

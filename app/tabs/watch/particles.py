@@ -33,9 +33,7 @@ SUBSOLUTIONS = (
     "Source: Buijsrogge, Dupuis and Snarski. The grade and Loss are those of the shape of its "
     "levels, as AMS would use them."
 )
-UNSUITED = (
-    "This algorithm reads ξ as a cost. This score is none, so runs may not end, or not arrive."
-)
+UNSUITED = "This score is too steep or too flat here, so runs may not end, or not arrive."
 FATES = {
     KILLED: "killed below the threshold of birth",
     FAILED: "ended without the event",
