@@ -32,9 +32,9 @@ if TYPE_CHECKING:
     from .studies.ideal import Ideal, ideal
     from .studies.reactive import ReactivePaths, reactive_paths
     from .studies.tails import Tail, tail
-    from .theory.committor.variance_shares import VarianceShares
     from .theory.equilibrium.ladder import Ladder, ladder
     from .theory.loss.curve import Loss, loss
+    from .theory.markov.variance import VarianceShares
     from .theory.quasipotential.action import Instanton, instanton
     from .theory.requirements import NoTheory
 
@@ -60,7 +60,7 @@ _HOMES = {
     "theory.requirements": ("NoTheory",),
     "theory.equilibrium.ladder": ("Ladder", "ladder"),
     "theory.loss.curve": ("Loss", "loss"),
-    "theory.committor.variance_shares": ("VarianceShares",),
+    "theory.markov.variance": ("VarianceShares",),
 }
 
 __all__ = [

@@ -12,8 +12,8 @@ from raresim_core.problem.formula.names import TIME
 from raresim_core.problem.geometry.frame import clipped, frame
 from raresim_core.running.watching.watched import WatchedRun
 from raresim_core.scores.assessment import Assessment
-from raresim_core.theory.jumps.committor import committor_plane
-from raresim_core.theory.jumps.network import BRIEF
+from raresim_core.theory.markov.chain import BRIEF
+from raresim_core.theory.markov.listed import committor_plane
 from raresim_core.theory.quasipotential.costs import Costs, landscape_key
 from raresim_core.theory.quasipotential.window import costs_on, window_for
 from raresim_core.theory.requirements import can_be_listed

@@ -12,8 +12,8 @@ from ..methods.replicas.ams import Ams
 from ..problem import Problem
 from ..problem.wording import readable, strict
 from ..running.cautions.bias import UNSEEN
-from ..theory.committor.variance_shares import VarianceShares
 from ..theory.computed_scores import with_score
+from ..theory.markov.variance import VarianceShares
 from ..theory.requirements import NoTheory
 from .choosing import with_chosen_score
 from .contest import Contest

@@ -6,7 +6,7 @@ from ..methods.replicas.machinery.basin import basin_of
 from ..problem import Problem
 from ..problem.formula import to_text
 from ..problem.geometry.lengths import even_margin
-from ..theory.rates.on_grid import passage_on, window_of
+from ..theory.markov.grid import noise_window, on_grid
 from ..theory.requirements import NoTheory
 from .preparing import prepared
 
@@ -20,8 +20,8 @@ def attempt_of(problem: Problem) -> Problem:
         return problem
     changes: dict[str, object] = {"event.kind": "hitting"}
     if not problem.dynamics.has_lattice:
-        passage_on(problem, 65)  # refuses what has no grid, before any path is walked
-        changes["model.window"] = window_of(problem).tolist()
+        on_grid(problem, 65)  # refuses what has no grid, before any path is walked
+        changes["model.window"] = noise_window(problem).tolist()
     problem, basin = prepared(problem), basin_of(problem)
     is_outside = basin.distances > basin.surface
     if not is_outside.any() or basin.points.shape[1] < problem.dimension:

@@ -19,8 +19,9 @@ from ..problem.settings import read
 from ..problem.wording import strict
 from ..running.arguments import Progress, read_runs, read_seed, read_threads
 from ..running.ensemble import Ensemble
-from ..theory.committor.solution import committor_on
 from ..theory.loss.curve import shared_loss
+from ..theory.markov.grid import on_grid
+from ..theory.requirements import NoTheory
 from .prediction import variance_on
 from .preparing import prepared
 
@@ -116,6 +117,9 @@ def two_clones(
     """
     two_replicas = {"method.algorithm": "ams", "method.replicas": 2, "method.kill": 1}
     problem = problem.replace(**changes).replace(two_replicas)
+    if problem.kind.is_rate:
+        message = "This is for paths from one point outside A. Use the kind hitting."
+        raise NoTheory("event.kind", message)
     runs, seed, curve = read_runs(runs), read_seed(seed), shared_loss(problem, NODES)
     chosen = curve.cost / np.array(COSTS_OVER_EPSILON) if epsilons is None else epsilons
     listed = read("epsilons", lambda given: values.listed(given, values.positive, 24), chosen)
@@ -127,8 +131,8 @@ def two_clones(
 
     for place, epsilon in enumerate(noises):
         trial = prepared(problem.replace({"model.epsilon": epsilon}))
-        log_p = math.log(committor_on(trial, NODES).probability)
-        variance = variance_on(trial, NODES, 8, report).adaptive_parts().sum()
+        log_p = math.log(on_grid(trial, NODES).probability)
+        variance = variance_on(trial, NODES, 8, report).relative_variance
         log_chances[place] = 2 * log_p + math.log(1 - log_p + variance)
         can_be_counted = log_chances[place] > math.log(FEWEST_SUCCESSES / runs)
         if not can_be_counted:

@@ -6,8 +6,8 @@ from ..methods import algorithm_for, algorithm_of
 from ..problem import Problem, ProblemError
 from ..problem.learned_score import WEIGHTS
 from ..theory.computed_scores import with_score
-from ..theory.jumps.network import BRIEF
-from ..theory.jumps.solution import is_solvable
+from ..theory.markov.chain import BRIEF
+from ..theory.markov.listed import is_solvable
 from .learning.effort import Effort
 from .learning.learner import Learner
 from .learning.regression import unmistakable

@@ -7,7 +7,7 @@ from ..problem import Problem
 from ..problem.caution import with_warnings
 from ..problem.wording import readable, scientific, strict
 from ..running.ensemble import Ensemble
-from ..theory.committor.variance_shares import VarianceShares
+from ..theory.markov.variance import VarianceShares
 from ..theory.rates.mean_time import RateTheory
 from .attempt import attempt_of
 from .preparing import prepared

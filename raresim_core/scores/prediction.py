@@ -16,24 +16,22 @@ from ..problem.problem import notes_on
 from ..problem.settings import read
 from ..problem.wording import readable
 from ..theory.cancelling import Checkpoint, carry_on
-from ..theory.committor.solution import Committor, committor_on
-from ..theory.committor.variance import REFINEMENTS, Entrances, Profile
-from ..theory.committor.variance_shares import VarianceShares
 from ..theory.computed_scores import with_score
-from ..theory.jumps.network import AMPLE, QUICK, Limits
-from ..theory.jumps.solution import solved
-from ..theory.jumps.variance import COUNTLESS, stages_of
-from ..theory.loss.sections import just_above
+from ..theory.markov.chain import AMPLE, QUICK, Limits
+from ..theory.markov.entrances import REFINEMENTS, GridEntrances, listed_profile
+from ..theory.markov.grid import GridChain, on_grid
+from ..theory.markov.listed import solved
+from ..theory.markov.variance import LevelProfile, VarianceShares
 from ..theory.quasipotential.costs import FEWEST_NODES
 from ..theory.quasipotential.window import fit_window
 from ..theory.rates.mean_time import rate_theory
 from ..theory.requirements import NoTheory, require_grid, require_hitting
 from .attempt import attempt_of
 from .choosing import needs_pilots, with_chosen_score
-from .killing import Iterations, iterations, kills_many
 from .learning.effort import Effort
 from .predicted import Prediction
 from .preparing import prepared
+from .unseen_variance import least_fall
 
 NODES, QUICK_NODES = 257, 161
 ACCURACY = 0.1
@@ -65,23 +63,16 @@ def fixed_levels_of(problem: Problem) -> tuple[float, ...] | None:
     return levels if isinstance(levels, tuple) else None
 
 
-def variance_on(problem: Problem, nodes: int, refinements: int, checkpoint: Checkpoint) -> Profile:
+def variance_on(
+    problem: Problem, nodes: int, refinements: int, checkpoint: Checkpoint
+) -> LevelProfile:
+    """On a grid. For a rate, it is that of one attempt."""
     problem = attempt_of(problem)
-    entrances = Entrances(with_score(problem), committor_on(problem, nodes))
+    entrances = GridEntrances(with_score(problem), on_grid(problem, nodes))
     if _has_fixed_levels(problem):
-        return entrances.profile(fixed_levels_of(problem) or (), checkpoint)
-    return entrances.adaptive_profile(refinements, checkpoint)
-
-
-def parts_of(problem: Problem, profile: Profile) -> np.ndarray:
-    if kills_many(problem):
-        return _iterations_of(problem, profile).parts
-    return profile.fixed_parts() if _has_fixed_levels(problem) else profile.adaptive_parts()
-
-
-def _iterations_of(problem: Problem, profile: Profile) -> Iterations:
-    ties = np.where(profile.ties, 1, COUNTLESS)
-    return iterations(problem, np.diff(profile.minus_log_p), ties, profile.second_moments[1:])
+        return entrances.profile(fixed_levels_of(problem) or (), True, checkpoint)
+    profile = entrances.adaptive_profile(refinements, checkpoint)
+    return profile._replace(least_fall=least_fall(problem))
 
 
 class _Effort(NamedTuple):
@@ -112,48 +103,28 @@ def _crude_effort(probability: float, error: float, steps: float) -> _Effort:
     return _Effort(shares, error, steps)
 
 
-def _drawn_shares(
-    levels: np.ndarray, parts: np.ndarray, ideal: np.ndarray, is_stall: np.ndarray
-) -> VarianceShares:
-    """Each part is for the way up from its level, and the last ends in B.
-
-    To be drawn, B is put a little above the last level. A stall has no width to be drawn over, so
-    its part goes with the levels above it.
-    """
-    levels = np.append(levels, levels[-1] + (np.ptp(levels) or 1) / 20)
-    kept = np.flatnonzero(np.append(True, ~is_stall[:-1]))
-    return VarianceShares(
-        levels=levels[[*kept, -1]],
-        parts=np.add.reduceat(parts, kept),
-        errors=np.zeros(len(kept)),
-        ideal=np.add.reduceat(ideal, kept),
-    )
+def _effort_of(profile: LevelProfile) -> _Effort:
+    return _Effort(profile.shares(), profile.error, profile.steps)
 
 
 def _splitting_effort(problem: Problem, nodes: int, checkpoint: Checkpoint) -> _Effort:
+    """Its error is the change from a grid half as fine."""
     profile = variance_on(problem, nodes, REFINEMENTS, checkpoint)
-    coarse = Entrances(with_score(problem), committor_on(problem, (nodes + 1) // 2))
-    coarse_parts = parts_of(problem, coarse.profile(profile.levels.tolist(), checkpoint))
-    parts, ideal = parts_of(problem, profile), np.diff(profile.minus_log_p)
-    variance_error = abs(coarse_parts.sum() / (parts.sum() or 1) - 1)
-
-    copies = -np.expm1(-ideal) if _has_fixed_levels(problem) else ideal  # for each replica
-    if kills_many(problem):
-        copies = _iterations_of(problem, profile).copies
-    time = profile.durations[0] + profile.durations[1:] @ copies
-    shares = _drawn_shares(profile.levels[:-1], parts, ideal, profile.ties)
-    return _Effort(shares, float(variance_error), time / problem.dt)
+    entrances = GridEntrances(with_score(problem), on_grid(problem, (nodes + 1) // 2))
+    coarse = entrances.profile(profile.levels, _has_fixed_levels(problem), checkpoint)
+    variance = coarse._replace(least_fall=profile.least_fall).relative_variance
+    return _effort_of(profile._replace(error=abs(variance / (profile.relative_variance or 1) - 1)))
 
 
 def _from_grid(problem: Problem, nodes: int, checkpoint: Checkpoint) -> _Forecast:
     half = (nodes + 1) // 2
-    fine, coarse = committor_on(problem, nodes), committor_on(problem, half)
+    fine, coarse = on_grid(problem, nodes), on_grid(problem, half)
     change = math.log(fine.probability / coarse.probability)
     probability = min(fine.probability * math.exp(change / 3), 1.0)  # the scheme is of second order
-    stepped = Committor(problem, half, stepped=True)
+    stepped = GridChain(problem, half, stepped=True)
     at_dt = min(probability * stepped.probability / coarse.probability, 1.0)
     if _is_crude(problem):
-        steps = float(fine.durations[fine.lattice.source]) / problem.dt
+        steps = float(fine.solution.durations[fine.chain.start]) / problem.dt
         effort = _crude_effort(probability, abs(change), steps)
     else:
         effort = _splitting_effort(problem, half, checkpoint)
@@ -162,7 +133,7 @@ def _from_grid(problem: Problem, nodes: int, checkpoint: Checkpoint) -> _Forecas
 
 
 def _grid_doubts(
-    problem: Problem, committor: Committor, effort: _Effort, change: float, p: float, p_at_dt: float
+    problem: Problem, grid: GridChain, effort: _Effort, change: float, p: float, p_at_dt: float
 ) -> Iterator[Caution]:
     """`change` is that of ln p, from the grid half as fine."""
     if max(abs(change), effort.variance_error / 2) > 0.15:
@@ -178,7 +149,7 @@ def _grid_doubts(
             f"Steps of dt = {problem.dt:g} overshoot A and B, "
             f"so runs will give about {readable(p_at_dt, 2)}.",
         )
-    if committor.crowded_sides().any() or not fit_window(problem).settled:
+    if grid.crowded_sides().any() or not fit_window(problem).settled:
         yield Caution(
             "window",
             "Reactive paths reach the window's edge, which reflects them here. Widen the window.",
@@ -187,14 +158,11 @@ def _grid_doubts(
 
 def _from_master_equation(problem: Problem, limits: Limits, checkpoint: Checkpoint) -> _Forecast:
     found = solved(problem, limits, checkpoint)
-    first_steps = float(found.steps[0, 0])
     if _is_crude(problem):
-        effort = _crude_effort(found.probability, found.error, first_steps)
+        effort = _crude_effort(found.probability, found.error, float(found.steps[0, 0]))
     else:
-        stages = stages_of(with_score(problem), found, fixed_levels_of(problem), checkpoint)
-        is_stall = np.append(stages.levels[1:] <= just_above(stages.levels[:-1]), False)
-        shares = _drawn_shares(stages.levels, stages.parts, stages.falls, is_stall)
-        effort = _Effort(shares, stages.error, first_steps + float(stages.steps.sum()))
+        profile = listed_profile(with_score(problem), found, fixed_levels_of(problem), checkpoint)
+        effort = _effort_of(profile._replace(least_fall=least_fall(problem)))
     doubts = []
     if effort.variance_error > ROUGH_VARIANCE:
         sentence = (

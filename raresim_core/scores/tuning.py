@@ -15,7 +15,7 @@ from ..theory.loss.sections import require_score
 from ..theory.quasipotential.window import costs_on
 from ..theory.requirements import NoTheory
 from .compass_search import compass_search
-from .prediction import parts_of, predict, variance_on
+from .prediction import predict, variance_on
 
 NODES, FINER_NODES = 65, 129
 LEAST_GAIN = 0.01  # as a share; less may be the grid's error
@@ -99,7 +99,7 @@ def _rough_cost(problem: Problem, goal: str) -> float:
     """What the search lowers: sup Loss, or the logarithm of the variance."""
     if goal == "loss":
         return rough_loss(problem, NODES)
-    return math.log(parts_of(problem, variance_on(problem, NODES, 8, carry_on)).sum())
+    return math.log(variance_on(problem, NODES, 8, carry_on).relative_variance)
 
 
 def _measured(problem: Problem, goal: str) -> float:

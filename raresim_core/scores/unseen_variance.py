@@ -19,8 +19,7 @@ from scipy import special
 from ..methods import algorithm_of
 from ..methods.replicas.machinery.journaled import JournaledRun
 from ..problem import Problem
-from ..theory.jumps.variance import COUNTLESS
-from .killing import iterations, kills_many
+from ..theory.markov.variance import COUNTLESS, killed_together
 from .learning.effort import Effort
 from .learning.forecast import Forecast, forecast
 from .learning.inputs import value_at
@@ -31,6 +30,14 @@ from .learning.trials import with_step_limit
 SEED = 1
 MOST_RUNS, PATHS_A_RUN, POINTS_A_PATH = 24, 8, 8192
 LEVELS = 200  # at which the paths' entrances are found
+FEW_KILLED = 0.01  # a share of the replicas that changes the variance by less than half of that
+
+
+def least_fall(problem: Problem) -> float:
+    """Of ln p_l in an iteration of AMS that kills many replicas; else 0."""
+    kill, replicas = problem.method.kill, problem.method.replicas
+    kills_many = algorithm_of(problem).is_adaptive and kill > max(1, FEW_KILLED * replicas)
+    return -math.log1p(-kill / replicas) if kills_many else 0.0
 
 
 def unseen_variance(problem: Problem, effort: Effort) -> float | None:
@@ -41,9 +48,9 @@ def unseen_variance(problem: Problem, effort: Effort) -> float | None:
     if found is None:
         return None
     variance, falls = found.shares.relative_variance, found.shares.ideal
-    if not kills_many(problem):
+    if not (least := least_fall(problem)):
         return variance
-    parts, _ = iterations(problem, falls, np.full(len(falls), COUNTLESS), found.second_moments)
+    parts, _ = killed_together(least, falls, np.full(len(falls), COUNTLESS), found.second_moments)
     # Where replicas tie, the pilots have already killed many at a time.
     return max(float(parts.sum()), variance if problem.dynamics.has_lattice else 0)
 

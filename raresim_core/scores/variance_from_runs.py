@@ -1,7 +1,7 @@
 """Which levels the variance comes from, told from runs in any number of variables.
 
 Two final replicas whose lines part at level l both reached the event from one entrance to S_l. So
-counting such pairs estimates γ_l(q²), which is what the formula in `theory.committor.variance`
+counting such pairs estimates γ_l(q²), which is what the formula in `theory.markov.variance`
 needs. Source: Cérou, Martel and Rousset, §4.6.
 """
 
@@ -15,7 +15,7 @@ from ..engine.kernels import kernel
 from ..problem import Problem, ProblemError
 from ..running.arguments import Progress
 from ..running.watching.watched import WatchedRun
-from ..theory.committor.variance_shares import VarianceShares
+from ..theory.markov.variance import VarianceShares
 from .replays import Replays
 
 BINS = 16

@@ -14,8 +14,8 @@ from ..problem.wording import readable, scientific, strict
 from ..running.extrapolation import bias_power, fit_to_zero, polynomial_fit
 from ..running.result import Result
 from ..theory.equilibrium.ladder import ladder
-from ..theory.jumps.network import BRIEF
 from ..theory.loss.curve import shared_loss
+from ..theory.markov.chain import BRIEF
 from ..theory.rates.mean_time import barrier_of, rate_theory
 from .generating import fit_generating, generating_measures
 

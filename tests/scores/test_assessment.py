@@ -8,8 +8,8 @@ import pytest
 import raresim_core as rs
 from raresim_core.scores.assessment import assess
 from raresim_core.scores.learning.effort import Effort
-from raresim_core.theory.committor.solution import committor_on
-from raresim_core.theory.committor.variance import Entrances
+from raresim_core.theory.markov.entrances import GridEntrances
+from raresim_core.theory.markov.grid import on_grid
 
 QUEUE = """
 [model]
@@ -56,9 +56,9 @@ def test_a_score_whose_runs_die_out_is_poor(raresim):
 def test_loss_at_this_epsilon_matches_the_grid():
     problem = rs.load("headwind", dt=0.002)
     found = assess(problem, quick=True)
-    entrances = Entrances(problem, committor_on(problem))
+    entrances = GridEntrances(problem, on_grid(problem))
     levels = found.levels[2:-2]
-    exact = problem.model.epsilon * np.log([entrances.at(level).second_moment for level in levels])
+    exact = problem.model.epsilon * np.log(entrances.profile(levels, True).second_moments[:-1])
     assert np.abs(found.loss[2:-2] - exact).mean() < 0.25 * exact.max()
 
 

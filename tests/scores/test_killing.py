@@ -8,6 +8,7 @@ import raresim_core as rs
 
 MODELS = {
     "a tilted score": rs.load("headwind", epsilon=0.4, dt=0.002, c=0.4),
+    "jumps, which tie": rs.load("queue", algorithm="ams"),
 }
 
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate
 
 import raresim_core as rs
-from raresim_core.theory.committor.solution import committor_on
 from raresim_core.theory.computed_scores import with_score
+from raresim_core.theory.markov.grid import on_grid
 from raresim_core.theory.quasipotential.window import costs_on
 from tests import exact
 
@@ -132,9 +132,9 @@ def test_a_wall_is_a_fold_of_the_model_that_is_even_about_it():
         drift=["-x - y^2", "-y"], start=[0.2, 0.03], window=[[-0.1, 1.1], [0, 1.5]]
     )
     whole = folded.replace(walls=None, window=[[-0.1, 1.1], [-1.5, 1.5]])
-    one, other = (committor_on(problem, 129) for problem in (folded, whole))
+    one, other = (on_grid(problem, 129) for problem in (folded, whole))
     assert one.probability == pytest.approx(other.probability, rel=2e-3)
-    times = [found.durations[found.lattice.source] for found in (one, other)]
+    times = [found.solution.durations[found.chain.start] for found in (one, other)]
     assert times[0] == pytest.approx(times[1], rel=2e-3)
 
 

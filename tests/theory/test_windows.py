@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, special
 
 import raresim_core as rs
-from raresim_core.theory.committor.timed import timed_committor
 from raresim_core.theory.computed_scores import with_score
+from raresim_core.theory.markov.grid import timed_committor
 from raresim_core.theory.quasipotential.window import fit_window
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

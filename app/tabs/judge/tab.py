@@ -11,9 +11,9 @@ from raresim_core.methods import algorithm_of
 from raresim_core.running.watching.watched import WatchedRun
 from raresim_core.scores.assessment import Assessment
 from raresim_core.scores.learning.effort import Stage
-from raresim_core.theory.committor.solution import committor_on
 from raresim_core.theory.computed_scores import with_score
 from raresim_core.theory.loss.conditions import Conditions
+from raresim_core.theory.markov.grid import on_grid
 from raresim_core.theory.quasipotential.window import window_for
 
 from ...controls.form import Form
@@ -62,7 +62,7 @@ def _log10_committor(problem: rs.Problem) -> Gridded:
     """Over the window that is drawn, which the committor's own may exceed."""
     if problem.kind.is_rate:
         return _log10_of_score(with_score(problem.replace({"method.score": "committor"})))
-    table, window = committor_on(problem).table(), window_for(problem)
+    table, window = on_grid(problem).table(), window_for(problem)
     axes = (np.linspace(low, high, len(table.values)) for low, high in window)
     return Gridded(table(0, *np.meshgrid(*axes, indexing="ij")) / LN10, window)
 

@@ -29,7 +29,7 @@ from ...problem.boundaries import limits, ranges
 from ...problem.callbacks import lacks_function
 from ...problem.formula import margin
 from ...problem.wording import readable
-from ...theory.committor.solution import OVERSHOOT
+from ...theory.markov.grid import OVERSHOOT
 from ...theory.stiffness import drift_at, linearised, step_across, step_sizes
 from .inertia import inertia_doubt
 

@@ -1,6 +1,6 @@
 """The variance of AMS with a score, level by level, from q̂ at the points where its copies began.
 
-It is the formula of `theory.committor.variance`, with the runs' own entrances for γ_l. It sees a
+It is the formula of `theory.markov.variance`, with the runs' own entrances for γ_l. It sees a
 lucky entrance that no run has yet followed to the event, which the spread of the runs cannot.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem import Problem
-from ...theory.committor.variance_shares import VarianceShares
+from ...theory.markov.variance import VarianceShares, stage_variance
 from .inputs import value_at
 from .pilots import Pilot, Pilots
 
@@ -58,14 +58,14 @@ def forecast(pilots: Pilots, learned: Problem) -> Forecast | None:
     )
     moments = np.array([_second_moment(entered, entered.bins == place) for place in range(count)])
 
-    # An iteration is a fixed stage, whose part `Profile.fixed_parts` gives.
+    # An iteration is a fixed stage.
     bins = np.searchsorted(edges[1:-1], np.concatenate([run.levels for run in runs]))
     falls = np.concatenate([-np.diff(run.log_weights, prepend=0) for run in runs])
-    ideal, stages, doubled = (
+    ideal, parts = (
         np.bincount(bins, term, count) / len(runs)
-        for term in (falls, np.expm1(falls), 2 * np.sinh(falls))
+        for term in (falls, stage_variance(falls, moments[bins]))
     )
-    shares = VarianceShares(edges, stages + doubled * (moments - 1), np.zeros(count), ideal)
+    shares = VarianceShares(edges, parts, np.zeros(count), ideal)
     return Forecast(shares, moments, entered)
 
 

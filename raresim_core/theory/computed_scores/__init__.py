@@ -16,12 +16,10 @@ from ...problem.first_score import PILOTED_SCORES
 from ...problem.formula import Node, name, node, setting
 from ...problem.formula.names import TIME
 from ...problem.geometry.faults import undefined_score
-from ..committor.solution import committor_on
-from ..committor.timed import timed_committor
-from ..jumps.committor import exact_committor
+from ..markov.grid import on_grid, timed_committor
+from ..markov.listed import exact_committor
 from ..quasipotential.costs import landscape_key
 from ..quasipotential.window import costs_on, window_for
-from ..rates.on_grid import passage_on
 from ..requirements import NoTheory
 from .attractor import quasipotential
 from .tabulating import tabulated
@@ -73,9 +71,7 @@ def _computed(problem: Problem) -> Node:
         point = [name(variable) for variable in problem.model.variables]
         if problem.kind.has_clock:
             return timed_committor(problem).of([*point, name(TIME)])
-        if problem.kind.is_rate:
-            return passage_on(problem).table().of(point)
-        return committor_on(problem).table().of(point)
+        return on_grid(problem).table().of(point)
     if problem.kind.is_escape and score_name != "cost_to_target":
         return _quasipotential(problem)
     costs = costs_on(problem)

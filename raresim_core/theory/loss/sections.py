@@ -52,12 +52,16 @@ class Section:
         return min(max(self.entry_cost - self.to_level, 0.0), self.loss)
 
 
+def no_score() -> ProblemError:
+    return ProblemError(
+        "method.score", "There is no score to judge. Give a formula that is larger nearer B."
+    )
+
+
 def require_score(problem: Problem) -> Node:
     score = problem.formulas.score
     if score is None:
-        raise ProblemError(
-            "method.score", "There is no score to judge. Give a formula that is larger nearer B."
-        )
+        raise no_score()
     if TIME in names_in(score):
         raise NoTheory(
             "method.score", "Theory judges a score of the variables alone. Remove t from it."

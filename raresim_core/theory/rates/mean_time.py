@@ -9,14 +9,14 @@ from ...problem import Problem
 from ...problem.caution import Caution, sentences
 from ...problem.wording import readable
 from ..cancelling import Checkpoint, carry_on
-from ..jumps.network import Limits
-from ..jumps.passage import Passage
-from ..jumps.solution import solved
+from ..markov.chain import Limits
+from ..markov.grid import GridChain, on_grid
+from ..markov.listed import solved
+from ..markov.solutions import FirstPassage, Solution
 from ..quasipotential.action import instanton
 from ..quasipotential.window import costs_on
 from ..requirements import NoTheory
 from .kramers import Kramers, kramers
-from .on_grid import passage_on, solve, window_of
 from .phase_plane import passage_in, well_of
 
 LOW_BARRIER = 5  # in units of the temperature
@@ -73,16 +73,21 @@ def rate_theory(
     return RateTheory(generated, law, [*_grid_doubts(problem, nodes, generated), *doubts])
 
 
+def _passage(solution: Solution) -> FirstPassage:
+    assert isinstance(solution, FirstPassage)
+    return solution
+
+
 def _from_master_equation(problem: Problem, limits: Limits, checkpoint: Checkpoint) -> Generated:
-    passage = solved(problem, limits, checkpoint)
-    assert isinstance(passage, Passage)
+    passage = _passage(solved(problem, limits, checkpoint))
     return Generated(passage.mean_time, passage.error, passage.mean_time, passage.duration)
 
 
 def _from_grid(problem: Problem, nodes: int) -> Generated:
     half = (nodes + 1) // 2
-    fine, coarse = passage_on(problem, nodes).passage, passage_on(problem, half).passage.mean_time
-    stepped = solve(problem, window_of(problem), half, stepped=True).passage.mean_time
+    fine = _passage(on_grid(problem, nodes).solution)
+    coarse = _passage(on_grid(problem, half).solution).mean_time
+    stepped = _passage(GridChain(problem, half, stepped=True).solution).mean_time
     change = math.log(fine.mean_time / coarse)
     mean_time = fine.mean_time * math.exp(change / 3)  # the scheme is of second order
     return Generated(mean_time, abs(change), mean_time * stepped / coarse, fine.duration)
@@ -109,7 +114,7 @@ def _grid_doubts(problem: Problem, nodes: int, found: Generated) -> Iterator[Cau
             f"Steps of dt = {problem.dt:g} overshoot B, "
             f"so runs will give a rate of about {readable(1 / found.mean_time_at_dt, 2)}.",
         )
-    if passage_on(problem, nodes).crowded_sides().any():
+    if on_grid(problem, nodes).crowded_sides().any():
         yield Caution(
             "window", "Paths reach the window's edge, which reflects them here. Widen the window."
         )

@@ -17,11 +17,10 @@ from ...problem.boundaries import WALLS, confined, ranges
 from ...problem.dynamics.underdamped import bodies_of
 from ...problem.geometry.points import find_point
 from ...problem.geometry.seams import torn_potential
-from ..cancelling import carry_on
 from ..coefficients import drift_at
 from ..flow import attractor_of
-from ..jumps.network import AMPLE, Network
-from ..jumps.passage import Passage
+from ..markov.chain import AMPLE, MarkovChain
+from ..markov.solutions import FirstPassage
 from ..requirements import NoTheory
 
 HEADROOM = 12  # the energy above the barrier that the lattice holds, in units of ε
@@ -80,7 +79,7 @@ def well_of(problem: Problem) -> Well:
     )
 
 
-def passage_in(problem: Problem, well: Well, step: float) -> Passage:
+def passage_in(problem: Problem, well: Well, step: float) -> FirstPassage:
     [body], wraps = bodies_of(problem), ranges(problem.model)[0].wraps
     kept = math.exp(-body.friction * step)
     kick = math.sqrt(problem.model.epsilon / body.mass * (1 - kept**2))
@@ -126,14 +125,14 @@ def passage_in(problem: Problem, well: Well, step: float) -> Passage:
     own = np.broadcast_to(np.arange(len(nodes))[:, None], ends.shape)
     moves, size = (ends >= 0) & (ends != own), len(nodes) + 1
     in_target = np.arange(size) == len(nodes)
-    network = Network(
+    chain = MarkovChain(
         points=np.vstack([problem.model.start, points[nodes[1:]], problem.model.start]),
         flows=sparse.csr_array((flows[moves], (own[moves], ends[moves])), shape=(size, size)),
         leaks=np.append((flows * is_lost).sum(axis=1), 0),
         has_ended=in_target,
         in_target=in_target,
     )
-    passage = Passage(problem, network, AMPLE, carry_on)
+    passage = FirstPassage(problem, chain, AMPLE)
     if passage.leaked.sum() > MOST_LEAK:
         raise NoTheory("event.target", "Paths get far from A without entering B. Check B.")
     return passage

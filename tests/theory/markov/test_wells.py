@@ -6,8 +6,8 @@ from scipy import sparse
 from scipy.special import logsumexp
 
 import raresim_core as rs
-from raresim_core.theory import elimination
-from raresim_core.theory.elimination import Elimination, elimination_order
+from raresim_core.theory.markov import elimination
+from raresim_core.theory.markov.elimination import Elimination, elimination_order
 
 CRUDE = {"algorithm": "crude"}
 

@@ -1,4 +1,4 @@
-"""A diffusion as a jump process on a grid, for the equations of the committor and the variance.
+"""A diffusion as a jump process on a lattice.
 
 The generator is L = b·∇ + D : ∇∇, with D = ε σσᵀ / 2. Probabilities span hundreds of orders of
 magnitude, and only non-negative rates keep the small ones accurate. So D is split along whole
@@ -31,7 +31,7 @@ SHORTEST = 1e-3  # of a link
 UNEVEN = 1.1  # the noise changes by more than this factor along a link only near where it vanishes
 
 
-class Links(NamedTuple):
+class GridLinks(NamedTuple):
     """Arrays over [node, direction, forward or back]."""
 
     ends: np.ndarray  # a node; the link's own if it leaves the window
@@ -96,7 +96,7 @@ class Lattice:
         halo = (self.spacing * (self.periods > 0))[:, None] * [-1, 1]
         return Table(with_halo(values, self.periods, 1), self.window + halo)
 
-    def links(self, time: float = 0.0) -> Links:
+    def links(self, time: float = 0.0) -> GridLinks:
         diffusion, drift = self._fields(self.points, time)
         at_start = diffusion[self.source]
         if not np.linalg.det(at_start) > 1e-12 * np.prod(np.diag(at_start)):
@@ -115,9 +115,11 @@ class Lattice:
         pull, noise = _pull(diffusion, drift), np.linalg.det(diffusion)
         peclets = ((pull[:, None, None] + pull[ends]) * steps).sum(axis=-1) / 2
         uneven = np.abs(np.log(noise[ends] / noise[:, None, None])) > np.log(UNEVEN)
-        return Links(ends, strengths[..., None] * self._narrowing(steps), peclets * inside, uneven)
+        return GridLinks(
+            ends, strengths[..., None] * self._narrowing(steps), peclets * inside, uneven
+        )
 
-    def shortened(self, links: Links, lengths: np.ndarray, time: float = 0.0) -> Links:
+    def shortened(self, links: GridLinks, lengths: np.ndarray, time: float = 0.0) -> GridLinks:
         """The links, with b/σ² read halfway along the part in use of those that are uneven.
 
         Where the noise dies out, its value at a link's end says nothing.
@@ -139,7 +141,7 @@ class Lattice:
         diffusion = np.einsum("ikp,jkp->pij", sigma, sigma) * self.problem.model.epsilon / 2
         return diffusion, drift_at(self.problem, points, time) / self.spacing
 
-    def lengths(self, links: Links, region: Node, time: float = 0.0) -> np.ndarray:
+    def lengths(self, links: GridLinks, region: Node, time: float = 0.0) -> np.ndarray:
         """How much of each link lies before the region; +∞ if it does not lead in."""
 
         def holds(points: np.ndarray) -> np.ndarray:
@@ -187,15 +189,15 @@ def _decomposed(diffusion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (base[..., ::-1] * [-1, 1])[:, used], weights[:, used]
 
 
-def rates(links: Links, lengths: np.ndarray | None = None) -> np.ndarray:
-    """The rate of jumps along each link, of which only `lengths` may be in use."""
-    reach = np.clip(np.ones(links.ends.shape) if lengths is None else lengths, SHORTEST, 1)
+def link_rates(links: GridLinks, lengths: np.ndarray) -> np.ndarray:
+    """The rate of jumps along each link, of which only `lengths` are in use."""
+    reach = np.clip(lengths, SHORTEST, 1)
     spans = reach * reach.sum(axis=-1, keepdims=True) / 2
     return links.strengths / spans / special.exprel(np.minimum(-links.peclets * reach, 700))
 
 
-def flows_of(links: Links, flows: np.ndarray) -> sparse.csr_array:
-    """[from, to]: the rates between nodes, from those along links."""
-    own = np.broadcast_to(np.arange(len(flows))[:, None, None], flows.shape)
-    live = (links.ends != own) & (flows > 0)
-    return sparse.csr_array((flows[live], (own[live], links.ends[live])), shape=(len(flows),) * 2)
+def flows_of(links: GridLinks, rates: np.ndarray, free: np.ndarray) -> sparse.csr_array:
+    """[from, to]: the rates out of the free nodes, from those along the links."""
+    own = np.broadcast_to(np.arange(len(free))[:, None, None], rates.shape)
+    live = free[own] & (links.ends != own) & (rates > 0)
+    return sparse.csr_array((rates[live], (own[live], links.ends[live])), shape=(len(free),) * 2)

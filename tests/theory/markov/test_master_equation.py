@@ -9,11 +9,11 @@ from scipy import stats
 
 import raresim_core as rs
 from raresim_core.scores.prediction import predicted_variance
-from raresim_core.theory.jumps import race
-from raresim_core.theory.jumps.committor import committor_plane, exact_committor
-from raresim_core.theory.jumps.deadline import Deadline
-from raresim_core.theory.jumps.network import BRIEF, QUICK
-from raresim_core.theory.jumps.solution import is_solvable, solved
+from raresim_core.theory.markov import chain
+from raresim_core.theory.markov.chain import BRIEF, QUICK
+from raresim_core.theory.markov.deadline import TimedCommittor
+from raresim_core.theory.markov.listed import committor_plane, exact_committor, is_solvable, solved
+from raresim_core.theory.markov.solutions import Committor
 from tests import exact
 from tests.master_equation import exit_chance
 
@@ -105,25 +105,25 @@ def test_what_is_cut_off_is_bounded():
     truth, found = exit_chance(moves, (1, 4), lambda m, p: p < 24, 4), solved(GENE)
     assert found.leaked.sum() > 0
     assert -1e-9 < truth / found.probability - 1 < found.error + 1e-9 < 1e-5
-    few = found.network.among(found.network.points[:, 0] <= 7)
-    rough = Deadline(GENE, few, QUICK, lambda: None)
+    few = found.chain.among(found.chain.points[:, 0] <= 7)
+    rough = TimedCommittor(GENE, few, QUICK, lambda: None)
     assert 1.01 < truth / rough.probability < 1 + rough.error
 
 
 def test_sweeps_agree_with_a_factorisation(monkeypatch):
-    network = solved(TANDEM).network
-    monkeypatch.setattr(race, "Elimination", None)
-    monkeypatch.setattr(race, "_factor_work", lambda network: math.inf)
-    swept = race.Race(TANDEM, network, BRIEF, lambda: None)
+    listed = solved(TANDEM).chain
+    monkeypatch.setattr(chain, "Elimination", None)
+    monkeypatch.setattr(chain, "elimination_work", lambda chain: math.inf)
+    swept = Committor(TANDEM, listed, BRIEF).chances
     monkeypatch.undo()
-    assert swept.chances == pytest.approx(solved(TANDEM).chances, rel=1e-7, abs=0)
+    assert swept == pytest.approx(solved(TANDEM).chances, rel=1e-7, abs=0)
 
 
 @pytest.mark.parametrize("model", [TANDEM, CYCLE, GENE, ruin(30, 0.1), ruin(2)])
 def test_the_score_finds_every_state(model):
     found = solved(model)
     for at in (0, len(found.times) // 2):
-        logs = model.evaluate(exact_committor(model), found.network.points, found.times[at])
+        logs = model.evaluate(exact_committor(model), found.chain.points, found.times[at])
         possible = found.chances[at] > 1e-200
         assert logs[possible] == pytest.approx(np.log(found.chances[at, possible]), abs=1e-8)
     assert found.chances[0, 0] == pytest.approx(found.probability, rel=1e-5, abs=0)
@@ -138,7 +138,7 @@ def test_states_that_fill_little_of_their_box_are_found():
     model = problem({"reactions": ring, "start": dict.fromkeys(names, 2)}, event, "F")
     found = solved(model)
     possible = found.chances[0] > 0
-    logs = model.evaluate(exact_committor(model), found.network.points[possible])
+    logs = model.evaluate(exact_committor(model), found.chain.points[possible])
     assert possible.sum() > 4000
     assert logs == pytest.approx(np.log(found.chances[0, possible]), abs=1e-8)
 

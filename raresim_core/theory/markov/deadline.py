@@ -17,8 +17,9 @@ from scipy import sparse, special
 from ...engine.kernels import kernel
 from ...problem import Problem
 from ..cancelling import Checkpoint, carry_on
-from .equations import Entered, Equations
-from .network import Limits, Network, too_large
+from .chain import Limits, MarkovChain, too_large
+from .elimination import Links
+from .solutions import Entered, Solution
 
 TINY = 1e-300  # less is taken as 0, since denormal floats are slow
 MOST_TIMES, FEWEST_TIMES, MOST_VALUES = 129, 17, 3 * 10**6  # of q(x, t)
@@ -27,30 +28,32 @@ DRAINED = 0.05  # once no more than this chance is left, it is plain where the l
 FEWEST_TICKS = 2000  # in `entered`
 
 
-class Deadline(Equations):
-    """`times` are even in √(T − t), since q changes fastest just before the horizon."""
+class TimedCommittor(Solution):
+    """The chance of the event by the horizon, from every state and time.
+
+    `times` are even in √(T − t), since q changes fastest just before the horizon.
+    """
 
     def __init__(
-        self, problem: Problem, network: Network, limits: Limits, checkpoint: Checkpoint
+        self, problem: Problem, chain: MarkovChain, limits: Limits, checkpoint: Checkpoint
     ) -> None:
-        self.problem, self.network, self.limits = problem, network, limits
-        horizon, totals = problem.event.horizon or 0, network.totals
+        self.problem, self.chain, self.limits = problem, chain, limits
+        horizon, totals = problem.event.horizon or 0, chain.totals
         count = np.clip(MOST_VALUES // len(totals), FEWEST_TIMES, MOST_TIMES)
         self.times = horizon * (1 - np.linspace(1, 0, count) ** 2)
         self._rate = max(float(totals.max()), 1 / horizon)
         ticks = self._rate * horizon
-        if ticks * (network.size + 100) > limits.work:
+        if ticks * (chain.size + 100) > limits.work:
             cause = f"it has {len(totals):,} states, and up to {ticks:.2g} jumps by the horizon"
             raise too_large(problem, cause)
-        self._tick = (network.flows + sparse.diags_array(self._rate - totals)) / self._rate
+        self._tick = (chain.flows + sparse.diags_array(self._rate - totals)) / self._rate
 
         counts = np.arange(int(ticks + 38 * math.sqrt(ticks) + 170))  # the rest is below TINY
         time_after = special.pdtrc(counts, ticks) / self._rate
-        at_start = np.eye(1, len(totals))[0]
         weights = np.array([_poisson(counts, ticks), time_after])
-        forward = self._tick.T.tocsr()
+        forward, at_start = self._tick.T.tocsr(), chain.at_start
         at_end, self.occupation = _mixed(forward, weights, at_start, 0.0, checkpoint, DRAINED)
-        self.probability = min(float(at_end[network.in_target].sum()), 1.0)
+        self.probability = min(float(at_end[chain.in_target].sum()), 1.0)
         self.rounding = abs(at_end.sum() + self.leaked.sum() - 1)
 
     def _backward(self, at_horizon: np.ndarray, gain: np.ndarray | float) -> np.ndarray:
@@ -62,12 +65,12 @@ class Deadline(Equations):
 
     @cached_property
     def chances(self) -> np.ndarray:
-        return self._backward(self.network.in_target.astype(float), 0.0).clip(0, 1)
+        return self._backward(self.chain.in_target.astype(float), 0.0).clip(0, 1)
 
     @cached_property
     def steps(self) -> np.ndarray:
-        last_step = (~self.network.has_ended).astype(float)  # to the horizon
-        return self._backward(last_step, self.network.totals / self._rate)
+        last_step = (~self.chain.has_ended).astype(float)  # to the horizon
+        return self._backward(last_step, self.chain.totals / self._rate)
 
     @cached_property
     def _ticks(self) -> np.ndarray:
@@ -77,13 +80,13 @@ class Deadline(Equations):
 
     @property
     def level_work(self) -> float:
-        return float(self._ticks.sum()) * self.network.size / 2  # levels share the vectors
+        return float(self._ticks.sum()) * self.chain.size / 2  # levels share the vectors
 
     def entered(self, scores: np.ndarray, levels: np.ndarray, checkpoint: Checkpoint) -> Entered:
         """The score may depend on t, so here the clock ticks evenly, which is of first order."""
-        inflows, totals = self.network.flows.T.tocsr(), self.network.totals
+        inflows, totals = self.chain.flows.T.tocsr(), self.chain.totals
         masses = np.zeros((2, len(totals), len(levels)))
-        masses[0, 0] = 1
+        masses[0, self.chain.start] = 1
         sums, inflow = np.zeros((4, len(levels))), np.zeros(len(levels))
         for at, ticks in enumerate(self._ticks):
             checkpoint()
@@ -94,7 +97,7 @@ class Deadline(Equations):
             _climb(links, stays, scores[span], levels, ticks, masses, passed, inflow)
             chances, steps = self.chances[span].mean(axis=0), self.steps[span].mean(axis=0)
             sums += self.weights(chances, steps) @ passed
-        in_target = self.network.in_target
+        in_target = self.chain.in_target
         at_horizon = self.weights(in_target.astype(float), np.zeros(len(totals))) * in_target
         return Entered(*(sums + at_horizon @ masses[0]))
 
@@ -126,9 +129,6 @@ def _mixed(
         if vectors[0].sum() < least:
             break
     return sums
-
-
-Links = tuple[np.ndarray, np.ndarray, np.ndarray]  # the arrays of a CSR matrix
 
 
 @kernel

@@ -16,9 +16,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from ..engine.kernels import kernel, kernel_part, natural
-from .cancelling import Checkpoint, carry_on
-from .requirements import NoTheory
+from ...engine.kernels import kernel, kernel_part, natural
+from ..cancelling import Checkpoint, carry_on
+from ..requirements import NoTheory
 
 SMALLEST = 1e-290  # a smaller chance has lost digits to underflow
 MOST_LINKS = 4 * 10**7  # of each factor: 800 MB in all

@@ -1,1 +1,0 @@
-"""The chance of the event from each point, and the variance of splitting at the ε in use."""

@@ -1,1 +1,0 @@
-"""Exact answers for a jump model whose states can be listed, from its master equation."""
