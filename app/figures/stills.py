@@ -122,7 +122,7 @@ def _of_replicas(run: WatchedRun, loss: "rs.Loss | None") -> list[Chart]:
     births, ends = np.maximum(entries["level"], first_level(run)), entries["score"]
     top = ends[ends < 1e30].max(initial=first_level(run))
     plane = Plane(run.problem, default_axes(run.problem), ranges(run.problem, run))
-    paths = [run.path(entry, 200).points for entry in alive[:100]]
+    paths = [run.sketch(entry, 200).points for entry in alive[:100]]
     charts = [_landscape(plane, loss, np.append(births, top), paths)]
     if loss is not None:
         charts += of_loss(loss)[1:]
