@@ -23,8 +23,7 @@ if TYPE_CHECKING:
     from .scores.clones import TwoClones, two_clones
     from .scores.improvement import Improvement, improve
     from .scores.judging import Report, judge
-    from .scores.predicted import Prediction
-    from .scores.prediction import predict
+    from .scores.prediction import Prediction, predict
     from .scores.variance_from_runs import variance_shares
     from .studies.comparison import Comparison, load_study
     from .studies.estimating import compare, rate_function, run, sweep
@@ -32,7 +31,7 @@ if TYPE_CHECKING:
     from .studies.ideal import Ideal, ideal
     from .studies.reactive import ReactivePaths, reactive_paths
     from .studies.tails import Tail, tail
-    from .theory.equilibrium.ladder import Ladder, ladder
+    from .theory.equilibrium import Ladder, ladder
     from .theory.loss.curve import Loss, loss
     from .theory.markov.variance import VarianceShares
     from .theory.quasipotential.action import Instanton, instanton
@@ -49,8 +48,7 @@ _HOMES = {
     "studies.ideal": ("Ideal", "ideal"),
     "scores.improvement": ("Improvement", "improve"),
     "scores.judging": ("Report", "judge"),
-    "scores.predicted": ("Prediction",),
-    "scores.prediction": ("predict",),
+    "scores.prediction": ("Prediction", "predict"),
     "studies.reactive": ("ReactivePaths", "reactive_paths"),
     "running.result": ("Result",),
     "studies.estimating": ("compare", "rate_function", "run", "sweep"),
@@ -58,7 +56,7 @@ _HOMES = {
     "studies.tails": ("Tail", "tail"),
     "theory.quasipotential.action": ("Instanton", "instanton"),
     "theory.requirements": ("NoTheory",),
-    "theory.equilibrium.ladder": ("Ladder", "ladder"),
+    "theory.equilibrium": ("Ladder", "ladder"),
     "theory.loss.curve": ("Loss", "loss"),
     "theory.markov.variance": ("VarianceShares",),
 }

@@ -5,8 +5,8 @@ import numpy as np
 from raresim_core import Problem
 from raresim_core.methods import algorithm_of
 from raresim_core.problem.geometry.frame import frame
-from raresim_core.running.watching.samples import Samples
-from raresim_core.theory.equilibrium.gibbs import NODES, exact_average, log_density, log_partition
+from raresim_core.running.recording import Samples
+from raresim_core.theory.equilibrium import NODES, exact_average, log_density, log_partition
 
 from ..style.theme import CANDIDATES
 from .chart import (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from raresim_core.problem.formula.sites import Field
-from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.running.recording import WatchedRun
 
 from ..session.playback import Snapshot
 from ..style.theme import FAMILIES

@@ -5,11 +5,13 @@ from contextlib import suppress
 import numpy as np
 
 import raresim_core as rs
-from raresim_core.running.watching import genealogy
-from raresim_core.running.watching.particles import WatchedParticles
-from raresim_core.running.watching.populations import WatchedPopulation
-from raresim_core.running.watching.samples import WatchedSampler
-from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.running import genealogy
+from raresim_core.running.recording import (
+    WatchedParticles,
+    WatchedPopulation,
+    WatchedRun,
+    WatchedSampler,
+)
 from raresim_core.scores.replays import watch
 
 from ..session.playback import first_level

@@ -19,7 +19,7 @@ from raresim_core.problem.formula.names import INDEX, TIME
 from raresim_core.problem.formula.sites import by_entry, entries_of
 from raresim_core.problem.formula.tree import DISCONTINUOUS, fold, rebuilt
 from raresim_core.problem.keys import Model
-from raresim_core.problem.scope import Scope
+from raresim_core.problem.parsed import Scope
 from raresim_core.problem.settings import make_section
 
 from .texts import drift_texts

@@ -9,8 +9,8 @@ import numpy as np
 from raresim_core import Result
 from raresim_core.methods import algorithm_of
 from raresim_core.methods.algorithm import Algorithm
-from raresim_core.running.watching import genealogy
-from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.running import genealogy
+from raresim_core.running.recording import WatchedRun
 
 RUN_SECONDS, CYCLE_SECONDS = 15, 3  # at speed 1
 

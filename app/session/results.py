@@ -12,7 +12,7 @@ from raresim_core.plans.execution import Execution
 from raresim_core.plans.plan import Plan
 from raresim_core.problem.first_score import COMPUTED_SCORES
 from raresim_core.problem.wording import counted
-from raresim_core.running.watching.watched import Watched, WatchedRun
+from raresim_core.running.recording import Watched, WatchedRun
 from raresim_core.scores.replays import watch
 
 from .jobs import Job

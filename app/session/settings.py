@@ -19,7 +19,7 @@ from raresim_core.problem.geometry.lengths import typical_lengths
 from raresim_core.problem.keys import KEYS
 from raresim_core.problem.problem import unused_keys
 from raresim_core.problem.settings import MAX_ENTRIES, normalized
-from raresim_core.running.arguments import read_seed
+from raresim_core.running.ensemble import read_seed
 from raresim_core.scores.suiting import suited_score
 
 from . import variables

@@ -10,7 +10,7 @@ import panel as pn
 import raresim_core as rs
 from raresim_core.problem.formula.names import TIME
 from raresim_core.problem.geometry.frame import clipped, frame
-from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.running.recording import WatchedRun
 from raresim_core.scores.assessment import Assessment
 from raresim_core.theory.markov.chain import BRIEF
 from raresim_core.theory.markov.listed import committor_plane

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import raresim_core as rs
-from raresim_core.running.watching.genealogy import living
-from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.running.genealogy import living
+from raresim_core.running.recording import WatchedRun
 from raresim_core.scores.replays import watch
 
 IMAGES = Path(__file__).parents[1] / "images"

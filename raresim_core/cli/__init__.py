@@ -3,17 +3,58 @@
 import atexit
 import gc
 import sys
-from typing import Annotated, NoReturn
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from typing import Annotated, NoReturn, Protocol
 
 import typer
+from typer.core import TyperGroup
 
 from ..problem import ProblemError
 from ..version import __version__
-from .ideal import ideal
-from .output import telling_of_compiling
-from .overview import COMMANDS, GroupedCommands
-from .spelling import spelled
-from .streams import OutputLost, guarded_streams
+from .output import OutputLost, guarded_streams, spelled, telling_of_compiling
+from .papers import ideal, ladder, tables
+from .paths import paths, tail
+from .presets import presets
+from .scores import clones, improve, judge, loss, predict
+from .serve import serve
+from .studies import compare, export, rate, run, sweep
+
+# The commands, grouped by what people want to do, as `raresim --help` lists them.
+
+COMMANDS: dict[str, Sequence[Callable[..., None]]] = {
+    "Get started": (serve, presets),
+    "Estimate a rare event": (run, compare, sweep, export),
+    "Choose a score or temperatures": (loss, judge, predict, improve, ladder),
+    "Learn more about the event": (paths, tail, rate),
+    "Check the theory": (clones, ideal, tables),
+}
+
+
+class HelpFormatter(Protocol):
+    """That of click, which some releases of Typer import and others keep a private copy of."""
+
+    def section(self, name: str) -> AbstractContextManager[None]: ...
+    def write_dl(self, rows: Sequence[tuple[str, str]]) -> None: ...
+
+
+class GroupedCommands(TyperGroup):
+    """Typer's own groups need Rich's boxes, and its plain list cuts each description short."""
+
+    def format_commands(self, ctx: object, formatter: HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for heading, functions in COMMANDS.items():
+            names = [function.__name__ for function in functions]
+            rows = [(name.ljust(width), self._description(name)) for name in names]
+            with formatter.section(heading):
+                formatter.write_dl(rows)
+
+    def _description(self, name: str) -> str:
+        first_paragraph, _, _ = (self.commands[name].help or "").partition("\n\n")
+        return first_paragraph
+
+
+# The `raresim` command.
 
 CLOSED_PIPE = 141  # what a shell reports of any program whose reader has left
 

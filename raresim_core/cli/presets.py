@@ -6,8 +6,7 @@ import typer
 
 from ..problem import loading
 from .options import Json
-from .output import print_json, print_table
-from .streams import FileOutput
+from .output import FileOutput, print_json, print_table
 
 
 def presets(

@@ -1,10 +1,10 @@
 """The algorithms. Each is one file, and one line in `ALGORITHMS`."""
 
 from ..problem import Problem, ProblemError
+from ..problem.declarations import Registry
 from ..problem.dynamics import DYNAMICS
 from ..problem.errors import quoted, suggestion
 from ..problem.events import EVENTS
-from ..problem.registry import Registry
 from .algorithm import Algorithm
 from .equilibrium.langevin import Langevin
 from .equilibrium.swapping import InfiniteSwapping
@@ -13,10 +13,10 @@ from .particles.importance import ImportanceSampling
 from .particles.restart import Restart, Splitting
 from .populations.cloning import Cloning
 from .populations.weighted_ensemble import RecycledEnsemble, WeightedEnsemble
+from .rates.long_path import LongPath
 from .replicas.ams import Ams
 from .replicas.crude import Crude
 from .replicas.fms import Fms
-from .replicas.long_path import LongPath
 
 ALGORITHMS = Registry[type[Algorithm]](
     Ams,

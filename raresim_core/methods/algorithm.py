@@ -14,8 +14,8 @@ from ..engine.chain import Chain
 from ..engine.streams import seed_key
 from ..engine.walkers import aligned, make_walkers
 from ..problem import Problem, ProblemError
-from ..problem.caution import Caution
 from ..problem.declarations import Dynamics, EventKind
+from ..problem.errors import Caution
 from ..problem.geometry.faults import undefined_score
 from ..problem.keys import AnyKey
 from ..theory.computed_scores import with_score

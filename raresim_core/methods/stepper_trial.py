@@ -18,7 +18,7 @@ from cachetools import LRUCache
 from ..notices import notify
 from ..problem import Problem
 from ..problem.callbacks import lacks_function
-from ..problem.caution import Caution
+from ..problem.errors import Caution
 from ..problem.geometry.states import ends_a_path
 from .lanes import ROW
 

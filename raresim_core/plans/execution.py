@@ -17,8 +17,7 @@ from ..scores.learning.effort import Effort, Stage
 from ..scores.predictor import predictor_for
 from ..sources import Release, this_release
 from .cluster import Cluster, ClusterEnsemble
-from .plan import Candidate, Plan
-from .releases import Releases, release_notes
+from .plan import Candidate, Plan, Releases, release_notes
 
 GROWTH = 1.25  # of the runs, from one look at the error to the next
 

@@ -1,15 +1,17 @@
 """What is to be run, and what came of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..engine.streams import MAX_SEED
 from ..methods import algorithm_of
 from ..problem import Problem, values
+from ..problem.errors import Caution
 from ..problem.settings import read
-from ..running.arguments import MAX_RUNS, read_runs
 from ..running.choice import Choice
+from ..running.ensemble import MAX_RUNS, read_runs
 from ..running.result import Result
+from ..sources import Release
 
 MIN_RUNS = 50
 
@@ -92,3 +94,22 @@ def tuned_settings(planned: Problem, prepared: Problem) -> dict[str, object]:
 
 def first_difference(one: Problem, other: Problem) -> str | None:
     return next(iter(differences(one, other)), None)
+
+
+# Which release made which of a study's runs.
+
+Releases = Mapping[int, Release]  # by the index of the first run that each made
+
+
+def release_notes(releases: Releases, runs: int) -> tuple[Caution, ...]:
+    makers = [(first, release) for first, release in sorted(releases.items()) if first < runs]
+    if len({release for _, release in makers}) < 2:
+        return ()
+    (_, earlier), (first, later) = makers[-2:]
+    sentence = (
+        f"This study was resumed with another release: raresim {later} made the runs after the "
+        f"first {first:,}, and {earlier} those before. The new runs may differ from those of an "
+        "unbroken study, and the mean mixes both. If the numbers have been corrected in between, "
+        "start a new study."
+    )
+    return (Caution("other-release", sentence),)

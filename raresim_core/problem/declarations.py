@@ -5,22 +5,20 @@ Other code asks these, and never asks for a name.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import ClassVar, NamedTuple, Protocol
+from collections.abc import Iterator, Mapping
+from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .callbacks import Callback, Outputs
-from .caution import Caution
-from .errors import ProblemError
+from .errors import Caution, ProblemError
 from .fields import ENDS
 from .formula import Node, margin, name, node, number, simplify, to_text
 from .formula.algebra import ONE, ZERO, build, total
 from .formula.domains import undecided
-from .keys import AnyKey, Event, Method, Model
-from .parsed import NEVER, Formulas, Matrix
-from .scope import Scope
+from .keys import AnyKey, Event, Method, Model, add_keys, remove_keys
+from .parsed import NEVER, Formulas, Matrix, Scope
 from .settings import Settings
 from .stepping import Point, Stepper
 
@@ -316,3 +314,47 @@ class EventKind(Kind, ABC):
                 [in_doubt] = stepper.at(move.point, move.time, [doubt])
                 undefined.append(node("and", in_doubt, node("not", in_the_other)))
         return Ending(succeeds, None if avoid is NEVER else fails, tuple(undefined))
+
+
+# The lists of what raresim knows: its events, its dynamics and its algorithms.
+
+
+class Declared(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def new_keys(self) -> tuple[AnyKey, ...]: ...
+
+
+Entry = TypeVar("Entry", bound=Declared)
+
+
+class Registry(Generic[Entry]):
+    """Entries in the order in which the page offers them.
+
+    Adding one adds its keys to the file format.
+    """
+
+    def __init__(self, *entries: Entry) -> None:
+        self._entries: list[Entry] = []
+        for entry in entries:
+            self.add(entry)
+
+    def add(self, entry: Entry) -> None:
+        add_keys(entry.new_keys)
+        self._entries.append(entry)
+
+    def remove(self, entry: Entry) -> None:
+        self._entries.remove(entry)
+        remove_keys(entry.new_keys)
+
+    def __iter__(self) -> Iterator[Entry]:
+        return iter(self._entries)
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(entry.name for entry in self))
+
+    def __getitem__(self, name: str) -> Entry:
+        return {entry.name: entry for entry in self}[name]

@@ -1,7 +1,10 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and the caution that casts doubt on a number."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import NamedTuple
+
+# The one error that bad input raises.
 
 EXCERPT = 36  # characters quoted on each side of a fault
 
@@ -75,3 +78,29 @@ def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     spellings = {name.lower(): name for name in known}
     nearest = get_close_matches(word[:100].lower(), spellings, n=1, cutoff=cutoff)
     return f" Did you mean '{spellings[nearest[0]]}'?" if nearest else ""
+
+
+# A reason to doubt a number, for people and for scripts.
+
+
+class Caution(NamedTuple):
+    """`code` is short and never changes.
+
+    `sentence` gives the cause and the remedy, and may be reworded.
+    """
+
+    code: str
+    sentence: str
+
+
+def sentences(reasons: Iterable[Caution]) -> list[str]:
+    return [caution.sentence for caution in reasons]
+
+
+def with_warnings(headline: str, warnings: Iterable[str]) -> str:
+    """What a result's `describe` gives: its figures, and then a line for each warning."""
+    return "\n".join([headline, *(f"Warning: {warning}" for warning in warnings)])
+
+
+def codes(reasons: Iterable[Caution]) -> list[str]:
+    return [caution.code for caution in reasons]

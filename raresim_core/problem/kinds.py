@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Mapping
 
 from . import values
-from .caution import Caution
 from .declarations import Definition, Dynamics, EventKind
 from .dynamics import DYNAMICS
-from .errors import ProblemError
+from .errors import Caution, ProblemError
 from .events import EVENTS
 from .keys import KEYS, Event
 from .settings import Settings, changed, missing, read

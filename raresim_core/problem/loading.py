@@ -10,11 +10,10 @@ from typing import Any
 
 from .errors import ProblemError, file_name, quoted, suggestion
 from .events import EVENTS
-from .files.disk import read_bytes
-from .files.encodings import decoded
 from .files.sbml import document
-from .files.sbml.taking import changed_with_sbml
+from .files.sbml.translation import changed_with_sbml
 from .files.score_tables import names_a_file
+from .files.text import decoded, read_bytes
 from .keys import KEYS
 from .problem import Problem, made_by
 from .settings import Settings, changed, home_of, normalized

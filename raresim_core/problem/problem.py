@@ -14,19 +14,17 @@ from ..notices import notify
 from . import values
 from .boundaries import with_bounds
 from .callbacks import Callback
-from .caution import Caution
 from .declarations import Dynamics, EventKind
 from .differences import difference_gaps
-from .errors import ProblemError
+from .errors import Caution, ProblemError
 from .fields import as_declared, described, named_values
-from .files.sbml.taking import changed_with_sbml
+from .files.sbml.translation import changed_with_sbml
 from .files.score_tables import take_table
-from .files.toml_text import to_toml
+from .files.text import to_toml
 from .first_score import FIRST_SCORE
 from .formula import Node, evaluate, names_in
 from .formula.names import TIME
-from .geometry.arcs import cut_sets
-from .geometry.seams import seam_cautions
+from .geometry.seams import cut_sets, seam_cautions
 from .keys import KEYS, Event, Method, Model
 from .kinds import (
     dynamics_for,
@@ -36,8 +34,7 @@ from .kinds import (
     require_keys,
     unused_key,
 )
-from .parsed import OBSERVED, Formulas
-from .scope import Scope
+from .parsed import OBSERVED, Formulas, Scope
 from .score import parse_score, score_name
 from .score_table import Table, check_table
 from .settings import (

@@ -7,8 +7,7 @@ from .first_score import COMPUTED_SCORES, LEARNED, PILOTED_SCORES, score_word
 from .formula import Node, name, substitute
 from .keys import Event, Method
 from .learned_score import WEIGHTS, network_in
-from .parsed import OBSERVED
-from .scope import Scope
+from .parsed import OBSERVED, Scope
 from .score_table import Table
 
 KEY = "method.score"

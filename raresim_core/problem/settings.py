@@ -7,8 +7,7 @@ from types import MappingProxyType
 from typing import Any, TypeVar
 
 from . import values
-from .caution import Caution
-from .errors import ProblemError, quoted, suggestion
+from .errors import Caution, ProblemError, quoted, suggestion
 from .first_score import with_first_score
 from .keys import FIRST_KEYS, KEYS, TABLES, Section, find_key, keys_under
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from .errors import ProblemError, quoted, suggestion
 from .formula import evaluate, names_in
 from .formula.names import plain
-from .scope import Scope
+from .parsed import Scope
 from .values import ByName
 
 KEY = "model.start"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ..problem.caution import Caution
+from ..problem.errors import Caution
 from ..problem.wording import readable, strict
 
 FIRST, COMMITTOR, LEARNED_SCORE = "first", "committor", "learned"

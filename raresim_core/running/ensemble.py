@@ -10,14 +10,16 @@ from functools import partial
 import numpy as np
 
 from ..engine.guard import Guard
-from ..engine.widths import widest
+from ..engine.streams import MAX_SEED, fresh_seed
+from ..engine.walkers import widest
 from ..methods import Algorithm, algorithm_for
 from ..methods.algorithm import make_queue
 from ..methods.failures import explain
 from ..methods.lanes import BROKEN, LOST, PENDING
 from ..methods.outcome import Failure, Stop
-from ..problem import Problem
+from ..problem import Problem, values
 from ..problem.callbacks import Fault
+from ..problem.settings import read
 
 # How long a kernel runs before it looks at the clock. Between calls, threads wait for the GIL.
 SHORTEST_CALL, LONGEST_CALL = 0.001, 0.01
@@ -135,3 +137,25 @@ class Ensemble:
         if stop.run in self._faults and stop.row["ending"] in (BROKEN, LOST):
             raise self._guard.error_for(self._faults[stop.run])
         return explain(self._algorithm, self.problem, stop)
+
+
+# The arguments that every study takes.
+
+MAX_RUNS = 10**7
+MAX_THREADS = 1024
+
+Progress = Callable[[int], object]
+
+
+def read_seed(seed: object) -> int:
+    return fresh_seed() if seed is None else read("seed", values.whole(0, MAX_SEED), seed)
+
+
+def read_runs(runs: object) -> int:
+    return read("runs", values.whole(1, MAX_RUNS), runs)
+
+
+def read_threads(threads: object) -> int:
+    if threads is None:
+        return available_threads()
+    return read("threads", values.whole(1, MAX_THREADS), threads)

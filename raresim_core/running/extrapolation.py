@@ -16,7 +16,7 @@ import numpy as np
 from ..methods import algorithm_of
 from ..methods.outcome import LARGEST_LOG, LN10
 from ..problem import Problem, ProblemError
-from ..problem.caution import Caution, sentences, with_warnings
+from ..problem.errors import Caution, sentences, with_warnings
 from ..problem.wording import readable, scientific, strict
 
 # The change in ln p, from a line to the parabola, past which the next order may matter too.

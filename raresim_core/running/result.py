@@ -11,7 +11,7 @@ from ..methods import algorithm_of
 from ..methods.outcome import LN10, Failure, Outcome, Trust
 from ..methods.stepper_trial import Trial, trial_of
 from ..problem import Problem
-from ..problem.caution import Caution, codes, sentences, with_warnings
+from ..problem.errors import Caution, codes, sentences, with_warnings
 from ..problem.problem import notes_on
 from ..problem.wording import readable, scientific, strict
 from . import errors

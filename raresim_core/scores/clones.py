@@ -17,13 +17,12 @@ from ..methods.replicas.ams import Ams
 from ..problem import Problem, values
 from ..problem.settings import read
 from ..problem.wording import strict
-from ..running.arguments import Progress, read_runs, read_seed, read_threads
-from ..running.ensemble import Ensemble
+from ..running.ensemble import Ensemble, Progress, read_runs, read_seed, read_threads
 from ..theory.loss.curve import shared_loss
 from ..theory.markov.grid import on_grid
 from ..theory.requirements import NoTheory
+from .choosing import prepared
 from .prediction import variance_on
-from .preparing import prepared
 
 NODES = 129
 FEWEST_SUCCESSES = 20

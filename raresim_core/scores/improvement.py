@@ -10,12 +10,11 @@ from ..problem.first_score import LEARNED
 from ..problem.learned_score import WEIGHTS, network_in
 from ..problem.settings import read
 from ..problem.wording import readable, strict
-from ..running.arguments import read_seed, read_threads
 from ..running.choice import Choice, fields_of
+from ..running.ensemble import read_seed, read_threads
 from ..theory.requirements import NoTheory
 from .assessment import as_splitting, require_paths
-from .choosing import choice_of
-from .contest import Contest, with_score_of
+from .choosing import Contest, choice_of, with_score_of
 from .learning.effort import DEFAULT_EFFORT, Effort, Stage, read_budget
 from .learning.starts import with_first_score
 from .tuning import OnBetter, Trials, tuned

@@ -8,10 +8,10 @@ from typing import Any
 
 from ..methods.stepper_trial import trial_of
 from ..problem import Problem, ProblemError
-from ..problem.caution import Caution, codes, sentences
+from ..problem.errors import Caution, codes, sentences
 from ..problem.wording import strict
-from ..running.arguments import read_runs, read_seed, read_threads
 from ..running.choice import Choice, fields_of
+from ..running.ensemble import read_runs, read_seed, read_threads
 from ..theory.cancelling import Checkpoint, carry_on
 from ..theory.loss.conditions import Conditions, FixedLevels, conditions, fixed_levels
 from ..theory.loss.curve import Loss, shared_loss

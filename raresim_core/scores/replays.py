@@ -9,17 +9,15 @@ import numpy as np
 
 from ..methods import algorithm_for
 from ..methods.lanes import ROW
-from ..methods.replicas.machinery.base import ReplicaAlgorithm
+from ..methods.replicas.base import ReplicaAlgorithm
 from ..problem import Problem, ProblemError
-from ..problem.caution import Caution
-from ..running.arguments import Progress, read_runs, read_seed, read_threads
+from ..problem.errors import Caution
+from ..running.ensemble import Progress, read_runs, read_seed, read_threads
+from ..running.recording import WATCHED, WatchedRun
 from ..running.result import Result
-from ..running.watching.families import WATCHED
-from ..running.watching.watched import WatchedRun
-from .choosing import with_chosen_score
+from .choosing import prepared, with_chosen_score
 from .learning.effort import DEFAULT_EFFORT, Effort, before_runs
 from .predictor import predictor_for
-from .preparing import prepared
 
 T = TypeVar("T")
 

@@ -9,12 +9,12 @@ cost from being too steep, leaves the replicas above it tied.
 import numpy as np
 
 from ..methods import algorithm_of
-from ..methods.particles.machinery.base import ParticleAlgorithm
+from ..methods.particles.base import ParticleAlgorithm
 from ..problem import Problem
 from ..problem.first_score import LEARNED
 from ..problem.geometry.frame import scatter
 from ..problem.geometry.states import reachable_states
-from ..theory.quasipotential.subsolution import gradient, permitted, too_steep
+from ..theory.coefficients import gradient, permitted, too_steep
 from ..theory.requirements import NoTheory, can_be_listed, is_singular, require_grid
 from .learning.regression import unmistakable
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from ..methods import algorithm_of
-from ..methods.replicas.machinery.journaled import JournaledRun
+from ..methods.replicas.journaled import JournaledRun
 from ..problem import Problem
 from ..theory.markov.variance import COUNTLESS, killed_together
 from .learning.effort import Effort

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..engine.kernels import kernel
 from ..problem import Problem, ProblemError
-from ..running.arguments import Progress
-from ..running.watching.watched import WatchedRun
+from ..running.ensemble import Progress
+from ..running.recording import WatchedRun
 from ..theory.markov.variance import VarianceShares
 from .replays import Replays
 

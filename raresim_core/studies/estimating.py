@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Unpack
 from ..plans.plan import MIN_RUNS
 from ..plans.runner import File, Runner, RunOptions
 from ..problem import Problem
-from ..running.arguments import Progress
+from ..running.ensemble import Progress
 from ..running.extrapolation import finer_problems, limit_of
 from ..running.result import Result
 from .candidates import Candidates, rate_variants, swept_key, variants

@@ -12,8 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..methods import algorithm_for
+from ..methods.populations.base import end_time
 from ..methods.populations.cloning import RAMP, TILT
-from ..methods.populations.machinery.base import end_time
 from ..problem import Problem
 from ..running.extrapolation import polynomial_fit
 from ..running.result import Result

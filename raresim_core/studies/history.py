@@ -4,12 +4,9 @@ import numpy as np
 
 from ..problem import Problem, ProblemError, values
 from ..problem.settings import read
-from ..running.arguments import MAX_RUNS, read_seed
-from ..running.watching.genealogy import living
-from ..running.watching.particles import WatchedParticles
-from ..running.watching.populations import WatchedPopulation
-from ..running.watching.samples import WatchedSampler
-from ..running.watching.watched import WatchedRun
+from ..running.ensemble import MAX_RUNS, read_seed
+from ..running.genealogy import living
+from ..running.recording import WatchedParticles, WatchedPopulation, WatchedRun, WatchedSampler
 from ..scores.replays import watch
 
 MOST_ROWS = 5_000_000

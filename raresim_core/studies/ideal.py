@@ -19,17 +19,12 @@ import numpy as np
 from ..engine.kernels import kernel
 from ..engine.streams import open_stream, seed_key, uniform
 from ..methods.lanes import LANE
-from ..methods.replicas.machinery.population import (
-    Population,
-    admit_copies,
-    kill_lowest,
-    make_population,
-)
+from ..methods.replicas.population import Population, admit_copies, kill_lowest, make_population
 from ..problem import ProblemError, values
 from ..problem.errors import quoted, suggestion
 from ..problem.settings import read
 from ..problem.wording import readable, scientific, strict
-from ..running.arguments import Progress, read_runs, read_seed
+from ..running.ensemble import Progress, read_runs, read_seed
 from ..theory import ideal_laws as laws
 
 MAX_DRAWS = 2 * 10**10

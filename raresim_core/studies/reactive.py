@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..problem import Problem, ProblemError
-from ..problem.caution import Caution, codes, sentences
+from ..problem.errors import Caution, codes, sentences
 from ..problem.wording import strict
-from ..running.arguments import Progress
 from ..running.choice import Choice, fields_of
-from ..running.watching.watched import WatchedRun
+from ..running.ensemble import Progress
+from ..running.recording import WatchedRun
 from ..scores.replays import Replays, log_shares
 from ..theory.quasipotential.window import window_for
 

@@ -13,7 +13,7 @@ from ..problem import Problem, ProblemError
 from ..problem.wording import readable, scientific, strict
 from ..running.extrapolation import bias_power, fit_to_zero, polynomial_fit
 from ..running.result import Result
-from ..theory.equilibrium.ladder import ladder
+from ..theory.equilibrium import ladder
 from ..theory.loss.curve import shared_loss
 from ..theory.markov.chain import BRIEF
 from ..theory.rates.mean_time import barrier_of, rate_theory

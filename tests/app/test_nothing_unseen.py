@@ -24,7 +24,7 @@ parameters = { r = 2, spare = 3 }
 event = { kind = "exit", domain = "grass > 0.2", horizon = 4 }
 method = { score = "-grass" }
 scores = { plain = "-grass", both = "sheep - 2grass" }
-"""  # noqa: E501
+"""
 
 
 @pytest.fixture(autouse=True)

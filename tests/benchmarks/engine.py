@@ -21,7 +21,7 @@ from raresim_core.engine.kernels import call
 from raresim_core.engine.passes import BLOCK
 from raresim_core.engine.walkers import draw_noise
 from raresim_core.running.ensemble import Ensemble
-from raresim_core.scores.preparing import prepared
+from raresim_core.scores.choosing import prepared
 from tests.benchmarks.report import show
 
 ROUNDS = 11  # the two sides take turns, since a shared machine's speed wanders

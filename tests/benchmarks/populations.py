@@ -7,7 +7,7 @@ import statistics
 import time
 
 import raresim_core as rs
-from raresim_core.scores.preparing import prepared
+from raresim_core.scores.choosing import prepared
 from tests.benchmarks.report import show
 
 ROUNDS, SECONDS = 5, 0.3

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import raresim_core as rs
-from raresim_core.scores.preparing import prepared
+from raresim_core.scores.choosing import prepared
 from tests import exact
 from tests.benchmarks.report import show
 

@@ -13,9 +13,8 @@ import typer.main
 
 import raresim_core as rs
 from raresim_core.cli import app, main
-from raresim_core.cli.output import telling_of_compiling
-from raresim_core.cli.spelling import spelled
-from raresim_core.engine.libraries import KernelCompiler
+from raresim_core.cli.output import spelled, telling_of_compiling
+from raresim_core.engine.routines import KernelCompiler
 
 ROOT = Path(rs.__file__).parents[1]
 ENCODINGS = ["ascii", "cp1252", "cp437"]

@@ -8,7 +8,7 @@ import pytest
 from llvmlite import binding
 
 from raresim_core.engine.kernels import kernel, kernel_part, kernel_routine
-from raresim_core.engine.libraries import KernelCompiler
+from raresim_core.engine.routines import KernelCompiler
 
 
 class Account(NamedTuple):
@@ -51,7 +51,7 @@ def test_tuples_keywords_and_exceptions_pass_through_routines():
 
 
 def test_a_kernel_is_optimised_once_whatever_it_calls(monkeypatch):
-    """It fails if numba has renamed the hooks in `engine.libraries`."""
+    """It fails if numba has renamed the hooks in `engine.routines`."""
     runs, run = [], binding.NewPassManager.run
     monkeypatch.setattr(binding.NewPassManager, "run", lambda *given: runs.append(run(*given)))
     inner = kernel_part(lambda x: x + 1.0)

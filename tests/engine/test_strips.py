@@ -5,7 +5,7 @@ import pytest
 import raresim_core as rs
 from raresim_core.engine import passes, walkers
 from raresim_core.running.ensemble import Ensemble
-from raresim_core.scores.preparing import prepared
+from raresim_core.scores.choosing import prepared
 
 
 @pytest.mark.parametrize("strip", [4, 16])

@@ -4,8 +4,8 @@ import math
 
 from raresim_core.engine.kernels import kernel
 from raresim_core.methods.lanes import NO_LANE
-from raresim_core.methods.replicas.machinery.base import ReplicaAlgorithm
-from raresim_core.methods.replicas.machinery.population import (
+from raresim_core.methods.replicas.base import ReplicaAlgorithm
+from raresim_core.methods.replicas.population import (
     copy_survivors,
     finish,
     kill_k_lowest,

@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 import raresim_core as rs
+from raresim_core.methods.rates.basin import basin_of
 from raresim_core.methods.replicas.ams import Ams
-from raresim_core.methods.replicas.machinery.basin import basin_of
-from raresim_core.methods.replicas.machinery.waits import longest_wait
+from raresim_core.methods.replicas.base import longest_wait
 from tests import exact
 
 

@@ -8,8 +8,8 @@ from scipy.stats import norm
 
 import raresim_core as rs
 from raresim_core.running.ensemble import Ensemble
-from raresim_core.running.watching.watched import WatchedRun
-from raresim_core.scores.preparing import prepared
+from raresim_core.running.recording import WatchedRun
+from raresim_core.scores.choosing import prepared
 from raresim_core.theory.stiffness import stiffness
 
 SITES, DT = 12, 0.05

@@ -9,8 +9,8 @@ from scipy.stats import poisson
 
 import raresim_core as rs
 from raresim_core.running.ensemble import Ensemble
-from raresim_core.running.watching.watched import WatchedRun
-from raresim_core.scores.preparing import prepared
+from raresim_core.running.recording import WatchedRun
+from raresim_core.scores.choosing import prepared
 
 SPECIES = 60
 # Molecules that move independently, and start as none, have Poisson numbers.

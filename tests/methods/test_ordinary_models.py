@@ -12,7 +12,7 @@ import raresim_core as rs
 from raresim_core.engine.chain import path_chain
 from raresim_core.engine.walkers import make_walkers
 from raresim_core.problem.formula import number
-from raresim_core.problem.geometry.lattice import axes, snapped
+from raresim_core.problem.geometry.states import axes, snapped
 from tests.engine.test_numerics import invoke
 
 

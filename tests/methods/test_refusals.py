@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import raresim_core as rs
-from raresim_core.methods.replicas.machinery import base
+from raresim_core.methods.replicas import base
 from tests.exact import assert_agrees
 
 

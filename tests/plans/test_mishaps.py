@@ -10,8 +10,7 @@ from pathlib import Path
 import pytest
 
 import raresim_core as rs
-from raresim_core.plans import autosave, runner
-from raresim_core.plans.database import reading
+from raresim_core.plans import database, runner
 
 WELL = rs.load("double-well", replicas=20, epsilon=0.2)
 
@@ -68,8 +67,8 @@ def test_any_file_that_appears_meanwhile_is_left_alone(name, tmp_path, monkeypat
 
 def test_a_reader_only_delays_saving(tmp_path, monkeypatch):
     path, readers = tmp_path / "study", []
-    monkeypatch.setattr(autosave, "SAVE_SECONDS", 0)
-    monkeypatch.setattr(autosave, "notify", lambda sentence: readers.pop().close())
+    monkeypatch.setattr(runner, "SAVE_SECONDS", 0)
+    monkeypatch.setattr(runner, "notify", lambda sentence: readers.pop().close())
     found = rs.run(
         WELL, 40, 1, out=path, progress=lambda done: readers or readers.append(holding(path))
     )
@@ -79,7 +78,7 @@ def test_a_reader_only_delays_saving(tmp_path, monkeypatch):
 
 def test_a_reader_that_never_leaves_costs_no_runs(tmp_path, monkeypatch, caplog):
     rs.run(WELL, 10, 1, out=(path := tmp_path / "study.db"))
-    monkeypatch.setattr(autosave, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(runner, "PATIENCE_SECONDS", 0.1)
     with closing(holding(path)), pytest.raises(rs.ProblemError, match=r"study-2\.db"):
         rs.run(WELL, 30, out=path, resume=True)
     assert "Waiting" in caplog.text
@@ -90,7 +89,7 @@ def test_a_reader_that_never_leaves_costs_no_runs(tmp_path, monkeypatch, caplog)
 
 def test_a_busy_file_is_called_busy(tmp_path, monkeypatch):
     rs.run(WELL, 10, 1, out=(path := tmp_path / "study"))
-    monkeypatch.setattr(reading, "WAIT_SECONDS", 0.05)
+    monkeypatch.setattr(database, "WAIT_SECONDS", 0.05)
     with closing(holding(path, "BEGIN EXCLUSIVE")), pytest.raises(rs.ProblemError, match="is busy"):
         rs.load_study(path)
 

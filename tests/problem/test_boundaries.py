@@ -12,7 +12,7 @@ import raresim_core as rs
 from raresim_core.problem.boundaries import Range, broken_at_seams, folded, limits
 from raresim_core.problem.formula import evaluate, name
 from raresim_core.problem.geometry.frame import frame
-from raresim_core.theory.equilibrium.gibbs import exact_average
+from raresim_core.theory.equilibrium import exact_average
 from tests import exact
 
 TORSION = rs.Problem(

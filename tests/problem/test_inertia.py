@@ -11,7 +11,7 @@ import raresim_core as rs
 from raresim_core.engine.chain import path_chain
 from raresim_core.problem.formula import evaluate
 from raresim_core.problem.formula.algebra import ZERO
-from raresim_core.theory.equilibrium.gibbs import exact_average
+from raresim_core.theory.equilibrium import exact_average
 from tests import exact
 
 MASS, FRICTION, EPSILON = 2, 0.5, 0.1

@@ -13,15 +13,13 @@ from raresim_core.engine.chain import path_chain
 from raresim_core.methods.replicas.ams import Ams
 from raresim_core.problem.learned_score import network_in
 from raresim_core.scores.choosing import needs_pilots, with_chosen_score
-from raresim_core.scores.learning import poisson
+from raresim_core.scores.learning import fitting
 from raresim_core.scores.learning.effort import Effort, Meter
 from raresim_core.scores.learning.fitting import Counts, Fitting
 from raresim_core.scores.learning.forecast import forecast
 from raresim_core.scores.learning.learner import Learner
-from raresim_core.scores.learning.lookahead import heirs_ahead
-from raresim_core.scores.learning.pilots import fly
+from raresim_core.scores.learning.pilots import SampledRun, fly, heirs_ahead
 from raresim_core.scores.learning.starts import as_pilot
-from raresim_core.scores.learning.tree_states import SampledRun
 
 RUIN = """
 [model]
@@ -69,7 +67,7 @@ def test_the_loss_and_its_gradient_match_a_plain_twin():
     heirs, offsets, weights = counts = rng.random((3, 300))
 
     def layers(flat):
-        return poisson.Layers(flat[:12].reshape(4, 3), flat[12:])
+        return fitting.Layers(flat[:12].reshape(4, 3), flat[12:])
 
     def twin(flat):
         linear, *units = layers(flat).weights @ inputs
@@ -77,9 +75,9 @@ def test_the_loss_and_its_gradient_match_a_plain_twin():
         return weights @ (np.exp(logs) - heirs * logs)
 
     flat, gradient = 0.3 * rng.normal(size=15), np.zeros(15)
-    chunks = poisson.in_chunks(inputs), poisson.in_chunks(counts)
-    loss = poisson.poisson_loss(
-        *chunks, layers(flat.astype(np.float32)), poisson.make_scratch(3), layers(gradient)
+    chunks = fitting.in_chunks(inputs), fitting.in_chunks(counts)
+    loss = fitting.poisson_loss(
+        *chunks, layers(flat.astype(np.float32)), fitting.make_scratch(3), layers(gradient)
     )
     assert loss == pytest.approx(twin(flat), rel=1e-5)
     assert gradient == pytest.approx(optimize.approx_fprime(flat, twin), rel=1e-3, abs=1e-3)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import raresim_core as rs
-from raresim_core.cli.run import print_summary
+from raresim_core.cli.studies import print_summary
 from raresim_core.problem.wording import with_interval
 
 PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-", ",")

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import raresim_core as rs
-from raresim_core.methods.equilibrium.machinery.mixing import missed_well
+from raresim_core.methods.equilibrium.mixing import missed_well
 from raresim_core.problem.geometry.frame import frame
 from raresim_core.problem.geometry.lengths import typical_lengths
 from raresim_core.problem.geometry.points import find_point
 from raresim_core.scores import prediction, tuning
 from raresim_core.theory.computed_scores import with_score
-from raresim_core.theory.equilibrium.gibbs import exact_average
+from raresim_core.theory.equilibrium import exact_average
 from raresim_core.theory.quasipotential.action import instanton
 
 PLAIN = (1.0, 1.0, 1.0, 1.0)

@@ -13,7 +13,7 @@ from raresim_core.problem.formula import Node, name, names_in, node, number
 from raresim_core.problem.formula.names import TIME
 from raresim_core.problem.geometry.frame import frame
 from raresim_core.problem.geometry.lengths import even_margin, noise_sizes
-from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.running.recording import WatchedRun
 from raresim_core.theory.quasipotential.grid import crossing
 
 MESH, MOST_NUMBERS = 181, 2_000_000  # along a side, and in all the states of a mesh

@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from raresim_core.methods.replicas.machinery.basin import basin_of, inside_surface
-from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.methods.rates.basin import basin_of, inside_surface
+from raresim_core.running.recording import WatchedRun
 
 from ...session.playback import Snapshot, has_cycles
 from ...style.theme import FAMILIES

@@ -3,7 +3,7 @@
 import numpy as np
 
 from raresim_core import Problem
-from raresim_core.methods.populations.machinery.history import Generation, coarsened, lineages
+from raresim_core.methods.populations.history import Generation, coarsened, lineages
 
 from ...style.theme import FAMILIES
 from ..chart import Chart, Scale, Series, histogram, segments, thinned, through

@@ -2,7 +2,7 @@
 
 from raresim_core import ProblemError
 from raresim_core.methods.populations.weighted_ensemble import BINS
-from raresim_core.running.watching.populations import WatchedPopulation
+from raresim_core.running.recording import WatchedPopulation
 
 from ..chart import Chart, through
 from .clones import CloneCharts

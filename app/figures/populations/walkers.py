@@ -6,7 +6,7 @@ import numpy as np
 from bokeh.core.properties import field
 
 from raresim_core import Problem
-from raresim_core.methods.populations.machinery.history import Generation, lineages
+from raresim_core.methods.populations.history import Generation, lineages
 from raresim_core.methods.populations.weighted_ensemble import edges_of
 from raresim_core.problem.boundaries import limits
 from raresim_core.problem.geometry.frame import frame

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from raresim_core import Problem
-from raresim_core.methods.populations.machinery.history import Generation
+from raresim_core.methods.populations.history import Generation
 from raresim_core.methods.populations.weighted_ensemble import edges_of, window_of
 
 from ..chart import LN10, Chart, Scale, Series, histogram, sample_of, thinned, through

@@ -6,9 +6,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import raresim_core as rs
-from raresim_core.plans.database.reading import Saved
-from raresim_core.plans.plan import Plan, Variant, differences
-from raresim_core.plans.releases import Releases
+from raresim_core.plans.database import Saved
+from raresim_core.plans.plan import Plan, Releases, Variant, differences
 from raresim_core.problem.keys import KEYS
 from raresim_core.problem.settings import home_of
 from raresim_core.running.extrapolation import finer_problems

@@ -7,8 +7,7 @@ import numpy as np
 import panel as pn
 
 import raresim_core as rs
-from raresim_core.plans.database.reading import read_study
-from raresim_core.plans.database.writing import Writer
+from raresim_core.plans.database import Writer, read_study
 from raresim_core.plans.execution import Execution
 from raresim_core.plans.exports import csv_text, runs_table
 from raresim_core.problem.keys import KEYS

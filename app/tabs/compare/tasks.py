@@ -15,12 +15,11 @@ import numpy as np
 import raresim_core as rs
 from raresim_core.methods import algorithms_for
 from raresim_core.plans.execution import Execution, advance_all
-from raresim_core.plans.plan import Plan, Variant, differences, make_plans
-from raresim_core.plans.releases import Releases
+from raresim_core.plans.plan import Plan, Releases, Variant, differences, make_plans
 from raresim_core.problem import values
 from raresim_core.problem.settings import read
 from raresim_core.problem.wording import readable
-from raresim_core.running.arguments import read_runs
+from raresim_core.running.ensemble import read_runs
 from raresim_core.running.extrapolation import finer_problems
 from raresim_core.scores.choosing import with_chosen_score
 from raresim_core.scores.prediction import predicted_variance

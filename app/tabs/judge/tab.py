@@ -8,7 +8,7 @@ import numpy as np
 
 import raresim_core as rs
 from raresim_core.methods import algorithm_of
-from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.running.recording import WatchedRun
 from raresim_core.scores.assessment import Assessment
 from raresim_core.scores.learning.effort import Stage
 from raresim_core.theory.computed_scores import with_score

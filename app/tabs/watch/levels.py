@@ -5,7 +5,7 @@ import numpy as np
 import raresim_core as rs
 from raresim_core.methods import algorithm_of
 from raresim_core.problem.wording import readable
-from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.running.recording import WatchedRun
 
 from ...figures.levels.genealogy import GenealogyFigure
 from ...figures.levels.progression import ProgressionFigure

@@ -5,9 +5,9 @@ import panel as pn
 
 import raresim_core as rs
 from raresim_core.methods import algorithm_of
-from raresim_core.methods.particles.machinery.base import ARRIVED, FAILED, KILLED
+from raresim_core.methods.particles.base import ARRIVED, FAILED, KILLED
 from raresim_core.problem.wording import counted, readable
-from raresim_core.running.watching.particles import WatchedParticles
+from raresim_core.running.recording import WatchedParticles
 from raresim_core.scores.suiting import STEEP, suited_score
 
 from ...controls.fields import choice

@@ -6,10 +6,10 @@ import numpy as np
 import panel as pn
 
 import raresim_core as rs
-from raresim_core.methods.populations.machinery.history import Generation
+from raresim_core.methods.populations.history import Generation
 from raresim_core.methods.populations.weighted_ensemble import WALKERS
 from raresim_core.problem.wording import counted, readable, scientific
-from raresim_core.running.watching.populations import WatchedPopulation
+from raresim_core.running.recording import WatchedPopulation
 
 from ...controls.fields import choice
 from ...figures.chart_figure import ChartFigure

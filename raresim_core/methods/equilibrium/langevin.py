@@ -10,7 +10,7 @@ one well. Parallel tempering and infinite swapping mend that with hotter particl
 """
 
 from ...problem import Problem
-from .machinery.base import EquilibriumAlgorithm
+from .base import EquilibriumAlgorithm
 
 
 class Langevin(EquilibriumAlgorithm):

@@ -18,8 +18,7 @@ from ...problem.declarations import Dynamics, EventKind
 from ...problem.formula import Node, node, number
 from ...problem.formula.algebra import ONE, ZERO, build, dot, total
 from ...problem.stepping import Stepper
-from .machinery.base import EquilibriumAlgorithm, Particle
-from .machinery.sums import Share
+from .base import EquilibriumAlgorithm, Particle, Share
 from .tempering import exchanged
 
 MAX_TEMPERATURES = 8

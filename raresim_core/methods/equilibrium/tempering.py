@@ -16,8 +16,7 @@ from ...problem import Problem, ProblemError
 from ...problem.formula import Node, node, number, setting
 from ...problem.formula.algebra import build
 from ...problem.stepping import Stepper
-from .machinery.base import EquilibriumAlgorithm, Particle
-from .machinery.sums import Share, clamped_exp
+from .base import EquilibriumAlgorithm, Particle, Share, clamped_exp
 
 MOST_ATTEMPTS = 16  # in one step
 

@@ -17,8 +17,8 @@ import numpy as np
 from ...engine.chain import Chain, path_chain
 from ...engine.kernels import kernel
 from ...problem import Problem, ProblemError
-from ...problem.caution import Caution
 from ...problem.declarations import Dynamics, EventKind
+from ...problem.errors import Caution
 from ...problem.formula import node, number
 from ...problem.formula.domains import is_undefined
 from ...problem.formula.gradients import gradient
@@ -26,9 +26,8 @@ from ...problem.formula.sites import entries_of
 from ...problem.geometry.faults import undefined_error
 from ..lanes import NO_LANE
 from ..outcome import FEW_RUNS, Outcome
-from .machinery.base import FAILED, ParticleAlgorithm, Swarm
-from .machinery.stack import arrive, end_particle, go_on, height_of, step_of
-from .machinery.walking import next_crossing
+from .base import FAILED, ParticleAlgorithm, Swarm
+from .walking import arrive, end_particle, go_on, height_of, next_crossing, step_of
 
 
 class ImportanceSampling(ParticleAlgorithm):

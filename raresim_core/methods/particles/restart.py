@@ -19,17 +19,15 @@ import numpy as np
 from ...engine.chain import Chain, path_chain
 from ...engine.kernels import kernel
 from ...problem import Problem
-from ...problem.caution import Caution
 from ...problem.declarations import Dynamics, EventKind
+from ...problem.errors import Caution
 from ...problem.formula import node, setting
 from ...problem.geometry.frame import scatter
-from ...theory.quasipotential.subsolution import too_steep
+from ...theory.coefficients import too_steep
 from ..lanes import EXPLODED, NO_LANE
 from ..outcome import Failure, Outcome, Stop
-from .machinery.base import FAILED, KILLED, ParticleAlgorithm, Swarm
-from .machinery.census import MAX_POPULATION
-from .machinery.stack import arrive, end_particle, go_on, height_of, split
-from .machinery.walking import next_crossing
+from .base import FAILED, KILLED, MAX_POPULATION, ParticleAlgorithm, Swarm
+from .walking import arrive, end_particle, go_on, height_of, next_crossing, split
 
 MANY_SPLITS, MANY_PARTICLES = 100_000, 20_000
 

@@ -22,15 +22,15 @@ from scipy import special
 
 from ...engine.kernels import kernel, kernel_part
 from ...problem import Problem, ProblemError, values
-from ...problem.caution import Caution
 from ...problem.declarations import Dynamics, EventKind
+from ...problem.errors import Caution
 from ...problem.formula import Node, name, node, number
 from ...problem.keys import Key
 from ...problem.parsed import OBSERVED
 from ...problem.wording import readable
 from ..lanes import FINISHED, close_run
 from ..outcome import Outcome
-from .machinery.base import (
+from .base import (
     INTERVAL,
     PILOT_SEED,
     PopulationAlgorithm,
@@ -39,17 +39,8 @@ from .machinery.base import (
     in_whole_steps,
     remembered,
 )
-from .machinery.crowd import Crowd, present
-from .machinery.resampling import log_sum, resample, weigh_bins
-from .machinery.tilting import (
-    PILOT_REPLICAS,
-    Piloted,
-    Tuning,
-    chosen_interval,
-    chosen_tilt,
-    steady_tilt,
-)
-from .machinery.walking import walk_interval
+from .tilting import PILOT_REPLICAS, Piloted, Tuning, chosen_interval, chosen_tilt, steady_tilt
+from .walking import Crowd, log_sum, present, resample, walk_interval, weigh_bins
 
 MOST_ABOVE = 0.9  # the share of the tilted replicas that end in the event, if the tilt suits it
 SHARE_ABOVE = "memory"  # the field of a row with that share; saved studies fix its name

@@ -27,9 +27,9 @@ from ...theory.computed_scores import with_score
 from ..algorithm import require_defined_at_start
 from ..lanes import FINISHED, close_run
 from ..outcome import Outcome, Stop
-from ..replicas.machinery.basin import basin_of
-from .machinery import recycling as rates
-from .machinery.base import (
+from ..rates import recycling as rates
+from ..rates.basin import basin_of
+from .base import (
     INTERVAL,
     PopulationAlgorithm,
     end_time,
@@ -38,11 +38,20 @@ from .machinery.base import (
     rounded,
     step_time,
 )
-from .machinery.crowd import NO_BIN, Crowd, present, state_of
-from .machinery.edges import Edges, bin_of, make_edges
-from .machinery.resampling import carry_over, log_sum, resample, weigh_bins
-from .machinery.scouting import ascent, bin_edges, climbing_interval
-from .machinery.walking import is_last_interval, stop_at, walk_interval
+from .bins import Edges, ascent, bin_edges, bin_of, climbing_interval, make_edges
+from .walking import (
+    NO_BIN,
+    Crowd,
+    carry_over,
+    is_last_interval,
+    log_sum,
+    present,
+    resample,
+    state_of,
+    stop_at,
+    walk_interval,
+    weigh_bins,
+)
 
 # Once the living weight is this small a share of what has arrived, the last paths just run out.
 LOG_NEGLIGIBLE = math.log(0.1)

@@ -18,8 +18,8 @@ from ...engine.kernels import kernel
 from ...problem import Problem, ProblemError
 from ..lanes import NO_LANE
 from ..outcome import Outcome
-from .machinery.base import ReplicaAlgorithm
-from .machinery.population import (
+from .base import ReplicaAlgorithm
+from .population import (
     Population,
     copy_survivors,
     finish,
@@ -27,7 +27,7 @@ from .machinery.population import (
     kill_up_to,
     next_complete_lane,
 )
-from .machinery.walking import Walk
+from .walking import Walk
 
 
 class Ams(ReplicaAlgorithm):

@@ -15,9 +15,9 @@ from ...problem.formula import node, number
 from ...problem.wording import counted, readable
 from ..lanes import FINISHED, NO_LANE, close_run
 from ..outcome import Outcome, Trust
-from .machinery.base import ReplicaAlgorithm
-from .machinery.journal import note_start
-from .machinery.walking import Walk, end_path, next_idle_lane, start_path
+from .base import ReplicaAlgorithm
+from .journal import note_start
+from .walking import Walk, end_path, next_idle_lane, start_path
 
 
 class Crude(ReplicaAlgorithm):

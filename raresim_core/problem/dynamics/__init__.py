@@ -1,7 +1,6 @@
 """The ways in which a state can move, one a file."""
 
-from ..declarations import Dynamics
-from ..registry import Registry
+from ..declarations import Dynamics, Registry
 from .diffusion import Diffusion
 from .jump import Jumps
 from .metropolis import Metropolis

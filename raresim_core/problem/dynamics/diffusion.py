@@ -26,12 +26,11 @@ from ..formula.names import TIME
 from ..formula.sites import by_variable, entries_of, inner, site_values, whole_fields
 from ..formula.tree import walk
 from ..geometry.axes import values_of
-from ..geometry.continuity import require_continuous_potential
 from ..geometry.faults import require_finite_at_start
+from ..geometry.potential import require_continuous_potential
 from ..geometry.seams import require_sets_in_range
 from ..keys import Model
-from ..parsed import Diagonal, Matrix, Rows
-from ..scope import Scope
+from ..parsed import Diagonal, Matrix, Rows, Scope
 from ..settings import Settings, read
 from ..stepping import Point, Stepper
 from ..values import Sigma

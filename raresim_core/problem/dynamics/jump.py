@@ -12,25 +12,23 @@ from itertools import accumulate, compress
 
 import numpy as np
 
-from ..caution import Caution
 from ..declarations import Bounds, Definition, Dynamics, EventKind, Motion, Sets, Step
-from ..errors import ProblemError
-from ..files.sbml.taking import SBML, take_sbml
+from ..errors import Caution, ProblemError
+from ..files.sbml.translation import SBML, take_sbml
 from ..formula import Node, names_in, node, number, setting, simplify
 from ..formula.algebra import ONE, ZERO, build, total
 from ..formula.exactness import ROUNDER
 from ..formula.names import TIME
 from ..formula.numeric import evaluate_all
 from ..formula.tree import fold, rebuilt
-from ..geometry.lattice import Axis, as_meant, axes, snapped
+from ..geometry.states import Axis, as_meant, axes, snapped
 from ..keys import Model
-from ..scope import Scope
+from ..parsed import Scope
 from ..settings import Settings
 from ..stepping import Point, Stepper
 from .hamiltonian import steepest_for_moves
 from .network import is_network, network_step
-from .reaction_faults import likely_slips, reaction_fault
-from .reactions import REACTIONS, as_jumps, network, reactions_of
+from .reactions import REACTIONS, as_jumps, likely_slips, network, reaction_fault, reactions_of
 
 
 class Jumps(Dynamics):

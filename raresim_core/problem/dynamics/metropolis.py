@@ -20,7 +20,7 @@ from ..geometry.axes import slopes_of
 from ..geometry.faults import require_finite_at_start
 from ..geometry.seams import require_sets_in_range
 from ..keys import Model
-from ..scope import Scope
+from ..parsed import Scope
 from ..settings import Settings
 from ..stepping import Point, Stepper
 from .diffusion import Diffusion

@@ -28,7 +28,7 @@ from ..formula import Node, evaluate, name, names_in, node, number, setting
 from ..formula.algebra import ONE, ZERO
 from ..formula.sites import at_site, packed, site_values
 from ..formula.tree import fold, rebuilt, special, walk
-from ..geometry.lattice import axes
+from ..geometry.states import axes
 from ..stepping import Point, Stepper
 
 LONGEST_STEP = 64  # jumps

@@ -23,7 +23,7 @@ from ..formula.algebra import ONE, ZERO
 from ..formula.sites import at_site, packed
 from ..formula.tree import carrying, special
 from ..keys import Key, Model
-from ..scope import Scope
+from ..parsed import Scope
 from ..settings import Settings
 from ..stepping import GOES_ON, Point, Stepper
 

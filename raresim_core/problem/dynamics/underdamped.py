@@ -24,12 +24,11 @@ from ..formula.algebra import ONE, TWO, ZERO, build, total
 from ..formula.gradients import gradient
 from ..formula.names import plain
 from ..formula.sites import by_entry, by_variable, entries_of, fields_in, inner, summed
-from ..geometry.continuity import require_continuous_potential
 from ..geometry.faults import require_finite_at_start
+from ..geometry.potential import require_continuous_potential
 from ..geometry.seams import require_sets_in_range
 from ..keys import Key, Model
-from ..parsed import Diagonal
-from ..scope import Scope
+from ..parsed import Diagonal, Scope
 from ..settings import Settings, missing
 from ..start import constant
 from ..stepping import Point, Stepper

@@ -1,7 +1,6 @@
 """The kinds of event, one a file."""
 
-from ..declarations import EventKind
-from ..registry import Registry
+from ..declarations import EventKind, Registry
 from .average import Average
 from .exit import Exit
 from .hitting import Hitting

@@ -5,7 +5,7 @@ from ..errors import ProblemError
 from ..formula import node
 from ..geometry.faults import require_sets_defined_at_start
 from ..keys import Event
-from ..scope import Scope
+from ..parsed import Scope
 
 
 class Exit(EventKind):

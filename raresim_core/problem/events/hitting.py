@@ -5,9 +5,9 @@ from ..declarations import Bounds, Definition, Ending, EventKind, Move, Sets
 from ..errors import ProblemError
 from ..formula import node
 from ..geometry.faults import overlap_error, require_sets_defined_at_start
-from ..geometry.overlap import find_overlap
+from ..geometry.points import find_overlap
 from ..keys import Event
-from ..scope import Scope
+from ..parsed import Scope
 from ..stepping import Stepper
 
 

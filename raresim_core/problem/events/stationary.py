@@ -7,8 +7,7 @@ from ..declarations import Bounds, Definition, EventKind, Sets
 from ..errors import ProblemError
 from ..geometry.faults import require_sets_defined_at_start
 from ..keys import Event
-from ..parsed import NEVER
-from ..scope import Scope
+from ..parsed import NEVER, Scope
 from ..settings import Settings
 
 

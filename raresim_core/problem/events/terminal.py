@@ -7,8 +7,7 @@ from ..declarations import Bounds, Definition, Ending, EventKind, Move, Sets
 from ..formula import Node, name, node, setting
 from ..formula.names import TIME
 from ..keys import Event, Method
-from ..parsed import OBSERVED
-from ..scope import Scope
+from ..parsed import OBSERVED, Scope
 from ..stepping import Stepper
 
 

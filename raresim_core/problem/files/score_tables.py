@@ -19,8 +19,7 @@ from ..keys import Model
 from ..score_table import MAX_AXES, MAX_VALUES, Table, missing_value, require_size, table_from_dict
 from ..settings import Settings, read
 from ..values import Window
-from .disk import read_bytes
-from .encodings import decoded
+from .text import decoded, read_bytes
 
 Source = Table | np.ndarray | os.PathLike | bytes
 

@@ -6,10 +6,9 @@ from itertools import pairwise
 
 from ..errors import ProblemError
 from .algebra import has_finite_constants, simplify
-from .arguments import argument_doubt
 from .names import DERIVED, INDEX, RECIPROCALS, Vocabulary
 from .numeric import FUNCTIONS
-from .reader import CLOSERS, Reader
+from .reader import CLOSERS, Reader, argument_doubt
 from .tokens import Token, tokenize
 from .tree import COMPARISONS, Node, name, names_in, node, number, walk
 

@@ -1,17 +1,20 @@
 """What goes wrong at the end of a range: a formula that is not periodic, or a set beyond it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..boundaries import Range, confined, is_bounded, ranges
-from ..caution import Caution
+from ..boundaries import PERIODIC, Range, confined, is_bounded, ranges
 from ..declarations import Definition
-from ..errors import ProblemError
-from ..formula import Node, names_in
+from ..errors import Caution, ProblemError
+from ..formula import Node, name, names_in, node, number, substitute, to_text
+from ..formula.algebra import build
 from ..formula.gradients import gradient
 from ..formula.sites import Field, entries_of, whole_fields
+from ..formula.tree import walk
+from ..parsed import Scope
 from .frame import scatter
 from .lengths import typical_lengths
 from .points import search
@@ -148,3 +151,149 @@ def _out_of_range(key: str, variable: str, bounds: Range) -> ProblemError:
         f"or take {variable} out of model.{table}."
     )
     return ProblemError(key, message)
+
+
+# Sets that the seam of a periodic variable cuts, as it does abs(phi - pi) < 0.5 on [−π, π].
+#
+# A formula sees only values in the range, so the part of an arc that lies beyond the seam is lost.
+
+ARC_LOOKS, MOST_SITES = 64, 8
+ARC_INSET = 1e-3  # of the range: more than 3.14 misses π by
+SETS = {"avoid": "The set A", "target": "The set B", "domain": "The domain"}
+
+
+class Region(NamedTuple):
+    """A set as it was typed: a condition, or an observable that must be above the threshold."""
+
+    problem: Definition
+    tree: Node
+
+    @property
+    def condition(self) -> Node:
+        if self.tree.is_condition:
+            return self.tree
+        return node(">", self.tree, number(self.problem.event.threshold or 0))
+
+    def holds(self, points: np.ndarray, place: int, values: np.ndarray) -> np.ndarray:
+        """[value, point]: whether it holds when one variable is given each of the values."""
+        moved = np.tile(points, (len(values), 1, 1))
+        moved[..., place] = values[:, None]
+        return self.problem.evaluate(self.condition, moved)
+
+    def joined(self, variable: str, image: Node) -> Iterator["Region"]:
+        """Its union and its intersection with itself at another value of the variable."""
+        [other] = substitute([self.tree], {variable: image})
+        for op in ("or", "and") if self.tree.is_condition else ("max", "min"):
+            yield self._replace(tree=node(op, self.tree, other))
+
+
+def cut_sets(problem: Definition) -> list[Caution]:
+    if not problem.model[PERIODIC]:
+        return []
+    scope, texts = Scope.of(problem.model, problem.parameters), problem.event.values()
+    used, found = problem.kind.keys_in_use(texts), []
+    for key, title in (SETS | {"observable": "The event"}).items():
+        if key in used and texts[key] is not None:
+            typed = scope.as_typed(f"event.{key}", texts[key], is_region=key in SETS)
+            if sentence := _sentence(Region(problem, typed), scope, title):
+                found.append(Caution("cut-set", sentence))
+    return found
+
+
+def _sentence(region: Region, scope: Scope, title: str) -> str:
+    problem, each = region.problem, ranges(region.problem.model)
+    places = [place for place in _places_named(region) if each[place].wraps]
+    if not places:
+        return ""
+    points = _points_to_try(region)
+    cuts = {place: cut for place in places if len(cut := _cut_at(region, points, place))}
+    if not cuts:
+        return ""
+    place, cut = next(iter(cuts.items()))
+    variable, (low, high, _) = problem.model.variables[place], each[place]
+    [is_low] = region.holds(cut[:1], place, np.array([low + ARC_INSET * (high - low)]))
+    inside, outside = (low, high) if is_low else (high, low)
+    if text := _whole_arc(region, cuts, scope):
+        what = "write" if region.tree.is_condition else "make the observable"
+        remedy = f'For the whole arc, {what} "{text}".'
+    else:
+        remedy = f"For the whole arc, write it with the cosine or the sine of {variable}."
+    return (
+        f"{title} is cut by the seam where {variable} wraps round: it holds at {variable} = "
+        f"{inside:.4g}, but not at {variable} = {outside:.4g}, which is the same place. {remedy}"
+    )
+
+
+def _places_named(region: Region) -> list[int]:
+    """Of a field that is named as a whole, the first site stands for all."""
+    variables = region.problem.model.variables
+    named = {part.name for part in walk([region.tree]) if part.op in ("name", "field")}
+    whole = [one.first for one in entries_of(variables) if one.size and one.name in named]
+    return [*(place for place, word in enumerate(variables) if word in named), *whole][:MOST_SITES]
+
+
+def _points_to_try(region: Region) -> np.ndarray:
+    """A small set in many variables is met only by searching for it, inside and out."""
+    problem, condition = region.problem, region.condition
+    found = (search(problem, one) for one in (condition, node("not", condition)))
+    return np.vstack(
+        [*(point for point in found if point is not None), scatter(problem, ARC_LOOKS)]
+    )
+
+
+def _cut_at(region: Region, points: np.ndarray, place: int) -> np.ndarray:
+    """The points from which the seam of one variable is found to cut the set.
+
+    An edge that was typed to lie on the seam, as in 0 < phi < pi, is no cut. Nor is it one where
+    A meets B there, since no path crosses.
+    """
+    problem, (low, high, _) = region.problem, ranges(region.problem.model)[place]
+    inset = ARC_INSET * (high - low)
+    ends = np.array([low + inset, high - inset])
+    at_low, at_high = region.holds(points, place, ends)
+    is_cut = at_low != at_high
+    if not any(part.op == "call" for part in walk([region.tree])):  # it may fail out of range
+        below, above = region.holds(points, place, np.array([low - inset, high + inset]))
+        is_cut &= (above != at_low) & (below != at_high)
+    sides = np.tile(points, (2, 1, 1))
+    sides[..., place] = ends[:, None]
+    return points[is_cut & ~ends_a_path(problem, sides).all(axis=0)]
+
+
+def _whole_arc(region: Region, cuts: dict[int, np.ndarray], scope: Scope) -> str:
+    """Its formula. There is none for a Python function or a whole field, or if it is too long."""
+    if any(part.op in ("call", "field") for part in walk([region.tree])):
+        return ""
+    for place, points in cuts.items():
+        if (mended := _mended(region, place, points)) is None:
+            return ""
+        region = mended
+    try:
+        scope.as_typed("", text := to_text(region.tree), is_region=region.tree.is_condition)
+    except ProblemError:
+        return ""
+    return text
+
+
+def _mended(region: Region, place: int, points: np.ndarray) -> Region | None:
+    """With the part that lies beyond the seam; or, if that has no end, with its mirror image."""
+    variable, bounds = region.problem.model.variables[place], ranges(region.problem.model)[place]
+    around = bounds.low + bounds.width * np.linspace(1e-9, 1 - 1e-9, 4 * ARC_LOOKS)
+    for image in _images(name(variable), bounds):
+        for candidate in region.joined(variable, image):
+            holds = candidate.holds(points, place, around)
+            if (holds[0] == holds[-1]).all() and (holds != holds[0]).any():
+                return candidate
+    return None
+
+
+def _images(x: Node, bounds: Range) -> list[Node]:
+    period = _as_typed(bounds.width)
+    mirrored = build("-", _as_typed(bounds.low + bounds.high), x)
+    return [node("+", x, period), node("-", x, period), mirrored]
+
+
+def _as_typed(length: float) -> Node:
+    if length and math.isclose(length / math.pi, turns := round(length / math.pi), rel_tol=1e-12):
+        return build("*", number(turns), node("pi"))
+    return number(length)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...methods.outcome import Outcome
-from ...methods.replicas.machinery.basin import Basin, basin_of, distance
+from ...methods.rates.basin import Basin, basin_of, distance
 from ...problem import Problem
 from ...problem.boundaries import confined, ranges
 from ...problem.callbacks import lacks_function
-from ...problem.caution import Caution
+from ...problem.errors import Caution
 from ...problem.wording import readable
 from ..errors import mean_duration
 

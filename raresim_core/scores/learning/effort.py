@@ -13,7 +13,7 @@ from ...problem.dynamics.simulator import Successor
 from ...problem.formula import Node
 from ...problem.formula.tree import walk
 from ...problem.settings import read
-from ...running.arguments import Progress, read_threads
+from ...running.ensemble import Progress, read_threads
 
 NANOSECOND = 1e-9
 # In nanoseconds, with the lanes full.

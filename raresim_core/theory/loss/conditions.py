@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..coefficients import gradient, permitted
 from ..quasipotential.grid import FREE
-from ..quasipotential.subsolution import gradient, permitted
 from .curve import Loss, loss
 from .sections import require_score
 from .verdict import tolerance

@@ -14,8 +14,7 @@ from ...problem.formula import names_in
 from ...problem.formula.names import TIME
 from ...problem.geometry.faults import undefined_score
 from ..cancelling import Checkpoint, carry_on
-from ..loss.level_choice import with_stalls
-from ..loss.sections import HUGE, just_above, no_score, require_score
+from ..loss.sections import HUGE, just_above, no_score, require_score, with_stalls
 from .chain import too_large
 from .elimination import SMALLEST, Elimination
 from .grid import GridChain

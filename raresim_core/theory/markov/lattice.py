@@ -22,8 +22,7 @@ from ...problem.formula import Node
 from ...problem.geometry.frame import open_sides
 from ...problem.score_table import Table
 from ..coefficients import drift_at, sigma_at
-from ..quasipotential.grid import crossing
-from ..quasipotential.rings import periods_of, shortest, with_halo
+from ..quasipotential.grid import crossing, periods_of, shortest, with_halo
 from ..requirements import NoTheory, require_grid
 
 STRIP = 16  # one variable gets this many times as many cells

@@ -18,9 +18,8 @@ from ...problem import Problem, ProblemError
 from ...problem.formula import Node, name, node, setting
 from ...problem.formula.algebra import ONE, ZERO
 from ...problem.formula.names import TIME
-from ...problem.geometry.lattice import snapped
 from ...problem.geometry.lengths import geometry_key
-from ...problem.geometry.states import StateList, ends_a_path, rates_at
+from ...problem.geometry.states import StateList, ends_a_path, rates_at, snapped
 from ...problem.score_table import Table
 from ..cancelling import Checkpoint, carry_on
 from ..requirements import NoTheory, require_listed

@@ -12,7 +12,7 @@ import numpy as np
 from ...problem import Problem
 from ...problem.formula import Node, name, node, number, setting
 from ...problem.formula.algebra import ZERO, build
-from ...problem.geometry.lattice import axes
+from ...problem.geometry.states import axes
 from ...problem.score_table import Table
 from ..requirements import NoTheory
 

@@ -22,10 +22,9 @@ from ...problem.geometry.frame import frame
 from ...problem.geometry.lengths import even_margin
 from ...problem.geometry.points import find_point
 from ..cancelling import Checkpoint, carry_on
-from ..coefficients import drift_at, sigma_at, sigma_varies
+from ..coefficients import drift_at, gradient, sigma_at, sigma_varies
 from ..flow import as_race
 from ..requirements import NoTheory, is_singular, require_hitting, require_timeless_diffusion
-from .subsolution import gradient
 
 SEGMENTS = (12, 24, 48, 96)
 STARTS = 4  # bent first guesses, besides the straight one

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64  # an unsigned index spares numba its test for a negative one
 
 from ...engine.kernels import kernel_part, kernel_routine
-from .rings import brought_round
+from .grid import brought_round
 from .terrain import Terrain
 
 Field = tuple[float, float, float, float, float]

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import raresim_core as rs
-from raresim_core.methods.particles.machinery.base import ARRIVED, KILLED, ParticleAlgorithm
+from raresim_core.methods.particles.base import ARRIVED, KILLED, ParticleAlgorithm
 from raresim_core.problem.geometry.frame import scatter
-from raresim_core.scores.preparing import prepared
+from raresim_core.scores.choosing import prepared
 from raresim_core.scores.replays import watch
-from raresim_core.theory.quasipotential.subsolution import too_steep
+from raresim_core.theory.coefficients import too_steep
 from tests import exact
 
 EXIT = rs.load("ou-exit")

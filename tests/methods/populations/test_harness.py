@@ -8,7 +8,7 @@ from scipy import stats
 
 import raresim_core as rs
 from raresim_core.running.ensemble import Ensemble
-from raresim_core.scores.preparing import prepared
+from raresim_core.scores.choosing import prepared
 from raresim_core.scores.replays import watch
 from tests import exact
 from tests.methods import test_fields as fields

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import raresim_core as rs
-from raresim_core.methods.populations.machinery import history
-from raresim_core.methods.populations.machinery.edges import make_edges
+from raresim_core.methods.populations import history
+from raresim_core.methods.populations.bins import make_edges
 from raresim_core.methods.stepper_trial import FEW_STEPS
 from raresim_core.scores.replays import watch
 from tests import exact

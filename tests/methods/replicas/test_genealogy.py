@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import raresim_core as rs
-from raresim_core.running.watching.watched import WatchedRun
+from raresim_core.running.recording import WatchedRun
 
 WELL = rs.load("double-well")
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import raresim_core as rs
-from raresim_core.methods.replicas.machinery.basin import basin_of
+from raresim_core.methods.rates.basin import basin_of
 from raresim_core.running.ensemble import Ensemble
+from raresim_core.scores.choosing import prepared
 from raresim_core.scores.learning.effort import Effort
 from raresim_core.scores.learning.learner import Learner
-from raresim_core.scores.preparing import prepared
 from raresim_core.scores.replays import watch
 from tests import exact
 from tests.transitions import epidemic, rotor, transition, wells

@@ -3,7 +3,7 @@ import pytest
 
 import raresim_core as rs
 from raresim_core.theory.quasipotential import marching
-from raresim_core.theory.quasipotential.front import make_front
+from raresim_core.theory.quasipotential.marching import make_front
 from raresim_core.theory.quasipotential.window import costs_on
 
 

@@ -18,7 +18,7 @@ from xml.sax.saxutils import escape, quoteattr
 
 from ...errors import quoted
 from ...values import refuse
-from ..encodings import decoded
+from ..text import decoded
 
 if TYPE_CHECKING:
     import libsbml

@@ -1,0 +1,241 @@
+"""The base of the algorithms that resample a population of walkers after each interval."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
+
+from ...engine.binding import bind
+from ...engine.chain import Chain, path_chain, stepper_for
+from ...engine.passes import compile_probe
+from ...engine.walkers import aligned, widest
+from ...problem import Problem, ProblemError, values
+from ...problem.formula import Node, name
+from ...problem.formula.names import TIME
+from ...problem.formula.sites import whole_fields
+from ...problem.keys import Key
+from ..algorithm import Algorithm, Queue
+from ..outcome import FEW_RUNS, Outcome, Trust
+from ..single_run import SingleRun
+from .history import Generation, History
+from .walking import BIN, MEMBER, TALLY, Clock, Crowd
+
+MAX_WALKERS = 1_000_000
+MAX_BYTES = 2 * 10**9
+PILOT_SEED = 2**62
+WIDE_SPREAD = 0.4  # of the runs, over their mean
+
+Chooser = Callable[[Problem], dict[str, object]]  # the keys of [method] that were left open
+
+INTERVAL = Key[float | None](
+    "method",
+    "interval",
+    values.positive,
+    "Interval",
+    "The time from one resampling of the walkers to the next. Optional.",
+    None,
+)
+
+
+def in_whole_steps(problem: Problem, time: float) -> float:
+    """The nearest time at which every walker can pause."""
+    if not problem.dynamics.has_time_step:
+        return time
+    return max(round(time / problem.dt), 1) * problem.dt
+
+
+def end_time(problem: Problem) -> float:
+    """When a path reaches the horizon; or +∞."""
+    if not problem.kind.has_clock:
+        return math.inf
+    return problem.horizon_steps * problem.dt or problem.event.horizon or 0
+
+
+def step_time(problem: Problem) -> float:
+    """How long a step from the start usually takes."""
+    start = problem.model.start
+    rate = sum(float(problem.evaluate(one, start)) for one in problem.formulas.rates)
+    return 1 / rate if rate else problem.dt
+
+
+def rounded(number: float) -> float:
+    """What a pilot found, in the few digits that mean something."""
+    return float(f"{number:.3g}")
+
+
+@lru_cache(maxsize=64)
+def _recently(choose: Chooser, problem: Problem) -> dict[str, object]:
+    return choose(problem)
+
+
+def remembered(choose: Chooser, problem: Problem) -> dict[str, object]:
+    """A study and its watched run both ask what the pilots chose."""
+    if problem.callbacks:  # a function may have changed under its name
+        return choose(problem)
+    return _recently(choose, problem)
+
+
+class PopulationAlgorithm(Algorithm):
+    """A subclass gives the score, and a kernel that says what happens between intervals.
+
+    A batch makes one run at a time, whose walkers fill the SIMD lanes. How many lanes there are
+    follows from the problem alone, so a run is the same wherever it is made.
+    """
+
+    strides = True
+    crowd: Crowd
+
+    def __init__(
+        self,
+        problem: Problem,
+        queue: Queue,
+        width: int = 1,
+        watched: bool = False,
+        chain: Chain | None = None,
+    ) -> None:
+        self.history = History()
+        super().__init__(problem, queue, widest(problem), watched, chain)
+
+    @classmethod
+    def first_walkers(cls, problem: Problem) -> int:
+        """How many set out from the start. The problem is prepared."""
+        return cls.paths_a_run(problem)
+
+    @classmethod
+    def most_walkers(cls, problem: Problem) -> int:
+        """At one time."""
+        return cls.first_walkers(problem)
+
+    @classmethod
+    def most_lanes(cls, problem: Problem) -> float:
+        return 1
+
+    @classmethod
+    def recalled(cls, problem: Problem) -> Problem:
+        """The pilots have a seed of their own, so they choose alike again."""
+        with suppress(ProblemError):  # its functions may not have been saved
+            problem.require_callbacks()
+            return cls.prepare(problem)
+        return problem
+
+    @classmethod
+    def rough_error(cls, outcome: Outcome, trust: Trust) -> str:
+        """A run cannot tell its own variance, and a few may agree by luck.
+
+        A run for a rate is a long average, whose law is close to normal unless it is wide.
+        """
+        runs = len(outcome.ratios)
+        if not 1 < runs < FEW_RUNS or trust.skewed or trust.unmixed:
+            return super().rough_error(outcome, trust)
+        if outcome.ratios.std(ddof=1) <= (WIDE_SPREAD if outcome.problem.kind.is_rate else 0):
+            return ""
+        return f"The error bar is itself rough: {runs} runs are few. Use {FEW_RUNS} or more."
+
+    @abstractmethod
+    def score(self) -> Node:
+        """What is worked out for each walker at the end of an interval."""
+
+    def make_chain(self) -> Chain:
+        """The height is the time, so that a walker leaves its bounds at a pause or at its end."""
+        return path_chain(self.problem, name(TIME))
+
+    def make_crowd(self, bins: int, end: float) -> Crowd:
+        problem, width, rows = self.problem, self.width, len(self.chain.start)
+        room = self.most_walkers(problem)
+        if room > MAX_WALKERS or 2 * room * rows * 8 > MAX_BYTES:
+            key = next(key for key in ("walkers", "replicas") if key in self.keys)
+            most = min(MAX_WALKERS, MAX_BYTES // (16 * rows))
+            message = f"A run would hold {room:,} walkers, and has room for {most:,}. Use fewer."
+            raise ProblemError(f"method.{key}", message)
+        self.lanes = self.lanes[:1]
+        self.runs = self.runs._replace(lanes=self.lanes, last_points=self.runs.last_points[:1])
+        address, constants = self._compile_score()
+        return Crowd(
+            walkers=self.walkers,
+            runs=self.runs,
+            score=address,
+            score_constants=constants,
+            clock=self._clock(end),
+            first_size=self.first_walkers(problem),
+            watched=self.watched,
+            tally=aligned((1,), TALLY),
+            members=np.zeros((2, room), MEMBER),
+            states=np.zeros((2, room, rows)),
+            arrivals=np.zeros((room if self.watched and problem.kind.is_rate else 0, rows)),
+            bins=aligned((bins,), BIN),
+            claims=np.zeros(room + 1, np.int64),
+            riders=aligned((width,), np.int64),
+            counted=aligned((width,), np.int64),
+            bounds=aligned((2, width)),
+            cursor=aligned((2,), np.int64),
+            budget=aligned((1,), np.int64),
+        )
+
+    def _clock(self, end: float) -> Clock:
+        problem, row, interval = self.problem, self.chain.clock_row, self.problem.method[INTERVAL]
+        assert interval is not None, "the problem is not prepared"
+        if problem.dynamics.has_time_step:
+            dt = problem.dt
+            return Clock(row, dt, in_whole_steps(problem, interval), dt / 2, end, takes_back=False)
+        is_one_jump = problem.dynamics.has_lattice and self.chain.extra_row < 0
+        return Clock(row, 1.0, interval, 0.0, end, takes_back=is_one_jump)
+
+    def _compile_score(self) -> tuple[int, np.ndarray]:
+        """It is no part of a step, so even a costly score costs little."""
+        stepper, columns = stepper_for(self.problem), self.chain.columns
+        point = stepper.point(self.problem.model.start)
+        time, observed = columns[len(whole_fields(point))], columns[-1]
+        [tree], constants = bind(stepper.at(point, time, [self.score()], observed))
+        self._code.append(code := compile_probe(tree))
+        own = aligned((code.scratch + len(constants),))[code.scratch :]
+        own[:] = constants
+        return code.address, own
+
+    @abstractmethod
+    def run_kernel(self) -> None:
+        """Call a kernel that loops over `walk_interval` of `self.crowd`."""
+
+    def advance(self, blocks: int) -> None:
+        self.crowd.budget[0] = blocks
+        if not self.watched:
+            self.run_kernel()
+        while self.watched and self.crowd.budget[0] > 0 and not self.done:
+            tally = self.crowd.tally[0]
+            intervals, side, size = self.lanes[0]["iterations"], tally["side"], tally["size"]
+            self.run_kernel()
+            if self.lanes[0]["iterations"] > intervals:
+                self.history.add(self._generation(side, size or self.crowd.first_size))
+
+    def _generation(self, side: int, size: int) -> Generation:
+        crowd, tally = self.crowd, self.crowd.tally[0]
+        members, states = crowd.members[side, :size], crowd.states[side, :size]
+        if len(crowd.arrivals):
+            states = np.where(members["fate"][:, None] > 0, crowd.arrivals[:size], states)
+        return Generation(
+            time=min(float(tally["last_pause"]) + crowd.clock.slack, end_time(self.problem)),
+            points=self.chain.read(states),
+            scores=members["score"].copy(),
+            log_weights=members["log_weight"].copy(),
+            fates=members["fate"].astype(np.int8),
+            parents=members["parent"].copy(),
+            log_arrived=float(tally["log_arrived"]),
+            log_failed=float(tally["log_failed"]),
+        )
+
+
+class RecordedRun(SingleRun):
+    """One run of a population, with its generations."""
+
+    _batch: PopulationAlgorithm
+
+    @property
+    def history(self) -> History:
+        return self._batch.history
+
+    def to_its_end(self) -> list[Generation]:
+        while self.outcome is None:
+            self.advance()
+        return self.history.generations

@@ -1,1 +1,0 @@
-"""What the algorithms with a population of walkers share."""

@@ -1,0 +1,426 @@
+"""Walk every member of a population to the end of an interval, or of its path.
+
+A walker stops at its first step that is not before the pause. A jump that comes after the pause is
+taken back, since a wait has no memory. Where a step is many jumps it stands, and the walker keeps
+its own clock: copying is unbiased at any such stopping time.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...engine.kernels import call, kernel_part, njit, trailing_zeros
+from ...engine.passes import BLOCK
+from ...engine.streams import open_stream, uniform
+from ...engine.walkers import (
+    Walkers,
+    draw_noise,
+    extra_moves,
+    height_at,
+    is_lost,
+    place,
+    took_negative_root,
+    was_thrown,
+)
+from ..lanes import BROKEN, FREE, LOST, THROWN, UNFINISHED, WALKING, Runs, close_run, open_run
+
+# The population of one run, as a kernel sees it.
+#
+# It has two generations: the present one, and the one that it was copied from. A copy holds only its
+# parent's place until it has walked, so resampling moves no state.
+
+MEMBER = np.dtype(
+    [
+        ("time", "f8"),  # or +∞ once the event has happened, and −∞ once it cannot
+        ("score", "f8"),
+        ("log_weight", "f8"),
+        ("share", "f8"),  # its weight over the largest in its bin
+        ("parent", "i4"),
+        ("bin", "i4"),  # or NO_BIN
+        ("fate", "i4"),  # in the last interval: 1 if it arrived, −1 if it failed, and else 0
+    ],
+    align=True,
+)
+NO_BIN = -1  # it leaves no copy
+
+BIN = np.dtype(
+    [
+        ("log_top", "f8"),  # of the largest weight in it
+        ("total", "f8"),  # of the shares
+        ("scale", "f8"),  # the copies that are due to a share of 1
+        ("mark", "f8"),  # the copies that are due so far, plus one random number
+        ("first", "i8"),  # the place of its first copy
+    ]
+)
+
+
+class Tally:
+    """How a run stands, as a kernel sees the one item of an array of `TALLY`."""
+
+    side: int  # of the arrays, on which the present generation lies
+    size: int
+    most: int  # the largest size so far
+    sent: int  # how many have set out in this interval
+    busy: int  # lanes
+    pause: float  # the time at which this interval ends
+    last_pause: float  # of the last that has ended
+    log_arrived: float  # ln of the weight that has reached the event
+    log_failed: float
+
+
+def record_type(declared: type) -> np.dtype:
+    fields = declared.__annotations__.items()
+    return np.dtype([(name, "f8" if kind is float else "i8") for name, kind in fields])
+
+
+TALLY = record_type(Tally)
+
+
+class Clock(NamedTuple):
+    row: int
+    tick: float  # the time that 1 in that row stands for
+    interval: float
+    slack: float  # half a time step, so that rounding cannot move a pause
+    end: float  # of the run; or +∞
+    takes_back: bool  # a step is one jump, which can be undone if it comes after a pause
+
+
+class Crowd(NamedTuple):
+    """All that a kernel needs to walk a population. The SIMD lanes are walkers of the same run."""
+
+    walkers: Walkers
+    runs: Runs
+    score: int  # the address of its code
+    score_constants: np.ndarray
+    clock: Clock
+    first_size: int
+    watched: bool  # then the kernel returns after each interval
+    tally: np.ndarray  # [1]
+    members: np.ndarray  # [side, walker]
+    states: np.ndarray  # [side, walker, row]
+    arrivals: np.ndarray  # for a watcher: where each walker was before it was recycled
+    bins: np.ndarray
+    claims: np.ndarray  # [walker, and one more]: scratch, for resampling
+    riders: np.ndarray  # [lane]: the walker in it, or −1
+    counted: np.ndarray  # [lane]: its moves that the run's steps already hold
+    bounds: np.ndarray  # [low or high, lane]: the times between which nothing happens
+    cursor: np.ndarray  # [step of the block × lanes, a bit for each lane that is out of bounds]
+    budget: np.ndarray  # [1]: the blocks of steps left before the kernel must return
+
+
+# With no reference counts, a routine may return a view only if numba pastes it into its caller.
+@njit(inline="always")
+def present(crowd: Crowd) -> np.ndarray:
+    tally = crowd.tally[0]
+    return crowd.members[tally.side, : tally.size]
+
+
+@njit(inline="always")
+def state_of(crowd: Crowd, walker: int) -> np.ndarray:
+    return crowd.states[crowd.tally[0].side, walker]
+
+
+@kernel_part
+def score_at(crowd: Crowd, state: np.ndarray) -> float:
+    call(crowd.score, (state, crowd.score_constants, crowd.walkers.answer))
+    return crowd.walkers.answer[0]
+
+
+# Walk every member of a population to the end of an interval, or of its path.
+
+IDLE = -1
+LOWEST = -1e308
+HAIR = 1e-6  # of an interval: more than the rounding of a pause
+
+
+@kernel_part
+def walk_interval(crowd: Crowd) -> bool:
+    """True once the whole population has walked. False if the runs are done, or the budget."""
+    lane, tally = crowd.runs.lanes[0], crowd.tally[0]
+    if crowd.budget[0] <= 0:
+        return False
+    if lane.doing == FREE:
+        _begin_run(crowd)
+    if lane.doing != WALKING:
+        return False
+    if not tally.sent:
+        crowd.budget[0] -= 1  # an interval without a step takes time too
+        for index in range(len(crowd.riders)):
+            _send_next(crowd, index)
+    while tally.busy:
+        if crowd.cursor[0] == BLOCK * len(crowd.riders) and not _begin_block(crowd):
+            return False
+        _stride(crowd)
+        stopped = crowd.cursor[1]
+        while stopped:
+            index = trailing_zeros(stopped)
+            stopped &= stopped - 1
+            if not _land(crowd, index):
+                return False
+            _send_next(crowd, index)
+    lane.iterations += 1
+    tally.last_pause = tally.pause
+    return True
+
+
+@kernel_part
+def is_last_interval(crowd: Crowd) -> bool:
+    return crowd.tally[0].pause >= crowd.clock.end - crowd.clock.slack
+
+
+@kernel_part
+def next_interval(crowd: Crowd, size: int) -> None:
+    """The copies become the present generation. An interval in which none would move is skipped."""
+    tally, clock = crowd.tally[0], crowd.clock
+    tally.side, tally.size, tally.sent = 1 - tally.side, size, 0
+    tally.most, earliest = max(tally.most, size), math.inf
+    for member in present(crowd):
+        earliest = min(earliest, abs(member.time))
+    passed = np.floor((max(tally.pause, earliest) + clock.slack) / clock.interval + HAIR)
+    pause = (passed + 1) * clock.interval - clock.slack
+    pause = max(pause, earliest * (1 + 1e-15))  # the interval may be lost in the time's rounding
+    tally.pause = min(pause, clock.end - clock.slack)
+
+
+@kernel_part
+def _begin_run(crowd: Crowd) -> None:
+    walkers, runs, tally, width = crowd.walkers, crowd.runs, crowd.tally[0], len(crowd.riders)
+    lane = runs.lanes[0]
+    open_run(walkers, runs, 0)
+    if lane.run >= runs.queue[1]:
+        return
+    for index in range(width):
+        open_stream(walkers.streams, index, runs.key, (runs.first + lane.run) * width + index)
+    lane.doing, crowd.cursor[0] = WALKING, BLOCK * width
+    tally.side = tally.sent = tally.busy = 0
+    tally.size = tally.most = crowd.first_size
+    tally.pause = min(crowd.clock.interval, crowd.clock.end) - crowd.clock.slack
+    tally.log_arrived = tally.log_failed = -math.inf
+    for row in range(len(walkers.start)):
+        crowd.states[1, 0, row] = walkers.start[row]
+    time, score = height_at(walkers, walkers.start), score_at(crowd, walkers.start)
+    for member in present(crowd):
+        member.time, member.score, member.parent, member.fate = time, score, 0, 0
+        member.log_weight = -math.log(crowd.first_size)
+
+
+@kernel_part
+def _step_of(crowd: Crowd) -> int:
+    return crowd.cursor[0] >> trailing_zeros(len(crowd.riders))
+
+
+@kernel_part
+def _moves(crowd: Crowd, index: int, step: int) -> int:
+    """Those of the lane's walker and of its ancestors."""
+    walkers = crowd.walkers
+    steps = int(walkers.trace[len(walkers.start) - 1, step, index])
+    return steps + extra_moves(walkers, index, step)
+
+
+@kernel_part
+def _send_next(crowd: Crowd, index: int) -> None:
+    """Put the next walker that has a way to go in the lane, or leave the lane idle."""
+    tally, step = crowd.tally[0], _step_of(crowd)
+    while tally.sent < tally.size:
+        walker = tally.sent
+        tally.sent += 1
+        member = crowd.members[tally.side, walker]
+        origin = crowd.states[1 - tally.side, member.parent]
+        if abs(member.time) < tally.pause:
+            place(crowd.walkers, index, origin, step)
+            crowd.riders[index], crowd.counted[index] = walker, _moves(crowd, index, step)
+            crowd.bounds[0, index], crowd.bounds[1, index] = LOWEST, tally.pause
+            tally.busy += 1
+            return
+        for row in range(len(origin)):
+            crowd.states[tally.side, walker, row] = origin[row]
+    crowd.riders[index], crowd.bounds[0, index] = IDLE, math.nan
+
+
+@kernel_part
+def _begin_block(crowd: Crowd) -> bool:
+    """Draw a block's noise. Returns whether the work may go on."""
+    walkers, lane = crowd.walkers, crowd.runs.lanes[0]
+    if crowd.budget[0] < 0:
+        return False
+    crowd.budget[0] -= 1
+    for index in range(len(crowd.riders)):
+        if crowd.riders[index] != IDLE:
+            _count_steps(crowd, index, BLOCK)
+    if lane.steps > crowd.runs.max_steps:
+        _stop_unfinished(crowd)
+        return False
+    for row in range(len(walkers.start)):
+        for index in range(len(crowd.riders)):
+            walkers.trace[row, 0, index] = walkers.trace[row, BLOCK, index]
+    draw_noise(walkers)
+    crowd.cursor[0] = 0
+    return True
+
+
+@kernel_part
+def _count_steps(crowd: Crowd, index: int, step: int) -> None:
+    moves = _moves(crowd, index, step)
+    crowd.runs.lanes[0].steps += moves - crowd.counted[index]
+    crowd.counted[index] = moves
+
+
+@kernel_part
+def _stride(crowd: Crowd) -> None:
+    walkers = crowd.walkers
+    arrays = (
+        walkers.trace,
+        walkers.normals,
+        walkers.uniforms,
+        walkers.constants,
+        walkers.heights,
+        crowd.bounds,
+        crowd.cursor,
+    )
+    call(walkers.step, arrays)
+
+
+@kernel_part
+def _land(crowd: Crowd, index: int) -> bool:
+    """Take the lane's walker out. Returns whether it is sound."""
+    walkers, tally, step = crowd.walkers, crowd.tally[0], _step_of(crowd)
+    member = crowd.members[tally.side, crowd.riders[index]]
+    state = state_of(crowd, crowd.riders[index])
+    for row in range(len(state)):
+        state[row] = walkers.trace[row, step, index]
+    _count_steps(crowd, index, step)
+    crowd.runs.lanes[0].negative_root |= took_negative_root(walkers, index, step)
+    tally.busy -= 1
+    member.time = walkers.heights[step - 1, index]
+    if crowd.clock.takes_back and tally.pause < state[crowd.clock.row] < math.inf:
+        _take_back(crowd, index, step, state)
+        member.time = tally.pause
+    member.score = score_at(crowd, state)
+    has_ended = abs(member.time) == math.inf
+    member.fate = (member.time == math.inf) - (member.time == -math.inf)
+    if has_ended and was_thrown(walkers, index, step):
+        _fail(crowd, THROWN, index, step - 1)
+    elif math.isnan(member.time) and is_lost(walkers, index, step):
+        _fail(crowd, LOST, index, step - 1)
+    elif math.isnan(member.time) or (math.isnan(member.score) and not has_ended):
+        _fail(crowd, BROKEN, index, step)
+    else:
+        return True
+    return False
+
+
+@kernel_part
+def _take_back(crowd: Crowd, index: int, step: int, state: np.ndarray) -> None:
+    """The state at the pause, before the jump. What a path sums up grows evenly during a wait."""
+    trace, pause, clock_row = crowd.walkers.trace, crowd.tally[0].pause, crowd.clock.row
+    began = trace[clock_row, step - 1, index]
+    share = (pause - began) / (state[clock_row] - began)
+    for row in range(len(state) - 1):  # the last is the count of steps
+        before = trace[row, step - 1, index]
+        is_summed = row >= crowd.walkers.dimension and abs(before) < math.inf
+        state[row] = before + share * (state[row] - before) if is_summed else before
+    state[clock_row] = pause
+
+
+@kernel_part
+def _fail(crowd: Crowd, ending: int, index: int, step: int) -> None:
+    close_run(crowd.runs, crowd.runs.lanes[0], ending, math.nan)
+    for row in range(len(crowd.walkers.start)):
+        crowd.runs.last_points[0, row] = crowd.walkers.trace[row, step, index]
+
+
+@kernel_part
+def _stop_unfinished(crowd: Crowd) -> None:
+    """The heaviest walker tells best where the paths are held."""
+    members = present(crowd)
+    heaviest = members[0]
+    for member in members:
+        if member.log_weight > heaviest.log_weight:
+            heaviest = member
+    stop_at(crowd, crowd.states[1 - crowd.tally[0].side, heaviest.parent])
+
+
+@kernel_part
+def stop_at(crowd: Crowd, state: np.ndarray) -> None:
+    """The run cannot be finished, and this state tells why."""
+    close_run(crowd.runs, crowd.runs.lanes[0], UNFINISHED, math.nan)
+    for row in range(len(state)):
+        crowd.runs.last_points[0, row] = state[row]
+
+
+# Replace the walkers of each bin by copies of equal weight, which keep the bin's own.
+#
+# A walker's expected number of copies is in proportion to its weight, so any mean over walkers keeps
+# its expectation. One random number serves a whole bin (systematic resampling), so that number is
+# within one of what is expected: a heavy walker splits, and light ones merge.
+
+
+@kernel_part
+def log_sum(one: float, other: float) -> float:
+    top = max(one, other)
+    return top + math.log1p(math.exp(min(one, other) - top)) if top > -math.inf else top
+
+
+@kernel_part
+def weigh_bins(crowd: Crowd) -> None:
+    """A bin's weight is then exp(log_top) · total."""
+    for one in crowd.bins:
+        one.log_top, one.total = -math.inf, 0.0
+    for member in present(crowd):
+        if member.bin != NO_BIN:
+            one = crowd.bins[member.bin]
+            one.log_top = max(one.log_top, member.log_weight)
+    for member in present(crowd):
+        if member.bin != NO_BIN:
+            one = crowd.bins[member.bin]
+            member.share = math.exp(member.log_weight - one.log_top)
+            one.total += member.share
+
+
+@kernel_part
+def resample(crowd: Crowd, copies: int) -> None:
+    """After `weigh_bins`: go on with so many walkers in each bin that has any."""
+    members, size = present(crowd), 0
+    for one in crowd.bins:
+        if one.total > 0:
+            one.scale, one.mark = copies / one.total, uniform(crowd.walkers.streams, 0)
+            one.first = size
+            size += copies
+    # How many copies a walker gets is hard for a processor to guess. So each claims the next
+    # place, and the last to claim it keeps it, with all that follow unclaimed.
+    claims = crowd.claims
+    for seat in range(size):
+        claims[seat] = 0
+    for walker in range(len(members)):
+        if members[walker].bin != NO_BIN:
+            one = crowd.bins[members[walker].bin]
+            taken = int(one.mark)
+            claims[one.first + taken if taken < copies else size] = walker
+            one.mark += members[walker].share * one.scale
+    for one in crowd.bins:
+        if one.total > 0:
+            log_weight, walker = one.log_top - math.log(one.scale), 0
+            for seat in range(one.first, one.first + copies):
+                walker = max(walker, claims[seat])
+                _copy(crowd, walker, seat, log_weight)
+    next_interval(crowd, size)
+
+
+@kernel_part
+def carry_over(crowd: Crowd) -> None:
+    """Go on with each walker that has a bin, as it is."""
+    members, size = present(crowd), 0
+    for walker in range(len(members)):
+        if members[walker].bin != NO_BIN:
+            _copy(crowd, walker, size, members[walker].log_weight)
+            size += 1
+    next_interval(crowd, size)
+
+
+@kernel_part
+def _copy(crowd: Crowd, walker: int, place: int, log_weight: float) -> None:
+    side = crowd.tally[0].side
+    parent, copy = crowd.members[side, walker], crowd.members[1 - side, place]
+    copy.time, copy.score, copy.fate = parent.time, parent.score, 0
+    copy.parent, copy.log_weight = walker, log_weight

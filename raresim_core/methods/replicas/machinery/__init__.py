@@ -1,1 +1,0 @@
-"""What the algorithms with replicas share."""

@@ -1,1 +1,0 @@
-"""Saved studies: an SQLite file with a row for each run."""

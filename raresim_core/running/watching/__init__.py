@@ -1,1 +1,0 @@
-"""One run with its whole history."""

@@ -1,1 +1,0 @@
-"""Averages over the Gibbs measure, and the best temperatures for them."""
