@@ -84,9 +84,10 @@ def _attribute(
 
 # How far LLVM takes a routine, and a kernel.
 #
-# Left to itself numba optimises each function three times and makes machine code of it, and does all
-# that again inside its caller, and inside that one's caller. Here it is done once for a whole kernel,
-# by the hooks of numba's `CPUCodeLibrary`. Were those renamed, compiling would only be slower.
+# Left to itself numba optimises each function three times and makes machine code of it, and does
+# all that again inside its caller, and inside that one's caller. Here it is done once for a whole
+# kernel, by the hooks of numba's `CPUCodeLibrary`. Were those renamed, compiling would only be
+# slower.
 
 _log = logging.getLogger(__name__)
 # These serve what a routine does not have: inner functions, `with`, and sums of whole arrays.

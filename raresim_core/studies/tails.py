@@ -21,8 +21,8 @@ from ..scores.replays import Replays, log_shares
 
 # The chance of passing a level by several times, and the return time that its growth gives.
 #
-# Once the process has forgotten its start, the chance p(t) of having passed a level grows as
-# 1 − p(t) ∝ exp(−t/r), and r is the return time. Before that it grows more slowly, so r is read from
+# Once the process has forgotten its start, the chance p(t) of having passed a level grows as 1 −
+# p(t) ∝ exp(−t/r), and r is the return time. Before that it grows more slowly, so r is read from
 # the second half of the horizon alone.
 
 SHARES = np.array([0.5, 0.75, 1.0])  # of the horizon

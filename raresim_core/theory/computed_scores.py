@@ -46,8 +46,8 @@ def tabulated(problem: Problem, values: np.ndarray, window: np.ndarray) -> Node:
 
 # The default score of RESTART: the quasipotential from the attractor, capped.
 #
-# Over a long time a path makes many attempts to escape, each from near the attractor x*. So the score
-# is the cost W(x) of reaching x from there, cut off at the cost of the cheapest exit:
+# Over a long time a path makes many attempts to escape, each from near the attractor x*. So the
+# score is the cost W(x) of reaching x from there, cut off at the cost of the cheapest exit:
 #
 #     ξ(x) = min(W(x), least W on the domain's edge).
 #

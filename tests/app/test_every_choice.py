@@ -1,9 +1,8 @@
 """Every example, with every algorithm that the sidebar offers for it, gives something to watch.
 
-A few of the pairs are tried by default. RARESIM_EVERY_CHOICE=1 tries them all, in some minutes.
+A few of the pairs are tried by default. `pytest --exhaustive` tries them all, in some minutes.
 """
 
-import os
 import random
 import threading
 import time
@@ -39,7 +38,6 @@ HARD = [
     ("brownian-tail", "weighted-ensemble"),
 ]
 SOME = list(dict.fromkeys([*HARD, *random.Random(1).sample(PAIRS, 8)]))
-CHOSEN = PAIRS if os.environ.get("RARESIM_EVERY_CHOICE") else SOME
 SCENERY = {"A", "B", "the event", "start", "handles", "contours", "level sets", "edges of the bins"}
 
 
@@ -84,7 +82,12 @@ def has_data_in_view(figure):
     return is_image or np.any((left <= x) & (x <= right) & (bottom < y) & (y <= top))
 
 
-@pytest.mark.parametrize(("name", "algorithm"), CHOSEN)
+def pytest_generate_tests(metafunc):
+    if "algorithm" in metafunc.fixturenames:
+        pairs = PAIRS if metafunc.config.getoption("exhaustive") else SOME
+        metafunc.parametrize(("name", "algorithm"), pairs)
+
+
 def test_it_gives_an_estimate_with_full_plots_or_says_why_not(name, algorithm):
     settings = Settings(example(name))
     settings.algorithm = algorithm

@@ -19,7 +19,12 @@ from tests.problem.sbml_files import reaction, sbml, species
 
 OWN = """
 name = "Grazing"
-model = { variables = ["grass", "sheep"], drift = ["r*(1 - grass) - sheep", "-sheep"], sigma = [0.1, 2], epsilon = 0.1, dt = 0.01, start = [1, 0] }
+model.variables = ["grass", "sheep"]
+model.drift = ["r*(1 - grass) - sheep", "-sheep"]
+model.sigma = [0.1, 2]
+model.epsilon = 0.1
+model.dt = 0.01
+model.start = [1, 0]
 parameters = { r = 2, spare = 3 }
 event = { kind = "exit", domain = "grass > 0.2", horizon = 4 }
 method = { score = "-grass" }

@@ -34,8 +34,8 @@ from .base import ARRIVED, DEPTH, GOING, KILLED, MAX_POPULATION, Swarm, largest_
 
 # What can happen to a particle: it goes on, splits or ends.
 #
-# A lane follows its particles depth first, the youngest first, so its stack holds at most two entries
-# a threshold, however long the horizon is.
+# A lane follows its particles depth first, the youngest first, so its stack holds at most two
+# entries a threshold, however long the horizon is.
 
 MOST_THRESHOLDS = 100  # in one step; far fewer already make the population explode
 

@@ -27,8 +27,8 @@ from ..lanes import BROKEN, FREE, LOST, THROWN, UNFINISHED, WALKING, Runs, close
 
 # The population of one run, as a kernel sees it.
 #
-# It has two generations: the present one, and the one that it was copied from. A copy holds only its
-# parent's place until it has walked, so resampling moves no state.
+# It has two generations: the present one, and the one that it was copied from. A copy holds only
+# its parent's place until it has walked, so resampling moves no state.
 
 MEMBER = np.dtype(
     [
@@ -351,9 +351,9 @@ def stop_at(crowd: Crowd, state: np.ndarray) -> None:
 
 # Replace the walkers of each bin by copies of equal weight, which keep the bin's own.
 #
-# A walker's expected number of copies is in proportion to its weight, so any mean over walkers keeps
-# its expectation. One random number serves a whole bin (systematic resampling), so that number is
-# within one of what is expected: a heavy walker splits, and light ones merge.
+# A walker's expected number of copies is in proportion to its weight, so any mean over walkers
+# keeps its expectation. One random number serves a whole bin (systematic resampling), so that
+# number is within one of what is expected: a heavy walker splits, and light ones merge.
 
 
 @kernel_part

@@ -31,8 +31,8 @@ from .walking import PAGE, PAGES_A_LANE, Walk, grow, make_records
 #
 # A copy branches only at the end of a step. If what is rare is that no jump comes for long, no copy
 # gets further than its parent, and the run dies out. Then a wait is cut into many steps, in which
-# only the time moves on. That is exact, since the wait has no memory. Those steps take time, so they
-# are made only where trial runs need them.
+# only the time moves on. That is exact, since the wait has no memory. Those steps take time, so
+# they are made only where trial runs need them.
 
 SEED, FEWEST_REPLICAS = 2**62 + 3, 100
 PAUSES = 200  # in the horizon

@@ -31,9 +31,9 @@ from .walking import Walk
 
 # Where fixed levels go, when only their number is given, or not even that.
 #
-# They lie at equal steps of U(x0, S_l), which makes the variance least as ε falls (Cérou, Martel and
-# Rousset, Lemma 3.20). Where there is no grid, a pilot run of AMS puts them at equal steps of ln p.
-# Without a count, each stage is passed by about 1/e of the replicas.
+# They lie at equal steps of U(x0, S_l), which makes the variance least as ε falls (Cérou, Martel
+# and Rousset, Lemma 3.20). Where there is no grid, a pilot run of AMS puts them at equal steps of
+# ln p. Without a count, each stage is passed by about 1/e of the replicas.
 
 NODES = 129
 PILOT_SEED, PILOT_REPLICAS, PILOT_KILL = 2**62, 200, 10

@@ -44,7 +44,8 @@ from .journal import Journal, note_end
 # Record points: the states at which a path's score made a new high.
 #
 # A copy can branch nowhere else, so nothing else is kept, and memory follows the number of replicas
-# and not the time simulated. A path's records lie in a chain of pages, from a pool that lanes share.
+# and not the time simulated. A path's records lie in a chain of pages, from a pool that lanes
+# share.
 
 PAGE = 16
 FETCHED_LINES = 8  # of the cache: a page of a model in two variables

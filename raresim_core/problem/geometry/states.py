@@ -22,9 +22,9 @@ from .lengths import geometry_key
 
 # The values that the variables of a jump model can take.
 #
-# Ten jumps of −0.1 from 1 do not add up to 0 in floating point. So each variable is a whole count of
-# some unit, and its value is the float nearest to the exact one: the same float as a person gets who
-# types 0.3.
+# Ten jumps of −0.1 from 1 do not add up to 0 in floating point. So each variable is a whole count
+# of some unit, and its value is the float nearest to the exact one: the same float as a person gets
+# who types 0.3.
 
 # In the start or in a jump; counts must stay far below 2^53 to be told from their floats.
 MOST_UNITS = 10**12

@@ -67,7 +67,7 @@ class GridChain:
                 "The grid has no node in B. "
                 "Widen the window to hold B, or narrow it if B is small.",
             )
-        links, has_ended = lattice.links(), inside.any(axis=0)
+        links, has_ended = lattice.links(), inside.max(axis=0)
         self.lengths = np.min([lattice.lengths(links, region) for region in ends], axis=0)
         self.links = lattice.shortened(links, self.lengths)
         self.chain = MarkovChain(

@@ -23,7 +23,8 @@ from ..requirements import NoTheory
 # The axes of a grid that close into rings.
 #
 # On such an axis the last node is the first again. It is there for interpolation and for pictures,
-# and no path uses it. A *period* is the number of cells once round, or 0 if the axis does not close.
+# and no path uses it. A *period* is the number of cells once round, or 0 if the axis does not
+# close.
 
 
 def periods_of(problem: Problem, shape: tuple[int, ...]) -> np.ndarray:

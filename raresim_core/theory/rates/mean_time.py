@@ -30,9 +30,9 @@ from .kramers import Kramers, kramers
 # A transition of one particle with inertia, as that of a chain on a lattice in the phase plane.
 #
 # Noise moves only the velocity, and differences along the position would add some of their own. So
-# the chain takes leapfrog steps of a time τ, on a lattice with Δx = τ·Δv. The position then moves by
-# whole cells, exactly, and the velocity's Gaussian kick spans enough cells to keep its moments. The
-# error is of order τ².
+# the chain takes leapfrog steps of a time τ, on a lattice with Δx = τ·Δv. The position then moves
+# by whole cells, exactly, and the velocity's Gaussian kick spans enough cells to keep its moments.
+# The error is of order τ².
 
 HEADROOM = 12  # the energy above the barrier that the lattice holds, in units of ε
 TURN, DAMPING = 0.2, 0.3  # the most of ω·τ, and of γ·τ
