@@ -15,7 +15,7 @@ class NoTheory(ProblemError):
 
     Examples:
         >>> try:
-        ...     rs.loss(rs.load("ou-exit"))
+        ...     rs.loss(rs.load("franz"))
         ... except rs.NoTheory as error:
         ...     print(error.key)
         event.kind
@@ -55,6 +55,23 @@ def require_listed(problem: Problem) -> None:
             f"not for '{problem.kind.name}'. Use the score auto, and judge it from its runs.",
         )
     _require_uncertain(problem)
+
+
+def require_action(problem: Problem) -> None:
+    """That paths to the event have a cost."""
+    problem.require_callbacks()
+    if not problem.dynamics.diffuses:
+        raise NoTheory(
+            "model.dynamics",
+            "This is computed for diffusions only. Compare scores by their runs instead.",
+        )
+    if not problem.kind.has_paths:
+        raise NoTheory(
+            "event.kind", "An equilibrium average has no paths to an event. Choose another kind."
+        )
+    if problem.kind.ends_at_edge:
+        _require_uncertain(problem)
+    problem.dynamics.check_runnable(problem)
 
 
 def require_timeless_diffusion(problem: Problem, timeless: bool = True) -> None:

@@ -147,6 +147,6 @@ def test_a_wall_mirrors_correlated_noise_as_the_simulation_does(tie):
     )
 
 
-def test_the_search_without_a_grid_refuses():
-    with pytest.raises(rs.NoTheory, match="along a wall"):
-        rs.instanton(FLOOR)
+@pytest.mark.parametrize("problem", [FLOOR, RING], ids=["a wall", "a ring"])
+def test_the_search_without_a_grid_agrees(problem):
+    assert rs.instanton(problem).cost == pytest.approx(costs_on(problem, 129).cost, rel=0.01)

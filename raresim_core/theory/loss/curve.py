@@ -23,12 +23,14 @@ from ...problem import Problem, values
 from ...problem.errors import Caution, codes, sentences
 from ...problem.problem import notes_on
 from ...problem.settings import read
+from ..action.routes import Routes
 from ..cancelling import Checkpoint, carry_on
 from ..computed_scores import with_score
-from ..quasipotential.costs import FEWEST_NODES, MOST_NODES, NODES
+from ..quasipotential.costs import FEWEST_NODES, MOST_NODES, NODES, Costs
 from ..quasipotential.window import costs_on
-from ..requirements import require_hitting
+from ..requirements import NoTheory, require_action, require_hitting
 from . import verdict
+from .by_paths import ScoreOnPaths
 from .sections import (
     ScoreOnGrid,
     Section,
@@ -61,7 +63,7 @@ def grid_error(
     # Each grid finds a peak of the score at its own height, so they are not compared there.
     comparable = ~np.isin(levels, with_stalls(np.empty(0), stalls))
     errors = [
-        _distance(fine_loss, np.where(comparable, coarse_loss, fine_loss), cost),
+        curve_distance(fine_loss, np.where(comparable, coarse_loss, fine_loss), cost),
         abs(cost - coarse.costs.cost),
         max(abs(section.through - cost) for section in sections),
     ]
@@ -70,7 +72,7 @@ def grid_error(
     return float(max(errors))
 
 
-def _distance(fine: np.ndarray, coarse: np.ndarray, cost: float) -> float:
+def curve_distance(fine: np.ndarray, coarse: np.ndarray, cost: float) -> float:
     """Two grids may put a jump of Loss on either side of a level. That is no error in height."""
     gaps = np.abs(fine - coarse)
     neighbours = sliding_window_view(np.pad(coarse, 3, mode="edge"), 7)
@@ -97,7 +99,7 @@ def _error_at_source(levels: np.ndarray, fine: np.ndarray, coarse: np.ndarray) -
 
 # Loss(l): what a score costs at each of its levels, as ε falls.
 
-LEVELS, REFINEMENTS = 40, 2
+LEVELS, PATH_LEVELS, REFINEMENTS = 40, 10, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,11 +114,11 @@ class Loss(LossValues):
         loss_under: Loss_U(l), the part due to dead ends.
         loss_over: Loss_O(l), the part due to lucky shortcuts.
         cost_to_level: U(x0, S_l).
-        error: How far these may be from the truth, told from a grid half as fine.
-        nodes: The number of nodes along a side of the grid.
+        error: How far these may be from the truth, told from a grid or paths half as fine.
+        nodes: The number of nodes along a side of the grid, or along a path.
         stalls: The levels at which the score is flat, or has a peak.
         sections: The costs and the best paths at each level.
-        costs: U(x0, ·), U(·, B) and the instanton, on the grid.
+        costs: U(x0, ·), U(·, B) and the instanton, on the grid; or else the routes to B.
 
     Examples:
         >>> curve = rs.loss(rs.load("headwind"), nodes=65)
@@ -155,6 +157,7 @@ class Loss(LossValues):
     def to_dict(self) -> dict[str, object]:
         """What `raresim loss --json` prints."""
         return {
+            "method": self.method,
             "cost": self.cost,
             "levels": self.levels.tolist(),
             "loss": self.loss.tolist(),
@@ -185,7 +188,8 @@ def loss(
     """Judge the problem's score by Loss(l), without a run.
 
     Args:
-        problem: A diffusion in one or two variables that is to reach B before A.
+        problem: A diffusion in up to 128 variables, with an event that happens to a path. B before
+            A in one or two variables is solved on a grid, and all else by least action.
         nodes: The number of nodes along a side of the grid.
         at: The levels. By default they are chosen to suit the curve.
         checkpoint: Called between levels. It may raise to cancel.
@@ -195,8 +199,7 @@ def loss(
         The curve, its error and the verdict.
 
     Raises:
-        NoTheory: If the problem is of another kind, depends on t, has a singular σ, or has no
-            path to B inside its window.
+        NoTheory: If the problem is of another kind, or no path to B is found.
         ProblemError: If there is no score, or an argument is out of range.
 
     Examples:
@@ -205,13 +208,29 @@ def loss(
         (2.0, 0.8)
     """
     problem = problem.replace(**changes)
+    nodes = read_nodes(nodes)
+    if at is not None:
+        at = sorted(set(read("at", lambda given: values.listed(given, values.real, 1000), at)))
+    try:
+        return _on_a_grid(problem, nodes, at, checkpoint)
+    except NoTheory as refusal:
+        if refusal.key == "model.window":
+            raise
+    return loss_by_paths(problem, at, checkpoint)
+
+
+def read_nodes(nodes: int) -> int:
+    return read("nodes", values.whole(2 * FEWEST_NODES - 1, MOST_NODES), nodes)
+
+
+def _on_a_grid(
+    problem: Problem, nodes: int, at: Sequence[float] | None, checkpoint: Checkpoint
+) -> Loss:
     require_hitting(problem)
     problem = with_score(problem)
-    nodes = read("nodes", values.whole(2 * FEWEST_NODES - 1, MOST_NODES), nodes)
     fine = ScoreOnGrid(problem, costs_on(problem, nodes))
     coarse = ScoreOnGrid(problem, costs_on(problem, (nodes + 1) // 2))
-    cost, stalled = fine.costs.cost, stalls(fine)
-
+    stalled = stalls(fine)
     if at is None:
         first_levels = with_stalls(spread_levels(fine, min(LEVELS, nodes // 4)), stalled)
         sections = _sections(fine, first_levels, checkpoint)
@@ -219,17 +238,56 @@ def loss(
             sections += _sections(fine, levels_to_add(sections), checkpoint)
             sections.sort(key=lambda section: section.level)
     else:
-        asked = read("at", lambda given: values.listed(given, values.real, 1000), at)
-        sections = _sections(fine, np.unique(asked), checkpoint)
+        sections = _sections(fine, at, checkpoint)
+    levels = np.array([section.level for section in sections])
+    error = grid_error(fine, coarse, sections, _sections(coarse, levels, checkpoint), stalled)
+    is_stall = np.isin(levels[:-1], stalled) & (levels[1:] <= just_above(levels[:-1]))
+    return _curve(problem, fine.costs, sections, is_stall, fine.first_level, stalled, error, nodes)
+
+
+def loss_by_paths(
+    problem: Problem, at: Sequence[float] | None = None, checkpoint: Checkpoint = carry_on
+) -> Loss:
+    """As `loss`, with no grid even where there could be one."""
+    require_action(problem)
+    problem = with_score(problem)
+    score, stalled = ScoreOnPaths(problem, checkpoint), []
+    routes = score.routes
+    if at is None:
+        score.add(score.spread_levels(max(routes.count(PATH_LEVELS), PATH_LEVELS // 2)))
+        score.go_on_until_no_loss()
+        for _ in range(routes.count(REFINEMENTS)):
+            score.add(levels_to_add(score.sections(refined=False)), thorough=False)
+        stalled = score.stalls()
+    else:
+        score.add(at)
+    sections = score.sections()
+    fine, rough = ([one.loss for one in some] for some in (sections, score.sections(refined=False)))
+    # The error is of second order in a segment's length, so it is less than half of the change.
+    change = curve_distance(np.array(fine), np.array(rough), routes.cost)
+    error, nodes = max(change / 2, routes.error), 2 * routes.segments + 1
+    is_stall = np.isin([section.level for section in sections[:-1]], stalled)
+    return _curve(problem, routes, sections, is_stall, score.first_level, stalled, error, nodes)
+
+
+def _curve(
+    problem: Problem,
+    costs: Costs | Routes,
+    sections: list[Section],
+    is_stall: np.ndarray,
+    first_level: float,
+    stalled: list[float],
+    error: float,
+    nodes: int,
+) -> Loss:
+    """`is_stall` marks each section that the next lies just above, across a stall."""
+    cost = costs.cost
     levels, total, under, to_level = np.array(
         [(one.level, one.loss, one.loss_under, one.to_level) for one in sections]
     ).T
-    error = grid_error(fine, coarse, sections, _sections(coarse, levels, checkpoint), stalled)
-
     # All replicas tie at a stall, so passing it is one stage of crude Monte Carlo (Theorem 3.19).
-    is_stall = np.isin(levels[:-1], stalled) & (levels[1:] <= just_above(levels[:-1]))
     for place in np.flatnonzero(is_stall):
-        before = 0.0 if levels[place] == fine.first_level else to_level[place]
+        before = 0.0 if levels[place] == first_level else to_level[place]
         extra = max(total[place + 1] + to_level[place + 1] - before - total[place], 0)
         total[place] += extra
         under[place] += extra
@@ -248,7 +306,7 @@ def loss(
         nodes=nodes,
         stalls=tuple(stalled),
         sections=tuple(sections),
-        costs=fine.costs,
+        costs=costs,
     )
 
 
@@ -264,11 +322,11 @@ def _sections(score: ScoreOnGrid, levels: Iterable[float], checkpoint: Checkpoin
     LRUCache(24), key=lambda problem, nodes, checkpoint: (problem, nodes), condition=Condition()
 )
 def _kept(problem: Problem, nodes: int, checkpoint: Checkpoint) -> Loss:
-    return loss(problem, nodes=nodes, checkpoint=checkpoint)
+    return _on_a_grid(problem, read_nodes(nodes), None, checkpoint)
 
 
 def shared_loss(problem: Problem, nodes: int, checkpoint: Checkpoint = carry_on) -> Loss:
-    """As `loss`, but computed once for all who ask.
+    """As `loss` on a grid, but computed once for all who ask.
 
     Only the verdict depends on ε, and nothing on the algorithm, so those settings are made plain.
     """

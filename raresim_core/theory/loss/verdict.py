@@ -1,4 +1,4 @@
-"""Loss in plain words. Nothing here rests on a difference smaller than the grid's error."""
+"""Loss in plain words. Nothing here rests on a difference smaller than its error."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,6 +9,7 @@ import numpy as np
 from ...problem import Problem
 from ...problem.errors import Caution
 from ...problem.wording import scientific
+from ..action.routes import Routes
 from ..quasipotential.costs import Costs
 from ..quasipotential.window import fit_window
 from .sections import Section
@@ -31,7 +32,12 @@ class LossValues:
     nodes: int
     stalls: tuple[float, ...]
     sections: tuple[Section, ...] = field(repr=False)
-    costs: Costs = field(repr=False)
+    costs: Costs | Routes = field(repr=False)
+
+    @property
+    def method(self) -> str:
+        """How the costs were found: on a `grid`, or as the least actions of `paths`."""
+        return "grid" if isinstance(self.costs, Costs) else "paths"
 
     @property
     def max_loss(self) -> float:
@@ -53,12 +59,24 @@ class LossValues:
         return self.sections[int(np.abs(self.levels - level).argmin())]
 
 
-# Loss in plain words. Nothing here rests on a difference smaller than the grid's error.
-
 SMALL_NOISE = 5  # U(x0, B)/ε below which prefactors rule
 NOT_RARE = 0.1  # U(x0, B)/ε below which any score will do
 GOOD, FAIR = 0.1, 0.25  # the grades below which a score is called so
 RESOLUTION = 2e-3  # of U(x0, B): less than this is no loss, however well two grids agree
+
+
+class Words(NamedTuple):
+    """How a verdict speaks of the method that found the costs."""
+
+    subject: str
+    error: str
+    remedy: str
+
+
+WORDS = {
+    "grid": Words("The grid is", "The grid's error", "Narrow the window, or use more nodes."),
+    "paths": Words("The paths are", "The paths' error", "Judge the score from its runs too."),
+}
 
 
 class Judgement(NamedTuple):
@@ -90,10 +108,9 @@ def judge(loss: LossValues) -> Judgement:
             "so prefactors, which Loss omits, matter too."
         )
     if worst <= doubt and doubt > 0.1 * loss.cost:
-        headline = "The grid is too coarse to judge this score."
-        reason = (
-            f"Its error, {doubt:.2g}, could hide any Loss. Narrow the window, or use more nodes."
-        )
+        words = WORDS[loss.method]
+        headline = f"{words.subject} too coarse to judge this score."
+        reason = f"The error, {doubt:.2g}, could hide any Loss. {words.remedy}"
         return Judgement("unknown", "none", headline, reason + caveat)
     if worst <= doubt:
         reason = (
@@ -102,7 +119,7 @@ def judge(loss: LossValues) -> Judgement:
         )
         return Judgement("good", "none", "This score loses nothing.", reason + caveat)
 
-    rating = _rating(loss.grade)
+    rating = _ratings(loss)[-1]
     percent = f"{100 * loss.grade:.2g}".replace("1e+02", "100")
     headline = (
         f"{rating.capitalize()} score: it loses {worst:.3g} at level {loss.critical_level:.3g}, "
@@ -118,6 +135,12 @@ def _rating(grade: float) -> str:
     if grade < GOOD:
         return "good"
     return "fair" if grade < FAIR else "poor"
+
+
+def _ratings(loss: LossValues) -> list[str]:
+    """The better and the worse that the error of paths leaves open, or the only one."""
+    doubt = loss.error / loss.cost if loss.method == "paths" and loss.cost else 0
+    return list(dict.fromkeys([_rating(loss.grade - doubt), _rating(loss.grade + doubt)]))
 
 
 def _fault(loss: LossValues, doubt: float) -> tuple[str, str]:
@@ -150,6 +173,8 @@ def _fault(loss: LossValues, doubt: float) -> tuple[str, str]:
 
 def _point(loss: LossValues, point: np.ndarray) -> str:
     """A point in words, to as many digits as the grid resolves."""
+    if not isinstance(loss.costs, Costs):
+        return f"({loss.costs.describe(point)})"
     spacing = loss.costs.grid.spacing
     if np.abs((point - loss.costs.grid.problem.model.start) / spacing).max() < 2:
         return "the start"
@@ -160,6 +185,8 @@ def _point(loss: LossValues, point: np.ndarray) -> str:
 
 
 def _on_border(loss: LossValues, points: np.ndarray) -> np.ndarray:
+    if not isinstance(loss.costs, Costs):
+        return points[:0]
     grid = loss.costs.grid
     return points[grid.on_border(grid.place_of(points))]
 
@@ -175,13 +202,13 @@ def _telling_paths(loss: LossValues) -> np.ndarray:
 
 def _window_is_in_doubt(loss: LossValues) -> bool:
     """Only one that was found, not given: a user may mean a path to end on the window's edge."""
-    if loss.problem.model.window is not None:
+    if loss.problem.model.window is not None or loss.method == "paths":
         return False
     return not fit_window(loss.problem).settled or len(_on_border(loss, _telling_paths(loss))) > 0
 
 
 def reasons(loss: LossValues) -> list[Caution]:
-    found = []
+    found, words = [], WORDS[loss.method]
     touching = _on_border(loss, _telling_paths(loss))
     if len(touching):
         sentence = (
@@ -195,7 +222,7 @@ def reasons(loss: LossValues) -> list[Caution]:
             "Give a window that holds the paths."
         )
         found.append(Caution("window", sentence))
-    for name in loss.costs.grid.too_small:
+    for name in loss.costs.grid.too_small if isinstance(loss.costs, Costs) else ():
         sentence = (
             f"{name} is too small for the grid, which sees it as a point. "
             "Enlarge it, or narrow the window."
@@ -211,8 +238,11 @@ def reasons(loss: LossValues) -> list[Caution]:
         found.append(Caution("stall", sentence))
     if loss.error > 0.03 * loss.cost > 0.03 * NOT_RARE * loss.problem.model.epsilon:
         sentence = (
-            f"The grid's error is {loss.error / loss.cost:.0%} of U(x0, B): the model, A, B or "
-            "the score has detail too fine for it. Narrow the window, or use more nodes."
+            f"{words.error} is {loss.error / loss.cost:.0%} of U(x0, B): the model, A, B or "
+            f"the score has detail too fine for it. {words.remedy}"
         )
         found.append(Caution("coarse-grid", sentence))
+    if len(ratings := _ratings(loss)) > 1 and loss.max_loss > tolerance(loss):
+        sentence = f"Within its error the score may also be {ratings[0]}. The worse grade is given."
+        found.append(Caution("grade-uncertain", sentence))
     return found

@@ -83,17 +83,18 @@ def test_a_window_is_chosen_when_none_is_given():
 
 
 @pytest.mark.parametrize(
-    ("changes", "words"),
+    "changes",
     [
-        ({"sigma": [1, 0]}, "singular"),
-        ({"drift": ["-1 + t", "0"]}, "time"),
-        ({"start": [0, 5]}, "outside the window"),
-        (
-            {"variables": list("xyz"), "drift": [-1, 0, 0], "start": [0, 0, 0], "window": None},
-            "two variables",
-        ),
+        {"sigma": [1, 0]},
+        {"drift": ["-1 - t/1e6", "0"]},
+        {"variables": list("xyz"), "drift": [-1, 0, 0], "start": [0, 0, 0], "window": None},
     ],
 )
-def test_where_there_is_no_loss_it_says_why(changes, words):
-    with pytest.raises(rs.NoTheory, match=words):
-        rs.loss(HEADWIND, nodes=NODES, **changes)
+def test_where_there_is_no_grid_paths_give_the_cost(changes):
+    curve = rs.loss(HEADWIND, at=[0.5], **changes)
+    assert (curve.method, curve.cost) == ("paths", pytest.approx(2, rel=0.01))
+
+
+def test_a_window_without_the_start_is_refused():
+    with pytest.raises(rs.NoTheory, match="outside the window"):
+        rs.loss(HEADWIND, nodes=NODES, start=[0, 5])
