@@ -66,6 +66,7 @@ def test_a_typed_potential_and_score_change_the_plots(visitor):
     visitor.type("Noise ε", "0.05")
     visitor.pick("Speed", "Flat out")
     typed = rs.load("maier-stein", potential="(x^2 - 1)^2/4 + y^2", score="x", epsilon=0.05)
+    typed = typed.replace(window=None)  # it went with the example's model
     visitor.sees(f"p̂ = {rs.run(typed, seed=1).headline}")
     for title, name in (("Fixed-level", "fms"), ("Crude", "crude")):
         visitor.pick("Algorithm", title)
