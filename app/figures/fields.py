@@ -3,7 +3,7 @@
 import numpy as np
 
 from raresim_core.problem.formula.sites import Field
-from raresim_core.running.recording import WatchedRun
+from raresim_core.running.recording import ReplicaRecording
 
 from ..session.playback import Snapshot
 from ..style.theme import FAMILIES
@@ -18,7 +18,7 @@ SAMPLE = f"A sample: up to {MOST_PROFILES} replicas, {MOST_SITES} sites and {MOM
 class FieldCharts:
     """Walking a path again takes time, so the profiles are of those that `prepare` has had."""
 
-    def __init__(self, run: WatchedRun, field: Field) -> None:
+    def __init__(self, run: ReplicaRecording, field: Field) -> None:
         self.run, self.field = run, field
         self._sites = thinned(field.size, MOST_SITES)
         self._columns = field.first + self._sites

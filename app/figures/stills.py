@@ -7,10 +7,10 @@ import numpy as np
 import raresim_core as rs
 from raresim_core.running import genealogy
 from raresim_core.running.recording import (
-    WatchedParticles,
-    WatchedPopulation,
-    WatchedRun,
-    WatchedSampler,
+    ParticleRecording,
+    PopulationRecording,
+    ReplicaRecording,
+    SamplerRecording,
 )
 from raresim_core.scores.replays import watch
 
@@ -103,7 +103,7 @@ def of_prediction(found: "rs.Prediction") -> list[Chart]:
     ]
 
 
-def _of_sampler(run: WatchedSampler) -> list[Chart]:
+def _of_sampler(run: SamplerRecording) -> list[Chart]:
     charts, last = TemperingCharts(run.problem, run.samples), len(run.samples.times) - 1
     return [
         charts.particles(last),
@@ -113,13 +113,13 @@ def _of_sampler(run: WatchedSampler) -> list[Chart]:
     ]
 
 
-def _of_particles(run: WatchedParticles) -> list[Chart]:
+def _of_particles(run: ParticleRecording) -> list[Chart]:
     charts = ParticleCharts(run.problem, [run.particles])
     axes = next(iter(charts.views().values()))
     return [charts.paths(charts.end, axes), charts.population(charts.end), charts.tree(charts.end)]
 
 
-def _of_replicas(run: WatchedRun, loss: "rs.Loss | None") -> list[Chart]:
+def _of_replicas(run: ReplicaRecording, loss: "rs.Loss | None") -> list[Chart]:
     entries, alive = run.entries, genealogy.living(run.entries)
     births, ends = np.maximum(entries["level"], first_level(run)), entries["score"]
     top = ends[ends < 1e30].max(initial=first_level(run))
@@ -144,13 +144,13 @@ def _of_replicas(run: WatchedRun, loss: "rs.Loss | None") -> list[Chart]:
 def of_run(problem: rs.Problem, seed: int = 1) -> list[Chart]:
     run = watch(problem, seed)
     run.finish()
-    if isinstance(run, WatchedSampler):
+    if isinstance(run, SamplerRecording):
         return _of_sampler(run)
-    if isinstance(run, WatchedParticles):
+    if isinstance(run, ParticleRecording):
         return _of_particles(run)
-    if isinstance(run, WatchedPopulation):
+    if isinstance(run, PopulationRecording):
         return of_population(run)
-    assert isinstance(run, WatchedRun)
+    assert isinstance(run, ReplicaRecording)
     loss = None
     with suppress(rs.ProblemError):
         loss = rs.loss(problem)

@@ -10,17 +10,17 @@ from raresim_core import Result
 from raresim_core.methods import algorithm_of
 from raresim_core.methods.algorithm import Algorithm
 from raresim_core.running import genealogy
-from raresim_core.running.recording import WatchedRun
+from raresim_core.running.recording import ReplicaRecording
 
 RUN_SECONDS, CYCLE_SECONDS = 15, 3  # at speed 1
 
 
-def has_cycles(run: WatchedRun) -> bool:
+def has_cycles(run: ReplicaRecording) -> bool:
     """Whether its replicas start from the exits of a plain path round A, and not from x0."""
     return run.problem.kind.is_rate and algorithm_of(run.problem).has_levels
 
 
-def first_level(run: WatchedRun) -> float:
+def first_level(run: ReplicaRecording) -> float:
     """The level that every replica has passed from its start."""
     scores = run.entries["score"][: run.problem.method.replicas if has_cycles(run) else 0]
     scores = scores[np.abs(scores) < 1e30]
@@ -31,7 +31,7 @@ def first_level(run: WatchedRun) -> float:
 class Snapshot:
     """A run when it had walked the paths in `entries`."""
 
-    run: WatchedRun
+    run: ReplicaRecording
     entries: np.ndarray
     cycled: float = 1.0  # the share of the stage of cycles that has been shown, if it has one
 
@@ -84,7 +84,7 @@ class Playback:
     position: float  # in entries
     cycled: float  # see `Snapshot`
 
-    def __init__(self, run: WatchedRun) -> None:
+    def __init__(self, run: ReplicaRecording) -> None:
         self.run = run
         self.reset()
 

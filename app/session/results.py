@@ -12,7 +12,7 @@ from raresim_core.plans.execution import Execution
 from raresim_core.plans.plan import Plan
 from raresim_core.problem.first_score import COMPUTED_SCORES
 from raresim_core.problem.wording import counted
-from raresim_core.running.recording import Watched, WatchedRun
+from raresim_core.running.recording import Recording, ReplicaRecording
 from raresim_core.scores.replays import watch
 
 from .jobs import Job
@@ -22,7 +22,7 @@ QUICK_NODES, FINE_NODES = 97, 257
 SOLVING = "Solving for the cost on a grid"
 SHARED_REPLICAS = 1000  # larger runs would fill the memory
 
-Run = TypeVar("Run", bound=Watched)
+Run = TypeVar("Run", bound=Recording)
 Found = TypeVar("Found")
 Arguments = TypeVarTuple("Arguments")
 
@@ -34,9 +34,9 @@ def preparation(problem: rs.Problem) -> str:
     return "Preparing the run"
 
 
-def _start(problem: rs.Problem, seed: int, index: int) -> tuple[Watched, Lock]:
+def _start(problem: rs.Problem, seed: int, index: int) -> tuple[Recording, Lock]:
     run = watch(problem, seed, index)
-    if isinstance(run, WatchedRun):
+    if isinstance(run, ReplicaRecording):
         run.most_paths = LIMITS.paths
     return run, Lock()
 

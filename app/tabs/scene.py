@@ -10,7 +10,7 @@ import panel as pn
 import raresim_core as rs
 from raresim_core.problem.formula.names import TIME
 from raresim_core.problem.geometry.frame import clipped, frame
-from raresim_core.running.recording import WatchedRun
+from raresim_core.running.recording import ReplicaRecording
 from raresim_core.scores.assessment import Assessment
 from raresim_core.theory.markov.chain import BRIEF
 from raresim_core.theory.markov.listed import committor_plane
@@ -73,7 +73,7 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
         self._offers: dict[str, backdrop.Offer] = {}
         self._problem, self._window = settings.problem, frame(settings.problem)
         self._asked = settings.problem  # before its score was settled
-        self._run: WatchedRun | None = None
+        self._run: ReplicaRecording | None = None
         self._visited: np.ndarray | None = None
         self._instanton: np.ndarray | None = None
         self._chosen: str | None = None
@@ -112,7 +112,7 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
         if is_new:
             self._draw_plane()
 
-    def follow(self, run: WatchedRun) -> None:
+    def follow(self, run: ReplicaRecording) -> None:
         """A run has the computed score, and tells how long paths last and how far they go."""
         self._run = run
         self._take_score(run.problem)

@@ -1,4 +1,7 @@
-"""One run with its whole history, and its `Result`."""
+"""One run with its whole history: what the page plays, and `history` gives as tables.
+
+Each family of algorithms keeps its own kind of history, and so has its own `Recording`.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -13,14 +16,19 @@ from ..methods.particles.base import GOING, NOTES, ParticleAlgorithm
 from ..methods.populations.base import RecordedRun
 from ..methods.replicas.journaled import JournaledRun
 from ..methods.single_run import SingleRun
-from ..problem import Problem
+from ..problem import Problem, ProblemError
 from ..problem.formula import name, number
 from ..problem.formula.numeric import evaluate_all
 from .choice import Choice
+from .genealogy import living
 from .result import Result
 
+MOST_ROWS = 5_000_000  # of a table of paths
 
-class Watched(SingleRun):
+Table = dict[str, np.ndarray]
+
+
+class Recording(SingleRun):
     """Run `index` of a seed, by the problem's own algorithm. The problem must be `prepared`."""
 
     choice: Choice | None = None  # of its score, if pilot runs made one
@@ -45,16 +53,42 @@ class Watched(SingleRun):
             self.advance()
         return self.result
 
+    def tables(self, every: int = 1) -> dict[str, Table]:
+        """The finished run's `genealogy` and `paths`, with one point of the paths in `every`."""
+        raise NotImplementedError
 
-class WatchedRun(Watched, JournaledRun):
-    """A watched run of replicas: who was copied from whom, and every path."""
+    @property
+    def _column_names(self) -> list[str]:
+        observed = ["Φ"] if self.problem.kind.has_threshold else []
+        return [*self.problem.model.variables, "t", *observed]
+
+    def _named(self, points: np.ndarray) -> Table:
+        return dict(zip(self._column_names, points.T, strict=False))
 
 
-# A watched run of RESTART, ordinary splitting or importance sampling.
+class ReplicaRecording(Recording, JournaledRun):
+    """A run of replicas: who was copied from whom, and every path."""
+
+    def tables(self, every: int = 1) -> dict[str, Table]:
+        entries = self.entries
+        alive = living(entries)
+        if sum(map(self.length, alive)) > MOST_ROWS * every:
+            message = f"The paths have over {MOST_ROWS:,} points. Keep fewer, with every (--every)."
+            raise ProblemError("every", message)
+        genealogy = {"path": np.arange(len(entries))}
+        genealogy |= {name: entries[name] for name in entries.dtype.names or ()}
+        pieces = [self.path(entry).points[::every] for entry in alive]
+        points = np.concatenate([np.empty((0, len(self._column_names) + 1)), *pieces])
+        paths = {
+            "path no.": np.repeat(alive, [len(piece) for piece in pieces]),
+            **self._named(points),
+            "score ξ": points[:, -1],
+        }
+        return {"genealogy": genealogy, "paths": paths}
 
 
 class Particles(NamedTuple):
-    """`points` are as `Chain.read` gives them, and in order of particle and then of time."""
+    """Every particle's path. `points` are as `Chain.read` gives them, by particle and then time."""
 
     points: np.ndarray
     owners: np.ndarray  # [point]: its particle
@@ -67,12 +101,14 @@ class Particles(NamedTuple):
     complete: bool  # False if there was no room for all
 
 
-class WatchedParticles(Watched):
+class ParticleRecording(Recording):
+    """A run of RESTART, ordinary splitting or importance sampling."""
+
     _batch: ParticleAlgorithm
 
     @cached_property
     def particles(self) -> Particles:
-        """Ask only when the run is over."""
+        """The particles of the finished run."""
         rows = self._batch.swarm.trail.kept
         rows = rows[np.argsort(rows[:, -len(NOTES)], kind="stable")]
         owners, parents, floors, heights, fates = rows[:, -len(NOTES) :].T
@@ -90,19 +126,57 @@ class WatchedParticles(Watched):
             complete=bool((fates[lasts] != GOING).all()),
         )
 
+    def tables(self, every: int = 1) -> dict[str, Table]:
+        particles = self.particles
+        times = particles.points[:, self.problem.dimension]
+        genealogy = {
+            "particle": np.arange(len(particles.firsts)),
+            "parent": particles.parents,
+            "threshold": particles.floors,
+            "born": times[particles.firsts],
+            "ended": times[particles.lasts],
+            "fate": np.array(["going", "killed", "failed", "arrived"])[particles.fates],
+        }
+        paths = {
+            "particle no.": particles.owners[::every],
+            **self._named(particles.points[::every]),
+        }
+        return {"genealogy": genealogy, "paths": paths}
 
-# A watched run of a weighted ensemble, or of cloning.
 
+class PopulationRecording(Recording, RecordedRun):
+    """A run of weighted ensemble or cloning. `history` has the walkers after each interval."""
 
-class WatchedPopulation(Watched, RecordedRun):
-    """Its `history` has the walkers at the end of each interval."""
-
-
-# A watched run at equilibrium: where the particles were, and their shares of each temperature.
+    def tables(self, every: int = 1) -> dict[str, Table]:
+        generations = self.history.generations
+        if not generations:
+            raise ProblemError(
+                "", "The run ended before its first resampling, so it has no history."
+            )
+        sizes = [len(one.scores) for one in generations]
+        firsts = np.cumsum([0, *sizes])
+        parents = [one.parents + first for one, first in zip(generations[1:], firsts, strict=False)]
+        fates = np.concatenate([one.fates for one in generations])
+        genealogy = {
+            "walker": np.arange(firsts[-1]),
+            "parent": np.concatenate([np.full(sizes[0], -1), *parents]),
+            "generation": np.repeat(np.arange(len(sizes)), sizes),
+            "log_weight": np.concatenate([one.log_weights for one in generations]),
+            "fate": np.array(["failed", "going", "arrived"])[fates + 1],
+        }
+        paths = {
+            "walker no.": genealogy["walker"],
+            **self._named(np.concatenate([one.points for one in generations])),
+            "score ξ": np.concatenate([one.scores for one in generations]),
+        }
+        return {
+            "genealogy": genealogy,
+            "paths": {name: one[::every] for name, one in paths.items()},
+        }
 
 
 class Samples(NamedTuple):
-    """The first axis of each array runs over the times."""
+    """A sampler's state at even times, which the first axis of each array runs over."""
 
     times: np.ndarray
     points: np.ndarray  # [time, particle, variable]
@@ -129,12 +203,14 @@ def shares_of(energies: np.ndarray, ladder: tuple[float, ...], epsilon: float) -
     return np.take_along_axis(ranked, np.argsort(order, axis=1)[..., None], 1)
 
 
-class WatchedSampler(Watched):
+class SamplerRecording(Recording):
+    """A run at equilibrium: where the particles were, and their shares of each temperature."""
+
     _batch: EquilibriumAlgorithm
 
     @cached_property
     def samples(self) -> Samples:
-        """Ask only when the run is over."""
+        """The samples of the finished run."""
         problem, potential = self.problem, self.problem.formulas.potential
         assert potential is not None
         rows, ladder = self._batch.tally.trail.kept, self._batch.ladder(problem)
@@ -163,6 +239,19 @@ class WatchedSampler(Watched):
             ladder=ladder,
         )
 
+    def tables(self, every: int = 1) -> dict[str, Table]:
+        samples = self.samples
+        times, particles = (
+            indices.ravel()[::every] for indices in np.indices(samples.points.shape[:2])
+        )
+        points = np.column_stack([samples.points[times, particles], samples.times[times]])
+        paths = {
+            "particle no.": particles,
+            **self._named(points),
+            "cold share": samples.shares[times, particles, 0],
+        }
+        return {"paths": paths}
+
     def _so_far(
         self, totals: np.ndarray, tops: np.ndarray, steps: np.ndarray, batches: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -180,12 +269,14 @@ class WatchedSampler(Watched):
             return np.where(counts > 0, so_far / counts, np.nan), np.array(errors)[batches]
 
 
-# How a run of each family of algorithms is watched.
-
-WATCHED: dict[str, type[Watched]] = {
-    "replicas": WatchedRun,
-    "particles": WatchedParticles,
-    "equilibrium": WatchedSampler,
-    "bins": WatchedPopulation,
-    "clones": WatchedPopulation,
+# By `Algorithm.family`.
+RECORDINGS: dict[str, type[Recording]] = {
+    "replicas": ReplicaRecording,
+    "particles": ParticleRecording,
+    "equilibrium": SamplerRecording,
+    "bins": PopulationRecording,
+    "clones": PopulationRecording,
 }
+WATCHED, WatchedRun = RECORDINGS, ReplicaRecording
+WatchedParticles, WatchedPopulation = ParticleRecording, PopulationRecording
+WatchedSampler = SamplerRecording

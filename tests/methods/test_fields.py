@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import raresim_core as rs
 from raresim_core.running.ensemble import Ensemble
-from raresim_core.running.recording import WatchedRun
+from raresim_core.running.recording import ReplicaRecording
 from raresim_core.scores.choosing import prepared
 from raresim_core.theory.stiffness import stiffness
 
@@ -138,7 +138,7 @@ def test_runs_are_the_same_on_any_threads_and_lanes(algorithm):
 
 def test_a_watched_path_is_walked_again_to_the_same_end():
     problem = prepared(RING.replace(replicas=10))
-    run = WatchedRun(problem, 3)
+    run = ReplicaRecording(problem, 3)
     assert run.finish().estimate == rs.run(problem, 1, 3, threads=1).estimate
     last = len(run.entries) - 1
     path = run.path(last).points

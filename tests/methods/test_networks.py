@@ -9,7 +9,7 @@ from scipy.stats import poisson
 
 import raresim_core as rs
 from raresim_core.running.ensemble import Ensemble
-from raresim_core.running.recording import WatchedRun
+from raresim_core.running.recording import ReplicaRecording
 from raresim_core.scores.choosing import prepared
 
 SPECIES = 60
@@ -80,7 +80,7 @@ def test_runs_are_the_same_on_any_threads_and_lanes_and_when_walked_again():
         ensemble.finish()
         found.append(ensemble.rows[["log_estimate", "steps"]].tolist())
     assert found[0] == found[1]
-    run = WatchedRun(problem, 5)
+    run = ReplicaRecording(problem, 5)
     assert run.finish().steps == found[0][0][1]
     last = len(run.entries) - 1
     assert (run.path(last).points[-1, :-1] == run.ends[last]).all()

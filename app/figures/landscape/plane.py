@@ -13,7 +13,7 @@ from raresim_core.problem.formula import Node, name, names_in, node, number
 from raresim_core.problem.formula.names import TIME
 from raresim_core.problem.geometry.frame import frame
 from raresim_core.problem.geometry.lengths import even_margin, noise_sizes
-from raresim_core.running.recording import WatchedRun
+from raresim_core.running.recording import ReplicaRecording
 from raresim_core.theory.quasipotential.grid import crossing
 
 MESH, MOST_NUMBERS = 181, 2_000_000  # along a side, and in all the states of a mesh
@@ -90,7 +90,7 @@ def _observed_range(problem: Problem, ends: np.ndarray | None) -> list[float]:
     return [threshold - 1.35 * gap, threshold + 0.45 * gap]
 
 
-def _duration(problem: Problem, run: WatchedRun | None) -> float:
+def _duration(problem: Problem, run: ReplicaRecording | None) -> float:
     """Long enough for most of the latest paths, and of those that arrived."""
     if problem.kind.has_clock and problem.event.horizon:
         return problem.event.horizon
@@ -104,7 +104,7 @@ def _duration(problem: Problem, run: WatchedRun | None) -> float:
 
 
 def ranges(
-    problem: Problem, run: WatchedRun | None, window: np.ndarray | None = None
+    problem: Problem, run: ReplicaRecording | None, window: np.ndarray | None = None
 ) -> np.ndarray:
     """For each column of a path. What the problem leaves open is taken from the run, if any."""
     window = frame(problem) if window is None else window

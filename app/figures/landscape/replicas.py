@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from raresim_core.methods.rates.basin import basin_of, inside_surface
-from raresim_core.running.recording import WatchedRun
+from raresim_core.running.recording import ReplicaRecording
 
 from ...session.playback import Snapshot, has_cycles
 from ...style.theme import FAMILIES
@@ -24,7 +24,7 @@ SECONDS_A_FRAME = 0.02
 CROWD, HUSHED = 0.6, 0.12  # the opacity of the paths, as a rule and behind a story
 
 Sketch = tuple[np.ndarray, list[float]]  # a path's line, ending in a gap, and its best point
-_sketches: WeakKeyDictionary[WatchedRun, dict[tuple[int, tuple[int, ...]], Sketch]] = (
+_sketches: WeakKeyDictionary[ReplicaRecording, dict[tuple[int, tuple[int, ...]], Sketch]] = (
     WeakKeyDictionary()
 )
 
@@ -65,7 +65,7 @@ STORY_KEYS = (
 )
 
 
-def _sketch(run: WatchedRun, entry: int, plane: Plane) -> Sketch:
+def _sketch(run: ReplicaRecording, entry: int, plane: Plane) -> Sketch:
     """Visitors who watch one run share them."""
     sketches, axes = _sketches.setdefault(run, {}), tuple(plane.axes)
     found = sketches.get((entry, axes))
@@ -180,7 +180,7 @@ class ReplicasFigure(Landscape):
         end = plane.home[plane.axes.index(plane.problem.dimension), 1] if plane.has_time else 0
         return np.column_stack([states, end * jitter(np.arange(len(states)))])[:, plane.axes]
 
-    def _draw_family(self, run: WatchedRun, family: int, entries: list[int]) -> None:
+    def _draw_family(self, run: ReplicaRecording, family: int, entries: list[int]) -> None:
         sketches = [_sketch(run, entry, self.plane) for entry in entries]
         points = np.concatenate([np.empty((0, 2)), *(line for line, _ in sketches)])
         self.families[family].put(*points.T)

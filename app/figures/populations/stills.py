@@ -2,7 +2,7 @@
 
 from raresim_core import ProblemError
 from raresim_core.methods.populations.weighted_ensemble import BINS
-from raresim_core.running.recording import WatchedPopulation
+from raresim_core.running.recording import PopulationRecording
 
 from ..chart import Chart, through
 from .clones import CloneCharts
@@ -10,7 +10,7 @@ from .walkers import LOTS
 from .weights import WeightCharts
 
 
-def of_population(run: WatchedPopulation) -> list[Chart]:
+def of_population(run: PopulationRecording) -> list[Chart]:
     result, generations = run.finish(), run.history.generations
     if not generations:
         raise ProblemError("", result.warnings[0])

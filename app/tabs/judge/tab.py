@@ -8,7 +8,7 @@ import numpy as np
 
 import raresim_core as rs
 from raresim_core.methods import algorithm_of
-from raresim_core.running.recording import WatchedRun
+from raresim_core.running.recording import ReplicaRecording
 from raresim_core.scores.assessment import Assessment
 from raresim_core.scores.learning.effort import Stage
 from raresim_core.theory.computed_scores import with_score
@@ -67,7 +67,7 @@ def _log10_committor(problem: rs.Problem) -> Gridded:
     return Gridded(table(0, *np.meshgrid(*axes, indexing="ij")) / LN10, window)
 
 
-def entrances(run: WatchedRun, level: float) -> np.ndarray:
+def entrances(run: ReplicaRecording, level: float) -> np.ndarray:
     """Where the replicas that passed a level first reached it."""
     passing = np.flatnonzero((run.entries["level"] < level) & (run.entries["score"] >= level))
     found, most_steps = [], 400_000 // run.problem.dimension
@@ -103,7 +103,7 @@ class Judge(SplitTab):
     def _forget(self, problem: rs.Problem) -> None:
         self._problem = problem  # once its score is settled, with that
         self.loss: rs.Loss | None = None
-        self._run: WatchedRun | None = None
+        self._run: ReplicaRecording | None = None
         self._level: float | None = None
         self._verdict, self._choice, self._cost = verdicts.JUDGING, "", ""
         self._details: dict[str, list[str]] = {}
@@ -185,7 +185,7 @@ class Judge(SplitTab):
     def _watch(self, problem: rs.Problem, seed: int, index: int, job: Job) -> None:
         job.doing("Making a run, to show where its replicas cross each level")
         if algorithm_of(problem).family == "replicas":
-            run = results.watched(WatchedRun, problem, seed, index, job)
+            run = results.watched(ReplicaRecording, problem, seed, index, job)
             run.warm_up()
             job.post(setattr, self, "_run", run)
 

@@ -7,7 +7,7 @@ import panel as pn
 
 import raresim_core as rs
 from raresim_core.problem.wording import counted, readable
-from raresim_core.running.recording import WatchedSampler
+from raresim_core.running.recording import SamplerRecording
 
 from ...controls.fields import button
 from ...figures.chart_figure import ChartFigure
@@ -60,7 +60,7 @@ class TemperingView(View):
         super().restart()
 
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
-        run = results.watched(WatchedSampler, problem, seed, index or 0, job)
+        run = results.watched(SamplerRecording, problem, seed, index or 0, job)
         result, wells = run.finish(), None
         if len(run.samples.ladder) > 1:
             with suppress(rs.NoTheory):

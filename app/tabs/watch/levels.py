@@ -5,7 +5,7 @@ import numpy as np
 import raresim_core as rs
 from raresim_core.methods import algorithm_of
 from raresim_core.problem.wording import readable
-from raresim_core.running.recording import WatchedRun
+from raresim_core.running.recording import ReplicaRecording
 
 from ...figures.levels.genealogy import GenealogyFigure
 from ...figures.levels.progression import ProgressionFigure
@@ -49,11 +49,11 @@ class LevelsView(GradedView):
         super().restart()
 
     def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
-        def begun(run: WatchedRun) -> None:
+        def begun(run: ReplicaRecording) -> None:
             Playback(run).warm_up()
             job.post(setattr, self, "playback", Playback(run))
 
-        results.watched(WatchedRun, problem, seed, index or 0, job, begun)
+        results.watched(ReplicaRecording, problem, seed, index or 0, job, begun)
 
     def fit_loss(self, low: float, high: float) -> None:
         """The run sets the level axis, once it is there."""
@@ -92,7 +92,7 @@ class LevelsView(GradedView):
         if self.splits:
             self.genealogy.display(snapshot, first_level(snapshot.run))
 
-    def fit_levels(self, run: WatchedRun) -> tuple[float, float]:
+    def fit_levels(self, run: ReplicaRecording) -> tuple[float, float]:
         """To all that has been computed, so that it stands still. Returns the levels' range."""
         scores = run.entries["score"][np.abs(run.entries["score"]) < 1e30]
         low = first_level(run)

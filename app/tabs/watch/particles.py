@@ -7,7 +7,7 @@ import raresim_core as rs
 from raresim_core.methods import algorithm_of
 from raresim_core.methods.particles.base import ARRIVED, FAILED, KILLED
 from raresim_core.problem.wording import counted, readable
-from raresim_core.running.recording import WatchedParticles
+from raresim_core.running.recording import ParticleRecording
 from raresim_core.scores.suiting import STEEP, suited_score
 
 from ...controls.fields import choice
@@ -80,13 +80,13 @@ class ParticlesView(GradedView):
             shown = list(range(SAMPLED_PATHS))
         else:
             shown = [result.failure.run if result.failure else _worth_watching(result)]
-        runs = [results.watched(WatchedParticles, problem, seed, one, job) for one in shown]
+        runs = [results.watched(ParticleRecording, problem, seed, one, job) for one in shown]
         results.check(job, result)
         charts = ParticleCharts(runs[0].problem, [run.particles for run in runs])
         job.post(self._begin, result, charts, runs)
 
     def _begin(
-        self, result: "rs.Result", charts: ParticleCharts, runs: list[WatchedParticles]
+        self, result: "rs.Result", charts: ParticleCharts, runs: list[ParticleRecording]
     ) -> None:
         self.result, self.charts, self._runs = result, charts, runs
         views = charts.views()

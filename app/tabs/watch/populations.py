@@ -9,7 +9,7 @@ import raresim_core as rs
 from raresim_core.methods.populations.history import Generation
 from raresim_core.methods.populations.weighted_ensemble import WALKERS
 from raresim_core.problem.wording import counted, readable, scientific
-from raresim_core.running.recording import WatchedPopulation
+from raresim_core.running.recording import PopulationRecording
 
 from ...controls.fields import choice
 from ...figures.chart_figure import ChartFigure
@@ -60,7 +60,7 @@ class PopulationView(View, Generic[Charts]):
         result = results.once(job, results.some_runs, problem, seed, RUNS, MOST_STEPS)
         if index is None:
             index = result.failure.run if result.failure else _first_with_a_hit(result)
-        run = results.watched(WatchedPopulation, problem, seed, index, job)
+        run = results.watched(PopulationRecording, problem, seed, index, job)
         results.check(job, result)
         generations = run.history.generations
         charts = self.charts_of(run.problem, generations) if generations else None
@@ -70,7 +70,7 @@ class PopulationView(View, Generic[Charts]):
         """In the background."""
         raise NotImplementedError
 
-    def _begin(self, result: rs.Result, run: WatchedPopulation, charts: Charts | None) -> None:
+    def _begin(self, result: rs.Result, run: PopulationRecording, charts: Charts | None) -> None:
         self.result, self._run, self.generations = result, run, []
         if charts is not None:
             self.charts, self.generations = charts, charts.generations

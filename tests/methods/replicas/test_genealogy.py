@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import raresim_core as rs
-from raresim_core.running.recording import WatchedRun
+from raresim_core.running.recording import ReplicaRecording
 
 WELL = rs.load("double-well")
 
 
 @pytest.mark.parametrize("changes", [{"kill": 7}, {"score": "floor(20*x)"}])
 def test_every_copy_branches_just_above_its_iterations_level(changes):
-    run = WatchedRun(WELL.replace(replicas=30, **changes), seed=1)
+    run = ReplicaRecording(WELL.replace(replicas=30, **changes), seed=1)
     run.finish()
     entries = run.entries
     assert np.bincount(entries["iteration"])[1:].min() >= changes.get("kill", 1)
