@@ -135,18 +135,12 @@ def path_chain(
 
     if own_clock is None:
         next_time = node("exact *", node("+", STEPS, ONE), stepper.dt)
-        is_over = (
-            node(">=", STEPS, setting("steps", problem.horizon_steps))
-            if problem.kind.has_clock
-            else NEVER
-        )
+        steps = problem.horizon_steps
+        is_over = node(">=", STEPS, setting("steps", steps)) if steps else NEVER
     else:
         # Without a horizon, a path that has no jump left waits for ever, and then it is over too.
-        end = (
-            setting("horizon", problem.event.horizon or 0)
-            if problem.kind.has_clock
-            else number(math.inf)
-        )
+        deadline = problem.deadline
+        end = setting("horizon", deadline) if deadline < math.inf else number(deadline)
         next_time = stepper.updates[own_clock] = node("min", node("+", own_clock, step.wait), end)
         is_over = node(">=", own_clock, end)
 
@@ -161,8 +155,9 @@ def path_chain(
     [score] = stepper.at(point, time, [score], ending.observed or ZERO)
     rows = whole_fields(point)
     columns = [*rows, time] if ending.observed is None else [*rows, time, ending.observed]
-    roaming = stepper.row() if dynamics.is_in_python and problem.kind.is_rate else None
+    roaming = None
     if dynamics.is_in_python:
+        roaming = None if ending.leg is None else stepper.row()
         _stop_at_the_end(stepper, _height(rows, ZERO, ending, is_over), roaming)
     unstable, long_step = dynamics.instability(problem, stepper, point, time)
     chain = finished_chain(

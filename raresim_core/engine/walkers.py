@@ -202,10 +202,10 @@ FEW_SITES = 64  # with more, one path fills the vectors, and several would overf
 def widest(problem: Problem) -> int:
     if problem.callbacks and not all(map(runs_at_full_speed, problem.formulas.functions)):
         return 1
-    if len(problem.formulas.rates) > MANY_JUMPS or problem.dynamics.is_in_python:
+    if len(problem.formulas.rates) > MANY_JUMPS:
         return 1
     if problem.model.fields and problem.dimension > FEW_SITES:
         return 1
     operations = sum(1 for _ in walk(whole_fields(problem.formulas.drift)))
     width = max((lanes for lanes, most in MOST_OPERATIONS.items() if operations <= most), default=1)
-    return min(width, 8) if problem.model.fields else width
+    return min(width, 8 if problem.model.fields else width, problem.dynamics.most_at_once)

@@ -4,21 +4,25 @@ Other code asks these, and never asks for a name.
 """
 
 import math
+import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .callbacks import Callback, Outputs
+from .clock import PathClock, StepClock
 from .errors import Caution, ProblemError
 from .fields import ENDS
 from .formula import Node, margin, name, node, number, simplify, to_text
 from .formula.algebra import ONE, ZERO, build, total
 from .formula.domains import undecided
+from .formula.names import TIME
 from .keys import AnyKey, Event, Method, Model, add_keys, remove_keys
-from .parsed import NEVER, Formulas, Matrix, Scope
+from .noise import NO_SIGMA, Noise
+from .parsed import NEVER, Formulas, Scope
 from .settings import Settings
 from .stepping import Point, Stepper
 
@@ -41,6 +45,10 @@ class Definition(Protocol):
     @property
     def horizon_steps(self) -> int: ...
     @property
+    def deadline(self) -> float: ...
+    @property
+    def clock(self) -> PathClock: ...
+    @property
     def model_parameters(self) -> tuple[tuple[str, float], ...]: ...
     @property
     def callbacks(self) -> dict[str, Callback]: ...
@@ -62,7 +70,7 @@ class Motion(NamedTuple):
 
     potential: Node | None = None
     drift: tuple[Node, ...] = ()
-    sigma: Matrix = ()
+    sigma: Noise = NO_SIGMA
     rates: tuple[Node, ...] = ()
     radicands: tuple[Node, ...] = ()
     successor: Outputs | None = None
@@ -116,6 +124,29 @@ class Bounds(NamedTuple):
     dt: float
 
 
+class States(NamedTuple):
+    """States that a path can reach, a row for each, with the start first."""
+
+    points: np.ndarray
+    complete: bool  # else there are more
+
+
+class Quantity(NamedTuple):
+    """What an event asks for, and the words for it."""
+
+    name: str
+    symbol: str = "p̂"  # of its estimate
+    label: str = "estimate"  # of its estimates, on an axis
+    lowest: float = 0.0
+    highest: float = math.inf
+    at_a_level: str = "The chance that the score passes it."
+    on_arrival: str = "which counts"  # said of the weight that reaches the target
+    columns: tuple[str, ...] = ()  # the attributes of a result that only this quantity has
+
+
+PROBABILITY = Quantity("probability", highest=1.0)
+
+
 class Kind:
     """What events and dynamics both say: their names, and their keys."""
 
@@ -148,16 +179,15 @@ class Dynamics(Kind, ABC):
     """How the state moves."""
 
     has_time_step: ClassVar[bool] = True  # every step takes dt; else each has a wait of its own
-    diffuses: ClassVar[bool] = (
-        False  # dX = b dt + √ε σ dW, so there are costs, a generator, and a limit as dt → 0
-    )
+    diffuses: ClassVar[bool] = False  # dX = b dt + √ε σ dW, which has a limit as dt → 0
     has_inertia: ClassVar[bool] = False  # the state's second half is the velocities of its first
     has_lattice: ClassVar[bool] = False  # its states can be listed
     has_gibbs_measure: ClassVar[bool] = False  # with a potential V, it settles into exp(−V/ε)
     can_tilt: ClassVar[bool] = False  # `step` can push a path up a score
     refuses_moves: ClassVar[bool] = False  # a move to where V is undefined is not made
-    is_in_python: ClassVar[bool] = False  # no text can hold it, and it steps one path at a time
+    is_in_python: ClassVar[bool] = False  # no text can hold it, and its steps are costly
     needs_epsilon: ClassVar[bool] = True
+    most_at_once: ClassVar[int] = sys.maxsize  # paths, on threads or in the lanes of a vector
     written_as: ClassVar[tuple[str, ...]]  # the keys, one of which holds the model itself
     implied_by: ClassVar[tuple[str, ...]] = ()  # keys that choose it, if `dynamics` is not given
     moves: ClassVar[str] = "steps"  # in messages
@@ -196,6 +226,36 @@ class Dynamics(Kind, ABC):
         tilt: Node | None = None,
     ) -> Step:
         """One step from a point, at the noise ε·heat. A `tilt` is a score to push the path up."""
+
+    def clock(self, model: Model) -> PathClock:
+        return StepClock(model.dt or 1.0)
+
+    def listed_states(self, problem: Definition, most: int) -> States:
+        """Up to `most` of the states that a path can reach. None, in a continuous space."""
+        return States(np.empty((0, problem.dimension)), complete=False)
+
+    def positions(self, model: Model) -> int:
+        """How many of the variables are positions. Those that follow are their velocities."""
+        return len(model.variables)
+
+    def velocities(self, positions: Iterable[str]) -> list[str]:
+        """The names of the variables that it adds to those that are typed."""
+        return []
+
+    def noise_sizes(self, problem: Definition) -> np.ndarray:
+        """How hard each variable is shaken at the start, up to a factor that they share."""
+        if not problem.formulas.sigma:
+            return np.ones(problem.dimension)
+        sizes = problem.formulas.sigma.sizes(problem.evaluate, problem.model.start)
+        return np.nan_to_num(sizes, posinf=0)
+
+    def spread_by(self, problem: Definition, time: float) -> float:
+        """Roughly how far a path strays in a time, in units of `noise_sizes`."""
+        return 1.0
+
+    def mobility(self, problem: Definition) -> float:
+        """The speed at which a unit of force moves the state, in a potential."""
+        return 1.0
 
     def first_steps(self, model: Model, scope: Scope) -> list[Node]:
         """The usual length of the first step along each variable, in terms of the parameters."""
@@ -245,11 +305,12 @@ class EventKind(Kind, ABC):
     ends_at_edge: ClassVar[bool] = False  # it happens as soon as a path enters the target
     is_rate: ClassVar[bool] = False  # it happens again and again, and the question is how often
     has_threshold: ClassVar[bool] = False  # it happens if Φ is above the threshold at the horizon
-    has_memory: ClassVar[bool] = (
-        False  # Φ is summed along the path, so the point alone does not tell how it stands
-    )
+    has_memory: ClassVar[bool] = False  # Φ is summed along the path
     target_key: ClassVar[str] = "event.target"
     target_name: ClassVar[str] = "the event"  # in a sentence
+    target_label: ClassVar[str] = "target"  # in a picture
+    failure: ClassVar[str] = "time runs out"  # after "before"
+    path_end: ClassVar[str] = "to the horizon"  # after "a path goes on"
     observed_label: ClassVar[str] = ""  # on an axis
     observed_name: ClassVar[str] = ""  # in a typed score
     no_target: ClassVar[str] = "No point of B could be found: check that event.target is not empty."
@@ -264,6 +325,15 @@ class EventKind(Kind, ABC):
         """Whether it is an edge to be passed before a deadline."""
         return self.ends_at_edge and self.has_clock
 
+    @property
+    def extra_state(self) -> tuple[str, ...]:
+        """The names of what, beside the variables, a path's chance of success depends on."""
+        return (TIME,) if self.has_clock else ()
+
+    def absorbing(self, formulas: Formulas) -> tuple[Node, ...]:
+        """The sets that stop the process as it enters them, the target first."""
+        return (formulas.target, formulas.avoid) if self.ends_at_edge else ()
+
     def keys_in_use(self, given: Settings) -> set[str]:
         return {"kind", *super().keys_in_use(given)}
 
@@ -277,15 +347,17 @@ class EventKind(Kind, ABC):
     def required(self, event: Event) -> tuple[str, ...]:
         return self.needs
 
+    def estimates(self, event: Event) -> Quantity:
+        return PROBABILITY
+
     def is_probability(self, event: Event) -> bool:
-        return True
+        return self.estimates(event) is PROBABILITY
 
     def quantity(self, event: Event) -> str:
-        """What the estimate is, in a word."""
-        return "probability" if self.is_probability(event) else "mean"
+        return self.estimates(event).name
 
     def may_be_negative(self, event: Event) -> bool:
-        return False
+        return self.estimates(event).lowest < 0
 
     def first_score(self, problem: Definition) -> str | None:
         """A plain score to start from.

@@ -4,7 +4,7 @@ The drift, σ, start and window have one entry for the whole field, in which `i`
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -23,6 +23,7 @@ from .values import MAX_STATE
 from .wording import abridged
 
 T = TypeVar("T")
+Evaluate = Callable[..., np.ndarray]  # `Problem.evaluate`
 
 MAX_SITES = 10_000  # in one field
 
@@ -197,3 +198,18 @@ def described(variables: tuple[str, ...], point: ArrayLike) -> str:
 
 def as_declared(variables: tuple[str, ...]) -> list[str]:
     return [f"{word}[{size}]" if size else word for word, _, size in entries_of(variables)]
+
+
+def side_by_side(
+    evaluate: Evaluate,
+    variables: tuple[str, ...],
+    trees: Sequence[Node],
+    points: ArrayLike,
+    times: ArrayLike,
+) -> np.ndarray:
+    """[..., variable], from a tree for each field and plain variable."""
+    found = np.empty(np.shape(points))
+    for entry, tree in zip(entries_of(variables), trees, strict=True):
+        values = evaluate(tree, points, times)
+        found[..., entry.places] = values if tree.size else values[..., None]
+    return found

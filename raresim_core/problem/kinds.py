@@ -10,8 +10,6 @@ from .events import EVENTS
 from .keys import KEYS, Event
 from .settings import Settings, changed, missing, read
 
-MAX_HORIZON_STEPS = 10**11
-
 
 def dynamics_for(model: Settings) -> Dynamics:
     """The one that is named, or that a key implies, or else the first that is written so."""
@@ -30,11 +28,7 @@ def require_keys(problem: Definition) -> None:
         key = KEYS[name]
         if getattr(problem, key.table)[key] is None:
             raise missing(name)
-    if problem.kind.has_clock and problem.dynamics.has_time_step:
-        assert problem.event.horizon is not None
-        if not 1 - 1e-9 <= problem.event.horizon / problem.dt <= MAX_HORIZON_STEPS:
-            span = f"from one step of dt = {problem.dt:g} to {MAX_HORIZON_STEPS:.0e} steps"
-            raise ProblemError("event.horizon", f"The horizon must be {span}. Change it, or dt.")
+    problem.clock.check(problem.deadline)
 
 
 def keys_without_effect(tables: Settings) -> list[str]:

@@ -1,65 +1,37 @@
 """All the formulas of one problem, as trees."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 from .callbacks import Callback, Membership, Outputs
 from .errors import ProblemError
 from .fields import layout_of
 from .formula import Node, name, node, number, parse, simplify
-from .formula.algebra import ZERO
 from .formula.indexing import Layout, resolved
-from .formula.sites import Field, by_entry, by_variable
+from .formula.sites import Field
 from .formula.tree import carrying, walk
 from .keys import Model
+from .noise import DiagonalNoise, Noise
 
-OBSERVED = (
-    "observed Φ"  # the observable, or for an average its mean so far; no user can declare this name
-)
+# The observable, or for an average its mean so far. No user can declare this name.
+OBSERVED = "observed Φ"
 NEVER = node("<", number(1), number(0))
 
-Rows = tuple[tuple[Node, ...], ...]
-
-
-@dataclass(frozen=True)
-class Diagonal:
-    """The σ of a model with fields. It reads as a matrix, whose rows are made when asked for."""
-
-    entries: tuple[Node, ...]  # one for each field or plain variable
-    variables: tuple[str, ...]
-
-    @cached_property
-    def sizes(self) -> tuple[Node, ...]:
-        """One for each variable."""
-        return tuple(by_variable(self.entries, self.variables))
-
-    @cached_property
-    def _noisy(self) -> list[int]:
-        return [place for place, size in enumerate(self.sizes) if not size.equals(0)]
-
-    def __len__(self) -> int:
-        return len(self.variables)
-
-    def __getitem__(self, row: int) -> tuple[Node, ...]:
-        row = range(len(self))[row]
-        return tuple(self.sizes[row] if column == row else ZERO for column in self._noisy)
-
-    def __iter__(self) -> Iterator[tuple[Node, ...]]:
-        return (self[row] for row in range(len(self)))
-
-
-Matrix = Rows | Diagonal
+Diagonal = DiagonalNoise
 
 
 @dataclass(frozen=True)
 class Formulas:
-    """`target` is B, the outside of the domain, or where Φ is above the threshold."""
+    """The trees of a problem's model, event and score.
+
+    `target` is B, the outside of the domain, or where Φ is above the threshold.
+    """
 
     potential: Node | None
     drift: tuple[Node, ...]  # for jumps, their mean
-    sigma: Matrix  # a row for each variable, a column for each Brownian motion
+    sigma: Noise
     rates: tuple[Node, ...]  # one for each jump
     avoid: Node
     target: Node
@@ -71,9 +43,7 @@ class Formulas:
     @property
     def noise(self) -> tuple[Node, ...]:
         """The entries of σ. With fields, those on its diagonal."""
-        if isinstance(self.sigma, Diagonal):
-            return self.sigma.sizes
-        return tuple(entry for row in self.sigma for entry in row)
+        return self.sigma.entries
 
     @property
     def functions(self) -> set[Outputs]:
@@ -85,14 +55,9 @@ class Formulas:
     @property
     def landscape(self) -> tuple[Node, ...]:
         """All but the score. A field's drift is one tree, and so is its σ."""
-        drift, noise = self.drift, self.noise
-        if isinstance(self.sigma, Diagonal):
-            drift, noise = tuple(by_entry(drift, self.sigma.variables)), self.sigma.entries
+        drift, noise = self.sigma.compact(self.drift), self.sigma.compact(self.noise)
         others = (self.potential, self.avoid, self.target, self.observable)
         return drift + noise + self.rates + tuple(tree for tree in others if tree is not None)
-
-
-# Parse a setting's text with the names that one problem declares.
 
 
 @lru_cache(maxsize=32)
@@ -101,7 +66,10 @@ def _outputs(callback: Callback, dimension: int, count: int, is_region: bool) ->
 
 
 class Scope(NamedTuple):
-    """A fault is charged to the setting `key`, and to its entry `index` if it is a list."""
+    """The names that a problem declares, with which it parses the text of a setting.
+
+    A fault is charged to the setting `key`, and to its entry `index` if it is a list.
+    """
 
     variables: tuple[str, ...]
     parameters: tuple[str, ...]

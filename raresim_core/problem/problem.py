@@ -14,7 +14,8 @@ from ..notices import notify
 from . import values
 from .boundaries import with_bounds
 from .callbacks import Callback
-from .declarations import Dynamics, EventKind
+from .clock import PathClock
+from .declarations import Dynamics, EventKind, Quantity
 from .differences import difference_gaps
 from .errors import Caution, ProblemError
 from .fields import as_declared, described, named_values
@@ -174,9 +175,22 @@ class Problem:
     @property
     def horizon_steps(self) -> int:
         """N, the horizon over dt to the nearest integer; 0 if there is no such count."""
-        if not (self.kind.has_clock and self.dynamics.has_time_step):
-            return 0
-        return math.floor((self.event.horizon or 0) / self.dt + 0.5)
+        return self.clock.steps_until(self.deadline)
+
+    @property
+    def deadline(self) -> float:
+        """The horizon, if a path ends at it; or else +∞."""
+        return (self.event.horizon or 0) if self.kind.has_clock else math.inf
+
+    @property
+    def clock(self) -> PathClock:
+        """How a path keeps time."""
+        return self.dynamics.clock(self.model)
+
+    @property
+    def quantity(self) -> Quantity:
+        """What is estimated: a probability, a mean or a rate."""
+        return self.kind.estimates(self.event)
 
     @property
     def model_parameters(self) -> tuple[tuple[str, float], ...]:

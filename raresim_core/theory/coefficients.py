@@ -16,10 +16,7 @@ def drift_at(problem: Problem, points: ArrayLike, times: ArrayLike = 0.0) -> np.
 
 def sigma_at(problem: Problem, points: ArrayLike, times: ArrayLike = 0.0) -> np.ndarray:
     """σ, as [variable, Brownian motion, ...]."""
-    rows = list(problem.formulas.sigma)
-    distinct = {entry for row in rows for entry in row}  # few, since most entries are 0
-    values = {entry: problem.evaluate(entry, points, times) for entry in distinct}
-    return np.array([[values[entry] for entry in row] for row in rows])
+    return problem.formulas.sigma.at(problem.evaluate, points, times)
 
 
 def sigma_entries(problem: Problem) -> list[Node]:

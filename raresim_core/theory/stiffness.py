@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from ..problem import Problem
 from ..problem.formula import Node
 from ..problem.formula.algebra import ZERO
-from ..problem.geometry.axes import for_each_variable, greatest_of_each_entry, slopes_of, values_of
+from ..problem.geometry.axes import for_each_variable, greatest_of_each_entry, slopes_of
 from ..problem.geometry.lengths import typical_lengths
-from ..problem.parsed import Diagonal
-from .coefficients import sigma_at
+from .coefficients import drift_at, sigma_at
 
 RELATIVE_GAP = 1e-6  # for a variable that a step's noise does not move
 SHAPES = 32  # among which the modes of fields are looked for
@@ -26,24 +25,18 @@ class Linearised(NamedTuple):
     noise: np.ndarray  # of one step, as [point, coordinate, Brownian motion]
 
 
-def drift_at(problem: Problem, points: np.ndarray, times: ArrayLike = 0.0) -> np.ndarray:
-    return values_of(problem, problem.formulas.drift, points, times)
-
-
 def step_sizes(problem: Problem, points: np.ndarray, times: ArrayLike = 0.0) -> np.ndarray:
     """[point, variable]: the standard deviation of one step's noise."""
-    if not isinstance(problem.formulas.sigma, Diagonal):
-        return np.linalg.norm(step_noise(problem, points, times), axis=-1)
-    sizes = np.abs(values_of(problem, problem.formulas.noise, points, times))
+    sizes = problem.formulas.sigma.sizes(problem.evaluate, points, times)
     return sizes * np.sqrt(problem.model.epsilon * problem.dt)
 
 
 def step_across(problem: Problem, formula: Node, point: np.ndarray) -> float:
     """The standard deviation of what one step's noise does to a formula."""
-    slope = slopes_of(problem, formula, point)
-    if isinstance(problem.formulas.sigma, Diagonal):
-        return float(np.linalg.norm(slope * step_sizes(problem, point)))
-    return float(np.linalg.norm(slope @ step_noise(problem, point[None])[0]))
+    felt = problem.formulas.sigma.across(
+        problem.evaluate, point, slopes_of(problem, formula, point)
+    )
+    return float(np.linalg.norm(felt) * np.sqrt(problem.model.epsilon * problem.dt))
 
 
 def step_noise(problem: Problem, points: np.ndarray, times: ArrayLike = 0.0) -> np.ndarray:

@@ -30,7 +30,8 @@ from ..geometry.faults import require_finite_at_start
 from ..geometry.potential import require_continuous_potential
 from ..geometry.seams import require_sets_in_range
 from ..keys import Model
-from ..parsed import Diagonal, Matrix, Rows, Scope
+from ..noise import DiagonalNoise, MatrixNoise, Noise, Row
+from ..parsed import Scope
 from ..settings import Settings, read
 from ..stepping import Point, Stepper
 from ..values import Sigma
@@ -92,7 +93,7 @@ class Diffusion(Dynamics):
     ) -> Step:
         """With a tilt ξ the drift gains σσᵀ∇ξ, which shifts the normals (Girsanov)."""
         spread, log_ratio = _spread(stepper, point, time, heat), ZERO
-        normals = [stepper.normal(sites) for sites in _sources(problem.formulas.sigma)]
+        normals = [stepper.normal(sites) for sites in problem.formulas.sigma.sites]
         if tilt is not None:
             slopes = stepper.at(point, time, [gradient(tilt, one.tree) for one in stepper.entries])
             shifts = [
@@ -126,10 +127,7 @@ class Diffusion(Dynamics):
         variance = inner(variances, [ONE] * len(point), point)
         overshoots = node("<", node("+", inner(drift, drift_there, point), speed), ZERO)
         outruns_noise = node(">", node("*", speed, node("*", dt, dt)), variance)
-        if isinstance(formulas.sigma, Diagonal):
-            noise = float(np.square(values_of(problem, formulas.noise, model.start)).sum())
-        else:
-            noise = sum(float(problem.evaluate(one, model.start)) ** 2 for one in formulas.noise)
+        noise = float(np.square(formulas.sigma.sizes(problem.evaluate, model.start)).sum())
         unstable = node("where", node("and", overshoots, outruns_noise), ONE, ZERO)
         return unstable, LONG_STEP * noise * model.epsilon * problem.dt
 
@@ -141,21 +139,20 @@ class Diffusion(Dynamics):
                 site_values(own) if entry.size else setting(f"first {entry.name}", *own)
             )
         variance = setting("ε dt", model.epsilon * (model.dt or 1))
-        rows = (substitute(row, start) for row in _by_entry(_noise(model, scope)[0]))
+        rows = (substitute(row, start) for row in _noise(model, scope)[0].rows)
         steps = (node("sqrt", node("*", variance, dot(row, row))) for row in rows)
         return by_variable(steps, model.variables)
 
     def steepest(self, problem: Definition, points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         formulas = problem.formulas
-        if isinstance(formulas.sigma, Diagonal):
-            pushes = values_of(problem, formulas.noise, points) * slopes
-        else:
-            sigma = [[problem.evaluate(entry, points) for entry in row] for row in formulas.sigma]
-            pushes = np.einsum("ikp,pi->pk", sigma, slopes)
+        pushes = formulas.sigma.across(problem.evaluate, points, slopes)
         pull = (values_of(problem, formulas.drift, points) * slopes).sum(axis=1)
         noise = np.square(pushes).sum(axis=1)
         without_noise = np.where(pull > 0, 0, np.inf)
         return np.where(noise > 0, np.maximum(-2 * pull / noise, 0), without_noise)
+
+    def spread_by(self, problem: Definition, time: float) -> float:
+        return diffusive_spread(problem, time)
 
     def starting_texts(self, bounds: Bounds) -> dict[str, str]:
         entries = entries_of(bounds.variables)
@@ -163,21 +160,9 @@ class Diffusion(Dynamics):
         return {"potential": " + ".join(wells), "dt": "0.01"}
 
 
-def _by_entry(sigma: Matrix) -> Rows:
-    """With one row for a whole field, and one column for its Brownian motions."""
-    if not isinstance(sigma, Diagonal):
-        return sigma
-    noisy = [place for place, entry in enumerate(sigma.entries) if not entry.equals(0)]
-    rows = enumerate(sigma.entries)
-    return tuple(tuple(entry if row == one else ZERO for one in noisy) for row, entry in rows)
-
-
-def _sources(sigma: Matrix) -> list[int]:
-    """How many sites each column of `_by_entry` stands for."""
-    if not isinstance(sigma, Diagonal):
-        return [0] * len(sigma[0])
-    pairs = zip(entries_of(sigma.variables), sigma.entries, strict=True)
-    return [entry.size for entry, tree in pairs if not tree.equals(0)]
+def diffusive_spread(problem: Definition, time: float) -> float:
+    """√(εt), how far noise of size 1 goes in a time; 1 if the time has no end."""
+    return math.sqrt(problem.model.epsilon * time) if time < math.inf else 1.0
 
 
 def _spread(stepper: Stepper, point: Point, time: Node, heat: Node = ONE) -> list[list[Node]]:
@@ -185,7 +170,7 @@ def _spread(stepper: Stepper, point: Point, time: Node, heat: Node = ONE) -> lis
     amplitude = node("sqrt", build("*", node("*", stepper.epsilon, stepper.dt), heat))
     return [
         [build("*", entry, amplitude) for entry in stepper.at(point, time, row)]
-        for row in _by_entry(stepper.formulas.sigma)
+        for row in stepper.formulas.sigma.rows
     ]
 
 
@@ -197,7 +182,7 @@ def _too_large(key: str) -> ProblemError:
 
 @lru_cache(maxsize=64)
 def _potential_and_drift(
-    potential_text: str | None, drift_texts: tuple[str, ...] | None, sigma: Matrix, scope: Scope
+    potential_text: str | None, drift_texts: tuple[str, ...] | None, sigma: Noise, scope: Scope
 ) -> tuple[Node | None, tuple[Node, ...]]:
     key = "model.drift" if potential_text is None else "model.potential"
     if len(str(drift_texts)) > MAX_MODEL_TEXT:
@@ -216,7 +201,7 @@ def _potential_and_drift(
         pairs = enumerate(one_each(key, drift_texts, scope.variables))
         trees = [scope.each_site(entry).formula(key, text, place) for place, (entry, text) in pairs]
         drift = by_variable(trees, scope.variables)
-    noise = [entry for row in _by_entry(sigma) for entry in row]
+    noise = [entry for row in sigma.rows for entry in row]
     if sum(1 for _ in walk(whole_fields(drift) + noise)) > MAX_OPERATIONS:
         raise _too_large(key)
     return potential, tuple(drift)
@@ -234,14 +219,14 @@ def downhill(potential: Node, variables: tuple[str, ...]) -> list[Node]:
     return by_variable(drift, variables)
 
 
-def _noise(model: Model, scope: Scope) -> tuple[Matrix, tuple[Node, ...]]:
+def _noise(model: Model, scope: Scope) -> tuple[Noise, tuple[Node, ...]]:
     """σ, and its radicands."""
     default = repr(1.0 if model.potential is None else math.sqrt(2))
     return _clamped(default if model.sigma is None else model.sigma, scope)
 
 
 @lru_cache(maxsize=64)
-def _clamped(given: Sigma, scope: Scope) -> tuple[Matrix, tuple[Node, ...]]:
+def _clamped(given: Sigma, scope: Scope) -> tuple[Noise, tuple[Node, ...]]:
     """A step can overshoot to where the noise has vanished, and there a root counts as 0."""
     if len(str(given)) > MAX_MODEL_TEXT:
         raise _too_large("model.sigma")
@@ -250,7 +235,8 @@ def _clamped(given: Sigma, scope: Scope) -> tuple[Matrix, tuple[Node, ...]]:
     clamped = {entry: with_clamped_roots(entry, (*scope.variables, TIME)) for entry in entries}
     radicands = dict.fromkeys(radicand for _, found in clamped.values() for radicand in found)
     rows = tuple(tuple(clamped[entry][0] for entry in row) for row in typed)
-    return Diagonal(rows[0], scope.variables) if scope.layout.fields else rows, tuple(radicands)
+    sigma = DiagonalNoise(rows[0], scope.variables) if scope.layout.fields else MatrixNoise(rows)
+    return sigma, tuple(radicands)
 
 
 def _diagonal(given: Sigma, scope: Scope) -> tuple[Node, ...]:
@@ -267,7 +253,7 @@ def _diagonal(given: Sigma, scope: Scope) -> tuple[Node, ...]:
     return tuple(trees)
 
 
-def _matrix(given: Sigma, scope: Scope) -> Matrix:
+def _matrix(given: Sigma, scope: Scope) -> tuple[Row, ...]:
     """From one formula, a diagonal or rows.
 
     Columns of zeros are left out, since each would cost a normal.

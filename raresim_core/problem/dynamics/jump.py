@@ -12,7 +12,8 @@ from itertools import accumulate, compress
 
 import numpy as np
 
-from ..declarations import Bounds, Definition, Dynamics, EventKind, Motion, Sets, Step
+from ..clock import WaitClock
+from ..declarations import Bounds, Definition, Dynamics, EventKind, Motion, Sets, States, Step
 from ..errors import Caution, ProblemError
 from ..files.sbml.translation import SBML, take_sbml
 from ..formula import Node, names_in, node, number, setting, simplify
@@ -21,7 +22,7 @@ from ..formula.exactness import ROUNDER
 from ..formula.names import TIME
 from ..formula.numeric import evaluate_all
 from ..formula.tree import fold, rebuilt
-from ..geometry.states import Axis, as_meant, axes, snapped
+from ..geometry.states import Axis, as_meant, axes, reachable_states, snapped
 from ..keys import Model
 from ..parsed import Scope
 from ..settings import Settings
@@ -44,6 +45,15 @@ class Jumps(Dynamics):
     can_tilt = True
     needs_epsilon = False
     moves = "jumps"
+
+    def clock(self, model: Model) -> WaitClock:
+        return WaitClock(self.moves)
+
+    def listed_states(self, problem: Definition, most: int) -> States:
+        return reachable_states(problem, most)
+
+    def noise_sizes(self, problem: Definition) -> np.ndarray:
+        return np.abs([jump.change for jump in problem.model.jumps or ()]).max(axis=0)
 
     def read_files(self, given: Settings) -> list[Caution]:
         return take_sbml(given)

@@ -53,6 +53,13 @@ class Metropolis(Dynamics):
     def check_runnable(self, problem: Definition) -> None:
         require_sets_in_range(problem)
 
+    def spread_by(self, problem: Definition, time: float) -> float:
+        return 10 * (problem.model.step or 0)
+
+    def mobility(self, problem: Definition) -> float:
+        """Uniform moves of up to `step` spread as a diffusion does."""
+        return (problem.model.step or 0) ** 2 / (6 * problem.dt * problem.model.epsilon)
+
     def step(
         self,
         problem: Definition,

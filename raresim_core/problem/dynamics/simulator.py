@@ -141,9 +141,13 @@ class Simulator(Dynamics):
     written_as = implied_by = ("stepper",)
     needs_epsilon = False
     is_in_python = True
+    most_at_once = 1
 
     def spelled_out(self, typed: Settings, parameters: Mapping[str, float]) -> Settings:
         return spelled_out(typed, parameters)
+
+    def spread_by(self, problem: Definition, time: float) -> float:
+        return 0.0  # nothing is known of its steps
 
     def parse(self, model: Model, scope: Scope) -> Motion:
         if len(model.variables) > MAX_VARIABLES:

@@ -9,7 +9,7 @@ exp(−energy/ε) that the process settles into.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +28,12 @@ from ..geometry.faults import require_finite_at_start
 from ..geometry.potential import require_continuous_potential
 from ..geometry.seams import require_sets_in_range
 from ..keys import Key, Model
-from ..parsed import Diagonal, Scope
+from ..noise import DiagonalNoise, MatrixNoise
+from ..parsed import Scope
 from ..settings import Settings, missing
 from ..start import constant
 from ..stepping import Point, Stepper
-from .diffusion import LONG_STEP, Diffusion
+from .diffusion import LONG_STEP, Diffusion, diffusive_spread
 
 Entries = tuple[float | str, ...]  # one for all the positions, or one for each
 WINDOW_SPEEDS = 8  # thermal speeds √(ε/m) each way, which is a kinetic energy of 32 ε
@@ -96,7 +97,8 @@ class Underdamped(Dynamics):
         if FRICTION.name not in typed:
             raise missing(FRICTION.name)
         positions = typed["variables"]
-        velocities = _velocities(typed, parameters)
+        velocities = self.velocities(positions)
+        _require_unused(velocities, typed, parameters)
         bodies = _bodies(typed, len(positions), parameters)
         full = typed | {"variables": (*positions, *velocities)}
         if not isinstance(typed["start"], values.ByName):
@@ -124,11 +126,24 @@ class Underdamped(Dynamics):
             build("sqrt", build("/", build("*", TWO, friction), mass))
             for mass, friction in zip(masses, frictions, strict=True)
         ]
-        sigma = Diagonal((*[ZERO] * count, *noise), variables)
+        sigma = DiagonalNoise((*[ZERO] * count, *noise), variables)
         kinetic = build("/", inner(masses, (node("*", v, v) for v in velocities), velocities), TWO)
         energy = build("+", landscape.potential, kinetic)
         drift = tuple(by_variable((*velocities, *accelerations), variables))
-        return Motion(energy, drift, sigma if model.fields else tuple(sigma))
+        return Motion(energy, drift, sigma if model.fields else MatrixNoise(tuple(sigma)))
+
+    def velocities(self, positions: Iterable[str]) -> list[str]:
+        return [f"v_{position}" for position in positions]
+
+    def positions(self, model: Model) -> int:
+        return len(model.variables) // 2
+
+    def spread_by(self, problem: Definition, time: float) -> float:
+        return diffusive_spread(problem, time)
+
+    def mobility(self, problem: Definition) -> float:
+        """That of the overdamped limit, which errs on the high side."""
+        return max(1 / (body.mass * body.friction) for body in bodies_of(problem))
 
     def check(self, problem: Definition) -> None:
         require_finite_at_start(problem, "model.potential", problem.formulas.drift, "Its gradient")
@@ -237,9 +252,10 @@ def _trees(key: Key[Entries | None], model: Model, scope: Scope) -> list[Node]:
     ]
 
 
-def _velocities(typed: Settings, parameters: Mapping[str, float]) -> list[str]:
-    """Their names, which nothing else may have."""
-    velocities = [f"v_{word}" for word in typed["variables"]]
+def _require_unused(
+    velocities: list[str], typed: Settings, parameters: Mapping[str, float]
+) -> None:
+    """Nothing else may have the name of a velocity."""
     taken = {plain(word.partition("[")[0]) for word in velocities}
     remedies = {
         "model.variables": (typed["variables"], "List only the positions."),
@@ -251,7 +267,6 @@ def _velocities(typed: Settings, parameters: Mapping[str, float]) -> list[str]:
         for word in words:
             if plain(word.partition("[")[0]) in taken:
                 raise ProblemError(path, f"With inertia, '{word}' is a velocity. {remedy}")
-    return velocities
 
 
 def _require_length(key: str, entries: int, positions: Sequence[str]) -> None:

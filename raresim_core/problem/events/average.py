@@ -6,6 +6,7 @@ It is a terminal event whose observable is the mean of Φ so far.
 from ..declarations import Definition, Move
 from ..formula import Node, node
 from ..formula.algebra import ZERO
+from ..parsed import OBSERVED
 from ..stepping import STEPS, Stepper
 from .terminal import Terminal
 
@@ -16,6 +17,10 @@ class Average(Terminal):
     has_memory = True
     observed_label = "mean of Φ so far"
     observed_name = "mean"
+
+    @property
+    def extra_state(self) -> tuple[str, ...]:
+        return (*super().extra_state, OBSERVED)
 
     def observe(self, problem: Definition, stepper: Stepper, move: Move) -> tuple[Node, Node]:
         """The mean over steps 1 to n, or over time if each state lasts for a wait of its own."""

@@ -17,7 +17,9 @@ class Hitting(EventKind):
     needs = ("avoid", "target")
     has_clock = False
     ends_at_edge = True
-    target_name = "B"
+    target_name = target_label = "B"
+    failure = "it falls into A"
+    path_end = "into A or B"
 
     def parse(self, event: Event, scope: Scope) -> Sets:
         avoid = scope.region("event.avoid", event.avoid)
@@ -27,14 +29,17 @@ class Hitting(EventKind):
         if key != "horizon":
             return ""
         way = 'For B by that time, choose the kind "exit", with the outside of B as its domain.'
-        if self.is_rate or not problem.dynamics.has_time_step:
-            return way
-        time = f"{problem.event.horizon:.15g}"
+        return f"{way} {self.with_deadline(problem)}".strip()
+
+    def with_deadline(self, problem: Definition) -> str:
+        """How to write the horizon into the sets, if they can hold it."""
         avoid, target = problem.event.avoid, problem.event.target
-        if isinstance(avoid, Callback) or isinstance(target, Callback):
-            return way
+        is_typed = not (isinstance(avoid, Callback) or isinstance(target, Callback))
+        if not (is_typed and problem.dynamics.has_time_step):
+            return ""
+        time = f"{problem.event.horizon:.15g}"
         return (
-            f'{way} For B before A and by that time, make A "({avoid}) or t > {time}" '
+            f'For B before A and by that time, make A "({avoid}) or t > {time}" '
             f'and B "({target}) and t <= {time}".'
         )
 

@@ -3,7 +3,9 @@
 No path ends. The horizon is only the length of a run.
 """
 
-from ..declarations import Bounds, Definition, EventKind, Sets
+import math
+
+from ..declarations import Bounds, Definition, EventKind, Quantity, Sets
 from ..errors import ProblemError
 from ..geometry.faults import require_sets_defined_at_start
 from ..keys import Event
@@ -19,7 +21,7 @@ class Stationary(EventKind):
     has_paths = False
 
     def required(self, event: Event) -> tuple[str, ...]:
-        return self.needs if self.is_probability(event) else ("horizon",)
+        return ("horizon",) if event.mean_of or event.risk else self.needs
 
     def keys_in_use(self, given: Settings) -> set[str]:
         keys = super().keys_in_use(given)
@@ -30,11 +32,10 @@ class Stationary(EventKind):
             return ""
         return "A mean is asked for in its place. Remove that formula to ask about the target."
 
-    def is_probability(self, event: Event) -> bool:
-        return not (event.mean_of or event.risk)
-
-    def may_be_negative(self, event: Event) -> bool:
-        return bool(event.mean_of)
+    def estimates(self, event: Event) -> Quantity:
+        if event.mean_of:
+            return Quantity("mean", lowest=-math.inf)
+        return Quantity("mean") if event.risk else super().estimates(event)
 
     def parse(self, event: Event, scope: Scope) -> Sets:
         if event.mean_of and event.risk:

@@ -4,14 +4,24 @@ The estimate is the rate k: one over the mean time from arriving in A to next re
 the process starts again at x0, so the way back does not count, and B may absorb.
 """
 
-from ..declarations import Bounds, Definition, Ending, Move
+from ..declarations import Bounds, Definition, Ending, Move, Quantity
 from ..errors import ProblemError
-from ..formula import names_in, node
+from ..formula import Node, names_in, node
 from ..formula.algebra import ZERO
 from ..formula.names import TIME
 from ..keys import Event
+from ..parsed import Formulas
 from ..stepping import Stepper
 from .hitting import Hitting
+
+RATE = Quantity(
+    "rate",
+    symbol="Rate k̂",
+    label="rate",
+    at_a_level="How often a path from A passes it.",
+    on_arrival="which goes back to x₀",
+    columns=("mean_time", "mean_time_interval", "duration", "duration_error", "duration_interval"),
+)
 
 
 class Transition(Hitting):
@@ -45,11 +55,15 @@ class Transition(Hitting):
         stepper.updates[leg] = node("where", is_in_a, ZERO, longer)
         return ending._replace(leg=leg)
 
-    def is_probability(self, event: Event) -> bool:
-        return False
+    def absorbing(self, formulas: Formulas) -> tuple[Node, ...]:
+        """The process goes on through A."""
+        return (formulas.target,)
 
-    def quantity(self, event: Event) -> str:
-        return "rate"
+    def estimates(self, event: Event) -> Quantity:
+        return RATE
+
+    def with_deadline(self, problem: Definition) -> str:
+        return ""
 
     def question(self, problem: Definition) -> str:
         return "How often does the process go from A to B, and so how long does it take?"

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..declarations import Definition
+from ..fields import side_by_side
 from ..formula import Node, substitute
 from ..formula.gradients import gradient
 from ..formula.sites import by_entry, entries_of
@@ -35,7 +36,8 @@ def values_of(
     problem: Definition, trees: Sequence[Node], points: ArrayLike, times: ArrayLike = 0.0
 ) -> np.ndarray:
     """[..., variable], from a tree for each variable, such as the drift."""
-    return _side_by_side(problem, by_entry(trees, problem.model.variables), points, times)
+    variables = problem.model.variables
+    return side_by_side(problem.evaluate, variables, by_entry(trees, variables), points, times)
 
 
 def slopes_of(
@@ -43,17 +45,7 @@ def slopes_of(
 ) -> np.ndarray:
     """[..., variable]: the gradient of a formula."""
     trees = [gradient(tree, entry.tree) for entry in entries_of(problem.model.variables)]
-    return _side_by_side(problem, trees, points, times)
-
-
-def _side_by_side(
-    problem: Definition, trees: Sequence[Node], points: ArrayLike, times: ArrayLike
-) -> np.ndarray:
-    found = np.empty(np.shape(points))
-    for entry, tree in zip(entries_of(problem.model.variables), trees, strict=True):
-        values = problem.evaluate(tree, points, times)
-        found[..., entry.places] = values if tree.size else values[..., None]
-    return found
+    return side_by_side(problem.evaluate, problem.model.variables, trees, points, times)
 
 
 def field_moves(

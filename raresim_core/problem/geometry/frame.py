@@ -6,7 +6,7 @@ from ..boundaries import confined, is_bounded, limits, ranges
 from ..declarations import Definition
 from ..formula import Node, names_in
 from .axes import axes
-from .lengths import noise_sizes, typical_lengths
+from .lengths import typical_lengths
 from .points import (
     MANY_STATES,
     RADII,
@@ -14,7 +14,6 @@ from .points import (
     find_point,
     first_entries,
 )
-from .states import reachable_states
 
 
 def scatter(problem: Definition, count: int) -> np.ndarray:
@@ -23,10 +22,9 @@ def scatter(problem: Definition, count: int) -> np.ndarray:
     For a jump process they are states that can occur.
     """
     (low, high), random = frame(problem).T, np.random.default_rng(0)
-    if problem.dynamics.has_lattice:
-        states = reachable_states(problem, MANY_STATES).points
-        if len(framed := states[((low <= states) & (states <= high)).all(axis=1)]):
-            return np.resize(random.permutation(framed), (count, problem.dimension))
+    states = problem.dynamics.listed_states(problem, MANY_STATES).points
+    if len(framed := states[((low <= states) & (states <= high)).all(axis=1)]):
+        return np.resize(random.permutation(framed), (count, problem.dimension))
     return random.uniform(low, high, (count, problem.dimension))
 
 
@@ -69,7 +67,10 @@ def open_sides(problem: Definition, box: np.ndarray) -> np.ndarray:
 def box_around(problem: Definition, points: np.ndarray) -> np.ndarray:
     """With room to spare. It is square if the variables seem to share a unit."""
     low, high = points.min(axis=0), points.max(axis=0)
-    units, noise = np.maximum(typical_lengths(problem), high - low), noise_sizes(problem)
+    units, noise = (
+        np.maximum(typical_lengths(problem), high - low),
+        problem.dynamics.noise_sizes(problem),
+    )
     if noise.all() and (units / noise).max() < 5 * (units / noise).min():
         units = noise * (units / noise).mean()
     extent = (high - low) / units

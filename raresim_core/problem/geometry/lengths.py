@@ -13,7 +13,6 @@ from ..declarations import Definition
 from ..formula import Node, margin, names_in, node, number
 from ..formula.sites import entries_of
 from ..formula.tree import fold
-from ..parsed import Diagonal
 from .axes import axes, for_each_variable, greatest_of_each_entry, values_of
 
 RADII = np.append(0, 4.0 ** np.arange(-70, 71))
@@ -26,8 +25,8 @@ def geometry_key(problem: Definition) -> Hashable:
 
     A hitting problem's do not change with ε or dt, so its grids need not.
     """
-    model, event = problem.model, problem.event
-    noise = (model.epsilon, event.horizon) if problem.kind.has_clock else None
+    model, deadline = problem.model, problem.deadline
+    noise = (model.epsilon, deadline) if deadline < math.inf else None
     shape = model.variables, model.start, model.window, model.jumps, model.step, ranges(model)
     return problem.formulas.landscape, problem.model_parameters, shape, noise
 
@@ -63,23 +62,6 @@ def typical_lengths(problem: Definition) -> np.ndarray:
         lengths = np.nan_to_num(lengths, nan=1.0)
     lengths.flags.writeable = False
     return lengths
-
-
-def noise_sizes(problem: Definition) -> np.ndarray:
-    """How hard each variable is shaken at the start, up to a factor that they share."""
-    model = problem.model
-    if problem.dynamics.has_lattice:
-        return np.abs([jump.change for jump in model.jumps or ()]).max(axis=0)
-    if not problem.formulas.sigma:
-        return np.ones(problem.dimension)
-    if isinstance(problem.formulas.sigma, Diagonal):
-        sizes = values_of(problem, problem.formulas.noise, model.start)
-        return np.nan_to_num(np.abs(sizes), posinf=0)
-
-    def size(entry: Node) -> float:
-        return entry.value if entry.op == "number" else float(problem.evaluate(entry, model.start))
-
-    return np.nan_to_num([math.hypot(*map(size, row)) for row in problem.formulas.sigma], posinf=0)
 
 
 def even_margin(problem: Definition, region: Node) -> Node:
@@ -179,7 +161,7 @@ def _from_potential(problem: Definition, known: np.ndarray) -> np.ndarray:
 
 def _from_noise(problem: Definition, known: np.ndarray) -> np.ndarray:
     """As far as the noise takes a variable, while it takes the others over their lengths."""
-    noise = noise_sizes(problem)
+    noise = problem.dynamics.noise_sizes(problem)
     ratios = (known / noise)[np.isfinite(known) & (noise > 0)]
     return noise * np.median(ratios) if len(ratios) else known
 
@@ -211,9 +193,10 @@ def _from_drift(problem: Definition, known: np.ndarray) -> np.ndarray:
 
 def _from_start(problem: Definition, _: np.ndarray) -> np.ndarray:
     """The start's own size, or else how far the noise goes by the horizon."""
-    model, spread = problem.model, noise_sizes(problem)
-    if problem.dynamics.has_time_step and not problem.dynamics.diffuses:
-        spread = spread * 10 * (model.step or 0)
-    elif problem.dynamics.diffuses and problem.kind.has_clock:
-        spread = spread * math.sqrt(model.epsilon * (problem.event.horizon or 0))
+    model, spread = problem.model, problem.dynamics.noise_sizes(problem)
+    spread = spread * problem.dynamics.spread_by(problem, problem.deadline)
     return np.where(np.array(model.start) != 0, np.abs(model.start), spread)
+
+
+def noise_sizes(problem: Definition) -> np.ndarray:
+    return problem.dynamics.noise_sizes(problem)

@@ -9,7 +9,7 @@ from ..declarations import Definition
 from ..formula import Node, node
 from .axes import field_moves, greatest_of_each_entry
 from .lengths import even_margin, typical_lengths
-from .states import MOST_NUMBERS, ends_a_path, reachable_states
+from .states import MOST_NUMBERS, ends_a_path
 
 ROUNDS, SAMPLES = 24, 256
 RAYS, FARTHEST = 64, 30  # in a plane; in typical lengths
@@ -22,14 +22,15 @@ def find_point(problem: Definition, region: Node) -> np.ndarray | None:
 
     For a jump process it is a state that can occur, unless there are too many to list.
     """
-    if problem.dynamics.has_lattice:
-        states = reachable_states(problem, FEW_STATES)
-        if (found := nearest_inside(problem, region, states.points)) is not None or states.complete:
-            return found
+    states = problem.dynamics.listed_states(problem, FEW_STATES)
+    if (found := nearest_inside(problem, region, states.points)) is not None or states.complete:
+        return found
     return search(problem, region)
 
 
 def nearest_inside(problem: Definition, region: Node, points: np.ndarray) -> np.ndarray | None:
+    if not len(points):
+        return None
     inside = points[problem.evaluate(region, points)]
     distances = np.linalg.norm((inside - problem.model.start) / typical_lengths(problem), axis=1)
     return inside[distances.argmin()] if len(inside) else None
@@ -117,12 +118,8 @@ def find_overlap(problem: Definition) -> np.ndarray | None:
     both = node("and", avoid, target)
     if (shared := search(problem, both)) is None:
         return None
-    jumps = problem.dynamics.has_lattice
-    reachable = (
-        reachable_states(problem, FEW_STATES).points
-        if jumps
-        else _within_reach(problem, both, shared)
-    )
+    listed = problem.dynamics.listed_states(problem, FEW_STATES).points
+    reachable = listed if len(listed) else _within_reach(problem, both, shared)
     if (reached := nearest_inside(problem, both, reachable)) is not None:
         return reached
     for one, other in ((avoid, target), (target, avoid)):

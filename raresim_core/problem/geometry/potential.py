@@ -17,8 +17,7 @@ from ..formula.algebra import ZERO
 from ..formula.names import TIME
 from ..formula.sites import entries_of, summed
 from ..formula.tree import COMPARISONS, walk
-from ..parsed import Diagonal
-from .axes import axes, for_each_variable, greatest_of_each_entry, values_of
+from .axes import axes, for_each_variable, greatest_of_each_entry
 from .frame import frame, scatter
 from .lengths import typical_lengths
 from .points import descend, find_point
@@ -284,14 +283,7 @@ def _require_periodic_potential(problem: Definition) -> None:
 
 
 def _require_even_noise(problem: Definition) -> None:
-    points, rows = scatter(problem, 16), problem.formulas.sigma
-    if isinstance(rows, Diagonal):
-        is_even = np.allclose(values_of(problem, rows.sizes, points) ** 2, 2, atol=1e-3)
-    else:
-        sigma = np.array([[problem.evaluate(entry, points) for entry in row] for row in rows])
-        spread = np.einsum("ikp,jkp->pij", sigma, sigma)
-        is_even = np.allclose(spread, 2 * np.eye(problem.dimension), atol=1e-3)
-    if not is_even:
+    if not problem.formulas.sigma.departure(problem.evaluate, scatter(problem, 16), 2) <= 1e-3:
         message = (
             "With this σ, exp(−V/ε) is not the stationary law: that needs σσᵀ = 2. "
             "Remove σ, and change ε."

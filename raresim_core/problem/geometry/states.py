@@ -13,7 +13,7 @@ import numpy as np
 from cachetools import LRUCache, cached
 from numpy.typing import ArrayLike
 
-from ..declarations import Definition
+from ..declarations import Definition, States
 from ..fields import named_values
 from ..formula.names import TIME
 from ..formula.numeric import evaluate_all
@@ -146,16 +146,6 @@ MOST_RATES = 10**5  # formulas that one exploration may work out, each for many 
 RESOLUTION = 2**20  # two states are one if they differ by less than the shortest jump over this
 
 
-class States(NamedTuple):
-    """`points` has a row for each state, and the start is the first.
-
-    Unless `complete`, there are more.
-    """
-
-    points: np.ndarray
-    complete: bool
-
-
 @cached(
     LRUCache(16),
     key=lambda problem, most: (geometry_key(problem), problem.event.kind, most),
@@ -243,9 +233,8 @@ def rates_at(problem: Definition, states: np.ndarray) -> np.ndarray:
 
 
 def ends_a_path(problem: Definition, points: np.ndarray) -> np.ndarray:
-    if not problem.kind.ends_at_edge:
-        return np.zeros(points.shape[:-1], bool)
-    in_target = problem.evaluate(problem.formulas.target, points)
-    if problem.kind.is_rate:  # the process goes on through A
-        return in_target
-    return problem.evaluate(problem.formulas.avoid, points) | in_target
+    """Which of the points lie in a set that stops the process."""
+    stopped = np.zeros(points.shape[:-1], bool)
+    for region in problem.kind.absorbing(problem.formulas):
+        stopped |= problem.evaluate(region, points)
+    return stopped

@@ -23,7 +23,7 @@ from ..requirements import NoTheory, require_grid, require_hitting
 from .chain import UNLIMITED, MarkovChain
 from .elimination import SMALLEST, Elimination, elimination_order
 from .lattice import Lattice, flows_of, link_rates
-from .solutions import Committor, FirstPassage
+from .solutions import Committor, FirstPassage, solution_for
 
 NODES, ROUGH_NODES, TIMED_NODES = 257, 49, 65
 SUBSTEPS = 8  # between two of the times at which a committor is kept
@@ -42,10 +42,6 @@ class Margins(NamedTuple):
 MARGINS = {Committor: Margins(0.03, 0.01, 0.4, 6), FirstPassage: Margins(0.01, 1e-4, 0.25, 8)}
 
 
-def _solution_for(problem: Problem) -> type[Committor]:
-    return FirstPassage if problem.kind.is_rate else Committor
-
-
 class GridChain:
     """The chain on a lattice, solved. With `stepped`, A and B recede by a step's mean overshoot.
 
@@ -57,9 +53,8 @@ class GridChain:
         self, problem: Problem, nodes: int, stepped: bool = False, window: np.ndarray | None = None
     ) -> None:
         self.lattice = Lattice(problem, noise_window(problem) if window is None else window, nodes)
-        lattice, formulas = self.lattice, problem.formulas
-        ends = [formulas.target] if problem.kind.is_rate else [formulas.target, formulas.avoid]
-        ends = [receded(problem, region) if stepped else region for region in ends]
+        lattice, absorbing = self.lattice, problem.kind.absorbing(problem.formulas)
+        ends = [receded(problem, region) if stepped else region for region in absorbing]
         inside = np.array([problem.evaluate(region, lattice.points) for region in ends])
         if not inside[0].any():
             raise NoTheory(
@@ -78,7 +73,7 @@ class GridChain:
             in_target=inside[0],
             start=lattice.source,
         )
-        self.solution = _solution_for(problem)(problem, self.chain, UNLIMITED)
+        self.solution = solution_for(problem)(problem, self.chain, UNLIMITED)
         if not self.probability > SMALLEST:
             raise NoTheory(
                 "model.epsilon",
@@ -109,7 +104,7 @@ def _noise_key(problem: Problem) -> Hashable:
 @cached(LRUCache(128), key=_noise_key, condition=Condition())
 def noise_window(problem: Problem) -> np.ndarray:
     """That of the costs, which holds the paths as ε → 0, widened to hold them at this ε."""
-    margins = MARGINS[_solution_for(problem)]
+    margins = MARGINS[solution_for(problem)]
 
     def crowded(window: np.ndarray) -> np.ndarray:
         return GridChain(problem, ROUGH_NODES, window=window).crowded_sides(margins.wanted)

@@ -27,7 +27,7 @@ from .chain import AMPLE, BRIEF, Limits, MarkovChain, too_large
 from .deadline import TimedCommittor
 from .elimination import SMALLEST
 from .lookup import lookup
-from .solutions import Committor, FirstPassage, Solution
+from .solutions import Solution, solution_for
 
 FIRST_STATES, FEWEST_STATES = 1500, 100
 NEGLIGIBLE, TOLERABLE = 1e-6, 1e-3  # of p: the leak that is aimed at, and the most that is allowed
@@ -74,8 +74,7 @@ def _solve(problem: Problem, limits: Limits, checkpoint: Checkpoint) -> Solution
     def solve_on(chain: MarkovChain) -> Solution:
         if problem.kind.has_clock:
             return TimedCommittor(problem, chain, limits, checkpoint)
-        solution = FirstPassage if problem.kind.is_rate else Committor
-        return solution(problem, chain, limits, checkpoint)
+        return solution_for(problem)(problem, chain, limits, checkpoint)
 
     listed = StateList(problem)
     most = min(limits.states, MOST_NUMBERS // listed.changes.size)

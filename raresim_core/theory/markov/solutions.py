@@ -248,3 +248,8 @@ def _too_slow(problem: Problem) -> NoTheory:
         problem.kind.target_key,
         f"B cannot be reached, or the rate is below {SMALLEST:g}. Check the model and B.",
     )
+
+
+def solution_for(problem: Problem) -> type[Committor]:
+    """What is solved for, if there is no deadline."""
+    return FirstPassage if problem.kind.is_rate else Committor

@@ -188,7 +188,7 @@ def landscape_key(problem: Problem) -> Hashable:
     model = problem.model
     return (
         problem.formulas.landscape,
-        problem.kind.is_rate,
+        problem.quantity,
         problem.model_parameters,
         model.variables,
         model.start,

@@ -14,12 +14,10 @@ from cachetools import LRUCache, cached
 
 from ...problem import Problem
 from ...problem.boundaries import confined
-from ...problem.geometry.axes import values_of
 from ...problem.geometry.frame import box_around, frame, landmarks, open_sides, whole_turns
 from ...problem.geometry.lengths import geometry_key, typical_lengths
-from ...problem.geometry.states import ends_a_path, reachable_states
-from ...problem.parsed import Diagonal
-from ..coefficients import drift_at, sigma_at
+from ...problem.geometry.states import ends_a_path
+from ..coefficients import drift_at
 from ..flow import as_race
 from ..requirements import NoTheory, require_grid, require_hitting
 from .costs import FEWEST_NODES, NODES, Costs, landscape_key
@@ -39,7 +37,6 @@ def visited(problem: Problem) -> np.ndarray:
     """Points on paths of a diffusion, whose steps are as long as the drift and the noise allow."""
     start, lengths = np.array(problem.model.start), typical_lengths(problem)
     random = np.random.default_rng(0)
-    horizon = (problem.event.horizon or 0) if problem.kind.has_clock else np.inf
     points, times = np.tile(start, (PATHS, 1)), np.zeros(PATHS)
     found = [start[None]]
 
@@ -49,13 +46,13 @@ def visited(problem: Problem) -> np.ndarray:
         longest = STRIDE * (lengths + np.abs(points - start))
         with np.errstate(all="ignore"):
             limits = np.minimum(longest / np.abs(drift), longest**2 / variances)
-            dt = np.minimum(limits.min(axis=1), horizon / 50)[:, None]
+            dt = np.minimum(limits.min(axis=1), problem.deadline / 50)[:, None]
             points, times = points + drift * dt + kicks * np.sqrt(dt), times + dt[:, 0]
         points = confined(problem.model, points)
         in_range = (np.abs(points - start) < FARTHEST * lengths).all(axis=1)
         going = in_range & ~ends_a_path(problem, points)
         found.append(points[going])
-        going &= times < horizon
+        going &= times < problem.deadline
         points, times = points[going], times[going]
         if not going.any():
             break
@@ -68,12 +65,8 @@ def _noise(
     """For each point and variable: the variance in a unit of time, and a draw of that noise."""
     sigma, size = problem.formulas.sigma, np.sqrt(problem.model.epsilon)
     with np.errstate(all="ignore"):
-        if isinstance(sigma, Diagonal):
-            sizes = size * values_of(problem, sigma.sizes, points, times)
-            return np.square(sizes), sizes * random.standard_normal(points.shape)
-        noise = size * np.moveaxis(sigma_at(problem, points, times), -1, 0)
-        normals = random.standard_normal((len(points), noise.shape[-1]))
-        return np.square(noise).sum(axis=-1), np.einsum("pik,pk->pi", noise, normals)
+        variances = np.square(size * sigma.sizes(problem.evaluate, points, times))
+        return variances, size * sigma.draw(problem.evaluate, points, times, random)
 
 
 # The window that a grid covers, and the costs on it.
@@ -146,10 +139,9 @@ def _travelled(problem: Problem) -> np.ndarray:
     """A window round the sets' edges and the places where ordinary paths go."""
     points = landmarks(problem)
     can_evaluate = all(callback.function for callback in problem.callbacks.values())
-    if problem.dynamics.has_lattice:
-        states = reachable_states(problem, LISTED_STATES)
-        if states.complete:
-            points = states.points
+    states = problem.dynamics.listed_states(problem, LISTED_STATES)
+    if states.complete:
+        points = states.points
     elif problem.dynamics.diffuses and can_evaluate:
         points = np.vstack([points, visited(problem)])
     return box_around(problem, points)
