@@ -19,18 +19,23 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .notebook import dashboard, plot
+    from .plans.plan import Candidate
+    from .running.choice import Choice
     from .running.result import Result
+    from .scores.assessment import Assessment
     from .scores.clones import TwoClones, two_clones
     from .scores.improvement import Improvement, improve
     from .scores.judging import Report, judge
+    from .scores.optimal import committor, quasipotential
     from .scores.prediction import Prediction, predict
     from .scores.variance_from_runs import variance_shares
     from .studies.comparison import Comparison, load_study
-    from .studies.estimating import compare, rate_function, run, sweep
-    from .studies.history import history
+    from .studies.estimating import compare, history, rate_function, run, sweep
     from .studies.ideal import Ideal, ideal
     from .studies.reactive import ReactivePaths, reactive_paths
     from .studies.tails import Tail, tail
+    from .studies.trends import Trend
+    from .theory.cancelling import Cancelled
     from .theory.equilibrium import Ladder, ladder
     from .theory.loss.curve import Loss, loss
     from .theory.markov.variance import VarianceShares
@@ -42,27 +47,34 @@ late_keys.append(lambda: import_module(".methods", __name__))
 _HOMES = {
     "notebook": ("dashboard", "plot"),
     "plans.plan": ("Candidate",),
+    "running.choice": ("Choice",),
+    "running.result": ("Result",),
+    "scores.assessment": ("Assessment",),
     "scores.clones": ("TwoClones", "two_clones"),
-    "studies.comparison": ("Comparison", "load_study"),
-    "studies.history": ("history",),
-    "studies.ideal": ("Ideal", "ideal"),
     "scores.improvement": ("Improvement", "improve"),
     "scores.judging": ("Report", "judge"),
+    "scores.optimal": ("committor", "quasipotential"),
     "scores.prediction": ("Prediction", "predict"),
-    "studies.reactive": ("ReactivePaths", "reactive_paths"),
-    "running.result": ("Result",),
-    "studies.estimating": ("compare", "rate_function", "run", "sweep"),
     "scores.variance_from_runs": ("variance_shares",),
+    "studies.comparison": ("Comparison", "load_study"),
+    "studies.estimating": ("compare", "history", "rate_function", "run", "sweep"),
+    "studies.ideal": ("Ideal", "ideal"),
+    "studies.reactive": ("ReactivePaths", "reactive_paths"),
     "studies.tails": ("Tail", "tail"),
-    "theory.quasipotential.action": ("Instanton", "instanton"),
-    "theory.requirements": ("NoTheory",),
+    "studies.trends": ("Trend",),
+    "theory.cancelling": ("Cancelled",),
     "theory.equilibrium": ("Ladder", "ladder"),
     "theory.loss.curve": ("Loss", "loss"),
     "theory.markov.variance": ("VarianceShares",),
+    "theory.quasipotential.action": ("Instanton", "instanton"),
+    "theory.requirements": ("NoTheory",),
 }
 
 __all__ = [
+    "Assessment",
+    "Cancelled",
     "Candidate",
+    "Choice",
     "Comparison",
     "Ideal",
     "Improvement",
@@ -77,8 +89,10 @@ __all__ = [
     "Report",
     "Result",
     "Tail",
+    "Trend",
     "TwoClones",
     "VarianceShares",
+    "committor",
     "compare",
     "dashboard",
     "history",
@@ -94,6 +108,7 @@ __all__ = [
     "plot",
     "predict",
     "presets",
+    "quasipotential",
     "rate_function",
     "reactive_paths",
     "run",

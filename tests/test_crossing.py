@@ -74,6 +74,7 @@ def tables(problem, folder):
 
 
 CALLS = {
+    "committor": lambda problem, _: rs.committor(problem, [problem.model.start]),
     "compare": lambda problem, _: rs.compare(problem, ["", "crude"], 3, 1),
     "history": tables,
     "improve": lambda problem, _: rs.improve(problem, threads=1),
@@ -85,6 +86,7 @@ CALLS = {
     "loss": lambda problem, _: rs.loss(problem, nodes=33),
     "plot": lambda problem, _: rs.plot(problem),
     "predict": lambda problem, _: rs.predict(problem, nodes=65),
+    "quasipotential": lambda problem, _: rs.quasipotential(problem, [problem.model.start]),
     "rate_function": lambda problem, _: rs.rate_function(problem, [0.8, 1], [1, 2], 3, 1),
     "reactive_paths": lambda problem, _: rs.reactive_paths(problem, 3, 1),
     "run": lambda problem, _: rs.run(problem, 3, 1, extrapolate=problem.dynamics.diffuses),
@@ -95,7 +97,7 @@ CALLS = {
 }
 # These take no problem, or only open the page on it; `load` is tried with `loads`.
 NOT_CROSSED = {"dashboard", "ideal", "load", "presets"}
-NO_PLOT = (dict, rs.Improvement, rs.Instanton, rs.Ladder, rs.Report)
+NO_PLOT = (dict, np.ndarray, rs.Improvement, rs.Instanton, rs.Ladder, rs.Report)
 
 TRIPLES = list(product(DYNAMICS.names, EVENTS.names, dict.fromkeys(ALGORITHMS.names)))
 FITTING = [triple for triple in TRIPLES if triple[2] in algorithms_for(triple[1], triple[0])]

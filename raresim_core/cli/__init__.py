@@ -16,19 +16,25 @@ from .output import OutputLost, guarded_streams, spelled, telling_of_compiling
 from .papers import ideal, ladder, tables
 from .paths import paths, tail
 from .presets import presets
-from .scores import clones, improve, judge, loss, predict
+from .scores import improve, judge, loss, predict, two_clones
 from .serve import serve
-from .studies import compare, export, rate, run, sweep
+from .studies import compare, export, rate_function, run, sweep
+
+CLOSED_PIPE = 141  # what a shell reports of any program whose reader has left
 
 # The commands, grouped by what people want to do, as `raresim --help` lists them.
-
 COMMANDS: dict[str, Sequence[Callable[..., None]]] = {
     "Get started": (serve, presets),
     "Estimate a rare event": (run, compare, sweep, export),
     "Choose a score or temperatures": (loss, judge, predict, improve, ladder),
-    "Learn more about the event": (paths, tail, rate),
-    "Check the theory": (clones, ideal, tables),
+    "Learn more about the event": (paths, tail, rate_function),
+    "Check the theory": (two_clones, ideal, tables),
 }
+EARLIER_NAMES = {"rate": rate_function, "clones": two_clones}  # they work, but are not listed
+
+
+def _name_of(command: Callable[..., None]) -> str:
+    return command.__name__.replace("_", "-")
 
 
 class HelpFormatter(Protocol):
@@ -44,7 +50,7 @@ class GroupedCommands(TyperGroup):
     def format_commands(self, ctx: object, formatter: HelpFormatter) -> None:
         width = max(map(len, self.commands))
         for heading, functions in COMMANDS.items():
-            names = [function.__name__ for function in functions]
+            names = map(_name_of, functions)
             rows = [(name.ljust(width), self._description(name)) for name in names]
             with formatter.section(heading):
                 formatter.write_dl(rows)
@@ -53,10 +59,6 @@ class GroupedCommands(TyperGroup):
         first_paragraph, _, _ = (self.commands[name].help or "").partition("\n\n")
         return first_paragraph
 
-
-# The `raresim` command.
-
-CLOSED_PIPE = 141  # what a shell reports of any program whose reader has left
 
 app = typer.Typer(
     cls=GroupedCommands,
@@ -69,7 +71,9 @@ for commands in COMMANDS.values():
     for command in commands:
         # A threshold may be negative, which is no option.
         settings = {"ignore_unknown_options": command is ideal}
-        app.command(context_settings=settings)(command)
+        app.command(_name_of(command), context_settings=settings)(command)
+for name, command in EARLIER_NAMES.items():
+    app.command(name, hidden=True)(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -37,7 +37,7 @@ from .output import (
     progress_bar,
 )
 
-# `raresim judge`, `raresim improve` and `raresim clones`
+# `raresim judge`, `raresim improve` and `raresim two-clones`
 
 
 def judge(
@@ -100,7 +100,7 @@ def improve(
     json: Json = False,
 ) -> None:
     """Find a better score: tune a typed one on a grid, or else learn one from pilot runs."""
-    from ..running.ensemble import read_seed, read_threads
+    from ..running.ensemble import read_seed
     from ..scores.improvement import better_score
     from ..scores.learning.effort import Effort
 
@@ -109,7 +109,7 @@ def improve(
         message = f"{file_name(out)} exists, or its folder does not. Choose another name."
         raise ProblemError("--out", message)
     with progress_bar(None, not json, "trials") as progress:
-        effort = Effort(read_threads(threads), progress=progress.stage)
+        effort = Effort.heard_by(progress, threads)
         found = better_score(
             problem,
             goal,
@@ -146,7 +146,7 @@ def _print_learned(found: "rs.Improvement", out: Path | None) -> None:
         print_paragraph("It is too long to type. Save it with --out.")
 
 
-def clones(
+def two_clones(
     source: Source,
     runs: Runs = 300_000,
     epsilons: Annotated[str | None, typer.Option(help="Such as 0.3,0.2,0.1.")] = None,
@@ -200,15 +200,15 @@ def loss(
     with progress_bar(None, not json, "grids") as progress:
         if problem.score_name in PILOTED_SCORES:
             from ..scores.choosing import with_chosen_score
-            from ..scores.learning.effort import before_runs
+            from ..scores.learning.effort import Effort
 
-            problem, _ = with_chosen_score(problem, 1, before_runs(None, progress))
+            problem, _ = with_chosen_score(problem, 1, Effort.heard_by(progress))
         curve = rs.loss(problem, nodes=nodes)
     if json:
         print_json(curve.to_dict())
         return
     print_paragraph(f"{problem.name}: score {problem.method.score}")
-    print_paragraph(f"U(x0, B) = {curve.cost:.4g}, and the grid's error is about {curve.error:.1g}")
+    print_paragraph(f"U(x0, B) = {curve.cost:.4g}, with an error of about {curve.error:.1g}")
     print_table(_rows(curve))
     print_paragraph(curve.verdict)
     print_warnings(curve.warnings)

@@ -117,7 +117,7 @@ def print_summary(result: "rs.Result") -> None:
     print_warnings(result.warnings)
 
 
-# `raresim compare`, `raresim sweep` and `raresim rate`
+# `raresim compare`, `raresim sweep` and `raresim rate-function`
 
 TABULATED = 5  # a trend's first columns, which the table of candidates has shown already
 
@@ -168,7 +168,7 @@ def sweep(
     report(comparison, json)
 
 
-def rate(
+def rate_function(
     source: Source,
     horizons: Annotated[
         str | None, typer.Option(help="Such as 10,20,40. By default up to twice the problem's.")

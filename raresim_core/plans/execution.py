@@ -5,23 +5,19 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..methods import algorithm_for
 from ..methods.lanes import ROW
 from ..methods.outcome import Failure
 from ..methods.stepper_trial import Trial, try_before_study
 from ..problem import Problem
 from ..running.ensemble import Ensemble
 from ..running.result import Result
-from ..scores.choosing import with_chosen_score
-from ..scores.learning.effort import Effort, Stage
-from ..scores.predictor import predictor_for
+from ..scores.choosing import Setup, prepare
+from ..scores.learning.effort import Effort
 from ..sources import Release, this_release
 from .cluster import Cluster, ClusterEnsemble
 from .plan import Candidate, Plan, Releases, release_notes
 
 GROWTH = 1.25  # of the runs, from one look at the error to the next
-
-
 AT_ONCE = 6  # executions that hold memory
 
 
@@ -42,13 +38,11 @@ class Execution:
         """A score that pilot runs must choose is chosen here and now, within `effort`."""
         effort = effort or Effort(threads)
         _try_stepper(plan.problem, cluster, effort)
-        if plan.choice is None:
-            problem, choice = with_chosen_score(plan.problem, plan.seed, effort)
-            if problem is not plan.problem:
-                plan = plan._replace(problem=problem, asked=plan.problem, choice=choice)
-        self.plan = plan
         tuned = plan.problem.replace(plan.tuned) if plan.tuned else plan.problem
-        self.problem = algorithm_for(tuned).prepare(tuned)
+        setup = Setup.of(tuned, plan.choice) if plan.choice else prepare(tuned, plan.seed, effort)
+        if setup.scored is not tuned:
+            plan = plan._replace(problem=setup.scored, asked=plan.problem, choice=setup.choice)
+        self.plan, self.problem = plan, setup.problem
         self.releases: dict[int, Release] = {0: this_release()}
         self.finished = 0
         self.seconds = 0.0
@@ -114,6 +108,7 @@ class Execution:
         return error <= (self.plan.until_error or 0) and not so_far.skewed
 
     def result(self) -> Result:
+        """The runs so far, without a diagnosis."""
         plan = self.plan
         return Result(
             self.problem,
@@ -123,7 +118,6 @@ class Execution:
             seconds=self.seconds,
             failure=self.failure,
             until_error=plan.until_error,
-            _predictor=predictor_for(self.rows),
             _notes=release_notes(self.releases, self.finished),
             choice=plan.choice,
         )
@@ -138,7 +132,7 @@ def _try_stepper(problem: Problem, cluster: Cluster | None, effort: Effort) -> N
     def carry_out(work: Callable[[], Trial]) -> Trial:
         if cluster is None:
             return work()
-        return cluster.result(work, lambda: effort.progress(Stage("Trying the stepper", 0.0)))
+        return cluster.result(work, effort.begin("Trying the stepper"))
 
     try_before_study(problem, carry_out)
 

@@ -14,7 +14,8 @@ from ..problem.callbacks import Callback
 from ..problem.errors import file_name
 from ..problem.first_score import FIRST_SCORE
 from ..running.ensemble import Progress, read_seed, read_threads
-from ..scores.learning.effort import before_runs
+from ..scores.diagnosis import diagnose
+from ..scores.learning.effort import DEFAULT_EFFORT, Effort
 from .cluster import connected
 from .database import Saved, Writer, read_study
 from .execution import Execution, advance_all
@@ -151,7 +152,7 @@ class Runner:
             self._require_same_study(earlier, variants)
         plans = self._plans(variants, default_runs, earlier)
         with connected(self._scheduler) as cluster:
-            effort = before_runs(self._threads, self._progress)
+            effort = Effort.heard_by(self._progress, self._threads)
             executions = [Execution(plan, self._threads, cluster, effort) for plan in plans]
             if earlier is not None:
                 for execution, candidate, releases in zip(
@@ -159,7 +160,9 @@ class Runner:
                 ):
                     execution.restore(candidate.result, releases)
             self._finish(executions, swept)
-        return tuple(execution.candidate() for execution in executions)
+        done = sum(execution.finished for execution in executions)
+        effort = Effort.heard_by(self._progress, self._threads, done)
+        return diagnosed([execution.candidate() for execution in executions], effort)
 
     def _require_same_study(self, earlier: Saved, variants: Sequence[Variant]) -> None:
         seed = None if self._seed is None else read_seed(self._seed)
@@ -205,6 +208,12 @@ class Runner:
         if _is_csv(self._out):
             return RunsFile(self._out, executions, swept)
         return StudyFile(self._out, executions, swept, self._resume)
+
+
+def diagnosed(
+    candidates: Sequence[Candidate], effort: Effort = DEFAULT_EFFORT
+) -> tuple[Candidate, ...]:
+    return tuple(one._replace(result=diagnose(one.result, effort)) for one in candidates)
 
 
 def _with_saved_choices(plan: Plan, saved: Plan) -> Plan:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..methods import algorithm_of
-from ..methods.replicas.ams import Ams
 from ..problem import Problem
 from ..problem.formula import names_in
 from ..problem.formula.names import TIME
@@ -23,7 +22,8 @@ from .choosing import Contest, with_chosen_score
 from .learning.effort import DEFAULT_EFFORT, Effort
 from .learning.forecast import Forecast, forecast
 from .learning.inputs import value_at
-from .learning.starts import REPLICAS, as_pilot, disagreement
+from .learning.pilots import REPLICAS, as_ams, as_pilot
+from .learning.starts import disagreement
 from .learning.trials import with_replicas
 from .unseen_variance import whole_forecast
 
@@ -288,12 +288,9 @@ def as_splitting(problem: Problem) -> Problem:
         return problem
     if problem.method.score is None and algorithm_of(problem).strides:
         with suppress(NoTheory):
-            score = with_score(problem, default=True).formulas.score
-            assert score is not None
-            changes = {"algorithm": Ams.name, "kill": 1, "score": "cost_from_start"}
-            return problem.replace(method=changes).scored(score)
+            return as_ams(with_score(problem, default=True), score="cost_from_start")
     replicas = problem.method.replicas if "score" in algorithm_of(problem).keys else REPLICAS
-    return problem.replace(method={"algorithm": Ams.name, "kill": 1, "replicas": max(replicas, 2)})
+    return as_ams(problem, replicas=max(replicas, 2))
 
 
 def _visited(problem: Problem, found: Forecast | None) -> Visited:

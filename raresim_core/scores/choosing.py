@@ -2,6 +2,7 @@
 
 import math
 from threading import Lock
+from typing import NamedTuple
 
 from cachetools import LRUCache
 
@@ -19,11 +20,10 @@ from ..theory.markov.listed import is_solvable
 from ..theory.requirements import NoTheory
 from .learning.effort import DEFAULT_EFFORT, Effort
 from .learning.learner import Learner
+from .learning.pilots import REPLICAS, as_pilot
 from .learning.regression import has_own_weights, unmistakable
 from .learning.starts import (
-    REPLICAS,
     SHARE,
-    as_pilot,
     disagreement,
     with_first_score,
     with_plain_score,
@@ -292,10 +292,26 @@ def _reasons(contest: Contest, best: Trial, must_learn: bool) -> tuple[Caution, 
 # A problem made ready to run.
 
 
-def prepared(problem: Problem, seed: int = 0, effort: Effort = DEFAULT_EFFORT) -> Problem:
-    """The problem, checked, with all that its algorithm needs computed: its score, its levels.
+class Setup(NamedTuple):
+    """A prepared problem, with what pilot runs chose for it."""
+
+    problem: Problem  # with all that its algorithm needs: the score, levels, bins or a tilt
+    scored: Problem  # as it was asked for, but for the score. This is what a study saves.
+    choice: Choice | None
+
+    @classmethod
+    def of(cls, scored: Problem, choice: Choice | None) -> "Setup":
+        """For a problem whose score has been chosen already."""
+        return cls(algorithm_for(scored).prepare(scored), scored, choice)
+
+
+def prepare(problem: Problem, seed: int = 0, effort: Effort = DEFAULT_EFFORT) -> Setup:
+    """Check the problem, and compute all that its algorithm needs.
 
     The seed and the effort are for a score that pilot runs must choose.
     """
-    problem, _ = with_chosen_score(problem, seed, effort)
-    return algorithm_for(problem).prepare(problem)
+    return Setup.of(*with_chosen_score(problem, seed, effort))
+
+
+def prepared(problem: Problem) -> Problem:
+    return prepare(problem).problem

@@ -21,7 +21,8 @@ from ..running.ensemble import Ensemble, Progress, read_runs, read_seed, read_th
 from ..theory.loss.curve import shared_loss
 from ..theory.markov.grid import on_grid
 from ..theory.requirements import NoTheory
-from .choosing import prepared
+from .choosing import prepare
+from .learning.pilots import as_ams
 from .prediction import variance_on
 
 NODES = 129
@@ -30,7 +31,7 @@ CHUNK = 100_000
 COSTS_OVER_EPSILON = (1, 1.5, 2, 3, 4, 6, 9, 14, 20)  # U(x0, B)/ε, unless the noises are given
 
 
-class _TwoClones(Ams):
+class _OneIteration(Ams):
     most_iterations = 1
 
 
@@ -114,8 +115,7 @@ def two_clones(
         >>> found.epsilons.tolist()
         [0.8, 0.4]
     """
-    two_replicas = {"method.algorithm": "ams", "method.replicas": 2, "method.kill": 1}
-    problem = problem.replace(**changes).replace(two_replicas)
+    problem = as_ams(problem.replace(**changes), replicas=2)
     if problem.kind.is_rate:
         message = "This is for paths from one point outside A. Use the kind hitting."
         raise NoTheory("event.kind", message)
@@ -129,7 +129,7 @@ def two_clones(
         progress(done + more)
 
     for place, epsilon in enumerate(noises):
-        trial = prepared(problem.replace({"model.epsilon": epsilon}))
+        trial = prepare(problem.replace({"model.epsilon": epsilon})).problem
         log_p = math.log(on_grid(trial, NODES).probability)
         variance = variance_on(trial, NODES, 8, report).relative_variance
         log_chances[place] = 2 * log_p + math.log(1 - log_p + variance)
@@ -139,7 +139,7 @@ def two_clones(
         for offset in range(0, runs, CHUNK):
             count, first = min(CHUNK, runs - offset), place * runs + offset
             ensemble = Ensemble(
-                trial, seed, count, first, read_threads(threads), algorithm=_TwoClones
+                trial, seed, count, first, read_threads(threads), algorithm=_OneIteration
             )
             ensemble.finish(report)
             # Both in B gives an estimate of 1 or ½, and anything else at most ¼.

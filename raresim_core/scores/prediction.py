@@ -30,7 +30,7 @@ from ..theory.quasipotential.costs import FEWEST_NODES
 from ..theory.quasipotential.window import fit_window
 from ..theory.rates.mean_time import RateTheory, rate_theory
 from ..theory.requirements import NoTheory, require_grid, require_hitting
-from .choosing import needs_pilots, prepared, with_chosen_score
+from .choosing import needs_pilots, prepare, with_chosen_score
 from .learning.effort import Effort
 from .unseen_variance import least_fall
 
@@ -48,7 +48,7 @@ def attempt_of(problem: Problem) -> Problem:
     if not problem.dynamics.has_lattice:
         on_grid(problem, 65)  # refuses what has no grid, before any path is walked
         changes["model.window"] = noise_window(problem).tolist()
-    problem, basin = prepared(problem), basin_of(problem)
+    problem, basin = prepare(problem).problem, basin_of(problem)
     is_outside = basin.distances > basin.surface
     if not is_outside.any() or basin.points.shape[1] < problem.dimension:
         raise NoTheory("event.avoid", "No way out of A was seen. Make A smaller.")
@@ -152,7 +152,7 @@ class Prediction:
         endless = attempt_of(self.problem).replace(
             {"method.algorithm": "crude", "method.replicas": 10**9}
         )
-        ensemble = Ensemble(prepared(endless), 0, 1)
+        ensemble = Ensemble(prepare(endless).problem, 0, 1)
         ensemble.advance(0.05)
         steps_taken = int(ensemble.batches[0].lanes["steps"].sum())
         return self.steps * ensemble.seconds / max(steps_taken, 1)
@@ -225,14 +225,14 @@ def _splits_within_waits(problem: Problem) -> bool:
     algorithm = algorithm_of(problem)
     if not (algorithm.has_levels and may_wait_long(problem)):
         return False
-    return longest_wait(algorithm, prepared(problem)) is not None
+    return longest_wait(algorithm, prepare(problem).problem) is not None
 
 
 def fixed_levels_of(problem: Problem) -> tuple[float, ...] | None:
     """The levels that a run will use; None unless the algorithm fixes them beforehand."""
     if not _has_fixed_levels(problem):
         return None
-    levels = prepared(problem).method.levels
+    levels = prepare(problem).problem.method.levels
     return levels if isinstance(levels, tuple) else None
 
 
@@ -423,7 +423,7 @@ def predict(
         return _for_a_rate(problem, nodes, checkpoint)
     if needs_pilots(problem):
         _require_equations(problem, checkpoint)
-    problem, _ = with_chosen_score(problem, 1, Effort(progress=lambda stage: checkpoint()))
+    problem, _ = with_chosen_score(problem, 1, Effort.checked_by(checkpoint))
     forecast = _forecast(problem, nodes, AMPLE, checkpoint)
     return _prediction(problem, forecast, list(_reasons(problem, forecast)))
 
@@ -433,11 +433,10 @@ def _for_a_rate(problem: Problem, nodes: int, checkpoint: Checkpoint) -> Predict
     theory = rate_theory(problem, nodes, AMPLE, checkpoint)
     forecast, reasons = _UNKNOWN, notes_on(problem)
     if theory.generated and algorithm_of(problem).has_levels and not problem.dynamics.has_inertia:
-        problem, _ = with_chosen_score(problem, 1, Effort(progress=lambda stage: checkpoint()))
+        problem, _ = with_chosen_score(problem, 1, Effort.checked_by(checkpoint))
         with suppress(NoTheory):
             forecast = _forecast(problem, nodes, AMPLE, checkpoint)._replace(doubts=[])
             reasons = list(_reasons(problem, forecast))
-        checkpoint()  # the fault may have been its own
     return replace(_prediction(problem, forecast, theory.doubts + reasons), _theory=theory)
 
 
@@ -461,7 +460,10 @@ def _prediction(problem: Problem, forecast: _Forecast, reasons: list[Caution]) -
 
 
 def predicted_variance(problem: Problem, checkpoint: Checkpoint = carry_on) -> float | None:
-    """To set beside a measured one. None where there is no theory, or none that is quick."""
+    """N·Var p̂ / p², to set beside a measured one.
+
+    None where there is no theory, or none that is quick.
+    """
     if not algorithm_of(problem).is_predicted:
         return None
     try:
@@ -469,7 +471,6 @@ def predicted_variance(problem: Problem, checkpoint: Checkpoint = carry_on) -> f
             return None
         found = _forecast(problem, QUICK_NODES, QUICK, checkpoint)
     except ProblemError:
-        checkpoint()  # the fault may have been its own
         return None
     is_resolved = max(found.effort.variance_error, found.probability_error) < 0.5
     return found.effort.shares.relative_variance if is_resolved else None

@@ -56,5 +56,4 @@ def _learned(problem: Problem, checkpoint: Checkpoint) -> float | None:
     try:
         return unseen_variance(with_score(problem), effort)
     except ProblemError:
-        checkpoint()  # the fault may have been its own
         return None

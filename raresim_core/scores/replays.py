@@ -1,4 +1,4 @@
-"""Runs replayed with their whole history, for what a row a run cannot tell."""
+"""A study's runs, made again with their genealogies and paths, which a `Result` does not keep."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -7,25 +7,26 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..methods import algorithm_for
+from ..methods import algorithm_of
 from ..methods.lanes import ROW
 from ..methods.replicas.base import ReplicaAlgorithm
 from ..problem import Problem, ProblemError
 from ..problem.errors import Caution
 from ..running.ensemble import Progress, read_runs, read_seed, read_threads
-from ..running.recording import WATCHED, WatchedRun
+from ..running.recording import RECORDINGS, ReplicaRecording
 from ..running.result import Result
-from .choosing import prepared, with_chosen_score
-from .learning.effort import DEFAULT_EFFORT, Effort, before_runs
-from .predictor import predictor_for
+from .choosing import prepare
+from .diagnosis import diagnose
+from .learning.effort import DEFAULT_EFFORT, Effort
+from .learning.pilots import as_ams
 
 T = TypeVar("T")
 
 
 def watch(problem: Problem, seed: int, index: int = 0, effort: Effort = DEFAULT_EFFORT) -> Any:
     """Run `index` of a seed, as the kind of `Watched` that suits its algorithm."""
-    problem, choice = with_chosen_score(problem, seed, effort)
-    watched = WATCHED[algorithm_for(problem).family](prepared(problem), seed, index)
+    problem, _, choice = prepare(problem, seed, effort)
+    watched = RECORDINGS[algorithm_of(problem).family](problem, seed, index)
     watched.choice = choice
     return watched
 
@@ -43,30 +44,25 @@ class Replays:
             )
         self.runs, self.seed = read_runs(runs), read_seed(seed)
         self._threads, self._progress = read_threads(threads), progress
-        effort = before_runs(self._threads, progress)
-        problem, self.choice = with_chosen_score(problem, self.seed, effort)
-        self.problem = prepared(problem)
+        effort = Effort.heard_by(progress, self._threads)
+        self.problem, _, self.choice = prepare(problem, self.seed, effort)
         self._notes = list(self.choice.reasons if self.choice else ())
-        algorithm = algorithm_for(problem)
+        algorithm = algorithm_of(problem)
         has_attempts = algorithm.has_levels or not problem.kind.is_rate
         if not (issubclass(algorithm, ReplicaAlgorithm) and has_attempts):
-            score = self.problem.formulas.score
-            if score is None:  # a long path needs none
-                problem = prepared(problem.replace({"method.algorithm": "ams"}), self.seed, effort)
-                score = problem.formulas.score
-            assert score is not None
-            changes = {
-                "method.algorithm": "ams",
-                "method.score": problem.method.score or "cost_from_start",
-            }
-            self.problem = problem.replace(changes).scored(score)
+            method = self.problem.method
+            # A score that an algorithm took by default has no name, and a long path has none.
+            is_default = method.score is None and self.problem.formulas.score is not None
+            score = "cost_from_start" if is_default else method.score
+            stand_in = as_ams(self.problem, score=score, kill=method.kill)
+            self.problem = prepare(stand_in, self.seed, effort).problem
             note = f"This comes from AMS with the same score: {algorithm.name} keeps no genealogy."
             self._notes.append(Caution("other-algorithm", note))
-        self._chain = WatchedRun(self.problem, self.seed).chain
+        self._chain = ReplicaRecording(self.problem, self.seed).chain
         self._done, self._rows = 0, np.zeros(self.runs, ROW)
 
-    def run(self, index: int) -> WatchedRun:
-        run = WatchedRun(self.problem, self.seed, index, self._chain)
+    def run(self, index: int) -> ReplicaRecording:
+        run = ReplicaRecording(self.problem, self.seed, index, self._chain)
         while run.result is None:
             run.advance()
             self._progress(self._done)
@@ -78,11 +74,11 @@ class Replays:
     @property
     def reasons(self) -> list[Caution]:
         """After `map`. What casts doubt on the runs' estimate casts it on all else from them."""
-        predictor = predictor_for(self._rows, lambda: self._progress(self._done))
-        result = Result(self.problem, self.seed, self.runs, self._rows, 0.0, _predictor=predictor)
+        result = Result(self.problem, self.seed, self.runs, self._rows, 0.0)
+        result = diagnose(result, Effort.heard_by(self._progress, self._threads, self._done))
         return [*self._notes, *map(Caution, result.cautions, result.warnings)]
 
-    def map(self, summary: Callable[[WatchedRun], T]) -> Iterator[T]:
+    def map(self, summary: Callable[[ReplicaRecording], T]) -> Iterator[T]:
         with ThreadPoolExecutor(self._threads) as pool:
             for first in range(0, self.runs, 4 * self._threads):
                 indices = range(first, min(first + 4 * self._threads, self.runs))
@@ -91,7 +87,7 @@ class Replays:
                     yield found
 
 
-def log_shares(run: WatchedRun) -> np.ndarray:
+def log_shares(run: ReplicaRecording) -> np.ndarray:
     """ln of each path's weight in an unbiased mean over paths.
 
     That is 1/N of the run's weight just before the path was killed, or at the end. For a rate it

@@ -10,25 +10,22 @@ Runs with a learned score supply the reactive paths, and that score is q.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from ..methods import algorithm_of
-from ..methods.replicas.journaled import JournaledRun
 from ..problem import Problem
 from ..theory.markov.variance import COUNTLESS, killed_together
 from .learning.effort import Effort
 from .learning.forecast import Forecast, forecast
 from .learning.inputs import value_at
 from .learning.learner import Learner
-from .learning.pilots import Pilots
-from .learning.trials import with_step_limit
+from .learning.pilots import successful_paths
 
 SEED = 1
-MOST_RUNS, PATHS_A_RUN, POINTS_A_PATH = 24, 8, 8192
+MOST_RUNS = 24
 LEVELS = 200  # at which the paths' entrances are found
 FEW_KILLED = 0.01  # a share of the replicas that changes the variance by less than half of that
 
@@ -75,7 +72,10 @@ def _reactive_moments(learner: Learner, learned: Problem, seen: Forecast) -> np.
     probes = np.argsort(levels, kind="stable")[ranks]
 
     log_weights, log_committors = [], []
-    for log_weight, path in _reactive_paths(learner):
+    if not learner.rounds:
+        return np.zeros(count)
+    paths = successful_paths(learner.rounds[-1], next(learner.seeds), MOST_RUNS, learner.meter)
+    for log_weight, path in paths:
         scores = value_at(problem, problem.formulas.score, path[:-1])
         highest = np.fmax.accumulate(np.nan_to_num(scores, nan=-math.inf))
         places = np.searchsorted(highest, levels[probes], "right")
@@ -97,25 +97,3 @@ def _reactive_moments(learner: Learner, learned: Problem, seen: Forecast) -> np.
 def _means(bins: np.ndarray, values: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
     totals = np.bincount(bins, weights, count)
     return np.bincount(bins, weights * values, count) / np.where(totals > 0, totals, 1)
-
-
-def _reactive_paths(learner: Learner) -> Iterator[tuple[float, np.ndarray]]:
-    """With ln of their weights. They take about as much work as the learner's last round did."""
-    if not learner.rounds or not learner.rounds[-1].runs:
-        return
-    last: Pilots = learner.rounds[-1]
-    longest = max(int(run.row["steps"]) for run in last.runs)
-    pilot, seed = with_step_limit(last.trial.problem, 4 * longest), next(learner.seeds)
-    chain = None
-    for index in range(min(len(last.runs), MOST_RUNS)):
-        run = JournaledRun(algorithm_of(pilot), pilot, seed, index, chain)
-        chain = run.chain
-        while run.outcome is None:
-            learner.meter.report()
-            run.advance()
-        learner.meter.charge(last.work / len(last.runs), run.steps)
-        arrived = np.flatnonzero(run.entries["score"] == math.inf)
-        if run.outcome.failure is None and len(arrived):
-            log_weight = float(run.outcome.rows["log_estimate"][0])
-            for entry in arrived[np.linspace(0, len(arrived) - 1, PATHS_A_RUN).astype(int)]:
-                yield log_weight, run.path(entry, POINTS_A_PATH).points

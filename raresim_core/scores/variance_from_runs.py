@@ -14,8 +14,9 @@ import numpy as np
 from ..engine.kernels import kernel
 from ..problem import Problem, ProblemError
 from ..running.ensemble import Progress
-from ..running.recording import WatchedRun
+from ..running.recording import ReplicaRecording
 from ..theory.markov.variance import VarianceShares
+from .learning.pilots import as_ams
 from .replays import Replays
 
 BINS = 16
@@ -40,7 +41,7 @@ class _Tally(NamedTuple):
     ancestors: int
 
 
-def _tally(edges: np.ndarray, run: WatchedRun) -> _Tally:
+def _tally(edges: np.ndarray, run: ReplicaRecording) -> _Tally:
     entries = run.entries
     heirs = (entries["score"] == math.inf).astype(float)
     successes, pairs = heirs.sum(), np.zeros(len(entries))
@@ -55,7 +56,7 @@ def _tally(edges: np.ndarray, run: WatchedRun) -> _Tally:
     )
 
 
-def _even_edges(run: WatchedRun) -> np.ndarray:
+def _even_edges(run: ReplicaRecording) -> np.ndarray:
     """Levels between which this run made equally many copies; none if it made no copy."""
     passed = run.entries["level"][run.problem.method.replicas :]
     if not len(passed):
@@ -97,8 +98,7 @@ def variance_shares(
         >>> len(shares.parts)
         2
     """
-    problem = problem.replace(**changes).replace({"method.algorithm": "ams", "method.kill": 1})
-    replays = Replays(problem, runs, seed, threads, progress)
+    replays = Replays(as_ams(problem.replace(**changes)), runs, seed, threads, progress)
     replicas = replays.problem.method.replicas
     edges = _even_edges(replays.run(0)) if levels is None else np.array(levels, float)
     tallies = list(replays.map(partial(_tally, edges))) if len(edges) > 1 else []

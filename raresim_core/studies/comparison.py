@@ -11,6 +11,7 @@ from ..methods import algorithm_of
 from ..methods.outcome import FEW_RUNS, rarity_of
 from ..plans.database import Source, read_study
 from ..plans.plan import Candidate
+from ..plans.runner import diagnosed
 from ..problem.errors import Caution, codes, sentences
 from ..problem.wording import digits_within, log10_sizes, readable, scientific
 from ..running.result import Result
@@ -263,7 +264,7 @@ def load_study(source: Source) -> Comparison:
         True
     """
     saved = read_study(source)
-    return Comparison(saved.candidates, saved.swept)
+    return Comparison(diagnosed(saved.candidates), saved.swept)
 
 
 def _ideal_variance(result: Result) -> float | None:

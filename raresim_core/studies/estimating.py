@@ -1,15 +1,19 @@
-"""`run`, `compare`, `sweep` and `rate_function`: means of independent runs."""
+"""`run`, `compare`, `sweep` and `rate_function`: means of independent runs; and `history`."""
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, cast
 
 from ..plans.plan import MIN_RUNS
 from ..plans.runner import File, Runner, RunOptions
 from ..problem import Problem
-from ..running.ensemble import Progress
+from ..problem.settings import read
+from ..problem.values import whole
+from ..running.ensemble import MAX_RUNS, Progress, read_seed
 from ..running.extrapolation import finer_problems, limit_of
+from ..running.recording import Table
 from ..running.result import Result
+from ..scores.replays import watch
 from .candidates import Candidates, rate_variants, swept_key, variants
 from .comparison import Comparison
 
@@ -97,12 +101,20 @@ def _with_limit(problem: Problem, runner: Runner) -> Result:
     return replace(results[0], limit=limit, _notes=(*results[0]._notes, *limit.doubts))
 
 
+def _take_options(
+    problem: Problem, runs: int | None, seed: int | None, keywords: dict[str, object]
+) -> tuple[Problem, Runner]:
+    """A keyword is an option of `run`, or else a change to the problem."""
+    options = {word: keywords.pop(word) for word in RunOptions.__annotations__ if word in keywords}
+    return problem.replace(keywords), Runner(runs, seed, **cast("RunOptions", options))
+
+
 def compare(
     problem: Problem,
     candidates: Candidates,
     runs: int | None = None,
     seed: int | None = None,
-    **options: Unpack[RunOptions],
+    **options: object,
 ) -> Comparison:
     """Run up to six variants of a problem, and say which needs the least work.
 
@@ -112,7 +124,8 @@ def compare(
             a mapping of changes. To name them, give a mapping from labels to candidates.
         runs: How many runs of each, 200 by default.
         seed: Candidate i takes the seed `seed + i`. Without it, one is drawn.
-        **options: Those of `run`, from `threads` to `scheduler`.
+        **options: Those of `run`, from `threads` to `scheduler`; and settings to change first, as
+            for `Problem.replace`.
 
     Returns:
         The candidates' results side by side, with a `winner` if the data can tell.
@@ -126,7 +139,7 @@ def compare(
         >>> [(one.label, one.result.problem.method.replicas) for one in found.candidates]
         [('few', 10), ('many', 40)]
     """
-    runner = Runner(runs, seed, **options)
+    problem, runner = _take_options(problem, runs, seed, options)
     return Comparison(runner.carry_out(variants(problem, candidates), None, DEFAULT_RUNS))
 
 
@@ -138,7 +151,7 @@ def sweep(
     seed: int | None = None,
     *,
     candidates: Candidates = ("",),
-    **options: Unpack[RunOptions],
+    **options: object,
 ) -> Comparison:
     """Run a problem, or each of its candidates, for several values of one setting.
 
@@ -149,7 +162,8 @@ def sweep(
         runs: How many runs at each value, 200 by default.
         seed: That of the first value. Each of the others takes the next.
         candidates: As for `compare`. By default, only the problem as it is.
-        **options: Those of `run`, from `threads` to `scheduler`.
+        **options: Those of `run`, from `threads` to `scheduler`; and settings to change first, as
+            for `Problem.replace`.
 
     Returns:
         A result for each candidate and value. Its `trends` set them beside theory.
@@ -164,8 +178,8 @@ def sweep(
         >>> found.results[0].estimate < found.results[1].estimate
         True
     """
+    problem, runner = _take_options(problem, runs, seed, options)
     chosen = variants(problem, candidates, key, values)
-    runner = Runner(runs, seed, **options)
     swept = swept_key(problem, key)
     return Comparison(runner.carry_out(chosen, swept, DEFAULT_RUNS), swept)
 
@@ -176,7 +190,7 @@ def rate_function(
     horizons: Iterable[float] | str | None = None,
     runs: int = 50,
     seed: int | None = None,
-    **options: Unpack[RunOptions],
+    **options: object,
 ) -> Comparison:
     """Estimate the rate function I(a) of a time average, from p ≈ exp(−T·I(a)) / √T.
 
@@ -189,7 +203,8 @@ def rate_function(
         horizons: At least two values of T. By default 1, 1½ and 2 times the problem's.
         runs: How many runs for each threshold and horizon.
         seed: That of the first of them. Each of the others takes the next.
-        **options: Those of `run`, from `threads` to `scheduler`.
+        **options: Those of `run`, from `threads` to `scheduler`; and settings to change first, as
+            for `Problem.replace`.
 
     Returns:
         A sweep of the horizon for each threshold. Its `rates` are a, I(a) and the error of I(a).
@@ -204,6 +219,35 @@ def rate_function(
         >>> a, rate > 0
         (1.0, True)
     """
-    runner = Runner(runs, seed, **options)
+    problem, runner = _take_options(problem, runs, seed, options)
     chosen = rate_variants(problem, thresholds, horizons)
     return Comparison(runner.carry_out(chosen, "horizon", runs), "horizon")
+
+
+def history(problem: Problem, seed: int, run: int = 0, *, every: int = 1) -> dict[str, Table]:
+    """Replay one run, and give all that happened in it as tables.
+
+    Args:
+        problem: The problem that was run.
+        seed: The seed that it was run with.
+        run: Which run of that seed, counted from 0.
+        every: Keep one point of the paths in this many.
+
+    Returns:
+        The tables `genealogy` and `paths`, each a dict of columns. The paths are those of the
+        replicas alive at the end, or of all the particles. Weighted ensemble and cloning have a
+        row in both for each walker at the end of each interval; in a long run, of every second or
+        fourth, and so on. At equilibrium there is no genealogy.
+
+    Raises:
+        ProblemError: If an argument is wrong, or the paths have over five million points.
+
+    Examples:
+        >>> tables = rs.history(rs.load("double-well", replicas=10), seed=1, every=10)
+        >>> list(tables["paths"])
+        ['path no.', 'x', 't', 'score ξ']
+    """
+    every = read("every", whole(1, 10**9), every)
+    recording = watch(problem, read_seed(seed), read("run", whole(0, MAX_RUNS), run))
+    recording.finish()
+    return recording.tables(every)

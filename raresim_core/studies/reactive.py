@@ -11,7 +11,7 @@ from ..problem.errors import Caution, codes, sentences
 from ..problem.wording import strict
 from ..running.choice import Choice, fields_of
 from ..running.ensemble import Progress
-from ..running.recording import WatchedRun
+from ..running.recording import ReplicaRecording
 from ..scores.replays import Replays, log_shares
 from ..theory.quasipotential.window import window_for
 
@@ -175,7 +175,7 @@ class _Sample(NamedTuple):
     stays: np.ndarray  # a row for each point: its first two coordinates, and the time spent there
 
 
-def _sample_paths(run: WatchedRun) -> _Sample:
+def _sample_paths(run: ReplicaRecording) -> _Sample:
     time = run.problem.dimension  # the column after the variables
     hits = np.flatnonzero(run.entries["score"] == math.inf)
     if not len(hits):

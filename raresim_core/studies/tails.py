@@ -14,7 +14,7 @@ from ..problem.settings import read
 from ..problem.wording import strict
 from ..running.choice import Choice, fields_of
 from ..running.ensemble import Progress
-from ..running.recording import WatchedRun
+from ..running.recording import ReplicaRecording
 from ..scores.choosing import needs_pilots
 from ..scores.learning.starts import with_first_score
 from ..scores.replays import Replays, log_shares
@@ -215,7 +215,7 @@ def tail(
         thresholds = np.unique(given)
     times = passage_times(problem) if problem.kind.is_escape else None
 
-    def log_estimates(run: WatchedRun) -> np.ndarray:
+    def log_estimates(run: ReplicaRecording) -> np.ndarray:
         """ln of the run's estimates, as [time, threshold]. The horizon comes last."""
         earlier = [] if times is None else list(run.scores_by(times[:-1]).T)
         by_time = [*earlier, _reached(run)]
@@ -244,12 +244,12 @@ def tail(
     )
 
 
-def _reached(run: WatchedRun) -> np.ndarray:
+def _reached(run: ReplicaRecording) -> np.ndarray:
     """For each path: the observable at its end if the event has one, and else its highest score."""
     return run.ends[:, -1] if run.problem.kind.has_threshold else run.entries["score"]
 
 
-def _default_thresholds(run: WatchedRun) -> np.ndarray:
+def _default_thresholds(run: ReplicaRecording) -> np.ndarray:
     """Evenly from what is common in this run up to the event."""
     problem, reached = run.problem, _reached(run)
     if problem.kind.has_threshold:

@@ -30,12 +30,29 @@ Measures = dict[str, float | None]
 
 
 class Trend(NamedTuple):
+    """What one candidate of a sweep shows, beside what theory expects.
+
+    Attributes:
+        values: Those of the key that is swept, in rising order.
+        columns: Measured and predicted figures by name, with an entry for each value; NaN where
+            there is none.
+        fit: The figures of a curve through them, such as the limit as dt → 0. It may be empty.
+        finding: The fit, in words.
+
+    Examples:
+        >>> found = rs.sweep(rs.load("double-well"), "replicas", [10, 20], runs=5, seed=1)
+        >>> [trend] = found.trends.values()
+        >>> trend.values.tolist(), len(trend.columns["work"])
+        ([10.0, 20.0], 2)
+    """
+
     values: np.ndarray
-    columns: dict[str, np.ndarray]  # an entry for each value; NaN where there is none
+    columns: dict[str, np.ndarray]
     fit: dict[str, float]
     finding: str
 
     def to_dict(self) -> dict[str, Any]:
+        """The values, the columns and the fit, ready for JSON."""
         return strict({"values": self.values, **self.columns, **self.fit})
 
 

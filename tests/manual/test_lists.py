@@ -39,7 +39,7 @@ def test_every_caution_is_explained():
 
 def test_every_command_is_listed():
     table = page("commands.md").split("\n## ")[0]
-    assert first_column(table) == set(COMMANDS)
+    assert first_column(table) == {name for name, one in COMMANDS.items() if not one.hidden}
 
 
 def test_every_public_name_is_in_the_reference():

@@ -17,9 +17,9 @@ from raresim_core.scores.learning import fitting
 from raresim_core.scores.learning.effort import Effort, Meter
 from raresim_core.scores.learning.fitting import Counts, Fitting
 from raresim_core.scores.learning.forecast import forecast
+from raresim_core.scores.learning.genealogies import SampledRun, heirs_ahead
 from raresim_core.scores.learning.learner import Learner
-from raresim_core.scores.learning.pilots import SampledRun, fly, heirs_ahead
-from raresim_core.scores.learning.starts import as_pilot
+from raresim_core.scores.learning.pilots import as_pilot, run_pilots
 
 RUIN = """
 [model]
@@ -176,7 +176,7 @@ def test_heirs_ahead_have_the_mean_of_the_committor(stride):
     problem = as_pilot(rs.loads(RUIN), replicas=50)
     exact = np.log((2.0 ** np.arange(17) - 1).clip(1) / (2**16 - 1))
     found, expected = [], []
-    for run in fly(problem, 1, 200, 10.0, Meter(Effort())).runs:
+    for run in run_pilots(problem, 1, 200, 10.0, Meter(Effort())).runs:
         states, _, log_weights, _, paths, walked = run.entrances
         logs, some = exact[states[:, 0].astype(int)], slice(None, None, stride)
         heirs = heirs_ahead(run.pedigree, paths[some], stride, logs[some], exact[1])

@@ -1,9 +1,11 @@
-"""How much work learning may do. Work is counted and never timed, so a seed fixes every choice.
+"""The budget of pilot runs, and how long work tells its progress.
 
-The unit is the time that the counted operations take on one idle core of a recent machine.
+Work is counted and never timed, so a seed fixes every choice. The unit is the time that the counted
+operations take on one idle core of a recent machine.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Protocol, runtime_checkable
 
 from ...engine.chain import Chain
@@ -14,6 +16,7 @@ from ...problem.formula import Node
 from ...problem.formula.tree import walk
 from ...problem.settings import read
 from ...running.ensemble import Progress, read_threads
+from ...theory.cancelling import Checkpoint
 
 NANOSECOND = 1e-9
 # In nanoseconds, with the lanes full.
@@ -28,7 +31,7 @@ FREE = ("name", "number", "setting", "field", "values", "stored")
 
 
 class Stage(NamedTuple):
-    """How far learning has got."""
+    """How far a long calculation has got."""
 
     text: str
     share: float  # of the whole, roughly
@@ -38,11 +41,32 @@ class Stage(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """`progress` is called often, from any thread, and may raise to cancel."""
+    """What a long calculation may use, and who hears of it.
+
+    `progress` is called often, from any thread, and may raise `Cancelled`.
+    """
 
     threads: int = 1
     budget: float = 60.0  # seconds of counted work
     progress: Callable[[Stage], object] = lambda stage: None
+
+    @classmethod
+    def checked_by(cls, checkpoint: Checkpoint) -> "Effort":
+        """For a public function's `checkpoint`."""
+        return cls(progress=lambda stage: checkpoint())
+
+    @classmethod
+    def heard_by(cls, progress: Progress, threads: int | None = None, done: int = 0) -> "Effort":
+        """For a public function's `progress`, which goes on hearing that `done` runs are done."""
+        if isinstance(progress, HearsStages):
+            return cls(read_threads(threads), progress=progress.stage)
+        return cls(read_threads(threads), progress=lambda stage: progress(done))
+
+    def begin(self, text: str) -> Checkpoint:
+        """Tell that a stage begins. The checkpoint that is returned tells that it goes on."""
+        checkpoint = partial(self.progress, Stage(text, 0.0))
+        checkpoint()
+        return checkpoint
 
 
 DEFAULT_EFFORT = Effort()
@@ -54,17 +78,9 @@ def read_budget(budget: object) -> float:
 
 @runtime_checkable
 class HearsStages(Protocol):
-    """A study's `progress` that also wants to show the learning that comes before the runs."""
+    """A study's `progress` that also shows the stages that come before and after the runs."""
 
     def stage(self, stage: Stage) -> object: ...
-
-
-def before_runs(threads: int | None, progress: Progress) -> Effort:
-    """While a study's score is learned, its `progress` hears that no run is done."""
-    threads = read_threads(threads)
-    if isinstance(progress, HearsStages):
-        return Effort(threads, progress=progress.stage)
-    return Effort(threads, progress=lambda stage: progress(0))
 
 
 class Meter:

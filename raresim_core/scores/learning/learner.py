@@ -13,15 +13,15 @@ from ...engine.streams import MAX_SEED
 from ...problem import Problem
 from ...problem.callbacks import Callback
 from .effort import Effort, Meter
-from .pilots import Pilots, fly
+from .pilots import REPLICAS, Pilots, run_pilots
 from .regression import Regression
-from .starts import FEWEST_RUNS, REPLICAS, SHARE, as_pilot, first_pilots
+from .starts import FEWEST_RUNS, SHARE, first_pilots
 from .trials import Trial
 
 PILOT_STREAM = 0x70696C6F74  # sets the pilots' seeds apart from the study's
 RUNS, QUICK_RUNS = 48, 24  # in a round
 MOST_ROUNDS = 5
-MOST_DEAR_ROUNDS = 2  # with a simulator, whose steps are costly
+MOST_COSTLY_ROUNDS = 2  # with a simulator
 SWEEPS, QUICK_SWEEPS = 3, 1  # of a fit
 # A variance, over the ideal −ln p, that is good enough; and one that will do if it falls no more.
 GOOD_ENOUGH, WILL_DO = 2.3, 4.0
@@ -77,7 +77,7 @@ class Learner:
             self.meter.begin(f"Running pilots with learned score {number}", 1 - 0.7**number)
             runs = max(self.runs * REPLICAS // replicas, 2 * FEWEST_RUNS)
             work = min(SHARE * self.meter.effort.budget, self.meter.left / 2)
-            pilots = fly(as_pilot(self.learned, replicas), next(self.seeds), runs, work, self.meter)
+            pilots = run_pilots(self.learned, next(self.seeds), runs, work, self.meter, replicas)
             self.rounds.append(pilots)
             if not pilots.has_heirs:
                 break
@@ -106,7 +106,7 @@ class Learner:
         if not self.rounds:
             return True
         is_spent = self.meter.left < SHARE * self.meter.effort.budget
-        most = MOST_DEAR_ROUNDS if self.first.dynamics.is_in_python else MOST_ROUNDS
+        most = MOST_COSTLY_ROUNDS if self.first.dynamics.is_in_python else MOST_ROUNDS
         if self.quick or is_spent or len(self.rounds) == most:
             return False
         *earlier, last = (pilots.trial for pilots in self.rounds)

@@ -16,8 +16,9 @@ from ...problem.first_score import FIRST_SCORE, LEARNED
 from ...problem.learned_score import WEIGHTS, Network, network_in
 from .effort import NANOSECOND, Meter
 from .fitting import Counts, Fitting, Layers
+from .genealogies import heirs_ahead
 from .inputs import Inputs, directions, is_reduced, useful_formulas
-from .pilots import Pilot, Pilots, heirs_ahead
+from .pilots import Pilot, Pilots
 
 # The states of all the pilots so far, with the counts that a fit is to explain.
 

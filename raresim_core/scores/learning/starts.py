@@ -7,8 +7,6 @@ from itertools import combinations
 
 import numpy as np
 
-from ...methods import algorithm_for
-from ...methods.replicas.ams import Ams
 from ...problem import Problem, ProblemError
 from ...problem.first_score import FIRST_SCORE, PILOTED_SCORES
 from ...problem.formula import margin, simplify, to_text
@@ -17,21 +15,11 @@ from ...problem.wording import scientific
 from ...running.choice import shortened
 from .effort import Meter
 from .inputs import value_at
-from .pilots import Pilots, fly
+from .pilots import REPLICAS, Pilots, as_pilot, run_pilots
 
-REPLICAS = 100
 MORE_REPLICAS = (1000, 10_000)  # if the pilots die out
 FEWEST_RUNS = 4
 SHARE = 0.2  # of the budget, for the pilots of one score
-
-
-def as_pilot(problem: Problem, replicas: int = REPLICAS) -> Problem:
-    """The problem as AMS runs it, prepared."""
-    changes = {"algorithm": Ams.name, "replicas": replicas, "kill": 1, "levels": None}
-    pilot = problem.replace(method=changes)
-    if problem.formulas.score is not None:
-        pilot = pilot.scored(problem.formulas.score)
-    return algorithm_for(pilot).prepare(pilot)
 
 
 def with_first_score(problem: Problem) -> Problem:
@@ -58,7 +46,7 @@ def with_plain_score(problem: Problem, score: str | None) -> Problem:
     return problem.replace({"method.score": score, WEIGHTS.path: None})
 
 
-def _from_the_event(problem: Problem) -> Iterator[Problem]:
+def _other_scores(problem: Problem) -> Iterator[Problem]:
     """With the event's own score, and with the distance from A, which favours no way out."""
     scores = [problem.kind.first_score(problem)]
     if not problem.kind.has_clock:
@@ -71,26 +59,29 @@ def _from_the_event(problem: Problem) -> Iterator[Problem]:
 def first_pilots(
     first: Problem, seeds: Iterator[int], runs: int, meter: Meter, is_thorough: bool
 ) -> list[Pilots]:
-    """Those of `first`, and then of the others. Unless thorough, it stops once some arrive."""
+    """Pilots with the score of `first`, and then with others.
+
+    Unless it is thorough, it stops once some arrive.
+    """
     work = SHARE * meter.effort.budget
-    flown = [fly(as_pilot(first), next(seeds), runs, work, meter)]
-    for other in _from_the_event(first):
-        if any(pilots.has_arrived for pilots in flown):
+    batches = [run_pilots(first, next(seeds), runs, work, meter)]
+    for other in _other_scores(first):
+        if any(pilots.has_arrived for pilots in batches):
             if not is_thorough:
                 break
             # A score that leads nowhere can go on for ever, and must not cost more than one did.
-            work = min(work, max(pilots.work for pilots in flown) / 2)
-        if not any(_ranks_alike(other, pilots) for pilots in flown):
-            flown.append(fly(other, next(seeds), max(runs // 3, FEWEST_RUNS), work, meter))
+            work = min(work, max(pilots.work for pilots in batches) / 2)
+        if not any(_ranks_alike(other, pilots) for pilots in batches):
+            batches.append(run_pilots(other, next(seeds), max(runs // 3, FEWEST_RUNS), work, meter))
 
     # Where a step of the score is passed by fewer than one replica in N, only more will do.
-    died_out = [pilots.trial.problem for pilots in flown if pilots.fault is None]
+    died_out = [pilots.trial.problem for pilots in batches if pilots.fault is None]
     for replicas in MORE_REPLICAS:
         for problem in died_out:
-            if not any(pilots.has_arrived for pilots in flown) and meter.left > work:
+            if not any(pilots.has_arrived for pilots in batches) and meter.left > work:
                 fewer = max(runs * 4 * REPLICAS // replicas, FEWEST_RUNS)
-                flown.append(fly(as_pilot(problem, replicas), next(seeds), fewer, work, meter))
-    return flown
+                batches.append(run_pilots(problem, next(seeds), fewer, work, meter, replicas))
+    return batches
 
 
 def _ranks_alike(problem: Problem, pilots: Pilots) -> bool:
