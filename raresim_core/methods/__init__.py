@@ -6,21 +6,48 @@ from ..problem.dynamics import DYNAMICS
 from ..problem.errors import quoted, suggestion
 from ..problem.events import EVENTS
 from .algorithm import Algorithm
+from .bias import LogNormal
 from .equilibrium.langevin import Langevin
 from .equilibrium.swapping import InfiniteSwapping
 from .equilibrium.tempering import ParallelTempering
+from .outcome import rarity_of
 from .particles.importance import ImportanceSampling
 from .particles.restart import Restart, Splitting
 from .populations.cloning import Cloning
-from .populations.weighted_ensemble import RecycledEnsemble, WeightedEnsemble
+from .populations.weighted_ensemble import WeightedEnsemble
+from .rates.base import RateAlgorithm
 from .rates.long_path import LongPath
+from .rates.recycling import RecycledEnsemble
+from .rates.splitting import CycleSplitting, ForwardFlux, form_for
 from .replicas.ams import Ams
+from .replicas.base import MultilevelSplitting
 from .replicas.crude import Crude
 from .replicas.fms import Fms
 
+__all__ = [
+    "ALGORITHMS",
+    "Algorithm",
+    "Ams",
+    "Crude",
+    "CycleSplitting",
+    "Fms",
+    "InfiniteSwapping",
+    "LogNormal",
+    "LongPath",
+    "MultilevelSplitting",
+    "RateAlgorithm",
+    "Splitting",
+    "algorithm_for",
+    "algorithm_of",
+    "algorithms_for",
+    "rarity_of",
+]
+
+# Of two that have one name and take the same event, the later is used.
 ALGORITHMS = Registry[type[Algorithm]](
     Ams,
     Fms,
+    ForwardFlux,
     Restart,
     Splitting,
     ImportanceSampling,
@@ -39,7 +66,8 @@ def algorithms_for(kind: str, dynamics: str) -> dict[str, type[Algorithm]]:
     """Those that take this event and dynamics, by name. A name may mean another for others."""
     if kind not in EVENTS.names or dynamics not in DYNAMICS.names:
         return {}
-    return {one.name: one for one in ALGORITHMS if one.accepts(EVENTS[kind], DYNAMICS[dynamics])}
+    forms = (form_for(EVENTS[kind], one) for one in ALGORITHMS)
+    return {one.name: one for one in forms if one and one.accepts(EVENTS[kind], DYNAMICS[dynamics])}
 
 
 def algorithm_of(problem: Problem) -> type[Algorithm]:

@@ -2,6 +2,8 @@
 
 The class tells what the algorithm accepts, how a problem is made ready for it, and what its runs
 mean. An instance is a batch of runs, side by side, that advances a slice of work at a time.
+
+What only some algorithms can do is a subclass, such as `MultilevelSplitting` or `RateAlgorithm`.
 """
 
 from abc import ABC, abstractmethod
@@ -12,13 +14,15 @@ import numpy as np
 
 from ..engine.chain import Chain
 from ..engine.streams import seed_key
-from ..engine.walkers import aligned, make_walkers
+from ..engine.vectors import Compiled
+from ..engine.walkers import Walkers, aligned, make_walkers
 from ..problem import Problem, ProblemError
 from ..problem.declarations import Dynamics, EventKind
 from ..problem.errors import Caution
 from ..problem.geometry.faults import undefined_score
 from ..problem.keys import AnyKey
 from ..theory.computed_scores import with_score
+from .bias import RunLaw
 from .lanes import CLAMPED, FINISHED, FREE, LANE, PENDING, RETIRED, ROW, Runs
 from .outcome import Failure, Outcome, Stop, Trust
 
@@ -55,17 +59,13 @@ class Algorithm(ABC):
     new_keys: ClassVar[tuple[AnyKey, ...]] = ()  # those among them that are not in `keys.py`
     family: ClassVar[str]  # replicas, particles or equilibrium: how a run is watched
     usual_runs: ClassVar[int] = 100  # enough for a first comparison
-    is_predicted: ClassVar[bool] = False  # theory gives its variance
-    has_levels: ClassVar[bool] = False  # replicas are killed and copied, level by level
-    is_adaptive: ClassVar[bool] = False  # the run itself places those levels
-    is_log_normal: ClassVar[bool] = False  # a run's estimate is a product of many shares
-    splits: ClassVar[bool] = False  # particles multiply at thresholds
-    swaps: ClassVar[bool] = False  # particles exchange temperatures
-    shares_temperatures: ClassVar[bool] = False  # each particle has a share of every temperature
-    strides: ClassVar[bool] = False  # it steps by `compile_stride`
-    skew_remedy: ClassVar[str] = "Use more runs."  # when a few runs carry the mean
-    # What an export calls the fields of a row that it puts to a use of its own.
+    law: ClassVar[RunLaw] = RunLaw("Use more runs.")  # of a run's estimate
+    default_score: ClassVar[str | None] = None  # with none, pilot runs choose one
+    # The fields of a row that it puts to a use of its own, and what an export calls each.
     column_names: ClassVar[tuple[tuple[str, str], ...]] = ()
+    trap: ClassVar[str] = "a well"  # what may hold a path for ever, in a sentence
+    is_predicted = has_levels = is_adaptive = is_log_normal = splits = False  # OLD
+    swaps = shares_temperatures = strides = False  # OLD
     no_hits: ClassVar[str] = (
         "No path reached the event, so the estimate is 0: it is impossible, or too rare for this."
     )
@@ -86,14 +86,14 @@ class Algorithm(ABC):
     def prepare(cls, problem: Problem) -> Problem:
         """The problem with all that must first be computed in place. Here: its score."""
         if "score" in cls.keys:
-            return with_score(problem)
+            return with_score(problem, default=cls.default_score is not None)
         with suppress(ProblemError):  # only a watcher wants the score
             return with_score(problem)
         return problem
 
     @classmethod
     def recalled(cls, problem: Problem) -> Problem:
-        """For a saved study that does not say what its pilots chose: with what its results need."""
+        """The problem with what its results need, for an old study that saved no pilots."""
         return problem
 
     @classmethod
@@ -107,6 +107,11 @@ class Algorithm(ABC):
         return (1.0,)
 
     @classmethod
+    def bias_power(cls, problem: Problem) -> float:
+        """The power of dt in the estimate's bias."""
+        return problem.dynamics.bias_power(problem)
+
+    @classmethod
     def step_limits(cls, problem: Problem) -> tuple[int, int]:
         """The most steps in a run, and in one path of it."""
         if given := problem.method.max_steps:
@@ -117,7 +122,7 @@ class Algorithm(ABC):
 
     @classmethod
     def most_lanes(cls, problem: Problem) -> float:
-        """As many as memory and caches allow."""
+        """How many runs a batch may make side by side: as many as memory and caches allow."""
         return 16
 
     # A batch of runs.
@@ -130,10 +135,10 @@ class Algorithm(ABC):
         watched: bool = False,
         chain: Chain | None = None,
     ) -> None:
-        """A watched batch has one lane, and keeps a history. Batches can share a `chain`."""
+        """A batch of `width` lanes, or of one that is `watched`. Batches can share a `chain`."""
         self.problem, self.watched, self.width = problem, watched, width
         self.chain = chain or self.make_chain()
-        self.walkers, self._code = make_walkers(self.chain, width, self.strides)
+        self.walkers, self._code = self.make_walkers()
         self.lanes = aligned((width,), LANE)
         max_steps, max_age = self.step_limits(problem)
         self.runs = Runs(
@@ -151,6 +156,10 @@ class Algorithm(ABC):
     @abstractmethod
     def make_chain(self) -> Chain:
         """One step of a path, and its height, as formulas for the engine to compile."""
+
+    def make_walkers(self) -> tuple[Walkers, list[Compiled]]:
+        """The lanes' states, and the compiled chain that moves them."""
+        return make_walkers(self.chain, self.width)
 
     @abstractmethod
     def allocate(self) -> None:
@@ -192,6 +201,11 @@ class Algorithm(ABC):
     @classmethod
     def cautions(cls, outcome: Outcome) -> list[Caution]:
         """The reasons for doubt that only this algorithm has."""
+        return []
+
+    @classmethod
+    def shortfalls(cls, outcome: Outcome) -> list[Caution]:
+        """Its own reasons to think the estimate too low, which make the result `doubted`."""
         return []
 
     @classmethod

@@ -22,12 +22,12 @@ from .outcome import Failure, Stop
 
 
 def explain(algorithm: type[Algorithm], problem: Problem, stop: Stop) -> Failure:
-    """Raises `ProblemError` if the fault lies in a formula."""
+    """Why a run stopped, in words. Raises `ProblemError` if the fault lies in a formula."""
     point, ending = stop.state[: problem.dimension], stop.row["ending"]
-    if ending == UNFINISHED:
-        return Failure(stop.run, "unfinished", _unfinished(algorithm, problem, stop))
     if failure := algorithm.own_failure(problem, stop):
         return failure
+    if ending == UNFINISHED:
+        return Failure(stop.run, "unfinished", _unfinished(algorithm, problem, stop))
     if error := problem.dynamics.fault_at(problem, point):
         raise error
     blew_up = ending == THROWN or (problem.formulas.sigma and is_astray(problem, point))
@@ -52,7 +52,7 @@ def missing_target(problem: Problem) -> str:
 def _fault_in_formula(
     algorithm: type[Algorithm], problem: Problem, stop: Stop
 ) -> ProblemError | None:
-    """None if a number only overflowed."""
+    """The error for a formula that is undefined there; None if a number only overflowed."""
     formulas, state = problem.formulas, stop.state
     point, time = state[: problem.dimension], state[problem.dimension]
     if stop.row["ending"] == LOST:  # the state is sound, and the step from it is not
@@ -87,12 +87,6 @@ def _diverged(problem: Problem, point: np.ndarray, thrown: bool) -> str:
 
 def _unfinished(algorithm: type[Algorithm], problem: Problem, stop: Stop) -> str:
     steps, where = int(stop.row["steps"]), problem.describe(stop.state[: problem.dimension])
-    if problem.kind.is_rate and stop.state[problem.dimension] == np.inf:
-        return (
-            f"The process comes to rest at ({where}), which is not in B. So its mean time to B is "
-            "infinite, and there is no rate. Add a jump out of that state, or ask for the chance "
-            "of B before it, with the kind hitting."
-        )
     opening = f"A run was stopped unfinished after {steps:,} steps, so there is no estimate."
     if not problem.kind.has_clock and stop.age > max(0.2 * steps, 1000):
         if problem.dynamics.has_time_step:
@@ -101,7 +95,7 @@ def _unfinished(algorithm: type[Algorithm], problem: Problem, stop: Stop) -> str
             lasted = f"{stop.age:,} {problem.dynamics.moves}"
         cause = (
             f"One path had gone on for {lasted} without reaching A or B, and was at ({where}). "
-            f"It may be trapped in {'a third state' if problem.kind.is_rate else 'a well'}, "
+            f"It may be trapped in {algorithm.trap}, "
             "or drifting away: add that region to A, or raise method.max_steps."
         )
     else:

@@ -31,28 +31,29 @@ RATE_FIELDS = [
     ("held", "f4"),  # the share of the time that went in stays longer than the cycles can show
 ]
 
-ROW = np.dtype(
-    [
-        ("log_estimate", "f8"),  # ln |p̂|
-        ("relative_variance", "f8"),  # Var p̂ / p̂² as the run itself tells it, or NaN
-        ("log_weight", "f8"),  # ln of the chance of the last level
-        ("steps", "i8"),
-        ("iterations", "i8"),  # or splittings, or batches
-        ("ancestors", "i4"),  # the first replicas, paths or batches that led to the event
-        ("population", "i4"),  # the most particles at one time
-        ("evenness", "f4"),  # a particle's least time at a temperature, over its fair share
-        ("memory", "f4"),  # the correlation from one batch to the next
-        ("negative", "?"),  # the mean of a formula may be
-        ("extinct", "?"),
-        ("ending", "u1"),
-        *RATE_FIELDS,
-    ],
-    align=True,
-)
+# What every run tells. Saved studies and exports fix these names.
+COMMON_FIELDS = [
+    ("log_estimate", "f8"),  # ln |p̂|
+    ("relative_variance", "f8"),  # Var p̂ / p̂² as the run itself tells it, or NaN
+    ("log_weight", "f8"),  # ln of the chance of the last level
+    ("steps", "i8"),
+    ("iterations", "i8"),  # or splittings, or batches
+    ("ancestors", "i4"),  # the first replicas, paths or batches that led to the event
+    ("population", "i4"),  # the most particles at one time
+    ("evenness", "f4"),  # the least occupancy of a temperature; or an effective sample size
+    ("memory", "f4"),  # the autocorrelation from one batch to the next
+    ("negative", "?"),  # the mean of a formula may be
+    ("extinct", "?"),
+    ("ending", "u1"),
+]
+
+ROW = np.dtype(COMMON_FIELDS + RATE_FIELDS, align=True)
 
 # What a lane is doing.
 FREE, BETWEEN_PATHS, WALKING, RETIRED, BEFORE_CYCLES, CYCLING, AFTER_CYCLES = range(7)
 NO_LANE = -1
+
+MOST_NUMBERS = 4_000_000  # that a watched run keeps
 
 
 class Lane:
@@ -146,18 +147,13 @@ def fail_run(walkers: Walkers, runs: Runs, index: int, ending: int, step: int) -
 
 @kernel_part
 def break_run(walkers: Walkers, runs: Runs, index: int, step: int) -> None:
-    """The height is NaN at this step. What is kept is the last point that can tell why."""
+    """End a run whose height is NaN at this step, and keep the last point that can tell why."""
     lost = is_lost(walkers, index, step)
     fail_run(walkers, runs, index, LOST if lost else BROKEN, step - 1 if lost else step)
 
 
-# The states that a watched run of particles has been in, as far as there is room.
-
-MOST_NUMBERS = 4_000_000
-
-
 class Trail(NamedTuple):
-    """With no room it stands for a run that is not watched."""
+    """The states that a watched run has been in. A run that is not watched has no room."""
 
     rows: np.ndarray  # a state, then the algorithm's own notes
     filled: np.ndarray  # [1]

@@ -49,7 +49,7 @@ def rarity_of(rows: np.ndarray) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """If one run fails, there is no estimate: leaving that run out would bias the mean."""
+    """The rows of some runs. If one failed there is no estimate: dropping it would be a bias."""
 
     problem: Problem
     rows: np.ndarray  # see `lanes.ROW`
@@ -57,7 +57,7 @@ class Outcome:
 
     @cached_property
     def mean(self) -> Mean:
-        """It is taken relative to the largest run, so that it cannot underflow."""
+        """The runs' mean, taken relative to the largest so that it cannot underflow."""
         if self.failure is not None or not len(self.rows):
             return Mean(None, 1.0, np.empty(0))
         logs, signs = self.rows["log_estimate"], np.where(self.rows["negative"], -1, 1)

@@ -23,6 +23,7 @@ from ..problem.geometry.states import ends_a_path
 from .lanes import ROW
 
 SEED = 2**62 + 4
+# Reasoned, not calibrated, on the steppers of `tests/methods/test_stepper_trial.py`.
 FEW_STEPS, MANY_STEPS = 100, 1000  # for a stepper that passes at once, and for any other
 ROUNDING = 1e-4  # of the usual step; a solver's tolerance or a GPU's sums may differ by so much
 FALSE_ALARMS = 1e-4  # about, by the tail of a sum with random signs
@@ -31,8 +32,8 @@ RECENT = 16  # steps
 NO_ROWS, ALIKE = np.zeros(0, ROW), ("log_estimate", "steps")
 
 
-class Trial(NamedTuple):
-    """What it found. The default is a sound stepper."""
+class StepperTrial(NamedTuple):
+    """What the trial found. The default is a sound stepper."""
 
     repeats: bool = True  # the same arguments give the same state, to the last bit
     own_noise: float = 0.0  # the share of the steps that differ by more than rounding
@@ -45,7 +46,7 @@ class Trial(NamedTuple):
         return self.own_noise > OFTEN and self.parts and not self.remembered
 
     def has_no_noise(self, rows: np.ndarray) -> bool:
-        """Noise may be too seldom for the trial to meet, so the runs must all be alike too."""
+        """Whether the trial met no noise and the runs are all alike, as noise may be seldom."""
         return not self.parts and all(len(np.unique(rows[one])) <= 1 for one in ALIKE)
 
     def cautions(self, rows: np.ndarray = NO_ROWS) -> list[Caution]:
@@ -72,31 +73,34 @@ _OWN_NOISE = (
     "that, draw all the noise from rng."
 )
 
-Work = Callable[[], Trial]
-_trials: LRUCache[Hashable, Trial] = LRUCache(32)
+Trial = StepperTrial  # OLD
+Work = Callable[[], StepperTrial]
+_trials: LRUCache[Hashable, StepperTrial] = LRUCache(32)
 _lock = RLock()
 
 
-def trial_of(problem: Problem, carry_out: Callable[[Work], Trial] = lambda work: work()) -> Trial:
-    """It is made once for a stepper, here or wherever `carry_out` sends it."""
+def trial_of(
+    problem: Problem, carry_out: Callable[[Work], StepperTrial] = lambda work: work()
+) -> StepperTrial:
+    """The trial, which is made once for a stepper: here or wherever `carry_out` sends it."""
     if (
         not problem.formulas.successor
         or lacks_function(problem.callbacks)
         or problem.starts_in_target
     ):
-        return Trial()
+        return StepperTrial()
     with _lock:
         if (found := _trials.get(_key(problem))) is None:
             found = _trials[_key(problem)] = carry_out(partial(_tried, problem))
         return found
 
 
-def try_before_study(problem: Problem, carry_out: Callable[[Work], Trial]) -> None:
-    """A stepper that failed is tried again, since it may have been mended under its name."""
+def try_before_study(problem: Problem, carry_out: Callable[[Work], StepperTrial]) -> None:
+    """Make the trial, and again if it failed: a stepper may be mended under the same name."""
     if problem.formulas.successor is None:
         return
     with _lock:
-        earlier = _trials.get(_key(problem), Trial())
+        earlier = _trials.get(_key(problem), StepperTrial())
         if earlier.remembered or not earlier.parts:
             del _trials[_key(problem)]
         if trial_of(problem, carry_out).remembered and not earlier.remembered:
@@ -104,7 +108,7 @@ def try_before_study(problem: Problem, carry_out: Callable[[Work], Trial]) -> No
 
 
 def fingerprint(problem: Problem) -> bytes:
-    """Two calls give the same only if the stepper's own noise is the same."""
+    """The bytes of a short path, which two calls share only if the stepper's own noise does."""
     return _walk(problem, FEW_STEPS)[1].tobytes()
 
 
@@ -112,12 +116,12 @@ def _key(problem: Problem) -> Hashable:
     return problem.model, problem.formulas.successor, problem.event
 
 
-def _tried(problem: Problem) -> Trial:
+def _tried(problem: Problem) -> StepperTrial:
     found = _judged(problem, FEW_STEPS)
     return found if found.parts and not found.own_noise else _judged(problem, MANY_STEPS)
 
 
-def _judged(problem: Problem, steps: int) -> Trial:
+def _judged(problem: Problem, steps: int) -> StepperTrial:
     arguments, landings = _walk(problem, steps)
     again = np.empty_like(landings)
     for step in np.random.default_rng(SEED).permutation(steps):
@@ -128,7 +132,7 @@ def _judged(problem: Problem, steps: int) -> Trial:
     foresight = _foresight(states, moves, other_moves, differs)
     most = math.sqrt(2 * math.log(2 * foresight.size / FALSE_ALARMS))
     variable = problem.model.variables[foresight.max(axis=0).argmax()]
-    return Trial(
+    return StepperTrial(
         repeats=np.array_equal(landings, again),
         own_noise=float(differs.any(axis=1).mean()),
         remembered=variable if foresight.max() > most else "",

@@ -16,7 +16,7 @@ from numpy.lib.recfunctions import require_fields
 from ..methods import algorithm_of
 from ..methods.lanes import ROW
 from ..methods.outcome import Failure
-from ..methods.stepper_trial import Trial, trial_of
+from ..methods.stepper_trial import StepperTrial, trial_of
 from ..problem import Problem, ProblemError, loads
 from ..problem.errors import file_name
 from ..problem.problem import unused_keys, with_unused_keys
@@ -58,9 +58,6 @@ STORED = np.dtype(
     ]
 )
 COLUMNS = STORED.names or ()
-# A run for a rate has these too, in a table of their own.
-RATES = np.dtype([("duration", "<f8"), ("flux", "<f8"), ("drift", "<f4"), ("held", "<f4")])
-RATE_COLUMNS = RATES.names or ()
 _REALS = [name for name in COLUMNS if STORED[name].kind == "f"]
 _TYPED = ", ".join(f"{name} {'REAL' if name in _REALS else 'INTEGER'}" for name in COLUMNS)
 
@@ -78,10 +75,6 @@ CODE_TABLE = "CREATE TABLE code (digest TEXT)"
 CHOICES_TABLE = (
     "CREATE TABLE IF NOT EXISTS choices (candidate INTEGER PRIMARY KEY, asked TEXT, choice TEXT)"
 )
-RATES_TABLE = (
-    "CREATE TABLE IF NOT EXISTS rates (candidate INTEGER, run INTEGER, duration REAL, flux REAL, "
-    "drift REAL, held REAL, PRIMARY KEY (candidate, run)) WITHOUT ROWID"
-)
 PILOTS_TABLE = (
     "CREATE TABLE IF NOT EXISTS pilots (candidate INTEGER PRIMARY KEY, tuned TEXT, trial TEXT)"
 )
@@ -89,6 +82,22 @@ UNUSED_TABLE = "CREATE TABLE IF NOT EXISTS unused (candidate INTEGER, key TEXT)"
 RESUMED_TABLE = (
     "CREATE TABLE IF NOT EXISTS resumed (candidate INTEGER, run INTEGER, release TEXT, "
     "digest TEXT, PRIMARY KEY (candidate, run))"
+)
+
+
+class SideTable(NamedTuple):
+    """A table of the columns that only the runs of some problems have."""
+
+    name: str
+    layout: np.dtype
+    creation: str
+
+
+RATES = SideTable(
+    "rates",
+    np.dtype([("duration", "<f8"), ("flux", "<f8"), ("drift", "<f4"), ("held", "<f4")]),
+    "CREATE TABLE IF NOT EXISTS rates (candidate INTEGER, run INTEGER, duration REAL, flux REAL, "
+    "drift REAL, held REAL, PRIMARY KEY (candidate, run)) WITHOUT ROWID",
 )
 
 BUSY = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
@@ -99,9 +108,14 @@ def first_checksum(problem_text: str, seed: int) -> int:
     return zlib.crc32(f"{seed} {problem_text}".encode())
 
 
+def side_tables(problem: Problem) -> list[SideTable]:
+    return [RATES] if problem.kind.is_rate else []
+
+
 def layout_for(problem: Problem) -> np.dtype:
     """What is stored of each of its runs."""
-    return np.dtype(STORED.descr + RATES.descr) if problem.kind.is_rate else STORED
+    more = [column for table in side_tables(problem) for column in table.layout.descr]
+    return np.dtype(STORED.descr + more)
 
 
 def extend_checksum(checksum: int, rows: np.ndarray, layout: np.dtype) -> int:
@@ -246,13 +260,13 @@ class Writer:
                 "INSERT INTO candidates VALUES (?, ?, ?, ?, ?, 0, 0, 0, 0, NULL, ?)",
                 (number, plan.label, plan.value, text, plan.seed, checksum),
             )
-            if plan.problem.kind.is_rate:
-                execute(RATES_TABLE)
+            for table in side_tables(plan.problem):
+                execute(table.creation)
             for name in unused_keys(plan.problem):
                 execute(UNUSED_TABLE)
                 execute("INSERT INTO unused VALUES (?, ?)", (number, name))
             tuned, trial = tuned_settings(plan.problem, execution.problem), trial_of(plan.problem)
-            if tuned or trial != Trial():
+            if tuned or trial != StepperTrial():
                 found = number, json.dumps(tuned), json.dumps(trial._asdict())
                 execute(PILOTS_TABLE)
                 execute("INSERT INTO pilots VALUES (?, ?, ?)", found)
@@ -276,8 +290,8 @@ class Writer:
         for start in range(first, execution.finished, BATCH):
             rows = execution.rows[start : start + BATCH]
             self._insert_runs(number, start, rows)
-            if execution.problem.kind.is_rate:
-                self._insert_rates(number, start, rows)
+            for table in side_tables(execution.problem):
+                self._insert_beside(table, number, start, rows)
             checksum = extend_checksum(checksum, rows, layout_for(execution.problem))
         plan, seconds = execution.plan, execution.seconds
         failure = json.dumps(execution.failure) if execution.failure else None
@@ -296,10 +310,11 @@ class Writer:
         blanks = ", ".join("?" for _ in COLUMNS)
         self.database.executemany(f"INSERT INTO runs VALUES (?, ?, ?, {blanks})", records)
 
-    def _insert_rates(self, number: int, first: int, rows: np.ndarray) -> None:
-        figures = rows[list(RATE_COLUMNS)].tolist()
+    def _insert_beside(self, table: SideTable, number: int, first: int, rows: np.ndarray) -> None:
+        figures = rows[list(table.layout.names or ())].tolist()
         records = ((number, run, *row) for run, row in enumerate(figures, first))
-        self.database.executemany("INSERT INTO rates VALUES (?, ?, ?, ?, ?, ?)", records)
+        blanks = ", ".join("?" * len(table.layout))
+        self.database.executemany(f"INSERT INTO {table.name} VALUES (?, ?, {blanks})", records)
 
     def _note_releases(self, number: int, execution: Execution, first: int) -> None:
         """Record each change of release among the runs from `first` on."""
@@ -408,17 +423,17 @@ def _read_unused(database: sqlite3.Connection, number: int) -> list[str]:
 
 def _read_pilots(
     database: sqlite3.Connection, number: int, problem: Problem
-) -> tuple[dict[str, object], Trial]:
+) -> tuple[dict[str, object], StepperTrial]:
     """The settings that pilots chose, and what the trial of a stepper found."""
     query = "SELECT tuned, trial FROM pilots WHERE candidate = ?"
     has_pilots = "pilots" in table_names(database)
     found = database.execute(query, (number,)).fetchone() if has_pilots else None
     if found is None:
-        return tuned_settings(problem, algorithm_of(problem).recalled(problem)), Trial()
+        return tuned_settings(problem, algorithm_of(problem).recalled(problem)), StepperTrial()
     tuned = dict(json.loads(found[0]))
     if not tuned.keys() <= tunable_keys(problem):
         raise sqlite3.DatabaseError("its pilots chose a setting that none can")
-    return tuned, Trial(**json.loads(found[1]))
+    return tuned, StepperTrial(**json.loads(found[1]))
 
 
 def _read_choice(database: sqlite3.Connection, number: int) -> tuple[Problem | None, Choice | None]:
@@ -434,7 +449,9 @@ def _read_choice(database: sqlite3.Connection, number: int) -> tuple[Problem | N
 
 def _read_runs(database: sqlite3.Connection, record: _Record, problem: Problem) -> np.ndarray:
     layout = layout_for(problem)
-    tables = "runs JOIN rates USING (candidate, run)" if problem.kind.is_rate else "runs"
+    tables = "runs" + "".join(
+        f" JOIN {one.name} USING (candidate, run)" for one in side_tables(problem)
+    )
     query = f"SELECT {', '.join(layout.names or ())} FROM {tables} WHERE candidate = ? ORDER BY run"
     rows = require_fields(np.fromiter(database.execute(query, (record.number,)), layout), ROW)
     checksum = first_checksum(record.problem, record.seed)

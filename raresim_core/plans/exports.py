@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..methods import algorithm_of
-from ..methods.lanes import RATE_FIELDS, ROW
+from ..methods.lanes import COMMON_FIELDS
 from ..problem import ProblemError
 from ..problem.errors import file_name
 from .plan import Candidate
@@ -50,14 +50,13 @@ def runs_table(candidates: Sequence[Candidate], swept: str | None) -> dict[str, 
     table["seed"] = for_each_run(one.result.seed for one in candidates)
     table["run"] = np.concatenate([np.arange(count) for count in counts])
     table["estimate"] = estimates_of(rows)
-    has_rates = any(one.result.problem.kind.is_rate for one in candidates)
-    unused = () if has_rates else dict(RATE_FIELDS)
-    table |= {name: rows[name] for name in ROW.names or () if name not in unused}
-    renamed = [dict(algorithm_of(one.result.problem).column_names) for one in candidates]
-    for field, name in dict.fromkeys(pair for names in renamed for pair in names.items()):
-        is_renamed = np.repeat([names.get(field) == name for names in renamed], counts)
-        table[name] = np.where(is_renamed, rows[field], np.nan)
-        table[field] = np.where(is_renamed, np.nan, table[field])
+    table |= {field: rows[field] for field, _ in COMMON_FIELDS}
+    own = [algorithm_of(one.result.problem).column_names for one in candidates]
+    for field, name in dict.fromkeys(pair for pairs in own for pair in pairs):
+        is_own = np.repeat([(field, name) in pairs for pairs in own], counts)
+        if field in table:
+            table[field] = np.where(is_own, np.nan, table[field])
+        table[name] = np.where(is_own, rows[field], np.nan)
     return table
 
 

@@ -58,7 +58,7 @@ def _upper_stretch(outcome: Outcome) -> float:
 
 
 def log10_interval(outcome: Outcome, relative_error: float | None) -> tuple[float, float] | None:
-    """It is taken in the logarithm, since the estimates lean to the right."""
+    """A 95% interval. It is taken in the logarithm, since the estimates lean to the right."""
     kind, event, centre = outcome.problem.kind, outcome.problem.event, outcome.log10_estimate
     if relative_error is None or centre is None or kind.may_be_negative(event):
         return None
@@ -78,32 +78,6 @@ def interval(outcome: Outcome, relative_error: float | None) -> tuple[float, flo
     return estimate - reach, estimate + reach
 
 
-def mean_duration(outcome: Outcome) -> float | None:
-    """Of a transition's last leg. Each run counts in proportion to its estimate."""
-    if not outcome.problem.kind.is_rate or not len(outcome.ratios):
-        return None
-    return float(np.average(outcome.rows["duration"], weights=outcome.ratios))
-
-
-def duration_error(outcome: Outcome) -> float | None:
-    """The standard error of that ratio, from the spread between the runs."""
-    mean, arrivals = mean_duration(outcome), np.count_nonzero(outcome.ratios)
-    if mean is None or arrivals < 2:
-        return None
-    influence = outcome.ratios * (outcome.rows["duration"] - mean) / len(outcome.rows)
-    return math.sqrt(influence @ influence * arrivals / (arrivals - 1))
-
-
-def duration_interval(outcome: Outcome) -> tuple[float, float] | None:
-    mean, error = mean_duration(outcome), duration_error(outcome)
-    if mean is None or error is None:
-        return None
-    effective_runs = len(outcome.ratios) ** 2 / (outcome.ratios @ outcome.ratios)
-    reach = special.stdtrit(max(effective_runs - 1, 1), 0.975) * error
-    factor = math.exp(reach / mean) if mean else 1.0
-    return mean / factor, mean * factor
-
-
 def relative_variance(outcome: Outcome) -> float | None:
     if len(outcome.ratios) < 2:
         return None
@@ -118,7 +92,7 @@ def work(outcome: Outcome, relative_error: float | None) -> float | None:
 
 
 def work_error(outcome: Outcome) -> float:
-    """By each run's influence on ln(variance / mean²), and never less than for normal runs."""
+    """The error of ln(variance / mean²), by each run's influence; at least that of normal runs."""
     gaps = outcome.ratios - 1
     influence = gaps**2 / ((gaps**2).mean() or 1) - 2 * gaps
     return float(max(influence.std(), math.sqrt(2)) / math.sqrt(len(gaps)))

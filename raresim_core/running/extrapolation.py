@@ -78,9 +78,7 @@ class Measured(Protocol):
 
 
 def bias_power(problem: Problem) -> float:
-    power = problem.dynamics.bias_power(problem)
-    # Shared temperatures are held fixed over a step, which is right only to first order.
-    return min(power, 1.0) if power > 1 and algorithm_of(problem).shares_temperatures else power
+    return algorithm_of(problem).bias_power(problem)
 
 
 def finer_problems(problem: Problem) -> list[tuple[str, float | None, Problem]]:
@@ -105,13 +103,15 @@ def finer_problems(problem: Problem) -> list[tuple[str, float | None, Problem]]:
     return found
 
 
-class Fit(NamedTuple):
+class PolynomialFit(NamedTuple):
     coefficients: list[float]  # the constant first
     errors: list[float]
 
 
-def polynomial_fit(x: np.ndarray, y: np.ndarray, errors: np.ndarray, degree: int = 1) -> Fit:
-    """Weighted by the errors. Those of the coefficients are widened if the points do not fit."""
+def polynomial_fit(
+    x: np.ndarray, y: np.ndarray, errors: np.ndarray, degree: int = 1
+) -> PolynomialFit:
+    """Least squares, weighted by the errors. Its own are widened if the points do not fit."""
     powers, unit = np.arange(degree + 1), np.abs(x).max()
     design = (x[:, None] / unit) ** powers / errors[:, None]
     inverse = np.linalg.pinv(design)
@@ -119,17 +119,17 @@ def polynomial_fit(x: np.ndarray, y: np.ndarray, errors: np.ndarray, degree: int
     chi_squared = np.square(design @ found - y / errors).sum()
     widening = max(chi_squared / max(len(x) - degree - 1, 1), 1)
     spreads = np.sqrt(widening * np.square(inverse).sum(axis=1))
-    return Fit((found / unit**powers).tolist(), (spreads / unit**powers).tolist())
+    return PolynomialFit((found / unit**powers).tolist(), (spreads / unit**powers).tolist())
 
 
-def fit_to_zero(spans: np.ndarray, y: np.ndarray, errors: np.ndarray) -> Fit:
+def fit_to_zero(spans: np.ndarray, y: np.ndarray, errors: np.ndarray) -> PolynomialFit:
     """A parabola in h, if the points lie far enough apart to tell one from a line."""
     can_bend = len(spans) >= 3 and spans.max() >= 3.999 * spans.min()
     return polynomial_fit(spans, y, errors, 2 if can_bend else 1)
 
 
 def limit_of(results: Sequence[Measured]) -> Limit:
-    """From the results of `finer_problems`."""
+    """The limit, from the results of `finer_problems`."""
     first, problem = results[0], results[0].problem
     unknown = Limit(
         estimate=None,
@@ -206,7 +206,7 @@ def _through_logarithms(unknown: Limit, spans: np.ndarray, results: Sequence[Mea
     return replace(limit, doubts=(Caution("doubtful-limit", sentence),))
 
 
-def _doubt(finest: Measured, spans: np.ndarray, fit: Fit) -> str:
+def _doubt(finest: Measured, spans: np.ndarray, fit: PolynomialFit) -> str:
     for code, warning in zip(finest.cautions, finest.warnings, strict=True):
         if code in UNTRUSTED:
             return warning

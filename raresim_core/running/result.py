@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..methods import algorithm_of
+from ..methods import Algorithm, algorithm_of
 from ..methods.outcome import LN10, Failure, Outcome, Trust
-from ..methods.stepper_trial import Trial, trial_of
+from ..methods.rates.times import TransitionTimes, times_of
+from ..methods.stepper_trial import StepperTrial, trial_of
 from ..problem import Problem
 from ..problem.errors import Caution, codes, sentences, with_warnings
 from ..problem.problem import notes_on
 from ..problem.wording import readable, scientific, strict
 from . import errors
-from .cautions import bias, checks
+from .cautions import checks
 from .choice import Choice, fields_of
 from .extrapolation import Limit
 
@@ -38,7 +39,6 @@ JSON_FIELDS = (
     "warnings",
     "cautions",
 )
-RATE_FIELDS = ("mean_time", "mean_time_interval", "duration", "duration_error", "duration_interval")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +79,20 @@ class Result:
     _notes: tuple[Caution, ...] = field(default=(), repr=False)  # on how the runs came about
     limit: Limit | None = None
     choice: Choice | None = None
-    _saved_trial: Trial | None = field(default=None, repr=False)  # a file holds no stepper
+    _saved_trial: StepperTrial | None = field(default=None, repr=False)  # a file holds no stepper
+    _doubts: tuple[Caution, ...] = field(default=(), repr=False)  # from its diagnosis
 
     @cached_property
     def _outcome(self) -> Outcome:
         return Outcome(self.problem, self.rows, self.failure)
+
+    @cached_property
+    def _algorithm(self) -> type[Algorithm]:
+        return algorithm_of(self.problem)
+
+    @property
+    def _paths(self) -> int:
+        return self._algorithm.paths_a_run(self.problem)
 
     @property
     def status(self) -> str:
@@ -113,7 +122,7 @@ class Result:
     @property
     def method_keys(self) -> tuple[str, ...]:
         """The settings under [method] that the algorithm uses."""
-        return algorithm_of(self.problem).keys
+        return self._algorithm.keys
 
     @property
     def log_estimate(self) -> float | None:
@@ -148,12 +157,12 @@ class Result:
     @cached_property
     def unmixed(self) -> str:
         """Why the runs have not settled, so that their spread gives no error bar; or nothing."""
-        return algorithm_of(self.problem).unmixed(self._outcome, self.spread_error)
+        return self._algorithm.unmixed(self._outcome, self.spread_error)
 
     @cached_property
     def skewed(self) -> bool:
         """Whether a few runs carry the mean, which makes apparent bias likely."""
-        return bias.is_skewed(self._outcome)
+        return self._algorithm.law.is_skewed(self._outcome, self._paths)
 
     @cached_property
     def predicted(self) -> float | None:
@@ -163,10 +172,12 @@ class Result:
     @property
     def doubted(self) -> bool:
         """Whether apparent bias is likely, or a stepper has a hidden memory or no noise."""
-        return bool(self._trial.remembered) or self._has_no_noise or self._seems_biased
+        return (
+            bool(self._doubts or self._trial.remembered) or self._has_no_noise or self._seems_biased
+        )
 
     @cached_property
-    def _trial(self) -> Trial:
+    def _trial(self) -> StepperTrial:
         return self._saved_trial or trial_of(self.problem)
 
     @property
@@ -176,9 +187,11 @@ class Result:
     @property
     def _seems_biased(self) -> bool:
         """The runs are skewed, or vary far less than predicted."""
-        if self.skewed or bias.is_known_low(self._outcome):
+        if self.skewed or checks.is_known_low(self._outcome):
             return True
-        return bias.hides_variance(self._outcome, lambda: self.predicted)
+        return self._algorithm.law.hides_variance(
+            self._outcome, self._paths, lambda: self.predicted
+        )
 
     @property
     def relative_error(self) -> float | None:
@@ -200,33 +213,34 @@ class Result:
         """A 95% interval for the estimate. None where the error cannot be told."""
         return errors.interval(self._outcome, self.relative_error)
 
+    @cached_property
+    def _times(self) -> TransitionTimes | None:
+        return times_of(self._outcome, self.interval, self.unmixed)
+
     @property
     def mean_time(self) -> float | None:
         """For a transition, the mean time from arriving in A to reaching B: 1 over the rate."""
-        return 1 / self.estimate if self.problem.kind.is_rate and self.estimate else None
+        return self._times.mean_time if self._times else None
 
     @property
     def mean_time_interval(self) -> tuple[float, float] | None:
         """A 95% interval for `mean_time`."""
-        if self.mean_time is None or self.interval is None or not self.interval[0]:
-            return None
-        slowest, fastest = self.interval
-        return 1 / fastest, 1 / slowest
+        return self._times.mean_time_interval if self._times else None
 
     @property
     def duration(self) -> float | None:
         """For a transition, the mean time that the crossing takes: from last leaving A to B."""
-        return errors.mean_duration(self._outcome)
+        return self._times.duration if self._times else None
 
     @property
     def duration_error(self) -> float | None:
         """The standard error of `duration`. It takes two runs or more."""
-        return None if self.unmixed else errors.duration_error(self._outcome)
+        return self._times.duration_error if self._times else None
 
     @property
     def duration_interval(self) -> tuple[float, float] | None:
         """A 95% interval for `duration`."""
-        return None if self.unmixed else errors.duration_interval(self._outcome)
+        return self._times.duration_interval if self._times else None
 
     @cached_property
     def relative_variance(self) -> float | None:
@@ -246,7 +260,7 @@ class Result:
     @cached_property
     def measures(self) -> dict[str, float]:
         """What only some algorithms report, such as the largest population."""
-        return algorithm_of(self.problem).measures(self._outcome)
+        return self._algorithm.measures(self._outcome)
 
     @cached_property
     def _reasons(self) -> list[Caution]:
@@ -254,7 +268,14 @@ class Result:
         found = checks.reasons(self._outcome, trust, self.until_error)
         of_choice = self.choice.reasons if self.choice else ()
         of_stepper = self._trial.cautions(self.rows)
-        return [*of_stepper, *found, *of_choice, *self._notes, *notes_on(self.problem)]
+        return [
+            *of_stepper,
+            *found,
+            *self._doubts,
+            *of_choice,
+            *self._notes,
+            *notes_on(self.problem),
+        ]
 
     @property
     def warnings(self) -> list[str]:
@@ -283,8 +304,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `raresim run --json` prints."""
-        names = JSON_FIELDS + RATE_FIELDS if self.problem.kind.is_rate else JSON_FIELDS
-        found = {name: getattr(self, name) for name in names} | self.measures
+        found = {name: getattr(self, name) for name in JSON_FIELDS}
+        found |= (self._times._asdict() if self._times else {}) | self.measures
         if self.limit is not None:
             found["limit"] = self.limit.to_dict()
         return strict(found) | fields_of(self.choice)

@@ -4,7 +4,7 @@ import math
 
 from raresim_core.engine.kernels import kernel
 from raresim_core.methods.lanes import NO_LANE
-from raresim_core.methods.replicas.base import ReplicaAlgorithm
+from raresim_core.methods.replicas.base import MultilevelSplitting
 from raresim_core.methods.replicas.population import (
     copy_survivors,
     finish,
@@ -18,7 +18,7 @@ from raresim_core.problem.keys import Key
 SHARE = Key("method", "kill_share", values.share, "Share killed", "At each level.", 0.5)
 
 
-class ShareSplitting(ReplicaAlgorithm):
+class ShareSplitting(MultilevelSplitting):
     """Each level kills a share of the replicas: by default, those up to the median."""
 
     name = "share-splitting"

@@ -101,7 +101,9 @@ BATCHES, FEWEST_BATCHES = 32, 8
 TOTAL, TOP, LENGTH = range(3)  # of a batch: its sum is total · exp(top)
 
 
-class Tally(NamedTuple):
+class TimeAverage(NamedTuple):
+    """All that the kernel needs to average over time."""
+
     length: int  # the steps in a run
     burnt: int  # how many of them are left out
     batches: np.ndarray  # [lane, batch]: total, top and length
@@ -111,7 +113,7 @@ class Tally(NamedTuple):
 
 
 @kernel
-def average(walkers: Walkers, runs: Runs, tally: Tally, blocks: int) -> None:
+def average(walkers: Walkers, runs: Runs, tally: TimeAverage, blocks: int) -> None:
     for _ in range(blocks):
         busy = False
         for index in range(len(runs.lanes)):
@@ -127,7 +129,7 @@ def average(walkers: Walkers, runs: Runs, tally: Tally, blocks: int) -> None:
 
 
 @kernel_part
-def _begin(walkers: Walkers, runs: Runs, tally: Tally, index: int) -> None:
+def _begin(walkers: Walkers, runs: Runs, tally: TimeAverage, index: int) -> None:
     open_run(walkers, runs, index)
     lane = runs.lanes[index]
     if lane.run < runs.queue[1]:
@@ -140,8 +142,8 @@ def _begin(walkers: Walkers, runs: Runs, tally: Tally, index: int) -> None:
 
 
 @kernel_part
-def _look(walkers: Walkers, runs: Runs, tally: Tally, index: int) -> None:
-    """After a block of steps. The rows of the state are the points, the labels and the sum."""
+def _look(walkers: Walkers, runs: Runs, tally: TimeAverage, index: int) -> None:
+    """Take stock after a block. The rows of the state are the points, the labels and the sum."""
     lane, particles, trace = runs.lanes[index], tally.visits.shape[1], walkers.trace
     label_row = particles * walkers.dimension
     sum_row = label_row + particles
@@ -194,7 +196,7 @@ def _is_sound(
 
 
 @kernel_part
-def _finish(runs: Runs, tally: Tally, index: int) -> None:
+def _finish(runs: Runs, tally: TimeAverage, index: int) -> None:
     lane, batches = runs.lanes[index], tally.batches[index]
     count, steps = lane.iterations, tally.length - tally.burnt
     top, whole, seen = BOTTOM, 0.0, 0
@@ -208,7 +210,7 @@ def _finish(runs: Runs, tally: Tally, index: int) -> None:
     log_mean = top + math.log(abs(whole) / steps) if whole else -math.inf
     row = close_run(runs, lane, FINISHED, log_mean)
     row.negative, row.ancestors = whole < 0, seen
-    row.evenness = _evenness(tally.visits[index])
+    row.evenness = _least_occupancy(tally.visits[index])
 
     if count >= FEWEST_BATCHES and whole:
         squares = products = last = 0.0
@@ -222,7 +224,7 @@ def _finish(runs: Runs, tally: Tally, index: int) -> None:
 
 
 @kernel_part
-def _evenness(visits: np.ndarray) -> float:
+def _least_occupancy(visits: np.ndarray) -> float:
     """The least time that a particle spent at a temperature, over its fair share."""
     fewest, looks = visits[0, 0], 0
     for particle in range(len(visits)):
@@ -266,6 +268,17 @@ class EquilibriumAlgorithm(Algorithm):
     def step_limits(cls, problem: Problem) -> tuple[int, int]:
         most = problem.method.max_steps or 10**10
         return most, most
+
+    @classmethod
+    def temperature_shares(cls, problem: Problem, energies: np.ndarray) -> np.ndarray:
+        """ρ[sample, particle, temperature], from V[sample, particle]. Here each keeps its own."""
+        samples, size = energies.shape
+        return np.broadcast_to(np.eye(size), (samples, size, size))
+
+    @classmethod
+    def swap_chances(cls, problem: Problem, energies: np.ndarray) -> np.ndarray | None:
+        """[sample, pair of neighbours]: the chance of a swap that is tried; None if none is."""
+        return None
 
     def alphas(self) -> list[Node]:
         """The ladder, as settings of the chain."""
@@ -314,7 +327,7 @@ class EquilibriumAlgorithm(Algorithm):
         columns = len(self.chain.start) + 1  # a sample's state, and its batch
         samples = min(MOST_NUMBERS // columns - 2, MOST_SAMPLES)
         stride = -(-problem.horizon_steps // (BLOCK * samples))  # rounded up
-        self.tally = Tally(
+        self.tally = TimeAverage(
             length=problem.horizon_steps,
             burnt=burnt_steps(problem),
             batches=np.zeros((self.width, BATCHES, 3)),
@@ -344,7 +357,9 @@ class EquilibriumAlgorithm(Algorithm):
         return REMEDY
 
     @classmethod
-    def own_failure(cls, problem: Problem, stop: Stop) -> Failure:
+    def own_failure(cls, problem: Problem, stop: Stop) -> Failure | None:
+        if stop.row["ending"] == UNFINISHED:
+            return None
         points = stop.state.reshape(-1, problem.dimension)
         return Failure(stop.run, "diverged", overheated(problem, points, cls.ladder(problem)))
 

@@ -15,6 +15,12 @@ from ...theory.coefficients import gradient
 from ...theory.equilibrium import exact_average
 from ..outcome import Outcome
 
+# Reasoned, not calibrated. `tests/methods/equilibrium` has runs on which they fire, and sound ones.
+LEAST_OCCUPANCY = 0.05  # a particle's time at a temperature, over its fair share
+FEWEST_VISITS = 5  # batches in which the target was seen
+MOST_AUTOCORRELATION = 0.6  # from one batch to the next
+FAR_ERRORS, FAR_RATIO = 6, 1.5  # from the value by quadrature
+
 REMEDY = "Lengthen the horizon, or use infinite swapping with more temperatures."
 
 
@@ -23,17 +29,18 @@ def unmixed_cause(outcome: Outcome, spread_error: float | None, alpha: float) ->
     rows, (log_estimate, sign, ratios) = outcome.rows, outcome.mean
     if log_estimate is None or not len(ratios):
         return ""
-    if np.median(rows["evenness"]) < 0.05:
+    if np.median(rows["evenness"]) < LEAST_OCCUPANCY:
         return "some particle hardly ever held some temperature"
-    if rows["ancestors"].sum() < 5:
+    if rows["ancestors"].sum() < FEWEST_VISITS:
         return "the whole estimate comes from a few visits"
-    if rows["memory"].mean() > 0.6:
+    if rows["memory"].mean() > MOST_AUTOCORRELATION:
         return "the averages over successive stretches of time are still drifting"
     exact = exact_average(outcome.problem)
     if exact is None:
         return missed_well(outcome.problem, alpha)
     ratio = exact.sign * sign * math.exp(min(exact.log - log_estimate, 300))
-    if spread_error is not None and abs(ratio - 1) > 6 * spread_error and not 2 / 3 < ratio < 1.5:
+    is_far = spread_error is not None and abs(ratio - 1) > FAR_ERRORS * spread_error
+    if is_far and not 1 / FAR_RATIO < ratio < FAR_RATIO:
         value = exact.describe()
         return f"quadrature gives {value}, far outside its spread (unless dt is too long)"
     return ""

@@ -13,10 +13,13 @@ of the coldest.
 from collections.abc import Sequence
 from itertools import combinations, pairwise
 
+import numpy as np
+
 from ...problem import Problem, ProblemError
 from ...problem.declarations import Dynamics, EventKind
-from ...problem.formula import Node, node, number
+from ...problem.formula import Node, name, node, number
 from ...problem.formula.algebra import ONE, ZERO, build, dot, total
+from ...problem.formula.numeric import evaluate_all
 from ...problem.stepping import Stepper
 from .base import EquilibriumAlgorithm, Particle, Share
 from .tempering import exchanged
@@ -30,7 +33,7 @@ class InfiniteSwapping(EquilibriumAlgorithm):
     name = "infinite-swapping"
     title = "Infinite swapping"
     keys = ("temperatures", "burn_in")
-    shares_temperatures = True
+    shares_temperatures = True  # OLD
 
     @classmethod
     def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:
@@ -49,6 +52,15 @@ class InfiniteSwapping(EquilibriumAlgorithm):
     @classmethod
     def most_lanes(cls, problem: Problem) -> float:
         return 8
+
+    @classmethod
+    def bias_power(cls, problem: Problem) -> float:
+        """At most 1, since the shares are held fixed over a step."""
+        return min(super().bias_power(problem), 1.0)
+
+    @classmethod
+    def temperature_shares(cls, problem: Problem, energies: np.ndarray) -> np.ndarray:
+        return shares_of(energies, cls.ladder(problem), problem.model.epsilon)
 
     def step(
         self, stepper: Stepper, particles: list[Particle]
@@ -130,3 +142,18 @@ def weights(
         for rung in range(size)
     ]
     return shares, list(zip(minors[0], logs[0], strict=True))
+
+
+def shares_of(energies: np.ndarray, ladder: tuple[float, ...], epsilon: float) -> np.ndarray:
+    """Infinite swapping's ρ[sample, particle, temperature], from V[sample, particle]."""
+    size, order = len(ladder), np.argsort(energies, axis=1)
+    words = [f"v{particle}" for particle in range(size)]
+    alphas = [number(alpha) for alpha in ladder]
+    matrix, _ = weights([name(word) for word in words], alphas, number(epsilon))
+    trees = [tree for row in matrix for tree in row]
+    found = []
+    for part in np.array_split(np.take_along_axis(energies, order, 1), len(energies) // 2000 + 1):
+        values = evaluate_all(trees, dict(zip(words, part.T, strict=True)))
+        found.append(np.stack([np.broadcast_to(value, len(part)) for value in values], axis=-1))
+    ranked = np.concatenate(found).reshape(-1, size, size).transpose(0, 2, 1)
+    return np.take_along_axis(ranked, np.argsort(order, axis=1)[..., None], 1)

@@ -12,6 +12,8 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from ...problem import Problem, ProblemError
 from ...problem.formula import Node, node, number, setting
 from ...problem.formula.algebra import build
@@ -25,7 +27,7 @@ class ParallelTempering(EquilibriumAlgorithm):
     name = "parallel-tempering"
     title = "Parallel tempering"
     keys = ("temperatures", "swap_rate", "burn_in")
-    swaps = True
+    swaps = True  # OLD
 
     @classmethod
     def check(cls, problem: Problem) -> None:
@@ -34,6 +36,11 @@ class ParallelTempering(EquilibriumAlgorithm):
             most = f"{MOST_ATTEMPTS / problem.dt:g}, or {MOST_ATTEMPTS} attempts a step"
             message = f"The swap rate is at most {most}. For more, use infinite-swapping."
             raise ProblemError("method.swap_rate", message)
+
+    @classmethod
+    def swap_chances(cls, problem: Problem, energies: np.ndarray) -> np.ndarray:
+        gains = np.diff(cls.ladder(problem)) * np.diff(energies, axis=1) / problem.model.epsilon
+        return np.exp(np.minimum(gains, 0))
 
     def step(
         self, stepper: Stepper, particles: list[Particle]

@@ -24,9 +24,10 @@ from ...problem.formula.domains import is_undefined
 from ...problem.formula.gradients import gradient
 from ...problem.formula.sites import entries_of
 from ...problem.geometry.faults import undefined_error
+from ..bias import RunLaw
 from ..lanes import NO_LANE
 from ..outcome import FEW_RUNS, Outcome
-from .base import FAILED, ParticleAlgorithm, Swarm
+from .base import FAILED, ParticleAlgorithm, ParticleSystem
 from .walking import arrive, end_particle, go_on, height_of, next_crossing, step_of
 
 
@@ -34,7 +35,7 @@ class ImportanceSampling(ParticleAlgorithm):
     name = "importance-sampling"
     title = "Importance sampling"
     keys = ("score", "score_scale")
-    skew_remedy = "Over long times, use restart."
+    law = RunLaw("Over long times, use restart.")
 
     @classmethod
     def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:
@@ -47,10 +48,10 @@ class ImportanceSampling(ParticleAlgorithm):
         return path_chain(self.problem, height, tilt=score)
 
     def run_kernel(self) -> None:
-        _weigh(self.swarm)
+        _weigh(self.system)
 
     @classmethod
-    def cautions(cls, outcome: Outcome) -> list[Caution]:
+    def shortfalls(cls, outcome: Outcome) -> list[Caution]:
         """If every path is pushed out early, no run speaks for the rest of the horizon."""
         problem, rows = outcome.problem, outcome.rows
         if not problem.dynamics.has_time_step or len(rows) < FEW_RUNS:
@@ -79,17 +80,17 @@ class ImportanceSampling(ParticleAlgorithm):
 
 
 @kernel
-def _weigh(swarm: Swarm) -> None:
-    walkers, index = swarm.walkers, NO_LANE
+def _weigh(system: ParticleSystem) -> None:
+    walkers, index = system.walkers, NO_LANE
     while True:
-        index = next_crossing(swarm, index)
+        index = next_crossing(system, index)
         if index == NO_LANE:
             return
-        height = height_of(swarm, index)
+        height = height_of(system, index)
         if height == math.inf:
-            log_ratio = walkers.trace[walkers.dimension, step_of(swarm), index]
-            arrive(swarm, index, log_ratio)
+            log_ratio = walkers.trace[walkers.dimension, step_of(system), index]
+            arrive(system, index, log_ratio)
         elif height == -math.inf:
-            end_particle(swarm, index, FAILED)
+            end_particle(system, index, FAILED)
         else:
-            go_on(swarm, index)
+            go_on(system, index)

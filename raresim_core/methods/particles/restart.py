@@ -24,9 +24,10 @@ from ...problem.errors import Caution
 from ...problem.formula import node, setting
 from ...problem.geometry.frame import scatter
 from ...theory.coefficients import too_steep
+from ..bias import EvenWeights
 from ..lanes import EXPLODED, NO_LANE
 from ..outcome import Failure, Outcome, Stop
-from .base import FAILED, KILLED, MAX_POPULATION, ParticleAlgorithm, Swarm
+from .base import FAILED, KILLED, MAX_POPULATION, ParticleAlgorithm, ParticleSystem
 from .walking import arrive, end_particle, go_on, height_of, next_crossing, split
 
 MANY_SPLITS, MANY_PARTICLES = 100_000, 20_000
@@ -36,14 +37,15 @@ class Splitting(ParticleAlgorithm):
     name = "splitting"
     title = "Ordinary splitting"
     keys = ("score", "split", "score_scale")
-    splits = True
+    splits = True  # OLD
+    law = EvenWeights("Use more runs.")
     explosion_remedy: ClassVar[str] = (
         "lower method.score_scale, or cap the score with min(…), or use restart, which kills"
     )
 
     @classmethod
     def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:
-        return kind.ends_at_edge and not kind.is_rate
+        return kind.ends_at_edge
 
     def make_chain(self) -> Chain:
         """The height is the score in thresholds, which so lie at 1, 2, 3, …"""
@@ -54,7 +56,7 @@ class Splitting(ParticleAlgorithm):
         return path_chain(problem, node("/", rise, spacing))._replace(ratchets=self.kills)
 
     def run_kernel(self) -> None:
-        _restart(self.swarm, self.problem.method.split)
+        _restart(self.system, self.problem.method.split)
 
     @classmethod
     def cautions(cls, outcome: Outcome) -> list[Caution]:
@@ -105,23 +107,23 @@ class Restart(Splitting):
 
 
 @kernel
-def _restart(swarm: Swarm, factor: int) -> None:
+def _restart(system: ParticleSystem, factor: int) -> None:
     index = NO_LANE
     while True:
-        index = next_crossing(swarm, index)
+        index = next_crossing(system, index)
         if index == NO_LANE:
             return
-        particle, height = swarm.runs.lanes[index], height_of(swarm, index)
+        particle, height = system.runs.lanes[index], height_of(system, index)
         if height == math.inf:
             # Splitting on the way in would make R times the particles, each with 1/R of this.
-            arrive(swarm, index, log_weight=-particle.region * math.log(factor))
+            arrive(system, index, log_weight=-particle.region * math.log(factor))
         elif height == -math.inf:
-            end_particle(swarm, index, FAILED)
+            end_particle(system, index, FAILED)
         elif height >= particle.region + 1:
-            split(swarm, index, factor, height)
-        elif swarm.kills and particle.floor > 0 and height < particle.floor:
-            end_particle(swarm, index, KILLED)
+            split(system, index, factor, height)
+        elif system.kills and particle.floor > 0 and height < particle.floor:
+            end_particle(system, index, KILLED)
         else:
-            if swarm.kills:  # it will split again at each threshold that it has fallen below
+            if system.kills:  # it will split again at each threshold that it has fallen below
                 particle.region = int(max(height, 0.0))
-            go_on(swarm, index)
+            go_on(system, index)

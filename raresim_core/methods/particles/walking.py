@@ -30,7 +30,16 @@ from ..lanes import (
     mark,
     open_run,
 )
-from .base import ARRIVED, DEPTH, GOING, KILLED, MAX_POPULATION, Swarm, largest_population, slot_at
+from .base import (
+    ARRIVED,
+    DEPTH,
+    GOING,
+    KILLED,
+    MAX_POPULATION,
+    ParticleSystem,
+    largest_population,
+    slot_at,
+)
 
 # What can happen to a particle: it goes on, splits or ends.
 #
@@ -41,40 +50,40 @@ MOST_THRESHOLDS = 100  # in one step; far fewer already make the population expl
 
 
 @kernel_part
-def step_of(swarm: Swarm) -> int:
+def step_of(system: ParticleSystem) -> int:
     """The step of the block that the lanes have come to."""
-    return natural(swarm.cursor[0]) >> trailing_zeros(len(swarm.runs.lanes))
+    return natural(system.cursor[0]) >> trailing_zeros(len(system.runs.lanes))
 
 
 @kernel_part
-def height_of(swarm: Swarm, index: int) -> float:
+def height_of(system: ParticleSystem, index: int) -> float:
     """Of the lane's particle: +∞ in the event, and −∞ where its path has failed."""
-    return swarm.walkers.heights[natural(step_of(swarm) - 1), index]
+    return system.walkers.heights[natural(step_of(system) - 1), index]
 
 
 @kernel_part
-def go_on(swarm: Swarm, index: int) -> None:
+def go_on(system: ParticleSystem, index: int) -> None:
     """Nothing happens, but a watcher may want to see the point."""
-    if len(swarm.trail.rows):
-        step = step_of(swarm)
-        age = swarm.walkers.trace[len(swarm.walkers.start) - 1, step, index]
-        if age % swarm.trail.stride == 0:
-            note(swarm, swarm.runs.lanes[index], step, height_of(swarm, index), GOING)
+    if len(system.trail.rows):
+        step = step_of(system)
+        age = system.walkers.trace[len(system.walkers.start) - 1, step, index]
+        if age % system.trail.stride == 0:
+            note(system, system.runs.lanes[index], step, height_of(system, index), GOING)
 
 
 @kernel_part
-def split(swarm: Swarm, index: int, factor: int, height: float) -> None:
+def split(system: ParticleSystem, index: int, factor: int, height: float) -> None:
     """Multiply the particle by `factor` at each threshold between its region and this height."""
-    walkers, lane, step = swarm.walkers, swarm.runs.lanes[index], step_of(swarm)
+    walkers, lane, step = system.walkers, system.runs.lanes[index], step_of(system)
     region = int(min(height, lane.region + MOST_THRESHOLDS))
-    note(swarm, lane, step, height, GOING)
-    slot = slot_at(swarm.census[index], lane, walkers.trace[swarm.time_row, step, index])
+    note(system, lane, step, height, GOING)
+    slot = slot_at(system.census[index], lane, walkers.trace[system.time_row, step, index])
     particles = 1
     for floor in range(lane.region, region + 1):
         if particles > MAX_POPULATION or lane.depth == DEPTH:
-            fail_run(walkers, swarm.runs, index, EXPLODED, step)
+            fail_run(walkers, system.runs, index, EXPLODED, step)
             return
-        group = swarm.groups[index, natural(lane.depth)]
+        group = system.groups[index, natural(lane.depth)]
         if floor == lane.region:  # the particle itself waits below its copies
             group.floor, group.count = lane.floor, 1
             group.parent, group.particle = lane.parent, lane.replica
@@ -84,64 +93,64 @@ def split(swarm: Swarm, index: int, factor: int, height: float) -> None:
             particles *= factor
         group.region = region
         for row in range(len(walkers.start)):
-            swarm.states[index, natural(lane.depth), row] = walkers.trace[row, step, index]
+            system.states[index, natural(lane.depth), row] = walkers.trace[row, step, index]
         lane.depth += 1
-    swarm.census[index, slot] += particles - 1
+    system.census[index, slot] += particles - 1
     lane.iterations += 1
-    _take_turn(swarm, index, step)
+    _take_turn(system, index, step)
 
 
 @kernel_part
-def arrive(swarm: Swarm, index: int, log_weight: float) -> None:
+def arrive(system: ParticleSystem, index: int, log_weight: float) -> None:
     """The particle is in the event, and adds its weight to the run's estimate."""
-    lane = swarm.runs.lanes[index]
+    lane = system.runs.lanes[index]
     gap = abs(lane.log_weight - log_weight)
     lane.log_weight = max(lane.log_weight, log_weight) + math.log1p(math.exp(-gap))
     lane.hits += 1
-    end_particle(swarm, index, ARRIVED)
+    end_particle(system, index, ARRIVED)
 
 
 @kernel_part
-def end_particle(swarm: Swarm, index: int, fate: int) -> None:
+def end_particle(system: ParticleSystem, index: int, fate: int) -> None:
     """The next particle takes its turn. After the last, the run is over."""
-    walkers, lane, step = swarm.walkers, swarm.runs.lanes[index], step_of(swarm)
-    note(swarm, lane, step, height_of(swarm, index), fate)
+    walkers, lane, step = system.walkers, system.runs.lanes[index], step_of(system)
+    note(system, lane, step, height_of(system, index), fate)
     if took_negative_root(walkers, index, step):
         lane.negative_root = 1
     if lane.depth:
-        slot = slot_at(swarm.census[index], lane, walkers.trace[swarm.time_row, step, index])
+        slot = slot_at(system.census[index], lane, walkers.trace[system.time_row, step, index])
         gone = slot if fate == KILLED else slot + 1
-        swarm.census[index, gone] -= 1
-        _take_turn(swarm, index, step)
+        system.census[index, gone] -= 1
+        _take_turn(system, index, step)
     else:
         lane.steps += step + extra_moves(walkers, index, step)
-        finish(swarm, index)
+        finish(system, index)
 
 
 @kernel_part
-def _take_turn(swarm: Swarm, index: int, step: int) -> None:
+def _take_turn(system: ParticleSystem, index: int, step: int) -> None:
     """The lane goes on with a particle from the top of its stack."""
-    walkers, lane = swarm.walkers, swarm.runs.lanes[index]
+    walkers, lane = system.walkers, system.runs.lanes[index]
     top = natural(lane.depth - 1)
-    group, state = swarm.groups[index, top], swarm.states[index, top]
+    group, state = system.groups[index, top], system.states[index, top]
     lane.floor, lane.region = group.floor, group.region
     left_behind = extra_moves(walkers, index, step)
     place(walkers, index, state, step)
     if walkers.extra_row >= 0:
         lane.steps += left_behind - extra_moves(walkers, index, step)
-    if len(swarm.trail.rows):
+    if len(system.trail.rows):
         is_new = group.particle < 0
         lane.paths += is_new
         lane.replica, lane.parent = lane.paths if is_new else group.particle, group.parent
-        note(swarm, lane, step, height_at(walkers, state), GOING)
+        note(system, lane, step, height_at(walkers, state), GOING)
     group.count -= 1
     lane.depth -= group.count == 0
 
 
 @kernel_part
-def finish(swarm: Swarm, index: int) -> None:
-    lane, census = swarm.runs.lanes[index], swarm.census[index]
-    row = close_run(swarm.runs, lane, FINISHED, lane.log_weight)
+def finish(system: ParticleSystem, index: int) -> None:
+    lane, census = system.runs.lanes[index], system.census[index]
+    row = close_run(system.runs, lane, FINISHED, lane.log_weight)
     row.ancestors = min(lane.hits, 1)
     row.population = largest_population(census, lane.last_slot)
     for slot in range(lane.last_slot + 2):
@@ -149,13 +158,13 @@ def finish(swarm: Swarm, index: int) -> None:
 
 
 @kernel_part
-def note(swarm: Swarm, lane: Lane, step: int, height: float, fate: int) -> None:
+def note(system: ParticleSystem, lane: Lane, step: int, height: float, fate: int) -> None:
     """If the run is watched, add the particle's state and its `NOTES` to the trail."""
-    at = mark(swarm.trail, swarm.walkers, step) if len(swarm.trail.rows) else -1
+    at = mark(system.trail, system.walkers, step) if len(system.trail.rows) else -1
     if at >= 0:
         notes = (float(lane.replica), float(lane.parent), float(lane.floor), height, float(fate))
         for column in range(len(notes)):
-            swarm.trail.rows[at, len(swarm.walkers.start) + column] = notes[column]
+            system.trail.rows[at, len(system.walkers.start) + column] = notes[column]
 
 
 # The scheduling of lanes: step every particle until one splits or ends, and hand that one back.
@@ -165,60 +174,60 @@ LOWEST = -(2**62)  # an integer, as the regions are, since a choice between thos
 
 
 @kernel_part
-def next_crossing(swarm: Swarm, last: int) -> int:
+def next_crossing(system: ParticleSystem, last: int) -> int:
     """Walk until some lane's particle is out of bounds. `last` is the previous answer, or NO_LANE.
 
     Returns NO_LANE when the runs are done, or the budget is spent.
     """
     in_block = last != NO_LANE
     if in_block:
-        _set_bounds(swarm, natural(last))
+        _set_bounds(system, natural(last))
     while True:
-        if not (in_block or _begin_block(swarm)):
+        if not (in_block or _begin_block(system)):
             return NO_LANE
-        index = _next_in_block(swarm)
+        index = _next_in_block(system)
         if index != NO_LANE:
             return index
-        for index in range(len(swarm.runs.lanes)):
-            if swarm.runs.lanes[index].doing == WALKING:
-                swarm.runs.lanes[index].steps += BLOCK
+        for index in range(len(system.runs.lanes)):
+            if system.runs.lanes[index].doing == WALKING:
+                system.runs.lanes[index].steps += BLOCK
         in_block = False
 
 
 @kernel_part
-def _begin_block(swarm: Swarm) -> bool:
+def _begin_block(system: ParticleSystem) -> bool:
     """Give the free lanes runs, and draw a block's noise. Returns whether there is work to do."""
-    walkers, lanes = swarm.walkers, swarm.runs.lanes
-    if swarm.budget[0] <= 0:
+    walkers, lanes = system.walkers, system.runs.lanes
+    if system.budget[0] <= 0:
         return False
-    swarm.budget[0] -= 1
+    system.budget[0] -= 1
     busy = False
     for index in range(len(lanes)):
         is_new = lanes[index].doing == FREE
         if is_new:
-            _begin_run(swarm, index)
+            _begin_run(system, index)
         if lanes[index].doing == WALKING:
-            _check_limits(swarm, index)
+            _check_limits(system, index)
         busy |= lanes[index].doing in (WALKING, FREE)
         if is_new or lanes[index].doing != WALKING:
-            _set_bounds(swarm, index)
+            _set_bounds(system, index)
     if not busy:
         return False
     for row in range(len(walkers.start)):
         for index in range(len(lanes)):
             walkers.trace[row, 0, index] = walkers.trace[row, BLOCK, index]
     draw_noise(walkers)
-    swarm.cursor[0] = 0
+    system.cursor[0] = 0
     return True
 
 
 @kernel_part
-def _next_in_block(swarm: Swarm) -> int:
+def _next_in_block(system: ParticleSystem) -> int:
     """The next lane that is out of bounds and sound, or NO_LANE at the end of the block."""
-    walkers, cursor = swarm.walkers, swarm.cursor
+    walkers, cursor = system.walkers, system.cursor
     while True:
         while not cursor[1]:
-            if cursor[0] >= BLOCK * len(swarm.runs.lanes):
+            if cursor[0] >= BLOCK * len(system.runs.lanes):
                 return NO_LANE
             arrays = (
                 walkers.trace,
@@ -226,48 +235,48 @@ def _next_in_block(swarm: Swarm) -> int:
                 walkers.uniforms,
                 walkers.constants,
                 walkers.heights,
-                swarm.bounds,
+                system.bounds,
                 cursor,
             )
             call(walkers.step, arrays)
         index = trailing_zeros(cursor[1])
         cursor[1] &= cursor[1] - 1
-        height, step = height_of(swarm, index), step_of(swarm)
-        if not len(swarm.trail.rows):  # on its way it may have fallen below some thresholds
-            swarm.runs.lanes[index].region = int(swarm.bounds[1, index]) - 1
+        height, step = height_of(system, index), step_of(system)
+        if not len(system.trail.rows):  # on its way it may have fallen below some thresholds
+            system.runs.lanes[index].region = int(system.bounds[1, index]) - 1
         if abs(height) < math.inf:
             return index
         if math.isnan(height):
-            break_run(walkers, swarm.runs, index, step)
+            break_run(walkers, system.runs, index, step)
         elif was_thrown(walkers, index, step):
-            fail_run(walkers, swarm.runs, index, THROWN, step - 1)
+            fail_run(walkers, system.runs, index, THROWN, step - 1)
         else:
             return index
-        _set_bounds(swarm, index)
+        _set_bounds(system, index)
 
 
 @kernel_part
-def _begin_run(swarm: Swarm, index: int) -> None:
-    walkers, lane = swarm.walkers, swarm.runs.lanes[index]
-    open_run(walkers, swarm.runs, index)
-    if lane.run >= swarm.runs.queue[1]:
+def _begin_run(system: ParticleSystem, index: int) -> None:
+    walkers, lane = system.walkers, system.runs.lanes[index]
+    open_run(walkers, system.runs, index)
+    if lane.run >= system.runs.queue[1]:
         return
-    lane.doing, lane.log_weight, lane.slots_per_time = WALKING, -math.inf, 1 / swarm.slot_time
+    lane.doing, lane.log_weight, lane.slots_per_time = WALKING, -math.inf, 1 / system.slot_time
     lane.depth = lane.region = lane.floor = lane.replica = lane.last_slot = 0
     lane.parent = -1
     place(walkers, index, walkers.start, BLOCK)
-    note(swarm, lane, BLOCK, 0.0, GOING)
+    note(system, lane, BLOCK, 0.0, GOING)
     if height_at(walkers, walkers.start) == math.inf:
         lane.log_weight, lane.hits = 0.0, 1
-        finish(swarm, index)
+        finish(system, index)
 
 
 @kernel_part
-def _check_limits(swarm: Swarm, index: int) -> None:
-    walkers, runs, lane = swarm.walkers, swarm.runs, swarm.runs.lanes[index]
+def _check_limits(system: ParticleSystem, index: int) -> None:
+    walkers, runs, lane = system.walkers, system.runs, system.runs.lanes[index]
     too_long = lane.steps >= runs.max_steps
     census_is_due = too_long or (lane.steps > 0 and lane.steps % CENSUS_STEPS == 0)
-    if census_is_due and largest_population(swarm.census[index], lane.last_slot) > MAX_POPULATION:
+    if census_is_due and largest_population(system.census[index], lane.last_slot) > MAX_POPULATION:
         fail_run(walkers, runs, index, EXPLODED, BLOCK)
     elif too_long:
         lane.age = int(walkers.trace[len(walkers.start) - 1, BLOCK, index])
@@ -275,11 +284,11 @@ def _check_limits(swarm: Swarm, index: int) -> None:
 
 
 @kernel_part
-def _set_bounds(swarm: Swarm, index: int) -> None:
+def _set_bounds(system: ParticleSystem, index: int) -> None:
     """An idle lane is never out of bounds. A watched one always is, so that every step is seen."""
-    lane = swarm.runs.lanes[index]
+    lane = system.runs.lanes[index]
     if lane.doing != WALKING:
-        swarm.bounds[0, index] = math.nan
+        system.bounds[0, index] = math.nan
         return
-    swarm.bounds[0, index] = lane.floor if swarm.kills and lane.floor > 0 else LOWEST
-    swarm.bounds[1, index] = LOWEST if len(swarm.trail.rows) else lane.region + 1
+    system.bounds[0, index] = lane.floor if system.kills and lane.floor > 0 else LOWEST
+    system.bounds[1, index] = LOWEST if len(system.trail.rows) else lane.region + 1

@@ -5,13 +5,15 @@ from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 
 from ...engine.binding import bind
 from ...engine.chain import Chain, path_chain, stepper_for
 from ...engine.passes import compile_probe
-from ...engine.walkers import aligned, widest
+from ...engine.vectors import Compiled
+from ...engine.walkers import Walkers, aligned, make_walkers, widest
 from ...problem import Problem, ProblemError, values
 from ...problem.formula import Node, name
 from ...problem.formula.names import TIME
@@ -21,12 +23,11 @@ from ..algorithm import Algorithm, Queue
 from ..outcome import FEW_RUNS, Outcome, Trust
 from ..single_run import SingleRun
 from .history import Generation, History
-from .walking import BIN, MEMBER, TALLY, Clock, Crowd
+from .walking import BIN, MEMBER, TALLY, Clock, WalkerPopulation
 
 MAX_WALKERS = 1_000_000
 MAX_BYTES = 2 * 10**9
 PILOT_SEED = 2**62
-WIDE_SPREAD = 0.4  # of the runs, over their mean
 
 Chooser = Callable[[Problem], dict[str, object]]  # the keys of [method] that were left open
 
@@ -72,7 +73,7 @@ def _recently(choose: Chooser, problem: Problem) -> dict[str, object]:
 
 
 def remembered(choose: Chooser, problem: Problem) -> dict[str, object]:
-    """A study and its watched run both ask what the pilots chose."""
+    """What the pilots choose, kept because a study and its watched run both ask."""
     if problem.callbacks:  # a function may have changed under its name
         return choose(problem)
     return _recently(choose, problem)
@@ -85,8 +86,11 @@ class PopulationAlgorithm(Algorithm):
     follows from the problem alone, so a run is the same wherever it is made.
     """
 
-    strides = True
-    crowd: Crowd
+    default_score = "cost_from_start"
+    strides = True  # OLD
+    # A spread of the runs, over their mean, up to which their law is close to normal.
+    normal_spread: ClassVar[float] = 0.0
+    population: WalkerPopulation
 
     def __init__(
         self,
@@ -106,7 +110,7 @@ class PopulationAlgorithm(Algorithm):
 
     @classmethod
     def most_walkers(cls, problem: Problem) -> int:
-        """At one time."""
+        """The most that a run holds at one time."""
         return cls.first_walkers(problem)
 
     @classmethod
@@ -123,14 +127,11 @@ class PopulationAlgorithm(Algorithm):
 
     @classmethod
     def rough_error(cls, outcome: Outcome, trust: Trust) -> str:
-        """A run cannot tell its own variance, and a few may agree by luck.
-
-        A run for a rate is a long average, whose law is close to normal unless it is wide.
-        """
+        """It is rough with few runs: one cannot tell its variance, and they may agree by luck."""
         runs = len(outcome.ratios)
         if not 1 < runs < FEW_RUNS or trust.skewed or trust.unmixed:
             return super().rough_error(outcome, trust)
-        if outcome.ratios.std(ddof=1) <= (WIDE_SPREAD if outcome.problem.kind.is_rate else 0):
+        if outcome.ratios.std(ddof=1) <= cls.normal_spread:
             return ""
         return f"The error bar is itself rough: {runs} runs are few. Use {FEW_RUNS} or more."
 
@@ -142,7 +143,11 @@ class PopulationAlgorithm(Algorithm):
         """The height is the time, so that a walker leaves its bounds at a pause or at its end."""
         return path_chain(self.problem, name(TIME))
 
-    def make_crowd(self, bins: int, end: float) -> Crowd:
+    def make_walkers(self) -> tuple[Walkers, list[Compiled]]:
+        """They stride on by themselves until one leaves its bounds."""
+        return make_walkers(self.chain, self.width, strides=True)
+
+    def make_population(self, bins: int, end: float) -> WalkerPopulation:
         problem, width, rows = self.problem, self.width, len(self.chain.start)
         room = self.most_walkers(problem)
         if room > MAX_WALKERS or 2 * room * rows * 8 > MAX_BYTES:
@@ -153,7 +158,7 @@ class PopulationAlgorithm(Algorithm):
         self.lanes = self.lanes[:1]
         self.runs = self.runs._replace(lanes=self.lanes, last_points=self.runs.last_points[:1])
         address, constants = self._compile_score()
-        return Crowd(
+        return WalkerPopulation(
             walkers=self.walkers,
             runs=self.runs,
             score=address,
@@ -164,10 +169,10 @@ class PopulationAlgorithm(Algorithm):
             tally=aligned((1,), TALLY),
             members=np.zeros((2, room), MEMBER),
             states=np.zeros((2, room, rows)),
-            arrivals=np.zeros((room if self.watched and problem.kind.is_rate else 0, rows)),
+            arrivals=np.zeros((0, rows)),
             bins=aligned((bins,), BIN),
             claims=np.zeros(room + 1, np.int64),
-            riders=aligned((width,), np.int64),
+            lane_walkers=aligned((width,), np.int64),
             counted=aligned((width,), np.int64),
             bounds=aligned((2, width)),
             cursor=aligned((2,), np.int64),
@@ -184,7 +189,7 @@ class PopulationAlgorithm(Algorithm):
         return Clock(row, 1.0, interval, 0.0, end, takes_back=is_one_jump)
 
     def _compile_score(self) -> tuple[int, np.ndarray]:
-        """It is no part of a step, so even a costly score costs little."""
+        """The address and constants of the score's code, which runs only between intervals."""
         stepper, columns = stepper_for(self.problem), self.chain.columns
         point = stepper.point(self.problem.model.start)
         time, observed = columns[len(whole_fields(point))], columns[-1]
@@ -196,26 +201,26 @@ class PopulationAlgorithm(Algorithm):
 
     @abstractmethod
     def run_kernel(self) -> None:
-        """Call a kernel that loops over `walk_interval` of `self.crowd`."""
+        """Call a kernel that loops over `walk_interval` of `self.population`."""
 
     def advance(self, blocks: int) -> None:
-        self.crowd.budget[0] = blocks
+        self.population.budget[0] = blocks
         if not self.watched:
             self.run_kernel()
-        while self.watched and self.crowd.budget[0] > 0 and not self.done:
-            tally = self.crowd.tally[0]
+        while self.watched and self.population.budget[0] > 0 and not self.done:
+            tally = self.population.tally[0]
             intervals, side, size = self.lanes[0]["iterations"], tally["side"], tally["size"]
             self.run_kernel()
             if self.lanes[0]["iterations"] > intervals:
-                self.history.add(self._generation(side, size or self.crowd.first_size))
+                self.history.add(self._generation(side, size or self.population.first_size))
 
     def _generation(self, side: int, size: int) -> Generation:
-        crowd, tally = self.crowd, self.crowd.tally[0]
-        members, states = crowd.members[side, :size], crowd.states[side, :size]
-        if len(crowd.arrivals):
-            states = np.where(members["fate"][:, None] > 0, crowd.arrivals[:size], states)
+        population, tally = self.population, self.population.tally[0]
+        members, states = population.members[side, :size], population.states[side, :size]
+        if len(population.arrivals):
+            states = np.where(members["fate"][:, None] > 0, population.arrivals[:size], states)
         return Generation(
-            time=min(float(tally["last_pause"]) + crowd.clock.slack, end_time(self.problem)),
+            time=min(float(tally["last_pause"]) + population.clock.slack, end_time(self.problem)),
             points=self.chain.read(states),
             scores=members["score"].copy(),
             log_weights=members["log_weight"].copy(),

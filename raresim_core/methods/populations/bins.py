@@ -8,13 +8,12 @@ from scipy import special
 
 from ...engine.kernels import kernel_part
 from ...problem import Problem, ProblemError
-from ..rates.basin import basin_of
-from ..replicas.ams import Ams
+from ..algorithm import Algorithm
 from ..replicas.journaled import JournaledRun
 from .base import PILOT_SEED, step_time
 
-# What pilot runs tell of a problem's scales, in its own units: for the bins and the interval.
-
+# The pilot's settings. They set the cost, and never the mean. `tests/benchmarks/populations.py`
+# measures that cost.
 PILOT_REPLICAS = (100, 1000)  # the more, if the fewer die out
 PATHS, PATH_NUMBERS = 16, 10**6
 BIN_RARITY = 0.7  # −ln of the chance of passing a bin
@@ -24,6 +23,8 @@ CLIMB_RARITY = 3  # likewise, of a climb that is timed
 INTERVALS_A_CLIMB, INTERVALS_OF_JUMPS = 2.7, 2.2
 FURTHER_LEVELS = 30
 LEAST_SHARE = 0.01  # of the time, below the lowest edge
+
+CELLS_AN_EDGE = 64  # of the grid that finds a score's bin
 
 
 class Track(NamedTuple):
@@ -44,14 +45,14 @@ class Ascent(NamedTuple):
 
     @property
     def longest_odds(self) -> float:
-        """Against passing one level. On a lattice, no finer bins can shorten them."""
+        """The odds against passing the hardest level. On a lattice, no finer bins shorten them."""
         return math.exp(np.diff(self.rarities, prepend=0).max(initial=0))
 
 
-def ascent(problem: Problem) -> Ascent:
-    """The problem has its score as a tree."""
+def ascent(ams: type[Algorithm], problem: Problem, starts: np.ndarray | None = None) -> Ascent:
+    """Run a pilot with the problem's score. Give the `starts`, if paths set out from many."""
     for replicas in PILOT_REPLICAS:
-        pilot = _ams_pilot(problem, replicas)
+        pilot = _ams_pilot(ams, problem, replicas)
         if pilot.outcome is None or not pilot.outcome.extinct_runs:
             break
     entries = pilot.entries
@@ -66,27 +67,26 @@ def ascent(problem: Problem) -> Ascent:
         duration = max(duration, float(np.nan_to_num(pilot.outcome.rows["duration"][0])))
     # A path passes a level by rising above it, and an edge by reaching it.
     levels, rarities = np.nextafter(levels, math.inf), -copies["log_weight"][firsts]
-    usual = _usual_scores(problem, tracks)
+    usual = _usual_scores(problem, tracks, starts)
     if pilot.outcome is not None and pilot.outcome.extinct_runs:
         top = float(entries["score"].max())
         levels, rarities = _extended(levels, rarities, top, usual.min(initial=top))
     return Ascent(levels, rarities, tracks, duration, usual)
 
 
-def _usual_scores(problem: Problem, tracks: list[Track]) -> np.ndarray:
-    """Those of the tracks. For a rate, paths set out from all the basin of A."""
+def _usual_scores(problem: Problem, tracks: list[Track], starts: np.ndarray | None) -> np.ndarray:
+    """The scores at the starts, if those are whole states; or else those along the tracks."""
     assert problem.formulas.score is not None
-    points = basin_of(problem).points if problem.kind.is_rate else np.empty((0, 0))
-    if points.shape[1] < problem.dimension:
+    if starts is None or starts.shape[1] < problem.dimension:
         return np.concatenate([[], *(track.scores for track in tracks)])
-    scores = problem.evaluate(problem.formulas.score, points)
+    scores = problem.evaluate(problem.formulas.score, starts)
     return np.append(scores[np.isfinite(scores)], [track.scores[0] for track in tracks])
 
 
 def _extended(
     levels: np.ndarray, rarities: np.ndarray, top: float, bottom: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The pilot died out at the `top`, so levels go on at its last pace. Empty bins cost little."""
+    """More levels, at the last pace of a pilot that died at the `top`. Empty bins cost little."""
     pace = top - (levels[-1] if len(levels) else bottom)
     further = np.arange(FURTHER_LEVELS if pace > 0 else 1)
     more_levels = np.nextafter(top, math.inf) + pace * further
@@ -94,12 +94,12 @@ def _extended(
     return np.append(levels, more_levels), np.append(rarities, more_rarities)
 
 
-def _ams_pilot(problem: Problem, replicas: int) -> JournaledRun:
+def _ams_pilot(ams: type[Algorithm], problem: Problem, replicas: int) -> JournaledRun:
     """If it fails, so will the runs, and they say why."""
     assert problem.formulas.score is not None
-    method = {"algorithm": Ams.name, "replicas": replicas, "kill": replicas // 10}
+    method = {"algorithm": ams.name, "replicas": replicas, "kill": replicas // 10}
     as_ams = problem.replace(method=method).scored(problem.formulas.score)
-    pilot = JournaledRun(Ams, Ams.prepare(as_ams), PILOT_SEED)
+    pilot = JournaledRun(ams, ams.prepare(as_ams), PILOT_SEED)
     try:
         while pilot.outcome is None:
             pilot.advance()
@@ -137,8 +137,8 @@ def bin_edges(found: Ascent, both_ways: bool, bins: int | None) -> np.ndarray:
     return np.unique(levels[np.searchsorted(rarities, wanted).clip(max=len(levels) - 1)])
 
 
-def climbing_interval(problem: Problem, found: Ascent) -> float:
-    """About the time in which a path that is on its way climbs a bin."""
+def climbing_interval(problem: Problem, found: Ascent, finer: float) -> float:
+    """About the time in which a path that is on its way climbs a bin, over `finer`."""
     if not len(found.levels):
         return found.duration / 4
     total = found.rarities[-1]
@@ -154,9 +154,7 @@ def climbing_interval(problem: Problem, found: Ascent) -> float:
     gradual = [time for time, steps in climbs if steps > 1]
     times = gradual or [time for time, steps in climbs if steps] or [found.duration]
     intervals = INTERVALS_A_CLIMB if problem.dynamics.has_time_step else INTERVALS_OF_JUMPS
-    if not problem.kind.is_rate:  # two lucky steps in one interval would outweigh a whole run
-        intervals *= max(math.log(found.longest_odds), 1)
-    return float(np.median(times)) / intervals
+    return float(np.median(times)) / (intervals * finer)
 
 
 def _climb(track: Track, low: float, high: float) -> tuple[float, int]:
@@ -167,8 +165,6 @@ def _climb(track: Track, low: float, high: float) -> tuple[float, int]:
 
 
 # Which bin a score lies in. An even grid over the edges says where to begin looking.
-
-CELLS_AN_EDGE = 64
 
 
 class Edges(NamedTuple):
@@ -189,7 +185,7 @@ def make_edges(edges: np.ndarray) -> Edges:
 
 @kernel_part
 def bin_of(edges: Edges, score: float) -> int:
-    """A score that equals an edge lies in the bin above it."""
+    """The bin of a score. One that equals an edge lies in the bin above it."""
     place = (score - edges.low) * edges.scale
     found = edges.lowest_bins[int(min(place, len(edges.lowest_bins) - 1) if place > 0 else 0)]
     while score >= edges.tops[found]:

@@ -28,6 +28,7 @@ from ...problem.formula import Node, name, node, number
 from ...problem.keys import Key
 from ...problem.parsed import OBSERVED
 from ...problem.wording import readable
+from ..bias import LogNormal
 from ..lanes import FINISHED, close_run
 from ..outcome import Outcome
 from .base import (
@@ -39,12 +40,14 @@ from .base import (
     in_whole_steps,
     remembered,
 )
-from .tilting import PILOT_REPLICAS, Piloted, Tuning, chosen_interval, chosen_tilt, steady_tilt
-from .walking import Crowd, log_sum, present, resample, walk_interval, weigh_bins
+from .tilting import PILOT_REPLICAS, Piloted, Tilting, chosen_interval, chosen_tilt, steady_tilt
+from .walking import WalkerPopulation, log_sum, present, resample, walk_interval, weigh_bins
 
-MOST_ABOVE = 0.9  # the share of the tilted replicas that end in the event, if the tilt suits it
-SHARE_ABOVE = "memory"  # the field of a row with that share; saved studies fix its name
-LEAST_EVENNESS = 0.2  # the effective share of the replicas, at the usual resampling
+# Signs of a tilt that is too strong. Reasoned, not calibrated.
+MOST_ABOVE = 0.9  # the share of the tilted replicas that end in the event
+LEAST_EFFECTIVE = 0.2  # the effective sample size over N, at the usual resampling
+# The fields of a row with those two shares. Saved studies fix their names.
+SHARE_ABOVE, EFFECTIVE_SHARE = "memory", "evenness"
 
 TILT = Key[float | None](
     "method",
@@ -70,8 +73,8 @@ class Cloning(PopulationAlgorithm):
     family = "clones"
     keys = ("tilt", "ramp", "replicas", "interval")
     new_keys = (TILT, RAMP, INTERVAL)
-    is_log_normal = True
-    skew_remedy = "Use more replicas, or another method.tilt."
+    is_log_normal = True  # OLD
+    law = LogNormal("Use more replicas, or another method.tilt.")
     column_names = ((SHARE_ABOVE, "share_above"),)
 
     @classmethod
@@ -92,7 +95,7 @@ class Cloning(PopulationAlgorithm):
 
     @classmethod
     def recalled(cls, problem: Problem) -> Problem:
-        """Such a study is older than ramps."""
+        """With a steady tilt, since a study that saved no pilots is older than ramps."""
         if problem.method[TILT] is None and not problem.callbacks:
             problem = problem.replace({TILT.path: steady_tilt(problem, partial(_pilot, problem))})
         return super().recalled(problem)
@@ -108,15 +111,15 @@ class Cloning(PopulationAlgorithm):
         return node("where", node("<", observed, node("neg", most)), node("neg", most), capped)
 
     def allocate(self) -> None:
-        self.crowd = self.make_crowd(1, end_time(self.problem))
+        self.population = self.make_population(1, end_time(self.problem))
         self._ancestors = np.zeros((2, self.problem.method.replicas), np.int64)
-        self._evenness = np.zeros(2)  # a weighted sum over the resamplings, and the sum of weights
+        self._effective = np.zeros(2)  # a weighted sum over the resamplings, and the sum of weights
 
     def run_kernel(self) -> None:
         tilt, ramp = self.problem.method[TILT], self.problem.method[RAMP] or math.inf
         assert tilt is not None, "the problem is not prepared"
         is_summed = self.problem.kind.has_memory
-        _cloning(self.crowd, tilt, ramp, is_summed, self._ancestors, self._evenness)
+        _cloning(self.population, tilt, ramp, is_summed, self._ancestors, self._effective)
 
     @classmethod
     def measures(cls, outcome: Outcome) -> dict[str, float]:
@@ -141,9 +144,9 @@ class Cloning(PopulationAlgorithm):
         return found
 
     @classmethod
-    def cautions(cls, outcome: Outcome) -> list[Caution]:
+    def shortfalls(cls, outcome: Outcome) -> list[Caution]:
         rows, tilt = outcome.rows, outcome.problem.method[TILT]
-        above, evenness = rows[SHARE_ABOVE].mean(), rows["evenness"].mean()
+        above, effective = rows[SHARE_ABOVE].mean(), rows[EFFECTIVE_SHARE].mean()
         opening = f"The tilt {readable(tilt or 0)} is too strong"
         harm = "so the estimate is likely too low, and its interval too narrow"
         if tilt and tilt > 0 and above > MOST_ABOVE and (outcome.estimate or 0) < 0.5:
@@ -152,9 +155,9 @@ class Cloning(PopulationAlgorithm):
                 f"just pass it carry the probability, and are missing, {harm}. "
                 "Lower method.tilt."
             )
-        elif tilt and evenness < LEAST_EVENNESS:
+        elif tilt and effective < LEAST_EFFECTIVE:
             sentence = (
-                f"{opening} for this interval: at each resampling about {evenness:.0%} of the "
+                f"{opening} for this interval: at each resampling about {effective:.0%} of the "
                 f"replicas take all the weight, {harm}. Lower method.tilt or method.interval."
             )
         else:
@@ -163,13 +166,13 @@ class Cloning(PopulationAlgorithm):
 
     @classmethod
     def no_hits_advice(cls, outcome: Outcome) -> str:
-        if cls.cautions(outcome):  # the tilt is too strong already
+        if cls.shortfalls(outcome):  # the tilt is too strong already
             return "Use more replicas."
         return "Raise method.tilt, or use more replicas."
 
 
-def _pilot(problem: Problem, tuning: Tuning, index: int) -> Piloted:
-    method = {**tuning._asdict(), "replicas": PILOT_REPLICAS}
+def _pilot(problem: Problem, tilting: Tilting, index: int) -> Piloted:
+    method = {**tilting._asdict(), "replicas": PILOT_REPLICAS}
     run = RecordedRun(Cloning, problem.replace(method=method), PILOT_SEED, index)
     generations = run.to_its_end()
     log_estimate = run.outcome.mean.log if run.outcome else None
@@ -181,76 +184,86 @@ def _tuned(problem: Problem) -> dict[str, object]:
     tilt, ramp, interval = (problem.method[key] for key in (TILT, RAMP, INTERVAL))
     if tilt is None:
         tilt, ramp = chosen_tilt(problem, pilot, ramp)
-    return Tuning(tilt, ramp, interval or chosen_interval(problem, pilot, tilt, ramp))._asdict()
+    return Tilting(tilt, ramp, interval or chosen_interval(problem, pilot, tilt, ramp))._asdict()
 
 
 @kernel
 def _cloning(
-    crowd: Crowd,
+    population: WalkerPopulation,
     tilt: float,
     ramp: float,
     is_summed: bool,
     ancestors: np.ndarray,
-    evenness: np.ndarray,
+    effective: np.ndarray,
 ) -> None:
     """A replica's `log_weight` is the one that undoes the tilt, except while it is resampled."""
-    lane, tally = crowd.runs.lanes[0], crowd.tally[0]
-    while walk_interval(crowd):
-        members, own, earlier = present(crowd), ancestors[tally.side], ancestors[1 - tally.side]
+    lane, tally = population.runs.lanes[0], population.tally[0]
+    while walk_interval(population):
+        members, own, earlier = (
+            present(population),
+            ancestors[tally.side],
+            ancestors[1 - tally.side],
+        )
         are_over, best = True, members[0].score
         for replica in range(len(members)):
             member = members[replica]
             own[replica] = earlier[member.parent] if lane.iterations > 1 else replica
             are_over &= abs(member.time) == math.inf
             best = max(best, member.score) if tilt > 0 else min(best, member.score)
-        log_estimate = _log_arrived(crowd, tilt) if are_over else math.nan
-        time = crowd.clock.end if are_over else tally.pause + crowd.clock.slack
-        strength = math.exp((time - crowd.clock.end) / ramp)
+        log_estimate = _log_arrived(population, tilt) if are_over else math.nan
+        time = population.clock.end if are_over else tally.pause + population.clock.slack
+        strength = math.exp((time - population.clock.end) / ramp)
         factor = tilt * strength * (time if is_summed else 1.0)
         for member in members:  # gains count from the best, lest rounding swallow the weights
             member.log_weight += factor * (member.score - best)
             member.bin = 0
-        weigh_bins(crowd)
+        weigh_bins(population)
         if lane.iterations == 1:
-            evenness[0] = evenness[1] = 0.0
-        evenness[0] += strength**2 * _evenness(crowd)  # it tells nothing while the tilt is weak
-        evenness[1] += strength**2
+            effective[0] = effective[1] = 0.0
+        effective[0] += strength**2 * _effective_share(
+            population
+        )  # it tells nothing while the tilt is weak
+        effective[1] += strength**2
         if are_over:
-            _finish(crowd, log_estimate, factor * best, own, evenness[0] / evenness[1])
+            _finish(population, log_estimate, factor * best, own, effective[0] / effective[1])
         else:
-            resample(crowd, len(members))
-            for copy in present(crowd):
+            resample(population, len(members))
+            for copy in present(population):
                 copy.log_weight -= factor * (copy.score - best)
-        if crowd.watched:
+        if population.watched:
             return
 
 
 @kernel_part
-def _log_arrived(crowd: Crowd, tilt: float) -> float:
-    """Without a tilt it is a plain count, which rounding must not spoil."""
+def _log_arrived(population: WalkerPopulation, tilt: float) -> float:
+    """ln p̂. Without a tilt it is a plain count, which rounding must not spoil."""
     log_weight, hits = -math.inf, 0
-    for member in present(crowd):
+    for member in present(population):
         if member.time == math.inf:
             log_weight, hits = log_sum(log_weight, member.log_weight), hits + 1
-    return math.log(hits / crowd.first_size) if hits and not tilt else log_weight
+    return math.log(hits / population.first_size) if hits and not tilt else log_weight
 
 
 @kernel_part
-def _evenness(crowd: Crowd) -> float:
-    """The effective number of replicas, over N."""
+def _effective_share(population: WalkerPopulation) -> float:
+    """The effective sample size, over N."""
     squares = 0.0
-    for member in present(crowd):
+    for member in present(population):
         squares += member.share**2
-    return crowd.bins[0].total ** 2 / squares / crowd.first_size
+    return population.bins[0].total ** 2 / squares / population.first_size
 
 
 @kernel_part
 def _finish(
-    crowd: Crowd, log_estimate: float, log_best: float, ancestors: np.ndarray, evenness: float
+    population: WalkerPopulation,
+    log_estimate: float,
+    log_best: float,
+    ancestors: np.ndarray,
+    effective: float,
 ) -> None:
-    """Copies keep their parents' order, so each family lies together."""
-    lane, members, whole = crowd.runs.lanes[0], present(crowd), crowd.bins[0]
-    row = close_run(crowd.runs, lane, FINISHED, log_estimate)
+    """End the run. Copies keep their parents' order, so each family lies together."""
+    lane, members, whole = population.runs.lanes[0], present(population), population.bins[0]
+    row = close_run(population.runs, lane, FINISHED, log_estimate)
     above, families, last = 0.0, 0, -1
     for replica in range(len(members)):
         if members[replica].time == math.inf:
@@ -259,4 +272,4 @@ def _finish(
             last = ancestors[replica]
     row.log_weight = log_best + whole.log_top + math.log(whole.total)
     row.ancestors, row.population = families, len(members)
-    row.memory, row.evenness = above / whole.total, evenness
+    row.memory, row.evenness = above / whole.total, effective

@@ -17,6 +17,8 @@ from ...problem import Problem
 from .base import end_time, in_whole_steps, rounded
 from .history import Generation
 
+# The pilots' settings. They set the cost, and never the mean. `tests/benchmarks/populations.py`
+# measures that cost.
 PILOT_REPLICAS, MOST_PILOTS = 256, 14
 SPREAD = 0.7  # of the log weights at a resampling
 NEAR = 0.3  # standard deviations of the observable, from the threshold
@@ -27,7 +29,7 @@ LONGEST_RAMP, TRIAL_RUNS = 2, 8  # in horizons; and the runs that judge it
 CLEARLY, FAR_BELOW = 0.7, 5  # the share of the variance that it must leave; and in ln p̂
 
 
-class Tuning(NamedTuple):
+class Tilting(NamedTuple):
     tilt: float
     ramp: float | None
     interval: float
@@ -38,7 +40,7 @@ class Piloted(NamedTuple):
     log_estimate: float
 
 
-Pilot = Callable[[Tuning, int], Piloted]  # the run with that index
+Pilot = Callable[[Tilting, int], Piloted]  # the run with that index
 
 
 def chosen_tilt(problem: Problem, pilot: Pilot, ramp: float | None) -> tuple[float, float | None]:
@@ -55,14 +57,14 @@ def chosen_tilt(problem: Problem, pilot: Pilot, ramp: float | None) -> tuple[flo
 
 
 def steady_tilt(problem: Problem, pilot: Pilot) -> float:
-    """The best that has no ramp."""
+    """The best tilt that has no ramp."""
     return _searched(problem, pilot, _plain(pilot, _first_interval(problem)), None)
 
 
 def chosen_interval(problem: Problem, pilot: Pilot, tilt: float, ramp: float | None) -> float:
     interval = _first_interval(problem)
     for _ in range(MOST_PILOTS):
-        generations = pilot(Tuning(tilt, ramp, interval), 0).generations if tilt else []
+        generations = pilot(Tilting(tilt, ramp, interval), 0).generations if tilt else []
         if not generations:
             break
         spread = _spread(problem, tilt, generations)
@@ -73,21 +75,21 @@ def chosen_interval(problem: Problem, pilot: Pilot, tilt: float, ramp: float | N
 
 
 def _plain(pilot: Pilot, interval: float) -> list[Generation]:
-    return pilot(Tuning(0.0, None, interval), 0).generations
+    return pilot(Tilting(0.0, None, interval), 0).generations
 
 
 def _searched(problem: Problem, pilot: Pilot, plain: list[Generation], ramp: float | None) -> float:
     if not plain:  # the runs will fail too, and say why
         return 0.0
     interval, is_summed = _first_interval(problem), problem.kind.has_memory
-    search = _Search(end_time(problem) if is_summed else 1.0, problem.event.threshold or 0)
+    search = _TiltSearch(end_time(problem) if is_summed else 1.0, problem.event.threshold or 0)
     tilt, generations = 0.0, plain
     for _ in range(MOST_PILOTS):
         tilt, is_near = search.after(tilt, generations[-1])
         if is_near:
             break
         interval = _better_interval(problem, interval, _spread(problem, tilt, generations))
-        generations = pilot(Tuning(tilt, ramp, interval), 0).generations
+        generations = pilot(Tilting(tilt, ramp, interval), 0).generations
         if not generations:
             break
         spread = _spread(problem, tilt, generations)
@@ -98,12 +100,12 @@ def _searched(problem: Problem, pilot: Pilot, plain: list[Generation], ramp: flo
 
 
 def _variance(problem: Problem, pilot: Pilot, tilt: float, ramp: float | None) -> float:
-    """Of ln p̂ about the best of a few runs, which shows a tail that p̂ itself would hide.
+    """The variance of ln p̂ about the best of a few runs, which shows a tail that p̂ would hide.
 
     A run that gives 0 counts as far below the best.
     """
-    tuning = Tuning(tilt, ramp, chosen_interval(problem, pilot, tilt, ramp))
-    logs = np.array([pilot(tuning, 1 + index).log_estimate for index in range(TRIAL_RUNS)])
+    tilting = Tilting(tilt, ramp, chosen_interval(problem, pilot, tilt, ramp))
+    logs = np.array([pilot(tilting, 1 + index).log_estimate for index in range(TRIAL_RUNS)])
     if logs.max() == -math.inf:
         return math.inf
     return float(np.square((logs - logs.max()).clip(-FAR_BELOW)).mean())
@@ -118,7 +120,7 @@ def _gains(generation: Generation, is_summed: bool) -> np.ndarray:
 
 
 def _spread(problem: Problem, tilt: float, generations: list[Generation]) -> float:
-    """Of the log weights at a resampling, with this tilt in full."""
+    """The spread of the log weights at a resampling, with this tilt in full."""
     variances, before = [], np.zeros(1)
     for generation in generations:
         gains = _gains(generation, problem.kind.has_memory)
@@ -128,7 +130,7 @@ def _spread(problem: Problem, tilt: float, generations: list[Generation]) -> flo
 
 
 def _better_interval(problem: Problem, interval: float, spread: float) -> float:
-    """The spread grows like a power of the interval, from ½ to 1."""
+    """An interval that gives `SPREAD`. The spread grows like a power of it, from ½ to 1."""
     horizon, factor = end_time(problem), np.clip(SPREAD / (spread or 1e-300), 1 / 4, 4) ** (4 / 3)
     wanted = np.clip(interval * factor, horizon / MOST_INTERVALS, horizon / FEWEST_INTERVALS)
     return in_whole_steps(problem, float(wanted))
@@ -173,8 +175,8 @@ def _forgetting_time(problem: Problem, pilot: Pilot, plain: list[Generation]) ->
     return rounded(ramps[::-1][best]) if best else None
 
 
-class _Search:
-    """For the tilt at which the mean of the observable is the threshold."""
+class _TiltSearch:
+    """The search for the tilt at which the mean of the observable is the threshold."""
 
     def __init__(self, scale: float, threshold: float) -> None:
         self._scale, self._threshold = scale, threshold  # the gain is `scale` times the observable

@@ -25,6 +25,10 @@ from ...engine.walkers import (
 )
 from ..lanes import BROKEN, FREE, LOST, THROWN, UNFINISHED, WALKING, Runs, close_run, open_run
 
+IDLE = -1
+LOWEST = -1e308
+HAIR = 1e-6  # of an interval: more than the rounding of a pause
+
 # The population of one run, as a kernel sees it.
 #
 # It has two generations: the present one, and the one that it was copied from. A copy holds only
@@ -55,7 +59,7 @@ BIN = np.dtype(
 )
 
 
-class Tally:
+class PopulationTally:
     """How a run stands, as a kernel sees the one item of an array of `TALLY`."""
 
     side: int  # of the arrays, on which the present generation lies
@@ -74,7 +78,7 @@ def record_type(declared: type) -> np.dtype:
     return np.dtype([(name, "f8" if kind is float else "i8") for name, kind in fields])
 
 
-TALLY = record_type(Tally)
+TALLY = record_type(PopulationTally)
 
 
 class Clock(NamedTuple):
@@ -86,7 +90,7 @@ class Clock(NamedTuple):
     takes_back: bool  # a step is one jump, which can be undone if it comes after a pause
 
 
-class Crowd(NamedTuple):
+class WalkerPopulation(NamedTuple):
     """All that a kernel needs to walk a population. The SIMD lanes are walkers of the same run."""
 
     walkers: Walkers
@@ -102,7 +106,7 @@ class Crowd(NamedTuple):
     arrivals: np.ndarray  # for a watcher: where each walker was before it was recycled
     bins: np.ndarray
     claims: np.ndarray  # [walker, and one more]: scratch, for resampling
-    riders: np.ndarray  # [lane]: the walker in it, or −1
+    lane_walkers: np.ndarray  # [lane]: the walker in it, or −1
     counted: np.ndarray  # [lane]: its moves that the run's steps already hold
     bounds: np.ndarray  # [low or high, lane]: the times between which nothing happens
     cursor: np.ndarray  # [step of the block × lanes, a bit for each lane that is out of bounds]
@@ -111,71 +115,69 @@ class Crowd(NamedTuple):
 
 # With no reference counts, a routine may return a view only if numba pastes it into its caller.
 @njit(inline="always")
-def present(crowd: Crowd) -> np.ndarray:
-    tally = crowd.tally[0]
-    return crowd.members[tally.side, : tally.size]
+def present(population: WalkerPopulation) -> np.ndarray:
+    tally = population.tally[0]
+    return population.members[tally.side, : tally.size]
 
 
 @njit(inline="always")
-def state_of(crowd: Crowd, walker: int) -> np.ndarray:
-    return crowd.states[crowd.tally[0].side, walker]
+def state_of(population: WalkerPopulation, walker: int) -> np.ndarray:
+    return population.states[population.tally[0].side, walker]
 
 
 @kernel_part
-def score_at(crowd: Crowd, state: np.ndarray) -> float:
-    call(crowd.score, (state, crowd.score_constants, crowd.walkers.answer))
-    return crowd.walkers.answer[0]
+def score_at(population: WalkerPopulation, state: np.ndarray) -> float:
+    call(population.score, (state, population.score_constants, population.walkers.answer))
+    return population.walkers.answer[0]
 
 
-# Walk every member of a population to the end of an interval, or of its path.
-
-IDLE = -1
-LOWEST = -1e308
-HAIR = 1e-6  # of an interval: more than the rounding of a pause
+# Walking an interval.
 
 
 @kernel_part
-def walk_interval(crowd: Crowd) -> bool:
+def walk_interval(population: WalkerPopulation) -> bool:
     """True once the whole population has walked. False if the runs are done, or the budget."""
-    lane, tally = crowd.runs.lanes[0], crowd.tally[0]
-    if crowd.budget[0] <= 0:
+    lane, tally = population.runs.lanes[0], population.tally[0]
+    if population.budget[0] <= 0:
         return False
     if lane.doing == FREE:
-        _begin_run(crowd)
+        _begin_run(population)
     if lane.doing != WALKING:
         return False
     if not tally.sent:
-        crowd.budget[0] -= 1  # an interval without a step takes time too
-        for index in range(len(crowd.riders)):
-            _send_next(crowd, index)
+        population.budget[0] -= 1  # an interval without a step takes time too
+        for index in range(len(population.lane_walkers)):
+            _send_next(population, index)
     while tally.busy:
-        if crowd.cursor[0] == BLOCK * len(crowd.riders) and not _begin_block(crowd):
+        if population.cursor[0] == BLOCK * len(population.lane_walkers) and not _begin_block(
+            population
+        ):
             return False
-        _stride(crowd)
-        stopped = crowd.cursor[1]
+        _stride(population)
+        stopped = population.cursor[1]
         while stopped:
             index = trailing_zeros(stopped)
             stopped &= stopped - 1
-            if not _land(crowd, index):
+            if not _land(population, index):
                 return False
-            _send_next(crowd, index)
+            _send_next(population, index)
     lane.iterations += 1
     tally.last_pause = tally.pause
     return True
 
 
 @kernel_part
-def is_last_interval(crowd: Crowd) -> bool:
-    return crowd.tally[0].pause >= crowd.clock.end - crowd.clock.slack
+def is_last_interval(population: WalkerPopulation) -> bool:
+    return population.tally[0].pause >= population.clock.end - population.clock.slack
 
 
 @kernel_part
-def next_interval(crowd: Crowd, size: int) -> None:
+def next_interval(population: WalkerPopulation, size: int) -> None:
     """The copies become the present generation. An interval in which none would move is skipped."""
-    tally, clock = crowd.tally[0], crowd.clock
+    tally, clock = population.tally[0], population.clock
     tally.side, tally.size, tally.sent = 1 - tally.side, size, 0
     tally.most, earliest = max(tally.most, size), math.inf
-    for member in present(crowd):
+    for member in present(population):
         earliest = min(earliest, abs(member.time))
     passed = np.floor((max(tally.pause, earliest) + clock.slack) / clock.interval + HAIR)
     pause = (passed + 1) * clock.interval - clock.slack
@@ -184,169 +186,181 @@ def next_interval(crowd: Crowd, size: int) -> None:
 
 
 @kernel_part
-def _begin_run(crowd: Crowd) -> None:
-    walkers, runs, tally, width = crowd.walkers, crowd.runs, crowd.tally[0], len(crowd.riders)
+def _begin_run(population: WalkerPopulation) -> None:
+    walkers, runs, tally, width = (
+        population.walkers,
+        population.runs,
+        population.tally[0],
+        len(population.lane_walkers),
+    )
     lane = runs.lanes[0]
     open_run(walkers, runs, 0)
     if lane.run >= runs.queue[1]:
         return
     for index in range(width):
         open_stream(walkers.streams, index, runs.key, (runs.first + lane.run) * width + index)
-    lane.doing, crowd.cursor[0] = WALKING, BLOCK * width
+    lane.doing, population.cursor[0] = WALKING, BLOCK * width
     tally.side = tally.sent = tally.busy = 0
-    tally.size = tally.most = crowd.first_size
-    tally.pause = min(crowd.clock.interval, crowd.clock.end) - crowd.clock.slack
+    tally.size = tally.most = population.first_size
+    tally.pause = min(population.clock.interval, population.clock.end) - population.clock.slack
     tally.log_arrived = tally.log_failed = -math.inf
     for row in range(len(walkers.start)):
-        crowd.states[1, 0, row] = walkers.start[row]
-    time, score = height_at(walkers, walkers.start), score_at(crowd, walkers.start)
-    for member in present(crowd):
+        population.states[1, 0, row] = walkers.start[row]
+    time, score = height_at(walkers, walkers.start), score_at(population, walkers.start)
+    for member in present(population):
         member.time, member.score, member.parent, member.fate = time, score, 0, 0
-        member.log_weight = -math.log(crowd.first_size)
+        member.log_weight = -math.log(population.first_size)
 
 
 @kernel_part
-def _step_of(crowd: Crowd) -> int:
-    return crowd.cursor[0] >> trailing_zeros(len(crowd.riders))
+def _step_of(population: WalkerPopulation) -> int:
+    return population.cursor[0] >> trailing_zeros(len(population.lane_walkers))
 
 
 @kernel_part
-def _moves(crowd: Crowd, index: int, step: int) -> int:
+def _moves(population: WalkerPopulation, index: int, step: int) -> int:
     """Those of the lane's walker and of its ancestors."""
-    walkers = crowd.walkers
+    walkers = population.walkers
     steps = int(walkers.trace[len(walkers.start) - 1, step, index])
     return steps + extra_moves(walkers, index, step)
 
 
 @kernel_part
-def _send_next(crowd: Crowd, index: int) -> None:
+def _send_next(population: WalkerPopulation, index: int) -> None:
     """Put the next walker that has a way to go in the lane, or leave the lane idle."""
-    tally, step = crowd.tally[0], _step_of(crowd)
+    tally, step = population.tally[0], _step_of(population)
     while tally.sent < tally.size:
         walker = tally.sent
         tally.sent += 1
-        member = crowd.members[tally.side, walker]
-        origin = crowd.states[1 - tally.side, member.parent]
+        member = population.members[tally.side, walker]
+        origin = population.states[1 - tally.side, member.parent]
         if abs(member.time) < tally.pause:
-            place(crowd.walkers, index, origin, step)
-            crowd.riders[index], crowd.counted[index] = walker, _moves(crowd, index, step)
-            crowd.bounds[0, index], crowd.bounds[1, index] = LOWEST, tally.pause
+            place(population.walkers, index, origin, step)
+            population.lane_walkers[index], population.counted[index] = (
+                walker,
+                _moves(population, index, step),
+            )
+            population.bounds[0, index], population.bounds[1, index] = LOWEST, tally.pause
             tally.busy += 1
             return
         for row in range(len(origin)):
-            crowd.states[tally.side, walker, row] = origin[row]
-    crowd.riders[index], crowd.bounds[0, index] = IDLE, math.nan
+            population.states[tally.side, walker, row] = origin[row]
+    population.lane_walkers[index], population.bounds[0, index] = IDLE, math.nan
 
 
 @kernel_part
-def _begin_block(crowd: Crowd) -> bool:
+def _begin_block(population: WalkerPopulation) -> bool:
     """Draw a block's noise. Returns whether the work may go on."""
-    walkers, lane = crowd.walkers, crowd.runs.lanes[0]
-    if crowd.budget[0] < 0:
+    walkers, lane = population.walkers, population.runs.lanes[0]
+    if population.budget[0] < 0:
         return False
-    crowd.budget[0] -= 1
-    for index in range(len(crowd.riders)):
-        if crowd.riders[index] != IDLE:
-            _count_steps(crowd, index, BLOCK)
-    if lane.steps > crowd.runs.max_steps:
-        _stop_unfinished(crowd)
+    population.budget[0] -= 1
+    for index in range(len(population.lane_walkers)):
+        if population.lane_walkers[index] != IDLE:
+            _count_steps(population, index, BLOCK)
+    if lane.steps > population.runs.max_steps:
+        _stop_unfinished(population)
         return False
     for row in range(len(walkers.start)):
-        for index in range(len(crowd.riders)):
+        for index in range(len(population.lane_walkers)):
             walkers.trace[row, 0, index] = walkers.trace[row, BLOCK, index]
     draw_noise(walkers)
-    crowd.cursor[0] = 0
+    population.cursor[0] = 0
     return True
 
 
 @kernel_part
-def _count_steps(crowd: Crowd, index: int, step: int) -> None:
-    moves = _moves(crowd, index, step)
-    crowd.runs.lanes[0].steps += moves - crowd.counted[index]
-    crowd.counted[index] = moves
+def _count_steps(population: WalkerPopulation, index: int, step: int) -> None:
+    moves = _moves(population, index, step)
+    population.runs.lanes[0].steps += moves - population.counted[index]
+    population.counted[index] = moves
 
 
 @kernel_part
-def _stride(crowd: Crowd) -> None:
-    walkers = crowd.walkers
+def _stride(population: WalkerPopulation) -> None:
+    walkers = population.walkers
     arrays = (
         walkers.trace,
         walkers.normals,
         walkers.uniforms,
         walkers.constants,
         walkers.heights,
-        crowd.bounds,
-        crowd.cursor,
+        population.bounds,
+        population.cursor,
     )
     call(walkers.step, arrays)
 
 
 @kernel_part
-def _land(crowd: Crowd, index: int) -> bool:
+def _land(population: WalkerPopulation, index: int) -> bool:
     """Take the lane's walker out. Returns whether it is sound."""
-    walkers, tally, step = crowd.walkers, crowd.tally[0], _step_of(crowd)
-    member = crowd.members[tally.side, crowd.riders[index]]
-    state = state_of(crowd, crowd.riders[index])
+    walkers, tally, step = population.walkers, population.tally[0], _step_of(population)
+    member = population.members[tally.side, population.lane_walkers[index]]
+    state = state_of(population, population.lane_walkers[index])
     for row in range(len(state)):
         state[row] = walkers.trace[row, step, index]
-    _count_steps(crowd, index, step)
-    crowd.runs.lanes[0].negative_root |= took_negative_root(walkers, index, step)
+    _count_steps(population, index, step)
+    population.runs.lanes[0].negative_root |= took_negative_root(walkers, index, step)
     tally.busy -= 1
     member.time = walkers.heights[step - 1, index]
-    if crowd.clock.takes_back and tally.pause < state[crowd.clock.row] < math.inf:
-        _take_back(crowd, index, step, state)
+    if population.clock.takes_back and tally.pause < state[population.clock.row] < math.inf:
+        _take_back(population, index, step, state)
         member.time = tally.pause
-    member.score = score_at(crowd, state)
+    member.score = score_at(population, state)
     has_ended = abs(member.time) == math.inf
     member.fate = (member.time == math.inf) - (member.time == -math.inf)
     if has_ended and was_thrown(walkers, index, step):
-        _fail(crowd, THROWN, index, step - 1)
+        _fail(population, THROWN, index, step - 1)
     elif math.isnan(member.time) and is_lost(walkers, index, step):
-        _fail(crowd, LOST, index, step - 1)
+        _fail(population, LOST, index, step - 1)
     elif math.isnan(member.time) or (math.isnan(member.score) and not has_ended):
-        _fail(crowd, BROKEN, index, step)
+        _fail(population, BROKEN, index, step)
     else:
         return True
     return False
 
 
 @kernel_part
-def _take_back(crowd: Crowd, index: int, step: int, state: np.ndarray) -> None:
+def _take_back(population: WalkerPopulation, index: int, step: int, state: np.ndarray) -> None:
     """The state at the pause, before the jump. What a path sums up grows evenly during a wait."""
-    trace, pause, clock_row = crowd.walkers.trace, crowd.tally[0].pause, crowd.clock.row
+    trace, pause, clock_row = (
+        population.walkers.trace,
+        population.tally[0].pause,
+        population.clock.row,
+    )
     began = trace[clock_row, step - 1, index]
     share = (pause - began) / (state[clock_row] - began)
     for row in range(len(state) - 1):  # the last is the count of steps
         before = trace[row, step - 1, index]
-        is_summed = row >= crowd.walkers.dimension and abs(before) < math.inf
+        is_summed = row >= population.walkers.dimension and abs(before) < math.inf
         state[row] = before + share * (state[row] - before) if is_summed else before
     state[clock_row] = pause
 
 
 @kernel_part
-def _fail(crowd: Crowd, ending: int, index: int, step: int) -> None:
-    close_run(crowd.runs, crowd.runs.lanes[0], ending, math.nan)
-    for row in range(len(crowd.walkers.start)):
-        crowd.runs.last_points[0, row] = crowd.walkers.trace[row, step, index]
+def _fail(population: WalkerPopulation, ending: int, index: int, step: int) -> None:
+    close_run(population.runs, population.runs.lanes[0], ending, math.nan)
+    for row in range(len(population.walkers.start)):
+        population.runs.last_points[0, row] = population.walkers.trace[row, step, index]
 
 
 @kernel_part
-def _stop_unfinished(crowd: Crowd) -> None:
+def _stop_unfinished(population: WalkerPopulation) -> None:
     """The heaviest walker tells best where the paths are held."""
-    members = present(crowd)
+    members = present(population)
     heaviest = members[0]
     for member in members:
         if member.log_weight > heaviest.log_weight:
             heaviest = member
-    stop_at(crowd, crowd.states[1 - crowd.tally[0].side, heaviest.parent])
+    stop_at(population, population.states[1 - population.tally[0].side, heaviest.parent])
 
 
 @kernel_part
-def stop_at(crowd: Crowd, state: np.ndarray) -> None:
+def stop_at(population: WalkerPopulation, state: np.ndarray) -> None:
     """The run cannot be finished, and this state tells why."""
-    close_run(crowd.runs, crowd.runs.lanes[0], UNFINISHED, math.nan)
+    close_run(population.runs, population.runs.lanes[0], UNFINISHED, math.nan)
     for row in range(len(state)):
-        crowd.runs.last_points[0, row] = state[row]
+        population.runs.last_points[0, row] = state[row]
 
 
 # Replace the walkers of each bin by copies of equal weight, which keep the bin's own.
@@ -363,64 +377,64 @@ def log_sum(one: float, other: float) -> float:
 
 
 @kernel_part
-def weigh_bins(crowd: Crowd) -> None:
+def weigh_bins(population: WalkerPopulation) -> None:
     """A bin's weight is then exp(log_top) · total."""
-    for one in crowd.bins:
+    for one in population.bins:
         one.log_top, one.total = -math.inf, 0.0
-    for member in present(crowd):
+    for member in present(population):
         if member.bin != NO_BIN:
-            one = crowd.bins[member.bin]
+            one = population.bins[member.bin]
             one.log_top = max(one.log_top, member.log_weight)
-    for member in present(crowd):
+    for member in present(population):
         if member.bin != NO_BIN:
-            one = crowd.bins[member.bin]
+            one = population.bins[member.bin]
             member.share = math.exp(member.log_weight - one.log_top)
             one.total += member.share
 
 
 @kernel_part
-def resample(crowd: Crowd, copies: int) -> None:
+def resample(population: WalkerPopulation, copies: int) -> None:
     """After `weigh_bins`: go on with so many walkers in each bin that has any."""
-    members, size = present(crowd), 0
-    for one in crowd.bins:
+    members, size = present(population), 0
+    for one in population.bins:
         if one.total > 0:
-            one.scale, one.mark = copies / one.total, uniform(crowd.walkers.streams, 0)
+            one.scale, one.mark = copies / one.total, uniform(population.walkers.streams, 0)
             one.first = size
             size += copies
     # How many copies a walker gets is hard for a processor to guess. So each claims the next
     # place, and the last to claim it keeps it, with all that follow unclaimed.
-    claims = crowd.claims
+    claims = population.claims
     for seat in range(size):
         claims[seat] = 0
     for walker in range(len(members)):
         if members[walker].bin != NO_BIN:
-            one = crowd.bins[members[walker].bin]
+            one = population.bins[members[walker].bin]
             taken = int(one.mark)
             claims[one.first + taken if taken < copies else size] = walker
             one.mark += members[walker].share * one.scale
-    for one in crowd.bins:
+    for one in population.bins:
         if one.total > 0:
             log_weight, walker = one.log_top - math.log(one.scale), 0
             for seat in range(one.first, one.first + copies):
                 walker = max(walker, claims[seat])
-                _copy(crowd, walker, seat, log_weight)
-    next_interval(crowd, size)
+                _copy(population, walker, seat, log_weight)
+    next_interval(population, size)
 
 
 @kernel_part
-def carry_over(crowd: Crowd) -> None:
+def carry_over(population: WalkerPopulation) -> None:
     """Go on with each walker that has a bin, as it is."""
-    members, size = present(crowd), 0
+    members, size = present(population), 0
     for walker in range(len(members)):
         if members[walker].bin != NO_BIN:
-            _copy(crowd, walker, size, members[walker].log_weight)
+            _copy(population, walker, size, members[walker].log_weight)
             size += 1
-    next_interval(crowd, size)
+    next_interval(population, size)
 
 
 @kernel_part
-def _copy(crowd: Crowd, walker: int, place: int, log_weight: float) -> None:
-    side = crowd.tally[0].side
-    parent, copy = crowd.members[side, walker], crowd.members[1 - side, place]
+def _copy(population: WalkerPopulation, walker: int, place: int, log_weight: float) -> None:
+    side = population.tally[0].side
+    parent, copy = population.members[side, walker], population.members[1 - side, place]
     copy.time, copy.score, copy.fate = parent.time, parent.score, 0
     copy.parent, copy.log_weight = walker, log_weight

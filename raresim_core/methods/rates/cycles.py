@@ -63,7 +63,7 @@ TALLY = np.dtype(
 
 
 class Schedule(NamedTuple):
-    """By the chain's clock."""
+    """How long a plain path is followed, by the chain's clock."""
 
     burn_in: float = 0.0
     length: float = 0.0  # of the count
@@ -72,7 +72,7 @@ class Schedule(NamedTuple):
 
 
 class Cycles(NamedTuple):
-    """With no lanes it stands for an event that is no rate."""
+    """What a kernel needs to count cycles. For an event that is no rate, it has no lanes."""
 
     schedule: Schedule
     start: np.ndarray
@@ -213,7 +213,7 @@ def follow_block(walkers: Walkers, runs: Runs, cycles: Cycles, index: int) -> in
 
 @kernel_part
 def _count(walkers: Walkers, cycles: Cycles, index: int, step: int) -> None:
-    """Every exit so far has the same chance of being in the sample (Vitter's reservoir)."""
+    """Count an exit. Each so far has the same chance to be in the sample (Vitter's reservoir)."""
     tally, exits = cycles.tallies[index], cycles.exits[index]
     period = min(int(tally.time / cycles.schedule.length * PERIODS), PERIODS - 1)
     cycles.counts[index, period] += 1
@@ -234,7 +234,7 @@ def _count(walkers: Walkers, cycles: Cycles, index: int, step: int) -> None:
 
 @kernel_part
 def _fill_sample(walkers: Walkers, runs: Runs, cycles: Cycles, index: int) -> None:
-    """Too few exits are repeated in turn, from one at random. With none, x0 stands in."""
+    """Give each replica an exit. Too few are repeated in turn; with none, x0 stands in."""
     exits, count = cycles.exits[index], cycles.tallies[index].count
     open_stream(walkers.streams, index, runs.key, runs.first + runs.lanes[index].run)
     first = int(uniform(walkers.streams, index) * count)

@@ -11,34 +11,27 @@ from ...engine.passes import BLOCK
 from ...engine.walkers import move
 from ...problem import Problem
 from ...problem.callbacks import lacks_function
-from ...problem.declarations import Dynamics, EventKind
 from ...problem.wording import counted, readable
 from ..lanes import AFTER_CYCLES, BETWEEN_PATHS, CYCLING, FINISHED, FREE, close_run, open_run
 from ..outcome import Outcome
-from ..replicas.base import MOST_STEPS_A_REPLICA
-from ..replicas.crude import Crude
+from ..replicas.crude import Counting
 from ..replicas.journal import note_end, note_start
 from ..replicas.walking import Walk
+from .base import PathCounting, schedule_of
 from .basin import basin_of
 from .cycles import Schedule, begin_cycles, follow_block, start_again, tell_count
 
-STRETCH, BURN_IN = 200, 50  # in the basin's times of memory
+STRETCH, BURN_IN = 200, 50  # in the basin's decorrelation times. Reasoned, not calibrated.
 
 
-class LongPath(Crude):
+class LongPath(PathCounting, Counting):
     title = "Count on a long path"
-    is_predicted = False
     no_hits = "The path made no transition, so the estimate is 0."
 
     @classmethod
-    def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:
-        return kind.is_rate
-
-    @classmethod
     def schedule(cls, problem: Problem) -> Schedule:
-        basin = basin_of(problem)
-        stretch = min(STRETCH * basin.memory, MOST_STEPS_A_REPLICA * basin.step_time)
-        return cls.in_whole_steps(
+        stretch = basin_of(problem).time_for(STRETCH)
+        return schedule_of(
             problem, BURN_IN / STRETCH * stretch, problem.method.replicas * stretch, math.inf
         )
 
@@ -51,7 +44,7 @@ class LongPath(Crude):
 
     @classmethod
     def no_hits_advice(cls, outcome: Outcome) -> str:
-        """None in a time t puts k below 3/t, with a confidence of 95%."""
+        """No transition in a time t puts k below 3/t, with a confidence of 95%."""
         if lacks_function(outcome.problem.callbacks):
             return "Use splitting."
         schedule = cls.schedule(outcome.problem)

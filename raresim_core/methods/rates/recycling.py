@@ -1,4 +1,4 @@
-"""A rate as a steady flux: a walker that reaches B takes its weight back to the start.
+"""Weighted ensemble for a rate: a walker that reaches B takes its weight back to the start.
 
 The weight that arrives in a unit of time is then one over the mean time from the start to B (Hill).
 A start outside A adds a lead-in to each such passage, which is not counted.
@@ -8,23 +8,61 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ...engine.chain import LARGEST_SCORE, Chain, path_chain
-from ...engine.kernels import kernel_part
-from ...problem import Problem
+from ...engine.kernels import kernel, kernel_part
+from ...engine.walkers import aligned
+from ...problem import Problem, values
 from ...problem.formula import name, node, number
 from ...problem.formula.algebra import ZERO
 from ...problem.formula.names import TIME
+from ...problem.keys import Key
 from ...problem.parsed import NEVER
 from ..lanes import Record
-from ..outcome import LARGEST_LOG, Outcome
-from ..populations.walking import Crowd, log_sum, present, record_type, score_at, state_of
+from ..outcome import Outcome
+from ..populations.base import in_whole_steps, rounded
+from ..populations.bins import Edges, ascent, bin_of
+from ..populations.walking import (
+    NO_BIN,
+    WalkerPopulation,
+    is_last_interval,
+    log_sum,
+    present,
+    record_type,
+    resample,
+    score_at,
+    state_of,
+    stop_at,
+    walk_interval,
+    weigh_bins,
+)
+from ..populations.weighted_ensemble import (
+    WeightedEnsemble,
+    close_ensemble,
+    count_arrival,
+    settings_from,
+)
+from ..replicas.ams import Ams
+from .base import RateAlgorithm
+from .basin import basin_of
+from .cautions import unsteady_flux
+from .splitting import with_cycles
 
 LEADING_IN = -math.inf  # the leg of a walker that has not yet been in A
 COME_TO_A = LARGEST_SCORE
-LEAST_DRIFT = 0.01  # of the flux; less is no harm, however sure
-FALSE_ALARMS = 0.002
+
+# A run's defaults. Reasoned, not calibrated.
+CROSSINGS = 30  # how many crossings' time it lasts
+USUAL_WALKERS = 10  # in a bin: it makes many crossings, so it needs fewer than a probability does
+
+RUN_TIME = Key[float | None](
+    "method",
+    "run_time",
+    values.positive,
+    "Run time",
+    "For a rate: how long a run lasts, with its burn-in. Optional.",
+    None,
+)
 
 
 class Flux:
@@ -40,13 +78,75 @@ FLUX = record_type(Flux)
 
 
 class Recycling(NamedTuple):
-    leg_row: int  # −1 if the event is no rate
+    leg_row: int
     burn_in: float  # a time
     flux: np.ndarray  # [1]
 
 
-def recycling_chain(problem: Problem) -> Chain:
-    """A ends no path. The height is the time, or `COME_TO_A` at the end of a lead-in."""
+class RecycledEnsemble(RateAlgorithm, WeightedEnsemble):
+    """A ends no path, and a run lasts for a time that is fixed beforehand."""
+
+    keys = (*WeightedEnsemble.keys, "run_time", "burn_in")
+    new_keys = (*WeightedEnsemble.new_keys, RUN_TIME)
+    normal_spread = 0.4  # a run is a long average
+
+    @classmethod
+    def pilot_settings(cls, problem: Problem) -> dict[str, object]:
+        basin = basin_of(problem)
+        found = ascent(with_cycles(Ams), problem, basin.points)
+        crossing = found.duration + basin.decorrelation_time * problem.dt
+        run_time = problem.method[RUN_TIME] or rounded(CROSSINGS * crossing)
+        return settings_from(problem, found, USUAL_WALKERS) | {"run_time": run_time}
+
+    @classmethod
+    def run_length(cls, problem: Problem) -> float:
+        return window_of(problem)[1]
+
+    def make_chain(self) -> Chain:
+        return _recycling_chain(self.problem)
+
+    def allocate(self) -> None:
+        burn_in, end = window_of(self.problem)
+        self.make_bins(end)
+        if self.watched:
+            self.population = self.population._replace(
+                arrivals=np.zeros(self.population.states.shape[1:])
+            )
+        self.recycling = Recycling(self.chain.leg_row, burn_in, aligned((1,), FLUX))
+
+    def run_kernel(self) -> None:
+        _recycled_ensemble(self.population, self.edges, self.recycling)
+
+    @classmethod
+    def measures(cls, outcome: Outcome) -> dict[str, float]:
+        found, (burn_in, end) = super().measures(outcome), window_of(outcome.problem)
+        return found and found | {"burn_in_time": burn_in, "run_time": end}
+
+    @classmethod
+    def no_hits_advice(cls, outcome: Outcome) -> str:
+        return (
+            "Use more bins or walkers, a longer method.run_time, "
+            "or a score that rises all the way to the event."
+        )
+
+    @classmethod
+    def unmixed(cls, outcome: Outcome, spread_error: float | None) -> str:
+        return unsteady_flux(outcome, *window_of(outcome.problem), CROSSINGS)
+
+
+def window_of(problem: Problem) -> tuple[float, float]:
+    """The times between which arrivals count."""
+    if (run_time := problem.method[RUN_TIME]) is None:
+        return 0.0, math.inf
+    end = in_whole_steps(problem, run_time)
+    burn_in = problem.method.burn_in * end
+    if problem.dynamics.has_time_step:
+        burn_in = math.floor(burn_in / problem.dt) * problem.dt
+    return burn_in, end
+
+
+def _recycling_chain(problem: Problem) -> Chain:
+    """A chain whose height is the time, or `COME_TO_A` at the end of a lead-in."""
     avoid, chain = problem.formulas.avoid, path_chain(problem, name(TIME), fails_in=NEVER)
     if problem.evaluate(avoid, problem.model.start):
         return chain
@@ -57,91 +157,103 @@ def recycling_chain(problem: Problem) -> Chain:
     return chain
 
 
+@kernel
+def _recycled_ensemble(population: WalkerPopulation, edges: Edges, recycling: Recycling) -> None:
+    lane, tally = population.runs.lanes[0], population.tally[0]
+    has_lead_in = population.walkers.start[recycling.leg_row] == LEADING_IN
+    while walk_interval(population):
+        if lane.iterations == 1:
+            _begin_flux(recycling)
+        members, earliest = present(population), math.inf
+        for walker in range(len(members)):
+            member = members[walker]
+            if has_lead_in:
+                _count_lead_in(population, recycling, member, walker)
+            if member.time == math.inf:
+                count_arrival(population, member)
+                _recycle(population, recycling, member, walker)
+            elif member.time == -math.inf:  # it has come to rest, so there is no rate
+                stop_at(population, state_of(population, walker))
+                return
+            member.bin = bin_of(edges, member.score) if abs(member.time) < math.inf else NO_BIN
+            earliest = min(earliest, abs(member.time))
+        weigh_bins(population)
+        if earliest == math.inf or (is_last_interval(population) and earliest >= tally.pause):
+            _fill_in_rate(population, recycling, close_ensemble(population))
+        else:
+            resample(population, population.first_size)
+        if population.watched:
+            return
+
+
 @kernel_part
-def begin_flux(recycling: Recycling) -> None:
+def _begin_flux(recycling: Recycling) -> None:
     flux = recycling.flux[0]
     flux.log_early = flux.log_late = -math.inf
     flux.duration = flux.lead_in = 0.0
 
 
 @kernel_part
-def recycle(crowd: Crowd, recycling: Recycling, member: Record, walker: int) -> None:
+def _recycle(
+    population: WalkerPopulation, recycling: Recycling, member: Record, walker: int
+) -> None:
     """Count the arrival. The walker keeps its clock, and catches up in the next interval."""
-    state, start, flux = state_of(crowd, walker), crowd.walkers.start, recycling.flux[0]
-    time, leg = _time_at(crowd, state), state[recycling.leg_row]
-    if leg != LEADING_IN and _is_counted(crowd, recycling, time):
-        if time - crowd.clock.slack < (recycling.burn_in + crowd.clock.end) / 2:
+    state, start, flux = state_of(population, walker), population.walkers.start, recycling.flux[0]
+    time, leg = _time_at(population, state), state[recycling.leg_row]
+    if leg != LEADING_IN and _is_counted(population, recycling, time):
+        if time - population.clock.slack < (recycling.burn_in + population.clock.end) / 2:
             flux.log_early = log_sum(flux.log_early, member.log_weight)
         else:
             flux.log_late = log_sum(flux.log_late, member.log_weight)
         share = math.exp(member.log_weight - log_sum(flux.log_early, flux.log_late))
         flux.duration += share * (leg - flux.duration)
-    clock = state[crowd.clock.row]
+    clock = state[population.clock.row]
     for row in range(len(state)):
-        if crowd.watched:
-            crowd.arrivals[walker, row] = state[row]
+        if population.watched:
+            population.arrivals[walker, row] = state[row]
         state[row] = start[row]
-    state[crowd.clock.row] = clock
-    member.time, member.score = time, score_at(crowd, state)
+    state[population.clock.row] = clock
+    member.time, member.score = time, score_at(population, state)
 
 
 @kernel_part
-def count_lead_in(crowd: Crowd, recycling: Recycling, member: Record, walker: int) -> None:
-    """A walker stops on coming to A, so a stretch that begins as a lead-in is one to its end."""
-    state, origin = state_of(crowd, walker), crowd.states[1 - crowd.tally[0].side, member.parent]
+def _count_lead_in(
+    population: WalkerPopulation, recycling: Recycling, member: Record, walker: int
+) -> None:
+    """Count a stretch on the way to A. A walker stops there, so no stretch is only part that."""
+    state, origin = (
+        state_of(population, walker),
+        population.states[1 - population.tally[0].side, member.parent],
+    )
     if origin[recycling.leg_row] != LEADING_IN:
         return
-    began, ended = _time_at(crowd, origin), _time_at(crowd, state)
-    counted = min(ended, crowd.clock.end) - max(began, recycling.burn_in)
+    began, ended = _time_at(population, origin), _time_at(population, state)
+    counted = min(ended, population.clock.end) - max(began, recycling.burn_in)
     recycling.flux[0].lead_in += math.exp(member.log_weight) * max(counted, 0.0)
     if member.time == COME_TO_A:
         member.time, state[recycling.leg_row] = ended, 0.0
 
 
 @kernel_part
-def fill_in_rate(crowd: Crowd, recycling: Recycling, row: Record) -> None:
+def _fill_in_rate(population: WalkerPopulation, recycling: Recycling, row: Record) -> None:
     flux = recycling.flux[0]
     log_arrived = log_sum(flux.log_early, flux.log_late)
     row.log_estimate = log_arrived
     if log_arrived > -math.inf:
-        row.log_estimate -= math.log(crowd.clock.end - recycling.burn_in - flux.lead_in)
+        row.log_estimate -= math.log(population.clock.end - recycling.burn_in - flux.lead_in)
         row.drift = math.tanh((flux.log_late - flux.log_early) / 2)
         row.duration = flux.duration
     row.log_weight = -math.inf  # of the walkers that have been away for half the run
-    for walker in range(crowd.tally[0].size):
-        if state_of(crowd, walker)[recycling.leg_row] > crowd.clock.end / 2:
-            row.log_weight = log_sum(row.log_weight, present(crowd)[walker].log_weight)
+    for walker in range(population.tally[0].size):
+        if state_of(population, walker)[recycling.leg_row] > population.clock.end / 2:
+            row.log_weight = log_sum(row.log_weight, present(population)[walker].log_weight)
 
 
 @kernel_part
-def _time_at(crowd: Crowd, state: np.ndarray) -> float:
-    return state[crowd.clock.row] * crowd.clock.tick
+def _time_at(population: WalkerPopulation, state: np.ndarray) -> float:
+    return state[population.clock.row] * population.clock.tick
 
 
 @kernel_part
-def _is_counted(crowd: Crowd, recycling: Recycling, time: float) -> bool:
-    return recycling.burn_in < time - crowd.clock.slack <= crowd.clock.end
-
-
-def drift_of(outcome: Outcome) -> float:
-    """The later half's flux less the earlier's, over their sum; or 0 if chance explains that."""
-    ratios, runs = outcome.ratios, len(outcome.ratios)
-    if runs < 2:
-        return 0.0
-    drifts = outcome.rows["drift"].astype(float)
-    drift = float(ratios @ drifts) / runs
-    error = math.sqrt(np.square(ratios * (drifts - drift)).sum() / runs / (runs - 1))
-    freedom = max(runs**2 / (ratios @ ratios) - 1, 1)
-    by_chance = special.stdtrit(freedom, 1 - FALSE_ALARMS / 2) * error
-    return drift if abs(drift) > max(by_chance, LEAST_DRIFT) else 0.0
-
-
-def held_flux(outcome: Outcome, run_time: float) -> float:
-    """The flux into stays that outlast half a run, over the flux into B."""
-    log_held = special.logsumexp(outcome.rows["log_weight"]) - math.log(len(outcome.rows))
-    return math.exp(min(log_held - math.log(run_time / 2) - (outcome.mean.log or 0), LARGEST_LOG))
-
-
-def still_on_its_way(duration: float, burn_in: float, run_time: float) -> float:
-    """The share of the flux that the first crossings' delay takes, if delays are exponential."""
-    return duration * math.exp(-burn_in / duration) / (run_time - burn_in) if duration else 0.0
+def _is_counted(population: WalkerPopulation, recycling: Recycling, time: float) -> bool:
+    return recycling.burn_in < time - population.clock.slack <= population.clock.end

@@ -18,7 +18,7 @@ from ...engine.kernels import kernel
 from ...problem import Problem, ProblemError
 from ..lanes import NO_LANE
 from ..outcome import Outcome
-from .base import ReplicaAlgorithm
+from .base import MultilevelSplitting
 from .population import (
     Population,
     copy_survivors,
@@ -30,11 +30,11 @@ from .population import (
 from .walking import Walk
 
 
-class Ams(ReplicaAlgorithm):
+class Ams(MultilevelSplitting):
     name = "ams"
     title = "Adaptive multilevel splitting"
     keys = ("score", "replicas", "kill")
-    is_predicted = is_adaptive = True
+    is_predicted = is_adaptive = True  # OLD
     most_iterations = 2**62
 
     @classmethod

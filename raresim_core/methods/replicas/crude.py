@@ -10,9 +10,9 @@ from ...engine.chain import LARGEST_SCORE, Chain
 from ...engine.kernels import kernel
 from ...engine.walkers import height_at
 from ...problem import Problem
-from ...problem.declarations import Dynamics, EventKind
 from ...problem.formula import node, number
 from ...problem.wording import counted, readable
+from ..bias import RunLaw
 from ..lanes import FINISHED, NO_LANE, close_run
 from ..outcome import Outcome, Trust
 from .base import ReplicaAlgorithm
@@ -20,17 +20,12 @@ from .journal import note_start
 from .walking import Walk, end_path, next_idle_lane, start_path
 
 
-class Crude(ReplicaAlgorithm):
-    name = "crude"
-    title = "Crude Monte Carlo"
-    keys = ("replicas",)
-    is_predicted = True
-    has_levels = is_log_normal = False
-    skew_remedy = "Use more paths, or splitting."
+class Counting(ReplicaAlgorithm):
+    """Plain paths are walked, and their arrivals counted. None is killed or copied."""
 
-    @classmethod
-    def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:
-        return kind.has_paths and not kind.is_rate
+    name = "crude"
+    keys = ("replicas",)
+    law = RunLaw("Use more paths, or splitting.")
 
     @classmethod
     def check(cls, problem: Problem) -> None:
@@ -49,17 +44,22 @@ class Crude(ReplicaAlgorithm):
         is_defined = node("==", score, score)
         return self.chain_with(node("where", is_defined, score, number(-LARGEST_SCORE)))
 
+    @classmethod
+    def rough_error(cls, outcome: Outcome, trust: Trust) -> str:
+        """The variance of a count is known, so a few runs tell it as well as many."""
+        return super().rough_error(outcome, trust) if len(outcome.ratios) == 1 else ""
+
+
+class Crude(Counting):
+    title = "Crude Monte Carlo"
+    is_predicted = True  # OLD
+
     def run_kernel(self) -> None:
         _count_hits(self.walk, self.problem.method.replicas)
 
     @classmethod
     def evidence(cls, ancestors: int) -> str:
         return f"{counted(ancestors, 'path')} reached the event"
-
-    @classmethod
-    def rough_error(cls, outcome: Outcome, trust: Trust) -> str:
-        """The variance of a count is known, so a few runs tell it as well as many."""
-        return super().rough_error(outcome, trust) if len(outcome.ratios) == 1 else ""
 
     @classmethod
     def no_hits_advice(cls, outcome: Outcome) -> str:

@@ -7,7 +7,7 @@ last stage. The estimate
     p̂ = ∏ (the share of the N replicas that passed each stage)
 
 is unbiased. It is 0 if no replica passes some stage, so the levels must not lie too far apart.
-For a rate this is forward flux sampling (Allen, Warren and ten Wolde): see `rates.cycles`.
+For a rate this is forward flux sampling (Allen, Warren and ten Wolde): see `rates.splitting`.
 """
 
 import math
@@ -22,81 +22,36 @@ from ...theory.computed_scores import with_score
 from ...theory.loss.sections import ScoreOnGrid, even_steps
 from ...theory.quasipotential.window import costs_on
 from ...theory.requirements import NoTheory
+from ..algorithm import Algorithm
 from ..lanes import NO_LANE
 from .ams import Ams
-from .base import ReplicaAlgorithm
+from .base import MultilevelSplitting
 from .journaled import JournaledRun
 from .population import Population, copy_survivors, finish, kill_up_to, next_complete_lane
 from .walking import Walk
 
-# Where fixed levels go, when only their number is given, or not even that.
-#
-# They lie at equal steps of U(x0, S_l), which makes the variance least as ε falls (Cérou, Martel
-# and Rousset, Lemma 3.20). Where there is no grid, a pilot run of AMS puts them at equal steps of
-# ln p. Without a count, each stage is passed by about 1/e of the replicas.
-
-NODES = 129
+NODES = 129  # along a side of the grid that places levels
 PILOT_SEED, PILOT_REPLICAS, PILOT_KILL = 2**62, 200, 10
 
 
-def with_levels(problem: Problem) -> Problem:
-    """The problem with its levels spelled out as a list."""
-    count = problem.method.levels
-    if isinstance(count, tuple):
-        return problem
-    levels = None
-    if not problem.kind.is_rate:  # whose first stage, from the surface, has no cost to tell it by
-        with suppress(NoTheory):
-            levels = _from_grid(problem, count)
-    if levels is None:
-        levels = _from_pilot(problem, count)
-    return problem.replace({"method.levels": levels.tolist()})
-
-
-def _default_count(log_rarity: float) -> int:
-    return min(max(math.ceil(log_rarity), 1), MAX_LEVELS)
-
-
-def _from_grid(problem: Problem, count: int | None) -> np.ndarray:
-    score = ScoreOnGrid(with_score(problem), costs_on(problem, NODES))
-    log_rarity = score.costs.cost / problem.model.epsilon + 2  # 2 stands for the prefactor
-    return even_steps(score, count or _default_count(log_rarity))
-
-
-def _from_pilot(problem: Problem, count: int | None) -> np.ndarray:
-    changes = {
-        "method.algorithm": Ams.name,
-        "method.replicas": PILOT_REPLICAS,
-        "method.kill": PILOT_KILL,
-    }
-    pilot = JournaledRun(Ams, Ams.prepare(problem.replace(changes)), PILOT_SEED)
-    try:
-        while pilot.outcome is None:
-            pilot.advance()
-    except ProblemError as error:
-        if error.key != "method.replicas":  # one that only outgrew its room has told enough
-            raise
-    copies = pilot.entries[pilot.entries["iteration"] > 0]
-    if not len(copies):
-        return np.empty(0)
-    log_rarities = -copies["log_weight"]
-    count = count or _default_count(log_rarities[-1])
-    wanted = log_rarities[-1] * np.arange(1, count + 1) / (count + 1)
-    return np.unique(np.interp(wanted, log_rarities, copies["level"]))
-
-
-# Fixed multilevel splitting (Cérou, Martel and Rousset, §3.2).
-
-
-class Fms(ReplicaAlgorithm):
+class Fms(MultilevelSplitting):
     name = "fms"
     title = "Fixed-level splitting"
     keys = ("score", "replicas", "levels")
-    is_predicted = True
+    is_predicted = True  # OLD
 
     @classmethod
     def prepare(cls, problem: Problem) -> Problem:
-        return super().prepare(with_levels(problem))
+        """The problem with its levels spelled out as a list."""
+        if not isinstance(count := problem.method.levels, tuple):
+            problem = problem.replace({"method.levels": cls.place_levels(problem, count).tolist()})
+        return super().prepare(problem)
+
+    @classmethod
+    def place_levels(cls, problem: Problem, count: int | None) -> np.ndarray:
+        with suppress(NoTheory):
+            return _levels_from_grid(problem, count)
+        return levels_from_pilot(Ams, problem, count)
 
     def allocate(self) -> None:
         super().allocate()
@@ -127,3 +82,42 @@ def _fixed_levels(walk: Walk, population: Population, levels: np.ndarray) -> Non
             continue
         lane.log_weight += math.log(lane.survivors / replicas)
         copy_survivors(population, lane, levels[stage])
+
+
+# Where fixed levels go, when only their number is given, or not even that.
+#
+# They lie at equal steps of U(x0, S_l), which makes the variance least as ε falls (Cérou, Martel
+# and Rousset, Lemma 3.20). Where there is no grid, a pilot run of AMS puts them at equal steps of
+# ln p. Without a count, each stage is passed by about 1/e of the replicas.
+
+
+def _default_count(log_rarity: float) -> int:
+    return min(max(math.ceil(log_rarity), 1), MAX_LEVELS)
+
+
+def _levels_from_grid(problem: Problem, count: int | None) -> np.ndarray:
+    score = ScoreOnGrid(with_score(problem), costs_on(problem, NODES))
+    log_rarity = score.costs.cost / problem.model.epsilon + 2  # 2 stands for the prefactor
+    return even_steps(score, count or _default_count(log_rarity))
+
+
+def levels_from_pilot(ams: type[Algorithm], problem: Problem, count: int | None) -> np.ndarray:
+    changes = {
+        "method.algorithm": ams.name,
+        "method.replicas": PILOT_REPLICAS,
+        "method.kill": PILOT_KILL,
+    }
+    pilot = JournaledRun(ams, ams.prepare(problem.replace(changes)), PILOT_SEED)
+    try:
+        while pilot.outcome is None:
+            pilot.advance()
+    except ProblemError as error:
+        if error.key != "method.replicas":  # one that only outgrew its room has told enough
+            raise
+    copies = pilot.entries[pilot.entries["iteration"] > 0]
+    if not len(copies):
+        return np.empty(0)
+    log_rarities = -copies["log_weight"]
+    count = count or _default_count(log_rarities[-1])
+    wanted = log_rarities[-1] * np.arange(1, count + 1) / (count + 1)
+    return np.unique(np.interp(wanted, log_rarities, copies["level"]))

@@ -34,7 +34,7 @@ class NoReplay(ProblemError):
 
 
 class JournaledRun(SingleRun):
-    """Each path is walked again, from the random stream that it had.
+    """A run of replicas that can show any path, by walking it again from its random stream.
 
     Only the steps of a stepper with noise or a memory of its own are stored.
     """

@@ -18,9 +18,9 @@ from ..rates.cycles import note_attempt, tell_rate
 from .journal import note_start
 from .walking import (
     Walk,
+    counts_cycles,
     end_path,
     first_above,
-    is_rate,
     next_idle_lane,
     next_record,
     release_page,
@@ -63,7 +63,7 @@ def next_complete_lane(walk: Walk, population: Population, last: int) -> int:
             walk.budget[0] -= 1  # a run of no steps takes time too
         if lane.cursor > lane.survivors:
             population.scores[index, lane.cursor - 1] = lane.best
-            if is_rate(walk) and not note_attempt(
+            if counts_cycles(walk) and not note_attempt(
                 walk.walkers, walk.cycles, index, lane.replica, lane.stop
             ):
                 fail_run(walk.walkers, walk.runs, index, UNFINISHED, lane.stop)
@@ -153,7 +153,7 @@ def _start_replica(walk: Walk, population: Population, index: int) -> None:
     record = records.points[next_record(records, lane)]
 
     if is_first:
-        start = walk.cycles.exits[index, lane.cursor] if is_rate(walk) else walkers.start
+        start = walk.cycles.exits[index, lane.cursor] if counts_cycles(walk) else walkers.start
         for row in range(rows):
             record[row] = start[row]
         record[rows] = height_at(walkers, start)
@@ -164,7 +164,7 @@ def _start_replica(walk: Walk, population: Population, index: int) -> None:
         for row in range(rows + 1):
             record[row] = branching[row]
         replica.ancestor, parent_entry = parent.ancestor, parent.entry
-        if is_rate(walk):  # the killed path counts with 1/N of the weight that the run had
+        if counts_cycles(walk):  # the killed path counts with 1/N of the weight that the run had
             _weigh_overtime(walk, index, lane.replica, lane.survivors)
 
     start_path(walk, index, record, record[rows])
@@ -209,7 +209,7 @@ def finish(walk: Walk, population: Population, index: int, zero_is_extinct: bool
     if hits:
         unrelated = 1 - related_pairs / hits / hits
         row.relative_variance = 1 - math.exp(lane.log_pairs) * size / (size - 1) * unrelated
-    if is_rate(walk):
+    if counts_cycles(walk):
         row.duration = 0.0
         for place in range(size):
             replica = population.ranking[index, place]

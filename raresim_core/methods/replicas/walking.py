@@ -41,15 +41,16 @@ from ..lanes import (
 from ..rates.cycles import Cycles
 from .journal import Journal, note_end
 
+PAGE = 16  # record points
+FETCHED_LINES = 8  # of the cache: a page of a model in two variables
+LEAST_GROWTH = 2**16  # pages times rows, so that large states do not take a pool far too large
+PAGES_A_LANE = BLOCK // PAGE + 2  # the most that starting a path and walking one block can take
+
 # Record points: the states at which a path's score made a new high.
 #
 # A copy can branch nowhere else, so nothing else is kept, and memory follows the number of replicas
 # and not the time simulated. A path's records lie in a chain of pages, from a pool that lanes
 # share.
-
-PAGE = 16
-FETCHED_LINES = 8  # of the cache: a page of a model in two variables
-LEAST_GROWTH = 2**16  # pages times rows, so that large states do not take a pool far too large
 
 
 class Records(NamedTuple):
@@ -63,7 +64,7 @@ def make_records(rows: int) -> Records:
 
 
 def grow(records: Records, least: int) -> None:
-    """In place, so that the old pool and the new never take memory together."""
+    """Enlarge the pool in place, so that the old and the new never take memory together."""
     old = len(records.links)
     new = old + max(least, old // 8, min(256, LEAST_GROWTH // records.points.shape[1]))
     records.points.resize((new * PAGE, records.points.shape[1]), refcheck=False)
@@ -85,7 +86,7 @@ def take_page(records: Records) -> int:
 
 @kernel_part
 def _fetch(records: Records, page: int) -> None:
-    """The pool is larger than the cache, so a page is asked for as soon as it is known."""
+    """Prefetch a page as soon as it is known, since the pool is larger than the cache."""
     _fetch_numbers(records.points, page * PAGE * records.points.shape[1])
 
 
@@ -97,7 +98,7 @@ def _fetch_numbers(numbers: Array, first: ir.Value) -> None:
 
 @kernel_part
 def release_page(records: Records, page: int) -> int:
-    """Returns the page that followed it."""
+    """Free a page, and return the one that followed it."""
     following = records.links[page]
     records.links[page] = records.free[0]
     records.free[0] = page
@@ -133,9 +134,7 @@ def first_above(records: Records, replica: Record, level: float) -> int:
     return place
 
 
-# The scheduling of lanes: walk every path to its end, and hand back each lane that needs another.
-
-PAGES_A_LANE = BLOCK // PAGE + 2  # the most that starting a path and walking one block can take
+# The scheduling of lanes.
 
 
 class Walk(NamedTuple):
@@ -150,7 +149,7 @@ class Walk(NamedTuple):
 
 
 @kernel_part
-def is_rate(walk: Walk) -> bool:
+def counts_cycles(walk: Walk) -> bool:
     return len(walk.cycles.tallies) > 0
 
 
@@ -170,7 +169,7 @@ def next_idle_lane(walk: Walk, last: int) -> int:
                 return NO_LANE
             if lane.doing == FREE:
                 open_run(walk.walkers, walk.runs, index)
-                if lane.doing == BETWEEN_PATHS and is_rate(walk):
+                if lane.doing == BETWEEN_PATHS and counts_cycles(walk):
                     lane.doing = BEFORE_CYCLES
             if lane.doing == BETWEEN_PATHS:
                 return index
@@ -183,7 +182,7 @@ def next_idle_lane(walk: Walk, last: int) -> int:
 
 @kernel_part
 def _has_room(walk: Walk) -> bool:
-    """Kernels allocate nothing: without room they return, and `ReplicaAlgorithm` makes some."""
+    """Whether a block can be kept. If not, the kernel returns and the algorithm makes room."""
     lanes = walk.runs.lanes
     journal_is_full = 0 < len(walk.journal.entries) <= lanes[0].paths
     return walk.records.free[1] >= PAGES_A_LANE * len(lanes) and not journal_is_full
@@ -251,7 +250,7 @@ def _walk_block(walk: Walk) -> bool:
 
 @kernel_part
 def _follow_block(walk: Walk, index: int) -> None:
-    """The lane has been charged a whole block of plain steps, which is here put right."""
+    """Handle what a lane met in its block, and correct its count of steps."""
     walkers, runs, lane = walk.walkers, walk.runs, walk.runs.lanes[index]
     stop = _scan(walk, index)
     taken = stop if stop else BLOCK

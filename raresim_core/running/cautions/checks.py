@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...methods import Algorithm, algorithm_of
+from ...methods.bias import POOR
 from ...methods.failures import missing_target
 from ...methods.lanes import CLAMPED
 from ...methods.outcome import Outcome, Trust
@@ -21,54 +22,9 @@ from ...problem.geometry.lengths import typical_lengths
 from ...problem.geometry.points import RADII, find_point, first_entries
 from ...problem.wording import readable
 from ...theory.computed_scores import is_tabulated
-from .bias import POOR, excess, is_known_low
-from .rates import rate_doubts
 from .time_step import time_step_doubt
 
-# A score that is lower in B than at the start, so that splitting drives paths away from B.
-
-MOST_AXES = 16
-
-
-def falling_score(problem: Problem) -> str:
-    """A sentence if the user's score is lower somewhere on the edge of B, and nowhere higher."""
-    score = problem.formulas.score
-    is_users = not problem.score_name and not lacks_function(problem.callbacks)
-    if score is None or not is_users or problem.starts_in_target:
-        return ""
-    with suppress(ProblemError), np.errstate(all="ignore"):
-        first = float(problem.evaluate(score, problem.model.start))
-        edge = _edge_of_target(problem)
-        last = problem.evaluate(score, edge)
-        if (last < first).any() and not (last > first).any():
-            lowest = int(np.nanargmin(last))
-            return (
-                f"The score falls towards the event: it is {readable(first)} at the start, and "
-                f"{readable(last[lowest])} at ({problem.describe(edge[lowest])}). Splitting copies "
-                "the paths that score highest, so it drives them away. A score must rise towards "
-                "B: turn its sign, and that of any levels or bins."
-            )
-    return ""
-
-
-def _edge_of_target(problem: Problem) -> np.ndarray:
-    """Where lines from the start enter B: along its own variables, and to a point of it.
-
-    Deep inside B a score may fall again, and that does no harm.
-    """
-    formulas, variables = problem.formulas, problem.model.variables
-    own = names_in(formulas.target, formulas.observable or ZERO)
-    bounding = [entry.name in own for entry in entries_of(variables)]
-    along = axes(problem)[bounding][:MOST_AXES] * typical_lengths(problem)
-    edges = [first_entries(problem, formulas.target, np.vstack([along, -along]), RADII)]
-    if (inside := find_point(problem, formulas.target)) is not None:
-        towards = inside[None] - problem.model.start
-        edges.append(first_entries(problem, formulas.target, towards, np.linspace(0, 1, 33)))
-    edge = np.vstack(edges)
-    return confined(problem.model, edge[np.isfinite(edge).all(axis=1)])
-
-
-# The reasons to doubt an estimate that hold for any algorithm, and the order of them all.
+MOST_AXES = 16  # along which the edge of B is looked for
 
 
 def reasons(outcome: Outcome, trust: Trust, until_error: float | None) -> list[Caution]:
@@ -89,8 +45,8 @@ def reasons(outcome: Outcome, trust: Trust, until_error: float | None) -> list[C
         Caution("apparent-bias", _apparent_bias(algorithm, outcome, trust)),
         Caution("unmixed", trust.unmixed),
         Caution("error-not-reached", _error_not_reached(outcome, trust, until_error)),
+        *algorithm.shortfalls(outcome),
         *algorithm.cautions(outcome),
-        *rate_doubts(outcome),
         Caution("underflow", _underflow(outcome)),
         Caution("time-step", time_step_doubt(problem, -outcome.rarity)),
         Caution("negative-root", _negative_root(outcome)),
@@ -122,14 +78,15 @@ def _apparent_bias(algorithm: type[Algorithm], outcome: Outcome, trust: Trust) -
         runs, carried = len(outcome.ratios), np.sort(outcome.ratios)[::-1].cumsum()
         few = int(np.searchsorted(carried, runs / 2)) + 1
         cause = f"half of the mean comes from {few:,} of {runs:,} runs"
-        if (times := excess(outcome)) > POOR and few > runs / 5:
+        times = algorithm.law.excess(outcome, algorithm.paths_a_run(outcome.problem))
+        if times > POOR and few > runs / 5:
             cause = (
                 f"the variance is {times:.0f} times the ideal, and {runs:,} runs are few for that"
             )
         return (
             f"Apparent bias is likely: {cause}, "
             "so the runs that matter most may be missing. "
-            f"The estimate is then too low, and its interval too narrow. {algorithm.skew_remedy}"
+            f"The estimate is then too low, and its interval too narrow. {algorithm.law.remedy}"
         )
     if trust.doubted and not is_known_low(outcome):
         return (
@@ -138,6 +95,11 @@ def _apparent_bias(algorithm: type[Algorithm], outcome: Outcome, trust: Trust) -
             "Do not trust this interval. Use more replicas, or a better score."
         )
     return ""
+
+
+def is_known_low(outcome: Outcome) -> bool:
+    """Whether the algorithm itself says that the estimate is too low."""
+    return bool(len(outcome.ratios) and algorithm_of(outcome.problem).shortfalls(outcome))
 
 
 def _error_not_reached(outcome: Outcome, trust: Trust, until_error: float | None) -> str:
@@ -179,3 +141,44 @@ def _python_functions(problem: Problem) -> str:
             "A numba function would run as it is, at full speed."
         )
     return " ".join(notes)
+
+
+# A score that is lower in B than at the start, so that splitting drives paths away from B.
+
+
+def falling_score(problem: Problem) -> str:
+    """A sentence if the user's score is lower somewhere on the edge of B, and nowhere higher."""
+    score = problem.formulas.score
+    is_users = not problem.score_name and not lacks_function(problem.callbacks)
+    if score is None or not is_users or problem.starts_in_target:
+        return ""
+    with suppress(ProblemError), np.errstate(all="ignore"):
+        first = float(problem.evaluate(score, problem.model.start))
+        edge = _edge_of_target(problem)
+        last = problem.evaluate(score, edge)
+        if (last < first).any() and not (last > first).any():
+            lowest = int(np.nanargmin(last))
+            return (
+                f"The score falls towards the event: it is {readable(first)} at the start, and "
+                f"{readable(last[lowest])} at ({problem.describe(edge[lowest])}). Splitting copies "
+                "the paths that score highest, so it drives them away. A score must rise towards "
+                "B: turn its sign, and that of any levels or bins."
+            )
+    return ""
+
+
+def _edge_of_target(problem: Problem) -> np.ndarray:
+    """Where lines from the start enter B: along its own variables, and to a point of it.
+
+    Deep inside B a score may fall again, and that does no harm.
+    """
+    formulas, variables = problem.formulas, problem.model.variables
+    own = names_in(formulas.target, formulas.observable or ZERO)
+    bounding = [entry.name in own for entry in entries_of(variables)]
+    along = axes(problem)[bounding][:MOST_AXES] * typical_lengths(problem)
+    edges = [first_entries(problem, formulas.target, np.vstack([along, -along]), RADII)]
+    if (inside := find_point(problem, formulas.target)) is not None:
+        towards = inside[None] - problem.model.start
+        edges.append(first_entries(problem, formulas.target, towards, np.linspace(0, 1, 33)))
+    edge = np.vstack(edges)
+    return confined(problem.model, edge[np.isfinite(edge).all(axis=1)])

@@ -8,7 +8,7 @@ The Euler chain parts from the diffusion in five ways, and there is a check for 
 - a path that starts within a step of A can cross its edge and come back unseen;
 - a wall turns the drift of a step that passes it into a push away from it.
 
-With inertia the scheme is another, and `inertia` takes the place of the first two.
+With inertia the scheme is another, and `inertia_doubt` takes the place of the first two.
 """
 
 import math
@@ -33,65 +33,19 @@ from ...problem.wording import readable
 from ...theory.markov.grid import OVERSHOOT
 from ...theory.stiffness import drift_at, linearised, step_across, step_sizes
 
-# Signs that dt is too long for BAOAB.
-#
-# It feeds no oscillation, and gives a spring's position exactly its law at equilibrium. But with ω
-# the spring's frequency and γ the friction,
-#
-# - a velocity's variance is short by the share (ω dt)²/4, and the scheme blows up at ω dt = 2;
-# - a position spreads (γ dt/2) coth(γ dt/2) times too fast, which only an event on paths feels.
-
+# Reasoned, not calibrated: each check works out a bias from the scheme, and warns past `MUCH`.
+MUCH = math.log(2.5)  # a change in ln p
+COARSE_STEP = 0.25  # dt times the drift's rate of change
+BARELY_TURNING = 0.05  # Im λ over Re λ, which a projection can give a mode that is real
 COARSE_TURN = 1.0  # ω dt, at which there are six steps to a period
 UNFELT = 0.5  # the weight of a fast mode that the event does not feel
 BY_POSITIONS = 1 / 3  # the share of that error which an event on positions alone is taken to feel
 
-
-def inertia_doubt(problem: Problem, modes: np.ndarray, weights: np.ndarray, share: float) -> str:
-    """Why the estimate may be far from the process's own, or nothing.
-
-    Args:
-        problem: One with inertia.
-        modes: [point, mode]: the eigenvalues of the drift's Jacobian, first at the start.
-        weights: How much the event feels each.
-        share: The error in a variance that would change the estimate by much.
-    """
-    dt, frictions = problem.dt, np.array([body.friction for body in bodies_of(problem)])
-    # A damped spring has λ² + γλ + ω² = 0.
-    frequencies = np.sqrt(np.abs(modes[..., None] * (modes[..., None] + frictions)).min(axis=-1))
-    felt = np.maximum((frequencies * weights).sum(axis=1), UNFELT * frequencies.max(axis=1))
-    frequency = max(felt[0], np.quantile(felt, 0.75))
-    longest_turn = min(2 * math.sqrt(share / _exposure(problem)), COARSE_TURN)
-    if frequency * dt > longest_turn:
-        return (
-            f"dt = {dt:g} is long for this potential, in which a swing takes "
-            f"{2 * math.pi / frequency:.2g}. The estimate is that of the BAOAB scheme, and may be "
-            f"far from the process's. Try dt = {longest_turn / frequency / 4:.1g}"
-        )
-    half = frictions.max() * dt / 2
-    haste = half / math.tanh(half)
-    if problem.kind.has_paths and math.log(haste) > share:
-        return (
-            f"dt = {dt:g} is long beside the time 1/γ = {1 / frictions.max():.2g} in which a "
-            f"velocity is forgotten, so positions spread {haste:.3g} times too fast. "
-            f"Try dt = {math.sqrt(share) / frictions.max():.1g}"
-        )
-    return ""
-
-
-def _exposure(problem: Problem) -> float:
-    formulas, velocities = problem.formulas, problem.model.variables[problem.dimension // 2 :]
-    seen = names_in(formulas.avoid, formulas.observable or formulas.target)
-    return BY_POSITIONS if seen.isdisjoint(velocities) else 1.0
-
-
-# Signs that dt is changing the answer by much.
-
-MUCH = math.log(2.5)  # a change in ln p
-COARSE_STEP = 0.25  # dt times the drift's rate of change
+# What the pilots may cost.
 PILOT_SEED, PILOT_REPLICAS, PILOT_RUNS = 2**62 + 1, 100, 4
 LOOKS, LOOKED_STEPS, PILOT_STEPS, TRACED_NUMBERS = 64, 10**6, 2 * 10**7, 10**6
 SLOWER_IN_PYTHON, CHEAP_SITES = 1000, 32
-BARELY_TURNING = 0.05  # Im λ over Re λ, which a projection can give a mode that is real
+
 REMEDY = "or extrapolate to dt = 0"
 
 
@@ -118,7 +72,7 @@ def time_step_doubt(problem: Problem, log_estimate: float | None) -> str:
 
 
 class _Modes(NamedTuple):
-    """Of the drift's Jacobian, as [point, mode], at the start and at points that paths visit."""
+    """The modes of the drift's Jacobian, as [point, mode], at the start and where paths go."""
 
     values: np.ndarray  # λ
     weights: np.ndarray  # each one's share of the spread of paths towards the event
@@ -314,7 +268,7 @@ def _throw_on(problem: Problem, path: np.ndarray) -> np.ndarray | None:
 
 def _near(problem: Problem) -> str:
     """Near A the chance of escape grows with distance, and steps move A back by their overshoot."""
-    if not problem.kind.is_race or problem.kind.is_rate:
+    if not (problem.kind.is_race and problem.kind.is_probability(problem.event)):
         return ""
     start, depth = np.array(problem.model.start), margin(problem.formulas.avoid)
     with np.errstate(all="ignore"):
@@ -327,3 +281,50 @@ def _near(problem: Problem) -> str:
         "so paths that would enter A at once get away. "
         f"The estimate is about {factor} too high. Start further from A, or use a much smaller dt."
     )
+
+
+# Signs that dt is too long for BAOAB.
+#
+# It feeds no oscillation, and gives a spring's position exactly its law at equilibrium. But with ω
+# the spring's frequency and γ the friction,
+#
+# - a velocity's variance is short by the share (ω dt)²/4, and the scheme blows up at ω dt = 2;
+# - a position spreads (γ dt/2) coth(γ dt/2) times too fast, which only an event on paths feels.
+
+
+def inertia_doubt(problem: Problem, modes: np.ndarray, weights: np.ndarray, share: float) -> str:
+    """Why the estimate may be far from the process's own, or nothing.
+
+    Args:
+        problem: One with inertia.
+        modes: [point, mode]: the eigenvalues of the drift's Jacobian, first at the start.
+        weights: How much the event feels each.
+        share: The error in a variance that would change the estimate by much.
+    """
+    dt, frictions = problem.dt, np.array([body.friction for body in bodies_of(problem)])
+    # A damped spring has λ² + γλ + ω² = 0.
+    frequencies = np.sqrt(np.abs(modes[..., None] * (modes[..., None] + frictions)).min(axis=-1))
+    felt = np.maximum((frequencies * weights).sum(axis=1), UNFELT * frequencies.max(axis=1))
+    frequency = max(felt[0], np.quantile(felt, 0.75))
+    longest_turn = min(2 * math.sqrt(share / _exposure(problem)), COARSE_TURN)
+    if frequency * dt > longest_turn:
+        return (
+            f"dt = {dt:g} is long for this potential, in which a swing takes "
+            f"{2 * math.pi / frequency:.2g}. The estimate is that of the BAOAB scheme, and may be "
+            f"far from the process's. Try dt = {longest_turn / frequency / 4:.1g}"
+        )
+    half = frictions.max() * dt / 2
+    haste = half / math.tanh(half)
+    if problem.kind.has_paths and math.log(haste) > share:
+        return (
+            f"dt = {dt:g} is long beside the time 1/γ = {1 / frictions.max():.2g} in which a "
+            f"velocity is forgotten, so positions spread {haste:.3g} times too fast. "
+            f"Try dt = {math.sqrt(share) / frictions.max():.1g}"
+        )
+    return ""
+
+
+def _exposure(problem: Problem) -> float:
+    formulas, velocities = problem.formulas, problem.model.variables[problem.dimension // 2 :]
+    seen = names_in(formulas.avoid, formulas.observable or formulas.target)
+    return BY_POSITIONS if seen.isdisjoint(velocities) else 1.0
