@@ -64,7 +64,7 @@ Look = tuple[float, np.void, np.ndarray]  # the time between samples, an item of
 
 
 class Basin(NamedTuple):
-    """What the pilot found. Times are by the chain's clock, which counts steps if they all take dt."""
+    """What the pilot found. Times are by the chain's clock, which may count steps."""
 
     surface: float  # the `distance` from A at which it lies
     autocorrelation_time: float  # the longest, of anything that bears on A and B

@@ -14,8 +14,8 @@ from ..outcome import LARGEST_LOG, Outcome
 from .basin import Basin, basin_of, distance
 from .times import mean_duration
 
-# Reasoned, not calibrated. `tests/methods/replicas/test_rates.py` has models with a third state or a
-# low barrier on which they fire, and sound ones on which they do not.
+# Reasoned, not calibrated. `tests/methods/replicas/test_rates.py` has models with a third state or
+# a low barrier on which they fire, and sound ones on which they do not.
 LONG_LEG = 0.1  # of the mean time
 MUCH_HELD = 0.05  # of the time
 SELDOM, BUNCHED = 0.02, 30  # the share of the time in A, and the bunching of the visits to it
