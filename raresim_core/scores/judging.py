@@ -21,7 +21,7 @@ from ..theory.quasipotential.costs import NODES
 from ..theory.requirements import NoTheory
 from .assessment import Assessment, as_splitting, assess
 from .choosing import with_chosen_score
-from .learning.effort import Effort, Stage, read_budget
+from .learning.effort import Effort, read_budget
 from .prediction import fixed_levels_of
 from .variance_from_runs import VarianceShares, variance_shares
 
@@ -204,7 +204,7 @@ def reports(
         yield take(_assessed, problem, seed, False)
 
     scored = as_splitting(problem) if problem.method.score is None else problem
-    solving = _stage(effort, SOLVING)
+    solving = effort.begin(SOLVING)
     try:
         if sketch_nodes:
             yield Report(shared_loss(scored, sketch_nodes, solving)), False
@@ -226,20 +226,10 @@ def reports(
             report = Report(curve, assessment=assessment)
             yield report, False
     yield report, True
-    _stage(effort, "Checking the conditions for efficiency")
+    effort.begin("Checking the conditions for efficiency")
     levels = fixed_levels_of(problem)
     exponents = None if levels is None else fixed_levels(curve, levels)
     yield replace(report, conditions=conditions(curve), fixed_levels=exponents), True
-
-
-def _stage(effort: Effort, text: str) -> Checkpoint:
-    """Tell that it begins. The checkpoint tells that it goes on."""
-
-    def checkpoint(*_: object) -> None:
-        effort.progress(Stage(text, 0.0))
-
-    checkpoint()
-    return checkpoint
 
 
 def _assessed(effort: Effort, problem: Problem, seed: int, quick: bool) -> Assessment:
@@ -248,13 +238,12 @@ def _assessed(effort: Effort, problem: Problem, seed: int, quick: bool) -> Asses
 
 def _with_own_runs(effort: Effort, assessment: Assessment, runs: int, seed: int) -> Report:
     """They have the problem's own N, and may be longer than a pilot may."""
-    checkpoint = _stage(effort, "Checking the grade with full runs")
+    checkpoint = effort.begin("Checking the grade with full runs")
     try:
         shares = variance_shares(
             assessment.problem, runs, seed, threads=effort.threads, progress=lambda _: checkpoint()
         )
     except ProblemError:
-        checkpoint()  # the fault may have been its own
         if assessment.best_variance == math.inf:  # no score gets there, so the fault is another
             raise
         return Report(assessment=assessment)
@@ -266,5 +255,5 @@ def _with_own_runs(effort: Effort, assessment: Assessment, runs: int, seed: int)
 
 def _best_path(effort: Effort, problem: Problem) -> Instanton | None:
     with suppress(NoTheory):
-        return instanton(problem, checkpoint=_stage(effort, "Looking for the best path"))
+        return instanton(problem, checkpoint=effort.begin("Looking for the best path"))
     return None

@@ -31,6 +31,10 @@ class Conditions:
         sufficient: For each level, whether one point is both cheapest to reach and to leave.
         shortfall: On the grid of the costs, the share by which F(ξ) is too steep to be a
             subsolution. It is 0 where it is not, and NaN where paths do not go.
+
+    Examples:
+        >>> rs.judge(rs.load("double-well"), nodes=65).conditions.is_subsolution
+        True
     """
 
     levels: np.ndarray
@@ -39,14 +43,17 @@ class Conditions:
 
     @property
     def is_subsolution(self) -> bool:
+        """Whether some increasing function of the score is an efficient subsolution."""
         return bool(self.sufficient.all() and self.broken_share < FEW_NODES)
 
     @property
     def broken_share(self) -> float:
+        """The share of the region that paths reach on which the score is too steep."""
         return float((self.shortfall > 0).sum() / max(np.isfinite(self.shortfall).sum(), 1))
 
     @property
     def sentences(self) -> list[str]:
+        """One for the sufficient condition, and one for being a subsolution."""
         return [self._on_sufficiency(), self._on_subsolution()]
 
     def _on_sufficiency(self) -> str:
@@ -73,6 +80,7 @@ class Conditions:
         return sentence
 
     def to_dict(self) -> dict[str, object]:
+        """The findings, ready for JSON."""
         return {
             "sufficient_condition": bool(self.sufficient.all()),
             "subsolution": self.is_subsolution,
@@ -109,11 +117,22 @@ def _shortfall(curve: Loss) -> np.ndarray:
 
 
 class FixedLevels(NamedTuple):
-    """As ε falls, the relative variance with fixed levels grows like exp(max(C1, C2) / ε)."""
+    """As ε falls, the relative variance with fixed levels grows like exp(max(C1, C2) / ε).
+
+    Attributes:
+        levels: The fixed levels.
+        c1: The largest loss at one of them (Theorem 3.19).
+        c2: The cost of the costliest stage.
+
+    Examples:
+        >>> report = rs.judge(rs.load("headwind"), nodes=65, algorithm="fms", levels=[0.5, 1])
+        >>> report.fixed_levels.levels
+        (0.5, 1.0)
+    """
 
     levels: tuple[float, ...]
     c1: float
-    c2: float  # the dearest stage
+    c2: float
 
 
 def fixed_levels(curve: Loss, levels: tuple[float, ...]) -> FixedLevels:

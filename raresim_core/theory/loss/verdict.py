@@ -80,8 +80,21 @@ WORDS = {
 
 
 class Judgement(NamedTuple):
-    rating: str  # good, fair, poor, or unknown
-    fault: str  # none, dead-end, shortcut, both, or stall
+    """What a Loss curve says of its score.
+
+    Attributes:
+        rating: good, fair, poor, or unknown.
+        fault: The main one: none, dead-end, shortcut, both, or stall.
+        headline: The rating and the largest Loss, in a sentence.
+        reason: What goes wrong, and where.
+
+    Examples:
+        >>> rs.loss(rs.load("headwind"), nodes=65).judgement[:2]
+        ('poor', 'shortcut')
+    """
+
+    rating: str
+    fault: str
     headline: str
     reason: str
 
