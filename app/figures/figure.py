@@ -29,7 +29,7 @@ from bokeh.models import (
 )
 
 from ..style.theme import COLORS, stylesheet
-from .chart import Data
+from .chart import Data, Shade
 from .layers import Areas, Curves, Dots, Labels, Layer, Look, Sheet
 from .legend import FONT, Key, legend_html
 from .shading import Shading
@@ -258,11 +258,20 @@ class Figure(pn.viewable.Viewer):
     def dots(self, name: str, look: Look) -> Layer:
         return Layer(self.add(Dots(self, name, "overlay")), look, name)
 
+    @property
+    def layers(self) -> list[Layer]:
+        """Those that hold something."""
+        return [layer for sheet in self._sheets for layer in sheet.layers if not layer.is_empty]
+
+    @property
+    def shade(self) -> Shade | None:
+        """The image behind them."""
+        return self.shading.shade
+
     def clear(self, notice: str = "") -> None:
         """Empty its lines, areas and dots."""
-        for sheet in self._sheets:
-            for layer in sheet.layers:
-                layer.put()
+        for layer in self.layers:
+            layer.put()
         self.notify(notice)
 
     def explain(self, *keys: Key) -> None:
@@ -292,7 +301,7 @@ class Figure(pn.viewable.Viewer):
     def data(self) -> list[Data]:
         """The numbers that are drawn, but for those of the image."""
         found = []
-        for layer in (one for sheet in self._sheets for one in sheet.layers if not one.is_empty):
+        for layer in self.layers:
             if layer.stands_for is not None:
                 found.append(Data(layer.name, layer.stands_for))
                 continue

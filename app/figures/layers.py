@@ -241,6 +241,10 @@ class Labels(Sheet):
     def is_empty(self) -> bool:
         return not any(self._groups.values())
 
+    @property
+    def shown(self) -> list[Label]:
+        return [label for group in self._groups.values() for label in group]
+
     def put(self, group: str, *labels: Label) -> None:
         if labels != self._groups.get(group, ()):
             self._groups[group], self.is_stale = labels, True
@@ -263,7 +267,7 @@ class Labels(Sheet):
         )
 
     def send_all(self) -> None:
-        labels = [label for group in self._groups.values() for label in group]
+        labels = self.shown
         zoom, color = self.painter.zoom, self.painter.color
         self.glyph.update(
             text_font_size=f"{self.SIZE * zoom:g}px", background_fill_color=color("paper")

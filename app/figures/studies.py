@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from raresim_core import Ideal, ReactivePaths, Tail, TwoClones
+from raresim_core import Ideal, Prediction, ReactivePaths, Tail, TwoClones
 from raresim_core.theory import ideal_laws as laws
 
 from .chart import (
@@ -176,3 +176,17 @@ def ideal(found: Ideal) -> list[Chart]:
         _variance(found),
         _rate_functions(found, heights, edges),
     ]
+
+
+def predicted_rates(found: Prediction) -> Chart:
+    """The rate that each theory gives."""
+    from_generator = None if found.mean_time_error is None else found.rate
+    rates = (from_generator, "blue", "generator"), (found.kramers_rate, "orange", "Eyring–Kramers")
+    series = [
+        Series(log10([rate]), [-place], "dot", color, label)
+        for place, (rate, color, label) in enumerate(rates)
+        if rate
+    ]
+    logs = np.concatenate([one.x for one in series])
+    across = Scale("rate", log=True, ends=(logs.min() - 1, logs.max() + 1))
+    return Chart("Predicted rate", "", across, Scale("", ends=(-2, 1), ticks=False), series)

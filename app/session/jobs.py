@@ -170,3 +170,8 @@ class Jobs:
     def deliver(self) -> bool:
         delivered = [job.deliver() for job in list(self._jobs.values())]
         return any(delivered)
+
+    def wait(self) -> None:
+        """Block until every job has ended and is delivered. It is not for a page."""
+        while any(job.running for job in self._jobs.values()) | self.deliver():
+            time.sleep(0.01)

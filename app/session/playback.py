@@ -111,6 +111,9 @@ class Playback:
     def reset(self) -> None:
         self.position, self.cycled = 0.0, 0.0 if has_cycles(self.run) else 1.0
 
+    def finish(self) -> None:
+        self.position, self.cycled = len(self.run.entries), 1.0
+
     def step(self) -> range:
         """Go to the end of the next iteration, or else of the next path. Returns its entries."""
         entries, first = self.run.entries, int(self.position)
@@ -143,6 +146,9 @@ class Timeline:
 
     def reset(self) -> None:
         self.position = 0
+
+    def finish(self) -> None:
+        self.position = float(self.stops[-1])
 
     def step(self) -> range:
         stop = min(int(np.searchsorted(self.stops, self.position, "right")), len(self.stops) - 1)

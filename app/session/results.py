@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from threading import Condition, Lock
-from typing import TypeVar, TypeVarTuple
+from typing import Any, TypeVar, TypeVarTuple
 
 import numpy as np
 from cachetools import LRUCache, cached
@@ -22,7 +22,6 @@ QUICK_NODES, FINE_NODES = 97, 257
 SOLVING = "Solving for the cost on a grid"
 SHARED_REPLICAS = 1000  # larger runs would fill the memory
 
-Run = TypeVar("Run", bound=Recording)
 Found = TypeVar("Found")
 Arguments = TypeVarTuple("Arguments")
 
@@ -44,19 +43,20 @@ def _start(problem: rs.Problem, seed: int, index: int) -> tuple[Recording, Lock]
 _started = cached(LRUCache(6), condition=Condition())(_start)
 
 
-def watched(
-    family: type[Run],
+def recorded(
     problem: rs.Problem,
     seed: int,
     index: int,
     job: Job,
-    begun: Callable[[Run], None] | None = None,
-) -> Run:
-    """The finished run. Whoever wants it helps it along. `begun` gets it after the first slice."""
+    begun: Callable[[Any], None] | None = None,
+) -> Any:
+    """A finished `Recording`, which all who want it help to compute.
+
+    `begun` gets it after the first slice of work.
+    """
     start = _started if problem.method.replicas <= SHARED_REPLICAS else _start
     job.doing(preparation(problem))
     run, lock = start(problem, seed, index)
-    assert isinstance(run, family)
     job.doing("Recording the run that will be shown")
     while True:
         with lock:

@@ -17,9 +17,8 @@ from app.session.examples import example, titles
 from app.session.limits import ROOM
 from app.session.settings import Settings
 from app.tabs import pilots, waits
+from app.tabs.landscape import LandscapePanel
 from app.tabs.watch import view
-from app.tabs.watch.graded import GradedView
-from app.tabs.watch.replicas import ReplicasView
 from app.tabs.watch.tab import Watch
 from raresim_core.methods import algorithm_of, algorithms_for
 from raresim_core.scores.suiting import suited_score
@@ -46,8 +45,8 @@ def in_a_room_without_verdicts(monkeypatch):
     """Pilots have a room's budget. Judging is tested elsewhere, and takes longer than the run."""
     monkeypatch.setattr(pilots, "LIMITS", ROOM)
     monkeypatch.setattr(view, "SIDE_SECONDS", 0)
-    for graded in (GradedView, ReplicasView):
-        monkeypatch.setattr(graded, "judge", GradedView.stop_judging)
+    monkeypatch.setattr(view.View, "judge", view.View.stop_judging)
+    monkeypatch.setattr(LandscapePanel, "solve", lambda panel, problem: None)
 
 
 def frame(tab):
@@ -92,9 +91,9 @@ def test_it_gives_an_estimate_with_full_plots_or_says_why_not(name, algorithm):
     settings = Settings(example(name))
     settings.algorithm = algorithm
     tab = watch(settings)
-    words, shown = played_out(tab), tab.showing
+    words, shown = played_out(tab), tab.showing.scene
     assert settings.error is None
-    result = getattr(shown, "result", None) or shown.playback.run.result
+    result = shown.result
     assert result.status == "ok"
     assert result.headline in words.headline
     if result.log10_estimate is None:
@@ -139,8 +138,8 @@ def test_a_species_that_never_changes_is_no_axis(event, labels):
     model = {"reactions": ["S -> S + X: 5", "X -> : 1"], "start": {"S": 1, "X": 5}}
     tab = watch(Settings(rs.Problem({"model": model, "event": event, "method": {"score": "X"}})))
     played_out(tab)
-    assert tab.showing.landscape.plane.labels == labels
-    assert has_data_in_view(tab.showing.landscape)
+    assert tab.showing.scene.landscape.plane.labels == labels
+    assert has_data_in_view(tab.showing.scene.landscape)
 
 
 def test_a_job_is_said_to_be_compiling_only_while_it_is():

@@ -96,7 +96,7 @@ def test_a_watched_run_says_what_is_a_sample():
     watch = visit.open(Watch)
     watch.transport.speed = 1e9
     visit.settle()
-    view = watch.showing
+    view = watch.showing.scene
     run = view.playback.run
     visit.until(lambda: view.side_position == len(run.entries))
     paths = rows_of(view.genealogy)

@@ -66,8 +66,8 @@ def test_a_replay_only_shows_a_run():
     run = int(result.ratios.argmax())
     watch = visit.open(Watch)
     visit.settle()
-    assert watch.showing.playback.run.result.log_estimates == result.log_estimates[run]
-    assert visit.printed().startswith(watch.showing.playback.run.result.headline)
+    assert watch.showing.scene.playback.run.result.log_estimates == result.log_estimates[run]
+    assert visit.printed().startswith(watch.showing.scene.playback.run.result.headline)
 
     visit.settings.replay()
     visit.open(Compare)

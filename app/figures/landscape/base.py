@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..chart import Shade
 from ..figure import Figure, set_span
 from ..layers import Dots, Label, Layer, Look, Numbers
 from ..legend import Key
@@ -67,6 +68,7 @@ class Landscape(Figure):
         self.handles.stands_for = {}
         self._handles: dict[str, tuple[np.ndarray, Disc | None]] = {}
         self._names: list[tuple[str, np.ndarray, int]] = []  # of x0 and the sets, and their rise
+        self._shade: Shade | None = None
         self.backdrop_key: Key | None = None
         self.expect(self.level_sets.sheet, self.level.sheet)
 
@@ -143,8 +145,14 @@ class Landscape(Figure):
                 for key, (_place, disc) in list(self._handles.items())[index : index + 1]:
                     self._on_drag(key, np.array([x, y], float), disc)
 
+    @property
+    def shade(self) -> Shade | None:
+        """The backdrop as an image, even where the page draws it as a curve."""
+        return self._shade
+
     def show_backdrop(self, backdrop: Backdrop) -> None:
         shade, is_curve = backdrop.shade, len(backdrop.profile) > 0
+        self._shade = shade
         self.shading.put(None if is_curve else shade)
         self.backdrop_key = scale_key(shade)
         if backdrop.contours:

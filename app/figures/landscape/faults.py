@@ -29,10 +29,16 @@ GLOSSARY = (
 )
 
 
+def telling_level(loss: Loss) -> float:
+    """The critical level, unless that is at the start, where the paths are too short to see."""
+    early = float(np.interp(0.3 * loss.cost, loss.cost_to_level, loss.levels))
+    return max(loss.critical_level, early)
+
+
 class FaultsFigure(Landscape):
     def add_paths(self) -> None:
-        self.dear = self.line("as hard to reach", Look("purple", 2, dash="dotted"))
-        self.near = self.line("as near to B", Look("green", 2, dash="dotted"))
+        self.as_hard = self.line("as hard to reach", Look("purple", 2, dash="dotted"))
+        self.as_near = self.line("as near to B", Look("green", 2, dash="dotted"))
         self.typical = self.line("typical path", Look("blue", 4))
         self.lucky = self.line("lucky path", Look("orange", 3))
         self.sequel = self.line("lucky sequel", Look("orange", 1.5))
@@ -45,9 +51,12 @@ class FaultsFigure(Landscape):
 
     def _show_section(self, loss: Loss, level: float) -> None:
         section, costs = loss.section_near(level), loss.costs
-        self.dear.trace(Contours(costs.axes, costs.from_start.T).lines(section.entry_cost))
-        to_go = loss.cost - section.entry_cost
-        self.near.trace(Contours(costs.axes, costs.to_target.T).lines(to_go))
+        as_hard, as_near = [], []
+        if loss.method == "grid":
+            as_hard = Contours(costs.axes, costs.from_start.T).lines(section.entry_cost)
+            as_near = Contours(costs.axes, costs.to_target.T).lines(loss.cost - section.entry_cost)
+        self.as_hard.trace(as_hard)
+        self.as_near.trace(as_near)
         self.typical.trace([self.plane.project(section.typical_path)])
         if loss.judgement.fault == "none":
             self.lucky.put()
@@ -57,10 +66,10 @@ class FaultsFigure(Landscape):
             self.sequel.trace([self.plane.project(section.lucky_sequel)])
 
     def display(self, loss: Loss | None, level: float | None, entrances: np.ndarray) -> None:
-        if loss is not None and level is not None and loss.problem.dimension == 2:
+        if loss is not None and level is not None and max(self.plane.axes) < loss.problem.dimension:
             self._show_section(loss, level)
         else:
-            for layer in (self.dear, self.near, self.typical, self.lucky, self.sequel):
+            for layer in (self.as_hard, self.as_near, self.typical, self.lucky, self.sequel):
                 layer.put()
         self.entrances.put(*(entrances[:, self.plane.axes].T if len(entrances) else ()))
         self.show_level(self.level, level)
@@ -73,8 +82,8 @@ class FaultsFigure(Landscape):
             ("typical path", self.typical, 1),
             ("lucky path", self.lucky, 0.8),
             ("best path", self.instanton, 0.8),
-            ("as hard to reach", self.dear, 0.3),
-            ("as near to B", self.near, 0.1),
+            ("as hard to reach", self.as_hard, 0.3),
+            ("as near to B", self.as_near, 0.1),
         )
         for text, layer, share in named:
             labels += placer.along(text, layer.points, layer.look.role, share)

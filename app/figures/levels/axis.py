@@ -49,11 +49,10 @@ class LevelAxis:
         margin = 0.015 * (high - low)
         set_span(self.range, low - margin, high + margin)
 
-    def join(self, *figures: "LevelFigure") -> None:
-        self._figures += figures
-        for figure in figures:
-            for event in ("mousemove", "mouseleave", "tap"):
-                figure.canvas.js_on_event(event, self._follow)
+    def join(self, figure: "LevelFigure") -> None:
+        self._figures.append(figure)
+        for event in ("mousemove", "mouseleave", "tap"):
+            figure.canvas.js_on_event(event, self._follow)
 
     def label_the_lowest(self, shown: Collection[Figure]) -> None:
         stacked = [figure for figure in self._figures if figure in shown]
@@ -71,6 +70,7 @@ class LevelFigure(Figure):
         super().__init__(title, meaning, "", y_label, axis.range)
         self.axis, self.x_axis.name = axis, LEVEL
         self.y_axis.ticker.desired_num_ticks = 4
+        axis.join(self)
 
     @cached_property
     def _current(self) -> Layer:

@@ -22,7 +22,7 @@ from ...figures.chart import LN10, Chart, empty
 from ...figures.chart_figure import ChartFigure
 from ...figures.figure import Figure
 from ...figures.landscape.backdrop import COMMITTOR, STEEP, Gridded
-from ...figures.landscape.faults import GLOSSARY, FaultsFigure
+from ...figures.landscape.faults import GLOSSARY, FaultsFigure, telling_level
 from ...figures.learning import AGAINST, against_committor
 from ...figures.levels.axis import LevelAxis
 from ...figures.levels.loss import LossFigure
@@ -33,7 +33,7 @@ from ...session.limits import LIMITS
 from ...session.settings import Settings
 from .. import pilots, verdicts
 from ..base import STALE, SplitTab, area
-from ..scene import Scene
+from ..landscape import LandscapePanel
 from ..waits import WaysOut
 from ..words import Lines, Verdict, line, progress_bar, verdict_lines
 from . import improving
@@ -82,11 +82,10 @@ def entrances(run: ReplicaRecording, level: float) -> np.ndarray:
 class Judge(SplitTab):
     def __init__(self, settings: Settings, jobs: Jobs, go_to: Callable[[str], None]) -> None:
         super().__init__(settings, jobs, go_to)
-        self.scene = Scene(settings, jobs, FaultsFigure)
+        self.panel = LandscapePanel(settings.problem, jobs, settings.param.update, FaultsFigure)
         self.axis = LevelAxis()
         self.loss_figure = LossFigure(self.axis)
         self.shares_figure = LossFigure(self.axis, shares=True)
-        self.axis.join(self.loss_figure, self.shares_figure)
         self.states_figure, self.asked_figure = ChartFigure(AGAINST), ChartFigure("Asked for")
         self.improver = Improver(settings, jobs, self._show_asked)
         self._words = Lines((0, 6))
@@ -97,7 +96,7 @@ class Judge(SplitTab):
             area("run", self._words, self._way_out),
             area("verdict", self._tools, self.improver.advice, self._clones),
         )
-        self.place(self.scene, self.figures[1:])
+        self.place(self.panel, self.figures[1:])
         self._forget(settings.problem)
 
     def _forget(self, problem: rs.Problem) -> None:
@@ -118,12 +117,12 @@ class Judge(SplitTab):
     @property
     def figures(self) -> list[Figure]:
         levels = [self.loss_figure, self.shares_figure]
-        return [self.scene.landscape, *levels, self.states_figure, self.asked_figure]
+        return [self.panel.landscape, *levels, self.states_figure, self.asked_figure]
 
     def leave(self) -> None:
         """What the visitor has asked for goes on."""
         if self._task:
-            self.jobs.cancel(*JOBS, *self.scene.jobs)
+            self.jobs.cancel(*JOBS, *self.panel.jobs)
             self.revision = None
 
     def restart(self) -> None:
@@ -141,7 +140,7 @@ class Judge(SplitTab):
         self.loss_figure.clear("Computing…")
         self.loss_figure.applies = problem.kind.has_paths
         self.shares_figure.applies = self.states_figure.applies = False
-        self.scene.update(problem)
+        self.panel.update(problem)
         if problem.kind.has_paths:
             work = partial(self._settle, problem, self.settings.seed_value)
             self.jobs.start("choice", work, self._fail)
@@ -151,11 +150,11 @@ class Judge(SplitTab):
     @property
     def _task(self) -> str:
         """What the verdict and its figures are waiting for."""
-        return next(filter(None, map(self.jobs.doing, (*JOBS, *self.scene.jobs))), "")
+        return next(filter(None, map(self.jobs.doing, (*JOBS, *self.panel.jobs))), "")
 
     def stop(self) -> None:
         """What is known by now stays."""
-        self.jobs.cancel(*JOBS, *self.scene.jobs)
+        self.jobs.cancel(*JOBS, *self.panel.jobs)
         self._is_stopped = True
         if self._verdict is verdicts.JUDGING:
             self._verdict = Verdict("No verdict on this score.", "Judging was stopped.")
@@ -175,7 +174,7 @@ class Judge(SplitTab):
         self._verdict, self._learning = verdicts.JUDGING, None
         if problem != self.improver.problem:
             self.improver.reset(problem)
-        self.scene.solve(problem)
+        self.panel.solve(problem)
         work = partial(pilots.judge, problem, self._show_report, whole=True)
         self.jobs.start("judge", work, self._fail)
         index = 0 if self.settings.candidate else self.settings.replayed or 0
@@ -185,7 +184,7 @@ class Judge(SplitTab):
     def _watch(self, problem: rs.Problem, seed: int, index: int, job: Job) -> None:
         job.doing("Making a run, to show where its replicas cross each level")
         if algorithm_of(problem).family == "replicas":
-            run = results.watched(ReplicaRecording, problem, seed, index, job)
+            run = results.recorded(problem, seed, index, job)
             run.warm_up()
             job.post(setattr, self, "_run", run)
 
@@ -203,7 +202,7 @@ class Judge(SplitTab):
         if report.loss is not None and report.conditions is not None:
             self._show_conditions(report.loss, report.conditions, report.sentences)
         if report.instanton is not None:
-            self.scene.show_instanton(report.instanton.path)
+            self.panel.show_instanton(report.instanton.path)
         has_equations = report.loss is not None or self._problem.dynamics.has_lattice
         if is_final and has_equations and self.changed("prediction"):
             work = partial(self._predict, self._problem, report.loss is not None)
@@ -224,7 +223,7 @@ class Judge(SplitTab):
         job.post(self._show_prediction, *results.once(job, _prediction, problem))
         if has_grid:
             job.doing("Computing the committor")
-            job.post(self.scene.offer, COMMITTOR, _log10_committor(problem))
+            job.post(self.panel.offer, COMMITTOR, _log10_committor(problem))
 
     def _no_prediction(self, error: rs.ProblemError) -> None:
         if self.loss is not None:
@@ -237,7 +236,7 @@ class Judge(SplitTab):
         self._details["report"] = [f"{theorems} The grid's error is {loss.error:.1g}."]
         if loss.problem.dimension == 2:
             self._details["report"].append(GLOSSARY)
-        self.scene.offer(STEEP, Gridded(met.shortfall, loss.costs.window))
+        self.panel.offer(STEEP, Gridded(met.shortfall, loss.costs.window))
 
     def _show_prediction(self, found: "rs.Prediction", seconds: float) -> None:
         self._cost = verdicts.of_prediction(found, seconds)
@@ -265,7 +264,7 @@ class Judge(SplitTab):
         )
         self.states_figure.applies = problem.dimension + problem.kind.has_clock > 2
         self.shares_figure.applies = not (self.states_figure.applies and self.asked_figure.applies)
-        self.scene.learn(found)
+        self.panel.learn(found)
 
     def _show_asked(self, chart: Chart) -> None:
         """A fourth plot would make slivers of them all."""
@@ -340,30 +339,23 @@ class Judge(SplitTab):
             self._level = self.axis.pointed.level
         level = self._level
         if self.loss is not None:
-            wanted = self._telling_level(self.loss) if level is None else level
+            wanted = telling_level(self.loss) if level is None else level
             level = self.loss.section_near(wanted).level
         if self._run is not None and self.changed("run", self._run):
-            self.scene.follow(self._run)
-        landscape, moving = self.scene.landscape, self.improver.levels
-        if self.changed("better", (moving, moving.share, self.scene.revision)):
+            self.panel.follow(self._run)
+        landscape, moving = self.panel.landscape, self.improver.levels
+        if self.changed("better", (moving, moving.share, self.panel.revision)):
             landscape.better.trace(moving.lines(landscape.plane))
             landscape.update_legend()
         level = None if moving.scores else level  # the new level sets need the room
         view = landscape.shown_ends.tobytes(), landscape.instanton.is_empty, self.axis.ends
-        if self.changed("level", (level, self.loss, self._run, self.scene.revision, view)):
+        if self.changed("level", (level, self.loss, self._run, self.panel.revision, view)):
             run = self._run
             points = np.empty(0) if run is None or level is None else entrances(run, level)
             landscape.show_level_sets(None if self.loss_figure.curve.is_empty else self.axis.ends)
             landscape.display(self.loss, level, points)
             self.axis.mark(level)
         return self._say() or has_new_tools
-
-    @staticmethod
-    def _telling_level(loss: "rs.Loss") -> float:
-        """The critical level, unless that is at the start, where the paths are too short to see."""
-        return max(
-            loss.critical_level, float(np.interp(0.3 * loss.cost, loss.cost_to_level, loss.levels))
-        )
 
     @property
     def subject(self) -> rs.Problem:

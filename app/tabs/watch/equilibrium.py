@@ -15,9 +15,9 @@ from ...figures.equilibrium import TemperingCharts
 from ...session import results
 from ...session.jobs import Job, Jobs
 from ...session.playback import Timeline
-from ...session.settings import Settings, as_text
+from ...session.settings import as_text
 from ..words import Verdict
-from .view import View, Words
+from .scene import UNDER_A_PLOT, Edit, Scene, Story, Words
 
 LADDER_NOTE = (
     "Blue particles hold the coldest temperature, and count. "
@@ -25,11 +25,13 @@ LADDER_NOTE = (
 )
 
 
-class TemperingView(View):
+class TemperingScene(Scene):
     right: list[ChartFigure]
+    script = Scene.one_run_script
 
-    def __init__(self, settings: Settings, jobs: Jobs) -> None:
-        super().__init__(settings, jobs)
+    def __init__(self, problem: rs.Problem, jobs: Jobs, edit: Edit) -> None:
+        super().__init__(problem, jobs, edit)
+        self._edit = edit
         self.particles, *self.pair = (
             ChartFigure(name) for name in ("Particles", "Product", "Symmetrised")
         )
@@ -39,9 +41,9 @@ class TemperingView(View):
         self._best = button("Use the best ladder", self._use_best)
         self._two = button(
             "Show two temperatures as a pair",
-            lambda: settings.param.update(temperatures="[1, 0.2]"),
+            lambda: edit(temperatures="[1, 0.2]"),
         )
-        offers = pn.Row(self._best, self._two, margin=(0, 8, 2, 44))
+        offers = pn.Row(self._best, self._two, margin=UNDER_A_PLOT)
         self.left = pn.Column(
             self.particles,
             self._pair_row,
@@ -54,23 +56,25 @@ class TemperingView(View):
         ]
         self.figures = [self.particles, *self.pair, *self.right]
 
-    def restart(self) -> None:
-        for figure in self.figures:
-            figure.notify("Computing…")
-        super().restart()
+    def record(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
+        run = results.recorded(problem, seed, index or 0, job)
+        results.check(job, run.finish())
+        job.post(self.begin, run.finish(), [run], self.prepare([run]))
 
-    def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
-        run = results.watched(SamplerRecording, problem, seed, index or 0, job)
-        result, wells = run.finish(), None
+    def prepare(self, runs: list[SamplerRecording]) -> tuple[TemperingCharts, "rs.Ladder | None"]:
+        [run], wells = runs, None
         if len(run.samples.ladder) > 1:
             with suppress(rs.NoTheory):
-                wells = rs.ladder(problem)
-        results.check(job, result)
-        job.post(self._begin, TemperingCharts(run.problem, run.samples), result, wells)
+                wells = rs.ladder(run.problem)
+        return TemperingCharts(run.problem, run.samples), wells
 
-    def _begin(
-        self, charts: TemperingCharts, result: "rs.Result", wells: "rs.Ladder | None"
+    def begin(
+        self,
+        result: rs.Result,
+        runs: list[SamplerRecording],
+        prepared: tuple[TemperingCharts, "rs.Ladder | None"],
     ) -> None:
+        charts, wells = prepared
         self.charts, self.result, self.wells = charts, result, wells
         self._pair_row.visible = charts.has_pair
         for figure in self.pair:
@@ -82,25 +86,29 @@ class TemperingView(View):
 
     def _use_best(self) -> None:
         if self.wells is not None:
-            self.settings.temperatures = as_text(self.wells.best)
+            self._edit(temperatures=as_text(self.wells.best))
 
-    def draw(self) -> bool:
-        assert self.playback is not None
-        at, charts = int(self.playback.position), self.charts
-        changed = self.changed("particles", at)
+    @property
+    def position(self) -> int:
+        """The sample that is shown."""
+        return int(super().position)
+
+    def draw(self, story: Story) -> bool:
+        changed = self.changed("particles", self.position)
         if changed:
-            self.particles.display(charts.particles(at))
-        if not self.side_is_due(at):
-            return changed
+            self.particles.display(self.charts.particles(self.position))
+        return changed
+
+    def draw_side(self) -> None:
+        at, charts = self.position, self.charts
         found = [charts.histogram(at), charts.estimate(at), charts.visits(at)]
         if charts.has_pair:
             found += charts.pair(at)
         for figure, chart in zip(self.right + self.pair, found, strict=False):
             figure.display(chart)
-        return True
 
-    def words(self) -> Words:
-        if self.playback is None:
+    def words(self, story: Story, verdict: Verdict) -> Words:
+        if self.playback is None or self.result is None:
             return Words()
         result, samples, exact = self.result, self.charts.samples, self.charts.exact
         at = int(self.side_position)

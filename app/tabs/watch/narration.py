@@ -1,13 +1,12 @@
-"""A run of replicas in words: the headline, and the story of one iteration."""
+"""A run of replicas in words: the headline, how to read it, and the story of one step."""
 
 import math
 
 from raresim_core import Result
-from raresim_core.problem.declarations import EventKind
 from raresim_core.problem.wording import counted, readable, scientific
 
-from ...session.playback import Snapshot, has_cycles
-from . import estimates
+from ...session.playback import Snapshot
+from .scene import Words, headline, mean_times
 
 OF_LEVELS = "The chance shown is that of the current level. At the end it becomes the estimate."
 OF_CYCLES = (
@@ -24,102 +23,159 @@ def _level(value: float) -> str:
     return f"{value:.4g}".replace("-", "−")
 
 
-def _work(snapshot: Snapshot, result: Result) -> str:
-    if snapshot.algorithm.has_levels:
-        done = counted(snapshot.iteration, "iteration")
-    elif result.problem.kind.is_rate:
-        done = "one long path"
-    else:
-        done = counted(result.problem.method.replicas, "path")
-    return f"{done}, {readable(result.steps, 2)} steps, seed {result.seed}"
-
-
-def hint(snapshot: Snapshot) -> str:
-    """How to read the headline."""
-    result = snapshot.result
-    if result is not None and estimates.times(result):
-        return f"{estimates.factors(result)} It took {_work(snapshot, result)}.".lstrip()
-    if result is not None or not snapshot.algorithm.has_levels:
+def _factors(result: Result) -> str:
+    """How cycles round A made a rate. Nothing if they did not."""
+    measures = result.measures
+    if "cycle_chance" not in measures:
         return ""
-    if has_cycles(snapshot.run):
-        return OF_ATTEMPTS if len(snapshot.entries) else OF_CYCLES
-    return OF_LEVELS
+    return (
+        f"That is {readable(measures['flux'])} attempts in a unit of time, "
+        f"each with a chance of {readable(measures['cycle_chance'])}."
+    )
 
 
-def headline(snapshot: Snapshot) -> tuple[str, str]:
-    """The main figure, and a line to go under it."""
-    problem, result = snapshot.run.problem, snapshot.result
-    replicas, has_levels = problem.method.replicas, snapshot.algorithm.has_levels
-    if result is not None and result.status != "ok":
-        return estimates.headline(result), f"after {readable(result.steps)} steps"
-    if result is not None:
-        return estimates.headline(result), estimates.times(result) or _work(snapshot, result)
+class Narrator:
+    """Tells of independent paths, as crude Monte Carlo makes. Subclasses tell of other runs."""
 
-    paths, there = len(snapshot.entries), f"in {problem.kind.target_name}"
-    if has_cycles(snapshot.run) and not paths:
-        return "Cycles round A", f"{len(snapshot.exits):,} of {replicas:,} exits sampled"
-    if not has_levels and problem.kind.is_rate:
-        so_far = snapshot.run.ends[:paths, problem.dimension].sum()
-        detail = f"on one long path, in a time of {readable(so_far)}"
-        return counted(snapshot.hits, "transition"), detail
-    if not has_levels:
-        hits = f"{snapshot.hits:,} of {counted(paths, 'path')} {there}"
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot, self.problem, self.entries = snapshot, snapshot.run.problem, snapshot.entries
+        self.size, self.target = self.problem.method.replicas, self.problem.kind.target_name
+
+    def words(self, told: range) -> Words:
+        """`told` are the entries that Step last showed."""
+        result = self.snapshot.result
+        words = Words(*self.so_far(), self.hint()) if result is None else self._outcome(result)
+        if result is not None and "ending_share" in result.measures:
+            share = readable(result.measures["ending_share"], 2)
+            note = (
+                "Every replica has touched the threshold, "
+                f"but only the share q = {share} ends above it."
+            )
+            return words._replace(note=" ".join([note, *result.warnings]), tone="warning")
+        if result is not None and result.warnings:
+            return words.with_cautions(result)
+        return words._replace(note=self.story(told), tone="story") if told else words
+
+    def _outcome(self, result: Result) -> Words:
+        work = f"{self.work()}, {readable(result.steps, 2)} steps, seed {result.seed}"
+        if result.status != "ok":
+            return Words(headline(result), f"after {readable(result.steps)} steps")
+        if times := mean_times(result):
+            return Words(headline(result), times, f"{_factors(result)} It took {work}.".lstrip())
+        return Words(headline(result), work)
+
+    def fate(self, entry: int) -> str:
+        score = self.entries["score"][entry]
+        if score == math.inf:
+            return f"reaches {self.target}"
+        failure = "time runs out" if self.problem.kind.has_clock else "it falls into A"
+        return f"gets as high as {_level(score)} before {failure}"
+
+    def work(self) -> str:
+        """What the finished run was made of."""
+        return counted(self.size, "path")
+
+    def so_far(self) -> tuple[str, str]:
+        """The main figure of a run that goes on, and a line to go under it."""
+        hits = f"{self.snapshot.hits:,} of {counted(len(self.entries), 'path')} in {self.target}"
         return hits, "every path starts afresh from x₀"
-    if snapshot.iteration == 0:
-        detail = f"{readable(snapshot.run.steps, 2)} steps computed"
-        return f"{paths:,} of {replicas:,} first paths", detail
-    chance = scientific(snapshot.log_weight / math.log(10), 2)
-    hits = f"{snapshot.hits:,} of {replicas:,} replicas {there}"
-    detail = f"iteration {snapshot.iteration:,}, {hits}"
-    return f"Level {snapshot.level:.3g}: chance {chance}".replace("-", "−"), detail
 
+    def hint(self) -> str:
+        """How to read that figure."""
+        return ""
 
-def _fate(score: float, kind: EventKind) -> str:
-    if score == math.inf:
-        return f"reaches {kind.target_name}"
-    failure = "time runs out" if kind.has_clock else "it falls into A"
-    return f"gets as high as {_level(score)} before {failure}"
-
-
-def _first_paths(snapshot: Snapshot, count: int) -> str:
-    scores = snapshot.entries["score"]
-    worst = _level(min(scores.min(), 1e300))
-    best = "the event" if scores.max() == math.inf else _level(scores.max())
-    end = "to the horizon" if snapshot.run.problem.kind.has_clock else "into A or B"
-    start = "those exits" if has_cycles(snapshot.run) else "x₀"
-    return (
-        f"{counted(count, 'replica')} start from {start} and run {end}. "
-        f"Each one's score is the highest ξ on its path (the dots): here from {worst} to {best}."
-    )
-
-
-def story(snapshot: Snapshot, told: range) -> str:
-    """What happened in the entries `told`: one path, or one iteration."""
-    entries, problem = snapshot.entries, snapshot.run.problem
-    first, count = entries[told[0]], len(told)
-    fate = _fate(first["score"], problem.kind)
-    if not snapshot.algorithm.has_levels and problem.kind.is_rate:
-        arrives = "reaches B, so the path starts again at x₀"
-        fate = arrives if first["score"] == math.inf else "does not reach B"
-        return f"Stretch {told[0] + 1:,} of the long path {fate}."
-    if not snapshot.algorithm.has_levels:
+    def story(self, told: range) -> str:
+        """What happened in these entries."""
+        fate = self.fate(told[0])
         return f"Path {told[0] + 1:,} starts from x₀ and {fate}. It owes nothing to the others."
-    if first["iteration"] == 0:
-        return _first_paths(snapshot, count)
 
-    killed = entries[first["replaces"]]["replica"] + 1
-    parent = entries[first["parent"]]["replica"] + 1
-    level, size = _level(first["level"]), problem.method.replicas
-    example = f"Replica {killed} is one."
-    if not snapshot.algorithm.is_adaptive:
-        some = counted(count, "replica")
-        opening = f"{some} did not reach level {level}, and are killed. {example}"
-    elif count == 1:
-        opening = f"Replica {killed} is the lowest, at {level}, and is killed."
-    else:
-        opening = f"The {count:,} lowest replicas, at or below {level}, are killed. {example}"
-    return (
-        f"{opening} Replica {parent}, picked at random, "
-        "is copied up to where it first passed that level. "
-        f"The copy goes on, and {fate}. The chance is multiplied by {size - count:,}/{size:,}."
-    )
+
+class LongPathNarrator(Narrator):
+    """Tells of a rate that is counted on one long path."""
+
+    def work(self) -> str:
+        return "one long path"
+
+    def so_far(self) -> tuple[str, str]:
+        time = self.snapshot.run.ends[: len(self.entries), self.problem.dimension].sum()
+        detail = f"on one long path, in a time of {readable(time)}"
+        return counted(self.snapshot.hits, "transition"), detail
+
+    def story(self, told: range) -> str:
+        arrives = "reaches B, so the path starts again at x₀"
+        fate = arrives if self.entries["score"][told[0]] == math.inf else "does not reach B"
+        return f"Stretch {told[0] + 1:,} of the long path {fate}."
+
+
+class SplittingNarrator(Narrator):
+    """Tells of replicas that are killed and copied, level by level."""
+
+    start = "x₀"
+
+    def work(self) -> str:
+        return counted(self.snapshot.iteration, "iteration")
+
+    def so_far(self) -> tuple[str, str]:
+        snapshot = self.snapshot
+        if snapshot.iteration == 0:
+            detail = f"{readable(snapshot.run.steps, 2)} steps computed"
+            return f"{len(self.entries):,} of {self.size:,} first paths", detail
+        chance = scientific(snapshot.log_weight / math.log(10), 2)
+        hits = f"{snapshot.hits:,} of {self.size:,} replicas in {self.target}"
+        detail = f"iteration {snapshot.iteration:,}, {hits}"
+        return f"Level {snapshot.level:.3g}: chance {chance}".replace("-", "−"), detail
+
+    def hint(self) -> str:
+        return OF_LEVELS
+
+    def _first_paths(self, count: int) -> str:
+        scores = self.entries["score"]
+        worst = _level(min(scores.min(), 1e300))
+        best = "the event" if scores.max() == math.inf else _level(scores.max())
+        end = "to the horizon" if self.problem.kind.has_clock else "into A or B"
+        return (
+            f"{counted(count, 'replica')} start from {self.start} and run {end}. Each one's score "
+            f"is the highest ξ on its path (the dots): here from {worst} to {best}."
+        )
+
+    def story(self, told: range) -> str:
+        entries, size = self.entries, self.size
+        first, count = entries[told[0]], len(told)
+        if first["iteration"] == 0:
+            return self._first_paths(count)
+        killed = entries[first["replaces"]]["replica"] + 1
+        parent = entries[first["parent"]]["replica"] + 1
+        level, example = _level(first["level"]), f"Replica {killed} is one."
+        if not self.snapshot.algorithm.is_adaptive:
+            some = counted(count, "replica")
+            opening = f"{some} did not reach level {level}, and are killed. {example}"
+        elif count == 1:
+            opening = f"Replica {killed} is the lowest, at {level}, and is killed."
+        else:
+            opening = f"The {count:,} lowest replicas, at or below {level}, are killed. {example}"
+        return (
+            f"{opening} Replica {parent}, picked at random, is copied up to where it first passed "
+            f"that level. The copy goes on, and {self.fate(told[0])}. "
+            f"The chance is multiplied by {size - count:,}/{size:,}."
+        )
+
+
+class CyclesNarrator(SplittingNarrator):
+    """Tells of splitting for a rate, whose replicas start where a plain path comes out of A."""
+
+    start = "those exits"
+
+    def so_far(self) -> tuple[str, str]:
+        if len(self.entries):
+            return super().so_far()
+        return "Cycles round A", f"{len(self.snapshot.exits):,} of {self.size:,} exits sampled"
+
+    def hint(self) -> str:
+        return OF_ATTEMPTS if len(self.entries) else OF_CYCLES
+
+
+def narrator_for(snapshot: Snapshot) -> Narrator:
+    is_rate = snapshot.run.problem.kind.is_rate
+    if snapshot.algorithm.has_levels:
+        return (CyclesNarrator if is_rate else SplittingNarrator)(snapshot)
+    return (LongPathNarrator if is_rate else Narrator)(snapshot)

@@ -1,9 +1,9 @@
 """A weighted ensemble, or cloning: one run's walkers, and the mean of many runs."""
 
+from collections.abc import Callable
 from typing import Generic, TypeVar
 
 import numpy as np
-import panel as pn
 
 import raresim_core as rs
 from raresim_core.methods.populations.history import Generation
@@ -13,21 +13,16 @@ from raresim_core.running.recording import PopulationRecording
 
 from ...controls.fields import choice
 from ...figures.chart_figure import ChartFigure
-from ...figures.comparison import running_means
-from ...figures.figure import SHRINKS
+from ...figures.levels.axis import LevelAxis
+from ...figures.levels.loss import LossFigure
 from ...figures.populations import clones, walkers, weights
-from ...session import results
-from ...session.jobs import Job, Jobs
+from ...session.jobs import Jobs
 from ...session.playback import Timeline
-from ...session.settings import Settings
 from ..words import Verdict
-from . import estimates
-from .graded import GradedView
-from .view import View, Words
+from .scene import UNDER_A_PLOT, Edit, Scene, Story, Words, headline, mean_times, stacked
 
 Charts = TypeVar("Charts", weights.WeightCharts, clones.CloneCharts)
 
-RUNS, MOST_STEPS = 100, 10**8
 WEIGHTED = (
     "Splitting and merging keep the weight in each bin, so the estimate is unbiased for any bins. "
     "Only its error depends on them. Source: Huber and Kim."
@@ -39,65 +34,52 @@ TILTED = (
 )
 
 
-def _first_with_a_hit(result: rs.Result) -> int:
-    """A run whose walkers all fail at once has nothing to show."""
-    return int(np.argmax(result.log_estimates > -np.inf))
+class PopulationScene(Scene, Generic[Charts]):
+    """A run that is shown generation by generation. A subclass draws and describes one."""
 
-
-class PopulationView(View, Generic[Charts]):
-    """It plays a run's generations. A subclass draws them."""
-
+    most_runs, most_steps = 100, 10**8
+    charts_of: Callable[[rs.Problem, list[Generation]], Charts]
     charts: Charts
-    result: rs.Result | None = None
 
-    def restart(self) -> None:
-        self.result = None
-        for figure in self.figures:
-            figure.notify("Computing…")
-        super().restart()
+    def prepare(self, runs: list[PopulationRecording]) -> Charts | None:
+        generations = runs[0].history.generations
+        return self.charts_of(runs[0].problem, generations) if generations else None
 
-    def compute(self, problem: rs.Problem, seed: int, index: int | None, job: Job) -> None:
-        result = results.once(job, results.some_runs, problem, seed, RUNS, MOST_STEPS)
-        if index is None:
-            index = result.failure.run if result.failure else _first_with_a_hit(result)
-        run = results.watched(PopulationRecording, problem, seed, index, job)
-        results.check(job, result)
-        generations = run.history.generations
-        charts = self.charts_of(run.problem, generations) if generations else None
-        job.post(self._begin, result, run, charts)
-
-    def charts_of(self, problem: rs.Problem, generations: list[Generation]) -> Charts:
-        """In the background."""
-        raise NotImplementedError
-
-    def _begin(self, result: rs.Result, run: PopulationRecording, charts: Charts | None) -> None:
-        self.result, self._run, self.generations = result, run, []
+    def begin(
+        self, result: rs.Result, runs: list[PopulationRecording], charts: Charts | None
+    ) -> None:
+        self.result, self._run, self.generations = result, runs[0], []
         if charts is not None:
             self.charts, self.generations = charts, charts.generations
         # The first intervals show how it works, so they go by slowly.
         self._stops = np.arange(max(len(self.generations), 1)) ** 0.6
         self.playback = Timeline(self._stops)
 
-    def _at(self, position: float) -> int:
-        return int(np.searchsorted(self._stops, position, "right")) - 1
+    def pose(self, run: PopulationRecording) -> None:
+        if not run.history.generations:
+            raise rs.ProblemError("", run.finish().warnings[0])
+        super().pose(run)
 
-    def draw(self) -> bool:
-        assert self.playback is not None and self.result is not None
-        if not self.generations:
-            for figure in self.figures:
-                figure.clear("The run failed in its first interval.")
-            return self.changed("nothing")
-        at = self._at(self.playback.position)
-        changed = self.draw_left(at)
-        if not self.side_is_due(self._stops[at]):
-            return changed
-        self.draw_right(at)
-        return True
+    @property
+    def position(self) -> int:
+        """The generation that is shown."""
+        return int(np.searchsorted(self._stops, super().position, "right")) - 1
 
-    def draw_left(self, at: int) -> bool:
+    def draw(self, story: Story) -> bool:
+        if self.generations:
+            return self.draw_walkers(self.position)
+        for figure in self.figures:
+            figure.clear("The run failed in its first interval.")
+        return self.changed("nothing")
+
+    def draw_side(self) -> None:
+        if self.generations:
+            self.draw_plots(self.position)
+
+    def draw_walkers(self, at: int) -> bool:
         raise NotImplementedError
 
-    def draw_right(self, at: int) -> None:
+    def draw_plots(self, at: int) -> None:
         raise NotImplementedError
 
     def standing(self, at: int) -> str:
@@ -109,46 +91,44 @@ class PopulationView(View, Generic[Charts]):
     def remark(self, result: rs.Result) -> str:
         raise NotImplementedError
 
-    def judged(self) -> Verdict:
+    def judged(self, verdict: Verdict) -> Verdict:
         raise NotImplementedError
 
-    def words(self) -> Words:
+    def words(self, story: Story, verdict: Verdict) -> Words:
         if self.playback is None or self.result is None:
-            return Words(verdict=self.judged())
-        result, at = self.result, self._at(self.side_position)
-        headline = estimates.headline(result)
+            return Words(verdict=self.judged(verdict))
+        result, at = self.result, int(self.side_position)
         detail = f"from {counted(result.runs, 'run')}."
         if self.generations:
             time = readable(self.generations[at].time)
             detail += f" Shown: run {self._run.index}, t = {time}, {self.standing(at)}"
         if result.status != "ok":
-            return Words(headline, detail).with_cautions(result)
-        words = Words(headline, detail, self.remark(result), verdict=self.judged())
-        if self.told and self.generations:
-            return words._replace(note=self.story(self._at(self.playback.position)), tone="story")
+            return Words(headline(result), detail).with_cautions(result)
+        words = Words(headline(result), detail, self.remark(result), verdict=self.judged(verdict))
+        if story.steps and self.generations:
+            return words._replace(note=self.story(self.position), tone="story")
         return words.with_cautions(result) if result.warnings else words
 
-    def run_script(self) -> list[str]:
-        runs = self.result.runs if self.result else RUNS
-        return [
-            f"result = rs.run(problem, runs={runs}, seed={self.settings.watched.seed})",
-            'print(result.describe(), result.measures, sep="\\n")',
-        ]
 
+class WeightedScene(PopulationScene[weights.WeightCharts]):
+    charts_of = weights.WeightCharts
 
-class WeightedView(PopulationView[weights.WeightCharts], GradedView):
-    def __init__(self, settings: Settings, jobs: Jobs) -> None:
-        super().__init__(settings, jobs)
-        self.walkers, self._view = walkers.WalkersFigure(), choice(margin=(0, 8, 2, 44))
-        self.left = pn.Column(self.walkers, self._view, sizing_mode="stretch_both", styles=SHRINKS)
+    def __init__(self, problem: rs.Problem, jobs: Jobs, edit: Edit) -> None:
+        super().__init__(problem, jobs, edit)
+        self.walkers, self._view = walkers.WalkersFigure(), choice(margin=UNDER_A_PLOT)
+        self.left, self.loss_figure = stacked(self.walkers, self._view), LossFigure(LevelAxis())
         self.bins, self.flow = ChartFigure(weights.BIN_WEIGHTS), ChartFigure(weights.FLUX)
         self.right = [self.bins, self.flow, self.loss_figure]
         self.figures = [self.walkers, *self.right]
 
-    def charts_of(self, problem: rs.Problem, generations: list[Generation]) -> weights.WeightCharts:
-        return weights.WeightCharts(problem, generations)
+    def pose(self, run: PopulationRecording) -> None:
+        """The walkers are those of halfway, since few may be left at the end."""
+        super().pose(run)
+        middle = len(self.generations) // 2
+        self.draw_walkers(middle)
+        self.bins.display(self.charts.bin_weights(middle))
 
-    def draw_left(self, at: int) -> bool:
+    def draw_walkers(self, at: int) -> bool:
         crowd = self.charts.walkers
         if crowd.views != list(self._view.options):
             self._view.param.update(options=crowd.views, value=crowd.views[0])
@@ -157,7 +137,7 @@ class WeightedView(PopulationView[weights.WeightCharts], GradedView):
             self.walkers.show(*crowd.frame(at, self._view.value))
         return changed
 
-    def draw_right(self, at: int) -> None:
+    def draw_plots(self, at: int) -> None:
         self.bins.display(self.charts.bin_weights(at))
         self.flow.display(self.charts.flow(at))
 
@@ -183,40 +163,36 @@ class WeightedView(PopulationView[weights.WeightCharts], GradedView):
     def remark(self, result: rs.Result) -> str:
         bins, interval = int(result.measures["bin_count"]), result.measures["interval_time"]
         remark = f"It has {counted(bins, 'bin')}, and resamples every {readable(interval)}."
-        times = estimates.times(result)
+        times = mean_times(result)
         return f"{times.capitalize()}. {remark}" if times else remark
 
-    def judged(self) -> Verdict:
-        if not self.verdict.details:
-            return self.verdict
-        return self.verdict._replace(details=(*self.verdict.details, WEIGHTED))
+    def judged(self, verdict: Verdict) -> Verdict:
+        if not verdict.details:
+            return verdict
+        return verdict._replace(details=(*verdict.details, WEIGHTED))
 
 
-class CloningView(PopulationView[clones.CloneCharts]):
-    def __init__(self, settings: Settings, jobs: Jobs) -> None:
-        super().__init__(settings, jobs)
+class CloningScene(PopulationScene[clones.CloneCharts]):
+    charts_of = clones.CloneCharts
+
+    def __init__(self, problem: rs.Problem, jobs: Jobs, edit: Edit) -> None:
+        super().__init__(problem, jobs, edit)
         self.left = self.replicas = ChartFigure(clones.REPLICAS)
         self.genealogy, self.spread = ChartFigure(clones.GENEALOGY), ChartFigure(clones.SPREAD)
         self.mean = ChartFigure("Running mean")
         self.right = [self.genealogy, self.spread, self.mean]
         self.figures = [self.replicas, *self.right]
 
-    def charts_of(self, problem: rs.Problem, generations: list[Generation]) -> clones.CloneCharts:
-        return clones.CloneCharts(problem, generations)
-
-    def draw_left(self, at: int) -> bool:
+    def draw_walkers(self, at: int) -> bool:
         changed = self.changed("replicas", at)
         if changed:
             self.replicas.display(self.charts.replicas(at))
         return changed
 
-    def draw_right(self, at: int) -> None:
-        assert self.result is not None
+    def draw_plots(self, at: int) -> None:
         self.genealogy.display(self.charts.genealogy(at))
         self.spread.display(self.charts.spread(at))
-        self.mean.applies = self.result.log10_estimate is not None and self.result.runs > 1
-        if self.mean.applies and self.changed("mean"):
-            self.mean.display(running_means([("estimate", "blue", self.result)]))
+        self.show_mean(self.mean)
 
     def standing(self, at: int) -> str:
         return f"{counted(self.charts.families(at), 'first replica')} with descendants"
@@ -237,7 +213,7 @@ class CloningView(PopulationView[clones.CloneCharts]):
     def remark(self, result: rs.Result) -> str:
         return f"The interval is {readable(result.measures['interval_time'])}."
 
-    def judged(self) -> Verdict:
+    def judged(self, verdict: Verdict) -> Verdict:
         if (result := self.result) is None or result.status != "ok":
             return Verdict()
         measures, details = result.measures, [TILTED]

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import partial
 
 from raresim_core import Loss, Problem
-from raresim_core.methods import algorithms_for
 
 from ...controls.form import Form
 from ...controls.parts import Button, Group, Note
@@ -16,26 +15,15 @@ from ...session.settings import Settings
 from ..base import STALE, SplitTab, area
 from ..waits import WaysOut
 from ..words import Lines, line, progress_bar, verdict_lines
-from .equilibrium import TemperingView
-from .fields import FieldView, largest_field
-from .particles import ParticlesView
-from .populations import CloningView, WeightedView
-from .replicas import ReplicasView
-from .view import RUN, STORY_SECONDS, View, Words
+from .scene import Words
+from .view import RUN, STORY_SECONDS, View
 
 STORY_PAUSE = 2.5
 IN_LINES = {"flex-flow": "row wrap", "align-items": "center", "align-content": "start"}
-VIEWS: dict[str, type[View]] = {
-    "replicas": ReplicasView,
-    "particles": ParticlesView,
-    "equilibrium": TemperingView,
-    "bins": WeightedView,
-    "clones": CloningView,
-}
 
 
 class Watch(SplitTab):
-    """It holds the controls and the words. The figures belong to the algorithm's family's view."""
+    """The controls and the words. The figures belong to the scene that its view is playing."""
 
     def __init__(self, settings: Settings, jobs: Jobs, go_to: Callable[[str], None]) -> None:
         super().__init__(settings, jobs, go_to)
@@ -49,9 +37,8 @@ class Watch(SplitTab):
         run = area("run", self._replaying, *rows)
         run.styles = run.styles | IN_LINES
         self.lay_out(run, area("verdict", self._verdict, self._end_judging))
-        self._views: dict[type[View], View] = {}
-        self.showing = self._view_for_problem()
-        self.place(self.showing.left, self.showing.right)
+        self.showing = View(settings, jobs)
+        self.place(self.showing.scene.left, self.showing.scene.right)
         self._has_words_on_score = True
 
     @property
@@ -60,28 +47,16 @@ class Watch(SplitTab):
 
     @property
     def figures(self) -> list[Figure]:
-        return list(self.showing.figures)
+        return list(self.showing.scene.figures)
 
     @property
     def shown_loss(self) -> Loss | None:
-        return self.showing.loss
-
-    def _view_for_problem(self) -> View:
-        problem = self.settings.watched.problem
-        fitting = algorithms_for(problem.event.kind, problem.model.dynamics)
-        algorithm = fitting.get(problem.method.algorithm)  # an opened file may name any
-        view = VIEWS[algorithm.family] if algorithm else ReplicasView
-        if view is ReplicasView and largest_field(problem):
-            view = FieldView
-        if view not in self._views:
-            self._views[view] = view(self.settings, self.jobs)
-        return self._views[view]
+        return self.showing.scene.loss
 
     def play_or_pause(self) -> None:
-        playback = self.showing.playback
         if self.showing.is_cancelled:
             self.transport.playing, self.revision = True, None
-        elif playback is not None and playback.at_end:
+        elif self.showing.at_end:
             self.transport.playing = True
             if self.settings.candidate is None:
                 self.settings.seed = str(self.settings.seed_value + 1)
@@ -95,20 +70,16 @@ class Watch(SplitTab):
         self.showing.tell_next()
 
     def reset(self) -> None:
-        if self.showing.playback is not None:
-            self.showing.playback.reset()
-            self.showing.told = range(0)
+        self.showing.rewind()
 
     def restart(self) -> None:
-        self.jobs.cancel(*self.showing.job_names)
-        view = self._view_for_problem()
-        if view is not self.showing:
-            self.showing = view
-            self.place(view.left, view.right)
+        before = self.showing.scene
+        self.showing.restart()
+        if (scene := self.showing.scene) is not before:
+            self.place(scene.left, scene.right)
         problem = self.settings.watched.problem
         self._question.write(line("question", problem.kind.question(problem)))
         self._tell_of_replay()
-        view.restart()
 
     def _tell_of_replay(self) -> None:
         if (candidate := self.settings.candidate) is None:
@@ -128,22 +99,21 @@ class Watch(SplitTab):
 
     def draw(self, seconds: float) -> bool:
         view, transport = self.showing, self.transport
-        if view.axis is not None:
-            view.axis.label_the_lowest(self.shown)
+        if view.scene.loss_figure is not None:
+            view.scene.loss_figure.axis.label_the_lowest(self.shown)
         if self.settings.error is not None:
             return self._say(view.says()._replace(note=STALE, tone="error"))
-        if view.playback is not None and transport.playing and transport.speed != STORY:
-            view.told = range(0)
-            view.playback.advance(seconds, transport.speed)
+        if transport.playing and transport.speed != STORY:
+            view.advance(seconds, transport.speed)
         elif transport.playing and time.monotonic() - view.told_at > STORY_SECONDS + STORY_PAUSE:
             view.tell_next()
-        drawn = view.playback is not None and view.draw()
+        drawn = view.draw()
         said = self._say(view.says())
         return drawn or said
 
     def _say(self, words: Words) -> bool:
         view, offered = self.showing, self._offer_ways_out()
-        at_end = view.is_cancelled or (view.playback is not None and view.playback.at_end)
+        at_end = view.at_end
         share = view.stage and view.stage.share
         if not self.changed("words", (words, at_end, self.transport.playing, share, view.choice)):
             return offered
@@ -166,7 +136,7 @@ class Watch(SplitTab):
 
     @property
     def subject(self) -> Problem:
-        return self.showing.problem
+        return self.showing.scene.problem
 
     def script(self) -> list[str]:
         return self.showing.script()

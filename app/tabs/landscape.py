@@ -1,5 +1,6 @@
-"""What a tab knows before any path is drawn: the plane, and its backdrop."""
+"""A landscape with its controls: the choice of plane and backdrop, and the work behind them."""
 
+from collections.abc import Callable
 from functools import partial
 from threading import Event
 from typing import Generic, TypeVar
@@ -35,7 +36,7 @@ from ..figures.landscape.plane import (
 )
 from ..session import results
 from ..session.jobs import Job, Jobs
-from ..session.settings import Settings, as_text
+from ..session.settings import as_text
 
 Shown = TypeVar("Shown", bound=Landscape)
 MOST_AXES = 60  # to pick from
@@ -59,20 +60,22 @@ def _exact_committor(job: Job, problem: rs.Problem, names: tuple[str, ...]) -> b
     return backdrop.Gridded(found.log_chances.clip(-700) / LN10, window)
 
 
-class Scene(pn.viewable.Viewer, Generic[Shown]):
-    """Keeps a landscape up to date."""
+class LandscapePanel(pn.viewable.Viewer, Generic[Shown]):
+    """Keeps a landscape up to date. `edit(field=text)` is called when x0, A or B is dragged."""
 
-    def __init__(self, settings: Settings, jobs: Jobs, landscape: type[Shown]) -> None:
+    def __init__(
+        self, problem: rs.Problem, jobs: Jobs, edit: Callable[..., object], landscape: type[Shown]
+    ) -> None:
         super().__init__()
-        self._settings, self._jobs = settings, jobs
+        self._edit, self._jobs = edit, jobs
         self.landscape: Shown = landscape(self._move, self._draw_plane)
         self.costs: Costs | None = None
         self.jobs = [f"{what} for {landscape.__name__}" for what in ("costs", "states")]
         self.revision = 0
         self._listed: tuple[str, ...] | None = None
         self._offers: dict[str, backdrop.Offer] = {}
-        self._problem, self._window = settings.problem, frame(settings.problem)
-        self._asked = settings.problem  # before its score was settled
+        self._problem, self._window = problem, frame(problem)
+        self._asked = problem  # before its score was settled
         self._run: ReplicaRecording | None = None
         self._visited: np.ndarray | None = None
         self._instanton: np.ndarray | None = None
@@ -252,10 +255,10 @@ class Scene(pn.viewable.Viewer, Generic[Shown]):
         if disc is None:
             start = plane.origin.copy()
             start[plane.axes] = place
-            self._settings.start = as_text(start[: len(variables)].tolist(), bare=True)
+            self._edit(start=as_text(start[: len(variables)].tolist(), bare=True))
         else:
             squares = [
                 f"({variables[axis]}{-value:+.12g})^2" if value else f"{variables[axis]}^2"
                 for axis, value in zip(plane.axes, place, strict=True)
             ]
-            setattr(self._settings, key, f"{' + '.join(squares)} <= {disc.radius**2:.6g}")
+            self._edit(**{key: f"{' + '.join(squares)} <= {disc.radius**2:.6g}"})
