@@ -4,6 +4,7 @@ The page's own figures draw the subject, and what they then hold is handed to Ho
 """
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import holoviews as hv
 import numpy as np
@@ -122,11 +123,27 @@ def _legend(figure: Figure, layers: list[Layer]) -> dict[Layer, str]:
     return labels
 
 
+def _polygons(points: np.ndarray) -> list[dict[str, Any]]:
+    """NaN parts the rings. One that turns against the first is a hole in the outline before it."""
+    polygons: list[dict[str, Any]] = []
+    first_turn = None
+    for part in np.split(points, np.flatnonzero(np.isnan(points[:, 0]))):
+        if len(ring := part[np.isfinite(part).all(axis=1)]):
+            x, y = (ring - ring[0]).T.astype(float)
+            turn = np.sign(x @ np.roll(y, 1) - y @ np.roll(x, 1))
+            first_turn = turn if first_turn is None else first_turn
+            if turn * first_turn < 0:
+                polygons[-1]["holes"][0].append(ring)
+            else:
+                polygons.append({"x": ring[:, 0], "y": ring[:, 1], "holes": [[]]})
+    return polygons
+
+
 def _element(figure: Figure, layer: Layer, axes: list[hv.Dimension], label: str) -> hv.Element:
     look, points = layer.look, (layer.data["x"], layer.data["y"])
     color = figure.color(look.role)
     if isinstance(layer.sheet, Areas):
-        area = hv.Polygons([points], axes, label=label)
+        area = hv.Polygons(_polygons(layer.points), axes, label=label)
         return area.opts(color=color, alpha=look.alpha, line_alpha=0, show_legend=bool(label))
     if isinstance(layer.sheet, Curves):
         curve = hv.Curve(points, *axes, label=label)
