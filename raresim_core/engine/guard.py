@@ -25,7 +25,7 @@ MOST_RECORDED_BYTES, ENTRY_BYTES = 400 * 10**6, 150  # in a run, and beside each
 Handler = Callable[[int, FrameType | None], object]
 
 
-class Recording:
+class StepLog:
     """The steps of a stepper that does not repeat them, so that a path can be walked again."""
 
     def __init__(self) -> None:
@@ -94,7 +94,7 @@ class Guard:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.stop: BaseException | None = None
-        self.recording: Recording | None = None
+        self.recording: StepLog | None = None
         self.functions = problem.formulas.functions if problem.callbacks else set()
         callback, score = problem.callbacks.get("method.score"), problem.formulas.score
         if callback is not None and score is not None and score.op == "table":
@@ -183,3 +183,6 @@ class Guard:
         finally:
             for number, handler in handlers.items():
                 signal.signal(number, handler)
+
+
+Recording = StepLog

@@ -24,7 +24,7 @@ BLOCK = 32  # steps; a path that ends inside a block leaves the rest of it unuse
 KEPT = 64  # compiled passes of each kind
 
 
-class Layout(NamedTuple):
+class BlockLayout(NamedTuple):
     """How an array [row, step, lane] lies in memory.
 
     With fields the rows of one step are together, so that a vector can run along the sites.
@@ -43,12 +43,12 @@ class Layout(NamedTuple):
         return array + row * self.width + array.builder.mul(offset, INT64(self.rows))
 
 
-def trace_layout(updates: Sequence[Node], width: int) -> Layout:
+def trace_layout(updates: Sequence[Node], width: int) -> BlockLayout:
     """It has room to spare, so that numba sees one type of array and compiles each kernel once."""
     if not any(tree.size for tree in updates):
-        return Layout(width, BLOCK + 2)
+        return BlockLayout(width, BLOCK + 2)
     rows = sum(max(tree.size, 1) for tree in updates)
-    return Layout(width, BLOCK + 1, rows + SPAN - rows % SPAN)
+    return BlockLayout(width, BLOCK + 1, rows + SPAN - rows % SPAN)
 
 
 def _used(trees: Iterable[Node], prefix: str, op: str = "name") -> list[tuple[str, int]]:
@@ -83,7 +83,7 @@ class _Stepping:
         self.updates, self.width = updates, width
         self.trace, self.normals, self.uniforms, self.constants, *self.others = self.function.arrays
         self.layout = trace_layout(updates, width)
-        self.noise_layout = Layout(width, BLOCK, normals if self.layout.rows else 0)
+        self.noise_layout = BlockLayout(width, BLOCK, normals if self.layout.rows else 0)
         firsts = accumulate((max(tree.size, 1) for tree in updates), initial=0)
         rows = list(zip(firsts, updates, strict=False))
         self.single_rows = [row for row, tree in rows if not tree.size]
@@ -208,7 +208,7 @@ def _apart(height: Node) -> tuple[Node, list[Node]]:
 
 
 @lru_cache(KEPT)
-def compile_observe(height: Node, layout: Layout) -> Compiled:
+def compile_observe(height: Node, layout: BlockLayout) -> Compiled:
     """`observe(trace, constants, heights[BLOCK, width], bests[width], marks[width])`.
 
     A lane's mark gets a bit for each step at which its path may pass its best height, or ends.

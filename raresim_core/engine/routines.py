@@ -59,7 +59,7 @@ def passed(builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> ir.Value
 
 
 @register_default(Reference)
-class _Model(models.PrimitiveModel):
+class _ReferenceModel(models.PrimitiveModel):
     def __init__(self, manager: DataModelManager, kind: Reference) -> None:
         super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
 

@@ -16,7 +16,7 @@ from .native import runs_at_full_speed
 from .normals import compile_draw, words_needed
 from .passes import (
     BLOCK,
-    Layout,
+    BlockLayout,
     compile_observe,
     compile_probe,
     compile_step,
@@ -107,7 +107,7 @@ def make_walkers(chain: Chain, width: int, strides: bool = False) -> tuple[Walke
     return walkers, code
 
 
-def _trace(rows: int, layout: Layout) -> np.ndarray:
+def _trace(rows: int, layout: BlockLayout) -> np.ndarray:
     if layout.rows:
         return aligned((layout.steps, layout.rows, layout.width)).swapaxes(0, 1)[:rows]
     return aligned((rows, layout.steps, layout.width))[:, : BLOCK + 1]

@@ -26,7 +26,7 @@ INFINITIES = ("inf", "infinity", "∞")
 
 
 def _end(value: values.Raw) -> float | str:
-    """Infinity is kept as a word, which JSON can hold."""
+    """Read one end of a range. Infinity is kept as a word, which JSON can hold."""
     word = str(value).strip().lower().replace("−", "-")
     if word.lstrip("+-") in INFINITIES:
         return "-inf" if word.startswith("-") else "inf"
@@ -98,7 +98,7 @@ class Range(NamedTuple):
 
 
 def _stem(variable: str) -> str:
-    """A field's sites share its range."""
+    """The name that a range is given under. A field's sites share its range."""
     return plain(variable.partition("[")[0])
 
 
@@ -170,7 +170,7 @@ def _first_value(variable: str, x: float, bounds: Range) -> float:
 
 @lru_cache(maxsize=64)
 def ranges(model: Model) -> tuple[Range, ...]:
-    """One for each variable."""
+    """The range of each variable."""
     found = {
         plain(word): Range(float(low), float(high), wraps=key is PERIODIC)
         for key in BOUNDARY_KEYS
@@ -182,7 +182,7 @@ def ranges(model: Model) -> tuple[Range, ...]:
 
 
 def entry_ranges(model: Model) -> list[Range]:
-    """One for each field or plain variable."""
+    """The range of each field and plain variable."""
     each = ranges(model)
     return [each[entry.first] for entry in entries_of(model.variables)]
 
@@ -212,7 +212,7 @@ def confined(model: Model, points: np.ndarray) -> np.ndarray:
 
 
 def displacement(model: Model, here: np.ndarray, there: np.ndarray) -> np.ndarray:
-    """From one point to another, the short way round."""
+    """The vector from one point to another, the short way round."""
     periods = np.array([one.width if one.wraps else 0.0 for one in ranges(model)])
     moves = there - here
     return moves - periods * np.round(moves / np.where(periods > 0, periods, np.inf))

@@ -17,7 +17,9 @@ MATHEMATICAL = (ValueError, ArithmeticError)  # what `math` raises outside a fun
 
 
 class Callback(str):
-    """As text it is only the function's name, which is all that a file keeps.
+    """A Python function that stands for a formula.
+
+    As text it is only the function's name, which is all that a file keeps.
 
     Read back, it has no `function`. The function takes the variables as separate numbers, or as one
     array. A drift returns a number for each.
@@ -109,7 +111,10 @@ class Fault(NamedTuple):
         return f"{type(self.error).__name__}: {self.error}".removesuffix(": ")[:200]
 
     def as_error(self, key: str, where: str) -> ProblemError:
-        """The exception stays as its cause, so that a traceback shows the line of the function."""
+        """The error for a function that raised.
+
+        The exception stays as its cause, so that a traceback shows the line of the function.
+        """
         name = self.callback.removeprefix("<callable ").removesuffix(">")
         if self.erratic or not self.is_mathematical:
             outcome = "it is undefined there and the work is stopped. Mend it."
@@ -167,7 +172,7 @@ class Outputs:
         return found
 
     def at_point(self, point: np.ndarray) -> np.ndarray:
-        """For a search or a grid: NaN where the function raises, as for an undefined formula."""
+        """The values at one point; NaN where the function raises, as for an undefined formula."""
         found = self.attempt(point)
         if not isinstance(found, Fault):
             return found
@@ -184,7 +189,10 @@ class Outputs:
         return found.reshape(points.shape[:-1])
 
     def _at_once(self, output: int, rows: np.ndarray) -> np.ndarray | None:
-        """Many functions take whole arrays. A few points show whether this one does."""
+        """The values at all the points by one call, if that works.
+
+        Many functions take whole arrays. A few points show whether this one does.
+        """
         function = self.callback.function
         assert function is not None
         try:

@@ -1,6 +1,7 @@
 """What a dynamics and a kind of event must say of themselves.
 
-Other code asks these, and never asks for a name.
+Other code asks these, and never asks for a name. Where kinds differ, a method does the work or
+returns what is wanted. The flags are for deciding whether an algorithm or a calculation applies.
 """
 
 import math
@@ -103,7 +104,7 @@ class Move(NamedTuple):
 
 
 class Ending(NamedTuple):
-    """Conditions on a path's state.
+    """The conditions on a path's state that end it.
 
     A path also fails once the horizon has come, unless it succeeds then.
     """
@@ -231,7 +232,7 @@ class Dynamics(Kind, ABC):
         return StepClock(model.dt or 1.0)
 
     def listed_states(self, problem: Definition, most: int) -> States:
-        """Up to `most` of the states that a path can reach. None, in a continuous space."""
+        """Up to `most` of the states that a path can reach. A continuous space lists none."""
         return States(np.empty((0, problem.dimension)), complete=False)
 
     def positions(self, model: Model) -> int:
@@ -281,6 +282,9 @@ class Dynamics(Kind, ABC):
 
     def check_runnable(self, problem: Definition) -> None:
         """As `check`, for a fault that is slow to find or leaves the problem worth opening."""
+
+    def check_equilibrium(self, problem: Definition) -> None:
+        """Raise `ProblemError` if its paths would not settle into exp(−V/ε)."""
 
     def instability(
         self, problem: Definition, stepper: Stepper, point: Point, time: Node
@@ -388,9 +392,6 @@ class EventKind(Kind, ABC):
         return Ending(succeeds, None if avoid is NEVER else fails, tuple(undefined))
 
 
-# The lists of what raresim knows: its events, its dynamics and its algorithms.
-
-
 class Declared(Protocol):
     @property
     def name(self) -> str: ...
@@ -403,7 +404,7 @@ Entry = TypeVar("Entry", bound=Declared)
 
 
 class Registry(Generic[Entry]):
-    """Entries in the order in which the page offers them.
+    """The events, the dynamics or the algorithms, in the order in which the page offers them.
 
     Adding one adds its keys to the file format.
     """

@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import NamedTuple
 
-# The one error that bad input raises.
-
 EXCERPT = 36  # characters quoted on each side of a fault
 
 
@@ -68,7 +66,7 @@ def quoted(value: object) -> str:
 
 
 def file_name(path: object) -> str:
-    """Its end is kept, which is the part that tells."""
+    """A file's name, short enough for a message. Its end is kept, which is the part that tells."""
     text = repr(str(path))
     return text if len(text) <= 200 else "…" + text[-199:]
 
@@ -80,11 +78,8 @@ def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     return f" Did you mean '{spellings[nearest[0]]}'?" if nearest else ""
 
 
-# A reason to doubt a number, for people and for scripts.
-
-
 class Caution(NamedTuple):
-    """`code` is short and never changes.
+    """A reason to doubt a number: a sentence for people, and a lasting `code` for scripts.
 
     `sentence` gives the cause and the remedy, and may be reworded.
     """

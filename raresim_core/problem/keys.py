@@ -34,7 +34,7 @@ AnyKey = Key[Any]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Section:
+class KeyTable:
     """One of a problem's three tables.
 
     `section[key]` is a key's value, and so is the attribute of its name.
@@ -47,7 +47,7 @@ class Section:
         return self.values().get(key.name, key.default)
 
     def values(self) -> dict[str, Any]:
-        """By name. A new key is there only if it was given."""
+        """The values by name. A new key is there only if it was given."""
         declared = {name: value for name, value in vars(self).items() if name != "added"}
         return declared | dict(self.added)
 
@@ -64,7 +64,7 @@ def key(read: values.Reader[object], label: str, doc: str, default: object = MIS
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(Section):
+class Model(KeyTable):
     """By default the process dX = b(X) dt + √ε σ(X) dW, stepped by Euler–Maruyama."""
 
     dynamics: str = key(values.word, "Dynamics", "How the state moves.", "diffusion")
@@ -117,7 +117,7 @@ class Model(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Event(Section):
+class Event(KeyTable):
     """What is rare. A key that its kind does not use is ignored."""
 
     kind: str = key(values.word, "Event", "The kind of event.", "hitting")
@@ -154,7 +154,7 @@ class Event(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Method(Section):
+class Method(KeyTable):
     """The algorithm and its settings. One that the algorithm does not use is ignored."""
 
     algorithm: str = key(values.word, "Algorithm", "How the probability is estimated.", "ams")

@@ -12,7 +12,7 @@ from .settings import Settings, changed, missing, read
 
 
 def dynamics_for(model: Settings) -> Dynamics:
-    """The one that is named, or that a key implies, or else the first that is written so."""
+    """The dynamics that is named, or that a key implies, or else the first that is written so."""
     implied = [one.name for one in DYNAMICS if not model.keys().isdisjoint(one.implied_by)]
     implied += [one.name for one in DYNAMICS if not model.keys().isdisjoint(one.written_as)]
     name = model.get("dynamics", implied[0] if implied else KEYS["dynamics"].default)

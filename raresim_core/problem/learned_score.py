@@ -1,4 +1,4 @@
-"""A learned score as a problem holds it: a small network, whose weights are the key `weights`.
+"""A learned score as a problem holds it: a small neural network, kept in the key `weights`.
 
 With the inputs z, which are formulas of the state,
 
@@ -23,8 +23,11 @@ MAX_INPUTS, MAX_UNITS = 64, 64
 MAX_CHARACTERS = 900_000
 
 
-class Network(NamedTuple):
-    """A row of `weights` has a bias, and a weight for each of `formulas` and then `directions`."""
+class NeuralNetwork(NamedTuple):
+    """A neural network with one hidden layer.
+
+    A row of `weights` has a bias, and a weight for each of `formulas` and then `directions`.
+    """
 
     formulas: tuple[str, ...]  # inputs, written as a typed score is
     directions: np.ndarray  # [further input, variable]: each is a linear form of the variables
@@ -34,7 +37,10 @@ class Network(NamedTuple):
     origin: str = ""  # a digest of the model and the event that it was learned for
 
     def tree(self, inputs: Sequence[Node], variables: tuple[str, ...]) -> Node:
-        """`inputs` are the trees of `formulas`. Other weights make the same code."""
+        """The network as a formula's tree.
+
+        `inputs` are the trees of `formulas`. Other weights make the same code.
+        """
         inputs = [*inputs, *(linear_form(row, variables) for row in self.directions)]
 
         def affine(row: int) -> Node:
@@ -82,11 +88,11 @@ class Network(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def network_in(text: str) -> Network:
-    """The reverse of `Network.to_text`."""
+def network_in(text: str) -> NeuralNetwork:
+    """The reverse of `NeuralNetwork.to_text`."""
     try:
         given = json.loads(text)
-        network = Network(
+        network = NeuralNetwork(
             formulas=tuple(map(values.formula, given["formulas"])),
             directions=np.array(given["directions"], float),
             weights=np.array(given["weights"], float),
@@ -101,7 +107,7 @@ def network_in(text: str) -> Network:
     values.refuse("These are not the weights of a learned score. Remove them, to learn it anew.")
 
 
-def _is_whole(network: Network) -> bool:
+def _is_whole(network: NeuralNetwork) -> bool:
     inputs, units = len(network.formulas) + len(network.directions), len(network.heights)
     arrays = (network.directions, network.weights, network.heights)
     return (
@@ -129,3 +135,6 @@ WEIGHTS = Key[str | None](
     None,
 )
 add_keys([WEIGHTS])
+
+
+Network = NeuralNetwork

@@ -37,7 +37,7 @@ def presets() -> list[str]:
 
 
 def preset_titles() -> dict[str, str]:
-    """Grouped by the kind of event."""
+    """The title of each preset, grouped by the kind of event."""
     found = {name: tomllib.loads(preset_text(name)) for name in presets()}
     kinds = {name: one["event"].get("kind", KEYS["kind"].default) for name, one in found.items()}
     order = sorted(found, key=lambda name: EVENTS.names.index(kinds[name]))
@@ -94,7 +94,10 @@ def load(
 
 
 def _with_files_in(folder: Path, settings: Settings) -> Settings:
-    """Only here does the name of a file become a path, so text from elsewhere opens nothing."""
+    """The settings, with the files that they name read in.
+
+    Only here does the name of a file become a path, so text from elsewhere opens nothing.
+    """
     score = settings["method"].get("score")
     if names_a_file(score):
         settings["method"]["score"] = folder / score.strip()
@@ -165,7 +168,10 @@ def parse_toml(content: str | bytes) -> Settings:
 
 
 def _length_without_table(text: str) -> int:
-    """A table's values are the first text in triple quotes."""
+    """The length of a file, less its score table.
+
+    A table's values are the first text in triple quotes.
+    """
     pieces = text.split("'''", 2)
     return len(text) - len(pieces[1]) if len(pieces) == 3 else len(text)
 

@@ -1,5 +1,6 @@
 """All the formulas of one problem, as trees."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,7 +9,8 @@ from typing import NamedTuple
 from .callbacks import Callback, Membership, Outputs
 from .errors import ProblemError
 from .fields import layout_of
-from .formula import Node, name, node, number, parse, simplify
+from .formula import Node, name, node, number, parse, setting, simplify
+from .formula.algebra import ZERO
 from .formula.indexing import Layout, resolved
 from .formula.sites import Field
 from .formula.tree import carrying, walk
@@ -18,6 +20,9 @@ from .noise import DiagonalNoise, Noise
 # The observable, or for an average its mean so far. No user can declare this name.
 OBSERVED = "observed Φ"
 NEVER = node("<", number(1), number(0))
+
+# The gap of a finite difference. Reasoned, not calibrated.
+OF_A_STEP, OF_THE_WINDOW = 0.01, 3e-6
 
 Diagonal = DiagonalNoise
 
@@ -39,6 +44,13 @@ class Formulas:
     score: Node | None  # None also while a computed score is still only a name
     radicands: tuple[Node, ...] = ()  # where one is negative, σ takes a root as 0
     successor: Outputs | None = None  # the user's own step
+
+    @property
+    def known_score(self) -> Node:
+        """The score, for a caller that cannot do without one."""
+        if self.score is None:
+            raise ProblemError("method.score", "There is no score. Type one, or choose auto.")
+        return self.score
 
     @property
     def noise(self) -> tuple[Node, ...]:
@@ -98,7 +110,7 @@ class Scope(NamedTuple):
     def as_typed(
         self, key: str, text: str | None, index: int | None = None, is_region: bool = False
     ) -> Node:
-        """For a value whose last bit counts, such as a rate that may be just 0."""
+        """A formula that is not simplified, for a value whose last bit counts, such as a rate."""
         assert text is not None
         if isinstance(text, Callback):
             [value] = self.call(text, 1, is_region)
@@ -122,3 +134,30 @@ class Scope(NamedTuple):
             raise ProblemError(
                 key, f"Give one entry for each variable: that is {wanted}, not {entries}."
             )
+
+
+def difference_gaps(model: Model, first_steps: list[Node]) -> tuple[Node, ...]:
+    """How far apart to take the differences that give a Python function its slopes.
+
+    For each variable it is a small share of one step, since a path feels nothing finer.
+    """
+    gaps = []
+    for place, (variable, step) in enumerate(zip(model.variables, first_steps, strict=True)):
+        usual = node("*", setting("share of a step", OF_A_STEP), step)
+        if model.window is None:
+            size = (
+                abs(model.start[place])
+                or max(map(abs, model.start))
+                or math.sqrt(model.epsilon * (model.dt or 1))
+            )
+        else:
+            size = model.window[place][1] - model.window[place][0]
+        by_size = setting(f"gap in {variable}", OF_THE_WINDOW * size)
+        if model.window is not None:
+            # Very short steps would leave too few digits, so the window has a say, up to a tenth of
+            # a step.
+            usual = node(
+                "min", by_size, node("*", setting("longest share of a step", 10 * OF_A_STEP), step)
+            )
+        gaps.append(node("where", node(">", step, ZERO), usual, by_size))
+    return tuple(gaps)

@@ -16,7 +16,6 @@ from .boundaries import with_bounds
 from .callbacks import Callback
 from .clock import PathClock
 from .declarations import Dynamics, EventKind, Quantity
-from .differences import difference_gaps
 from .errors import Caution, ProblemError
 from .fields import as_declared, described, named_values
 from .files.sbml.translation import changed_with_sbml
@@ -25,7 +24,7 @@ from .files.text import to_toml
 from .first_score import FIRST_SCORE
 from .formula import Node, evaluate, names_in
 from .formula.names import TIME
-from .geometry.seams import cut_sets, seam_cautions
+from .geometry.seams import cut_sets
 from .keys import KEYS, Event, Method, Model
 from .kinds import (
     dynamics_for,
@@ -35,7 +34,7 @@ from .kinds import (
     require_keys,
     unused_key,
 )
-from .parsed import OBSERVED, Formulas, Scope
+from .parsed import OBSERVED, Formulas, Scope, difference_gaps
 from .score import parse_score, score_name
 from .score_table import Table, check_table
 from .settings import (
@@ -114,7 +113,7 @@ class Problem:
         if all(callback.function is not None for callback in self.callbacks.values()):
             self.dynamics.check(self)
             self.kind.check(self)
-            self._slips = (*self.dynamics.notes(self), *seam_cautions(self), *cut_sets(self))
+            self._slips = (*self.dynamics.notes(self), *cut_sets(self))
 
     def _read(self, given: Settings) -> None:
         self.name = read("name", values.text, given.get("name", "Untitled"))
@@ -132,7 +131,7 @@ class Problem:
         read("parameters", values.distinct, (*self.model.variables, *self.parameters))
 
     def _read_model(self, given: Settings) -> Model:
-        """It is saved as it was typed, and computed with as it is spelled out."""
+        """Read [model]. It is saved as it was typed, and computed with as it is spelled out."""
         typed = read_values("model", given) | {"dynamics": self.dynamics.name}
         if self.dynamics.needs_epsilon and "epsilon" not in typed:
             raise missing("epsilon")

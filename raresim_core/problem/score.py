@@ -24,7 +24,7 @@ def score_name(method: Method, declared: tuple[str, ...]) -> str | None:
 def parse_score(
     method: Method, kind: EventKind, event: Event, scope: Scope, table: Table | None
 ) -> Node | None:
-    """None if there is none, or if it has yet to be computed."""
+    """The score as a tree. None if there is none, or if it has yet to be computed."""
     named = score_name(method, scope.declared)
     if method.score is None or named in COMPUTED_SCORES or not kind.has_paths:
         return None
@@ -46,7 +46,10 @@ def parse_score(
 
 
 def _learned(weights: str | None, kind: EventKind, scope: Scope) -> Node | None:
-    """None if there are no weights, or they speak of names that this problem does not have."""
+    """The learned score as a tree.
+
+    None if there are no weights, or they speak of names that this problem does not have.
+    """
     if weights is None:
         return None
     network = network_in(weights)

@@ -18,7 +18,9 @@ MAX_AXES = 4
 
 
 class Table:
-    """`values[i, j, …]` is the value at node i of the first axis, j of the second, …
+    """A function given by its values on an even grid.
+
+    `values[i, j, …]` is the value at node i of the first axis, j of the second, …
 
     `window` has the first and last node of each axis. Between nodes the function is multilinear,
     and outside the window it keeps the value at the nearest point of it.
@@ -70,7 +72,10 @@ class Table:
         return hash(self._digest)
 
     def to_dict(self) -> dict[str, Any]:
-        """The values are text, a row a line, which TOML reads a hundred times as fast as a list."""
+        """The table as a problem file holds it.
+
+        The values are text, a row a line, which TOML reads a hundred times as fast as a list.
+        """
         rows = self.values.reshape(-1, self.values.shape[-1]).tolist()
         text = "".join(" ".join(map(repr, row)) + "\n" for row in rows)
         return {"window": self.window.tolist(), "shape": list(self.values.shape), "values": text}

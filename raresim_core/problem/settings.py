@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 from . import values
 from .errors import Caution, ProblemError, quoted, suggestion
 from .first_score import with_first_score
-from .keys import FIRST_KEYS, KEYS, TABLES, Section, find_key, keys_under
+from .keys import FIRST_KEYS, KEYS, TABLES, KeyTable, find_key, keys_under
 
 T = TypeVar("T")
 Given = TypeVar("Given")
-SomeSection = TypeVar("SomeSection", bound=Section)
+SomeSection = TypeVar("SomeSection", bound=KeyTable)
 Settings = dict[str, Any]  # laid out like the problem file
 
 FORMAT = 1
@@ -167,7 +167,10 @@ def ambiguities(names: Iterable[str], parameters: Container[str]) -> list[Cautio
 
 
 def changed(given: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
-    """With changes such as {"model.epsilon": 0.1}, {"epsilon": 0.1} or {"parameters": {…}}."""
+    """The settings after changes such as {"model.epsilon": 0.1} or {"epsilon": 0.1}.
+
+    A change may also be a whole table, as in {"parameters": {…}}.
+    """
     settings = normalized(given)
     method = settings["method"]
     for path, value in changes.items():

@@ -22,7 +22,7 @@ def start_point(
 
 
 def _in_order(given: ByName[float | str], variables: tuple[str, ...]) -> tuple[float | str, ...]:
-    """A variable that is left out starts at 0."""
+    """A start that was given by name, in the variables' order. One that is left out is 0."""
     entries: dict[str, float | str] = {plain(variable): 0.0 for variable in variables}
     for word, entry in given:
         if plain(word) not in entries:

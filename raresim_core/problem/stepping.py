@@ -28,7 +28,9 @@ def place_of(row: Node) -> int:
 
 
 class Stepper:
-    """It hands out rows of the state and random numbers, and writes formulas in their terms.
+    """The builder of one step of a path.
+
+    It hands out rows of the state and random numbers, and writes formulas in their terms.
 
     `updates` says what each row becomes in a step.
     """
@@ -81,7 +83,7 @@ class Stepper:
         self.updates.update(zip(point, landing, strict=True))
 
     def count_extra_moves(self, count: Node) -> None:
-        """For a step that stands for several, so that the work is told truly."""
+        """Count the moves of a step that stands for several, so that the work is told truly."""
         self.extra_moves = self.row()
         self.updates[self.extra_moves] = node("+", self.extra_moves, count)
 
@@ -91,11 +93,11 @@ class Stepper:
         return wait if self.longest_wait is None else node("min", wait, self.longest_wait)
 
     def time_allowed(self, left: Node) -> Node:
-        """Within which a jump must come, to be part of this step."""
+        """The time within which a jump must come, to be part of this step."""
         return left if self.longest_wait is None else node("min", left, self.longest_wait)
 
     def normal(self, sites: int = 0) -> Node:
-        """One, or one for each of so many sites."""
+        """A standard normal number, or one for each of so many sites."""
         word = f"z{self.normals}"
         self.normals += max(sites, 1)
         return whole_field(word, sites) if sites else name(word)
@@ -125,7 +127,7 @@ class Stepper:
         )
 
     def drift(self, point: Point, time: Node) -> list[Node]:
-        """A tree for each of the point's."""
+        """The drift at a point of the engine's, with a tree for each of the point's."""
         return self.at(point, time, by_entry(self.formulas.drift, self.model.variables))
 
     def energy(self, point: Point, time: Node = ZERO) -> Node:

@@ -33,11 +33,15 @@ from .quasipotential.grid import crossing
 from .quasipotential.window import costs_on, window_for
 from .requirements import NoTheory, is_singular
 
-# Values on a grid, as a formula.
+REMEDY = (
+    "Type a score that is 0 at the attractor and grows no faster than the cost of getting there."
+)
+
+TABULATED_NODES = {1: 4097, 2: 257}
 
 
 def tabulated(problem: Problem, values: np.ndarray, window: np.ndarray) -> Node:
-    """A node without a value takes that of the nearest with one."""
+    """Values on a grid, as a formula. A node without a value takes that of the nearest with one."""
     nearest = ndimage.distance_transform_edt(
         ~np.isfinite(values), return_distances=False, return_indices=True
     )
@@ -56,12 +60,9 @@ def tabulated(problem: Problem, values: np.ndarray, window: np.ndarray) -> Node:
 # or found on a grid.
 # Source: Buijsrogge, Dupuis and Snarski, §4.
 
-REMEDY = (
-    "Type a score that is 0 at the attractor and grows no faster than the cost of getting there."
-)
-
 
 def quasipotential(problem: Problem) -> Node:
+    """The default score of RESTART: the quasipotential from the attractor, capped."""
     formulas = problem.formulas
     trees = (*formulas.drift, *sigma_entries(problem), formulas.potential or formulas.target)
     if TIME in names_in(*trees):
@@ -94,7 +95,10 @@ def _on_a_grid(problem: Problem) -> Node:
 
 
 def _closed_form(problem: Problem) -> Node | None:
-    """For a chain with a Gibbs measure, a gradient drift with isotropic noise, or a linear one."""
+    """The quasipotential as a formula, if one is known.
+
+    One is for Metropolis moves, inertia, a gradient drift with isotropic noise, and a linear drift.
+    """
     potential = problem.formulas.potential
     if not problem.dynamics.diffuses:
         return potential if problem.dynamics.has_gibbs_measure else None
@@ -113,7 +117,7 @@ def _closed_form(problem: Problem) -> Node | None:
 
 
 def _quadratic_form(problem: Problem, diffusion: np.ndarray) -> Node | None:
-    """None unless the drift is linear and stable, and noise reaches every variable."""
+    """The quasipotential of a stable linear drift, if noise reaches every variable; or None."""
     start, variables = problem.model.start, problem.model.variables
     slopes = [[derivative(tree, word) for word in variables] for tree in problem.formulas.drift]
     names_in_slopes = names_in(*(slope for row in slopes for slope in row))
@@ -161,7 +165,10 @@ def _attractor(problem: Problem) -> np.ndarray:
 
 
 def _on_a_line(problem: Problem) -> Node:
-    """Going either way, the cost rises at the steepest slope that is permitted."""
+    """The quasipotential in one variable.
+
+    Going either way, the cost rises at the steepest slope that is permitted.
+    """
     [(low, high)], [centre] = window_for(problem), _attractor(problem)
     if problem.model.window is None and not low < centre < high:
         [(low, high)] = box_around(problem, np.array([[low], [high], [centre]]))
@@ -174,7 +181,7 @@ def _on_a_line(problem: Problem) -> Node:
 
 
 def _least_on_edge(problem: Problem, cost: Node) -> float:
-    """Over the points where rays from the start first leave the domain."""
+    """The least cost among the points where rays from the start first leave the domain."""
     start, scale = np.array(problem.model.start), np.ptp(frame(problem), axis=1)
     radii = np.geomspace(0.02, 20, 32)
 
@@ -197,13 +204,14 @@ def _least_on_edge(problem: Problem, cost: Node) -> float:
     return least
 
 
-# Scores that are computed, and not typed.
-
-TABULATED_NODES = {1: 4097, 2: 257}
+# The score that a problem asks for by name.
 
 
 def is_tabulated(problem: Problem) -> bool:
-    """An error in the score costs variance but no bias, so a table may stand for a slow one."""
+    """Whether the score is a slow Python function, for which a table stands in.
+
+    An error in the score costs variance, but no bias.
+    """
     score = problem.method.score
     is_slow = isinstance(score, Callback) and not score.is_numba
     return is_slow and problem.dimension in TABULATED_NODES
@@ -256,7 +264,7 @@ def _computed(problem: Problem) -> Node:
 
 
 def _quasipotential_key(problem: Problem) -> Hashable:
-    """The rates of jumps may depend on ε."""
+    """All that the quasipotential depends on. The rates of jumps may depend on ε."""
     epsilon = problem.model.epsilon if problem.dynamics.has_lattice else None
     return landscape_key(problem), epsilon
 

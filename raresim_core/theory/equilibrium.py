@@ -24,10 +24,14 @@ from ..problem.wording import scientific
 from .quasipotential.grid import sides_touched, widened
 from .requirements import NoTheory
 
-# Exact averages over the Gibbs measure, by quadrature in one or two variables.
-
 NODES = {1: 40_000, 2: 600}
 DEPTH = 25  # e-folds below the peak at which the integrand is cut off
+
+# Of the rung before. The theorem's last α may be 0, which is no temperature (Remark 4.9).
+LEAST_SHARE = 1 / 8
+
+
+# Exact averages over the Gibbs measure, by quadrature in one or two variables.
 
 
 class Exact(NamedTuple):
@@ -44,7 +48,7 @@ class Exact(NamedTuple):
 
 
 def log_density(problem: Problem, points: np.ndarray, alpha: float = 1.0) -> np.ndarray:
-    """Not normalised."""
+    """ln of the Gibbs density at the temperature ε/α, not normalised."""
     assert problem.formulas.potential is not None
     logs = -alpha * problem.evaluate(problem.formulas.potential, points) / problem.model.epsilon
     return np.where(np.isnan(logs), -np.inf, logs)
@@ -56,7 +60,7 @@ def _cells(window: np.ndarray, count: int) -> np.ndarray:
 
 
 def _integrand(problem: Problem, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The logarithm of its size, and its sign."""
+    """What is integrated, as the logarithm of its size and its sign."""
     logs, observable = log_density(problem, points), problem.formulas.observable
     values = problem.evaluate(observable or problem.formulas.target, points).astype(float)
     with np.errstate(all="ignore"):
@@ -68,7 +72,10 @@ def _integrand(problem: Problem, points: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def _integral(problem: Problem, weighted: bool) -> Exact:
-    """The box is first grown until it holds all that matters, and then shrunk onto that."""
+    """The integral of the Gibbs density, `weighted` by what is averaged or not.
+
+    The box is first grown until it holds all that matters, and then shrunk onto that.
+    """
 
     def integrand(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if weighted:
@@ -101,9 +108,10 @@ def log_partition(problem: Problem) -> float:
 
 def without_velocities(problem: Problem) -> Problem:
     """The positions alone, if the event sees nothing else. Their law does not depend on inertia."""
-    model, formulas, count = problem.model, problem.formulas, problem.dimension // 2
+    model, formulas = problem.model, problem.formulas
+    count = problem.dynamics.positions(model)
     seen = names_in(formulas.observable or formulas.target)
-    if problem.kind.has_paths or not problem.dynamics.has_inertia:
+    if problem.kind.has_paths or count == problem.dimension:
         return problem
     if not seen.isdisjoint(model.variables[count:]):
         return problem
@@ -137,9 +145,6 @@ def exact_average(problem: Problem) -> Exact | None:
 #
 # Halving α at each rung closes the gap geometrically; only the last rung depends on the barrier.
 # Source: Dupuis and Wu, Theorems 4.4, 4.6 and 4.7.
-
-# Of the rung before. The theorem's last α may be 0, which is no temperature (Remark 4.9).
-LEAST_SHARE = 1 / 8
 
 
 @dataclass(frozen=True)

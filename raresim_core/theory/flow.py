@@ -12,6 +12,7 @@ from ..problem.geometry.axes import axes
 from ..problem.geometry.lengths import geometry_key, typical_lengths
 from .coefficients import drift_at
 
+# How long the drift is followed. Reasoned, not calibrated.
 SETTLING = 100  # times the slowest relaxation
 STIFFEST = 1e3  # the fastest rate of relaxation over the slowest that is waited for
 NUDGE = 1e-2  # of a typical length
@@ -70,7 +71,7 @@ def attractor_of(problem: Problem) -> np.ndarray:
 
 
 def as_race(problem: Problem) -> Problem:
-    """The problem as small noise sees it. For a rate, paths set out from the attractor in A."""
+    """The committor problem that small noise sees. A rate's paths start at the attractor in A."""
     return _from_the_attractor(problem) if problem.kind.is_rate else problem
 
 

@@ -47,5 +47,8 @@ def crude_rate(log_p: float, logs: np.ndarray) -> np.ndarray:
 
 
 def fixed_rate(log_p: float, logs: np.ndarray, stages: int) -> np.ndarray:
-    """For equally likely stages that all stray alike (§6.2), which is the likeliest way near p."""
+    """I(y) for fixed levels.
+
+    The stages are equally likely and all stray alike (§6.2), which is the likeliest way near p.
+    """
     return stages * crude_rate(log_p / stages, logs / stages)

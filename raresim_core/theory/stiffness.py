@@ -71,7 +71,10 @@ def jacobians(
 
 
 def linearised(problem: Problem, points: np.ndarray, times: np.ndarray, seen: Node) -> Linearised:
-    """For fields, within the few shapes that matter most to the formula `seen`, or are fastest."""
+    """The model, linearised at these points.
+
+    For fields, within the few shapes that matter most to the formula `seen`, or are fastest.
+    """
     with np.errstate(all="ignore"):
         slopes = slopes_of(problem, seen, points, times)
         if problem.model.fields:
@@ -85,7 +88,10 @@ def linearised(problem: Problem, points: np.ndarray, times: np.ndarray, seen: No
 def _among_shapes(
     problem: Problem, point: np.ndarray, time: float, slope: np.ndarray
 ) -> Linearised:
-    """Arnoldi's method, from the slope and from a rough shape. Its cost is linear in the sites."""
+    """The model linearised by Arnoldi's method, from the slope and from a rough shape.
+
+    Its cost is linear in the sites.
+    """
     random = np.random.default_rng(0)
     noise = np.nan_to_num(step_sizes(problem, point, time), posinf=0)
     units = _field_units(problem, point, time, noise / 2)
@@ -105,7 +111,7 @@ def _among_shapes(
 
 
 def _field_units(problem: Problem, point: np.ndarray, time: float, gaps: np.ndarray) -> np.ndarray:
-    """As in `jacobians`, but a field has one unit, so that a symmetric drift stays symmetric."""
+    """Each variable's unit, as in `jacobians`. A field has one, to keep a drift symmetric."""
     signs = np.random.default_rng(0).choice([-1, 1], len(point))
     here, beside = drift_at(problem, np.array([point, point + signs * gaps]), time)
     own, passed_on, least = greatest_of_each_entry(

@@ -16,7 +16,7 @@ import numpy as np
 from ..boundaries import BOUNDARY_KEYS, kept_in
 from ..callbacks import Callback
 from ..declarations import Bounds, Definition, Dynamics, Motion, Step
-from ..errors import ProblemError
+from ..errors import Caution, ProblemError
 from ..fields import ENDS, one_each, spelled_out
 from ..formula import Node, node, number, setting, simplify, substitute
 from ..formula.algebra import ONE, ZERO, build, dot
@@ -27,8 +27,12 @@ from ..formula.sites import by_variable, entries_of, inner, site_values, whole_f
 from ..formula.tree import walk
 from ..geometry.axes import values_of
 from ..geometry.faults import require_finite_at_start
-from ..geometry.potential import require_continuous_potential
-from ..geometry.seams import require_sets_in_range
+from ..geometry.potential import (
+    require_continuous_potential,
+    require_even_noise,
+    require_periodic_potential,
+)
+from ..geometry.seams import require_sets_in_range, seam_cautions
 from ..keys import Model
 from ..noise import DiagonalNoise, MatrixNoise, Noise, Row
 from ..parsed import Scope
@@ -81,6 +85,13 @@ class Diffusion(Dynamics):
     def check_runnable(self, problem: Definition) -> None:
         require_continuous_potential(problem)
         require_sets_in_range(problem)
+
+    def check_equilibrium(self, problem: Definition) -> None:
+        require_periodic_potential(problem)
+        require_even_noise(problem)
+
+    def notes(self, problem: Definition) -> list[Caution]:
+        return seam_cautions(problem)
 
     def step(
         self,

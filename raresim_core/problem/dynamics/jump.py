@@ -29,7 +29,14 @@ from ..settings import Settings
 from ..stepping import Point, Stepper
 from .hamiltonian import steepest_for_moves
 from .network import is_network, network_step
-from .reactions import REACTIONS, as_jumps, likely_slips, network, reaction_fault, reactions_of
+from .reactions import (
+    REACTIONS,
+    as_jumps,
+    likely_slips,
+    reaction_fault,
+    reaction_network,
+    reactions_of,
+)
 
 
 class Jumps(Dynamics):
@@ -63,7 +70,7 @@ class Jumps(Dynamics):
 
     def parse(self, model: Model, scope: Scope) -> Motion:
         if entries := model[REACTIONS]:
-            reactions = network(entries, scope.variables, scope.parameters)
+            reactions = reaction_network(entries, scope.variables, scope.parameters)
             species = set(scope.variables)
             drift = _mean_drift(model, [reaction.rate for reaction in reactions])
             return Motion(drift=drift, rates=tuple(one.guarded_rate(species) for one in reactions))

@@ -119,7 +119,7 @@ def reactions_of(problem: Definition) -> tuple[Reaction, ...]:
     entries = problem.model[REACTIONS]
     if entries is None or not problem.formulas.rates:
         return ()
-    return network(entries, problem.model.variables, tuple(problem.parameters))
+    return reaction_network(entries, problem.model.variables, tuple(problem.parameters))
 
 
 def as_jumps(typed: Settings, parameters: Mapping[str, float]) -> Settings:
@@ -130,7 +130,7 @@ def as_jumps(typed: Settings, parameters: Mapping[str, float]) -> Settings:
     species = typed.get("variables") or _mentioned(entries, parameters)
     places = {word: place for place, word in enumerate(species)}
     jumps = []
-    for reaction in network(entries, species, tuple(parameters)):
+    for reaction in reaction_network(entries, species, tuple(parameters)):
         change = [0.0] * len(species)
         for word, step in reaction.change.items():
             change[places[word]] = float(step)
@@ -178,7 +178,7 @@ def _mentioned(entries: tuple[str, ...], parameters: Iterable[str]) -> tuple[str
 
 
 @lru_cache(maxsize=16)
-def network(
+def reaction_network(
     entries: tuple[str, ...], species: tuple[str, ...], parameters: tuple[str, ...]
 ) -> tuple[Reaction, ...]:
     scope = Scope(species, parameters)

@@ -17,7 +17,7 @@ import numpy as np
 from .. import values
 from ..boundaries import BOUNDARY_KEYS, Range, entry_ranges, folded
 from ..declarations import Bounds, Definition, Dynamics, Motion, Step
-from ..errors import ProblemError
+from ..errors import Caution, ProblemError
 from ..fields import ENDS, spelled_out
 from ..formula import Node, names_in, node, number, setting, simplify
 from ..formula.algebra import ONE, TWO, ZERO, build, total
@@ -25,8 +25,11 @@ from ..formula.gradients import gradient
 from ..formula.names import plain
 from ..formula.sites import by_entry, by_variable, entries_of, fields_in, inner, summed
 from ..geometry.faults import require_finite_at_start
-from ..geometry.potential import require_continuous_potential
-from ..geometry.seams import require_sets_in_range
+from ..geometry.potential import (
+    require_continuous_potential,
+    require_periodic_potential,
+)
+from ..geometry.seams import require_sets_in_range, seam_cautions
 from ..keys import Key, Model
 from ..noise import DiagonalNoise, MatrixNoise
 from ..parsed import Scope
@@ -151,6 +154,12 @@ class Underdamped(Dynamics):
     def check_runnable(self, problem: Definition) -> None:
         require_continuous_potential(problem)
         require_sets_in_range(problem)
+
+    def check_equilibrium(self, problem: Definition) -> None:
+        require_periodic_potential(problem)
+
+    def notes(self, problem: Definition) -> list[Caution]:
+        return seam_cautions(problem)
 
     def step(
         self,

@@ -62,7 +62,7 @@ def _from_source(source: Source, model: Model) -> Table:
 
 
 def read_table(content: bytes, variables: tuple[str, ...], window: Window | None) -> Table:
-    """The kind of file is told from its content."""
+    """The table in a file. The kind of file is told from its content."""
     if len(content) > MAX_BYTES:
         raise ProblemError(
             "", f"The file is over {MAX_BYTES:,} bytes. Thin the table to {MAX_VALUES:,} values."
@@ -111,7 +111,7 @@ def read_table(content: bytes, variables: tuple[str, ...], window: Window | None
 
 
 def _array(file: IO[bytes]) -> np.ndarray:
-    """The header is checked first, since it may claim any size."""
+    """The array in a .npy file. The header is checked first, since it may claim any size."""
     formats = np.lib.format
     read_header = (
         formats.read_array_header_1_0
@@ -146,7 +146,7 @@ def on_window(values: np.ndarray, window: Window | None) -> Table:
 
 
 def _on_axes(values: np.ndarray, axes: list[np.ndarray], variables: Sequence[str]) -> Table:
-    """Uneven axes are resampled."""
+    """A table of values on given axes. Uneven axes are resampled."""
     lengths = tuple(map(len, axes))
     if values.shape != lengths:
         hint = "Transpose it" if values.shape == lengths[::-1] else "Give a value for each node"
@@ -238,7 +238,7 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _numbers(body: list[list[str]], dimension: int, corner: bool = False) -> np.ndarray:
-    """With `corner`, the first cell may be a label."""
+    """The cells as numbers. With `corner`, the first cell may be a label."""
     width = _width(body)
     require_size(len(body) * width // (dimension + 1))
     numbers = np.full((len(body), width), np.nan)
@@ -259,7 +259,10 @@ def _width(body: list[list[str]]) -> int:
 
 
 def _from_columns(header: list[str], body: list[list[str]], variables: tuple[str, ...]) -> Table:
-    """The header names the variables. Other columns that hold no number are notes."""
+    """A table from a CSV file with a row for each node.
+
+    The header names the variables. Other columns that hold no number are notes.
+    """
     named = max(place + 1 for place, name in enumerate(header) if name)
     for line, row in enumerate(body):
         if any(map(_NUMBER.fullmatch, row[named:])):

@@ -10,11 +10,9 @@ import tomli_w
 from ..errors import ProblemError, file_name
 from ..settings import Settings
 
-# Reading a user's file.
-
 
 def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
-    """At most one byte past the limit, so that an endless file is refused too."""
+    """A file's bytes, to at most one past the limit, so that an endless file is refused too."""
     try:
         with Path(path).open("rb") as file:
             return file.read(limit + 1)
@@ -25,8 +23,6 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
         ) from None
 
 
-# Text, however an editor or a spreadsheet saved it.
-
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,7 +32,7 @@ _MARKS = (
 
 
 def decoded(content: str | bytes) -> str:
-    """With plain line ends, and no byte-order mark."""
+    """The bytes as text, with plain line ends and no byte-order mark."""
     text = content if isinstance(content, str) else _decode(content)
     return re.sub(r"\r\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
 
@@ -51,9 +47,6 @@ def _decode(content: bytes) -> str:
         except UnicodeDecodeError:
             continue
     raise ProblemError("", "The file is not text in a known encoding. Save it as UTF-8.")
-
-
-# The text of a problem file.
 
 
 def to_toml(settings: Settings) -> str:

@@ -28,7 +28,7 @@ def undefined_error(
 def undefined_dynamics(
     problem: Definition, point: np.ndarray, time: float = 0.0
 ) -> ProblemError | None:
-    """None if the drift and σ are defined, or only too large for a float."""
+    """The error for a drift or σ that is undefined here. None if they are only too large."""
     formulas, value_of = problem.formulas, partial(problem.evaluate, points=point, time=time)
     variables = problem.model.variables
     drift = by_entry(formulas.drift, variables) if formulas.drift else []

@@ -65,7 +65,10 @@ def open_sides(problem: Definition, box: np.ndarray) -> np.ndarray:
 
 
 def box_around(problem: Definition, points: np.ndarray) -> np.ndarray:
-    """With room to spare. It is square if the variables seem to share a unit."""
+    """A box round the points, with room to spare.
+
+    It is square if the variables seem to share a unit.
+    """
     low, high = points.min(axis=0), points.max(axis=0)
     units, noise = (
         np.maximum(typical_lengths(problem), high - low),
@@ -80,7 +83,7 @@ def box_around(problem: Definition, points: np.ndarray) -> np.ndarray:
 
 
 def _edge_points(problem: Definition, region: Node) -> np.ndarray:
-    """All round the region's edge if it encloses the start.
+    """Points on the region's edge: all round it, if it encloses the start.
 
     Otherwise its near side, and any side opposite that.
     """

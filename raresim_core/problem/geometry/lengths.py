@@ -100,7 +100,7 @@ def _comparisons(region: Node) -> Iterator[tuple[Node, bool]]:
 
 
 def _to_the_sets(problem: Definition) -> np.ndarray:
-    """NaN for a variable that neither set bounds."""
+    """The way to the sets along each variable; NaN for one that neither set bounds."""
     to_target, to_avoid = (
         _to_edges(problem, region) for region in (problem.formulas.target, problem.formulas.avoid)
     )

@@ -11,10 +11,13 @@ from .axes import field_moves, greatest_of_each_entry
 from .lengths import even_margin, typical_lengths
 from .states import MOST_NUMBERS, ends_a_path
 
+# The size of a search. Reasoned, not calibrated.
 ROUNDS, SAMPLES = 24, 256
 RAYS, FARTHEST = 64, 30  # in a plane; in typical lengths
 RADII = np.append(0, np.geomspace(1e-3, FARTHEST, 100))
 FEW_STATES, MANY_STATES = 2000, 20_000  # of a jump process: while a problem is built, and later
+
+MOST_KEPT = 200
 
 
 def find_point(problem: Definition, region: Node) -> np.ndarray | None:
@@ -37,7 +40,10 @@ def nearest_inside(problem: Definition, region: Node, points: np.ndarray) -> np.
 
 
 def search(problem: Definition, region: Node) -> np.ndarray | None:
-    """A cloud of points follows the region's margin downhill, so even a tiny disc is found."""
+    """A point of the region, or None.
+
+    A cloud of points follows the region's margin downhill, so even a tiny disc is found.
+    """
     start = np.array(problem.model.start)
     if problem.evaluate(region, start):
         return start
@@ -105,8 +111,6 @@ def first_entries(
 
 
 # Whether A and B overlap where a path can go.
-
-MOST_KEPT = 200
 
 
 def find_overlap(problem: Definition) -> np.ndarray | None:

@@ -23,16 +23,18 @@ from .lengths import typical_lengths
 from .points import descend, find_point
 from .seams import torn_potential
 
-# Whether a diffusion's potential jumps where a path can go.
-
+# The search for jumps of V. Reasoned, not calibrated.
 NEGLIGIBLE = 1e-3  # a jump of this many ε changes a probability by a thousandth
 OUT_OF_REACH = 50  # ε above all that a path must climb
-GENERATIONS = (
-    3  # of rays, each starting where the last got to, so that they go round sets and hills
-)
+GENERATIONS = 3  # of rays, each starting where the last got to, so as to go round sets and hills
 HALVINGS = 32
 MOST_CELLS = 400  # that are searched in a generation
 MOST_NUMBERS = 2_000_000  # in its rays
+
+USUAL_PERIODS = {1.0: "[0, 1]", 2 * math.pi: '["-pi", "pi"]', 360.0: "[-180, 180]"}
+
+
+# Whether a diffusion's potential jumps where a path can go.
 
 
 class Cells(NamedTuple):
@@ -49,7 +51,7 @@ def require_continuous_potential(problem: Definition) -> None:
     if potential is None or problem.starts_in_target:
         return
     with np.errstate(all="ignore"):
-        found = _Search(problem, potential).first_jump()
+        found = _JumpSearch(problem, potential).first_jump()
     if found is not None:
         point, height = found
         message = (
@@ -77,8 +79,8 @@ def _switches(potential: Node, variables: tuple[str, ...]) -> list[Node]:
     return sorted(moving, key=lambda switch: switch.op == "sign")[:64]
 
 
-class _Search:
-    """Follow rays from the start, and halve every cell in which a switch changes."""
+class _JumpSearch:
+    """A search for jumps of V: follow rays, and halve every cell in which a switch changes."""
 
     def __init__(self, problem: Definition, potential: Node) -> None:
         self.problem, self.potential, self.start = problem, potential, np.array(problem.model.start)
@@ -143,7 +145,7 @@ class _Search:
         return origins[:, None] + radii[..., None] * directions[:, None]
 
     def times(self, count: int, generation: int) -> np.ndarray:
-        """One a ray, so that a jump in t alone is never crossed."""
+        """The time of each ray. It has just one, so that a jump in t alone is never crossed."""
         problem, shares = self.problem, self.random.uniform(size=(count, 1))
         if generation == 0:
             return 0 * shares
@@ -222,8 +224,6 @@ class _Search:
 
 # Whether exp(−V/ε) is the law that a model settles into.
 
-USUAL_PERIODS = {1.0: "[0, 1]", 2 * math.pi: '["-pi", "pi"]', 360.0: "[-180, 180]"}
-
 
 @lru_cache(maxsize=64)
 def require_gibbs(problem: Definition, lowest_alpha: float) -> None:
@@ -237,10 +237,7 @@ def require_gibbs(problem: Definition, lowest_alpha: float) -> None:
     if TIME in names_in(formulas.potential, formulas.observable or formulas.target):
         message = "At equilibrium nothing may depend on the time. Remove t."
         raise ProblemError("model.potential", message)
-    if problem.dynamics.diffuses:
-        _require_periodic_potential(problem)
-        if not problem.dynamics.has_inertia:
-            _require_even_noise(problem)
+    problem.dynamics.check_equilibrium(problem)
     size = np.ptp(frame(problem), axis=1)
     size = for_each_variable(problem, greatest_of_each_entry(problem, size))
     near, far = (_low_and_far(problem, size, reach, lowest_alpha) for reach in (1e3, 1e6))
@@ -272,7 +269,7 @@ def _remedy(problem: Definition) -> str:
     )
 
 
-def _require_periodic_potential(problem: Definition) -> None:
+def require_periodic_potential(problem: Definition) -> None:
     if torn := torn_potential(problem):
         seam, jump = torn
         message = (
@@ -282,7 +279,7 @@ def _require_periodic_potential(problem: Definition) -> None:
         raise ProblemError("model.potential", message)
 
 
-def _require_even_noise(problem: Definition) -> None:
+def require_even_noise(problem: Definition) -> None:
     if not problem.formulas.sigma.departure(problem.evaluate, scatter(problem, 16), 2) <= 1e-3:
         message = (
             "With this σ, exp(−V/ε) is not the stationary law: that needs σσᵀ = 2. "

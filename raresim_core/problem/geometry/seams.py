@@ -20,9 +20,13 @@ from .lengths import typical_lengths
 from .points import search
 from .states import ends_a_path
 
+# How closely a seam is looked at. Reasoned, not calibrated.
 LOOKS = 64
 INSET = 1e-9  # of the range, so that each side of the seam is seen from within
 NEGLIGIBLE = 0.01  # of ε for V, or of its whole spread for another formula; 3.14 may stand for π
+
+ARC_LOOKS, MOST_SITES = 64, 8
+ARC_INSET = 1e-3  # of the range: more than 3.14 misses π by
 
 
 class Seam(NamedTuple):
@@ -54,7 +58,7 @@ class Seam(NamedTuple):
 
 
 def open_seams(problem: Definition) -> Iterator[Seam]:
-    """Those that a path can cross and go on. Of a field's sites, the first stands for all."""
+    """The seams that a path can cross and go on. A field's first site stands for all."""
     seen = set()
     for place, bounds in enumerate(ranges(problem.model)):
         variable = problem.model.variables[place]
@@ -82,9 +86,9 @@ def torn_potential(problem: Definition) -> tuple[Seam, float] | None:
 
 
 def seam_cautions(problem: Definition) -> list[Caution]:
-    """On a model that is not periodic where a variable is. Metropolis moves feel V as it is."""
+    """Cautions on a diffusion that is not periodic where a variable is."""
     formulas, variables = problem.formulas, problem.model.variables
-    if not (is_bounded(problem.model) and problem.dynamics.diffuses):
+    if not is_bounded(problem.model):
         return []
     if torn := torn_potential(problem):
         seam, jump = torn
@@ -115,7 +119,10 @@ def seam_cautions(problem: Definition) -> list[Caution]:
 
 
 def require_sets_in_range(problem: Definition) -> None:
-    """A set such as phi >= pi, or w <= 0 with a wall at 0, is never entered."""
+    """Refuse a set that lies outside the ranges.
+
+    A set such as phi >= pi, or w <= 0 with a wall at 0, is never entered.
+    """
     if not is_bounded(problem.model):
         return
     regions = {
@@ -157,8 +164,6 @@ def _out_of_range(key: str, variable: str, bounds: Range) -> ProblemError:
 #
 # A formula sees only values in the range, so the part of an arc that lies beyond the seam is lost.
 
-ARC_LOOKS, MOST_SITES = 64, 8
-ARC_INSET = 1e-3  # of the range: more than 3.14 misses π by
 SETS = {"avoid": "The set A", "target": "The set B", "domain": "The domain"}
 
 
@@ -225,7 +230,10 @@ def _sentence(region: Region, scope: Scope, title: str) -> str:
 
 
 def _places_named(region: Region) -> list[int]:
-    """Of a field that is named as a whole, the first site stands for all."""
+    """The variables that a set names.
+
+    Of a field that is named as a whole, the first site stands for all.
+    """
     variables = region.problem.model.variables
     named = {part.name for part in walk([region.tree]) if part.op in ("name", "field")}
     whole = [one.first for one in entries_of(variables) if one.size and one.name in named]
@@ -233,7 +241,10 @@ def _places_named(region: Region) -> list[int]:
 
 
 def _points_to_try(region: Region) -> np.ndarray:
-    """A small set in many variables is met only by searching for it, inside and out."""
+    """Points inside a set and outside it.
+
+    A small set in many variables is met only by searching for it, inside and out.
+    """
     problem, condition = region.problem, region.condition
     found = (search(problem, one) for one in (condition, node("not", condition)))
     return np.vstack(
@@ -261,7 +272,10 @@ def _cut_at(region: Region, points: np.ndarray, place: int) -> np.ndarray:
 
 
 def _whole_arc(region: Region, cuts: dict[int, np.ndarray], scope: Scope) -> str:
-    """Its formula. There is none for a Python function or a whole field, or if it is too long."""
+    """The formula of the set as it was meant, across the seam.
+
+    There is none for a Python function or a whole field, or if it is too long.
+    """
     if any(part.op in ("call", "field") for part in walk([region.tree])):
         return ""
     for place, points in cuts.items():
@@ -276,7 +290,7 @@ def _whole_arc(region: Region, cuts: dict[int, np.ndarray], scope: Scope) -> str
 
 
 def _mended(region: Region, place: int, points: np.ndarray) -> Region | None:
-    """With the part that lies beyond the seam; or, if that has no end, with its mirror image."""
+    """The set with its part beyond the seam; or, if that has no end, with its mirror image."""
     variable, bounds = region.problem.model.variables[place], ranges(region.problem.model)[place]
     around = bounds.low + bounds.width * np.linspace(1e-9, 1 - 1e-9, 4 * ARC_LOOKS)
     for image in _images(name(variable), bounds):

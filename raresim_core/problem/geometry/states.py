@@ -20,15 +20,22 @@ from ..formula.numeric import evaluate_all
 from ..keys import Model
 from .lengths import geometry_key
 
+# Bounds on the lattice, and on the work of listing states. Reasoned, not calibrated.
+# In the start or in a jump; counts must stay far below 2^53 to be told from their floats.
+MOST_UNITS = 10**12
+MEANT_AS_TYPED = 9  # digits; a longer number may be a fraction that was cut short
+
+BATCH, LONGEST_STRIDE = 512, 64  # states tried at once, and repeats of one jump among them
+MOST_NUMBERS = 4 * 10**6  # in the states that are tried at once, and in those that are returned
+MOST_RATES = 10**5  # formulas that one exploration may work out, each for many states
+RESOLUTION = 2**20  # two states are one if they differ by less than the shortest jump over this
+
+
 # The values that the variables of a jump model can take.
 #
 # Ten jumps of −0.1 from 1 do not add up to 0 in floating point. So each variable is a whole count
 # of some unit, and its value is the float nearest to the exact one: the same float as a person gets
 # who types 0.3.
-
-# In the start or in a jump; counts must stay far below 2^53 to be told from their floats.
-MOST_UNITS = 10**12
-MEANT_AS_TYPED = 9  # digits; a longer number may be a fraction that was cut short
 
 
 class Axis(NamedTuple):
@@ -60,7 +67,7 @@ class Axis(NamedTuple):
 
 @lru_cache(maxsize=64)
 def axes(model: Model) -> tuple[Axis | None, ...]:
-    """One for each variable.
+    """The lattice of each variable.
 
     None if it never jumps, or its jumps have no common measure, as 1 and √2.
     """
@@ -83,7 +90,7 @@ def snapped(model: Model, points: ArrayLike) -> np.ndarray:
 
 
 def as_meant(among: Sequence[Axis], value: float) -> float:
-    """A number in a formula.
+    """A number in a formula, as its author meant it.
 
     If it is a value of the lattice that was cut short, as 0.0333333333333333, that value.
     """
@@ -104,7 +111,9 @@ def _axis(start: float, changes: Sequence[float]) -> Axis | None:
 
 
 def _common_unit(sizes: Sequence[float]) -> Fraction | None:
-    """Of the numbers as they were meant; or else of their ratios, as for √2 and 10·√2.
+    """The greatest unit that divides all the sizes.
+
+    It is that of the numbers as they were meant; or else of their ratios, as for √2 and 10·√2.
 
     The first is not 0.
     """
@@ -139,11 +148,6 @@ def _meant(size: float) -> Fraction:
 
 
 # The states that a jump process can be in, listed from its start.
-
-BATCH, LONGEST_STRIDE = 512, 64  # states tried at once, and repeats of one jump among them
-MOST_NUMBERS = 4 * 10**6  # in the states that are tried at once, and in those that are returned
-MOST_RATES = 10**5  # formulas that one exploration may work out, each for many states
-RESOLUTION = 2**20  # two states are one if they differ by less than the shortest jump over this
 
 
 @cached(

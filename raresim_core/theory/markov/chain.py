@@ -55,7 +55,7 @@ class MarkovChain(NamedTuple):
         return np.eye(1, len(self.points), self.start)[0]
 
     def among(self, kept: np.ndarray) -> "MarkovChain":
-        """With the other states cut off. The start must be kept."""
+        """The chain of the kept states, which must include the start. A jump to another leaks."""
         rows = self.flows[kept]
         return MarkovChain(
             points=self.points[kept],
@@ -104,7 +104,7 @@ class Solver:
 
     @cached_property
     def order(self) -> np.ndarray:
-        """That in which the states are eliminated."""
+        """The order in which the states are eliminated."""
         return elimination_order(self._chain.flows)
 
     @property
@@ -119,7 +119,10 @@ class Solver:
         return Sweeps(self, free, checkpoint)
 
     def eliminated(self, free: np.ndarray, checkpoint: Checkpoint) -> Elimination:
-        """Once sweeps have failed, they are not tried again."""
+        """The equations of the free states, by elimination.
+
+        Once sweeps have failed, they are not tried again.
+        """
         if self._elimination_work > self._limit:
             cause = f"paths wander for too long among its {len(free):,} states"
             raise too_large(self._problem, cause)
@@ -129,7 +132,7 @@ class Solver:
     def relaxed(
         self, free: np.ndarray, sources: np.ndarray, forward: bool, checkpoint: Checkpoint
     ) -> np.ndarray | None:
-        """By sweeps; or None if they take longer than an elimination would, or than is allowed.
+        """The solution by sweeps; or None if they take longer than an elimination, or the limit.
 
         The values rise to their limit, at last geometrically, so two rises tell what is to come.
         """
@@ -169,7 +172,10 @@ class Sweeps(NamedTuple):
 
 
 def elimination_work(chain: MarkovChain) -> float:
-    """Roughly. It fills in the links among the states at one distance from the start."""
+    """Roughly what an elimination costs.
+
+    It fills in the links among the states at one distance from the start.
+    """
     distances = csgraph.dijkstra(chain.flows, indices=chain.start, unweighted=True)
     widest = np.bincount(distances[np.isfinite(distances)].astype(int)).max()
     return 2.0 * float(widest) ** 3 + 200 * chain.size

@@ -19,7 +19,7 @@ from ...problem import Problem
 from ..cancelling import Checkpoint, carry_on
 from .chain import Limits, MarkovChain, too_large
 from .elimination import Links
-from .solutions import Entered, Solution
+from .solutions import ChainSolution, EntranceMoments
 
 TINY = 1e-300  # less is taken as 0, since denormal floats are slow
 MOST_TIMES, FEWEST_TIMES, MOST_VALUES = 129, 17, 3 * 10**6  # of q(x, t)
@@ -28,7 +28,7 @@ DRAINED = 0.05  # once no more than this chance is left, it is plain where the l
 FEWEST_TICKS = 2000  # in `entered`
 
 
-class TimedCommittor(Solution):
+class TimedCommittor(ChainSolution):
     """The chance of the event by the horizon, from every state and time.
 
     `times` are even in √(T − t), since q changes fastest just before the horizon.
@@ -74,7 +74,7 @@ class TimedCommittor(Solution):
 
     @cached_property
     def _ticks(self) -> np.ndarray:
-        """Between each two `times`, for a clock that ticks evenly."""
+        """The number of ticks between each two `times`, for a clock that ticks evenly."""
         rate = max(self._rate, FEWEST_TICKS / self.times[-1])
         return np.ceil(np.diff(self.times) * rate).astype(int)
 
@@ -82,8 +82,13 @@ class TimedCommittor(Solution):
     def level_work(self) -> float:
         return float(self._ticks.sum()) * self.chain.size / 2  # levels share the vectors
 
-    def entered(self, scores: np.ndarray, levels: np.ndarray, checkpoint: Checkpoint) -> Entered:
-        """The score may depend on t, so here the clock ticks evenly, which is of first order."""
+    def entered(
+        self, scores: np.ndarray, levels: np.ndarray, checkpoint: Checkpoint
+    ) -> EntranceMoments:
+        """How paths first pass each level.
+
+        The score may depend on t, so here the clock ticks evenly, which is of first order.
+        """
         inflows, totals = self.chain.flows.T.tocsr(), self.chain.totals
         masses = np.zeros((2, len(totals), len(levels)))
         masses[0, self.chain.start] = 1
@@ -99,7 +104,7 @@ class TimedCommittor(Solution):
             sums += self.weights(chances, steps) @ passed
         in_target = self.chain.in_target
         at_horizon = self.weights(in_target.astype(float), np.zeros(len(totals))) * in_target
-        return Entered(*(sums + at_horizon @ masses[0]))
+        return EntranceMoments(*(sums + at_horizon @ masses[0]))
 
 
 def _poisson(counts: np.ndarray, mean: float) -> np.ndarray:

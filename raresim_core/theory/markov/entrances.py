@@ -19,9 +19,10 @@ from .chain import too_large
 from .elimination import SMALLEST, Elimination
 from .grid import GridChain
 from .lattice import flows_of, link_rates
-from .solutions import Entered, Solution
+from .solutions import ChainSolution, EntranceMoments
 from .variance import COUNTLESS, LevelProfile
 
+# How many levels are solved for. Reasoned, not calibrated.
 # On a grid.
 FIRST_LEVELS, REFINEMENTS, MOST_STALLS = 10, 20, 40
 # On listed states.
@@ -31,9 +32,16 @@ PASSES = 4  # all levels together may take this many times the limit on work
 
 
 def _profile(
-    found: Solution, levels: np.ndarray, stages: np.ndarray, entered: Entered, first_steps: float
+    found: ChainSolution,
+    levels: np.ndarray,
+    stages: np.ndarray,
+    entered: EntranceMoments,
+    first_steps: float,
 ) -> LevelProfile:
-    """`entered` is at the end of the way up from each level."""
+    """The profile that these entrances give.
+
+    `entered` is at the end of the way up from each level.
+    """
     reached = np.minimum.accumulate(entered.reached.clip(SMALLEST, 1))
     falls, chance = -np.diff(np.log(reached), prepend=0), entered.chance.clip(SMALLEST)
     return LevelProfile(
@@ -57,7 +65,7 @@ class GridEntrances:
         self._steps = grid.solution.durations / problem.dt
 
     def _entered(self, level: float) -> np.ndarray:
-        """The fields of `Entered`."""
+        """The `EntranceMoments` of one level, as an array."""
         grid, links, solution = self.grid, self.grid.links, self.grid.solution
         free, order = solution.free & (self.scores < level), solution.solver.order
         to_level = self._lengths_to(level)
@@ -95,13 +103,13 @@ class GridEntrances:
     def profile(
         self, levels: Iterable[float], is_fixed: bool, checkpoint: Checkpoint = carry_on
     ) -> LevelProfile:
-        """With those of these levels that lie above ξ(x0): as fixed ones, or as some of AMS's."""
+        """The profile over those of these levels that lie above ξ(x0), as fixed ones or AMS's."""
         above = [level for level in levels if self.first_level < level < np.inf]
         for level in set(above) - set(self._known):
             checkpoint()
             self._known[level] = self._entered(level)
         in_target = self.grid.probability * np.array([1, 1, 1 / self.grid.probability, 0])
-        entered = Entered(*np.transpose([*map(self._known.get, above), in_target]))
+        entered = EntranceMoments(*np.transpose([*map(self._known.get, above), in_target]))
         starts = np.array([self.first_level, *above])
         is_stall = np.append(starts[1:] <= just_above(starts[:-1]), False)
         stages = np.where(is_stall | is_fixed, 1, COUNTLESS)
@@ -110,7 +118,7 @@ class GridEntrances:
         )
 
     def adaptive_profile(self, refinements: int, checkpoint: Checkpoint) -> LevelProfile:
-        """That of AMS. Each refinement halves the interval that is most in doubt."""
+        """The profile of AMS. Each refinement halves the interval that is most in doubt."""
         solution = self.grid.solution
         negligible = 1e-4 * solution.probability * solution.occupation[self.grid.chain.start]
         likely = solution.free & (solution.occupation > negligible)
@@ -135,9 +143,9 @@ class GridEntrances:
 
 
 def listed_profile(
-    problem: Problem, found: Solution, fixed: Sequence[float] | None, checkpoint: Checkpoint
+    problem: Problem, found: ChainSolution, fixed: Sequence[float] | None, checkpoint: Checkpoint
 ) -> LevelProfile:
-    """Of a chain of listed states, with these fixed levels, or else those of AMS."""
+    """The profile of a chain of listed states, with these fixed levels or else those of AMS."""
     scores = _scores(problem, found)
     if fixed is None:
         return _adaptive_profile(problem, found, scores, checkpoint)
@@ -145,9 +153,9 @@ def listed_profile(
 
 
 def _fixed_profile(
-    found: Solution, scores: np.ndarray, levels: Sequence[float], checkpoint: Checkpoint
+    found: ChainSolution, scores: np.ndarray, levels: Sequence[float], checkpoint: Checkpoint
 ) -> LevelProfile:
-    """A score that equals a fixed level has passed it."""
+    """The profile of fixed levels. A score that equals a fixed level has passed it."""
     cuts = np.array([*np.nextafter([one for one in levels if one > scores[0, 0]], -np.inf), HUGE])
     if len(cuts) * found.level_work > PASSES * found.limits.work:
         raise too_large(found.problem, f"it must be solved at each of {len(cuts):,} levels")
@@ -170,9 +178,9 @@ def _possible_levels(problem: Problem, scores: np.ndarray) -> tuple[np.ndarray, 
 
 
 def _adaptive_profile(
-    problem: Problem, found: Solution, scores: np.ndarray, checkpoint: Checkpoint
+    problem: Problem, found: ChainSolution, scores: np.ndarray, checkpoint: Checkpoint
 ) -> LevelProfile:
-    """Levels are solved for in rounds, where the sum is least sure."""
+    """The profile of AMS. Levels are solved for in rounds, where the sum is least sure."""
     levels, is_tie = _possible_levels(problem, scores)
     affordable = _affordable_levels(found, len(levels))
     at_once = min(affordable // 3, LEVELS_AT_ONCE)
@@ -187,7 +195,7 @@ def _adaptive_profile(
         places = np.array(sorted(known))
         gaps = np.diff(places, prepend=-1)
         counts = np.where(is_tie[places], gaps, COUNTLESS)
-        so_far = Entered(*np.transpose([known[place] for place in places]))
+        so_far = EntranceMoments(*np.transpose([known[place] for place in places]))
         # The replicas that tie at a level are killed on the way up from it.
         profile = _profile(
             found, np.minimum(levels[places - gaps + 1], top), counts, so_far, found.steps[0, 0]
@@ -214,7 +222,7 @@ def _between(places: np.ndarray, doubts: np.ndarray, count: int) -> np.ndarray:
     return np.concatenate(inside).round().astype(int)
 
 
-def _scores(problem: Problem, found: Solution) -> np.ndarray:
+def _scores(problem: Problem, found: ChainSolution) -> np.ndarray:
     """[time, state], as the engine has them: ±∞ where a path has ended."""
     score, chain = problem.formulas.score, found.chain
     if score is None:
@@ -236,7 +244,7 @@ def _scores(problem: Problem, found: Solution) -> np.ndarray:
     return np.broadcast_to(scores, (len(found.times), len(chain.points))).copy()
 
 
-def _affordable_levels(found: Solution, wanted: int) -> int:
+def _affordable_levels(found: ChainSolution, wanted: int) -> int:
     count = min(int(PASSES * found.limits.work / found.level_work), MOST_LEVELS)
     if count < min(wanted, FEWEST_LEVELS):
         cause = f"the variance needs it solved at many levels, on {len(found.occupation):,} states"

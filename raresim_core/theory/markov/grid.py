@@ -31,7 +31,7 @@ OVERSHOOT = 0.5826  # −ζ(½)/√(2π) (Siegmund; Broadie, Glasserman and Kou)
 
 
 class Margins(NamedTuple):
-    """How much room a window must leave. A share is of the peak of a `Solution`'s densities."""
+    """How much room a window must leave. A share is of the peak of a solution's densities."""
 
     allowed: float  # with a larger share at its edge, the answer changes
     wanted: float  # a window that is not given grows until the share is this
@@ -39,6 +39,7 @@ class Margins(NamedTuple):
     tries: int
 
 
+# Reasoned, not calibrated.
 MARGINS = {Committor: Margins(0.03, 0.01, 0.4, 6), FirstPassage: Margins(0.01, 1e-4, 0.25, 8)}
 
 

@@ -91,7 +91,10 @@ class Lattice:
         return factors
 
     def table(self, values: np.ndarray) -> Table:
-        """Of values at the nodes. A ring gains a node at each end, to make up for the shift."""
+        """A table of values at the nodes.
+
+        A ring gains a node at each end, to make up for the shift.
+        """
         halo = (self.spacing * (self.periods > 0))[:, None] * [-1, 1]
         return Table(with_halo(values, self.periods, 1), self.window + halo)
 
@@ -156,14 +159,14 @@ class Lattice:
 
 
 def _made_definite(diffusion: np.ndarray, at_start: np.ndarray) -> np.ndarray:
-    """With a trace of noise where there is none, or where σ is undefined."""
+    """The diffusion matrices, with a trace of noise where there is none or σ is undefined."""
     defined = np.where(np.isfinite(diffusion).all(axis=(1, 2), keepdims=True), diffusion, 0)
     sizes = at_start.trace() + np.trace(defined, axis1=1, axis2=2)
     return defined + 1e-9 * sizes[:, None, None] * np.eye(len(at_start))
 
 
 def _pull(diffusion: np.ndarray, drift: np.ndarray) -> np.ndarray:
-    """D⁻¹ b."""
+    """D⁻¹ b: the drift, in units of the diffusion."""
     return np.linalg.solve(diffusion, np.nan_to_num(drift, posinf=0, neginf=0)[..., None])[..., 0]
 
 

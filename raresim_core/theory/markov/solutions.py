@@ -27,7 +27,7 @@ from .elimination import SMALLEST, Elimination
 LOST = 1e-6  # the chance of never reaching B that may be put down to rounding
 
 
-class Entered(NamedTuple):
+class EntranceMoments(NamedTuple):
     """For each level, means over all paths where they first pass it; 0 on those that never do."""
 
     reached: np.ndarray  # of 1, so this is p_l
@@ -36,7 +36,7 @@ class Entered(NamedTuple):
     steps: np.ndarray  # of the steps that are still to come
 
 
-class Solution(ABC):
+class ChainSolution(ABC):
     """What the equations of a chain give, with a horizon or without.
 
     A path that leaks counts as failed.
@@ -82,18 +82,22 @@ class Solution(ABC):
         """What one level costs in `entered`, as `Limits` counts it."""
 
     @abstractmethod
-    def entered(self, scores: np.ndarray, levels: np.ndarray, checkpoint: Checkpoint) -> Entered:
-        """A path passes a level by a jump to a score strictly above it, or by the event.
+    def entered(
+        self, scores: np.ndarray, levels: np.ndarray, checkpoint: Checkpoint
+    ) -> EntranceMoments:
+        """How paths first pass each level.
+
+        A path passes a level by a jump to a score strictly above it, or by the event.
 
         `scores` is laid out like `chances`, and the start's is above none of the levels.
         """
 
     def weights(self, chances: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """A row for each field of `Entered`."""
+        """A row for each field of `EntranceMoments`."""
         return np.array([np.ones(len(steps)), chances, chances / self.probability * chances, steps])
 
 
-class Committor(Solution):
+class Committor(ChainSolution):
     """The chance of B before A, from every state."""
 
     few_sweeps = 600.0  # see `Solver`
@@ -127,7 +131,7 @@ class Committor(Solution):
         return self.solver.among(free, checkpoint).forward(self.chain.at_start)
 
     def _chances_within(self, free: np.ndarray) -> np.ndarray:
-        """Of leaving these states for B."""
+        """From each state, the chance of leaving the free ones for B."""
         wins = self.chain.in_target.astype(float)
         return wins + self.solver.among(free).backward(self.chain.flows @ wins)
 
@@ -148,7 +152,9 @@ class Committor(Solution):
         """The time spent in each state by the paths that the answer depends on."""
         return [self.occupation * self.chances[0]]
 
-    def entered(self, scores: np.ndarray, levels: np.ndarray, checkpoint: Checkpoint) -> Entered:
+    def entered(
+        self, scores: np.ndarray, levels: np.ndarray, checkpoint: Checkpoint
+    ) -> EntranceMoments:
         weights = self.weights(self.chances[0], self.steps[0])
         sums = []
         for level in levels:
@@ -156,11 +162,11 @@ class Committor(Solution):
             above = scores[0] > level
             masses = self._occupation_within(self.free & ~above, checkpoint) @ self.chain.flows
             sums.append(weights @ (masses * above))
-        return Entered(*np.transpose(sums))
+        return EntranceMoments(*np.transpose(sums))
 
 
 class FirstPassage(Committor):
-    """The whole way from the start to B, through A as often as need be.
+    """The mean first-passage time from the start to B, through A as often as need be.
 
     It may take 10⁴⁰ jumps, which sweeps could never follow. So the path is cut at its returns to
     one likely state, its home (the Hill relation). The mean number of pieces is one over the chance
@@ -227,7 +233,10 @@ class FirstPassage(Committor):
 
     @cached_property
     def duration(self) -> float:
-        """The time in a state is on the last leg if B comes next, before A."""
+        """The mean time of the last leg, from A to B.
+
+        The time in a state is on the last leg if B comes next, before A.
+        """
         between = self.free & ~self._in_a
         chances = self._chances_within(between)
         return float(self._times[between] @ chances[between])

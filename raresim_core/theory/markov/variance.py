@@ -85,7 +85,10 @@ class LevelProfile(NamedTuple):
 
     @property
     def steps(self) -> float:
-        """Of one replica, with all its copies. A mean over the ends of n stages leans by 1/n."""
+        """The mean steps of one replica, with all its copies.
+
+        A mean over the ends of n stages leans by 1/n.
+        """
         means = self.steps_left[1:] - np.diff(self.steps_left) * (1 - 1 / self.stages) / 2
         copies = self.stages * -np.expm1(-self.falls / self.stages)
         if self.least_fall:
@@ -95,7 +98,7 @@ class LevelProfile(NamedTuple):
         return float(self.steps_left[0] + copies @ means)
 
     def shares(self) -> "VarianceShares":
-        """To be drawn, the event is put a little above the last level.
+        """The parts by interval, to be drawn. The event is put a little above the last level.
 
         A stall has no width to be drawn over, so its part goes with the levels above it.
         """

@@ -25,9 +25,10 @@ from .marching import Solution, march, unsolved
 from .segments import wall_at
 from .terrain import Terrain, make_terrain
 
-# Read best paths out of a solution.
-
 MOST_POINTS = 20_000
+
+NODES = 257
+FEWEST_NODES, MOST_NODES = 17, 1025
 
 
 def trace(terrain: Terrain, solution: Solution, node: int) -> np.ndarray:
@@ -41,7 +42,10 @@ def trace(terrain: Terrain, solution: Solution, node: int) -> np.ndarray:
 
 @kernel
 def _trace(terrain: Terrain, solution: Solution, node: int, path: np.ndarray) -> int:
-    """Hops start between nodes. The offset from the nearest is carried on, lest the path drift."""
+    """Fill in `path` back from a node, and return its length.
+
+    Hops start between nodes. The offset from the nearest is carried on, lest the path drift.
+    """
     (rows, columns), (down, across) = terrain.wall.shape, terrain.periods
     x, y, count = terrain.places[node, 0], terrain.places[node, 1], 0
     while solution.parents[node] >= 0 and count + 3 <= len(path):
@@ -104,14 +108,10 @@ def _peaks(
         result[node] = peak
 
 
-# The quasipotential on a grid: U(x0, ·), U(·, B) and the instanton.
-
-NODES = 257
-FEWEST_NODES, MOST_NODES = 17, 1025
-
-
 class Costs:
-    """U(x, y) is the least cost of a path from x to y that stays out of A.
+    """The quasipotential on a grid, from x0 and to B.
+
+    U(x, y) is the least cost of a path from x to y that stays out of A.
 
     Attributes:
         cost: U(x0, B).

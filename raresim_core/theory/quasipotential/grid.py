@@ -20,6 +20,12 @@ from ...problem.geometry.lengths import even_margin
 from ...problem.geometry.points import find_point
 from ..requirements import NoTheory
 
+FREE, EDGE_OF_A, EDGE_OF_B, DEAD = range(4)  # a dead node lies deep inside A or B
+SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1))
+AROUND = tuple(step for step in product((-1, 0, 1), repeat=2) if any(step))
+STRIP = 8  # one variable gets this many times as many cells
+
+
 # The axes of a grid that close into rings.
 #
 # On such an axis the last node is the first again. It is there for interpolation and for pictures,
@@ -75,11 +81,6 @@ def index_round(index: int, period: int) -> int:
 
 # A grid over the window, fitted to the problem.
 
-FREE, EDGE_OF_A, EDGE_OF_B, DEAD = range(4)  # a dead node lies deep inside A or B
-SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1))
-AROUND = tuple(step for step in product((-1, 0, 1), repeat=2) if any(step))
-STRIP = 8  # one variable gets this many times as many cells
-
 
 def crossing(
     inside: Callable[[np.ndarray], np.ndarray], outer: np.ndarray, inner: np.ndarray, halvings: int
@@ -98,7 +99,7 @@ def crossing(
 
 
 def widened(window: np.ndarray, sides: np.ndarray, share: float) -> np.ndarray:
-    """`sides` says for each variable whether to move its low end and its high end."""
+    """The window, with the marked `sides` ([variable, low or high]) moved out by a share."""
     return window + share * np.ptp(window, axis=1, keepdims=True) * [-1, 1] * sides
 
 
@@ -195,7 +196,7 @@ class Grid:
         return np.pad(with_halo(marked.reshape(self.shape), self.periods, 1), widths)
 
     def _distances(self, place: np.ndarray) -> np.ndarray:
-        """Squared, from each node."""
+        """The squared distance of a place from each node."""
         squares = np.square(self.beside(place, self.lattice) - place).sum(axis=1)
         return np.where(self._repeats, np.inf, squares)
 

@@ -32,45 +32,47 @@ from .segments import (
 )
 from .terrain import LONGEST_REACH, SPAN, Terrain
 
-# The nodes that a march has bid for and not yet accepted, as a heap with the cheapest on top.
-
 
 class Front(NamedTuple):
-    bids: np.ndarray  # [node]: its cheapest hop so far; −∞ if it is accepted or out of bounds
-    bidders: np.ndarray  # [node]: the node that this hop starts from
+    """The nodes that have a tentative cost and are not yet accepted, the cheapest first."""
+
+    tentative: np.ndarray  # [node]: its least cost so far; −∞ if accepted or out of bounds
+    parents: np.ndarray  # [node]: the node that this hop starts from
     heap: np.ndarray  # [place]: a node; heap[0] is their number
-    keys: np.ndarray  # [place]: that node's bid again, near those that it is compared with
+    keys: (
+        np.ndarray
+    )  # [place]: that node's tentative cost again, near those that it is compared with
     slots: np.ndarray  # [node]: its place in the heap, or 0
     is_moved: np.ndarray  # [node]: whether it lies off the lattice
-    offers: np.ndarray  # scratch: the bids for a row of nodes
+    trials: np.ndarray  # scratch: the trial costs of a row of nodes
 
 
-def make_front(terrain: Terrain, allowed: np.ndarray, bidders: np.ndarray) -> Front:
+def make_front(terrain: Terrain, allowed: np.ndarray, parents: np.ndarray) -> Front:
     count, (rows, columns) = len(allowed), terrain.wall.shape
     x, y = terrain.places.T.reshape(2, rows, columns)
     return Front(
-        bids=np.where(allowed, np.inf, -np.inf),
-        bidders=bidders,
+        tentative=np.where(allowed, np.inf, -np.inf),
+        parents=parents,
         heap=np.zeros(count + 1, np.uint32),
         keys=np.empty(count + 1),
         slots=np.zeros(count, np.uint32),
         is_moved=((x != np.arange(rows)[:, None]) | (y != np.arange(columns))).ravel(),
-        offers=np.empty(2 * LONGEST_REACH + SPAN),
+        trials=np.empty(2 * LONGEST_REACH + SPAN),
     )
 
 
 @kernel_part
-def lower_bid(front: Front, node: uint64, bid: float, bidder: int) -> None:
+def lower_cost(front: Front, node: uint64, trial: float, parent: int) -> None:
     place = uint64(front.slots[node])
     if place == 0:
         front.heap[0] += 1
         place = uint64(front.heap[0])
-    while place > 1 and front.keys[place >> uint64(1)] > bid:
+    while place > 1 and front.keys[place >> uint64(1)] > trial:
         above = place >> uint64(1)
         _put(front, place, front.heap[above], front.keys[above])
         place = above
-    _put(front, place, node, bid)
-    front.bids[node], front.bidders[node] = bid, bidder
+    _put(front, place, node, trial)
+    front.tentative[node], front.parents[node] = trial, parent
 
 
 @kernel_part
@@ -91,28 +93,28 @@ def pop_cheapest(front: Front) -> int:
 
 
 @kernel_part
-def _put(front: Front, place: int | uint64, node: int | uint64, bid: float) -> None:
-    front.heap[uint64(place)], front.keys[uint64(place)] = node, bid
+def _put(front: Front, place: int | uint64, node: int | uint64, trial: float) -> None:
+    front.heap[uint64(place)], front.keys[uint64(place)] = node, trial
     front.slots[uint64(node)] = place
 
 
-# An accepted node bids for those within its reach: its own cost, and that of a straight hop.
+# An accepted node updates its neighbours. Their trial cost is its own, plus that of a straight hop.
 #
-# Nine bids in ten are no better than an earlier one. So where hops join points of the lattice, as
-# most do, a row of them is priced at once, and only the winners are looked at one by one.
+# Nine trials in ten are no better than an earlier one. So where hops join points of the lattice, as
+# most do, a row of them is costed at once, and only the improvements are looked at one by one.
 
 
 @kernel_part
-def bid_from(terrain: Terrain, front: Front, node: int, cost: float) -> None:
-    """On a ring a node also bids from a whole turn ahead, and from a whole turn behind."""
+def update_neighbours(terrain: Terrain, front: Front, node: int, cost: float) -> None:
+    """Lower the costs within the node's reach; on a ring, from a turn ahead and behind too."""
     down, across = terrain.periods
     for di in range(-down, down + 1, max(down, 1)):
         for dj in range(-across, across + 1, max(across, 1)):
-            _bid_from_image(terrain, front, node, cost, di, dj)
+            _update_from_image(terrain, front, node, cost, di, dj)
 
 
 @kernel_routine
-def _bid_from_image(
+def _update_from_image(
     terrain: Terrain, front: Front, node: int, cost: float, di: int, dj: int
 ) -> None:
     rows, columns = terrain.wall.shape
@@ -126,27 +128,27 @@ def _bid_from_image(
         first, stop = max(column - across, 0), min(column + across + 1, columns)
         hopeful = (1 << max(stop - first, 0)) - 1  # a bit for each column
         if is_plain:
-            hopeful &= _price_row(terrain, front, row, column, cost, i, first, stop)
+            hopeful &= _cost_row(terrain, front, row, column, cost, i, first, stop)
         while hopeful:
             j = first + trailing_zeros(hopeful)
             hopeful &= hopeful - 1
             other = uint64(i * columns + j)
             if is_plain and not front.is_moved[other]:
-                dx, dy, bid = float(i - row), float(j - column), front.offers[uint64(j - first)]
-            elif front.bids[other] > cost:
+                dx, dy, trial = float(i - row), float(j - column), front.trials[uint64(j - first)]
+            elif front.tentative[other] > cost:
                 dx, dy = terrain.places[other, 0] - x, terrain.places[other, 1] - y
-                bid = cost + _price(terrain, x, y, dx, dy, may_slide)
+                trial = cost + _hop_cost(terrain, x, y, dx, dy, may_slide)
             else:
                 continue
-            if bid < front.bids[other] and not is_blocked(terrain, node, x, y, dx, dy):
-                lower_bid(front, other, bid, node)
+            if trial < front.tentative[other] and not is_blocked(terrain, node, x, y, dx, dy):
+                lower_cost(front, other, trial, node)
 
 
 @kernel_part
-def _price(terrain: Terrain, x: float, y: float, dx: float, dy: float, may_slide: bool) -> float:
+def _hop_cost(terrain: Terrain, x: float, y: float, dx: float, dy: float, may_slide: bool) -> float:
     i, j = _half_step(2 * x + dx, terrain.periods[0]), _half_step(2 * y + dy, terrain.periods[1])
-    price = step_cost(field_on_node(terrain, i, j), terrain.sense, dx, dy)
-    return min(price, slide_cost(terrain, x, y, dx, dy)) if may_slide else price
+    cost = step_cost(field_on_node(terrain, i, j), terrain.sense, dx, dy)
+    return min(cost, slide_cost(terrain, x, y, dx, dy)) if may_slide else cost
 
 
 @kernel_part
@@ -158,7 +160,7 @@ def _half_step(twice: float, period: int) -> uint64:
 
 
 @kernel_part
-def _price_row(
+def _cost_row(
     terrain: Terrain,
     front: Front,
     row: int,
@@ -168,38 +170,38 @@ def _price_row(
     first: int,
     stop: int,
 ) -> int:
-    """Fill in `front.offers` for these columns of row i. Returns a bit for each that may win."""
+    """Fill in `front.trials` for these columns of row i, and set a bit for each that may help."""
     hopeful, varies = 0, len(terrain.metrics) > 1
     for j in range(first, stop, SPAN):
         middle_i, middle_j = uint64(row + i), uint64(column + j)
         drifts = terrain.drifts[middle_i, middle_j]
         metrics = terrain.metrics[middle_i, middle_j] if varies else terrain.metrics[0, 0]
-        _price_hops(
+        _cost_hops(
             drifts,
             metrics,
             terrain.sense,
             cost,
             float(i - row),
             float(j - column),
-            front.offers,
+            front.trials,
             j - first,
         )
         other = i * terrain.wall.shape[1] + j
-        hopeful |= _may_win(front.offers, j - first, front.bids, front.is_moved, other, cost) << (
-            j - first
-        )
+        hopeful |= _may_improve(
+            front.trials, j - first, front.tentative, front.is_moved, other, cost
+        ) << (j - first)
     return hopeful
 
 
 @vector_part
-def _price_hops(
+def _cost_hops(
     drifts: Array,
     metrics: Array,
     sense: Vector,
     cost: Vector,
     di: Vector,
     dj: Vector,
-    offers: Array,
+    trials: Array,
     place: ir.Value,
 ) -> None:
     """As `step_cost` does, to the last bit, for hops to nodes that lie side by side."""
@@ -208,24 +210,24 @@ def _price_hops(
     wx, wy = xx * bx + xy * by, xy * bx + yy * by
     length = xx * dx * dx + 2 * xy * dx * dy + yy * dy * dy
     against = (length * (wx * bx + wy * by)).intrinsic("sqrt")
-    (offers + place).store(cost.fill(SPAN) + (against - sense.fill(SPAN) * (wx * dx + wy * dy)))
+    (trials + place).store(cost.fill(SPAN) + (against - sense.fill(SPAN) * (wx * dx + wy * dy)))
 
 
 @vector_part
-def _may_win(
-    offers: Array, place: ir.Value, bids: Array, is_moved: Array, node: ir.Value, cost: Vector
+def _may_improve(
+    trials: Array, place: ir.Value, tentative: Array, is_moved: Array, node: ir.Value, cost: Vector
 ) -> Vector:
-    """The offer for a node that was moved is not its true one, so that may always win."""
-    best, is_unknown = (bids + node).load(SPAN), (is_moved + node).load(SPAN).compare("!=", 0)
-    is_lower = (offers + place).load(SPAN).compare("<", best)
+    """Which trial costs may be improvements. A moved node's is not its true one, so it may."""
+    best, is_unknown = (tentative + node).load(SPAN), (is_moved + node).load(SPAN).compare("!=", 0)
+    is_lower = (trials + place).load(SPAN).compare("<", best)
     return (is_lower | is_unknown) & best.compare(">", cost.fill(SPAN))
 
 
-# Least costs from a set of nodes, by an ordered line integral method.
+# The march, which accepts the nodes in order and refines the last hop of each.
 
 
 class Solution(NamedTuple):
-    """For each node. One that was not reached has an infinite cost."""
+    """The least cost of each node, and its last hop. One that was not reached costs +∞."""
 
     costs: np.ndarray
     ranks: np.ndarray  # the order of acceptance
@@ -273,14 +275,14 @@ def _march(
     rank: int,
 ) -> None:
     for node in seeds:
-        bid_from(terrain, front, node, solution.costs[node])
+        update_neighbours(terrain, front, node, solution.costs[node])
     while front.heap[0]:
         node = pop_cheapest(front)
-        _settle(terrain, solution, node, front.bids[node], solution.parents[node] == source)
+        _settle(terrain, solution, node, front.tentative[node], solution.parents[node] == source)
         rank += 1
-        front.bids[node], solution.ranks[node] = -math.inf, rank
+        front.tentative[node], solution.ranks[node] = -math.inf, rank
         if solution.costs[node] < ceilings[node]:
-            bid_from(terrain, front, node, solution.costs[node])
+            update_neighbours(terrain, front, node, solution.costs[node])
 
 
 @kernel_part
@@ -399,7 +401,7 @@ def _try_foot(
 
 @kernel_routine
 def _settle(
-    terrain: Terrain, solution: Solution, node: int, bid: float, from_point_source: bool
+    terrain: Terrain, solution: Solution, node: int, trial: float, from_point_source: bool
 ) -> None:
     near = solution.parents[node] + 0  # widened, like every other node
     # Costs form a cone round a point source, which no interpolation follows.
@@ -416,7 +418,7 @@ def _settle(
         best_share, _ = _vertex(left, middle, right, centre, gap)
         _try_foot(terrain, solution, node, near, far, sag, best_share)
     if solution.costs[node] == math.inf:  # the drift is undefined at an end of the hop
-        solution.costs[node] = bid
+        solution.costs[node] = trial
         for axis in range(2):
             hop = terrain.places[node, axis] - terrain.places[near, axis]
             solution.hops[node, axis] = short_way(hop, terrain.periods[axis])

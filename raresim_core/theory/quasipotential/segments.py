@@ -48,7 +48,7 @@ def field_at(terrain: Terrain, x: float, y: float) -> Field:
 
 @kernel_part
 def field_on_node(terrain: Terrain, i: uint64, j: uint64) -> Field:
-    """At a node of the tables, which have twice as many cells each way as the grid."""
+    """The drift and the metric at a node of the tables, which are twice as fine as the grid."""
     drift = terrain.drifts[i, j]
     metric = terrain.metrics[0, 0] if len(terrain.metrics) == 1 else terrain.metrics[i, j]
     return drift[0], drift[1], metric[0], metric[1], metric[2]
@@ -64,7 +64,7 @@ def step_cost(field: Field, sense: float, dx: float, dy: float) -> float:
 
 @kernel_routine
 def chord_cost(terrain: Terrain, x: float, y: float, dx: float, dy: float) -> float:
-    """By the midpoint rule: quick, and good enough to choose between hops."""
+    """The cost of a straight hop by the midpoint rule, which is enough to choose between hops."""
     return step_cost(field_at(terrain, x + dx / 2, y + dy / 2), terrain.sense, dx, dy)
 
 
@@ -87,7 +87,10 @@ def is_blocked(terrain: Terrain, node: int, x: float, y: float, dx: float, dy: f
 
 @kernel_routine
 def _meets_wall(terrain: Terrain, x: float, y: float, dx: float, dy: float, cells: float) -> bool:
-    """It looks every two thirds of a cell, but strides over what is known to be clear."""
+    """Whether a hop crosses a wall.
+
+    It looks every two thirds of a cell, but strides over what is known to be clear.
+    """
     rows, columns = terrain.wall.shape
     piece, pieces = 1, 2 + int(1.5 * cells)
     deepest = 4 * GRAZE if cells < 1.5 else GRAZE
@@ -150,7 +153,7 @@ def _sliding(field: Field, inward: float, move: float) -> float:
 def arc_cost(terrain: Terrain, x: float, y: float, dx: float, dy: float) -> tuple[float, float]:
     """The cost of the best parabola between the ends, and its bulge as a share of its length.
 
-    Where the drift turns, even the chord of a free path is dear. A parabola's error, with Simpson's
+    Where the drift turns, even a free path's chord is costly. A parabola's error, with Simpson's
     rule, is two orders smaller.
     """
     slide = slide_cost(terrain, x, y, dx, dy) if is_on_mirror(terrain, x, y) else math.inf

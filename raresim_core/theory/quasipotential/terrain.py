@@ -13,7 +13,7 @@ from ..requirements import NoTheory
 from .grid import Grid
 
 SHORTEST_REACH, LONGEST_REACH = 3, 10  # cells
-SPAN = 8  # hops that are priced at once
+SPAN = 8  # hops that are costed at once
 
 
 class Terrain(NamedTuple):
@@ -55,7 +55,7 @@ def diffusion(grid: Grid, places: np.ndarray) -> np.ndarray:
 
 
 def _metric(grid: Grid, places: np.ndarray) -> np.ndarray:
-    """NaN where σ is singular."""
+    """The inverse of σσᵀ in grid units. It is NaN where σ is singular."""
     first, mixed, last = np.moveaxis(diffusion(grid, places), -1, 0)
     with np.errstate(all="ignore"):
         determinant = first * last - mixed**2
@@ -102,7 +102,10 @@ def _mirrors(grid: Grid) -> np.ndarray:
 
 
 def _reach(drifts: np.ndarray, metrics: np.ndarray) -> np.ndarray:
-    """Long hops follow a drift along the level sets, but must not skip over a change in it."""
+    """How many cells a hop from each node may span.
+
+    Long hops follow a drift along the level sets, but must not skip over a change in it.
+    """
     xx, xy, yy = np.moveaxis(np.broadcast_to(metrics, (*drifts.shape[:2], 3)), -1, 0)
 
     def squared(vectors: np.ndarray) -> np.ndarray:

@@ -24,13 +24,20 @@ from .costs import FEWEST_NODES, NODES, Costs, landscape_key
 from .grid import Grid, sides_touched, widened
 from .terrain import make_terrain
 
-# Where ordinary paths go, from a short and rough simulation.
-#
-# It is good for choosing a window, and no more.
-
+# The rough simulation, and the growth of the window. Reasoned, not calibrated.
 PATHS, STEPS = 32, 200
 STRIDE = 0.05  # the longest step, as a share of the way from the start plus a typical length
 FARTHEST = 100  # in typical lengths
+
+ROUGH_NODES = 41
+WIDENINGS, LEAPS = 4, 3  # how often a side may move out by a quarter, and then by the whole width
+LISTED_STATES = 2000
+KEPT_NODES = 1_000_000  # about 300 MB
+
+
+# Where ordinary paths go, from a short and rough simulation.
+#
+# It is good for choosing a window, and no more.
 
 
 def visited(problem: Problem) -> np.ndarray:
@@ -71,13 +78,10 @@ def _noise(
 
 # The window that a grid covers, and the costs on it.
 
-ROUGH_NODES = 41
-WIDENINGS, LEAPS = 4, 3  # how often a side may move out by a quarter, and then by the whole width
-LISTED_STATES = 2000
-KEPT_NODES = 1_000_000  # about 300 MB
 
+class FittedWindow(NamedTuple):
+    """A window, and whether it is known to hold the cheapest path."""
 
-class Fit(NamedTuple):
     window: np.ndarray
     settled: bool  # False if the cost was still falling as the window grew
 
@@ -92,7 +96,7 @@ def _survey(problem: Problem, window: np.ndarray) -> tuple[Costs | None, np.ndar
 
 
 @cached(LRUCache(256), key=landscape_key, condition=Condition())
-def _fitted(problem: Problem) -> Fit:
+def _fitted(problem: Problem) -> FittedWindow:
     """The frame, with those sides moved out that a path reaches for less than B."""
     window = frame(problem)
     rough, cheap = _survey(problem, window)
@@ -114,8 +118,10 @@ def _fitted(problem: Problem) -> Fit:
                 break
         window, rough, cheap = wider, farther, sides
     else:
-        return Fit(window, not cheap.any()) if rough else Fit(frame(problem), False)
-    return Fit(_cropped(rough) if rough else window, True)
+        return (
+            FittedWindow(window, not cheap.any()) if rough else FittedWindow(frame(problem), False)
+        )
+    return FittedWindow(_cropped(rough) if rough else window, True)
 
 
 def _cropped(rough: Costs) -> np.ndarray:
@@ -147,15 +153,15 @@ def _travelled(problem: Problem) -> np.ndarray:
     return box_around(problem, points)
 
 
-def fit_window(problem: Problem) -> Fit:
+def fit_window(problem: Problem) -> FittedWindow:
     if problem.model.window is not None:
-        return Fit(frame(problem), True)
+        return FittedWindow(frame(problem), True)
     if problem.kind.is_race:
         with suppress(NoTheory):
             require_grid(problem)
             make_terrain(Grid(problem, frame(problem), FEWEST_NODES))  # refuses a singular σ
             return _fitted(as_race(problem))
-    return Fit(_travelled(problem), True)
+    return FittedWindow(_travelled(problem), True)
 
 
 def window_for(problem: Problem) -> np.ndarray:

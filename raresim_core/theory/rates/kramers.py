@@ -28,6 +28,7 @@ from ..coefficients import drift_at, sigma_at, sigma_entries
 from ..flow import attractor_of, followed, settling_time
 from ..requirements import NoTheory
 
+# The search for saddles. Reasoned, not calibrated.
 MOST_VARIABLES = 64
 NUDGE, STRIDE, SAME = 1e-4, 0.1, 1e-3  # in typical lengths: for slopes, a search, and two points
 ROUNDS, MOST_SADDLES = 80, 12
@@ -48,7 +49,7 @@ class Kramers(NamedTuple):
 
 
 def kramers(problem: Problem) -> Kramers:
-    """Raises `NoTheory` where the law does not apply, and says why."""
+    """The Eyring–Kramers law for a problem. Raises `NoTheory` where it does not apply."""
     temperature = _temperature(problem)
     saddles = _saddles(problem)
     direct = [one for one in saddles if one.leads_to_target]
@@ -87,7 +88,10 @@ def _temperature(problem: Problem) -> float:
 
 
 class _Landscape:
-    """Slopes and curvatures are in typical lengths, and the first axis runs over points."""
+    """The potential, with its slopes and curvatures.
+
+    These are in typical lengths, and the first axis runs over points.
+    """
 
     def __init__(self, problem: Problem) -> None:
         assert problem.formulas.potential is not None
@@ -108,7 +112,10 @@ class _Landscape:
         return np.nan_to_num((ahead - behind) / (2 * nudge), posinf=0, neginf=0)
 
     def critical_points(self, points: np.ndarray, uphill: int) -> np.ndarray:
-        """By Newton's method, which is made to climb along the `uphill` softest directions."""
+        """Where V is flat, near each point.
+
+        Newton's method is made to climb along the `uphill` softest directions.
+        """
         senses = np.where(np.arange(len(self.lengths)) < uphill, 1, -1)
         for _ in range(ROUNDS):
             curvatures, directions = np.linalg.eigh(self.derivatives(self.slopes, points))
@@ -142,7 +149,7 @@ class _Landscape:
 
 @cached(LRUCache(32), key=geometry_key, condition=Condition())
 def _saddles(problem: Problem) -> list[Saddle]:
-    """Those on the rim of A's well, the lowest first."""
+    """The saddles on the rim of A's well, the lowest first."""
     landscape = _Landscape(problem)
     with np.errstate(all="ignore"):
         minima = landscape.critical_points(attractor_of(problem)[None], 0)
@@ -157,7 +164,7 @@ def _saddles(problem: Problem) -> list[Saddle]:
 
 
 def _guesses(problem: Problem, minimum: np.ndarray) -> np.ndarray:
-    """Points along the way to B, and at random round it."""
+    """Where to start looking for saddles: along the way to B, and at random round it."""
     lengths, random = typical_lengths(problem), np.random.default_rng(0)
     end = find_point(problem, problem.formulas.target)
     count = max(400 // problem.dimension, 24)
@@ -180,7 +187,7 @@ def _distinct(landscape: _Landscape, points: np.ndarray) -> Iterator[np.ndarray]
 def _saddle(
     landscape: _Landscape, minimum: np.ndarray, at_minimum: float, point: np.ndarray
 ) -> Saddle | None:
-    """None unless it is a saddle, and leads down to the minimum on just one side."""
+    """The saddle at a point; None unless it is one, and leads to the minimum on just one side."""
     problem, at_saddle = landscape.problem, landscape.log_curvature(point, 1)
     if at_saddle is None:
         return None

@@ -21,11 +21,24 @@ from ..flow import attractor_of
 from ..markov.chain import AMPLE, Limits, MarkovChain
 from ..markov.grid import GridChain, on_grid
 from ..markov.listed import solved
-from ..markov.solutions import FirstPassage, Solution
+from ..markov.solutions import ChainSolution, FirstPassage
 from ..quasipotential.action import instanton
 from ..quasipotential.window import costs_on
 from ..requirements import NoTheory
 from .kramers import Kramers, kramers
+
+# The lattice in the phase plane, and when a result is doubted. Reasoned, not calibrated.
+HEADROOM = 12  # the energy above the barrier that the lattice holds, in units of ε
+TURN, DAMPING = 0.2, 0.3  # the most of ω·τ, and of γ·τ
+KICK, KICK_CELLS = 0.7, 5  # its standard deviation in cells, and how far it is followed
+REACH, POINTS = 4, 4001  # of the search for the well's ends: in ways to B, and its points
+MOST_NODES, MOST_LEAK = 120_000, 0.01
+
+LOW_BARRIER = 5  # in units of the temperature
+ROUGH_NODES = 129
+COARSER = 1.5  # times the step in the phase plane
+MOST_FOR_AN_INSTANTON = 32  # variables
+
 
 # A transition of one particle with inertia, as that of a chain on a lattice in the phase plane.
 #
@@ -33,12 +46,6 @@ from .kramers import Kramers, kramers
 # the chain takes leapfrog steps of a time τ, on a lattice with Δx = τ·Δv. The position then moves
 # by whole cells, exactly, and the velocity's Gaussian kick spans enough cells to keep its moments.
 # The error is of order τ².
-
-HEADROOM = 12  # the energy above the barrier that the lattice holds, in units of ε
-TURN, DAMPING = 0.2, 0.3  # the most of ω·τ, and of γ·τ
-KICK, KICK_CELLS = 0.7, 5  # its standard deviation in cells, and how far it is followed
-REACH, POINTS = 4, 4001  # of the search for the well's ends: in ways to B, and its points
-MOST_NODES, MOST_LEAK = 120_000, 0.01
 
 
 class Well(NamedTuple):
@@ -104,7 +111,10 @@ def passage_in(problem: Problem, well: Well, step: float) -> FirstPassage:
         raise NoTheory("model.friction", message)
 
     def points_at(places: np.ndarray, speeds: np.ndarray) -> np.ndarray:
-        """A velocity belongs to the middle of the flight that it has just made."""
+        """The states at these nodes.
+
+        A velocity belongs to the middle of the flight that it has just made.
+        """
         points = np.stack([low + (places - speeds / 2) * dx, speeds * dv], axis=-1)
         return confined(problem.model, points)
 
@@ -165,14 +175,9 @@ def _accelerations(problem: Problem, positions: np.ndarray) -> np.ndarray:
 
 # All that theory says of a rate: the generator's answer, and the law for small noise.
 
-LOW_BARRIER = 5  # in units of the temperature
-ROUGH_NODES = 129
-COARSER = 1.5  # times the step in the phase plane
-MOST_FOR_AN_INSTANTON = 32  # variables
 
-
-class Generated(NamedTuple):
-    """From the generator."""
+class ExactMeanTime(NamedTuple):
+    """The mean first-passage time, from the generator on a grid or from the master equation."""
 
     mean_time: float
     error: float  # relative: the change from a grid half as fine, or a bound on what was cut off
@@ -181,9 +186,9 @@ class Generated(NamedTuple):
 
 
 class RateTheory(NamedTuple):
-    """At least one of the two parts is there."""
+    """The exact mean time, the law for small noise, or both."""
 
-    generated: Generated | None
+    generated: ExactMeanTime | None
     law: Kramers | None
     doubts: list[Caution]
 
@@ -198,7 +203,7 @@ class RateTheory(NamedTuple):
 def rate_theory(
     problem: Problem, nodes: int, limits: Limits, checkpoint: Checkpoint = carry_on
 ) -> RateTheory:
-    """Raises `NoTheory` if neither part applies."""
+    """All that theory says of a rate. Raises `NoTheory` if neither part applies."""
     law, doubts = None, []
     try:
         law = kramers(problem)
@@ -219,35 +224,37 @@ def rate_theory(
     return RateTheory(generated, law, [*_grid_doubts(problem, nodes, generated), *doubts])
 
 
-def _passage(solution: Solution) -> FirstPassage:
+def _passage(solution: ChainSolution) -> FirstPassage:
     assert isinstance(solution, FirstPassage)
     return solution
 
 
-def _from_master_equation(problem: Problem, limits: Limits, checkpoint: Checkpoint) -> Generated:
+def _from_master_equation(
+    problem: Problem, limits: Limits, checkpoint: Checkpoint
+) -> ExactMeanTime:
     passage = _passage(solved(problem, limits, checkpoint))
-    return Generated(passage.mean_time, passage.error, passage.mean_time, passage.duration)
+    return ExactMeanTime(passage.mean_time, passage.error, passage.mean_time, passage.duration)
 
 
-def _from_grid(problem: Problem, nodes: int) -> Generated:
+def _from_grid(problem: Problem, nodes: int) -> ExactMeanTime:
     half = (nodes + 1) // 2
     fine = _passage(on_grid(problem, nodes).solution)
     coarse = _passage(on_grid(problem, half).solution).mean_time
     stepped = _passage(GridChain(problem, half, stepped=True).solution).mean_time
     change = math.log(fine.mean_time / coarse)
     mean_time = fine.mean_time * math.exp(change / 3)  # the scheme is of second order
-    return Generated(mean_time, abs(change), mean_time * stepped / coarse, fine.duration)
+    return ExactMeanTime(mean_time, abs(change), mean_time * stepped / coarse, fine.duration)
 
 
-def _from_phase_plane(problem: Problem) -> Generated:
+def _from_phase_plane(problem: Problem) -> ExactMeanTime:
     well = well_of(problem)
     fine, coarse = (passage_in(problem, well, step) for step in (well.step, COARSER * well.step))
     change = math.log(fine.mean_time / coarse.mean_time)
     mean_time = fine.mean_time * math.exp(change / (COARSER**2 - 1))
-    return Generated(mean_time, abs(change), mean_time, fine.duration)
+    return ExactMeanTime(mean_time, abs(change), mean_time, fine.duration)
 
 
-def _grid_doubts(problem: Problem, nodes: int, found: Generated) -> Iterator[Caution]:
+def _grid_doubts(problem: Problem, nodes: int, found: ExactMeanTime) -> Iterator[Caution]:
     if found.error > 0.15:
         yield Caution(
             "coarse-grid",

@@ -29,7 +29,9 @@ _SIGNS = {"lt": "<", "leq": "<=", "gt": ">", "geq": ">=", "eq": "==", "neq": "!=
 _TRUE, _FALSE = node("<", ZERO, ONE), node("<", ONE, ZERO)
 
 
-class Formulas:
+class MathReader:
+    """It turns the formulas of one SBML model into trees."""
+
     def __init__(self, model: "libsbml.Model") -> None:
         self._definitions = {one.getId(): one for one in model.getListOfFunctionDefinitions()}
         self._bodies: dict[str, Node | None] = {}  # None while it is being written out

@@ -20,7 +20,7 @@ from ...formula.algebra import ZERO
 from ...formula.names import LONGEST_NAME, TIME, fault_in_name, plain
 from ...values import LARGEST, refuse
 from ..reaction_text import is_nothing
-from .mathml import Formulas, as_number
+from .mathml import MathReader, as_number
 
 if TYPE_CHECKING:
     import libsbml
@@ -91,7 +91,7 @@ class Symbols:
     ) -> None:
         self.parameters = dict(given)  # and the file's own, as they are met
         self._given, self._starts, self._names = set(given), starts, names.of
-        self._formulas = Formulas(model)
+        self._formulas = MathReader(model)
         self._species = {one.getId(): one for one in model.getListOfSpecies()}
         self._compartments = {one.getId(): one for one in model.getListOfCompartments()}
         self._reactions = {one.getId(): one for one in model.getListOfReactions()}
