@@ -28,7 +28,6 @@ from .deadline import TimedCommittor
 from .elimination import SMALLEST
 from .solutions import ChainSolution, solution_for
 
-
 # How far the list of states grows. Reasoned, not calibrated.
 FIRST_STATES, FEWEST_STATES = 1500, 100
 NEGLIGIBLE, TOLERABLE = 1e-6, 1e-3  # of p: the leak that is aimed at, and the most that is allowed
@@ -269,7 +268,6 @@ def _cells(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 # next and where its slots begin. A point that is not listed gets the slot of a state nearby.
 
 
-
 class Lookup(NamedTuple):
     slot: Node  # a whole number, in terms of the variables
     states: np.ndarray  # the state that each slot stands for
@@ -351,5 +349,3 @@ def _scattered(problem: Problem, axis: int) -> NoTheory:
         f"The values of {problem.model.variables[axis]} are too scattered for a table, since its "
         "jumps have no common measure of their own size. Use the score learned.",
     )
-
-
