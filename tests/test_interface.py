@@ -51,7 +51,7 @@ def test_the_committor_of_a_gambler(kind):
     counts = np.arange(31)
     exact = (3.0**counts - 1) / (3.0**30 - 1)
     assert rs.committor(problem, counts, points=3) == pytest.approx(exact, rel=1e-9, abs=0)
-    assert np.isnan(rs.committor(problem, 1.5))
+    assert np.isnan(rs.committor(problem, [1, 1.5])[1])
 
 
 def test_the_committor_is_not_given_where_states_were_cut_off():

@@ -71,7 +71,7 @@ def tail(
         return
     columns = {
         "threshold": found.thresholds,
-        problem.kind.quantity(problem.event): found.probabilities,
+        problem.quantity.name: found.probabilities,
         "± %": 100 * found.relative_errors,
     }
     if found.return_times is not None and found.return_time_errors is not None:

@@ -91,7 +91,7 @@ def print_summary(result: "rs.Result") -> None:
     problem = result.problem
     runs = counted(result.runs, "run")
     print_paragraph(f"{problem.name}: {runs} of {problem.method.algorithm}, seed {result.seed}")
-    what = problem.kind.quantity(problem.event)
+    what = problem.quantity.name
     estimate, interval = estimate_and_interval(result)
     rows = [(what, estimate if result.status == "ok" else f"none: {result.status}")]
     if interval:

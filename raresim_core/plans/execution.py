@@ -7,7 +7,7 @@ import numpy as np
 
 from ..methods.lanes import ROW
 from ..methods.outcome import Failure
-from ..methods.stepper_trial import Trial, try_before_study
+from ..methods.stepper_trial import StepperTrial, try_before_study
 from ..problem import Problem
 from ..running.ensemble import Ensemble
 from ..running.result import Result
@@ -127,9 +127,9 @@ class Execution:
 
 
 def _try_stepper(problem: Problem, cluster: Cluster | None, effort: Effort) -> None:
-    """On a worker if there is one, since only those may have the simulator."""
+    """Try a stepper: on a worker if there is one, since only those may have the simulator."""
 
-    def carry_out(work: Callable[[], Trial]) -> Trial:
+    def carry_out(work: Callable[[], StepperTrial]) -> StepperTrial:
         if cluster is None:
             return work()
         return cluster.result(work, effort.begin("Trying the stepper"))

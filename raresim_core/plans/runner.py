@@ -22,6 +22,11 @@ from .execution import Execution, advance_all
 from .exports import FileTaken, runs_table, write_csv
 from .plan import MIN_RUNS, Candidate, Plan, Variant, first_difference, make_plans
 
+MOST_FOR_AN_ERROR = 10**6  # runs, if only `until_error` is given
+SLICE_SECONDS = 0.2
+SAVE_SECONDS = 1.0
+PATIENCE_SECONDS = 60.0  # with a file that is still busy at the end
+
 if TYPE_CHECKING:
     from distributed import Client
 
@@ -29,9 +34,6 @@ if TYPE_CHECKING:
 # Where `out=` puts a study while it runs.
 #
 # Another program's file is never overwritten, and no run is thrown away.
-
-SAVE_SECONDS = 1.0
-PATIENCE_SECONDS = 60.0  # with a file that is still busy at the end
 
 
 class StudyFile:
@@ -98,8 +100,6 @@ def free_name(path: Path) -> Path:
 
 # Carry out the plans of a study, here or on a cluster, and save them as they go.
 
-MOST_FOR_AN_ERROR = 10**6  # runs, if only `until_error` is given
-SLICE_SECONDS = 0.2
 
 File = str | os.PathLike[str] | None
 
@@ -176,7 +176,7 @@ class Runner:
     def _plans(
         self, variants: Sequence[Variant], default_runs: int, earlier: Saved | None
     ) -> list[Plan]:
-        """On resuming, what is not given again is as it was."""
+        """A plan for each variant. On resuming, what is not given again is as it was."""
         runs, until_error, min_runs = self._runs, self._until_error, self._min_runs
         seed = self._seed
         if earlier is not None:
@@ -217,7 +217,7 @@ def diagnosed(
 
 
 def _with_saved_choices(plan: Plan, saved: Plan) -> Plan:
-    """What pilot runs chose is not chosen again."""
+    """The plan with what pilot runs chose for the saved one, which is not chosen again."""
     plan = plan._replace(tuned=saved.tuned)
     if saved.asked is None:
         return plan

@@ -7,46 +7,47 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..methods import algorithm_of
+from ..methods import MultilevelSplitting, algorithm_of
+from ..methods.bias import UNSEEN
 from ..problem import Problem
 from ..problem.formula import names_in
 from ..problem.formula.names import TIME
 from ..problem.formula.sites import entries_of
 from ..problem.parsed import OBSERVED
 from ..problem.wording import readable, strict
-from ..running.cautions.bias import UNSEEN
 from ..theory.computed_scores import with_score
+from ..theory.loss.sections import require_score
 from ..theory.markov.variance import VarianceShares
 from ..theory.requirements import NoTheory
 from .choosing import Contest, with_chosen_score
 from .learning.effort import DEFAULT_EFFORT, Effort
-from .learning.forecast import Forecast, forecast
+from .learning.forecast import Forecast, forecast, whole_forecast
 from .learning.inputs import value_at
 from .learning.pilots import REPLICAS, as_ams, as_pilot
 from .learning.starts import disagreement
 from .learning.trials import with_replicas
-from .unseen_variance import whole_forecast
 
-# What a score misses: whatever still moves q̂ among the states that it ranks alike.
-
+# The grade and what a score misses. Reasoned, not calibrated; tests/scores/test_assessment.py holds
+# them to scores whose quality is known.
+GOOD, FAIR = 2.0, 5.0  # the excess below which a score is called so
+MOST_VISITED = 3000
 NOTABLE = 0.2  # the share of the spread of ln q̂ at a level that a variable must explain
 MOST_NAMED, MOST_TESTED = 3, 64
 FEWEST_ENTRANCES = 30
 
+# What a score misses: whatever still moves q̂ among the states that it ranks alike.
+
 
 def misses(problem: Problem, found: Forecast) -> list[str]:
-    """In sentences, the weightiest first."""
-    assert problem.formulas.score is not None
-    used = names_in(problem.formulas.score)
-    if OBSERVED in used and not problem.kind.has_memory and problem.formulas.observable:
+    """What the score misses, in sentences, the weightiest first."""
+    used = names_in(require_score(problem))
+    extra = problem.kind.extra_state
+    if OBSERVED in used and OBSERVED not in extra and problem.formulas.observable:
         used |= names_in(problem.formulas.observable)
     size = problem.dimension
     plain = [entry for entry in entries_of(problem.model.variables) if not entry.size]
     columns = {entry.name: entry.first for entry in plain[:MOST_TESTED]}
-    if problem.kind.has_clock:
-        columns[TIME] = size
-    if problem.kind.has_memory:
-        columns[OBSERVED] = size + 1
+    columns |= {word: column for column, word in enumerate(extra, size)}
     shares = {word: _explained(found, column) for word, column in columns.items()}
     notable = sorted((word for word in shares if shares[word] > NOTABLE), key=lambda w: -shares[w])
 
@@ -66,7 +67,9 @@ def misses(problem: Problem, found: Forecast) -> list[str]:
         titles = [_title(problem, word) for word in notable[:MOST_NAMED]]
         return [f"It gives the wrong weight to {_listed(titles)}."]
     if size > 2 * MOST_NAMED or problem.model.fields:
-        return ["It misses the pattern that the variables make together, and no one of them alone."]
+        return [
+            "It misses a combination of many variables, so adding a single one to it will not help."
+        ]
     return []
 
 
@@ -89,8 +92,8 @@ def _explained(found: Forecast, column: int) -> float:
 def _title(problem: Problem, word: str) -> str:
     if word in (TIME, OBSERVED):
         return "the time left" if word == TIME else "the mean so far"
-    is_velocity = problem.model.variables.index(word) >= problem.dimension / 2
-    return f"the velocity {word}" if problem.dynamics.has_inertia and is_velocity else word
+    is_velocity = problem.model.variables.index(word) >= problem.dynamics.positions(problem.model)
+    return f"the velocity {word}" if is_velocity else word
 
 
 def _listed(words: list[str]) -> str:
@@ -99,9 +102,6 @@ def _listed(words: list[str]) -> str:
 
 
 # A grade for any score, from its runs beside those of the best score that can be found.
-
-GOOD, FAIR = 2.0, 5.0  # the excess below which a score is called so
-MOST_VISITED = 3000
 
 
 class Visited(NamedTuple):
@@ -149,7 +149,7 @@ class Assessment:
     remark: str = ""
 
     def beside_the_ideal(self, shares: VarianceShares) -> "Assessment":
-        """From the score's own runs, for when no pilot finished and so no score can be compared."""
+        """The assessment against −ln p, from the score's own runs, for when no pilot finished."""
         variance = shares.relative_variance
         remark = (
             "The pilot runs were too long for the work that learning may do, so the best score is "
@@ -221,7 +221,7 @@ class Assessment:
 
 
 def _excess(variance: float, best: float) -> float:
-    """Below 1 the event is not rare, and a ratio of two such variances would be noise."""
+    """Their ratio. Below 1 the event is not rare, and the ratio would be noise."""
     return math.inf if variance == math.inf else max(variance, 1) / max(best, 1)
 
 
@@ -283,13 +283,14 @@ def require_paths(problem: Problem) -> None:
 
 
 def as_splitting(problem: Problem) -> Problem:
-    """With AMS in the place of an algorithm that has no levels, and the score that that uses."""
-    if algorithm_of(problem).has_levels:
+    """The problem with AMS in the place of an algorithm that has no levels, and the same score."""
+    algorithm = algorithm_of(problem)
+    if issubclass(algorithm, MultilevelSplitting):
         return problem
-    if problem.method.score is None and algorithm_of(problem).strides:
+    if problem.method.score is None and algorithm.default_score:
         with suppress(NoTheory):
-            return as_ams(with_score(problem, default=True), score="cost_from_start")
-    replicas = problem.method.replicas if "score" in algorithm_of(problem).keys else REPLICAS
+            return as_ams(with_score(problem, default=True), score=algorithm.default_score)
+    replicas = problem.method.replicas if "score" in algorithm.keys else REPLICAS
     return as_ams(problem, replicas=max(replicas, 2))
 
 
@@ -299,6 +300,5 @@ def _visited(problem: Problem, found: Forecast | None) -> Visited:
         return Visited(np.empty((0, size)), np.empty(0), np.empty(0), np.empty(0))
     every = 1 + len(found.entered.states) // MOST_VISITED
     states = found.entered.states[::every]
-    assert problem.formulas.score is not None
-    scores = value_at(problem, problem.formulas.score, states)
+    scores = value_at(problem, require_score(problem), states)
     return Visited(states[:, :size], states[:, size], scores, found.entered.log_committors[::every])

@@ -1,4 +1,4 @@
-"""The scores `auto` and `learned`: pilot runs settle what a study's score will be."""
+"""Make a problem ready to run. For the scores `auto` and `learned`, pilot runs choose one first."""
 
 import math
 from threading import Lock
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cachetools import LRUCache
 
-from ..methods import algorithm_for, algorithm_of
+from ..methods import MultilevelSplitting, algorithm_for, algorithm_of
 from ..problem import Problem, ProblemError
 from ..problem.callbacks import Callback
 from ..problem.errors import Caution
@@ -30,15 +30,20 @@ from .learning.starts import (
 )
 from .learning.trials import Trial, trial
 
-# Scores of one problem side by side, each on runs that no fit has seen.
-
-RUNS = 48
+# The choice. Reasoned, not calibrated; tests/benchmarks/learning.py measures what it leads to.
+RUNS = 48  # of a trial
 ALIKE = 1.4  # works that differ by less are within the trials' errors
 REMATCH = 4  # times as many runs
+# A variance, over the ideal, at which a costlier step or more pilots cannot pay.
+FIRST_WILL_DO, COMMITTOR_WILL_DO = 1.5, 2.5
+
+# Scores of one problem side by side, each on runs that no fit has seen.
 
 
 class Contest:
-    """It begins with the first scores. AMS stands in for any algorithm with levels or bins.
+    """A trial of one problem's scores, which begins with the first scores.
+
+    AMS stands in for any algorithm with levels or bins.
 
     Args:
         first: The problem, with the score to beat.
@@ -51,7 +56,7 @@ class Contest:
         self.problem = first
         self.learner = Learner(first, seed, effort, quick)
         algorithm = algorithm_of(first)
-        self._has_levels = algorithm.has_levels or "bins" in algorithm.keys
+        self._has_levels = issubclass(algorithm, MultilevelSplitting) or "bins" in algorithm.keys
         own, *others = (pilots.trial for pilots in self.learner.firsts)
         self.reserves = others if self._has_levels else []  # with too few runs to be ranked
         self.trials = [own] if self._has_levels else []
@@ -63,13 +68,13 @@ class Contest:
         return self.trials[0]
 
     def is_sound(self, one: Trial) -> bool:
-        """One whose estimate another shows to be too low is not cheap, but wrong."""
+        """Whether it has a variance, and no other trial shows its estimate to be too low."""
         is_refuted = any(map(one.is_far_below, [*self.trials, *self.reserves]))
         return one.variance < math.inf and not is_refuted
 
     @property
     def cheapest(self) -> Trial:
-        """Of those that cost about the least, the one whose variance is least."""
+        """The winner: of the trials that cost about the least, the one whose variance is least."""
         sound = [*filter(self.is_sound, self.trials)] or [*filter(self.is_sound, self.reserves)]
         if not sound:
             return max([*self.trials, *self.reserves], key=lambda one: one.arrivals)
@@ -78,11 +83,11 @@ class Contest:
         return min(alike, key=self.variance)
 
     def _likely_work(self, one: Trial) -> float:
-        """The more skewed the runs are, the more a few of them understate their variance."""
+        """Its work, raised for skew: a few skewed runs understate their variance."""
         return self.work(one) * (1 + min(one.variance / one.paths, 1))
 
     def variance(self, one: Trial) -> float:
-        """With as many replicas as the problem has, or as the pilots had if that is more."""
+        """Its variance with the problem's replicas, or with the pilots' if those are more."""
         if not self._has_levels:
             return one.variance
         return one.variance_with(max(self.problem.method.replicas, REPLICAS))
@@ -94,7 +99,7 @@ class Contest:
         return self._has_levels and self.is_sound(one) and one.is_near_ideal(times_the_ideal)
 
     def enter_committor(self) -> Trial | None:
-        """None where it cannot be computed."""
+        """Try the committor as a score. None where it cannot be computed."""
         self.learner.meter.begin("Computing the committor", 0.2)
         if self.problem.dynamics.has_lattice and not is_solvable(
             self.problem, BRIEF, self.learner.meter.report
@@ -108,7 +113,7 @@ class Contest:
         return self._enter(problem, "the committor")
 
     def enter_learned(self) -> Trial | None:
-        """The last fit, or an earlier one if that was clearly better. None if there is no fit."""
+        """Try the last fit, or an earlier one if that was clearly better. None if there is none."""
         learned = self.learner.learn()
         if learned is None:
             return None
@@ -147,10 +152,7 @@ class Contest:
             replicas = self.learner.replicas
             problem, runs = as_pilot(problem, replicas), max(RUNS * REPLICAS // replicas, 12)
         else:
-            problem, runs = (
-                algorithm_for(problem).prepare(problem),
-                algorithm_of(problem).usual_runs,
-            )
+            problem, runs = Setup.of(problem, None).problem, algorithm_of(problem).usual_runs
         return trial(problem, seed, times * runs, SHARE / 2 * meter.effort.budget, meter)
 
     def as_asked(self, one: Trial) -> Problem:
@@ -165,8 +167,6 @@ def with_score_of(problem: Problem, other: Problem) -> Problem:
 
 # The scores `auto` and `learned`: pilot runs settle what a study's score will be.
 
-# A variance, over the ideal, at which a dearer step or more pilots cannot pay.
-FIRST_WILL_DO, COMMITTOR_WILL_DO = 1.5, 2.5
 
 Chosen = tuple[Problem, Choice | None]
 
@@ -181,7 +181,7 @@ def needs_pilots(problem: Problem) -> bool:
     if "score" not in algorithm.keys or not problem.kind.has_paths:
         return False
     if problem.method.score is None:
-        return not algorithm.strides
+        return algorithm.default_score is None
     return problem.score_name in PILOTED_SCORES and not has_own_weights(problem)
 
 
@@ -208,7 +208,7 @@ def with_chosen_score(problem: Problem, seed: int, effort: Effort = DEFAULT_EFFO
 
 
 def _lacks_its_default(problem: Problem) -> bool:
-    """Particles have a default score of their own, where the theory gives it."""
+    """Whether it relies on its algorithm's default score, which theory cannot give here."""
     if problem.method.score is not None or "score" not in algorithm_of(problem).keys:
         return False
     try:
@@ -219,7 +219,7 @@ def _lacks_its_default(problem: Problem) -> bool:
 
 
 def _for_a_watcher(problem: Problem) -> Problem:
-    """An algorithm that uses no score learns none."""
+    """The problem with a score to draw. An algorithm that uses no score learns none."""
     return with_first_score(problem) if problem.kind.has_paths else problem
 
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..methods import algorithm_of
 from ..methods.replicas.ams import Ams
 from ..problem import Problem, values
 from ..problem.settings import read
@@ -116,10 +117,10 @@ def two_clones(
         [0.8, 0.4]
     """
     problem = as_ams(problem.replace(**changes), replicas=2)
-    if problem.kind.is_rate:
+    runs, seed, curve = read_runs(runs), read_seed(seed), shared_loss(problem, NODES)
+    if algorithm_of(problem) is not Ams:  # a rate has a form of its own
         message = "This is for paths from one point outside A. Use the kind hitting."
         raise NoTheory("event.kind", message)
-    runs, seed, curve = read_runs(runs), read_seed(seed), shared_loss(problem, NODES)
     chosen = curve.cost / np.array(COSTS_OVER_EPSILON) if epsilons is None else epsilons
     listed = read("epsilons", lambda given: values.listed(given, values.positive, 24), chosen)
     noises = np.array(sorted(listed, reverse=True))

@@ -10,16 +10,17 @@ from threading import Condition
 
 from cachetools import LRUCache, cached
 
-from ..methods import algorithm_of
+from ..methods import Ams, algorithm_of
 from ..methods.outcome import FEW_RUNS, Outcome
 from ..problem import Problem, ProblemError
 from ..problem.score import LOG_COMMITTORS
 from ..running.result import Result
 from ..theory.computed_scores import with_score
 from .learning.effort import DEFAULT_EFFORT, Effort
+from .learning.forecast import unseen_variance
 from .prediction import predicted_variance
-from .unseen_variance import unseen_variance
 
+# When to learn. Reasoned, not calibrated; tests/benchmarks/coverage.py measures what they lead to.
 BUDGET = 3.0  # seconds of counted work; most problems take a third of it
 # Learning is for studies that took about as long, and for events so rare that a lucky path which
 # carries the mean may be missing from any number of runs that look clean.
@@ -47,7 +48,7 @@ def _known(variance: float | None, _: Problem) -> float | None:
 def is_worth_learning(outcome: Outcome) -> bool:
     """Whether these runs justify the wait for a learned committor, where there are no equations."""
     problem = outcome.problem
-    if not algorithm_of(problem).is_adaptive or len(outcome.ratios) < FEW_RUNS:
+    if not issubclass(algorithm_of(problem), Ams) or len(outcome.ratios) < FEW_RUNS:
         return False
     # Learning again would judge a committor by a rougher one. Functions are slow, and may change.
     if problem.score_name in LOG_COMMITTORS or problem.callbacks:

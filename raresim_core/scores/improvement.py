@@ -20,6 +20,7 @@ from .learning.starts import with_first_score
 from .tuning import OnBetter, Trials, tuned
 
 GOALS = ("loss", "variance")
+# When a learned score counts as better. Reasoned, not calibrated.
 CLEARLY = 0.85  # of a variance; one that falls less may be the same
 SURELY = 0.4  # and one that falls less than this may have been lucky in a single trial
 STILL_POOR = "The score is still poor, and learning one may do better."
@@ -113,12 +114,11 @@ class Improvement(NamedTuple):
 
 
 def _with_use_for_a_score(problem: Problem) -> Problem:
-    has_none = problem.method.score is None and not algorithm_of(problem).has_levels
-    return as_splitting(problem) if has_none else problem
+    return as_splitting(problem) if problem.method.score is None else problem
 
 
 def best_so_far(problem: Problem, rounds: Sequence[Stage]) -> Improvement | None:
-    """From the rounds of a learning that was cut short. None before its first fit.
+    """The best score in the rounds of a learning that was cut short. None before its first fit.
 
     Each round has a new fit, and the variance of the score before it. If no fit has yet done
     clearly better than the first score, it is the last, and `after` is NaN.
@@ -173,7 +173,7 @@ def improve_by_tuning(
 
 
 def _is_stuck(found: Improvement) -> bool:
-    """A poor score has no parameters, and no added term helps, as on a plateau of sup Loss."""
+    """Whether a poor score has no parameters and no added term helps, as on a plateau of Loss."""
     return found.is_poor and not found.parameters
 
 
@@ -253,7 +253,7 @@ def better_score(
 def tuned_if_able(
     problem: Problem, goal: str, progress: Trials, on_better: OnBetter = lambda problem: None
 ) -> Improvement | None:
-    """None if a score must be learned instead."""
+    """The score with tuned parameters. None if one must be learned instead."""
     if not can_tune(problem):
         return None
     try:

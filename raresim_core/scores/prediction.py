@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..methods import algorithm_of
+from ..methods import Ams, Crude, Fms, MultilevelSplitting, algorithm_of
 from ..methods.rates.basin import basin_of
 from ..methods.replicas.base import longest_wait, may_wait_long
 from ..problem import Problem, ProblemError, values
@@ -31,14 +31,21 @@ from ..theory.quasipotential.window import fit_window
 from ..theory.rates.mean_time import RateTheory, rate_theory
 from ..theory.requirements import NoTheory, require_grid, require_hitting
 from .choosing import needs_pilots, prepare, with_chosen_score
-from .learning.effort import Effort
-from .unseen_variance import least_fall
+from .learning.expense import Effort
+from .learning.forecast import least_fall
 
-# One attempt at a transition, as a race whose variance theory can predict.
+PREDICTED = (Ams, Fms, Crude)  # the algorithms whose variance theory gives
+NODES, QUICK_NODES = 257, 161
+ACCURACY = 0.1  # the relative error whose work is quoted
+# Relative errors. Reasoned, not calibrated.
+COARSE_GRID, OVERSHOOT, ROUGH_VARIANCE = 0.15, 0.1, 0.3  # that are worth a caution
+UNRESOLVED = 0.5  # at which no variance is set beside a measured one
+
+# One attempt at a transition, as a committor problem whose variance theory can predict.
 
 
 def attempt_of(problem: Problem) -> Problem:
-    """B before the surface round A, from a point just outside that. A race stays as it is.
+    """For a rate, one attempt: B before the surface round A, from a point just outside that.
 
     Replicas start from many such points. This is one on the side of B, since those count most.
     """
@@ -161,15 +168,17 @@ class Prediction:
     def headline(self) -> str:
         """The probability, the variance and the work, in words."""
         if self._theory is None:
-            return self._describe_race()
-        attempt = "" if math.isnan(self.steps) else f" In one attempt, {self._describe_race()}"
+            return self._describe_probability()
+        attempt = (
+            "" if math.isnan(self.steps) else f" In one attempt, {self._describe_probability()}"
+        )
         return _describe_rate(self._theory) + attempt
 
     def describe(self) -> str:
         """`headline`, and then a line for each of `warnings`."""
         return with_warnings(self.headline, self.warnings)
 
-    def _describe_race(self) -> str:
+    def _describe_probability(self) -> str:
         return (
             f"p = {readable(self.probability)}, and N·Var p̂ / p² = "
             f"{readable(self.relative_variance)} against "
@@ -206,24 +215,14 @@ def _describe_rate(theory: RateTheory) -> str:
 
 # `predict`: what splitting will cost, from equations and without a run.
 
-NODES, QUICK_NODES = 257, 161
-ACCURACY = 0.1
-ROUGH_VARIANCE = 0.3
-
 
 def _has_fixed_levels(problem: Problem) -> bool:
-    algorithm = algorithm_of(problem)
-    return algorithm.has_levels and not algorithm.is_adaptive
-
-
-def _is_crude(problem: Problem) -> bool:
-    algorithm = algorithm_of(problem)
-    return algorithm.is_predicted and not algorithm.has_levels
+    return issubclass(algorithm_of(problem), Fms)
 
 
 def _splits_within_waits(problem: Problem) -> bool:
     algorithm = algorithm_of(problem)
-    if not (algorithm.has_levels and may_wait_long(problem)):
+    if not (issubclass(algorithm, MultilevelSplitting) and may_wait_long(problem)):
         return False
     return longest_wait(algorithm, prepare(problem).problem) is not None
 
@@ -239,7 +238,7 @@ def fixed_levels_of(problem: Problem) -> tuple[float, ...] | None:
 def variance_on(
     problem: Problem, nodes: int, refinements: int, checkpoint: Checkpoint
 ) -> LevelProfile:
-    """On a grid. For a rate, it is that of one attempt."""
+    """The variance by level, on a grid. For a rate, it is that of one attempt."""
     problem = attempt_of(problem)
     entrances = GridEntrances(with_score(problem), on_grid(problem, nodes))
     if _has_fixed_levels(problem):
@@ -248,75 +247,75 @@ def variance_on(
     return profile._replace(least_fall=least_fall(problem))
 
 
-class _Effort(NamedTuple):
+class _Expense(NamedTuple):
     shares: VarianceShares
     variance_error: float
     steps: float  # for each replica, with all its copies
 
 
-class _Forecast(NamedTuple):
+class _Figures(NamedTuple):
     probability: float
     probability_error: float
     probability_at_dt: float
-    effort: _Effort
+    expense: _Expense
     doubts: list[Caution]
 
 
 _NO_SHARES = VarianceShares(np.empty(0), np.empty(0), np.empty(0), np.empty(0))
-_UNKNOWN = _Forecast(math.nan, math.nan, math.nan, _Effort(_NO_SHARES, math.nan, math.nan), [])
+_UNKNOWN = _Figures(math.nan, math.nan, math.nan, _Expense(_NO_SHARES, math.nan, math.nan), [])
 
 
-def _crude_effort(probability: float, error: float, steps: float) -> _Effort:
+def _crude_expense(probability: float, error: float, steps: float) -> _Expense:
     shares = VarianceShares(
         levels=np.array([0.0, 1.0]),
         parts=np.array([1 / probability - 1]),
         errors=np.zeros(1),
         ideal=np.array([-math.log(probability)]),
     )
-    return _Effort(shares, error, steps)
+    return _Expense(shares, error, steps)
 
 
-def _effort_of(profile: LevelProfile) -> _Effort:
-    return _Effort(profile.shares(), profile.error, profile.steps)
+def _expense_of(profile: LevelProfile) -> _Expense:
+    return _Expense(profile.shares(), profile.error, profile.steps)
 
 
-def _splitting_effort(problem: Problem, nodes: int, checkpoint: Checkpoint) -> _Effort:
-    """Its error is the change from a grid half as fine."""
+def _splitting_expense(problem: Problem, nodes: int, checkpoint: Checkpoint) -> _Expense:
+    """The variance and the steps of splitting. The error is the change from a coarser grid."""
     profile = variance_on(problem, nodes, REFINEMENTS, checkpoint)
     entrances = GridEntrances(with_score(problem), on_grid(problem, (nodes + 1) // 2))
     coarse = entrances.profile(profile.levels, _has_fixed_levels(problem), checkpoint)
     variance = coarse._replace(least_fall=profile.least_fall).relative_variance
-    return _effort_of(profile._replace(error=abs(variance / (profile.relative_variance or 1) - 1)))
+    return _expense_of(profile._replace(error=abs(variance / (profile.relative_variance or 1) - 1)))
 
 
-def _from_grid(problem: Problem, nodes: int, checkpoint: Checkpoint) -> _Forecast:
+def _from_grid(problem: Problem, nodes: int, checkpoint: Checkpoint) -> _Figures:
     half = (nodes + 1) // 2
     fine, coarse = on_grid(problem, nodes), on_grid(problem, half)
     change = math.log(fine.probability / coarse.probability)
     probability = min(fine.probability * math.exp(change / 3), 1.0)  # the scheme is of second order
     stepped = GridChain(problem, half, stepped=True)
     at_dt = min(probability * stepped.probability / coarse.probability, 1.0)
-    if _is_crude(problem):
+    if algorithm_of(problem) is Crude:
         steps = float(fine.solution.durations[fine.chain.start]) / problem.dt
-        effort = _crude_effort(probability, abs(change), steps)
+        expense = _crude_expense(probability, abs(change), steps)
     else:
-        effort = _splitting_effort(problem, half, checkpoint)
-    doubts = list(_grid_doubts(problem, fine, effort, change, probability, at_dt))
-    return _Forecast(probability, abs(change), at_dt, effort, doubts)
+        expense = _splitting_expense(problem, half, checkpoint)
+    doubts = list(_grid_doubts(problem, fine, expense, change, probability, at_dt))
+    return _Figures(probability, abs(change), at_dt, expense, doubts)
 
 
 def _grid_doubts(
-    problem: Problem, grid: GridChain, effort: _Effort, change: float, p: float, p_at_dt: float
+    problem: Problem, grid: GridChain, expense: _Expense, change: float, p: float, p_at_dt: float
 ) -> Iterator[Caution]:
-    """`change` is that of ln p, from the grid half as fine."""
-    if max(abs(change), effort.variance_error / 2) > 0.15:
+    """The reasons to doubt the grid. `change` is that of ln p, from the grid half as fine."""
+    if max(abs(change), expense.variance_error / 2) > COARSE_GRID:
         yield Caution(
             "coarse-grid",
             "The grid is too coarse for this ε: halving it changes p by "
-            f"{abs(math.expm1(-change)):.0%} and the variance by {effort.variance_error:.0%}. "
+            f"{abs(math.expm1(-change)):.0%} and the variance by {expense.variance_error:.0%}. "
             "Narrow the window, or use more nodes.",
         )
-    if abs(p_at_dt / p - 1) > 0.1:
+    if abs(p_at_dt / p - 1) > OVERSHOOT:
         yield Caution(
             "time-step",
             f"Steps of dt = {problem.dt:g} overshoot A and B, "
@@ -329,24 +328,24 @@ def _grid_doubts(
         )
 
 
-def _from_master_equation(problem: Problem, limits: Limits, checkpoint: Checkpoint) -> _Forecast:
+def _from_master_equation(problem: Problem, limits: Limits, checkpoint: Checkpoint) -> _Figures:
     found = solved(problem, limits, checkpoint)
-    if _is_crude(problem):
-        effort = _crude_effort(found.probability, found.error, float(found.steps[0, 0]))
+    if algorithm_of(problem) is Crude:
+        expense = _crude_expense(found.probability, found.error, float(found.steps[0, 0]))
     else:
         profile = listed_profile(with_score(problem), found, fixed_levels_of(problem), checkpoint)
-        effort = _effort_of(profile._replace(least_fall=least_fall(problem)))
+        expense = _expense_of(profile._replace(least_fall=least_fall(problem)))
     doubts = []
-    if effort.variance_error > ROUGH_VARIANCE:
+    if expense.variance_error > ROUGH_VARIANCE:
         sentence = (
             "There are too many states to solve for every level, so the variance may be off by "
-            f"{effort.variance_error:.0%}. The probability is exact."
+            f"{expense.variance_error:.0%}. The probability is exact."
         )
         doubts.append(Caution("coarse-grid", sentence))
-    return _Forecast(found.probability, found.error, found.probability, effort, doubts)
+    return _Figures(found.probability, found.error, found.probability, expense, doubts)
 
 
-def _forecast(problem: Problem, nodes: int, limits: Limits, checkpoint: Checkpoint) -> _Forecast:
+def _figures(problem: Problem, nodes: int, limits: Limits, checkpoint: Checkpoint) -> _Figures:
     problem = attempt_of(problem)
     if problem.dynamics.has_lattice:
         return _from_master_equation(problem, limits, checkpoint)
@@ -354,7 +353,7 @@ def _forecast(problem: Problem, nodes: int, limits: Limits, checkpoint: Checkpoi
 
 
 def _require_equations(problem: Problem, checkpoint: Checkpoint) -> None:
-    """So that no score is learned for a problem which is then refused."""
+    """Refuse a problem that has no equations, before a score is learned for it."""
     if problem.dynamics.has_lattice:
         solved(problem, AMPLE, checkpoint)
     else:
@@ -362,10 +361,10 @@ def _require_equations(problem: Problem, checkpoint: Checkpoint) -> None:
         require_grid(problem)
 
 
-def _reasons(problem: Problem, forecast: _Forecast) -> Iterator[Caution]:
+def _reasons(problem: Problem, figures: _Figures) -> Iterator[Caution]:
     algorithm, method = algorithm_of(problem), problem.method
     yield from notes_on(problem)
-    if not algorithm.is_predicted:
+    if not issubclass(algorithm, PREDICTED):
         yield Caution(
             "variance-of-ams",
             "The variance is that of AMS with few replicas killed at a time, "
@@ -378,8 +377,8 @@ def _reasons(problem: Problem, forecast: _Forecast) -> Iterator[Caution]:
             "wait, so runs also copy within it, and do far better.",
         )
         return
-    yield from forecast.doubts
-    if not _is_crude(problem) and forecast.effort.shares.relative_variance > 2 * method.replicas:
+    yield from figures.doubts
+    if algorithm is not Crude and figures.expense.shares.relative_variance > 2 * method.replicas:
         yield Caution(
             "few-replicas",
             "This is for large N. "
@@ -424,36 +423,37 @@ def predict(
     if needs_pilots(problem):
         _require_equations(problem, checkpoint)
     problem, _ = with_chosen_score(problem, 1, Effort.checked_by(checkpoint))
-    forecast = _forecast(problem, nodes, AMPLE, checkpoint)
-    return _prediction(problem, forecast, list(_reasons(problem, forecast)))
+    figures = _figures(problem, nodes, AMPLE, checkpoint)
+    return _prediction(problem, figures, list(_reasons(problem, figures)))
 
 
 def _for_a_rate(problem: Problem, nodes: int, checkpoint: Checkpoint) -> Prediction:
-    """The rate stands even where the variance of an attempt cannot be had."""
+    """The prediction for a transition. Its rate stands even without the variance of an attempt."""
     theory = rate_theory(problem, nodes, AMPLE, checkpoint)
-    forecast, reasons = _UNKNOWN, notes_on(problem)
-    if theory.generated and algorithm_of(problem).has_levels and not problem.dynamics.has_inertia:
+    figures, reasons = _UNKNOWN, notes_on(problem)
+    splits = issubclass(algorithm_of(problem), MultilevelSplitting)
+    if theory.generated and splits and not problem.dynamics.has_inertia:
         problem, _ = with_chosen_score(problem, 1, Effort.checked_by(checkpoint))
         with suppress(NoTheory):
-            forecast = _forecast(problem, nodes, AMPLE, checkpoint)._replace(doubts=[])
-            reasons = list(_reasons(problem, forecast))
-    return replace(_prediction(problem, forecast, theory.doubts + reasons), _theory=theory)
+            figures = _figures(problem, nodes, AMPLE, checkpoint)._replace(doubts=[])
+            reasons = list(_reasons(problem, figures))
+    return replace(_prediction(problem, figures, theory.doubts + reasons), _theory=theory)
 
 
-def _prediction(problem: Problem, forecast: _Forecast, reasons: list[Caution]) -> Prediction:
-    effort = forecast.effort
-    variance = math.nan if forecast is _UNKNOWN else effort.shares.relative_variance
-    replicas = 0 if forecast is _UNKNOWN else max(math.ceil(variance / ACCURACY**2), 2)
+def _prediction(problem: Problem, figures: _Figures, reasons: list[Caution]) -> Prediction:
+    expense = figures.expense
+    variance = math.nan if figures is _UNKNOWN else expense.shares.relative_variance
+    replicas = 0 if figures is _UNKNOWN else max(math.ceil(variance / ACCURACY**2), 2)
     return Prediction(
         problem=problem,
-        probability=forecast.probability,
-        probability_error=forecast.probability_error,
-        probability_at_dt=forecast.probability_at_dt,
+        probability=figures.probability,
+        probability_error=figures.probability_error,
+        probability_at_dt=figures.probability_at_dt,
         relative_variance=variance,
-        variance_error=effort.variance_error,
-        shares=effort.shares,
+        variance_error=expense.variance_error,
+        shares=expense.shares,
         replicas=replicas,
-        steps=float(replicas * effort.steps),
+        steps=float(replicas * expense.steps),
         warnings=sentences(reasons),
         cautions=codes(reasons),
     )
@@ -464,13 +464,13 @@ def predicted_variance(problem: Problem, checkpoint: Checkpoint = carry_on) -> f
 
     None where there is no theory, or none that is quick.
     """
-    if not algorithm_of(problem).is_predicted:
+    if not issubclass(algorithm_of(problem), PREDICTED):
         return None
     try:
         if _splits_within_waits(problem):
             return None
-        found = _forecast(problem, QUICK_NODES, QUICK, checkpoint)
+        found = _figures(problem, QUICK_NODES, QUICK, checkpoint)
     except ProblemError:
         return None
-    is_resolved = max(found.effort.variance_error, found.probability_error) < 0.5
-    return found.effort.shares.relative_variance if is_resolved else None
+    is_resolved = max(found.expense.variance_error, found.probability_error) < UNRESOLVED
+    return found.expense.shares.relative_variance if is_resolved else None

@@ -7,15 +7,15 @@ from threading import Condition
 import numpy as np
 from cachetools import LRUCache, cached
 
-from ..methods import algorithm_of
+from ..methods import Ams, algorithm_of
 from ..methods.outcome import FEW_RUNS, Outcome
 from ..problem import Problem, ProblemError
 from ..problem.score import LOG_COMMITTORS
 from ..theory.cancelling import Checkpoint, carry_on
 from ..theory.computed_scores import with_score
 from .learning.effort import Effort
+from .learning.forecast import unseen_variance
 from .prediction import predicted_variance
-from .unseen_variance import unseen_variance
 
 BUDGET = 3.0  # seconds of counted work; most problems take a third of it
 # Learning is for studies that took about as long, and for events so rare that a lucky path which
@@ -42,7 +42,7 @@ def learned_prediction(problem: Problem, rows: np.ndarray, checkpoint: Checkpoin
 
 def is_worth_learning(outcome: Outcome) -> bool:
     problem = outcome.problem
-    if not algorithm_of(problem).is_adaptive or len(outcome.ratios) < FEW_RUNS:
+    if not issubclass(algorithm_of(problem), Ams) or len(outcome.ratios) < FEW_RUNS:
         return False
     # Learning again would judge a committor by a rougher one. Functions are slow, and may change.
     if problem.score_name in LOG_COMMITTORS or problem.callbacks:

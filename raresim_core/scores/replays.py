@@ -7,9 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..methods import algorithm_of
+from ..methods import Crude, CycleSplitting, MultilevelSplitting, algorithm_of
 from ..methods.lanes import ROW
-from ..methods.replicas.base import ReplicaAlgorithm
 from ..problem import Problem, ProblemError
 from ..problem.errors import Caution
 from ..running.ensemble import Progress, read_runs, read_seed, read_threads
@@ -48,12 +47,9 @@ class Replays:
         self.problem, _, self.choice = prepare(problem, self.seed, effort)
         self._notes = list(self.choice.reasons if self.choice else ())
         algorithm = algorithm_of(problem)
-        has_attempts = algorithm.has_levels or not problem.kind.is_rate
-        if not (issubclass(algorithm, ReplicaAlgorithm) and has_attempts):
+        if not issubclass(algorithm, MultilevelSplitting | Crude):
             method = self.problem.method
-            # A score that an algorithm took by default has no name, and a long path has none.
-            is_default = method.score is None and self.problem.formulas.score is not None
-            score = "cost_from_start" if is_default else method.score
+            score = method.score or algorithm.default_score
             stand_in = as_ams(self.problem, score=score, kill=method.kill)
             self.problem = prepare(stand_in, self.seed, effort).problem
             note = f"This comes from AMS with the same score: {algorithm.name} keeps no genealogy."
@@ -71,9 +67,8 @@ class Replays:
         self._rows[index] = run.result.rows[0]
         return run
 
-    @property
-    def reasons(self) -> list[Caution]:
-        """After `map`. What casts doubt on the runs' estimate casts it on all else from them."""
+    def cautions(self) -> list[Caution]:
+        """Diagnose the runs, after `map`. What makes their estimate doubtful holds for the rest."""
         result = Result(self.problem, self.seed, self.runs, self._rows, 0.0)
         result = diagnose(result, Effort.heard_by(self._progress, self._threads, self._done))
         return [*self._notes, *map(Caution, result.cautions, result.warnings)]
@@ -97,7 +92,7 @@ def log_shares(run: ReplicaRecording) -> np.ndarray:
     levels, firsts = np.unique(entries["level"], return_index=True)
     survived = np.searchsorted(levels, entries["score"]) - 1
     log_weights = entries["log_weight"][firsts][survived.clip(0)]
-    if run.problem.kind.is_rate and run.outcome is not None:
+    if issubclass(algorithm_of(run.problem), CycleSplitting) and run.outcome is not None:
         flux = run.outcome.rows["flux"][0]
         log_weights = log_weights + (math.log(flux) if flux else -math.inf)
     return log_weights - math.log(run.problem.method.replicas)

@@ -18,6 +18,7 @@ from ..theory.coefficients import gradient, permitted, too_steep
 from ..theory.requirements import NoTheory, can_be_listed, is_singular, require_grid
 from .learning.regression import unmistakable
 
+# Reasoned, not calibrated.
 PROBES, FEW_STATES = 1000, 1500
 STEEP = 0.005  # the share of the window on which a score may be too steep
 TIED = 0.005  # and at its cap

@@ -16,11 +16,15 @@ from ..theory.quasipotential.window import costs_on
 from ..theory.requirements import NoTheory
 from .prediction import predict, variance_on
 
+# The search. Reasoned, not calibrated.
+HALVINGS, MOST_TRIALS = 6, 160
+NODES, FINER_NODES = 65, 129
+LEAST_GAIN = 0.01  # as a share; less may be the grid's error
+
 # Minimise a function of a few parameters without its slopes, since sup Loss has corners.
 #
 # Try a step each way along each axis, and keep any that helps. When none does, halve the steps.
 
-HALVINGS, MOST_TRIALS = 6, 160
 
 Cost = Callable[[np.ndarray], float]
 
@@ -56,8 +60,6 @@ def _rounded(cost: Cost, point: np.ndarray, ceiling: float) -> np.ndarray:
 
 # Tune the parameters of a typed score, by Loss or the predicted variance on a grid.
 
-NODES, FINER_NODES = 65, 129
-LEAST_GAIN = 0.01  # as a share; less may be the grid's error
 
 Trials = Callable[[int, float], object]  # hears how many there were, and the best value so far
 OnBetter = Callable[[Problem], object]  # hears each trial that beats all those before it

@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
-from ..methods import ALGORITHMS, algorithms_for
+from ..methods import ALGORITHMS, algorithm_for, algorithms_for
+from ..methods.populations.cloning import RAMP, TILT
 from ..plans.plan import Variant
 from ..problem import Problem, ProblemError, values
 from ..problem.errors import quoted
 from ..problem.keys import KEYS
 from ..problem.settings import home_of, is_key, read
 from ..scores.suiting import suited_score
-from .generating import shared_tilt
 
 MAX_CANDIDATES, MAX_VALUES = 6, 24
 AS_TYPED = "as typed"  # the label of a candidate that changes nothing
@@ -141,10 +141,20 @@ def rate_variants(
         raise ProblemError("horizons", "A rate is a slope, so give at least two horizons.")
     candidates = {
         f"threshold={level:.12g}": {"event.threshold": float(f"{level:.12g}")}
-        | shared_tilt(problem, level, max(times))
+        | _shared_tilt(problem, level, max(times))
         for level in levels
     }
     return variants(problem, candidates, "event.horizon", times)
+
+
+def _shared_tilt(problem: Problem, threshold: float, horizon: float) -> dict[str, object]:
+    """The change that gives all of a threshold's horizons one tilt: the pilot's, at this one."""
+    algorithm = algorithm_for(problem)
+    if TILT.name not in algorithm.keys:
+        return {}
+    longest = problem.replace({"event.threshold": threshold, "event.horizon": horizon})
+    chosen = algorithm.prepare(longest).method
+    return {key.path: chosen[key] for key in (TILT, RAMP)}
 
 
 def spelled(problem: Problem, key: str) -> str:

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from ..methods import algorithm_of
+from ..methods import MultilevelSplitting, algorithm_of
 from ..methods.outcome import FEW_RUNS, rarity_of
 from ..plans.database import Source, read_study
 from ..plans.plan import Candidate
@@ -19,6 +19,7 @@ from .trends import Trend, trend_of
 
 # Which candidate needs the least work for a given accuracy, if the data can tell.
 
+# Reasoned, not calibrated.
 SURE = 2.5  # standard errors between the work of the winner and that of a rival
 DISAGREEING = 4  # standard errors between two estimates
 
@@ -35,7 +36,7 @@ def rank(candidates: Sequence[Candidate]) -> Ranking:
     if obstacle := _doubt_among(sound):
         return Ranking(None, obstacle)
     best = min(sound, key=_work)
-    # A doubted sample most often understates its variance, so it is a rival too: being dearer
+    # A doubted sample most often understates its variance, so it is a rival too: being costlier
     # than the best still counts against it.
     rivals = sorted((one for one in candidates if one is not best and one.result.work), key=_work)
     for rival in rivals:
@@ -213,7 +214,7 @@ class Comparison:
             "extinct": [_extinct_cell(result) for result in results],
             "steps for 10%": [_cell(result.work) for result in results],
         }
-        if not any(result.problem.kind.is_rate for result in results):
+        if not any("mean_time" in result.problem.quantity.columns for result in results):
             del columns["mean time"], columns["duration"]
         if not any(predicted):
             del columns["predicted"]
@@ -269,7 +270,8 @@ def load_study(source: Source) -> Comparison:
 
 def _ideal_variance(result: Result) -> float | None:
     """−ln p, the relative variance of splitting by levels with the best score."""
-    if result.log10_estimate is None or not algorithm_of(result.problem).has_levels:
+    splits = issubclass(algorithm_of(result.problem), MultilevelSplitting)
+    if result.log10_estimate is None or not splits:
         return None
     return rarity_of(result.rows)
 
@@ -281,7 +283,7 @@ def _cell(number: float | None) -> str:
 
 
 def _variance_cells(results: Sequence[Result]) -> list[str]:
-    """Without replicas it is the variance of a whole run, which would pass for a far better one."""
+    """The variances. One without replicas is marked, or it would pass for a far better one."""
     sizes = [algorithm_of(result.problem).paths_a_run(result.problem) for result in results]
     cells = [_cell(result.relative_variance) for result in results]
     return [
@@ -298,7 +300,7 @@ def _estimate_cell(result: Result) -> str:
 
 
 def estimate_and_interval(result: Result) -> tuple[str, str]:
-    """As people read them, with the digits that it takes for the one to lie in the other."""
+    """The estimate and its interval as text, with enough digits for the one to lie in the other."""
     if result.log10_interval is not None:
         digits = digits_within(result.log10_interval)
         value = scientific(result.log10_estimate or 0, digits)

@@ -152,7 +152,7 @@ def reactive_paths(
     run_of = np.repeat(np.arange(len(ends)), [len(some) for some in ends])
     weights = np.exp(np.array(log_weights) - heaviest)[run_of]
     weights /= weights.sum()
-    reasons = replays.reasons + _few_effective_runs(np.bincount(run_of, weights))
+    reasons = replays.cautions() + _few_effective_runs(np.bincount(run_of, weights))
     return ReactivePaths(
         replays.problem,
         replays.seed,

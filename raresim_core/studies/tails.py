@@ -19,16 +19,18 @@ from ..scores.choosing import needs_pilots
 from ..scores.learning.starts import with_first_score
 from ..scores.replays import Replays, log_shares
 
+THRESHOLDS = 40  # by default
+# Return times. Reasoned, not calibrated.
+SHARES = np.array([0.5, 0.75, 1.0])  # of the horizon
+UNSETTLED = 0.2  # a change of the rate between the last two quarters that is worth a caution
+SURE = 3.5  # standard errors
+SURVIVING = 1e-9  # the least 1 − p that a rate can be read from
+
 # The chance of passing a level by several times, and the return time that its growth gives.
 #
 # Once the process has forgotten its start, the chance p(t) of having passed a level grows as 1 −
 # p(t) ∝ exp(−t/r), and r is the return time. Before that it grows more slowly, so r is read from
 # the second half of the horizon alone.
-
-SHARES = np.array([0.5, 0.75, 1.0])  # of the horizon
-UNSETTLED = 0.2  # a change of the rate between the last two quarters that is worth a caution
-SURE = 3.5  # standard errors
-SURVIVING = 1e-9  # the least 1 − p that a rate can be read from
 
 
 def passage_times(problem: Problem) -> np.ndarray:
@@ -62,7 +64,7 @@ class Passages:
 
     @property
     def log_probabilities(self) -> np.ndarray:
-        """By the horizon."""
+        """ln p̂ of each threshold, by the horizon."""
         with np.errstate(divide="ignore"):
             return np.log(self._sums[-1] / self.runs) + self._log_scale
 
@@ -110,8 +112,6 @@ class Passages:
 
 
 # From one study, the probability of every threshold on the way to the event.
-
-THRESHOLDS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,7 +225,7 @@ def tail(
     passages = Passages(1 if times is None else len(times), len(thresholds))
     for logs in replays.map(log_estimates):
         passages.add(logs)
-    reasons = replays.reasons
+    reasons = replays.cautions()
     return_times = return_time_errors = None
     if times is not None:
         return_times, return_time_errors = passages.return_times(times)

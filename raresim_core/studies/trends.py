@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..methods import algorithm_of
+from ..methods import Ams, RateAlgorithm, algorithm_of
+from ..methods.populations.base import end_time
+from ..methods.populations.cloning import TILT
 from ..plans.plan import Candidate
 from ..problem import Problem, ProblemError
 from ..problem.wording import readable, scientific, strict
@@ -17,9 +19,9 @@ from ..theory.equilibrium import ladder
 from ..theory.loss.curve import shared_loss
 from ..theory.markov.chain import BRIEF
 from ..theory.rates.mean_time import barrier_of, rate_theory
-from .generating import fit_generating, generating_measures
 
 NODES = 129
+GENERATING_COLUMNS = ("tilt", "log_generating", "log_generating_error", "scgf")
 SMALL_NOISE = (
     "As ε falls, −ε ln p̂ tends to U(x0, B) and ε ln(relative variance) to sup Loss "
     "(Theorem 3.17), but slowly: prefactors add a multiple of ε to each."
@@ -72,12 +74,12 @@ def trend_of(key: str, series: Sequence[Candidate]) -> Trend:
         fit, finding = _fit_time_step(problem, values[usable], logs[usable], errors[usable])
     elif can_fit and key == "horizon" and problem.kind.has_threshold:
         fit, finding = _fit_rate(values[usable], logs[usable], errors[usable])
-    elif can_fit and key == "epsilon" and problem.kind.is_rate:
+    elif can_fit and "inverse_epsilon" in columns:
         fit, finding = _fit_arrhenius(columns, usable)
     elif key == "epsilon" and "max_loss" in columns:
         finding = SMALL_NOISE
     if key == "horizon":
-        generating, told = fit_generating([one.result for one in series])
+        generating, told = _fit_generating([one.result for one in series])
         fit, finding = fit | generating, f"{finding} {told}".strip()
     return Trend(values, columns, fit, finding)
 
@@ -145,13 +147,13 @@ def _measures(key: str, result: Result) -> Measures:
         "work": result.work,
         "steps_a_run": result.steps / max(len(result.rows), 1),
     }
-    if key == "epsilon" and result.problem.kind.is_rate:
+    if key == "epsilon" and issubclass(algorithm_of(result.problem), RateAlgorithm):
         measures |= _arrhenius_measures(result.problem)
     elif key == "epsilon" and result.problem.kind.is_race:
         measures |= _small_noise_measures(result)
     if not result.problem.kind.has_paths:
         measures |= _decay_rates(result)
-    return measures | generating_measures(result)
+    return measures | _generating_measures(result)
 
 
 def _small_noise_measures(result: Result) -> Measures:
@@ -166,7 +168,7 @@ def _small_noise_measures(result: Result) -> Measures:
     with suppress(ProblemError):
         curve = shared_loss(problem, NODES)
         measures["cost"] = curve.cost
-        measures["max_loss"] = curve.max_loss if algorithm_of(problem).is_adaptive else None
+        measures["max_loss"] = curve.max_loss if issubclass(algorithm_of(problem), Ams) else None
     return measures
 
 
@@ -197,3 +199,43 @@ def _decay_rates(result: Result) -> Measures:
         measures["decay_rate_bound"] = wells.bound(wells.ladder if is_tempered else (1.0,))
         measures["ideal_decay_rate"] = 2 * wells.target_height
     return measures
+
+
+# The scaled cumulant generating function λ(k), from runs that are tilted by k.
+#
+# Such runs tell ln E exp(k∫Φ dt), which tends to λ(k)·T plus a constant from the path's two ends.
+# So λ is the slope against the horizon T. Its Legendre transform is the rate function:
+#
+#     I(a) = max over k of k·a − λ(k)
+
+
+def _generating_measures(result: Result) -> dict[str, float | None]:
+    """ln E exp(k∫Φ dt) and its error, if the runs were tilted."""
+    if TILT.name not in result.method_keys:
+        return {}
+    return {name: result.measures.get(name) for name in GENERATING_COLUMNS}
+
+
+def _fit_generating(results: Sequence[Result]) -> tuple[dict[str, float], str]:
+    """λ, and k·a − λ, which is at most I(a), from one tilt at several horizons."""
+    told = [result for result in results if "log_generating_error" in result.measures]
+    if len(told) < 2 or len(tilts := {result.measures["tilt"] for result in told}) > 1:
+        return {}, ""
+    [tilt], horizons = tilts, np.array([end_time(result.problem) for result in told])
+    logs, errors = (
+        np.array([one.measures[name] for one in told]) for name in GENERATING_COLUMNS[1:3]
+    )
+    if not np.ptp(horizons) or not math.isfinite(logs.sum()):
+        return {}, ""
+    scgf = error = 0.0
+    if errors.all():
+        (_, scgf), (_, error) = polynomial_fit(horizons, logs, errors)
+    elif tilt:  # the gain is not random
+        scgf = float(np.polyfit(horizons, logs, 1)[0])
+    fit = {"scgf_tilt": tilt, "scgf_limit": scgf, "scgf_limit_error": error}
+    finding = f"The scaled cumulant generating function is λ({tilt:g}) = {scgf:.4g} ± {error:.1g}"
+    problem = told[0].problem
+    if problem.kind.has_memory:
+        fit["legendre_rate"] = tilt * (problem.event.threshold or 0) - scgf
+        finding += f", so k·a − λ = {fit['legendre_rate']:.4g}"
+    return fit, f"{finding}."

@@ -21,7 +21,7 @@ from raresim_core.engine.kernels import call
 from raresim_core.engine.passes import BLOCK
 from raresim_core.engine.walkers import draw_noise
 from raresim_core.running.ensemble import Ensemble
-from raresim_core.scores.choosing import prepared
+from raresim_core.scores.choosing import prepare
 from tests.benchmarks.report import show
 
 ROUNDS = 11  # the two sides take turns, since a shared machine's speed wanders
@@ -40,7 +40,7 @@ def in_c(folder, flags, problem, runs):
 
 def speed(problem, runs, lanes=None):
     """Steps a second, and runs a second, on one core."""
-    ensemble = Ensemble(prepared(problem), 1, runs, lanes=lanes)
+    ensemble = Ensemble(prepare(problem).problem, 1, runs, lanes=lanes)
     began = time.thread_time()
     ensemble.finish()
     seconds = time.thread_time() - began
@@ -86,7 +86,7 @@ def _repeat(walkers, which, count):
 
 
 def profile(problem, whole, blocks=10_000):
-    [batch] = Ensemble(prepared(problem), 1, 256).batches
+    [batch] = Ensemble(prepare(problem).problem, 1, 256).batches
     batch.advance(1)  # which opens the streams
     _repeat(batch.walkers, 0, 1)
 
@@ -102,7 +102,7 @@ def profile(problem, whole, blocks=10_000):
 
 
 def _wall_seconds(name, first, runs, threads, together=None):
-    ensemble = Ensemble(prepared(rs.load(name)), 1, runs, first, threads)
+    ensemble = Ensemble(prepare(rs.load(name)).problem, 1, runs, first, threads)
     if together:
         together.wait()
     ensemble.finish()

@@ -7,7 +7,7 @@ import statistics
 import time
 
 import raresim_core as rs
-from raresim_core.scores.choosing import prepared
+from raresim_core.scores.choosing import prepare
 from tests.benchmarks.report import show
 
 ROUNDS, SECONDS = 5, 0.3
@@ -39,7 +39,7 @@ def runs_for(problem):
 
 def main():
     for preset, algorithm in CASES:
-        sides = [prepared(rs.load(preset, algorithm=name)) for name in (algorithm, "ams")]
+        sides = [prepare(rs.load(preset, algorithm=name)).problem for name in (algorithm, "ams")]
         counts, steps, works = [runs_for(side) for side in sides], ([], []), ([], [])
         for seed in range(1, ROUNDS + 1):
             for side, runs, step, work in zip(sides, counts, steps, works, strict=True):

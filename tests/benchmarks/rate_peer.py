@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import raresim_core as rs
-from raresim_core.scores.choosing import prepared
+from raresim_core.scores.choosing import prepare
 from tests import exact
 from tests.benchmarks.report import show
 
@@ -39,7 +39,7 @@ def peer_run(python, given):
 
 
 if __name__ == "__main__":
-    problem = prepared(rs.load("double-well-rate", SETTINGS, algorithm="weighted-ensemble"))
+    problem = prepare(rs.load("double-well-rate", SETTINGS, algorithm="weighted-ensemble")).problem
     show("exact", exact.double_well_rate(problem.model.epsilon))
     rs.run(problem, 1, 0)
     began = time.process_time()

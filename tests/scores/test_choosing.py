@@ -14,7 +14,8 @@ TANDEM = 1.138931e-9  # from the master equation
 
 
 def is_right(result, exact):
-    return abs(result.estimate - exact) < 4 * result.standard_error < 0.6 * exact
+    """Within four standard errors, which are together under 15%."""
+    return abs(result.estimate - exact) < 4 * result.standard_error < 0.15 * exact
 
 
 def walk(start=0.0, unit=1.0, **event):
@@ -37,25 +38,25 @@ def test_a_terminal_event_in_any_units(start, unit):
 def test_an_average_with_no_score():
     times = 0.05 * np.arange(1, 21)
     exact = stats.norm.sf(2, -times.mean(), math.sqrt(np.minimum.outer(times, times).mean()))
-    result = rs.run(walk(kind="average", threshold=2), 100, seed=1)
+    result = rs.run(walk(kind="average", threshold=2), 800, seed=1)
     assert is_right(result, exact)
     assert result.choice.first_score == "timed"
     assert result.choice.chosen == "learned"
 
 
 def test_a_field_through_a_few_directions():
-    sites, steps = 40, 20
+    sites, steps = 28, 20
     model = {"variables": f"u[{sites}]", "drift": "u[i-1] - 2.1*u[i] + u[i+1]", "ends": "periodic"}
-    event = {"kind": "terminal", "observable": "u[7]", "threshold": 3, "horizon": 0.1 * steps}
+    event = {"kind": "terminal", "observable": "u[7]", "threshold": 2, "horizon": 0.1 * steps}
     problem = rs.Problem({"model": model | {"epsilon": 1, "dt": 0.1, "start": 0}, "event": event})
     gains = 1 + 0.1 * (2 * np.cos(2 * np.pi * np.arange(sites) / sites) - 2.1)
     variance = 0.1 * sum((gains ** (2 * step)).mean() for step in range(steps))
-    result = rs.run(problem, 600, seed=1, score="learned")  # the runs are skewed
-    assert is_right(result, stats.norm.sf(3 / math.sqrt(variance)))
+    result = rs.run(problem, 600, seed=1, score="learned")
+    assert is_right(result, stats.norm.sf(2 / math.sqrt(variance)))
     assert result.choice.variance_after < result.choice.variance_before / 2
 
 
-@pytest.mark.parametrize(("algorithm", "runs"), [("ams", 200), ("fms", 200), ("restart", 20_000)])
+@pytest.mark.parametrize(("algorithm", "runs"), [("ams", 600), ("fms", 600), ("restart", 150_000)])
 def test_jumps_with_each_algorithm(algorithm, runs):
     result = rs.run(rs.load("tandem"), runs, seed=1, score="learned", algorithm=algorithm)
     assert result.choice.chosen == "learned"
@@ -94,7 +95,7 @@ def test_auto_keeps_a_perfect_score_and_pilots_do_not_count():
 
 @pytest.mark.parametrize("first", ["0", "-b", "floor(b/7)", "log(5 - a)"])
 def test_a_hopeless_first_score_is_rescued(first):
-    result = rs.run(rs.load("tandem", score=first), 200, seed=1, score="learned")
+    result = rs.run(rs.load("tandem", score=first), 600, seed=1, score="learned")
     assert is_right(result, TANDEM)
     assert result.relative_variance < 70
 
@@ -102,7 +103,7 @@ def test_a_hopeless_first_score_is_rescued(first):
 def test_pilots_that_die_out_get_more_replicas():
     model = {"variables": "n", "dynamics": "jump", "jumps": "1: 1; -1: 400", "start": 1}
     problem = rs.Problem({"model": model, "event": {"avoid": "n <= 0", "target": "n >= 4"}})
-    result = rs.run(problem, 40, seed=1, score="learned", replicas=5000)
+    result = rs.run(problem, 200, seed=1, score="learned", replicas=5000)
     assert result.choice.chosen == "learned"
     assert is_right(result, 399 / (400**4 - 1))
 
@@ -129,7 +130,7 @@ def test_first_scores_that_disagree_are_told_and_the_blind_one_is_dropped():
     }
     event = {"avoid": "a < 0", "target": "a + b >= 16"}
     problem = rs.Problem({"model": model, "event": event, "method": {"score": "a"}})
-    result = rs.run(problem, 100, seed=1, score="learned")
+    result = rs.run(problem, 400, seed=1, score="learned")
     assert "The first scores disagree: a gave" in result.choice.sentence
     assert is_right(result, (2.3 * (2.3 / 5.3) ** 15 + 0.25**15) / 6.3)
 

@@ -19,12 +19,13 @@ from ...running.ensemble import Progress, read_threads
 from ...theory.cancelling import Checkpoint
 
 NANOSECOND = 1e-9
+# What operations cost. They are rough, since they only rank scores and bound the pilots.
 # In nanoseconds, with the lanes full.
 STEP, OPERATION, RANDOM_NUMBER, PATH = 1.0, 0.035, 0.7, 200.0
 PYTHON_CALL = 3000.0
 SIMULATOR_STEP = 10  # in Python calls; a guess, since timing it would let the clock make choices
 # In operations.
-DEARER = {"sqrt": 8, "/": 5, "lookup": 10, "call": 60, "^": 300} | dict.fromkeys(
+COSTLY = {"sqrt": 8, "/": 5, "lookup": 10, "call": 60, "^": 300} | dict.fromkeys(
     ("exp", "log", "sin", "cos", "expm1", "log1p"), 25
 )
 FREE = ("name", "number", "setting", "field", "values", "stored")
@@ -108,7 +109,7 @@ class Meter:
 
 
 def step_work(chain: Chain) -> float:
-    """Of one step and its height."""
+    """The work of one step and its height."""
     operations = sum(map(_operations, walk([*chain.updates, chain.height])))
     functions = {part.payload for part in walk([*chain.updates, chain.height]) if part.op == "call"}
     in_python = sum(
@@ -125,4 +126,4 @@ def _operations(part: Node) -> int:
     if part.op in FREE:
         return 0
     sites = max(1, part.size, *(arg.size for arg in part.args if part.op != "site"))
-    return DEARER.get(part.op.removeprefix("exact "), 1) * sites
+    return COSTLY.get(part.op.removeprefix("exact "), 1) * sites

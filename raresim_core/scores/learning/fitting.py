@@ -13,6 +13,17 @@ from ...engine.kernels import F, KernelCache, njit
 from .effort import NANOSECOND, Meter
 from .inputs import rounded
 
+# The network and its fit. Reasoned, not calibrated; tests/scores/test_learning.py holds the fit to
+# exact committors.
+UNITS = 12
+RIDGE = 0.01  # over the number of independent paths
+DAMPING = 1.5  # of the whitening, so that a direction which hardly varies is not blown up
+FIRST_SIZE = 0.3  # of a new unit's weights. So small a hinge is a parabola, which finds symmetries.
+STRAIGHT = 0.02  # a unit that departs less from a line, in ln q̂, is idle
+DIGITS = 5
+NUMBERS_A_PART, MOST_PARTS = 150_000, 4
+WORK_A_WEIGHT, WORK_A_STATE = 0.1 * NANOSECOND, 20 * NANOSECOND
+
 # The network's Poisson loss and its gradient.
 #
 # The sums over the states are in a kernel and not in BLAS, whose rounding depends on its threads.
@@ -121,18 +132,9 @@ def _add_products(block: np.ndarray, slopes: np.ndarray, gradient: np.ndarray) -
 
 # Fit the network to counts by Poisson regression: a count's mean is exp(ln q̂ + offset).
 
-UNITS = 12
-RIDGE = 0.01  # over the number of independent paths
-DAMPING = 1.5  # of the whitening, so that a direction which hardly varies is not blown up
-FIRST_SIZE = 0.3  # of a new unit's weights. So small a hinge is a parabola, which finds symmetries.
-STRAIGHT = 0.02  # a unit that departs less from a line, in ln q̂, is idle
-DIGITS = 5
-NUMBERS_A_PART, MOST_PARTS = 150_000, 4
-WORK_A_WEIGHT, WORK_A_STATE = 0.1 * NANOSECOND, 20 * NANOSECOND
-
 
 class Counts(NamedTuple):
-    """For each state. The weighted heirs sum to 1."""
+    """What a fit is to explain, with an entry for each state. The weighted heirs sum to 1."""
 
     heirs: np.ndarray
     offsets: np.ndarray
@@ -179,7 +181,7 @@ class Fitting:
         self.work = inputs.shape[1] * (WORK_A_STATE + WORK_A_WEIGHT * penalised.size)
 
     def best(self, earlier: Layers | None, iterations: int, rng: np.random.Generator) -> Layers:
-        """An idle unit has no slope to follow, so each begins anew, with no height."""
+        """The layers of least loss. An idle unit has no slope to follow, so each begins anew."""
         size = len(self._white)
         weights = rng.normal(size=(UNITS + 1, size)) * FIRST_SIZE / math.sqrt(size)
         weights[:, 0] = rng.normal(size=UNITS + 1)
@@ -201,7 +203,7 @@ class Fitting:
         return self._whitening.outwards(self._bent(self._whitening.inwards(layers)))
 
     def carried_over(self, layers: Layers, others: np.ndarray) -> Layers:
-        """From other inputs at the same states, each of which is replaced by its best fit."""
+        """Layers for these inputs, from layers for others at the same states, by least squares."""
         others = np.vstack([np.ones(others.shape[1]), others])
         weights = np.einsum("ua,ba->ub", layers.weights, self._least_squares(others))
         return self._whitening.outwards(Layers(weights, layers.heights))
@@ -217,7 +219,7 @@ class Fitting:
         return np.linalg.solve(normal, np.einsum("as,bs->ab", white, rows))
 
     def _bent(self, layers: Layers) -> Layers:
-        """Without the idle units, whose lines go into the linear term."""
+        """The layers without the idle units, whose lines go into the linear term."""
         linear, units = layers.weights[0].copy(), []
         for unit, height in enumerate(layers.heights, 1):
             argument = np.einsum("a,as->s", layers.weights[unit], self._white)
@@ -235,7 +237,7 @@ class Fitting:
         return Layers(flat[:-UNITS].reshape(UNITS + 1, -1), flat[-UNITS:])
 
     def _loss(self, pool: Executor | None, flat: np.ndarray) -> tuple[float, np.ndarray]:
-        """The parts are fixed by the data and added in order, so threads change no bit."""
+        """The loss and its gradient. Its parts are added in order, so threads change no bit."""
         self._meter.charge(self.work)
         self._meter.report()
         layers = self._layers(flat.astype(np.float32))

@@ -12,13 +12,15 @@ from ...engine.walkers import Walkers, height_at, move, place
 from ...methods.replicas.journal import Journal
 from ...methods.replicas.journaled import JournaledRun
 
+NOTES = 3  # after a state: m, n, and the chance that it had of being picked
+# Reasoned, not calibrated:
+HORIZON = 3.0  # how far the run's log weight falls while a level's share falls by 1/e
+
 # States from the family tree of a run of AMS, each with its share in the outcome.
 #
 # Let m be the highest score on a path before the state x, W(m) the run's weight before it killed
 # anything at a level ≥ m, and W its final weight. The number n of final replicas in the event whose
 # paths pass through x then has a mean close to q(x)·W(m)/W.
-
-NOTES = 3  # after a state: m, n, and the chance that it had of being picked
 
 
 class TreeStates(NamedTuple):
@@ -139,8 +141,6 @@ def _rewind(journal: Journal, walkers: Walkers, entry: int) -> float:
 # level, the run's weight times the sum of q over the entrances of a copy's descendants has the same
 # mean. So these sums are averaged over the levels, with weights that fall off exponentially and
 # leave the rest to the final heirs. With q̂ for q, this is the λ-return of Sutton's TD(λ).
-
-HORIZON = 3.0  # how far the run's log weight falls while a level's share falls by 1/e
 
 
 class Pedigree(NamedTuple):

@@ -15,6 +15,7 @@ from ...problem.formula import Node, margin, simplify, to_text
 from ...problem.formula.sites import entries_of
 from ...problem.score import typed_score
 
+# Which inputs a score gets. Reasoned, not calibrated.
 MOST_DIRECT = 24  # variables that are inputs themselves
 MOST_DIRECTIONS, MOST_DIRECTION_WEIGHTS = 4, 50_000
 LONGEST_INPUT = 120  # characters; a printed score repeats it in each unit
@@ -30,7 +31,7 @@ class Inputs(NamedTuple):
     directions: np.ndarray
 
     def at(self, problem: Problem, states: np.ndarray) -> np.ndarray:
-        """[input, state]"""
+        """The value of each input at each state, as [input, state]."""
         places = {word: place for place, word in enumerate(problem.model.variables)}
         columns = [
             states[:, places[text]] if text in places else value_at(problem, tree, states)
@@ -45,7 +46,7 @@ class Inputs(NamedTuple):
 
 
 def value_at(problem: Problem, tree: Node, states: np.ndarray) -> np.ndarray:
-    """Of a score, at states as `Chain.read` gives them."""
+    """The value of a score, at states as `Chain.read` gives them."""
     size = problem.dimension
     found = []
     for some in np.array_split(states, 1 + states.size // NUMBERS_AT_ONCE):
@@ -98,7 +99,10 @@ def _of_the_state(problem: Problem) -> Iterator[str]:
 
 
 def _of_the_event(problem: Problem) -> Iterator[str]:
-    """Near the horizon q changes fast, as a function of the gap over the root of the time left."""
+    """Inputs that tell how near the event is.
+
+    Near the horizon q changes fast, as a function of the gap over the root of the time left.
+    """
     event, kind = problem.event, problem.kind
     if kind.has_threshold:
         gap = f"({event.observable})-({event.threshold!r})"
@@ -109,8 +113,7 @@ def _of_the_event(problem: Problem) -> Iterator[str]:
         gap = to_text(simplify(margin(problem.formulas.target)))
     yield gap
     if kind.has_clock:
-        assert event.horizon is not None
-        last_step = problem.dt / event.horizon if problem.dynamics.has_time_step else 0
+        last_step = problem.clock.resolution / problem.deadline
         left = f"{1 + max(last_step / 2, 0.005):.4g}-t/{event.horizon!r}"
         yield f"sqrt({left})"
         yield f"({gap})/sqrt({left})"
@@ -119,7 +122,7 @@ def _of_the_event(problem: Problem) -> Iterator[str]:
 
 
 def _of_fields(problem: Problem, states: np.ndarray) -> Iterator[str]:
-    """Moments see a droplet wherever it forms, which no fixed direction does."""
+    """A field's moments. They see a droplet wherever it forms, which no fixed direction does."""
     for entry in entries_of(problem.model.variables):
         if entry.size:
             sites = states[:, entry.places]

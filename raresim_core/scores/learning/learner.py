@@ -19,6 +19,8 @@ from .starts import FEWEST_RUNS, SHARE, first_pilots
 from .trials import Trial
 
 PILOT_STREAM = 0x70696C6F74  # sets the pilots' seeds apart from the study's
+
+# The rounds. Reasoned, not calibrated; tests/benchmarks/learning.py measures what they lead to.
 RUNS, QUICK_RUNS = 48, 24  # in a round
 MOST_ROUNDS = 5
 MOST_COSTLY_ROUNDS = 2  # with a simulator
@@ -35,7 +37,7 @@ def pilot_seeds(seed: int) -> Iterator[int]:
 
 
 class Learner:
-    """It runs the first pilots when it is made. `learn` does the rounds.
+    """Learns the committor of one problem. Making it runs the first pilots, and `learn` the rest.
 
     Args:
         first: The problem, with the score to begin with.
@@ -61,7 +63,7 @@ class Learner:
 
     @property
     def replicas(self) -> int:
-        """For further pilots."""
+        """How many replicas further pilots need."""
         rarity = self.best.rarity if self.best.arrivals else 0
         return max(REPLICAS, min(math.ceil(REPLICAS_A_RARITY * rarity), 20 * REPLICAS))
 
@@ -86,7 +88,7 @@ class Learner:
         return self.learned
 
     def _hints(self) -> list[str]:
-        """The first score is an input, so that what it knows need not be learned again."""
+        """Further inputs of the fit: the first score, so that it need not be learned again."""
         score = self.first.method.score
         is_typed = score is not None and not isinstance(score, Callback)
         return [str(score)] if is_typed and self.first.score_name is None else []

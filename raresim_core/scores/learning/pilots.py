@@ -18,6 +18,7 @@ from .effort import Meter, step_work
 from .genealogies import Pedigree, SampledRun, TreeStates
 from .trials import Trial, with_step_limit
 
+# Sizes and costs. Reasoned, not calibrated.
 REPLICAS = 100  # of a pilot run, unless the event is very rare
 PROBE_RUNS = 2  # they tell what a run costs
 ONE_LANE = 3.5  # the work of a step that is taken alone and walked again, over that of any other
@@ -39,7 +40,9 @@ class Entrances(NamedTuple):
     walked: np.ndarray  # False for one that began in the event
 
 
-class Pilot(NamedTuple):
+class PilotRun(NamedTuple):
+    """What is kept of one pilot run."""
+
     row: np.void
     tree: TreeStates
     entrances: Entrances
@@ -49,8 +52,10 @@ class Pilot(NamedTuple):
 
 
 class Pilots(NamedTuple):
+    """A batch of pilot runs with one score, and the work that they took."""
+
     trial: Trial
-    runs: tuple[Pilot, ...]
+    runs: tuple[PilotRun, ...]
     work: float
     fault: ProblemError | None = None  # why one failed, which ended the batch
 
@@ -91,7 +96,7 @@ def run_pilots(
     limited = with_step_limit(problem, work / 2 / pilot_step)
     most_states = max(MOST_NUMBERS // runs // len(chain.start), 16)
     one = partial(_pilot, limited, seed, chain, most_states, meter)
-    done: list[Pilot] = []
+    done: list[PilotRun] = []
     spent, fault = 0.0, None
     count = min(PROBE_RUNS, runs)
     with ThreadPoolExecutor(meter.effort.threads) as pool:
@@ -146,7 +151,7 @@ class _Failed(NamedTuple):
 
 def _pilot(
     problem: Problem, seed: int, chain: Chain, most_states: int, meter: Meter, index: int
-) -> Pilot | _Failed:
+) -> PilotRun | _Failed:
     run = SampledRun(algorithm_of(problem), problem, seed, index, chain)
     while run.outcome is None:
         meter.report()
@@ -160,7 +165,7 @@ def _pilot(
     stride = 1 + (len(entries) - replicas) // min(ENTRANCES_A_RUN, most_states)
     copies = np.arange(replicas + index % stride, len(entries), stride)
     iterations = entries[1:][np.diff(entries["iteration"]) > 0]
-    return Pilot(
+    return PilotRun(
         row=run.outcome.rows[0],
         tree=run.sample(min(STATES_A_REPLICA * replicas, most_states)),
         entrances=Entrances(

@@ -18,10 +18,10 @@ from .effort import NANOSECOND, Meter
 from .fitting import Counts, Fitting, Layers
 from .genealogies import heirs_ahead
 from .inputs import Inputs, directions, is_reduced, useful_formulas
-from .pilots import Pilot, Pilots
+from .pilots import PilotRun, Pilots
 
-# The states of all the pilots so far, with the counts that a fit is to explain.
-
+# How states are pooled and fitted. Reasoned, not calibrated; tests/scores/test_learning.py holds
+# the fit to exact committors.
 FEWEST_ANCESTORS = 0.3  # that a run counts for, however it collapses
 AHEAD = 0.8  # the share of the weight that goes to the copies, once there is a q̂ to look ahead with
 MOST_BATCHES = 3  # whose copies are used: those with the best scores
@@ -30,6 +30,10 @@ NEIGHBOURS = 21  # the fewest copies, one after another, that tell what is usual
 LUCKIEST = 4.0  # the most that a copy's ln q̂ is believed to lie above its neighbours'
 FAINT = 1e-6  # a mean count, below which a run is not raised to count like the others
 WORK_A_COPY, WORK_A_NUMBER = 200 * NANOSECOND, 5 * NANOSECOND
+ITERATIONS = 60  # of a sweep
+
+# The states of all the pilots so far, with the counts that a fit is to explain.
+
 
 LogCommittor = Callable[[np.ndarray], np.ndarray]  # ln q̂ at states
 
@@ -57,7 +61,7 @@ def pooled(
 
 
 def _sound(batches: Sequence[Pilots]) -> list[Pilots]:
-    """One whose estimate is far too low would teach that a good way is shut."""
+    """The batches to fit. One whose estimate is far too low would teach that a route is shut."""
     batches = [batch for batch in batches if batch.has_heirs]
     trials = [batch.trial for batch in batches]
     return [batch for batch in batches if not any(map(batch.trial.is_far_below, trials))]
@@ -86,7 +90,7 @@ def _with_total(counts: Counts, total: float) -> Counts:
 
 
 def _on_the_trees(batches: Sequence[Pilots]) -> tuple[np.ndarray, Counts]:
-    """With their final heirs.
+    """The states sampled from the genealogies, with their final heirs.
 
     Weighting a run by its estimate would make the counts exactly unbiased, but leave a few runs
     with all the weight. So it is weighted by the root of that.
@@ -131,7 +135,7 @@ def _of_copies(
 
 
 def _looking_ahead(
-    run: Pilot, log_committors: np.ndarray, unit: float, replicas: int
+    run: PilotRun, log_committors: np.ndarray, unit: float, replicas: int
 ) -> tuple[Counts, np.ndarray]:
     """The counts of one run's copies, and the means that the last fit gives them."""
     entrances = run.entrances
@@ -160,8 +164,6 @@ def _thinned(
 
 # From pilot runs to a problem whose score is ln q̂.
 
-ITERATIONS = 60  # of a sweep
-
 
 def origin_of(problem: Problem) -> str:
     """A digest of the model, the event and the first score."""
@@ -188,7 +190,7 @@ def unmistakable(word: str, problem: Problem) -> str:
     return word.upper() if word in problem.scope.declared else word
 
 
-class _Fit(NamedTuple):
+class _Fitted(NamedTuple):
     inputs: Inputs
     layers: Layers
     fitting: Fitting
@@ -201,12 +203,13 @@ class Regression:
         self._problem = problem.replace({"method.score": unmistakable(LEARNED, problem)})
         self._hints, self._meter = hints, meter
         self._rng = np.random.default_rng(seed)
-        self._last: _Fit | None = None
+        self._last: _Fitted | None = None
 
     def fit(self, batches: Sequence[Pilots], sweeps: int) -> Problem:
-        """Each sweep looks ahead with the one before it, and the very first has only final heirs.
+        """The problem with a new fit as its score, after so many sweeps.
 
-        They are short, and each has a fresh sample, so that none fits the noise of one.
+        Each looks ahead with the one before it, and the very first has only final heirs. They are
+        short, and each has a fresh sample, so that none fits the noise of one.
         """
         found = self._last or self._sweep(batches, None)
         for _ in range(sweeps):
@@ -214,7 +217,7 @@ class Regression:
         self._last = found
         return self._with(found.inputs, found.layers)
 
-    def _sweep(self, batches: Sequence[Pilots], last: _Fit | None) -> _Fit:
+    def _sweep(self, batches: Sequence[Pilots], last: _Fitted | None) -> _Fitted:
         problem = self._problem
         ahead = None if last is None else partial(self._log_committors, last)
         states, counts, lineages = pooled(batches, ahead, self._rng, self._meter)
@@ -230,9 +233,9 @@ class Regression:
         earlier = None if last is None else last.layers
         if last is not None and is_reduced(problem):  # its directions were others
             earlier = fitting.carried_over(last.layers, last.inputs.at(problem, states[defined]))
-        return _Fit(inputs, fitting.best(earlier, ITERATIONS, self._rng), fitting)
+        return _Fitted(inputs, fitting.best(earlier, ITERATIONS, self._rng), fitting)
 
-    def _log_committors(self, fit: _Fit, states: np.ndarray) -> np.ndarray:
+    def _log_committors(self, fit: _Fitted, states: np.ndarray) -> np.ndarray:
         return fit.layers.at(fit.inputs.at(self._problem, states))
 
     def pruned(self) -> Problem:

@@ -13,10 +13,12 @@ from ...problem.formula import margin, simplify, to_text
 from ...problem.learned_score import WEIGHTS
 from ...problem.wording import scientific
 from ...running.choice import shortened
+from ...theory.loss.sections import require_score
 from .effort import Meter
 from .inputs import value_at
 from .pilots import REPLICAS, Pilots, as_pilot, run_pilots
 
+# The first pilots. Reasoned, not calibrated.
 MORE_REPLICAS = (1000, 10_000)  # if the pilots die out
 FEWEST_RUNS = 4
 SHARE = 0.2  # of the budget, for the pilots of one score
@@ -47,7 +49,7 @@ def with_plain_score(problem: Problem, score: str | None) -> Problem:
 
 
 def _other_scores(problem: Problem) -> Iterator[Problem]:
-    """With the event's own score, and with the distance from A, which favours no way out."""
+    """The problem with the event's own score, and with the distance from A, which is neutral."""
     scores = [problem.kind.first_score(problem)]
     if not problem.kind.has_clock:
         scores.append(to_text(simplify(margin(problem.formulas.avoid))))
@@ -86,8 +88,7 @@ def first_pilots(
 
 def _ranks_alike(problem: Problem, pilots: Pilots) -> bool:
     """Whether its score would make much the same runs as these."""
-    one, other = problem.formulas.score, pilots.trial.problem.formulas.score
-    assert one is not None and other is not None
+    one, other = require_score(problem), require_score(pilots.trial.problem)
     if one is other or not pilots.runs:
         return one is other
     states = np.concatenate([pilot.tree.states for pilot in pilots.runs[:FEWEST_RUNS]])

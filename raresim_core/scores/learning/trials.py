@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine.passes import BLOCK
-from ...methods import algorithm_of
+from ...methods import LogNormal, algorithm_of
 from ...methods.outcome import rarity_of
 from ...problem import Problem, ProblemError
 from ...running.ensemble import Ensemble
+from ...theory.loss.sections import require_score
 from .effort import NANOSECOND, PATH, Meter, step_work
 
+# Reasoned, not calibrated.
 ACCURACY = 0.1  # the relative error whose work is quoted
-PROBE_RUNS = 8
+PROBE_RUNS = 8  # they tell what a run costs
 NEGLIGIBLE = 8.0  # ln of a factor below the mean. How much further a run lies makes no difference.
 FEWEST_TO_TELL = 6  # runs that arrived
 
@@ -51,7 +53,7 @@ class Trial(NamedTuple):
 
     @property
     def paths(self) -> int:
-        """N"""
+        """N, the number of paths that a run starts with."""
         return algorithm_of(self.problem).paths_a_run(self.problem)
 
     @property
@@ -68,12 +70,12 @@ class Trial(NamedTuple):
         as so many runs again.
         """
         runs, logs = len(self.rows), self.rows["log_estimate"]
-        algorithm = algorithm_of(self.problem)
-        if self.arrivals < (2 if algorithm.is_log_normal else FEWEST_TO_TELL):
+        is_log_normal = isinstance(algorithm_of(self.problem).law, LogNormal)
+        if self.arrivals < (2 if is_log_normal else FEWEST_TO_TELL):
             return math.inf
         ratios = np.exp(logs - self.log_estimate)
         found = float(ratios.var(ddof=1))
-        if algorithm.is_log_normal:
+        if is_log_normal:
             arrived = ratios > 0
             found = max(found, (1 + self._log_spread) * runs / self.arrivals - 1)
             told = self.rows["relative_variance"][arrived]
@@ -89,7 +91,7 @@ class Trial(NamedTuple):
 
     @property
     def _squared_error(self) -> float:
-        """Of `log_estimate`, at worst: as for a log-normal law, whose largest runs are not seen."""
+        """The squared error of `log_estimate`, if the largest runs of a log-normal are unseen."""
         spread = math.expm1(min(self._log_spread, 20.0))
         return max(self.variance / self.paths, spread) / len(self.rows)
 
@@ -98,7 +100,7 @@ class Trial(NamedTuple):
 
     @property
     def run_work(self) -> float:
-        """The mean of a run. A path that ends inside a block wastes half of it."""
+        """The mean work of a run. A path that ends inside a block wastes half of it."""
         paths = self.rows["iterations"].mean() + self.paths
         steps = self.rows["steps"].mean() + paths * BLOCK / 2
         return float(steps * self.step_work + paths * PATH * NANOSECOND)
@@ -118,9 +120,8 @@ def with_replicas(variance: float, had: int, wanted: int) -> float:
 
 def with_step_limit(problem: Problem, steps: float) -> Problem:
     """A copy, with the same tree as its score, whose runs stop after so many steps at most."""
-    assert problem.formulas.score is not None
     limit = min(max(int(steps), 1), algorithm_of(problem).step_limits(problem)[0])
-    return problem.replace({"method.max_steps": limit}).scored(problem.formulas.score)
+    return problem.replace({"method.max_steps": limit}).scored(require_score(problem))
 
 
 def trial(problem: Problem, seed: int, runs: int, work: float, meter: Meter) -> Trial:

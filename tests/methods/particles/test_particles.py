@@ -6,7 +6,7 @@ import pytest
 import raresim_core as rs
 from raresim_core.methods.particles.base import ARRIVED, KILLED, ParticleAlgorithm
 from raresim_core.problem.geometry.frame import scatter
-from raresim_core.scores.choosing import prepared
+from raresim_core.scores.choosing import prepare
 from raresim_core.scores.replays import watch
 from raresim_core.theory.coefficients import too_steep
 from tests import exact
@@ -57,7 +57,7 @@ def test_the_history_of_particles_gives_the_runs_own_figures():
     ],
 )
 def test_the_default_score_is_the_capped_quasipotential(preset, changes, cap):
-    problem = prepared(rs.load(preset, changes, score=None))
+    problem = prepare(rs.load(preset, changes, score=None)).problem
     assert problem.evaluate(problem.formulas.score, scatter(problem, 2000)).max() == pytest.approx(
         cap, rel=3e-3
     )

@@ -8,7 +8,7 @@ from scipy import stats
 
 import raresim_core as rs
 from raresim_core.running.ensemble import Ensemble
-from raresim_core.scores.choosing import prepared
+from raresim_core.scores.choosing import prepare
 from raresim_core.scores.replays import watch
 from tests import exact
 from tests.methods import test_fields as fields
@@ -34,7 +34,7 @@ def test_a_run_is_the_same_on_any_threads_and_lanes_watched_resumed_or_on_a_clus
     whole = rs.run(problem, 11, seed=3, threads=1)
     assert len(set(whole.rows["log_estimate"])) > 5
 
-    wide = Ensemble(prepared(problem), 3, 11, lanes=8, threads=3)
+    wide = Ensemble(prepare(problem).problem, 3, 11, lanes=8, threads=3)
     while not wide.done:
         wide.advance(0.001)
     rs.run(problem, 4, seed=3, out=file)
@@ -69,7 +69,7 @@ def test_a_parameter_keeps_its_name(key):
     changed = problem.replace({key: 2})
     assert (changed.parameters[key], changed.method) == (2, problem.method)
     for algorithm in ALGORITHMS:
-        assert prepared(problem.replace(algorithm=algorithm)).parameters[key] == 1
+        assert prepare(problem.replace(algorithm=algorithm)).problem.parameters[key] == 1
 
 
 @pytest.mark.parametrize("name", PROBLEMS)

@@ -8,7 +8,7 @@ import pytest
 import raresim_core as rs
 from raresim_core.methods.rates.basin import basin_of
 from raresim_core.running.ensemble import Ensemble
-from raresim_core.scores.choosing import prepared
+from raresim_core.scores.choosing import prepare
 from raresim_core.scores.learning.effort import Effort
 from raresim_core.scores.learning.learner import Learner
 from raresim_core.scores.replays import watch
@@ -95,7 +95,7 @@ def test_a_score_is_learned_alike_in_any_unit_of_time():
     def first_and_last(unit):
         jumps = f"1: {unit}; -1: {30 * unit}*min(n, 1)"
         model = {"variables": "n", "dynamics": "jump", "jumps": jumps, "start": 0}
-        problem, stages = prepared(transition(model, "n <= 0", "n >= 5", "n")), []
+        problem, stages = prepare(transition(model, "n <= 0", "n >= 5", "n")).problem, []
         learner = Learner(problem, 1, Effort(progress=stages.append))
         fits = [learner.learn(), next(stage.problem for stage in stages if stage.round == 1)]
         assert not all(run.pedigree.has_arrived.any() for run in learner.firsts[0].runs)
@@ -142,7 +142,7 @@ def test_a_simulator_in_python_has_the_rate_of_the_same_model_typed():
 
 @pytest.mark.parametrize("algorithm", ["ams", "fms", "crude"])
 def test_a_run_is_the_same_in_any_lane_watched_or_saved(algorithm, tmp_path):
-    problem = prepared(epidemic(20, 10, algorithm=algorithm, replicas=10))
+    problem = prepare(epidemic(20, 10, algorithm=algorithm, replicas=10)).problem
     file = tmp_path / "study.sqlite"
     rs.run(problem, 4, seed=3, threads=1, out=file)
     resumed = rs.run(problem, 11, seed=3, threads=2, out=file, resume=True)
