@@ -30,7 +30,8 @@ COMMANDS: dict[str, Sequence[Callable[..., None]]] = {
     "Learn more about the event": (paths, tail, rate_function),
     "Check the theory": (two_clones, ideal, tables),
 }
-EARLIER_NAMES = {"rate": rate_function, "clones": two_clones}  # they work, but are not listed
+# These still work, but are not listed.
+EARLIER_NAMES: dict[str, Callable[..., None]] = {"rate": rate_function, "clones": two_clones}
 
 
 def _name_of(command: Callable[..., None]) -> str:

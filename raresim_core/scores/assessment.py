@@ -16,7 +16,6 @@ from ..problem.formula.sites import entries_of
 from ..problem.parsed import OBSERVED
 from ..problem.wording import readable, strict
 from ..theory.computed_scores import with_score
-from ..theory.loss.sections import require_score
 from ..theory.markov.variance import VarianceShares
 from ..theory.requirements import NoTheory
 from .choosing import Contest, with_chosen_score
@@ -40,7 +39,7 @@ FEWEST_ENTRANCES = 30
 
 def misses(problem: Problem, found: Forecast) -> list[str]:
     """What the score misses, in sentences, the weightiest first."""
-    used = names_in(require_score(problem))
+    used = names_in(problem.formulas.known_score)
     extra = problem.kind.extra_state
     if OBSERVED in used and OBSERVED not in extra and problem.formulas.observable:
         used |= names_in(problem.formulas.observable)
@@ -300,5 +299,5 @@ def _visited(problem: Problem, found: Forecast | None) -> Visited:
         return Visited(np.empty((0, size)), np.empty(0), np.empty(0), np.empty(0))
     every = 1 + len(found.entered.states) // MOST_VISITED
     states = found.entered.states[::every]
-    scores = value_at(problem, require_score(problem), states)
+    scores = value_at(problem, problem.formulas.known_score, states)
     return Visited(states[:, :size], states[:, size], scores, found.entered.log_committors[::every])

@@ -33,7 +33,7 @@ LARGEST_LOG_MEAN = 6.0  # beyond it the loss grows linearly, so that a wild step
 
 
 class Layers(NamedTuple):
-    """See `problem.learned_score.Network`."""
+    """See `problem.learned_score.NeuralNetwork`."""
 
     weights: np.ndarray
     heights: np.ndarray

@@ -13,7 +13,6 @@ from scipy import special
 
 from ...methods import Ams, algorithm_of
 from ...problem import Problem
-from ...theory.loss.sections import require_score
 from ...theory.markov.variance import COUNTLESS, VarianceShares, killed_together, stage_variance
 from .effort import Effort
 from .inputs import value_at
@@ -56,7 +55,7 @@ def forecast(pilots: Pilots, learned: Problem) -> Forecast | None:
     states, at_levels, log_weights = (
         np.concatenate([run.entrances[part] for run in runs]) for part in range(3)
     )
-    log_committors = np.fmin(value_at(learned, require_score(learned), states), 0)
+    log_committors = np.fmin(value_at(learned, learned.formulas.known_score, states), 0)
     log_chance = log_chances[np.searchsorted(levels, at_levels, "right") - 1]
     strides = np.concatenate([[run.entrances.stride] * len(run.entrances.levels) for run in runs])
     entered = PooledEntrances(
@@ -165,10 +164,10 @@ def _reactive_moments(learner: Learner, learned: Problem, seen: Forecast) -> np.
         return np.zeros(count)
     paths = successful_paths(learner.rounds[-1], next(learner.seeds), MOST_RUNS, learner.meter)
     for log_weight, path in paths:
-        scores = value_at(problem, require_score(problem), path[:-1])
+        scores = value_at(problem, problem.formulas.known_score, path[:-1])
         highest = np.fmax.accumulate(np.nan_to_num(scores, nan=-math.inf))
         places = np.searchsorted(highest, levels[probes], "right")
-        logs = np.fmin(value_at(learned, require_score(learned), path[places]), 0)
+        logs = np.fmin(value_at(learned, learned.formulas.known_score, path[places]), 0)
         log_weights.append(log_weight)
         log_committors.append(np.where(places == len(highest), 0, logs))
     if not log_weights:

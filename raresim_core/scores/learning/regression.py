@@ -13,7 +13,7 @@ from scipy import ndimage
 from ...problem import Problem
 from ...problem.fields import as_declared
 from ...problem.first_score import FIRST_SCORE, LEARNED
-from ...problem.learned_score import WEIGHTS, Network, network_in
+from ...problem.learned_score import WEIGHTS, NeuralNetwork, network_in
 from .effort import NANOSECOND, Meter
 from .fitting import Counts, Fitting, Layers
 from .genealogies import heirs_ahead
@@ -247,5 +247,5 @@ class Regression:
     def _with(self, inputs: Inputs, layers: Layers) -> Problem:
         problem = self._problem
         variables = " ".join(as_declared(problem.model.variables))
-        network = Network(*inputs, *layers, variables, origin_of(problem))
+        network = NeuralNetwork(*inputs, *layers, variables, origin_of(problem))
         return problem.replace({WEIGHTS.path: network.to_text()})

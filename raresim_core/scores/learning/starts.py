@@ -13,7 +13,6 @@ from ...problem.formula import margin, simplify, to_text
 from ...problem.learned_score import WEIGHTS
 from ...problem.wording import scientific
 from ...running.choice import shortened
-from ...theory.loss.sections import require_score
 from .effort import Meter
 from .inputs import value_at
 from .pilots import REPLICAS, Pilots, as_pilot, run_pilots
@@ -88,7 +87,7 @@ def first_pilots(
 
 def _ranks_alike(problem: Problem, pilots: Pilots) -> bool:
     """Whether its score would make much the same runs as these."""
-    one, other = require_score(problem), require_score(pilots.trial.problem)
+    one, other = problem.formulas.known_score, pilots.trial.problem.formulas.known_score
     if one is other or not pilots.runs:
         return one is other
     states = np.concatenate([pilot.tree.states for pilot in pilots.runs[:FEWEST_RUNS]])

@@ -10,7 +10,6 @@ from ...methods import LogNormal, algorithm_of
 from ...methods.outcome import rarity_of
 from ...problem import Problem, ProblemError
 from ...running.ensemble import Ensemble
-from ...theory.loss.sections import require_score
 from .effort import NANOSECOND, PATH, Meter, step_work
 
 # Reasoned, not calibrated.
@@ -121,7 +120,7 @@ def with_replicas(variance: float, had: int, wanted: int) -> float:
 def with_step_limit(problem: Problem, steps: float) -> Problem:
     """A copy, with the same tree as its score, whose runs stop after so many steps at most."""
     limit = min(max(int(steps), 1), algorithm_of(problem).step_limits(problem)[0])
-    return problem.replace({"method.max_steps": limit}).scored(require_score(problem))
+    return problem.replace({"method.max_steps": limit}).scored(problem.formulas.known_score)
 
 
 def trial(problem: Problem, seed: int, runs: int, work: float, meter: Meter) -> Trial:
