@@ -12,6 +12,7 @@ from bokeh.models import CustomJSTickFormatter
 
 import raresim_core as rs
 from raresim_core.scores.replays import watch
+from raresim_core.theory.quasipotential.costs import Costs
 
 from .figures import comparison, studies, sweep
 from .figures.chart import Chart
@@ -28,6 +29,7 @@ from .style.theme import BANDS, FAMILIES
 from .tabs.watch.view import scene_for
 
 SEED = 1  # of the run that stands for a problem
+LEGEND = {"legend_position": "bottom", "legend_cols": 3, "fontsize": {"legend": 8}}
 
 
 def _ignore(*_: object, **__: object) -> None:
@@ -49,7 +51,7 @@ def _of_loss(loss: "rs.Loss") -> list[Figure]:
     plane = Plane(problem, default_axes(problem), ranges(problem, None, loss.costs.window))
     landscape, curve = FaultsFigure(_ignore, _ignore), LossFigure(LevelAxis())
     landscape.show_plane(plane)
-    if loss.method == "grid":
+    if isinstance(loss.costs, Costs):
         name = backdrop.choices(problem, has_costs=True)[0]
         landscape.show_backdrop(backdrop.backdrop(name, plane, loss.costs, {}))
     landscape.show_level_sets(ends)
@@ -111,11 +113,11 @@ def _legend(figure: Figure, layers: list[Layer]) -> dict[Layer, str]:
     """Each entry of the legend goes to the layer of its name, or else to one that looks like it."""
     labels: dict[Layer, str] = {}
     for key in figure.keys:
-        role = FAMILIES[0] if key.shape == "families" else key.role
+        roles = FAMILIES if key.shape == "families" else (key.role,)
         dash = key.shape if key.shape in ("dashed", "dotted") else "solid"
         free = [one for one in layers if one not in labels]
         named = [one for one in free if one.name == key.label]
-        alike = [one for one in free if (one.look.role, one.look.dash) == (role, dash)]
+        alike = [one for one in free if one.look.role in roles and one.look.dash == dash]
         is_line = key.shape not in ("dot", "area")
         alike = [one for one in alike if (type(one.sheet) is Curves) == is_line]
         for layer in (named or alike)[:1]:
@@ -187,17 +189,19 @@ def _elements(figure: Figure) -> Iterator[hv.Element]:
 
 
 def _overlay(figure: Figure) -> hv.Overlay:
-    ticks = {
+    ticks: dict[str, object] = {
         f"{name}formatter": CustomJSTickFormatter(code=POWER_OF_TEN)
         for name, axis in (("x", figure.x_axis), ("y", figure.y_axis))
         if any(axis.tags)
     }
-    size = {"width": 470, "height": 340}
+    size = {"frame_width": 380, "frame_height": 270}
     if "equal" in figure.canvas.tags:
-        size = {"frame_width": 330, "data_aspect": 1}
+        size = {"frame_width": 380, "data_aspect": 1}
+    if not figure.y_axis.major_label_text_alpha:
+        ticks["yticks"] = 0
     xlim, ylim = map(tuple, figure.shown_ends)
     return hv.Overlay([*_elements(figure)]).opts(
-        title=figure.title, xlim=xlim, ylim=ylim, fontsize={"legend": 8}, **size, **ticks
+        title=figure.title, xlim=xlim, ylim=ylim, **LEGEND, **size, **ticks
     )
 
 

@@ -3,9 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from raresim_core.methods import algorithms_for
-from raresim_core.methods.algorithm import Algorithm
-from raresim_core.problem.declarations import EventKind
+from raresim_core.methods import Splitting, algorithms_for
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
 from raresim_core.problem.first_score import AUTO, FIRST_SCORE, PILOTED_SCORES, score_word
@@ -29,12 +27,6 @@ FOR_A_RATE = {
 }
 
 
-def algorithm_title(algorithm: type[Algorithm], kind: EventKind) -> str:
-    """For a rate, fixed levels have a name of their own."""
-    has_fixed_levels = algorithm.has_levels and not algorithm.is_adaptive
-    return "Forward flux sampling" if kind.is_rate and has_fixed_levels else algorithm.title
-
-
 def wording(settings: Settings, name: str) -> tuple[str, str]:
     """A field's label, and its help."""
     if settings.chosen_kind.is_rate and name in FOR_A_RATE:
@@ -54,7 +46,7 @@ def options(settings: Settings, name: str) -> dict[str, str]:
         )
         return {one.title: one.name for one in typable if algorithms_for(kind, one.name)}
     fitting = algorithms_for(kind, dynamics).values()
-    return {algorithm_title(one, settings.chosen_kind): one.name for one in fitting}
+    return {one.title: one.name for one in fitting}
 
 
 def event_keys(settings: Settings) -> list[str]:
@@ -94,7 +86,7 @@ def shows_noise(settings: Settings) -> bool:
     algorithm = settings.chosen_algorithm
     return (
         settings.chosen_dynamics.needs_epsilon
-        or (algorithm is not None and algorithm.splits)
+        or (algorithm is not None and issubclass(algorithm, Splitting))
         or settings.loaded.model.epsilon != 1
         or any(error.key == "model.epsilon" for error in settings.errors)
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raresim_core import Comparison, Result
-from raresim_core.methods import algorithm_of
+from raresim_core.methods import MultilevelSplitting, algorithm_of
 from raresim_core.methods.outcome import rarity_of
 from raresim_core.theory.ideal_laws import log_estimate_density
 
@@ -41,7 +41,8 @@ class Row(NamedTuple):
 
 
 def estimate_name(results: Sequence[Result]) -> str:
-    return "rate" if any(result.problem.kind.is_rate for result in results) else "estimate"
+    labels = {result.problem.quantity.label for result in results}
+    return labels.pop() if len(labels) == 1 else "estimate"
 
 
 def _of_one_run(comparison: Comparison) -> Scale:
@@ -127,7 +128,11 @@ def histograms(comparison: Comparison) -> Chart:
         logs = [row.result.log_estimates[row.result.ratios > 0] / LN10 for row in rows]
         every = np.concatenate(logs)
         edges = np.linspace(np.quantile(every, 0.003) - 0.05, every.max() + 0.05, 33)
-        splitting = [row.result for row in rows if algorithm_of(row.result.problem).has_levels]
+        splitting = [
+            row.result
+            for row in rows
+            if issubclass(algorithm_of(row.result.problem), MultilevelSplitting)
+        ]
         if splitting:
             best = min(splitting, key=lambda result: result.relative_error or 1)
             series.append(_ideal_law(best, edges[0], edges[-1]))

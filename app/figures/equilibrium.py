@@ -3,7 +3,6 @@
 import numpy as np
 
 from raresim_core import Problem
-from raresim_core.methods import algorithm_of
 from raresim_core.problem.geometry.frame import frame
 from raresim_core.running.recording import Samples
 from raresim_core.theory.equilibrium import NODES, exact_average, log_density, log_partition
@@ -127,7 +126,7 @@ class TemperingCharts:
         marks = [last - reach, last + reach]
         if self.exact is not None:
             marks.append(self.exact.value)
-        if self.problem.kind.may_be_negative(self.problem.event):
+        if self.problem.quantity.lowest < 0:
             low, high = np.nanmin(marks), np.nanmax(marks)
         else:
             low, high = 0, np.nanmax([0, *marks])
@@ -164,7 +163,7 @@ class TemperingCharts:
                 through(bars, "bold", color, label, name="a particle")._replace(data=data)
             )
         high = min(2.2 / size, 1.05)
-        if algorithm_of(self.problem).swaps:
+        if self.samples.acceptance is not None:
             accepted = self.samples.acceptance[: at + 1].mean(axis=0)
             meaning = "Between the two temperatures beside it."
             series.append(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raresim_core import Problem
-from raresim_core.methods import algorithm_of
+from raresim_core.methods import Splitting, algorithm_of
 from raresim_core.methods.particles.base import ARRIVED, KILLED, ParticleAlgorithm
 from raresim_core.problem.boundaries import broken_at_seams
 from raresim_core.problem.geometry.frame import frame, scatter
@@ -51,7 +51,7 @@ class ParticleCharts:
     """
 
     def __init__(self, problem: Problem, runs: list[Particles]) -> None:
-        self.problem, self.splits = problem, algorithm_of(problem).splits
+        self.problem, self.splits = problem, issubclass(algorithm_of(problem), Splitting)
         self.score = ParticleAlgorithm.importance(problem)
         self.first_score = float(problem.evaluate(self.score, problem.model.start))
         self.spacing = problem.model.epsilon * math.log(problem.method.split)
@@ -96,8 +96,8 @@ class ParticleCharts:
         score = {"score against time": (time, time + 1)}
         if len(names) == 1:
             return variables | score
-        if self.problem.dynamics.has_inertia:
-            return {"the phase plane": (0, time // 2)} | score | variables
+        if (first_velocity := self.problem.dynamics.positions(self.problem.model)) < time:
+            return {"the phase plane": (0, first_velocity)} | score | variables
         return score | {f"the plane of {names[0]} and {names[1]}": (0, 1)} | variables
 
     def _project(self, axes: tuple[int, int]) -> Projection:

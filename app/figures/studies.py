@@ -76,14 +76,11 @@ def _outlines(found: ReactivePaths) -> list[Series]:
 def tail(found: Tail) -> list[Chart]:
     x, reach = found.thresholds, 2 * found.relative_errors / LN10
     logs = np.where(np.isfinite(found.log10_probabilities), found.log10_probabilities, np.nan)
+    level, meaning = Scale("level l of the score"), found.problem.quantity.at_a_level
     if found.problem.kind.has_threshold:
         level, meaning = Scale("threshold a"), "The chance of ending above it."
-    elif found.problem.kind.is_rate:
-        level, meaning = Scale("level l of the score"), "How often a path from A passes it."
-    else:
-        level, meaning = Scale("level l of the score"), "The chance that the score passes it."
     series = with_band(Series(x, logs, "line", "blue", "estimate"), reach, "± 2 standard errors")
-    quantity = Scale(found.problem.kind.quantity(found.problem.event), log=True)
+    quantity = Scale(found.problem.quantity.name, log=True)
     charts = [Chart("Every threshold", meaning, level, quantity, series)]
     if found.return_times is not None:
         curve = [Series(log10(found.return_times), x, "bold", "blue", "return time")]

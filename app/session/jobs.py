@@ -10,16 +10,12 @@ from collections.abc import Callable
 
 from numba.core import event
 
-from raresim_core import ProblemError
+from raresim_core import Cancelled, ProblemError
 
 from .limits import ELSEWHERE, LIMITS
 
 NICENESS = 10
 COMPILING = "Compiling, the first time only"
-
-
-class Cancelled(Exception):
-    pass
 
 
 class _Compiler(event.Listener):
@@ -58,11 +54,12 @@ class Job:
         self._thread.start()
 
     def checkpoint(self, *_: object) -> None:
+        """Raise `Cancelled` if the job is no longer wanted, or has met the page's limit."""
         if self.cancelled:
             raise Cancelled
         if time.monotonic() > self._deadline:
-            raise ProblemError(
-                "", f"This was stopped at the page's limit of {LIMITS.seconds:g} s. {ELSEWHERE}"
+            raise Cancelled(
+                f"This was stopped at the page's limit of {LIMITS.seconds:g} s. {ELSEWHERE}"
             )
 
     def pause(self) -> None:
@@ -119,8 +116,9 @@ class Job:
                 earlier.pop()._thread.join()
             self.checkpoint()
             work(self)
-        except Cancelled:
-            pass
+        except Cancelled as stop:
+            if reason := str(stop):  # there is none if the visitor has moved on
+                self._mail.append((on_error, (ProblemError("", reason),)))
         except ProblemError as error:
             self._mail.append((on_error, (error,)))
         except Exception as error:

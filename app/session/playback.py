@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from raresim_core import Result
-from raresim_core.methods import algorithm_of
+from raresim_core.methods import CycleSplitting, MultilevelSplitting, algorithm_of
 from raresim_core.methods.algorithm import Algorithm
 from raresim_core.running import genealogy
 from raresim_core.running.recording import ReplicaRecording
@@ -17,7 +17,7 @@ RUN_SECONDS, CYCLE_SECONDS = 15, 3  # at speed 1
 
 def has_cycles(run: ReplicaRecording) -> bool:
     """Whether its replicas start from the exits of a plain path round A, and not from x0."""
-    return run.problem.kind.is_rate and algorithm_of(run.problem).has_levels
+    return issubclass(algorithm_of(run.problem), CycleSplitting)
 
 
 def first_level(run: ReplicaRecording) -> float:
@@ -121,7 +121,7 @@ class Playback:
         if is_cycling or first >= len(entries):
             return range(0)
         iterations = entries["iteration"]
-        if not algorithm_of(self.run.problem).has_levels:
+        if not issubclass(algorithm_of(self.run.problem), MultilevelSplitting):
             self.position = first + 1
         else:
             first = int(np.searchsorted(iterations, iterations[first]))

@@ -366,7 +366,7 @@ class Settings(param.Parameterized):
         if self._loading or not new or set(map(stem, new)) & set(self.problem.parameters):
             return
         self._named = new
-        renaming = variables.new_names(old, new, self.chosen_dynamics.has_inertia)
+        renaming = variables.new_names(old, new, self.chosen_dynamics)
         declared = (*map(stem, old), *renaming, *self.parameters)
         kept = tuple(renaming.get(stem(name), stem(name)) for name in old)
 
@@ -374,7 +374,9 @@ class Settings(param.Parameterized):
             found = variables.rewritten(texts, declared, renaming)
             if kept != tuple(map(stem, new)):
                 reach = float(f"{typical_lengths(self.problem)[0]:.1g}")
-                found |= variables.refitted({**texts, **found}, kept, new, reach)
+                found |= variables.refitted(
+                    {**texts, **found}, kept, new, reach, self.chosen_dynamics
+                )
             return found
 
         texts, self._origin = changed(self.typed()), self._origin.following(changed, old, new)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from raresim_core import ProblemError
 from raresim_core.problem import values
+from raresim_core.problem.declarations import Dynamics
 from raresim_core.problem.dynamics.underdamped import FRICTION, MASS
 from raresim_core.problem.keys import KEYS
 from raresim_core.problem.learned_score import WEIGHTS
@@ -15,10 +16,9 @@ from .texts import as_text, drift_texts
 
 Entry = TypeVar("Entry")
 Names = tuple[str, ...]
-VELOCITY = "v_{}"
 
 
-def new_names(old: Names, new: Names, has_inertia: bool = False) -> dict[str, str]:
+def new_names(old: Names, new: Names, dynamics: Dynamics) -> dict[str, str]:
     """A name that goes is renamed to the one that comes in its place. A reordering renames none."""
     before, after = [*map(stem, old)], [*map(stem, new)]
     found = {
@@ -26,9 +26,8 @@ def new_names(old: Names, new: Names, has_inertia: bool = False) -> dict[str, st
         for was, now in zip(before, after, strict=False)
         if was not in after and now not in before
     }
-    if has_inertia:
-        found |= {VELOCITY.format(was): VELOCITY.format(now) for was, now in found.items()}
-    return found
+    velocities = dynamics.velocities(found), dynamics.velocities(found.values())
+    return found | dict(zip(*velocities, strict=True))
 
 
 def rewritten(
@@ -50,7 +49,9 @@ def rewritten(
     }
 
 
-def refitted(texts: Mapping[str, Any], old: Names, new: Names, reach: float) -> dict[str, Any]:
+def refitted(
+    texts: Mapping[str, Any], old: Names, new: Names, reach: float, dynamics: Dynamics
+) -> dict[str, Any]:
     """The lists with an entry for each variable, and the scores whose variables are all left.
 
     `old` is already in the new names.
@@ -61,7 +62,7 @@ def refitted(texts: Mapping[str, Any], old: Names, new: Names, reach: float) -> 
         return [known.get(stem(name), other) for name, other in zip(new, fresh, strict=True)]
 
     gone = set(old) - set(map(stem, new))
-    gone |= {VELOCITY.format(name) for name in gone}
+    gone |= set(dynamics.velocities(gone))
     declared = (*old, *gone, *texts["parameters"])
     found: dict[str, Any] = {
         "scores": {

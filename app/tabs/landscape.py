@@ -45,9 +45,9 @@ MOST_AXES = 60  # to pick from
 def _names_on(plane: Plane) -> tuple[str, ...] | None:
     """The variables or the time on its axes, unless one is something else."""
     problem = plane.problem
-    if plane.axes == [0, 1] and problem.dimension == 1 and not problem.kind.has_clock:
-        return problem.model.variables
     time = TIME if problem.kind.has_clock else ""
+    if plane.axes == [0, 1] and problem.dimension == 1 and not time:
+        return problem.model.variables
     observed = (problem.event.observable or "").strip()
     columns = [*problem.model.variables, time, observed]
     names = tuple(columns[axis] for axis in plane.axes)

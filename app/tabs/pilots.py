@@ -21,7 +21,7 @@ SHARE_OF_LIMIT = 0.4  # counted work is that of an idle core, and a page's core 
 REPORT_SECONDS = 0.15
 
 
-class Skipped(Exception):
+class Skipped(rs.Cancelled):
     """The visitor would rather go on with the first score."""
 
 
@@ -85,19 +85,10 @@ def judge(
             job.post(show, report, is_final)
             if is_final and not whole:
                 return
-    except rs.ProblemError:
-        if report is None or not is_overdue(job):
+    except rs.Cancelled:
+        if report is None:
             raise
         job.post(show, report, True)  # the last grade stands
-
-
-def is_overdue(job: Job) -> bool:
-    """Whether it has met the page's limit."""
-    try:
-        job.checkpoint()
-    except rs.ProblemError:
-        return True
-    return False
 
 
 def verdict_of(report: rs.Report, is_final: bool, challenge: Challenge | None = None) -> Verdict:

@@ -11,14 +11,11 @@ import numpy as np
 from ..engine.chain import Chain
 from ..methods import algorithm_for
 from ..methods.equilibrium.base import EquilibriumAlgorithm, burnt_steps
-from ..methods.equilibrium.swapping import weights
 from ..methods.particles.base import GOING, NOTES, ParticleAlgorithm
 from ..methods.populations.base import RecordedRun
 from ..methods.replicas.journaled import JournaledRun
 from ..methods.single_run import SingleRun
 from ..problem import Problem, ProblemError
-from ..problem.formula import name, number
-from ..problem.formula.numeric import evaluate_all
 from .choice import Choice
 from .genealogy import living
 from .result import Result
@@ -109,7 +106,7 @@ class ParticleRecording(Recording):
     @cached_property
     def particles(self) -> Particles:
         """The particles of the finished run."""
-        rows = self._batch.swarm.trail.kept
+        rows = self._batch.trail.kept
         rows = rows[np.argsort(rows[:, -len(NOTES)], kind="stable")]
         owners, parents, floors, heights, fates = rows[:, -len(NOTES) :].T
         firsts = np.flatnonzero(np.diff(owners, prepend=-1))
@@ -184,23 +181,8 @@ class Samples(NamedTuple):
     counted: np.ndarray  # whether the burn-in is over
     estimates: np.ndarray  # from every step so far, not only the samples; NaN during the burn-in
     errors: np.ndarray  # from the batches so far
-    acceptance: np.ndarray  # [time, pair of neighbours]: the chance of a swap that is tried now
+    acceptance: np.ndarray | None  # [time, pair of neighbours]: the chance of a swap, if tried
     ladder: tuple[float, ...]
-
-
-def shares_of(energies: np.ndarray, ladder: tuple[float, ...], epsilon: float) -> np.ndarray:
-    """Infinite swapping's ρ[sample, particle, temperature], from V[sample, particle]."""
-    size, order = len(ladder), np.argsort(energies, axis=1)
-    words = [f"v{particle}" for particle in range(size)]
-    alphas = [number(alpha) for alpha in ladder]
-    matrix, _ = weights([name(word) for word in words], alphas, number(epsilon))
-    trees = [tree for row in matrix for tree in row]
-    found = []
-    for part in np.array_split(np.take_along_axis(energies, order, 1), len(energies) // 2000 + 1):
-        values = evaluate_all(trees, dict(zip(words, part.T, strict=True)))
-        found.append(np.stack([np.broadcast_to(value, len(part)) for value in values], axis=-1))
-    ranked = np.concatenate(found).reshape(-1, size, size).transpose(0, 2, 1)
-    return np.take_along_axis(ranked, np.argsort(order, axis=1)[..., None], 1)
 
 
 class SamplerRecording(Recording):
@@ -221,11 +203,7 @@ class SamplerRecording(Recording):
         steps = np.minimum(ages, problem.horizon_steps)
 
         energies = np.nan_to_num(problem.evaluate(potential, points))
-        if self._batch.shares_temperatures:
-            shares = shares_of(energies, ladder, problem.model.epsilon)
-        else:
-            shares = np.broadcast_to(np.eye(size), (len(rows), size, size))
-        gains = np.diff(ladder) * np.diff(energies, axis=1) / problem.model.epsilon
+        shares = self._batch.temperature_shares(problem, energies)
         by_particle = np.argsort(labels, axis=1)[..., None]
         estimates, errors = self._so_far(totals, tops, steps, batches.astype(int))
         return Samples(
@@ -235,7 +213,7 @@ class SamplerRecording(Recording):
             counted=steps > burnt_steps(problem),
             estimates=estimates,
             errors=errors,
-            acceptance=np.exp(np.minimum(gains, 0)),
+            acceptance=self._batch.swap_chances(problem, energies),
             ladder=ladder,
         )
 

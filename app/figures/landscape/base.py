@@ -131,11 +131,12 @@ class Landscape(Figure):
         region = plane.region(getattr(plane.problem.formulas, key))
         self.regions[key].trace(ring for rings in plane.polygons(region) for ring in rings)
         if (middle := plane.middle(region)) is not None:
-            name = "B" if kind.is_race else "target"
             is_on_start = np.abs(middle - plane.origin[plane.axes]) < NEAR * np.ptp(
                 plane.home, axis=1
             )
-            self._names.append(("A" if key == "avoid" else name, middle, int(is_on_start.all())))
+            self._names.append(
+                ("A" if key == "avoid" else kind.target_label, middle, int(is_on_start.all()))
+            )
         if kind.is_race and (disc := plane.disc(region)) is not None:
             self._handles[key] = (disc.centre, disc)
 

@@ -6,6 +6,7 @@ After Cérou, Martel and Rousset, figures 2 and 3.
 import numpy as np
 
 from raresim_core import Loss
+from raresim_core.theory.quasipotential.costs import Costs
 
 from ..layers import Label, Layer, Look
 from ..legend import Key
@@ -52,7 +53,7 @@ class FaultsFigure(Landscape):
     def _show_section(self, loss: Loss, level: float) -> None:
         section, costs = loss.section_near(level), loss.costs
         as_hard, as_near = [], []
-        if loss.method == "grid":
+        if isinstance(costs, Costs):
             as_hard = Contours(costs.axes, costs.from_start.T).lines(section.entry_cost)
             as_near = Contours(costs.axes, costs.to_target.T).lines(loss.cost - section.entry_cost)
         self.as_hard.trace(as_hard)

@@ -12,7 +12,7 @@ from raresim_core.problem.boundaries import broken_at_seams, limits
 from raresim_core.problem.formula import Node, name, names_in, node, number
 from raresim_core.problem.formula.names import TIME
 from raresim_core.problem.geometry.frame import frame
-from raresim_core.problem.geometry.lengths import even_margin, noise_sizes
+from raresim_core.problem.geometry.lengths import even_margin
 from raresim_core.running.recording import ReplicaRecording
 from raresim_core.theory.quasipotential.grid import crossing
 
@@ -43,9 +43,9 @@ def _moving(problem: Problem) -> list[int]:
 
 def default_axes(problem: Problem) -> tuple[int, int]:
     kind, time = problem.kind, problem.dimension
-    if problem.dynamics.has_inertia:  # the phase plane
-        return 0, problem.dimension // 2
-    if kind.observed_label and (kind.has_memory or problem.dimension > 1):
+    if (first_velocity := problem.dynamics.positions(problem.model)) < problem.dimension:
+        return 0, first_velocity  # the phase plane
+    if kind.observed_label and has_other_planes(problem):
         return time, time + 1
     moving = _moving(problem)
     if len(moving) == 1:
@@ -65,8 +65,7 @@ def default_axes(problem: Problem) -> tuple[int, int]:
 
 def has_other_planes(problem: Problem) -> bool:
     """Whether the default axes leave out something that the event depends on."""
-    kind = problem.kind
-    return problem.dimension + kind.has_clock + kind.has_memory > 2
+    return problem.dimension + len(problem.kind.extra_state) > 2
 
 
 def _observed_at_start(problem: Problem) -> float:
@@ -92,8 +91,8 @@ def _observed_range(problem: Problem, ends: np.ndarray | None) -> list[float]:
 
 def _duration(problem: Problem, run: ReplicaRecording | None) -> float:
     """Long enough for most of the latest paths, and of those that arrived."""
-    if problem.kind.has_clock and problem.event.horizon:
-        return problem.event.horizon
+    if 0 < problem.deadline < np.inf:
+        return problem.deadline
     if run is None or not len(run.entries):
         return 100 * problem.dt
     times = run.ends[:, problem.dimension]
@@ -181,10 +180,11 @@ class Plane:
         problem, (width, height) = self.problem, np.ptp(self.home, axis=1)
         if max(self.axes) >= problem.dimension or not 1 / 5 < width / height < 5:
             return False
-        if problem.dynamics.has_inertia:
-            are_velocities = [2 * axis >= problem.dimension for axis in self.axes]
+        if (positions := problem.dynamics.positions(problem.model)) < problem.dimension:
+            are_velocities = [axis >= positions for axis in self.axes]
             return are_velocities[0] == are_velocities[1] and 1 / 2 <= width / height <= 2
-        if 1 / 2 <= width / height <= 2 and np.isclose(*noise_sizes(problem)[self.axes]):
+        noises = problem.dynamics.noise_sizes(problem)[self.axes]
+        if 1 / 2 <= width / height <= 2 and np.isclose(*noises):
             return True
         return any(map(self.disc, (problem.formulas.avoid, problem.formulas.target)))
 

@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from raresim_core.methods import LongPath, MultilevelSplitting
 from raresim_core.methods.rates.basin import basin_of, inside_surface
 from raresim_core.running.recording import ReplicaRecording
 
@@ -81,9 +82,9 @@ def _sketch(run: ReplicaRecording, entry: int, plane: Plane) -> Sketch:
 def _shown(snapshot: Snapshot) -> np.ndarray:
     """The first replicas; or, of paths that are independent, some that succeeded and the latest."""
     entries, alive = snapshot.entries, snapshot.alive
-    if snapshot.algorithm.has_levels:
+    if issubclass(snapshot.algorithm, MultilevelSplitting):
         return alive[entries["replica"][alive] < MOST_PATHS]
-    half = (MOST_STRETCHES if snapshot.run.problem.kind.is_rate else MOST_PATHS) // 2
+    half = (MOST_STRETCHES if issubclass(snapshot.algorithm, LongPath) else MOST_PATHS) // 2
     hits = alive[entries["score"][alive] == np.inf]
     return np.union1d(hits[:half], alive[-half:])
 
@@ -136,7 +137,7 @@ class ReplicasFigure(Landscape):
         if subject != self._subject:
             self._subject, most_families = subject, len(FAMILIES)
             self._drawn = dict.fromkeys(range(len(FAMILIES)))
-            self._has_levels = snapshot.algorithm.has_levels
+            self._has_levels = issubclass(snapshot.algorithm, MultilevelSplitting)
             self.update_legend()
         if has_cycles(snapshot.run):
             self._show_cycles(snapshot)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from raresim_core import Loss
+from raresim_core.methods import Fms, MultilevelSplitting
 
 from ...session.playback import Snapshot
 from ..chart import LN10, sample_of, thinned
@@ -88,14 +89,13 @@ class ProgressionFigure(LevelFigure):
 
     def display(self, snapshot: Snapshot, first_level: float) -> None:
         algorithm, known = snapshot.algorithm, snapshot.run.entries
-        measure = self._of_iterations if algorithm.has_levels else self._of_paths
+        self._counter.visible = issubclass(algorithm, MultilevelSplitting)
+        measure = self._of_iterations if self._counter.visible else self._of_paths
         levels, logs, iterations = measure(snapshot)
         curve = np.append(first_level, levels), np.append(0, logs)
         self.measured.put(*curve)
-        has_stages = algorithm.has_levels and not algorithm.is_adaptive
-        self.stages.put(*(curve if has_stages else ()))
+        self.stages.put(*(curve if issubclass(algorithm, Fms) else ()))
         self.iterations.put(curve[0], np.append(0, iterations))
-        self._counter.visible = algorithm.has_levels
         self._explain()
         most = max(known[-1]["iteration"], 1) if len(known) else 1
         set_span(self.canvas.extra_y_ranges["right"], -0.06 * most, 1.08 * most)

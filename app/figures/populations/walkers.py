@@ -120,8 +120,6 @@ class WalkerCharts:
         """Walkers that jump keep clocks of their own, but are drawn at the common time."""
         rows = np.column_stack([generation.points, generation.scores])
         rows[:, self.problem.dimension] = generation.time
-        if self.problem.kind.is_rate:  # one that has arrived has the score of the start
-            rows[generation.fates > 0, -1] = generation.scores.max()
         return rows
 
     def _window(self) -> np.ndarray:
@@ -157,7 +155,7 @@ class WalkerCharts:
 
     def _landscape(self) -> _Stage:
         problem, window, axes = self.problem, self._window(), default_axes(self.problem)
-        is_line = problem.dimension == 1 and not problem.kind.has_clock
+        is_line = problem.dimension == 1 and axes == (0, 1)
         if is_line:
             window[1] = self._lay_floor(window[0])
         plane, names = Plane(problem, axes, window, fills=not is_line), column_names(problem)

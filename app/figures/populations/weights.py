@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from raresim_core import Problem
+from raresim_core.methods import RateAlgorithm, algorithm_of
 from raresim_core.methods.populations.history import Generation
-from raresim_core.methods.populations.weighted_ensemble import edges_of, window_of
+from raresim_core.methods.populations.weighted_ensemble import edges_of
+from raresim_core.methods.rates.recycling import window_of
 
 from ..chart import LN10, Chart, Scale, Series, histogram, sample_of, thinned, through
 from .walkers import WalkerCharts
@@ -24,6 +26,8 @@ def _log_difference(larger: np.ndarray, smaller: np.ndarray | float) -> np.ndarr
 
 
 class WeightCharts:
+    """For a probability, which is the weight that arrives."""
+
     def __init__(self, problem: Problem, generations: list[Generation]) -> None:
         self.problem, self.generations, self.edges = problem, generations, edges_of(problem)
         self.times = np.array([one.time for one in generations])
@@ -31,15 +35,21 @@ class WeightCharts:
         self.log_living = np.array(
             [np.logaddexp.reduce(self._living(one)[1]) for one in generations]
         )
-        self.burn_in, _ = window_of(problem)
-        self.walkers = WalkerCharts(problem, generations)
+        self.walkers = WalkerCharts(problem, [*map(self._as_drawn, generations)])
         some = np.array([self._log_weights(at) for at in thinned(len(generations), 50)])
         lightest = some.min(axis=1, initial=0, where=some > -math.inf)
         self._lightest = min(float(np.quantile(lightest, 0.1)) / LN10 - 0.5, -2)
 
+    def _as_drawn(self, generation: Generation) -> Generation:
+        return generation
+
+    def lives_on(self, generation: Generation) -> np.ndarray:
+        """For each walker."""
+        return np.asarray(generation.fates == 0)
+
     def _living(self, generation: Generation) -> tuple[np.ndarray, np.ndarray]:
-        """Scores and ln of weights. For a rate, a walker that arrives lives on at the start."""
-        alive = (generation.fates == 0) | ((generation.fates > 0) & self.problem.kind.is_rate)
+        """Scores, and ln of weights."""
+        alive = self.lives_on(generation)
         return generation.scores[alive], generation.log_weights[alive]
 
     def _log_weights(self, at: int) -> np.ndarray:
@@ -66,8 +76,46 @@ class WeightCharts:
     @cached_property
     def so_far(self) -> np.ndarray:
         """log10 of the estimate, as it stands after each interval. NaN until there is one."""
-        if not self.problem.kind.is_rate:
-            return _log_difference(self.log_arrived, -math.inf) / LN10
+        return _log_difference(self.log_arrived, -math.inf) / LN10
+
+    def flow(self, at: int) -> Chart:
+        shown, arrived = thinned(at + 1), self.so_far
+        living = _log_difference(self.log_living, -math.inf) / LN10
+        low = min(float(np.nan_to_num(arrived[-1], nan=self._lightest)) - 2.5, -3)
+        series = [
+            Series(self.times[shown], living[shown], "line", "blue", "still living"),
+            Series(self.times[shown], arrived[shown], "bold", "green", "arrived: the estimate"),
+            Series(self.times[[at]], arrived[[at]], "dot", "green", name="arrived so far"),
+        ]
+        meaning = "The living weight, the arrived and the failed always sum to 1."
+        up = Scale("weight", log=True, ends=(low, -0.06 * low))
+        return Chart(
+            ARRIVED,
+            meaning,
+            Scale("time t", ends=(0, 1.02 * self.times[-1])),
+            up,
+            series,
+            sample=sample_of(len(shown), at + 1, "intervals"),
+        )
+
+
+class FluxCharts(WeightCharts):
+    """For a rate, which is the flux of weight. A walker that arrives lives on at the start."""
+
+    def _as_drawn(self, generation: Generation) -> Generation:
+        """One that has arrived has the score of the start, but is drawn at the top."""
+        scores = generation.scores
+        return generation._replace(scores=np.where(generation.fates > 0, scores.max(), scores))
+
+    def lives_on(self, generation: Generation) -> np.ndarray:
+        return np.asarray(generation.fates >= 0)
+
+    @cached_property
+    def burn_in(self) -> float:
+        return window_of(self.problem)[0]
+
+    @cached_property
+    def so_far(self) -> np.ndarray:
         burnt = int(np.searchsorted(self.times, self.burn_in * (1 + 1e-9), "right"))
         began, log_before = (
             (self.times[burnt - 1], self.log_arrived[burnt - 1]) if burnt else (0, -math.inf)
@@ -76,9 +124,6 @@ class WeightCharts:
         return (_log_difference(self.log_arrived, log_before) - log_times) / LN10
 
     def flow(self, at: int) -> Chart:
-        return self._flux(at) if self.problem.kind.is_rate else self._arrived(at)
-
-    def _flux(self, at: int) -> Chart:
         cuts, means, end = thinned(len(self.times), STRETCHES + 1), self.so_far, self.times[-1]
         arrived = _log_difference(self.log_arrived[cuts[1:]], self.log_arrived[cuts[:-1]])
         fluxes = (arrived - np.log(np.diff(self.times[cuts]))) / LN10
@@ -106,22 +151,7 @@ class WeightCharts:
             sample=sample_of(len(shown), at + 1, "intervals"),
         )
 
-    def _arrived(self, at: int) -> Chart:
-        shown, arrived = thinned(at + 1), self.so_far
-        living = _log_difference(self.log_living, -math.inf) / LN10
-        low = min(float(np.nan_to_num(arrived[-1], nan=self._lightest)) - 2.5, -3)
-        series = [
-            Series(self.times[shown], living[shown], "line", "blue", "still living"),
-            Series(self.times[shown], arrived[shown], "bold", "green", "arrived: the estimate"),
-            Series(self.times[[at]], arrived[[at]], "dot", "green", name="arrived so far"),
-        ]
-        meaning = "The living weight, the arrived and the failed always sum to 1."
-        up = Scale("weight", log=True, ends=(low, -0.06 * low))
-        return Chart(
-            ARRIVED,
-            meaning,
-            Scale("time t", ends=(0, 1.02 * self.times[-1])),
-            up,
-            series,
-            sample=sample_of(len(shown), at + 1, "intervals"),
-        )
+
+def weight_charts(problem: Problem, generations: list[Generation]) -> WeightCharts:
+    recycles = issubclass(algorithm_of(problem), RateAlgorithm)
+    return (FluxCharts if recycles else WeightCharts)(problem, generations)

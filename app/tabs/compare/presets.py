@@ -1,7 +1,7 @@
 """The ready-made studies that suit a problem."""
 
 import raresim_core as rs
-from raresim_core.methods import algorithm_of, algorithms_for
+from raresim_core.methods import InfiniteSwapping, RateAlgorithm, algorithm_of, algorithms_for
 from raresim_core.problem.first_score import AUTO
 from raresim_core.problem.keys import KEYS
 from raresim_core.studies import candidates
@@ -41,7 +41,8 @@ def _candidates(problem: rs.Problem) -> dict[str, str]:
             for name, one in fitting.items()
             if one.family == "particles"
         ]
-    if problem.kind.is_rate:  # counting would see no transition, and take longest
+    if issubclass(algorithm_of(problem), RateAlgorithm):
+        # Counting would see no transition, and take longest.
         fitting = algorithms_for(problem.event.kind, problem.model.dynamics)
         guided = [name for name, one in fitting.items() if "score" in one.keys]
         suggested = {"Algorithms": guided} | suggested | {"Algorithms": guided}
@@ -50,15 +51,19 @@ def _candidates(problem: rs.Problem) -> dict[str, str]:
 
 def _swept_values(problem: rs.Problem) -> dict[str, str]:
     """By key."""
-    kind, keys = problem.kind, algorithm_of(problem).keys
+    kind, algorithm = problem.kind, algorithm_of(problem)
     found = {}
-    if problem.dynamics.needs_epsilon or problem.model.epsilon != 1 or not kind.is_rate:
+    if (
+        problem.dynamics.needs_epsilon
+        or problem.model.epsilon != 1
+        or not issubclass(algorithm, RateAlgorithm)
+    ):
         found["epsilon"] = _listed(problem.model.epsilon, 3, 2, 1.4, 1)
     if problem.dynamics.diffuses and kind.has_paths:
         found["dt"] = _listed(problem.dt, 8, 4, 2, 1)
-    if "replicas" in keys:
+    if "replicas" in algorithm.keys:
         found["replicas"] = "25, 50, 100, 200"
-    if "kill" in keys:
+    if "kill" in algorithm.keys:
         found["kill"] = _listed(problem.method.replicas // 10 or 1, 1, 3, 5, 8)
     if kind.is_escape and problem.event.horizon:
         found["horizon"] = _listed(problem.event.horizon, 1 / 16, 1 / 4, 1 / 2, 1)
@@ -74,9 +79,9 @@ def _swept_values(problem: rs.Problem) -> dict[str, str]:
 def _swappers(problem: rs.Problem) -> str:
     """The algorithms that have a swap rate, and then their limit as it grows."""
     fitting = algorithms_for(problem.event.kind, problem.model.dynamics).values()
-    names = [one.name for one in fitting if one.swaps]
+    names = [one.name for one in fitting if "swap_rate" in one.keys]
     if problem.dynamics.diffuses:
-        names += [one.name for one in fitting if one.shares_temperatures]
+        names += [one.name for one in fitting if issubclass(one, InfiniteSwapping)]
     return " | ".join(names)
 
 
@@ -104,7 +109,7 @@ def presets_for(problem: rs.Problem) -> dict[str, Texts]:
         found["Reactive paths"] = {"kind": "Reactive paths", "formula": formula, "runs": "30"}
         title = "Every threshold, and return times" if kind.is_escape else "Every threshold"
         found[title] = {"kind": "Every threshold", "runs": "60"}
-    if kind.has_threshold and kind.has_memory:
+    if kind.has_memory:
         found["Rate function"] = {
             "kind": "Rate function",
             "thresholds": _listed(event.threshold or 0, 0.5, 0.75, 1),

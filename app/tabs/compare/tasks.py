@@ -5,15 +5,12 @@ import re
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from statistics import fmean
 from typing import NamedTuple, Protocol, TypeVar
 
-import numpy as np
-
 import raresim_core as rs
-from raresim_core.methods import algorithms_for
+from raresim_core.methods import RateAlgorithm, algorithms_for
 from raresim_core.plans.execution import Execution, advance_all
 from raresim_core.plans.plan import Plan, Releases, Variant, differences, make_plans
 from raresim_core.problem import values
@@ -22,16 +19,14 @@ from raresim_core.problem.wording import readable
 from raresim_core.running.ensemble import read_runs
 from raresim_core.running.extrapolation import finer_problems
 from raresim_core.scores.choosing import with_chosen_score
-from raresim_core.scores.prediction import predicted_variance
-from raresim_core.scores.predictor import learned_prediction
+from raresim_core.scores.diagnosis import diagnose
+from raresim_core.scores.learning.effort import Effort
 from raresim_core.studies import candidates
 
-from ...controls.layout import algorithm_title
 from ...figures import comparison as comparison_charts
 from ...figures import studies as study_charts
 from ...figures import sweep as sweep_charts
 from ...figures.chart import Chart
-from ...session import results
 from ...session.jobs import Job
 from ...session.limits import LIMITS, past_limit
 from ...session.scripts import variant
@@ -166,19 +161,13 @@ def display_of(
 
     Once the runs have ended, a candidate that has had none is left out.
     """
-
-    def predictor(rows: np.ndarray, problem: rs.Problem) -> float | None:
-        if job is None:
-            return None
-        on_grid = results.once(job, _predicted, problem)
-        return on_grid or learned_prediction(problem, rows, job.checkpoint)
-
     plans, chosen, counts, shares = [], [], [], []
     for study in studies:
         plan, result = study.plan, study.result()
         shares.append(len(result.rows) / max(plan.runs, 1))
         if not has_ended or len(result.rows) or result.failure:
-            result = replace(result, _predictor=partial(predictor, result.rows))
+            if job is not None:
+                result = diagnose(result, Effort.checked_by(job.checkpoint))
             plans.append(plan)
             chosen.append(rs.Candidate(plan.label, plan.value, result))
             counts.append(result.failure.run + 1 if result.failure else len(result.rows))
@@ -196,10 +185,6 @@ def display_of(
         problem,
         partial(_one_by_one, problem, plans, counts, swept),
     )
-
-
-def _predicted(job: Job, problem: rs.Problem) -> float | None:
-    return predicted_variance(problem, job.checkpoint)
 
 
 def conclude(job: Job, show: Show, display: Callable[..., Display], state: str) -> None:
@@ -258,7 +243,7 @@ def _comparing(
                 if time.monotonic() - shown > REPORT_SECONDS:
                     show(display(has_ended=False))
                     shown = time.monotonic()
-        except rs.ProblemError:
+        except (rs.ProblemError, rs.Cancelled):
             show(display())
             raise
         is_done = all(one.done for one in studies)
@@ -278,8 +263,9 @@ def _compare(request: Request) -> Task:
     problem, chosen = request.problem, request.candidates()
     fitting = algorithms_for(problem.event.kind, problem.model.dynamics)
     are_algorithms = isinstance(chosen, list) and len(fitting.keys() & chosen) == len(chosen)
-    if problem.kind.is_rate and are_algorithms:  # by the names that the field knows them by
-        chosen = {algorithm_title(fitting[name], problem.kind): name for name in chosen}
+    if are_algorithms and all(issubclass(fitting[name], RateAlgorithm) for name in chosen):
+        # For a rate the field knows them by other names.
+        chosen = {fitting[name].title: name for name in chosen}
     variants = candidates.variants(problem, chosen)
     return _comparing(request, variants, None, f"compare(problem, {chosen!r}")
 

@@ -34,7 +34,7 @@ from ...session.names import renamed
 from ...session.scripts import variant
 from ...session.settings import Settings
 from ...session.texts import as_text
-from ..pilots import REPORT_SECONDS, budget_argument, effort_for, is_overdue
+from ..pilots import REPORT_SECONDS, budget_argument, effort_for
 from ..words import Lines, line, progress_bar
 
 JOB, LEARN = "improve", "learn"
@@ -128,9 +128,7 @@ class _Learning:
             job.post(show, self._stage, self.rounds)
         try:
             if self._found is None:
-                found = improve_by_learning(self._problem, self._seed, effort_for(job, tell))
-                job.checkpoint()  # or pilots may have taken the limit for a fault of the score
-                self._found = found
+                self._found = improve_by_learning(self._problem, self._seed, effort_for(job, tell))
         finally:
             self._lock.release()
         job.post(show, self._stage, self.rounds)
@@ -234,13 +232,13 @@ class Improver:
                 found = learning.follow(job, self._show_rounds)
                 gain = _gain((found.before, found.after), (found.work_before, found.work_after))
                 job.post(self._offer, found, gain)
-        except rs.ProblemError:
+        except rs.Cancelled:
             first_fit = [Stage("", 0, 1, self.learned)] if self.learned else []
             best = best_so_far(problem, learning.rounds or first_fit)
             if trials and not learning.rounds:
                 tuned = dict(trials[-1].parameters.items() - problem.parameters.items())
                 best = rs.Improvement(problem, trials[-1], way, tuned, math.nan, math.nan)
-            if best is None or not is_overdue(job):
+            if best is None:
                 raise
             job.post(self._offer_so_far, best)
 
@@ -259,7 +257,7 @@ class Improver:
         if (found := tuned_if_able(problem, goal, progress, on_better)) is None:
             return False
         job.post(self._offer, found, "")
-        with suppress(rs.ProblemError):  # the offer stands without the figures
+        with suppress(rs.ProblemError, rs.Cancelled):  # the offer stands without the figures
             before, after = (
                 rs.predict(one, nodes=QUICK_NODES, checkpoint=job.checkpoint)
                 for one in (problem, found.problem)

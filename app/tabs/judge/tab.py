@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import raresim_core as rs
-from raresim_core.methods import algorithm_of
+from raresim_core.methods import RateAlgorithm, algorithm_of
 from raresim_core.running.recording import ReplicaRecording
 from raresim_core.scores.assessment import Assessment
 from raresim_core.scores.learning.effort import Stage
@@ -60,7 +60,7 @@ def _log10_of_score(problem: rs.Problem) -> Gridded:
 
 def _log10_committor(problem: rs.Problem) -> Gridded:
     """Over the window that is drawn, which the committor's own may exceed."""
-    if problem.kind.is_rate:
+    if issubclass(algorithm_of(problem), RateAlgorithm):
         return _log10_of_score(with_score(problem.replace({"method.score": "committor"})))
     table, window = on_grid(problem).table(), window_for(problem)
     axes = (np.linspace(low, high, len(table.values)) for low, high in window)
@@ -138,10 +138,10 @@ class Judge(SplitTab):
         if not self.jobs.running("clones"):
             self.asked_figure.give_up("Cancelled.")
         self.loss_figure.clear("Computing…")
-        self.loss_figure.applies = problem.kind.has_paths
         self.shares_figure.applies = self.states_figure.applies = False
         self.panel.update(problem)
-        if problem.kind.has_paths:
+        self.loss_figure.applies = problem.kind.has_paths
+        if self.loss_figure.applies:
             work = partial(self._settle, problem, self.settings.seed_value)
             self.jobs.start("choice", work, self._fail)
         else:
@@ -215,7 +215,7 @@ class Judge(SplitTab):
         self.improver.has_grid = True
         if is_first:
             algorithm = algorithm_of(self._problem)
-            self.shares_figure.applies = algorithm.has_levels or algorithm.family != "replicas"
+            self.shares_figure.applies = "score" in algorithm.keys
             self.shares_figure.clear("Computing…")
 
     def _predict(self, problem: rs.Problem, has_grid: bool, job: Job) -> None:
@@ -301,7 +301,7 @@ class Judge(SplitTab):
         tools = self.improver.controls() if self._is_settled else []
         if self.jobs.running("clones"):
             tools.append(Button("Cancel the clones", self._forget_clones, look="quiet"))
-        elif self.loss is not None and not self._problem.kind.is_rate:
+        elif self.loss is not None and self._problem.kind.is_probability(self._problem.event):
             meaning = "Check the highest Loss by simulation."
             tools.append(Button(CLONES, self.run_clones, help=meaning, look="quiet"))
         if self._learning is not None:

@@ -3,6 +3,7 @@
 import math
 
 from raresim_core import Result
+from raresim_core.methods import CycleSplitting, Fms, LongPath, MultilevelSplitting
 from raresim_core.problem.wording import counted, readable, scientific
 
 from ...session.playback import Snapshot
@@ -68,8 +69,7 @@ class Narrator:
         score = self.entries["score"][entry]
         if score == math.inf:
             return f"reaches {self.target}"
-        failure = "time runs out" if self.problem.kind.has_clock else "it falls into A"
-        return f"gets as high as {_level(score)} before {failure}"
+        return f"gets as high as {_level(score)} before {self.problem.kind.failure}"
 
     def work(self) -> str:
         """What the finished run was made of."""
@@ -132,7 +132,7 @@ class SplittingNarrator(Narrator):
         scores = self.entries["score"]
         worst = _level(min(scores.min(), 1e300))
         best = "the event" if scores.max() == math.inf else _level(scores.max())
-        end = "to the horizon" if self.problem.kind.has_clock else "into A or B"
+        end = self.problem.kind.path_end
         return (
             f"{counted(count, 'replica')} start from {self.start} and run {end}. Each one's score "
             f"is the highest ξ on its path (the dots): here from {worst} to {best}."
@@ -146,7 +146,7 @@ class SplittingNarrator(Narrator):
         killed = entries[first["replaces"]]["replica"] + 1
         parent = entries[first["parent"]]["replica"] + 1
         level, example = _level(first["level"]), f"Replica {killed} is one."
-        if not self.snapshot.algorithm.is_adaptive:
+        if issubclass(self.snapshot.algorithm, Fms):
             some = counted(count, "replica")
             opening = f"{some} did not reach level {level}, and are killed. {example}"
         elif count == 1:
@@ -174,8 +174,13 @@ class CyclesNarrator(SplittingNarrator):
         return OF_ATTEMPTS if len(self.entries) else OF_CYCLES
 
 
+NARRATORS: dict[type, type[Narrator]] = {
+    CycleSplitting: CyclesNarrator,
+    MultilevelSplitting: SplittingNarrator,
+    LongPath: LongPathNarrator,
+}
+
+
 def narrator_for(snapshot: Snapshot) -> Narrator:
-    is_rate = snapshot.run.problem.kind.is_rate
-    if snapshot.algorithm.has_levels:
-        return (CyclesNarrator if is_rate else SplittingNarrator)(snapshot)
-    return (LongPathNarrator if is_rate else Narrator)(snapshot)
+    fitting = (one for kind, one in NARRATORS.items() if issubclass(snapshot.algorithm, kind))
+    return next(fitting, Narrator)(snapshot)

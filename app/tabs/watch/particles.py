@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import raresim_core as rs
-from raresim_core.methods import algorithm_of
+from raresim_core.methods import Splitting, algorithm_of
 from raresim_core.methods.particles.base import ARRIVED, FAILED, KILLED
 from raresim_core.problem.wording import counted, readable
 from raresim_core.running.recording import ParticleRecording
@@ -61,7 +61,7 @@ class ParticlesScene(Scene):
 
     def worth_showing(self, result: rs.Result) -> Sequence[int]:
         """The first run of moderate size that reaches the event. Most runs rightly give 0."""
-        if not algorithm_of(result.problem).splits:
+        if not issubclass(algorithm_of(result.problem), Splitting):
             return range(SAMPLED_PATHS)
         if result.failure:
             return [result.failure.run]

@@ -111,7 +111,7 @@ class PopulationScene(Scene, Generic[Charts]):
 
 
 class WeightedScene(PopulationScene[weights.WeightCharts]):
-    charts_of = weights.WeightCharts
+    charts_of = staticmethod(weights.weight_charts)
 
     def __init__(self, problem: rs.Problem, jobs: Jobs, edit: Edit) -> None:
         super().__init__(problem, jobs, edit)
@@ -148,7 +148,7 @@ class WeightedScene(PopulationScene[weights.WeightCharts]):
     def story(self, at: int) -> str:
         lots = walkers.lots_of(self.generations, at)
         merged, _, split, arrived, _ = np.bincount(lots, minlength=len(walkers.LOTS)).tolist()
-        if at + 1 == len(self.generations) and not self.problem.kind.is_rate:
+        if not self.charts.lives_on(self.generations[at]).any():
             return f"The last paths have ended, {arrived:,} of them with the event."
         story = (
             f"The walkers have moved for an interval. Now {split:,} split and {merged:,} merge "
@@ -157,7 +157,7 @@ class WeightedScene(PopulationScene[weights.WeightCharts]):
         )
         if not arrived:
             return story
-        fate = "which goes back to x₀" if self.problem.kind.is_rate else "which counts"
+        fate = self.problem.quantity.on_arrival
         return f"{story} The event takes the weight of {counted(arrived, 'walker')}, {fate}."
 
     def remark(self, result: rs.Result) -> str:

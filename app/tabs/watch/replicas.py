@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 import raresim_core as rs
-from raresim_core.methods import algorithm_of
+from raresim_core.methods import Crude, MultilevelSplitting, algorithm_of
 from raresim_core.problem.formula.sites import Field
 from raresim_core.running.recording import ReplicaRecording
 from raresim_core.theory.loss.curve import shared_loss
@@ -54,10 +54,11 @@ class ReplicasScene(Scene):
 
     def reset(self, problem: rs.Problem, replayed: int | None = None) -> None:
         super().reset(problem, replayed)
-        self.splits = algorithm_of(problem).has_levels  # or else the score plays no part
-        self.loss_figure.applies = self.genealogy.applies = self.splits
-        has_chances = problem.method.score is not None and not problem.kind.is_rate
-        self.progression.applies = self.splits or has_chances
+        algorithm = algorithm_of(problem)
+        splits = issubclass(algorithm, MultilevelSplitting)  # or else the score plays no part
+        self.loss_figure.applies = self.genealogy.applies = splits
+        has_chances = problem.method.score is not None and issubclass(algorithm, Crude)
+        self.progression.applies = splits or has_chances
 
     def await_run(self) -> None:
         self._words, self._is_drawn = Words(), False
@@ -132,7 +133,7 @@ class ReplicasScene(Scene):
         snapshot = self.snapshot
         self.axis.mark(snapshot.level if snapshot.iteration else None)
         self.progression.display(snapshot, first_level(snapshot.run))
-        if self.splits:
+        if self.genealogy.applies:
             self.genealogy.display(snapshot, first_level(snapshot.run))
 
     def words(self, story: Story, verdict: Verdict) -> Words:
@@ -178,7 +179,7 @@ class LandscapeScene(ReplicasScene):
             return False
         ends = self.fit_levels()
         self.panel.follow(self.snapshot.run)
-        self.landscape.show_level_sets(ends if self.splits else None)
+        self.landscape.show_level_sets(ends if self.genealogy.applies else None)
         self.changed.forget()
         self.changed("axes", (extent, self.panel.revision))
         return True

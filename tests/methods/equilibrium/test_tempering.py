@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import raresim_core as rs
-from raresim_core.running.recording import shares_of
+from raresim_core.methods.equilibrium.swapping import shares_of
 from raresim_core.scores.replays import watch
 from tests import exact
 
