@@ -37,7 +37,9 @@ if TYPE_CHECKING:
     from .studies.trends import Trend
     from .theory.cancelling import Cancelled
     from .theory.equilibrium import Ladder, ladder
+    from .theory.loss.conditions import Conditions, FixedLevels
     from .theory.loss.curve import Loss, loss
+    from .theory.loss.verdict import Judgement
     from .theory.markov.variance import VarianceShares
     from .theory.quasipotential.action import Instanton, instanton
     from .theory.requirements import NoTheory
@@ -64,7 +66,9 @@ _HOMES = {
     "studies.trends": ("Trend",),
     "theory.cancelling": ("Cancelled",),
     "theory.equilibrium": ("Ladder", "ladder"),
+    "theory.loss.conditions": ("Conditions", "FixedLevels"),
     "theory.loss.curve": ("Loss", "loss"),
+    "theory.loss.verdict": ("Judgement",),
     "theory.markov.variance": ("VarianceShares",),
     "theory.quasipotential.action": ("Instanton", "instanton"),
     "theory.requirements": ("NoTheory",),
@@ -76,9 +80,12 @@ __all__ = [
     "Candidate",
     "Choice",
     "Comparison",
+    "Conditions",
+    "FixedLevels",
     "Ideal",
     "Improvement",
     "Instanton",
+    "Judgement",
     "Ladder",
     "Loss",
     "NoTheory",

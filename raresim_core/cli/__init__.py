@@ -14,11 +14,9 @@ from ..problem import ProblemError
 from ..version import __version__
 from .output import OutputLost, guarded_streams, spelled, telling_of_compiling
 from .papers import ideal, ladder, tables
-from .paths import paths, tail
-from .presets import presets
 from .scores import improve, judge, loss, predict, two_clones
-from .serve import serve
-from .studies import compare, export, rate_function, run, sweep
+from .starting import presets, serve
+from .studies import compare, export, paths, rate_function, run, sweep, tail
 
 CLOSED_PIPE = 141  # what a shell reports of any program whose reader has left
 

@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from threading import Condition
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from ..methods import Ams, Crude, Fms, MultilevelSplitting, algorithm_of
 from ..methods.rates.basin import basin_of
@@ -466,6 +468,16 @@ def predicted_variance(problem: Problem, checkpoint: Checkpoint = carry_on) -> f
     """
     if not issubclass(algorithm_of(problem), PREDICTED):
         return None
+    # A function may have changed under its name.
+    return (_quick_variance if problem.callbacks else _kept_variance)(problem, checkpoint)
+
+
+@cached(LRUCache(64), key=lambda problem, checkpoint: problem, condition=Condition())
+def _kept_variance(problem: Problem, checkpoint: Checkpoint) -> float | None:
+    return _quick_variance(problem, checkpoint)
+
+
+def _quick_variance(problem: Problem, checkpoint: Checkpoint) -> float | None:
     try:
         if _splits_within_waits(problem):
             return None

@@ -4,15 +4,12 @@ python -m tests.benchmarks.coverage [SEED]
 """
 
 import sys
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 import raresim_core as rs
-from raresim_core.scores.prediction import predicted_variance
-from raresim_core.scores.predictor import learned_prediction
-from raresim_core.theory.cancelling import carry_on
+from raresim_core.scores.diagnosis import diagnose
 from tests import exact
 
 SIZES = (20, 100, 500)
@@ -47,16 +44,11 @@ CASES = [
     Case("ou-exit", {"algorithm": "importance-sampling"}, 50_000, 5.241166e-4),
     Case("ou-tail", {"dt": 0.02, "threshold": 3.2}, 4000, 2.773927e-6, True),
 ]
-by_equations = cache(predicted_variance)
 
 
 def study_of(problem, rows):
     """As `run` would have returned it."""
-
-    def predictor(problem):
-        return by_equations(problem) or learned_prediction(problem, rows, carry_on)
-
-    return rs.Result(problem, 0, len(rows), rows, 0.0, _predictor=predictor)
+    return diagnose(rs.Result(problem, 0, len(rows), rows, 0.0))
 
 
 def tally(case, seed):

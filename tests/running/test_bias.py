@@ -6,7 +6,7 @@ import pytest
 import raresim_core as rs
 from raresim_core.methods.lanes import FINISHED, ROW
 from raresim_core.methods.outcome import Outcome
-from raresim_core.scores.predictor import is_worth_learning, predictor_for
+from raresim_core.scores.diagnosis import diagnose, is_worth_learning
 
 WELL = rs.load("double-well", replicas=20)
 COLD = rs.load("drifted-tail", epsilon=1 / 3, threshold_path="t", replicas=1000)
@@ -54,8 +54,7 @@ def test_a_learned_committor_shows_what_the_runs_have_not_met():
 def test_small_studies_of_a_rare_event_that_look_clean_are_doubted():
     whole = rs.run(rs.load("drifted-tail", epsilon=1 / 3, replicas=100), 400, seed=1)
     parts = [
-        rs.Result(whole.problem, 1, 20, rows, 0.0, _predictor=predictor_for(rows))
-        for rows in np.split(whole.rows, 20)
+        diagnose(rs.Result(whole.problem, 1, 20, rows, 0.0)) for rows in np.split(whole.rows, 20)
     ]
     assert not all(one.skewed for one in parts)
     assert all(one.doubted for one in parts)

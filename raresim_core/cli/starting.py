@@ -1,4 +1,4 @@
-"""`raresim serve`"""
+"""The commands to get started with: `serve` and `presets`."""
 
 import os
 import socket
@@ -10,11 +10,12 @@ from typing import Annotated
 import typer
 
 from ..notebook import app_folder, app_module
-from ..problem import Problem, ProblemError
+from ..problem import Problem, ProblemError, loading
 from ..problem.keys import KEYS
 from ..problem.kinds import keys_without_effect
 from ..problem.problem import unused_keys
-from .options import Settings, read_problem
+from .options import Json, Settings, read_problem
+from .output import FileOutput, print_json, print_table
 
 
 def own_addresses() -> list[str]:
@@ -81,3 +82,18 @@ def serve(
 
     sys.argv = ["panel", "serve", str(app_folder()), *options, "--args", problem.to_toml()]
     panel()
+
+
+def presets(
+    name: Annotated[str | None, typer.Argument(help="Print this preset's problem file.")] = None,
+    json: Json = False,
+) -> None:
+    """List the built-in examples, or print one to start a problem file from."""
+    if name is not None and json:
+        print_json(loading.parse_toml(loading.preset_text(name)))
+    elif name is not None:
+        FileOutput().write(loading.preset_text(name))
+    elif json:
+        print_json({"presets": loading.preset_titles()})
+    else:
+        print_table(list(loading.preset_titles().items()))
