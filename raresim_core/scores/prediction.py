@@ -33,7 +33,7 @@ from ..theory.quasipotential.window import fit_window
 from ..theory.rates.mean_time import RateTheory, rate_theory
 from ..theory.requirements import NoTheory, require_grid, require_hitting
 from .choosing import needs_pilots, prepare, with_chosen_score
-from .learning.expense import Effort
+from .learning.effort import Effort
 from .learning.forecast import least_fall
 
 PREDICTED = (Ams, Fms, Crude)  # the algorithms whose variance theory gives
