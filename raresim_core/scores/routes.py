@@ -27,7 +27,7 @@ from ..problem import Problem, ProblemError
 from ..problem.boundaries import displacement, ranges
 from ..problem.errors import Caution
 from ..problem.formula import names_in
-from ..problem.geometry.lengths import even_margin, noise_sizes, typical_lengths
+from ..problem.geometry.lengths import even_margin, typical_lengths
 from ..problem.wording import readable, strict
 from ..theory.action.routes import routes_of
 from ..theory.flow import as_race
@@ -232,7 +232,11 @@ def _is_real(route: Route) -> bool:
 @lru_cache(maxsize=8)
 def _lengths(problem: Problem) -> np.ndarray:
     """The typical ones, but none so short that the noise alone would tell two paths apart."""
-    lengths, noise, formulas = typical_lengths(problem), noise_sizes(problem), problem.formulas
+    lengths, noise, formulas = (
+        typical_lengths(problem),
+        problem.dynamics.noise_sizes(problem),
+        problem.formulas,
+    )
     named = names_in(formulas.target, formulas.observable or formulas.target)
     in_b = np.array([word in named for word in problem.model.variables]) & (noise > 0)
     return (
@@ -297,7 +301,7 @@ def _by_least_action(problem: Problem, meter: Meter) -> list[_Way]:
     return _distinct(problem, ways)
 
 
-def _heated(problem: Problem, heat: float) -> Problem | None:
+def _heated(problem: Problem, heat: float, steps: int) -> Problem | None:
     """For plain paths, whose barriers are lower by this factor. None if that cannot be done.
 
     Jumps have no ε. A power of all the rates lowers a birth–death chain's barriers alike.
@@ -321,16 +325,17 @@ def _heated(problem: Problem, heat: float) -> Problem | None:
         if not isinstance(event.target, str):
             return None
         changes |= {"event.kind": "exit", "event.domain": f"not ({event.target})"}
-        changes["event.horizon"] = HOT_STEPS / pace
+        changes["event.horizon"] = steps / pace
     return problem.replace(changes)
 
 
 def _hot_marks(problem: Problem, rarity: float, work: float, meter: Meter) -> np.ndarray:
     """Those of plain paths to the event, at heats that rise until there are enough."""
     found: list[np.ndarray] = []
-    for heat in max(rarity / HOT_RARITY, HOTTER) * HOTTER ** np.arange(HEATS):
+    for rung in range(HEATS):
+        heat, steps = max(rarity / HOT_RARITY, HOTTER) * HOTTER**rung, HOT_STEPS * 3**rung
         with suppress(ProblemError):
-            if len(found) >= HOT_PATHS or (hot := _heated(problem, float(heat))) is None:
+            if len(found) >= HOT_PATHS or (hot := _heated(problem, float(heat), steps)) is None:
                 break
             run = JournaledRun(Crude, hot, SEED)
             each_step = ONE_LANE * step_work(run.chain)

@@ -61,7 +61,7 @@ class Paths(NamedTuple):
         return Paths(*(part[chosen] for part in self))
 
 
-class _Model(NamedTuple):
+class _Quadratic(NamedTuple):
     """The objective near some paths. Its matrix ties a node to itself and to the next two."""
 
     value: np.ndarray
@@ -98,7 +98,7 @@ def _descend(
     steps: int,
     checkpoint: Checkpoint,
 ) -> Paths:
-    best = _model(space, goal, guesses.copy(), levels, strictness)
+    best = _quadratic(space, goal, guesses.copy(), levels, strictness)
     damping = np.full(len(guesses), 0.3)
     going = np.flatnonzero(np.isfinite(best.value))
     for _ in range(steps):
@@ -107,7 +107,7 @@ def _descend(
         checkpoint()
         moves = _moves(best.blocks[going], best.gradient[going], damping[going] * strictness.unit)
         hoped = -(moves * best.gradient[going]).sum(axis=(1, 2)) / 2
-        trial = _model(space, goal, best.paths.places[going] + moves, levels[going], strictness)
+        trial = _quadratic(space, goal, best.paths.places[going] + moves, levels[going], strictness)
         gains = best.value[going] - trial.value
         better = gains > 0
         for kept, new in zip((*best[:3], *best.paths), (*trial[:3], *trial.paths), strict=True):
@@ -140,9 +140,9 @@ def _moves(blocks: np.ndarray, gradient: np.ndarray, damping: np.ndarray) -> np.
     return moves
 
 
-def _model(
+def _quadratic(
     space: PathSpace, goal: Goal, places: np.ndarray, levels: np.ndarray, strictness: Strictness
-) -> _Model:
+) -> _Quadratic:
     count, nodes, size = places.shape
     gradient, blocks = np.zeros(places.shape), np.zeros((count, nodes, 3, size, size))
     counts = np.repeat(goal.counts, (nodes - 1) // len(goal.counts))
@@ -163,7 +163,7 @@ def _model(
     total = costs @ counts + 1e-300
     whole = (costs + saved) * (1 + 2 * penalties / total)[:, None]
     whole[~np.isfinite(value)] = np.inf
-    return _Model(value, gradient, blocks, Paths(places, whole, saved @ counts / total, misses))
+    return _Quadratic(value, gradient, blocks, Paths(places, whole, saved @ counts / total, misses))
 
 
 def _add_action(

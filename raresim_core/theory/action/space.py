@@ -21,8 +21,8 @@ from ...problem.formula import Node, margin, name, names_in, node, number
 from ...problem.formula.names import TIME
 from ...problem.formula.numeric import evaluate_all
 from ...problem.formula.sites import by_entry, entries_of
-from ...problem.geometry.lengths import noise_sizes, typical_lengths
-from ...problem.parsed import OBSERVED, Diagonal
+from ...problem.geometry.lengths import typical_lengths
+from ...problem.parsed import OBSERVED
 from ..coefficients import sigma_varies
 from ..requirements import NoTheory
 
@@ -73,6 +73,9 @@ class PathSpace:
             self._add_clock()
         self.size = len(self.origin)
         self.noise_varies = sigma_varies(problem) or bool(model[WALLS] and problem.dimension > 1)
+        self._steady_sigma: np.ndarray | None = None
+        if not self.noise_varies:
+            self._steady_sigma = self.sigma(np.zeros(self.size))
         spreads = np.linalg.eigvalsh(self._diffusion(np.full(self.size, 1e-3)))
         if not spreads[-1] > 0:
             raise NoTheory("model.sigma", "There is no noise near the start. Give it some.")
@@ -157,16 +160,15 @@ class PathSpace:
 
     def sigma(self, places: np.ndarray) -> np.ndarray:
         """[..., coordinate, Brownian motion]. If it does not vary, there are only the last two."""
-        places = places if self.noise_varies else np.zeros(self.size)
-        (states, senses), sigma = self._folded(places), self.problem.formulas.sigma
-        entries = evaluate_all(self.problem.formulas.noise, self._known(states))
-        found = np.stack([np.broadcast_to(one, places.shape[:-1]) for one in entries], axis=-1)
-        if isinstance(sigma, Diagonal):
-            found = found[..., None] * np.eye(len(sigma))
-        found = found.reshape(*places.shape[:-1], len(sigma), -1)
+        if self._steady_sigma is not None:
+            return self._steady_sigma
+        (states, senses), count = self._folded(places), self.problem.dimension
+        times = states[..., count] if self.has_time else 0.0
+        found = self.problem.formulas.sigma.at(self.problem.evaluate, states[..., :count], times)
+        found = np.moveaxis(found, (0, 1), (-2, -1))
         if senses is not None:
             found = found * np.where(senses < 0, -1, 1)[..., None]
-        still = [(0, 0)] * (found.ndim - 2) + [(0, self.size - len(sigma)), (0, 0)]
+        still = [(0, 0)] * (found.ndim - 2) + [(0, self.size - count), (0, 0)]
         return np.pad(np.nan_to_num(found), still) / self.lengths[:, None]
 
     def _diffusion(self, places: np.ndarray) -> np.ndarray:
@@ -230,7 +232,11 @@ class PathSpace:
 
 def _lengths(problem: Problem) -> np.ndarray:
     """The typical ones. But B may lie askew, far nearer than it is along any one variable."""
-    lengths, noise, formulas = typical_lengths(problem), noise_sizes(problem), problem.formulas
+    lengths, noise, formulas = (
+        typical_lengths(problem),
+        problem.dynamics.noise_sizes(problem),
+        problem.formulas,
+    )
     named = names_in(formulas.target, formulas.observable or formulas.target)
     askew = np.array([word in named and "[" not in word for word in problem.model.variables])
     askew &= noise > 0
