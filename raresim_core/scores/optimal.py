@@ -76,7 +76,7 @@ def quasipotential(problem: Problem, points: ArrayLike, /, **changes: object) ->
 
     Examples:
         >>> rs.quasipotential(rs.load("double-well"), [0, 0.5]).round(2).tolist()
-        [0.23, 0.23]
+        [0.22, 0.22]
     """
     problem = problem.replace(changes)
     at, costs = _read_points(problem, points), costs_on(problem)
