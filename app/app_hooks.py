@@ -9,9 +9,9 @@ from numba.core.compiler_lock import global_compiler_lock
 from panel.io.server import RootHandler
 from tornado.web import RequestHandler
 
-from raresim_core.problem.loading import load_preset
-from raresim_core.scores.replays import watch
-from raresim_core.theory.loss.curve import shared_loss
+from raresim_core.problem import load_preset
+from raresim_core.scores import watch
+from raresim_core.theory import shared_loss
 
 from . import dashboard  # noqa: F401 (so that no visitor waits for the import)
 from .controls.gallery import groups

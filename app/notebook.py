@@ -11,8 +11,8 @@ import numpy as np
 from bokeh.models import CustomJSTickFormatter
 
 import raresim_core as rs
-from raresim_core.scores.replays import watch
-from raresim_core.theory.quasipotential.costs import Costs
+from raresim_core.scores import watch
+from raresim_core.theory.quasipotential import Costs
 
 from .figures import comparison, studies, sweep
 from .figures.chart import Chart

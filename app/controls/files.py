@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 
 import raresim_core as rs
-from raresim_core.problem.files.sbml.document import is_xml
+from raresim_core.problem.files import is_xml
 
 from ..session.sbml import from_sbml
 from ..session.settings import Settings

@@ -4,13 +4,12 @@ import re
 from collections.abc import Iterable, Mapping
 
 from raresim_core.methods import Splitting, algorithms_for
+from raresim_core.problem import unused_key, unused_keys
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
 from raresim_core.problem.first_score import AUTO, FIRST_SCORE, PILOTED_SCORES, score_word
 from raresim_core.problem.keys import KEYS
-from raresim_core.problem.kinds import unused_key
-from raresim_core.problem.problem import unused_keys
-from raresim_core.scores.suiting import has_committor
+from raresim_core.scores import has_committor
 
 from ..session.settings import Settings
 from ..session.texts import FILE_KEYS

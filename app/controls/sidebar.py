@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import raresim_core as rs
-from raresim_core.problem.files.sbml.document import is_xml
+from raresim_core.problem.files import is_xml
 from raresim_core.problem.keys import KEYS
 
 from ..session.examples import OWN_NAME

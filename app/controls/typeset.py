@@ -4,10 +4,9 @@ from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element, fromstring, tostring
 
 from raresim_core import Problem
-from raresim_core.problem.callbacks import Callback
-from raresim_core.problem.dynamics.reactions import reactions_of
-from raresim_core.problem.formula import parse, to_mathml
-from raresim_core.problem.formula.printing import mathml_name
+from raresim_core.problem import Callback
+from raresim_core.problem.dynamics import reactions_of
+from raresim_core.problem.formula import mathml_name, parse, to_mathml
 
 from ..session.names import stem
 

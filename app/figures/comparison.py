@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from raresim_core import Comparison, Result
-from raresim_core.methods import MultilevelSplitting, algorithm_of
-from raresim_core.methods.outcome import rarity_of
-from raresim_core.theory.ideal_laws import log_estimate_density
+from raresim_core.methods import MultilevelSplitting, algorithm_of, rarity_of
+from raresim_core.theory import ideal_laws
 
 from ..style.theme import CANDIDATES
 from .chart import (
@@ -114,7 +113,7 @@ def _ideal_law(result: Result, low: float, high: float) -> Series:
     x, replicas = np.linspace(low, high, 200), result.problem.method.replicas
     log_p = min(-rarity_of(result.rows), -1e-9)
     log_chances = x * LN10 - (result.log_estimate or 0) + log_p  # a rate is a multiple of one
-    density = LN10 * log_estimate_density(log_p, replicas, log_chances)
+    density = LN10 * ideal_laws.log_estimate_density(log_p, replicas, log_chances)
     meaning = (
         "The law of AMS with exact conditional sampling, which is the best that any score can do."
     )

@@ -4,8 +4,8 @@ import numpy as np
 
 from raresim_core import Problem
 from raresim_core.problem.geometry.frame import frame
-from raresim_core.running.recording import Samples
-from raresim_core.theory.equilibrium import NODES, exact_average, log_density, log_partition
+from raresim_core.running import Samples
+from raresim_core.theory import NODES, exact_average, log_density, log_partition
 
 from ..style.theme import CANDIDATES
 from .chart import (

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from bokeh.models import Axis
 
-from raresim_core.plans.exports import Cell, csv_text
+from raresim_core.plans import Cell, csv_text
 
 from ..controls.parts import File
 from ..style.theme import BANDS

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from raresim_core.problem.formula.sites import Field
-from raresim_core.running.recording import ReplicaRecording
+from raresim_core.problem.formula import Field
+from raresim_core.running import ReplicaRecording
 
 from ..session.playback import Snapshot
 from ..style.theme import FAMILIES

@@ -8,10 +8,10 @@ import numpy as np
 from raresim_core import Problem
 from raresim_core.methods import Splitting, algorithm_of
 from raresim_core.methods.particles.base import ARRIVED, KILLED, ParticleAlgorithm
-from raresim_core.problem.boundaries import broken_at_seams
+from raresim_core.problem import broken_at_seams
 from raresim_core.problem.geometry.frame import frame, scatter
-from raresim_core.running.recording import Particles
-from raresim_core.theory.coefficients import too_steep
+from raresim_core.running import Particles
+from raresim_core.theory import too_steep
 
 from ..style.theme import CANDIDATES
 from .chart import Chart, Scale, Series, jitter, sample_of, segments, thinned, through, with_gaps

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from raresim_core import Comparison
-from raresim_core.studies.trends import Trend
+from raresim_core import Comparison, Trend
 
 from ..style.theme import CANDIDATES
 from .chart import LN10, Chart, Scale, Series, log10, with_errors

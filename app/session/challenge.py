@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from raresim_core import Loss, Problem
-from raresim_core.theory.quasipotential.costs import landscape_key
+from raresim_core.theory.quasipotential import landscape_key
 
 
 class Challenge(NamedTuple):

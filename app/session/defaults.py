@@ -6,8 +6,7 @@ from contextlib import suppress
 
 from raresim_core import Problem, ProblemError
 from raresim_core.methods import algorithms_for
-from raresim_core.problem import values
-from raresim_core.problem.declarations import Bounds, Dynamics, EventKind
+from raresim_core.problem import Bounds, Dynamics, EventKind, values
 from raresim_core.problem.geometry.frame import frame
 
 THRESHOLD_SCORES = ("timed", "vanilla")  # they mean nothing without a threshold

@@ -10,16 +10,26 @@ from typing import Any
 import numpy as np
 
 from raresim_core import ProblemError
-from raresim_core.problem import values
-from raresim_core.problem.dynamics.diffusion import downhill
-from raresim_core.problem.fields import ENDS, named_values, spelled_out
-from raresim_core.problem.formula import Node, evaluate, name, node, number, to_text
-from raresim_core.problem.formula.algebra import ONE, ZERO
-from raresim_core.problem.formula.names import INDEX, TIME
-from raresim_core.problem.formula.sites import by_entry, entries_of
-from raresim_core.problem.formula.tree import DISCONTINUOUS, fold, rebuilt
+from raresim_core.problem import ENDS, Scope, named_values, spelled_out, values
+from raresim_core.problem.dynamics import downhill
+from raresim_core.problem.formula import (
+    DISCONTINUOUS,
+    INDEX,
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    by_entry,
+    entries_of,
+    evaluate,
+    fold,
+    name,
+    node,
+    number,
+    rebuilt,
+    to_text,
+)
 from raresim_core.problem.keys import Model
-from raresim_core.problem.parsed import Scope
 from raresim_core.problem.settings import make_section
 
 from .texts import drift_texts

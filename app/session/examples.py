@@ -4,7 +4,7 @@ import tomllib
 from functools import cache
 
 import raresim_core as rs
-from raresim_core.problem.loading import load_preset, preset_text
+from raresim_core.problem import load_preset, preset_text
 
 from ..style.theme import ASSETS
 

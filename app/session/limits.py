@@ -13,9 +13,9 @@ from cachetools import LRUCache
 
 from raresim_core import Problem, ProblemError
 from raresim_core.methods import algorithm_for
-from raresim_core.problem.dynamics.reactions import reactions_of
-from raresim_core.problem.formula.tree import Node, walk
-from raresim_core.running.ensemble import available_threads
+from raresim_core.problem.dynamics import reactions_of
+from raresim_core.problem.formula import Node, walk
+from raresim_core.running import available_threads
 
 
 class Limits(NamedTuple):

@@ -18,10 +18,9 @@ from typing import NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
 import raresim_core as rs
-from raresim_core.problem import values
-from raresim_core.problem.loading import MAX_BYTES, MAX_FILE_BYTES, load_preset
+from raresim_core.problem import MAX_BYTES, MAX_FILE_BYTES, load_preset, values
 from raresim_core.problem.settings import read
-from raresim_core.running.ensemble import MAX_RUNS, read_seed
+from raresim_core.running import MAX_RUNS, read_seed
 
 from .settings import Watched
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
-from raresim_core.problem.callbacks import SAVED
-from raresim_core.problem.formula.names import WORD, Vocabulary, function_named
+from raresim_core.problem import SAVED
+from raresim_core.problem.formula import WORD, Vocabulary, function_named
 
 _NUMBER_OR_WORD = re.compile(rf"[0-9.]+(?:[eE][-+]?[0-9]+)?|(?P<word>{WORD})")
 

@@ -7,10 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from raresim_core import Result
-from raresim_core.methods import CycleSplitting, MultilevelSplitting, algorithm_of
-from raresim_core.methods.algorithm import Algorithm
-from raresim_core.running import genealogy
-from raresim_core.running.recording import ReplicaRecording
+from raresim_core.methods import Algorithm, CycleSplitting, MultilevelSplitting, algorithm_of
+from raresim_core.running import ReplicaRecording, Tree, lay_out, living
 
 RUN_SECONDS, CYCLE_SECONDS = 15, 3  # at speed 1
 
@@ -41,7 +39,7 @@ class Snapshot:
 
     @cached_property
     def alive(self) -> np.ndarray:
-        return genealogy.living(self.entries)
+        return living(self.entries)
 
     @property
     def exits(self) -> np.ndarray:
@@ -76,8 +74,8 @@ class Snapshot:
         result = self.run.result
         return result if result is not None and len(self.entries) == len(self.run.entries) else None
 
-    def tree(self) -> genealogy.Tree:
-        return genealogy.lay_out(self.entries, self.alive)
+    def tree(self) -> Tree:
+        return lay_out(self.entries, self.alive)
 
 
 class Playback:

@@ -8,12 +8,11 @@ import numpy as np
 from cachetools import LRUCache, cached
 
 import raresim_core as rs
-from raresim_core.plans.execution import Execution
-from raresim_core.plans.plan import Plan
+from raresim_core.plans import Execution, Plan
 from raresim_core.problem.first_score import COMPUTED_SCORES
 from raresim_core.problem.wording import counted
-from raresim_core.running.recording import Recording, ReplicaRecording
-from raresim_core.scores.replays import watch
+from raresim_core.running import Recording, ReplicaRecording
+from raresim_core.scores import watch
 
 from .jobs import Job
 from .limits import LIMITS

@@ -5,9 +5,8 @@ from textwrap import shorten
 import numpy as np
 
 import raresim_core as rs
-from raresim_core.problem.files.sbml.translation import take_sbml
-from raresim_core.problem.formula.numeric import evaluate_all
-from raresim_core.problem.formula.tree import walk
+from raresim_core.problem.files import take_sbml
+from raresim_core.problem.formula import evaluate_all, walk
 from raresim_core.problem.settings import normalized
 
 from .examples import OWN_NAME

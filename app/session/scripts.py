@@ -4,7 +4,7 @@ from ast import literal_eval
 from contextlib import suppress
 
 from raresim_core import Problem, ProblemError
-from raresim_core.plans.plan import differences
+from raresim_core.plans import differences
 
 
 def loading(problem: Problem) -> str:

@@ -8,19 +8,16 @@ import param
 from param.parameterized import Event
 
 from raresim_core import Problem, ProblemError
-from raresim_core.methods import algorithms_for
-from raresim_core.methods.algorithm import Algorithm
-from raresim_core.problem import values
-from raresim_core.problem.declarations import Dynamics, EventKind
+from raresim_core.methods import Algorithm, algorithms_for
+from raresim_core.problem import Dynamics, EventKind, unused_keys, values
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
 from raresim_core.problem.first_score import with_first_score
 from raresim_core.problem.geometry.lengths import typical_lengths
 from raresim_core.problem.keys import KEYS
-from raresim_core.problem.problem import unused_keys
 from raresim_core.problem.settings import MAX_ENTRIES, normalized
-from raresim_core.running.ensemble import read_seed
-from raresim_core.scores.suiting import suited_score
+from raresim_core.running import read_seed
+from raresim_core.scores import suited_score
 
 from . import variables
 from .challenge import Challenge

@@ -5,11 +5,9 @@ from typing import Any
 
 from raresim_core import Problem
 from raresim_core.methods import ALGORITHMS, algorithms_for
-from raresim_core.problem.callbacks import Callback
-from raresim_core.problem.declarations import Dynamics, EventKind
+from raresim_core.problem import Callback, Dynamics, EventKind, unused_keys
 from raresim_core.problem.first_score import FIRST_SCORE
 from raresim_core.problem.keys import KEYS, TABLES, keys_under
-from raresim_core.problem.problem import unused_keys
 from raresim_core.problem.settings import Settings as Tables
 
 from .names import mentioned, stem

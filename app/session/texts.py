@@ -2,7 +2,7 @@
 
 from raresim_core import Problem
 from raresim_core.problem import values
-from raresim_core.problem.dynamics.reactions import REACTIONS
+from raresim_core.problem.dynamics import REACTIONS
 from raresim_core.problem.keys import KEYS
 
 DRIFT_FIELDS = 8  # with more variables the drift is typed as one list

@@ -5,11 +5,9 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from raresim_core import ProblemError
-from raresim_core.problem import values
-from raresim_core.problem.declarations import Dynamics
-from raresim_core.problem.dynamics.underdamped import FRICTION, MASS
+from raresim_core.problem import WEIGHTS, Dynamics, values
+from raresim_core.problem.dynamics import FRICTION, MASS
 from raresim_core.problem.keys import KEYS
-from raresim_core.problem.learned_score import WEIGHTS
 
 from .names import mentioned, renamed, stem
 from .texts import as_text, drift_texts

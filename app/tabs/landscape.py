@@ -9,15 +9,13 @@ import numpy as np
 import panel as pn
 
 import raresim_core as rs
-from raresim_core.problem.formula.names import TIME
+from raresim_core import Assessment
+from raresim_core.problem.formula import TIME
 from raresim_core.problem.geometry.frame import clipped, frame
-from raresim_core.running.recording import ReplicaRecording
-from raresim_core.scores.assessment import Assessment
-from raresim_core.theory.markov.chain import BRIEF
-from raresim_core.theory.markov.listed import committor_plane
-from raresim_core.theory.quasipotential.costs import Costs, landscape_key
-from raresim_core.theory.quasipotential.window import costs_on, window_for
-from raresim_core.theory.requirements import can_be_listed
+from raresim_core.running import ReplicaRecording
+from raresim_core.theory import can_be_listed
+from raresim_core.theory.markov import BRIEF, committor_plane
+from raresim_core.theory.quasipotential import Costs, costs_on, landscape_key, window_for
 
 from ..controls.form import Form
 from ..controls.parts import Group, Select

@@ -5,10 +5,14 @@ from collections.abc import Callable
 from functools import partial
 
 import raresim_core as rs
-from raresim_core.scores.choosing import needs_pilots, with_chosen_score
-from raresim_core.scores.judging import reports
-from raresim_core.scores.learning.effort import Effort, Stage
-from raresim_core.scores.learning.starts import with_first_score
+from raresim_core.scores import (
+    Effort,
+    Stage,
+    needs_pilots,
+    reports,
+    with_chosen_score,
+    with_first_score,
+)
 
 from ..session import results
 from ..session.challenge import Challenge

@@ -2,9 +2,9 @@
 
 import math
 
-from raresim_core import Loss, Prediction
+from raresim_core import Assessment, Loss, Prediction
 from raresim_core.problem.wording import readable
-from raresim_core.scores.assessment import GOOD, Assessment
+from raresim_core.scores import GOOD
 
 from ..session.challenge import Challenge
 from .words import Verdict

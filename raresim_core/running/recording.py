@@ -255,6 +255,3 @@ RECORDINGS: dict[str, type[Recording]] = {
     "bins": PopulationRecording,
     "clones": PopulationRecording,
 }
-WATCHED, WatchedRun = RECORDINGS, ReplicaRecording
-WatchedParticles, WatchedPopulation = ParticleRecording, PopulationRecording
-WatchedSampler = SamplerRecording

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from raresim_core import Problem
 from raresim_core.problem.formula import Node, node, number
-from raresim_core.theory.quasipotential.costs import Costs
+from raresim_core.theory.quasipotential import Costs
 
 from ...style.theme import BANDS
 from ..chart import LN10, Shade, banded, with_gaps

@@ -6,7 +6,7 @@ After Cérou, Martel and Rousset, figures 2 and 3.
 import numpy as np
 
 from raresim_core import Loss
-from raresim_core.theory.quasipotential.costs import Costs
+from raresim_core.theory.quasipotential import Costs
 
 from ..layers import Label, Layer, Look
 from ..legend import Key

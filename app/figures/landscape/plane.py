@@ -8,13 +8,12 @@ import contourpy
 import numpy as np
 
 from raresim_core import Problem
-from raresim_core.problem.boundaries import broken_at_seams, limits
-from raresim_core.problem.formula import Node, name, names_in, node, number
-from raresim_core.problem.formula.names import TIME
+from raresim_core.problem import broken_at_seams, limits
+from raresim_core.problem.formula import TIME, Node, name, names_in, node, number
 from raresim_core.problem.geometry.frame import frame
 from raresim_core.problem.geometry.lengths import even_margin
-from raresim_core.running.recording import ReplicaRecording
-from raresim_core.theory.quasipotential.grid import crossing
+from raresim_core.running import ReplicaRecording
+from raresim_core.theory.quasipotential import crossing
 
 MESH, MOST_NUMBERS = 181, 2_000_000  # along a side, and in all the states of a mesh
 NEAR = 0.1  # of a picture

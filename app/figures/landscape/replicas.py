@@ -7,7 +7,7 @@ import numpy as np
 
 from raresim_core.methods import LongPath, MultilevelSplitting
 from raresim_core.methods.rates.basin import basin_of, inside_surface
-from raresim_core.running.recording import ReplicaRecording
+from raresim_core.running import ReplicaRecording
 
 from ...session.playback import Snapshot, has_cycles
 from ...style.theme import FAMILIES

@@ -3,7 +3,7 @@
 import numpy as np
 
 from raresim_core.problem.wording import counted
-from raresim_core.running.genealogy import family_scores
+from raresim_core.running import family_scores
 
 from ...session.playback import Snapshot
 from ...style.theme import FAMILIES

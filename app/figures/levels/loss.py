@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from raresim_core import Loss, VarianceShares
-from raresim_core.scores.assessment import Assessment
+from raresim_core import Assessment, Loss, VarianceShares
 
 from ..chart import band, bars
 from ..figure import set_span

@@ -8,7 +8,7 @@ from bokeh.core.properties import field
 from raresim_core import Problem
 from raresim_core.methods.populations.history import Generation, lineages
 from raresim_core.methods.populations.weighted_ensemble import edges_of
-from raresim_core.problem.boundaries import limits
+from raresim_core.problem import limits
 from raresim_core.problem.geometry.frame import frame
 
 from ..chart import (

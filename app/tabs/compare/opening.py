@@ -6,11 +6,10 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import raresim_core as rs
-from raresim_core.plans.database import Saved
-from raresim_core.plans.plan import Plan, Releases, Variant, differences
+from raresim_core.plans import Plan, Releases, Saved, Variant, differences
 from raresim_core.problem.keys import KEYS
 from raresim_core.problem.settings import home_of
-from raresim_core.running.extrapolation import finer_problems
+from raresim_core.running import finer_problems
 from raresim_core.studies import candidates
 
 from ...session.texts import as_text

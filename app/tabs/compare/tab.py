@@ -7,9 +7,7 @@ import numpy as np
 import panel as pn
 
 import raresim_core as rs
-from raresim_core.plans.database import Writer, read_study
-from raresim_core.plans.execution import Execution
-from raresim_core.plans.exports import csv_text, runs_table
+from raresim_core.plans import Execution, Writer, csv_text, read_study, runs_table
 from raresim_core.problem.keys import KEYS
 
 from ...controls.fields import error_text

@@ -11,16 +11,20 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import raresim_core as rs
 from raresim_core.methods import RateAlgorithm, algorithms_for
-from raresim_core.plans.execution import Execution, advance_all
-from raresim_core.plans.plan import Plan, Releases, Variant, differences, make_plans
+from raresim_core.plans import (
+    Execution,
+    Plan,
+    Releases,
+    Variant,
+    advance_all,
+    differences,
+    make_plans,
+)
 from raresim_core.problem import values
 from raresim_core.problem.settings import read
 from raresim_core.problem.wording import readable
-from raresim_core.running.ensemble import read_runs
-from raresim_core.running.extrapolation import finer_problems
-from raresim_core.scores.choosing import with_chosen_score
-from raresim_core.scores.diagnosis import diagnose
-from raresim_core.scores.learning.effort import Effort
+from raresim_core.running import finer_problems, read_runs
+from raresim_core.scores import Effort, diagnose, with_chosen_score
 from raresim_core.studies import candidates
 
 from ...figures import comparison as comparison_charts

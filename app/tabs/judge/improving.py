@@ -14,15 +14,15 @@ import raresim_core as rs
 from raresim_core.problem.first_score import LEARNED
 from raresim_core.problem.formula import parse, to_text
 from raresim_core.problem.wording import readable
-from raresim_core.scores.improvement import (
+from raresim_core.scores import (
+    QUICK_NODES,
     STILL_POOR,
+    Stage,
     best_so_far,
     can_tune,
     improve_by_learning,
     tuned_if_able,
 )
-from raresim_core.scores.learning.effort import Stage
-from raresim_core.scores.prediction import QUICK_NODES
 
 from ...controls.parts import Button, Part, Select
 from ...figures.chart import Chart

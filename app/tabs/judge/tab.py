@@ -7,14 +7,13 @@ from functools import partial
 import numpy as np
 
 import raresim_core as rs
+from raresim_core import Assessment
 from raresim_core.methods import RateAlgorithm, algorithm_of
-from raresim_core.running.recording import ReplicaRecording
-from raresim_core.scores.assessment import Assessment
-from raresim_core.scores.learning.effort import Stage
-from raresim_core.theory.computed_scores import with_score
-from raresim_core.theory.loss.conditions import Conditions
-from raresim_core.theory.markov.grid import on_grid
-from raresim_core.theory.quasipotential.window import window_for
+from raresim_core.running import ReplicaRecording
+from raresim_core.scores import Stage
+from raresim_core.theory import Conditions, with_score
+from raresim_core.theory.markov import on_grid
+from raresim_core.theory.quasipotential import window_for
 
 from ...controls.form import Form
 from ...controls.parts import Button, Group

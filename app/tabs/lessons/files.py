@@ -12,12 +12,18 @@ import numpy as np
 
 import raresim_core as rs
 from raresim_core.methods import algorithm_for
-from raresim_core.problem import values
-from raresim_core.problem.errors import file_name, quoted, suggestion
-from raresim_core.problem.files.text import decoded, read_bytes
-from raresim_core.problem.loading import MAX_BYTES, load_preset, parse_toml
+from raresim_core.problem import (
+    MAX_BYTES,
+    file_name,
+    load_preset,
+    parse_toml,
+    quoted,
+    suggestion,
+    values,
+)
+from raresim_core.problem.files import decoded, read_bytes
 from raresim_core.problem.settings import FORMAT, known_keys, read
-from raresim_core.running.ensemble import read_seed
+from raresim_core.running import read_seed
 
 from ...controls.transport import SPEEDS
 from ...session.limits import require_within_limits

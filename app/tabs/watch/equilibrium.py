@@ -7,7 +7,7 @@ import panel as pn
 
 import raresim_core as rs
 from raresim_core.problem.wording import counted, readable
-from raresim_core.running.recording import SamplerRecording
+from raresim_core.running import SamplerRecording
 
 from ...controls.fields import button
 from ...figures.chart_figure import ChartFigure

@@ -8,8 +8,8 @@ import raresim_core as rs
 from raresim_core.methods import Splitting, algorithm_of
 from raresim_core.methods.particles.base import ARRIVED, FAILED, KILLED
 from raresim_core.problem.wording import counted, readable
-from raresim_core.running.recording import ParticleRecording
-from raresim_core.scores.suiting import STEEP, suited_score
+from raresim_core.running import ParticleRecording
+from raresim_core.scores import STEEP, suited_score
 
 from ...controls.fields import choice
 from ...figures.chart_figure import ChartFigure

@@ -9,7 +9,7 @@ import raresim_core as rs
 from raresim_core.methods.populations.history import Generation
 from raresim_core.methods.populations.weighted_ensemble import WALKERS
 from raresim_core.problem.wording import counted, readable, scientific
-from raresim_core.running.recording import PopulationRecording
+from raresim_core.running import PopulationRecording
 
 from ...controls.fields import choice
 from ...figures.chart_figure import ChartFigure

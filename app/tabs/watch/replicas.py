@@ -11,9 +11,9 @@ import numpy as np
 
 import raresim_core as rs
 from raresim_core.methods import Crude, MultilevelSplitting, algorithm_of
-from raresim_core.problem.formula.sites import Field
-from raresim_core.running.recording import ReplicaRecording
-from raresim_core.theory.loss.curve import shared_loss
+from raresim_core.problem.formula import Field
+from raresim_core.running import ReplicaRecording
+from raresim_core.theory import shared_loss
 
 from ...figures.chart_figure import ChartFigure
 from ...figures.fields import LEADER, PROFILES, FieldCharts

@@ -5,8 +5,8 @@ from functools import partial
 
 import raresim_core as rs
 from raresim_core.methods import algorithms_for
-from raresim_core.scores.learning.effort import Stage
-from raresim_core.theory.loss.curve import shared_loss
+from raresim_core.scores import Stage
+from raresim_core.theory import shared_loss
 
 from ...session import results
 from ...session.frames import load

@@ -4,3 +4,9 @@ A `MarkovChain` comes from the `listed` states of a jump model, from a `grid` fo
 from the phase plane of a particle with inertia. Whichever it is, the same `solutions` give its
 committor and its mean first-passage time, and its `entrances` to each level give the `variance`.
 """
+
+from .chain import BRIEF
+from .grid import on_grid
+from .listed import committor_plane
+
+__all__ = ["BRIEF", "committor_plane", "on_grid"]
