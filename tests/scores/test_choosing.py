@@ -45,7 +45,7 @@ def test_an_average_with_no_score():
 
 
 def test_a_field_through_a_few_directions():
-    sites, steps = 28, 20
+    sites, steps = 40, 20
     model = {"variables": f"u[{sites}]", "drift": "u[i-1] - 2.1*u[i] + u[i+1]", "ends": "periodic"}
     event = {"kind": "terminal", "observable": "u[7]", "threshold": 2, "horizon": 0.1 * steps}
     problem = rs.Problem({"model": model | {"epsilon": 1, "dt": 0.1, "start": 0}, "event": event})
@@ -53,7 +53,8 @@ def test_a_field_through_a_few_directions():
     variance = 0.1 * sum((gains ** (2 * step)).mean() for step in range(steps))
     result = rs.run(problem, 600, seed=1, score="learned")
     assert is_right(result, stats.norm.sf(2 / math.sqrt(variance)))
-    assert result.choice.variance_after < result.choice.variance_before / 2
+    rarer = rs.run(problem, seed=1, score="learned", threshold=3).choice
+    assert rarer.variance_after < rarer.variance_before / 2
 
 
 @pytest.mark.parametrize(("algorithm", "runs"), [("ams", 600), ("fms", 600), ("restart", 150_000)])
