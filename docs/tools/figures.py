@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import raresim_core as rs
 from raresim_core.running.genealogy import living
-from raresim_core.running.recording import WatchedRun
+from raresim_core.running.recording import ReplicaRecording
 from raresim_core.scores.replays import watch
 
 IMAGES = Path(__file__).parents[1] / "images"
@@ -36,10 +36,10 @@ BAD, GOOD = "x", "sqrt((x+1)^2 + 2*y^2)"
 NAMES = {BAD: "$ξ = x$", GOOD: r"$ξ = \sqrt{(x+1)^2 + 2y^2}$"}
 
 
-def whole_run(problem: rs.Problem, seed: int = 1) -> WatchedRun:
+def whole_run(problem: rs.Problem, seed: int = 1) -> ReplicaRecording:
     run = watch(problem, seed, 0)
     run.finish()
-    assert isinstance(run, WatchedRun)
+    assert isinstance(run, ReplicaRecording)
     return run
 
 
@@ -75,7 +75,7 @@ def crude_and_splitting() -> Figure:
     return figure
 
 
-def is_legible(run: WatchedRun) -> bool:
+def is_legible(run: ReplicaRecording) -> bool:
     """The first scores lie well apart, no path is long, and the first copy gets furthest."""
     scores = run.entries["score"][:4]
     if len(scores) < 4 or scores[3] < scores.max() or scores[3] > 0:
