@@ -16,8 +16,8 @@ from .figures.exports import csv_file
 from .session import links
 from .session.examples import example
 from .session.frames import Frames
-from .session.history import History, Moment
 from .session.jobs import Jobs
+from .session.links import History, Moment
 from .session.scripts import script
 from .session.settings import Settings
 from .style.page import Page

@@ -19,11 +19,10 @@ from .figures.chart import Chart
 from .figures.chart_figure import ChartFigure
 from .figures.figure import POWER_OF_TEN, Figure
 from .figures.landscape import backdrop
-from .figures.landscape.faults import FaultsFigure, telling_level
+from .figures.landscape.base import FaultsFigure, telling_level
 from .figures.landscape.plane import Plane, default_axes, ranges
 from .figures.layers import Areas, Curves, Layer
-from .figures.levels.axis import LevelAxis
-from .figures.levels.loss import LossFigure
+from .figures.levels import LevelAxis, LossFigure
 from .session.jobs import Jobs
 from .style.theme import BANDS, FAMILIES
 from .tabs.watch.view import scene_for

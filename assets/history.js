@@ -1,4 +1,4 @@
-// Keeps the browser's history in step with the server's (`app/session/history.py`), an entry for each change.
+// Keeps the browser's history in step with the server's (`app/session/links.py`), an entry for each change.
 ;(() => {
   const LOST_TRIP = 400 // ms; a browser keeps some fifty entries, and says nothing of a trip past them
   const MOST_KEPT = 20

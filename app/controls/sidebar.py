@@ -9,14 +9,13 @@ from raresim_core.problem.keys import KEYS
 
 from ..session.examples import OWN_NAME
 from ..session.faults import unknown_names
-from ..session.names import stem
 from ..session.settings import Settings
-from ..session.texts import IN_LINES
+from ..session.texts import IN_LINES, stem
 from . import gallery, layout, typeset
 from .fields import error_text
-from .files import open_file, problem_file
 from .form import Form
 from .parts import Button, Dialog, Group, Markup, Note, Part, Section, Slider, Text, Upload, select
+from .share import open_file, problem_file
 
 PLACEHOLDERS = {
     "variables": "x, y, or a field such as u[16]",

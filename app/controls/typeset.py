@@ -8,7 +8,7 @@ from raresim_core.problem import Callback
 from raresim_core.problem.dynamics import reactions_of
 from raresim_core.problem.formula import mathml_name, parse, to_mathml
 
-from ..session.names import stem
+from ..session.texts import stem
 
 MOST_REACTIONS = 60
 LONGEST = 1500  # characters typed; more would fill the sidebar

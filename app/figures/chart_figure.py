@@ -7,9 +7,8 @@ import numpy as np
 
 from .chart import Chart
 from .figure import Figure, label_powers_of_ten
-from .layers import Layer, Look
+from .layers import Layer, Look, scale_key
 from .legend import Key
-from .shading import scale_key
 
 LINES = {
     "hair": Look("", 1, alpha=0.7),

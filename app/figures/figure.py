@@ -30,9 +30,8 @@ from bokeh.models import (
 
 from ..style.theme import COLORS, stylesheet
 from .chart import Data, Shade
-from .layers import Areas, Curves, Dots, Labels, Layer, Look, Sheet
+from .layers import Areas, Curves, Dots, Labels, Layer, Look, Shading, Sheet
 from .legend import FONT, Key, legend_html
-from .shading import Shading
 
 WHOLE = ":host > div { width: 100% }"
 SHRINKS = {"min-height": "0", "min-width": "0"}

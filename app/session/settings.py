@@ -19,19 +19,25 @@ from raresim_core.problem.settings import MAX_ENTRIES, normalized
 from raresim_core.running import read_seed
 from raresim_core.scores import suited_score
 
-from . import variables
 from .challenge import Challenge
-from .defaults import missing_texts
 from .downhill import NOISE, downhill_texts
 from .examples import OWN_NAME, titles
 from .faults import all_faults
+from .fitting import missing_texts, new_names, refitted, rewritten
 from .limits import Allowance
-from .names import renamed, stem
 from .origin import Origin, Texts
 from .sbml import PLACEHOLDER
-from .tables import idle_keys, tables_of, with_functions, without_idle_parameters
 from .texts import as_text as as_text
-from .texts import texts_of, typed_keys
+from .texts import (
+    idle_keys,
+    renamed,
+    stem,
+    tables_of,
+    texts_of,
+    typed_keys,
+    with_functions,
+    without_idle_parameters,
+)
 
 FURTHER_TEXTS = ("title", "dynamics_from", "drifts", "parameters", "scores", "set_aside", "seed")
 
@@ -363,17 +369,15 @@ class Settings(param.Parameterized):
         if self._loading or not new or set(map(stem, new)) & set(self.problem.parameters):
             return
         self._named = new
-        renaming = variables.new_names(old, new, self.chosen_dynamics)
+        renaming = new_names(old, new, self.chosen_dynamics)
         declared = (*map(stem, old), *renaming, *self.parameters)
         kept = tuple(renaming.get(stem(name), stem(name)) for name in old)
 
         def changed(texts: Texts) -> Texts:
-            found = variables.rewritten(texts, declared, renaming)
+            found = rewritten(texts, declared, renaming)
             if kept != tuple(map(stem, new)):
                 reach = float(f"{typical_lengths(self.problem)[0]:.1g}")
-                found |= variables.refitted(
-                    {**texts, **found}, kept, new, reach, self.chosen_dynamics
-                )
+                found |= refitted({**texts, **found}, kept, new, reach, self.chosen_dynamics)
             return found
 
         texts, self._origin = changed(self.typed()), self._origin.following(changed, old, new)

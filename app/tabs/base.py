@@ -1,5 +1,6 @@
 """What every tab is."""
 
+import time
 from collections.abc import Callable, Collection, Sequence
 from contextlib import nullcontext
 
@@ -10,6 +11,8 @@ from panel.viewable import Viewable, Viewer
 
 from raresim_core import Loss, Problem
 
+from ..controls.form import Form
+from ..controls.parts import Button, Group
 from ..figures.figure import Figure
 from ..session.jobs import Jobs
 from ..session.settings import Settings
@@ -164,3 +167,32 @@ class SplitTab(Tab):
         if self.changed("layout", (classes, stacked)):
             self.view.css_classes = classes
             self._right.styles = {"grid-area": "levels", "--plots": str(stacked)}
+
+
+# The buttons that end a wait.
+
+PATIENCE = 0.7  # seconds; most waits are over sooner, and their buttons would only flicker
+
+
+class WaysOut(pn.viewable.Viewer):
+    """They stand apart from the words, which are rewritten too often to be clicked."""
+
+    def __init__(self, **styles: str) -> None:
+        super().__init__()
+        self._form = Form(margin=(0, 8), styles=styles)
+        self._since, self._labels = time.monotonic(), list[str]()
+
+    def __panel__(self) -> Form:
+        return self._form
+
+    def offer(self, *buttons: Button) -> bool:
+        """At every frame, with no buttons if nothing is awaited. Returns whether they changed."""
+        if not buttons:
+            self._since = time.monotonic()
+        shown = buttons if time.monotonic() - self._since >= PATIENCE else ()
+        labels = [button.label for button in shown]
+        if labels == self._labels:
+            return False
+        self._labels = labels
+        self._form.show([Group(parts=shown, look="bar")] if shown else [])
+        return True

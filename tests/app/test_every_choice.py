@@ -16,7 +16,7 @@ from app.session import jobs
 from app.session.examples import example, titles
 from app.session.limits import ROOM
 from app.session.settings import Settings
-from app.tabs import pilots, waits
+from app.tabs import base, pilots
 from app.tabs.landscape import LandscapePanel
 from app.tabs.watch import view
 from app.tabs.watch.tab import Watch
@@ -162,7 +162,7 @@ def test_a_job_is_said_to_be_compiling_only_while_it_is():
 
 
 def test_an_endless_wait_says_why_dims_the_old_plots_and_can_be_cancelled(monkeypatch):
-    monkeypatch.setattr(waits, "PATIENCE", 0)
+    monkeypatch.setattr(base, "PATIENCE", 0)
     settings = Settings(rs.load("maier-stein", algorithm="restart", score="committor"))
     tab = watch(settings)
     played_out(tab)

@@ -11,8 +11,7 @@ from app.figures import comparison, studies, sweep
 from app.figures.chart import Chart, Scale, Series, Shade, banded
 from app.figures.chart_figure import ChartFigure
 from app.figures.exports import csv_file
-from app.figures.levels.axis import LEVEL, LevelAxis
-from app.figures.levels.loss import LossFigure
+from app.figures.levels import LEVEL, LevelAxis, LossFigure
 from app.tabs.watch.tab import Watch
 from tests.app.visiting import Visit
 

@@ -7,7 +7,7 @@ import raresim_core as rs
 from app.figures.chart import Chart, Scale, Series
 from app.figures.chart_figure import ChartFigure
 from app.figures.fields import FieldCharts
-from app.figures.landscape.placing import LETTER, Placer
+from app.figures.landscape.base import LETTER, Placer
 from app.figures.landscape.plane import Plane, default_axes, ranges
 from app.figures.particles import ParticleCharts
 from app.session.playback import Snapshot

@@ -10,7 +10,7 @@ import raresim_core as rs
 from app.controls.parts import Note, Section
 from app.controls.share import share_parts
 from app.session import limits, links
-from app.session.history import Moment
+from app.session.links import Moment
 from app.session.sbml import PLACEHOLDER
 from raresim_core.problem.geometry.frame import frame, scatter
 from raresim_core.problem.kinds import keys_without_effect

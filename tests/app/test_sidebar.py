@@ -8,8 +8,8 @@ from app.controls.parts import Card, Note, Text
 from app.controls.sidebar import Sidebar
 from app.session import limits
 from app.session.examples import blank_starts
-from app.session.names import renamed
 from app.session.settings import Settings
+from app.session.texts import renamed
 from app.tabs.compare.presets import presets_for
 from raresim_core.methods import algorithm_of
 from raresim_core.problem import values

@@ -4,14 +4,77 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..chart import Shade
+from raresim_core import Loss
+from raresim_core.theory.quasipotential import Costs
+
+from ..chart import Shade, thinned
 from ..figure import Figure, set_span
-from ..layers import Dots, Label, Layer, Look, Numbers
+from ..layers import Dots, Label, Layer, Look, Numbers, scale_key
 from ..legend import Key
-from ..shading import scale_key
 from .backdrop import Backdrop
-from .placing import Placer
-from .plane import Disc, Plane
+from .plane import Contours, Disc, Plane
+
+# Where words go on a picture, so that they stay inside it and off each other.
+
+LETTER, LINE = 0.016, 0.05  # the room that they take, in shares of the picture
+
+
+class Placer:
+    def __init__(self, ends: np.ndarray) -> None:
+        self._low, self._size = ends[:, 0], np.ptp(ends, axis=1)
+        self._taken = np.empty((0, 3))  # the middle of each label, and half of its width
+
+    def _shares(self, points: np.ndarray) -> np.ndarray:
+        return (points - self._low) / self._size
+
+    def keep_clear(self, point: np.ndarray, letters: float = 3) -> None:
+        self._taken = np.vstack([self._taken, [*self._shares(point), LETTER * letters / 2]])
+
+    def at(self, text: str, point: np.ndarray, role: str = "ink", rise: int = 0) -> Label:
+        """Centred on the point, or else turned inward from the edge that it is near."""
+        across, up = self._shares(point)
+        half = LETTER * len(text) / 2 + 0.01
+        side = int(across < half) - int(across > 1 - half)
+        rise = int(up < LINE * (1 - rise) / 2) - int(up > 1 - LINE * (1 + rise) / 2) or rise
+        self.keep_clear(point + self._size * [side * half, rise * LINE], len(text))
+        return Label(text, point[0], point[1], role, side, rise)
+
+    def along(self, text: str, line: np.ndarray, role: str, share: float) -> list[Label]:
+        """Beside the line, as near to that share of its length as there is room. Or nowhere."""
+        places = self._shares(line)
+        inside = np.flatnonzero(((places > 0.04) & (places < 0.96)).all(axis=1))
+        inside = inside[thinned(len(inside), 40)] if len(inside) else inside
+        half = LETTER * len(text) / 2
+        for index in inside[np.abs(np.linspace(0, 1, len(inside)) - share).argsort()]:
+            across, up = places[index]
+            for side, rise in ((1, 0), (-1, 0), (0, 1), (0, -1)):
+                middle = np.array([across + side * (half + 0.015), up + rise * 0.8 * LINE])
+                if self._is_free(middle, half, places):
+                    self._taken = np.vstack([self._taken, [*middle, half]])
+                    return [Label(text, line[index, 0], line[index, 1], role, side, rise)]
+        return []
+
+    def on(self, text: str, line: np.ndarray, role: str, crowded: np.ndarray) -> list[Label]:
+        """Across the line, as far from the `crowded` points as there is room. Or nowhere."""
+        line = line[np.isfinite(line).all(axis=1)]
+        line = line[thinned(len(line), 60)]
+        places, half = self._shares(line), LETTER * len(text) / 2 + 0.01
+        gaps = np.linalg.norm(places[:, None] - self._shares(crowded), axis=2)
+        for index in np.fmin.reduce(gaps, axis=1).argsort()[::-1]:
+            if self._is_free(places[index], half, places[:0]):
+                self._taken = np.vstack([self._taken, [*places[index], half]])
+                return [Label(text, line[index, 0], line[index, 1], role)]
+        return []
+
+    def _is_free(self, middle: np.ndarray, half: float, line: np.ndarray) -> bool:
+        gaps = np.abs(self._taken[:, :2] - middle)
+        on_a_label = (gaps[:, 0] < self._taken[:, 2] + half) & (gaps[:, 1] < LINE)
+        on_its_line = (np.abs(line - middle) < [half, LINE / 3]).all(axis=1)
+        fits = half < middle[0] < 1 - half and LINE / 2 < middle[1] < 1 - LINE / 2
+        return bool(fits and not on_a_label.any() and not on_its_line.any())
+
+
+# The landscape: the level sets of ξ over the quasipotential, with A, B, x0 and the instanton.
 
 LEVEL_SETS = 11
 MOST_NUMBERED = 5  # contours; of more, every second one is
@@ -193,3 +256,84 @@ class Landscape(Figure):
         self.instanton.trace([self.plane.project(points)] if points is not None and fits else [])
         self.name_places()
         self.update_legend()
+
+
+# The landscape at one level, with the paths that Loss(l) compares, and a better score's levels.
+#
+# After Cérou, Martel and Rousset, figures 2 and 3.
+
+ENTRANCES = Key(
+    "where replicas enter it",
+    "ink",
+    "dot",
+    "Where the replicas of the Watch tab's run first reached this level.",
+)
+LEVEL = Key("this level", "level", "bold", "Point at the plots on the right to choose another.")
+BETTER = Key("levels of the new score", "green", "bold", "They should follow the numbered lines.")
+GLOSSARY = (
+    "On the picture: the best path is the instanton, the likeliest way to B. The typical path is "
+    "the cheapest way to this level, and most replicas take it. The lucky path is the rare way "
+    "through it that adds most to the variance. A good level lies between the two dotted lines, "
+    "whose points are as hard to reach, and as near to B, as the best path's crossing."
+)
+
+
+def telling_level(loss: Loss) -> float:
+    """The critical level, unless that is at the start, where the paths are too short to see."""
+    early = float(np.interp(0.3 * loss.cost, loss.cost_to_level, loss.levels))
+    return max(loss.critical_level, early)
+
+
+class FaultsFigure(Landscape):
+    def add_paths(self) -> None:
+        self.as_hard = self.line("as hard to reach", Look("purple", 2, dash="dotted"))
+        self.as_near = self.line("as near to B", Look("green", 2, dash="dotted"))
+        self.typical = self.line("typical path", Look("blue", 4))
+        self.lucky = self.line("lucky path", Look("orange", 3))
+        self.sequel = self.line("lucky sequel", Look("orange", 1.5))
+        self.better = self.line("new level sets", Look("green", 1.8))
+        self.entrances = self.dots("entrances", Look("ink", 4))
+
+    def own_keys(self) -> list[Key]:
+        shown = ((LEVEL, self.level), (ENTRANCES, self.entrances), (BETTER, self.better))
+        return [key for key, layer in shown if not layer.is_empty]
+
+    def _show_section(self, loss: Loss, level: float) -> None:
+        section, costs = loss.section_near(level), loss.costs
+        as_hard, as_near = [], []
+        if isinstance(costs, Costs):
+            as_hard = Contours(costs.axes, costs.from_start.T).lines(section.entry_cost)
+            as_near = Contours(costs.axes, costs.to_target.T).lines(loss.cost - section.entry_cost)
+        self.as_hard.trace(as_hard)
+        self.as_near.trace(as_near)
+        self.typical.trace([self.plane.project(section.typical_path)])
+        if loss.judgement.fault == "none":
+            self.lucky.put()
+            self.sequel.put()
+        else:
+            self.lucky.trace([self.plane.project(section.lucky_path)])
+            self.sequel.trace([self.plane.project(section.lucky_sequel)])
+
+    def display(self, loss: Loss | None, level: float | None, entrances: np.ndarray) -> None:
+        if loss is not None and level is not None and max(self.plane.axes) < loss.problem.dimension:
+            self._show_section(loss, level)
+        else:
+            for layer in (self.as_hard, self.as_near, self.typical, self.lucky, self.sequel):
+                layer.put()
+        self.entrances.put(*(entrances[:, self.plane.axes].T if len(entrances) else ()))
+        self.show_level(self.level, level)
+        self.name_places()
+        self.update_legend()
+
+    def path_names(self, placer: Placer) -> list[Label]:
+        labels = []
+        named: tuple[tuple[str, Layer, float], ...] = (
+            ("typical path", self.typical, 1),
+            ("lucky path", self.lucky, 0.8),
+            ("best path", self.instanton, 0.8),
+            ("as hard to reach", self.as_hard, 0.3),
+            ("as near to B", self.as_near, 0.1),
+        )
+        for text, layer, share in named:
+            labels += placer.along(text, layer.points, layer.look.role, share)
+        return labels

@@ -27,13 +27,12 @@ from raresim_core.scores import (
 from ...controls.parts import Button, Part, Select
 from ...figures.chart import Chart
 from ...figures.landscape.plane import Contours, Plane
-from ...figures.learning import rounds
+from ...figures.studies import rounds
 from ...session.jobs import Job, Jobs
 from ...session.limits import LIMITS
-from ...session.names import renamed
 from ...session.scripts import variant
 from ...session.settings import Settings
-from ...session.texts import as_text
+from ...session.texts import as_text, renamed
 from ..pilots import REPORT_SECONDS, budget_argument, effort_for
 from ..words import Lines, line, progress_bar
 

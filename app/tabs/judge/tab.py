@@ -21,19 +21,16 @@ from ...figures.chart import LN10, Chart, empty
 from ...figures.chart_figure import ChartFigure
 from ...figures.figure import Figure
 from ...figures.landscape.backdrop import COMMITTOR, STEEP, Gridded
-from ...figures.landscape.faults import GLOSSARY, FaultsFigure, telling_level
-from ...figures.learning import AGAINST, against_committor
-from ...figures.levels.axis import LevelAxis
-from ...figures.levels.loss import LossFigure
-from ...figures.studies import two_clones
+from ...figures.landscape.base import GLOSSARY, FaultsFigure, telling_level
+from ...figures.levels import LevelAxis, LossFigure
+from ...figures.studies import AGAINST, against_committor, two_clones
 from ...session import results
 from ...session.jobs import COMPILING, Job, Jobs
 from ...session.limits import LIMITS
 from ...session.settings import Settings
 from .. import pilots, verdicts
-from ..base import STALE, SplitTab, area
+from ..base import STALE, SplitTab, WaysOut, area
 from ..landscape import LandscapePanel
-from ..waits import WaysOut
 from ..words import Lines, Verdict, line, progress_bar, verdict_lines
 from . import improving
 from .improving import Improver

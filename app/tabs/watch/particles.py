@@ -13,8 +13,7 @@ from raresim_core.scores import STEEP, suited_score
 
 from ...controls.fields import choice
 from ...figures.chart_figure import ChartFigure
-from ...figures.levels.axis import LevelAxis
-from ...figures.levels.loss import LossFigure
+from ...figures.levels import LevelAxis, LossFigure
 from ...figures.particles import PROBES, ParticleCharts
 from ...session.jobs import Job, Jobs
 from ...session.playback import Timeline

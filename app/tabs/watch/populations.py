@@ -12,16 +12,15 @@ from raresim_core.problem.wording import counted, readable, scientific
 from raresim_core.running import PopulationRecording
 
 from ...controls.fields import choice
+from ...figures import cloning, weighted_ensemble
 from ...figures.chart_figure import ChartFigure
-from ...figures.levels.axis import LevelAxis
-from ...figures.levels.loss import LossFigure
-from ...figures.populations import clones, walkers, weights
+from ...figures.levels import LevelAxis, LossFigure
 from ...session.jobs import Jobs
 from ...session.playback import Timeline
 from ..words import Verdict
 from .scene import UNDER_A_PLOT, Edit, Scene, Story, Words, headline, mean_times, stacked
 
-Charts = TypeVar("Charts", weights.WeightCharts, clones.CloneCharts)
+Charts = TypeVar("Charts", weighted_ensemble.WeightCharts, cloning.CloneCharts)
 
 WEIGHTED = (
     "Splitting and merging keep the weight in each bin, so the estimate is unbiased for any bins. "
@@ -110,14 +109,17 @@ class PopulationScene(Scene, Generic[Charts]):
         return words.with_cautions(result) if result.warnings else words
 
 
-class WeightedScene(PopulationScene[weights.WeightCharts]):
-    charts_of = staticmethod(weights.weight_charts)
+class WeightedScene(PopulationScene[weighted_ensemble.WeightCharts]):
+    charts_of = staticmethod(weighted_ensemble.weight_charts)
 
     def __init__(self, problem: rs.Problem, jobs: Jobs, edit: Edit) -> None:
         super().__init__(problem, jobs, edit)
-        self.walkers, self._view = walkers.WalkersFigure(), choice(margin=UNDER_A_PLOT)
+        self.walkers, self._view = weighted_ensemble.WalkersFigure(), choice(margin=UNDER_A_PLOT)
         self.left, self.loss_figure = stacked(self.walkers, self._view), LossFigure(LevelAxis())
-        self.bins, self.flow = ChartFigure(weights.BIN_WEIGHTS), ChartFigure(weights.FLUX)
+        self.bins, self.flow = (
+            ChartFigure(weighted_ensemble.BIN_WEIGHTS),
+            ChartFigure(weighted_ensemble.FLUX),
+        )
         self.right = [self.bins, self.flow, self.loss_figure]
         self.figures = [self.walkers, *self.right]
 
@@ -146,8 +148,10 @@ class WeightedScene(PopulationScene[weights.WeightCharts]):
         return f"{count}, so far {scientific(so_far, 2)}" if np.isfinite(so_far) else count
 
     def story(self, at: int) -> str:
-        lots = walkers.lots_of(self.generations, at)
-        merged, _, split, arrived, _ = np.bincount(lots, minlength=len(walkers.LOTS)).tolist()
+        lots = weighted_ensemble.lots_of(self.generations, at)
+        merged, _, split, arrived, _ = np.bincount(
+            lots, minlength=len(weighted_ensemble.LOTS)
+        ).tolist()
         if not self.charts.lives_on(self.generations[at]).any():
             return f"The last paths have ended, {arrived:,} of them with the event."
         story = (
@@ -172,13 +176,13 @@ class WeightedScene(PopulationScene[weights.WeightCharts]):
         return verdict._replace(details=(*verdict.details, WEIGHTED))
 
 
-class CloningScene(PopulationScene[clones.CloneCharts]):
-    charts_of = clones.CloneCharts
+class CloningScene(PopulationScene[cloning.CloneCharts]):
+    charts_of = cloning.CloneCharts
 
     def __init__(self, problem: rs.Problem, jobs: Jobs, edit: Edit) -> None:
         super().__init__(problem, jobs, edit)
-        self.left = self.replicas = ChartFigure(clones.REPLICAS)
-        self.genealogy, self.spread = ChartFigure(clones.GENEALOGY), ChartFigure(clones.SPREAD)
+        self.left = self.replicas = ChartFigure(cloning.REPLICAS)
+        self.genealogy, self.spread = ChartFigure(cloning.GENEALOGY), ChartFigure(cloning.SPREAD)
         self.mean = ChartFigure("Running mean")
         self.right = [self.genealogy, self.spread, self.mean]
         self.figures = [self.replicas, *self.right]

@@ -17,11 +17,9 @@ from raresim_core.theory import shared_loss
 
 from ...figures.chart_figure import ChartFigure
 from ...figures.fields import LEADER, PROFILES, FieldCharts
+from ...figures.genealogy import GenealogyFigure
 from ...figures.landscape.replicas import SECONDS_A_FRAME, ReplicasFigure
-from ...figures.levels.axis import LevelAxis
-from ...figures.levels.genealogy import GenealogyFigure
-from ...figures.levels.loss import LossFigure
-from ...figures.levels.progression import ProgressionFigure
+from ...figures.levels import LevelAxis, LossFigure, ProgressionFigure
 from ...session import results
 from ...session.frames import load
 from ...session.jobs import Job, Jobs

@@ -12,8 +12,7 @@ from ...controls.transport import STORY, Transport
 from ...figures.figure import Figure
 from ...session.jobs import Jobs
 from ...session.settings import Settings
-from ..base import STALE, SplitTab, area
-from ..waits import WaysOut
+from ..base import STALE, SplitTab, WaysOut, area
 from ..words import Lines, line, progress_bar, verdict_lines
 from .scene import Words
 from .view import RUN, STORY_SECONDS, View

@@ -5,13 +5,13 @@ import numpy as np
 from raresim_core.problem.wording import counted
 from raresim_core.running import family_scores
 
-from ...session.playback import Snapshot
-from ...style.theme import FAMILIES
-from ..chart import Data
-from ..figure import set_span
-from ..layers import Look
-from ..legend import Key
-from .axis import LevelAxis, LevelFigure
+from ..session.playback import Snapshot
+from ..style.theme import FAMILIES
+from .chart import Data
+from .figure import set_span
+from .layers import Look
+from .legend import Key
+from .levels import LevelAxis, LevelFigure
 
 MOST_DEAD, MOST_LIVING = 900, 900  # branches drawn
 

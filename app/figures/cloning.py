@@ -5,8 +5,8 @@ import numpy as np
 from raresim_core import Problem
 from raresim_core.methods.populations.history import Generation, coarsened, lineages
 
-from ...style.theme import FAMILIES
-from ..chart import Chart, Scale, Series, histogram, segments, thinned, through
+from ..style.theme import FAMILIES
+from .chart import Chart, Scale, Series, histogram, segments, thinned, through
 
 REPLICAS, GENEALOGY, SPREAD = "Replicas", "Genealogy", "Spread"
 MOST_LINES, MOST_GENERATIONS, BARS = 12_000, 120, 30

@@ -1,1 +1,0 @@
-"""Figures along the levels of the score, which share one axis."""

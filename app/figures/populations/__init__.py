@@ -1,1 +1,0 @@
-"""The figures of a weighted ensemble, and of cloning."""
