@@ -112,6 +112,14 @@ class Visited(NamedTuple):
     log_committors: np.ndarray
 
 
+class Objection(NamedTuple):
+    """Evidence against a score that does not come from its runs."""
+
+    grade: str  # the best that it allows
+    ground: str  # as it follows "Poor score: "
+    detail: str
+
+
 @dataclass(frozen=True, eq=False)
 class Assessment:
     """What pilot runs and the committor learned from them say of a score.
@@ -128,6 +136,7 @@ class Assessment:
         visited: Some of the states, with their `scores` and `log_committors`.
         misses: What the score misses, in sentences.
         remark: What else the pilots showed.
+        objection: Evidence from outside those runs, if it makes the grade worse.
 
     Examples:
         >>> found = rs.judge(rs.load("tandem"), runs=10).assessment
@@ -146,6 +155,7 @@ class Assessment:
     visited: Visited
     misses: list[str]
     remark: str = ""
+    objection: Objection | None = None
 
     def beside_the_ideal(self, shares: VarianceShares) -> "Assessment":
         """The assessment against −ln p, from the score's own runs, for when no pilot finished."""
@@ -165,6 +175,8 @@ class Assessment:
     @property
     def grade(self) -> str:
         """good, fair or poor. Runs that collapse are never good."""
+        if self.objection:
+            return self.objection.grade
         if self.excess < GOOD and not self.collapsed:
             return "good"
         return "fair" if self.excess < FAIR else "poor"
@@ -173,6 +185,8 @@ class Assessment:
     def headline(self) -> str:
         """The grade and its ground, in a sentence."""
         opening = f"{self.grade.capitalize()} score:"
+        if self.objection:
+            return f"{opening} {self.objection.ground}."
         if self.variance == math.inf:
             return f"{opening} its pilot runs died out, or did not finish."
         variance, best = readable(self.variance, 2), readable(self.best_variance, 2)
@@ -198,7 +212,7 @@ class Assessment:
     @property
     def remedy(self) -> str:
         """What to do about it; nothing for a good score."""
-        if self.excess >= GOOD and self.best_variance < math.inf:
+        if self.objection or (self.excess >= GOOD and self.best_variance < math.inf):
             return "Improve it, or use the score auto."
         if self.variance == math.inf:
             return "Give a score that rises all the way to the event."
@@ -207,7 +221,8 @@ class Assessment:
     @property
     def sentences(self) -> list[str]:
         """All of it, in words."""
-        found = [self.headline, *self.misses, self.where, self.remark, self.remedy]
+        detail = self.objection.detail if self.objection else ""
+        found = [self.headline, detail, *self.misses, self.where, self.remark, self.remedy]
         return [sentence for sentence in found if sentence]
 
     def to_dict(self) -> dict[str, object]:

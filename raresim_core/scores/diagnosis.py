@@ -2,8 +2,10 @@
 
 Runs that have met none of the rare paths which carry the mean look clean. So their variance is set
 beside a predicted one: from equations where there are any, and otherwise from a learned committor.
+And the routes that they take are set beside those that are found without the score.
 """
 
+import math
 from dataclasses import replace
 from functools import partial
 from threading import Condition
@@ -13,12 +15,15 @@ from cachetools import LRUCache, cached
 from ..methods import Ams, algorithm_of
 from ..methods.outcome import FEW_RUNS, Outcome
 from ..problem import Problem, ProblemError
+from ..problem.errors import Caution
 from ..problem.score import LOG_COMMITTORS
 from ..running.result import Result
 from ..theory.computed_scores import with_score
+from .assessment import as_splitting
 from .learning.effort import DEFAULT_EFFORT, Effort
 from .learning.forecast import unseen_variance
 from .prediction import predicted_variance
+from .routes import survey
 
 # When to learn. Reasoned, not calibrated; tests/benchmarks/coverage.py measures what they lead to.
 BUDGET = 3.0  # seconds of counted work; most problems take a third of it
@@ -26,6 +31,7 @@ BUDGET = 3.0  # seconds of counted work; most problems take a third of it
 # carries the mean may be missing from any number of runs that look clean.
 LONG_STUDY = 10**8  # steps
 RARE = 11.5  # −ln p, for p = 10⁻⁵
+HIDES_ROUTES = 9.2  # −ln p, for p = 10⁻⁴
 
 
 def diagnose(result: Result, effort: Effort = DEFAULT_EFFORT) -> Result:
@@ -34,11 +40,27 @@ def diagnose(result: Result, effort: Effort = DEFAULT_EFFORT) -> Result:
     Where none is needed, the equations are solved only once the result asks for their prediction.
     """
     problem = result.problem
+    result = replace(result, _doubts=_missed_routes(result, effort))
     if not is_worth_learning(Outcome(problem, result.rows)):
         return replace(result, _predictor=predicted_variance)
     checkpoint = effort.begin("Predicting the variance, to check the runs against it")
     variance = predicted_variance(problem, checkpoint) or _learned_variance(problem, effort)
     return replace(result, _predictor=partial(_known, variance))
+
+
+def _missed_routes(result: Result, effort: Effort) -> tuple[Caution, ...]:
+    """Pilots of AMS stand for the runs, so the estimate itself must also be too low."""
+    problem, log_estimate = result.problem, result.log_estimate
+    if "score" not in result.method_keys or problem.callbacks or problem.score_name == "committor":
+        return ()
+    if log_estimate is None or not -math.inf < log_estimate < -HIDES_ROUTES:
+        return ()
+    try:
+        found = survey(as_splitting(problem), effort._replace(budget=BUDGET))
+    except ProblemError:
+        return ()
+    is_low = log_estimate < found.log_estimate + math.log1p(-found.missed / 2)
+    return tuple(found.missed_route()) if is_low else ()
 
 
 def _known(variance: float | None, _: Problem) -> float | None:

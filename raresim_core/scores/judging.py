@@ -3,29 +3,36 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..methods.stepper_trial import trial_of
 from ..problem import Problem, ProblemError
 from ..problem.errors import Caution, codes, sentences
-from ..problem.wording import strict
+from ..problem.wording import readable, strict
 from ..running.choice import Choice, fields_of
 from ..running.ensemble import read_runs, read_seed, read_threads
+from ..theory.action.routes import routes_of
 from ..theory.cancelling import Checkpoint, carry_on
 from ..theory.loss.conditions import Conditions, FixedLevels, conditions, fixed_levels
-from ..theory.loss.curve import Loss, shared_loss
-from ..theory.loss.verdict import NOT_RARE
+from ..theory.loss.curve import Loss, loss_by_paths, shared_loss
+from ..theory.loss.verdict import NOT_RARE, SMALL_NOISE, rating_of
+from ..theory.markov.listed import is_solvable
 from ..theory.quasipotential.action import Instanton, instanton
 from ..theory.quasipotential.costs import NODES
 from ..theory.requirements import NoTheory
-from .assessment import Assessment, as_splitting, assess
+from .assessment import GOOD, Assessment, Objection, as_splitting, assess
 from .choosing import with_chosen_score
 from .learning.effort import Effort, read_budget
 from .prediction import fixed_levels_of
+from .routes import POOR, Route, Survey, judging_survey
 from .variance_from_runs import VarianceShares, variance_shares
 
 RUNS = 100
+GRADES = ("good", "fair", "poor")
+# Reasoned, not calibrated.
+FAR_FROM_IDEAL = 8.0  # a variance over −ln p at which a score is not good without an exact rival
+MOST_FOR_LOSS = 12  # variables, in which Loss by least action takes a few seconds
 SOLVING = "Solving for the cost and Loss on a grid"
 
 Once = Callable[..., Any]
@@ -57,6 +64,12 @@ class Report:
     instanton: Instanton | None = None
     assessment: Assessment | None = None
     choice: Choice | None = None
+    _survey: Survey | None = field(default=None, repr=False)
+
+    @property
+    def routes(self) -> tuple[Route, ...]:
+        """The ways to the event that were found without the score, the largest share first."""
+        return self._survey.routes if self._survey else ()
 
     @property
     def grade(self) -> str:
@@ -72,18 +85,20 @@ class Report:
         return self.assessment.excess if self.assessment else None
 
     @property
-    def _of_stepper(self) -> list[Caution]:
-        return trial_of(self.assessment.problem).cautions() if self.assessment else []
+    def _doubts(self) -> list[Caution]:
+        """Other than those of Loss."""
+        found = trial_of(self.assessment.problem).cautions() if self.assessment else []
+        return found + (self._survey.cautions() if self._survey else [])
 
     @property
     def warnings(self) -> list[str]:
-        """A sentence for each reason to doubt Loss, or a stepper."""
-        return self.loss.warnings if self.loss else sentences(self._of_stepper)
+        """A sentence for each reason to doubt Loss, a stepper, or the routes that runs take."""
+        return (self.loss.warnings if self.loss else []) + sentences(self._doubts)
 
     @property
     def cautions(self) -> list[str]:
         """A short, stable code for each of the warnings."""
-        return self.loss.cautions if self.loss else codes(self._of_stepper)
+        return (self.loss.cautions if self.loss else []) + codes(self._doubts)
 
     @property
     def sentences(self) -> list[str]:
@@ -92,7 +107,9 @@ class Report:
         if self.loss:
             found += [self.loss.verdict, *self.loss.warnings]
         if self.assessment:
-            found += [*self.assessment.sentences, *sentences(self._of_stepper)]
+            found += self.assessment.sentences
+        said = self.assessment.objection if self.assessment else None
+        found += [one for one in sentences(self._doubts) if not (said and said.detail in one)]
         if self.loss and self.loss.judgement.rating == "unknown" and "window" in self.cautions:
             return found  # the rest would come from the same doubtful costs
         if self.conditions:
@@ -125,6 +142,7 @@ class Report:
             "shares": self.shares.to_dict() if self.shares else None,
             "fixed_levels": self.fixed_levels._asdict() if self.fixed_levels else None,
             "instanton": best_path,
+            "routes": [route.to_dict() for route in self.routes],
             "sentences": self.sentences,
             "warnings": self.warnings,
             "cautions": self.cautions,
@@ -215,6 +233,7 @@ def reports(
         for assessment in assessments():
             yield Report(assessment=assessment), False
         report = take(_with_own_runs, assessment, runs, seed)
+        report = _checked(report, take(_surveyed, assessment.problem), take)
         yield report, True
         yield replace(report, instanton=take(_best_path, problem)), True
         return
@@ -225,11 +244,15 @@ def reports(
         for assessment in assessments():
             report = Report(curve, assessment=assessment)
             yield report, False
+    if report.assessment:
+        report = _checked(report, take(_surveyed, scored), take)
     yield report, True
     effort.begin("Checking the conditions for efficiency")
     levels = fixed_levels_of(problem)
     exponents = None if levels is None else fixed_levels(curve, levels)
-    yield replace(report, conditions=conditions(curve), fixed_levels=exponents), True
+    report = replace(report, conditions=conditions(curve), fixed_levels=exponents)
+    yield report, True
+    yield replace(report, _survey=take(_surveyed, as_splitting(scored))), True
 
 
 def _assessed(effort: Effort, problem: Problem, seed: int, quick: bool) -> Assessment:
@@ -251,6 +274,63 @@ def _with_own_runs(effort: Effort, assessment: Assessment, runs: int, seed: int)
     if assessment.best_variance == math.inf:
         assessment = assessment.beside_the_ideal(shares)
     return Report(shares=shares, assessment=assessment)
+
+
+def _surveyed(effort: Effort, problem: Problem) -> Survey:
+    return judging_survey(problem, effort)
+
+
+def _checked(report: Report, survey: Survey, take: Once) -> Report:
+    """The grade from runs, lowered if evidence that owes nothing to the score tells against it."""
+    found = report.assessment
+    assert found is not None
+    if survey.missed > POOR:
+        ground = f"it misses a route that {survey.carries}"
+        objection = Objection("poor", ground, survey.whereabouts)
+    elif found.grade == "poor":
+        objection = None
+    else:
+        objection = take(_from_loss, found.problem, found.learned) or _from_the_ideal(report)
+        if objection and GRADES.index(objection.grade) <= GRADES.index(found.grade):
+            objection = None
+    return replace(report, assessment=replace(found, objection=objection), _survey=survey)
+
+
+def _from_loss(effort: Effort, problem: Problem, learned: Problem | None) -> Objection | None:
+    """Even the committor at a finite ε has some Loss, so only what the score adds counts."""
+    if learned is None or problem.dimension > MOST_FOR_LOSS:
+        return None
+    checkpoint = effort.begin("Finding Loss by least action")
+    with suppress(NoTheory):
+        if routes_of(problem, False, checkpoint).cost <= SMALL_NOISE * problem.model.epsilon:
+            return None
+        curve = loss_by_paths(problem, None, checkpoint)
+        if rating_of(curve.grade) == "good":
+            return None
+        best = loss_by_paths(learned, None, checkpoint)
+        added = curve.max_loss - best.max_loss - curve.error - best.error
+        if (grade := rating_of(added / curve.cost)) != "good":
+            ground = (
+                f"it loses {curve.grade:.0%} of U(x0, B) at level {curve.critical_level:.3g}, "
+                f"where the learned score loses {best.grade:.0%}"
+            )
+            return Objection(grade, ground, curve.judgement.reason)
+    return None
+
+
+def _from_the_ideal(report: Report) -> Objection | None:
+    """That nothing better was learned is no evidence, unless the exact committor is no better."""
+    found = report.assessment
+    if found is None or report.shares is None or found.excess >= GOOD:
+        return None
+    ideal = max(float(report.shares.ideal.sum()), 1)
+    if found.variance <= FAR_FROM_IDEAL * ideal or is_solvable(found.problem):
+        return None
+    ground = (
+        f"its relative variance is {readable(found.variance, 2)}, "
+        f"far above the ideal {readable(ideal, 2)}"
+    )
+    return Objection("fair", ground, "No better score was learned, but there may well be one.")
 
 
 def _best_path(effort: Effort, problem: Problem) -> Instanton | None:

@@ -99,8 +99,12 @@ class Survey(NamedTuple):
         """The share of the answer that goes by routes which the score misses."""
         return sum(route.share for route in self.routes if route.is_missed)
 
+    def missed_route(self) -> list[Caution]:
+        """The caution, if much of the answer is missed."""
+        return [Caution("missed-route", self._warning())] if self.missed > DOUBTED else []
+
     def cautions(self) -> list[Caution]:
-        found = [Caution("missed-route", self._warning())] if self.missed > DOUBTED else []
+        found = self.missed_route()
         if self.is_unchecked:
             sentence = (
                 "The event is rare, and the search for other routes to it could not be finished. "
@@ -109,20 +113,25 @@ class Survey(NamedTuple):
             found.append(Caution("routes-unchecked", sentence))
         return found
 
+    @property
+    def carries(self) -> str:
+        share = "nearly all" if self.missed > 0.98 else f"about {self.missed:.0%}"
+        return f"carries {share} of the answer"
+
     def _warning(self) -> str:
-        route = next(route for route in self.routes if route.is_missed)
         factor = "far"
         if self.missed < 1:
             factor = f"about {readable(1 / (1 - self.missed), 1)} times"
-        share = "nearly all" if self.missed > 0.98 else f"about {self.missed:.0%}"
         return (
-            f"Runs with this score miss a route that carries {share} of the answer, so their "
-            f"estimate may be {factor} too low. It goes {self._by_way_of(route)}. "
+            f"Runs with this score miss a route that {self.carries}, so their "
+            f"estimate may be {factor} too low. {self.whereabouts} "
             "Use the score auto, or one that rises along that route too."
         )
 
-    def _by_way_of(self, route: Route) -> str:
-        """Where it is halfway, and at its end, in the variables that set it apart."""
+    @property
+    def whereabouts(self) -> str:
+        """Where the first missed route is halfway and at its end, in the variables that tell."""
+        route = next(route for route in self.routes if route.is_missed)
         problem, usual = self.problem, max(self.routes, key=lambda one: one.taken)
         here, there = (_evenly(problem, one.path, 3)[1:] for one in (route, usual))
         gaps = np.abs(_moves(problem, there, here)).max(axis=0)
@@ -131,7 +140,10 @@ class Survey(NamedTuple):
         def words(state: np.ndarray) -> str:
             return ", ".join(f"{problem.model.variables[at]} = {state[at]:.3g}" for at in telling)
 
-        return f"by ({words(here[0])}) to ({words(here[1])}), and theirs by ({words(there[0])})"
+        return (
+            f"That route goes by ({words(here[0])}) to ({words(here[1])}), "
+            f"and the runs go by ({words(there[0])})."
+        )
 
 
 class _Way(NamedTuple):
@@ -152,6 +164,11 @@ class _Arrivals(NamedTuple):
         """The nearest to each path."""
         gaps = [np.square(_moves(problem, way.marks, self.marks)).sum(axis=(1, 2)) for way in ways]
         return np.argmin(gaps, axis=0)
+
+
+def judging_survey(problem: Problem, effort: Effort) -> Survey:
+    """With the share of a judge's or a learner's budget that is meant for it."""
+    return survey(problem, effort._replace(budget=SHARE * effort.budget))
 
 
 def survey(problem: Problem, effort: Effort) -> Survey:

@@ -12,6 +12,7 @@ import numpy as np
 from ...engine.streams import MAX_SEED
 from ...problem import Problem
 from ...problem.callbacks import Callback
+from ..routes import RARE, judging_survey
 from .effort import Effort, Meter
 from .pilots import REPLICAS, Pilots, run_pilots
 from .regression import Regression
@@ -54,6 +55,14 @@ class Learner:
         self.firsts = first_pilots(first, self.seeds, self.runs, self.meter, not quick)
         self.rounds: list[Pilots] = []
         self.learned: Problem | None = None  # with the last fit as its score
+        if not quick and self.best.arrivals and self.best.rarity > RARE:
+            self.firsts += self._along_missed_routes()
+
+    def _along_missed_routes(self) -> list[Pilots]:
+        """A fit knows nothing of a route that no pilot has taken."""
+        meter, work = self.meter, SHARE * self.meter.effort.budget
+        guides = judging_survey(self.first, meter.effort).guides
+        return [run_pilots(guide, next(self.seeds), self.runs, work, meter) for guide in guides]
 
     @property
     def best(self) -> Trial:

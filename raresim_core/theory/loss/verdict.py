@@ -144,7 +144,8 @@ def judge(loss: LossValues) -> Judgement:
     return Judgement(rating, fault, headline, f"{cause} {growth}{caveat}")
 
 
-def _rating(grade: float) -> str:
+def rating_of(grade: float) -> str:
+    """From sup Loss / U(x0, B)."""
     if grade < GOOD:
         return "good"
     return "fair" if grade < FAIR else "poor"
@@ -153,7 +154,7 @@ def _rating(grade: float) -> str:
 def _ratings(loss: LossValues) -> list[str]:
     """The better and the worse that the error of paths leaves open, or the only one."""
     doubt = loss.error / loss.cost if loss.method == "paths" and loss.cost else 0
-    return list(dict.fromkeys([_rating(loss.grade - doubt), _rating(loss.grade + doubt)]))
+    return list(dict.fromkeys([rating_of(loss.grade - doubt), rating_of(loss.grade + doubt)]))
 
 
 def _fault(loss: LossValues, doubt: float) -> tuple[str, str]:
