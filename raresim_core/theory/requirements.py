@@ -5,7 +5,6 @@ import numpy as np
 from ..problem import Problem, ProblemError
 from ..problem.formula import names_in
 from ..problem.formula.names import TIME
-from .coefficients import sigma_entries
 
 
 class NoTheory(ProblemError):
@@ -57,14 +56,18 @@ def require_listed(problem: Problem) -> None:
     _require_uncertain(problem)
 
 
-def require_action(problem: Problem) -> None:
-    """That paths to the event have a cost."""
+def _require_diffusion(problem: Problem) -> None:
     problem.require_callbacks()
     if not problem.dynamics.diffuses:
         raise NoTheory(
             "model.dynamics",
             "This is computed for diffusions only. Compare scores by their runs instead.",
         )
+
+
+def require_action(problem: Problem) -> None:
+    """That paths to the event have a cost."""
+    _require_diffusion(problem)
     if not problem.kind.has_paths:
         raise NoTheory(
             "event.kind", "An equilibrium average has no paths to an event. Choose another kind."
@@ -76,19 +79,14 @@ def require_action(problem: Problem) -> None:
 
 def require_timeless_diffusion(problem: Problem, timeless: bool = True) -> None:
     formulas = problem.formulas
-    problem.require_callbacks()
-    if not problem.dynamics.diffuses:
-        raise NoTheory(
-            "model.dynamics",
-            "This is computed for diffusions only. Compare scores by their runs instead.",
-        )
+    _require_diffusion(problem)
     if problem.dynamics.has_inertia:
         raise NoTheory(
             "model.dynamics",
             "With inertia the noise moves only the velocities, and this needs noise in every "
             "direction. Judge the score from its runs instead (raresim judge).",
         )
-    trees = (*formulas.drift, *sigma_entries(problem), formulas.avoid, formulas.target)
+    trees = (*formulas.drift, *formulas.noise, formulas.avoid, formulas.target)
     if timeless and TIME in names_in(*trees):
         raise NoTheory(
             "model.drift",
