@@ -171,7 +171,6 @@ class Dashboard:
 
     def _hear(self, word: str, value: str) -> None:
         """A key, or one of the words of `assets/page.js` and `assets/history.js`."""
-        watch = self.tab if isinstance(self.tab, Watch) else None
         if word == "address":
             self._address = value
         elif word == "theme":
@@ -192,8 +191,10 @@ class Dashboard:
             self.present()
         elif word in TURNS and self.lessons is not None and self._own is not None:
             self.lessons.turn(TURNS[word])
-        elif watch is not None and word in (" ", "s", "r"):
-            {" ": watch.play_or_pause, "s": watch.step, "r": watch.reset}[word]()
+        elif word == " ":
+            self.tab.play_or_pause()
+        elif isinstance(self.tab, Watch) and word in ("s", "r"):
+            (self.tab.step if word == "s" else self.tab.reset)()
         self._note()
 
     def _share(self, link: links.Link | None) -> None:

@@ -122,6 +122,9 @@ class Sidebar:
 
     def _event(self) -> Section:
         section = self._section("Domain and event", layout.event_keys(self.settings))
+        if guessed := layout.listed(self.settings, self.settings.guessed):
+            said = f"These are only guesses, so put in your own. {guessed}"
+            section.parts = [*section.parts, Note(said, key="guessed")]
         if self.settings.loaded.name == OWN_NAME:
             section.reason += f" load {self.settings.loads}"
         return section

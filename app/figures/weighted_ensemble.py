@@ -41,7 +41,7 @@ MOST_WALKERS, MOST_EDGES = 2000, 60
 REMEMBERED = 40  # intervals, where time is an axis and has no horizon
 SMALLEST, LARGEST = 3.0, 17.0  # pixels
 # What the next resampling does to a walker: its label, its colour, and what that means.
-LOTS = (
+OUTCOMES = (
     ("merges", "muted", "It is dropped, and others in its bin take over its weight."),
     ("goes on", "blue", "A larger dot has more of the living weight, on a logarithmic scale."),
     ("splits", "orange", "It becomes several walkers, which share its weight."),
@@ -51,12 +51,12 @@ LOTS = (
 MERGES, GOES_ON, SPLITS, ARRIVES, FAILS = range(5)
 
 
-class Crowd(NamedTuple):
-    """The dots of one frame."""
+class WalkerDots(NamedTuple):
+    """The walkers of one frame, as they are drawn."""
 
     places: np.ndarray
     sizes: np.ndarray
-    lots: np.ndarray
+    outcomes: np.ndarray
     log_weights: np.ndarray
 
 
@@ -73,28 +73,30 @@ class WalkersFigure(ChartFigure):
         super().__init__(TITLE)
         self._dots = [
             Layer(self.add(_SizedDots(self, label, "overlay")), Look(color, 8, alpha=0.75), label)
-            for label, color, _ in LOTS
+            for label, color, _ in OUTCOMES
         ]
 
-    def show(self, chart: Chart, crowd: Crowd) -> None:
+    def show(self, chart: Chart, dots: WalkerDots) -> None:
         self.display(chart)
-        for lot, layer in enumerate(self._dots):
-            chosen = crowd.lots == lot
-            x, y = crowd.places[chosen].T
-            layer.put(x, y, value=self.zoom * crowd.sizes[chosen])
-            layer.stands_for = {"x": x, "y": y, "ln of weight": crowd.log_weights[chosen]}
+        for outcome, layer in enumerate(self._dots):
+            chosen = dots.outcomes == outcome
+            x, y = dots.places[chosen].T
+            layer.put(x, y, value=self.zoom * dots.sizes[chosen])
+            layer.stands_for = {"x": x, "y": y, "ln of weight": dots.log_weights[chosen]}
 
 
-def lots_of(generations: list[Generation], at: int) -> np.ndarray:
+def outcomes_of(generations: list[Generation], at: int) -> np.ndarray:
     """For each walker of a generation."""
     now = generations[at]
-    lots = np.full(len(now.fates), GOES_ON)
+    outcomes = np.full(len(now.fates), GOES_ON)
     if at + 1 < len(generations):
-        lots = np.bincount(generations[at + 1].parents, minlength=len(lots)).clip(max=SPLITS)
-    return np.select([now.fates > 0, now.fates < 0], [ARRIVES, FAILS], lots)
+        outcomes = np.bincount(generations[at + 1].parents, minlength=len(outcomes)).clip(
+            max=SPLITS
+        )
+    return np.select([now.fates > 0, now.fates < 0], [ARRIVES, FAILS], outcomes)
 
 
-class _Stage(NamedTuple):
+class _Background(NamedTuple):
     """What does not change from frame to frame."""
 
     axes: tuple[int, int]  # the last column, after those of a path, is the score
@@ -113,7 +115,7 @@ class WalkerCharts:
         logs = (one.log_weights for one in some)
         self._lightest = min(*(float(one.min() - np.logaddexp.reduce(one)) for one in logs), -5.0)
         self._shown_edges = self.edges[thinned(len(self.edges), MOST_EDGES)]
-        self._stages: dict[str, _Stage] = {}
+        self._backgrounds: dict[str, _Background] = {}
         self._arrivals: dict[tuple[int, int], np.ndarray] = {}
         self._floor = np.zeros((2, 2))  # with one variable: the curve that the walkers stand on
         self._lift = 1.0  # and how far above it they are scattered
@@ -152,16 +154,16 @@ class WalkerCharts:
         meaning = "Lines of equal score ξ. Each bin between them keeps the same number of walkers."
         return through(lines, "hair", "score", "edges of the bins", meaning)
 
-    def _against_time(self) -> _Stage:
+    def _against_time(self) -> _Background:
         window, time = self._window(), self.problem.dimension
         lines = segments(0, self._shown_edges, window[time, 1], self._shown_edges)
         across, up = (
             Scale("time t", ends=tuple(window[time])),
             Scale("score ξ", ends=(*window[-1],)),
         )
-        return _Stage((time, -1), across, up, [self._bins(lines)])
+        return _Background((time, -1), across, up, [self._bins(lines)])
 
-    def _landscape(self) -> _Stage:
+    def _landscape(self) -> _Background:
         problem, window, axes = self.problem, self._window(), default_axes(self.problem)
         is_line = problem.dimension == 1 and axes == (0, 1)
         if is_line:
@@ -179,12 +181,12 @@ class WalkerCharts:
         if is_line:
             has_potential = problem.formulas.potential is not None
             up = Scale("potential V" if has_potential else "", ends=up.ends, ticks=has_potential)
-            return _Stage(
+            return _Background(
                 axes, across, up, [*series, through(self._floor, "bold", "ink", name="V")]
             )
         name = backdrop.choices(problem, has_costs=False)[0]
         shade = backdrop.backdrop(name, plane, None, {}).shade
-        return _Stage(axes, across, up, series, shade, plane.is_equal)
+        return _Background(axes, across, up, series, shade, plane.is_equal)
 
     def _lay_floor(self, ends: np.ndarray) -> tuple[float, float]:
         """Returns the range of heights to show."""
@@ -198,65 +200,69 @@ class WalkerCharts:
         self._lift = 0.45 * (high - low) or 1.0
         return low - 0.2 * self._lift, high + 1.3 * self._lift
 
-    def _places(self, at: int, stage: _Stage) -> np.ndarray:
-        places = self._rows(self.generations[at])[:, list(stage.axes)]
-        if self.problem.dimension == 1 and stage.axes == (0, 1):
+    def _places(self, at: int, behind: _Background) -> np.ndarray:
+        places = self._rows(self.generations[at])[:, list(behind.axes)]
+        if self.problem.dimension == 1 and behind.axes == (0, 1):
             heights = 0.06 + 0.94 * jitter(np.arange(len(places)))
             places[:, 1] = np.interp(places[:, 0], *self._floor.T) + self._lift * heights
         return places
 
-    def _descent(self, at: int, stage: _Stage) -> np.ndarray:
+    def _descent(self, at: int, behind: _Background) -> np.ndarray:
         """The lines from which the present walkers descend."""
         first = 0 if self.problem.kind.has_clock and at < 10 * REMEMBERED else at - REMEMBERED
         first, lines = max(first, 0), [np.empty((0, 2))]
         living = lineages(self.generations[first : at + 1])
-        before = self._places(first, stage)
+        before = self._places(first, behind)
         for later, walkers in enumerate(living[1:], first + 1):
-            places, walkers = self._places(later, stage), walkers[:MOST_WALKERS]
+            places, walkers = self._places(later, behind), walkers[:MOST_WALKERS]
             parents = before[self.generations[later].parents[walkers]]
             lines.append(segments(*parents.T, *places[walkers].T))
             before = places
         return np.concatenate(lines)
 
-    def _arrived(self, at: int, stage: _Stage) -> np.ndarray:
+    def _arrived(self, at: int, behind: _Background) -> np.ndarray:
         """Where some of the walkers of earlier generations arrived."""
-        if stage.axes not in self._arrivals:
+        if behind.axes not in self._arrivals:
             found = [
-                np.insert(self._places(when, stage)[one.fates > 0], 2, when, axis=1)
+                np.insert(self._places(when, behind)[one.fates > 0], 2, when, axis=1)
                 for when, one in enumerate(self.generations)
                 if (one.fates > 0).any()
             ]
             rows = np.concatenate([np.empty((0, 3)), *found])
-            self._arrivals[stage.axes] = rows[thinned(len(rows))] if len(rows) else rows
-        rows = self._arrivals[stage.axes]
+            self._arrivals[behind.axes] = rows[thinned(len(rows))] if len(rows) else rows
+        rows = self._arrivals[behind.axes]
         return rows[rows[:, 2] < at]
 
-    def frame(self, at: int, view: str) -> tuple[Chart, Crowd]:
-        if view not in self._stages:
-            self._stages[view] = self._landscape() if view == LANDSCAPE else self._against_time()
-        stage, now = self._stages[view], self.generations[at]
-        series, across = list(stage.series), stage.across
-        if stage.axes[0] == self.problem.dimension:
+    def frame(self, at: int, view: str) -> tuple[Chart, WalkerDots]:
+        if view not in self._backgrounds:
+            self._backgrounds[view] = (
+                self._landscape() if view == LANDSCAPE else self._against_time()
+            )
+        behind, now = self._backgrounds[view], self.generations[at]
+        series, across = list(behind.series), behind.across
+        if behind.axes[0] == self.problem.dimension:
             meaning = "Where the present walkers come from. A fork is a split."
-            series.append(through(self._descent(at, stage), "hair", "faint", "descent", meaning))
+            series.append(through(self._descent(at, behind), "hair", "faint", "descent", meaning))
             if not self.problem.kind.has_clock:
                 span = self.generations[min(REMEMBERED, len(self.generations) - 1)].time
                 latest = max(now.time, span)
                 across = across._replace(ends=(latest - span, latest + 0.04 * span))
             else:
                 across = across._replace(ends=(0, 1.02 * self.generations[-1].time))
-        series.append(through(self._arrived(at, stage), "speck", "green", "arrived before"))
-        series += [Series((), (), "dot", color, label, meaning) for label, color, meaning in LOTS]
+        series.append(through(self._arrived(at, behind), "speck", "green", "arrived before"))
+        series += [
+            Series((), (), "dot", color, label, meaning) for label, color, meaning in OUTCOMES
+        ]
         meaning = "After each interval, heavy walkers split and light ones merge, bin by bin."
-        chart = Chart(TITLE, meaning, across, stage.up, series, stage.shade, "", stage.is_equal)
+        chart = Chart(TITLE, meaning, across, behind.up, series, behind.shade, "", behind.is_equal)
         shown = thinned(len(now.fates), MOST_WALKERS)
         log_shares = now.log_weights[shown] - np.logaddexp.reduce(now.log_weights)
         heaviness = (1 - log_shares / self._lightest).clip(0, 1)
         sizes = SMALLEST + (LARGEST - SMALLEST) * heaviness**1.5
-        places, lots = self._places(at, stage)[shown], lots_of(self.generations, at)[shown]
-        sizes = np.where(lots == ARRIVES, sizes.clip(9), sizes)
+        places, outcomes = self._places(at, behind)[shown], outcomes_of(self.generations, at)[shown]
+        sizes = np.where(outcomes == ARRIVES, sizes.clip(9), sizes)
         chart = chart._replace(sample=sample_of(len(shown), len(now.fates), "walkers"))
-        return chart, Crowd(places, sizes, lots, now.log_weights[shown])
+        return chart, WalkerDots(places, sizes, outcomes, now.log_weights[shown])
 
 
 # Where the weight of a weighted ensemble is, and how it flows into the event.

@@ -6,6 +6,7 @@ from typing import Any
 
 from raresim_core import Problem, ProblemError
 from raresim_core.problem import values
+from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.keys import KEYS
 
 MOST, MOST_UNKNOWN = 8, 12
@@ -53,6 +54,8 @@ def all_faults(
         plain = [variable, f"{variable} > 1e99", "1"]
         is_entry = error.index is not None and isinstance(trial[table][name], list)
         earlier = [] if is_entry else [sound.get(table, {}).get(name)]
+        if earlier == [None] and any(name in dynamics.written_as for dynamics in DYNAMICS):
+            earlier = []  # to leave out the model would be a fault of its own
         stand_ins = tried.setdefault(
             (error.key, error.index if is_entry else None), earlier + plain
         )

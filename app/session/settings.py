@@ -181,6 +181,14 @@ class Settings(param.Parameterized):
             name: text for name, text in hidden if name in self._gone and not getattr(self, name)
         }
 
+    @property
+    def guessed(self) -> dict[str, str]:
+        """What the page wrote in the event's empty fields, and nobody has changed since."""
+        guesses = {name: self._guesses.get(name) for name in self.chosen_kind.needs}
+        return {
+            name: text for name, text in guesses.items() if text and text == getattr(self, name)
+        }
+
     def take_back_shed(self) -> None:
         self.param.update(self.shed)
 
@@ -255,6 +263,7 @@ class Settings(param.Parameterized):
     def restore(self, state: State) -> None:
         self.loaded, self._origin = state.loaded, state.origin
         self.seed_value = state.seed
+        self._guesses: dict[str, str] = {}
         with self._as_one_change():
             self.param.update(**state.typed, study=dict(state.study), loads=self.loads + 1)
         self._take_texts_as_they_are(state.problem.model.variables)
@@ -354,9 +363,9 @@ class Settings(param.Parameterized):
         with self._as_one_change():
             if not (kind.has_paths and self.problem.model.values().get(self.dynamics_from)):
                 self.dynamics_from = "potential"
-            self.param.update(
-                **missing_texts(self.problem, self.variable_names(), kind, dynamics, texts)
-            )
+            missing = missing_texts(self.problem, self.variable_names(), kind, dynamics, texts)
+            self._guesses |= missing
+            self.param.update(**missing)
             if self.model_key != "drift" and not getattr(self, self.model_key).strip():
                 filled = (name for name in dynamics.written_as if getattr(self, name, ""))
                 self.dynamics_from = next(filled, self.model_key)

@@ -119,6 +119,9 @@ class Tab:
     def draw(self, seconds: float) -> bool:
         raise NotImplementedError
 
+    def play_or_pause(self) -> None:
+        """What the space bar does."""
+
     def leave(self) -> None:
         """Another tab is shown."""
 

@@ -22,7 +22,7 @@ MOST_STRETCHES = 12  # of a long path, each of which fills its basin
 POINTS, CLOSE_UP_POINTS = 80, 600
 MOST_STEPS = 500_000  # of one path; walking it again must not hold up the page
 SECONDS_A_FRAME = 0.02
-CROWD, HUSHED = 0.6, 0.12  # the opacity of the paths, as a rule and behind a story
+OPACITY, DIMMED = 0.6, 0.12  # the opacity of the paths, as a rule and behind a story
 
 Sketch = tuple[np.ndarray, list[float]]  # a path's line, ending in a gap, and its best point
 _sketches: WeakKeyDictionary[ReplicaRecording, dict[tuple[int, tuple[int, ...]], Sketch]] = (
@@ -92,11 +92,11 @@ def _shown(snapshot: Snapshot) -> np.ndarray:
 class ReplicasFigure(Landscape):
     def add_paths(self) -> None:
         self.families = [
-            self.line(f"paths {n}", Look(color, 1, CROWD)) for n, color in enumerate(FAMILIES)
+            self.line(f"paths {n}", Look(color, 1, OPACITY)) for n, color in enumerate(FAMILIES)
         ]
         self.peaks = self.dots("peaks", Look("muted", 3.5))
         self.surface = self.line("surface", Look("red", 1.5, dash="dashed"))
-        self.wandering = self.dots("plain path", Look("blue", 3, 0.35))
+        self.plain_path = self.dots("plain path", Look("blue", 3, 0.35))
         self.exits = self.dots("exits", Look("red", 5))
         self.parent = self.line("parent", Look("blue", 1))
         self.inherited = self.line("inherited", Look("blue", 2.5))
@@ -124,7 +124,7 @@ class ReplicasFigure(Landscape):
 
     def forget_run(self) -> None:
         """The last run's paths would be wrong on a new plane."""
-        cycles = self.surface, self.wandering, self.exits
+        cycles = self.surface, self.plain_path, self.exits
         for layer in (*self.families, self.peaks, self.level, self.level_sets, *cycles):
             layer.put()
         self._is_cycling = False
@@ -166,7 +166,7 @@ class ReplicasFigure(Landscape):
         self._surface_on = plane
         has_visits = self._is_cycling and basin.points.shape[1] == problem.dimension
         visits = basin.points[: int(snapshot.cycled * MOST_VISITS) if has_visits else 0]
-        self.wandering.put(*self._scattered(visits).T)
+        self.plain_path.put(*self._scattered(visits).T)
         if self._is_cycling:
             self.exits.put(*self._scattered(exits[:, : problem.dimension]).T)
         else:
@@ -212,7 +212,7 @@ class ReplicasFigure(Landscape):
             layer.put(*line.T)
         self._telling = snapshot is not None
         for family in self.families:
-            family.restyle(family.look._replace(alpha=HUSHED if self._telling else CROWD))
+            family.restyle(family.look._replace(alpha=DIMMED if self._telling else OPACITY))
         self.update_legend()
 
     def pick(self, snapshot: Snapshot, entry: int | None) -> None:

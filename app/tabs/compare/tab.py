@@ -178,6 +178,12 @@ class Compare(Tab):
         )
         self._enter("starting")
 
+    def play_or_pause(self) -> None:
+        if self._is_busy:
+            self.stop()
+        elif self._state in ("stopped", "paused"):
+            self.run()
+
     def stop(self) -> None:
         """Runs end at their next pause. Any other wait ends at once."""
         if self._state == "going":

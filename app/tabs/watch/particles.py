@@ -7,6 +7,7 @@ import numpy as np
 import raresim_core as rs
 from raresim_core.methods import Splitting, algorithm_of
 from raresim_core.methods.particles.base import ARRIVED, FAILED, KILLED
+from raresim_core.problem.score import LOG_COMMITTORS
 from raresim_core.problem.wording import counted, readable
 from raresim_core.running import ParticleRecording
 from raresim_core.scores import STEEP, suited_score
@@ -134,12 +135,17 @@ class ParticlesScene(Scene):
             )
         shape = judged._replace(details=(*details, SUBSOLUTIONS, *judged.details))
         steep = len(self.charts.steep) / PROBES
-        if steep > STEEP:
+        # The test is that of small noise, and a committor is right at this ε without passing it.
+        method = self.problem.method
+        is_committor = self.problem.score_name in LOG_COMMITTORS and method.score_scale <= 1
+        if steep > STEEP and not is_committor:
             sentence = f"The score is too steep on {steep:.0%} of the window."
             return verdicts.overruled(shape, sentence, "Scale it down, or cap it.")
         if result.skewed or result.status != "ok":
             sentence = "These runs cannot be trusted."
             return verdicts.overruled(shape, sentence, "Try another algorithm.")
+        if steep > STEEP:
+            return shape
         return shape._replace(remedy=f"It is nowhere too steep. {shape.remedy}")
 
     def _story(self, now: float) -> str:

@@ -131,12 +131,12 @@ class WeightedScene(PopulationScene[weighted_ensemble.WeightCharts]):
         self.bins.display(self.charts.bin_weights(middle))
 
     def draw_walkers(self, at: int) -> bool:
-        crowd = self.charts.walkers
-        if crowd.views != list(self._view.options):
-            self._view.param.update(options=crowd.views, value=crowd.views[0])
+        walkers = self.charts.walkers
+        if walkers.views != list(self._view.options):
+            self._view.param.update(options=walkers.views, value=walkers.views[0])
         changed = self.changed("walkers", (at, self._view.value))
         if changed:
-            self.walkers.show(*crowd.frame(at, self._view.value))
+            self.walkers.show(*walkers.frame(at, self._view.value))
         return changed
 
     def draw_plots(self, at: int) -> None:
@@ -148,9 +148,9 @@ class WeightedScene(PopulationScene[weighted_ensemble.WeightCharts]):
         return f"{count}, so far {scientific(so_far, 2)}" if np.isfinite(so_far) else count
 
     def story(self, at: int) -> str:
-        lots = weighted_ensemble.lots_of(self.generations, at)
+        outcomes = weighted_ensemble.outcomes_of(self.generations, at)
         merged, _, split, arrived, _ = np.bincount(
-            lots, minlength=len(weighted_ensemble.LOTS)
+            outcomes, minlength=len(weighted_ensemble.OUTCOMES)
         ).tolist()
         if not self.charts.lives_on(self.generations[at]).any():
             return f"The last paths have ended, {arrived:,} of them with the event."

@@ -101,7 +101,7 @@ class Watch(SplitTab):
         if view.scene.loss_figure is not None:
             view.scene.loss_figure.axis.label_the_lowest(self.shown)
         if self.settings.error is not None:
-            return self._say(view.says()._replace(note=STALE, tone="error"))
+            return view.draw() | self._say(view.says()._replace(note=STALE, tone="error"))
         if transport.playing and transport.speed != STORY:
             view.advance(seconds, transport.speed)
         elif transport.playing and time.monotonic() - view.told_at > STORY_SECONDS + STORY_PAUSE:

@@ -52,7 +52,7 @@ class View:
         self.stage: Stage | None = None  # while a score is being chosen
         self.choice = ""  # what was chosen, and what that gained
         self.verdict = Verdict()
-        self.is_cancelled = False
+        self.is_cancelled = self._has_played = False
 
     def _scene_of(self, problem: rs.Problem) -> Scene:
         if (kind := scene_for(problem)) not in self._scenes:
@@ -67,6 +67,7 @@ class View:
         self.scene = self._scene_of(problem)
         self.scene.reset(problem, index)
         self.told, self.stage, self.choice, self.is_cancelled = range(0), None, "", False
+        self._has_played = False
         self.verdict = verdicts.JUDGING if self._uses_score else Verdict()
         self.jobs.start(RUN, partial(self._work, self.scene, problem, seed, index), self._fail)
 
@@ -168,10 +169,16 @@ class View:
             self.told, self.told_at = self.scene.playback.step(), time.monotonic()
 
     def draw(self) -> bool:
-        """Returns whether anything changed."""
-        scene = self.scene
-        if scene.playback is None:
+        """Draw a frame. Returns whether anything changed.
+
+        While a field is at fault the picture stands still; at its end, if it has not yet played.
+        """
+        scene, has_fault = self.scene, self.settings.error is not None
+        if scene.playback is None or (has_fault and self._has_played):
             return False
+        if has_fault:
+            scene.playback.finish()
+        self._has_played = not has_fault
         drawn = scene.draw(self._story)
         too_soon = time.monotonic() - self._side_at < SIDE_SECONDS * load() ** 1.3
         if too_soon or not scene.changed("side", scene.position):
