@@ -311,7 +311,3 @@ def prepare(problem: Problem, seed: int = 0, effort: Effort = DEFAULT_EFFORT) ->
     The seed and the effort are for a score that pilot runs must choose.
     """
     return Setup.of(*with_chosen_score(problem, seed, effort))
-
-
-def prepared(problem: Problem) -> Problem:
-    return prepare(problem).problem

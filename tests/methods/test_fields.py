@@ -9,7 +9,7 @@ from scipy.stats import norm
 import raresim_core as rs
 from raresim_core.running.ensemble import Ensemble
 from raresim_core.running.recording import ReplicaRecording
-from raresim_core.scores.choosing import prepared
+from raresim_core.scores.choosing import prepare
 from raresim_core.theory.stiffness import stiffness
 
 SITES, DT = 12, 0.05
@@ -128,7 +128,7 @@ def test_a_field_is_its_sites_written_out(model, measure, edge):
 @pytest.mark.parametrize("algorithm", ["ams", "restart"])
 def test_runs_are_the_same_on_any_threads_and_lanes(algorithm):
     changes = {"kind": "exit", "domain": "mean(u) < 0.7", "score": "4*mean(u)"}
-    problem, found = prepared(RING.replace(changes, algorithm=algorithm, replicas=20)), []
+    problem, found = prepare(RING.replace(changes, algorithm=algorithm, replicas=20)).problem, []
     for threads, lanes in ((1, 1), (2, 4), (1, 8)):
         ensemble = Ensemble(problem, 5, 40, threads=threads, lanes=lanes)
         ensemble.finish()
@@ -137,7 +137,7 @@ def test_runs_are_the_same_on_any_threads_and_lanes(algorithm):
 
 
 def test_a_watched_path_is_walked_again_to_the_same_end():
-    problem = prepared(RING.replace(replicas=10))
+    problem = prepare(RING.replace(replicas=10)).problem
     run = ReplicaRecording(problem, 3)
     assert run.finish().estimate == rs.run(problem, 1, 3, threads=1).estimate
     last = len(run.entries) - 1

@@ -10,7 +10,7 @@ from scipy.stats import poisson
 import raresim_core as rs
 from raresim_core.running.ensemble import Ensemble
 from raresim_core.running.recording import ReplicaRecording
-from raresim_core.scores.choosing import prepared
+from raresim_core.scores.choosing import prepare
 
 SPECIES = 60
 # Molecules that move independently, and start as none, have Poisson numbers.
@@ -74,7 +74,7 @@ def test_bystanders_change_nothing(event):
 
 
 def test_runs_are_the_same_on_any_threads_and_lanes_and_when_walked_again():
-    problem, found = prepared(RING.replace(replicas=10)), []
+    problem, found = prepare(RING.replace(replicas=10)).problem, []
     for threads, lanes in ((1, 1), (2, 4)):
         ensemble = Ensemble(problem, 5, 9, threads=threads, lanes=lanes)
         ensemble.finish()
