@@ -267,12 +267,15 @@ class Dashboard:
 
 @cache
 def first_problem(*arguments: str) -> rs.Problem:
-    """`raresim serve PROBLEM` passes the problem's text as the one argument."""
+    """The problem that the page opens on.
+
+    `raresim serve PROBLEM` passes the problem's text as the one argument.
+    """
     return rs.loads(arguments[0]) if arguments else example(FIRST_EXAMPLE)
 
 
 def open_page(problem: rs.Problem) -> pn.Template:
-    """For the visitor whose request is being served."""
+    """Make the page for the visitor whose request is being served."""
     arguments: Mapping[str, Sequence[bytes]] = pn.state.session_args
     asked = {name: given[0].decode(errors="replace") for name, given in arguments.items() if given}
     return Dashboard(problem, asked).page

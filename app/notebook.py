@@ -109,7 +109,10 @@ def _figures(subject: object) -> Sequence[Figure]:
 
 
 def _legend(figure: Figure, layers: list[Layer]) -> dict[Layer, str]:
-    """Each entry of the legend goes to the layer of its name, or else to one that looks like it."""
+    """The label of each layer that has one.
+
+    Each entry of the legend goes to the layer of its name, or else to one that looks like it.
+    """
     labels: dict[Layer, str] = {}
     for key in figure.keys:
         roles = FAMILIES if key.shape == "families" else (key.role,)
@@ -125,7 +128,10 @@ def _legend(figure: Figure, layers: list[Layer]) -> dict[Layer, str]:
 
 
 def _polygons(points: np.ndarray) -> list[dict[str, Any]]:
-    """NaN parts the rings. One that turns against the first is a hole in the outline before it."""
+    """An area's rings, as polygons for HoloViews.
+
+    NaN parts the rings. One that turns against the first is a hole in the outline before it.
+    """
     polygons: list[dict[str, Any]] = []
     first_turn = None
     for part in np.split(points, np.flatnonzero(np.isnan(points[:, 0]))):

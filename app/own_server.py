@@ -18,7 +18,10 @@ FRAME = "width: 100%; height: 760px; border: 0"
 
 
 class OwnServer:
-    """It listens on this machine only, from when its `address` is first asked for."""
+    """A server for one problem's page.
+
+    It listens on this machine only, from when its `address` is first asked for.
+    """
 
     def __init__(self, problem: rs.Problem, port: int) -> None:
         self._problem, self._port = problem, port

@@ -22,7 +22,7 @@ FLOW_SEEDS, FLOW_STEPS, FLOW_STEP = 7, 16, 0.014
 
 
 def _path(lines: Iterable[np.ndarray], look: str) -> str:
-    """The lines are in the unit square."""
+    """An SVG path through these lines. The lines are in the unit square."""
     pieces = []
     for line in lines:
         points = line[np.isfinite(line).all(axis=1)] * (1, -1) + (0, 1)
@@ -128,7 +128,10 @@ GROUPS: dict[str, Callable[[rs.Problem], bool]] = {
 
 @cache
 def groups() -> dict[str, list[rs.Problem]]:
-    """The largest group is first. Their pictures are drawn too."""
+    """The examples, by the title of their group.
+
+    The largest group is first. Their pictures are drawn too.
+    """
     found: dict[str, list[rs.Problem]] = {}
     for problem in map(example, titles()):
         title = next(title for title, fits in GROUPS.items() if fits(problem))

@@ -107,7 +107,7 @@ def not_default(settings: Settings, names: Iterable[str]) -> dict[str, str]:
 
 
 def listed(settings: Settings, texts: Mapping[str, str]) -> str:
-    """Each after its field's label."""
+    """The texts in one line, each after its field's label."""
     return " · ".join(
         f"{wording(settings, name)[0]}: {brief(text)}" for name, text in texts.items()
     )
@@ -126,7 +126,7 @@ def unused(settings: Settings) -> list[str]:
 
 
 def suggested_scores(settings: Settings) -> dict[str, str]:
-    """By label."""
+    """The scores to offer as buttons, by label."""
     problem = settings.problem
     scores = dict(list(problem.scores.items())[:MOST_SCORES])
     if AUTO not in scores.values():

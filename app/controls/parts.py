@@ -15,7 +15,10 @@ class File(NamedTuple):
 
 
 class Slider(NamedTuple):
-    """Its range grows to hold what is typed, and is set afresh when `epoch` changes."""
+    """A slider beside a text field.
+
+    Its range grows to hold what is typed, and is set afresh when `epoch` changes.
+    """
 
     epoch: int
     ends: tuple[float, float] | None = None
@@ -34,7 +37,7 @@ class Part:
 
 @dataclass
 class Note(Part):
-    """The label is its text."""
+    """A paragraph, whose text is the label."""
 
 
 @dataclass
@@ -54,7 +57,7 @@ class Copyable(Part):
 
 @dataclass
 class Button(Part):
-    """If `act` returns a `File`, the browser saves it."""
+    """A button. If `act` returns a `File`, the browser saves it."""
 
     act: Callable[[], object] | None = None
     pressed: bool | None = None
@@ -80,7 +83,7 @@ class Select(Part):
 
 @dataclass
 class Text(Part):
-    """It takes effect on Enter, on leaving, or after a pause unless it `waits`."""
+    """A text field. It takes effect on Enter, on leaving, or after a pause unless it `waits`."""
 
     value: str = ""
     act: Callable[[str], object] | None = None
@@ -108,7 +111,10 @@ class Section(Group):
 
 @dataclass
 class Dialog(Group):
-    """It is open for as long as it is in the form. `act` is called to close it."""
+    """A window over the page.
+
+    It is open for as long as it is in the form. `act` is called to close it.
+    """
 
     act: Callable[[], object] | None = None
 
@@ -116,6 +122,9 @@ class Dialog(Group):
 def select(
     label: str, options: Mapping[str, str], value: str, act: Callable[[str], object], look: str = ""
 ) -> Select:
-    """`options` holds names by their titles, and `value` and `act` are in names."""
+    """A list to choose from.
+
+    `options` holds names by their titles, and `value` and `act` are in names.
+    """
     shown = next((title for title, name in options.items() if name == value), "")
     return Select(label, list(options), shown, lambda title: act(options[title]), look=look)

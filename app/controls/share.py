@@ -109,7 +109,10 @@ def share_parts(
     script: str,
     share: Callable[[links.Link], None],
 ) -> list[Part]:
-    """`page` is the address without its query. `share` shows another link in this one's place."""
+    """The Share dialog.
+
+    `page` is the address without its query. `share` shows another link in this one's place.
+    """
     found: list[Part] = [Note(TOO_LARGE)]
     if (query := links.query(link)) is not None:
         leave_out_own = partial(share, link._replace(own=None))

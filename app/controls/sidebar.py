@@ -152,7 +152,10 @@ class Sidebar:
         yield Group(key="numbers", parts=numbers, look="numbers")
 
     def _more(self) -> Section:
-        """It also has the field of any fault that is out of sight otherwise."""
+        """The folded section of rarer settings.
+
+        It also has the field of any fault that is out of sight otherwise.
+        """
         names = layout.other_keys(self.settings)
         faulty = (error.key.partition(".")[2] for error in self._unplaced)
         names += [name for name in faulty if name in self.settings.typed() and name not in names]

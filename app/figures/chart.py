@@ -22,7 +22,7 @@ class Data(NamedTuple):
 
 
 class Series(NamedTuple):
-    """NaN breaks a line."""
+    """A set of points, and how to draw them. NaN breaks a line."""
 
     x: ArrayLike
     y: ArrayLike
@@ -35,7 +35,7 @@ class Series(NamedTuple):
     data: Mapping[str, ArrayLike] | None = None  # what it stands for, if not for its points
 
     def only_drawn(self) -> "Series":
-        """It is left out of the CSV."""
+        """The same series, left out of the CSV."""
         return self._replace(data={})
 
     @property
@@ -109,7 +109,7 @@ def empty(title: str, notice: str) -> Chart:
 
 
 def log10(values: ArrayLike) -> np.ndarray:
-    """NaN for what is missing or not positive."""
+    """log10 of each value, and NaN for one that is missing or not positive."""
     numbers = np.array(values, float)
     return np.log10(np.where(numbers > 0, numbers, np.nan))
 
@@ -148,7 +148,7 @@ def bars(edges: np.ndarray, heights: np.ndarray) -> dict[str, ArrayLike]:
 def histogram(
     edges: np.ndarray, heights: np.ndarray, color: str, label: str, floor: float = 0.0
 ) -> list[Series]:
-    """Its area, and its outline."""
+    """A histogram, as its area and its outline."""
     outline = steps(edges, (heights - floor).clip(0)) + np.array([0, floor])
     return [
         through(outline, "area", color).only_drawn(),
@@ -185,7 +185,7 @@ def thinned(count: int, most: int = 400) -> np.ndarray:
 
 
 def sample_of(shown: int, count: int, things: str) -> str:
-    """For `Chart.sample`. Nothing if all are shown."""
+    """The sentence for `Chart.sample`, which is empty if all are shown."""
     return f"A sample: {shown:,} of {count:,} {things}." if shown < count else ""
 
 

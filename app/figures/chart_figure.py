@@ -27,7 +27,7 @@ SWATCHES = {"hair": "line", "speck": "dot", "cross": "dot"}
 
 
 class ChartFigure(Figure):
-    """`on_tap(x, y)` hears of clicks."""
+    """A figure that draws any `Chart`. `on_tap(x, y)` hears of clicks."""
 
     def __init__(self, name: str, on_tap: Callable[[float, float], None] | None = None) -> None:
         super().__init__(name, "")

@@ -38,11 +38,11 @@ class CloneCharts:
         return len(np.unique(self._ancestors[at]))
 
     def copies(self, at: int) -> np.ndarray:
-        """Of each replica, in the next generation."""
+        """How many copies each replica has in the next generation."""
         return np.bincount(self.generations[at + 1].parents, minlength=self.size)
 
     def _links(self, at: int, replicas: np.ndarray, by_place: bool) -> np.ndarray:
-        """From each replica's parent to it: in the observable, or in their places in the order."""
+        """Lines from each replica's parent to it, in the observable or in their order."""
         now = self.generations[at]
         before, parents = self.generations[at - 1], now.parents[replicas]
         if by_place:

@@ -49,7 +49,7 @@ def _of_one_run(comparison: Comparison) -> Scale:
 
 
 def colors(comparison: Comparison) -> list[str]:
-    """One for each candidate; or in a sweep of several, one for each of those."""
+    """A colour for each candidate; or in a sweep of several, for each of those."""
     keys: list[object] = [one.label for one in comparison.candidates]
     if len(set(keys)) == 1:
         keys = [one.value for one in comparison.candidates]
@@ -58,7 +58,7 @@ def colors(comparison: Comparison) -> list[str]:
 
 
 def _rows(comparison: Comparison) -> list[Row]:
-    """Those with an estimate above 0, since the scales are logarithmic."""
+    """The candidates with an estimate above 0, since the scales are logarithmic."""
     colored = zip(comparison.candidates, colors(comparison), strict=True)
     return [
         Row(place, comparison.title(candidate), color, candidate.result)
@@ -154,7 +154,7 @@ def _running_mean(label: str, color: str, result: Result) -> list[Series]:
 
 
 def running_means(labelled: list[tuple[str, str, Result]]) -> Chart:
-    """Each result comes after its label and its colour."""
+    """Each result's mean, as its runs add up. Each result comes after its label and its colour."""
     series = []
     for label, color, result in labelled:
         series += _running_mean(label, color, result)

@@ -75,7 +75,7 @@ class TemperingCharts:
         return Scale(self.names[axis] + suffix, ends=tuple(self.window[axis]))
 
     def particles(self, at: int) -> Chart:
-        """In the plane of two variables, or on the potential's curve if there is only one."""
+        """The particles in the plane, or on the potential's curve if there is one variable."""
         problem, points = self.problem, self.samples.points[at]
         if problem.dimension > 1:
             heights, up, shade = points[:, 1], self._scale(1), self._shade
@@ -121,7 +121,10 @@ class TemperingCharts:
         return Chart("Weighted histogram", meaning, self._scale(0), density, series)
 
     def _estimate_scale(self) -> Scale:
-        """It holds the last estimate, the exact value, and 0 unless the estimate has a sign."""
+        """The running estimate's axis.
+
+        It holds the last estimate, the exact value, and 0 unless the estimate has a sign.
+        """
         last, reach = self.samples.estimates[-1], 6 * np.nan_to_num(self.samples.errors[-1])
         marks = [last - reach, last + reach]
         if self.exact is not None:

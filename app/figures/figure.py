@@ -62,7 +62,7 @@ return text.replaceAll("-", "−")
 
 
 def label_powers_of_ten(axis: Axis, wanted: bool = True, whole: bool = True) -> None:
-    """For an axis that holds log10 of a number, which unlike a log axis cannot underflow."""
+    """Label an axis that holds log10 of a number, which unlike a log axis cannot underflow."""
     axis.tags = ["log10 of " if wanted else ""]  # for the pointer, and the heading in a CSV
     axis.formatter.code = POWER_OF_TEN if wanted else PLAIN_NUMBER
     axis.ticker.min_interval = float(wanted and whole)
@@ -174,7 +174,10 @@ class Figure(pn.viewable.Viewer):
         )
 
     def add_right_axis(self, name: str, role: str) -> LinearAxis:
-        """It has no label: the legend names its curve, in the same colour."""
+        """Add an axis on the right.
+
+        It has no label: the legend names its curve, in the same colour.
+        """
         self.canvas.extra_y_ranges = {"right": Range1d(0, 1)}
         self.right_axis, self._right_role = self._new_axis("", "right"), role
         self.right_axis.update(name=name)
@@ -194,7 +197,7 @@ class Figure(pn.viewable.Viewer):
         )
 
     def paint(self) -> None:
-        """All that is no layer, in the theme's colours and the zoom's sizes."""
+        """Give all that is no layer the theme's colours and the zoom's sizes."""
         paper = self.color("paper")
         self.canvas.update(
             background_fill_color=paper,
@@ -259,7 +262,7 @@ class Figure(pn.viewable.Viewer):
 
     @property
     def layers(self) -> list[Layer]:
-        """Those that hold something."""
+        """The layers that hold something."""
         return [layer for sheet in self._sheets for layer in sheet.layers if not layer.is_empty]
 
     @property
@@ -311,7 +314,7 @@ class Figure(pn.viewable.Viewer):
         return found
 
     def leave_out(self, wanted: bool) -> None:
-        """Its room goes to the other figures."""
+        """Hide the figure, and give its room to the others."""
         self._is_left_out = wanted
         self._classify()
 
@@ -321,7 +324,7 @@ class Figure(pn.viewable.Viewer):
 
     @property
     def new_sheets(self) -> list[Sheet]:
-        """Those that have their first data or will soon, and are not on the canvas yet."""
+        """The sheets that have data or will soon, and are not on the canvas yet."""
         waiting = (one for one in self._sheets if one not in self._renderers)
         return [one for one in waiting if one.is_expected or not one.is_empty]
 
@@ -332,12 +335,12 @@ class Figure(pn.viewable.Viewer):
 
     @staticmethod
     def expect(*sheets: Sheet) -> None:
-        """These come with the canvas, which saves Bokeh a walk through the page for each."""
+        """Make these sheets with the canvas, which saves Bokeh a walk through the page for each."""
         for sheet in sheets:
             sheet.is_expected = True
 
     def send(self) -> bool:
-        """Returns whether anything had changed."""
+        """Send what has changed to the browser. Returns whether anything had changed."""
         changed = [sheet.send() for sheet in self._renderers]
         if new := self.new_sheets:
             self._attach(new)
@@ -354,7 +357,7 @@ class Figure(pn.viewable.Viewer):
         return True
 
     def _attach(self, sheets: list[Sheet]) -> None:
-        """All at once, since Bokeh walks through the whole page whenever it gains a model."""
+        """Put sheets on the canvas together: Bokeh walks through the page whenever it gains one."""
         for sheet in sheets:
             sheet.is_stale = True
             sheet.send()

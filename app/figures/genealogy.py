@@ -129,7 +129,10 @@ class GenealogyFigure(LevelFigure):
         return np.unique(np.concatenate(found))
 
     def _branches(self, entries: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each leaves its parent's line at its own level, and runs along to its end."""
+        """The branches' lines.
+
+        Each leaves its parent's line at its own level, and runs along to its end.
+        """
         assert self._snapshot is not None
         parents = self._snapshot.entries["parent"][entries]
         births, places = self._births[entries], self._places[entries]

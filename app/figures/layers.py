@@ -85,7 +85,7 @@ class Layer:
             self.sheet.changed.add(self)
 
     def trace(self, lines: Iterable[np.ndarray]) -> None:
-        """Each line is rows of x and y."""
+        """Hold these lines. Each line is rows of x and y."""
         self.put(*with_gaps(lines).T)
 
     def restyle(self, look: Look, name: str | None = None) -> None:
@@ -95,7 +95,10 @@ class Layer:
 
 
 class Sheet:
-    """`level` is Bokeh's. Only the overlay is drawn again without the axes and the image."""
+    """One Bokeh renderer, and the layers that share it.
+
+    `level` is Bokeh's. Only the overlay is drawn again without the axes and the image.
+    """
 
     depth = 0  # among the sheets of one level, the deepest comes first
 
@@ -122,7 +125,7 @@ class Sheet:
         return all(layer.is_empty for layer in self.layers)
 
     def send(self) -> bool:
-        """Returns whether there was anything to send."""
+        """Send what has changed. Returns whether there was anything."""
         is_due = self.is_stale or bool(self.changed)
         if self.is_stale:
             self.send_all()
@@ -174,7 +177,7 @@ class Curves(Sheet):
 
 
 class Areas(Curves):
-    """A ring inside another is a hole. The size is that of the outline."""
+    """Filled shapes. A ring inside another is a hole. The size is that of the outline."""
 
     depth = 3
 
@@ -190,7 +193,7 @@ class Areas(Curves):
 
 
 class Dots(Sheet):
-    """One layer. With the role heat, its column `value` runs from 0 to 1."""
+    """Markers, in one layer. With the role heat, its column `value` runs from 0 to 1."""
 
     depth = 1
 
@@ -220,7 +223,10 @@ class Dots(Sheet):
 
 
 class Label(NamedTuple):
-    """`side` is where the text stands: −1 left of the point, 1 right; `rise` 1 above, −1 below."""
+    """A text at a point.
+
+    `side` is where the text stands: −1 left of the point, 1 right; `rise` 1 above, −1 below.
+    """
 
     text: str
     x: float

@@ -40,7 +40,7 @@ def _swatch(shape: str, colors: Sequence[str]) -> str:
 
 
 def _entry(key: Key, color: Sequence[str]) -> str:
-    """An exported figure's legend is drawn from the `data-` attributes."""
+    """One entry's HTML. An exported figure's legend is drawn from the `data-` attributes."""
     colors = [color] if isinstance(color, str) else [color[0], color[len(color) // 2], color[-1]]
     if key.shape == "families":
         colors = list(FAMILIES[:4])
@@ -59,7 +59,7 @@ def legend_html(
     color: Callable[[str], Sequence[str]],
     zoom: float,
 ) -> str:
-    """`color` gives a role's colour in the current theme."""
+    """The line above a figure. `color` gives a role's colour in the current theme."""
     entries = "".join(_entry(key, color(key.role)) for key in keys)
     downloads = "".join(
         f'<button aria-label="Download {escape(title)} as {kind.upper()}" '

@@ -84,13 +84,13 @@ class LevelFigure(Figure):
 
     @cached_property
     def _current(self) -> Layer:
-        """It is made last, so that it lies on top."""
+        """The line at the current level. It is made last, so that it lies on top."""
         layer = self.line("current level", Look("level"))
         layer.stands_for = {}
         return layer
 
     def paint(self) -> None:
-        """The borders are the same for all, so that their levels stand above each other."""
+        """Give all level plots the same borders, so that their levels stand above each other."""
         super().paint()
         self.canvas.update(
             min_border_left=round(58 * self.zoom), min_border_right=round(38 * self.zoom)
@@ -235,7 +235,7 @@ class LossFigure(LevelFigure):
         self.name_peak()
 
     def name_peak(self) -> None:
-        """On the side where the level axis has room."""
+        """Label the highest Loss, on the side where the level axis has room."""
         if self._flat:
             middle = float(np.mean(self.axis.ends)), self.canvas.y_range.end / 2
             self.labels.put("peak", Label(self._flat, *middle))

@@ -76,7 +76,10 @@ class ParticleCharts:
         self._projections: dict[tuple[int, int], Projection] = {}
 
     def _scored(self, points: np.ndarray) -> np.ndarray:
-        """A particle that is stuck for good ends when the last of the others does."""
+        """The points with a column for the score.
+
+        A particle that is stuck for good ends when the last of the others does.
+        """
         dimension = self.problem.dimension
         times = points[:, dimension]
         times[:] = np.nan_to_num(times, posinf=times[np.isfinite(times)].max())
@@ -180,7 +183,10 @@ class ParticleCharts:
         )
 
     def alive(self, times: np.ndarray | float) -> np.ndarray:
-        """Those that last to the very end still count then."""
+        """How many particles live at each time.
+
+        Those that last to the very end still count then.
+        """
         born = np.searchsorted(self._births, times, "right")
         ended = np.searchsorted(self._deaths, np.minimum(times, self.end * (1 - 1e-12)), "right")
         return born - ended

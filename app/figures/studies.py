@@ -215,7 +215,7 @@ def against_committor(scores: np.ndarray, log_committors: np.ndarray) -> Chart:
 
 
 def rounds(variances: Sequence[float]) -> Chart:
-    """That of the first score, and then of each that was learned."""
+    """The variance of the first score, and then of each that was learned."""
     x, y = list(range(len(variances))), log10(variances)
     meaning = "N·Var p̂ / p² in that round's pilot runs. They are few, so it is rough."
     series = [

@@ -86,7 +86,7 @@ class WalkersFigure(ChartFigure):
 
 
 def outcomes_of(generations: list[Generation], at: int) -> np.ndarray:
-    """For each walker of a generation."""
+    """What the next resampling does to each walker of a generation."""
     now = generations[at]
     outcomes = np.full(len(now.fates), GOES_ON)
     if at + 1 < len(generations):
@@ -122,7 +122,10 @@ class WalkerCharts:
 
     @property
     def views(self) -> list[str]:
-        """The first is the default. A plane says little of many variables."""
+        """The titles of the pictures on offer.
+
+        The first is the default. A plane says little of many variables.
+        """
         is_flat = self.problem.dimension <= 2
         return [LANDSCAPE, AGAINST_TIME] if is_flat else [AGAINST_TIME, LANDSCAPE]
 
@@ -189,7 +192,10 @@ class WalkerCharts:
         return _Background(axes, across, up, series, shade, plane.is_equal)
 
     def _lay_floor(self, ends: np.ndarray) -> tuple[float, float]:
-        """Returns the range of heights to show."""
+        """Work out the curve that walkers of one variable stand on.
+
+        Returns the range of heights to show.
+        """
         x, potential = np.linspace(ends[0], ends[1], 400), self.problem.formulas.potential
         if potential is None:
             self._floor = np.column_stack([x, np.zeros_like(x)])
@@ -272,14 +278,14 @@ STRETCHES = 60  # of time, over each of which the flux is averaged
 
 
 def _log_difference(larger: np.ndarray, smaller: np.ndarray | float) -> np.ndarray:
-    """NaN where they are equal."""
+    """ln(exp(larger) − exp(smaller)), and NaN where they are equal."""
     with np.errstate(all="ignore"):
         found = larger + np.log(-np.expm1(smaller - larger))
     return np.where(np.isfinite(found), found, np.nan)
 
 
 class WeightCharts:
-    """For a probability, which is the weight that arrives."""
+    """The charts of a probability, which is the weight that arrives."""
 
     def __init__(self, problem: Problem, generations: list[Generation]) -> None:
         self.problem, self.generations, self.edges = problem, generations, edges_of(problem)
@@ -297,7 +303,7 @@ class WeightCharts:
         return generation
 
     def lives_on(self, generation: Generation) -> np.ndarray:
-        """For each walker."""
+        """Whether each walker goes on into the next interval."""
         return np.asarray(generation.fates == 0)
 
     def _living(self, generation: Generation) -> tuple[np.ndarray, np.ndarray]:
@@ -306,7 +312,10 @@ class WeightCharts:
         return generation.scores[alive], generation.log_weights[alive]
 
     def _log_weights(self, at: int) -> np.ndarray:
-        """Once no walker lives on, these are the weights with which the last ones ended."""
+        """ln of the weight in each bin.
+
+        Once no walker lives on, these are the weights with which the last ones ended.
+        """
         now = self.generations[at]
         scores, log_weights = self._living(now)
         if not len(scores):
@@ -353,7 +362,7 @@ class WeightCharts:
 
 
 class FluxCharts(WeightCharts):
-    """For a rate, which is the flux of weight. A walker that arrives lives on at the start."""
+    """The charts of a rate, which is a flux. A walker that arrives lives on at the start."""
 
     def _as_drawn(self, generation: Generation) -> Generation:
         """One that has arrived has the score of the start, but is drawn at the top."""

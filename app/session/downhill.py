@@ -39,7 +39,7 @@ MOST_OPERATIONS = 20_000  # once every shared part is written out
 
 
 def downhill_texts(texts: Mapping[str, Any]) -> list[str] | None:
-    """For the drift's fields. None if the potential has a fault, or no formula gives its slope."""
+    """The texts of −∇V. None if the potential has a fault, or no formula gives its slope."""
     parameters = tuple(texts["parameters"].items())
     try:
         return drift_texts(
@@ -88,7 +88,7 @@ def _in_the_bulk(tree: Node, shift: int = 0) -> Node:
 
 
 def _tidied(tree: Node) -> Node:
-    """A slope is built to be computed. This writes x^3 for its 0.5*(x*x*(2*x))."""
+    """A formula as a person would write it: x^3, and not 0.5*(x*x*(2*x))."""
     terms: dict[Node, float] = {}
     waiting = [(1.0, tree)]
     while waiting:
@@ -113,7 +113,10 @@ def _tidied(tree: Node) -> Node:
 
 
 def _within(tree: Node) -> Node:
-    """With its arguments tidied. A condition stays as it is, since its last bit counts."""
+    """A node with its arguments tidied.
+
+    A condition stays as it is, since its last bit counts.
+    """
     return tree if tree.op in DISCONTINUOUS else rebuilt(tree, map(_tidied, tree.args))
 
 

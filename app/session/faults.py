@@ -26,7 +26,7 @@ def _is_its_own(error: ProblemError, tables: Mapping[str, Any]) -> bool:
 
 
 def unknown_names(tables: Mapping[str, Any]) -> list[str]:
-    """Those that must become parameters before the formulas can be read."""
+    """The names that must become parameters before the formulas can be read."""
     found: list[str] = []
     while len(found) < MOST_UNKNOWN:
         try:
@@ -42,7 +42,10 @@ def unknown_names(tables: Mapping[str, Any]) -> list[str]:
 def all_faults(
     first: ProblemError, tables: Mapping[str, Any], last_sound: Problem, variable: str
 ) -> list[ProblemError]:
-    """Each faulty text gives way to one that can be read, so that the next is reached."""
+    """The first fault, and those in other fields.
+
+    Each faulty text gives way to one that can be read, so that the next is reached.
+    """
     trial = {name: copy(table) for name, table in tables.items()}
     sound = last_sound.settings()
     found, error = [first], first

@@ -21,7 +21,10 @@ Names = tuple[str, ...]
 
 
 def new_names(old: Names, new: Names, dynamics: Dynamics) -> dict[str, str]:
-    """A name that goes is renamed to the one that comes in its place. A reordering renames none."""
+    """The new name of each renamed variable.
+
+    A name that goes is renamed to the one that comes in its place. A reordering renames none.
+    """
     before, after = [*map(stem, old)], [*map(stem, new)]
     found = {
         was: now
@@ -106,7 +109,7 @@ def _part_way(start: float, end: float, share: float) -> float:
 
 
 def _typed_start(problem: Problem, text: str) -> float:
-    """Of the first variable. It may be ahead of the problem, which is the last that worked."""
+    """The first variable's start as typed, which may be newer than the last sound problem."""
     with suppress(ProblemError):
         start = values.start(text)
         if not isinstance(start, values.ByName) and isinstance(start[0], float):
@@ -135,7 +138,10 @@ def missing_texts(
     dynamics: Dynamics,
     texts: Mapping[str, str],
 ) -> dict[str, str]:
-    """`problem` is the last that worked."""
+    """Texts for the fields that a new event or dynamics needs.
+
+    `problem` is the last that worked.
+    """
     bounds = bounds_of(problem, variables, texts["start"])
     starting = dynamics.starting_texts(bounds) | kind.starting_texts(bounds)
     empty = {name for name, text in texts.items() if not text.strip()}

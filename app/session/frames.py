@@ -29,12 +29,18 @@ _last_arrival = -math.inf
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """A tab that closes while a frame is on its way is no fault."""
+    """Whether an error is worth logging.
+
+    A tab that closes while a frame is on its way is no fault.
+    """
     return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
 
 
 def note_arrival() -> None:
-    """In a crowd, those who have their plots wait for those who do not."""
+    """Note that a visitor has arrived.
+
+    In a crowd, those who have their plots wait for those who do not.
+    """
     global _last_arrival
     _last_arrival = time.monotonic()
 

@@ -63,7 +63,7 @@ class Job:
             )
 
     def pause(self) -> None:
-        """For as long as it is stopped. It then has its whole time again."""
+        """Wait for as long as the job is stopped. It then has its whole time again."""
         while self.stopped and not self.cancelled:
             time.sleep(0.1)
         self._deadline = time.monotonic() + LIMITS.seconds
@@ -146,7 +146,7 @@ class Jobs:
         self._jobs[name] = Job(work, on_error, self._jobs.get(name))
 
     def cancel(self, *names: str) -> None:
-        """With no names, all of them."""
+        """Cancel these jobs; or with no names, all of them."""
         for name in names or self._jobs:
             if name in self._jobs:
                 self._jobs[name].cancelled = True
@@ -162,7 +162,7 @@ class Jobs:
         return name in self._jobs and self._jobs[name].running and not self._jobs[name].cancelled
 
     def doing(self, name: str) -> str:
-        """Nothing if it is not running."""
+        """What the job is doing, or nothing if it is not running."""
         return self._jobs[name].task if self.running(name) else ""
 
     def deliver(self) -> bool:

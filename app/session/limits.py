@@ -68,7 +68,7 @@ def past_limit(key: str, limit: str) -> ProblemError:
 
 
 def _operations(problem: Problem) -> tuple[list[Node], int]:
-    """Those of its formulas, and how many copies of them a step computes."""
+    """The operations in its formulas, and how many copies of them a step computes."""
     trees = list(problem.formulas.landscape)
     if problem.formulas.score is not None:
         trees.append(problem.formulas.score)
@@ -97,7 +97,7 @@ def require_within_limits(problem: Problem) -> None:
 
 
 class Allowance:
-    """One visitor's."""
+    """What one visitor may still ask for."""
 
     def __init__(self) -> None:
         self._added: deque[float] = deque(maxlen=LIMITS.models)

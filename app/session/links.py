@@ -57,7 +57,7 @@ def _unpacked(text: str, longest: int) -> bytes:
 
 
 def whole_query(link: Link) -> str | None:
-    """With nothing left out. None if it is too long even for the browser to keep."""
+    """The query with nothing left out. None if it is too long even for the browser to keep."""
     problem = link.problem
     if problem.table and problem.score_name != "table":
         problem = problem.replace(table=None)
@@ -97,7 +97,7 @@ def _shortened(fields: dict[str, str], longest: int) -> str | None:
 
 
 def query(link: Link) -> str | None:
-    """For others to open. None if it would be too long, even without its extras."""
+    """The query for others to open. None if it is too long, even without its extras."""
     whole = whole_query(link)
     return whole and _shortened(fields_of(whole), MAX_LENGTH)
 
@@ -118,7 +118,7 @@ def fields_of(text: str) -> dict[str, str]:
 
 
 def read_link(fields: Mapping[str, str], default: rs.Problem, longest: int = MAX_LENGTH) -> Link:
-    """`example=NAME` may stand for the problem."""
+    """The link that an address's fields stand for. `example=NAME` may stand for the problem."""
     if "kept" in fields and "problem" not in fields:
         message = "Its model is too large for a link, and this browser has not kept it."
         raise rs.ProblemError("", f"{message} Open its file.")
@@ -211,7 +211,10 @@ class History:
         return index in self._moments
 
     def note(self, moment: Moment, continues: bool = False) -> None:
-        """One that `continues` the last change, as a moving slider does, is undone with it."""
+        """Add a moment to the history.
+
+        One that `continues` the last change, as a moving slider does, is undone with it.
+        """
         if moment.work != self.now.work and not continues:
             self.at, self.additions = self.at + 1, self.additions + 1
             kept = range(self.at - KEPT, self.at)

@@ -70,7 +70,7 @@ class Snapshot:
 
     @property
     def result(self) -> Result | None:
-        """Only once all of the run has been shown."""
+        """The run's result, once all of the run has been shown."""
         result = self.run.result
         return result if result is not None and len(self.entries) == len(self.run.entries) else None
 
@@ -128,7 +128,10 @@ class Playback:
 
 
 class Timeline:
-    """For a run that is shown against its own time. `stops` are where Step halts, up to the end."""
+    """Plays a run against its own time.
+
+    For a run that is shown against its own time. `stops` are where Step halts, up to the end.
+    """
 
     def __init__(self, stops: np.ndarray) -> None:
         self.stops, self.position = stops, 0.0

@@ -84,7 +84,7 @@ def some_runs(job: Job, problem: rs.Problem, seed: int, runs: int, most_steps: i
 
 
 def check(job: Job, result: rs.Result) -> None:
-    """Its cautions take time, which must not be the page's."""
+    """Work out the result's cautions in the background, since they take time."""
     job.doing("Checking the estimate")
     assert result.warnings is not None
     job.doing("Drawing")
@@ -94,5 +94,5 @@ def check(job: Job, result: rs.Result) -> None:
     LRUCache(24), key=lambda job, compute, *arguments: (compute, *arguments), condition=Condition()
 )
 def once(job: Job, compute: Callable[[Job, *Arguments], Found], *arguments: *Arguments) -> Found:
-    """`compute(job, *arguments)`, for a small result."""
+    """`compute(job, *arguments)`, computed once for all visitors. The result must be small."""
     return compute(job, *arguments)

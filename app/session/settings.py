@@ -165,7 +165,7 @@ class Settings(param.Parameterized):
 
     @property
     def description(self) -> str:
-        """Without what was said of a model or an event that is gone."""
+        """The problem's description, without what it says of a model or an event that is gone."""
         if self.has_left_example:
             return ""
         own_keys = ("kind", *self.loaded.kind.needs)
@@ -270,7 +270,7 @@ class Settings(param.Parameterized):
         self._apply(replayed=state.replayed, candidate=state.candidate, fallback=state.problem)
 
     def _take_texts_as_they_are(self, variables: tuple[str, ...]) -> None:
-        """All were set at once, so none is to be fitted to a change in another."""
+        """Accept texts that were set together, fitting none to a change in another."""
         self._named = self._read_variables() or variables
         self._gone, self._last_key = self._origin.outdated(*self._model()), self.model_key
         self._drift_from = self.potential if self.model_key == "drift" else None
@@ -309,7 +309,7 @@ class Settings(param.Parameterized):
             return ()
 
     def variable_names(self) -> tuple[str, ...]:
-        """As they were last typed without a fault."""
+        """The variables, as they were last typed without a fault."""
         return self._named if self.variables.strip() else self.problem.model.variables
 
     def add_parameter(self, *names: str) -> None:
@@ -411,7 +411,7 @@ class Settings(param.Parameterized):
             self.param.update({name: as_text(after.get(name)) for name in names}, set_aside="")
 
     def _fit_to_algorithm(self, *_: object) -> None:
-        """It gets a score that suits it. The typed one comes back when that suits again."""
+        """Give the algorithm a score that suits it. The typed one returns when that suits again."""
         if self._loading:
             return
         own, tables = self.set_aside or self.score, self.to_dict()

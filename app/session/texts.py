@@ -35,7 +35,7 @@ def as_text(value: object, bare: bool = False) -> str:
 
 
 def typed_keys() -> list[str]:
-    """Those that have one text each."""
+    """The keys that have one text each."""
     return [name for name in KEYS if name not in ("drift", *FILE_KEYS)]
 
 
@@ -44,7 +44,7 @@ def drift_texts(formulas: list[str]) -> list[str]:
 
 
 def texts_of(problem: Problem) -> dict[str, object]:
-    """The model is as it was typed, and not as it is spelled out."""
+    """The text of each field. The model is as it was typed, and not as it is spelled out."""
     model = problem.settings()["model"] | {"dynamics": problem.dynamics.name}
     texts: dict[str, object] = {}
     for name in typed_keys():
@@ -82,7 +82,10 @@ def stem(variable: str) -> str:
 
 
 def _factors(word: str, vocabulary: Vocabulary) -> list[str]:
-    """As in `xy`. A word that is no such product is its own one factor."""
+    """The names whose product a word is.
+
+    As in `xy`. A word that is no such product is its own one factor.
+    """
     if vocabulary.lookup(word) or function_named(word):
         return [word]
     readings = vocabulary.factors(word)
@@ -140,7 +143,7 @@ def tables_of(
 
 
 def idle_keys(typed: Mapping[str, Any], dynamics: Dynamics, kind: EventKind) -> set[str]:
-    """Those that neither this event, this dynamics, nor any algorithm that suits them would use."""
+    """The keys that neither this event, this dynamics, nor any algorithm for them would use."""
     given = {name: text.strip() for name, text in typed.items() if name in KEYS and text.strip()}
     suitable = algorithms_for(kind.name, dynamics.name).values()
     idle = {*keys_under("model"), *keys_under("event")}

@@ -41,7 +41,7 @@ class Changes:
         return is_new
 
     def forget(self, *parts: str) -> None:
-        """With no parts, all of them."""
+        """Have these parts drawn again; or with no parts, all of them."""
         for part in parts or list(self.drawn):
             self.drawn.pop(part, None)
 
@@ -74,11 +74,11 @@ class Tab:
 
     @property
     def shown_loss(self) -> Loss | None:
-        """For a lesson to grade."""
+        """The Loss on the screen, for a lesson to grade."""
         return None
 
     def frame(self, seconds: float) -> bool:
-        """Returns whether anything changed."""
+        """Draw one frame. Returns whether anything changed."""
         if self.revision != self.settings.revision and self.settings.admitted:
             self.revision = self.settings.revision
             self.changed.forget()
@@ -178,7 +178,10 @@ PATIENCE = 0.7  # seconds; most waits are over sooner, and their buttons would o
 
 
 class WaysOut(pn.viewable.Viewer):
-    """They stand apart from the words, which are rewritten too often to be clicked."""
+    """The buttons that end a wait.
+
+    They stand apart from the words, which are rewritten too often to be clicked.
+    """
 
     def __init__(self, **styles: str) -> None:
         super().__init__()
@@ -189,7 +192,10 @@ class WaysOut(pn.viewable.Viewer):
         return self._form
 
     def offer(self, *buttons: Button) -> bool:
-        """At every frame, with no buttons if nothing is awaited. Returns whether they changed."""
+        """Show these buttons, once the wait is long enough.
+
+        At every frame, with no buttons if nothing is awaited. Returns whether they changed.
+        """
         if not buttons:
             self._since = time.monotonic()
         shown = buttons if time.monotonic() - self._since >= PATIENCE else ()

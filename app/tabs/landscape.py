@@ -103,7 +103,7 @@ class LandscapePanel(pn.viewable.Viewer, Generic[Shown]):
         self._draw_plane()
 
     def solve(self, problem: rs.Problem) -> None:
-        """With a score that needs no pilot runs."""
+        """Compute the costs in the background. The score must need no pilot runs."""
         self._take_score(problem)
         self._jobs.start(self.jobs[0], partial(self._solve, problem), self._no_costs)
 
@@ -114,7 +114,7 @@ class LandscapePanel(pn.viewable.Viewer, Generic[Shown]):
             self._draw_plane()
 
     def follow(self, run: ReplicaRecording) -> None:
-        """A run has the computed score, and tells how long paths last and how far they go."""
+        """Fit the plane to a run, which has the computed score and tells how far paths go."""
         self._run = run
         self._take_score(run.problem)
         plane = self.landscape.plane
@@ -240,7 +240,7 @@ class LandscapePanel(pn.viewable.Viewer, Generic[Shown]):
         )
 
     def show_instanton(self, points: np.ndarray) -> None:
-        """One that was found without a grid."""
+        """Draw an instanton that was found without a grid."""
         self._instanton = points
         self.landscape.show_instanton(points)
 

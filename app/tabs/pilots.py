@@ -30,7 +30,10 @@ class Skipped(rs.Cancelled):
 
 
 def effort_for(job: Job, on_stage: Callable[[Stage], None] | None = None) -> Effort:
-    """`on_stage` is called a few times a second, and for every round, in the pilots' thread."""
+    """The threads, budget and progress of a job's pilot runs.
+
+    `on_stage` is called a few times a second, and for every round, in the pilots' thread.
+    """
     last_round, last_time = -1, 0.0
 
     def progress(stage: Stage) -> None:
@@ -52,7 +55,7 @@ def _budget() -> float:
 
 
 def budget_argument() -> str:
-    """For a call in a script, so that its pilots are those of the page."""
+    """The budget as a script's argument, so that its pilots are those of the page."""
     return "" if _budget() == Effort().budget else f", budget={_budget():g}"
 
 
@@ -103,6 +106,6 @@ def verdict_of(report: rs.Report, is_final: bool, challenge: Challenge | None = 
 
 
 def judging_script(verdict: Verdict) -> list[str]:
-    """Nothing, unless the score has been judged."""
+    """The line of a script that judges the score, if the page has judged it."""
     call = f'print(*rs.judge(problem{budget_argument()}).sentences, sep="\\n")'
     return [call] if verdict.grade or verdict.details else []

@@ -48,7 +48,10 @@ OF_RUNS = (
 
 
 def of_loss(loss: Loss, challenge: Challenge | None = None) -> Verdict:
-    """In a challenge, it is the goal that tells whether to keep the score."""
+    """The verdict from Loss.
+
+    In a challenge, it is the goal that tells whether to keep the score.
+    """
     rating, fault, headline, reason = loss.judgement
     if rating not in TONES:
         return Verdict(headline, reason, None, tuple(loss.warnings))
@@ -76,7 +79,7 @@ def of_loss(loss: Loss, challenge: Challenge | None = None) -> Verdict:
 
 
 def of_assessment(found: Assessment, is_final: bool = True) -> Verdict:
-    """Its figures are left to the details."""
+    """The verdict from pilot runs. Its figures are left to the details."""
     if found.variance == math.inf:
         ground = "its pilot runs died out, or did not finish"
     elif found.excess >= GOOD:

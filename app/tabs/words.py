@@ -25,7 +25,7 @@ class Verdict(NamedTuple):
 
 
 def line(kind: str, text: str, tone: str | None = None) -> str:
-    """`kind` is its class in `words.css`."""
+    """One escaped line of text. `kind` is its class in `words.css`."""
     unbroken = _POWER.sub(r"<span>\g<0></span>", escape(text))
     return f'<div class="{kind} {tone or ""}"><pre>{unbroken}</pre></div>' if text else ""
 
@@ -40,7 +40,7 @@ def _one_click_further(label: str, texts: Sequence[str]) -> str:
 
 
 def caution_lines(cautions: Sequence[str]) -> str:
-    """Many would leave no room for the plots."""
+    """The cautions; or if there are many, the first and a button for all."""
     shown, more = "\n".join(cautions), ""
     if len(cautions) > SHOWN_CAUTIONS:
         shown = cautions[0]
@@ -55,7 +55,10 @@ def verdict_lines(verdict: Verdict) -> str:
 
 
 class Lines(pn.viewable.Viewer):
-    """The model is written to directly. A pane would have Bokeh walk the page at each change."""
+    """Lines of text.
+
+    The model is written to directly. A pane would have Bokeh walk the page at each change.
+    """
 
     def __init__(self, margin: tuple[int, ...] = (0, 0), **styles: str) -> None:
         super().__init__()

@@ -65,7 +65,7 @@ Offer = Gridded | LogChance
 
 
 def choices(problem: Problem, has_costs: bool) -> list[str]:
-    """The first is the default."""
+    """The names of the backdrops that a problem offers. The first is the default."""
     formulas, model = problem.formulas, []
     if formulas.potential is not None or formulas.drift:
         model = [SPEED if formulas.potential is None else POTENTIAL]
@@ -157,7 +157,7 @@ def _of_formulas(name: str, plane: Plane) -> Backdrop:
 
 
 def _least_shown(at_start: float, logs: np.ndarray) -> float:
-    """Of log10 of a chance. A rate starts in A, where there is none."""
+    """The lowest log10 of a chance on the scale. A rate starts in A, where the chance is 0."""
     possible = logs[logs > IMPOSSIBLE]
     if not at_start > IMPOSSIBLE:
         return min(float(np.quantile(possible, 0.02)) if len(possible) else 0, -1)
@@ -179,7 +179,10 @@ def _at_start(plane: Plane, field: Gridded) -> float:
 
 
 def backdrop(name: str, plane: Plane, costs: Costs | None, offers: Mapping[str, Offer]) -> Backdrop:
-    """`offers` are the backdrops that have been worked out elsewhere."""
+    """The backdrop of this name, on the plane.
+
+    `offers` are the backdrops that have been worked out elsewhere.
+    """
     if costs is not None and name in (FROM_START, TO_TARGET):
         return _of_costs(name, costs, plane)
     match offers.get(name):

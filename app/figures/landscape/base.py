@@ -95,9 +95,10 @@ INSTANTON = Key(
 
 
 class Landscape(Figure):
-    """`on_drag(name, point, disc)` hears of x0, A or B being moved.
+    """A plane with its sets, level sets and backdrop.
 
-    A close-up needs a finer plane, which `on_close_up` should show.
+    `on_drag(name, point, disc)` hears of x0, A or B being moved. A close-up needs a finer plane,
+    which `on_close_up` should show.
     """
 
     plane: Plane  # `show_plane` comes before anything else is shown
@@ -189,7 +190,7 @@ class Landscape(Figure):
         self._numbers.put("values", *values)
 
     def _show_region(self, key: str) -> None:
-        """One that is a disc gets a handle."""
+        """Draw A or the target. One that is a disc gets a handle."""
         plane, kind = self.plane, self.plane.problem.kind
         region = plane.region(getattr(plane.problem.formulas, key))
         self.regions[key].trace(ring for rings in plane.polygons(region) for ring in rings)

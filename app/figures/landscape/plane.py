@@ -26,7 +26,7 @@ class Disc(NamedTuple):
 
 
 def column_names(problem: Problem) -> list[str]:
-    """Of a path's rows."""
+    """The names of the columns of a path's rows."""
     names = [*problem.model.variables, "time t"]
     if problem.kind.observed_label:
         names.append(problem.kind.observed_label)
@@ -104,7 +104,7 @@ def _duration(problem: Problem, run: ReplicaRecording | None) -> float:
 def ranges(
     problem: Problem, run: ReplicaRecording | None, window: np.ndarray | None = None
 ) -> np.ndarray:
-    """For each column of a path. What the problem leaves open is taken from the run, if any."""
+    """The range of each column of a path. What the problem leaves open comes from the run."""
     window = frame(problem) if window is None else window
     ends = None
     if run is not None and len(run.entries):
@@ -122,7 +122,7 @@ def ranges(
 
 
 class Contours:
-    """Of values on a grid, indexed [up, across]."""
+    """The contours of values on a grid, which are indexed [up, across]."""
 
     def __init__(self, axes: list[np.ndarray], values: np.ndarray) -> None:
         masked = np.ma.masked_invalid(np.clip(values, -1e100, 1e100))
@@ -134,7 +134,7 @@ class Contours:
         return cast(list[np.ndarray], self._generator.lines(height))
 
     def polygons_below(self, height: float) -> list[list[np.ndarray]]:
-        """Each is its outline, then its holes."""
+        """The polygons in which the values are lower. Each is its outline, then its holes."""
         filled = self._generator.filled(-np.inf, height)
         outlines, offsets = cast(tuple[list[np.ndarray], list[np.ndarray]], filled)
         return [
@@ -143,8 +143,9 @@ class Contours:
 
 
 class Plane:
-    """`axes` are two columns of a path's rows: the variables, the time, and Φ if there is one.
+    """A two-dimensional slice of the states.
 
+    `axes` are two columns of a path's rows: the variables, the time, and Φ if there is one.
     `window` has a range for every column. The other columns stay at their values at x0; or, given
     rows that paths have `visited`, they take the values that are usual at each point of the plane.
     `home` is the part to show. With `fills`, `ends` reach further, so that equal axes are filled.
@@ -206,7 +207,7 @@ class Plane:
 
     @property
     def is_at_home(self) -> np.ndarray:
-        """For each point of the mesh."""
+        """For each point of the mesh, whether it lies in `home`."""
         low, high = self.home.T
         return np.asarray(((low <= self.mesh) & (self.mesh <= high)).all(axis=-1))
 
@@ -236,7 +237,10 @@ class Plane:
     def evaluate(
         self, tree: Node, places: np.ndarray | None = None, problem: Problem | None = None
     ) -> np.ndarray:
-        """`problem` is the one that the formula belongs to, if that is another."""
+        """A formula's values on the mesh, or at these places.
+
+        `problem` is the one that the formula belongs to, if that is another.
+        """
         places = self.mesh if places is None else places
         states = places @ self._usual[:2] + self._usual[2]
         if self._visited is not None:
@@ -246,7 +250,10 @@ class Plane:
         return (problem or self.problem).evaluate(tree, states[..., :-2], states[..., -2], observed)
 
     def region(self, region: Node) -> Node:
-        """An event that is decided at the horizon is drawn as a strip there."""
+        """A set as it is drawn.
+
+        An event that is decided at the horizon is drawn as a strip there.
+        """
         if not (self.problem.kind.has_threshold and self.has_time):
             return region
         is_late = node(">", name(TIME), number(0.985 * (self.problem.event.horizon or 0)))
@@ -269,7 +276,7 @@ class Plane:
         return lines
 
     def _margins(self, region: Node) -> Contours:
-        """They are negative inside."""
+        """Contours of the distance to a set's edge, which is negative inside."""
         return Contours(self.ticks, self.evaluate(even_margin(self.problem, region)))
 
     def polygons(self, region: Node) -> list[list[np.ndarray]]:

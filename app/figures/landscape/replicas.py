@@ -123,7 +123,7 @@ class ReplicasFigure(Landscape):
         return [LEVEL, *shown, *(STORY_KEYS if self._telling else (REPLICAS, PEAKS))]
 
     def forget_run(self) -> None:
-        """The last run's paths would be wrong on a new plane."""
+        """Remove the last run's paths, which would be wrong on a new plane."""
         cycles = self.surface, self.plain_path, self.exits
         for layer in (*self.families, self.peaks, self.level, self.level_sets, *cycles):
             layer.put()

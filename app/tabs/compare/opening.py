@@ -100,9 +100,10 @@ def _likely_base(plans: Sequence[Plan]) -> rs.Problem:
 
 
 def filling(saved: Saved, own: rs.Problem) -> Filling | None:
-    """With the visitor's own problem if the study is of that, or else with one from the file.
+    """The problem and the fields of a saved study.
 
-    None if no fields can tell its candidates apart, as with two tables for scores.
+    With the visitor's own problem if the study is of that, or else with one from the file. None if
+    no fields can tell its candidates apart, as with two tables for scores.
     """
     bases = [own, asked(saved.plans[0])]
     with suppress(rs.ProblemError):  # a label need not be made of changes

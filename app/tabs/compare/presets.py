@@ -28,7 +28,7 @@ def _scores(problem: rs.Problem) -> list[str]:
 
 
 def _candidates(problem: rs.Problem) -> dict[str, str]:
-    """By what they vary."""
+    """Ready-made lists of candidates, by what they vary."""
     suggested = candidates.suggestions(problem)
     if "score" in algorithm_of(problem).keys and len(scores := _scores(problem)) > 1:
         suggested.pop("Scores", None)
@@ -50,7 +50,7 @@ def _candidates(problem: rs.Problem) -> dict[str, str]:
 
 
 def _swept_values(problem: rs.Problem) -> dict[str, str]:
-    """By key."""
+    """Ready-made values to sweep, by key."""
     kind, algorithm = problem.kind, algorithm_of(problem)
     found = {}
     if (
@@ -86,7 +86,7 @@ def _swappers(problem: rs.Problem) -> str:
 
 
 def presets_for(problem: rs.Problem) -> dict[str, Texts]:
-    """By title."""
+    """The fields of each ready-made study, by its title."""
     event, kind = problem.event, problem.kind
     runs, compared = str(algorithm_of(problem).usual_runs), _candidates(problem)
     found = {

@@ -34,14 +34,17 @@ LETTER, PADDING = 0.53, 0.7  # in em
 
 
 def _arranged(rows: list[list[str]]) -> list[list[str]]:
-    """Without blank columns, and with the lesser ones last, where a phone has to scroll to them."""
+    """The table without blank columns, and with the lesser ones last."""
     filled = (column for column in zip(*rows, strict=True) if set(column[1:]) != {"–"})
     ordered = sorted(filled, key=lambda column: column[0] in LESSER)
     return [list(row) for row in zip(*ordered, strict=True)]
 
 
 def table_html(rows: list[list[str]], roles: list[str]) -> str:
-    """The first row is the heading. Each other begins with a dot of its candidate's colour."""
+    """The table of candidates.
+
+    The first row is the heading. Each other begins with a dot of its candidate's colour.
+    """
     rows = _arranged(rows)
     heading, *body = rows
     lines = ["".join(f"<th>{escape(text)}</th>" for text in heading)]
@@ -65,9 +68,10 @@ NOT_IN_FIELDS = "The fields cannot hold this file's candidates, so Run would sta
 
 
 class Compare(Tab):
-    """Its fields are those of a ready-made study, under the edits in `settings.study`.
+    """The Compare tab.
 
-    A result stays on the screen, dimmed, until another takes its place.
+    Its fields are those of a ready-made study, under the edits in `settings.study`. A result stays
+    on the screen, dimmed, until another takes its place.
     """
 
     def __init__(self, settings: Settings, jobs: Jobs, go_to: Callable[[str], None]) -> None:
@@ -193,7 +197,7 @@ class Compare(Tab):
             self._enter("stopped")
 
     def _fail(self, error: rs.ProblemError) -> None:
-        """One that has begun has met the page's limit, and can go on."""
+        """Show why the study ended. One that has begun has met the page's limit, and can go on."""
         self._enter("failed" if self._state == "starting" or self._is_stale else "stopped", error)
 
     def _enter(self, state: str, error: rs.ProblemError | None = None) -> None:

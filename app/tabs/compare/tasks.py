@@ -79,7 +79,7 @@ class Begun(Protocol):
 
 
 class Display(NamedTuple):
-    """With no charts it tells only the progress."""
+    """What the tab shows of a study. With no charts it tells only the progress."""
 
     progress: float
     charts: list[Chart]
@@ -107,7 +107,10 @@ class Request(NamedTuple):
         return runs
 
     def candidates(self) -> list[str] | dict[str, str]:
-        """By name, if any has one. A bar divides only between spaces, so that |x| stays whole."""
+        """The typed candidates.
+
+        By name, if any has one. A bar divides only between spaces, so that |x| stays whole.
+        """
         pieces = [piece.strip() for piece in self.texts["candidates"].split(" | ")]
         named = dict(map(_with_name, pieces))
         if all(_with_name(piece) == (piece, piece) for piece in pieces):
@@ -134,7 +137,7 @@ Show = Callable[[Display], None]
 
 
 class Task(NamedTuple):
-    """`script` gives what the work shows if it runs to its end."""
+    """A study's work, and its script. `script` gives what the work shows if it runs to its end."""
 
     work: Callable[[Job, Show], None]
     script: list[str]
@@ -161,9 +164,10 @@ def display_of(
     has_ended: bool = True,
     job: Job | None = None,
 ) -> Display:
-    """Predictions take a moment, so they need a job. Without them no winner is named.
+    """What the tab shows of these candidates' runs.
 
-    Once the runs have ended, a candidate that has had none is left out.
+    Predictions take a moment, so they need a job. Without them no winner is named. Once the runs
+    have ended, a candidate that has had none is left out.
     """
     plans, chosen, counts, shares = [], [], [], []
     for study in studies:
@@ -199,7 +203,7 @@ def conclude(job: Job, show: Show, display: Callable[..., Display], state: str) 
 
 
 def _execution(plan: Plan, earlier: Sequence[Begun], job: Job) -> Execution:
-    """It goes on from any earlier runs of the same problem and seed."""
+    """The execution of a plan. It goes on from any earlier runs of the same problem and seed."""
     job.checkpoint()
     job.doing(f"Preparing {plan.label or 'the runs'}")
     for old in earlier:
@@ -222,7 +226,10 @@ def asked(plan: Plan) -> rs.Problem:
 def _comparing(
     request: Request, variants: list[Variant], swept: str | None, call: str = ""
 ) -> Task:
-    """`call` begins the one that makes these variants, if there is such a function."""
+    """The task of comparing these variants.
+
+    `call` begins the one that makes these variants, if there is such a function.
+    """
     problem, error = request.problem, request.texts.get("until_error", "").strip() or None
     plans = make_plans(variants, request.runs(len(variants)), request.seed, error)
     for plan in plans:

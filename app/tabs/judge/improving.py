@@ -71,11 +71,11 @@ class MovingLevels:
 
     @property
     def share(self) -> float:
-        """Of the way."""
+        """How far the level sets have moved, from 0 to 1."""
         return min((time.monotonic() - self._since) / MOVE_SECONDS, 1)
 
     def _height(self, which: int, plane: Plane) -> np.ndarray:
-        """From 0 at the start to 1 at the event."""
+        """A score, scaled to run from 0 at the start to 1 at the event."""
         if (which, plane) not in self._heights:
             problem = self.scores[which]
             if problem.formulas.score is None:
@@ -101,7 +101,7 @@ class MovingLevels:
 
 
 class _Learning:
-    """One that visitors share, so that a class which asks at once has it done once.
+    """The learning of one score, which visitors share, so that a class has it done once.
 
     The first to ask does the work, and the others follow its rounds.
     """
@@ -138,7 +138,10 @@ _learning = cached(LRUCache(8), lock=Lock())(_Learning)
 
 
 def _with_before(better: rs.Problem, old: rs.Problem) -> rs.Problem:
-    """With the old score among its own. A parameter that was tuned stands there as it was."""
+    """The better problem.
+
+    With the old score among its own. A parameter that was tuned stands there as it was.
+    """
     if old.method.score is None or old.score_name in (LEARNED, "table") or old.callbacks:
         return better
     numbers = {
@@ -156,7 +159,10 @@ def _with_before(better: rs.Problem, old: rs.Problem) -> rs.Problem:
 
 
 class Improver:
-    """`on_chart` gets the rounds so far, and `script` gives the result that is shown."""
+    """The search for a better score, with its controls.
+
+    `on_chart` gets the rounds so far, and `script` gives the result that is shown.
+    """
 
     def __init__(self, settings: Settings, jobs: Jobs, on_chart: Callable[[Chart], None]) -> None:
         self._settings, self._jobs, self._on_chart = settings, jobs, on_chart
@@ -185,7 +191,7 @@ class Improver:
         self.levels, self.script, self._rounds = MovingLevels(), list[str](), 0
 
     def say(self, text: str, tone: str | None = None, share: float | None = None) -> None:
-        """With a `share`, the work goes on."""
+        """Write under the controls. With a `share`, the work goes on."""
         self._better: rs.Problem | None = None
         self._is_busy = share is not None
         self.advice.write(progress_bar(share), line("advice", text, tone))
@@ -201,7 +207,10 @@ class Improver:
             self.start()
 
     def apply(self) -> None:
-        """The score that is replaced stays one click away, and Compare starts from both."""
+        """Make the offered score the visitor's.
+
+        The score that is replaced stays one click away, and Compare starts from both.
+        """
         if self._better is not None:
             self._settings.load(_with_before(self._better, self._settings.problem))
 
@@ -224,7 +233,7 @@ class Improver:
         self.say(error.message, "error")
 
     def _work(self, problem: rs.Problem, way: str, seed: int, job: Job) -> None:
-        """At the page's limit, the best score so far is offered."""
+        """Tune or learn a score. At the page's limit, the best score so far is offered."""
         learning, trials = _learning(problem, seed), list[rs.Problem]()
         try:
             if way == LEARN or not self._tune(problem, way, trials, job):

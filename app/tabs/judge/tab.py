@@ -263,7 +263,10 @@ class Judge(SplitTab):
         self.panel.learn(found)
 
     def _show_asked(self, chart: Chart) -> None:
-        """A fourth plot would make slivers of them all."""
+        """Show a chart that the visitor asked for.
+
+        A fourth plot would make slivers of them all.
+        """
         self.asked_figure.display(chart)
         self.asked_figure.applies = True
         self.shares_figure.applies &= not self.states_figure.applies

@@ -56,7 +56,10 @@ class Lessons:
         return self.number, self.at
 
     def place_of(self, link: Link) -> tuple[int, int]:
-        """A link with no lesson's id is from before there were any, and goes by the number."""
+        """The indices of a link's lesson and step.
+
+        A link with no lesson's id is from before there were any, and goes by the number.
+        """
         number, step = link.lesson or (0, 0)
         if link.lesson_file is not None:
             return self._add(link.lesson_file.encode()), step
@@ -66,7 +69,7 @@ class Lessons:
         return found, step
 
     def open(self, lesson: int, step: int) -> None:
-        """Or the nearest step that there is."""
+        """Open this step of a lesson, or the nearest that there is."""
         self.number = lesson
         self.go(min(max(step, 0), len(self.lesson.steps) - 1))
 

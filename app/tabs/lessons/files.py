@@ -145,7 +145,10 @@ def _step(given: object, base: rs.Problem | None) -> tuple[Step, rs.Problem]:
 
 
 def read_lesson(content: bytes) -> Lesson:
-    """A step that the page would refuse is refused now, and not in front of a class."""
+    """Read and check a lesson's file.
+
+    A step that the page would refuse is refused now, and not in front of a class.
+    """
     given = known_keys("", parse_toml(content), ("format", "title", "steps"))
     read("format", values.whole(1, FORMAT), given.get("format", FORMAT))
     if not isinstance(given.get("steps"), list) or not 1 <= len(given["steps"]) <= MAX_STEPS:
@@ -188,7 +191,7 @@ def find_lesson(among: Sequence[Lesson], wanted: str) -> int | None:
 
 @cache
 def lessons() -> list[Lesson]:
-    """Those that `raresim serve --lesson` named come first."""
+    """The lessons on offer. Those that `raresim serve --lesson` named come first."""
     own = filter(None, os.environ.get("RARESIM_LESSONS", "").split(os.pathsep))
     ours = sorted(ASSETS.glob("lessons/*.toml"), key=lambda path: int(path.name.partition("-")[0]))
     return [_offered(path) for path in (*map(Path, own), *ours)]

@@ -43,7 +43,7 @@ class Narrator:
         self.size, self.target = self.problem.method.replicas, self.problem.kind.target_name
 
     def words(self, told: range) -> Words:
-        """`told` are the entries that Step last showed."""
+        """All that is said of the run. `told` are the entries that Step last showed."""
         result = self.snapshot.result
         words = Words(*self.so_far(), self.hint()) if result is None else self._outcome(result)
         if result is not None and "ending_share" in result.measures:

@@ -124,7 +124,7 @@ class WeightedScene(PopulationScene[weighted_ensemble.WeightCharts]):
         self.figures = [self.walkers, *self.right]
 
     def pose(self, run: PopulationRecording) -> None:
-        """The walkers are those of halfway, since few may be left at the end."""
+        """Draw the walkers as they are halfway, since few may be left at the end."""
         super().pose(run)
         middle = len(self.generations) // 2
         self.draw_walkers(middle)

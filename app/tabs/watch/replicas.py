@@ -135,7 +135,7 @@ class ReplicasScene(Scene):
             self.genealogy.display(snapshot, first_level(snapshot.run))
 
     def words(self, story: Story, verdict: Verdict) -> Words:
-        """They change no faster than the plots on the right, so that they can be read."""
+        """The narrator's words. They change as slowly as the plots, so that they can be read."""
         if self._is_drawn:
             snapshot = self.snapshot
             waiting = snapshot.run.steps if snapshot.iteration == 0 else None

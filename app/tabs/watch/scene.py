@@ -175,7 +175,10 @@ class Scene:
         raise NotImplementedError
 
     def words(self, story: Story, verdict: Verdict) -> Words:
-        """`verdict` is the judge's on the score, to which a family may add."""
+        """What to say of the run.
+
+        `verdict` is the judge's on the score, to which a family may add.
+        """
         raise NotImplementedError
 
     def show_mean(self, figure: ChartFigure) -> None:
