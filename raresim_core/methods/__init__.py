@@ -16,9 +16,10 @@ from .particles.restart import Restart, Splitting
 from .populations.cloning import Cloning
 from .populations.weighted_ensemble import WeightedEnsemble
 from .rates.base import RateAlgorithm
+from .rates.forward_flux import ForwardFlux
 from .rates.long_path import LongPath
 from .rates.recycling import RecycledEnsemble
-from .rates.splitting import CycleSplitting, ForwardFlux, form_for
+from .rates.splitting import CycleSplitting, form_for
 from .replicas.ams import Ams
 from .replicas.base import MultilevelSplitting
 from .replicas.crude import Crude

@@ -40,7 +40,7 @@ class RunLaw:
         """Whether the runs themselves show that a few of them carry the mean."""
         problem, ratios = outcome.problem, outcome.ratios
         runs, hits = len(ratios), ratios[ratios > 0]
-        if runs < 2 or problem.kind.may_be_negative(problem.event):
+        if runs < 2 or problem.quantity.lowest < 0:
             return False
         effective = runs**2 / float(hits @ hits)
         if effective > AMPLE_RUNS:

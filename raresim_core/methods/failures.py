@@ -14,7 +14,6 @@ from ..problem.geometry.faults import (
 )
 from ..problem.geometry.lengths import typical_lengths
 from ..problem.geometry.points import find_point
-from ..problem.wording import readable
 from ..theory.stiffness import stiffness
 from .algorithm import Algorithm
 from .lanes import LOST, THROWN, UNFINISHED
@@ -89,10 +88,7 @@ def _unfinished(algorithm: type[Algorithm], problem: Problem, stop: Stop) -> str
     steps, where = int(stop.row["steps"]), problem.describe(stop.state[: problem.dimension])
     opening = f"A run was stopped unfinished after {steps:,} steps, so there is no estimate."
     if not problem.kind.has_clock and stop.age > max(0.2 * steps, 1000):
-        if problem.dynamics.has_time_step:
-            lasted = f"a time of {readable(stop.age * problem.dt)}"
-        else:
-            lasted = f"{stop.age:,} {problem.dynamics.moves}"
+        lasted = problem.clock.lasting(stop.age)
         cause = (
             f"One path had gone on for {lasted} without reaching A or B, and was at ({where}). "
             f"It may be trapped in {algorithm.trap}, "

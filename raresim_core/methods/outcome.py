@@ -15,10 +15,20 @@ FEW_RUNS = 20  # fewer than this tell little of their own spread
 
 
 class Failure(NamedTuple):
-    """Why a run gave no estimate, and what to do about it."""
+    """Why a run gave no estimate, and what to do about it.
+
+    Attributes:
+        run: The index of that run.
+        status: "unfinished" or "diverged".
+        message: The cause and the remedy, in words.
+
+    Examples:
+        >>> rs.run(rs.load("double-well"), seed=1, max_steps=1000).failure.status
+        'unfinished'
+    """
 
     run: int
-    status: str  # unfinished or diverged
+    status: str
     message: str
 
 

@@ -1,5 +1,6 @@
 """One run by itself, which keeps its history."""
 
+import math
 import time
 from functools import partial
 
@@ -10,6 +11,9 @@ from .algorithm import Algorithm, make_queue
 from .failures import explain
 from .lanes import BROKEN, LOST
 from .outcome import Outcome
+
+# Pilots have seeds of their own, from this one up, so they choose alike in every study.
+PILOT_SEED = 2**62
 
 
 class SingleRun:
@@ -47,6 +51,12 @@ class SingleRun:
             raise self._guard.error_for(fault)
         failure = explain(type(batch), self.problem, stops[0]) if stops else None
         self.outcome = Outcome(self.problem, rows, failure)
+
+    def run_until(self, steps: float = math.inf, blocks: int = 5000) -> Outcome | None:
+        """Advance by so many blocks at a time, to its end or past so many steps."""
+        while self.outcome is None and self.steps < steps:
+            self.advance(blocks)
+        return self.outcome
 
     def _publish(self) -> None:
         """Let other threads see what a subclass keeps of the work so far."""

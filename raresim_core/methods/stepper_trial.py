@@ -21,9 +21,11 @@ from ..problem.callbacks import lacks_function
 from ..problem.errors import Caution
 from ..problem.geometry.states import ends_a_path
 from .lanes import ROW
+from .single_run import PILOT_SEED
 
-SEED = 2**62 + 4
-# Reasoned, not calibrated, on the steppers of `tests/methods/test_stepper_trial.py`.
+SEED = PILOT_SEED + 4
+
+# Reasoned, not calibrated. `tests/methods/test_stepper_trial.py` has sound and faulty steppers.
 FEW_STEPS, MANY_STEPS = 100, 1000  # for a stepper that passes at once, and for any other
 ROUNDING = 1e-4  # of the usual step; a solver's tolerance or a GPU's sums may differ by so much
 FALSE_ALARMS = 1e-4  # about, by the tail of a sum with random signs
@@ -142,7 +144,7 @@ def _judged(problem: Problem, steps: int) -> StepperTrial:
 
 def _walk(problem: Problem, steps: int) -> tuple[np.ndarray, np.ndarray]:
     """Two paths or more, none past its end. Returns each step's arguments, and where it landed."""
-    longest = min(steps // 2, problem.horizon_steps if problem.kind.has_clock else steps)
+    longest = min(steps // 2, problem.horizon_steps or steps)
     state, age = np.array(problem.model.start), 0
     arguments, landings = [], []
     for seeds in np.random.default_rng(SEED).random((steps, 2)):

@@ -22,7 +22,6 @@ from ..problem.errors import file_name
 from ..problem.problem import unused_keys, with_unused_keys
 from ..running.choice import Choice
 from ..running.result import Result
-from ..scores.predictor import predictor_for
 from ..sources import Release
 from .execution import Execution
 from .exports import estimates_of
@@ -405,7 +404,6 @@ def _read_candidate(
         seconds=float(record.seconds),
         failure=Failure(*json.loads(record.failure)) if record.failure else None,
         until_error=plan.until_error,
-        _predictor=predictor_for(rows),
         _notes=release_notes(releases, len(rows)),
         choice=plan.choice,
         _saved_trial=trial,

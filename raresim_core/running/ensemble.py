@@ -25,6 +25,10 @@ from ..problem.settings import read
 SHORTEST_CALL, LONGEST_CALL = 0.001, 0.01
 MOST_BLOCKS = 50_000  # in one call
 FEWEST_RUNS = {16: 128, 8: 6, 4: 3}  # that fill so many lanes
+MAX_RUNS = 10**7
+MAX_THREADS = 1024
+
+Progress = Callable[[int], object]  # told how many runs are done
 
 
 def available_threads() -> int:
@@ -32,7 +36,7 @@ def available_threads() -> int:
 
 
 def lanes_for(problem: Problem, runs: int) -> int:
-    """Idle lanes cost as much as busy ones, and each holds its run's replicas in memory."""
+    """How many lanes these runs can fill, since idle ones cost as much as busy ones."""
     most = min(widest(problem), algorithm_for(problem).most_lanes(problem))
     filled = (width for width, fewest in FEWEST_RUNS.items() if runs >= fewest)
     return max((width for width in filled if width <= most), default=1)
@@ -58,7 +62,7 @@ class Ensemble:
     ) -> None:
         """The problem must be `prepared`. The runs are written into `rows`, if it is given."""
         self.problem, self.first, self.queue = problem, first, make_queue(seed, first, count, rows)
-        threads = 1 if problem.dynamics.is_in_python else max(min(threads, count), 1)
+        threads = max(min(threads, count, problem.dynamics.most_at_once), 1)
         width = lanes or lanes_for(problem, math.ceil(count / threads))
         self._algorithm = algorithm or algorithm_for(problem)
         self.batches = [self._algorithm(problem, self.queue, width)]
@@ -97,13 +101,13 @@ class Ensemble:
         self.seconds += time.perf_counter() - began
         self._collect()
 
-    def finish(self, progress: Callable[[int], object] = lambda done: None) -> None:
+    def finish(self, progress: Progress = lambda done: None) -> None:
         while not self.done:
             self.advance(0.2)
             progress(self.finished)
 
     def _work(self, batch: Algorithm, deadline: float) -> None:
-        """The last call is cut to end at the deadline, so that no thread waits for another."""
+        """Advance a batch. Its last call is cut to the deadline, so that no thread waits."""
         while not batch.done:
             began, pace = time.perf_counter(), self._paces[batch]
             seconds = min(max(deadline - began, SHORTEST_CALL), LONGEST_CALL)
@@ -140,11 +144,6 @@ class Ensemble:
 
 
 # The arguments that every study takes.
-
-MAX_RUNS = 10**7
-MAX_THREADS = 1024
-
-Progress = Callable[[int], object]
 
 
 def read_seed(seed: object) -> int:

@@ -59,11 +59,11 @@ def _upper_stretch(outcome: Outcome) -> float:
 
 def log10_interval(outcome: Outcome, relative_error: float | None) -> tuple[float, float] | None:
     """A 95% interval. It is taken in the logarithm, since the estimates lean to the right."""
-    kind, event, centre = outcome.problem.kind, outcome.problem.event, outcome.log10_estimate
-    if relative_error is None or centre is None or kind.may_be_negative(event):
+    quantity, centre = outcome.problem.quantity, outcome.log10_estimate
+    if relative_error is None or centre is None or quantity.lowest < 0:
         return None
     reach = _reach(outcome, relative_error) / LN10
-    most = max(centre, 0.0) if kind.is_probability(event) else math.inf
+    most = max(centre, math.log10(quantity.highest))
     return centre - reach, min(centre + reach * _upper_stretch(outcome), most)
 
 

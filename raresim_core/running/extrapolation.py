@@ -26,7 +26,23 @@ UNTRUSTED = ("time-step", "apparent-bias")
 
 @dataclass(frozen=True)
 class Limit:
-    """The estimate as dt → 0, or None if it cannot be told; and those at `dts`, which gave it."""
+    """The estimate as dt → 0. A figure that cannot be told is None.
+
+    Attributes:
+        estimate: The limit.
+        standard_error: Its standard error.
+        log10_estimate: Its logarithm, which is right even where `estimate` underflows.
+        relative_error: The standard error over its size.
+        dts: The time steps that were run.
+        estimates: The estimate at each of them.
+        steps: The steps at all of them together.
+        doubts: The reasons to doubt the limit itself. The result has them among its own.
+
+    Examples:
+        >>> limit = rs.run(rs.load("double-well"), runs=5, seed=1, extrapolate=True).limit
+        >>> len(limit.dts)
+        3
+    """
 
     estimate: float | None
     standard_error: float | None
@@ -34,11 +50,12 @@ class Limit:
     relative_error: float | None
     dts: tuple[float, ...]
     estimates: tuple[float | None, ...]
-    steps: int  # at all of them together
-    doubts: tuple[Caution, ...] = ()  # of the limit itself; the result has them among its own
+    steps: int
+    doubts: tuple[Caution, ...] = ()
 
     @property
     def headline(self) -> str:
+        """The limit and its error, as people read them."""
         if self.estimate is None:
             return "no estimate"
         if self.log10_estimate is None:
@@ -50,9 +67,11 @@ class Limit:
         return f"{value} ± {readable(100 * self.relative_error, 2)}%"
 
     def describe(self) -> str:
+        """`headline`, and then a line for each of `doubts`."""
         return with_warnings(self.headline, sentences(self.doubts))
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures, ready for JSON."""
         return strict({name: value for name, value in vars(self).items() if name != "doubts"})
 
 
@@ -152,7 +171,7 @@ def limit_of(results: Sequence[Measured]) -> Limit:
         if not result.relative_error:
             return replace(unknown, doubts=(_no_limit(result),))
     spans = np.array(unknown.dts) ** bias_power(problem)
-    if problem.kind.may_be_negative(problem.event):
+    if problem.quantity.lowest < 0:
         return _through_values(unknown, spans, results)
     return _through_logarithms(unknown, spans, results)
 
@@ -185,9 +204,7 @@ def _through_logarithms(unknown: Limit, spans: np.ndarray, results: Sequence[Mea
     logs = np.array([result.log10_estimate for result in results], float) * LN10
     errors = np.array([result.relative_error for result in results], float)
     fit = fit_to_zero(spans, logs, errors)
-    log, error = fit.coefficients[0], fit.errors[0]
-    if problem.kind.is_probability(problem.event):
-        log = min(log, 0.0)
+    log, error = min(fit.coefficients[0], math.log(problem.quantity.highest)), fit.errors[0]
     estimate = math.exp(min(log, LARGEST_LOG))
     limit = replace(
         unknown,

@@ -7,7 +7,6 @@ from scipy import optimize
 
 from ...problem import Problem
 from ...problem.boundaries import confined, displacement, limits, ranges
-from ...problem.dynamics.underdamped import bodies_of
 from ...problem.formula import Node
 from ...problem.geometry.frame import scatter
 from ...problem.geometry.lengths import typical_lengths
@@ -92,9 +91,5 @@ def _bottom(problem: Problem, potential: Node, start: np.ndarray) -> np.ndarray:
 
 def _attempts(problem: Problem, barrier: float, distance: float) -> float:
     """The horizon times Kramers's prefactor, taking the barrier for a quartic one."""
-    model, mobility = problem.model, 1.0
-    if not problem.dynamics.diffuses:  # uniform moves of up to `step` spread as a diffusion does
-        mobility = (model.step or 0) ** 2 / (6 * problem.dt * model.epsilon)
-    elif problem.dynamics.has_inertia:  # as if it were overdamped, which errs on the high side
-        mobility = max(1 / (body.mass * body.friction) for body in bodies_of(problem))
+    mobility = problem.dynamics.mobility(problem)
     return (problem.event.horizon or 0) * 3.6 * mobility * barrier / distance**2

@@ -54,7 +54,7 @@ class ImportanceSampling(ParticleAlgorithm):
     def shortfalls(cls, outcome: Outcome) -> list[Caution]:
         """If every path is pushed out early, no run speaks for the rest of the horizon."""
         problem, rows = outcome.problem, outcome.rows
-        if not problem.dynamics.has_time_step or len(rows) < FEW_RUNS:
+        if not problem.horizon_steps or len(rows) < FEW_RUNS:
             return []
         longest = rows["steps"].max() / problem.horizon_steps
         if longest > 0.5:

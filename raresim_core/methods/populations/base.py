@@ -1,6 +1,5 @@
 """The base of the algorithms that resample a population of walkers after each interval."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
@@ -27,7 +26,6 @@ from .walking import BIN, MEMBER, TALLY, Clock, WalkerPopulation
 
 MAX_WALKERS = 1_000_000
 MAX_BYTES = 2 * 10**9
-PILOT_SEED = 2**62
 
 Chooser = Callable[[Problem], dict[str, object]]  # the keys of [method] that were left open
 
@@ -41,18 +39,9 @@ INTERVAL = Key[float | None](
 )
 
 
-def in_whole_steps(problem: Problem, time: float) -> float:
-    """The nearest time at which every walker can pause."""
-    if not problem.dynamics.has_time_step:
-        return time
-    return max(round(time / problem.dt), 1) * problem.dt
-
-
 def end_time(problem: Problem) -> float:
     """When a path reaches the horizon; or +∞."""
-    if not problem.kind.has_clock:
-        return math.inf
-    return problem.horizon_steps * problem.dt or problem.event.horizon or 0
+    return problem.horizon_steps * problem.dt or problem.deadline
 
 
 def step_time(problem: Problem) -> float:
@@ -182,11 +171,12 @@ class PopulationAlgorithm(Algorithm):
     def _clock(self, end: float) -> Clock:
         problem, row, interval = self.problem, self.chain.clock_row, self.problem.method[INTERVAL]
         assert interval is not None, "the problem is not prepared"
-        if problem.dynamics.has_time_step:
-            dt = problem.dt
-            return Clock(row, dt, in_whole_steps(problem, interval), dt / 2, end, takes_back=False)
-        is_one_jump = problem.dynamics.has_lattice and self.chain.extra_row < 0
-        return Clock(row, 1.0, interval, 0.0, end, takes_back=is_one_jump)
+        clock, is_one_jump = (
+            problem.clock,
+            problem.dynamics.has_lattice and self.chain.extra_row < 0,
+        )
+        interval, slack = clock.nearest_pause(interval), clock.resolution / 2
+        return Clock(row, clock.tick, interval, slack, end, takes_back=is_one_jump)
 
     def _compile_score(self) -> tuple[int, np.ndarray]:
         """The address and constants of the score's code, which runs only between intervals."""
@@ -241,6 +231,5 @@ class RecordedRun(SingleRun):
         return self._batch.history
 
     def to_its_end(self) -> list[Generation]:
-        while self.outcome is None:
-            self.advance()
+        self.run_until()
         return self.history.generations

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import special
 
 from ...engine.kernels import kernel_part
-from ...problem import Problem, ProblemError
-from ..algorithm import Algorithm
+from ...problem import Problem
+from ..pilots import ams_pilot
 from ..replicas.journaled import JournaledRun
-from .base import PILOT_SEED, step_time
+from .base import step_time
 
 # The pilot's settings. They set the cost, and never the mean. `tests/benchmarks/populations.py`
 # measures that cost.
@@ -49,10 +49,10 @@ class Ascent(NamedTuple):
         return math.exp(np.diff(self.rarities, prepend=0).max(initial=0))
 
 
-def ascent(ams: type[Algorithm], problem: Problem, starts: np.ndarray | None = None) -> Ascent:
+def ascent(problem: Problem, starts: np.ndarray | None = None) -> Ascent:
     """Run a pilot with the problem's score. Give the `starts`, if paths set out from many."""
     for replicas in PILOT_REPLICAS:
-        pilot = _ams_pilot(ams, problem, replicas)
+        pilot = ams_pilot(problem, replicas, kill=replicas // 10)
         if pilot.outcome is None or not pilot.outcome.extinct_runs:
             break
     entries = pilot.entries
@@ -92,21 +92,6 @@ def _extended(
     more_levels = np.nextafter(top, math.inf) + pace * further
     more_rarities = rarities.max(initial=0) + 2 * BIN_RARITY * (further + 1)
     return np.append(levels, more_levels), np.append(rarities, more_rarities)
-
-
-def _ams_pilot(ams: type[Algorithm], problem: Problem, replicas: int) -> JournaledRun:
-    """If it fails, so will the runs, and they say why."""
-    assert problem.formulas.score is not None
-    method = {"algorithm": ams.name, "replicas": replicas, "kill": replicas // 10}
-    as_ams = problem.replace(method=method).scored(problem.formulas.score)
-    pilot = JournaledRun(ams, ams.prepare(as_ams), PILOT_SEED)
-    try:
-        while pilot.outcome is None:
-            pilot.advance()
-    except ProblemError as error:
-        if error.key != "method.replicas":  # one that only outgrew its room has told enough
-            raise
-    return pilot
 
 
 def _track(pilot: JournaledRun, entry: int) -> Track:

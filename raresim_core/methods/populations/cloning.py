@@ -22,22 +22,24 @@ from scipy import special
 
 from ...engine.kernels import kernel, kernel_part
 from ...problem import Problem, ProblemError, values
+from ...problem.boundaries import confined
+from ...problem.callbacks import lacks_function
 from ...problem.declarations import Dynamics, EventKind
 from ...problem.errors import Caution
-from ...problem.formula import Node, name, node, number
+from ...problem.formula import Node, name, names_in, node, number
+from ...problem.formula.names import TIME
 from ...problem.keys import Key
 from ...problem.parsed import OBSERVED
 from ...problem.wording import readable
 from ..bias import LogNormal
 from ..lanes import FINISHED, close_run
 from ..outcome import Outcome
+from ..single_run import PILOT_SEED
 from .base import (
     INTERVAL,
-    PILOT_SEED,
     PopulationAlgorithm,
     RecordedRun,
     end_time,
-    in_whole_steps,
     remembered,
 )
 from .tilting import PILOT_REPLICAS, Piloted, Tilting, chosen_interval, chosen_tilt, steady_tilt
@@ -46,6 +48,7 @@ from .walking import WalkerPopulation, log_sum, present, resample, walk_interval
 # Signs of a tilt that is too strong. Reasoned, not calibrated.
 MOST_ABOVE = 0.9  # the share of the tilted replicas that end in the event
 LEAST_EFFECTIVE = 0.2  # the effective sample size over N, at the usual resampling
+NEAR_STATES = 2000  # that are searched for a way back into the event
 # The fields of a row with those two shares. Saved studies fix their names.
 SHARE_ABOVE, EFFECTIVE_SHARE = "memory", "evenness"
 
@@ -131,7 +134,7 @@ class Cloning(PopulationAlgorithm):
         log_mean = float(special.logsumexp(logs)) - math.log(len(logs))
         found = {
             "tilt": tilt,
-            "interval_time": in_whole_steps(problem, interval),
+            "interval_time": problem.clock.nearest_pause(interval),
             "log_generating": log_mean,
         }
         if ramp := problem.method[RAMP]:
@@ -149,7 +152,8 @@ class Cloning(PopulationAlgorithm):
         above, effective = rows[SHARE_ABOVE].mean(), rows[EFFECTIVE_SHARE].mean()
         opening = f"The tilt {readable(tilt or 0)} is too strong"
         harm = "so the estimate is likely too low, and its interval too narrow"
-        if tilt and tilt > 0 and above > MOST_ABOVE and (outcome.estimate or 0) < 0.5:
+        overshoots = (tilt or 0) > 0 and above > MOST_ABOVE and (outcome.estimate or 0) < 0.5
+        if overshoots and not _is_survival(outcome.problem):
             sentence = (
                 f"{opening}: {above:.0%} of the replicas end above the threshold. The paths that "
                 f"just pass it carry the probability, and are missing, {harm}. "
@@ -169,6 +173,30 @@ class Cloning(PopulationAlgorithm):
         if cls.shortfalls(outcome):  # the tilt is too strong already
             return "Use more replicas."
         return "Raise method.tilt, or use more replicas."
+
+
+def _is_survival(problem: Problem) -> bool:
+    """Whether Φ has one value in the event, and no jump leads back into it.
+
+    Then a tilt, however strong, kills only replicas that can no longer count.
+    """
+    formulas, observable = problem.formulas, problem.formulas.observable
+    if observable is None or problem.kind.has_memory or lacks_function(problem.callbacks):
+        return False
+    states = problem.dynamics.listed_states(problem, NEAR_STATES).points
+    if not len(states) or TIME in names_in(observable, *formulas.rates):
+        return False
+    heights, threshold = problem.evaluate(observable, states), problem.event.threshold
+    if len(np.unique(heights[heights > threshold])) != 1:
+        return False
+    outside = states[heights <= threshold]
+    for jump, rate in zip(problem.model.jumps or (), formulas.rates, strict=True):
+        landings = confined(
+            problem.model, outside[problem.evaluate(rate, outside) > 0] + jump.change
+        )
+        if (problem.evaluate(observable, landings) > threshold).any():
+            return False
+    return True
 
 
 def _pilot(problem: Problem, tilting: Tilting, index: int) -> Piloted:

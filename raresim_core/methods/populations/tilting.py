@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from ...problem import Problem
-from .base import end_time, in_whole_steps, rounded
+from .base import end_time, rounded
 from .history import Generation
 
 # The pilots' settings. They set the cost, and never the mean. `tests/benchmarks/populations.py`
@@ -112,7 +112,7 @@ def _variance(problem: Problem, pilot: Pilot, tilt: float, ramp: float | None) -
 
 
 def _first_interval(problem: Problem) -> float:
-    return in_whole_steps(problem, end_time(problem) / FIRST_INTERVALS)
+    return problem.clock.nearest_pause(end_time(problem) / FIRST_INTERVALS)
 
 
 def _gains(generation: Generation, is_summed: bool) -> np.ndarray:
@@ -133,7 +133,7 @@ def _better_interval(problem: Problem, interval: float, spread: float) -> float:
     """An interval that gives `SPREAD`. The spread grows like a power of it, from ½ to 1."""
     horizon, factor = end_time(problem), np.clip(SPREAD / (spread or 1e-300), 1 / 4, 4) ** (4 / 3)
     wanted = np.clip(interval * factor, horizon / MOST_INTERVALS, horizon / FEWEST_INTERVALS)
-    return in_whole_steps(problem, float(wanted))
+    return problem.clock.nearest_pause(float(wanted))
 
 
 def _slopes(plain: list[Generation], is_summed: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -164,7 +164,7 @@ def _forgetting_time(problem: Problem, pilot: Pilot, plain: list[Generation]) ->
     horizon, interval = end_time(problem), _first_interval(problem)
     slopes, variances = _slopes(plain, is_summed=False)
     while slopes[1:2].sum() < RESOLVED and horizon / interval < MOST_INTERVALS / FIRST_INTERVALS:
-        last, interval = interval, in_whole_steps(problem, interval / FIRST_INTERVALS)
+        last, interval = interval, problem.clock.nearest_pause(interval / FIRST_INTERVALS)
         if interval == last or not (finer := _plain(pilot, interval)):
             break
         plain = finer

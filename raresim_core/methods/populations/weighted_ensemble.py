@@ -24,12 +24,10 @@ from ..algorithm import require_defined_at_start
 from ..bias import RunLaw
 from ..lanes import FINISHED, Record, close_run
 from ..outcome import Outcome, Stop
-from ..replicas.ams import Ams
 from .base import (
     INTERVAL,
     PopulationAlgorithm,
     end_time,
-    in_whole_steps,
     remembered,
     rounded,
     step_time,
@@ -104,7 +102,7 @@ class WeightedEnsemble(PopulationAlgorithm):
         """The keys that were left open, as a pilot run of AMS settles them."""
         if problem.starts_in_target:
             return {"bins": [], "walkers": 1, "interval": problem.dt}
-        found = ascent(Ams, problem)
+        found = ascent(problem)
         # Two lucky steps in one interval would outweigh a whole run.
         return settings_from(problem, found, USUAL_WALKERS, max(math.log(found.longest_odds), 1))
 
@@ -154,7 +152,7 @@ class WeightedEnsemble(PopulationAlgorithm):
         return {
             "bin_count": len(edges_of(problem)) + 1,
             "bin_walkers": cls.first_walkers(problem),
-            "interval_time": in_whole_steps(problem, interval),
+            "interval_time": problem.clock.nearest_pause(interval),
             "largest_population": int(outcome.rows["population"].max()),
         }
 
@@ -178,11 +176,9 @@ def window_of(problem: Problem) -> tuple[float, float]:
     run_time = problem.method.run_time  # OLD
     if run_time is None:
         return 0.0, math.inf
-    end = in_whole_steps(problem, run_time)
+    end = problem.clock.nearest_pause(run_time)
     burn_in = problem.method.burn_in * end
-    if problem.dynamics.has_time_step:
-        burn_in = math.floor(burn_in / problem.dt) * problem.dt
-    return burn_in, end
+    return problem.clock.last_pause(burn_in), end
 
 
 def settings_from(

@@ -3,8 +3,6 @@
 import math
 from abc import abstractmethod
 
-import numpy as np
-
 from ...engine.chain import Chain, path_chain
 from ...problem import Problem
 from ...problem.declarations import Dynamics, EventKind
@@ -72,7 +70,5 @@ class PathCounting(RateAlgorithm, ReplicaAlgorithm):
 
 def schedule_of(problem: Problem, burn_in: float, length: float, stay: float) -> Schedule:
     """A schedule with these times, in whole steps if the chain's clock counts steps."""
-    if not problem.dynamics.has_time_step:
-        return Schedule(float(burn_in), float(length), float(stay))
-    burn_in, length, stay = np.ceil([burn_in, length, stay]).tolist()
-    return Schedule(burn_in, length, stay, float(problem.dt))
+    whole = problem.clock.rounded_up
+    return Schedule(whole(burn_in), whole(length), whole(stay), float(problem.clock.tick))

@@ -25,10 +25,11 @@ from ...problem import Problem
 from ...problem.formula import Node, names_in, node, number, setting
 from ...problem.formula.sites import by_entry, entries_of
 from ...problem.geometry.lengths import even_margin, geometry_key
-from ...problem.parsed import NEVER, Diagonal
+from ...problem.parsed import NEVER
 from ..lanes import Record
+from ..single_run import PILOT_SEED
 
-SEED = 2**62 + 2
+SEED = PILOT_SEED + 2
 HAIR = 1e-300
 
 # The pilot's settings. They are reasoned, not calibrated. The rate does not depend on them, only
@@ -353,8 +354,7 @@ def _laws(problem: Problem) -> dict[str, list[Node]]:
             for axis in np.flatnonzero(jump.change).tolist():
                 laws[variables[axis].partition("[")[0]].append(rate)
     elif formulas.drift:
-        sigma = formulas.sigma
-        noises = [(one,) for one in sigma.entries] if isinstance(sigma, Diagonal) else list(sigma)
+        noises = formulas.sigma.rows if formulas.sigma else ()
         drifts = by_entry(formulas.drift, variables)
         for axis, (own, drift) in enumerate(zip(laws.values(), drifts, strict=True)):
             own += [drift, *(noises[axis] if noises else ())]

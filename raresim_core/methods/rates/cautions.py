@@ -93,7 +93,7 @@ def _long_autocorrelation(outcome: Outcome, basin: Basin | None) -> str:
     problem = outcome.problem
     if basin is None or basin.unsettled or not outcome.estimate:
         return ""
-    time = basin.autocorrelation_time * (problem.dt if problem.dynamics.has_time_step else 1)
+    time = basin.autocorrelation_time * problem.clock.tick
     if time * outcome.estimate < LONG_LEG:
         return ""
     return _not_metastable("the process remembers where it was for about", time, outcome.estimate)

@@ -20,7 +20,7 @@ from ...problem.keys import Key
 from ...problem.parsed import NEVER
 from ..lanes import Record
 from ..outcome import Outcome
-from ..populations.base import in_whole_steps, rounded
+from ..populations.base import rounded
 from ..populations.bins import Edges, ascent, bin_of
 from ..populations.walking import (
     NO_BIN,
@@ -42,11 +42,9 @@ from ..populations.weighted_ensemble import (
     count_arrival,
     settings_from,
 )
-from ..replicas.ams import Ams
 from .base import RateAlgorithm
 from .basin import basin_of
 from .cautions import unsteady_flux
-from .splitting import with_cycles
 
 LEADING_IN = -math.inf  # the leg of a walker that has not yet been in A
 COME_TO_A = LARGEST_SCORE
@@ -93,7 +91,7 @@ class RecycledEnsemble(RateAlgorithm, WeightedEnsemble):
     @classmethod
     def pilot_settings(cls, problem: Problem) -> dict[str, object]:
         basin = basin_of(problem)
-        found = ascent(with_cycles(Ams), problem, basin.points)
+        found = ascent(problem, basin.points)
         crossing = found.duration + basin.decorrelation_time * problem.dt
         run_time = problem.method[RUN_TIME] or rounded(CROSSINGS * crossing)
         return settings_from(problem, found, USUAL_WALKERS) | {"run_time": run_time}
@@ -138,11 +136,8 @@ def window_of(problem: Problem) -> tuple[float, float]:
     """The times between which arrivals count."""
     if (run_time := problem.method[RUN_TIME]) is None:
         return 0.0, math.inf
-    end = in_whole_steps(problem, run_time)
-    burn_in = problem.method.burn_in * end
-    if problem.dynamics.has_time_step:
-        burn_in = math.floor(burn_in / problem.dt) * problem.dt
-    return burn_in, end
+    end = problem.clock.nearest_pause(run_time)
+    return problem.clock.last_pause(problem.method.burn_in * end), end
 
 
 def _recycling_chain(problem: Problem) -> Chain:

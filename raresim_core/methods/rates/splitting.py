@@ -1,12 +1,10 @@
 """Multilevel splitting for a rate: count cycles round A, and then split from their exits.
 
 Any multilevel splitting finds the chance that an attempt succeeds, so `with_cycles` turns any into
-an estimator of a rate. With fixed levels that is forward flux sampling (Allen, Warren, ten Wolde).
+an estimator of a rate.
 """
 
 from functools import cache
-
-import numpy as np
 
 from ...problem import Problem
 from ...problem.declarations import EventKind
@@ -14,9 +12,7 @@ from ...problem.errors import Caution
 from ..algorithm import Algorithm
 from ..lanes import CYCLING
 from ..outcome import Outcome
-from ..replicas.ams import Ams
 from ..replicas.base import MultilevelSplitting
-from ..replicas.fms import Fms, levels_from_pilot
 from .base import PathCounting, RateAlgorithm, schedule_of
 from .basin import basin_of
 from .cautions import no_cycles
@@ -58,15 +54,6 @@ class CycleSplitting(PathCounting, MultilevelSplitting):
     @classmethod
     def cautions(cls, outcome: Outcome) -> list[Caution]:
         return [Caution("no-cycles", no_cycles(outcome)), *super().cautions(outcome)]
-
-
-class ForwardFlux(CycleSplitting, Fms):
-    title = "Forward flux sampling"
-
-    @classmethod
-    def place_levels(cls, problem: Problem, count: int | None) -> np.ndarray:
-        """By a pilot, since no cost on a grid tells the first stage, from the surface."""
-        return levels_from_pilot(with_cycles(Ams), problem, count)
 
 
 @cache

@@ -10,14 +10,12 @@ from ...engine.walkers import aligned
 from ...problem import Problem, ProblemError
 from ...problem.declarations import Dynamics, EventKind
 from ...problem.formula import Node, names_in
-from ...problem.formula.names import TIME
-from ...problem.parsed import OBSERVED
 from ...problem.wording import counted
 from ..algorithm import Algorithm, require_defined_at_start
 from ..bias import LogNormal
 from ..outcome import FEW_RUNS, Outcome, Trust
 from ..rates.cycles import Cycles, Schedule, make_cycles
-from ..single_run import SingleRun
+from ..single_run import PILOT_SEED, SingleRun
 from .journal import grown, make_journal
 from .population import make_population
 from .walking import PAGE, PAGES_A_LANE, Walk, grow, make_records
@@ -28,7 +26,7 @@ FIRST_ENTRIES, FIRST_NUMBERS = 4096, 2**20  # of a journal
 FEW_REPLICAS, FEW_ANCESTORS = 20, 5
 
 # The pilot that tells whether to split within waits. Reasoned, not calibrated.
-SEED, FEWEST_REPLICAS = 2**62 + 3, 100
+SEED, FEWEST_REPLICAS = PILOT_SEED + 3, 100
 PAUSES = 200  # in the horizon
 RUNS, DEATHS = 4, 2  # of the trial: how many there are, and how many show the need
 STEPS, STEPS_A_REPLICA, SLOWER_IN_PYTHON = 400_000, 20, 100  # a run that takes more has not died
@@ -81,10 +79,9 @@ class ReplicaAlgorithm(Algorithm):
         records, journal, pages = self.walk.records, self.walk.journal, PAGES_A_LANE * self.width
         if records.free[1] < 4 * pages:
             if records.points.nbytes > MAX_RECORD_BYTES or self._will_outgrow_memory():
-                other = "a larger dt" if self.problem.dynamics.has_time_step else "a coarser score"
                 message = (
                     f"The paths need over {MAX_RECORD_BYTES / 1e9:g} GB. "
-                    f"Use fewer replicas, or {other}."
+                    f"Use fewer replicas, or {self.problem.clock.coarser}."
                 )
                 raise ProblemError("method.replicas", message)
             grow(records, 8 * pages)
@@ -197,7 +194,7 @@ def longest_wait(algorithm: type[Algorithm], problem: Problem) -> float | None:
     score = problem.formulas.score
     if score is None or not may_wait_long(problem):
         return None
-    moving = {TIME, OBSERVED} if problem.kind.has_memory else {TIME}  # while the state stands still
+    moving = set(problem.kind.extra_state)  # while the state stands still
     return None if moving.isdisjoint(names_in(score)) else _tried(algorithm, problem)
 
 
@@ -218,10 +215,8 @@ def _deaths(algorithm: type[Algorithm], problem: Problem, wait: float | None, ru
     most = STEPS // (SLOWER_IN_PYTHON if problem.callbacks else 1) + STEPS_A_REPLICA * replicas
     chain, deaths = path_chain(problem, score, longest_wait=wait), 0
     for index in range(runs):
-        run = SingleRun(algorithm, problem, SEED, index, chain)
-        while run.outcome is None and run.steps < most:
-            run.advance(100)
-        if run.outcome is None:
+        outcome = SingleRun(algorithm, problem, SEED, index, chain).run_until(most, blocks=100)
+        if outcome is None:
             break
-        deaths += run.outcome.extinct_runs
+        deaths += outcome.extinct_runs
     return deaths

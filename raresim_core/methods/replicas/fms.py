@@ -7,7 +7,7 @@ last stage. The estimate
     p̂ = ∏ (the share of the N replicas that passed each stage)
 
 is unbiased. It is 0 if no replica passes some stage, so the levels must not lie too far apart.
-For a rate this is forward flux sampling (Allen, Warren and ten Wolde): see `rates.splitting`.
+For a rate this is forward flux sampling (Allen, Warren and ten Wolde): see `rates.forward_flux`.
 """
 
 import math
@@ -16,22 +16,20 @@ from contextlib import suppress
 import numpy as np
 
 from ...engine.kernels import kernel
-from ...problem import Problem, ProblemError
+from ...problem import Problem
 from ...problem.values import MAX_LEVELS
 from ...theory.computed_scores import with_score
 from ...theory.loss.sections import ScoreOnGrid, even_steps
 from ...theory.quasipotential.window import costs_on
 from ...theory.requirements import NoTheory
-from ..algorithm import Algorithm
 from ..lanes import NO_LANE
-from .ams import Ams
+from ..pilots import ams_pilot
 from .base import MultilevelSplitting
-from .journaled import JournaledRun
 from .population import Population, copy_survivors, finish, kill_up_to, next_complete_lane
 from .walking import Walk
 
 NODES = 129  # along a side of the grid that places levels
-PILOT_SEED, PILOT_REPLICAS, PILOT_KILL = 2**62, 200, 10
+PILOT_REPLICAS, PILOT_KILL = 200, 10
 
 
 class Fms(MultilevelSplitting):
@@ -51,7 +49,7 @@ class Fms(MultilevelSplitting):
     def place_levels(cls, problem: Problem, count: int | None) -> np.ndarray:
         with suppress(NoTheory):
             return _levels_from_grid(problem, count)
-        return levels_from_pilot(Ams, problem, count)
+        return levels_from_pilot(problem, count)
 
     def allocate(self) -> None:
         super().allocate()
@@ -101,19 +99,8 @@ def _levels_from_grid(problem: Problem, count: int | None) -> np.ndarray:
     return even_steps(score, count or _default_count(log_rarity))
 
 
-def levels_from_pilot(ams: type[Algorithm], problem: Problem, count: int | None) -> np.ndarray:
-    changes = {
-        "method.algorithm": ams.name,
-        "method.replicas": PILOT_REPLICAS,
-        "method.kill": PILOT_KILL,
-    }
-    pilot = JournaledRun(ams, ams.prepare(problem.replace(changes)), PILOT_SEED)
-    try:
-        while pilot.outcome is None:
-            pilot.advance()
-    except ProblemError as error:
-        if error.key != "method.replicas":  # one that only outgrew its room has told enough
-            raise
+def levels_from_pilot(problem: Problem, count: int | None) -> np.ndarray:
+    pilot = ams_pilot(problem, PILOT_REPLICAS, PILOT_KILL)
     copies = pilot.entries[pilot.entries["iteration"] > 0]
     if not len(copies):
         return np.empty(0)

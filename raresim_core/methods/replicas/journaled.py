@@ -127,8 +127,7 @@ class JournaledRun(SingleRun):
 
     def scores_by(self, times: np.ndarray) -> np.ndarray:
         """[entry, time]: the highest score on its whole path up to each time. The times ascend."""
-        if self.problem.dynamics.has_time_step:  # then the clock counts steps
-            times = np.round(times / self.problem.dt)
+        times = self.problem.clock.readings(times)
         found = np.full((len(self.entries), len(times)), -math.inf)
         self._walk_again(
             partial(replay_scores, self._journal, self._walkers, self.chain.clock_row, times, found)

@@ -21,12 +21,14 @@ from ...engine.passes import BLOCK
 from ...methods import algorithm_for
 from ...methods.algorithm import make_queue
 from ...methods.equilibrium.instability import THROW, may_have_a_pole
-from ...methods.replicas.ams import Ams
+from ...methods.pilots import as_ams
 from ...methods.replicas.base import ReplicaAlgorithm
 from ...methods.replicas.journaled import JournaledRun
+from ...methods.single_run import PILOT_SEED
 from ...problem import Problem, ProblemError
 from ...problem.boundaries import limits, ranges
 from ...problem.callbacks import lacks_function
+from ...problem.declarations import PROBABILITY
 from ...problem.dynamics.underdamped import bodies_of
 from ...problem.formula import margin, names_in
 from ...problem.wording import readable
@@ -42,7 +44,7 @@ UNFELT = 0.5  # the weight of a fast mode that the event does not feel
 BY_POSITIONS = 1 / 3  # the share of that error which an event on positions alone is taken to feel
 
 # What the pilots may cost.
-PILOT_SEED, PILOT_REPLICAS, PILOT_RUNS = 2**62 + 1, 100, 4
+SEED, PILOT_REPLICAS, PILOT_RUNS = PILOT_SEED + 1, 100, 4
 LOOKS, LOOKED_STEPS, PILOT_STEPS, TRACED_NUMBERS = 64, 10**6, 2 * 10**7, 10**6
 SLOWER_IN_PYTHON, CHEAP_SITES = 1000, 32
 
@@ -90,7 +92,7 @@ def _affordable(problem: Problem, steps: int) -> int:
 
 def _visited(problem: Problem) -> np.ndarray:
     """The state of the problem's own algorithm now and then, while it makes a few runs."""
-    batch = algorithm_for(problem)(problem, make_queue(PILOT_SEED, 0, 10**4))
+    batch = algorithm_for(problem)(problem, make_queue(SEED, 0, 10**4))
     looks = max(min(LOOKS, 2000 // problem.dimension**2), 4)
     states = [batch.chain.start]
     for _ in range(looks):
@@ -149,7 +151,7 @@ def _share_of_damping(problem: Problem, modes: _Modes, among: np.ndarray) -> flo
 
 def _sensitivity(problem: Problem, log_estimate: float | None) -> float:
     """The change in ln p for each share by which a variance is off."""
-    is_signed = problem.kind.may_be_negative(problem.event)
+    is_signed = problem.quantity.lowest < 0
     if not log_estimate or not math.isfinite(log_estimate) or is_signed:
         return 1.0
     return 1 + max(-log_estimate, 0)
@@ -219,16 +221,9 @@ def _thrown(problem: Problem) -> str:
 
 def _pilot(problem: Problem) -> Problem:
     """A small AMS with the problem's score. An algorithm that has none is its own pilot."""
-    score = problem.formulas.score
-    if score is None or "score" not in algorithm_for(problem).keys:
+    if problem.formulas.score is None or "score" not in algorithm_for(problem).keys:
         return problem
-    changes = {
-        "method.algorithm": Ams.name,
-        "method.replicas": PILOT_REPLICAS,
-        "method.kill": 1,
-        "method.score": problem.method.score or "cost_from_start",
-    }
-    return problem.replace(changes).scored(score)
+    return as_ams(problem, replicas=PILOT_REPLICAS, score=problem.method.score or "cost_from_start")
 
 
 def _arriving_paths(problem: Problem) -> list[np.ndarray]:
@@ -238,7 +233,7 @@ def _arriving_paths(problem: Problem) -> list[np.ndarray]:
         return []
     paths, steps_left = list[np.ndarray](), _affordable(problem, PILOT_STEPS)
     for index in range(PILOT_RUNS):
-        run = JournaledRun(algorithm, pilot, PILOT_SEED, index)
+        run = JournaledRun(algorithm, pilot, SEED, index)
         while run.outcome is None and run.steps < steps_left and len(run.entries) < 10**5:
             run.advance(_affordable(problem, 5000))
         hits = np.flatnonzero(run.entries["score"] == math.inf)
@@ -268,7 +263,7 @@ def _throw_on(problem: Problem, path: np.ndarray) -> np.ndarray | None:
 
 def _near(problem: Problem) -> str:
     """Near A the chance of escape grows with distance, and steps move A back by their overshoot."""
-    if not (problem.kind.is_race and problem.kind.is_probability(problem.event)):
+    if not (problem.kind.is_race and problem.quantity == PROBABILITY):
         return ""
     start, depth = np.array(problem.model.start), margin(problem.formulas.avoid)
     with np.errstate(all="ignore"):

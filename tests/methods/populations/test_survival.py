@@ -1,0 +1,38 @@
+"""A strong tilt does no harm to cloning on survival, and does where paths can come back."""
+
+import math
+
+import pytest
+
+import raresim_core as rs
+from tests import exact
+
+
+def cloned(reactions, start, observable="X", **method):
+    event = {"kind": "terminal", "observable": observable, "threshold": 0.5, "horizon": 2}
+    tables = {"model": {"reactions": reactions, "start": start}, "event": event}
+    return rs.run(rs.Problem(tables | {"method": {"algorithm": "cloning", **method}}), 40, seed=1)
+
+
+@pytest.mark.parametrize("method", [{}, {"tilt": 20}])
+@pytest.mark.parametrize(
+    ("reactions", "start", "observable"),
+    [(["X -> : 12"], {"X": 1}, "X"), (["-> X: 12"], {"X": 0}, "where(X < 1, 1, 0)")],
+)
+def test_survival_gets_no_caution(reactions, start, observable, method):
+    result = cloned(reactions, start, observable, **method)
+    exact.assert_agrees(result, math.exp(-24))
+    assert "strong-tilt" not in result.cautions
+
+
+@pytest.mark.parametrize(
+    ("reactions", "start", "truth"),
+    [
+        (["X -> Y: 12", "Y -> X: 0.01"], {"X": 1, "Y": 0}, 0.01 / 12.01),  # it can come back
+        (["X -> : 3"], {"X": 3}, 1 - (1 - math.exp(-6)) ** 3),  # it can fall, and still count
+    ],
+)
+def test_other_events_keep_it(reactions, start, truth):
+    result = cloned(reactions, start, tilt=20)
+    assert result.estimate < truth / 100
+    assert "strong-tilt" in result.cautions
