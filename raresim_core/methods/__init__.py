@@ -14,11 +14,13 @@ from .outcome import rarity_of
 from .particles.importance import ImportanceSampling
 from .particles.restart import Restart, Splitting
 from .populations.cloning import Cloning
-from .populations.weighted_ensemble import WeightedEnsemble
+from .populations.history import Generation, coarsened, lineages
+from .rates.basin import basin_of, inside_surface
+from .populations.weighted_ensemble import WALKERS, edges_of, WeightedEnsemble
 from .rates.base import RateAlgorithm
 from .rates.forward_flux import ForwardFlux
 from .rates.long_path import LongPath
-from .rates.recycling import RecycledEnsemble
+from .rates.recycling import RecycledEnsemble, window_of
 from .rates.splitting import CycleSplitting, form_for
 from .replicas.ams import Ams
 from .replicas.base import MultilevelSplitting
@@ -42,6 +44,7 @@ __all__ = [
     "algorithm_of",
     "algorithms_for",
     "rarity_of",
+"Generation", "coarsened", "lineages", "edges_of", "WALKERS", "basin_of", "inside_surface", "window_of",
 ]
 
 # Of two that have one name and take the same event, the later is used.

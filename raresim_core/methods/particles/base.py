@@ -65,10 +65,9 @@ class ParticleAlgorithm(Algorithm):
     @staticmethod
     def importance(problem: Problem) -> Node:
         """The score in the units of a cost, which the committor's logarithm has only times ε."""
-        assert problem.formulas.score is not None
         unit = problem.model.epsilon if problem.score_name in LOG_COMMITTORS else 1
         scale = setting("scale", problem.method.score_scale * unit)
-        return node("*", scale, problem.formulas.score)
+        return node("*", scale, problem.formulas.known_score)
 
     def make_walkers(self) -> tuple[Walkers, list[Compiled]]:
         """They stride on by themselves until one leaves its bounds."""

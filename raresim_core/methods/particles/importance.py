@@ -70,8 +70,7 @@ class ImportanceSampling(ParticleAlgorithm):
         cls, problem: Problem, point: np.ndarray, time: float
     ) -> ProblemError | None:
         """The push is along the score's gradient."""
-        score = problem.formulas.score
-        assert score is not None
+        score = problem.formulas.known_score
         value_of = partial(problem.evaluate, points=point, time=time)
         slopes = (gradient(score, entry.tree) for entry in entries_of(problem.model.variables))
         if any(is_undefined(slope, value_of) for slope in slopes):

@@ -76,10 +76,9 @@ def ascent(problem: Problem, starts: np.ndarray | None = None) -> Ascent:
 
 def _usual_scores(problem: Problem, tracks: list[Track], starts: np.ndarray | None) -> np.ndarray:
     """The scores at the starts, if those are whole states; or else those along the tracks."""
-    assert problem.formulas.score is not None
     if starts is None or starts.shape[1] < problem.dimension:
         return np.concatenate([[], *(track.scores for track in tracks)])
-    scores = problem.evaluate(problem.formulas.score, starts)
+    scores = problem.evaluate(problem.formulas.known_score, starts)
     return np.append(scores[np.isfinite(scores)], [track.scores[0] for track in tracks])
 
 

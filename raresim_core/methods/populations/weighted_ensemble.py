@@ -90,8 +90,7 @@ class WeightedEnsemble(PopulationAlgorithm):
     def prepare(cls, problem: Problem) -> Problem:
         """The problem with its score, bins, walkers and interval."""
         problem = with_score(problem, default=True)
-        method, score = problem.method, problem.formulas.score
-        assert score is not None
+        method, score = problem.method, problem.formulas.known_score
         is_open = any(method[key] is None for key in cls.new_keys)
         if isinstance(method[BINS], tuple) and not is_open:
             return problem
@@ -130,8 +129,7 @@ class WeightedEnsemble(PopulationAlgorithm):
         return int(min(in_a_run + cls.most_walkers(problem) * each, 10**18)), in_a_path
 
     def score(self) -> Node:
-        assert self.problem.formulas.score is not None
-        return self.problem.formulas.score
+        return self.problem.formulas.known_score
 
     def allocate(self) -> None:
         self.make_bins(end=math.inf)

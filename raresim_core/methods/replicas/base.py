@@ -146,8 +146,7 @@ class MultilevelSplitting(ReplicaAlgorithm):
         return most_replicas / problem.method.replicas
 
     def make_chain(self) -> Chain:
-        assert self.problem.formulas.score is not None
-        return self.chain_with(self.problem.formulas.score)
+        return self.chain_with(self.problem.formulas.known_score)
 
     def chain_with(self, score: Node) -> Chain:
         return path_chain(self.problem, score, longest_wait=longest_wait(type(self), self.problem))
@@ -208,8 +207,7 @@ def _tried(algorithm: type[Algorithm], problem: Problem) -> float | None:
 
 def _deaths(algorithm: type[Algorithm], problem: Problem, wait: float | None, runs: int) -> int:
     """How many of so many runs die out. A few replicas would die of that alone, so it has more."""
-    score, replicas = problem.formulas.score, max(problem.method.replicas, FEWEST_REPLICAS)
-    assert score is not None
+    score, replicas = problem.formulas.known_score, max(problem.method.replicas, FEWEST_REPLICAS)
     if replicas > problem.method.replicas:
         problem = problem.replace({"method.replicas": replicas}).scored(score)
     most = STEPS // (SLOWER_IN_PYTHON if problem.callbacks else 1) + STEPS_A_REPLICA * replicas

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine.chain import Chain
-from ...engine.guard import Recording
+from ...engine.guard import StepLog
 from ...engine.walkers import make_walkers
 from ...problem import Problem, ProblemError
 from ..algorithm import Algorithm
@@ -55,7 +55,7 @@ class JournaledRun(SingleRun):
         self._walkers, self._code = make_walkers(self.chain, 1)
         self._lock = Lock()
         if not trial_of(problem).repeats:
-            self._guard.recording = Recording()
+            self._guard.recording = StepLog()
 
     @property
     def _journal(self) -> Journal:
