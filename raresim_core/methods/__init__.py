@@ -15,9 +15,9 @@ from .particles.importance import ImportanceSampling
 from .particles.restart import Restart, Splitting
 from .populations.cloning import Cloning
 from .populations.history import Generation, coarsened, lineages
-from .rates.basin import basin_of, inside_surface
-from .populations.weighted_ensemble import WALKERS, edges_of, WeightedEnsemble
+from .populations.weighted_ensemble import WALKERS, WeightedEnsemble, edges_of
 from .rates.base import RateAlgorithm
+from .rates.basin import basin_of, inside_surface
 from .rates.forward_flux import ForwardFlux
 from .rates.long_path import LongPath
 from .rates.recycling import RecycledEnsemble, window_of
@@ -29,11 +29,13 @@ from .replicas.fms import Fms
 
 __all__ = [
     "ALGORITHMS",
+    "WALKERS",
     "Algorithm",
     "Ams",
     "Crude",
     "CycleSplitting",
     "Fms",
+    "Generation",
     "InfiniteSwapping",
     "LogNormal",
     "LongPath",
@@ -43,8 +45,13 @@ __all__ = [
     "algorithm_for",
     "algorithm_of",
     "algorithms_for",
+    "basin_of",
+    "coarsened",
+    "edges_of",
+    "inside_surface",
+    "lineages",
     "rarity_of",
-"Generation", "coarsened", "lineages", "edges_of", "WALKERS", "basin_of", "inside_surface", "window_of",
+    "window_of",
 ]
 
 # Of two that have one name and take the same event, the later is used.

@@ -51,7 +51,7 @@ def require_defined_at_start(problem: Problem) -> None:
 
 
 class Algorithm(ABC):
-    """A subclass is one algorithm. All but the abstract methods have a default that will do."""
+    """An algorithm, and a batch of its runs. All but the abstract methods have a default."""
 
     name: ClassVar[str]  # in a file
     title: ClassVar[str]  # in the page
@@ -64,8 +64,6 @@ class Algorithm(ABC):
     # The fields of a row that it puts to a use of its own, and what an export calls each.
     column_names: ClassVar[tuple[tuple[str, str], ...]] = ()
     trap: ClassVar[str] = "a well"  # what may hold a path for ever, in a sentence
-    is_predicted = has_levels = is_adaptive = is_log_normal = splits = False  # OLD
-    swaps = shares_temperatures = strides = False  # OLD
     no_hits: ClassVar[str] = (
         "No path reached the event, so the estimate is 0: it is impossible, or too rare for this."
     )

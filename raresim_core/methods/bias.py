@@ -138,7 +138,7 @@ def upper_spread(hits: np.ndarray) -> float:
 
 
 def log_normal_skewness(hits: np.ndarray) -> float:
-    """Of the mean of so many log-normal values.
+    """The skewness of the mean of so many log-normal values.
 
     The spread of the logarithms shows the tail even when no run has landed in it yet.
     """

@@ -75,7 +75,6 @@ _OWN_NOISE = (
     "that, draw all the noise from rng."
 )
 
-Trial = StepperTrial  # OLD
 Work = Callable[[], StepperTrial]
 _trials: LRUCache[Hashable, StepperTrial] = LRUCache(32)
 _lock = RLock()

@@ -103,7 +103,7 @@ BUSY = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
 
 
 def first_checksum(problem_text: str, seed: int) -> int:
-    """That of a candidate with no runs yet."""
+    """The checksum of a candidate with no runs yet."""
     return zlib.crc32(f"{seed} {problem_text}".encode())
 
 
@@ -204,7 +204,7 @@ class Writer:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        """A busy file ends the block quietly. SQLite's other errors become `ProblemError`."""
+        """A block that writes. A busy file ends it quietly, and other errors become `ProblemError`."""
         try:
             yield
         except sqlite3.Error as error:

@@ -16,7 +16,7 @@ from ..problem.errors import Caution, codes, sentences, with_warnings
 from ..problem.problem import notes_on
 from ..problem.wording import readable, scientific, strict
 from . import errors
-from .cautions import checks
+from .cautions import is_known_low, reasons
 from .choice import Choice, fields_of
 from .extrapolation import Limit
 
@@ -146,7 +146,7 @@ class Result:
 
     @property
     def log10_estimate(self) -> float | None:
-        """Right even where `estimate` underflows. None unless it is above 0."""
+        """Its logarithm, right even where `estimate` underflows. None unless that is above 0."""
         return self._outcome.log10_estimate
 
     @cached_property
@@ -187,7 +187,7 @@ class Result:
     @property
     def _seems_biased(self) -> bool:
         """The runs are skewed, or vary far less than predicted."""
-        if self.skewed or checks.is_known_low(self._outcome):
+        if self.skewed or is_known_low(self._outcome):
             return True
         return self._algorithm.law.hides_variance(
             self._outcome, self._paths, lambda: self.predicted
@@ -200,7 +200,7 @@ class Result:
 
     @property
     def standard_error(self) -> float | None:
-        """Of the estimate. None where it cannot be told, or the estimate underflows."""
+        """The estimate's standard error. None where it cannot be told, or the estimate underflows."""
         return errors.standard_error(self._outcome, self.relative_error)
 
     @cached_property
@@ -265,7 +265,7 @@ class Result:
     @cached_property
     def _reasons(self) -> list[Caution]:
         trust = Trust(self.relative_error, self.unmixed, self.skewed, self._seems_biased)
-        found = checks.reasons(self._outcome, trust, self.until_error)
+        found = reasons(self._outcome, trust, self.until_error)
         of_choice = self.choice.reasons if self.choice else ()
         of_stepper = self._trial.cautions(self.rows)
         return [

@@ -43,10 +43,13 @@ from ..outcome import Failure, Outcome, Stop
 from .instability import kept_from_poles, overheated
 from .mixing import REMEDY, unmixed_cause
 
-# The running sum of a time average, as formulas for the chain.
-
 BOTTOM = -1e300  # stands for ln 0
 SMALLEST_EXPONENT = -600  # a result near underflow is a hundred times slower to compute
+BATCHES, FEWEST_BATCHES = 32, 8
+TOTAL, TOP, LENGTH = range(3)  # of a batch: its sum is total · exp(top)
+MOST_SAMPLES = 40_000  # of a watched run
+
+# The running sum of a time average, as formulas for the chain.
 
 
 class Share(NamedTuple):
@@ -96,9 +99,6 @@ def added(
 
 
 # The kernel of a time average. It sums in batches, whose spread gives one run its error bar.
-
-BATCHES, FEWEST_BATCHES = 32, 8
-TOTAL, TOP, LENGTH = range(3)  # of a batch: its sum is total · exp(top)
 
 
 class TimeAverage(NamedTuple):
@@ -234,9 +234,7 @@ def _least_occupancy(visits: np.ndarray) -> float:
     return fewest * len(visits) ** 2 / looks
 
 
-# The base of the algorithms that average over time, with a particle at each temperature.
-
-MOST_SAMPLES = 40_000  # of a watched run
+# The algorithm.
 
 
 class Particle(NamedTuple):
@@ -286,7 +284,7 @@ class EquilibriumAlgorithm(Algorithm):
         return [ONE, *(setting(f"α{rung}", alpha) for rung, alpha in enumerate(hotter))]
 
     def moved(self, stepper: Stepper, particle: Particle, heat: Node) -> Particle:
-        """After one step at the temperature ε·heat."""
+        """The particle after one step at the temperature ε·heat."""
         step = self.problem.dynamics.step(self.problem, stepper, particle.point, ZERO, heat)
         landing = kept_from_poles(self.problem, stepper, particle.point, step.point, heat)
         return Particle(landing, particle.label)

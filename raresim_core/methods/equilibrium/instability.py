@@ -16,10 +16,12 @@ from ...problem.stepping import Point, Stepper
 from ...theory.stiffness import stiffness
 from ..failures import is_astray
 
-# Why the numbers of a run at equilibrium broke: most often dt is too long for the hottest.
-
 MOST_RAYS = 21
 HIGHEST_CLIMB = 25  # in V, over the temperature
+# A step that a pole has thrown. Reasoned, not calibrated.
+THROW = 5  # a move by the drift of this many times a step's noise
+SUDDEN = 2  # times the drift before the step; a path may start on a steep slope, and come down it
+MOST_GAIN = 25  # of energy in a step with inertia, over the temperature, for each position
 
 
 def overheated(problem: Problem, points: np.ndarray, ladder: tuple[float, ...]) -> str:
@@ -52,7 +54,7 @@ def _require_defined(problem: Problem, point: np.ndarray) -> None:
 
 
 def _greatest_stiffness(problem: Problem, heading: np.ndarray, alpha: float) -> float:
-    """As far as a particle at ε/α is ever likely to go, along the axes and along `heading`."""
+    """The stiffness as far as a particle at ε/α may go, along the axes and along `heading`."""
     potential, start = problem.formulas.potential, np.array(problem.model.start)
     assert potential is not None
     along = axes(problem)
@@ -70,10 +72,6 @@ def _greatest_stiffness(problem: Problem, heading: np.ndarray, alpha: float) -> 
 # The process never gets to the pole, but in a long run some step does. It lands beyond, where there
 # is no Gibbs measure and no way back, or so near that the next step throws it far away. Such a step
 # is refused, as Metropolis would all but surely refuse it. All other steps are as they were.
-
-THROW = 5  # a move by the drift of this many times a step's noise
-SUDDEN = 2  # times the drift before the step; a path may start on a steep slope, and come down it
-MOST_GAIN = 25  # of energy in a step with inertia, over the temperature, for each position
 
 
 def may_have_a_pole(problem: Problem) -> bool:
@@ -106,7 +104,7 @@ def kept_from_poles(
 
 
 def _with_inertia(stepper: Stepper, point: Point, landing: Point, temperature: Node) -> Point:
-    """A particle that is refused turns round."""
+    """The landing of a particle with inertia. One whose step is refused turns round."""
     count, positions = len(point) // 2, len(stepper.model.variables) / 2
     gain = node("-", stepper.energy(landing), stepper.energy(point))
     is_sound = node("<", gain, node("*", number(MOST_GAIN * positions), temperature))
@@ -115,7 +113,7 @@ def _with_inertia(stepper: Stepper, point: Point, landing: Point, temperature: N
 
 
 def _overdamped(stepper: Stepper, point: Point, landing: Point, temperature: Node) -> Point:
-    """No step is refused where the force itself pulls past the pole, lest the particle stick there.
+    """The landing without inertia. Where the force pulls past the pole, no step is refused.
 
     That breaks the run, which then names the place where V is undefined.
     """

@@ -33,7 +33,6 @@ class InfiniteSwapping(EquilibriumAlgorithm):
     name = "infinite-swapping"
     title = "Infinite swapping"
     keys = ("temperatures", "burn_in")
-    shares_temperatures = True  # OLD
 
     @classmethod
     def accepts(cls, kind: EventKind, dynamics: Dynamics) -> bool:

@@ -27,7 +27,6 @@ class ParallelTempering(EquilibriumAlgorithm):
     name = "parallel-tempering"
     title = "Parallel tempering"
     keys = ("temperatures", "swap_rate", "burn_in")
-    swaps = True  # OLD
 
     @classmethod
     def check(cls, problem: Problem) -> None:
@@ -55,7 +54,7 @@ class ParallelTempering(EquilibriumAlgorithm):
         return moved, shares
 
     def _attempt(self, stepper: Stepper, particles: list[Particle], chance: Node) -> list[Particle]:
-        """One uniform decides all: whether to try, which pair, and whether they swap."""
+        """The particles after a try at a swap. One uniform picks the pair and decides the swap."""
         pair, luck = stepper.pick(node("/", stepper.uniform(), chance), len(particles) - 1)
         chosen = [node("==", pair, number(rung)) for rung in range(len(particles) - 1)]
 

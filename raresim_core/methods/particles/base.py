@@ -46,12 +46,11 @@ class ParticleSystem(NamedTuple):
 
 
 class ParticleAlgorithm(Algorithm):
-    """A subclass gives the chain, and a kernel that says what a particle does at a crossing."""
+    """An algorithm of particles. A subclass gives the chain, and a kernel for their crossings."""
 
     family = "particles"
     usual_runs = 4000
     default_score = "cost_from_start"
-    strides = True  # OLD
     kills: ClassVar[bool] = False  # a particle may die by falling below a threshold
 
     @classmethod
@@ -70,7 +69,7 @@ class ParticleAlgorithm(Algorithm):
         return node("*", scale, problem.formulas.known_score)
 
     def make_walkers(self) -> tuple[Walkers, list[Compiled]]:
-        """They stride on by themselves until one leaves its bounds."""
+        """Walkers that go on by themselves until one leaves its bounds."""
         return make_walkers(self.chain, self.width, strides=True)
 
     def allocate(self) -> None:
@@ -96,8 +95,6 @@ class ParticleAlgorithm(Algorithm):
     @property
     def trail(self) -> Trail:
         return self.system.trail
-
-    swarm = property(lambda self: self)  # OLD
 
     @abstractmethod
     def run_kernel(self) -> None:
@@ -144,7 +141,7 @@ def slot_at(census: np.ndarray, lane: Lane, time: float) -> int:
 
 @kernel_routine
 def _make_room(census: np.ndarray, lane: Lane, time: float) -> float:
-    """When a run outlasts the slots, they are merged in pairs. Returns the time's new place."""
+    """Merge the slots in pairs until they reach this time, and return its new place."""
     while min(time, 1e300) * lane.slots_per_time >= SLOTS - 1 and time < math.inf:
         for slot in range(SLOTS):
             census[slot] = census[2 * slot] + census[2 * slot + 1] if 2 * slot < SLOTS else 0

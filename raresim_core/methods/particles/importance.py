@@ -52,7 +52,7 @@ class ImportanceSampling(ParticleAlgorithm):
 
     @classmethod
     def shortfalls(cls, outcome: Outcome) -> list[Caution]:
-        """If every path is pushed out early, no run speaks for the rest of the horizon."""
+        """Early exits: if all paths are pushed out soon, none speaks for the later horizon."""
         problem, rows = outcome.problem, outcome.rows
         if not problem.horizon_steps or len(rows) < FEW_RUNS:
             return []

@@ -37,7 +37,6 @@ class Splitting(ParticleAlgorithm):
     name = "splitting"
     title = "Ordinary splitting"
     keys = ("score", "split", "score_scale")
-    splits = True  # OLD
     law = EvenWeights("Use more runs.")
     explosion_remedy: ClassVar[str] = (
         "lower method.score_scale, or cap the score with min(…), or use restart, which kills"
@@ -60,7 +59,7 @@ class Splitting(ParticleAlgorithm):
 
     @classmethod
     def cautions(cls, outcome: Outcome) -> list[Caution]:
-        """A score that is too steep is worth a word only if the population shows it."""
+        """A score that is too steep, if the size of the population shows it."""
         problem = outcome.problem
         if problem.formulas.score is None or outcome.rows["population"].max() < MANY_PARTICLES:
             return []

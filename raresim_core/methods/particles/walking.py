@@ -41,12 +41,14 @@ from .base import (
     slot_at,
 )
 
+MOST_THRESHOLDS = 100  # in one step; far fewer already make the population explode
+CENSUS_STEPS = 2**20  # from one look at the population to the next
+LOWEST = -(2**62)  # an integer, as the regions are, since a choice between those is quicker
+
 # What can happen to a particle: it goes on, splits or ends.
 #
 # A lane follows its particles depth first, the youngest first, so its stack holds at most two
 # entries a threshold, however long the horizon is.
-
-MOST_THRESHOLDS = 100  # in one step; far fewer already make the population explode
 
 
 @kernel_part
@@ -57,7 +59,7 @@ def step_of(system: ParticleSystem) -> int:
 
 @kernel_part
 def height_of(system: ParticleSystem, index: int) -> float:
-    """Of the lane's particle: +∞ in the event, and −∞ where its path has failed."""
+    """The height of the lane's particle: +∞ in the event, and −∞ where its path has failed."""
     return system.walkers.heights[natural(step_of(system) - 1), index]
 
 
@@ -168,9 +170,6 @@ def note(system: ParticleSystem, lane: Lane, step: int, height: float, fate: int
 
 
 # The scheduling of lanes: step every particle until one splits or ends, and hand that one back.
-
-CENSUS_STEPS = 2**20  # from one look at the population to the next
-LOWEST = -(2**62)  # an integer, as the regions are, since a choice between those is quicker
 
 
 @kernel_part
@@ -285,7 +284,7 @@ def _check_limits(system: ParticleSystem, index: int) -> None:
 
 @kernel_part
 def _set_bounds(system: ParticleSystem, index: int) -> None:
-    """An idle lane is never out of bounds. A watched one always is, so that every step is seen."""
+    """Set the heights at which a lane stops: never if it is idle, and always if it is watched."""
     lane = system.runs.lanes[index]
     if lane.doing != WALKING:
         system.bounds[0, index] = math.nan

@@ -69,14 +69,13 @@ def remembered(choose: Chooser, problem: Problem) -> dict[str, object]:
 
 
 class PopulationAlgorithm(Algorithm):
-    """A subclass gives the score, and a kernel that says what happens between intervals.
+    """An algorithm of weighted walkers. A subclass gives the score, and a kernel that resamples.
 
     A batch makes one run at a time, whose walkers fill the SIMD lanes. How many lanes there are
     follows from the problem alone, so a run is the same wherever it is made.
     """
 
     default_score = "cost_from_start"
-    strides = True  # OLD
     # A spread of the runs, over their mean, up to which their law is close to normal.
     normal_spread: ClassVar[float] = 0.0
     population: WalkerPopulation
@@ -116,7 +115,7 @@ class PopulationAlgorithm(Algorithm):
 
     @classmethod
     def rough_error(cls, outcome: Outcome, trust: Trust) -> str:
-        """It is rough with few runs: one cannot tell its variance, and they may agree by luck."""
+        """Why the error bar is rough: no run tells its variance, and a few may agree by luck."""
         runs = len(outcome.ratios)
         if not 1 < runs < FEW_RUNS or trust.skewed or trust.unmixed:
             return super().rough_error(outcome, trust)
@@ -133,7 +132,7 @@ class PopulationAlgorithm(Algorithm):
         return path_chain(self.problem, name(TIME))
 
     def make_walkers(self) -> tuple[Walkers, list[Compiled]]:
-        """They stride on by themselves until one leaves its bounds."""
+        """Walkers that go on by themselves until one leaves its bounds."""
         return make_walkers(self.chain, self.width, strides=True)
 
     def make_population(self, bins: int, end: float) -> WalkerPopulation:

@@ -76,7 +76,6 @@ class Cloning(PopulationAlgorithm):
     family = "clones"
     keys = ("tilt", "ramp", "replicas", "interval")
     new_keys = (TILT, RAMP, INTERVAL)
-    is_log_normal = True  # OLD
     law = LogNormal("Use more replicas, or another method.tilt.")
     column_names = ((SHARE_ABOVE, "share_above"),)
 
@@ -98,7 +97,7 @@ class Cloning(PopulationAlgorithm):
 
     @classmethod
     def recalled(cls, problem: Problem) -> Problem:
-        """With a steady tilt, since a study that saved no pilots is older than ramps."""
+        """The problem with a steady tilt, since a study that saved no pilots is older than ramps."""
         if problem.method[TILT] is None and not problem.callbacks:
             problem = problem.replace({TILT.path: steady_tilt(problem, partial(_pilot, problem))})
         return super().recalled(problem)
@@ -224,7 +223,7 @@ def _cloning(
     ancestors: np.ndarray,
     effective: np.ndarray,
 ) -> None:
-    """A replica's `log_weight` is the one that undoes the tilt, except while it is resampled."""
+    """Clone after each interval. Between resamplings, a `log_weight` is what undoes the tilt."""
     lane, tally = population.runs.lanes[0], population.tally[0]
     while walk_interval(population):
         members, own, earlier = (

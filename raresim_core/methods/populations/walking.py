@@ -219,7 +219,7 @@ def _step_of(population: WalkerPopulation) -> int:
 
 @kernel_part
 def _moves(population: WalkerPopulation, index: int, step: int) -> int:
-    """Those of the lane's walker and of its ancestors."""
+    """How many moves the lane's walker and its ancestors have made."""
     walkers = population.walkers
     steps = int(walkers.trace[len(walkers.start) - 1, step, index])
     return steps + extra_moves(walkers, index, step)
@@ -378,7 +378,7 @@ def log_sum(one: float, other: float) -> float:
 
 @kernel_part
 def weigh_bins(population: WalkerPopulation) -> None:
-    """A bin's weight is then exp(log_top) · total."""
+    """Sum the weights in each bin. A bin's weight is then exp(log_top) · total."""
     for one in population.bins:
         one.log_top, one.total = -math.inf, 0.0
     for member in present(population):

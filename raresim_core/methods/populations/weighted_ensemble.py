@@ -120,7 +120,7 @@ class WeightedEnsemble(PopulationAlgorithm):
 
     @classmethod
     def step_limits(cls, problem: Problem) -> tuple[int, int]:
-        """There is room for all the bins to be full, for as long as a run is known to last."""
+        """Limits that let all the bins be full, for as long as a run is known to last."""
         in_a_run, in_a_path = super().step_limits(problem)
         length = cls.run_length(problem)
         if problem.method.max_steps:
@@ -167,16 +167,6 @@ def edges_of(problem: Problem) -> np.ndarray:
     """The edges of the bins, on the score. There are none until the problem is prepared."""
     bins = problem.method[BINS]
     return np.array(bins if isinstance(bins, tuple) else (), float)
-
-
-def window_of(problem: Problem) -> tuple[float, float]:
-    """The times between which arrivals count."""
-    run_time = problem.method.run_time  # OLD
-    if run_time is None:
-        return 0.0, math.inf
-    end = problem.clock.nearest_pause(run_time)
-    burn_in = problem.method.burn_in * end
-    return problem.clock.last_pause(burn_in), end
 
 
 def settings_from(

@@ -17,5 +17,5 @@ class ForwardFlux(CycleSplitting, Fms):
 
     @classmethod
     def place_levels(cls, problem: Problem, count: int | None) -> np.ndarray:
-        """By a pilot, since no cost on a grid tells the first stage, from the surface."""
+        """Levels from a pilot, since no cost on a grid tells the first stage, from the surface."""
         return levels_from_pilot(problem, count)

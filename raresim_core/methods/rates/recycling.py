@@ -82,7 +82,7 @@ class Recycling(NamedTuple):
 
 
 class RecycledEnsemble(RateAlgorithm, WeightedEnsemble):
-    """A ends no path, and a run lasts for a time that is fixed beforehand."""
+    """Weighted ensemble in which A ends no path, and a run lasts a time fixed beforehand."""
 
     keys = (*WeightedEnsemble.keys, "run_time", "burn_in")
     new_keys = (*WeightedEnsemble.new_keys, RUN_TIME)

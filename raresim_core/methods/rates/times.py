@@ -12,7 +12,7 @@ Interval = tuple[float, float]
 
 
 class TransitionTimes(NamedTuple):
-    """Each is None where it cannot be told. The names are those of `Result` and its JSON."""
+    """A rate's times, named as in `Result` and its JSON. Each is None if it cannot be told."""
 
     mean_time: float | None = None
     mean_time_interval: Interval | None = None

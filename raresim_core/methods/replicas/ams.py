@@ -34,7 +34,6 @@ class Ams(MultilevelSplitting):
     name = "ams"
     title = "Adaptive multilevel splitting"
     keys = ("score", "replicas", "kill")
-    is_predicted = is_adaptive = True  # OLD
     most_iterations = 2**62
 
     @classmethod

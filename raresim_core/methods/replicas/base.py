@@ -99,7 +99,7 @@ class ReplicaAlgorithm(Algorithm):
 
     @classmethod
     def rough_error(cls, outcome: Outcome, trust: Trust) -> str:
-        """It is rough with few ancestors, since a run tells its variance from its genealogy."""
+        """Why the error bar is rough: a run tells its variance only if it has several ancestors."""
         runs, ancestors = len(outcome.ratios), outcome.rows["ancestors"]
         rough = "The error bar is itself rough"
         if runs == 1:
@@ -118,7 +118,6 @@ class MultilevelSplitting(ReplicaAlgorithm):
     """Replicas are killed and copied, level by level. A subclass needs names, keys and a kernel."""
 
     law = LogNormal("Use more replicas, or a better score.")
-    has_levels = is_log_normal = True  # OLD
 
     @classmethod
     def check(cls, problem: Problem) -> None:

@@ -52,7 +52,6 @@ class Counting(ReplicaAlgorithm):
 
 class Crude(Counting):
     title = "Crude Monte Carlo"
-    is_predicted = True  # OLD
 
     def run_kernel(self) -> None:
         _count_hits(self.walk, self.problem.method.replicas)

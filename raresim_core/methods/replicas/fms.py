@@ -36,7 +36,6 @@ class Fms(MultilevelSplitting):
     name = "fms"
     title = "Fixed-level splitting"
     keys = ("score", "replicas", "levels")
-    is_predicted = True  # OLD
 
     @classmethod
     def prepare(cls, problem: Problem) -> Problem:

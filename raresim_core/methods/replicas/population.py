@@ -76,7 +76,7 @@ def next_complete_lane(walk: Walk, population: Population, last: int) -> int:
 
 @kernel_part
 def kill_k_lowest(population: Population, lane: Lane, index: int, k: int) -> float:
-    """Returns the highest of their scores."""
+    """Kill the k lowest replicas, and return the highest of their scores."""
     level = -math.inf
     for _ in range(k):
         level = kill_lowest(population, lane, index)

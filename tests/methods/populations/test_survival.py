@@ -11,7 +11,7 @@ from tests import exact
 def cloned(reactions, start, observable="X", **method):
     event = {"kind": "terminal", "observable": observable, "threshold": 0.5, "horizon": 2}
     tables = {"model": {"reactions": reactions, "start": start}, "event": event}
-    return rs.run(rs.Problem(tables | {"method": {"algorithm": "cloning", **method}}), 40, seed=1)
+    return rs.run(rs.Problem(tables | {"method": {"algorithm": "cloning", **method}}), 100, seed=1)
 
 
 @pytest.mark.parametrize("method", [{}, {"tilt": 20}])

@@ -17,23 +17,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.passes import BLOCK
-from ...methods import algorithm_for
-from ...methods.algorithm import make_queue
-from ...methods.equilibrium.instability import THROW, may_have_a_pole
-from ...methods.pilots import as_ams
-from ...methods.replicas.base import ReplicaAlgorithm
-from ...methods.replicas.journaled import JournaledRun
-from ...methods.single_run import PILOT_SEED
-from ...problem import Problem, ProblemError
-from ...problem.boundaries import limits, ranges
-from ...problem.callbacks import lacks_function
-from ...problem.declarations import PROBABILITY
-from ...problem.dynamics.underdamped import bodies_of
-from ...problem.formula import margin, names_in
-from ...problem.wording import readable
-from ...theory.markov.grid import OVERSHOOT
-from ...theory.stiffness import drift_at, linearised, step_across, step_sizes
+from ..engine.passes import BLOCK
+from ..methods import algorithm_for
+from ..methods.algorithm import make_queue
+from ..methods.equilibrium.instability import THROW, may_have_a_pole
+from ..methods.pilots import as_ams
+from ..methods.replicas.base import ReplicaAlgorithm
+from ..methods.replicas.journaled import JournaledRun
+from ..methods.single_run import PILOT_SEED
+from ..problem import Problem, ProblemError
+from ..problem.boundaries import limits, ranges
+from ..problem.callbacks import lacks_function
+from ..problem.declarations import PROBABILITY
+from ..problem.dynamics.underdamped import bodies_of
+from ..problem.formula import margin, names_in
+from ..problem.wording import readable
+from ..theory.markov.grid import OVERSHOOT
+from ..theory.stiffness import drift_at, linearised, step_across, step_sizes
 
 # Reasoned, not calibrated: each check works out a bias from the scheme, and warns past `MUCH`.
 MUCH = math.log(2.5)  # a change in ln p
@@ -124,7 +124,7 @@ def _modes(problem: Problem) -> _Modes:
 
 
 def _too_long(problem: Problem, modes: _Modes) -> str:
-    """A fast mode that the event does not feel may be coarse, short of overshooting."""
+    """A step that is long for the drift. A mode that the event does not feel may be coarser."""
     speeds = np.abs(modes.values)
     felt = np.maximum((speeds * modes.weights).sum(axis=1), COARSE_STEP * speeds.max(axis=1))
     if max(felt[0], np.quantile(felt, 0.75)) * problem.dt <= COARSE_STEP:
@@ -158,7 +158,7 @@ def _sensitivity(problem: Problem, log_estimate: float | None) -> float:
 
 
 def _misgrown(problem: Problem, modes: _Modes, log_estimate: float | None) -> str:
-    """A mode's variance is off by the share that its damping is, and so is an excursion's cost."""
+    """Steps that change a mode's damping, and so by that share the cost of an excursion."""
     kind, sensitivity = problem.kind, _sensitivity(problem, log_estimate)
     oscillates = modes.values.imag != 0
     fed = _share_of_damping(problem, modes, oscillates)
@@ -262,7 +262,7 @@ def _throw_on(problem: Problem, path: np.ndarray) -> np.ndarray | None:
 
 
 def _near(problem: Problem) -> str:
-    """Near A the chance of escape grows with distance, and steps move A back by their overshoot."""
+    """A start within a step of A, whose edge the steps move back by their overshoot."""
     if not (problem.kind.is_race and problem.quantity == PROBABILITY):
         return ""
     start, depth = np.array(problem.model.start), margin(problem.formulas.avoid)

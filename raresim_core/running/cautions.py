@@ -5,23 +5,23 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...methods import Algorithm, algorithm_of
-from ...methods.bias import POOR
-from ...methods.failures import missing_target
-from ...methods.lanes import CLAMPED
-from ...methods.outcome import Outcome, Trust
-from ...problem import Problem, ProblemError
-from ...problem.boundaries import confined
-from ...problem.callbacks import lacks_function
-from ...problem.errors import Caution
-from ...problem.formula import names_in
-from ...problem.formula.algebra import ZERO
-from ...problem.formula.sites import entries_of
-from ...problem.geometry.axes import axes
-from ...problem.geometry.lengths import typical_lengths
-from ...problem.geometry.points import RADII, find_point, first_entries
-from ...problem.wording import readable
-from ...theory.computed_scores import is_tabulated
+from ..methods import Algorithm, algorithm_of
+from ..methods.bias import POOR
+from ..methods.failures import missing_target
+from ..methods.lanes import CLAMPED
+from ..methods.outcome import Outcome, Trust
+from ..problem import Problem, ProblemError
+from ..problem.boundaries import confined
+from ..problem.callbacks import lacks_function
+from ..problem.errors import Caution
+from ..problem.formula import names_in
+from ..problem.formula.algebra import ZERO
+from ..problem.formula.sites import entries_of
+from ..problem.geometry.axes import axes
+from ..problem.geometry.lengths import typical_lengths
+from ..problem.geometry.points import RADII, find_point, first_entries
+from ..problem.wording import readable
+from ..theory.computed_scores import is_tabulated
 from .time_step import time_step_doubt
 
 MOST_AXES = 16  # along which the edge of B is looked for

@@ -1,5 +1,0 @@
-"""Moved to `methods.bias`."""
-
-from ...methods.bias import UNSEEN
-
-__all__ = ["UNSEEN"]
