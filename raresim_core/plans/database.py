@@ -204,7 +204,7 @@ class Writer:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        """A block that writes. A busy file ends it quietly, and other errors become `ProblemError`."""
+        """A block that writes. A busy file ends it quietly; other errors raise `ProblemError`."""
         try:
             yield
         except sqlite3.Error as error:

@@ -146,7 +146,7 @@ class Result:
 
     @property
     def log10_estimate(self) -> float | None:
-        """Its logarithm, right even where `estimate` underflows. None unless that is above 0."""
+        """The logarithm, right even where `estimate` underflows. None unless that is above 0."""
         return self._outcome.log10_estimate
 
     @cached_property

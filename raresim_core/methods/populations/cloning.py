@@ -97,7 +97,7 @@ class Cloning(PopulationAlgorithm):
 
     @classmethod
     def recalled(cls, problem: Problem) -> Problem:
-        """The problem with a steady tilt, since a study that saved no pilots is older than ramps."""
+        """The problem with a steady tilt, as a study that saved no pilots is older than ramps."""
         if problem.method[TILT] is None and not problem.callbacks:
             problem = problem.replace({TILT.path: steady_tilt(problem, partial(_pilot, problem))})
         return super().recalled(problem)

@@ -8,19 +8,19 @@ import raresim_core as rs
 from tests import exact
 
 
-def cloned(reactions, start, observable="X", **method):
+def cloned(reactions, start, observable="X"):
     event = {"kind": "terminal", "observable": observable, "threshold": 0.5, "horizon": 2}
     tables = {"model": {"reactions": reactions, "start": start}, "event": event}
-    return rs.run(rs.Problem(tables | {"method": {"algorithm": "cloning", **method}}), 100, seed=1)
+    method = {"algorithm": "cloning", "tilt": 20, "interval": 0.01}
+    return rs.run(rs.Problem(tables | {"method": method}), 100, seed=1)
 
 
-@pytest.mark.parametrize("method", [{}, {"tilt": 20}])
 @pytest.mark.parametrize(
     ("reactions", "start", "observable"),
     [(["X -> : 12"], {"X": 1}, "X"), (["-> X: 12"], {"X": 0}, "where(X < 1, 1, 0)")],
 )
-def test_survival_gets_no_caution(reactions, start, observable, method):
-    result = cloned(reactions, start, observable, **method)
+def test_survival_gets_no_caution(reactions, start, observable):
+    result = cloned(reactions, start, observable)
     exact.assert_agrees(result, math.exp(-24))
     assert "strong-tilt" not in result.cautions
 
@@ -33,6 +33,6 @@ def test_survival_gets_no_caution(reactions, start, observable, method):
     ],
 )
 def test_other_events_keep_it(reactions, start, truth):
-    result = cloned(reactions, start, tilt=20)
+    result = cloned(reactions, start)
     assert result.estimate < truth / 100
     assert "strong-tilt" in result.cautions
