@@ -200,7 +200,7 @@ class Result:
 
     @property
     def standard_error(self) -> float | None:
-        """The estimate's standard error. None where it cannot be told, or the estimate underflows."""
+        """The estimate's standard error. None if it cannot be told, or the estimate underflows."""
         return errors.standard_error(self._outcome, self.relative_error)
 
     @cached_property

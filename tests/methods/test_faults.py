@@ -3,38 +3,86 @@
 import pytest
 
 import raresim_core as rs
+from raresim_core.methods import ALGORITHMS, algorithms_for
 from raresim_core.running.ensemble import Ensemble
 from raresim_core.scores.replays import watch
 
 WELL = rs.load("double-well")
-ALGORITHMS = ["ams", "fms", "crude", "weighted-ensemble"]
+GENTLE = WELL.replace(score_scale=1e-3)  # or particles that are swept uphill would explode first
+
+# The double well with each kind of event. Every algorithm in the registry meets those that it takes.
+MODEL = {"variables": "x", "potential": "x^4/4 - x^2/2", "epsilon": 0.3, "dt": 0.01, "start": -0.8}
+SETS = {"avoid": "x <= -1", "target": "x >= 1"}
+EVENTS = {
+    "hitting": SETS,
+    "transition": SETS,
+    "exit": {"domain": "x < 1", "horizon": 20},
+    "terminal": {"observable": "x", "threshold": 1, "horizon": 20},
+    "stationary": {"target": "x >= 1", "horizon": 20},
+}
+OWN_SETTINGS = {  # so that no pilot has to choose them
+    "score": "x",
+    "levels": [0.0],
+    "bins": [0.0],
+    "walkers": 10,
+    "interval": 0.5,
+    "run_time": 20,
+    "tilt": 1,
+}
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def first_fits():
+    """Each algorithm, with the first of those events that it takes."""
+    found = {}
+    for kind in EVENTS:
+        for algorithm in algorithms_for(kind, "diffusion").values():
+            found.setdefault(algorithm, kind)
+    return found
+
+
+FITS = first_fits()
+every_algorithm = pytest.mark.parametrize("algorithm", FITS, ids=lambda one: one.__name__)
+
+
+def well_for(algorithm, **changes):
+    kind = FITS[algorithm]
+    method = {key: value for key, value in OWN_SETTINGS.items() if key in algorithm.keys}
+    method["algorithm"] = algorithm.name
+    problem = rs.Problem({"model": MODEL, "event": EVENTS[kind] | {"kind": kind}, "method": method})
+    return problem.replace(changes)
+
+
+def test_no_algorithm_is_left_out():
+    assert set(ALGORITHMS) <= set(FITS)
+
+
+@every_algorithm
 def test_a_run_that_is_cut_short_has_no_estimate(algorithm):
-    result = rs.run(WELL, 5, seed=1, max_steps=1000, algorithm=algorithm)
+    result = rs.run(well_for(algorithm, max_steps=2), 5, seed=1)
     assert (result.status, result.estimate, result.standard_error) == ("unfinished", None, None)
     assert "max_steps" in result.warnings[0]
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"dt": 3, "avoid": "abs(x + 1) < 0.01", "target": "abs(x - 1) < 0.01"},
-        {"potential": "500*(x + 0.8)^2"},  # it lands in B long before it overflows
-    ],
-)
-def test_a_step_too_long_is_reported(algorithm, changes):
-    result = rs.run(WELL, 5, seed=1, algorithm=algorithm, levels=[0.0], **changes)
+@every_algorithm
+def test_a_step_too_long_is_reported(algorithm):
+    """A path lands in B long before it overflows."""
+    result = rs.run(well_for(algorithm, potential="500*(x + 0.8)^2"), 5, seed=1)
     assert (result.status, result.estimate) == ("diverged", None)
     assert "smaller dt" in result.warnings[0]
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", algorithms_for("hitting", "diffusion"))
+def test_a_step_that_leaps_over_the_sets_is_reported(algorithm):
+    changes = {"dt": 3, "avoid": "abs(x + 1) < 0.01", "target": "abs(x - 1) < 0.01"}
+    result = rs.run(GENTLE, 5, seed=1, algorithm=algorithm, levels=[0.0], **changes)
+    assert (result.status, result.estimate) == ("diverged", None)
+    assert "smaller dt" in result.warnings[0]
+
+
+@pytest.mark.parametrize("algorithm", algorithms_for("hitting", "diffusion"))
 def test_a_certain_event(algorithm):
     assert rs.run(WELL, 2, seed=1, start=1.2, algorithm=algorithm).estimate == 1
-    assert rs.run(WELL, 2, seed=1, drift="20", algorithm=algorithm).estimate == 1
+    assert rs.run(GENTLE, 2, seed=1, drift="20", algorithm=algorithm).estimate == 1
 
 
 def test_an_empty_target_is_named():
