@@ -279,7 +279,11 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """Each reason to doubt the estimate, with its remedy."""
+        """Each reason to doubt the estimate, with its remedy.
+
+        For a diffusion, the first reading makes a few short pilot runs that check dt. So does
+        that of `cautions`, `describe` or `to_dict`. No other attribute simulates.
+        """
         return sentences(self._reasons)
 
     @property

@@ -10,11 +10,11 @@ from raresim_core.scores.replays import watch
 WELL = rs.load("double-well")
 GENTLE = WELL.replace(score_scale=1e-3)  # or particles that are swept uphill would explode first
 
-# The double well with each kind of event. Every algorithm in the registry meets those that it takes.
+# The double well with each kind of event. Each algorithm in the registry meets one of them.
 MODEL = {"variables": "x", "potential": "x^4/4 - x^2/2", "epsilon": 0.3, "dt": 0.01, "start": -0.8}
 SETS = {"avoid": "x <= -1", "target": "x >= 1"}
 EVENTS = {
-    "hitting": SETS,
+    "hitting": SETS | {"avoid": "x <= -2"},
     "transition": SETS,
     "exit": {"domain": "x < 1", "horizon": 20},
     "terminal": {"observable": "x", "threshold": 1, "horizon": 20},
@@ -58,7 +58,7 @@ def test_no_algorithm_is_left_out():
 
 @every_algorithm
 def test_a_run_that_is_cut_short_has_no_estimate(algorithm):
-    result = rs.run(well_for(algorithm, max_steps=2), 5, seed=1)
+    result = rs.run(well_for(algorithm, max_steps=100), 5, seed=1)
     assert (result.status, result.estimate, result.standard_error) == ("unfinished", None, None)
     assert "max_steps" in result.warnings[0]
 

@@ -24,6 +24,7 @@ from ...problem.errors import Caution
 from ...problem.formula import node, setting
 from ...problem.geometry.frame import scatter
 from ...theory.coefficients import too_steep
+from ...theory.stiffness import stiffness
 from ..bias import EvenWeights
 from ..lanes import EXPLODED, NO_LANE
 from ..outcome import Failure, Outcome, Stop
@@ -31,6 +32,7 @@ from .base import FAILED, KILLED, MAX_POPULATION, ParticleAlgorithm, ParticleSys
 from .walking import arrive, end_particle, go_on, height_of, next_crossing, split
 
 MANY_SPLITS, MANY_PARTICLES = 100_000, 20_000
+UNSTABLE_STEP = 2  # dt times the drift's stiffness, from which Euler steps grow
 
 
 class Splitting(ParticleAlgorithm):
@@ -78,8 +80,16 @@ class Splitting(ParticleAlgorithm):
     def own_failure(cls, problem: Problem, stop: Stop) -> Failure | None:
         if stop.row["ending"] != EXPLODED:
             return None
+        point = stop.state[: problem.dimension]
+        where, is_euler = problem.describe(point), not problem.dynamics.has_inertia
+        if is_euler and stiffness(problem, point) * problem.dt > UNSTABLE_STEP:
+            message = (
+                f"The scheme diverged. dt = {problem.dt:g} is unstable at ({where}), and a "
+                "particle that was thrown there split without end. Use a smaller dt."
+            )
+            return Failure(stop.run, "diverged", message)
         message = (
-            f"The population exploded near ({problem.describe(stop.state[: problem.dimension])}), "
+            f"The population exploded near ({where}), "
             f"past the cap of {MAX_POPULATION:,} particles, so there is no estimate. "
             f"The score is too steep there: {cls.explosion_remedy}."
         )
