@@ -227,8 +227,8 @@ def _weighed(
     if not len(followed):  # no run arrived, which is another fault
         taken = shares
     routes = [
-        Route(way.cost, *map(float, both), way.path)
-        for way, *both in zip(ways, shares, taken, strict=True)
+        Route(way.cost, float(shares[at]), float(taken[at]), way.path)
+        for at, way in enumerate(ways)
     ]
     return Survey(
         problem,

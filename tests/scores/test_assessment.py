@@ -1,13 +1,11 @@
 """Grades from pilot runs, and `improve` where there is no grid."""
 
-from functools import partial
 
 import numpy as np
 import pytest
 
 import raresim_core as rs
 from raresim_core.scores.assessment import assess
-from raresim_core.scores.learning.effort import Effort
 from raresim_core.theory.markov.entrances import GridEntrances
 from raresim_core.theory.markov.grid import on_grid
 
@@ -103,8 +101,7 @@ def test_a_score_whose_runs_look_clean_is_graded_by_what_they_have_not_met():
     assert whole.loss.max() > seen.loss.max()
 
 
-def test_a_score_is_not_blamed_for_pilots_that_cannot_finish(monkeypatch):
-    monkeypatch.setattr("raresim_core.scores.judging.Effort", partial(Effort, budget=1e-5))
-    found = rs.judge(rs.load("double-well", dynamics="metropolis", step=0.1), runs=40)
+def test_a_score_is_not_blamed_for_pilots_that_cannot_finish():
+    found = rs.judge(rs.load("double-well", dynamics="metropolis", step=0.1), runs=40, budget=1e-5)
     assert found.grade == "good"
     assert "too long" in found.assessment.remark

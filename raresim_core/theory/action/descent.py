@@ -57,7 +57,7 @@ class Paths(NamedTuple):
     saved: np.ndarray  # the share of the cost that was put back for the trace of noise
     misses: np.ndarray  # the largest distance by which a demand is missed
 
-    def __getitem__(self, chosen: object) -> "Paths":  # type: ignore[override]
+    def among(self, chosen: np.ndarray) -> "Paths":
         return Paths(*(part[chosen] for part in self))
 
 

@@ -112,7 +112,7 @@ class Routes:
         """Those that get there, the cheapest first. The unit of cost follows the cheapest."""
         found = self.minimised(self.goal, guesses, np.zeros(len(guesses)), checkpoint, is_near)
         totals = found.costs.sum(axis=1)
-        found = found[np.argsort(totals)[: np.isfinite(totals).sum()]]
+        found = found.among(np.argsort(totals)[: np.isfinite(totals).sum()])
         if len(found.costs):
             self.cost = min(self.cost, max(float(totals.min()), 1e-3 * self.cost))
         return found
@@ -195,7 +195,7 @@ class Routes:
             is_new = all(self.distance(marks, other).max() > near for other in kept.values())
             if is_new and totals[at] <= COSTLIEST * totals.min() and len(kept) < MOST_ROUTES:
                 kept[at] = marks
-        return found[list(kept)]
+        return found.among(np.array([*kept]))
 
     # First guesses.
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..coefficients import gradient, permitted
+from ..quasipotential.costs import Costs
 from ..quasipotential.grid import FREE
 from .curve import Loss, loss
 from .sections import require_score
@@ -95,6 +96,7 @@ def conditions(curve: Loss) -> Conditions:
 
 def _shortfall(curve: Loss) -> np.ndarray:
     problem, costs, score = curve.problem, curve.costs, require_score(curve.problem)
+    assert isinstance(costs, Costs), "the conditions are checked on a grid"
 
     def allowed(points: np.ndarray) -> np.ndarray:
         return permitted(problem, points, gradient(problem, score, points))

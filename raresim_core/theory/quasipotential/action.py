@@ -54,6 +54,6 @@ def instanton(
     routes = routes_of(problem, False, checkpoint)
     coarse, fine = (routes.finer(segments, checkpoint) for segments in (48, 96))
     if not np.isfinite([coarse.costs.sum(), fine.costs.sum()]).all():
-        coarse = fine = routes.paths[:1]
+        coarse = fine = routes.paths.among(np.arange(1))
     cost, path = fine.costs.sum(), routes.space.states(fine.places[0])[:, : problem.dimension]
     return Instanton(float(cost), float(abs(cost - coarse.costs.sum()) or routes.error), path)
