@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from raresim_core import Problem
-from raresim_core.methods.populations.history import Generation, coarsened, lineages
+from raresim_core.methods.populations.history import coarsened, lineages
+from raresim_core.running import PopulationRecording
 
 from ..style.theme import FAMILIES
 from .chart import Chart, Scale, Series, histogram, segments, thinned, through
@@ -13,7 +13,8 @@ MOST_LINES, MOST_GENERATIONS, BARS = 12_000, 120, 30
 
 
 class CloneCharts:
-    def __init__(self, problem: Problem, generations: list[Generation]) -> None:
+    def __init__(self, run: PopulationRecording) -> None:
+        problem, generations = run.problem, run.history.generations
         self.problem, self.size = problem, problem.method.replicas
         self.generations = coarsened(generations, MOST_GENERATIONS)
         self.threshold, self.end = problem.event.threshold or 0, generations[-1].time

@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresim_core import Problem
 from raresim_core.methods import Splitting, algorithm_of
-from raresim_core.methods.particles.base import ARRIVED, KILLED, ParticleAlgorithm
 from raresim_core.problem import broken_at_seams
 from raresim_core.problem.geometry.frame import frame, scatter
-from raresim_core.running import Particles
+from raresim_core.running import ParticleRecording
 from raresim_core.theory import too_steep
 
 from ..style.theme import CANDIDATES
@@ -50,9 +48,10 @@ class ParticleCharts:
     A row of `points` has the variables, then the time, and last the score in thresholds.
     """
 
-    def __init__(self, problem: Problem, runs: list[Particles]) -> None:
+    def __init__(self, recordings: list[ParticleRecording]) -> None:
+        problem, runs = recordings[0].problem, [one.particles for one in recordings]
         self.problem, self.splits = problem, issubclass(algorithm_of(problem), Splitting)
-        self.score = ParticleAlgorithm.importance(problem)
+        self.score = recordings[0].importance
         self.first_score = float(problem.evaluate(self.score, problem.model.start))
         self.spacing = problem.model.epsilon * math.log(problem.method.split)
         self.points = self._scored(np.concatenate([run.points for run in runs]))
@@ -62,12 +61,12 @@ class ParticleCharts:
         self.lasts = np.concatenate([run.lasts + offsets[n] for n, run in enumerate(runs)])
         self.parents = np.concatenate([run.parents for run in runs])
         self.floors = np.concatenate([run.floors for run in runs])
-        self.fates = np.concatenate([run.fates for run in runs])
+        self.fates = np.concatenate([run.fate_names for run in runs])
         self.times = self.points[:, problem.dimension]
         self.born, self.ended = self.times[self.firsts], self.times[self.lasts]
         self.end = float(self.ended.max()) or 1.0
 
-        arrivals = np.flatnonzero(self.fates == ARRIVED)[:100]
+        arrivals = np.flatnonzero(self.fates == "arrived")[:100]
         self.shown = np.union1d(thinned(len(self.firsts), MOST_PARTICLES), arrivals)
         probes = scatter(problem, PROBES)
         self.steep = probes[too_steep(problem, self.score, probes)]
@@ -165,13 +164,10 @@ class ParticleCharts:
             label = labels.get(n, "")
             series.append(through(paths.until(now), "hair", color, label, name=f"copies {n}"))
         over = self.shown[self.ended[self.shown] <= now]
-        for fate, style, color, label in (
-            (KILLED, "cross", "muted", "killed"),
-            (ARRIVED, "dot", "green", "arrived"),
-        ):
+        for fate, style, color in (("killed", "cross", "muted"), ("arrived", "dot", "green")):
             if fate in self.fates:
                 ends = self.points[self.lasts[over[self.fates[over] == fate]]]
-                series.append(through(ends[:, list(axes)], style, color, label))
+                series.append(through(ends[:, list(axes)], style, color, fate))
         meaning = (
             "Crossing a threshold upward makes copies. "
             "In RESTART a copy dies when it falls back below its own."

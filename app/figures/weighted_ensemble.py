@@ -7,13 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from bokeh.core.properties import field
 
-from raresim_core import Problem
 from raresim_core.methods import RateAlgorithm, algorithm_of
 from raresim_core.methods.populations.history import Generation, lineages
-from raresim_core.methods.populations.weighted_ensemble import edges_of
-from raresim_core.methods.rates.recycling import window_of
 from raresim_core.problem import limits
 from raresim_core.problem.geometry.frame import frame
+from raresim_core.running import PopulationRecording
 
 from .chart import (
     LN10,
@@ -108,8 +106,8 @@ class _Background(NamedTuple):
 
 
 class WalkerCharts:
-    def __init__(self, problem: Problem, generations: list[Generation]) -> None:
-        self.problem, self.generations, self.edges = problem, generations, edges_of(problem)
+    def __init__(self, run: PopulationRecording, generations: list[Generation]) -> None:
+        self.problem, self.generations, self.edges = run.problem, generations, run.bin_edges
         some = [generations[at] for at in thinned(len(generations), 100)]
         self._seen = np.concatenate([self._rows(one) for one in some])
         logs = (one.log_weights for one in some)
@@ -287,14 +285,15 @@ def _log_difference(larger: np.ndarray, smaller: np.ndarray | float) -> np.ndarr
 class WeightCharts:
     """The charts of a probability, which is the weight that arrives."""
 
-    def __init__(self, problem: Problem, generations: list[Generation]) -> None:
-        self.problem, self.generations, self.edges = problem, generations, edges_of(problem)
+    def __init__(self, run: PopulationRecording) -> None:
+        self.run, self.edges = run, run.bin_edges
+        self.generations = generations = run.history.generations
         self.times = np.array([one.time for one in generations])
         self.log_arrived = np.array([one.log_arrived for one in generations])
         self.log_living = np.array(
             [np.logaddexp.reduce(self._living(one)[1]) for one in generations]
         )
-        self.walkers = WalkerCharts(problem, [*map(self._as_drawn, generations)])
+        self.walkers = WalkerCharts(run, [*map(self._as_drawn, generations)])
         some = np.array([self._log_weights(at) for at in thinned(len(generations), 50)])
         lightest = some.min(axis=1, initial=0, where=some > -math.inf)
         self._lightest = min(float(np.quantile(lightest, 0.1)) / LN10 - 0.5, -2)
@@ -373,12 +372,8 @@ class FluxCharts(WeightCharts):
         return np.asarray(generation.fates >= 0)
 
     @cached_property
-    def burn_in(self) -> float:
-        return window_of(self.problem)[0]
-
-    @cached_property
     def so_far(self) -> np.ndarray:
-        burnt = int(np.searchsorted(self.times, self.burn_in * (1 + 1e-9), "right"))
+        burnt = int(np.searchsorted(self.times, self.run.burn_in * (1 + 1e-9), "right"))
         began, log_before = (
             (self.times[burnt - 1], self.log_arrived[burnt - 1]) if burnt else (0, -math.inf)
         )
@@ -392,12 +387,12 @@ class FluxCharts(WeightCharts):
         middles, past = (self.times[cuts[1:]] + self.times[cuts[:-1]]) / 2, cuts[1:] <= at
         centre = float(np.nan_to_num(means[-1]))
         low, high = centre - 2.2, centre + 1.2
-        burn_in = np.array([(0, low), (0, high), (self.burn_in, high), (self.burn_in, low)])
+        burn_in = np.array([(0, low), (0, high), (self.run.burn_in, high), (self.run.burn_in, low)])
         shown = thinned(at + 1)
         series = [
             through(
                 burn_in, "area", "faint", "burn-in", "What arrives this early does not count."
-            )._replace(data={"x": [0, self.burn_in]}),
+            )._replace(data={"x": [0, self.run.burn_in]}),
             Series(middles[past], fluxes[past], "speck", "green", "flux"),
             Series(middles[past], fluxes[past], "hair", "green", name="flux, joined").only_drawn(),
             Series(self.times[shown], means[shown], "bold", "blue", "its mean: the rate"),
@@ -414,6 +409,6 @@ class FluxCharts(WeightCharts):
         )
 
 
-def weight_charts(problem: Problem, generations: list[Generation]) -> WeightCharts:
-    recycles = issubclass(algorithm_of(problem), RateAlgorithm)
-    return (FluxCharts if recycles else WeightCharts)(problem, generations)
+def weight_charts(run: PopulationRecording) -> WeightCharts:
+    recycles = issubclass(algorithm_of(run.problem), RateAlgorithm)
+    return (FluxCharts if recycles else WeightCharts)(run)

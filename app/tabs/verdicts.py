@@ -80,7 +80,9 @@ def of_loss(loss: Loss, challenge: Challenge | None = None) -> Verdict:
 
 def of_assessment(found: Assessment, is_final: bool = True) -> Verdict:
     """The verdict from pilot runs. Its figures are left to the details."""
-    if found.variance == math.inf:
+    if found.objection:
+        ground = found.objection.ground
+    elif found.variance == math.inf:
         ground = "its pilot runs died out, or did not finish"
     elif found.excess >= GOOD:
         ground = f"its variance is about {readable(found.excess, 2)} times that of the best found"
@@ -89,6 +91,8 @@ def of_assessment(found: Assessment, is_final: bool = True) -> Verdict:
     else:
         ground = "none much better was found"
     advice = [*found.misses[:2], found.remedy or "Keep it."]
+    if found.objection and found.objection.detail:
+        advice.insert(0, found.objection.detail)
     if not is_final:
         advice.append("More runs are checking this.")
     sentence = f"{found.grade.capitalize()} score: {ground}."

@@ -13,9 +13,13 @@ from ..methods import algorithm_for
 from ..methods.equilibrium.base import EquilibriumAlgorithm, burnt_steps
 from ..methods.particles.base import GOING, NOTES, ParticleAlgorithm
 from ..methods.populations.base import RecordedRun
+from ..methods.populations.weighted_ensemble import WALKERS, edges_of
+from ..methods.rates.basin import Basin, basin_of, inside_surface
+from ..methods.rates.recycling import window_of
 from ..methods.replicas.journaled import JournaledRun
 from ..methods.single_run import SingleRun
 from ..problem import Problem, ProblemError
+from ..problem.formula import Node
 from .choice import Choice
 from .genealogy import living
 from .result import Result
@@ -66,6 +70,16 @@ class Recording(SingleRun):
 class ReplicaRecording(Recording, JournaledRun):
     """A run of replicas: who was copied from whom, and every path."""
 
+    @property
+    def basin(self) -> Basin:
+        """For a rate, what a plain path round A has told."""
+        return basin_of(self.problem)
+
+    @property
+    def surface(self) -> Node | None:
+        """The inside of the surface at which cycles are counted, unless that is the edge of A."""
+        return inside_surface(self.problem) if self.basin.surface else None
+
     def tables(self, every: int = 1) -> dict[str, Table]:
         entries = self.entries
         alive = living(entries)
@@ -97,11 +111,20 @@ class Particles(NamedTuple):
     fates: np.ndarray  # GOING, KILLED, FAILED or ARRIVED
     complete: bool  # False if there was no room for all
 
+    @property
+    def fate_names(self) -> np.ndarray:
+        return np.array(["going", "killed", "failed", "arrived"])[self.fates]
+
 
 class ParticleRecording(Recording):
     """A run of RESTART, ordinary splitting or importance sampling."""
 
     _batch: ParticleAlgorithm
+
+    @property
+    def importance(self) -> Node:
+        """The score as the algorithm reads it, which is as a cost."""
+        return self._batch.importance(self.problem)
 
     @cached_property
     def particles(self) -> Particles:
@@ -132,7 +155,7 @@ class ParticleRecording(Recording):
             "threshold": particles.floors,
             "born": times[particles.firsts],
             "ended": times[particles.lasts],
-            "fate": np.array(["going", "killed", "failed", "arrived"])[particles.fates],
+            "fate": particles.fate_names,
         }
         paths = {
             "particle no.": particles.owners[::every],
@@ -143,6 +166,20 @@ class ParticleRecording(Recording):
 
 class PopulationRecording(Recording, RecordedRun):
     """A run of weighted ensemble or cloning. `history` has the walkers after each interval."""
+
+    @property
+    def bin_edges(self) -> np.ndarray:
+        """The scores that part a weighted ensemble's bins."""
+        return edges_of(self.problem)
+
+    @property
+    def walkers_a_bin(self) -> int | None:
+        return self.problem.method[WALKERS]
+
+    @property
+    def burn_in(self) -> float:
+        """For a rate, the time before which arrivals do not count."""
+        return window_of(self.problem)[0]
 
     def tables(self, every: int = 1) -> dict[str, Table]:
         generations = self.history.generations

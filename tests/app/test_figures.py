@@ -64,7 +64,7 @@ def test_a_path_that_wraps_is_not_drawn_across_the_picture():
     run.finish()
     split = watch(problem.replace(algorithm="restart"), 1)
     split.finish()
-    charts = ParticleCharts(split.problem, [split.particles])
+    charts = ParticleCharts([split])
     [first] = [one for one in charts.paths(3, (0, 1)).series if one.label == "first particle"]
     for turns in (plane_of(problem).project(run.path(0, 80).points)[:, 0], first.x):
         assert np.nanmax(turns) - np.nanmin(turns) > 300

@@ -124,7 +124,7 @@ def test_at_the_limit_a_study_keeps_its_runs_and_goes_on(monkeypatch):
 
 
 def test_a_study_with_no_partial_result_is_held_and_goes_on(monkeypatch):
-    visit, counts, ideal = studying(title="The ideal case", runs="40"), [], rs.ideal
+    visit, counts, ideal = Visit(WELL), [], rs.ideal
 
     def stopping_once(*given, progress):
         def count(done):
@@ -137,6 +137,7 @@ def test_a_study_with_no_partial_result_is_held_and_goes_on(monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(rs, "ideal", stopping_once)
+        visit.open(Compare).ask_for("The ideal case", {"runs": "40"})
         visit.until(lambda: button(visit.tab._controls, "Go on"))
         assert counts[-1] == 10
         press(visit, "Go on")

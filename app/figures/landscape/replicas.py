@@ -6,7 +6,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from raresim_core.methods import LongPath, MultilevelSplitting
-from raresim_core.methods.rates.basin import basin_of, inside_surface
 from raresim_core.running import ReplicaRecording
 
 from ...session.playback import Snapshot, has_cycles
@@ -160,9 +159,9 @@ class ReplicasFigure(Landscape):
     def _show_cycles(self, snapshot: Snapshot) -> None:
         """The exits stay until the first replica is killed."""
         problem, plane, exits = snapshot.run.problem, self.plane, snapshot.exits
-        basin, self._is_cycling = basin_of(problem), not len(snapshot.entries)
-        if basin.surface and self._surface_on is not plane:
-            self.surface.trace(plane.outline(inside_surface(problem)))
+        basin, self._is_cycling = snapshot.run.basin, not len(snapshot.entries)
+        if self._surface_on is not plane and (surface := snapshot.run.surface) is not None:
+            self.surface.trace(plane.outline(surface))
         self._surface_on = plane
         has_visits = self._is_cycling and basin.points.shape[1] == problem.dimension
         visits = basin.points[: int(snapshot.cycled * MOST_VISITS) if has_visits else 0]

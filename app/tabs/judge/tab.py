@@ -300,7 +300,7 @@ class Judge(SplitTab):
         tools = self.improver.controls() if self._is_settled else []
         if self.jobs.running("clones"):
             tools.append(Button("Cancel the clones", self._forget_clones, look="quiet"))
-        elif self.loss is not None and self._problem.kind.is_probability(self._problem.event):
+        elif self.loss is not None and not issubclass(algorithm_of(self._problem), RateAlgorithm):
             meaning = "Check the highest Loss by simulation."
             tools.append(Button(CLONES, self.run_clones, help=meaning, look="quiet"))
         if self._learning is not None:

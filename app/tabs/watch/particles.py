@@ -6,7 +6,6 @@ import numpy as np
 
 import raresim_core as rs
 from raresim_core.methods import Splitting, algorithm_of
-from raresim_core.methods.particles.base import ARRIVED, FAILED, KILLED
 from raresim_core.problem.score import LOG_COMMITTORS
 from raresim_core.problem.wording import counted, readable
 from raresim_core.running import ParticleRecording
@@ -31,9 +30,9 @@ SUBSOLUTIONS = (
 )
 UNSUITED = "This score is too steep or too flat here, so runs may not end, or not arrive."
 FATES = {
-    KILLED: "killed below the threshold of birth",
-    FAILED: "ended without the event",
-    ARRIVED: "arrived, adding to the estimate",
+    "killed": "killed below the threshold of birth",
+    "failed": "ended without the event",
+    "arrived": "arrived, adding to the estimate",
 }
 
 
@@ -72,7 +71,7 @@ class ParticlesScene(Scene):
         return [int(hits[moderate.argmax()])]
 
     def prepare(self, runs: list[ParticleRecording]) -> ParticleCharts:
-        return ParticleCharts(runs[0].problem, [run.particles for run in runs])
+        return ParticleCharts(runs)
 
     def begin(
         self, result: rs.Result, runs: list[ParticleRecording], charts: ParticleCharts
@@ -105,7 +104,7 @@ class ParticlesScene(Scene):
         if self.playback is None or self.result is None:
             return Words(note="" if self._suits else UNSUITED, tone="warning", verdict=verdict)
         result, charts, now = self.result, self.charts, self.side_position
-        arrived = int(((charts.fates == ARRIVED) & (charts.ended <= now)).sum())
+        arrived = int(((charts.fates == "arrived") & (charts.ended <= now)).sum())
         count = len(self._runs)
         which = f"run {self._runs[0].index}" if count == 1 else f"the first {count} runs"
         alive = counted(int(charts.alive(now)), "particle")

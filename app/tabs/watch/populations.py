@@ -6,8 +6,6 @@ from typing import Generic, TypeVar
 import numpy as np
 
 import raresim_core as rs
-from raresim_core.methods.populations.history import Generation
-from raresim_core.methods.populations.weighted_ensemble import WALKERS
 from raresim_core.problem.wording import counted, readable, scientific
 from raresim_core.running import PopulationRecording
 
@@ -37,12 +35,11 @@ class PopulationScene(Scene, Generic[Charts]):
     """A run that is shown generation by generation. A subclass draws and describes one."""
 
     most_runs, most_steps = 100, 10**8
-    charts_of: Callable[[rs.Problem, list[Generation]], Charts]
+    charts_of: Callable[[PopulationRecording], Charts]
     charts: Charts
 
     def prepare(self, runs: list[PopulationRecording]) -> Charts | None:
-        generations = runs[0].history.generations
-        return self.charts_of(runs[0].problem, generations) if generations else None
+        return self.charts_of(runs[0]) if runs[0].history.generations else None
 
     def begin(
         self, result: rs.Result, runs: list[PopulationRecording], charts: Charts | None
@@ -156,7 +153,7 @@ class WeightedScene(PopulationScene[weighted_ensemble.WeightCharts]):
             return f"The last paths have ended, {arrived:,} of them with the event."
         story = (
             f"The walkers have moved for an interval. Now {split:,} split and {merged:,} merge "
-            f"into others, which leaves {self._run.problem.method[WALKERS]} in each bin and "
+            f"into others, which leaves {self._run.walkers_a_bin} in each bin and "
             "changes no bin's weight."
         )
         if not arrived:
