@@ -258,6 +258,10 @@ class Dynamics(Kind, ABC):
         """The speed at which a unit of force moves the state, in a potential."""
         return 1.0
 
+    def cost_per_energy(self, problem: Definition) -> float | None:
+        """The factor that turns the potential into the quasipotential; None if there is none."""
+        return None
+
     def first_steps(self, model: Model, scope: Scope) -> list[Node]:
         """The usual length of the first step along each variable, in terms of the parameters."""
         return [ZERO] * len(model.variables)

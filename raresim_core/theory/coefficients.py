@@ -19,12 +19,8 @@ def sigma_at(problem: Problem, points: ArrayLike, times: ArrayLike = 0.0) -> np.
     return problem.formulas.sigma.at(problem.evaluate, points, times)
 
 
-def sigma_entries(problem: Problem) -> list[Node]:
-    return list(problem.formulas.noise)
-
-
 def sigma_varies(problem: Problem) -> bool:
-    return any(entry.op != "number" for entry in sigma_entries(problem))
+    return any(entry.op != "number" for entry in problem.formulas.noise)
 
 
 # How steep a score may be.

@@ -22,9 +22,8 @@ from ..problem.geometry.faults import undefined_score
 from ..problem.geometry.frame import box_around, frame, scatter
 from ..problem.geometry.lengths import typical_lengths
 from ..problem.geometry.points import descend
-from ..problem.geometry.seams import torn_potential
 from ..problem.score_table import Table
-from .coefficients import drift_at, permitted, sigma_at, sigma_entries
+from .coefficients import drift_at, permitted, sigma_at
 from .flow import followed
 from .markov.grid import on_grid, timed_committor
 from .markov.listed import exact_committor
@@ -64,7 +63,7 @@ def tabulated(problem: Problem, values: np.ndarray, window: np.ndarray) -> Node:
 def quasipotential(problem: Problem) -> Node:
     """The default score of RESTART: the quasipotential from the attractor, capped."""
     formulas = problem.formulas
-    trees = (*formulas.drift, *sigma_entries(problem), formulas.potential or formulas.target)
+    trees = (*formulas.drift, *formulas.noise, formulas.potential or formulas.target)
     if TIME in names_in(*trees):
         raise NoTheory("method.score", f"A model that depends on t has no quasipotential. {REMEDY}")
     cost = _closed_form(problem)
@@ -99,21 +98,14 @@ def _closed_form(problem: Problem) -> Node | None:
 
     One is for Metropolis moves, inertia, a gradient drift with isotropic noise, and a linear drift.
     """
-    potential = problem.formulas.potential
-    if not problem.dynamics.diffuses:
-        return potential if problem.dynamics.has_gibbs_measure else None
-    if torn_potential(problem):  # it is a force round the ring, and no landscape
-        return None
-    if problem.dynamics.has_inertia:
-        return potential
-    if not names_in(*sigma_entries(problem)).isdisjoint(problem.model.variables):
+    formulas, factor = problem.formulas, problem.dynamics.cost_per_energy(problem)
+    if factor is not None and formulas.potential is not None:
+        return node("*", setting("cost per energy", factor), formulas.potential)
+    varies = not names_in(*formulas.noise).isdisjoint(problem.model.variables)
+    if not problem.dynamics.diffuses or varies or is_bounded(problem.model):
         return None
     sigma = sigma_at(problem, problem.model.start)
-    diffusion = sigma @ sigma.T
-    isotropic = diffusion[0, 0] * np.eye(len(diffusion))
-    if potential is not None and np.allclose(diffusion, isotropic, atol=1e-8 * diffusion.max()):
-        return node("*", setting("2/σ²", 2 / diffusion[0, 0]), potential)
-    return None if is_bounded(problem.model) else _quadratic_form(problem, diffusion)
+    return _quadratic_form(problem, sigma @ sigma.T)
 
 
 def _quadratic_form(problem: Problem, diffusion: np.ndarray) -> Node | None:
@@ -276,11 +268,10 @@ def _quasipotential(problem: Problem) -> Node:
 
 @lru_cache(maxsize=8)
 def _table_of(problem: Problem) -> Node:
-    assert problem.formulas.score is not None
     window = window_for(problem)
     axes = (np.linspace(low, high, TABULATED_NODES[problem.dimension]) for low, high in window)
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    values = problem.evaluate(problem.formulas.score, points)
+    values = problem.evaluate(problem.formulas.known_score, points)
     if not np.isfinite(values).any():
         raise undefined_score(problem, np.array(problem.model.start))
     return tabulated(problem, values, window)

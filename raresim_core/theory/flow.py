@@ -10,6 +10,7 @@ from ..problem import Problem
 from ..problem.boundaries import confined, limits, ranges
 from ..problem.geometry.axes import axes
 from ..problem.geometry.lengths import geometry_key, typical_lengths
+from ..problem.geometry.points import FEW_STATES
 from .coefficients import drift_at
 
 # How long the drift is followed. Reasoned, not calibrated.
@@ -77,9 +78,13 @@ def as_race(problem: Problem) -> Problem:
 
 @cached(LRUCache(64), lock=Lock())
 def _from_the_attractor(problem: Problem) -> Problem:
+    start = attractor_of(problem)
+    if len(states := problem.dynamics.listed_states(problem, FEW_STATES).points):
+        # The mean drift of jumps settles between the states that can occur.
+        start = states[np.linalg.norm((states - start) / typical_lengths(problem), axis=1).argmin()]
     changes = {
         "event.kind": "hitting",
         "event.avoid": "1 < 0",
-        "model.start": attractor_of(problem).tolist(),
+        "model.start": start.tolist(),
     }
     return problem.replace(changes)

@@ -18,7 +18,7 @@ from ..callbacks import Callback
 from ..declarations import Bounds, Definition, Dynamics, Motion, Step
 from ..errors import Caution, ProblemError
 from ..fields import ENDS, one_each, spelled_out
-from ..formula import Node, node, number, setting, simplify, substitute
+from ..formula import Node, names_in, node, number, setting, simplify, substitute
 from ..formula.algebra import ONE, ZERO, build, dot
 from ..formula.domains import with_clamped_roots
 from ..formula.gradients import gradient
@@ -32,7 +32,7 @@ from ..geometry.potential import (
     require_even_noise,
     require_periodic_potential,
 )
-from ..geometry.seams import require_sets_in_range, seam_cautions
+from ..geometry.seams import require_sets_in_range, seam_cautions, torn_potential
 from ..keys import Model
 from ..noise import DiagonalNoise, MatrixNoise, Noise, Row
 from ..parsed import Scope
@@ -161,6 +161,21 @@ class Diffusion(Dynamics):
         noise = np.square(pushes).sum(axis=1)
         without_noise = np.where(pull > 0, 0, np.inf)
         return np.where(noise > 0, np.maximum(-2 * pull / noise, 0), without_noise)
+
+    def cost_per_energy(self, problem: Definition) -> float | None:
+        """2/σ², if the noise is the same everywhere and in every direction.
+
+        A potential that does not join up round a ring is a force, and no landscape.
+        """
+        formulas, model = problem.formulas, problem.model
+        varies = not names_in(*formulas.noise).isdisjoint(model.variables)
+        if formulas.potential is None or varies or torn_potential(problem):
+            return None
+        sigma = formulas.sigma.at(problem.evaluate, model.start)
+        diffusion = sigma @ sigma.T
+        isotropic = diffusion[0, 0] * np.eye(len(diffusion))
+        is_even = np.allclose(diffusion, isotropic, atol=1e-8 * diffusion.max())
+        return 2 / diffusion[0, 0] if is_even else None
 
     def spread_by(self, problem: Definition, time: float) -> float:
         return diffusive_spread(problem, time)

@@ -56,6 +56,9 @@ class Metropolis(Dynamics):
     def spread_by(self, problem: Definition, time: float) -> float:
         return 10 * (problem.model.step or 0)
 
+    def cost_per_energy(self, problem: Definition) -> float:
+        return 1.0
+
     def mobility(self, problem: Definition) -> float:
         """Uniform moves of up to `step` spread as a diffusion does."""
         return (problem.model.step or 0) ** 2 / (6 * problem.dt * problem.model.epsilon)

@@ -29,7 +29,7 @@ from ..geometry.potential import (
     require_continuous_potential,
     require_periodic_potential,
 )
-from ..geometry.seams import require_sets_in_range, seam_cautions
+from ..geometry.seams import require_sets_in_range, seam_cautions, torn_potential
 from ..keys import Key, Model
 from ..noise import DiagonalNoise, MatrixNoise
 from ..parsed import Scope
@@ -143,6 +143,9 @@ class Underdamped(Dynamics):
 
     def spread_by(self, problem: Definition, time: float) -> float:
         return diffusive_spread(problem, time)
+
+    def cost_per_energy(self, problem: Definition) -> float | None:
+        return None if torn_potential(problem) else 1.0
 
     def mobility(self, problem: Definition) -> float:
         """That of the overdamped limit, which errs on the high side."""

@@ -15,7 +15,6 @@ from ...problem.formula.algebra import dot
 from ...problem.formula.names import TIME
 from ...problem.geometry.lengths import even_margin
 from ...problem.score_table import Table
-from ..coefficients import sigma_entries
 from ..quasipotential.costs import landscape_key
 from ..quasipotential.grid import sides_touched
 from ..quasipotential.window import widened_for_noise, window_for
@@ -166,7 +165,7 @@ def timed_committor(problem: Problem) -> Table:
         )
     require_grid(problem, timeless=False)
     lattice = Lattice(problem, window_for(problem), TIMED_NODES, through_start=False)
-    varies = TIME in names_in(*formulas.drift, *sigma_entries(problem), formulas.target)
+    varies = TIME in names_in(*formulas.drift, *formulas.noise, formulas.target)
     times, step = np.linspace(horizon, 0, 257 if problem.dimension == 1 else 65, retstep=True)
     values = problem.evaluate(formulas.target, lattice.points, horizon).astype(float)
     if not values.any():

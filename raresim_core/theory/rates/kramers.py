@@ -19,12 +19,11 @@ from cachetools import LRUCache, cached
 
 from ...problem import Problem
 from ...problem.boundaries import confined, ranges
-from ...problem.formula import names_in
 from ...problem.geometry.axes import slopes_of
 from ...problem.geometry.lengths import geometry_key, typical_lengths
 from ...problem.geometry.points import find_point
 from ...problem.geometry.seams import torn_potential
-from ..coefficients import drift_at, sigma_at, sigma_entries
+from ..coefficients import drift_at
 from ..flow import attractor_of, followed, settling_time
 from ..requirements import NoTheory
 
@@ -77,14 +76,9 @@ def _temperature(problem: Problem) -> float:
         raise _no_law(f"saddles are looked for in at most {MOST_VARIABLES} variables")
     if torn_potential(problem):
         raise _no_law("V does not join up round the ring")
-    if problem.dynamics.has_inertia:
-        return problem.model.epsilon
-    sigma = sigma_at(problem, problem.model.start)
-    diffusion = sigma @ sigma.T
-    is_even = np.allclose(diffusion / diffusion[0, 0], np.eye(problem.dimension))
-    if not is_even or not names_in(*sigma_entries(problem)).isdisjoint(problem.model.variables):
+    if (factor := problem.dynamics.cost_per_energy(problem)) is None:
         raise _no_law("the noise is not the same everywhere and in every direction")
-    return problem.model.epsilon * diffusion[0, 0] / 2
+    return problem.model.epsilon / factor
 
 
 class _Landscape:

@@ -77,7 +77,7 @@ def open_document(content: bytes) -> Document:
         import libsbml
     except ImportError:
         refuse("Reading SBML needs python-libsbml. Install it: pip install 'raresim[sbml]'")
-    survey = _Survey(_text(content))
+    survey = _PackageScan(_text(content))
     owner = libsbml.readSBMLFromString("".join(survey.kept))
     if owner.getLevel() == 1:
         refuse("The file is SBML level 1. Export it as level 2 or 3.")
@@ -117,7 +117,7 @@ def _text(content: bytes) -> str:
     return "\n" * declaration[0].count("\n") + text[declaration.end() :] if declaration else text
 
 
-class _Survey:
+class _PackageScan:
     """One bounded pass over the XML, which finds the packages that it uses, and keeps the rest."""
 
     def __init__(self, text: str) -> None:
@@ -201,7 +201,7 @@ class _Survey:
         self._open.pop()
 
 
-def _passive_packages(survey: _Survey) -> list[str]:
+def _passive_packages(survey: _PackageScan) -> list[str]:
     if "submodel" in survey.used.get("comp", ()):
         refuse("The model has submodels (the package comp). Flatten it, and export it again.")
     for package in survey.used:
