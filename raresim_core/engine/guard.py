@@ -183,6 +183,3 @@ class Guard:
         finally:
             for number, handler in handlers.items():
                 signal.signal(number, handler)
-
-
-Recording = StepLog

@@ -358,15 +358,6 @@ class EventKind(Kind, ABC):
     def estimates(self, event: Event) -> Quantity:
         return PROBABILITY
 
-    def is_probability(self, event: Event) -> bool:
-        return self.estimates(event) is PROBABILITY
-
-    def quantity(self, event: Event) -> str:
-        return self.estimates(event).name
-
-    def may_be_negative(self, event: Event) -> bool:
-        return self.estimates(event).lowest < 0
-
     def first_score(self, problem: Definition) -> str | None:
         """A plain score to start from.
 

@@ -135,6 +135,3 @@ WEIGHTS = Key[str | None](
     None,
 )
 add_keys([WEIGHTS])
-
-
-Network = NeuralNetwork

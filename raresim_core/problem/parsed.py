@@ -15,7 +15,7 @@ from .formula.indexing import Layout, resolved
 from .formula.sites import Field
 from .formula.tree import carrying, walk
 from .keys import Model
-from .noise import DiagonalNoise, Noise
+from .noise import Noise
 
 # The observable, or for an average its mean so far. No user can declare this name.
 OBSERVED = "observed Φ"
@@ -23,8 +23,6 @@ NEVER = node("<", number(1), number(0))
 
 # The gap of a finite difference. Reasoned, not calibrated.
 OF_A_STEP, OF_THE_WINDOW = 0.01, 3e-6
-
-Diagonal = DiagonalNoise
 
 
 @dataclass(frozen=True)

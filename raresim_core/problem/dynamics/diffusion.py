@@ -3,7 +3,7 @@
     X ← X + b(X) dt + √(ε dt) σ(X) Z,    with Z standard normal.
 
 With a potential, b = −∇V and σ is √2 unless given, so that the Gibbs measure is exp(−V/ε). The
-Hamiltonian is H(x, p) = b·p + ½|σᵀp|². `running/cautions/time_step.py` looks for the ways in which
+Hamiltonian is H(x, p) = b·p + ½|σᵀp|². `running/time_step.py` looks for the ways in which
 the scheme parts from the diffusion.
 """
 

@@ -196,7 +196,3 @@ def _from_start(problem: Definition, _: np.ndarray) -> np.ndarray:
     model, spread = problem.model, problem.dynamics.noise_sizes(problem)
     spread = spread * problem.dynamics.spread_by(problem, problem.deadline)
     return np.where(np.array(model.start) != 0, np.abs(model.start), spread)
-
-
-def noise_sizes(problem: Definition) -> np.ndarray:
-    return problem.dynamics.noise_sizes(problem)
