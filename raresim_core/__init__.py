@@ -18,9 +18,11 @@ from .problem.keys import late_keys
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from .methods.outcome import Failure
     from .notebook import dashboard, plot
     from .plans.plan import Candidate
     from .running.choice import Choice
+    from .running.extrapolation import Limit
     from .running.result import Result
     from .scores.assessment import Assessment
     from .scores.clones import TwoClones, two_clones
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from .scores.judging import Report, judge
     from .scores.optimal import committor, quasipotential
     from .scores.prediction import Prediction, predict
+    from .scores.routes import Route
     from .scores.variance_from_runs import variance_shares
     from .studies.comparison import Comparison, load_study
     from .studies.estimating import compare, history, rate_function, run, sweep
@@ -47,6 +50,7 @@ if TYPE_CHECKING:
 late_keys.append(lambda: import_module(".methods", __name__))
 
 _HOMES = {
+    "methods.outcome": ("Failure",),
     "notebook": ("dashboard", "plot"),
     "plans.plan": ("Candidate",),
     "running.choice": ("Choice",),
@@ -54,6 +58,8 @@ _HOMES = {
     "scores.assessment": ("Assessment",),
     "scores.clones": ("TwoClones", "two_clones"),
     "scores.improvement": ("Improvement", "improve"),
+    "scores.routes": ("Route",),
+    "running.extrapolation": ("Limit",),
     "scores.judging": ("Report", "judge"),
     "scores.optimal": ("committor", "quasipotential"),
     "scores.prediction": ("Prediction", "predict"),
@@ -81,12 +87,14 @@ __all__ = [
     "Choice",
     "Comparison",
     "Conditions",
+    "Failure",
     "FixedLevels",
     "Ideal",
     "Improvement",
     "Instanton",
     "Judgement",
     "Ladder",
+    "Limit",
     "Loss",
     "NoTheory",
     "Prediction",
@@ -95,6 +103,7 @@ __all__ = [
     "ReactivePaths",
     "Report",
     "Result",
+    "Route",
     "Tail",
     "Trend",
     "TwoClones",

@@ -16,6 +16,7 @@ import pytest
 
 import raresim_core as rs
 from raresim_core.methods import ALGORITHMS, algorithm_of, algorithms_for
+from raresim_core.methods.particles.base import ParticleAlgorithm
 from raresim_core.problem.dynamics import DYNAMICS
 from raresim_core.problem.events import EVENTS
 from tests import exact
@@ -77,7 +78,7 @@ CALLS = {
     "committor": lambda problem, _: rs.committor(problem, [problem.model.start]),
     "compare": lambda problem, _: rs.compare(problem, ["", "crude"], 3, 1),
     "history": tables,
-    "improve": lambda problem, _: rs.improve(problem, threads=1),
+    "improve": lambda problem, _: rs.improve(problem, threads=1, budget=1),
     "instanton": lambda problem, _: rs.instanton(problem),
     "judge": lambda problem, _: rs.judge(problem, 4, nodes=33, budget=0.05, threads=1),
     "ladder": lambda problem, _: rs.ladder(problem),
@@ -159,9 +160,10 @@ def test_an_answer_or_a_problem_error(cell, tmp_path):
 
 @cache
 def estimated(dynamics, event, algorithm, seed):
-    """A run of particles starts with one path, so it takes more of those."""
-    problem = problem_of(dynamics, event, algorithm).replace(replicas=40)
-    runs = 4000 if algorithm_of(problem).family == "particles" else 100
+    """A run of particles starts with one path, and one stretch of a long path has many arrivals."""
+    replicas = 1 if (event, algorithm) == ("transition", "crude") else 40
+    problem = problem_of(dynamics, event, algorithm).replace(replicas=replicas)
+    runs = 10_000 if issubclass(algorithm_of(problem), ParticleAlgorithm) else 100
     return rs.run(problem, runs, seed, threads=1)
 
 

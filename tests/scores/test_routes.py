@@ -46,8 +46,9 @@ ROUND_THE_BACK = problem(
 QUEUES = problem(
     {
         "variables": "calls, mails, idle",
-        "jumps": "1, 0, 0: 1; -1, 0, 0: where(calls > 0, 2, 0); 0, 1, 0: where(mails < 4, 0.05, 2); "
-        "0, -1, 0: where(mails > 0, 1, 0); 0, 0, 1: 3; 0, 0, -1: idle",
+        "jumps": "1, 0, 0: 1; -1, 0, 0: where(calls > 0, 2, 0); "
+        "0, 1, 0: where(mails < 4, 0.05, 2); 0, -1, 0: where(mails > 0, 1, 0); "
+        "0, 0, 1: 3; 0, 0, -1: idle",
         "start": [1, 0, 3],
     },
     {"kind": "exit", "domain": "calls < 30 and mails < 30", "horizon": 60},
