@@ -9,6 +9,7 @@ import numpy as np
 
 from ..methods import MultilevelSplitting, algorithm_of
 from ..methods.bias import UNSEEN
+from ..methods.pilots import as_ams
 from ..problem import Problem
 from ..problem.formula import names_in
 from ..problem.formula.names import TIME
@@ -22,7 +23,7 @@ from .choosing import Contest, with_chosen_score
 from .learning.effort import DEFAULT_EFFORT, Effort
 from .learning.forecast import Forecast, forecast, whole_forecast
 from .learning.inputs import value_at
-from .learning.pilots import REPLICAS, as_ams, as_pilot
+from .learning.pilots import REPLICAS, as_pilot
 from .learning.starts import disagreement
 from .learning.trials import with_replicas
 

@@ -14,7 +14,10 @@ from cachetools import LRUCache, cached
 
 from ..methods import Ams, algorithm_of
 from ..methods.outcome import FEW_RUNS, Outcome
+from ..methods.rates.base import RateAlgorithm
+from ..methods.rates.basin import basin_of
 from ..problem import Problem, ProblemError
+from ..problem.callbacks import lacks_function
 from ..problem.errors import Caution
 from ..problem.score import LOG_COMMITTORS
 from ..running.result import Result
@@ -40,6 +43,9 @@ def diagnose(result: Result, effort: Effort = DEFAULT_EFFORT) -> Result:
     Where none is needed, the equations are solved only once the result asks for their prediction.
     """
     problem = result.problem
+    if issubclass(algorithm_of(problem), RateAlgorithm) and not lacks_function(problem.callbacks):
+        effort.begin("Following a plain path in the basin of A")
+        basin_of(problem)  # the prediction and the cautions need it
     result = replace(result, _doubts=_missed_routes(result, effort))
     if not is_worth_learning(Outcome(problem, result.rows)):
         return replace(result, _predictor=predicted_variance)
