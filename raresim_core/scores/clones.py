@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..methods import algorithm_of
+from ..methods.pilots import as_ams
 from ..methods.replicas.ams import Ams
 from ..problem import Problem, values
 from ..problem.settings import read
@@ -23,7 +24,6 @@ from ..theory.loss.curve import shared_loss
 from ..theory.markov.grid import on_grid
 from ..theory.requirements import NoTheory
 from .choosing import prepare
-from .learning.pilots import as_ams
 from .prediction import variance_on
 
 NODES = 129

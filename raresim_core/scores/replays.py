@@ -9,6 +9,7 @@ import numpy as np
 
 from ..methods import Crude, CycleSplitting, MultilevelSplitting, algorithm_of
 from ..methods.lanes import ROW
+from ..methods.pilots import as_ams
 from ..problem import Problem, ProblemError
 from ..problem.errors import Caution
 from ..running.ensemble import Progress, read_runs, read_seed, read_threads
@@ -17,7 +18,6 @@ from ..running.result import Result
 from .choosing import prepare
 from .diagnosis import diagnose
 from .learning.effort import DEFAULT_EFFORT, Effort
-from .learning.pilots import as_ams
 
 T = TypeVar("T")
 

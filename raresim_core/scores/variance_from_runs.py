@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.kernels import kernel
+from ..methods.pilots import as_ams
 from ..problem import Problem, ProblemError
 from ..running.ensemble import Progress
 from ..running.recording import ReplicaRecording
 from ..theory.markov.variance import VarianceShares
-from .learning.pilots import as_ams
 from .replays import Replays
 
 BINS = 16

@@ -11,7 +11,7 @@ import numpy as np
 from ...engine.chain import Chain
 from ...methods import algorithm_for, algorithm_of
 from ...methods.lanes import ROW
-from ...methods.replicas.ams import Ams
+from ...methods.pilots import as_ams
 from ...methods.replicas.journaled import JournaledRun
 from ...problem import Problem, ProblemError
 from .effort import Meter, step_work
@@ -67,16 +67,6 @@ class Pilots(NamedTuple):
     @property
     def has_heirs(self) -> bool:
         return any(run.tree.heirs.any() for run in self.runs)
-
-
-def as_ams(problem: Problem, **method: object) -> Problem:
-    """The problem for AMS, which kills one replica at a time unless `method` says otherwise.
-
-    A score that has been computed is kept.
-    """
-    made = problem.replace(method={"algorithm": Ams.name, "kill": 1, "levels": None} | method)
-    score = problem.formulas.score
-    return made if score is None else made.scored(score)
 
 
 def as_pilot(problem: Problem, replicas: int = REPLICAS) -> Problem:
