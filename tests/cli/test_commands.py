@@ -80,7 +80,7 @@ def test_no_answer_exits_with_1(raresim, setting, status):
         (["run", "double-well", "--set", "epsilon"], "has no value"),
         (["run", "double-well", "--runs", "0"], "runs"),
         (["run", "double-well", "--seed", "-1"], "seed"),
-        (["loss", "headwind", "--set", "model.sigma=[1, 0]"], "singular"),
+        (["predict", "headwind", "--set", "model.sigma=[1, 0]"], "singular"),
         (["run", "."], "Cannot read"),
     ],
 )

@@ -78,6 +78,8 @@ def test_help_groups_the_commands_and_cuts_no_description_short(encoding, monkey
     assert re.search(r"^Estimate a rare event:\n  run ", shown, re.MULTILINE)
     assert not re.search(r"\.\.\.$|\\", shown.partition("Options:")[2], re.MULTILINE)
     for name, command in typer.main.get_command(app).commands.items():
+        if command.hidden:  # an earlier name
+            continue
         description = spelled(command.help.split("\n\n")[0], encoding)
         assert f"{name} {description}" in " ".join(shown.split())
 
