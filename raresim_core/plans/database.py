@@ -312,7 +312,7 @@ class Writer:
     def _insert_beside(self, table: SideTable, number: int, first: int, rows: np.ndarray) -> None:
         figures = rows[list(table.layout.names or ())].tolist()
         records = ((number, run, *row) for run, row in enumerate(figures, first))
-        blanks = ", ".join("?" * len(table.layout))
+        blanks = ", ".join("?" for _ in table.layout.descr)
         self.database.executemany(f"INSERT INTO {table.name} VALUES (?, ?, {blanks})", records)
 
     def _note_releases(self, number: int, execution: Execution, first: int) -> None:
