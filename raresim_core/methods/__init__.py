@@ -14,13 +14,12 @@ from .outcome import rarity_of
 from .particles.importance import ImportanceSampling
 from .particles.restart import Restart, Splitting
 from .populations.cloning import Cloning
-from .populations.history import Generation, coarsened, lineages
-from .populations.weighted_ensemble import WALKERS, WeightedEnsemble, edges_of
+from .populations.weighted_ensemble import WeightedEnsemble
 from .rates.base import RateAlgorithm
-from .rates.basin import basin_of, inside_surface
+from .rates.basin import basin_of
 from .rates.forward_flux import ForwardFlux
 from .rates.long_path import LongPath
-from .rates.recycling import RecycledEnsemble, window_of
+from .rates.recycling import RecycledEnsemble
 from .rates.splitting import CycleSplitting, form_for
 from .replicas.ams import Ams
 from .replicas.base import MultilevelSplitting
@@ -29,13 +28,11 @@ from .replicas.fms import Fms
 
 __all__ = [
     "ALGORITHMS",
-    "WALKERS",
     "Algorithm",
     "Ams",
     "Crude",
     "CycleSplitting",
     "Fms",
-    "Generation",
     "InfiniteSwapping",
     "LogNormal",
     "LongPath",
@@ -46,12 +43,7 @@ __all__ = [
     "algorithm_of",
     "algorithms_for",
     "basin_of",
-    "coarsened",
-    "edges_of",
-    "inside_surface",
-    "lineages",
     "rarity_of",
-    "window_of",
 ]
 
 # Of two that have one name and take the same event, the later is used.
