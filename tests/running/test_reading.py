@@ -4,6 +4,7 @@ import pytest
 
 import raresim_core as rs
 from raresim_core.engine.guard import Guard
+from raresim_core.methods.rates.basin import basin_of
 from tests.transitions import epidemic
 
 ATTRIBUTES = [name for name in vars(rs.Result) if not name.startswith("_")]
@@ -22,6 +23,7 @@ WITH_PILOTS = {"warnings", "cautions", "describe", "to_dict"}
 )
 def test_a_saved_study_is_read_without_simulating(problem, tmp_path, monkeypatch):
     rs.run(problem, 20, seed=1, out=tmp_path / "study.sqlite")
+    basin_of.cache_clear()  # as in a new process
     [result] = rs.load_study(tmp_path / "study.sqlite").results
     calls, run = [], Guard.run
     monkeypatch.setattr(Guard, "run", lambda guard, work: calls.append(work) or run(guard, work))
