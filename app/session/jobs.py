@@ -51,6 +51,8 @@ class Job:
         self._thread = threading.Thread(
             target=self._run, args=(work, on_error, earlier), daemon=True
         )
+
+    def start(self) -> None:
         self._thread.start()
 
     def checkpoint(self, *_: object) -> None:
@@ -143,7 +145,8 @@ class Jobs:
         self, name: str, work: Callable[[Job], None], on_error: Callable[[ProblemError], None]
     ) -> None:
         self.cancel(name)
-        self._jobs[name] = Job(work, on_error, self._jobs.get(name))
+        self._jobs[name] = job = Job(work, on_error, self._jobs.get(name))
+        job.start()
 
     def cancel(self, *names: str) -> None:
         """Cancel these jobs; or with no names, all of them."""
