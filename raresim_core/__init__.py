@@ -38,13 +38,13 @@ if TYPE_CHECKING:
     from .studies.reactive import ReactivePaths, reactive_paths
     from .studies.tails import Tail, tail
     from .studies.trends import Trend
+    from .theory.action.routes import Instanton, instanton
     from .theory.cancelling import Cancelled
     from .theory.equilibrium import Ladder, ladder
     from .theory.loss.conditions import Conditions, FixedLevels
     from .theory.loss.curve import Loss, loss
     from .theory.loss.verdict import Judgement
     from .theory.markov.variance import VarianceShares
-    from .theory.quasipotential.action import Instanton, instanton
     from .theory.requirements import NoTheory
 
 late_keys.append(lambda: import_module(".methods", __name__))
@@ -76,7 +76,7 @@ _HOMES = {
     "theory.loss.curve": ("Loss", "loss"),
     "theory.loss.verdict": ("Judgement",),
     "theory.markov.variance": ("VarianceShares",),
-    "theory.quasipotential.action": ("Instanton", "instanton"),
+    "theory.action.routes": ("Instanton", "instanton"),
     "theory.requirements": ("NoTheory",),
 }
 

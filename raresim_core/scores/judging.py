@@ -12,13 +12,12 @@ from ..problem.errors import Caution, codes, sentences
 from ..problem.wording import readable, strict
 from ..running.choice import Choice, fields_of
 from ..running.ensemble import read_runs, read_seed, read_threads
-from ..theory.action.routes import routes_of
+from ..theory.action.routes import Instanton, instanton, routes_of
 from ..theory.cancelling import Checkpoint, carry_on
 from ..theory.loss.conditions import Conditions, FixedLevels, conditions, fixed_levels
 from ..theory.loss.curve import Loss, loss_by_paths, shared_loss
 from ..theory.loss.verdict import NOT_RARE, SMALL_NOISE, rating_of
 from ..theory.markov.listed import is_solvable
-from ..theory.quasipotential.action import Instanton, instanton
 from ..theory.quasipotential.costs import NODES
 from ..theory.requirements import NoTheory
 from .assessment import GOOD, Assessment, Objection, as_splitting, assess

@@ -1,6 +1,5 @@
 """Grades from pilot runs, and `improve` where there is no grid."""
 
-
 import numpy as np
 import pytest
 

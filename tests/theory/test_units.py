@@ -13,9 +13,9 @@ from raresim_core.problem.geometry.frame import frame
 from raresim_core.problem.geometry.lengths import typical_lengths
 from raresim_core.problem.geometry.points import find_point
 from raresim_core.scores import prediction, tuning
+from raresim_core.theory.action.routes import instanton
 from raresim_core.theory.computed_scores import with_score
 from raresim_core.theory.equilibrium import exact_average
-from raresim_core.theory.quasipotential.action import instanton
 
 PLAIN = (1.0, 1.0, 1.0, 1.0)
 # The units of x, of y, of time and of energy.

@@ -15,6 +15,7 @@ from ...problem.errors import Caution, sentences
 from ...problem.geometry.points import find_point
 from ...problem.geometry.seams import torn_potential
 from ...problem.wording import readable
+from ..action.routes import instanton
 from ..cancelling import Checkpoint, carry_on
 from ..coefficients import drift_at
 from ..flow import attractor_of
@@ -22,7 +23,6 @@ from ..markov.chain import AMPLE, Limits, MarkovChain
 from ..markov.grid import GridChain, on_grid
 from ..markov.listed import solved
 from ..markov.solutions import ChainSolution, FirstPassage
-from ..quasipotential.action import instanton
 from ..quasipotential.window import costs_on
 from ..requirements import NoTheory
 from .kramers import Kramers, kramers
