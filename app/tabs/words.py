@@ -48,10 +48,11 @@ def caution_lines(cautions: Sequence[str]) -> str:
     return f'<div class="warnings warning"><pre>{escape(shown)}</pre> {more}</div>'
 
 
-def verdict_lines(verdict: Verdict) -> str:
+def verdict_lines(verdict: Verdict, is_stale: bool) -> str:
+    """While a field has an error, the verdict is on older settings, and loses its colour."""
     why = _one_click_further("Why?", verdict.details) if verdict.details else ""
     remedy = f'<div class="remedy"><pre>{escape(verdict.remedy)}</pre> {why}</div>'
-    return line("verdict", verdict.sentence, verdict.tone) + remedy
+    return line("verdict", verdict.sentence, "note" if is_stale else verdict.tone) + remedy
 
 
 class Lines(pn.viewable.Viewer):

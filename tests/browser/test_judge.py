@@ -91,3 +91,12 @@ def test_auto_says_what_it_chose_and_can_be_cancelled(visitor):
     result = rs.run(rs.load("tandem", score="auto"), seed=1)
     visitor.sees(result.choice.sentence)
     visitor.sees(f"p̂ = {result.headline}")
+
+
+def test_a_missed_route_is_named_and_drawn(visitor):
+    visitor.pick("Example", "A back door")
+    visitor.click("Judge")
+    visitor.sees("Poor score: it misses a route")
+    visitor.sees("That route goes by (x = -0.")
+    visitor.until(lambda: any(label.startswith("cost 0.48") for label in labels(visitor)))
+    assert visitor.data("missed routes", "x")[-1] < -0.9 and visitor.data("routes", "x")[-1] > 0.9

@@ -1,10 +1,10 @@
 """The landscape: the level sets of ξ over the quasipotential, with A, B, x0 and the instanton."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from raresim_core import Loss
+from raresim_core import Loss, Route
 from raresim_core.theory.quasipotential import Costs
 
 from ..chart import Shade, thinned
@@ -271,6 +271,12 @@ ENTRANCES = Key(
 )
 LEVEL = Key("this level", "level", "bold", "Point at the plots on the right to choose another.")
 BETTER = Key("levels of the new score", "green", "bold", "They should follow the numbered lines.")
+MISSED = Key(
+    "a route that the score misses",
+    "red",
+    "bold",
+    "It was found without the score. Runs take it under a tenth as often as they should.",
+)
 GLOSSARY = (
     "On the picture: the best path is the instanton, the likeliest way to B. The typical path is "
     "the cheapest way to this level, and most replicas take it. The lucky path is the rare way "
@@ -294,10 +300,20 @@ class FaultsFigure(Landscape):
         self.sequel = self.line("lucky sequel", Look("orange", 1.5))
         self.better = self.line("new level sets", Look("green", 1.8))
         self.entrances = self.dots("entrances", Look("ink", 4))
+        self.routes = self.line("routes", Look("ink", 1.5))
+        self.missed = self.line("missed routes", Look("red", 4))
+        self._routes: list[tuple[Route, np.ndarray]] = []  # each with its line in the plane
 
     def own_keys(self) -> list[Key]:
         shown = ((LEVEL, self.level), (ENTRANCES, self.entrances), (BETTER, self.better))
-        return [key for key, layer in shown if not layer.is_empty]
+        return [key for key, layer in (*shown, (MISSED, self.missed)) if not layer.is_empty]
+
+    def show_routes(self, routes: Sequence[Route]) -> None:
+        """A lone route is the best path, which is drawn anyway."""
+        fits = len(routes) > 1 and max(self.plane.axes) < self.plane.problem.dimension
+        self._routes = [(one, self.plane.project(one.path)) for one in routes if fits]
+        self.routes.trace(line for one, line in self._routes if not one.is_missed)
+        self.missed.trace(line for one, line in self._routes if one.is_missed)
 
     def _show_section(self, loss: Loss, level: float) -> None:
         section, costs = loss.section_near(level), loss.costs
@@ -328,6 +344,10 @@ class FaultsFigure(Landscape):
 
     def path_names(self, placer: Placer) -> list[Label]:
         labels = []
+        for route, line in self._routes:
+            cost = "" if route.cost is None else f"cost {route.cost:.3g}, "
+            role = "red" if route.is_missed else "ink"
+            labels += placer.along(f"{cost}{route.share:.0%}", line, role, 0.7)
         named: tuple[tuple[str, Layer, float], ...] = (
             ("typical path", self.typical, 1),
             ("lucky path", self.lucky, 0.8),

@@ -320,7 +320,7 @@ class Judge(SplitTab):
         if COMPILING in map(self.jobs.doing, (improving.JOB, "clones")):
             task = COMPILING  # they tell the rest themselves
         lines = (
-            verdict_lines(verdict),
+            verdict_lines(verdict, is_stale),
             progress_bar(self._learning),
             line("note", STALE, "error") if is_stale else line("cost", self._cost),
             line("note", self._choice),
@@ -348,8 +348,12 @@ class Judge(SplitTab):
             landscape.update_legend()
         level = None if moving.scores else level  # the new level sets need the room
         view = landscape.shown_ends.tobytes(), landscape.instanton.is_empty, self.axis.ends
-        if self.changed("level", (level, self.loss, self._run, self.panel.revision, view)):
+        # On a grid, Loss's own paths take the room.
+        routes = self._report.routes if self._report and self.loss is None else ()
+        shown = level, self.loss, self._run, self.panel.revision, view, len(routes)
+        if self.changed("level", shown):
             run = self._run
+            landscape.show_routes(routes)
             points = np.empty(0) if run is None or level is None else entrances(run, level)
             landscape.show_level_sets(None if self.loss_figure.curve.is_empty else self.axis.ends)
             landscape.display(self.loss, level, points)

@@ -114,10 +114,12 @@ class Watch(SplitTab):
         view, offered = self.showing, self._offer_ways_out()
         at_end = view.at_end
         share = view.stage and view.stage.share
-        if not self.changed("words", (words, at_end, self.transport.playing, share, view.choice)):
+        is_stale = self.settings.error is not None
+        said = words, at_end, self.transport.playing, share, view.choice, is_stale
+        if not self.changed("words", said):
             return offered
         self.transport.display(at_end)
-        self._verdict.write(verdict_lines(words.verdict), line("note", view.choice))
+        self._verdict.write(verdict_lines(words.verdict, is_stale), line("note", view.choice))
         self._has_words_on_score = bool(words.verdict.sentence or view.choice)
         self._numbers.write(line("headline", words.headline), line("detail", words.detail))
         self._note.write(line("note", words.note, words.tone), progress_bar(share))
