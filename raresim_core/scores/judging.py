@@ -286,6 +286,7 @@ def _checked(report: Report, survey: Survey, take: Once) -> Report:
     if survey.missed > POOR:
         ground = f"it misses a route that {survey.carries}"
         objection = Objection("poor", ground, survey.whereabouts)
+        found = replace(found, misses=[])  # those are told from the route that does not matter
     elif found.grade == "poor":
         objection = None
     else:
