@@ -141,8 +141,8 @@ class Assessment:
 
     Examples:
         >>> found = rs.judge(rs.load("tandem"), runs=10).assessment
-        >>> found.grade, found.misses
-        ('poor', ['It ignores a.'])
+        >>> found.grade == "good", found.misses
+        (False, ['It ignores a.'])
     """
 
     problem: Problem

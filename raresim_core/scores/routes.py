@@ -30,7 +30,6 @@ from ..problem.formula import names_in
 from ..problem.geometry.lengths import even_margin, typical_lengths
 from ..problem.wording import readable, strict
 from ..theory.action.routes import routes_of
-from ..theory.flow import as_race
 from ..theory.requirements import NoTheory
 from .learning.effort import Effort, Meter, step_work
 from .learning.pilots import ONE_LANE, PATHS_A_RUN, as_pilot, run_pilots, successful_paths
@@ -271,15 +270,11 @@ def _marks(problem: Problem, points: np.ndarray) -> np.ndarray:
     states, times = points[:, :size], points[:, size] if points.shape[1] > size else 0.0
     if problem.kind.ends_at_edge:
         to_go = even_margin(problem, problem.formulas.target)
-        left = problem.evaluate(to_go, states, times) / problem.evaluate(to_go, _origin(problem))
+        left = problem.evaluate(to_go, states, times) / problem.evaluate(to_go, problem.model.start)
     else:
         left = 1 - times / np.max(times)
     farthest = np.fmax.accumulate(left[::-1])
     return states[::-1][np.searchsorted(farthest, MARKS).clip(0, len(states) - 1)]
-
-
-def _origin(problem: Problem) -> np.ndarray:
-    return np.array(as_race(problem).model.start)
 
 
 def _evenly(problem: Problem, path: np.ndarray, count: int) -> np.ndarray:
@@ -399,7 +394,7 @@ def _clusters(problem: Problem, marks: np.ndarray) -> list[np.ndarray]:
 
 def _mean_way(problem: Problem, marks: np.ndarray) -> _Way:
     """A variable that does not clearly move with the paths stays where it began."""
-    origin = _origin(problem)
+    origin = np.array(problem.model.start)
     moves = displacement(problem.model, origin, marks)
     means, errors = moves.mean(axis=0), moves.std(axis=0) / math.sqrt(len(marks))
     is_clear = np.abs(means) > APART * errors

@@ -70,7 +70,9 @@ def test_an_interrupted_study_resumes_exactly(how, tmp_path, unbroken):
         limit = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (100_000, 100_000)); "
     # A background job inherits an ignored SIGINT, so put back what a terminal gives.
     terminal = "import signal as s; s.signal(s.SIGINT, s.default_int_handler); "
-    code = f"{limit}{terminal}from raresim_core.cli import main; main()"
+    # A fast machine would finish the study before its first save.
+    often = "from raresim_core.plans import runner as u; u.SAVE_SECONDS = u.SLICE_SECONDS = 0.02; "
+    code = f"{limit}{terminal}{often}from raresim_core.cli import main; main()"
     process = subprocess.Popen(
         [sys.executable, "-c", code, *LONG, "--out", path], stderr=subprocess.PIPE, text=True
     )

@@ -8,6 +8,7 @@ import raresim_core as rs
 from raresim_core.scores.learning.effort import Effort
 from raresim_core.scores.routes import survey
 from tests import exact
+from tests.test_crossing import MODELS, problem_of
 
 BRIEF = Effort(budget=3)
 
@@ -144,3 +145,22 @@ def test_a_stepper_is_searched_both_ways_and_said_to_be_unchecked():
     found = survey(problem(model, event, "coins"), Effort(budget=12))
     assert [caution.code for caution in found.cautions()] == ["missed-route", "routes-unchecked"]
     assert found.routes[0].path[-1, 0] == -7
+
+
+RARER = {
+    "hitting": {"target": "x >= 5"},
+    "transition": {"target": "x >= 5"},
+    "exit": {"domain": "x < 5"},
+    "terminal": {"threshold": 4.5},
+    "average": {"threshold": 3.2},
+}
+
+
+@pytest.mark.parametrize("event", RARER)
+@pytest.mark.parametrize("dynamics", MODELS)
+def test_every_dynamics_and_event_is_searched_or_said_not_to_be(dynamics, event):
+    found = survey(problem_of(dynamics, event, "ams").replace(RARER[event]), BRIEF)
+    if dynamics == "stepper":
+        assert [caution.code for caution in found.cautions()] == ["routes-unchecked"]
+    else:
+        assert (len(found.routes), found.cautions()) == (1, [])

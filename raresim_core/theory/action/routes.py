@@ -28,6 +28,7 @@ SEGMENTS, MOST_SEGMENTS = 24, 96
 LAX, FIRM, STRICT = 30.0, 300.0, 3000.0  # see `Strictness.stiffness`
 FIRST_TRACE, LEAST_TRACE, NO_TRACE = 0.1, 1e-7, 1e-9
 MOST_SAVED, CHANGE = 0.005, 0.015  # of the cost: by the trace of noise, and by half the segments
+UNSEEN = 0.1  # of the cost: see `Routes._unseen`
 MISSED = 0.01  # of a typical length: a path that misses a demand by more has failed
 RAYS, RADII = 48, np.geomspace(0.02, 8, 60)
 HOT_PATHS, HOT_STEPS, HOT_STRIDE = 96, 250, 0.08
@@ -129,10 +130,34 @@ class Routes:
             self._refine(2 * self.segments, checkpoint)
             self.cost = float(self.paths.costs[0].sum())
             change = abs(self.cost - self.rough_cost)
-            if change <= CHANGE * self.cost or 2 * self.segments > self.count(MOST_SEGMENTS):
+            is_resolved = self._unseen() <= UNSEEN * max(
+                self.cost, self.space.problem.model.epsilon
+            )
+            is_last = 2 * self.segments > self.count(MOST_SEGMENTS)
+            if is_resolved and (change <= CHANGE * self.cost or is_last):
                 break
+            if is_last:
+                raise NoTheory(
+                    "model.drift",
+                    f"The drift has more detail on the way than {2 * self.segments} segments of a "
+                    "path can follow. Judge the score from its runs instead (raresim judge).",
+                )
             self.segments *= 2
         self.error = float(change / 2 + self.cost * self.paths.saved[0] ** 2)
+
+    def _unseen(self) -> float:
+        """About the cost that the drift's bends within the cheapest route's segments could hide.
+
+        A segment knows only its mean drift, so one that spans a whole well may seem free. More
+        segments would not show that either.
+        """
+        places, shares = self.paths.places[0], np.linspace(0, 1, 12)
+        moves, line = np.diff(places, axis=0), np.vander(shares, 2)
+        with np.errstate(all="ignore"):
+            drifts = np.nan_to_num(self.space.drift(places[:-1] + shares[:, None, None] * moves))
+        bends = np.tensordot(np.eye(len(shares)) - line @ np.linalg.pinv(line), drifts, 1)
+        sizes = np.sqrt(np.square(bends).sum(axis=-1).mean(axis=0))
+        return float(np.linalg.norm(moves, axis=1) @ sizes / self.space.strongest)
 
     def _refine(self, segments: int, checkpoint: Checkpoint) -> None:
         guesses = [self._until_target(one, segments) for one in self.paths.places]

@@ -178,12 +178,18 @@ def test_a_score_with_steps_stalls_as_on_the_grid():
 
 
 def test_a_grade_that_the_error_could_change_is_the_worse_one():
-    curve = loss_by_paths(rs.load("headwind", c=0.3), at=[0.2, 0.4])
+    curve = loss_by_paths(rs.load("headwind", c=0.3))
     gap = (0.25 - curve.grade) * curve.cost
     assert (curve.judgement.rating, curve.cautions) == ("fair", [])
     unsure = replace(curve, error=1.1 * gap)
     assert unsure.judgement.rating == "poor"
     assert "may also be" in unsure.warnings[unsure.cautions.index("grade-uncertain")]
+
+
+def test_a_model_with_more_wells_than_a_path_has_segments_is_refused():
+    """Its mean drift alone reaches the event, so segments that span whole wells cost nothing."""
+    with pytest.raises(rs.NoTheory, match="detail"):
+        rs.loss(rs.load("driven-ring"))
 
 
 def test_too_many_variables_are_refused_at_once():
