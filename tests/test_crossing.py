@@ -141,6 +141,7 @@ def test_an_algorithm_that_does_not_fit_is_refused():
             rs.run(problem_of(*triple), 1)
 
 
+@pytest.mark.slow
 def test_an_answer_or_a_problem_error(cell, tmp_path):
     *triple, call = cell
     problem = problem_of(*triple)
@@ -167,6 +168,7 @@ def estimated(dynamics, event, algorithm, seed):
     return rs.run(problem, runs, seed, threads=1)
 
 
+@pytest.mark.slow
 def test_the_algorithms_agree_with_crude_monte_carlo(triple):
     plain = estimated(*triple[:2], "crude", seed=1)
     exact.assert_agrees(estimated(*triple, seed=2), plain.estimate, plain.standard_error)

@@ -36,6 +36,7 @@ def test_it_is_documented(thing):
         assert section(thing, "Raises") or not arguments
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("thing", PUBLIC, ids=rs.__all__)
 def test_its_example_works(thing, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -53,6 +53,7 @@ def circle_in(graph):
     return []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_go_one_way(layer):
     barred = [f"raresim_core.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]]
@@ -68,6 +69,7 @@ def test_there_are_no_circles_of_imports():
     assert circle_in({name: set(imports(path)) for name, path in SOURCES.items()}) == []
 
 
+@pytest.mark.slow
 def test_nothing_asks_for_a_kind_by_its_name():
     names = {entry.name for registry in (EVENTS, DYNAMICS, ALGORITHMS) for entry in registry}
 

@@ -87,6 +87,7 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize(("name", "algorithm"), pairs)
 
 
+@pytest.mark.slow
 def test_it_gives_an_estimate_with_full_plots_or_says_why_not(name, algorithm):
     settings = Settings(example(name))
     settings.algorithm = algorithm
@@ -127,6 +128,7 @@ def test_a_score_gives_way_only_if_the_algorithm_cannot_use_it(name, changes, su
     assert suited_score(rs.load(name, **changes)) == suited
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("event", "labels"),
     [

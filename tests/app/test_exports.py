@@ -30,6 +30,7 @@ def column(rows, heading):
     return np.array([float(row[heading]) for row in rows])
 
 
+@pytest.mark.slow
 def test_loss_has_each_of_its_parts_once():
     loss, figure = rs.loss(rs.load("maier-stein"), nodes=65), LossFigure(LevelAxis())
     figure.display(loss)
@@ -73,6 +74,7 @@ def test_a_comparison_gives_every_run_though_it_draws_some():
     assert float(so_far[-1]["log10 of estimate"]) == pytest.approx(result.log10_estimate)
 
 
+@pytest.mark.slow
 def test_every_chart_of_a_study_has_a_legend_and_labels_and_no_outline_in_its_csv():
     charts = [
         *comparison.charts(rs.compare(WELL, ["N=10", "N=20"], 25, 1)),

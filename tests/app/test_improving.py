@@ -14,6 +14,8 @@ from raresim_core.scores.improvement import best_so_far
 from raresim_core.scores.learning.effort import Meter, Stage
 from tests.app.visiting import Visit, button, said
 
+pytestmark = pytest.mark.slow
+
 HEADWIND, DUFFING = rs.load("headwind"), rs.load("duffing")
 
 

@@ -16,6 +16,8 @@ from app.tabs.compare import tasks
 from app.tabs.lessons import files
 from app.tabs.lessons.bar import Lessons
 
+pytestmark = pytest.mark.slow
+
 SAMPLES = Path(__file__).parents[1] / "formats"
 STEP = 'title = "Week 1"\n[[steps]]\nexample = "double-well"\ntext = "{}"\n'
 

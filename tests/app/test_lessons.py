@@ -87,6 +87,7 @@ def measure(name, step, problem, runs):
 CLAIMS = [(step, claim) for lesson in lessons() for step in lesson.steps for claim in step.claims]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step", "claim"), CLAIMS, ids=[claim["says"] for _, claim in CLAIMS])
 def test_claim(step, claim):
     assert claim["says"] in f"{step.text} {step.ask}"

@@ -2,6 +2,7 @@
 
 import holoviews as hv
 import numpy as np
+import pytest
 
 import raresim_core as rs
 from app.controls.sidebar import Sidebar
@@ -32,6 +33,7 @@ def test_every_family_has_a_recording_and_a_scene():
     assert {one.family for one in ALGORITHMS} == set(RECORDINGS) == set(SCENES)
 
 
+@pytest.mark.slow
 def test_a_notebook_draws_what_the_page_does():
     scene = played(Visit(WELL)).scene
     plots = dict(zip((one.title for one in scene.figures), rs.plot(WELL), strict=True))

@@ -27,6 +27,7 @@ def no_hurry(monkeypatch):
     monkeypatch.setattr(limits, "LIMITS", limits.ALONE._replace(models=1000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", rs.presets())
 def test_every_preset_survives_the_fields_and_a_link_and_offers_sound_studies(name):
     problem = rs.load(name)
@@ -112,6 +113,7 @@ def test_a_script_holds_a_users_text_only_as_a_string():
     assert rs.loads(ast.literal_eval(assignment.value.args[0])) == problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "subject",
     [

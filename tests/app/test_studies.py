@@ -13,6 +13,8 @@ from app.tabs.compare.tab import Compare
 from app.tabs.watch.tab import Watch
 from tests.app.visiting import Visit, button, said
 
+pytestmark = pytest.mark.slow
+
 WELL = rs.load("double-well", epsilon=0.2, replicas=20, dt=0.01)
 
 

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 import raresim_core as rs
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 
 def labels(visitor):

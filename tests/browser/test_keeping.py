@@ -8,7 +8,7 @@ import raresim_core as rs
 from app.session import links
 from tests.browser.driver import serving
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 DISTANCE = "sqrt((x+1)^2 + y^2)"
 

@@ -9,7 +9,7 @@ from scipy import optimize
 import raresim_core as rs
 from tests.browser.driver import LEGIBLE
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 SCREENS = ((390, 780), (844, 390), (768, 1024), (1024, 768), (1366, 768))
 BEYOND = "(box) => [box.scrollWidth - box.clientWidth, box.scrollHeight - box.clientHeight]"

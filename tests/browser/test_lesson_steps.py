@@ -6,7 +6,7 @@ from app.tabs.lessons.files import lessons
 from tests.browser.test_plots import CUT, ENDS
 from tests.browser.test_watch import MARKUP
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 
 def titles(visitor):

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 import raresim_core as rs
 from tests.browser.driver import serving
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 SCRIPT = """
 import raresim_core as rs

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 import raresim_core as rs
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 ENDS = "[model.x_range.start, model.x_range.end, model.y_range.start, model.y_range.end]"
 FRAMES = "plots.shown().map((plot) => [plot.name, plot.inner_width, plot.inner_height])"

@@ -3,7 +3,7 @@ import pytest
 import raresim_core as rs
 from tests import exact
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 
 def open_problem(visitor, problem):

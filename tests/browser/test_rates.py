@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 import raresim_core as rs
 from raresim_core.problem.wording import readable
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 
 def test_a_rate_is_watched_judged_and_compared(visitor):

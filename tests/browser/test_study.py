@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 import raresim_core as rs
 from app.session import links
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 
 def table(visitor):

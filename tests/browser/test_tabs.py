@@ -10,7 +10,7 @@ import raresim_core as rs
 from app.session import links
 from tests.browser.test_watch import MARKUP
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 
 def test_apply_can_be_undone_and_a_table_is_uploaded(visitor):

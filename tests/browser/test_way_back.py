@@ -10,7 +10,7 @@ from app.tabs.lessons.files import lessons
 from tests.app.test_nothing_unseen import bulky, network
 from tests.browser.test_keeping import in_address
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 LESSON = """title = "1. Why crude Monte Carlo fails"
 [[steps]]

@@ -90,6 +90,7 @@ def test_bad_input_exits_with_2(raresim, arguments, words):
     assert words in raresim.err
 
 
+@pytest.mark.slow
 def test_the_core_imports_nothing_of_the_page():
     code = (
         "import sys, raresim_core as rs, raresim_core.cli; "
@@ -102,6 +103,7 @@ def test_the_core_imports_nothing_of_the_page():
     assert not {"panel", "bokeh", "holoviews", "dask"} & set(modules)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "field", "words"),
     [
@@ -131,6 +133,7 @@ def test_every_command_speaks_to_programs_and_to_people(raresim, arguments, fiel
     assert words in " ".join(raresim(*arguments.split()).out.split())
 
 
+@pytest.mark.slow
 def test_a_perfect_score_has_a_loss_of_zero_and_not_of_rounding(raresim):
     """With one count that moves by one, every rising score has the committor's level sets."""
     _, _, *rows = raresim("judge", "disease-extinction").out.splitlines()

@@ -91,6 +91,7 @@ def test_files_on_standard_output_stay_utf8(monkeypatch, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="It needs a device that is always full.")
 @pytest.mark.parametrize("arguments", [["presets"], ["presets", "queue"], ["--help"]])
 def test_a_full_disk_is_one_line(arguments):
@@ -123,6 +124,7 @@ def test_a_command_without_its_argument_says_so(raresim, command):
     assert "Missing argument" in raresim.err
 
 
+@pytest.mark.slow
 def test_a_users_own_app_does_not_hide_the_plots(tmp_path):
     (tmp_path / "app.py").write_text("MINE = True")
     code = (

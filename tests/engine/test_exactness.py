@@ -75,6 +75,7 @@ def arithmetic(random, depth):
     return random.choice(forms).format(one, other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_random_decisions_and_rates(seed):
     random = np.random.default_rng(seed)

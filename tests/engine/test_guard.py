@@ -49,6 +49,7 @@ def terminal():
     assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("act", [raising(KeyboardInterrupt), _thread.interrupt_main])
 def test_ctrl_c_in_a_function_stops_the_run(act, threads, terminal):
@@ -94,6 +95,7 @@ def test_an_exception_on_another_thread_stops_the_run():
         rs.run(with_drift(force), 50, 1, threads=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiled", [lambda function: function, numba.njit])
 def test_a_function_that_fails_on_the_way_is_named(compiled):
     def force(x):

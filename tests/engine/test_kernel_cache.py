@@ -10,6 +10,8 @@ import pytest
 
 import raresim_core as rs
 
+pytestmark = pytest.mark.slow
+
 KERNEL = """
 from ....engine.kernels import kernel
 from .middle import (

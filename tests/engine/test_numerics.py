@@ -65,6 +65,7 @@ def test_elementary_functions_over_the_whole_range(name):
     np.testing.assert_array_equal(found[~usual], wanted[~usual])
 
 
+@pytest.mark.slow
 @given(trees())
 def test_any_formula_compiles_to_numpys_values(tree):
     columns = dict(zip(NAMES, np.random.default_rng(2).uniform(-2, 2, (3, 32)), strict=True))
@@ -93,6 +94,7 @@ def blocks(how_many, seed=1):
         yield block
 
 
+@pytest.mark.slow
 def test_moments_and_shape():
     sample = np.concatenate([block.ravel().astype(float) for block in blocks(8)])
     for power in range(1, 7):

@@ -49,6 +49,7 @@ def walked(problem, width):
     return walkers, one_block(walkers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "size", "ends"),
     [
@@ -84,6 +85,7 @@ def test_a_block_is_eulers_scheme_in_any_number_of_lanes(name, size, ends):
         assert (other.heights[:, 0] == walkers.heights[:, 0]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [5, 16, 301])
 def test_a_sum_rounds_as_it_does_in_numpy(size):
     problem = problem_of("stencil", size, "periodic").replace(score="sum(u)")

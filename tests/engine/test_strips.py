@@ -8,6 +8,7 @@ from raresim_core.running.ensemble import Ensemble
 from raresim_core.scores.choosing import prepare
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strip", [4, 16])
 @pytest.mark.parametrize("lanes", [1, 4, 8, 16])
 def test_the_runs_are_the_same_on_any_processor(monkeypatch, lanes, strip):

@@ -3,6 +3,8 @@
 import ast
 import re
 
+import pytest
+
 import raresim_core as rs
 from raresim_core.methods import algorithms_for
 from raresim_core.problem.dynamics import DYNAMICS
@@ -31,6 +33,7 @@ def codes_in(source):
                 yield from (one.value for one in choices if isinstance(one, ast.Constant))
 
 
+@pytest.mark.slow
 def test_every_caution_is_explained():
     sources = [path for name in ("raresim_core", "app") for path in (ROOT / name).rglob("*.py")]
     codes = {code for path in sources for code in codes_in(path.read_text("utf-8"))}

@@ -64,6 +64,7 @@ def openmm_agrees_with_the_typed_model(names):
 AFTERWARDS = {"simulator.md": openmm_agrees_with_the_typed_model}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks(PAGES[name])])
 def test_a_reader_can_follow_the_page(name, reader):
     reader.follow(block for block in blocks(PAGES[name]) if block.text not in TESTED_CODE)

@@ -72,6 +72,7 @@ def test_return_times():
     assert found.cautions[0] == "other-algorithm"
 
 
+@pytest.mark.slow
 def test_return_times_leave_out_the_relaxation_from_the_start():
     found = rs.tail(EXIT, 300, 1, at=[0.9], horizon=6, algorithm="ams", score="x")
     truth = 1 / (exact.ou_exit(41) - exact.ou_exit(40))
@@ -86,6 +87,7 @@ def test_return_times_leave_out_the_relaxation_from_the_start():
     )
 
 
+@pytest.mark.slow
 def test_return_times_of_jumps():
     found = rs.tail(rs.load("queue"), 200, 1, at=[1e3], algorithm="ams", score="k")
     truth = 5 / math.log((1 - exact.queue(5)[-1]) / (1 - exact.queue(10)[-1]))
@@ -94,6 +96,7 @@ def test_return_times_of_jumps():
     )
 
 
+@pytest.mark.slow
 def test_the_rate_function_of_an_average():
     found = rs.rate_function(rs.load("ou-average", dt=0.1), [0.6, 0.8], [25, 50, 75], 100, 1)
     for threshold, rate, error in found.rates:

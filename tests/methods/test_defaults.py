@@ -37,6 +37,7 @@ def test_cloning_on_a_final_velocity():
     assert result.cautions == []
 
 
+@pytest.mark.slow
 def test_cloning_on_a_count_that_has_long_forgotten_its_start():
     model = {"reactions": ["-> X: 10", "X -> : 1"], "start": {"X": 10}}
     crowded = problem(model, above("terminal", "X", 27.5, 15), algorithm="cloning")
@@ -75,6 +76,7 @@ DECAY = {"reactions": ["X -> : 6"], "start": {"X": 1}}
 BYSTANDERS = [f"-> Y{place}: 0.01" for place in range(110)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "kind", "method", "truth"),
     [
@@ -158,6 +160,7 @@ GAMMA = problem(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -190,6 +193,7 @@ def counting(state, t, rng):
     return state + np.array([0.2 * (state[0] - state[0] ** 3) + 0.05 * rng.normal(), 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "named"),
     [

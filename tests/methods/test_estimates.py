@@ -254,6 +254,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_estimate_agrees_with_the_exact_answer(name):
     preset, changes, runs, truth = CASES[name]

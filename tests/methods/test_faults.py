@@ -122,6 +122,7 @@ def test_impossible_settings_are_refused_by_name(changes, key, words):
     assert words in str(refusal.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "changes"),
     [
@@ -152,6 +153,7 @@ def test_a_run_is_the_same_in_any_lane_and_thread(preset, changes):
     assert watch(problem, 5, 17).finish().rows[["log_estimate", "steps"]].tolist() == [found[0][17]]
 
 
+@pytest.mark.slow
 def test_endless_splitting_is_blamed_on_the_score():
     problem = rs.load(
         "maier-stein",

@@ -43,6 +43,7 @@ def mean_of_x7():
     return expm(flows)[7, -1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("others", [0, 20])
 def test_the_tail_is_poissons_whether_or_not_the_score_is_thinned(others):
     score = RING.method.score + "".join(f" + X{k}/999" for k in range(30, 30 + others))

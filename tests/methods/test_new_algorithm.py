@@ -17,6 +17,7 @@ def problem():
     ALGORITHMS.remove(ShareSplitting)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, {"kill_share": 0.2}])
 def test_it_gets_the_exact_answer(problem, changes):
     exact.assert_agrees(rs.run(problem, 2000, seed=1, **changes), exact.drifted_walk())

@@ -88,6 +88,7 @@ TWO_OF_THREE = (1 - math.exp(-1)) ** 2 * (1 + 2 * math.exp(-1))  # have decayed 
 STEPPED = "x^2/2 + where(x > 0.5, 5, 0)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "runs", "exact", "slack"),
     [

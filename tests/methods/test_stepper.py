@@ -73,6 +73,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_it_is_unbiased_and_no_call_is_wasted(name):
     changes, runs, exact = CASES[name]
@@ -82,6 +83,7 @@ def test_it_is_unbiased_and_no_call_is_wasted(name):
     assert study.steps <= stepper.calls < 1.05 * study.steps
 
 
+@pytest.mark.slow
 def test_sets_and_the_score_may_be_functions():
     typed = rs.run(gambler(), runs=10, seed=1)
     functions = gambler(avoid=lambda x: x <= 0, target=lambda x: x >= TOP)
@@ -166,6 +168,7 @@ def test_a_study_is_saved_and_resumed(tmp_path):
     assert resumed.estimate == rs.run(problem, runs=8, seed=1).estimate
 
 
+@pytest.mark.slow
 def test_it_learns_a_score():
     problem = gambler(score="learned", target=lambda coins: coins >= TOP)
     study = rs.run(problem, runs=60, seed=1)

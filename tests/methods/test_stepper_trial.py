@@ -70,6 +70,7 @@ def test_fresh_noise_of_its_own_gives_a_sound_estimate():
     assert "the estimate is sound" in warning(result, "hidden-state")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_and_is_never_taken_for_a_memory(seed):
     own = np.random.default_rng(seed)
@@ -102,6 +103,7 @@ def test_noise_that_comes_late_is_noise():
     assert "no-noise" not in rs.run(gambler(late, replicas=4), 3, seed=1).cautions
 
 
+@pytest.mark.slow
 def test_a_generator_that_is_spawned_follows_the_seed():
     problem = gambler(lambda state, t, rng: bet(state, t, rng.spawn(2)[1]))
     first, again, other = (rs.run(problem, 8, seed) for seed in (1, 1, 2))

@@ -61,6 +61,7 @@ def test_a_study_opens_with_and_without_the_product(tmp_path, raresim):
     assert sum(row["score ξ"] == "inf" for row in paths) == 100
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL", "a full disk"])
 def test_an_interrupted_study_resumes_exactly(how, tmp_path, unbroken):
@@ -120,6 +121,7 @@ def test_a_wrong_file_is_refused_by_name_and_left_alone(spoil, options, words, t
     assert path.read_bytes() == content
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_runs(unbroken):
     ended = []
     with (

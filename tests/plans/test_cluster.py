@@ -42,6 +42,7 @@ def worker(address, folder):
             process.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "words"), [("none", "cannot import raresim"), ("edited", "its runs may differ")]
 )

@@ -22,6 +22,7 @@ def client():
         yield made
 
 
+@pytest.mark.slow
 def test_the_manual_s_advice_for_openmm_works_on_a_real_worker(tmp_path, monkeypatch):
     [module] = (
         text

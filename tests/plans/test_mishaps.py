@@ -87,6 +87,7 @@ def test_a_reader_that_never_leaves_costs_no_runs(tmp_path, monkeypatch, caplog)
     )
 
 
+@pytest.mark.slow
 def test_a_busy_file_is_called_busy(tmp_path, monkeypatch):
     rs.run(WELL, 10, 1, out=(path := tmp_path / "study"))
     monkeypatch.setattr(database, "WAIT_SECONDS", 0.05)

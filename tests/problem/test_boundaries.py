@@ -100,6 +100,7 @@ def test_a_workload_overflows_as_the_mirrored_chain_does(changes, runs):
     exact.assert_agrees(rs.run(WORKLOAD.replace(changes), runs, 1), overflow())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -208,6 +209,7 @@ def test_a_mistake_is_named_with_its_remedy(problem, changes, key, remedy):
     assert caught.value.key == key and remedy in caught.value.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "is_noted"),
     [

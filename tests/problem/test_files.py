@@ -23,6 +23,7 @@ def test_presets_survive_saving_and_their_scores_parse(name):
         assert problem.replace(score=score).method.score == score
 
 
+@pytest.mark.slow
 @given(st.text(max_size=30), trees(SMOOTH, ("+", "*")), st.floats(1e-9, 1e9), st.integers(2, 10**5))
 def test_any_problem_survives_saving(name, score, epsilon, replicas):
     problem = PROBLEM.replace(

@@ -208,6 +208,7 @@ def test_a_long_chain_of_reactions_agrees_with_its_binomial_law():
     assert_agrees(rs.run(problem.replace(algorithm="crude"), 30, seed=1, threads=1), truth)
 
 
+@pytest.mark.slow
 def test_the_gene_preset_agrees_with_the_master_equation():
     def moves(m, p):
         made = [(2 * (m < 30), (m + 1, p)), (5 * m, (m, p + 1))]

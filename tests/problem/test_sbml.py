@@ -39,6 +39,7 @@ def package(name, required):
     return f'xmlns:{name}="{space}" {name}:required="{required}"'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [2, 3, 3.2])
 def test_a_model_with_every_feature_agrees_with_the_master_equation(level):
     content = sbml(

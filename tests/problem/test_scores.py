@@ -130,6 +130,7 @@ def test_outside_the_window_a_table_keeps_its_edge():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "note"),
     [

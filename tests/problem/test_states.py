@@ -30,6 +30,7 @@ start = [0, 0]
 """
 
 
+@pytest.mark.slow
 def test_an_overlap_that_no_jump_reaches_is_no_fault():
     result = rs.run(rs.loads(TANDEM), 200, 1, threads=1)
     assert abs(result.estimate - 8.30302e-5) < 4 * result.standard_error < 8e-5

@@ -29,12 +29,14 @@ def error_of(share, studies):
     return math.sqrt(share * (1 - share) / studies)
 
 
+@pytest.mark.slow
 def test_an_interval_with_no_warning_covers_as_it_claims(counts):
     (studies, covered), _ = counts[True] + counts[False]
     assert studies > 500
     assert covered / studies > 0.95 - 3 * error_of(0.95, studies)
 
 
+@pytest.mark.slow
 def test_a_sound_score_is_seldom_warned_of(counts):
     quiet, warned = counts[True][:, 0]
     assert warned < 0.1 * (quiet + warned)

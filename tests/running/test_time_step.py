@@ -66,6 +66,7 @@ def doubt(problem, runs=2):
     return dict(zip(result.cautions, result.warnings, strict=True)).get("time-step", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "cause"),
     [
@@ -83,6 +84,7 @@ def test_a_time_step_that_changes_the_answer_is_flagged(problem, cause):
     assert cause in doubt(problem)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem", [circuit(2e-9), PREY.replace(dt=0.002), PAIR, STIFF, AT_THE_EDGE.replace(start=1)]
 )
@@ -90,6 +92,7 @@ def test_a_sound_time_step_is_not(problem):
     assert doubt(problem) == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", rs.presets())
 def test_no_preset_opens_with_the_caution(name):
     problem = rs.load(name)
@@ -112,6 +115,7 @@ def test_the_caution_does_not_depend_on_units(length, time):
     assert doubt(rescaled(2e-4).replace(replicas=10)) == ""
 
 
+@pytest.mark.slow
 def test_the_limit_of_a_hitting_event(raresim):
     def scale(end):
         return integrate.quad(lambda x: math.exp((x**4 / 4 - x**2 / 2) / 0.05), -0.9, end)[0]
@@ -125,6 +129,7 @@ def test_the_limit_of_a_hitting_event(raresim):
     assert {**found, "seconds": 0} == {**plain, "seconds": 0, "limit": limit}
 
 
+@pytest.mark.slow
 def test_the_limit_of_a_terminal_event_is_saved_and_resumed(tmp_path):
     problem, out = rs.load("ou-tail", dt=0.1, threshold=2, replicas=400), tmp_path / "study.sqlite"
     rs.run(problem, 100, 1, extrapolate=True, out=out)

@@ -37,6 +37,7 @@ def test_a_score_that_ignores_the_clock():
     assert found.misses == ["It gives no credit for time left."]
 
 
+@pytest.mark.slow
 def test_a_perfect_score_is_good_unless_its_runs_collapse():
     problem = rs.load("double-well", dynamics="metropolis", step=0.1)
     report = rs.judge(problem, runs=10)
@@ -45,11 +46,13 @@ def test_a_perfect_score_is_good_unless_its_runs_collapse():
     assert rs.judge(problem, runs=10, replicas=3).grade == "fair"
 
 
+@pytest.mark.slow
 def test_a_score_whose_runs_die_out_is_poor(raresim):
     found = raresim.json("judge", "tandem", "--set", "score=a", "--runs", 5)
     assert (found["grade"], found["excess"]) == ("poor", None)
 
 
+@pytest.mark.slow
 def test_loss_at_this_epsilon_matches_the_grid():
     problem = rs.load("headwind", dt=0.002)
     found = assess(problem, quick=True)
@@ -66,6 +69,7 @@ def test_a_large_variance_is_never_close_to_the_ideal(collapsed):
     assert "close" not in shares.describe()
 
 
+@pytest.mark.slow
 def test_improve_learns_where_it_cannot_tune(raresim, tmp_path):
     found = raresim.json("improve", "tandem", "--out", tmp_path / "better.toml")
     assert found["after"] < found["before"] / 3
@@ -78,12 +82,14 @@ def test_improve_learns_where_it_cannot_tune(raresim, tmp_path):
     assert raresim("improve", "tandem", "--out", tmp_path / "better.toml").status == 2
 
 
+@pytest.mark.slow
 def test_improve_leaves_a_perfect_score():
     found = rs.improve(rs.load("drifted-walk"), learn=True)
     assert found.problem == found.original
     assert found.describe().startswith("No better score was learned")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_improve_takes_no_lucky_trial_for_a_gain(seed):
     """In one variable, all rising scores give the same runs."""
@@ -91,6 +97,7 @@ def test_improve_takes_no_lucky_trial_for_a_gain(seed):
     assert found.problem == found.original
 
 
+@pytest.mark.slow
 def test_a_score_whose_runs_look_clean_is_graded_by_what_they_have_not_met():
     """With 1000 replicas they neither collapse nor vary much, and are mostly too low."""
     problem = rs.load("drifted-tail", epsilon=1 / 2, threshold_path="t")

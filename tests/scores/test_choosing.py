@@ -25,6 +25,7 @@ def walk(start=0.0, unit=1.0, **event):
     return rs.Problem({"model": model | {"start": start}, "event": event})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "unit"), [(0, 1), (5e-3, 1e-9), (-3e8, 1e5)])
 def test_a_terminal_event_in_any_units(start, unit):
     problem = walk(start, unit, threshold=start + 3.5 * unit)
@@ -35,6 +36,7 @@ def test_a_terminal_event_in_any_units(start, unit):
     assert result.relative_variance < 1.6 * best.relative_variance
 
 
+@pytest.mark.slow
 def test_an_average_with_no_score():
     times = 0.05 * np.arange(1, 21)
     exact = stats.norm.sf(2, -times.mean(), math.sqrt(np.minimum.outer(times, times).mean()))
@@ -44,6 +46,7 @@ def test_an_average_with_no_score():
     assert result.choice.chosen == "learned"
 
 
+@pytest.mark.slow
 def test_a_field_through_a_few_directions():
     sites, steps = 40, 20
     model = {"variables": f"u[{sites}]", "drift": "u[i-1] - 2.1*u[i] + u[i+1]", "ends": "periodic"}
@@ -57,6 +60,7 @@ def test_a_field_through_a_few_directions():
     assert rarer.variance_after < rarer.variance_before / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "runs"), [("ams", 600), ("fms", 600), ("restart", 150_000)])
 def test_jumps_with_each_algorithm(algorithm, runs):
     result = rs.run(rs.load("tandem"), runs, seed=1, score="learned", algorithm=algorithm)
@@ -64,6 +68,7 @@ def test_jumps_with_each_algorithm(algorithm, runs):
     assert is_right(result, TANDEM)
 
 
+@pytest.mark.slow
 def test_importance_sampling_is_pushed_by_the_score_times_epsilon():
     problem = rs.load("ou-exit", algorithm="importance-sampling", horizon=2, epsilon=0.15)
     result = rs.run(problem, 4000, seed=1, score="learned")
@@ -94,6 +99,7 @@ def test_auto_keeps_a_perfect_score_and_pilots_do_not_count():
     assert (plain.choice, plain.pilot_steps) == (None, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["0", "-b", "floor(b/7)", "log(5 - a)"])
 def test_a_hopeless_first_score_is_rescued(first):
     result = rs.run(rs.load("tandem", score=first), 600, seed=1, score="learned")
@@ -101,6 +107,7 @@ def test_a_hopeless_first_score_is_rescued(first):
     assert result.relative_variance < 70
 
 
+@pytest.mark.slow
 def test_pilots_that_die_out_get_more_replicas():
     model = {"variables": "n", "dynamics": "jump", "jumps": "1: 1; -1: 400", "start": 1}
     problem = rs.Problem({"model": model, "event": {"avoid": "n <= 0", "target": "n >= 4"}})
@@ -117,6 +124,7 @@ def test_an_event_that_cannot_happen_is_said_to_be_unlearned():
     assert "not-learned" in result.cautions
 
 
+@pytest.mark.slow
 def test_first_scores_that_disagree_are_told_and_the_blind_one_is_dropped():
     # The way that the first score favours is 10⁴ times less likely than the other.
     model = {
@@ -147,6 +155,7 @@ def test_the_formula_becomes_the_first_score():
         rs.run(auto, first_score="x +")
 
 
+@pytest.mark.slow
 def test_parameters_keep_the_new_names():
     problem = rs.load("tandem", parameters={"auto": 1, "learned": 2, "first_score": 3, "seed": 4})
     assert problem.replace(score="auto").score_name is None
@@ -164,6 +173,7 @@ def test_learning_can_be_cancelled():
         rs.run(rs.load("futile-cycle"), seed=1, score="learned", progress=cancel)
 
 
+@pytest.mark.slow
 def test_a_study_keeps_its_score(tmp_path, monkeypatch):
     problem, out = rs.load("tandem", score="learned"), tmp_path / "study.sqlite"
     whole = rs.run(problem, 12, seed=1)

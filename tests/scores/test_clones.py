@@ -6,6 +6,7 @@ import raresim_core as rs
 HEADWIND = rs.load("headwind")
 
 
+@pytest.mark.slow
 def test_two_clones():
     found = rs.two_clones(HEADWIND, 100_000, 1, epsilons=[0.8, 0.6, 0.1], dt=2e-4)
     assert (np.abs(found.measured - found.predicted) < 4 * found.errors)[:2].all()

@@ -14,6 +14,7 @@ def test_improving_headwind():
     assert rs.improve(HEADWIND, c=0.37).parameters == {"c": 0}
 
 
+@pytest.mark.slow
 def test_improving_x_on_maier_stein():
     found = rs.improve(STEIN, "variance", score="x + c*y^2", parameters={"c": 0})
     before, after = (
@@ -33,6 +34,7 @@ def test_tuning_shows_each_better_score_on_the_way():
     assert shown[-1].parameters["c"] == pytest.approx(found.parameters["c"], abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_score_of_a_field_with_two_sites_is_tuned():
     model = {"variables": "u[2]", "drift": "i - 1", "epsilon": 0.2, "dt": 0.01, "start": 0}
     event = {"avoid": "u[0] <= -0.3", "target": "u[0] >= 1"}
@@ -42,6 +44,7 @@ def test_a_score_of_a_field_with_two_sites_is_tuned():
     assert found.after < found.before / 2
 
 
+@pytest.mark.slow
 def test_a_tuned_score_that_is_still_poor_says_so():
     found = rs.improve(STEIN, score="y")
     assert found.goal == "loss"
@@ -50,6 +53,7 @@ def test_a_tuned_score_that_is_still_poor_says_so():
     assert not rs.improve(HEADWIND).is_poor
 
 
+@pytest.mark.slow
 def test_a_poor_score_that_no_term_helps_gives_way_to_a_learned_one():
     model = {
         "variables": ["gap", "gain"],

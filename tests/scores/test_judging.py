@@ -13,6 +13,7 @@ SPACE = {
 }
 
 
+@pytest.mark.slow
 def test_the_cost_to_the_target_loses_nothing():
     report = rs.judge(STEIN, nodes=129, score="cost_to_target")
     assert report.loss.max_loss < 0.01 * report.loss.cost
@@ -37,6 +38,7 @@ def test_fixed_levels_lie_at_equal_costs():
     )
 
 
+@pytest.mark.slow
 def test_above_two_variables():
     report = rs.judge(STEIN, 16, **SPACE)
     assert report.loss is None

@@ -12,6 +12,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kill", [100, 180])
 @pytest.mark.parametrize("model", MODELS)
 def test_the_prediction_is_what_runs_measure(model, kill):

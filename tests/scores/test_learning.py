@@ -102,6 +102,7 @@ def test_threads_do_not_change_a_bit_of_a_large_fit():
     assert one.weights[0, 1] > 0.5
 
 
+@pytest.mark.slow
 def test_threads_do_not_change_a_bit(duffing):
     assert quickly_learned(rs.load("duffing"), threads=3).method.weights == duffing.method.weights
     assert quickly_learned(rs.load("duffing"), seed=2).method.weights != duffing.method.weights
@@ -117,6 +118,7 @@ def test_rounds_share_their_compiled_code():
     assert [stage.share for stage in stages] == sorted(stage.share for stage in stages)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["duffing", "ou-average", "ou-exit"])
 def test_its_formula_parses_back(name):
     problem = rs.load(name, algorithm="ams", score="x^2" if name == "ou-exit" else "x")
@@ -147,6 +149,7 @@ def test_broken_weights_are_refused(weights):
         rs.load("duffing", score="learned", weights=weights)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("score", ["x + y/2", "x + y/4"])
 def test_the_forecast_matches_the_grid(score):
     problem = rs.load("headwind", score=score, dt=0.002)
@@ -163,6 +166,7 @@ def test_the_budget_bounds_the_work():
     assert learner.meter.spent < 1.2
 
 
+@pytest.mark.slow
 def test_it_learns_for_a_model_and_a_first_score_in_numba():
     drift = numba.njit(lambda x, p: (p, x - x**3 - 0.5 * p))
     problem = rs.load("duffing", drift=drift, score=numba.njit(lambda x, p: x))

@@ -28,6 +28,7 @@ def test_a_window_that_cuts_the_reactive_paths_is_reported():
     assert "Widen the window" in " ".join(found.warnings)
 
 
+@pytest.mark.slow
 def test_predictions_for_maier_stein():
     for score, variance in ((STEIN.method.score, 41), ("x", 425)):
         found = rs.predict(STEIN, score=score)
@@ -36,6 +37,7 @@ def test_predictions_for_maier_stein():
         )
 
 
+@pytest.mark.slow
 def test_the_prediction_for_fixed_levels_and_of_the_work():
     problem = rs.load("double-well", algorithm="fms", levels=4, dt=0.001, replicas=400)
     found, result = rs.predict(problem), rs.run(problem, 600, seed=1)
@@ -44,6 +46,7 @@ def test_the_prediction_for_fixed_levels_and_of_the_work():
     exact.assert_agrees(result, found.probability_at_dt)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("score", ["floor(4*x)", "max(x, -0.4)"])
 def test_the_prediction_counts_ties(score):
     problem = rs.load("double-well", score=score, dt=0.001, replicas=400)

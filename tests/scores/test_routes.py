@@ -10,6 +10,8 @@ from raresim_core.scores.routes import survey
 from tests import exact
 from tests.test_crossing import MODELS, problem_of
 
+pytestmark = pytest.mark.slow
+
 BRIEF = Effort(budget=3)
 
 

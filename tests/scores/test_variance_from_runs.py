@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 
 import raresim_core as rs
 
 STEIN = rs.load("maier-stein")
 
 
+@pytest.mark.slow
 def test_shares_from_runs_agree_with_the_grid():
     problem = STEIN.replace(epsilon=0.04, replicas=200)
     grid = rs.predict(problem).shares

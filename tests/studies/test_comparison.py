@@ -53,6 +53,7 @@ def test_a_few_runs_that_agree_by_luck_keep_their_own_error():
     assert any("itself rough" in warning or "Apparent bias" in warning for warning in thin.warnings)
 
 
+@pytest.mark.slow
 def test_a_score_whose_runs_hide_their_variance_does_not_win(tmp_path):
     """With x, few runs find the upper channel. The rest agree well, and are too low."""
     problem = rs.load("three-well")
@@ -68,6 +69,7 @@ def test_a_score_whose_runs_hide_their_variance_does_not_win(tmp_path):
     assert rs.load_study(tmp_path / "study").verdict == found.verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", [["run"], ["sweep", "replicas", "100"], ["tail"], ["paths"]], ids=lambda c: c[0]
 )

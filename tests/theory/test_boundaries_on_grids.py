@@ -58,6 +58,7 @@ def scale(low, high):
     return integrate.quad(lambda theta: math.exp(height(theta) / 0.3), low, high)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seam", [-math.pi, -1, 0.5, 0.79, 0.8, 1.5, 2.8, 2.81])
 def test_a_ring_is_solved_exactly_wherever_it_is_cut(seam):
     problem = cut_at(RING, seam)
@@ -83,6 +84,7 @@ def test_a_set_may_begin_at_the_seam_and_a_score_may_fall_there():
     assert costs_on(problem, 33).cost == pytest.approx(height(top) - height(0.8), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_nothing_on_a_torus_depends_on_the_seams():
     first, *others = (cut_at(TORUS, *seams) for seams in ((-1.5, -3), (1.5, 0.1), (2.9, 1)))
     found, curve = rs.predict(first, nodes=65), rs.loss(first, nodes=65)

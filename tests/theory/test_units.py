@@ -114,6 +114,7 @@ def theory_of_the_plane(units, framed):
     ]
 
 
+@pytest.mark.slow
 @windows
 @pytest.mark.parametrize("units", UNITS)
 def test_loss_judge_and_predict(units, framed):
@@ -129,6 +130,7 @@ def runs_in_the_plane(units, framed):
     return rs.run(plane(units, framed), 30, 1, threads=1)
 
 
+@pytest.mark.slow
 @windows
 @pytest.mark.parametrize("units", UNITS)
 def test_runs(units, framed):
@@ -145,6 +147,7 @@ def improved(units, framed, score):
     return found.before / units[3], found.after / units[3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("framed", "score"), [(True, "x + c*y^2"), (False, "x")])
 def test_improve(framed, score):
     before, after = improved(PLAIN, framed, score)
@@ -202,6 +205,7 @@ def answers_of_the_well(units, framed, compiled):
     return numbers, [curve.cautions, predicted.cautions, *(run.cautions for run in runs)]
 
 
+@pytest.mark.slow
 @windows
 @pytest.mark.parametrize(
     ("units", "compiled"), [*((one, False) for one in LINE_UNITS), (LINE_UNITS[0], True)]

@@ -128,6 +128,7 @@ def test_the_committors_window_grows_with_the_noise():
     assert 1 - found.probability == pytest.approx(1 - wide.probability, rel=0.05)
 
 
+@pytest.mark.slow
 def test_no_verdict_from_a_window_that_cannot_hold_the_best_path():
     """The wind drops without end along y, and going there is free."""
     event = {"avoid": "x <= -0.3", "target": "x >= 1"}

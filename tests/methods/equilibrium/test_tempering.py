@@ -25,6 +25,7 @@ def test_weights_equal_the_sum_over_permutations(energies, epsilon):
     np.testing.assert_allclose(shares_of(energies[None], ladder, epsilon)[0], expected, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["parallel-tempering", "infinite-swapping"])
 def test_each_temperatures_marginal(algorithm):
     problem = FRANZ.replace(

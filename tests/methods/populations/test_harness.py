@@ -56,6 +56,7 @@ def test_the_tail_of_a_field(algorithm):
     exact.assert_agrees(result, stats.norm.sf(2.3 / spread))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_the_tail_of_a_large_network(algorithm):
     changes = {"algorithm": algorithm, "threshold": 5.5, "score": "X7"}

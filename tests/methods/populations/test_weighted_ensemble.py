@@ -92,6 +92,7 @@ def test_a_simulator_is_called_once_a_step():
     assert stepper.calls == result.steps + 2 * FEW_STEPS
 
 
+@pytest.mark.slow
 def test_a_simulator_has_the_rate_of_the_same_model_typed():
     def step(state, t, rng):
         return state + (state - state**3) * 0.2 + math.sqrt(0.06) * rng.standard_normal()
@@ -169,6 +170,7 @@ def test_a_trap_is_located():
     assert float(result.warnings[0].split("x = ")[1].split(")")[0]) == pytest.approx(1, abs=0.3)
 
 
+@pytest.mark.slow
 def test_long_odds_on_a_lattice_get_more_walkers():
     """Each step up has a chance of 1/101, which no placing of bins can help."""
     model = {"variables": "n", "dynamics": "jump", "jumps": "1: 1; -1: 100", "start": 1}

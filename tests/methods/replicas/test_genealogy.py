@@ -39,6 +39,7 @@ def test_a_score_that_points_away_is_named_as_the_cause():
     assert "rise towards B" in " ".join(result.warnings)
 
 
+@pytest.mark.slow
 def test_one_runs_error_bar_is_unbiased():
     result = rs.run(rs.load("drifted-walk", replicas=40), 40_000, seed=1)
     told = np.nan_to_num(result.rows["relative_variance"]) * result.ratios**2

@@ -13,6 +13,7 @@ from tests.methods.replicas.plain_ams import ams
 RUNS, REPLICAS, HIGH = 600, 10, 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "score", "kill"),
     [("x", lambda x: x, 1), ("floor(8*x)", lambda x: math.floor(8 * x), 3)],

@@ -16,6 +16,7 @@ from tests import exact
 from tests.transitions import epidemic, rotor, transition, wells
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "runs"),
     [
@@ -38,6 +39,7 @@ def test_the_rate_between_two_wells(changes, runs):
     assert low < result.mean_time < high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "edge", "start", "algorithm", "runs"),
     [
@@ -86,6 +88,7 @@ def test_a_rate_in_other_units_is_the_same_run():
     assert found.log10_interval[0] > 0
 
 
+@pytest.mark.slow
 def test_a_score_is_learned_alike_in_any_unit_of_time():
     """With 3 replicas in 100 passing each stair, some pilots die out, and those teach too.
 
@@ -131,6 +134,7 @@ def test_splitting_agrees_with_counting(model):
     )
 
 
+@pytest.mark.slow
 def test_a_simulator_in_python_has_the_rate_of_the_same_model_typed():
     def step(state, t, rng):
         return state + (state - state**3) * 0.1 + math.sqrt(0.03) * rng.standard_normal()
@@ -184,12 +188,14 @@ def test_a_trap_that_the_cycles_never_meet_still_counts():
     exact.assert_agrees(result, rs.predict(problem).rate)
 
 
+@pytest.mark.slow
 def test_an_a_in_which_the_process_does_not_stay_is_named():
     result = rs.run(epidemic(100, 68, start=70), 5, seed=1)
     assert "lingers near (I = 49)" in result.warnings[result.cautions.index("third-state")]
     assert "third-state" not in rs.run(epidemic(100, 58, start=70), 5, seed=1).cautions
 
 
+@pytest.mark.slow
 def test_a_flux_that_drifts_gets_no_interval():
     model = {"variables": "x, a", "drift": ["-x*(1 + a)", "-a"], "sigma": [1, 0], "epsilon": 0.1}
     model |= {"dt": 0.1, "start": [0, 0]}

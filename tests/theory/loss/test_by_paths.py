@@ -45,6 +45,7 @@ def assert_near(curve, cost, loss):
     assert curve.error < TOLERANCE * cost
 
 
+@pytest.mark.slow
 def test_a_headwind_in_five_variables():
     curve = rs.loss(hidden(["-1", "0"], [0, 0], "x <= -0.2", "x >= 1", "x + y/2", 5))
     assert_near(curve, 2, exact.headwind_loss(curve.levels))
@@ -66,6 +67,7 @@ def test_maier_stein_turned_against_the_grid():
     assert second == pytest.approx(first, rel=0.01)  # one on each side of the axis
 
 
+@pytest.mark.slow
 def test_a_back_door_is_found_though_the_score_leads_away_from_it():
     ways_out = "where(x > 0, 0.7*x^2, 0.5*(1 - exp(-(x/0.25)^2)) + 0.1*x^3) + y^2"
     event = {"avoid": "x^2 + y^2 <= 0.01", "target": "abs(x) >= 1"}
@@ -81,6 +83,7 @@ def test_a_back_door_is_found_though_the_score_leads_away_from_it():
     assert rs.instanton(space).path[-1, 0] == pytest.approx(-1, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("length", "horizon"), [(1, 1), (3e-9, 5e4)])
 def test_brownian_motion_with_a_deadline_in_any_unit(length, horizon):
     event = {"kind": "terminal", "observable": "x", "threshold": length, "horizon": horizon}
@@ -162,6 +165,7 @@ COSTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COSTS)
 def test_the_least_action_is_that_of_a_closed_form(name):
     model, event, cost = COSTS[name]

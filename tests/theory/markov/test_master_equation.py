@@ -143,6 +143,7 @@ def test_states_that_fill_little_of_their_box_are_found():
     assert logs == pytest.approx(np.log(found.chances[0, possible]), abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "changes"),
     [
@@ -191,6 +192,7 @@ def test_an_impossible_event_and_a_negative_rate_are_named():
         rs.predict(ruin(10), jumps="1: 4.5 - w; -1: 3")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("species", "cause"), [(20, "far beyond"), (150, "a few jumps"), (400, "800 kinds of jump")]
 )

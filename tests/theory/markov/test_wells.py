@@ -40,6 +40,7 @@ def walk(formula, size, event, start, idle=False):
     return rs.Problem({"model": model, "event": event, "method": CRUDE})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_jumps_against_birth_and_death_sums(seed):
     size, idle = 120, seed % 3 == 2
@@ -79,6 +80,7 @@ def test_a_deep_well_that_few_paths_reach_stays_in_the_mean_time():
     assert np.log(found.mean_time) == pytest.approx(logsumexp(1 - heights(np.arange(1, 400))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_diffusions_against_the_scale_function(seed):
     formula, potential = landscape(seed, height=(10, 20, 30)[seed % 3])

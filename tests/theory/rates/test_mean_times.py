@@ -67,6 +67,7 @@ def test_two_saddles_in_a_plane_add_up_in_any_unit():
     assert math.exp(kramers(small).log_rate) == pytest.approx(2 * each, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_inertia_against_finite_elements_and_kramers():
     """Yuan, Shah, Bentz and Cameron find half of this rate as the frequency of a long path."""
     model = {"variables": "x", "dynamics": "underdamped", "potential": "x^4/4 - x^2/2"}
@@ -134,6 +135,7 @@ def test_a_sweep_of_the_noise_is_an_arrhenius_plot():
     assert "quasipotential of B, which is 0.25" in trend.finding
 
 
+@pytest.mark.slow
 def test_loss_sets_out_from_the_attractor_and_tells_scores_apart():
     problem = rs.load("maier-stein").replace(kind="transition", start=[-1.05, 0.02], epsilon=0.03)
     poor = rs.loss(problem, score="x", nodes=65)
@@ -145,6 +147,7 @@ def test_loss_sets_out_from_the_attractor_and_tells_scores_apart():
     assert better.problem.kind.is_rate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("score", ["committor", "learned"])
 def test_computed_scores_lower_the_variance_of_a_rate(score):
     model = {"reactions": ["-> M: 2", "M ->: 1", "M -> M + P: 5", "P ->: 1"], "start": {}}
