@@ -68,9 +68,9 @@ class Contest:
         return self.trials[0]
 
     def is_sound(self, one: Trial) -> bool:
-        """Whether it has a variance, and no other trial shows its estimate to be too low."""
+        """Whether it has a variance, and no trial or missed route shows its estimate too low."""
         is_refuted = any(map(one.is_far_below, [*self.trials, *self.reserves]))
-        return one.variance < math.inf and not is_refuted
+        return one.variance < math.inf and not (is_refuted or self.learner.misses_a_route(one))
 
     @property
     def cheapest(self) -> Trial:

@@ -47,6 +47,7 @@ MARKS = np.array([0.85, 0.7, 0.5, 0.3, 0.15, 0.0])  # shares of the way to B tha
 ALIKE = 0.25  # of their extent: two paths that are nearer at every mark follow one route
 NEGLIGIBLE = 6.0  # times ε: a route that costs so much more than the cheapest gets no pilots
 PREFACTOR = 4.0  # the most that ln of a route's chance is taken to lie below what its cost says
+ROUGHLY = 3.0  # the factor to within which pilots tell the whole answer
 MOST_ROUTES = 4
 HOT_RARITY, HOTTER, HEATS = 6.0, 1.5, 4  # the first heat aims at this −ln p
 HOT_PATHS, HOT_STEPS, MOST_JUMPS = 80, 2000, 200
@@ -97,6 +98,13 @@ class Survey(NamedTuple):
     def missed(self) -> float:
         """The share of the answer that goes by routes which the score misses."""
         return sum(route.share for route in self.routes if route.is_missed)
+
+    def refutes(self, log_estimate: float) -> bool:
+        """Whether an estimate is nearer to what the score's routes carry than to the whole."""
+        if self.missed <= POOR:
+            return False
+        midway = math.log(max(1 - self.missed, 1e-6)) / 2
+        return log_estimate < self.log_estimate + min(midway, -math.log(ROUGHLY))
 
     def missed_route(self) -> list[Caution]:
         """The caution, if much of the answer is missed."""

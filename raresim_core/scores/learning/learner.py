@@ -12,7 +12,7 @@ import numpy as np
 from ...engine.streams import MAX_SEED
 from ...problem import Problem
 from ...problem.callbacks import Callback
-from ..routes import RARE, judging_survey
+from ..routes import RARE, Survey, judging_survey
 from .effort import Effort, Meter
 from .pilots import REPLICAS, Pilots, run_pilots
 from .regression import Regression
@@ -55,14 +55,16 @@ class Learner:
         self.firsts = first_pilots(first, self.seeds, self.runs, self.meter, not quick)
         self.rounds: list[Pilots] = []
         self.learned: Problem | None = None  # with the last fit as its score
+        self._survey = Survey(first)
         if not quick and self.best.arrivals and self.best.rarity > RARE:
-            self.firsts += self._along_missed_routes()
+            # A fit knows nothing of a route that no pilot has taken.
+            self._survey, work = judging_survey(first, effort), SHARE * effort.budget
+            for guide in self._survey.guides:
+                self.firsts.append(run_pilots(guide, next(self.seeds), self.runs, work, self.meter))
 
-    def _along_missed_routes(self) -> list[Pilots]:
-        """A fit knows nothing of a route that no pilot has taken."""
-        meter, work = self.meter, SHARE * self.meter.effort.budget
-        guides = judging_survey(self.first, meter.effort).guides
-        return [run_pilots(guide, next(self.seeds), self.runs, work, meter) for guide in guides]
+    def misses_a_route(self, trial: Trial) -> bool:
+        """Whether its estimate lacks a route that the first score is known to miss."""
+        return trial.arrivals > 0 and self._survey.refutes(trial.log_estimate)
 
     @property
     def best(self) -> Trial:
@@ -106,6 +108,8 @@ class Learner:
         number = len(self.rounds) + 1
         self.meter.begin(f"Fitting score {number}", 1 - 0.85 * 0.7 ** (number - 1))
         batches = [*self.firsts, *self.rounds]
+        sound = [one for one in batches if one.has_heirs and not self.misses_a_route(one.trial)]
+        batches = sound if self._survey.guides and sound else batches
         self.learned = regression.fit(batches, QUICK_SWEEPS if self.quick else SWEEPS)
         variance = (self.rounds or self.firsts[:1])[-1].trial.variance
         self.meter.stage = self.meter.stage._replace(
