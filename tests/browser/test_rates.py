@@ -44,7 +44,7 @@ def test_a_rate_is_watched_judged_and_compared(visitor):
     visitor.click("Compare")
     for title in ("Adaptive multilevel splitting", "Forward flux sampling", "Weighted ensemble"):
         expect(visitor.page.locator("td", has_text=title)).to_be_visible()
-        visitor.until(lambda title=title: visitor.data(f"{title}: interval"))
+        visitor.until(lambda title=title: visitor.data(f"{title}: mean"))
     visitor.page.set_viewport_size({"width": 1024, "height": 768})
     expect(visitor.page.locator("th", has_text="steps for 10%")).to_be_in_viewport(ratio=1)
     visitor.page.set_viewport_size({"width": 1366, "height": 768})

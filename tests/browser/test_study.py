@@ -1,5 +1,6 @@
 """A study belongs to its problem, from one tab to the next."""
 
+import ast
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -14,8 +15,14 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 
 def table(visitor):
-    rows = visitor.page.locator("tr:has(td)").all()
-    return [[cell.lstrip("● ") for cell in row.locator("td").all_text_contents()] for row in rows]
+    """A row for each candidate, by the columns' headings."""
+    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    rows = visitor.page.locator("tr").evaluate_all(cells)
+    return by_heading([[cell.lstrip("● ") for cell in row] for row in rows])
+
+
+def by_heading(rows):
+    return [dict(zip(rows[0], row, strict=True)) for row in rows[1:]]
 
 
 def printed(visitor):
@@ -45,14 +52,15 @@ def test_a_study_is_stopped_goes_on_is_replayed_and_opens_again(visitor):
     visitor.click("Compare")
     visitor.type("Candidates", "N=10 | x^3")
     visitor.type("Runs", "900000")
-    visitor.until(lambda: [row[0] for row in table(visitor)] == ["N=10", "x^3"])
+    visitor.until(lambda: [row["candidate"] for row in table(visitor)] == ["N=10", "x^3"])
     visitor.sees("runs are done")
     visitor.click("Stop")
     visitor.sees("Go on keeps the runs")
     stopped = table(visitor)
     visitor.screenshot("a stopped study")
     output = printed(visitor)
-    assert all(str(row) in output for row in stopped)
+    rows = [ast.literal_eval(line) for line in output.splitlines() if line.startswith("[")]
+    assert by_heading(rows) == stopped
     assert any(
         "A sample: " in text for text in words_in(exported(visitor, "Every run (click one)", "SVG"))
     )
@@ -71,7 +79,7 @@ def test_a_study_is_stopped_goes_on_is_replayed_and_opens_again(visitor):
     assert table(visitor) == stopped
 
     def runs():
-        return int(table(visitor)[0][1].replace(",", ""))
+        return int(table(visitor)[0]["runs"].replace(",", ""))
 
     before = runs()
     visitor.click("Go on")
@@ -88,7 +96,7 @@ def test_a_study_is_stopped_goes_on_is_replayed_and_opens_again(visitor):
     expect(visitor.field("Runs")).to_have_value("40")
     expect(visitor.field("Candidates")).to_have_value("N=10 | x^3")
     visitor.click("Run")
-    visitor.until(lambda: [row[1:] for row in table(visitor)] == [row[1:] for row in whole])
+    visitor.until(lambda: table(visitor) == whole)
 
 
 def test_the_offer_lasts_and_apply_keeps_the_slider_as_it_was(visitor):
