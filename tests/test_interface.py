@@ -24,6 +24,7 @@ def tilted_well(unit):
     return rs.Problem({"model": model, "event": event})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1000])
 def test_the_committor_and_the_quasipotential_of_a_gradient(unit):
     def potential(x):
@@ -93,6 +94,7 @@ def test_studies_take_changes(study):
         study(problem, epsilom=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("old", "new"), [("rate", "rate-function"), ("clones", "two-clones")])
 def test_a_renamed_command_keeps_its_old_name(raresim, old, new):
     arguments = {
@@ -119,6 +121,7 @@ def test_cancelling_is_not_taken_for_a_fault_of_the_problem():
         rs.run(rs.load("tandem"), seed=987, score="learned", progress=once, threads=1)
 
 
+@pytest.mark.slow
 def test_reading_a_result_learns_nothing(monkeypatch):
     model = {"variables": "x, y, z", "drift": ["-6", "-y", "-z"], "epsilon": 1, "dt": 0.01}
     event = {"avoid": "x < -0.1", "target": "x > 1.2"}

@@ -47,6 +47,7 @@ def test_every_public_name_is_in_a_sample():
         assert set(members) <= {member for sample in samples for member in sample.get(name, ())}
 
 
+@pytest.mark.slow
 def test_the_fields_of_a_rate_are_still_there(raresim):
     for command, fields in json.loads((SAMPLES / "rate-fields.json").read_text("utf-8")).items():
         assert set(fields) <= set(raresim.json(command, "disease-extinction"))

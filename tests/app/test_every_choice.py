@@ -163,6 +163,7 @@ def test_a_job_is_said_to_be_compiling_only_while_it_is():
     may_end.set()
 
 
+@pytest.mark.slow
 def test_an_endless_wait_says_why_dims_the_old_plots_and_can_be_cancelled(monkeypatch):
     monkeypatch.setattr(base, "PATIENCE", 0)
     settings = Settings(rs.load("maier-stein", algorithm="restart", score="committor"))

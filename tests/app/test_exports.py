@@ -53,6 +53,7 @@ def test_the_variance_by_level_adds_up():
     assert areas.sum() == pytest.approx(shares.relative_variance)
 
 
+@pytest.mark.slow
 def test_a_comparison_gives_every_run_though_it_draws_some():
     found = rs.compare(WELL, ["N=10", "N=20"], 700, 1)
     every, histograms, means, _ = comparison.charts(found)
@@ -92,6 +93,7 @@ def test_every_chart_of_a_study_has_a_legend_and_labels_and_no_outline_in_its_cs
         assert all(row["series"] for row in rows_of(chart)), chart.title
 
 
+@pytest.mark.slow
 def test_a_watched_run_says_what_is_a_sample():
     visit = Visit(WELL.replace(replicas=300))
     watch = visit.open(Watch)

@@ -85,6 +85,7 @@ def test_an_examples_window_goes_so_that_new_sets_are_in_the_picture():
     assert low < -3 and high > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", rs.presets())
 def test_no_example_leaves_a_folded_setting_under_another_model(name):
     settings, _ = opened(name)
@@ -185,6 +186,7 @@ SLOPED = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", SLOPED, ids=lambda problem: problem.model.potential[:20])
 def test_drift_after_a_potential_is_the_same_process(problem):
     settings, _ = opened(problem)
@@ -308,6 +310,7 @@ def network(amounts, laws):
     return sbml([species(*amount) for amount in amounts.items()], reactions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "content",
     [

@@ -42,6 +42,7 @@ def test_a_notebook_draws_what_the_page_does():
     np.testing.assert_array_equal(drawn, scene.progression.measured.points)
 
 
+@pytest.mark.slow
 def test_a_set_round_the_start_has_a_hole_in_a_notebook():
     model = {"variables": ["x", "y"], "drift": ["-x", "-y"], "start": [0.3, 0]}
     model |= {"epsilon": 0.5, "dt": 0.01}
@@ -60,6 +61,7 @@ def test_a_page_that_opens_with_a_fault_shows_the_last_settings_that_worked():
     assert not view.scene.progression.measured.is_empty
 
 
+@pytest.mark.slow
 def test_a_committor_is_not_called_too_steep_unless_it_is_scaled_up():
     def verdict(scale):
         problem = WELL.replace(algorithm="restart", score="committor", score_scale=scale)

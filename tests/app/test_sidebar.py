@@ -65,6 +65,7 @@ def opened(problem):
     return settings, Sidebar(settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", rs.presets())
 def test_every_key_that_is_used_has_a_field(name):
     settings, sidebar = opened(name)
@@ -117,6 +118,7 @@ def test_typing_over_an_example_drops_what_was_the_examples():
     assert settings.problem.parameters == {"beta": 10}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", rs.presets())
 def test_renaming_the_variables_keeps_the_model(name):
     settings, _ = opened(name)

@@ -47,12 +47,14 @@ def test_refusals(preset, changes, key, words):
     assert words in refusal.value.message
 
 
+@pytest.mark.slow
 def test_the_share_that_the_vanilla_score_keeps():
     assert rs.run(rs.load("ou-tail", score="vanilla"), 64, seed=1).measures[
         "ending_share"
     ] == pytest.approx(0.07, abs=0.015)
 
 
+@pytest.mark.slow
 def test_every_threshold_from_one_study():
     problem = rs.load("ou-tail", dt=0.01)
     found = rs.tail(problem, 200, 1, at=[0, 1, 2, 3])

@@ -31,6 +31,7 @@ SPRING = {"variables": "x", "potential": "x^2/2", "friction": 1, "epsilon": 1, "
 SPEED = problem(SPRING | {"start": 0}, above("terminal", "v_x", 3.5, 10), algorithm="cloning")
 
 
+@pytest.mark.slow
 def test_cloning_on_a_final_velocity():
     result = rs.run(SPEED, 400, seed=1)
     exact.assert_agrees(result, stats.norm.sf(3.5))
@@ -119,6 +120,7 @@ WELLS = {"variables": "x", "potential": "(x^2 - 1)^2", "epsilon": 0.15, "dt": 0.
 LEFTWARD = problem(WELLS, {"avoid": "x >= 0.9", "target": "x <= -0.9"}, score="x", replicas=20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "falling",
     [

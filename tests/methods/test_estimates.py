@@ -261,6 +261,7 @@ def test_estimate_agrees_with_the_exact_answer(name):
     exact.assert_agrees(rs.run(rs.load(preset, changes), runs, seed=1), truth())
 
 
+@pytest.mark.slow
 def test_maier_stein_agrees_with_the_c_baseline():
     exact.assert_agrees(rs.run(rs.load("maier-stein"), 200, seed=1), 4.482e-8, 4.7e-10)
 
@@ -280,6 +281,7 @@ def _passes(estimates):
     )
 
 
+@pytest.mark.slow
 def test_the_test_rejects_dropping_extinct_runs():
     result = rs.run(rs.load("drifted-walk", replicas=5), 200_000, seed=1)
     estimates = np.exp(result.log_estimates)
@@ -292,6 +294,7 @@ def test_the_test_rejects_ignoring_ties():
     assert not _passes((1 - 1 / 100) ** rows["iterations"])
 
 
+@pytest.mark.slow
 def test_a_probability_below_the_smallest_float():
     # Steps of −1 ± 1 that must climb 400: the chance falls by e² a unit, whatever the overshoot.
     walk = rs.load(

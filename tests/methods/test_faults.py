@@ -56,6 +56,7 @@ def test_no_algorithm_is_left_out():
     assert set(ALGORITHMS) <= set(FITS)
 
 
+@pytest.mark.slow
 @every_algorithm
 def test_a_run_that_is_cut_short_has_no_estimate(algorithm):
     result = rs.run(well_for(algorithm, max_steps=100), 5, seed=1)
@@ -63,6 +64,7 @@ def test_a_run_that_is_cut_short_has_no_estimate(algorithm):
     assert "max_steps" in result.warnings[0]
 
 
+@pytest.mark.slow
 @every_algorithm
 def test_a_step_too_long_is_reported(algorithm):
     """A path lands in B long before it overflows."""

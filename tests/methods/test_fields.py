@@ -61,6 +61,7 @@ def test_particles_leave_as_the_mean_alone_does(algorithm):
     assert_near(result, plain.estimate, plain.standard_error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "variances"),
     [
@@ -153,6 +154,7 @@ def test_a_long_step_is_noticed_among_many_sites():
     assert "time-step" not in rs.run(large.replace(dt=0.02), 2, 1, threads=1).cautions
 
 
+@pytest.mark.slow
 def test_faults_at_some_site_are_explained():
     with pytest.raises(rs.ProblemError, match="drift of u is undefined"):
         rs.run(RING.replace(drift=["log(u[i+1] + 0.5)"]), 1, 1)

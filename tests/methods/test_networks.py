@@ -56,6 +56,7 @@ def test_every_jump_counts_as_work():
     assert result.steps / 400 == pytest.approx(120 + 3 * 60, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "event",
     [

@@ -37,6 +37,7 @@ def test_it_is_watched(problem):
     assert run.path(run.entries["score"].argmax()).points[-1, 0] >= 1.9
 
 
+@pytest.mark.slow
 def test_it_is_compared(problem):
     found = rs.compare(problem, ["ams", ShareSplitting.name], runs=2000, seed=1)
     assert found.results[1].problem.method.algorithm == ShareSplitting.name

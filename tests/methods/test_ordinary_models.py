@@ -191,6 +191,7 @@ def test_a_jump_in_v_opens_and_is_refused_when_run(changes):
     assert refusal.value.key == "model.potential"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -215,6 +216,7 @@ def test_a_v_without_a_jump_in_reach_runs(changes):
     assert rs.run(WELL.replace(changes), 4, seed=1, threads=1).estimate > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", ["s*sqrt(r)", "s*r^0.5", "s*r^gamma", "s*(r^3)^(1/6)"])
 def test_a_negative_root_in_sigma_is_zero_and_is_told(sigma):
     model = ROOT_NOISE.replace(sigma=sigma)

@@ -55,6 +55,7 @@ def test_a_stepper_that_is_mended_is_tried_again():
     assert "hidden-state" not in rs.run(problem, 1, seed=1).cautions
 
 
+@pytest.mark.slow
 def test_other_studies_tell_of_it_too():
     problem = gambler(Forgetful(), replicas=10)
     assert "hidden-state" in rs.reactive_paths(problem, 4, seed=1).cautions
@@ -63,6 +64,7 @@ def test_other_studies_tell_of_it_too():
     assert warning(report, "hidden-state") in report.sentences
 
 
+@pytest.mark.slow
 def test_fresh_noise_of_its_own_gives_a_sound_estimate():
     result = rs.run(gambler(with_own_noise()), 60, seed=1)
     assert_near(result, RUIN)
@@ -87,6 +89,7 @@ def test_rounding_is_no_hidden_state():
     assert "hidden-state" not in rs.run(warm_started, 1, seed=1).cautions
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 2])  # with which every bet is lost, or won
 @pytest.mark.parametrize("changes", [{}, {"algorithm": "crude"}, TERMINAL])
 def test_a_stepper_that_reseeds_has_no_interval(seed, changes):

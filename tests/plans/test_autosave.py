@@ -34,6 +34,7 @@ def unbroken():
     return rs.run(WELL, 3000, 1)
 
 
+@pytest.mark.slow
 def test_a_study_opens_with_and_without_the_product(tmp_path, raresim):
     found = rs.sweep(
         WELL,

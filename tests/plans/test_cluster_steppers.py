@@ -62,6 +62,7 @@ def test_a_stepper_s_own_error_comes_back_as_it_is(client, kind, reach):
     assert f"(coins = {reach})" in caught.value.__notes__[0]
 
 
+@pytest.mark.slow
 def test_only_the_workers_need_the_simulator(client):
     def step(state, t, rng):
         get_worker()  # which raises anywhere else
@@ -71,6 +72,7 @@ def test_only_the_workers_need_the_simulator(client):
     assert result.describe() == rs.run(gambler(), 20, seed=1).describe()
 
 
+@pytest.mark.slow
 def test_chunks_do_not_repeat_each_other(client):
     spawning = gambler(lambda x, t, rng: bet(x, t, rng.spawn(1)[0]), algorithm="crude")
     steps = [rs.run(spawning, 12, 1, scheduler=one).rows["steps"] for one in (client, None)]
@@ -83,6 +85,7 @@ def test_chunks_do_not_repeat_each_other(client):
     assert rs.run(fresh, 4, 1, scheduler=client).cautions[0] == "hidden-state"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [gambler(), rs.load("double-well", replicas=20)])
 def test_a_few_runs_are_enough_work_for_every_worker(problem, client, monkeypatch):
     """All are sent before any is done, and none waits behind another on sixteen workers."""

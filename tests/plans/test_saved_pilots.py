@@ -10,6 +10,7 @@ from tests.methods.test_stepper import TERMINAL, Counted, gambler
 from tests.methods.test_stepper_trial import Forgetful
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [TERMINAL | {"algorithm": "cloning"}, {"algorithm": "weighted-ensemble"}, {"algorithm": "fms"}],

@@ -77,6 +77,7 @@ def test_a_step_of_any_length_is_mirrored_until_it_is_inside(ends):
         assert Range(*ends).confined(np.array(x)) == pytest.approx(wanted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "runs"),
     [

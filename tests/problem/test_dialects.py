@@ -89,6 +89,7 @@ def test_each_end_of_a_field_has_its_own_rule(ends, padded):
     assert rs.loads(problem.to_toml()) == problem
 
 
+@pytest.mark.slow
 def test_a_field_between_two_ends_follows_its_gaussian_law():
     """The potential reads past both ends in one term, and the engine takes its gradient."""
     problem = chain([1, -2], potential="sum((u[2*i-1] - u[i])^2)/2").replace(

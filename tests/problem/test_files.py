@@ -14,6 +14,7 @@ TEXT = preset_text("maier-stein").replace("β", "beta")
 PROBLEM = rs.loads(TEXT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", rs.presets())
 def test_presets_survive_saving_and_their_scores_parse(name):
     problem = rs.load(name)

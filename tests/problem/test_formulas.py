@@ -201,6 +201,7 @@ def _agrees_with_sympy(tree):
         assert evaluate(ours, AT) == pytest.approx(float(theirs.subs(at)), rel=1e-7, abs=1e-10)
 
 
+@pytest.mark.slow
 @given(trees(SMOOTH, ("+", "-", "*")))
 def test_values_and_derivatives_agree_with_sympy(tree):
     assume(abs(evaluate(tree, AT)) < 1e4 and abs(evaluate(derivative(tree, "x"), AT)) < 1e4)

@@ -80,6 +80,7 @@ def spring(x):
     return x * x / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, {"algorithm": "fms"}, {"potential": spring}])
 def test_a_heavy_spring_ends_above_its_threshold_as_a_gaussian_does(changes):
     result = rs.run(SPRING.replace(changes), 200, 1)
@@ -124,6 +125,7 @@ def test_every_algorithm_agrees_with_plain_paths_on_an_escape(escapes, changes, 
     exact.assert_agrees(result, escapes.estimate, escapes.standard_error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "target", "deviations"),
     [
@@ -154,6 +156,7 @@ def test_velocities_may_be_left_out():
     assert rs.loads(problem.to_toml()) == problem and 'v_x"' not in problem.to_toml()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [

@@ -51,6 +51,7 @@ def test_a_new_event(registered, algorithm):
     assert rs.loads(problem.to_toml()).event.corridor == "-1 < x < 0.75"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["ams", "restart"])
 def test_a_new_dynamics(registered, algorithm):
     odds = 0.7 / 0.3

@@ -149,6 +149,7 @@ def test_functions_give_what_formulas_give(changes, note):
     ] * bool(note)
 
 
+@pytest.mark.slow
 def test_a_numba_function_that_raises_is_undefined_only_there():
     limit = 0.9  # the edge of B, past which the score is not needed
 

@@ -43,6 +43,7 @@ def test_few_runs_of_a_wasteful_score_warn_and_many_do_not():
     assert not any(one.skewed for one in studies(0.3, 200, wasteful, 50))
 
 
+@pytest.mark.slow
 def test_a_learned_committor_shows_what_the_runs_have_not_met():
     """The paper's score with a threshold path: its runs agree well, and are too low."""
     result = rs.run(COLD, 40, seed=1)
@@ -51,6 +52,7 @@ def test_a_learned_committor_shows_what_the_runs_have_not_met():
     assert not is_worth_learning(Outcome(COLD, result.rows[:5]))
 
 
+@pytest.mark.slow
 def test_small_studies_of_a_rare_event_that_look_clean_are_doubted():
     whole = rs.run(rs.load("drifted-tail", epsilon=1 / 3, replicas=100), 400, seed=1)
     parts = [
@@ -60,6 +62,7 @@ def test_small_studies_of_a_rare_event_that_look_clean_are_doubted():
     assert all(one.doubted for one in parts)
 
 
+@pytest.mark.slow
 def test_a_learned_committor_predicts_a_sound_score():
     result = rs.run(rs.load("drifted-tail", replicas=1000), 200, seed=1)
     assert 0.5 < result.predicted / result.relative_variance < 2

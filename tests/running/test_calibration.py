@@ -9,6 +9,8 @@ import pytest
 
 from tests.benchmarks.coverage import CASES, tally
 
+pytestmark = pytest.mark.slow  # they share one long study
+
 SEED = 22
 PRESETS = ("double-well", "drifted-walk", "ou-exit", "queue")
 MOST_RUNS = 8000
@@ -29,14 +31,12 @@ def error_of(share, studies):
     return math.sqrt(share * (1 - share) / studies)
 
 
-@pytest.mark.slow
 def test_an_interval_with_no_warning_covers_as_it_claims(counts):
     (studies, covered), _ = counts[True] + counts[False]
     assert studies > 500
     assert covered / studies > 0.95 - 3 * error_of(0.95, studies)
 
 
-@pytest.mark.slow
 def test_a_sound_score_is_seldom_warned_of(counts):
     quiet, warned = counts[True][:, 0]
     assert warned < 0.1 * (quiet + warned)

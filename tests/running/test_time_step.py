@@ -161,6 +161,7 @@ def test_jumps_are_their_own_limit_and_metropolis_has_none():
         rs.run(rs.load("metropolis-well"), extrapolate=True)
 
 
+@pytest.mark.slow
 def test_a_limit_that_cannot_be_told_or_trusted_says_so():
     nothing = rs.run(
         rs.load("double-well", algorithm="crude", epsilon=0.01), 2, 1, extrapolate=True

@@ -79,6 +79,7 @@ def test_importance_sampling_is_pushed_by_the_score_times_epsilon():
     )
 
 
+@pytest.mark.slow
 def test_auto_says_what_it_gained(raresim):
     found = raresim.json("run", "tandem", "--set", "score=auto", "--runs", 200, "--seed", 1)
     choice = found["choice"]

@@ -20,6 +20,7 @@ def test_the_cost_to_the_target_loses_nothing():
     assert report.conditions.is_subsolution
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "efficient"), [(HEADWIND.replace(c=0), True), (HEADWIND, False), (STEIN, False)]
 )

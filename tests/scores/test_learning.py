@@ -83,6 +83,7 @@ def test_the_loss_and_its_gradient_match_a_plain_twin():
     assert gradient == pytest.approx(optimize.approx_fprime(flat, twin), rel=1e-3, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_it_learns_the_committor_of_the_gambler():
     learned = Learner(rs.loads(RUIN), 1, Effort()).learn()
     fortunes = np.arange(1, 16)
@@ -160,6 +161,7 @@ def test_the_forecast_matches_the_grid(score):
     )
 
 
+@pytest.mark.slow
 def test_the_budget_bounds_the_work():
     learner = Learner(rs.load("maier-stein"), 1, Effort(budget=1.0))
     assert learner.learn() is not None
@@ -175,6 +177,7 @@ def test_it_learns_for_a_model_and_a_first_score_in_numba():
     assert abs(result.estimate - 0.002419) < 4 * result.standard_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stride", [1, 3])
 def test_heirs_ahead_have_the_mean_of_the_committor(stride):
     problem = as_pilot(rs.loads(RUIN), replicas=50)

@@ -10,6 +10,7 @@ HEADWIND = rs.load("headwind")
 STEIN = rs.load("maier-stein")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [{}, {"epsilon": 0.004}, {"sigma": [[0.8, 0.6], [2, -1]], "window": [[-0.3, 1.2], [-9, 9]]}],

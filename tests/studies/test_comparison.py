@@ -10,6 +10,7 @@ UNSEEN = "the predicted variance is more than these runs can show"
 WELL = rs.load("double-well")
 
 
+@pytest.mark.slow
 def test_the_winner_is_named_only_when_the_data_can_tell():
     assert rs.compare(WELL.replace(epsilon=0.03), ["ams", "crude; N=20000"], 200, 1).winner == "ams"
     for candidates, runs, words in (
@@ -88,6 +89,7 @@ def test_replayed_runs_bring_the_warnings_of_the_same_runs():
     assert rs.tail(WELL, 30, 1).warnings == []
 
 
+@pytest.mark.slow
 def test_no_prediction_is_shown_from_too_coarse_a_grid_and_a_common_warning_stands_once():
     assert rs.run(rs.load("rotating-well", replicas=10), 2, 1).predicted is None
     found = rs.compare(rs.load("driven-ring", dt=0.01), ["ams", "crude"], 30, 1)

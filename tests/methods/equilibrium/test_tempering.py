@@ -14,6 +14,7 @@ from tests import exact
 FRANZ = rs.load("franz")
 
 
+@pytest.mark.slow
 @given(st.lists(st.floats(-3, 3), min_size=1, max_size=5), st.sampled_from([1, 0.05, 1e-6]))
 def test_weights_equal_the_sum_over_permutations(energies, epsilon):
     energies, size = np.array(energies), len(energies)
@@ -96,6 +97,7 @@ def test_refusals(changes, key, words):
     assert words in refusal.value.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["parallel-tempering", "infinite-swapping"])
 def test_the_hottest_blows_up_and_the_advice_works(algorithm):
     problem = FRANZ.replace(

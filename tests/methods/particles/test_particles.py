@@ -89,6 +89,7 @@ def test_over_long_times_importance_sampling_fails_and_splitting_grows():
     assert [result.skewed for result in found.results[1::2]] == [False, False, True]
 
 
+@pytest.mark.slow
 def test_importance_sampling_says_when_no_run_lasts():
     problem = rs.load("ou-exit", algorithm="importance-sampling")
     assert any(

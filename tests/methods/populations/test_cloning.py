@@ -102,6 +102,7 @@ def test_an_event_that_is_not_rare_gets_no_tilt():
     assert (result.estimate, result.measures["tilt"], result.cautions) == (1, 0, [])
 
 
+@pytest.mark.slow
 def test_faults_are_told():
     assert rs.run(AVERAGE, 2, seed=1, max_steps=1000).status == "unfinished"
     assert rs.run(AVERAGE, 2, seed=1, dt=3, horizon=3000).status == "diverged"

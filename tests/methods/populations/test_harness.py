@@ -28,6 +28,7 @@ def bits(rows):
     return repr(rows.tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_run_is_the_same_on_any_threads_and_lanes_watched_resumed_or_on_a_cluster(name, tmp_path):
     problem, file = PROBLEMS[name], tmp_path / "study.sqlite"
@@ -48,6 +49,7 @@ def test_a_run_is_the_same_on_any_threads_and_lanes_watched_resumed_or_on_a_clus
     assert bits(watch(problem, 3, 5).finish().rows) == bits(whole.rows[5:6])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_the_tail_of_a_field(algorithm):
     decays = [(1 - rate * fields.DT) ** (2 * step) for rate in fields.RATES for step in range(20)]
@@ -64,6 +66,7 @@ def test_the_tail_of_a_large_network(algorithm):
     exact.assert_agrees(result, stats.poisson.sf(5, networks.mean_of_x7()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["bins", "walkers", "interval", "run_time", "tilt"])
 def test_a_parameter_keeps_its_name(key):
     problem = rs.load("ou-tail", algorithm="cloning", parameters={key: 1}, potential=f"{key}*x^2/2")
@@ -73,6 +76,7 @@ def test_a_parameter_keeps_its_name(key):
         assert prepare(problem.replace(algorithm=algorithm)).problem.parameters[key] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_notebook_plots_a_run(name):
     assert len(rs.plot(PROBLEMS[name])) == 3

@@ -27,6 +27,7 @@ def generations_of(problem):
     return run, run.history.generations
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, {"avoid": "x < 0"}, {"bins": 6, "interval": 0.5}], ids=str)
 def test_the_rate_between_two_wells(changes):
     result = rs.run(wells(epsilon=0.04, walkers=8, **WEIGHTED).replace(changes), 30, seed=1)
@@ -34,6 +35,7 @@ def test_the_rate_between_two_wells(changes):
     assert result.cautions == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "edge", "changes", "runs"),
     [
@@ -55,6 +57,7 @@ def test_the_mean_time_and_the_duration_of_an_extinction(size, edge, changes, ru
     assert exact.agrees(result.duration, result.duration_error, duration)
 
 
+@pytest.mark.slow
 def test_a_neuron_fires_at_its_rate_in_volts_and_seconds():
     model = {"variables": "V", "drift": "-(V + 0.065)/0.02", "sigma": 0.03, "epsilon": 1}
     neuron = transition(model | {"dt": 5e-4, "start": -0.065}, "V <= -0.064", "V >= -0.05", "V")
@@ -62,6 +65,7 @@ def test_a_neuron_fires_at_its_rate_in_volts_and_seconds():
     exact.assert_agrees(rs.run(neuron, 20, seed=1, walkers=16, **WEIGHTED), 1 / wait)
 
 
+@pytest.mark.slow
 def test_a_single_jump_to_b_needs_no_bins():
     model = {"variables": "n", "dynamics": "jump", "jumps": "1: 0.01", "start": 0}
     result = rs.run(transition(model, "n <= 0", "n >= 1", "n"), 20, seed=1, **WEIGHTED)
@@ -69,11 +73,13 @@ def test_a_single_jump_to_b_needs_no_bins():
     assert result.duration == 0
 
 
+@pytest.mark.slow
 def test_a_rotor_with_inertia_agrees_with_its_generator():
     result = rs.run(rotor(), 20, seed=1, walkers=8, **WEIGHTED)
     exact.assert_agrees(result, rs.predict(rotor()).rate)
 
 
+@pytest.mark.slow
 def test_a_rate_in_other_units_has_the_same_bins_and_no_caution():
     usual = rs.run(wells(epsilon=0.04, walkers=8, **WEIGHTED), 20, seed=1)
     scale = 2.0**-40
@@ -84,6 +90,7 @@ def test_a_rate_in_other_units_has_the_same_bins_and_no_caution():
     assert found.cautions == []
 
 
+@pytest.mark.slow
 def test_a_simulator_is_called_once_a_step():
     stepper = Counted()
     problem = gambler(stepper, bins=[2, 3, 4, 5, 6, 7], interval=1, walkers=4, **WEIGHTED)

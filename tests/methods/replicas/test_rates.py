@@ -109,10 +109,12 @@ def test_a_score_is_learned_alike_in_any_unit_of_time():
     assert np.diff([slow_last, quick_last]) == pytest.approx(math.log(30), abs=0.7)
 
 
+@pytest.mark.slow
 def test_a_rotor_with_inertia_agrees_with_its_generator():
     exact.assert_agrees(rs.run(rotor(), 400, seed=1), rs.predict(rotor()).rate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -169,6 +171,7 @@ def test_a_low_barrier_is_not_metastable():
     assert rs.run(wells(epsilon=0.3), 30, seed=1).cautions == ["not-metastable"]
 
 
+@pytest.mark.slow
 def test_a_third_state_on_the_way_is_measured_and_named():
     """Nine jumps up lies a trap, which one attempt in a thousand enters, for a time of 5000."""
     jumps = "1, 0: 2*(1 - s); -1, 0: n*(1 - s); 0, 1: where(n == 9, 9, 0)*(1 - s); 0, -1: s/5000"
@@ -179,6 +182,7 @@ def test_a_third_state_on_the_way_is_measured_and_named():
     exact.assert_agrees(result, rs.predict(problem).rate)
 
 
+@pytest.mark.slow
 def test_a_trap_that_the_cycles_never_meet_still_counts():
     jumps = "1, 0: 2*(1 - s); -1, 0: n*(1 - s); 0, 1: where(n == 16, 9, 0)*(1 - s); 0, -1: s/2e8"
     model = {"variables": "n, s", "dynamics": "jump", "jumps": jumps, "start": [2, 0]}

@@ -94,6 +94,7 @@ def test_brownian_motion_with_a_deadline_in_any_unit(length, horizon):
     assert curve.sections[3].lucky_sequel[-1] == pytest.approx([length, horizon], rel=0.01)
 
 
+@pytest.mark.slow
 def test_noise_on_the_velocity_alone():
     """The lucky path passes the level at some time and speed, and the rest is Gaussian."""
 
