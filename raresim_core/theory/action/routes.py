@@ -318,7 +318,8 @@ def _unlike_rows(rows: np.ndarray, most: int) -> list[int]:
 
 
 def _key(problem: Problem, timed: bool = False, checkpoint: Checkpoint = carry_on) -> Hashable:
-    return landscape_key(problem), problem.event, timed
+    """A score is evaluated in the routes' space, so its own parameters count too."""
+    return landscape_key(problem), tuple(problem.parameters.items()), problem.event, timed
 
 
 @cached(LRUCache(16), key=_key, condition=Condition())

@@ -197,6 +197,11 @@ def test_a_model_with_more_wells_than_a_path_has_segments_is_refused():
         rs.loss(rs.load("driven-ring"))
 
 
+def test_a_parameter_of_the_score_alone_is_not_remembered_with_the_routes():
+    tilted, level = (loss_by_paths(rs.load("headwind", c=c), at=[1 / 3]) for c in (0.5, 0))
+    assert (tilted.max_loss, level.max_loss) == pytest.approx((0.8, 0), abs=0.01)
+
+
 def test_too_many_variables_are_refused_at_once():
     with pytest.raises(rs.NoTheory, match="up to 128 variables"):
         rs.loss(rs.load("allen-cahn", variables="u[200]", start=-0.5, window=None))
