@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .callbacks import Callback, Membership, Outputs
 from .errors import ProblemError
 from .fields import layout_of
-from .formula import Node, name, node, number, parse, setting, simplify
+from .formula import Node, name, names_in, node, number, parse, setting, simplify
 from .formula.algebra import ZERO
 from .formula.indexing import Layout, resolved
 from .formula.sites import Field
@@ -61,6 +61,11 @@ class Formulas:
         trees = (*self.drift, self.potential, self.avoid, self.target, self.observable, self.score)
         found = {part.payload for part in walk(filter(None, trees)) if part.op == "call"}
         return found | {self.successor} if self.successor else found
+
+    @property
+    def names_in_target(self) -> set[str]:
+        """What the target depends on, directly or through the observable."""
+        return set(names_in(self.target, self.observable or self.target))
 
     @property
     def landscape(self) -> tuple[Node, ...]:

@@ -14,8 +14,6 @@ from ..problem import Problem, ProblemError
 from ..problem.boundaries import confined
 from ..problem.callbacks import lacks_function
 from ..problem.errors import Caution
-from ..problem.formula import names_in
-from ..problem.formula.algebra import ZERO
 from ..problem.formula.sites import entries_of
 from ..problem.geometry.axes import axes
 from ..problem.geometry.lengths import typical_lengths
@@ -173,7 +171,7 @@ def _edge_of_target(problem: Problem) -> np.ndarray:
     Deep inside B a score may fall again, and that does no harm.
     """
     formulas, variables = problem.formulas, problem.model.variables
-    own = names_in(formulas.target, formulas.observable or ZERO)
+    own = formulas.names_in_target
     bounding = [entry.name in own for entry in entries_of(variables)]
     along = axes(problem)[bounding][:MOST_AXES] * typical_lengths(problem)
     edges = [first_entries(problem, formulas.target, np.vstack([along, -along]), RADII)]

@@ -26,7 +26,6 @@ from ..methods.replicas.journaled import JournaledRun
 from ..problem import Problem, ProblemError
 from ..problem.boundaries import displacement, ranges
 from ..problem.errors import Caution
-from ..problem.formula import names_in
 from ..problem.geometry.lengths import even_margin, typical_lengths
 from ..problem.wording import readable, strict
 from ..theory.action.routes import routes_of
@@ -256,12 +255,8 @@ def _is_real(route: Route) -> bool:
 @lru_cache(maxsize=8)
 def _lengths(problem: Problem) -> np.ndarray:
     """The typical ones, but none so short that the noise alone would tell two paths apart."""
-    lengths, noise, formulas = (
-        typical_lengths(problem),
-        problem.dynamics.noise_sizes(problem),
-        problem.formulas,
-    )
-    named = names_in(formulas.target, formulas.observable or formulas.target)
+    lengths, noise = typical_lengths(problem), problem.dynamics.noise_sizes(problem)
+    named = problem.formulas.names_in_target
     in_b = np.array([word in named for word in problem.model.variables]) & (noise > 0)
     return (
         np.maximum(lengths, noise * (lengths[in_b] / noise[in_b]).min()) if in_b.any() else lengths

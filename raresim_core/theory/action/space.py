@@ -232,12 +232,8 @@ class PathSpace:
 
 def _lengths(problem: Problem) -> np.ndarray:
     """The typical ones. But B may lie askew, far nearer than it is along any one variable."""
-    lengths, noise, formulas = (
-        typical_lengths(problem),
-        problem.dynamics.noise_sizes(problem),
-        problem.formulas,
-    )
-    named = names_in(formulas.target, formulas.observable or formulas.target)
+    lengths, noise = typical_lengths(problem), problem.dynamics.noise_sizes(problem)
+    named = problem.formulas.names_in_target
     askew = np.array([word in named and "[" not in word for word in problem.model.variables])
     askew &= noise > 0
     if not askew.any():
